@@ -1,0 +1,33 @@
+import { Label } from './names';
+
+export interface OwnerReference {
+  readonly apiVersion: string;
+  readonly kind: string;
+  readonly name: string;
+  readonly uid: string;
+}
+
+export interface Metadata {
+  readonly name: string;
+  readonly namespace?: string;
+  readonly labels?: Readonly<Record<string, string>>;
+  readonly annotations?: Readonly<Record<string, string>>;
+  readonly uid?: string;
+  readonly resourceVersion?: string;
+  readonly generation?: number;
+  readonly creationTimestamp?: string;
+  readonly deletionTimestamp?: string;
+  readonly ownerReferences?: readonly OwnerReference[];
+}
+
+/** A Kubernetes object, synthesized or live, as far as every kind is alike. */
+export interface Manifest {
+  readonly kind: string;
+  readonly metadata: Metadata;
+  readonly data?: Readonly<Record<string, string>>;
+}
+
+/** Identifies an object within its namespace. */
+export const objectKey = (kind: string, name: string): string => `${kind}/${name}`;
+
+export const roleOf = (object: Manifest): string | undefined => object.metadata.labels?.[Label.role];

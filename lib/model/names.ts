@@ -1,0 +1,46 @@
+/** Names that are stored in users' clusters. Changing any of them needs a migration. */
+
+export const Port = { nameServer: 9876, controller: 9878, brokerVip: 10909, broker: 10911, replication: 10912 } as const;
+
+export const Label = {
+  role: 'cdk8s-rocketmq/role',
+  cluster: 'cdk8s-rocketmq/cluster',
+  group: 'cdk8s-rocketmq/group',
+  workload: 'cdk8s-rocketmq/workload',
+} as const;
+
+export const Annotation = {
+  /** Hash of a whole object as synthesized: tells the engine that this version was applied. */
+  stamp: 'cdk8s-rocketmq/stamp',
+  /** Hash of a pod template. */
+  template: 'cdk8s-rocketmq/template',
+  /** Hash of the files that a server reads only at start. */
+  config: 'cdk8s-rocketmq/config',
+  /** Marks an object that Pulumi leaves behind when it is removed. */
+  keep: 'cdk8s-rocketmq/keep',
+} as const;
+
+export type Role = 'name-server' | 'controller' | 'broker' | 'index' | 'shard' | 'engine' | 'reconciler';
+
+export type ClusterMode = 'STATIC' | 'CONTROLLER';
+
+export const indexName = (cluster: string): string => `${cluster}-desired`;
+export const topologyName = (cluster: string): string => `${cluster}-topology`;
+/** The name of both the engine's ConfigMap and its Lease. */
+export const engineName = (cluster: string): string => `${cluster}-engine`;
+export const reconcilerName = (cluster: string): string => `${cluster}-reconciler`;
+export const podName = (statefulSet: string, ordinal = 0): string => `${statefulSet}-${ordinal}`;
+
+/** A member's directory under `store/`, the same in both modes, as the Go operator has it. */
+export function storeName(group: string, member: number): string {
+  return member === 0 ? `${group}-master` : `${group}-replica-${member}`;
+}
+
+/** A member's StatefulSet, as the Go operator names it. */
+export function memberName(group: string, mode: ClusterMode, member: number): string {
+  return mode === 'CONTROLLER' ? `${group}-${member}` : storeName(group, member);
+}
+
+export function hostPort(host: string, port: number): string {
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}

@@ -1,0 +1,34 @@
+/** Topics and consumer groups that each broker makes for itself, and that are never copied. */
+
+const TOPICS: ReadonlySet<string> = new Set([
+  'TBW102',
+  'SCHEDULE_TOPIC_XXXX',
+  'BenchmarkTest',
+  'SELF_TEST_TOPIC',
+  'OFFSET_MOVED_EVENT',
+  'CHECKPOINT_TOPIC',
+  'TRANS_CHECK_MAX_TIME_TOPIC',
+]);
+
+const GROUPS: ReadonlySet<string> = new Set([
+  'TOOLS_CONSUMER',
+  'FILTERSRV_CONSUMER',
+  'SELF_TEST_C_GROUP',
+  'CID_ONS-HTTP-PROXY',
+  'CID_ONSAPI_PULL',
+  'CID_ONSAPI_PERMISSION',
+  'CID_ONSAPI_OWNER',
+]);
+
+/** `brokerNames` matters because every broker keeps a topic named after itself. */
+export function isSystemTopic(topic: string, cluster: string, brokerNames: ReadonlySet<string>): boolean {
+  return (
+    TOPICS.has(topic) ||
+    /^(rmq_sys_|RMQ_SYS_(TRANS_|TRACE_TOPIC$|ROCKSDB_)|%RETRY%|%DLQ%|%LMQ%)/.test(topic) ||
+    topic === cluster ||
+    topic === `${cluster}_REPLY_TOPIC` ||
+    brokerNames.has(topic)
+  );
+}
+
+export const isSystemGroup = (group: string): boolean => GROUPS.has(group) || group.startsWith('CID_RMQ_SYS_');

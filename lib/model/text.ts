@@ -1,0 +1,13 @@
+export const count = (n: number, noun: string): string => `${n} ${noun}${n === 1 ? '' : 's'}`;
+
+/** Lists the first few items and counts the rest. */
+export function some(items: readonly string[], shown = 4): string {
+  if (items.length <= shown) return items.join(', ');
+  return `${items.slice(0, shown - 1).join(', ')} and ${items.length - shown + 1} more`;
+}
+
+export function messageOf(error: unknown): string {
+  // A host name with several addresses fails with one error for each, and no message of its own.
+  if (error instanceof AggregateError && !error.message) return error.errors.map(messageOf).join('; ');
+  return typeof error === 'object' && error !== null && 'message' in error ? String(error.message) : String(error);
+}

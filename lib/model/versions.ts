@@ -1,0 +1,33 @@
+export const DEFAULT_VERSION = '5.5.0';
+export const OLDEST_VERSION = '5.3.0';
+
+const numbers = (version: string): number[] => version.split('.').map(Number);
+
+export const isVersion = (text: string): boolean => /^\d+\.\d+\.\d+$/.test(text);
+
+export function compareVersions(a: string, b: string): number {
+  const other = numbers(b);
+  return numbers(a).reduce((order, part, i) => order || part - (other[i] ?? 0), 0);
+}
+
+/** The version that an image's tag starts with, if it does. */
+export function versionOfImage(image: string): string | undefined {
+  return /:v?(\d+\.\d+\.\d+)[^/]*$/.exec(image.replace(/@.*/, ''))?.[1];
+}
+
+const KNOWN_FAULTS: readonly { readonly versions: readonly string[]; readonly fault: string }[] = [
+  { versions: ['5.3.0'], fault: 'a broker takes up to two minutes to use a new name-server list' },
+  { versions: ['5.3.0', '5.3.1'], fault: 'updating a user reports success and changes nothing' },
+  { versions: ['5.3.0', '5.3.1', '5.3.2', '5.3.3'], fault: 'overlapping ACL entries are ranked wrongly' },
+  {
+    versions: ['5.3.2', '5.3.3'],
+    fault: 'replicas lose topics once any topic has a message type, and serve that partial table after a failover',
+  },
+  { versions: ['5.3.2', '5.3.3', '5.3.4'], fault: 'replicas delete and rewrite every topic at each sync' },
+  { versions: ['5.4.0'], fault: 'the proxy does not start with a metrics exporter configured' },
+  { versions: ['5.4.0'], fault: "replicas can fail to read the master's consumer offsets during an upgrade to 5.5.0" },
+];
+
+export function knownFaults(version: string): string[] {
+  return KNOWN_FAULTS.filter(({ versions }) => versions.includes(version)).map(({ fault }) => fault);
+}

@@ -1,0 +1,130 @@
+import * as z from 'zod/mini';
+import { ProtocolError } from './errors';
+
+/** A server closes the connection on a larger request, without a word. */
+export const MAX_REQUEST_BYTES = 16 * 1024 * 1024;
+/** Servers do not limit what they send, so this is ours. */
+export const MAX_REPLY_BYTES = 64 * 1024 * 1024;
+
+/** RocketMQ 5.3.1: new enough for standard JSON routes, and the last that a stopping server still serves. */
+const CLIENT_VERSION = 475;
+const REPLY_FLAG = 1;
+
+export interface Request {
+  readonly code: number;
+  readonly fields?: Readonly<Record<string, string>>;
+  readonly body?: string;
+}
+
+export interface Frame {
+  readonly code: number;
+  readonly opaque: number;
+  /** False for a request that a broker sends to its client. */
+  readonly isReply: boolean;
+  readonly remark: string;
+  readonly fields: Readonly<Record<string, string>>;
+  readonly body: Buffer;
+}
+
+export function encodeRequest({ code, fields = {}, body = '' }: Request, opaque: number): Buffer {
+  const header = Buffer.from(
+    JSON.stringify({ code, language: 'OTHER', version: CLIENT_VERSION, opaque, flag: 0, extFields: fields }),
+  );
+  const size = 8 + header.length + Buffer.byteLength(body);
+  if (size > MAX_REQUEST_BYTES) {
+    throw new ProtocolError(`request ${code} is ${size} bytes, and RocketMQ takes at most ${MAX_REQUEST_BYTES}`);
+  }
+  const frame = Buffer.allocUnsafe(size);
+  frame.writeUInt32BE(size - 4, 0);
+  frame.writeUInt32BE(header.length, 4);
+  header.copy(frame, 8);
+  frame.write(body, 8 + header.length);
+  return frame;
+}
+
+type Header = Omit<Frame, 'body'>;
+
+const JsonHeader = z.object({
+  code: z.number(),
+  opaque: z.number(),
+  flag: z.number(),
+  remark: z.nullish(z.string()),
+  extFields: z.nullish(z.record(z.string(), z.string())),
+});
+
+function jsonHeader(bytes: Buffer): Header {
+  const { code, opaque, flag, remark, extFields } = JsonHeader.parse(JSON.parse(bytes.toString()));
+  return { code, opaque, isReply: (flag & REPLY_FLAG) !== 0, remark: remark ?? '', fields: extFields ?? {} };
+}
+
+/** Code 2, language 1, version 2, opaque 4, flag 4, then the remark and the fields, each behind its length. */
+function binaryHeader(bytes: Buffer): Header {
+  let at = 13;
+  const text = (lengthBytes: number): string => {
+    const start = at + lengthBytes;
+    at = start + bytes.readUIntBE(at, lengthBytes);
+    if (at > bytes.length) throw new RangeError('text runs past the header');
+    return bytes.toString('utf8', start, at);
+  };
+  const remark = text(4);
+  const end = at + 4 + bytes.readUInt32BE(at);
+  const fields: [string, string][] = [];
+  for (at += 4; at < end; ) fields.push([text(2), text(4)]);
+  return {
+    code: bytes.readUInt16BE(0),
+    opaque: bytes.readInt32BE(5),
+    isReply: (bytes.readInt32BE(9) & REPLY_FLAG) !== 0,
+    remark,
+    fields: Object.fromEntries(fields),
+  };
+}
+
+function decode(frame: Buffer): Frame {
+  const format = frame.readUInt8(4);
+  const end = 8 + frame.readUIntBE(5, 3);
+  if (format > 1) throw new ProtocolError(`a frame has the unknown header format ${format}`);
+  if (end > frame.length) throw new ProtocolError('a header is longer than its frame');
+  try {
+    return { ...(format === 0 ? jsonHeader : binaryHeader)(frame.subarray(8, end)), body: frame.subarray(end) };
+  } catch (cause) {
+    throw new ProtocolError('a frame has a garbled header', { cause });
+  }
+}
+
+/** Cuts a byte stream into frames. After an error the stream has no usable position. */
+export class FrameDecoder {
+  private chunks: Buffer[] = [];
+  private buffered = 0;
+  private needed = 4;
+
+  push(chunk: Buffer): Frame[] {
+    this.chunks.push(chunk);
+    this.buffered += chunk.length;
+    // Joining only when a frame is whole keeps a large reply linear in its size.
+    if (this.buffered < this.needed) return [];
+
+    const frames: Frame[] = [];
+    let rest = Buffer.concat(this.chunks);
+    while (rest.length >= (this.needed = sizeOfNext(rest))) {
+      frames.push(decode(rest.subarray(0, this.needed)));
+      rest = rest.subarray(this.needed);
+    }
+    this.chunks = [rest];
+    this.buffered = rest.length;
+    return frames;
+  }
+
+  /** Call when the stream ends. */
+  end(): void {
+    if (this.buffered > 0) throw new ProtocolError(`a frame was cut after ${this.buffered} of ${this.needed} bytes`);
+  }
+}
+
+function sizeOfNext(bytes: Buffer): number {
+  if (bytes.length < 4) return 4;
+  const length = bytes.readUInt32BE(0);
+  if (length < 4 || length > MAX_REPLY_BYTES) {
+    throw new ProtocolError(`a frame claims ${length} bytes; the limits are 4 and ${MAX_REPLY_BYTES}`);
+  }
+  return 4 + length;
+}

@@ -1,0 +1,28 @@
+import * as z from 'zod/mini';
+import { RequestCode } from './codes';
+import { Caller } from './connection';
+import { readBody, table } from './replies';
+
+const ClusterInfo = z.object({
+  brokerAddrTable: z.optional(table(z.object({ cluster: z.string(), brokerAddrs: table(z.string()) }))),
+});
+
+export interface Registration {
+  readonly cluster: string;
+  readonly group: string;
+  /** 0 is the master. */
+  readonly brokerId: number;
+  readonly address: string;
+}
+
+export class NameServerAdmin {
+  constructor(private readonly caller: Caller) {}
+
+  async registrations(): Promise<Registration[]> {
+    const reply = await this.caller.call({ code: RequestCode.clusterInfo });
+    const { brokerAddrTable = [] } = readBody(ClusterInfo, reply, 'the cluster information');
+    return [...brokerAddrTable].flatMap(([group, { cluster, brokerAddrs }]) =>
+      [...brokerAddrs].map(([id, address]) => ({ cluster, group, brokerId: Number(id), address })),
+    );
+  }
+}
