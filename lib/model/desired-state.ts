@@ -73,7 +73,9 @@ export const clusterId = ({ namespace, cluster }: ClusterRef): string => `${name
 
 /** Every StatefulSet of a cluster, in the order in which they depend on each other. */
 export function workloadsOf({ nameService, controllers, groups }: Topology): Workload[] {
-  return [nameService.workload, controllers, ...groups.flatMap((group) => group.members)].filter((w) => w !== undefined);
+  return [nameService.workload, controllers, ...groups.flatMap((group) => group.members)].filter(
+    (w) => w !== undefined,
+  );
 }
 
 export function podsOf(workload: Workload | undefined): string[] {

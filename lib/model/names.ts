@@ -1,6 +1,13 @@
 /** Names that are stored in users' clusters. Changing any of them needs a migration. */
 
-export const Port = { nameServer: 9876, controller: 9878, brokerVip: 10909, broker: 10911, replication: 10912 } as const;
+export const Port = {
+  nameServer: 9876,
+  controller: 9878,
+  brokerVip: 10909,
+  broker: 10911,
+  replication: 10912,
+  reconciler: 8080,
+} as const;
 
 export const Label = {
   role: 'cdk8s-rocketmq/role',

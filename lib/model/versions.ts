@@ -15,12 +15,17 @@ export function versionOfImage(image: string): string | undefined {
   return /:v?(\d+\.\d+\.\d+)[^/]*$/.exec(image.replace(/@.*/, ''))?.[1];
 }
 
+const LOSE_TYPED_TOPICS = ['5.3.2', '5.3.3'];
+
+/** Whether a replica of this version drops topics that have attributes. */
+export const losesTypedTopics = (version: string): boolean => LOSE_TYPED_TOPICS.includes(version);
+
 const KNOWN_FAULTS: readonly { readonly versions: readonly string[]; readonly fault: string }[] = [
   { versions: ['5.3.0'], fault: 'a broker takes up to two minutes to use a new name-server list' },
   { versions: ['5.3.0', '5.3.1'], fault: 'updating a user reports success and changes nothing' },
   { versions: ['5.3.0', '5.3.1', '5.3.2', '5.3.3'], fault: 'overlapping ACL entries are ranked wrongly' },
   {
-    versions: ['5.3.2', '5.3.3'],
+    versions: LOSE_TYPED_TOPICS,
     fault: 'replicas lose topics once any topic has a message type, and serve that partial table after a failover',
   },
   { versions: ['5.3.2', '5.3.3', '5.3.4'], fault: 'replicas delete and rewrite every topic at each sync' },

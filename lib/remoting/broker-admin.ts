@@ -68,7 +68,9 @@ export class BrokerAdmin {
   /** The result can hold credentials: never log it. */
   async config(): Promise<Map<string, string>> {
     const { body } = await this.caller.call({ code: RequestCode.getConfig });
-    return new Map(Array.from(body.toString().matchAll(/^([^=\n]+)=(.*)$/gm), ([, key = '', value = '']) => [key, value]));
+    return new Map(
+      Array.from(body.toString().matchAll(/^([^=\n]+)=(.*)$/gm), ([, key = '', value = '']) => [key, value]),
+    );
   }
 
   /** The broker answers "ok" to unknown keys and unreadable values too, so read it back. */
@@ -165,7 +167,8 @@ function asCreation<T extends TopicConfig | GroupConfig>(entry: T): T {
   return { ...entry, attributes: Object.fromEntries(attributes) };
 }
 
-const optionalNumber = (text: string | undefined): number | undefined => (text === undefined ? undefined : Number(text));
+const optionalNumber = (text: string | undefined): number | undefined =>
+  text === undefined ? undefined : Number(text);
 
 function batches<T>(items: readonly T[], size: number): T[][] {
   return Array.from({ length: Math.ceil(items.length / size) }, (_, i) => items.slice(i * size, (i + 1) * size));

@@ -71,7 +71,9 @@ export class Connection implements Caller {
     };
     return stream
       .on('data', (chunk: Buffer) => decoding(() => decoder.push(chunk).forEach((frame) => this.deliver(frame))))
-      .on('error', (error) => this.drop(stream, new ConnectionError(`cannot reach ${this.server}: ${messageOf(error)}`)))
+      .on('error', (error) =>
+        this.drop(stream, new ConnectionError(`cannot reach ${this.server}: ${messageOf(error)}`)),
+      )
       .on('end', ended)
       .on('close', ended);
   }

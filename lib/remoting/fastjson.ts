@@ -139,7 +139,8 @@ class Parser {
       const key = (name ?? index ?? quoted ?? '').replace(/\\(.)/g, '$1');
       // A container that is still being filled is not in its parent yet.
       const level = this.open[depth++];
-      const unfinished = level && level.container === target && level.key === key ? this.open[depth] : undefined;
+      const unfinished: { container: Json } | undefined =
+        level && level.container === target && level.key === key ? this.open[depth] : undefined;
       target = unfinished?.container ?? child(target, key);
       read += step.length;
     }

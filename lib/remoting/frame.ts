@@ -69,7 +69,7 @@ function binaryHeader(bytes: Buffer): Header {
   const remark = text(4);
   const end = at + 4 + bytes.readUInt32BE(at);
   const fields: [string, string][] = [];
-  for (at += 4; at < end; ) fields.push([text(2), text(4)]);
+  for (at += 4; at < end;) fields.push([text(2), text(4)]);
   return {
     code: bytes.readUInt16BE(0),
     opaque: bytes.readInt32BE(5),

@@ -17,7 +17,7 @@ export async function readPages<T>(
 ): Promise<Map<string, T>> {
   let all = new Map<string, T>();
   let version = '';
-  for (let restarts = 0; restarts <= MAX_RESTARTS; ) {
+  for (let restarts = 0; restarts <= MAX_RESTARTS;) {
     const page = await fetchPage(all.size, version);
     if (page.version !== version) {
       all = new Map();

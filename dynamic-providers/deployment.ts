@@ -1,0 +1,126 @@
+import * as kubernetes from '@pulumi/kubernetes';
+import * as pulumi from '@pulumi/pulumi';
+import type { Chart } from 'cdk8s';
+import { Manifest } from '../lib/model/manifest';
+import { clustersIn } from '../lib/model/read-desired';
+import { DEFAULT_TIMEOUT_SECONDS } from '../lib/reconcile/converge';
+import { forPulumi, isKept } from './manifests';
+import { prepare } from './prepare';
+import { ClusterSteps } from './resource';
+import { BrokerOutput, ClusterOutput } from './state';
+
+export interface RocketMQDeploymentArgs {
+  /** Every object in it is applied, and every RocketMQ cluster in it is converged. */
+  readonly chart: pulumi.Input<Chart>;
+  /** A path, or the file's contents. @default the `kubernetes:kubeconfig` setting, then KUBECONFIG, then ~/.kube/config */
+  readonly kubeconfig?: pulumi.Input<string>;
+  /** @default the `kubernetes:context` setting, then the current context */
+  readonly context?: pulumi.Input<string>;
+  /** Also runs the reconciler, which repairs drift between two runs of `up`. @default only for 'podIp' addressing */
+  readonly reconciler?: boolean;
+  /** How long the stateful steps of one cluster may take. @default 2400 */
+  readonly timeoutSeconds?: number;
+  /**
+   * Lets `destroy` forget everything when Kubernetes cannot be reached.
+   * @default true unless a cluster has deletionProtection
+   */
+  readonly deleteUnreachable?: boolean;
+}
+
+/** Ships a chart: prints the plan and refuses an unsafe one, applies the manifests, then does the stateful steps. */
+export class RocketMQDeployment extends pulumi.ComponentResource {
+  /** Every cluster in the chart. The outputs below are those of the first. */
+  readonly clusters: pulumi.Output<ClusterOutput[]>;
+  readonly nameServerAddresses: pulumi.Output<readonly string[]>;
+  readonly nameServerPodIps: pulumi.Output<readonly string[]>;
+  readonly brokers: pulumi.Output<readonly BrokerOutput[]>;
+  readonly pending: pulumi.Output<readonly string[]>;
+
+  constructor(name: string, args: RocketMQDeploymentArgs, opts?: pulumi.ComponentResourceOptions) {
+    super('cdk8s-rocketmq:index:RocketMQDeployment', name, {}, opts);
+    const { timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = args;
+    if (!(timeoutSeconds > 0 && Number.isFinite(timeoutSeconds)))
+      this.fail(`timeoutSeconds is ${timeoutSeconds}; give a number above 0`);
+    if (args.kubeconfig === undefined && args.context === undefined && this.getProvider('kubernetes:core/v1:Pod')) {
+      this.fail(
+        'it cannot read which cluster a Kubernetes provider points at; pass the same kubeconfig or context in its args',
+      );
+    }
+    const config = new pulumi.Config('kubernetes');
+    const source = args.kubeconfig ?? config.getSecret('kubeconfig') ?? process.env.KUBECONFIG;
+    const kubeconfig = source === undefined ? undefined : pulumi.secret(source);
+    const context = args.context ?? config.get('context');
+
+    const objects = synthesize(args.chart);
+    const clusters = objects.apply((all) => {
+      const found = clustersIn(all);
+      return found.length > 0 ? found : this.fail('the chart has no RocketMQCluster or BrokerGroup; add one');
+    });
+    // Were the kubeconfig's secrecy to spread to the manifests, no preview could show them.
+    const settings = pulumi.unsecret(pulumi.output({ kubeconfig, context }));
+    const approved = pulumi.all([objects, clusters, settings]).apply(async ([all, desired, kube]) => {
+      await prepare(this, desired, kube);
+      return forPulumi(all, desired, args.reconciler ?? false);
+    });
+
+    const unprotected = clusters.apply((all) => all.every(({ deletionProtection }) => !deletionProtection));
+    const provider = new kubernetes.Provider(
+      name,
+      {
+        kubeconfig,
+        context,
+        // Replacing a ConfigMap would take it from under running pods.
+        enableConfigMapMutable: true,
+        // Claims outlive `destroy`, and the next `up` takes them back.
+        upsertExistingObjects: true,
+        deleteUnreachable: unprotected.apply(
+          (allowed) => args.deleteUnreachable ?? (allowed || undefined),
+        ) as pulumi.Output<boolean>,
+      },
+      { parent: this },
+    );
+    const manifests = new kubernetes.yaml.v2.ConfigGroup(
+      name,
+      { objs: approved },
+      { parent: this, provider, transforms: [retainKept] },
+    );
+    const targets = pulumi
+      .all([clusters, approved])
+      .apply(([all]) =>
+        all.map(({ namespace, cluster, hash, deletionProtection }) => ({
+          namespace,
+          cluster,
+          hash,
+          deletionProtection,
+        })),
+      );
+    const steps = new ClusterSteps(
+      name,
+      { targets, kubeconfig, context, timeoutSeconds, deleteUnreachable: args.deleteUnreachable ?? false },
+      { parent: this, dependsOn: manifests },
+    );
+
+    this.clusters = steps.clusters;
+    this.nameServerAddresses = this.clusters.apply(([first]) => first?.nameServerAddresses ?? []);
+    this.nameServerPodIps = this.clusters.apply(([first]) => first?.nameServerPodIps ?? []);
+    this.brokers = this.clusters.apply(([first]) => first?.brokers ?? []);
+    this.pending = this.clusters.apply(([first]) => first?.pending ?? []);
+    this.registerOutputs({ clusters: this.clusters });
+  }
+
+  private fail(message: string): never {
+    throw new pulumi.ResourceError(`RocketMQDeployment: ${message}`, this, true);
+  }
+}
+
+/** `pulumi.output` must never see the chart itself: it would walk the construct tree, which has cycles. */
+function synthesize(chart: pulumi.Input<Chart>): pulumi.Output<Manifest[]> {
+  const toJson = (known: Chart): Manifest[] => known.toJson() as Manifest[];
+  if (pulumi.Output.isInstance<Chart>(chart)) return chart.apply(toJson);
+  // Not at once, so that constructs which the program adds further down are included.
+  return pulumi.output(Promise.resolve(chart as Chart | Promise<Chart>).then(toJson)) as pulumi.Output<Manifest[]>;
+}
+
+function retainKept({ props, opts }: pulumi.ResourceTransformArgs): pulumi.ResourceTransformResult | undefined {
+  return isKept(props) ? { props, opts: { ...opts, retainOnDelete: true } } : undefined;
+}

@@ -1,0 +1,2 @@
+export { RocketMQDeployment, type RocketMQDeploymentArgs } from './deployment';
+export type { BrokerOutput, ClusterOutput } from './state';

@@ -1,0 +1,58 @@
+/** What the dynamic resource keeps in Pulumi's state. Later releases must read all of it. */
+import { KubeSettings } from '../lib/kubernetes/kubeconfig';
+import { ClusterRef } from '../lib/model/desired-state';
+import { ClusterStatus } from '../lib/reconcile/status';
+
+/** Only a pointer: the desired state itself is read from the ConfigMaps that were applied. */
+export interface ClusterInput extends ClusterRef {
+  readonly hash: string;
+  readonly deletionProtection: boolean;
+}
+
+export interface Inputs extends KubeSettings {
+  readonly targets: readonly ClusterInput[];
+  readonly timeoutSeconds: number;
+  readonly deleteUnreachable: boolean;
+}
+
+export interface BrokerOutput {
+  readonly pod: string;
+  readonly group: string;
+  readonly role: 'master' | 'replica' | 'unknown';
+  readonly address: string;
+}
+
+export interface ClusterOutput {
+  readonly namespace: string;
+  readonly name: string;
+  /** `host:port` of each name server, as the brokers have them. */
+  readonly nameServerAddresses: readonly string[];
+  readonly nameServerPodIps: readonly string[];
+  readonly brokers: readonly BrokerOutput[];
+  /** Changes that were not carried out. */
+  readonly pending: readonly string[];
+  /** What `pulumi refresh` found to differ from the program. */
+  readonly drift: readonly string[];
+}
+
+export interface Outputs extends Inputs {
+  readonly clusters: readonly ClusterOutput[];
+}
+
+/** Leaves out figures that change by the second, or no `up` would ever be empty. */
+export function outputOf(status: ClusterStatus): ClusterOutput {
+  return {
+    namespace: status.namespace,
+    name: status.name,
+    nameServerAddresses: status.nameServerAddresses,
+    nameServerPodIps: status.nameServers.flatMap(({ ip }) => ip ?? []),
+    brokers: status.brokers.map(({ pod, group, role, address }) => ({
+      pod,
+      group,
+      role: role ?? 'unknown',
+      address: address ?? '',
+    })),
+    pending: status.pending,
+    drift: status.steps,
+  };
+}

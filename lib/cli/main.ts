@@ -1,0 +1,59 @@
+#!/usr/bin/env node
+import { Command, InvalidArgumentError } from 'commander';
+import { messageOf } from '../model/text';
+import { DEFAULT_TIMEOUT_SECONDS } from '../reconcile/converge';
+import { apply, CommandOptions, ExitCode, plan, status } from './commands';
+
+function seconds(text: string): number {
+  if (!/^[1-9]\d{0,8}$/.test(text)) throw new InvalidArgumentError('Give a whole number of seconds, such as 600.');
+  return Number(text);
+}
+
+const { version } = require('cdk8s-rocketmq/package.json') as { version: string };
+const program = new Command('cdk8s-rocketmq')
+  .description('Previews, carries out and checks the stateful steps for synthesized RocketMQ clusters.')
+  .version(version)
+  .showHelpAfterError('(add --help for usage)');
+
+function command(name: string, description: string, codes: string, run: typeof plan): Command {
+  return program
+    .command(name)
+    .description(description)
+    .argument('<dir>', 'a directory or a file of synthesized manifests')
+    .option('--kubeconfig <file>', 'the kubeconfig (default: KUBECONFIG, then ~/.kube/config)')
+    .option('--context <name>', 'its context (default: the current one)')
+    .option('--cluster <name>', 'only this RocketMQ cluster, as NAME or NAMESPACE/NAME (default: all)')
+    .option('--json', 'print the result as JSON')
+    .addHelpText('after', `\nExit codes: ${codes}`)
+    .action(async (path: string, options: CommandOptions) => {
+      process.exitCode = await run(path, options);
+    });
+}
+
+command(
+  'plan',
+  'List what would be done, and change nothing.',
+  '0 nothing to do, 2 there is, 1 refused or failed',
+  plan,
+);
+command(
+  'apply',
+  'Do the stateful steps for manifests that have been applied.',
+  '0 done, 2 done with changes pending, 1 refused or failed',
+  apply,
+).option('--timeout <seconds>', 'give up after this long', seconds, DEFAULT_TIMEOUT_SECONDS);
+command(
+  'status',
+  'Show roles, versions, replication lag and disk use.',
+  '0 healthy and up to date, 2 not, 1 failed',
+  status,
+);
+
+// A reader such as `head` may leave early.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') throw error;
+});
+program.parseAsync().catch((error: unknown) => {
+  console.error(`error: ${messageOf(error)}`);
+  process.exitCode = ExitCode.failed;
+});

@@ -1,0 +1,75 @@
+import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { parseAllDocuments } from 'yaml';
+import * as z from 'zod/mini';
+import { Manifest } from '../model/manifest';
+import { Label } from '../model/names';
+import { firstIssue } from '../model/stored';
+import { messageOf } from '../model/text';
+
+const MAX_FILE_BYTES = 64 * 1024 * 1024;
+
+const Strings = z.record(z.string(), z.string());
+const StateObject = z.object({
+  kind: z.literal('ConfigMap'),
+  metadata: z.object({ name: z.string(), namespace: z.optional(z.string()), labels: Strings }),
+  data: z.optional(Strings),
+});
+const HoldsState = z.object({ metadata: z.object({ labels: z.object({ [Label.role]: z.enum(['index', 'shard']) }) }) });
+const List = z.object({ items: z.array(z.unknown()) });
+
+/** Reads the ConfigMaps that hold desired state, from a file or from the YAML and JSON files below a directory. */
+export function readManifests(path: string): Manifest[] {
+  return filesAt(path).flatMap((file) => {
+    const text = readText(file);
+    // A GitOps directory may hold anything, such as templates that are not YAML yet.
+    return text.includes('cdk8s-rocketmq') ? documentsOf(file, text).flatMap((value) => stateObjects(file, value)) : [];
+  });
+}
+
+function filesAt(path: string): string[] {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (!stats) throw new Error(`${path} does not exist; run cdk8s synth and give its output directory`);
+  if (!stats.isDirectory()) return [path];
+  return readdirSync(path, { withFileTypes: true })
+    .filter(({ name }) => !name.startsWith('.') && name !== 'node_modules')
+    .sort((a, b) => (a.name < b.name ? -1 : 1))
+    .flatMap((entry) => {
+      const child = join(path, entry.name);
+      if (entry.isDirectory()) return filesAt(child);
+      return /\.(ya?ml|json)$/i.test(entry.name) && statSync(child, { throwIfNoEntry: false })?.isFile() ? [child] : [];
+    });
+}
+
+function readText(file: string): string {
+  const { size } = statSync(file);
+  if (size > MAX_FILE_BYTES) throw new Error(`${file} has ${size} bytes, and the limit is ${MAX_FILE_BYTES}; split it`);
+  const bytes = readFileSync(file);
+  // Windows PowerShell writes UTF-16 when output is redirected.
+  const mark = bytes.toString('hex', 0, 2);
+  return new TextDecoder(mark === 'fffe' ? 'utf-16le' : mark === 'feff' ? 'utf-16be' : 'utf-8').decode(bytes);
+}
+
+function documentsOf(file: string, text: string): unknown[] {
+  try {
+    return parseAllDocuments(text.replace(/\r\n?/g, '\n')).map((document) => {
+      const [error] = document.errors;
+      if (error) throw error;
+      return document.toJS() as unknown;
+    });
+  } catch (error) {
+    // The lines after the first quote the file, which may hold a Secret.
+    const reason = messageOf(error).split('\n')[0]?.replace(/:$/, '');
+    throw new Error(`${file} is not valid YAML or JSON: ${reason}; synthesize it again`);
+  }
+}
+
+function stateObjects(file: string, value: unknown): Manifest[] {
+  const items = Array.isArray(value) ? (value as unknown[]) : List.safeParse(value).data?.items;
+  if (items) return items.flatMap((item) => stateObjects(file, item));
+  if (!HoldsState.safeParse(value).success) return [];
+  const result = StateObject.safeParse(value);
+  if (!result.success)
+    throw new Error(`${file}: in a desired-state ConfigMap, ${firstIssue(result.error)}; synthesize it again`);
+  return [result.data];
+}

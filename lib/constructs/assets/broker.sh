@@ -1,0 +1,77 @@
+. "${BASH_SOURCE[0]%/*}/common.sh"
+ENGINE=${FILES%/*}/engine
+MARKER=$STORE/cdk8s-rocketmq.properties
+HOST=${BROKER_HOST:-$POD_IP}
+
+# GitOps tools apply whatever is in Git, so this is the last guard of the data.
+check_store() {
+  local layout=$ENGINE/$BROKER_NAME.layout was
+  if [[ -f $layout && $(<"$layout") != "$BROKER_LAYOUT" ]]; then
+    die "$BROKER_NAME has its data in $(<"$layout"), not in $BROKER_LAYOUT; undo that change, or add a new group"
+  fi
+  [[ -f $MARKER ]] || return 0
+  was="$(property name "$MARKER") in $(property mode "$MARKER") mode"
+  [[ $was == "$BROKER_NAME in $BROKER_MODE mode" ]] ||
+    die "$STORE belongs to $was, not to $BROKER_NAME in $BROKER_MODE mode; undo that change, or use another volume"
+  was=$(property version "$MARKER")
+  [[ $(printf '%s\n' "$was" "$BROKER_VERSION" | sort -V | tail -n 1) == "$BROKER_VERSION" || -n ${ALLOW_DOWNGRADE:-} ]] ||
+    die "$STORE was written by RocketMQ $was, and this is $BROKER_VERSION; go back to $was, or set allowDowngrade"
+}
+
+# Done once the broker has served, so that a release that never started can be taken back.
+mark_store() {
+  local marker=name=$BROKER_NAME$'\n'mode=$BROKER_MODE$'\n'version=$BROKER_VERSION
+  [[ -f $MARKER && $(<"$MARKER") == "$marker" ]] || { echo "$marker" >"$MARKER.new" && mv "$MARKER.new" "$MARKER"; }
+}
+
+# A broker resolves its own name once. If that fails, it runs and refuses every send.
+await_address() {
+  local ip=$HOST deadline=$((SECONDS + 120))
+  until [[ -z ${BROKER_HOST:-} ]] || read -r ip _ < <(getent hosts "$HOST"); do
+    ((SECONDS < deadline)) || die "$HOST does not resolve; set clusterDomain to this cluster's DNS suffix"
+    sleep 1
+  done
+  [[ -n $ip && $ip != 127.* && $ip != ::1 ]] || die "$HOST is '$ip', which no client could reach; check the pod's DNS"
+}
+
+# Key $1 as the engine last set it: in its file $2, or else $3. The kubelet takes up to a minute to
+# update that file, so after a mere container restart the config of the previous run can be newer.
+engine_value() {
+  if [[ -f $CONF && $CONF -nt $ENGINE/..data ]] && property "$1" "$CONF" | grep .; then return; fi
+  if [[ -s $ENGINE/$2 ]]; then cat "$ENGINE/$2"; else echo "$3"; fi
+}
+
+start() {
+  prepare_store
+  check_store
+  await_address
+  {
+    cat "$FILES/server.conf" "$FILES/live.conf"
+    echo "storePathRootDir=$STORE"
+    echo "brokerIP1=$HOST"
+    echo "brokerIP2=$HOST"
+    [[ $BROKER_MODE != STATIC ]] || printf 'brokerId=%s\nbrokerRole=%s\n' "$BROKER_ID" "$BROKER_ROLE"
+    echo "namesrvAddr=$(engine_value namesrvAddr namesrvAddr '')"
+    # A group that the engine has not opened starts read-only.
+    echo "brokerPermission=$(engine_value brokerPermission "$BROKER_NAME.permission" 4)"
+  } >"$CONF.new"
+  mv "$CONF.new" "$CONF"
+  run_java broker.BrokerStartup "$@"
+}
+
+# Ready means that a name server lists it. A broker registers only once it has its role.
+ready() {
+  local server servers
+  IFS=';' read -ra servers < <(property namesrvAddr "$CONF")
+  for server in "${servers[@]}"; do
+    if answers "$server" 106 "\"$HOST:10911\""; then
+      # A full disk must not take a broker away from its consumers.
+      mark_store || true
+      return
+    fi
+  done
+  echo "no name server lists $HOST:10911 (asked ${servers[*]})"
+  return 1
+}
+
+"$@"

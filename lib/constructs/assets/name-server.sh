@@ -1,0 +1,9 @@
+. "${BASH_SOURCE[0]%/*}/common.sh"
+
+start() {
+  prepare_store
+  { cat "$FILES/server.conf" && echo "kvConfigPath=$STORE/kvConfig.json"; } >"$CONF"
+  run_java namesrv.NamesrvStartup "$@"
+}
+
+"$@"

@@ -1,0 +1,40 @@
+/**
+ * Broker settings, under RocketMQ's own names. Those marked "live" reach running brokers with no
+ * restart. Any other key of a broker is allowed too, and takes a restart.
+ */
+export interface BrokerConfig {
+  /** Hours for which messages are kept. Live. @default 72 */
+  readonly fileReservedTime?: number;
+  /** The hours of the day in which old messages are deleted, such as '04;16'. Live. @default '04' */
+  readonly deleteWhen?: string;
+  /** The disk use, in percent, above which old messages are deleted at once. Live. @default 75 */
+  readonly diskMaxUsedSpaceRatio?: number;
+  /**
+   * Whether a disk above 85 % loses its oldest messages, read or not. If not, sends fail above 90 %. Live.
+   * @default false, where RocketMQ has true
+   */
+  readonly cleanFileForciblyEnable?: boolean;
+  /** @default false, where RocketMQ has true */
+  readonly autoCreateTopicEnable?: boolean;
+  /** Live. @default true */
+  readonly autoCreateSubscriptionGroup?: boolean;
+  /** Lets consumers that are far behind read from a replica. Live. @default false */
+  readonly slaveReadEnable?: boolean;
+  /** The copies that a send waits for in static mode. Live. @default 2 with 'SYNC' replication and a replica, or else 1 */
+  readonly inSyncReplicas?: number;
+  /** The fewest in-sync members that take writes in controller mode. Live. @default 2 of three or more, or else 1 */
+  readonly minInSyncReplicas?: number;
+  /** Whether a send waits for every in-sync member. Live. @default true in controller mode with 'SYNC' replication */
+  readonly allAckInSyncStateSet?: boolean;
+  /** @default 'ASYNC_FLUSH' */
+  readonly flushDiskType?: 'ASYNC_FLUSH' | 'SYNC_FLUSH';
+  /** In bytes. @default 4194304 */
+  readonly maxMessageSize?: number;
+  /** Whether messages can be timed to the second. @default true */
+  readonly timerWheelEnable?: boolean;
+  /** The longest delay of a timed message, in seconds. @default 259200 */
+  readonly timerMaxDelaySec?: number;
+  /** Lets consumers filter by SQL92. @default false */
+  readonly enablePropertyFilter?: boolean;
+  readonly [key: string]: string | number | boolean | undefined;
+}

@@ -1,0 +1,165 @@
+import { ApiObject } from 'cdk8s';
+import { k8s } from 'cdk8s-plus-27';
+import { Construct } from 'constructs';
+import { Group } from '../model/desired-state';
+import { ClusterMode, engineName, Label, memberName, podName, Port, storeName } from '../model/names';
+import { formatProperties } from '../model/properties';
+import { BrokerConfig } from './broker-config';
+import { brokerSettings, Replication } from './broker-settings';
+import { checkChoice, checkCount, checkName, placementOf, PlacementProps, serviceHost } from './checks';
+import { ClusterSettings, ClusterState } from './cluster-state';
+import { ControllerQuorum } from './controller-quorum';
+import { fail } from './diagnostics';
+import { ManagedObject } from './managed-object';
+import { KEEP_ANNOTATIONS } from './marks';
+import { NameServiceCluster } from './name-service-cluster';
+import { ServerProps } from './pod-props';
+import { disruptionBudget, headlessService, serverFiles } from './role-objects';
+import { ServerRole } from './server-role';
+import { LIVE_FILE, ServerSet } from './server-set';
+import { describeStorage } from './storage';
+
+export interface BrokerOptions extends ServerProps {
+  /** Members besides the master, from 0 to 8. @default 1 */
+  readonly replicaPerGroup?: number;
+  /**
+   * 'CONTROLLER' replaces a failed master. 'STATIC' needs no controllers, and a group takes no writes
+   * while its master is down. It cannot be changed once the group has data.
+   * @default 'CONTROLLER' in a `RocketMQCluster` with replicas, or a `BrokerGroup` with `controllers`; or else 'STATIC'
+   */
+  readonly clusterMode?: ClusterMode;
+  /** With 'SYNC' a send is acknowledged only when a replica has it too. @default 'SYNC' */
+  readonly replication?: Replication;
+  /** @default RocketMQ's defaults, but for those that `BrokerConfig` names */
+  readonly config?: BrokerConfig;
+  /** The group whose topics a new group copies, by name. @default the first group that is open */
+  readonly copyFrom?: string;
+}
+
+export interface BrokerGroupProps extends BrokerOptions, PlacementProps, ClusterSettings {
+  /** RocketMQ's `brokerName`. @default the construct's id */
+  readonly name?: string;
+  /** Groups with the same name here, in one namespace, form a cluster. */
+  readonly clusterName: string;
+  /** @default none: give this or `nameServers` */
+  readonly nameService?: NameServiceCluster;
+  /** Name servers that are run elsewhere, each as `host:port`. @default none: give this or `nameService` */
+  readonly nameServers?: string | readonly string[];
+  /** @default none, which is static mode */
+  readonly controllers?: ControllerQuorum;
+}
+
+/** A master and its replicas: one StatefulSet and one claim for each. */
+export class BrokerGroup extends Construct {
+  readonly name: string;
+  readonly clusterName: string;
+  /** The raw objects, for `addJsonPatch`. The first is the static master's. */
+  readonly statefulSets: readonly ApiObject[];
+
+  constructor(scope: Construct, id: string, props: BrokerGroupProps) {
+    super(scope, id);
+    const name = (this.name = checkName(this, 'the group name', props.name ?? id));
+    const cluster = (this.clusterName = checkName(this, 'clusterName', props.clusterName));
+    const members = 1 + checkCount(this, 'replicaPerGroup', props.replicaPerGroup ?? 1, 0, 8);
+    const mode = modeOf(this, props, members);
+    const replication = checkChoice(this, 'replication', props.replication ?? 'SYNC', ['SYNC', 'ASYNC']);
+    const placement = placementOf(this, { ...props, namespace: props.namespace ?? props.nameService?.namespace });
+    const role = new ServerRole(this, props, {
+      role: 'broker',
+      name,
+      placement,
+      selector: { [Label.role]: 'broker', [Label.cluster]: cluster, [Label.group]: name },
+      ports: [
+        { name: 'remoting', port: Port.broker },
+        { name: 'vip', port: Port.brokerVip },
+        { name: 'replication', port: Port.replication },
+      ],
+      resources: { cpuRequest: '1', memoryMiB: 4096 },
+      storage: { mode: 'StorageClass', claimName: 'broker-storage', sizeMiB: 100 * 1024 },
+    });
+    const { version } = role.release;
+    const { fixed, live } = brokerSettings(this, props.config, { mode, replication, members, version });
+    const layout = `${mode} mode on ${describeStorage(role.storage)}`;
+    const controlled = props.controllers && {
+      enableControllerMode: 'true',
+      controllerAddr: props.controllers.addresses.join(';'),
+    };
+    const files = serverFiles(role, {
+      'server.conf': formatProperties({ brokerClusterName: cluster, brokerName: name, ...controlled, ...fixed }),
+      [LIVE_FILE]: formatProperties(live),
+    });
+
+    const sets = Array.from({ length: members }, (_, member) => {
+      const setName = memberName(name, mode, member);
+      const staticRole = member > 0 ? 'SLAVE' : `${replication}_MASTER`;
+      return new ServerSet(role, `Member${member}`, {
+        name: setName,
+        size: 1,
+        files,
+        storeName: storeName(name, member),
+        claim: claimFor(role, member, podName(setName)),
+        mounts: [
+          { volume: { name: 'engine', configMap: { name: engineName(cluster) } }, path: '/etc/rocketmq/engine' },
+        ],
+        env: {
+          BROKER_NAME: name,
+          BROKER_MODE: mode,
+          BROKER_LAYOUT: layout,
+          BROKER_VERSION: version,
+          BROKER_ID: mode === 'STATIC' ? String(member) : undefined,
+          BROKER_ROLE: mode === 'STATIC' ? staticRole : undefined,
+          BROKER_HOST: props.hostNetwork ? undefined : `${podName(setName)}.${serviceHost(name, placement)}`,
+        },
+      });
+    });
+    headlessService(role);
+    disruptionBudget(role, members);
+    this.statefulSets = sets.map((set) => set.statefulSet);
+    // Only the engine can tell when a broker may go.
+    for (const object of ManagedObject.within(this)) object.protect();
+
+    const state = ClusterState.join(this, { namespace: placement.namespace, cluster }, props);
+    for (const set of sets) set.manageBy(state);
+    state.addGroup(this, (): Group => {
+      const workloads = sets.map((set) => set.workload(state));
+      return { name, mode, layout, copyFrom: props.copyFrom, settings: live, members: workloads };
+    });
+  }
+}
+
+function modeOf(scope: Construct, { clusterMode, controllers }: BrokerGroupProps, members: number): ClusterMode {
+  if ((clusterMode as string) === 'CONTAINER') {
+    fail(
+      scope,
+      "clusterMode 'CONTAINER' is not supported: it packs several brokers into one JVM, where they fail and " +
+        "restart together, and a pod for each broker needs no packing; use 'CONTROLLER' or 'STATIC'",
+    );
+  }
+  const mode = checkChoice(scope, 'clusterMode', clusterMode ?? (controllers ? 'CONTROLLER' : 'STATIC'), [
+    'CONTROLLER',
+    'STATIC',
+  ]);
+  if (mode === 'STATIC' && controllers) fail(scope, "clusterMode 'STATIC' uses no controllers; remove controllers");
+  if (mode === 'CONTROLLER' && !controllers)
+    fail(scope, "clusterMode 'CONTROLLER' needs a ControllerQuorum; set controllers");
+  if (mode === 'CONTROLLER' && members === 1) {
+    fail(
+      scope,
+      "replicaPerGroup is 0, so clusterMode 'CONTROLLER' has nothing to fail over to; add a replica or use 'STATIC'",
+    );
+  }
+  return mode;
+}
+
+/** A claim is an object of its own, since a claim template could never grow. */
+function claimFor(role: ServerRole, member: number, pod: string): string | undefined {
+  const { storage } = role;
+  if (storage.mode !== 'StorageClass') return undefined;
+  const metadata = role.metadata(`${storage.claimName}-${pod}`);
+  const annotations = { ...metadata.annotations, ...storage.annotations, ...KEEP_ANNOTATIONS };
+  const claim = k8s.KubePersistentVolumeClaim.manifest({
+    metadata: { ...metadata, annotations },
+    spec: storage.spec,
+  }) as unknown;
+  return new ManagedObject(role.scope, `Claim${member}`, claim).name;
+}

@@ -1,0 +1,126 @@
+import { IConstruct } from 'constructs';
+import { distance } from 'fastest-levenshtein';
+import { ClusterMode } from '../model/names';
+import { compareVersions, DEFAULT_VERSION } from '../model/versions';
+import { BrokerConfig } from './broker-config';
+import { brokerKeys, ValueType } from './broker-keys';
+import { fail, show, warn } from './diagnostics';
+
+export type Replication = 'SYNC' | 'ASYNC';
+
+export interface GroupShape {
+  readonly mode: ClusterMode;
+  readonly replication: Replication;
+  readonly members: number;
+  readonly version: string;
+}
+
+export interface BrokerSettings {
+  /** Read at start only. */
+  readonly fixed: Record<string, string>;
+  /** Every live setting, so that one which the user removes goes back to its default. */
+  readonly live: Record<string, string>;
+}
+
+/** Keys that the library sets, each with what to use in its place. */
+const OWNED: readonly (readonly [RegExp, string])[] = [
+  [/^brokerClusterName$/, "it is the cluster's name"],
+  [/^brokerName$/, "it is the group's name"],
+  [/^(brokerId|brokerRole)$/, 'use replicaPerGroup and replication'],
+  [/^(brokerIP[12]|bindAddress|(ha)?[lL]istenPort|haMasterAddress)$/, 'each pod advertises its own address'],
+  [/^(namesrvAddr|fetchName[sS]rvAddrBy\w+)$/, 'use nameService or nameServers'],
+  [/^(enableControllerMode|controllerAddr|fetchControllerAddrByDnsLookup)$/, 'use clusterMode and controllers'],
+  [/^(enableDLegerCommitLog|dLeger\w+)$/, "use clusterMode 'CONTROLLER' for failover"],
+  [/^(storePath\w+|brokerConfigPath|rocketmqHome|authConfigPath)$/, 'use storage'],
+  [/^(brokerPermission|configBlackList)$/, 'the engine opens and closes groups'],
+  [/^(initAuthenticationUser|innerClientAuthenticationCredentials)$/, 'a password does not belong in a manifest'],
+  [/^(authentication|authorization)Enabled$/, 'the engine could no longer reach the brokers'],
+];
+
+const CHOICES: ReadonlyMap<string, RegExp> = new Map([
+  ['flushDiskType', /^(ASYNC_FLUSH|SYNC_FLUSH)$/],
+  ['deleteWhen', /^([01]?\d|2[0-3])(;([01]?\d|2[0-3]))*$/],
+]);
+
+const FORMS: Readonly<Record<ValueType, readonly [RegExp, string]>> = {
+  boolean: [/^(true|false)$/, 'true or false'],
+  int: [/^(0|-?[1-9]\d{0,9})$/, 'a whole number that fits in 32 bits'],
+  long: [/^(0|-?[1-9]\d{0,17})$/, 'a whole number'],
+  double: [/^-?\d+(\.\d+)?$/, 'a number'],
+  text: [/^/, 'text'],
+};
+
+function liveDefaults({ mode, replication, members }: GroupShape): Record<string, string> {
+  const sync = replication === 'SYNC';
+  return {
+    allAckInSyncStateSet: String(mode === 'CONTROLLER' && sync),
+    autoCreateSubscriptionGroup: 'true',
+    cleanFileForciblyEnable: 'false',
+    deleteWhen: '04',
+    diskMaxUsedSpaceRatio: '75',
+    diskSpaceCleanForciblyRatio: '85',
+    diskSpaceWarningLevelRatio: '90',
+    fileReservedTime: '72',
+    inSyncReplicas: mode === 'STATIC' && sync && members > 1 ? '2' : '1',
+    minInSyncReplicas: mode === 'CONTROLLER' && sync && members > 2 ? '2' : '1',
+    slaveReadEnable: 'false',
+    traceOn: 'true',
+  };
+}
+
+/** Checks the user's config, and splits it by whether a running broker takes it. */
+export function brokerSettings(scope: IConstruct, config: BrokerConfig = {}, shape: GroupShape): BrokerSettings {
+  const live = liveDefaults(shape);
+  // The stock period of two minutes is how long a pushed name-server list would take to work.
+  const fixed: Record<string, string> = { autoCreateTopicEnable: 'false', updateNameServerAddrPeriod: '5000' };
+  const known = brokerKeys();
+  for (const [key, value] of Object.entries(config).sort(([a], [b]) => (a < b ? -1 : 1))) {
+    if (value === undefined) continue;
+    checkKey(scope, key, known, shape.version);
+    (Object.hasOwn(live, key) ? live : fixed)[key] = checkValue(scope, key, value, known.get(key) ?? 'text');
+  }
+  for (const key of ['inSyncReplicas', 'minInSyncReplicas']) {
+    if (!(Number(live[key]) >= 1 && Number(live[key]) <= shape.members)) {
+      fail(
+        scope,
+        `config.${key} is ${live[key]}, in a group of ${shape.members}; use 1 to ${shape.members}, or add replicas`,
+      );
+    }
+  }
+  return { fixed, live };
+}
+
+function checkKey(scope: IConstruct, key: string, known: ReadonlyMap<string, ValueType>, version: string): void {
+  if (!/^[A-Za-z]\w{0,99}$/.test(key))
+    fail(scope, `config has the key ${show(key)}; use a name such as 'fileReservedTime'`);
+  const cure = OWNED.find(([pattern]) => pattern.test(key))?.[1];
+  if (cure) fail(scope, `config.${key} is set by the library and cannot be given; remove it: ${cure}`);
+  if (known.has(key)) return;
+
+  const gap = (other: string): number => distance(key.toLowerCase(), other.toLowerCase());
+  const nearest = [...known.keys()].reduce((best, other) => (gap(other) < gap(best) ? other : best));
+  const isNear = gap(nearest) <= (key.length < 10 ? 1 : 3);
+  const message = `config.${key} is not a setting of RocketMQ ${DEFAULT_VERSION}`;
+  // A later release may well have a new key that resembles an old one.
+  if (isNear && compareVersions(version, DEFAULT_VERSION) <= 0) fail(scope, `${message}; did you mean ${nearest}?`);
+  warn(scope, `${message}; it is passed on unchecked${isNear ? `. Did you mean ${nearest}?` : ''}`);
+}
+
+/** A broker skips a value that it cannot read, without a word. */
+function checkValue(scope: IConstruct, key: string, value: unknown, type: ValueType): string {
+  if (typeof value !== 'string' && typeof value !== 'number' && typeof value !== 'boolean') {
+    fail(scope, `config.${key} is ${show(value)}; give a string, a number or a boolean`);
+  }
+  const text = String(value);
+  const [form, words] = FORMS[type];
+  if (!form.test(text) || (type === 'int' && Math.abs(Number(text)) > 2 ** 31 - 1)) {
+    fail(scope, `config.${key} is ${show(value)}; give ${words}`);
+  }
+  if (CHOICES.get(key)?.test(text) === false) {
+    const example = key === 'deleteWhen' ? "hours such as '04' or '04;16'" : "'ASYNC_FLUSH' or 'SYNC_FLUSH'";
+    fail(scope, `config.${key} is ${show(value)}; give ${example}`);
+  }
+  // A broker writes its settings back unescaped, so a line break would add a setting of its own.
+  if (/[\r\n]/.test(text)) fail(scope, `config.${key} is ${show(value)}; give one line`);
+  return text;
+}

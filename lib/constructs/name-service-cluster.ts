@@ -1,0 +1,70 @@
+import { ApiObject } from 'cdk8s';
+import { Construct } from 'constructs';
+import { hostPort, Label, podName, Port } from '../model/names';
+import { formatProperties } from '../model/properties';
+import { checkChoice, checkCount, checkName, placementOf, PlacementProps, serviceHost } from './checks';
+import { ServerProps } from './pod-props';
+import { disruptionBudget, headlessService, serverFiles, service } from './role-objects';
+import { ServerRole } from './server-role';
+import { ServerSet } from './server-set';
+
+export type Addressing = 'dns' | 'podIp';
+
+export interface NameServiceOptions extends ServerProps {
+  /** From 1 to 15. @default 3 */
+  readonly size?: number;
+  /**
+   * How brokers know the name servers: by each pod's DNS name, or by its IP. With 'podIp' the
+   * reconciler follows pods to their new IPs, so it runs under Pulumi too.
+   * @default 'dns'
+   */
+  readonly addressing?: Addressing;
+}
+
+export interface NameServiceClusterProps extends NameServiceOptions, PlacementProps {
+  /** The objects are named `<name>-namesrv`. @default the construct's id */
+  readonly name?: string;
+}
+
+/** RocketMQ's name servers, which tell clients where the brokers are. */
+export class NameServiceCluster extends Construct {
+  readonly namespace: string;
+  readonly addressing: Addressing;
+  /** `host:port` of each name server. */
+  readonly addresses: readonly string[];
+  /** One `host:port` in front of them all. It suits clients, and stays the same when `size` changes. */
+  readonly clientAddress: string;
+  /** The raw object, for `addJsonPatch`. */
+  readonly statefulSet: ApiObject;
+  /** @internal */
+  readonly _servers: ServerSet;
+
+  constructor(scope: Construct, id: string, props: NameServiceClusterProps = {}) {
+    super(scope, id);
+    const name = `${checkName(this, 'the name', props.name ?? id)}-namesrv`;
+    const size = checkCount(this, 'size', props.size ?? 3, 1, 15);
+    const placement = placementOf(this, props);
+    const role = new ServerRole(this, props, {
+      role: 'name-server',
+      name,
+      placement,
+      selector: { [Label.role]: 'name-server', [Label.workload]: name },
+      ports: [{ name: 'remoting', port: Port.nameServer }],
+      resources: { cpuRequest: '100m', memoryMiB: 1024 },
+      storage: { mode: 'EmptyDir', claimName: 'namesrv-storage', sizeMiB: 1024 },
+    });
+    const files = serverFiles(role, { 'server.conf': formatProperties({ listenPort: String(Port.nameServer) }) });
+    this._servers = new ServerSet(role, 'Resource', { name, size, files });
+    headlessService(role);
+    service(role, 'ClientService', `${name}-client`, {});
+    disruptionBudget(role, size);
+
+    this.namespace = placement.namespace;
+    this.addressing = checkChoice(this, 'addressing', props.addressing ?? 'dns', ['dns', 'podIp']);
+    this.addresses = Array.from({ length: size }, (_, ordinal) =>
+      hostPort(`${podName(name, ordinal)}.${serviceHost(name, placement)}`, Port.nameServer),
+    );
+    this.clientAddress = hostPort(serviceHost(`${name}-client`, placement), Port.nameServer);
+    this.statefulSet = this._servers.statefulSet;
+  }
+}

@@ -1,0 +1,93 @@
+import { Construct } from 'constructs';
+import { versionOfImage } from '../model/versions';
+import { BrokerGroup, BrokerOptions } from './broker-group';
+import { checkAddresses, checkCount, checkName, placementOf, PlacementProps } from './checks';
+import { ClusterSettings, ClusterState } from './cluster-state';
+import { ControllerOptions, ControllerQuorum } from './controller-quorum';
+import { fail } from './diagnostics';
+import { NameServiceCluster, NameServiceOptions } from './name-service-cluster';
+import { inherit, SharedServerProps } from './pod-props';
+
+export interface BrokersOptions extends BrokerOptions {
+  /** The number of groups, from 1 to 100. They are named `<cluster>-0`, `<cluster>-1` and so on. @default 2 */
+  readonly size?: number;
+}
+
+export interface RocketMQClusterProps extends SharedServerProps, PlacementProps, ClusterSettings {
+  /** RocketMQ's cluster name, and the start of every object's name. @default the construct's id */
+  readonly name?: string;
+  /** @default three name servers, known by DNS name */
+  readonly nameService?: NameServiceOptions;
+  /** Name servers that are run elsewhere, each as `host:port`, in place of `nameService`. @default none */
+  readonly nameServers?: string | readonly string[];
+  /** @default three in controller mode, none in static mode */
+  readonly controllers?: ControllerOptions;
+  /** @default two groups of a master and a replica, in controller mode */
+  readonly brokers?: BrokersOptions;
+}
+
+/** A whole cluster: name servers, controllers and broker groups. */
+export class RocketMQCluster extends Construct {
+  readonly name: string;
+  readonly namespace: string;
+  /** Absent when `nameServers` is given. */
+  readonly nameService?: NameServiceCluster;
+  /** Absent in static mode. */
+  readonly controllers?: ControllerQuorum;
+  readonly brokerGroups: readonly BrokerGroup[];
+  /** What a client inside Kubernetes takes as its name-server address. */
+  readonly nameServerAddress: string;
+
+  constructor(scope: Construct, id: string, props: RocketMQClusterProps = {}) {
+    super(scope, id);
+    const {
+      name = id,
+      nameService,
+      nameServers,
+      controllers,
+      brokers = {},
+      deletionProtection,
+      reconciler,
+      ...rest
+    } = props;
+    this.name = checkName(this, 'the name', name);
+    const placement = placementOf(this, props);
+    this.namespace = placement.namespace;
+    const shared = { ...rest, ...placement };
+    const size = checkCount(this, 'brokers.size', brokers.size ?? 2, 1, 100);
+    const clusterMode =
+      brokers.clusterMode ?? (brokers.replicaPerGroup === 0 && !controllers ? 'STATIC' : 'CONTROLLER');
+    if (nameService && nameServers !== undefined) fail(this, 'both nameService and nameServers are set; give only one');
+    if (controllers && clusterMode === 'STATIC') {
+      fail(this, "controllers is set, and brokers.clusterMode 'STATIC' uses none; remove one of them");
+    }
+
+    if (nameServers === undefined) {
+      this.nameService = new NameServiceCluster(this, 'NameService', { ...forRole(shared, nameService), name });
+    }
+    if (clusterMode === 'CONTROLLER') {
+      this.controllers = new ControllerQuorum(this, 'Controllers', { ...forRole(shared, controllers), name });
+    }
+    this.nameServerAddress =
+      this.nameService?.clientAddress ?? checkAddresses(this, 'nameServers', nameServers ?? []).join(';');
+
+    const links = { nameService: this.nameService, nameServers, controllers: this.controllers };
+    const ref = { namespace: this.namespace, cluster: name };
+    new ClusterState(this, 'State', ref, { ...shared, ...links, deletionProtection, reconciler });
+    const group = { ...forRole(shared, brokers), ...links, clusterMode, clusterName: name };
+    this.brokerGroups = Array.from(
+      { length: size },
+      (_, i) => new BrokerGroup(this, `Group${i}`, { ...group, name: `${name}-${i}` }),
+    );
+  }
+}
+
+/** The version in a role's own image tag wins over the cluster's version. */
+function forRole<Shared extends SharedServerProps, Own extends SharedServerProps>(
+  shared: Shared,
+  own?: Own,
+): Shared & Own {
+  const release =
+    own?.image !== undefined && own.version === undefined && versionOfImage(own.image) ? { version: undefined } : {};
+  return inherit({ ...shared, ...release }, own);
+}

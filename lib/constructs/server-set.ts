@@ -1,0 +1,87 @@
+import { k8s } from 'cdk8s-plus-27';
+import { Construct } from 'constructs';
+import { Workload } from '../model/desired-state';
+import { hashOf } from '../model/hash';
+import { Annotation, Label } from '../model/names';
+import { checkName } from './checks';
+import { lazy, ManagedObject } from './managed-object';
+import { serverPod, ServerPod } from './server-pod';
+import { ServerRole } from './server-role';
+
+/** A StatefulSet labels its pods with its name and an 11-character hash, and a label has 63 characters. */
+const LONGEST_NAME = 52;
+
+/** The file of settings that a running server takes. It is no reason for a restart. */
+export const LIVE_FILE = 'live.conf';
+
+export interface ServerSetProps extends Omit<ServerPod, 'labels' | 'configHash'> {
+  readonly name: string;
+  readonly size: number;
+  readonly files: ManagedObject;
+}
+
+interface Spec {
+  readonly replicas: number;
+  readonly template: {
+    readonly metadata: { readonly annotations: Readonly<Record<string, string>> };
+    readonly spec: { readonly containers: readonly { readonly image: string }[] };
+  };
+}
+
+/** One StatefulSet of RocketMQ servers. */
+export class ServerSet {
+  readonly statefulSet: ManagedObject;
+  private engine?: Construct;
+
+  constructor(
+    private readonly role: ServerRole,
+    id: string,
+    props: ServerSetProps,
+  ) {
+    const { scope, spec, storage } = role;
+    const labels = {
+      ...spec.selector,
+      [Label.workload]: checkName(scope, 'the StatefulSet name', props.name, LONGEST_NAME),
+    };
+    const configHash = lazy(() => hashOf({ ...props.files.toJson().data, [LIVE_FILE]: undefined }));
+    const claimTemplates = storage.mode === 'StorageClass' && !props.claim ? [storage] : undefined;
+    this.statefulSet = new ManagedObject(
+      scope,
+      id,
+      k8s.KubeStatefulSet.manifest({
+        metadata: role.metadata(props.name),
+        spec: {
+          serviceName: spec.name,
+          replicas: props.size,
+          selector: { matchLabels: labels },
+          podManagementPolicy: 'Parallel',
+          // With no engine to restart the pods, Kubernetes does.
+          updateStrategy: { type: lazy(() => (this.engine ? 'OnDelete' : 'RollingUpdate')) },
+          template: serverPod(role, { ...props, labels, configHash }),
+          volumeClaimTemplates: claimTemplates?.map(({ claimName, annotations, spec: claim }) => ({
+            metadata: { name: claimName, annotations },
+            spec: claim,
+          })),
+        },
+      }),
+    );
+  }
+
+  /** Hands restarts to a cluster's engine. Where clusters share servers, the first keeps that job. */
+  manageBy(engine: Construct): void {
+    this.engine ??= engine;
+  }
+
+  /** Read from the synthesized object, so that JSON patches count. */
+  workload(engine: Construct): Workload {
+    const { replicas, template } = this.statefulSet.toJson().spec as unknown as Spec;
+    return {
+      name: this.statefulSet.name,
+      size: replicas,
+      allowRestart: (this.role.props.allowRestart ?? true) && engine === this.engine,
+      image: template.spec.containers[0]?.image ?? '',
+      configHash: template.metadata.annotations[Annotation.config] ?? '',
+      templateHash: template.metadata.annotations[Annotation.template] ?? '',
+    };
+  }
+}

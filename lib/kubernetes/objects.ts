@@ -1,0 +1,88 @@
+/** The parts of Kubernetes objects that the engine reads. */
+import { Manifest } from '../model/manifest';
+
+export interface ContainerStatus {
+  readonly name: string;
+  readonly restartCount: number;
+  readonly state?: ContainerState;
+  readonly lastState?: ContainerState;
+}
+
+export interface ContainerState {
+  readonly running?: { readonly startedAt?: string };
+  readonly waiting?: { readonly reason?: string; readonly message?: string };
+  readonly terminated?: { readonly exitCode: number; readonly reason?: string; readonly message?: string };
+}
+
+export interface PodCondition {
+  readonly type: string;
+  readonly status: string;
+  readonly reason?: string;
+  readonly message?: string;
+}
+
+export interface Pod extends Manifest {
+  readonly spec: { readonly containers: readonly { readonly name: string; readonly image: string }[] };
+  readonly status?: {
+    readonly phase?: string;
+    readonly podIP?: string;
+    readonly conditions?: readonly PodCondition[];
+    readonly initContainerStatuses?: readonly ContainerStatus[];
+    readonly containerStatuses?: readonly ContainerStatus[];
+  };
+}
+
+export interface StatefulSet extends Manifest {
+  readonly spec: { readonly replicas?: number };
+  readonly status?: { readonly observedGeneration?: number; readonly updateRevision?: string };
+}
+
+export interface Lease extends Manifest {
+  readonly spec?: {
+    readonly holderIdentity?: string;
+    readonly leaseDurationSeconds?: number;
+    readonly renewTime?: string;
+  };
+}
+
+export interface KubeEvent extends Manifest {
+  readonly involvedObject: { readonly kind?: string; readonly name?: string; readonly uid?: string };
+  readonly reason?: string;
+  readonly message?: string;
+  readonly lastTimestamp?: string | null;
+  readonly eventTime?: string | null;
+}
+
+export interface Kinds {
+  readonly ConfigMap: Manifest;
+  readonly Event: KubeEvent;
+  readonly Lease: Lease;
+  readonly PersistentVolumeClaim: Manifest;
+  readonly Pod: Pod;
+  readonly PodDisruptionBudget: Manifest;
+  readonly Service: Manifest;
+  readonly StatefulSet: StatefulSet;
+}
+export type Kind = keyof Kinds;
+
+export const RESOURCES: Readonly<Record<Kind, { readonly apiVersion: string; readonly plural: string }>> = {
+  ConfigMap: { apiVersion: 'v1', plural: 'configmaps' },
+  Event: { apiVersion: 'v1', plural: 'events' },
+  Lease: { apiVersion: 'coordination.k8s.io/v1', plural: 'leases' },
+  PersistentVolumeClaim: { apiVersion: 'v1', plural: 'persistentvolumeclaims' },
+  Pod: { apiVersion: 'v1', plural: 'pods' },
+  PodDisruptionBudget: { apiVersion: 'policy/v1', plural: 'poddisruptionbudgets' },
+  Service: { apiVersion: 'v1', plural: 'services' },
+  StatefulSet: { apiVersion: 'apps/v1', plural: 'statefulsets' },
+};
+
+export const isTerminating = (object: Manifest): boolean => object.metadata.deletionTimestamp !== undefined;
+
+export function isReady(pod: Pod | undefined): boolean {
+  const ready = pod?.status?.conditions?.some(({ type, status }) => type === 'Ready' && status === 'True');
+  return pod !== undefined && ready === true && !isTerminating(pod);
+}
+
+/** Whether the server's process runs, so that its port is worth dialling. */
+export const isRunning = (pod: Pod): boolean =>
+  pod.status?.podIP !== undefined && pod.status.containerStatuses?.some(({ state }) => state?.running) === true;

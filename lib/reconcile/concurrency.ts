@@ -1,0 +1,13 @@
+/** Enough to keep a large cluster quick, and few enough port-forwards for an API server. */
+const WIDTH = 16;
+
+/** `Promise.all` over `items`, a bounded number at a time. */
+export async function mapBounded<T, R>(items: readonly T[], work: (item: T) => Promise<R>): Promise<R[]> {
+  const results: R[] = [];
+  const queue = items.entries();
+  const worker = async (): Promise<void> => {
+    for (const [i, item] of queue) results[i] = await work(item);
+  };
+  await Promise.all(Array.from({ length: WIDTH }, worker));
+  return results;
+}

@@ -1,0 +1,49 @@
+import { KubeApi } from '../../kubernetes/api';
+import { isRunning, Kind } from '../../kubernetes/objects';
+import { DesiredState, podsOf, workloadsOf } from '../../model/desired-state';
+import { Manifest, objectKey } from '../../model/manifest';
+import { readMemory } from '../../model/memory';
+import { engineName, indexName, Label } from '../../model/names';
+import { ObservedObjects } from '../observed';
+
+const SERVERS = { labelSelector: `${Label.role} in (name-server,controller,broker)` };
+const PLAIN_KINDS: readonly Kind[] = ['ConfigMap', 'Service', 'PodDisruptionBudget', 'PersistentVolumeClaim'];
+
+const byName = <T extends Manifest>(items: readonly T[]): Map<string, T> =>
+  new Map(items.map((item) => [item.metadata.name, item]));
+
+export async function observeObjects(api: KubeApi, desired: DesiredState): Promise<ObservedObjects> {
+  const lease = await api.get('Lease', engineName(desired.cluster));
+  const [index, memoryObject, statefulSets, allPods, plain] = await Promise.all([
+    api.get('ConfigMap', indexName(desired.cluster)),
+    api.get('ConfigMap', engineName(desired.cluster)),
+    api.list('StatefulSet', SERVERS),
+    api.list('Pod', SERVERS),
+    Promise.all(PLAIN_KINDS.map((kind) => api.listMetadata(kind, SERVERS))),
+  ]);
+  const workloads = workloadsOf(desired);
+  const names = new Set(workloads.map(({ name }) => name));
+  const pods = byName(
+    allPods.filter(
+      ({ metadata: { labels = {} } }) =>
+        labels[Label.cluster] === desired.cluster || names.has(labels[Label.workload] ?? ''),
+    ),
+  );
+  const allRun = workloads.flatMap(podsOf).every((name) => {
+    const pod = pods.get(name);
+    return pod && isRunning(pod);
+  });
+  return {
+    now: api.now(),
+    lease,
+    index,
+    memoryObject,
+    memory: readMemory(memoryObject),
+    objects: new Map(
+      [...statefulSets, ...plain.flat()].map((item) => [objectKey(item.kind, item.metadata.name), item]),
+    ),
+    statefulSets: byName(statefulSets),
+    pods,
+    events: allRun ? [] : await api.list('Event', { fieldSelector: 'reason!=Pulled,reason!=Created,reason!=Started' }),
+  };
+}

@@ -1,0 +1,72 @@
+import { ContainerStatus, isTerminating, KubeEvent, Pod } from '../../kubernetes/objects';
+import { DesiredState, podsOf, workloadsOf } from '../../model/desired-state';
+import { engineName } from '../../model/names';
+import { Observed } from '../observed';
+import { Fault } from './plan';
+
+const SECOND = 1000;
+const HOPELESS_WAITS = /^(ErrImage\w+|ImagePullBackOff|InvalidImageName|(Create|Run)Container\w*Error)$/;
+/** Kubernetes keeps an event for an hour, and repeats it within this time while its cause lasts. */
+const EVENT_AGE_MS = 300 * SECOND;
+
+type Cause = Omit<Fault, 'pod'>;
+
+/** The declared pods that show signs of never starting. */
+export function findFaults(desired: DesiredState, observed: Observed): Fault[] {
+  const recent = observed.events.filter(
+    ({ lastTimestamp, eventTime }) => observed.now - Date.parse(lastTimestamp ?? eventTime ?? '') < EVENT_AGE_MS,
+  );
+  const about = (uid: string | undefined): KubeEvent[] =>
+    recent.filter(({ involvedObject }) => uid !== undefined && involvedObject.uid === uid);
+  return workloadsOf(desired).flatMap((workload) =>
+    podsOf(workload).flatMap((name) => {
+      const pod = observed.pods.get(name);
+      const cause = pod
+        ? podFault(pod, about(pod.metadata.uid), desired.cluster)
+        : eventFault(about(observed.statefulSets.get(workload.name)?.metadata.uid), 'FailedCreate', 30 * SECOND);
+      return cause ? [{ pod: name, ...cause }] : [];
+    }),
+  );
+}
+
+function eventFault(events: readonly KubeEvent[], reason: string, patienceMs: number): Cause | undefined {
+  const event = events.findLast((candidate) => candidate.reason === reason);
+  return event && { reason: event.message ?? reason, patienceMs };
+}
+
+function podFault(pod: Pod, events: readonly KubeEvent[], cluster: string): Cause | undefined {
+  if (isTerminating(pod)) return undefined;
+  const { initContainerStatuses = [], containerStatuses = [], conditions = [] } = pod.status ?? {};
+  const [inContainer] = [...initContainerStatuses, ...containerStatuses].flatMap(
+    (status) => containerFault(status) ?? [],
+  );
+  if (inContainer || pod.status?.phase !== 'Pending') return inContainer;
+
+  const unschedulable = conditions.find(({ reason }) => reason === 'Unschedulable');
+  if (unschedulable) {
+    const nodeIsComing = events.some(({ reason }) => reason === 'TriggeredScaleUp' || reason === 'Nominated');
+    return nodeIsComing ? undefined : { reason: `no node fits: ${unschedulable.message}`, patienceMs: 90 * SECOND };
+  }
+  // Volumes are mounted before the sandbox is made, so earlier complaints about them are settled.
+  if (conditions.some(({ type, status }) => type === 'PodReadyToStartContainers' && status === 'True'))
+    return undefined;
+  // A broker waits for the engine's ConfigMap by design.
+  const unexpected = events.filter(({ message }) => !message?.includes(`"${engineName(cluster)}"`));
+  const missing = unexpected.filter(({ message }) => message?.includes('not found'));
+  return (
+    eventFault(missing, 'FailedMount', 60 * SECOND) ??
+    // A disk takes up to six minutes to leave a dead node.
+    eventFault(unexpected, 'FailedAttachVolume', 480 * SECOND) ??
+    eventFault(unexpected, 'FailedMount', 480 * SECOND) ??
+    eventFault(unexpected, 'FailedCreatePodSandBox', 120 * SECOND)
+  );
+}
+
+function containerFault({ name, state = {}, lastState, restartCount }: ContainerStatus): Cause | undefined {
+  const { reason = '', message } = state.waiting ?? {};
+  if (HOPELESS_WAITS.test(reason))
+    return { reason: [reason, message].filter(Boolean).join(': '), patienceMs: 30 * SECOND };
+  const end = reason === 'CrashLoopBackOff' ? lastState?.terminated : state.terminated;
+  if (!end || end.exitCode === 0 || restartCount < 2) return undefined;
+  return { reason: `it keeps exiting with code ${end.exitCode} (${end.reason})`, container: name, patienceMs: 0 };
+}

@@ -1,0 +1,20 @@
+import { Pod } from '../../kubernetes/objects';
+import { Workload } from '../../model/desired-state';
+import { Annotation } from '../../model/names';
+import { Observed } from '../observed';
+
+/** Why a pod needs a restart to match its StatefulSet, if it does. */
+export function restartReason(workload: Workload, pod: Pod, { statefulSets }: Observed): string | undefined {
+  const { annotations = {}, labels = {} } = pod.metadata;
+  if (annotations[Annotation.template] !== workload.templateHash) {
+    const image = pod.spec.containers[0]?.image ?? '';
+    // An admission webhook may put a registry in front of the name.
+    if (!image.endsWith(workload.image)) return `image ${image} → ${workload.image}`;
+    return annotations[Annotation.config] === workload.configHash ? 'pod settings changed' : 'config changed';
+  }
+  // Kustomize patches and `kubectl rollout restart` change the template after synthesis.
+  const set = statefulSets.get(workload.name);
+  const current =
+    set?.status?.observedGeneration === set?.metadata.generation ? set?.status?.updateRevision : undefined;
+  return current && labels['controller-revision-hash'] !== current ? 'its StatefulSet was edited' : undefined;
+}

@@ -1,0 +1,30 @@
+/** The in-cluster host. It is bundled into one file, which runs on a stock Node image. */
+import { createServer } from 'node:http';
+import { inClusterAccess } from '../kubernetes/in-cluster';
+import { Port } from '../model/names';
+import { ClusterClient } from '../reconcile/cluster-client';
+import { Reconciler } from './reconciler';
+
+function required(name: string): string {
+  const value = process.env[name];
+  if (!value) throw new Error(`${name} is not set; run the reconciler from its synthesized Deployment`);
+  return value;
+}
+
+const stop = new AbortController();
+// Process 1 gets no default signal handlers.
+for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => stop.abort());
+
+const reconciler = new Reconciler(new ClusterClient(inClusterAccess(process.env), required('ROCKETMQ_NAMESPACE')), {
+  cluster: required('ROCKETMQ_CLUSTER'),
+  hash: required('DESIRED_HASH'),
+  holder: `reconciler ${required('POD_NAME')}`,
+  log: (line) => console.log(`${new Date().toISOString()} ${line}`),
+  signal: stop.signal,
+});
+
+createServer((_request, response) => {
+  response.writeHead(reconciler.converged ? 200 : 503).end(reconciler.converged ? 'converged\n' : 'see the log\n');
+}).listen(Port.reconciler);
+
+void reconciler.run().then(() => process.exit(0));

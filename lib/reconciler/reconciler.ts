@@ -1,0 +1,82 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { DesiredState } from '../model/desired-state';
+import { indexName } from '../model/names';
+import { IncompleteStateError } from '../model/read-desired';
+import { messageOf } from '../model/text';
+import { ClusterClient } from '../reconcile/cluster-client';
+import { converge, Snapshot } from '../reconcile/converge';
+import { hashOfIndex, readLiveDesired } from '../reconcile/observe/live-desired';
+import { Plan } from '../reconcile/plan/plan';
+import { Log } from '../reconcile/progress';
+
+const REST_MS = 10_000;
+const RETRY_MS = 3000;
+
+export interface ReconcilerSettings {
+  readonly cluster: string;
+  /** The one version of the desired state that this pod serves. */
+  readonly hash: string;
+  readonly holder: string;
+  readonly log: Log;
+  readonly signal: AbortSignal;
+}
+
+const isSettled = ({ steps, pending, refusals }: Plan): boolean =>
+  steps.length + refusals.length === 0 && pending.every(({ held }) => held);
+
+/** Converges one cluster again and again, which also repairs drift. */
+export class Reconciler {
+  converged = false;
+  private desired?: DesiredState;
+  private lastRound = new Set<string>();
+
+  constructor(
+    private readonly client: ClusterClient,
+    private readonly settings: ReconcilerSettings,
+  ) {}
+
+  async run(): Promise<void> {
+    const { signal } = this.settings;
+    while (!signal.aborted) {
+      const pause = await this.round();
+      await sleep(pause, undefined, { signal }).catch(() => undefined);
+    }
+    this.client.close();
+  }
+
+  /** Returns the time until the next round. */
+  async round(): Promise<number> {
+    const { holder, signal } = this.settings;
+    const said = new Set<string>();
+    // A round that is like the one before it stays out of the log.
+    const log = (line: string): void => {
+      if (!this.lastRound.has(line) || line.startsWith('done')) this.settings.log(line);
+      if (!line.startsWith('still')) said.add(line);
+    };
+    try {
+      const onRound = ({ plan }: Snapshot): void => {
+        this.converged = isSettled(plan);
+        if (plan.steps.length > 0) this.lastRound.delete('converged');
+      };
+      await converge(this.client, await this.load(), { holder, log, onRound, signal, timeoutMs: Infinity });
+      log(this.converged ? 'converged' : 'not converged: changes are pending');
+      return REST_MS;
+    } catch (error) {
+      this.converged = false;
+      if (signal.aborted) return 0;
+      const incomplete = error instanceof IncompleteStateError;
+      log(`${incomplete ? 'waiting' : 'error'}: ${messageOf(error)}`);
+      return incomplete ? RETRY_MS : REST_MS;
+    } finally {
+      this.lastRound = said;
+    }
+  }
+
+  private async load(): Promise<DesiredState> {
+    const { cluster, hash } = this.settings;
+    const { api } = this.client;
+    if (this.desired && hashOfIndex(await api.get('ConfigMap', indexName(cluster))) === hash) return this.desired;
+    this.desired = undefined;
+    return (this.desired = await readLiveDesired(api, cluster, hash));
+  }
+}

@@ -1,0 +1,23 @@
+import { Size } from 'cdk8s';
+import { Cpu } from 'cdk8s-plus-27';
+import { RocketMQCluster } from 'cdk8s-rocketmq';
+import { Construct } from 'constructs';
+import { ExampleChart, ExampleProps } from './example-chart';
+
+/** Three name servers, two masters and two replicas, in static mode. It fits on one small node. */
+export class ReferenceChart extends ExampleChart {
+  constructor(scope: Construct, id: string, props: ExampleProps = {}) {
+    super(scope, id, props);
+    new RocketMQCluster(this, 'reference', {
+      nameService: { size: 3, resources: { cpu: { request: Cpu.millis(20) }, memory: { limit: Size.mebibytes(768) } } },
+      brokers: {
+        size: 2,
+        replicaPerGroup: 1,
+        clusterMode: 'STATIC',
+        resources: { cpu: { request: Cpu.millis(100) }, memory: { limit: Size.mebibytes(1536) } },
+        storage: { size: Size.gibibytes(20) },
+      },
+      reconciler: props.reconciler,
+    });
+  }
+}

@@ -1,0 +1,59 @@
+import { spawn } from 'node:child_process';
+import { join, resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+export const ROOT = resolve(__dirname, '../../..');
+export const ON_LAB = !process.env.E2E_KUBECONFIG;
+
+export interface RunOptions {
+  input?: string;
+  cwd?: string;
+  env?: Record<string, string>;
+  /** Gives back a failure's result, and does not throw. */
+  mayFail?: boolean;
+}
+
+export interface Result {
+  code: number;
+  stdout: string;
+  /** Both streams, in the order in which they came. */
+  output: string;
+}
+
+/** Starts a command as from a laptop, with the test cluster as its only context. */
+export function launch(command: string[], { input, cwd = ROOT, env = {}, mayFail }: RunOptions = {}) {
+  const settings = Object.entries(env).map(([name, value]) => `${name}=${value}`);
+  const prefix = ON_LAB
+    ? [join(ROOT, 'test/lab/lab'), 'run', 'env']
+    : ['env', `KUBECONFIG=${resolve(process.env.E2E_KUBECONFIG!)}`];
+  const [program, ...args] = [...prefix, ...settings, ...command];
+  const child = spawn(program, args, { cwd });
+  const result = { code: -1, stdout: '', output: '' };
+  child.stdout.setEncoding('utf8').on('data', (text) => ((result.stdout += text), (result.output += text)));
+  child.stderr.setEncoding('utf8').on('data', (text) => (result.output += text));
+  child.stdin.on('error', () => undefined).end(input);
+  const done = new Promise<Result>((succeed, fail) => {
+    child.on('error', fail).on('close', (code) => {
+      result.code = code ?? -1;
+      if (code === 0 || mayFail) succeed(result);
+      else fail(new Error(`${command.join(' ')} exited with ${code}:\n${result.output.slice(-6000)}`));
+    });
+  });
+  return { child, result, done };
+}
+
+export const run = (command: string[], options?: RunOptions) => launch(command, options).done;
+
+/** Retries `check` until it stops throwing. */
+export async function eventually<T>(what: string, seconds: number, check: () => Promise<T> | T): Promise<T> {
+  const deadline = Date.now() + 1000 * seconds;
+  for (;;) {
+    try {
+      return await check();
+    } catch (error) {
+      if (Date.now() > deadline)
+        throw new Error(`waited ${seconds} s for ${what}: ${(error as Error).message}`, { cause: error });
+      await sleep(1000);
+    }
+  }
+}

@@ -1,0 +1,133 @@
+import { App, Chart, Yaml } from 'cdk8s';
+import { randomBytes } from 'node:crypto';
+import { appendFileSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { eventually, ROOT, run, RunOptions } from './shell';
+import { Tools } from './tools';
+
+export const MINUTES = 60_000;
+
+/** One test's namespace, and its directory for manifests and logs. */
+export class Site {
+  readonly namespace: string;
+  readonly dir: string;
+  readonly manifests: string;
+  readonly tools = new Tools(this);
+  private readonly started = Date.now();
+
+  constructor(name: string) {
+    this.namespace = `${name}-${randomBytes(2).toString('hex')}`;
+    this.dir = join(ROOT, 'test/e2e/output', this.namespace);
+    this.manifests = join(this.dir, 'manifests.yaml');
+    mkdirSync(this.dir, { recursive: true });
+  }
+
+  async create(level = 'restricted') {
+    const labels = { 'pod-security.kubernetes.io/enforce': level };
+    await this.applyObjects([{ apiVersion: 'v1', kind: 'Namespace', metadata: { name: this.namespace, labels } }]);
+    await eventually('the default account', 60, () => this.kubectl('get', 'serviceaccount', 'default'));
+  }
+
+  /** Records what was measured, in test/e2e/output/figures.log. */
+  note(what: string, value: unknown = '') {
+    const line = `${this.namespace} +${Math.round((Date.now() - this.started) / 1000)}s ${what} ${JSON.stringify(value)}\n`;
+    appendFileSync(join(this.dir, '../figures.log'), line);
+  }
+
+  async kubectl(...args: string[]) {
+    return (await run(['kubectl', '-n', this.namespace, ...args])).stdout;
+  }
+
+  async get(kind: string, ...args: string[]) {
+    return JSON.parse(await this.kubectl('get', kind, ...args, '-o', 'json'));
+  }
+
+  async applyObjects(objects: object[]) {
+    await run(['kubectl', '-n', this.namespace, 'apply', '-f', '-'], { input: Yaml.stringify(...objects) });
+  }
+
+  /** Writes the chart that `define` fills to the site's manifest file. */
+  synth(define: (chart: Chart) => unknown) {
+    const chart = new Chart(new App(), 'mq', { namespace: this.namespace });
+    define(chart);
+    const objects = chart.toJson();
+    writeFileSync(this.manifests, Yaml.stringify(...objects));
+    return objects;
+  }
+
+  /** What a GitOps user does. */
+  async deploy(cluster: string, define: (chart: Chart) => unknown) {
+    await this.applyObjects(this.synth(define));
+    await this.rollout(cluster);
+  }
+
+  async rollout(cluster: string, minutes = 12) {
+    await this.kubectl('rollout', 'status', `deployment/${cluster}-reconciler`, `--timeout=${minutes}m`);
+  }
+
+  reconcilerLog(cluster: string) {
+    return this.kubectl('logs', `deployment/${cluster}-reconciler`);
+  }
+
+  cliCommand(command: string, ...args: string[]) {
+    return ['node', join(ROOT, 'build/lib/cli/main.js'), command, this.manifests, ...args];
+  }
+
+  cli(command: string, args: string[] = [], options: RunOptions = { mayFail: true }) {
+    return run(this.cliCommand(command, ...args), options);
+  }
+
+  /** Each pod of a role, as its uid and restart count: equal twice only if nothing restarted between. */
+  async incarnations(role: string): Promise<Record<string, string>> {
+    const { items } = await this.get('pods', '-l', `cdk8s-rocketmq/role=${role}`);
+    return Object.fromEntries(
+      items.map(({ metadata, status }) => [
+        metadata.name,
+        `${metadata.uid} ${status.containerStatuses?.[0].restartCount}`,
+      ]),
+    );
+  }
+
+  nameServer(cluster: string, ordinal = 0) {
+    return `${cluster}-namesrv-${ordinal}.${cluster}-namesrv.${this.namespace}.svc.cluster.local:9876`;
+  }
+
+  /** The address of a broker's pod, such as `mq-0-master-0` or `mq-0-1-0`. */
+  broker(pod: string) {
+    return `${pod}.${pod.replace(/-(master|replica-\d+|\d+)-0$/, '')}.${this.namespace}.svc.cluster.local:10911`;
+  }
+
+  async saveLogs() {
+    const save = async (file: string, ...args: string[]) =>
+      writeFileSync(
+        join(this.dir, file),
+        (await run(['kubectl', '-n', this.namespace, ...args], { mayFail: true })).output,
+      );
+    await save('objects.txt', 'get', 'all,pvc,configmap,lease', '-o', 'wide');
+    await save('events.txt', 'get', 'events', '--sort-by=.lastTimestamp');
+    await save('engine.yaml', 'get', 'configmap', '-l', 'cdk8s-rocketmq/role=engine', '-o', 'yaml');
+    for (const { metadata } of (await this.get('pods')).items)
+      await save(`${metadata.name}.log`, 'logs', metadata.name);
+  }
+
+  async remove() {
+    this.tools.stop();
+    await run(['kubectl', 'delete', 'namespace', this.namespace, '--ignore-not-found', '--timeout=5m']);
+  }
+}
+
+/** Runs `work` in a namespace of its own, which always goes afterwards. Logs are kept if it fails. */
+export async function withSite(name: string, work: (site: Site) => Promise<void>) {
+  const site = new Site(name);
+  try {
+    await work(site);
+    site.note('passed');
+    rmSync(site.dir, { recursive: true, force: true });
+  } catch (error) {
+    site.note('failed', (error as Error).message.slice(0, 3000));
+    await site.saveLogs().catch(() => undefined);
+    throw error;
+  } finally {
+    await site.remove();
+  }
+}

@@ -1,0 +1,33 @@
+import { Size } from 'cdk8s';
+import { Cpu } from 'cdk8s-plus-27';
+import { RocketMQCluster, RocketMQClusterProps } from 'cdk8s-rocketmq';
+import { Construct } from 'constructs';
+import { ON_LAB } from './shell';
+
+export const RECONCILER_IMAGE = ON_LAB ? 'node:lab' : (process.env.RECONCILER_IMAGE ?? 'node:22-slim');
+
+const sized = (mebibytes: number) => ({
+  resources: { cpu: { request: Cpu.millis(10) }, memory: { limit: Size.mebibytes(mebibytes) } },
+  jvm: { flags: ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC'] },
+});
+
+/** A static cluster of one name server and one lone broker, unless `props` say more, sized to start quickly on two cores. */
+export function small(scope: Construct, name: string, props: RocketMQClusterProps = {}) {
+  const { clusterMode = 'STATIC', config } = props.brokers ?? {};
+  return new RocketMQCluster(scope, name, {
+    deletionProtection: false,
+    reconciler: { image: RECONCILER_IMAGE },
+    ...props,
+    nameService: props.nameServers ? undefined : { size: 1, ...sized(768), ...props.nameService },
+    controllers: clusterMode === 'CONTROLLER' ? { ...sized(768), ...props.controllers } : undefined,
+    brokers: {
+      size: 1,
+      replicaPerGroup: 0,
+      clusterMode,
+      ...sized(1536),
+      ...props.brokers,
+      // Without the optimizing compiler, the stock one-second flush costs a fifth of a core.
+      config: { timerFlushIntervalMs: 30_000, ...config },
+    },
+  });
+}
