@@ -10,7 +10,7 @@ export class DevChart extends ExampleChart {
     super(scope, id, props);
     new RocketMQCluster(this, 'dev', {
       deletionProtection: false,
-      nameService: { size: 1, resources: { cpu: { request: Cpu.millis(10) }, memory: { limit: Size.mebibytes(512) } } },
+      nameService: { size: 1, resources: { cpu: { request: Cpu.millis(50) }, memory: { limit: Size.mebibytes(512) } } },
       brokers: {
         size: 1,
         replicaPerGroup: 0,

@@ -34,6 +34,8 @@ export interface BrokerOptions extends ServerProps {
   readonly config?: BrokerConfig;
   /** The group whose topics a new group copies, by name. @default the first group that is open */
   readonly copyFrom?: string;
+  /** Lets an older RocketMQ open a store that a newer one has written. @default false */
+  readonly allowDowngrade?: boolean;
 }
 
 export interface BrokerGroupProps extends BrokerOptions, PlacementProps, ClusterSettings {
@@ -106,6 +108,7 @@ export class BrokerGroup extends Construct {
           BROKER_MODE: mode,
           BROKER_LAYOUT: layout,
           BROKER_VERSION: version,
+          ALLOW_DOWNGRADE: props.allowDowngrade ? 'true' : undefined,
           BROKER_ID: mode === 'STATIC' ? String(member) : undefined,
           BROKER_ROLE: mode === 'STATIC' ? staticRole : undefined,
           BROKER_HOST: props.hostNetwork ? undefined : `${podName(setName)}.${serviceHost(name, placement)}`,

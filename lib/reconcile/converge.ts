@@ -102,13 +102,13 @@ class Run {
     if (plan.steps.length === 0) return snapshot;
 
     const acting = rival.length === 0 ? plan.tasks : [];
-    this.attempts.update(
+    const fresh = this.attempts.update(
       acting.map(({ what }) => what),
       now,
     );
     const outcomes = acting.length > 0 ? await this.act(snapshot) : [];
     await this.checkFaults(snapshot, now);
-    return this.judge(outcomes, now);
+    return this.judge(outcomes, fresh, now);
   }
 
   private async act({ observed, plan }: Snapshot): Promise<Outcome[]> {
@@ -122,13 +122,13 @@ class Run {
   }
 
   /** The next look is the read-back: RocketMQ answers "ok" to some writes that it ignores. */
-  private judge(outcomes: readonly Outcome[], now: number): 'again' | 'wait' {
+  private judge(outcomes: readonly Outcome[], fresh: ReadonlySet<string>, now: number): 'again' | 'wait' {
     let advanced = false;
     for (const { task, error } of outcomes) {
       const age = this.attempts.age(task.what, now);
       if (age >= PATIENCE_MS)
         throw new Error(`could not ${task.what}: ${error ?? 'it is accepted, and has no effect'}`);
-      if (age > 0) continue;
+      if (!fresh.has(task.what)) continue;
       this.options.log(error === undefined ? `done: ${task.what}` : `will try again: ${task.what}: ${error}`);
       advanced ||= error === undefined;
     }
@@ -147,10 +147,10 @@ class Run {
   private rideOut(error: unknown): 'wait' {
     if (!(error instanceof KubeError && error.transient)) throw error;
     const now = this.clock.now();
-    this.outage.update(['api'], now);
+    const fresh = this.outage.update(['api'], now);
     // A cluster that has never answered is more likely a wrong address than a passing outage.
     if (this.left.length === 0 || this.outage.age('api', now) >= PATIENCE_MS) throw error;
-    if (this.outage.age('api', now) === 0) this.options.log(`will try again: ${error.message}`);
+    if (fresh.size > 0) this.options.log(`will try again: ${error.message}`);
     return 'wait';
   }
 }

@@ -27,10 +27,11 @@ mark_store() {
 # A broker resolves its own name once. If that fails, it runs and refuses every send.
 await_address() {
   local ip=$HOST deadline=$((SECONDS + 120))
-  until [[ -z ${BROKER_HOST:-} ]] || read -r ip _ < <(getent hosts "$HOST"); do
+  until [[ -z ${BROKER_HOST:-} ]] || ip=$(getent hosts "$HOST"); do
     ((SECONDS < deadline)) || die "$HOST does not resolve; set clusterDomain to this cluster's DNS suffix"
     sleep 1
   done
+  ip=${ip%% *}
   [[ -n $ip && $ip != 127.* && $ip != ::1 ]] || die "$HOST is '$ip', which no client could reach; check the pod's DNS"
 }
 
@@ -61,16 +62,17 @@ start() {
 
 # Ready means that a name server lists it. A broker registers only once it has its role.
 ready() {
-  local server servers
-  IFS=';' read -ra servers < <(property namesrvAddr "$CONF")
-  for server in "${servers[@]}"; do
-    if answers "$server" 106 "\"$HOST:10911\""; then
+  local servers i first=$RANDOM
+  IFS=';' read -ra servers <<<"$(property namesrvAddr "$CONF")"
+  # The probe has time for four that are down, so each run starts at another.
+  for ((i = 0; i < ${#servers[@]} && i < 4; i++)); do
+    if answers "${servers[(first + i) % ${#servers[@]}]}" 106 "\"$HOST:10911\""; then
       # A full disk must not take a broker away from its consumers.
       mark_store || true
       return
     fi
   done
-  echo "no name server lists $HOST:10911 (asked ${servers[*]})"
+  echo "no name server lists $HOST:10911"
   return 1
 }
 

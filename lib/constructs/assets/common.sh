@@ -17,22 +17,25 @@ prepare_store() {
 
 # The last value of key $1 in the properties file $2.
 property() {
-  sed -n "s/^$1=//p" "$2" | tail -n 1
+  local key value found=
+  while IFS== read -r key value; do [[ $key != "$1" ]] || found=$value; done <"$2"
+  echo "$found"
 }
 
-# Prints the reply of server $1 (host:port) to remoting request $2.
+# Sends remoting request $2 to server $1 (host:port), and reads the reply until it finds the text $3.
+# It starts no process: Java is process 1, and would never reap one that a time-out left behind.
 ask() {
-  local host=${1%:*} header="{\"code\":$2,\"flag\":0,\"language\":\"OTHER\",\"opaque\":1,\"version\":475}" a b c d
+  local host=${1%:*} header="{\"code\":$2,\"flag\":0,\"language\":\"OTHER\",\"opaque\":1,\"version\":475}" sizes part
   exec 3<>"/dev/tcp/${host//[][]/}/${1##*:}"
-  printf "\\0\\0\\0\\$(printf %o $((${#header} + 4)))\\0\\0\\0\\$(printf %o ${#header})%s" "$header" >&3
-  read -r a b c d < <(head -c 4 <&3 | od -An -tu1)
-  head -c $((a << 24 | b << 16 | c << 8 | d)) <&3
+  printf -v sizes '\\0\\0\\0\\%o' $((${#header} + 4)) ${#header}
+  printf "$sizes%s" "$header" >&3
+  while read -r -d '}' part <&3; do [[ $part != *"$3"* ]] || return 0; done
+  return 1
 }
 
-# Whether the reply of server $1 to request $2 holds the text $3.
 answers() {
   export -f ask
-  [[ $(timeout 3 bash -ec 'ask "$@"' - "$1" "$2" 2>/dev/null | tr -d '\0') == *"$3"* ]]
+  timeout 2 bash -ec 'ask "$@"' - "$@" 2>/dev/null
 }
 
 # Replaces this shell with Java, so that SIGTERM reaches the server. $1 is the main class.

@@ -6,6 +6,8 @@
   </appender>
   <!-- These report every second, or on every probe. -->
   <logger name="RocketmqWaterMark" level="WARN"/>
+  <logger name="RocketmqNamesrvWaterMark" level="WARN"/>
+  <logger name="RocketmqPop" level="WARN"/>
   <logger name="RocketmqStats" level="WARN"/>
   <logger name="RocketmqRemoting" level="ERROR"/>
   <logger name="RocketmqTraffic" level="WARN"/>

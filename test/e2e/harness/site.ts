@@ -124,7 +124,7 @@ export async function withSite(name: string, work: (site: Site) => Promise<void>
     site.note('passed');
     rmSync(site.dir, { recursive: true, force: true });
   } catch (error) {
-    site.note('failed', (error as Error).message.slice(0, 3000));
+    site.note('failed', (error as Error).message.slice(-1500));
     await site.saveLogs().catch(() => undefined);
     throw error;
   } finally {

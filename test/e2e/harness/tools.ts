@@ -53,7 +53,10 @@ export class Tools {
 
   /** mqadmin exits with 0 whatever happens, so a stack trace is what counts as failure. */
   async mqadmin(...args: string[]) {
-    const output = await this.java(['org.apache.rocketmq.tools.command.MQAdminStartup', ...args]);
+    const call = () => this.java(['org.apache.rocketmq.tools.command.MQAdminStartup', ...args]);
+    let output = await call();
+    // On two busy cores its own start-up can use up its five seconds.
+    for (let retry = 0; retry < 2 && output.includes('RemotingTimeoutException'); retry++) output = await call();
     if (/Exception|^usage:/m.test(output)) throw new Error(`mqadmin ${args.join(' ')}:\n${output.slice(0, 3000)}`);
     return output;
   }
@@ -132,7 +135,7 @@ const POD = {
         name: 'tools',
         image: 'apache/rocketmq:5.5.0',
         command: ['sleep', 'infinity'],
-        resources: { requests: { cpu: '50m' } },
+        resources: { requests: { cpu: '20m' } },
         securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ['ALL'] } },
         volumeMounts: [
           { name: 'tmp', mountPath: '/tmp' },

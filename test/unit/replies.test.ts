@@ -1,0 +1,66 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Duplex } from 'node:stream';
+import { brokerKeys } from '../../lib/constructs/broker-keys';
+import { isSystemGroup, isSystemTopic } from '../../lib/model/system-entries';
+import { Connection } from '../../lib/remoting/connection';
+import { exercise, Servers } from '../replies/exercise';
+import { find, parseProperties, synth } from './support/charts';
+import { FakeBroker, Store } from './support/fake-broker';
+
+function replay(version: string) {
+  const recording: Record<string, string[]> = JSON.parse(readFileSync(join(__dirname, `../replies/${version}.json`), 'utf8'));
+  const server = (replies: string[]) =>
+    new Duplex({
+      read: () => undefined,
+      write(_request, _encoding, done) {
+        this.push(Buffer.from(replies.shift()!, 'latin1'));
+        done();
+      },
+    });
+  return exercise(Object.fromEntries(Object.entries(recording).map(([role, replies]) => [role, new Connection(role, () => server(replies))])) as Servers);
+}
+
+describe.each(['5.5.0', '5.3.3'])('replies recorded from RocketMQ %s', (version) => {
+  let seen: Awaited<ReturnType<typeof exercise>>;
+  beforeAll(async () => void (seen = await replay(version)));
+
+  test('the name server, the controller and the master agree on the group', () => {
+    const master = `${seen.config.get('brokerIP1')}:10911`;
+    expect(seen.registrations).toContainEqual({ cluster: 'mq', group: 'mq-0', brokerId: 0, address: master });
+    expect(seen.registrations).toHaveLength(2);
+    expect(seen.isLeader).toBe(true);
+    expect([...seen.syncStateSets.keys()]).toEqual(['mq-0']);
+    expect(seen.syncStateSets.get('mq-0')).toMatchObject({ masterAddress: master, inSyncReplicas: [{}, {}], notInSyncReplicas: [] });
+    expect(seen.replicasInSync).toBe(1);
+    expect(seen.runtime).toMatchObject({ version, commitLogMaxOffset: 0n });
+  });
+
+  test('what was written reads back, a 64-bit offset included', () => {
+    expect(seen.topics.get('later')).toMatchObject({ readQueueNums: 2, attributes: { 'message.type': 'DELAY' } });
+    expect(seen.groups.get('billing')).toMatchObject({ retryMaxTimes: 7 });
+    expect(seen.offsets).toContainEqual({ topic: 'later', group: 'billing', queue: 1, offset: 1152921504606846977n });
+    expect(seen.config.get('fileReservedTime')).toBe('5');
+    expect(seen.refusal).toMatchObject({ code: 17, server: 'master' });
+  });
+
+  test('all else on a new broker is a system entry', () => {
+    expect([...seen.topics.keys()].filter((name) => !isSystemTopic(name, 'mq', new Set(['mq-0'])))).toEqual(['later']);
+    expect([...seen.groups.keys()].filter((name) => !isSystemGroup(name))).toEqual(['billing']);
+  });
+
+  test('every live setting is known, and reads back as it was written', () => {
+    const live = parseProperties(find(synth({ brokers: { config: { fileReservedTime: 5 } } }), 'ConfigMap', 'mq-0').data['live.conf']);
+    expect(Object.fromEntries(seen.config)).toMatchObject(live);
+    expect([...brokerKeys().keys()]).toEqual(expect.arrayContaining(Object.keys(live)));
+  });
+
+  test('the fake broker answers in the same shapes', async () => {
+    const fake = new FakeBroker('pod', 'mq-0', version, new Map(), new Store(), () => undefined);
+    await fake.createTopics([seen.topics.get('later')]);
+    await fake.setOffsets(seen.offsets);
+    expect((await fake.topics()).topics.get('later')).toEqual(seen.topics.get('later'));
+    expect(await fake.offsets()).toEqual(seen.offsets);
+    expect(Object.keys(await fake.runtimeInfo())).toEqual(Object.keys(seen.runtime));
+  });
+});

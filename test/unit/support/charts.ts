@@ -1,0 +1,34 @@
+import { App, Chart } from 'cdk8s';
+import { RocketMQCluster, RocketMQClusterProps } from '../../../lib';
+
+export const newChart = (namespace = 'ns') => new Chart(new App(), 'chart', { namespace });
+
+/** The objects of one cluster named `mq`. `more` can add to it. */
+export function synth(props: RocketMQClusterProps = {}, more?: (mq: RocketMQCluster) => unknown) {
+  const chart = newChart();
+  const mq = new RocketMQCluster(chart, 'mq', props);
+  more?.(mq);
+  return chart.toJson();
+}
+
+export function find(objects, kind: string, name: string) {
+  const object = objects.find((candidate) => candidate.kind === kind && candidate.metadata.name === name);
+  if (!object) throw new Error(`no ${kind}/${name}`);
+  return object;
+}
+
+export const podSpecOf = (objects, name: string) => find(objects, 'StatefulSet', name).spec.template.spec;
+
+export const parseProperties = (text: string): Record<string, string> =>
+  Object.fromEntries([...text.matchAll(/^([^=\n]+)=(.*)$/gm)].map(([, key, value]) => [key, value]));
+
+/** Collects warnings, and keeps them out of the test's output. */
+export function captureWarnings() {
+  const warnings: string[] = [];
+  beforeEach(() => {
+    warnings.length = 0;
+    jest.spyOn(console, 'warn').mockImplementation((line) => void warnings.push(line));
+  });
+  afterEach(() => jest.restoreAllMocks());
+  return warnings;
+}

@@ -1,0 +1,83 @@
+import { KubeError } from '../../../lib/kubernetes/http';
+
+function matches(labels: Record<string, string> = {}, selector = '') {
+  return [...selector.matchAll(/([\w./-]+)(?: in \(([^)]*)\)|=([^,]*))/g)].every(([, key, many, one]) =>
+    (many?.split(',') ?? [one]).includes(labels[key]),
+  );
+}
+
+/** One namespace of an API server: versions, uids and conflicts, with no controllers. Objects are never changed in place. */
+export class FakeApi {
+  readonly namespace = 'ns';
+  time = Date.parse('2030-01-01T00:00:00Z');
+  readonly objects = new Map();
+  /** Called before each write by the engine. It may throw. */
+  onWrite: (what: string) => void = () => undefined;
+  private serial = 0;
+
+  now() {
+    return this.time;
+  }
+
+  peek(kind: string, name: string) {
+    return this.objects.get(`${kind}/${name}`);
+  }
+
+  all(kind: string) {
+    return [...this.objects.values()].filter((object) => object.kind === kind);
+  }
+
+  put(object) {
+    const old = this.peek(object.kind, object.metadata.name);
+    const resourceVersion = String(++this.serial);
+    const metadata = {
+      creationTimestamp: new Date(this.time).toISOString(),
+      ...old?.metadata,
+      ...object.metadata,
+      namespace: this.namespace,
+      uid: old?.metadata.uid ?? `uid-${resourceVersion}`,
+      resourceVersion,
+    };
+    const stored = { ...object, metadata };
+    this.objects.set(`${object.kind}/${metadata.name}`, stored);
+    return stored;
+  }
+
+  drop(kind: string, name: string) {
+    this.objects.delete(`${kind}/${name}`);
+  }
+
+  async get(kind: string, name: string) {
+    return this.peek(kind, name);
+  }
+
+  async list(kind: string, { labelSelector }: { labelSelector?: string }) {
+    return this.all(kind).filter(({ metadata }) => matches(metadata.labels, labelSelector));
+  }
+
+  listMetadata(kind: string, selection: { labelSelector?: string }) {
+    return this.list(kind, selection);
+  }
+
+  async save(object) {
+    const { kind, metadata } = object;
+    if (kind !== 'Lease') this.onWrite(`save ${kind}/${metadata.name}`);
+    if (this.peek(kind, metadata.name)?.metadata.resourceVersion !== metadata.resourceVersion) throw new KubeError('conflict', 409);
+    return this.put(object);
+  }
+
+  async patch(kind: string, name: string, { metadata }) {
+    this.onWrite(`patch ${kind}/${name}`);
+    const old = this.peek(kind, name);
+    this.put({ ...old, metadata: { ...old.metadata, ...metadata } });
+  }
+
+  async delete(kind: string, name: string, uid: string) {
+    this.onWrite(`delete ${kind}/${name}`);
+    if (this.peek(kind, name)?.metadata.uid === uid) this.drop(kind, name);
+  }
+
+  async logs(pod: string) {
+    return `the last words of ${pod}\n`;
+  }
+}

@@ -1,0 +1,156 @@
+import { RocketMQCluster, RocketMQClusterProps } from '../../../lib';
+import { Annotation, Label } from '../../../lib/model/names';
+import { clustersIn } from '../../../lib/model/read-desired';
+import { ClusterClient } from '../../../lib/reconcile/cluster-client';
+import { converge, ConvergeOptions, inspect } from '../../../lib/reconcile/converge';
+import { renderPlan } from '../../../lib/reconcile/render';
+import { parseProperties, synth } from './charts';
+import { FakeApi } from './fake-api';
+import { FakeBroker, Store } from './fake-broker';
+
+const roleOf = (pod) => pod.metadata.labels[Label.role];
+const RUNNING = { phase: 'Running', conditions: [{ type: 'Ready', status: 'True' }], containerStatuses: [{ name: 'server', restartCount: 0, state: { running: {} } }] };
+
+/** Kubernetes and RocketMQ in memory, with a clock of their own, behind the interface of `ClusterClient`. */
+export class FakeCluster {
+  readonly api = new FakeApi();
+  readonly brokers = new Map<string, FakeBroker>();
+  readonly stores = new Map<string, Store>();
+  readonly writes: string[] = [];
+  readonly log: string[] = [];
+  /** The status that a pod gets in place of running, if any. */
+  failure: (pod) => object | undefined = () => undefined;
+  /** Called after each write by the engine. */
+  afterWrite: (what: string) => void = () => undefined;
+  desired;
+  private addresses = 0;
+
+  constructor() {
+    this.api.onWrite = (what) => this.record(what);
+  }
+
+  /** Sets the desired state, and returns its objects without applying them. */
+  declare(props: RocketMQClusterProps, more?: (mq: RocketMQCluster) => unknown) {
+    const objects = synth({ reconciler: props.nameService?.addressing === 'podIp' ? {} : false, ...props }, more);
+    [this.desired] = clustersIn(objects);
+    return objects;
+  }
+
+  apply(objects) {
+    for (const object of objects) {
+      const revision = object.spec?.template?.metadata.annotations[Annotation.template];
+      this.api.put(revision ? { ...object, status: { updateRevision: revision } } : object);
+    }
+  }
+
+  deploy(props: RocketMQClusterProps, more?: (mq: RocketMQCluster) => unknown) {
+    this.apply(this.declare(props, more));
+    return this.converge();
+  }
+
+  converge(options: Partial<ConvergeOptions> = {}) {
+    const clock = { now: () => this.api.time, sleep: async (ms: number) => this.tick(ms) };
+    const log = (line: string) => void this.log.push(line);
+    return converge(this.client, this.desired, { holder: 'test', timeoutMs: 900_000, log, clock, ...options });
+  }
+
+  async plan() {
+    return renderPlan((await inspect(this.client, this.desired)).plan);
+  }
+
+  get client() {
+    return this as unknown as ClusterClient;
+  }
+
+  broker({ metadata }) {
+    return this.brokers.get(metadata.name);
+  }
+
+  nameServer({ metadata, status }) {
+    const knows = (broker: FakeBroker) =>
+      broker.settings.get('namesrvAddr')!.split(';').some((entry) => entry.startsWith(`${metadata.name}.`) || entry === `${status.podIP}:9876`);
+    const registrations = async () =>
+      [...this.brokers.values()].filter(knows).map(({ group, address, isMaster }) => ({ cluster: 'mq', group, address, brokerId: isMaster ? 0 : 1 }));
+    return { registrations };
+  }
+
+  controller({ metadata }) {
+    const setOf = (group: string) => ({
+      masterAddress: this.membersOf(group).find(({ isMaster }) => isMaster)?.address,
+      inSyncReplicas: this.membersOf(group).map(({ address }) => ({ brokerAddress: address })),
+      notInSyncReplicas: [],
+    });
+    return {
+      isLeader: async () => metadata.name.endsWith('-0'),
+      syncStateSets: async (groups: string[]) => new Map(groups.map((group) => [group, setOf(group)])),
+    };
+  }
+
+  keepOnly() {}
+
+  close() {}
+
+  membersOf(group: string) {
+    return [...this.brokers.values()].filter((broker) => broker.group === group);
+  }
+
+  killPod(name: string) {
+    this.api.drop('Pod', name);
+    this.brokers.delete(name);
+  }
+
+  /** Lets time pass, and does what the StatefulSet controller, the kubelet and RocketMQ's controllers would. */
+  tick(ms = 1000) {
+    this.api.time += ms;
+    for (const name of this.brokers.keys()) if (!this.api.peek('Pod', name)) this.brokers.delete(name);
+    for (const pod of this.api.all('Pod')) {
+      const set = this.api.peek('StatefulSet', pod.metadata.labels[Label.workload]);
+      if (Number(pod.metadata.name.split('-').at(-1)) >= (set?.spec.replicas ?? 0)) this.killPod(pod.metadata.name);
+      else if (pod.status.phase === 'Pending' && !pod.status.stuck) this.start(pod);
+    }
+    for (const { metadata, spec, status } of this.api.all('StatefulSet')) {
+      for (let ordinal = 0; ordinal < spec.replicas; ordinal++) {
+        const name = `${metadata.name}-${ordinal}`;
+        if (this.api.peek('Pod', name)) continue;
+        const labels = { ...spec.template.metadata.labels, 'controller-revision-hash': status.updateRevision };
+        this.api.put({ kind: 'Pod', metadata: { ...spec.template.metadata, name, labels }, spec: spec.template.spec, status: { phase: 'Pending' } });
+      }
+    }
+    for (const group of new Set([...this.brokers.values()].map((broker) => broker.group))) {
+      const members = this.membersOf(group);
+      const controlled = members[0].settings.get('enableControllerMode') === 'true';
+      if (controlled && !members.some(({ isMaster }) => isMaster)) members[0].settings.set('brokerId', '0');
+      for (const member of members) member.replicas = members.length - 1;
+    }
+  }
+
+  private record(what: string) {
+    this.writes.push(what);
+    this.afterWrite(what);
+  }
+
+  private start(pod) {
+    const failure = this.failure(pod);
+    if (failure) return void this.api.put({ ...pod, status: { phase: 'Pending', stuck: true, ...failure } });
+    if (roleOf(pod) === 'broker') {
+      const engine = this.api.peek('ConfigMap', 'mq-engine')?.data;
+      if (!engine) return;
+      const { name, labels } = pod.metadata;
+      const group = labels[Label.group];
+      const files = this.api.peek('ConfigMap', group).data;
+      const env = Object.fromEntries(pod.spec.containers[0].env.map((entry) => [entry.name, entry.value]));
+      const settings = {
+        ...parseProperties(files['server.conf'] + files['live.conf']),
+        brokerIP1: env.BROKER_HOST,
+        brokerId: env.BROKER_ID ?? '-1',
+        namesrvAddr: engine.namesrvAddr,
+        brokerPermission: engine[`${group}.permission`] ?? '4',
+      };
+      const store = this.stores.get(name) ?? new Store();
+      this.stores.set(name, store);
+      this.brokers.set(name, new FakeBroker(name, group, env.BROKER_VERSION, new Map(Object.entries(settings)), store, (what) => this.record(what)));
+    }
+    const n = ++this.addresses;
+    this.api.put({ ...pod, status: { ...RUNNING, podIP: `10.0.${n >> 8}.${n & 255}` } });
+  }
+}
