@@ -2,7 +2,7 @@ import * as kubernetes from '@pulumi/kubernetes';
 import * as pulumi from '@pulumi/pulumi';
 import type { Chart } from 'cdk8s';
 import { Manifest } from '../lib/model/manifest';
-import { clustersIn } from '../lib/model/read-desired';
+import { clustersIn, publicationsIn } from '../lib/model/read-desired';
 import { DEFAULT_TIMEOUT_SECONDS } from '../lib/reconcile/converge';
 import { forPulumi, isKept } from './manifests';
 import { prepare } from './prepare';
@@ -51,19 +51,34 @@ export class RocketMQDeployment extends pulumi.ComponentResource {
     const kubeconfig = source === undefined ? undefined : pulumi.secret(source);
     const context = args.context ?? config.get('context');
 
-    const objects = synthesize(args.chart);
-    const clusters = objects.apply((all) => {
-      const found = clustersIn(all);
-      return found.length > 0 ? found : this.fail('the chart has no RocketMQCluster or BrokerGroup; add one');
-    });
     // Were the kubeconfig's secrecy to spread to the manifests, no preview could show them.
     const settings = pulumi.unsecret(pulumi.output({ kubeconfig, context }));
-    const approved = pulumi.all([objects, clusters, settings]).apply(async ([all, desired, kube]) => {
-      await prepare(this, desired, kube);
-      return forPulumi(all, desired, args.reconciler ?? false);
+    const content = synthesize(args.chart).apply((objects) => {
+      const [clusters, published] = [clustersIn(objects), publicationsIn(objects)];
+      if (clusters.length + published.length === 0)
+        this.fail('the chart has no RocketMQCluster, BrokerGroup or ClusterReference; add one');
+      return { objects, clusters, published };
     });
+    // Not `pulumi.all`, which would make a promise of every field of every topic.
+    const approved = content.apply(({ objects, clusters, published }) =>
+      settings.apply(async (kube) => {
+        await prepare(this, clusters, kube);
+        return {
+          objs: forPulumi(objects, clusters, args.reconciler ?? false),
+          targets: clusters.map(({ namespace, cluster, hash, deletionProtection }) => ({
+            namespace,
+            cluster,
+            hash,
+            deletionProtection,
+          })),
+          publications: published.map(({ namespace, cluster, owner, hash }) => ({ namespace, cluster, owner, hash })),
+        };
+      }),
+    );
 
-    const unprotected = clusters.apply((all) => all.every(({ deletionProtection }) => !deletionProtection));
+    const unprotected = content.apply(({ clusters }) =>
+      clusters.every(({ deletionProtection }) => !deletionProtection),
+    );
     const provider = new kubernetes.Provider(
       name,
       {
@@ -81,22 +96,20 @@ export class RocketMQDeployment extends pulumi.ComponentResource {
     );
     const manifests = new kubernetes.yaml.v2.ConfigGroup(
       name,
-      { objs: approved },
+      { objs: approved.objs },
       { parent: this, provider, transforms: [retainKept] },
     );
-    const targets = pulumi
-      .all([clusters, approved])
-      .apply(([all]) =>
-        all.map(({ namespace, cluster, hash, deletionProtection }) => ({
-          namespace,
-          cluster,
-          hash,
-          deletionProtection,
-        })),
-      );
+    const { targets, publications } = approved;
     const steps = new ClusterSteps(
       name,
-      { targets, kubeconfig, context, timeoutSeconds, deleteUnreachable: args.deleteUnreachable ?? false },
+      {
+        targets,
+        publications,
+        kubeconfig,
+        context,
+        timeoutSeconds,
+        deleteUnreachable: args.deleteUnreachable ?? false,
+      },
       { parent: this, dependsOn: manifests },
     );
 
@@ -118,7 +131,7 @@ function synthesize(chart: pulumi.Input<Chart>): pulumi.Output<Manifest[]> {
   const toJson = (known: Chart): Manifest[] => known.toJson() as Manifest[];
   if (pulumi.Output.isInstance<Chart>(chart)) return chart.apply(toJson);
   // Not at once, so that constructs which the program adds further down are included.
-  return pulumi.output(Promise.resolve(chart as Chart | Promise<Chart>).then(toJson)) as pulumi.Output<Manifest[]>;
+  return pulumi.output(Promise.resolve(chart as Chart | Promise<Chart>).then(toJson));
 }
 
 function retainKept({ props, opts }: pulumi.ResourceTransformArgs): pulumi.ResourceTransformResult | undefined {

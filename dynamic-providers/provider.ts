@@ -6,8 +6,15 @@ import { KubeError } from '../lib/kubernetes/http';
 import { kubeconfigAccess } from '../lib/kubernetes/kubeconfig';
 import { clusterId, DesiredState } from '../lib/model/desired-state';
 import { indexName } from '../lib/model/names';
+import { publicationId, PublicationRef } from '../lib/model/publication';
 import { IncompleteStateError } from '../lib/model/read-desired';
 import { messageOf } from '../lib/model/text';
+import {
+  awaitPublication,
+  PublicationState,
+  publicationState,
+  renderPublicationState,
+} from '../lib/reconcile/await-publication';
 import { ClusterClient, withClient } from '../lib/reconcile/cluster-client';
 import { converge, inspect, Snapshot } from '../lib/reconcile/converge';
 import { holderName } from '../lib/reconcile/holder';
@@ -31,7 +38,11 @@ async function visit(
   });
 }
 
-async function eachTarget(inputs: Inputs, work: (target: ClusterInput) => Promise<ClusterOutput>): Promise<Outputs> {
+async function eachTarget(
+  inputs: Inputs,
+  work: (target: ClusterInput) => Promise<ClusterOutput>,
+  onPublication: (api: KubeApi, ref: PublicationRef) => Promise<PublicationState>,
+): Promise<Outputs> {
   const clusters: ClusterOutput[] = [];
   for (const target of inputs.targets) {
     try {
@@ -40,25 +51,42 @@ async function eachTarget(inputs: Inputs, work: (target: ClusterInput) => Promis
       throw plain(`${clusterId(target)}: ${messageOf(error)}`);
     }
   }
-  return { ...inputs, clusters };
+  const unapplied: string[] = [];
+  for (const ref of inputs.publications) {
+    try {
+      const current = await onPublication(new KubeApi(await kubeconfigAccess(inputs), ref.namespace), ref);
+      if (current.state !== 'applied') unapplied.push(`${publicationId(ref)}: ${renderPublicationState(current)}`);
+    } catch (error) {
+      throw plain(`${publicationId(ref)}: ${messageOf(error)}`);
+    }
+  }
+  return { ...inputs, clusters, unapplied };
 }
 
 function bringAbout(inputs: Inputs): Promise<Outputs> {
-  return eachTarget(inputs, (target) => {
-    const log = (line: string): void => console.log(`${clusterId(target)}: ${line}`);
-    const options = { holder: holderName('pulumi up'), timeoutMs: 1000 * inputs.timeoutSeconds, log };
-    return visit(inputs, target, (client, desired) => converge(client, desired, options));
-  });
+  const timeoutMs = 1000 * inputs.timeoutSeconds;
+  const logFor = (id: string) => (line: string) => console.log(`${id}: ${line}`);
+  return eachTarget(
+    inputs,
+    (target) => {
+      const options = { holder: holderName('pulumi up'), timeoutMs, log: logFor(clusterId(target)) };
+      return visit(inputs, target, (client, desired) => converge(client, desired, options));
+    },
+    (api, ref) => awaitPublication(api, ref, timeoutMs, logFor(publicationId(ref))),
+  );
 }
 
 /** A cluster whose manifests are missing or edited has drifted. One that cannot be reached is an error. */
 function look(state: Outputs): Promise<Outputs> {
-  return eachTarget(state, (target) =>
-    visit(state, target, inspect).catch((error: unknown) => {
-      if (!(error instanceof IncompleteStateError)) throw error;
-      const nothing = { nameServerAddresses: [], nameServerPodIps: [], brokers: [], pending: [] };
-      return { namespace: target.namespace, name: target.cluster, ...nothing, drift: [error.message] };
-    }),
+  return eachTarget(
+    state,
+    (target) =>
+      visit(state, target, inspect).catch((error: unknown) => {
+        if (!(error instanceof IncompleteStateError)) throw error;
+        const nothing = { nameServerAddresses: [], nameServerPodIps: [], brokers: [], pending: [] };
+        return { namespace: target.namespace, name: target.cluster, ...nothing, drift: [error.message] };
+      }),
+    publicationState,
   );
 }
 
@@ -97,12 +125,17 @@ export async function check(olds: Partial<Inputs>, news: Inputs): Promise<dynami
   return { inputs: news, failures: reasons.map((reason) => ({ property: 'targets', reason })) };
 }
 
-const INPUTS = ['targets', 'kubeconfig', 'context', 'timeoutSeconds', 'deleteUnreachable'] as const;
+const INPUTS = ['targets', 'publications', 'kubeconfig', 'context', 'timeoutSeconds', 'deleteUnreachable'] as const;
 
 export async function diff(_id: string, olds: Outputs, news: Inputs): Promise<dynamic.DiffResult> {
   if (INPUTS.some((key) => !isDeepStrictEqual(olds[key], news[key]))) return { changes: true };
-  const { clusters } = await look(olds);
-  return { changes: clusters.some(({ drift }) => drift.length > 0) || !isDeepStrictEqual(clusters, olds.clusters) };
+  const { clusters, unapplied } = await look(olds);
+  return {
+    changes:
+      unapplied.length > 0 ||
+      clusters.some(({ drift }) => drift.length > 0) ||
+      !isDeepStrictEqual(clusters, olds.clusters),
+  };
 }
 
 export async function create(inputs: Inputs): Promise<dynamic.CreateResult<Outputs>> {

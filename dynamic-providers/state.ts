@@ -1,6 +1,7 @@
 /** What the dynamic resource keeps in Pulumi's state. Later releases must read all of it. */
 import { KubeSettings } from '../lib/kubernetes/kubeconfig';
 import { ClusterRef } from '../lib/model/desired-state';
+import { PublicationRef } from '../lib/model/publication';
 import { ClusterStatus } from '../lib/reconcile/status';
 
 /** Only a pointer: the desired state itself is read from the ConfigMaps that were applied. */
@@ -11,6 +12,7 @@ export interface ClusterInput extends ClusterRef {
 
 export interface Inputs extends KubeSettings {
   readonly targets: readonly ClusterInput[];
+  readonly publications: readonly PublicationRef[];
   readonly timeoutSeconds: number;
   readonly deleteUnreachable: boolean;
 }
@@ -37,6 +39,8 @@ export interface ClusterOutput {
 
 export interface Outputs extends Inputs {
   readonly clusters: readonly ClusterOutput[];
+  /** The publications that `pulumi refresh` found not to be applied, each with the reason. */
+  readonly unapplied: readonly string[];
 }
 
 /** Leaves out figures that change by the second, or no `up` would ever be empty. */

@@ -9,7 +9,10 @@ export class ReferenceChart extends ExampleChart {
   constructor(scope: Construct, id: string, props: ExampleProps = {}) {
     super(scope, id, props);
     new RocketMQCluster(this, 'reference', {
-      nameService: { size: 3, resources: { cpu: { request: Cpu.millis(100) }, memory: { limit: Size.mebibytes(768) } } },
+      nameService: {
+        size: 3,
+        resources: { cpu: { request: Cpu.millis(100) }, memory: { limit: Size.mebibytes(768) } },
+      },
       brokers: {
         size: 2,
         replicaPerGroup: 1,

@@ -1,15 +1,19 @@
 import { kubeconfigAccess, KubeSettings } from '../kubernetes/kubeconfig';
-import { clusterId, DesiredState } from '../model/desired-state';
-import { clustersIn } from '../model/read-desired';
+import { DesiredState } from '../model/desired-state';
+import { Publication } from '../model/publication';
 import { messageOf } from '../model/text';
+import { awaitPublication, PublicationState, publicationState } from '../reconcile/await-publication';
 import { ClusterClient, withClient } from '../reconcile/cluster-client';
 import { converge, DEFAULT_TIMEOUT_SECONDS, inspect, Snapshot } from '../reconcile/converge';
 import { holderName } from '../reconcile/holder';
+import { consumerGroupsOf } from '../reconcile/lag';
+import { withAnswers } from '../reconcile/observe/observe';
 import { unappliedObjects } from '../reconcile/plan/applied';
+import { Log } from '../reconcile/progress';
 import { renderPlan } from '../reconcile/render';
 import { statusOf } from '../reconcile/status';
-import { readManifests } from './manifests';
 import { renderStatus } from './status-table';
+import { idOf, isPublication, selectTargets, Target } from './targets';
 
 export const ExitCode = { ok: 0, failed: 1, different: 2 } as const;
 
@@ -28,40 +32,40 @@ interface Result {
   readonly json: object;
 }
 
-type Work = (client: ClusterClient, desired: DesiredState) => Promise<Result>;
+type ClusterWork = (client: ClusterClient, desired: DesiredState) => Promise<Result>;
+type PublicationWork = (client: ClusterClient, publication: Publication) => Promise<PublicationState>;
 
-export function selectClusters(path: string, wanted: string | undefined): DesiredState[] {
-  const all = clustersIn(readManifests(path));
-  if (all.length === 0) throw new Error(`${path} holds no RocketMQ cluster; give the output of cdk8s synth`);
-  const twice = all.map(clusterId).find((id, i, ids) => ids.indexOf(id) !== i);
-  if (twice) throw new Error(`${path} holds cluster ${twice} twice; give the one file or directory that is meant`);
-  const chosen = all.filter(
-    (desired) => wanted === undefined || [desired.cluster, clusterId(desired)].includes(wanted),
-  );
-  if (chosen.length === 0)
-    throw new Error(`${path} has no cluster "${wanted}"; choose from ${all.map(clusterId).join(', ')}`);
-  return chosen;
+/** One target that fails does not keep the others from their turn. */
+async function forEachTarget(
+  path: string,
+  options: CommandOptions,
+  onCluster: ClusterWork,
+  onPublication: PublicationWork = ({ api }, publication) => publicationState(api, publication),
+): Promise<number> {
+  const targets = selectTargets(path, options.cluster);
+  const access = await kubeconfigAccess(options);
+  const json = { clusters: [] as object[], publications: [] as object[] };
+  const codes: number[] = [];
+  for (const target of targets) {
+    const result = await withClient(access, target.namespace, (client) =>
+      isPublication(target) ? onPublication(client, target).then(publicationResult) : onCluster(client, target),
+    ).catch((error: unknown): Result => {
+      console.error(`error: ${idOf(target)}: ${messageOf(error)}`);
+      return { code: ExitCode.failed, lines: [], json: { error: messageOf(error) } };
+    });
+    if (!options.json && result.lines.length > 0) console.log([`${idOf(target)}:`, ...result.lines].join('\n  '));
+    const identity = { namespace: target.namespace, name: target.cluster };
+    if (isPublication(target)) json.publications.push({ ...identity, owner: target.owner, ...result.json });
+    else json.clusters.push({ ...identity, ...result.json });
+    codes.push(result.code);
+  }
+  if (options.json) console.log(JSON.stringify(json, undefined, 2));
+  return codes.includes(ExitCode.failed) ? ExitCode.failed : Math.max(...codes);
 }
 
-/** One cluster that fails does not keep the others from their turn. */
-async function forEachCluster(path: string, options: CommandOptions, work: Work): Promise<number> {
-  const clusters = selectClusters(path, options.cluster);
-  const access = await kubeconfigAccess(options);
-  const results: Result[] = [];
-  for (const desired of clusters) {
-    const identity = { namespace: desired.namespace, name: desired.cluster };
-    try {
-      const result = await withClient(access, desired.namespace, (client) => work(client, desired));
-      if (!options.json) console.log([`${clusterId(desired)}:`, ...result.lines].join('\n  '));
-      results.push({ ...result, json: { ...identity, ...result.json } });
-    } catch (error) {
-      console.error(`error: ${clusterId(desired)}: ${messageOf(error)}`);
-      results.push({ code: ExitCode.failed, lines: [], json: { ...identity, error: messageOf(error) } });
-    }
-  }
-  if (options.json) console.log(JSON.stringify({ clusters: results.map(({ json }) => json) }, undefined, 2));
-  const codes = results.map(({ code }) => code);
-  return codes.includes(ExitCode.failed) ? ExitCode.failed : Math.max(...codes);
+function publicationResult({ state, messages }: PublicationState): Result {
+  const code = state === 'applied' ? ExitCode.ok : state === 'rejected' ? ExitCode.failed : ExitCode.different;
+  return { code, lines: [state, ...messages], json: { state, messages } };
 }
 
 function planResult({ plan: result }: Snapshot, whenEmpty: string): Result {
@@ -76,29 +80,41 @@ function planResult({ plan: result }: Snapshot, whenEmpty: string): Result {
 }
 
 export function plan(path: string, options: CommandOptions): Promise<number> {
-  return forEachCluster(path, options, async (client, desired) =>
+  return forEachTarget(path, options, async (client, desired) =>
     planResult(await inspect(client, desired), 'nothing to do'),
   );
 }
 
 export function apply(path: string, options: CommandOptions): Promise<number> {
   const timeoutMs = 1000 * (options.timeout ?? DEFAULT_TIMEOUT_SECONDS);
-  return forEachCluster(path, options, async (client, desired) => {
-    const log = (line: string): void => console.error(`${clusterId(desired)}: ${line}`);
-    const check = ({ observed }: Snapshot): void => {
+  const logFor =
+    (target: Target): Log =>
+    (line) =>
+      console.error(`${idOf(target)}: ${line}`);
+  const onCluster: ClusterWork = async (client, desired) => {
+    const onRound = ({ observed }: Snapshot): void => {
       const [first] = unappliedObjects(desired, observed);
       if (first) throw new Error(`${first} is not applied in this version; run kubectl apply -f ${path} first`);
     };
+    const holder = holderName('cdk8s-rocketmq apply');
     return planResult(
-      await converge(client, desired, { holder: holderName('cdk8s-rocketmq apply'), timeoutMs, log, onRound: check }),
+      await converge(client, desired, { holder, timeoutMs, log: logFor(desired), onRound }),
       'converged',
     );
-  });
+  };
+  return forEachTarget(path, options, onCluster, ({ api }, publication) =>
+    awaitPublication(api, publication, timeoutMs, logFor(publication)),
+  );
 }
 
 export function status(path: string, options: CommandOptions): Promise<number> {
-  return forEachCluster(path, options, async (client, desired) => {
-    const json = statusOf(desired, await inspect(client, desired));
-    return { code: json.converged ? ExitCode.ok : ExitCode.different, lines: renderStatus(json), json };
+  return forEachTarget(path, options, async (client, desired) => {
+    const snapshot = await inspect(client, desired, true);
+    const cluster = statusOf(desired, snapshot);
+    const [, { groups }] = await withAnswers(client, snapshot.observed, (observed) =>
+      consumerGroupsOf(desired, observed),
+    );
+    const code = cluster.converged ? ExitCode.ok : ExitCode.different;
+    return { code, lines: renderStatus(cluster, groups), json: { ...cluster, consumerGroups: groups } };
   });
 }

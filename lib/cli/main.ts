@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Command, InvalidArgumentError } from 'commander';
+import { readFileSync } from 'node:fs';
 import { messageOf } from '../model/text';
 import { DEFAULT_TIMEOUT_SECONDS } from '../reconcile/converge';
 import { apply, CommandOptions, ExitCode, plan, status } from './commands';
@@ -9,7 +10,9 @@ function seconds(text: string): number {
   return Number(text);
 }
 
-const { version } = require('cdk8s-rocketmq/package.json') as { version: string };
+const { version } = JSON.parse(readFileSync(require.resolve('cdk8s-rocketmq/package.json'), 'utf8')) as {
+  version: string;
+};
 const program = new Command('cdk8s-rocketmq')
   .description('Previews, carries out and checks the stateful steps for synthesized RocketMQ clusters.')
   .version(version)

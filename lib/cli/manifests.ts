@@ -15,7 +15,9 @@ const StateObject = z.object({
   metadata: z.object({ name: z.string(), namespace: z.optional(z.string()), labels: Strings }),
   data: z.optional(Strings),
 });
-const HoldsState = z.object({ metadata: z.object({ labels: z.object({ [Label.role]: z.enum(['index', 'shard']) }) }) });
+const HoldsState = z.object({
+  metadata: z.object({ labels: z.object({ [Label.role]: z.enum(['index', 'shard', 'publication']) }) }),
+});
 const List = z.object({ items: z.array(z.unknown()) });
 
 /** Reads the ConfigMaps that hold desired state, from a file or from the YAML and JSON files below a directory. */

@@ -1,3 +1,4 @@
+import { ConsumerGroupStatus } from '../reconcile/lag';
 import { BrokerStatus, ClusterStatus } from '../reconcile/status';
 
 type Cell = string | number | null;
@@ -30,14 +31,10 @@ const brokerRow = (broker: BrokerStatus): Cell[] => [
   broker.diskUsedPercent,
 ];
 
-export function renderStatus({
-  nameServers,
-  controllers,
-  brokers,
-  steps,
-  pending,
-  converged,
-}: ClusterStatus): string[] {
+export function renderStatus(
+  { nameServers, controllers, brokers, steps, pending, converged }: ClusterStatus,
+  groups: readonly ConsumerGroupStatus[],
+): string[] {
   return [
     ...table(
       ['NAME SERVER', 'READY', 'IP', 'BROKERS'],
@@ -50,6 +47,10 @@ export function renderStatus({
     ...table(
       ['BROKER', 'GROUP', 'ROLE', 'READY', 'WRITABLE', 'VERSION', 'LAG (BYTES)', 'DISK (%)'],
       brokers.map(brokerRow),
+    ),
+    ...table(
+      ['CONSUMER GROUP', 'LAG', 'DEAD LETTERS'],
+      groups.map(({ name, lag, deadLetters }) => [name, lag, deadLetters]),
     ),
     ...brokers.flatMap(({ problem }) => (problem ? [`! ${problem}`] : [])),
     ...steps,

@@ -7,14 +7,18 @@ import { formatProperties } from '../model/properties';
 import { BrokerConfig } from './broker-config';
 import { brokerSettings, Replication } from './broker-settings';
 import { checkChoice, checkCount, checkName, placementOf, PlacementProps, serviceHost } from './checks';
-import { ClusterSettings, ClusterState } from './cluster-state';
+import { ClusterBase } from './cluster-base';
+import { ClusterSettings } from './cluster-settings';
+import { ClusterState } from './cluster-state';
 import { ControllerQuorum } from './controller-quorum';
 import { fail } from './diagnostics';
+import { EntrySet } from './entry-set';
 import { ManagedObject } from './managed-object';
 import { KEEP_ANNOTATIONS } from './marks';
 import { NameServiceCluster } from './name-service-cluster';
 import { ServerProps } from './pod-props';
 import { disruptionBudget, headlessService, serverFiles } from './role-objects';
+import { Mounted } from './server-pod';
 import { ServerRole } from './server-role';
 import { LIVE_FILE, ServerSet } from './server-set';
 import { describeStorage } from './storage';
@@ -49,14 +53,19 @@ export interface BrokerGroupProps extends BrokerOptions, PlacementProps, Cluster
   readonly nameServers?: string | readonly string[];
   /** @default none, which is static mode */
   readonly controllers?: ControllerQuorum;
+  /** Whether it holds message traces. A 'dedicated' group gets no other topic. @default it holds none */
+  readonly tracing?: 'shared' | 'dedicated';
 }
 
 /** A master and its replicas: one StatefulSet and one claim for each. */
-export class BrokerGroup extends Construct {
+export class BrokerGroup extends ClusterBase {
   readonly name: string;
   readonly clusterName: string;
   /** The raw objects, for `addJsonPatch`. The first is the static master's. */
   readonly statefulSets: readonly ApiObject[];
+  readonly keepsTraces: boolean;
+  /** @internal */
+  readonly _entries: EntrySet;
 
   constructor(scope: Construct, id: string, props: BrokerGroupProps) {
     super(scope, id);
@@ -79,6 +88,10 @@ export class BrokerGroup extends Construct {
       resources: { cpuRequest: '1', memoryMiB: 4096 },
       storage: { mode: 'StorageClass', claimName: 'broker-storage', sizeMiB: 100 * 1024 },
     });
+    const state = ClusterState.join(this, { namespace: placement.namespace, cluster }, props);
+    this._entries = state._entries;
+    const tracing = props.tracing && checkChoice(this, 'tracing', props.tracing, ['shared', 'dedicated']);
+    this.keepsTraces = tracing !== undefined;
     const { version } = role.release;
     const { fixed, live } = brokerSettings(this, props.config, { mode, replication, members, version });
     const layout = `${mode} mode on ${describeStorage(role.storage)}`;
@@ -87,9 +100,24 @@ export class BrokerGroup extends Construct {
       controllerAddr: props.controllers.addresses.join(';'),
     };
     const files = serverFiles(role, {
-      'server.conf': formatProperties({ brokerClusterName: cluster, brokerName: name, ...controlled, ...fixed }),
+      'server.conf': formatProperties({
+        brokerClusterName: cluster,
+        brokerName: name,
+        ...controlled,
+        ...state.config,
+        ...(tracing && { traceTopicEnable: 'true' }),
+        ...fixed,
+      }),
       [LIVE_FILE]: formatProperties(live),
     });
+
+    const mounts: Mounted[] = [
+      { volume: { name: 'engine', configMap: { name: engineName(cluster) } }, path: '/etc/rocketmq/engine' },
+    ];
+    if (state.auth) {
+      const secret = { secretName: engineName(cluster), items: [{ key: 'auth.conf', path: 'auth.conf' }] };
+      mounts.push({ volume: { name: 'auth', secret }, path: '/etc/rocketmq/auth' });
+    }
 
     const sets = Array.from({ length: members }, (_, member) => {
       const setName = memberName(name, mode, member);
@@ -100,9 +128,7 @@ export class BrokerGroup extends Construct {
         files,
         storeName: storeName(name, member),
         claim: claimFor(role, member, podName(setName)),
-        mounts: [
-          { volume: { name: 'engine', configMap: { name: engineName(cluster) } }, path: '/etc/rocketmq/engine' },
-        ],
+        mounts,
         env: {
           BROKER_NAME: name,
           BROKER_MODE: mode,
@@ -119,13 +145,13 @@ export class BrokerGroup extends Construct {
     disruptionBudget(role, members);
     this.statefulSets = sets.map((set) => set.statefulSet);
     // Only the engine can tell when a broker may go.
-    for (const object of ManagedObject.within(this)) object.protect();
+    for (const object of ManagedObject.within(this))
+      if (object.metadata.getLabel(Label.role) === 'broker') object.protect();
 
-    const state = ClusterState.join(this, { namespace: placement.namespace, cluster }, props);
     for (const set of sets) set.manageBy(state);
     state.addGroup(this, (): Group => {
       const workloads = sets.map((set) => set.workload(state));
-      return { name, mode, layout, copyFrom: props.copyFrom, settings: live, members: workloads };
+      return { name, mode, layout, copyFrom: props.copyFrom, tracing, settings: live, members: workloads };
     });
   }
 }

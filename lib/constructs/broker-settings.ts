@@ -34,7 +34,13 @@ const OWNED: readonly (readonly [RegExp, string])[] = [
   [/^(storePath\w+|brokerConfigPath|rocketmqHome|authConfigPath)$/, 'use storage'],
   [/^(brokerPermission|configBlackList)$/, 'the engine opens and closes groups'],
   [/^(initAuthenticationUser|innerClientAuthenticationCredentials)$/, 'a password does not belong in a manifest'],
-  [/^(authentication|authorization)Enabled$/, 'the engine could no longer reach the brokers'],
+  [
+    /^(auth(entic|oriz)ation[A-Z]\w+|(user|acl|statefulAuth\w+)Cache\w+|migrateAuthFromV1Enabled|aclEnable)$/,
+    'use auth',
+  ],
+  [/^messageDelayLevel$/, 'use delayLevels'],
+  [/^traceTopicEnable$/, 'use tracing'],
+  [/^msgTraceTopicName$/, 'add a topic with trace: true'],
 ];
 
 const CHOICES: ReadonlyMap<string, RegExp> = new Map([

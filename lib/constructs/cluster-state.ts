@@ -17,27 +17,18 @@ import { Annotation, indexName, Label, Role, topologyName } from '../model/names
 import { contentHash } from '../model/read-desired';
 import { storedText } from '../model/stored';
 import { checkAddresses } from './checks';
+import { authOf, clusterConfig, ClusterSettings } from './cluster-settings';
 import { ControllerQuorum } from './controller-quorum';
 import { fail, Registry, show } from './diagnostics';
+import { EntrySet } from './entry-set';
 import { configMap, lazy, ManagedObject } from './managed-object';
+import { LEFT_BEHIND } from './marks';
 import { NameServiceCluster } from './name-service-cluster';
+import { passwordSource } from './passwords';
 import { PodProps } from './pod-props';
 import { objectMeta } from './pod-template';
-import { Reconciler, ReconcilerOptions } from './reconciler';
-
-/** Settings of a whole cluster. Among stand-alone `BrokerGroup`s, the first one gives them. */
-export interface ClusterSettings {
-  /**
-   * Whether removing or renaming the whole cluster is refused. Without it everything goes, undrained, but the claims.
-   * @default true
-   */
-  readonly deletionProtection?: boolean;
-  /**
-   * The pod that does the stateful steps under GitOps. With `false` there is none, and the CLI's `apply` does them.
-   * @default a small Deployment on 'node:22-slim'
-   */
-  readonly reconciler?: ReconcilerOptions | false;
-}
+import { Reconciler } from './reconciler';
+import { User } from './user';
 
 interface MemberProps extends ClusterSettings, PodProps {
   readonly nameService?: NameServiceCluster;
@@ -45,9 +36,18 @@ interface MemberProps extends ClusterSettings, PodProps {
   readonly controllers?: ControllerQuorum;
 }
 
+interface GroupConstruct extends Construct {
+  readonly name: string;
+  readonly keepsTraces: boolean;
+}
+
 /** Gathers a cluster's groups, and synthesizes what the engine reads: the desired state, and the reconciler. */
 export class ClusterState extends Construct {
-  private readonly groups = new Map<Construct, () => Group>();
+  readonly _entries: EntrySet;
+  /** What the cluster's settings add to every broker's config. */
+  readonly config: Readonly<Record<string, string>>;
+  readonly auth: Topology['auth'];
+  private readonly groups = new Map<GroupConstruct, () => Group>();
   private readonly outside: readonly string[];
   private readonly shard: ManagedObject;
   private readonly protected: boolean;
@@ -78,6 +78,8 @@ export class ClusterState extends Construct {
     }
     this.outside = nameServers === undefined ? [] : checkAddresses(scope, 'nameServers', nameServers);
     this.protected = props.deletionProtection ?? true;
+    this.config = clusterConfig(scope, props);
+    const auth = authOf(props);
 
     const metadata = (name: string, role: Role): ReturnType<typeof objectMeta> =>
       objectMeta(scope, props, name, ref.namespace, { [Label.role]: role, [Label.cluster]: ref.cluster });
@@ -87,21 +89,42 @@ export class ClusterState extends Construct {
     configMap(this, 'Index', metadata(indexName(ref.cluster), 'index'), {
       [INDEX_KEY]: lazy(() => storedText(this.index())),
     });
-    if (reconciler)
-      new Reconciler(
-        this,
-        'Reconciler',
-        ref,
-        props,
-        reconciler,
-        lazy(() => hashOf(this.index())),
-      );
+    this._entries = new EntrySet(scope, {
+      ref,
+      hasAuth: auth !== undefined,
+      hasTracing: () => [...this.groups.keys()].some(({ keepsTraces }) => keepsTraces),
+      brokerGroups: () => new Set([...this.groups.keys()].map(({ name }) => name)),
+      addShard: (i, data) => {
+        const meta = metadata(`${ref.cluster}-entries-${i}`, 'shard');
+        const shard = configMap(
+          this,
+          `Entries${i}`,
+          { ...meta, annotations: { ...meta.annotations, ...LEFT_BEHIND } },
+          data,
+        );
+        this.protectAll(shard);
+        return shard;
+      },
+    });
+    if (auth) {
+      const { adminName: name = 'admin', adminPasswordSecret: passwordSecret, innerPasswordSecret } = auth;
+      new User(this, 'Admin', { cluster: this, name, type: 'Super', passwordSecret });
+      this.auth = {
+        admin: name,
+        inner: passwordSource(scope, 'auth.innerPasswordSecret', innerPasswordSecret, `${ref.cluster}-inner`),
+      };
+    }
+    if (reconciler) {
+      const served = { ...ref, hasAuth: auth !== undefined, hash: lazy(() => hashOf(this.index())) };
+      new Reconciler(this, 'Reconciler', served, props, reconciler);
+    }
     this.protectAll(this);
     if (nameService) this.manage(scope, 'nameService', nameService);
   }
 
-  addGroup(group: Construct, describe: () => Group): void {
+  addGroup(group: GroupConstruct, describe: () => Group): void {
     this.groups.set(group, describe);
+    this._entries.touch();
   }
 
   private admit(group: Construct, props: MemberProps): void {
@@ -116,8 +139,9 @@ export class ClusterState extends Construct {
     const outside = props.nameServers === undefined ? [] : checkAddresses(group, 'nameServers', props.nameServers);
     if (!isDeepStrictEqual(outside, this.outside)) clash('nameServers');
     if ((props.deletionProtection ?? this.protected) !== this.protected) clash('deletionProtection');
-    if (props.reconciler !== undefined && !isDeepStrictEqual(props.reconciler, this.props.reconciler ?? {})) {
-      clash('reconciler');
+    const first = { ...this.props, reconciler: this.props.reconciler ?? {}, auth: this.props.auth ?? false };
+    for (const prop of ['reconciler', 'auth', 'delayLevels'] as const) {
+      if (props[prop] !== undefined && !isDeepStrictEqual(props[prop], first[prop])) clash(prop);
     }
     if (!props.controllers) return;
     if (props.controllers !== (this.controllers ??= props.controllers)) clash('controllers');
@@ -142,7 +166,8 @@ export class ClusterState extends Construct {
 
   private topology(): Topology {
     const groups = [...this.groups.values()].map((describe) => describe());
-    const names = groups.map(({ name }) => name);
+    const names = groups.filter(({ tracing }) => tracing !== 'dedicated').map(({ name }) => name);
+    if (names.length === 0) fail(this, "every group has tracing 'dedicated'; add one for the other topics");
     [...this.groups.keys()].forEach((construct, i) => {
       const copyFrom = groups[i]?.copyFrom;
       if (copyFrom !== undefined && !names.includes(copyFrom)) {
@@ -154,6 +179,7 @@ export class ClusterState extends Construct {
       deletionProtection: this.protected,
       nameService: this.nameService(),
       controllers: this.controllers?._servers.workload(this),
+      auth: this.auth,
       groups,
     };
   }
@@ -174,7 +200,10 @@ export class ClusterState extends Construct {
     return {
       format: DESIRED_FORMAT,
       cluster: this.ref.cluster,
-      shards: { [this.shard.name]: contentHash(this.shard.toJson().data?.[SHARD_KEY]) ?? '' },
+      shards: {
+        [this.shard.name]: contentHash(this.shard.toJson().data?.[SHARD_KEY]) ?? '',
+        ...this._entries.hashes(),
+      },
       objects: Object.fromEntries(objects),
     };
   }

@@ -8,13 +8,16 @@ export const NO_PRUNE: Marks = {
   'kustomize.toolkit.fluxcd.io/prune': 'disabled',
 };
 
+/** Such an object may stay after it has left Git, and Argo CD still counts the application as in sync. */
+export const LEFT_BEHIND: Marks = { 'argocd.argoproj.io/compare-options': 'IgnoreExtraneous' };
+
 /**
  * Annotations that keep an object when it is removed from the code, under Pulumi, Argo CD and Flux.
  * Broker claims have them. Put them on a Namespace in the same chart, since claims go with their namespace.
  */
 export const KEEP_ANNOTATIONS: Marks = {
   ...NO_PRUNE,
-  'argocd.argoproj.io/compare-options': 'IgnoreExtraneous',
+  ...LEFT_BEHIND,
   [Annotation.keep]: 'true',
 };
 

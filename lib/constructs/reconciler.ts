@@ -17,6 +17,11 @@ export interface ReconcilerOptions extends PodProps {
   readonly resources?: ContainerResources;
 }
 
+interface ServedCluster extends ClusterRef {
+  readonly hash: string;
+  readonly hasAuth: boolean;
+}
+
 const BUNDLE = 'reconciler.js';
 const BUNDLE_DIRECTORY = '/opt/reconciler';
 /** A drain can wait for timed messages, which are due up to three days later. */
@@ -24,7 +29,7 @@ const PROGRESS_DEADLINE_SECONDS = 7 * 24 * 3600;
 
 /** The engine as a Deployment. It is Ready only when the cluster matches the desired state with the given hash. */
 export class Reconciler extends Construct {
-  constructor(scope: Construct, id: string, ref: ClusterRef, shared: PodProps, own: ReconcilerOptions, hash: string) {
+  constructor(scope: Construct, id: string, ref: ServedCluster, shared: PodProps, own: ReconcilerOptions) {
     super(scope, id);
     const props = inherit(shared, own);
     const name = reconcilerName(ref.cluster);
@@ -34,7 +39,7 @@ export class Reconciler extends Construct {
     const { requirements, memory } = resolveResources(this, own.resources, { cpuRequest: '10m', memoryMiB: 256 });
 
     new ManagedObject(this, 'Account', k8s.KubeServiceAccount.manifest({ metadata }));
-    new ManagedObject(this, 'Role', k8s.KubeRole.manifest({ metadata, rules: rules(ref.cluster) }));
+    new ManagedObject(this, 'Role', k8s.KubeRole.manifest({ metadata, rules: rules(ref) }));
     new ManagedObject(
       this,
       'RoleBinding',
@@ -56,7 +61,7 @@ export class Reconciler extends Construct {
         env: [
           fieldEnv('POD_NAME', 'metadata.name'),
           ...envOf({ ROCKETMQ_NAMESPACE: ref.namespace, ROCKETMQ_CLUSTER: ref.cluster }),
-          { name: 'DESIRED_HASH', value: hash },
+          { name: 'DESIRED_HASH', value: ref.hash },
         ],
         ports: [{ name: 'status', containerPort: Port.reconciler }],
         readinessProbe: {
@@ -87,7 +92,7 @@ export class Reconciler extends Construct {
   }
 }
 
-function rules(cluster: string): k8s.PolicyRule[] {
+function rules({ cluster, hasAuth }: ServedCluster): k8s.PolicyRule[] {
   const rule = (group: string, resources: string[], verbs: string[], resourceNames?: string[]): k8s.PolicyRule => ({
     apiGroups: [group],
     resources,
@@ -99,8 +104,11 @@ function rules(cluster: string): k8s.PolicyRule[] {
     rule('', ['pods'], ['list', 'delete']),
     rule('', ['pods/log'], ['get']),
     rule('', ['events', 'persistentvolumeclaims'], ['list']),
-    rule('', ['configmaps'], ['get', 'list', 'create', 'patch']),
-    rule('', ['configmaps'], ['update'], own),
+    rule('', ['configmaps'], ['get', 'list', 'create', 'update', 'patch']),
+    // Brokers go on asking for a login until they restart, so this stays when auth is turned off.
+    rule('', ['secrets'], ['get', 'update'], own),
+    // Other charts can publish users whose Secrets have any name.
+    ...(hasAuth ? [rule('', ['secrets'], ['get', 'list', 'create'])] : []),
     rule('', ['services'], ['list', 'patch']),
     rule('apps', ['statefulsets'], ['list', 'patch']),
     rule('policy', ['poddisruptionbudgets'], ['list', 'patch']),

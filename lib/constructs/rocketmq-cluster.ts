@@ -2,15 +2,23 @@ import { Construct } from 'constructs';
 import { versionOfImage } from '../model/versions';
 import { BrokerGroup, BrokerOptions } from './broker-group';
 import { checkAddresses, checkCount, checkName, placementOf, PlacementProps } from './checks';
-import { ClusterSettings, ClusterState } from './cluster-state';
+import { ClusterBase } from './cluster-base';
+import { ClusterSettings } from './cluster-settings';
+import { ClusterState } from './cluster-state';
 import { ControllerOptions, ControllerQuorum } from './controller-quorum';
 import { fail } from './diagnostics';
+import { EntrySet } from './entry-set';
 import { NameServiceCluster, NameServiceOptions } from './name-service-cluster';
 import { inherit, SharedServerProps } from './pod-props';
 
 export interface BrokersOptions extends BrokerOptions {
   /** The number of groups, from 1 to 100. They are named `<cluster>-0`, `<cluster>-1` and so on. @default 2 */
   readonly size?: number;
+}
+
+export interface TracingOptions {
+  /** `true` for a dedicated group like the others, or what differs in it. @default false: all brokers keep traces */
+  readonly isolated?: boolean | BrokerOptions;
 }
 
 export interface RocketMQClusterProps extends SharedServerProps, PlacementProps, ClusterSettings {
@@ -24,10 +32,15 @@ export interface RocketMQClusterProps extends SharedServerProps, PlacementProps,
   readonly controllers?: ControllerOptions;
   /** @default two groups of a master and a replica, in controller mode */
   readonly brokers?: BrokersOptions;
+  /**
+   * Keeps message traces: with `true` on all brokers, or on one more group, `<cluster>-trace`, that holds nothing else.
+   * @default false
+   */
+  readonly tracing?: boolean | TracingOptions;
 }
 
 /** A whole cluster: name servers, controllers and broker groups. */
-export class RocketMQCluster extends Construct {
+export class RocketMQCluster extends ClusterBase {
   readonly name: string;
   readonly namespace: string;
   /** Absent when `nameServers` is given. */
@@ -35,8 +48,12 @@ export class RocketMQCluster extends Construct {
   /** Absent in static mode. */
   readonly controllers?: ControllerQuorum;
   readonly brokerGroups: readonly BrokerGroup[];
+  /** Present when tracing is isolated. It is not among `brokerGroups`. */
+  readonly traceGroup?: BrokerGroup;
   /** What a client inside Kubernetes takes as its name-server address. */
   readonly nameServerAddress: string;
+  /** @internal */
+  readonly _entries: EntrySet;
 
   constructor(scope: Construct, id: string, props: RocketMQClusterProps = {}) {
     super(scope, id);
@@ -48,6 +65,9 @@ export class RocketMQCluster extends Construct {
       brokers = {},
       deletionProtection,
       reconciler,
+      auth,
+      delayLevels,
+      tracing,
       ...rest
     } = props;
     this.name = checkName(this, 'the name', name);
@@ -73,12 +93,30 @@ export class RocketMQCluster extends Construct {
 
     const links = { nameService: this.nameService, nameServers, controllers: this.controllers };
     const ref = { namespace: this.namespace, cluster: name };
-    new ClusterState(this, 'State', ref, { ...shared, ...links, deletionProtection, reconciler });
+    const settings = { deletionProtection, reconciler, auth, delayLevels };
+    this._entries = new ClusterState(this, 'State', ref, { ...shared, ...links, ...settings })._entries;
+    const isolated = typeof tracing === 'object' && tracing.isolated;
     const group = { ...forRole(shared, brokers), ...links, clusterMode, clusterName: name };
     this.brokerGroups = Array.from(
       { length: size },
-      (_, i) => new BrokerGroup(this, `Group${i}`, { ...group, name: `${name}-${i}` }),
+      (_, i) =>
+        new BrokerGroup(this, `Group${i}`, {
+          ...group,
+          name: `${name}-${i}`,
+          tracing: tracing && !isolated ? 'shared' : undefined,
+        }),
     );
+    if (isolated) {
+      const own = isolated === true ? {} : isolated;
+      const mode = own.clusterMode ?? (own.replicaPerGroup === 0 ? 'STATIC' : clusterMode);
+      this.traceGroup = new BrokerGroup(this, 'TraceGroup', {
+        ...forRole(group, own),
+        name: `${name}-trace`,
+        tracing: 'dedicated',
+        clusterMode: mode,
+        controllers: mode === 'CONTROLLER' ? this.controllers : undefined,
+      });
+    }
   }
 }
 

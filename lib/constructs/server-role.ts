@@ -3,7 +3,7 @@ import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
 import { Role } from '../model/names';
 import { Placement } from './checks';
-import { fail, show } from './diagnostics';
+import { wholeSeconds } from './durations';
 import { jvmFlags } from './jvm';
 import { ServerProps } from './pod-props';
 import { Labels, objectMeta } from './pod-template';
@@ -48,17 +48,11 @@ export class ServerRole {
     const { requirements, memory } = resolveResources(scope, props.resources, spec.resources);
     this.requirements = requirements;
     this.flags = jvmFlags(scope, props.jvm, memory, props.env);
-    this.graceSeconds = this.seconds('shutdownGrace', props.shutdownGrace ?? Duration.minutes(2));
-    this.startupSeconds = this.seconds('startupTimeout', props.startupTimeout ?? Duration.minutes(30));
+    this.graceSeconds = wholeSeconds(scope, 'shutdownGrace', props.shutdownGrace ?? Duration.minutes(2), 10);
+    this.startupSeconds = wholeSeconds(scope, 'startupTimeout', props.startupTimeout ?? Duration.minutes(30), 10);
   }
 
   metadata(name = this.spec.name): k8s.ObjectMeta {
     return objectMeta(this.scope, this.props, name, this.spec.placement.namespace, this.spec.selector);
-  }
-
-  private seconds(prop: string, duration: Duration): number {
-    const seconds = typeof duration.toSeconds === 'function' ? duration.toSeconds({ integral: false }) : NaN;
-    if (!(seconds >= 10)) fail(this.scope, `${prop} is ${show(seconds || duration)}; give a Duration of 10 s or more`);
-    return Math.ceil(seconds);
   }
 }

@@ -4,6 +4,8 @@ import { Manifest } from '../model/manifest';
 export interface ContainerStatus {
   readonly name: string;
   readonly restartCount: number;
+  /** Whether its start-up probe has passed. */
+  readonly started?: boolean;
   readonly state?: ContainerState;
   readonly lastState?: ContainerState;
 }
@@ -60,6 +62,7 @@ export interface Kinds {
   readonly PersistentVolumeClaim: Manifest;
   readonly Pod: Pod;
   readonly PodDisruptionBudget: Manifest;
+  readonly Secret: Manifest;
   readonly Service: Manifest;
   readonly StatefulSet: StatefulSet;
 }
@@ -72,6 +75,7 @@ export const RESOURCES: Readonly<Record<Kind, { readonly apiVersion: string; rea
   PersistentVolumeClaim: { apiVersion: 'v1', plural: 'persistentvolumeclaims' },
   Pod: { apiVersion: 'v1', plural: 'pods' },
   PodDisruptionBudget: { apiVersion: 'policy/v1', plural: 'poddisruptionbudgets' },
+  Secret: { apiVersion: 'v1', plural: 'secrets' },
   Service: { apiVersion: 'v1', plural: 'services' },
   StatefulSet: { apiVersion: 'apps/v1', plural: 'statefulsets' },
 };

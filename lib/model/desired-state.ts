@@ -1,4 +1,5 @@
 import * as z from 'zod/mini';
+import { Entries, PasswordSource } from './entries';
 import { podName } from './names';
 
 export const DESIRED_FORMAT = 1;
@@ -30,6 +31,8 @@ const Group = z.object({
   /** The mode and the place of the stores, in words. Another value means other data. */
   layout: z.string(),
   copyFrom: z.optional(z.string()),
+  /** Whether it holds message traces. A dedicated group holds nothing else. */
+  tracing: z.optional(z.enum(['shared', 'dedicated'])),
   /** Every setting that a running broker takes, defaults included, so a removed one goes back. */
   settings: Strings,
   members: z.array(Workload),
@@ -41,6 +44,8 @@ export const Topology = z.object({
   deletionProtection: z.boolean(),
   nameService: NameService,
   controllers: z.optional(Workload),
+  /** The admin is one of the declared users. */
+  auth: z.optional(z.object({ admin: z.string(), inner: PasswordSource })),
   groups: z.array(Group),
 });
 export type Topology = z.infer<typeof Topology>;
@@ -67,6 +72,7 @@ export interface ClusterRef {
 export interface DesiredState extends ClusterRef, Topology {
   readonly hash: string;
   readonly index: Index;
+  readonly entries: Entries;
 }
 
 export const clusterId = ({ namespace, cluster }: ClusterRef): string => `${namespace}/${cluster}`;

@@ -14,6 +14,7 @@ export const Label = {
   cluster: 'cdk8s-rocketmq/cluster',
   group: 'cdk8s-rocketmq/group',
   workload: 'cdk8s-rocketmq/workload',
+  owner: 'cdk8s-rocketmq/owner',
 } as const;
 
 export const Annotation = {
@@ -25,15 +26,29 @@ export const Annotation = {
   config: 'cdk8s-rocketmq/config',
   /** Marks an object that Pulumi leaves behind when it is removed. */
   keep: 'cdk8s-rocketmq/keep',
+  /** The engine's answer to a publication. */
+  status: 'cdk8s-rocketmq/status',
 } as const;
 
-export type Role = 'name-server' | 'controller' | 'broker' | 'index' | 'shard' | 'engine' | 'reconciler';
+export type Role =
+  | 'name-server'
+  | 'controller'
+  | 'broker'
+  | 'index'
+  | 'shard'
+  | 'publication'
+  | 'engine'
+  | 'records'
+  | 'password'
+  | 'reconciler';
 
 export type ClusterMode = 'STATIC' | 'CONTROLLER';
 
 export const indexName = (cluster: string): string => `${cluster}-desired`;
 export const topologyName = (cluster: string): string => `${cluster}-topology`;
-/** The name of both the engine's ConfigMap and its Lease. */
+export const publicationName = (cluster: string, owner: string): string => `${cluster}-from-${owner}`;
+export const recordsName = (cluster: string, page: number): string => `${cluster}-records-${page}`;
+/** The name of the engine's ConfigMap, its Secret and its Lease. */
 export const engineName = (cluster: string): string => `${cluster}-engine`;
 export const reconcilerName = (cluster: string): string => `${cluster}-reconciler`;
 export const podName = (statefulSet: string, ordinal = 0): string => `${statefulSet}-${ordinal}`;

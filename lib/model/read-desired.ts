@@ -1,7 +1,9 @@
 import { DESIRED_FORMAT, DesiredState, Index, INDEX_KEY, SHARD_KEY, Topology } from './desired-state';
+import { Entries, EntryShard } from './entries';
 import { hashOf } from './hash';
 import { Manifest, roleOf } from './manifest';
-import { topologyName } from './names';
+import { Label, topologyName } from './names';
+import { Publication } from './publication';
 import { readStored } from './stored';
 
 const CURE = 'synthesize it again, and do not edit the result';
@@ -18,26 +20,84 @@ export function contentHash(text: string | undefined): string | undefined {
   }
 }
 
+export const hashOfIndex = (index: Manifest | undefined): string | undefined => contentHash(index?.data?.[INDEX_KEY]);
+
+/** An index, with the shards that it lists. */
+class Sharded {
+  readonly namespace: string;
+  readonly index: Index;
+  readonly hash: string;
+
+  constructor(
+    private readonly indexObject: Manifest,
+    private readonly objects: readonly Manifest[],
+  ) {
+    const { name, namespace = 'default' } = indexObject.metadata;
+    this.namespace = namespace;
+    this.index = readStored(Index, DESIRED_FORMAT, indexObject.data?.[INDEX_KEY], this.place(name), CURE);
+    this.hash = hashOfIndex(indexObject) ?? '';
+  }
+
+  topology(): Topology {
+    const name = topologyName(this.index.cluster);
+    return readStored(Topology, DESIRED_FORMAT, this.shard(name), this.place(name), CURE);
+  }
+
+  entries(): Entries {
+    const shards = Object.keys(this.index.shards)
+      .filter((name) => name !== topologyName(this.index.cluster))
+      .map((name) => readStored(EntryShard, DESIRED_FORMAT, this.shard(name), this.place(name), CURE));
+    const sorted = <T extends { name: string }>(items: T[]): T[] => items.sort((a, b) => (a.name < b.name ? -1 : 1));
+    return {
+      topics: sorted(shards.flatMap(({ topics }) => topics)),
+      consumerGroups: sorted(shards.flatMap(({ consumerGroups }) => consumerGroups)),
+      users: sorted(shards.flatMap(({ users }) => users)),
+    };
+  }
+
+  private shard(name: string): string {
+    const index = this.indexObject.metadata.name;
+    const text = this.objects.find(
+      ({ kind, metadata }) => kind === 'ConfigMap' && metadata.name === name && metadata.namespace === this.namespace,
+    )?.data?.[SHARD_KEY];
+    if (text === undefined) throw new IncompleteStateError(`${this.place(name)} is missing; it belongs with ${index}`);
+    if (contentHash(text) !== this.index.shards[name]) {
+      throw new IncompleteStateError(
+        `${this.place(name)} does not match ${index}; both must come unedited from one synthesis`,
+      );
+    }
+    return text;
+  }
+
+  private place(name: string): string {
+    return `ConfigMap ${this.namespace}/${name}`;
+  }
+}
+
 /** Assembles one cluster's desired state from its index and the objects beside it. */
 export function readDesired(indexObject: Manifest, objects: readonly Manifest[]): DesiredState {
-  const { name, namespace = 'default' } = indexObject.metadata;
-  const text = indexObject.data?.[INDEX_KEY];
-  const index = readStored(Index, DESIRED_FORMAT, text, `ConfigMap ${namespace}/${name}`, CURE);
+  const state = new Sharded(indexObject, objects);
+  const { namespace, index, hash } = state;
+  return { ...state.topology(), entries: state.entries(), namespace, cluster: index.cluster, hash, index };
+}
 
-  const shardName = topologyName(index.cluster);
-  const place = `ConfigMap ${namespace}/${shardName}`;
-  const shard = objects.find(
-    ({ kind, metadata }) => kind === 'ConfigMap' && metadata.name === shardName && metadata.namespace === namespace,
-  )?.data?.[SHARD_KEY];
-  if (shard === undefined) throw new IncompleteStateError(`${place} is missing; it belongs with ${name}`);
-  if (contentHash(shard) !== index.shards[shardName]) {
-    throw new IncompleteStateError(`${place} does not match ${name}; both must come unedited from one synthesis`);
-  }
-  const topology = readStored(Topology, DESIRED_FORMAT, shard, place, CURE);
-  return { ...topology, namespace, cluster: index.cluster, hash: contentHash(text) ?? '', index };
+export function readPublication(indexObject: Manifest, objects: readonly Manifest[]): Publication {
+  const state = new Sharded(indexObject, objects);
+  const owner = indexObject.metadata.labels?.[Label.owner] ?? '';
+  return {
+    namespace: state.namespace,
+    cluster: state.index.cluster,
+    owner,
+    hash: state.hash,
+    entries: state.entries(),
+  };
 }
 
 /** Finds every cluster in a set of manifests. */
 export function clustersIn(objects: readonly Manifest[]): DesiredState[] {
   return objects.filter((object) => roleOf(object) === 'index').map((index) => readDesired(index, objects));
+}
+
+export function publicationsIn(objects: readonly Manifest[]): Publication[] {
+  return objects.filter((object) => roleOf(object) === 'publication').map((index) => readPublication(index, objects));
 }

@@ -17,8 +17,10 @@ export function versionOfImage(image: string): string | undefined {
 
 const LOSE_TYPED_TOPICS = ['5.3.2', '5.3.3'];
 
-/** Whether a replica of this version drops topics that have attributes. */
-export const losesTypedTopics = (version: string): boolean => LOSE_TYPED_TOPICS.includes(version);
+const REWRITE_AT_SYNC = [...LOSE_TYPED_TOPICS, '5.3.4'];
+
+/** Whether a replica of this version empties its tables at each sync, so that reading them proves nothing. */
+export const rewritesAtSync = (version: string): boolean => REWRITE_AT_SYNC.includes(version);
 
 const KNOWN_FAULTS: readonly { readonly versions: readonly string[]; readonly fault: string }[] = [
   { versions: ['5.3.0'], fault: 'a broker takes up to two minutes to use a new name-server list' },
@@ -28,7 +30,7 @@ const KNOWN_FAULTS: readonly { readonly versions: readonly string[]; readonly fa
     versions: LOSE_TYPED_TOPICS,
     fault: 'replicas lose topics once any topic has a message type, and serve that partial table after a failover',
   },
-  { versions: ['5.3.2', '5.3.3', '5.3.4'], fault: 'replicas delete and rewrite every topic at each sync' },
+  { versions: REWRITE_AT_SYNC, fault: 'replicas delete and rewrite every topic at each sync' },
   { versions: ['5.4.0'], fault: 'the proxy does not start with a metrics exporter configured' },
   { versions: ['5.4.0'], fault: "replicas can fail to read the master's consumer offsets during an upgrade to 5.5.0" },
 ];

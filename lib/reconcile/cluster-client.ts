@@ -1,16 +1,31 @@
 import { ClusterAccess } from '../kubernetes/access';
 import { KubeApi } from '../kubernetes/api';
 import { Pod } from '../kubernetes/objects';
+import { Login } from '../model/credentials';
 import { Port } from '../model/names';
+import { AccountAdmin } from '../remoting/account-admin';
 import { BrokerAdmin } from '../remoting/broker-admin';
 import { Connection } from '../remoting/connection';
 import { ControllerAdmin } from '../remoting/controller-admin';
 import { NameServerAdmin } from '../remoting/name-server-admin';
+import { SigningCaller } from '../remoting/signing';
+import { LivePublication } from './observed';
+
+interface Link {
+  readonly connection: Connection;
+  readonly signed: SigningCaller;
+  /** Kept, because it remembers the tables that it has read. */
+  readonly broker: BrokerAdmin;
+}
 
 /** Everything that the engine talks to in one namespace. It keeps one connection to each pod. */
 export class ClusterClient {
   readonly api: KubeApi;
-  private readonly connections = new Map<string, Connection>();
+  /** What calls to brokers are signed with. */
+  logins: readonly Login[] = [];
+  /** As they were last read. */
+  publications: readonly LivePublication[] = [];
+  private readonly links = new Map<string, Link>();
 
   constructor(
     private readonly access: ClusterAccess,
@@ -20,24 +35,28 @@ export class ClusterClient {
   }
 
   broker(pod: Pod): BrokerAdmin {
-    return new BrokerAdmin(this.connection(pod, Port.broker));
+    return this.link(pod, Port.broker).broker;
+  }
+
+  accounts(pod: Pod): AccountAdmin {
+    return new AccountAdmin(this.link(pod, Port.broker).signed);
   }
 
   nameServer(pod: Pod): NameServerAdmin {
-    return new NameServerAdmin(this.connection(pod, Port.nameServer));
+    return new NameServerAdmin(this.link(pod, Port.nameServer).connection);
   }
 
   controller(pod: Pod): ControllerAdmin {
-    return new ControllerAdmin(this.connection(pod, Port.controller));
+    return new ControllerAdmin(this.link(pod, Port.controller).connection);
   }
 
   /** Closes the connections to all other pods. */
   keepOnly(pods: Iterable<Pod>): void {
     const alive = new Set(Array.from(pods, identity));
-    for (const [key, connection] of this.connections) {
+    for (const [key, { connection }] of this.links) {
       if (alive.has(key)) continue;
       connection.close();
-      this.connections.delete(key);
+      this.links.delete(key);
     }
   }
 
@@ -45,16 +64,20 @@ export class ClusterClient {
     this.keepOnly([]);
   }
 
-  private connection(pod: Pod, port: number): Connection {
+  private link(pod: Pod, port: number): Link {
+    const known = this.links.get(identity(pod));
+    if (known) return known;
     const address = { namespace: this.api.namespace, name: pod.metadata.name, ip: pod.status?.podIP ?? '' };
-    const connection =
-      this.connections.get(identity(pod)) ?? new Connection(address.name, () => this.access.dial(address, port));
-    this.connections.set(identity(pod), connection);
-    return connection;
+    const connection = new Connection(address.name, () => this.access.dial(address, port));
+    const signed = new SigningCaller(connection, () => this.logins);
+    const link = { connection, signed, broker: new BrokerAdmin(signed) };
+    this.links.set(identity(pod), link);
+    return link;
   }
 }
 
-const identity = (pod: Pod): string => `${pod.metadata.uid} ${pod.status?.podIP}`;
+const identity = (pod: Pod): string =>
+  `${pod.metadata.uid} ${pod.status?.podIP} ${pod.status?.containerStatuses?.[0]?.restartCount}`;
 
 export async function withClient<T>(
   access: ClusterAccess,

@@ -5,7 +5,7 @@ import { Actor, Outcome } from './act/act';
 import { HeldLease, holderOf } from './act/lease';
 import { ClusterClient } from './cluster-client';
 import { explainFault } from './observe/explain-fault';
-import { observe } from './observe/observe';
+import { observe, withAnswers } from './observe/observe';
 import { Observed } from './observed';
 import { Plan } from './plan/plan';
 import { planFor } from './plan/planner';
@@ -41,9 +41,10 @@ export interface Snapshot {
   readonly plan: Plan;
 }
 
-export async function inspect(client: ClusterClient, desired: DesiredState): Promise<Snapshot> {
-  const observed = await observe(client, desired);
-  return { observed, plan: planFor(desired, observed) };
+export async function inspect(client: ClusterClient, desired: DesiredState, withMetadata = false): Promise<Snapshot> {
+  const first = await observe(client, desired, withMetadata);
+  const [observed, { plan }] = await withAnswers(client, first, (known) => planFor(desired, known));
+  return { observed, plan };
 }
 
 /** Observes, plans and acts until the plan is empty. All progress is in the cluster, so it can be killed at any point. */
@@ -92,7 +93,8 @@ class Run {
     const now = this.clock.now();
     this.outage.update([], now);
     this.options.onRound?.(snapshot);
-    if (plan.refusals.length > 0) throw new Error(`refused: ${plan.refusals.join('\nrefused: ')}`);
+    if (plan.refusals.length > 0 && plan.tasks.length === 0)
+      throw new Error(`refused: ${plan.refusals.join('\nrefused: ')}`);
 
     const holder = plan.tasks.length > 0 ? holderOf(observed.lease, observed.now) : undefined;
     const rival =
@@ -102,13 +104,13 @@ class Run {
     if (plan.steps.length === 0) return snapshot;
 
     const acting = rival.length === 0 ? plan.tasks : [];
-    const fresh = this.attempts.update(
+    this.attempts.update(
       acting.map(({ what }) => what),
       now,
     );
     const outcomes = acting.length > 0 ? await this.act(snapshot) : [];
     await this.checkFaults(snapshot, now);
-    return this.judge(outcomes, fresh, now);
+    return this.judge(outcomes, now);
   }
 
   private async act({ observed, plan }: Snapshot): Promise<Outcome[]> {
@@ -122,13 +124,13 @@ class Run {
   }
 
   /** The next look is the read-back: RocketMQ answers "ok" to some writes that it ignores. */
-  private judge(outcomes: readonly Outcome[], fresh: ReadonlySet<string>, now: number): 'again' | 'wait' {
+  private judge(outcomes: readonly Outcome[], now: number): 'again' | 'wait' {
     let advanced = false;
     for (const { task, error } of outcomes) {
       const age = this.attempts.age(task.what, now);
-      if (age >= PATIENCE_MS)
+      if (age >= PATIENCE_MS && this.attempts.sightings(task.what) > 3)
         throw new Error(`could not ${task.what}: ${error ?? 'it is accepted, and has no effect'}`);
-      if (!fresh.has(task.what)) continue;
+      if (this.attempts.sightings(task.what) > 1) continue;
       this.options.log(error === undefined ? `done: ${task.what}` : `will try again: ${task.what}: ${error}`);
       advanced ||= error === undefined;
     }
@@ -147,10 +149,10 @@ class Run {
   private rideOut(error: unknown): 'wait' {
     if (!(error instanceof KubeError && error.transient)) throw error;
     const now = this.clock.now();
-    const fresh = this.outage.update(['api'], now);
+    this.outage.update(['api'], now);
     // A cluster that has never answered is more likely a wrong address than a passing outage.
     if (this.left.length === 0 || this.outage.age('api', now) >= PATIENCE_MS) throw error;
-    if (fresh.size > 0) this.options.log(`will try again: ${error.message}`);
+    if (this.outage.sightings('api') === 1) this.options.log(`will try again: ${error.message}`);
     return 'wait';
   }
 }

@@ -1,7 +1,12 @@
 import { KubeEvent, Lease, Pod, StatefulSet } from '../kubernetes/objects';
-import { Manifest } from '../model/manifest';
+import { Credentials } from '../model/credentials';
+import { Entries } from '../model/entries';
+import { Manifest, Metadata } from '../model/manifest';
 import { Memory } from '../model/memory';
-import { GroupConfig, QueueOffset, RuntimeInfo, TopicTable } from '../remoting/broker-admin';
+import { PublicationStatus } from '../model/publication';
+import { EntryRecord } from '../model/records';
+import { Account } from '../remoting/account-admin';
+import { GroupConfig, QueueOffset, QueueStats, RuntimeInfo, TopicTable } from '../remoting/broker-admin';
 import { SyncStateSet } from '../remoting/controller-admin';
 import { Registration } from '../remoting/name-server-admin';
 
@@ -11,7 +16,6 @@ export type Seen<T> =
 
 export interface BrokerMetadata extends TopicTable {
   readonly groups: ReadonlyMap<string, GroupConfig>;
-  readonly offsets: readonly QueueOffset[];
 }
 
 export interface BrokerState extends RuntimeInfo {
@@ -24,6 +28,9 @@ export interface BrokerState extends RuntimeInfo {
   readonly replicasInSync: number;
   /** Read only when a plan could need it. */
   readonly metadata?: BrokerMetadata;
+  /** Both are absent on a broker that runs with no auth. */
+  readonly accounts?: ReadonlyMap<string, Account>;
+  readonly innerUser?: string;
 }
 
 export interface QuorumState {
@@ -55,4 +62,58 @@ export interface ObservedServers {
   readonly quorum?: Seen<QuorumState>;
 }
 
-export type Observed = ObservedObjects & ObservedServers;
+export interface SecretState {
+  readonly metadata: Metadata;
+  readonly values: ReadonlyMap<string, string>;
+}
+
+export interface ObservedSecrets {
+  /** The Secrets that hold declared passwords, by name. */
+  readonly secrets: ReadonlyMap<string, SecretState>;
+  readonly credentials?: Credentials;
+  readonly credentialsMetadata?: Metadata;
+}
+
+export interface LivePublication {
+  readonly owner: string;
+  readonly hash: string;
+  readonly status?: PublicationStatus;
+  /** Absent when it cannot be read. */
+  readonly entries?: Entries;
+  readonly problem?: string;
+  /** Whether the problem is more than an apply that is half done. */
+  readonly damaged?: boolean;
+}
+
+export interface RecordPage {
+  readonly metadata: Metadata;
+  readonly records: ReadonlyMap<string, EntryRecord>;
+}
+
+/** All that is read from Kubernetes. */
+export interface ObservedStore extends ObservedObjects, ObservedSecrets {
+  readonly publications: readonly LivePublication[];
+  readonly recordPages: readonly RecordPage[];
+}
+
+/** Readings of one broker that are taken only when a planner asks. */
+export interface Answers {
+  /** By topic. */
+  readonly offsets: ReadonlyMap<string, readonly QueueOffset[]>;
+  /** Of one topic, by queue id. */
+  readonly queues: ReadonlyMap<number, QueueStats>;
+  /** Timed messages that are not due yet, by topic. */
+  readonly timers: ReadonlyMap<string, number>;
+}
+
+export interface Question {
+  readonly kind: keyof Answers;
+  readonly pod: string;
+  readonly topic?: string;
+}
+
+export const questionKey = ({ kind, pod, topic = '' }: Question): string => `${kind} ${pod} ${topic}`;
+
+export interface Observed extends ObservedStore, ObservedServers {
+  readonly answers: ReadonlyMap<string, Seen<unknown>>;
+}

@@ -2,7 +2,7 @@ import { Pending, Plan, Step } from './plan/plan';
 
 const SIGNS: Readonly<Record<Step['kind'], string>> = { create: '+', change: '~', remove: '-', wait: '. wait for' };
 
-export const renderStep = ({ kind, what, why }: Step): string => `${SIGNS[kind]} ${what} (${why})`;
+export const renderStep = ({ kind, what, why }: Step): string => `${SIGNS[kind]} ${what}${why && ` (${why})`}`;
 
 export const renderPending = ({ what, why, held }: Pending): string =>
   `${what} (${why}${held ? '; allowRestart is off' : ''})`;

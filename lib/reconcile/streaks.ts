@@ -1,15 +1,19 @@
 /** Tells how long each of a changing set of things has been there without a break. */
 export class Streaks {
-  private since = new Map<string, number>();
+  private streaks = new Map<string, { readonly since: number; readonly sightings: number }>();
 
-  /** Records what is there now, forgets all else, and returns what is new. */
-  update(keys: readonly string[], now: number): Set<string> {
-    const fresh = new Set(keys.filter((key) => !this.since.has(key)));
-    this.since = new Map(keys.map((key) => [key, this.since.get(key) ?? now]));
-    return fresh;
+  /** Records what is there now, and forgets all else. */
+  update(keys: readonly string[], now: number): void {
+    this.streaks = new Map(
+      keys.map((key) => [key, { since: this.streaks.get(key)?.since ?? now, sightings: this.sightings(key) + 1 }]),
+    );
   }
 
   age(key: string, now: number): number {
-    return now - (this.since.get(key) ?? now);
+    return now - (this.streaks.get(key)?.since ?? now);
+  }
+
+  sightings(key: string): number {
+    return this.streaks.get(key)?.sightings ?? 0;
   }
 }

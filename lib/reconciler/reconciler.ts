@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DesiredState } from '../model/desired-state';
 import { indexName } from '../model/names';
-import { IncompleteStateError } from '../model/read-desired';
+import { hashOfIndex, IncompleteStateError } from '../model/read-desired';
 import { messageOf } from '../model/text';
 import { ClusterClient } from '../reconcile/cluster-client';
 import { converge, Snapshot } from '../reconcile/converge';
-import { hashOfIndex, readLiveDesired } from '../reconcile/observe/live-desired';
+import { readLiveDesired } from '../reconcile/observe/live-desired';
 import { Plan } from '../reconcile/plan/plan';
 import { Log } from '../reconcile/progress';
 

@@ -1,10 +1,11 @@
 import * as z from 'zod/mini';
+import { batches } from '../model/collections';
 import { formatProperties } from '../model/properties';
 import { RequestCode, ResultCode } from './codes';
 import { Caller } from './connection';
 import { ReplyError } from './errors';
 import { stringifyJson } from './fastjson';
-import { readPages } from './paging';
+import { PagedTable } from './paging';
 import { Long, readBody, table } from './replies';
 
 const Attributes = z.optional(z.record(z.string(), z.string()));
@@ -20,7 +21,21 @@ const TopicConfig = z.looseObject({
 });
 export type TopicConfig = z.infer<typeof TopicConfig>;
 
-const GroupConfig = z.looseObject({ groupName: z.string(), attributes: Attributes });
+/** Its attributes are a patch, in which null removes one. All other fields are replaced. */
+export type TopicChange = Pick<TopicConfig, 'topicName' | 'readQueueNums' | 'writeQueueNums' | 'perm' | 'order'> & {
+  readonly attributes?: Readonly<Record<string, string | null>>;
+};
+
+const RetryPolicy = z.looseObject({
+  type: z.optional(z.string()),
+  customizedRetryPolicy: z.optional(z.looseObject({ next: z.array(z.number()) })),
+  exponentialRetryPolicy: z.optional(z.looseObject({ initial: z.number(), max: z.number(), multiplier: z.number() })),
+});
+const GroupConfig = z.looseObject({
+  groupName: z.string(),
+  groupRetryPolicy: z.optional(RetryPolicy),
+  attributes: Attributes,
+});
 export type GroupConfig = z.infer<typeof GroupConfig>;
 
 const TopicPage = z.object({
@@ -31,6 +46,10 @@ const TopicPage = z.object({
 const GroupPage = z.object({ subscriptionGroupTable: table(GroupConfig), dataVersion: z.unknown() });
 const OffsetTable = z.object({ offsetTable: table(table(Long)) });
 const RuntimeTable = z.object({ table: table(z.string()) });
+const QueueStats = z.object({ minOffset: Long, maxOffset: Long, lastUpdateTimestamp: z.number() });
+export type QueueStats = z.infer<typeof QueueStats>;
+const TopicStats = z.object({ offsetTable: table(QueueStats) });
+const TimerCounts = z.object({ timingCount: z.optional(table(z.object({ count: z.number() }))) });
 const Replication = z.object({
   haConnectionInfo: z.optional(z.array(z.object({ inSync: z.boolean() }))),
 });
@@ -55,7 +74,7 @@ export interface RuntimeInfo {
   readonly diskRatio: number;
 }
 
-const PAGE_SIZE = '2000';
+const READ_TIMEOUT_MS = 30_000;
 /** Far below the frame limit, even with long names and attributes. */
 const BATCH_SIZE = 10_000;
 const PIPELINE_DEPTH = 200;
@@ -63,6 +82,10 @@ const PIPELINE_DEPTH = 200;
 const WRITE_TIMEOUT_MS = 40_000;
 
 export class BrokerAdmin {
+  private readonly topicPages = new PagedTable<TopicConfig>('topics');
+  private readonly groupPages = new PagedTable<GroupConfig>('consumer groups');
+  private lastTopics?: TopicTable;
+
   constructor(private readonly caller: Caller) {}
 
   /** The result can hold credentials: never log it. */
@@ -95,46 +118,72 @@ export class BrokerAdmin {
     return haConnectionInfo.filter(({ inSync }) => inSync).length;
   }
 
+  /** The result is the same object for as long as the broker's table keeps its version. */
   async topics(): Promise<TopicTable> {
     const mapped = new Set<string>();
-    const topics = await readPages('topics', async (offset, dataVersion) => {
-      const fields = { topicSeq: String(offset), maxTopicNum: PAGE_SIZE, dataVersion };
-      const reply = await this.caller.call({ code: RequestCode.allTopics, fields });
+    const topics = await this.topicPages.read(async (offset, dataVersion, size) => {
+      const fields = { topicSeq: String(offset), maxTopicNum: String(size), dataVersion };
+      const reply = await this.caller.call({ code: RequestCode.allTopics, fields }, READ_TIMEOUT_MS);
       const page = readBody(TopicPage, reply, 'topics');
       for (const name of page.topicQueueMappingDetailMap?.keys() ?? []) mapped.add(name);
       const total = optionalNumber(reply.fields.totalTopicNum);
       return { entries: page.topicConfigTable, version: stringifyJson(page.dataVersion), total };
     });
-    return { topics, mapped };
+    return (this.lastTopics = this.lastTopics?.topics === topics ? this.lastTopics : { topics, mapped });
   }
 
-  groups(): Promise<Map<string, GroupConfig>> {
-    return readPages('consumer groups', async (offset, dataVersion) => {
-      const fields = { groupSeq: String(offset), maxGroupNum: PAGE_SIZE, dataVersion };
-      const reply = await this.caller.call({ code: RequestCode.allGroups, fields });
+  groups(): Promise<ReadonlyMap<string, GroupConfig>> {
+    return this.groupPages.read(async (offset, dataVersion, size) => {
+      const fields = { groupSeq: String(offset), maxGroupNum: String(size), dataVersion };
+      const reply = await this.caller.call({ code: RequestCode.allGroups, fields }, READ_TIMEOUT_MS);
       const page = readBody(GroupPage, reply, 'consumer groups');
       const total = optionalNumber(reply.fields.totalGroupNum);
       return { entries: page.subscriptionGroupTable, version: stringifyJson(page.dataVersion), total };
     });
   }
 
+  /** By queue id. A topic that the broker lacks has no queues. */
+  async queues(topic: string): Promise<ReadonlyMap<number, QueueStats>> {
+    try {
+      const reply = await this.caller.call({ code: RequestCode.topicStats, fields: { topic } });
+      const stats = [...readBody(TopicStats, reply, 'topic statistics').offsetTable];
+      return new Map(stats.map(([key, value]) => [Number(/"queueId":(\d+)/.exec(key)?.[1]), value]));
+    } catch (error) {
+      if (error instanceof ReplyError && error.code === ResultCode.noTopic) return new Map();
+      throw error;
+    }
+  }
+
+  /** How many timed messages each topic is still owed. */
+  async timers(): Promise<ReadonlyMap<string, number>> {
+    try {
+      const reply = await this.caller.call({ code: RequestCode.timerCounts });
+      const counts = [...(readBody(TimerCounts, reply, 'timer counts').timingCount ?? [])];
+      return new Map(counts.map(([topic, { count }]) => [topic, count]));
+    } catch (error) {
+      if (error instanceof ReplyError && (await this.config()).get('timerWheelEnable') === 'false') return new Map();
+      throw error;
+    }
+  }
+
   async offsets(): Promise<QueueOffset[]> {
-    const reply = await this.caller.call({ code: RequestCode.allOffsets });
+    const reply = await this.caller.call({ code: RequestCode.allOffsets }, READ_TIMEOUT_MS);
     return [...readBody(OffsetTable, reply, 'consumer offsets').offsetTable].flatMap(([key, queues]) => {
       const [topic = '', group = ''] = key.split('@');
       return [...queues].map(([queue, offset]) => ({ topic, group, queue: Number(queue), offset }));
     });
   }
 
-  /** Give only topics that the broker lacks: one that it already has can void the batch, with an "ok". */
-  async createTopics(topics: readonly TopicConfig[]): Promise<void> {
-    for (const batch of batches(topics.map(asCreation), BATCH_SIZE)) {
+  /** Give only real changes: one topic that the broker already has just so voids the batch, with an "ok". */
+  async putTopics(topics: readonly TopicChange[]): Promise<void> {
+    for (const batch of batches(topics.map(withSigns), BATCH_SIZE)) {
       await this.write(RequestCode.upsertTopics, stringifyJson({ topicConfigList: batch }));
     }
   }
 
-  async createGroups(groups: readonly GroupConfig[]): Promise<void> {
-    for (const batch of batches(groups.map(asCreation), BATCH_SIZE)) {
+  /** A field that is left out goes back to its default. */
+  async putGroups(groups: readonly GroupConfig[]): Promise<void> {
+    for (const batch of batches(groups.map(withSigns), BATCH_SIZE)) {
       try {
         await this.write(RequestCode.upsertGroups, stringifyJson({ groupConfigList: batch }));
       } catch (error) {
@@ -143,6 +192,18 @@ export class BrokerAdmin {
         for (const group of batch) await this.write(RequestCode.upsertGroup, stringifyJson(group));
       }
     }
+  }
+
+  /** It takes the topic's messages and offsets, and leaves its routes on the name servers. */
+  async deleteTopic(topic: string): Promise<void> {
+    await this.caller.call({ code: RequestCode.deleteTopic, fields: { topic } }, WRITE_TIMEOUT_MS);
+  }
+
+  async deleteGroup(groupName: string): Promise<void> {
+    await this.caller.call(
+      { code: RequestCode.deleteGroup, fields: { groupName, cleanOffset: 'true' } },
+      WRITE_TIMEOUT_MS,
+    );
   }
 
   async setOffsets(offsets: readonly QueueOffset[]): Promise<void> {
@@ -161,15 +222,13 @@ export class BrokerAdmin {
   }
 }
 
-/** Attributes are read as `key`, and written as `+key`. */
-function asCreation<T extends TopicConfig | GroupConfig>(entry: T): T {
-  const attributes = Object.entries(entry.attributes ?? {}).map(([key, value]): [string, string] => [`+${key}`, value]);
-  return { ...entry, attributes: Object.fromEntries(attributes) };
+/** Attributes are read as `key`, set as `+key` and removed as `-key`. */
+function withSigns(entry: TopicChange | GroupConfig): object {
+  const signed = Object.entries(entry.attributes ?? {}).map(([key, value]) =>
+    value === null ? [`-${key}`, ''] : [`+${key}`, value],
+  );
+  return { ...entry, attributes: Object.fromEntries(signed) as unknown };
 }
 
 const optionalNumber = (text: string | undefined): number | undefined =>
   text === undefined ? undefined : Number(text);
-
-function batches<T>(items: readonly T[], size: number): T[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, i) => items.slice(i * size, (i + 1) * size));
-}

@@ -6,13 +6,25 @@ export const RequestCode = {
   getConfig: 26,
   runtimeInfo: 28,
   allOffsets: 43,
+  timerCounts: 61,
   clusterInfo: 106,
   upsertGroup: 200,
   allGroups: 201,
+  topicStats: 202,
+  deleteGroup: 207,
+  deleteTopic: 215,
+  deleteRoute: 216,
   upsertGroups: 225,
   replicationStatus: 907,
   controllerMetadata: 1005,
   syncStateSets: 1006,
+  createUser: 3001,
+  updateUser: 3002,
+  deleteUser: 3003,
+  listUsers: 3005,
+  createAcl: 3006,
+  deleteAcl: 3008,
+  listAcls: 3010,
 } as const;
 
-export const ResultCode = { ok: 0, unknownRequest: 3 } as const;
+export const ResultCode = { ok: 0, unknownRequest: 3, noPermission: 16, noTopic: 17 } as const;

@@ -18,6 +18,11 @@ export interface Registration {
 export class NameServerAdmin {
   constructor(private readonly caller: Caller) {}
 
+  /** Drops the topic's routes to every group of the cluster. A broker that still has it brings its own back. */
+  async deleteRoute(topic: string, clusterName: string): Promise<void> {
+    await this.caller.call({ code: RequestCode.deleteRoute, fields: { topic, clusterName } });
+  }
+
   async registrations(): Promise<Registration[]> {
     const reply = await this.caller.call({ code: RequestCode.clusterInfo });
     const { brokerAddrTable = [] } = readBody(ClusterInfo, reply, 'the cluster information');

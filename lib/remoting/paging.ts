@@ -9,28 +9,38 @@ export interface Page<T> {
 }
 
 const MAX_RESTARTS = 10;
+const PAGE_SIZE = 2000;
 
-/** Reads a whole table at one version. A server whose table changed answers from the start again. */
-export async function readPages<T>(
-  what: string,
-  fetchPage: (offset: number, version: string) => Promise<Page<T>>,
-): Promise<Map<string, T>> {
-  let all = new Map<string, T>();
-  let version = '';
-  for (let restarts = 0; restarts <= MAX_RESTARTS;) {
-    const page = await fetchPage(all.size, version);
-    if (page.version !== version) {
-      all = new Map();
-      version = page.version;
-      restarts++;
+type FetchPage<T> = (offset: number, version: string, size: number) => Promise<Page<T>>;
+
+/** A server's table. It is read whole and at one version, and again only when that version has changed. */
+export class PagedTable<T> {
+  private last?: Page<T>;
+
+  constructor(private readonly what: string) {}
+
+  async read(fetchPage: FetchPage<T>): Promise<ReadonlyMap<string, T>> {
+    const { last } = this;
+    let page = await fetchPage(0, '', last ? 1 : PAGE_SIZE);
+    if (last?.version === page.version && last.entries.size === page.total) return last.entries;
+
+    let entries = new Map<string, T>();
+    let { version } = page;
+    for (let restarts = 0; restarts <= MAX_RESTARTS; page = await fetchPage(entries.size, version, PAGE_SIZE)) {
+      // A server whose table has changed answers from the start again.
+      if (page.version !== version) {
+        entries = new Map();
+        version = page.version;
+        restarts++;
+      }
+      const before = entries.size;
+      for (const [name, entry] of page.entries) entries.set(name, entry);
+      if (entries.size === (page.total ?? entries.size)) return (this.last = { entries, version }).entries;
+      if (entries.size === before || entries.size > (page.total ?? 0)) {
+        entries = new Map();
+        restarts++;
+      }
     }
-    const before = all.size;
-    for (const [name, entry] of page.entries) all.set(name, entry);
-    if (all.size === (page.total ?? all.size)) return all;
-    if (all.size === before || all.size > (page.total ?? 0)) {
-      all = new Map();
-      restarts++;
-    }
+    throw new ProtocolError(`the ${this.what} kept changing while they were read`);
   }
-  throw new ProtocolError(`the ${what} kept changing while they were read`);
 }

@@ -3,7 +3,7 @@ import { AddressInfo, connect, createServer, Server, Socket } from 'node:net';
 import { Connection } from '../../lib/remoting/connection';
 import { ConnectionError, DeadlineError, ProtocolError, ReplyError } from '../../lib/remoting/errors';
 import { Frame, FrameDecoder } from '../../lib/remoting/frame';
-import { readPages } from '../../lib/remoting/paging';
+import { PagedTable } from '../../lib/remoting/paging';
 import { frameOf } from './support/frames';
 
 let server: Server;
@@ -12,7 +12,9 @@ let connection: Connection;
 async function serve(answer: (request: Frame, socket: Socket) => void) {
   server = createServer((socket) => {
     const decoder = new FrameDecoder();
-    socket.on('error', () => undefined).on('data', (chunk) => decoder.push(chunk).forEach((request) => answer(request, socket)));
+    socket
+      .on('error', () => undefined)
+      .on('data', (chunk) => decoder.push(chunk).forEach((request) => answer(request, socket)));
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   const { port } = server.address() as AddressInfo;
@@ -29,7 +31,8 @@ describe('a connection', () => {
     const held: Frame[] = [];
     await serve((request, socket) => {
       if (held.unshift(request) < 50) return;
-      for (const { opaque, body } of held) socket.write(Buffer.concat([frameOf({ opaque, flag: 0 }, 'no'), frameOf({ opaque }, body)]));
+      for (const { opaque, body } of held)
+        socket.write(Buffer.concat([frameOf({ opaque, flag: 0 }, 'no'), frameOf({ opaque }, body)]));
     });
     const bodies = Array.from({ length: 50 }, (_, i) => String(i));
     const replies = await Promise.all(bodies.map((body) => connection.call({ code: 1, body })));
@@ -43,7 +46,9 @@ describe('a connection', () => {
     ['another protocol', (_, socket) => socket.write('HTTP/1.1 400 Bad Request\r\n'), ProtocolError],
     ['a refusal', ({ opaque }, socket) => socket.write(frameOf({ opaque, code: 16, remark: 'no' })), ReplyError],
   ])('turns %s into a typed error that names the server, and works afterwards', async (name, fault, type) => {
-    await serve((request, socket) => (request.code === 1 ? fault(request, socket) : socket.write(frameOf({ opaque: request.opaque }))));
+    await serve((request, socket) =>
+      request.code === 1 ? fault(request, socket) : socket.write(frameOf({ opaque: request.opaque })),
+    );
     const error = await connection.call({ code: 1 }, name === 'silence' ? 50 : 10_000).catch((caught) => caught);
     expect(error).toBeInstanceOf(type);
     expect(error.message).toContain('broker-a');
@@ -60,14 +65,29 @@ describe('paging', () => {
 
   test('starts again when the table changes, and misses no last entry', async () => {
     let calls = 0;
-    const all = await readPages('topics', async (offset, version) =>
-      ++calls === 1 ? page(['gone', 'a', 'b'], 0, 'v1') : page(['a', 'b', 'c', 'd', 'e'], version === 'v2' ? offset : 0, 'v2'),
+    const all = await new PagedTable('topics').read(async (offset, version) =>
+      ++calls === 1
+        ? page(['gone', 'a', 'b'], 0, 'v1')
+        : page(['a', 'b', 'c', 'd', 'e'], version === 'v2' ? offset : 0, 'v2'),
     );
     expect([...all.keys()]).toEqual(['a', 'b', 'c', 'd', 'e']);
   });
 
+  test('reads one entry of a table that has not changed, and all of one that has', async () => {
+    const table = new PagedTable('topics');
+    const sizes: number[] = [];
+    const read = (names: string[]) =>
+      table.read(async (offset, _, size) => (sizes.push(size), page(names, offset, names.join())));
+    const first = await read(['a', 'b', 'c']);
+    expect(await read(['a', 'b', 'c'])).toBe(first);
+    expect(sizes).toEqual([2000, 2000, 1]);
+    expect([...(await read(['a', 'b', 'd'])).keys()]).toEqual(['a', 'b', 'd']);
+  });
+
   test('gives up on a table that never holds still', async () => {
     let version = 0;
-    await expect(readPages('topics', async () => page(['a', 'b', 'c'], 0, String(++version)))).rejects.toThrow('kept changing');
+    await expect(
+      new PagedTable('topics').read(async () => page(['a', 'b', 'c'], 0, String(++version))),
+    ).rejects.toThrow('kept changing');
   });
 });

@@ -14,12 +14,18 @@ const configOf = (objects, name: string) => {
 
 describe('names and layout', () => {
   test("are the Go operator's, in both modes", () => {
-    for (const [clusterMode, sets] of [['STATIC', ['mq-0-master', 'mq-0-replica-1']], ['CONTROLLER', ['mq-0-0', 'mq-0-1']]] as const) {
+    for (const [clusterMode, sets] of [
+      ['STATIC', ['mq-0-master', 'mq-0-replica-1']],
+      ['CONTROLLER', ['mq-0-0', 'mq-0-1']],
+    ] as const) {
       const objects = synth({ brokers: { clusterMode } });
       sets.forEach((set, member) => {
         const pod = podSpecOf(objects, set);
         expect(pod.volumes[0].persistentVolumeClaim.claimName).toBe(`broker-storage-${set}-0`);
-        expect(pod.containers[0].env).toContainEqual({ name: 'STORE', value: `/data/store/mq-0-${member ? 'replica-1' : 'master'}` });
+        expect(pod.containers[0].env).toContainEqual({
+          name: 'STORE',
+          value: `/data/store/mq-0-${member ? 'replica-1' : 'master'}`,
+        });
       });
     }
   });
@@ -36,10 +42,15 @@ describe('names and layout', () => {
     new RocketMQCluster(chart, 'b');
     new RocketMQCluster(chart, 'a-in-y', { name: 'a', namespace: 'y' });
     const objects = chart.toJson();
-    const pods = objects.flatMap(({ metadata, spec }) => (spec?.template ? [{ ...metadata, labels: spec.template.metadata.labels }] : []));
+    const pods = objects.flatMap(({ metadata, spec }) =>
+      spec?.template ? [{ ...metadata, labels: spec.template.metadata.labels }] : [],
+    );
     for (const { metadata, spec } of objects.filter((object) => object.spec?.selector)) {
       const selector = Object.entries(spec.selector.matchLabels ?? spec.selector);
-      const selected = pods.filter(({ namespace, labels }) => namespace === metadata.namespace && selector.every(([key, value]) => labels[key] === value));
+      const selected = pods.filter(
+        ({ namespace, labels }) =>
+          namespace === metadata.namespace && selector.every(([key, value]) => labels[key] === value),
+      );
       expect([...new Set(selected.map(({ name }) => name[0]))]).toEqual([metadata.name[0]]);
     }
     expect(clustersIn(objects).map(({ nameService }) => nameService.addresses[0])).toEqual([
@@ -57,7 +68,15 @@ describe('names and layout', () => {
 
 describe('defaults', () => {
   test.each([
-    [{}, { allAckInSyncStateSet: 'true', minInSyncReplicas: '1', autoCreateTopicEnable: 'false', cleanFileForciblyEnable: 'false' }],
+    [
+      {},
+      {
+        allAckInSyncStateSet: 'true',
+        minInSyncReplicas: '1',
+        autoCreateTopicEnable: 'false',
+        cleanFileForciblyEnable: 'false',
+      },
+    ],
     [{ replicaPerGroup: 2 }, { allAckInSyncStateSet: 'true', minInSyncReplicas: '2' }],
     [{ clusterMode: 'STATIC' }, { inSyncReplicas: '2' }],
     [{ clusterMode: 'STATIC', replication: 'ASYNC' }, { inSyncReplicas: '1' }],
@@ -68,25 +87,40 @@ describe('defaults', () => {
 
   test('the JVM is sized from the limit, or else the request', () => {
     const flags = (memory) => podSpecOf(synth({ brokers: { resources: { memory } } }), 'mq-0-0').containers[0].args;
-    expect(flags({ limit: Size.gibibytes(2) })).toEqual(['-Xms1024m', '-Xmx1024m', '-XX:MaxDirectMemorySize=256m', '-XX:+UseG1GC']);
+    expect(flags({ limit: Size.gibibytes(2) })).toEqual([
+      '-Xms1024m',
+      '-Xmx1024m',
+      '-XX:MaxDirectMemorySize=256m',
+      '-XX:+UseG1GC',
+    ]);
     expect(flags({ request: Size.gibibytes(8) })).toContain('-Xmx4096m');
   });
 
   test('a lone member has no disruption budget, and any other lets one go', () => {
-    const budgets = synth({ nameService: { size: 1 }, brokers: { size: 1, replicaPerGroup: 2 } }).filter(({ kind }) => kind === 'PodDisruptionBudget');
-    expect(budgets.map(({ metadata, spec }) => [metadata.name, spec.minAvailable])).toEqual([['mq-controller', 2], ['mq-0', 2]]);
+    const budgets = synth({ nameService: { size: 1 }, brokers: { size: 1, replicaPerGroup: 2 } }).filter(
+      ({ kind }) => kind === 'PodDisruptionBudget',
+    );
+    expect(budgets.map(({ metadata, spec }) => [metadata.name, spec.minAvailable])).toEqual([
+      ['mq-controller', 2],
+      ['mq-0', 2],
+    ]);
   });
 
   test('brokers are never pruned, and under deletion protection nothing is', () => {
-    const prunable = (objects) => objects.filter(({ metadata }) => metadata.annotations['kustomize.toolkit.fluxcd.io/prune'] !== 'disabled');
+    const prunable = (objects) =>
+      objects.filter(({ metadata }) => metadata.annotations['kustomize.toolkit.fluxcd.io/prune'] !== 'disabled');
     expect(prunable(synth())).toEqual([]);
-    const roles = prunable(synth({ deletionProtection: false })).map(({ metadata }) => metadata.labels['cdk8s-rocketmq/role']);
+    const roles = prunable(synth({ deletionProtection: false })).map(
+      ({ metadata }) => metadata.labels['cdk8s-rocketmq/role'],
+    );
     expect(new Set(roles)).toEqual(new Set(['name-server', 'controller', 'shard', 'index', 'reconciler']));
   });
 
   test('neither more name servers, more groups nor a live setting changes a broker pod', () => {
     const template = (props) => find(synth(props), 'StatefulSet', 'mq-0-0').spec.template;
-    expect(template({ nameService: { size: 5 }, brokers: { size: 3, replicaPerGroup: 2, config: { fileReservedTime: 1 } } })).toEqual(template({}));
+    expect(
+      template({ nameService: { size: 5 }, brokers: { size: 3, replicaPerGroup: 2, config: { fileReservedTime: 1 } } }),
+    ).toEqual(template({}));
     expect(template({ brokers: { config: { maxMessageSize: 1024 } } })).not.toEqual(template({}));
   });
 });
@@ -120,12 +154,23 @@ describe('pod settings', () => {
           priorityClassName: 'high',
           securityContext: { runAsUser: 1234, runAsNonRoot: true },
           topologySpreadConstraints: [{ topologyKey: 'rack', labelSelector: { matchLabels: expect.any(Object) } }],
-          containers: [{ imagePullPolicy: 'Always', env: expect.arrayContaining([{ name: 'TZ', value: 'UTC' }]), securityContext: { runAsGroup: 99, readOnlyRootFilesystem: true } }],
+          containers: [
+            {
+              imagePullPolicy: 'Always',
+              env: expect.arrayContaining([{ name: 'TZ', value: 'UTC' }]),
+              securityContext: { runAsGroup: 99, readOnlyRootFilesystem: true },
+            },
+          ],
         },
       });
     }
-    for (const { metadata } of objects) expect(metadata).toMatchObject({ labels: { team: 'pay' }, annotations: { owner: 'pay' } });
-    expect(podSpecOf(objects, 'mq-0-0')).toMatchObject({ nodeSelector: { pool: 'mq', disk: 'ssd' }, serviceAccountName: 'brokers', terminationGracePeriodSeconds: 300 });
+    for (const { metadata } of objects)
+      expect(metadata).toMatchObject({ labels: { team: 'pay' }, annotations: { owner: 'pay' } });
+    expect(podSpecOf(objects, 'mq-0-0')).toMatchObject({
+      nodeSelector: { pool: 'mq', disk: 'ssd' },
+      serviceAccountName: 'brokers',
+      terminationGracePeriodSeconds: 300,
+    });
   });
 
   test('the three storage modes', () => {
@@ -134,15 +179,23 @@ describe('pod settings', () => {
       controllers: { storage: { mode: 'EmptyDir' } },
       brokers: { storage: { hostPath: '/mnt/mq' }, hostNetwork: true },
     });
-    expect(find(objects, 'StatefulSet', 'mq-namesrv').spec.volumeClaimTemplates).toMatchObject([{ spec: { storageClassName: 'fast', resources: { requests: { storage: '2Gi' } } } }]);
+    expect(find(objects, 'StatefulSet', 'mq-namesrv').spec.volumeClaimTemplates).toMatchObject([
+      { spec: { storageClassName: 'fast', resources: { requests: { storage: '2Gi' } } } },
+    ]);
     expect(podSpecOf(objects, 'mq-controller').volumes[0]).toEqual({ name: 'data', emptyDir: {} });
-    expect(podSpecOf(objects, 'mq-0-0')).toMatchObject({ hostNetwork: true, dnsPolicy: 'ClusterFirstWithHostNet', initContainers: [{ name: 'take-ownership' }] });
+    expect(podSpecOf(objects, 'mq-0-0')).toMatchObject({
+      hostNetwork: true,
+      dnsPolicy: 'ClusterFirstWithHostNet',
+      initContainers: [{ name: 'take-ownership' }],
+    });
     expect(podSpecOf(objects, 'mq-0-0').volumes[0].hostPath.path).toBe('/mnt/mq');
     expect(warnings).toEqual([expect.stringContaining('EmptyDir'), expect.stringContaining('HostPath')]);
   });
 
   test('a JSON patch is part of what the engine waits for', () => {
-    const patched = synth({}, (mq) => mq.brokerGroups[0].statefulSets[0].addJsonPatch(JsonPatch.add('/spec/template/spec/runtimeClassName', 'gvisor')));
+    const patched = synth({}, (mq) =>
+      mq.brokerGroups[0].statefulSets[0].addJsonPatch(JsonPatch.add('/spec/template/spec/runtimeClassName', 'gvisor')),
+    );
     const hashes = (objects) => clustersIn(objects)[0].groups[0].members.map(({ templateHash }) => templateHash);
     expect(podSpecOf(patched, 'mq-0-0').runtimeClassName).toBe('gvisor');
     expect(hashes(patched)[0]).not.toBe(hashes(synth())[0]);
@@ -165,7 +218,10 @@ describe('constructs on their own', () => {
     new BrokerGroup(chart, 'broker-1', { nameService, clusterName: 'broker', controllers });
     const [desired, ...others] = clustersIn(chart.toJson());
     expect(others).toEqual([]);
-    expect(desired.groups.map(({ name, mode }) => `${name} ${mode}`)).toEqual(['broker-0 STATIC', 'broker-1 CONTROLLER']);
+    expect(desired.groups.map(({ name, mode }) => `${name} ${mode}`)).toEqual([
+      'broker-0 STATIC',
+      'broker-1 CONTROLLER',
+    ]);
   });
 
   test('a name service with no brokers is rolled by Kubernetes', () => {
@@ -179,14 +235,20 @@ describe('constructs on their own', () => {
 
   test('an outside list takes the place of a name service', () => {
     const objects = synth({ nameServers: 'a.example:9876;[::2]:9876' });
-    expect(clustersIn(objects)[0].nameService).toEqual({ addressing: 'dns', addresses: ['a.example:9876', '[::2]:9876'] });
+    expect(clustersIn(objects)[0].nameService).toEqual({
+      addressing: 'dns',
+      addresses: ['a.example:9876', '[::2]:9876'],
+    });
     expect(objects.filter(({ metadata }) => metadata.name.includes('namesrv'))).toEqual([]);
   });
 });
 
 describe('mistakes name the place, the value and the cure', () => {
   test.each([
-    [{ brokers: { jvm: { heap: Size.gibibytes(4) }, resources: { memory: { limit: Size.gibibytes(2) } } } }, /^chart\/mq\/Group0: jvm.heap \(4096 MiB\).*resources.memory.limit \(2048 MiB\); raise/],
+    [
+      { brokers: { jvm: { heap: Size.gibibytes(4) }, resources: { memory: { limit: Size.gibibytes(2) } } } },
+      /^chart\/mq\/Group0: jvm.heap \(4096 MiB\).*resources.memory.limit \(2048 MiB\); raise/,
+    ],
     [{ brokers: { jvm: { flags: ['-Xmx8g'] } } }, /'-Xmx8g'; set jvm.heap/],
     [{ env: [{ name: 'BROKER_MEM', value: '-Xmx1g' }] }, /BROKER_MEM.*use jvm.heap/],
     [{ env: [{ name: 'POD_IP', value: '1' }] }, /'POD_IP', which the library sets/],
@@ -204,7 +266,10 @@ describe('mistakes name the place, the value and the cure', () => {
     [{ brokers: { size: 1.5 } }, /brokers.size is 1.5; use a whole number from 1 to 100/],
     [{ brokers: { config: { brokerIP1: '1.2.3.4' } } }, /config.brokerIP1 is set by the library/],
     [{ brokers: { config: { fileReserveTime: 1 } } }, /did you mean fileReservedTime\?/],
-    [{ brokers: { config: { fileReservedTime: '3 days' } } }, /config.fileReservedTime is '3 days'; give a whole number/],
+    [
+      { brokers: { config: { fileReservedTime: '3 days' } } },
+      /config.fileReservedTime is '3 days'; give a whole number/,
+    ],
     [{ brokers: { config: { deleteWhen: '25' } } }, /give hours such as/],
     [{ brokers: { config: { regionId: 'a\nbrokerId=7' } } }, /give one line/],
     [{ brokers: { config: { minInSyncReplicas: 3 } } }, /in a group of 2/],
@@ -225,17 +290,24 @@ describe('mistakes name the place, the value and the cure', () => {
   test('two clusters that collide, even from two charts', () => {
     const app = new App();
     new RocketMQCluster(new Chart(app, 'one'), 'mq');
-    expect(() => new RocketMQCluster(new Chart(app, 'two'), 'mq')).toThrow(/^two\/mq\/NameService: ConfigMap default\/mq-namesrv collides with one\/mq/);
+    expect(() => new RocketMQCluster(new Chart(app, 'two'), 'mq')).toThrow(
+      /^two\/mq\/NameService: ConfigMap default\/mq-namesrv collides with one\/mq/,
+    );
   });
 
   test('groups of one cluster that disagree', () => {
     const chart = newChart();
     new BrokerGroup(chart, 'a', { clusterName: 'c', nameServers: 'x:1' });
-    expect(() => new BrokerGroup(chart, 'b', { clusterName: 'c', nameServers: 'y:1' })).toThrow('chart/b: its nameServers differs from that of chart/a');
+    expect(() => new BrokerGroup(chart, 'b', { clusterName: 'c', nameServers: 'y:1' })).toThrow(
+      'chart/b: its nameServers differs from that of chart/a',
+    );
   });
 
   test('a faulty version and an unknown key each warn once', () => {
     synth({ version: '5.3.3', brokers: { config: { somethingOfOurOwnFork: 1 } } });
-    expect(warnings).toEqual([expect.stringMatching(/5.3.3 has known faults.*replicas lose topics/), expect.stringContaining('passed on unchecked')]);
+    expect(warnings).toEqual([
+      expect.stringMatching(/5.3.3 has known faults.*replicas lose topics/),
+      expect.stringContaining('passed on unchecked'),
+    ]);
   });
 });

@@ -14,7 +14,9 @@ async function running(props = STATIC) {
   return cluster;
 }
 
-const setting = (cluster: FakeCluster, key: string) => [...new Set([...cluster.brokers.values()].map(({ settings }) => settings.get(key)))];
+const setting = (cluster: FakeCluster, key: string) => [
+  ...new Set([...cluster.brokers.values()].map(({ settings }) => settings.get(key))),
+];
 
 describe('a new cluster', () => {
   test('is previewed without a write', async () => {
@@ -30,7 +32,10 @@ describe('a new cluster', () => {
     expect(cluster.api.objects.size).toBe(0);
   });
 
-  test.each([['static', STATIC], ['controller', {}]])('in %s mode opens, and a second run writes nothing', async (_, props) => {
+  test.each([
+    ['static', STATIC],
+    ['controller', {}],
+  ])('in %s mode opens, and a second run writes nothing', async (_, props) => {
     const cluster = await running(props);
     expect(setting(cluster, 'brokerPermission')).toEqual(['6']);
     const status = statusOf(cluster.desired, await cluster.converge());
@@ -41,16 +46,19 @@ describe('a new cluster', () => {
 });
 
 describe('the name-server list', () => {
-  test.each(['dns', 'podIp'] as const)('follows a resize with %s addressing, and restarts no broker', async (addressing) => {
-    const cluster = await running({ ...STATIC, nameService: { addressing } });
-    const brokers = [...cluster.brokers.values()];
-    for (const size of [2, 3]) {
-      await cluster.deploy({ ...STATIC, nameService: { size, addressing } });
-      expect(setting(cluster, 'namesrvAddr').map((list) => list!.split(';').length)).toEqual([size]);
-    }
-    expect([...cluster.brokers.values()].every((broker, i) => broker === brokers[i])).toBe(true);
-    expect(await cluster.plan()).toEqual([]);
-  });
+  test.each(['dns', 'podIp'] as const)(
+    'follows a resize with %s addressing, and restarts no broker',
+    async (addressing) => {
+      const cluster = await running({ ...STATIC, nameService: { addressing } });
+      const brokers = [...cluster.brokers.values()];
+      for (const size of [2, 3]) {
+        await cluster.deploy({ ...STATIC, nameService: { size, addressing } });
+        expect(setting(cluster, 'namesrvAddr').map((list) => list!.split(';').length)).toEqual([size]);
+      }
+      expect([...cluster.brokers.values()].every((broker, i) => broker === brokers[i])).toBe(true);
+      expect(await cluster.plan()).toEqual([]);
+    },
+  );
 
   test('follows pods to new IPs, and is never emptied meanwhile', async () => {
     const cluster = await running({ ...STATIC, nameService: { addressing: 'podIp' } });
@@ -105,7 +113,9 @@ describe('a partial or stale picture', () => {
       const cluster = await running();
       cluster.declare(withConfig({ fileReservedTime: 1 }));
       cluster.apply(next.filter(({ kind, metadata }) => kind !== 'ConfigMap' || metadata.name !== name));
-      await expect(cluster.converge({ timeoutMs: 10_000 })).rejects.toThrow(`1 object to be applied (ConfigMap/${name})`);
+      await expect(cluster.converge({ timeoutMs: 10_000 })).rejects.toThrow(
+        `1 object to be applied (ConfigMap/${name})`,
+      );
       expect(cluster.writes).toEqual([]);
     }
   });
@@ -114,7 +124,9 @@ describe('a partial or stale picture', () => {
     const cluster = await running();
     const newer = new FakeCluster().declare(withConfig({ fileReservedTime: 2 }));
     cluster.apply(cluster.declare(withConfig({ fileReservedTime: 1 })));
-    await expect(cluster.converge({ timeoutMs: 10_000, onRound: () => cluster.apply(newer) })).rejects.toThrow('not done after 10 s');
+    await expect(cluster.converge({ timeoutMs: 10_000, onRound: () => cluster.apply(newer) })).rejects.toThrow(
+      'not done after 10 s',
+    );
     expect(cluster.writes).toEqual([]);
     expect(cluster.log.join('\n')).toContain('another version of the cluster has been applied');
   });
@@ -122,7 +134,11 @@ describe('a partial or stale picture', () => {
   test("another host's Lease is waited for by name, until it expires", async () => {
     const cluster = await running();
     const started = cluster.api.time;
-    const spec = { holderIdentity: 'reconciler x', renewTime: new Date(started).toISOString(), leaseDurationSeconds: 60 };
+    const spec = {
+      holderIdentity: 'reconciler x',
+      renewTime: new Date(started).toISOString(),
+      leaseDurationSeconds: 60,
+    };
     cluster.api.put({ kind: 'Lease', metadata: { name: 'mq-engine' }, spec });
     cluster.afterWrite = () => expect(cluster.api.time - started).toBeGreaterThanOrEqual(60_000);
     await cluster.deploy(withConfig({ traceOn: false }));
@@ -171,12 +187,22 @@ describe('what cannot change in place is refused', () => {
 
 describe('a pod that cannot start', () => {
   const container = (status) => ({ containerStatuses: [{ name: 'broker', restartCount: 0, ...status }] });
-  const crashing = container({ restartCount: 3, state: { waiting: { reason: 'CrashLoopBackOff' } }, lastState: { terminated: { exitCode: 137, reason: 'OOMKilled' } } });
+  const crashing = container({
+    restartCount: 3,
+    state: { waiting: { reason: 'CrashLoopBackOff' } },
+    lastState: { terminated: { exitCode: 137, reason: 'OOMKilled' } },
+  });
 
   test.each([
-    [container({ state: { waiting: { reason: 'ImagePullBackOff', message: 'no such tag' } } }), 'ImagePullBackOff: no such tag'],
+    [
+      container({ state: { waiting: { reason: 'ImagePullBackOff', message: 'no such tag' } } }),
+      'ImagePullBackOff: no such tag',
+    ],
     [crashing, 'it keeps exiting with code 137 (OOMKilled)\n  log: the last words of mq-1-master-0'],
-    [{ conditions: [{ type: 'PodScheduled', status: 'False', reason: 'Unschedulable', message: 'Insufficient cpu' }] }, 'no node fits: Insufficient cpu'],
+    [
+      { conditions: [{ type: 'PodScheduled', status: 'False', reason: 'Unschedulable', message: 'Insufficient cpu' }] },
+      'no node fits: Insufficient cpu',
+    ],
   ])('fails the run early with its reason (%#)', async (status, reason) => {
     const cluster = new FakeCluster();
     cluster.failure = (pod) => (pod.metadata.name === 'mq-1-master-0' ? status : undefined);
@@ -194,8 +220,13 @@ describe('a pod that cannot start', () => {
 
 test('brokers belong to the index only while deletion protection is off, and claims never do', async () => {
   const cluster = await running({ ...STATIC, deletionProtection: false });
-  const owned = () => [...cluster.api.objects.values()].filter(({ kind, metadata }) => kind !== 'Lease' && metadata.ownerReferences?.length);
-  expect(new Set(owned().map(({ kind }) => kind))).toEqual(new Set(['ConfigMap', 'StatefulSet', 'Service', 'PodDisruptionBudget']));
+  const owned = () =>
+    [...cluster.api.objects.values()].filter(
+      ({ kind, metadata }) => kind !== 'Lease' && metadata.ownerReferences?.length,
+    );
+  expect(new Set(owned().map(({ kind }) => kind))).toEqual(
+    new Set(['ConfigMap', 'StatefulSet', 'Service', 'PodDisruptionBudget']),
+  );
   await cluster.deploy(STATIC);
   expect(owned()).toEqual([]);
 });

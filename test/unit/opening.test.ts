@@ -2,7 +2,9 @@ import { RocketMQClusterProps } from '../../lib';
 import { topicConfig } from './support/fake-broker';
 import { FakeCluster } from './support/fake-cluster';
 
-const groups = (size: number, more = {}): RocketMQClusterProps => ({ brokers: { size, clusterMode: 'STATIC', ...more } });
+const groups = (size: number, more = {}): RocketMQClusterProps => ({
+  brokers: { size, clusterMode: 'STATIC', ...more },
+});
 
 async function withMetadata() {
   const cluster = new FakeCluster();
@@ -13,7 +15,9 @@ async function withMetadata() {
       topicConfig('later', { attributes: { 'message.type': 'DELAY' }, futureField: 1 }),
       topicConfig('keyed', { attributes: { 'message.type': 'FIFO' } }),
       topicConfig('sorted', { order: true }),
-      ...[group, 'mq', 'mq_REPLY_TOPIC', '%RETRY%billing', 'rmq_sys_wheel_timer', `only-${group}`].map((name) => topicConfig(name)),
+      ...[group, 'mq', 'mq_REPLY_TOPIC', '%RETRY%billing', 'rmq_sys_wheel_timer', `only-${group}`].map((name) =>
+        topicConfig(name),
+      ),
     ];
     for (const topic of topics) store.topics.set(topic.topicName, topic);
     for (const groupName of ['billing', 'TOOLS_CONSUMER']) store.groups.set(groupName, { groupName, retryMaxTimes: 7 });
@@ -45,19 +49,29 @@ test('every member gets groups, topics and offsets of zero, and opens a minute l
     expect([...store.groups.values()]).toEqual([{ groupName: 'billing', retryMaxTimes: 7 }]);
     expect(Object.fromEntries(store.offsets)).toEqual({ 'orders@billing@0': 0n, 'orders@billing@1': 0n });
   }
-  expect(cluster.writes.filter((what) => what.endsWith('mq-2-master-0')).map((what) => what.split(' ')[0])).toEqual(['groups', 'topics', 'offsets', 'configure']);
-  expect(times.get('configure brokerPermission on mq-2-master-0')! - times.get('offsets on mq-2-replica-1-0')!).toBeGreaterThanOrEqual(60_000);
+  expect(cluster.writes.filter((what) => what.endsWith('mq-2-master-0')).map((what) => what.split(' ')[0])).toEqual([
+    'groups',
+    'topics',
+    'offsets',
+    'configure',
+  ]);
+  expect(
+    times.get('configure brokerPermission on mq-2-master-0')! - times.get('offsets on mq-2-replica-1-0')!,
+  ).toBeGreaterThanOrEqual(60_000);
 });
 
-test.each(['mq-0-master-0', 'mq-1-master-0', 'mq-2-replica-1-0'])('it stays closed while %s cannot be read', async (pod) => {
-  const cluster = await withMetadata();
-  cluster.apply(cluster.declare(groups(3)));
-  cluster.tick();
-  cluster.tick();
-  cluster.brokers.get(pod)!.reachable = false;
-  await expect(cluster.converge()).rejects.toThrow(`cannot reach ${pod}`);
-  expect(cluster.membersOf('mq-2').some(({ writable }) => writable)).toBe(false);
-});
+test.each(['mq-0-master-0', 'mq-1-master-0', 'mq-2-replica-1-0'])(
+  'it stays closed while %s cannot be read',
+  async (pod) => {
+    const cluster = await withMetadata();
+    cluster.apply(cluster.declare(groups(3)));
+    cluster.tick();
+    cluster.tick();
+    cluster.brokers.get(pod)!.reachable = false;
+    await expect(cluster.converge()).rejects.toThrow(`cannot reach ${pod}`);
+    expect(cluster.membersOf('mq-2').some(({ writable }) => writable)).toBe(false);
+  },
+);
 
 test('a run that dies at any write ends the same when run again', async () => {
   for (let fatal = 1; fatal <= 10; fatal++) {
@@ -72,7 +86,12 @@ test('a run that dies at any write ends the same when run again', async () => {
     await expect(cluster.converge({ signal: stop.signal })).rejects.toThrow('aborted');
     cluster.afterWrite = () => undefined;
     await cluster.converge();
-    expect(cluster.membersOf('mq-2').map(({ store, writable }) => [store.topics.size, store.offsets.size, writable])).toEqual([[3, 2, true], [3, 2, false]]);
+    expect(
+      cluster.membersOf('mq-2').map(({ store, writable }) => [store.topics.size, store.offsets.size, writable]),
+    ).toEqual([
+      [3, 2, true],
+      [3, 2, false],
+    ]);
   }
 });
 
@@ -89,6 +108,9 @@ test('on old claims, groups with topics open as they are, and a further group co
   cluster.api.objects.clear();
   cluster.tick();
   await cluster.deploy(groups(3));
-  expect(cluster.writes.filter((what) => what.startsWith('topics'))).toEqual(['topics on mq-2-master-0', 'topics on mq-2-replica-1-0']);
+  expect(cluster.writes.filter((what) => what.startsWith('topics'))).toEqual([
+    'topics on mq-2-master-0',
+    'topics on mq-2-replica-1-0',
+  ]);
   expect(cluster.stores.get('mq-0-master-0')!.offsets.get('orders@billing@0')).toBe(500n);
 });

@@ -38,28 +38,68 @@ describe("fastjson's dialect", () => {
 
   test('an object cut anywhere is an error', () => {
     const texts = fc.dictionary(fc.string(), fc.jsonValue()).map((value) => JSON.stringify(value));
-    fc.assert(fc.property(texts, fc.nat(), (text, at) => void expect(() => parseFastjson(text.slice(0, at % text.length))).toThrow(ProtocolError)));
+    fc.assert(
+      fc.property(
+        texts,
+        fc.nat(),
+        (text, at) => void expect(() => parseFastjson(text.slice(0, at % text.length))).toThrow(ProtocolError),
+      ),
+    );
   });
 
   test('garbled text gives a value or a ProtocolError', () => {
-    const pieces = fc.constantFrom('{', '}', '[', ']', ':', ',', '"', '\\', '"$ref"', '"$"', '".."', '"$.a[0]"', '"a"', '1', '-', 'e', 'true', 'n');
-    fc.assert(fc.property(fc.array(pieces, { maxLength: 30 }), (parts) => onlyProtocolErrors(() => parseFastjson(parts.join('')))), { numRuns: 5000 });
+    const pieces = fc.constantFrom(
+      '{',
+      '}',
+      '[',
+      ']',
+      ':',
+      ',',
+      '"',
+      '\\',
+      '"$ref"',
+      '"$"',
+      '".."',
+      '"$.a[0]"',
+      '"a"',
+      '1',
+      '-',
+      'e',
+      'true',
+      'n',
+    );
+    fc.assert(
+      fc.property(fc.array(pieces, { maxLength: 30 }), (parts) =>
+        onlyProtocolErrors(() => parseFastjson(parts.join(''))),
+      ),
+      { numRuns: 5000 },
+    );
   });
 
-  test.each([['['.repeat(100_000), 'nesting'], ['9'.repeat(100_000), 'overlong'], ['{"password":"hunter2" x', /^(?!.*hunter2)/]])('limits hold, and errors quote nothing (%#)', (text, message) => {
+  test.each([
+    ['['.repeat(100_000), 'nesting'],
+    ['9'.repeat(100_000), 'overlong'],
+    ['{"password":"hunter2" x', /^(?!.*hunter2)/],
+  ])('limits hold, and errors quote nothing (%#)', (text, message) => {
     expect(() => parseFastjson(text)).toThrow(message);
   });
 });
 
 describe('frames', () => {
-  const request = fc.record({ code: fc.nat(4000), fields: fc.dictionary(fc.stringMatching(/^[a-z]+$/), fc.string()), body: fc.string({ unit: 'grapheme' }) });
+  const request = fc.record({
+    code: fc.nat(4000),
+    fields: fc.dictionary(fc.stringMatching(/^[a-z]+$/), fc.string()),
+    body: fc.string({ unit: 'grapheme' }),
+  });
 
   test('come out whole however the stream is chopped', () => {
     fc.assert(
       fc.property(fc.array(request), fc.integer({ min: 1, max: 50 }), (requests, size) => {
         const bytes = Buffer.concat(requests.map(encodeRequest));
         const decoder = new FrameDecoder();
-        const frames = Array.from({ length: Math.ceil(bytes.length / size) }, (_, i) => decoder.push(bytes.subarray(i * size, (i + 1) * size))).flat();
+        const frames = Array.from({ length: Math.ceil(bytes.length / size) }, (_, i) =>
+          decoder.push(bytes.subarray(i * size, (i + 1) * size)),
+        ).flat();
         decoder.end();
         expect(frames.map(({ code, fields, body }) => ({ code, fields, body: body.toString() }))).toEqual(requests);
       }),

@@ -9,7 +9,9 @@ import { find, parseProperties, synth } from './support/charts';
 import { FakeBroker, Store } from './support/fake-broker';
 
 function replay(version: string) {
-  const recording: Record<string, string[]> = JSON.parse(readFileSync(join(__dirname, `../replies/${version}.json`), 'utf8'));
+  const recording: Record<string, string[]> = JSON.parse(
+    readFileSync(join(__dirname, `../replies/${version}.json`), 'utf8'),
+  );
   const server = (replies: string[]) =>
     new Duplex({
       read: () => undefined,
@@ -18,7 +20,11 @@ function replay(version: string) {
         done();
       },
     });
-  return exercise(Object.fromEntries(Object.entries(recording).map(([role, replies]) => [role, new Connection(role, () => server(replies))])) as Servers);
+  return exercise(
+    Object.fromEntries(
+      Object.entries(recording).map(([role, replies]) => [role, new Connection(role, () => server(replies))]),
+    ) as Servers,
+  );
 }
 
 describe.each(['5.5.0', '5.3.3'])('replies recorded from RocketMQ %s', (version) => {
@@ -31,7 +37,11 @@ describe.each(['5.5.0', '5.3.3'])('replies recorded from RocketMQ %s', (version)
     expect(seen.registrations).toHaveLength(2);
     expect(seen.isLeader).toBe(true);
     expect([...seen.syncStateSets.keys()]).toEqual(['mq-0']);
-    expect(seen.syncStateSets.get('mq-0')).toMatchObject({ masterAddress: master, inSyncReplicas: [{}, {}], notInSyncReplicas: [] });
+    expect(seen.syncStateSets.get('mq-0')).toMatchObject({
+      masterAddress: master,
+      inSyncReplicas: [{}, {}],
+      notInSyncReplicas: [],
+    });
     expect(seen.replicasInSync).toBe(1);
     expect(seen.runtime).toMatchObject({ version, commitLogMaxOffset: 0n });
   });
@@ -44,20 +54,44 @@ describe.each(['5.5.0', '5.3.3'])('replies recorded from RocketMQ %s', (version)
     expect(seen.refusal).toMatchObject({ code: 17, server: 'master' });
   });
 
+  test('users, ACL entries, attributes and queues behave as the planner expects', () => {
+    expect(seen.account).toEqual({
+      user: { username: 'app', password: 'second', userType: 'Normal', userStatus: 'enable' },
+      acl: [
+        {
+          policyType: 'Custom',
+          resource: 'Topic:a*',
+          actions: ['Pub', 'Sub'],
+          sourceIps: ['10.0.0.0/8'],
+          decision: 'Deny',
+        },
+      ],
+    });
+    expect(seen.unset?.attributes).toEqual({});
+    expect(Object.fromEntries(seen.queues)).toEqual({
+      0: { minOffset: 0n, maxOffset: 0n, lastUpdateTimestamp: 0 },
+      1: expect.anything(),
+    });
+    expect([seen.noQueues.size, seen.timers.size]).toEqual([0, 0]);
+  });
+
   test('all else on a new broker is a system entry', () => {
     expect([...seen.topics.keys()].filter((name) => !isSystemTopic(name, 'mq', new Set(['mq-0'])))).toEqual(['later']);
     expect([...seen.groups.keys()].filter((name) => !isSystemGroup(name))).toEqual(['billing']);
   });
 
   test('every live setting is known, and reads back as it was written', () => {
-    const live = parseProperties(find(synth({ brokers: { config: { fileReservedTime: 5 } } }), 'ConfigMap', 'mq-0').data['live.conf']);
+    const live = parseProperties(
+      find(synth({ brokers: { config: { fileReservedTime: 5 } } }), 'ConfigMap', 'mq-0').data['live.conf'],
+    );
     expect(Object.fromEntries(seen.config)).toMatchObject(live);
     expect([...brokerKeys().keys()]).toEqual(expect.arrayContaining(Object.keys(live)));
   });
 
   test('the fake broker answers in the same shapes', async () => {
     const fake = new FakeBroker('pod', 'mq-0', version, new Map(), new Store(), () => undefined);
-    await fake.createTopics([seen.topics.get('later')]);
+    await fake.putTopics([seen.topics.get('later')]);
+    expect(await fake.queues('later')).toEqual(seen.queues);
     await fake.setOffsets(seen.offsets);
     expect((await fake.topics()).topics.get('later')).toEqual(seen.topics.get('later'));
     expect(await fake.offsets()).toEqual(seen.offsets);

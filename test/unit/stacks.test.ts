@@ -9,15 +9,23 @@ test('the dev stack, whole', () => {
 });
 
 test.each(EXAMPLES)('the objects of the %s stack', (name) => {
-  expect(example(name).toJson().map(({ kind, metadata }) => `${kind}/${metadata.name}`)).toMatchSnapshot();
+  expect(
+    example(name)
+      .toJson()
+      .map(({ kind, metadata }) => `${kind}/${metadata.name}`),
+  ).toMatchSnapshot();
 });
 
 test("controller mode's config", () => {
-  const configs = example('production').toJson().filter(({ data }) => data?.['server.conf']);
+  const configs = example('production')
+    .toJson()
+    .filter(({ data }) => data?.['server.conf']);
   expect(configs.map(({ data }) => data['server.conf'] + (data['live.conf'] ?? '')).slice(1, 3)).toMatchSnapshot();
 });
 
 test('a snapshot holds no bundle, script or hash, and can be narrowed', () => {
   expect(snapshotOf(example('production'))).not.toMatch(/require\(|exec java|\b[0-9a-f]{16}\b/);
-  expect(snapshotOf(example('dev'), { kinds: ['PersistentVolumeClaim'] }).match(/^kind: .*/gm)).toEqual(['kind: PersistentVolumeClaim']);
+  expect(snapshotOf(example('dev'), { kinds: ['PersistentVolumeClaim'] }).match(/^kind: .*/gm)).toEqual([
+    'kind: PersistentVolumeClaim',
+  ]);
 });

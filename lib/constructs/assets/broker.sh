@@ -1,5 +1,6 @@
 . "${BASH_SOURCE[0]%/*}/common.sh"
 ENGINE=${FILES%/*}/engine
+AUTH=${FILES%/*}/auth
 MARKER=$STORE/cdk8s-rocketmq.properties
 HOST=${BROKER_HOST:-$POD_IP}
 
@@ -48,6 +49,7 @@ start() {
   await_address
   {
     cat "$FILES/server.conf" "$FILES/live.conf"
+    [[ ! -d $AUTH ]] || cat "$AUTH/auth.conf"
     echo "storePathRootDir=$STORE"
     echo "brokerIP1=$HOST"
     echo "brokerIP2=$HOST"

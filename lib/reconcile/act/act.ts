@@ -1,14 +1,18 @@
+import { Pod } from '../../kubernetes/objects';
 import { DesiredState } from '../../model/desired-state';
 import { indexName } from '../../model/names';
+import { hashOfIndex } from '../../model/read-desired';
 import { messageOf } from '../../model/text';
+import { AccountAdmin } from '../../remoting/account-admin';
 import { BrokerAdmin } from '../../remoting/broker-admin';
 import { ClusterClient } from '../cluster-client';
 import { mapBounded } from '../concurrency';
-import { hashOfIndex } from '../observe/live-desired';
 import { Observed } from '../observed';
-import { Action, Task } from '../plan/plan';
+import { AccountEdit, Action, Task } from '../plan/plan';
 import { HeldLease } from './lease';
 import { MemoryWriter } from './memory-writer';
+import { writeRecords } from './record-writer';
+import { generatePassword, saveCredentials } from './secret-writer';
 
 export interface Outcome {
   readonly task: Task;
@@ -50,6 +54,7 @@ export class Actor {
 
   private perform(action: Action): Promise<void> {
     const { api } = this.client;
+    const { cluster } = this.desired;
     switch (action.type) {
       case 'remember':
         return this.memory.update((memory) => ({ ...memory, ...action.facts }));
@@ -60,12 +65,30 @@ export class Actor {
         });
       case 'configure':
         return this.broker(action.pod).updateConfig(action.settings);
-      case 'createTopics':
-        return this.broker(action.pod).createTopics(action.topics);
-      case 'createGroups':
-        return this.broker(action.pod).createGroups(action.groups);
+      case 'putTopics':
+        return this.broker(action.pod).putTopics(action.topics);
+      case 'putGroups':
+        return this.broker(action.pod).putGroups(action.groups);
       case 'setOffsets':
         return this.broker(action.pod).setOffsets(action.offsets);
+      case 'deleteTopics':
+        return inTurn(action.names, (name) => this.broker(action.pod).deleteTopic(name));
+      case 'deleteGroups':
+        return inTurn(action.names, (name) => this.broker(action.pod).deleteGroup(name));
+      case 'deleteRoutes':
+        return inTurn(action.topics, (topic) =>
+          this.client.nameServer(this.pod(action.pod)).deleteRoute(topic, cluster),
+        );
+      case 'editAccounts':
+        return inTurn(action.edits, (edit) => editAccount(this.client.accounts(this.pod(action.pod)), edit));
+      case 'record':
+        return writeRecords(api, cluster, this.observed.recordPages, action.changes);
+      case 'generatePassword':
+        return generatePassword(api, cluster, action.secret, action.key, action.username);
+      case 'saveCredentials':
+        return saveCredentials(api, cluster, this.observed.credentialsMetadata, action.credentials);
+      case 'annotate':
+        return api.patch('ConfigMap', action.name, { metadata: { annotations: action.annotations } });
       case 'delete':
         return api.delete(action.kind, action.name, action.uid);
       case 'setOwners':
@@ -74,8 +97,25 @@ export class Actor {
   }
 
   private broker(name: string): BrokerAdmin {
+    return this.client.broker(this.pod(name));
+  }
+
+  private pod(name: string): Pod {
     const pod = this.observed.pods.get(name);
     if (!pod) throw new Error(`there is no pod ${name}`);
-    return this.client.broker(pod);
+    return pod;
   }
+}
+
+async function inTurn<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {
+  for (const item of items) await work(item);
+}
+
+async function editAccount(admin: AccountAdmin, edit: AccountEdit): Promise<void> {
+  const { username } = edit;
+  if (edit.type === 'deleteUser') return admin.deleteUser(username);
+  if (edit.user) await admin.putUser(edit.user, edit.exists);
+  // New entries come first, so that moving from one grant to another never denies anything.
+  if (edit.put.length > 0) await admin.putAclEntries(username, edit.put);
+  await inTurn(edit.drop, (entry) => admin.deleteAclEntry(username, entry));
 }

@@ -1,10 +1,7 @@
 import { KubeApi } from '../../kubernetes/api';
-import { DesiredState, INDEX_KEY } from '../../model/desired-state';
-import { Manifest } from '../../model/manifest';
+import { DesiredState } from '../../model/desired-state';
 import { indexName, Label } from '../../model/names';
-import { contentHash, IncompleteStateError, readDesired } from '../../model/read-desired';
-
-export const hashOfIndex = (index: Manifest | undefined): string | undefined => contentHash(index?.data?.[INDEX_KEY]);
+import { hashOfIndex, IncompleteStateError, readDesired } from '../../model/read-desired';
 
 /** Reads the desired state that was applied, provided that it is the version with the given hash. */
 export async function readLiveDesired(api: KubeApi, cluster: string, hash: string): Promise<DesiredState> {
@@ -14,6 +11,6 @@ export async function readLiveDesired(api: KubeApi, cluster: string, hash: strin
   if (hashOfIndex(index) !== hash) {
     throw new IncompleteStateError(`${place} holds version ${hashOfIndex(index)}, and this run is for ${hash}`);
   }
-  const labelSelector = `${Label.role}=shard,${Label.cluster}=${cluster}`;
+  const labelSelector = `${Label.role}=shard,${Label.cluster}=${cluster},!${Label.owner}`;
   return readDesired(index, await api.list('ConfigMap', { labelSelector }));
 }

@@ -1,11 +1,35 @@
 import { DesiredState } from '../../model/desired-state';
 import { ClusterClient } from '../cluster-client';
-import { Observed } from '../observed';
+import { Observed, Question } from '../observed';
+import { answer } from './answers';
 import { observeObjects } from './objects';
+import { observePublications, observeRecords } from './published';
+import { observeSecrets } from './secrets';
 import { observeServers } from './servers';
 
-/** Reads a cluster, and changes nothing. */
-export async function observe(client: ClusterClient, desired: DesiredState): Promise<Observed> {
-  const objects = await observeObjects(client.api, desired);
-  return { ...objects, ...(await observeServers(client, desired, objects)) };
+/** Reads a cluster, and changes nothing. Topics and consumer groups are read if a plan could need them, or on request. */
+export async function observe(client: ClusterClient, desired: DesiredState, withMetadata = false): Promise<Observed> {
+  const { api } = client;
+  const objects = await observeObjects(api, desired);
+  const [publications, recordPages] = await Promise.all([
+    observePublications(api, desired.cluster, client.publications),
+    observeRecords(api, desired.cluster),
+  ]);
+  client.publications = publications;
+  const secrets = await observeSecrets(api, desired, publications);
+  const stored = { ...objects, ...secrets, publications, recordPages };
+  return { ...stored, ...(await observeServers(client, desired, stored, withMetadata)), answers: new Map() };
+}
+
+/** Runs a pure function of the observed state again and again, until it has no more questions. */
+export async function withAnswers<T extends { readonly questions: readonly Question[] }>(
+  client: ClusterClient,
+  first: Observed,
+  decide: (observed: Observed) => T,
+): Promise<[Observed, T]> {
+  for (let observed = first; ;) {
+    const result = decide(observed);
+    if (result.questions.length === 0) return [observed, result];
+    observed = await answer(client, observed, result.questions);
+  }
 }

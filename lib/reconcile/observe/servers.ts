@@ -1,32 +1,39 @@
-import { isRunning, Pod } from '../../kubernetes/objects';
+import { Pod } from '../../kubernetes/objects';
 import { DesiredState, podsOf } from '../../model/desired-state';
 import { roleOf } from '../../model/manifest';
 import { recall } from '../../model/memory';
 import { Label, Port } from '../../model/names';
-import { messageOf } from '../../model/text';
 import { BrokerAdmin } from '../../remoting/broker-admin';
 import { RemotingError } from '../../remoting/errors';
 import { ClusterClient } from '../cluster-client';
 import { mapBounded } from '../concurrency';
-import { BrokerMetadata, BrokerState, ObservedObjects, ObservedServers, QuorumState, Seen } from '../observed';
+import { BrokerMetadata, BrokerState, ObservedServers, ObservedStore, QuorumState, Seen } from '../observed';
+import { ask } from './ask';
 
 export async function observeServers(
   client: ClusterClient,
   desired: DesiredState,
-  { pods, memory }: ObservedObjects,
+  store: ObservedStore,
+  alwaysMetadata: boolean,
 ): Promise<ObservedServers> {
+  const { pods, memory, credentials, publications, recordPages } = store;
   client.keepOnly(pods.values());
+  client.logins = [...(credentials?.inner ?? []), ...(credentials?.admins ?? [])];
   const askEach = async <T>(names: readonly string[], read: (pod: Pod) => Promise<T>): Promise<Map<string, Seen<T>>> =>
     new Map(await mapBounded(names, async (name) => [name, await ask(name, pods.get(name), read)] as const));
 
-  const withMetadata = desired.groups.some(({ name }) => recall(memory, name)?.state !== 'open');
+  const withMetadata =
+    alwaysMetadata ||
+    Object.values(desired.entries).some(({ length }) => length > 0) ||
+    publications.length + recordPages.length > 0 ||
+    desired.groups.some(({ name }) => recall(memory, name)?.state !== 'open');
   const brokerPods = [...pods.values()].filter((pod) => roleOf(pod) === 'broker');
   const groupNames = [...new Set([...desired.groups.map(({ name }) => name), ...brokerPods.map(groupOf)])];
   const [nameServers, brokers, controllers] = await Promise.all([
     askEach(podsOf(desired.nameService.workload), (pod) => client.nameServer(pod).registrations()),
     askEach(
       brokerPods.map(({ metadata }) => metadata.name),
-      (pod) => readBroker(client.broker(pod), pod, desired, withMetadata),
+      (pod) => readBroker(client, pod, desired, withMetadata),
     ),
     askEach(podsOf(desired.controllers), async (pod): Promise<QuorumState | undefined> => {
       const admin = client.controller(pod);
@@ -43,22 +50,13 @@ export async function observeServers(
 
 const groupOf = (pod: Pod): string => pod.metadata.labels?.[Label.group] ?? '';
 
-async function ask<T>(name: string, pod: Pod | undefined, read: (pod: Pod) => Promise<T>): Promise<Seen<T>> {
-  if (!pod || !isRunning(pod)) return { problem: `${name} is not running` };
-  try {
-    return { value: await read(pod) };
-  } catch (error) {
-    if (!(error instanceof RemotingError)) throw error;
-    return { problem: messageOf(error) };
-  }
-}
-
 async function readBroker(
-  admin: BrokerAdmin,
+  client: ClusterClient,
   pod: Pod,
   desired: DesiredState,
   withMetadata: boolean,
 ): Promise<BrokerState> {
+  const admin = client.broker(pod);
   const [config, runtime] = await Promise.all([admin.config(), admin.runtimeInfo()]);
   const host = config.get('brokerIP1') ?? '';
   // A pod's IP can pass to another cluster's broker between two looks.
@@ -68,9 +66,11 @@ async function readBroker(
   const isMaster = config.get('brokerId') === '0';
   const settings = desired.groups.find(({ name }) => name === groupOf(pod))?.settings ?? {};
   const managed = ['namesrvAddr', 'brokerPermission', ...Object.keys(settings)];
-  const [replicasInSync, metadata] = await Promise.all([
+  const innerUser = /"accessKey":"([^"]+)"/.exec(config.get('innerClientAuthenticationCredentials') ?? '')?.[1];
+  const [replicasInSync, metadata, accounts] = await Promise.all([
     isMaster ? admin.replicasInSync() : 0,
     withMetadata ? readMetadata(admin) : undefined,
+    innerUser ? client.accounts(pod).accounts() : undefined,
   ]);
   return {
     ...runtime,
@@ -79,10 +79,12 @@ async function readBroker(
     config: new Map(managed.map((key) => [key, config.get(key) ?? ''])),
     replicasInSync,
     metadata,
+    accounts,
+    innerUser,
   };
 }
 
 async function readMetadata(admin: BrokerAdmin): Promise<BrokerMetadata> {
-  const [topics, groups, offsets] = await Promise.all([admin.topics(), admin.groups(), admin.offsets()]);
-  return { ...topics, groups, offsets };
+  const [topics, groups] = await Promise.all([admin.topics(), admin.groups()]);
+  return { ...topics, groups };
 }

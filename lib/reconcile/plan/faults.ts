@@ -21,12 +21,22 @@ export function findFaults(desired: DesiredState, observed: Observed): Fault[] {
   return workloadsOf(desired).flatMap((workload) =>
     podsOf(workload).flatMap((name) => {
       const pod = observed.pods.get(name);
+      const set = observed.statefulSets.get(workload.name);
       const cause = pod
-        ? podFault(pod, about(pod.metadata.uid), desired.cluster)
-        : eventFault(about(observed.statefulSets.get(workload.name)?.metadata.uid), 'FailedCreate', 30 * SECOND);
+        ? (podFault(pod, about(pod.metadata.uid), desired.cluster) ?? silence(pod, observed))
+        : set?.spec.replicas === 0
+          ? { reason: 'its StatefulSet has been scaled to 0', patienceMs: 30 * SECOND }
+          : eventFault(about(set?.metadata.uid), 'FailedCreate', 30 * SECOND);
       return cause ? [{ pod: name, ...cause }] : [];
     }),
   );
+}
+
+/** A broker that has opened its port is past crash recovery, so it has no excuse for long. */
+function silence(pod: Pod, { brokers }: Observed): Cause | undefined {
+  const [container] = pod.status?.containerStatuses ?? [];
+  const reason = container?.started && !isTerminating(pod) ? brokers.get(pod.metadata.name)?.problem : undefined;
+  return reason ? { reason, container: container?.name, patienceMs: 180 * SECOND, silent: true } : undefined;
 }
 
 function eventFault(events: readonly KubeEvent[], reason: string, patienceMs: number): Cause | undefined {

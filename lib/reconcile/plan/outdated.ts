@@ -4,7 +4,11 @@ import { Annotation } from '../../model/names';
 import { Observed } from '../observed';
 
 /** Why a pod needs a restart to match its StatefulSet, if it does. */
-export function restartReason(workload: Workload, pod: Pod, { statefulSets }: Observed): string | undefined {
+export function restartReason(
+  workload: Workload,
+  pod: Pod,
+  { statefulSets, brokers, credentials }: Observed,
+): string | undefined {
   const { annotations = {}, labels = {} } = pod.metadata;
   if (annotations[Annotation.template] !== workload.templateHash) {
     const image = pod.spec.containers[0]?.image ?? '';
@@ -12,6 +16,8 @@ export function restartReason(workload: Workload, pod: Pod, { statefulSets }: Ob
     if (!image.endsWith(workload.image)) return `image ${image} → ${workload.image}`;
     return annotations[Annotation.config] === workload.configHash ? 'pod settings changed' : 'config changed';
   }
+  const innerUser = brokers.get(pod.metadata.name)?.value?.innerUser;
+  if (innerUser && credentials && innerUser !== credentials.active) return 'the inner password changed';
   // Kustomize patches and `kubectl rollout restart` change the template after synthesis.
   const set = statefulSets.get(workload.name);
   const current =

@@ -1,22 +1,46 @@
 import { Kind } from '../../kubernetes/objects';
+import { Credentials } from '../../model/credentials';
 import { OwnerReference } from '../../model/manifest';
 import { GroupMemory, Memory } from '../../model/memory';
-import { GroupConfig, QueueOffset, TopicConfig } from '../../remoting/broker-admin';
+import { EntryRecord } from '../../model/records';
+import { AclEntry, UserInfo } from '../../remoting/account-admin';
+import { GroupConfig, QueueOffset, TopicChange } from '../../remoting/broker-admin';
 
 /** One line of a preview. */
 export interface Step {
   readonly kind: 'create' | 'change' | 'remove' | 'wait';
   readonly what: string;
+  /** Empty when the declaration is reason enough. */
   readonly why: string;
 }
 
+export type AccountEdit =
+  | { readonly type: 'deleteUser'; readonly username: string }
+  | {
+      readonly type: 'putUser';
+      readonly username: string;
+      /** Absent when only its ACL changes. */
+      readonly user: UserInfo | undefined;
+      readonly exists: boolean;
+      readonly put: readonly AclEntry[];
+      readonly drop: readonly AclEntry[];
+    };
+
+/** Some hold passwords. Never log one. */
 export type Action =
   | { readonly type: 'remember'; readonly facts: Partial<Pick<Memory, 'nameServers' | 'controllers'>> }
   | { readonly type: 'rememberGroup'; readonly name: string; readonly group: GroupMemory | undefined }
   | { readonly type: 'configure'; readonly pod: string; readonly settings: Readonly<Record<string, string>> }
-  | { readonly type: 'createTopics'; readonly pod: string; readonly topics: readonly TopicConfig[] }
-  | { readonly type: 'createGroups'; readonly pod: string; readonly groups: readonly GroupConfig[] }
+  | { readonly type: 'putTopics'; readonly pod: string; readonly topics: readonly TopicChange[] }
+  | { readonly type: 'putGroups'; readonly pod: string; readonly groups: readonly GroupConfig[] }
   | { readonly type: 'setOffsets'; readonly pod: string; readonly offsets: readonly QueueOffset[] }
+  | { readonly type: 'deleteTopics' | 'deleteGroups'; readonly pod: string; readonly names: readonly string[] }
+  | { readonly type: 'deleteRoutes'; readonly pod: string; readonly topics: readonly string[] }
+  | { readonly type: 'editAccounts'; readonly pod: string; readonly edits: readonly AccountEdit[] }
+  | { readonly type: 'record'; readonly changes: ReadonlyMap<string, EntryRecord | undefined> }
+  | { readonly type: 'generatePassword'; readonly secret: string; readonly key: string; readonly username: string }
+  | { readonly type: 'saveCredentials'; readonly credentials: Credentials }
+  | { readonly type: 'annotate'; readonly name: string; readonly annotations: Readonly<Record<string, string>> }
   | { readonly type: 'delete'; readonly kind: Kind; readonly name: string; readonly uid: string | undefined }
   | {
       readonly type: 'setOwners';
@@ -45,6 +69,8 @@ export interface Fault {
   readonly reason: string;
   /** The container whose log may say more. */
   readonly container?: string;
+  /** Whether it runs, and only fails to answer the engine. It may still be serving clients. */
+  readonly silent?: boolean;
   /** How long it may last before it counts, since many such states pass by themselves. */
   readonly patienceMs: number;
 }

@@ -13,7 +13,7 @@ export function planRestarts(desired: DesiredState, observed: Observed): PlanPar
       const pod = observed.pods.get(name);
       const fault = faults.get(name);
       const why = pod && !isTerminating(pod) ? restartReason(workload, pod, observed) : undefined;
-      if (why && fault && workload.allowRestart) {
+      if (why && fault && !fault.silent && workload.allowRestart) {
         const set = observed.statefulSets.get(workload.name);
         // Until its controller has seen the new template, the pod would come back as it was.
         const seen = set?.status?.observedGeneration === set?.metadata.generation;

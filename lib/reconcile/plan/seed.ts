@@ -1,65 +1,76 @@
-/** What a new group must be given before it opens. */
+/** What a new group must be given before it opens, besides what is declared. */
+import { recordKey } from '../../model/records';
 import { isSystemGroup, isSystemTopic } from '../../model/system-entries';
-import { GroupConfig, QueueOffset, TopicConfig } from '../../remoting/broker-admin';
-import { BrokerMetadata } from '../observed';
+import { GroupConfig, TopicConfig } from '../../remoting/broker-admin';
+import { Answers, BrokerMetadata } from '../observed';
+import { startingOffsets } from './backlog';
+import { EntryContext } from './entry-context';
 import { Action } from './plan';
+import { Holder } from './sites';
+import { isOrdered } from './topic-safety';
+import { BrokerWrites } from './writes';
 
 export interface Seed {
   readonly topics: readonly TopicConfig[];
   readonly groups: readonly GroupConfig[];
-  /** The consumer groups that read each topic. */
-  readonly readers: ReadonlyMap<string, ReadonlySet<string>>;
   /** Topics that more queues would reorder. */
   readonly ordered: readonly string[];
   /** Static topics, whose queues are mapped onto brokers by hand. */
   readonly mapped: readonly string[];
 }
 
-export interface Names {
-  readonly cluster: string;
-  readonly brokerNames: ReadonlySet<string>;
+export function userTopics({ topics }: BrokerMetadata, { desired, observed }: EntryContext): TopicConfig[] {
+  const brokerNames = new Set([...desired.groups, ...observed.memory.groups].map(({ name }) => name));
+  return [...topics.values()].filter(({ topicName }) => !isSystemTopic(topicName, desired.cluster, brokerNames));
 }
 
-export const userTopics = (metadata: BrokerMetadata, { cluster, brokerNames }: Names): TopicConfig[] =>
-  [...metadata.topics.values()].filter(({ topicName }) => !isSystemTopic(topicName, cluster, brokerNames));
-
-const isOrdered = ({ order, attributes }: TopicConfig): boolean => order || attributes?.['message.type'] === 'FIFO';
-
-/** Topics come from one group. Consumers come from all, since any of them may read a copied topic. */
-export function seedFrom(source: BrokerMetadata, others: readonly BrokerMetadata[], names: Names): Seed {
-  const all = userTopics(source, names);
-  const topics = all.filter((topic) => !isOrdered(topic) && !source.mapped.has(topic.topicName));
-  const groups = new Map([...others, source].flatMap((metadata) => [...metadata.groups]));
-  const readers = new Map(topics.map(({ topicName }) => [topicName, new Set<string>()]));
-  for (const { topic, group } of [source, ...others].flatMap(({ offsets }) => offsets)) {
-    if (groups.has(group) && !isSystemGroup(group)) readers.get(topic)?.add(group);
-  }
+/** Topics come from one group, if any. Consumer groups come from all, since any of them may read a copied topic. */
+export function seedFrom(
+  source: BrokerMetadata | undefined,
+  open: readonly BrokerMetadata[],
+  context: EntryContext,
+): Seed {
+  const { catalog } = context;
+  const isManaged = (kind: 'topics' | 'consumerGroups', name: string): boolean =>
+    catalog[kind].has(name) ||
+    catalog.removed.some((gone) => gone.destroy && recordKey(gone.kind, gone.name) === recordKey(kind, name));
+  const all = source ? userTopics(source, context) : [];
+  const groups = new Map([...open, ...(source ? [source] : [])].flatMap((metadata) => [...metadata.groups]));
   return {
-    topics,
-    groups: [...groups.values()].filter(({ groupName }) => !isSystemGroup(groupName)),
-    readers,
-    ordered: all.filter(isOrdered).map(({ topicName }) => topicName),
-    mapped: [...source.mapped],
+    topics: all.filter(
+      (topic) => !isOrdered(topic) && !source?.mapped.has(topic.topicName) && !isManaged('topics', topic.topicName),
+    ),
+    groups: [...groups.values()].filter(
+      ({ groupName }) => !isSystemGroup(groupName) && !isManaged('consumerGroups', groupName),
+    ),
+    ordered: all
+      .filter((topic) => isOrdered(topic) && !catalog.topics.get(topic.topicName)?.entry.groups)
+      .map(({ topicName }) => topicName),
+    mapped: [...(source?.mapped ?? [])],
   };
 }
 
-/** What one member lacks, in the order in which it must arrive. A topic makes a broker routable, so groups go first. */
-export function seedActions(seed: Seed, pod: string, has: BrokerMetadata): Action[] {
-  const groups = seed.groups.filter(({ groupName }) => !has.groups.has(groupName));
-  const topics = seed.topics.filter(({ topicName }) => !has.topics.has(topicName));
-  const stored = new Set(has.offsets.map(({ topic, group, queue }) => `${topic}@${group}@${queue}`));
-  // With no stored offset, a consumer starts a queue at its end and skips what came before it looked.
-  const offsets = seed.topics.flatMap(({ topicName: topic, readQueueNums }) =>
-    [...(seed.readers.get(topic) ?? [])].flatMap((group) =>
-      Array.from({ length: readQueueNums }, (_, queue): QueueOffset => ({ topic, group, queue, offset: 0n })).filter(
-        ({ queue }) => !stored.has(`${topic}@${group}@${queue}`),
-      ),
-    ),
-  );
-  const actions: (Action | false)[] = [
-    groups.length > 0 && { type: 'createGroups', pod, groups },
-    topics.length > 0 && { type: 'createTopics', pod, topics },
-    offsets.length > 0 && { type: 'setOffsets', pod, offsets },
-  ];
-  return actions.filter((action) => action !== false);
+/** What one member lacks. `read` holds the offsets of the open groups, and `has` the member's own. */
+export function seedActions(
+  seed: Seed,
+  { pod, metadata }: Holder,
+  read: readonly Answers['offsets'][],
+  has: Answers['offsets'],
+  context: EntryContext,
+): Action[] {
+  const writes = new BrokerWrites();
+  for (const group of seed.groups) if (!metadata.groups.has(group.groupName)) writes.groups.push(group);
+  for (const topic of seed.topics) if (!metadata.topics.has(topic.topicName)) writes.topics.push(topic);
+
+  const known = new Set([...metadata.groups.keys(), ...writes.groups.map(({ groupName }) => groupName)]);
+  for (const { topicName, readQueueNums } of [...userTopics(metadata, context), ...writes.topics]) {
+    const readers = new Set(read.flatMap((offsets) => offsets.get(topicName) ?? []).map(({ group }) => group));
+    const stored = new Set(has.get(topicName)?.map(({ group, queue }) => `${group}@${queue}`));
+    for (const offset of startingOffsets(topicName, readers, 0, readQueueNums)) {
+      const { group, queue } = offset;
+      if (known.has(group) && !isSystemGroup(group) && !stored.has(`${group}@${queue}`))
+        writes.lateOffsets.push(offset);
+    }
+  }
+  return writes.actions(pod);
 }

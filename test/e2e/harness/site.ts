@@ -46,6 +46,22 @@ export class Site {
     await run(['kubectl', '-n', this.namespace, 'apply', '-f', '-'], { input: Yaml.stringify(...objects) });
   }
 
+  setSecret(name: string, password: string) {
+    return this.applyObjects([{ apiVersion: 'v1', kind: 'Secret', metadata: { name }, stringData: { password } }]);
+  }
+
+  healthy(seconds = 300) {
+    return eventually('a healthy cluster', seconds, async () => {
+      const { code, output } = await this.cli('status');
+      if (code !== 0) throw new Error(output);
+    });
+  }
+
+  /** Ends a server as abruptly as SIGKILL, which process 1 ignores from inside its container. */
+  async crash(pod: string) {
+    await run(['kubectl', '-n', this.namespace, 'exec', pod, '--', 'bash', '-c', 'kill -SEGV 1'], { mayFail: true });
+  }
+
   /** Writes the chart that `define` fills to the site's manifest file. */
   synth(define: (chart: Chart) => unknown) {
     const chart = new Chart(new App(), 'mq', { namespace: this.namespace });

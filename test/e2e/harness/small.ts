@@ -8,7 +8,15 @@ export const RECONCILER_IMAGE = ON_LAB ? 'node:lab' : (process.env.RECONCILER_IM
 
 const sized = (mebibytes: number) => ({
   resources: { cpu: { request: Cpu.millis(10) }, memory: { limit: Size.mebibytes(mebibytes) } },
-  jvm: { flags: ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-XX:+UnlockDiagnosticVMOptions', '-XX:-BytecodeVerificationRemote', '-Dtls.server.mode=disabled'] },
+  jvm: {
+    flags: [
+      '-XX:TieredStopAtLevel=1',
+      '-XX:+UseSerialGC',
+      '-XX:+UnlockDiagnosticVMOptions',
+      '-XX:-BytecodeVerificationRemote',
+      '-Dtls.server.mode=disabled',
+    ],
+  },
 });
 
 /** A static cluster of one name server and one lone broker, unless `props` say more, sized to start quickly on two cores. */

@@ -6,7 +6,7 @@ import { eventually, launch, ROOT, run } from './shell';
 import type { Site } from './site';
 
 const JAVA =
-  'exec java -Xmx512m -XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Duser.home=/tmp -cp "/tmp:$ROCKETMQ_HOME/lib/*" "$@"';
+  'exec java -Xmx512m -XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Duser.home=/tmp -Drocketmq.home.dir=/tmp -cp "/tmp:$ROCKETMQ_HOME/lib/*" "$@"';
 
 export interface LedgerResult {
   acknowledged: number;
@@ -49,6 +49,20 @@ export class Tools {
   async write(path: string, input: string) {
     await this.start();
     await run(this.inPod(['bash', '-c', 'cat >"$0"', path]), { input });
+  }
+
+  /** Makes mqadmin sign its calls. */
+  async login(accessKey: string, secretKey: string) {
+    await this.start();
+    await run(this.inPod(['mkdir', '-p', '/tmp/conf']));
+    await this.write('/tmp/conf/tools.yml', JSON.stringify({ accessKey, secretKey }));
+  }
+
+  /** The findings of one of the experiments in test/lab/Probe.java. */
+  async probe(args: string[], env: Record<string, string> = {}): Promise<Record<string, string>> {
+    const output = await this.java(['Probe', ...args], env);
+    if (output.includes('Exception')) throw new Error(`Probe ${args[1]}:\n${output.slice(0, 3000)}`);
+    return Object.fromEntries([...output.matchAll(/^= (\S+) (.*)$/gm)].map(([, key, value]) => [key, value]));
   }
 
   /** mqadmin exits with 0 whatever happens, so a stack trace is what counts as failure. */

@@ -1,5 +1,5 @@
 import { consumerOffsets, createTopic, messagesByGroup, underLedger } from '../harness/checks';
-import { eventually, run } from '../harness/shell';
+import { eventually } from '../harness/shell';
 import { MINUTES, withSite } from '../harness/site';
 import { small } from '../harness/small';
 import { Stack } from '../harness/stack';
@@ -17,8 +17,6 @@ test(
       site.note('up');
       const nameServer = site.nameServer(NAME);
       const controller = `${NAME}-controller-0.${NAME}-controller.${site.namespace}.svc.cluster.local:9878`;
-      const healthy = () =>
-        eventually('a healthy cluster', 300, async () => expect((await site.cli('status')).code).toBe(0));
       const master = async () =>
         (await site.tools.clusterList(nameServer)).find(({ id }) => id === 0)?.address.split('.')[0];
       const members = async () => {
@@ -37,13 +35,10 @@ test(
       await createTopic(site, NAME, 'ledger');
       await underLedger(site, nameServer, 'master killed, one group', async () => {
         const victim = (await master())!;
-        // Process 1 ignores SIGKILL from inside its container. This ends it as abruptly, with no shutdown hook.
-        await run(['kubectl', '-n', site.namespace, 'exec', victim, '--', 'bash', '-c', 'kill -SEGV 1'], {
-          mayFail: true,
-        });
+        await site.crash(victim);
         await eventually('another master', 90, async () => expect([victim, undefined]).not.toContain(await master()));
         site.note('master replaced');
-        await healthy();
+        await site.healthy();
         const before = (await messagesByGroup(site, NAME, 'ledger'))[`${NAME}-0`];
         await eventually('sends to resume', 90, async () =>
           expect((await messagesByGroup(site, NAME, 'ledger'))[`${NAME}-0`]).toBeGreaterThan(before),
@@ -60,7 +55,7 @@ test(
       expect(Object.values(before.offsets).filter((offset) => offset > 0)).toHaveLength(4);
 
       await site.kubectl('delete', 'pods', '-l', 'cdk8s-rocketmq/role');
-      await healthy();
+      await site.healthy();
       site.note('every pod replaced');
       expect(await stored()).toEqual(before);
 

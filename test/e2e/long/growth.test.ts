@@ -58,7 +58,7 @@ test(
 
       for (let round = 0; round < 2; round++) {
         await site.kubectl('delete', 'pods', '-l', 'cdk8s-rocketmq/group=mq-2');
-        await eventually('a healthy cluster', 240, async () => expect((await site.cli('status')).code).toBe(0));
+        await site.healthy();
       }
       await expectCopied();
     }),

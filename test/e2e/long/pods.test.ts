@@ -44,7 +44,7 @@ test(
         await site.kubectl('delete', 'pod', pod);
         site.note('broker stopped in ms', Date.now() - started);
         expect(await site.tools.clusterList(nameServer)).toEqual([]);
-        await eventually('a healthy cluster', 240, async () => expect((await site.cli('status')).code).toBe(0));
+        await site.healthy();
         expect(await site.kubectl('logs', pod)).toContain('last shutdown normally');
         expect((await consumerOffsets(site, 'mq', 'ledger', 'ledger'))['mq-0/0']).toBeGreaterThanOrEqual(
           offsets['mq-0/0'],

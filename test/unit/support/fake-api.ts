@@ -1,6 +1,7 @@
 import { KubeError } from '../../../lib/kubernetes/http';
 
 function matches(labels: Record<string, string> = {}, selector = '') {
+  if ([...selector.matchAll(/!([\w./-]+)/g)].some(([, key]) => key in labels)) return false;
   return [...selector.matchAll(/([\w./-]+)(?: in \(([^)]*)\)|=([^,]*))/g)].every(([, key, many, one]) =>
     (many?.split(',') ?? [one]).includes(labels[key]),
   );
@@ -62,14 +63,16 @@ export class FakeApi {
   async save(object) {
     const { kind, metadata } = object;
     if (kind !== 'Lease') this.onWrite(`save ${kind}/${metadata.name}`);
-    if (this.peek(kind, metadata.name)?.metadata.resourceVersion !== metadata.resourceVersion) throw new KubeError('conflict', 409);
+    if (this.peek(kind, metadata.name)?.metadata.resourceVersion !== metadata.resourceVersion)
+      throw new KubeError('conflict', 409);
     return this.put(object);
   }
 
   async patch(kind: string, name: string, { metadata }) {
     this.onWrite(`patch ${kind}/${name}`);
     const old = this.peek(kind, name);
-    this.put({ ...old, metadata: { ...old.metadata, ...metadata } });
+    const annotations = { ...old.metadata.annotations, ...metadata.annotations };
+    this.put({ ...old, metadata: { ...old.metadata, ...metadata, annotations } });
   }
 
   async delete(kind: string, name: string, uid: string) {

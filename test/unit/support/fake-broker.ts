@@ -1,4 +1,5 @@
 import { ConnectionError } from '../../../lib/remoting/errors';
+import { LoginError } from '../../../lib/remoting/signing';
 
 export const topicConfig = (topicName: string, more = {}) => ({
   topicName,
@@ -16,14 +17,20 @@ export class Store {
   groups = new Map();
   offsets = new Map<string, bigint>();
   commitLog = 0n;
+  /** By `topic@queue`. */
+  queues = new Map<string, { minOffset: bigint; maxOffset: bigint; lastUpdateTimestamp: number }>();
+  timers = new Map<string, number>();
+  accounts = new Map();
 }
 
-/** A broker's process, behind the interface of `BrokerAdmin`. */
+/** A broker's process, behind the interfaces of `BrokerAdmin` and `AccountAdmin`. */
 export class FakeBroker {
   reachable = true;
   /** Answers "ok" to writes and does nothing, as a real one can. */
   deaf = false;
   replicas = 0;
+  /** What the caller can sign with. */
+  logins: () => readonly { username: string; password: string }[] = () => [];
 
   constructor(
     readonly pod: string,
@@ -75,22 +82,84 @@ export class FakeBroker {
   }
 
   updateConfig(settings: Record<string, string>) {
-    return this.write(`configure ${Object.keys(settings)}`, Object.entries(settings), ([key, value]) => this.settings.set(key, value));
+    return this.write(`configure ${Object.keys(settings)}`, Object.entries(settings), ([key, value]) =>
+      this.settings.set(key, value),
+    );
   }
 
-  createTopics(topics) {
-    return this.write('topics', topics, (topic) => this.store.topics.set(topic.topicName, topic));
+  queues(topic: string) {
+    const { readQueueNums = 0 } = this.store.topics.get(topic) ?? {};
+    const empty = { minOffset: 0n, maxOffset: 0n, lastUpdateTimestamp: 0 };
+    return this.read(
+      new Map(Array.from({ length: readQueueNums }, (_, i) => [i, this.store.queues.get(`${topic}@${i}`) ?? empty])),
+    );
   }
 
-  createGroups(groups) {
+  timers() {
+    return this.read(new Map(this.store.timers));
+  }
+
+  accounts() {
+    return this.read(new Map(this.store.accounts));
+  }
+
+  putUser(user, exists: boolean) {
+    const old = this.store.accounts.get(user.username);
+    if (exists !== Boolean(old)) throw new Error(`${user.username} ${old ? 'exists' : 'does not exist'}`);
+    return this.write(`user ${user.username}`, [user], () =>
+      this.store.accounts.set(user.username, { acl: old?.acl ?? [], user }),
+    );
+  }
+
+  deleteUser(name: string) {
+    return this.write(`delete user ${name}`, [name], () => this.store.accounts.delete(name));
+  }
+
+  putAclEntries(name: string, entries) {
+    return this.write(`acl ${name}`, entries, (entry) => this.editAcl(name, entry, [entry]));
+  }
+
+  deleteAclEntry(name: string, entry) {
+    return this.write(`revoke ${name}`, [entry], () => this.editAcl(name, entry, []));
+  }
+
+  deleteTopic(name: string) {
+    return this.write(`delete topic ${name}`, [name], () => this.store.topics.delete(name));
+  }
+
+  deleteGroup(name: string) {
+    return this.write(`delete group ${name}`, [name], () => this.store.groups.delete(name));
+  }
+
+  putTopics(topics) {
+    return this.write('topics', topics, (topic) => {
+      const patched = Object.entries({ ...this.store.topics.get(topic.topicName)?.attributes, ...topic.attributes });
+      this.store.topics.set(topic.topicName, {
+        ...topic,
+        attributes: Object.fromEntries(patched.filter(([, value]) => value !== null)),
+      });
+    });
+  }
+
+  putGroups(groups) {
     return this.write('groups', groups, (group) => this.store.groups.set(group.groupName, group));
   }
 
   setOffsets(offsets) {
-    return this.write('offsets', offsets, ({ topic, group, queue, offset }) => this.store.offsets.set(`${topic}@${group}@${queue}`, offset));
+    return this.write('offsets', offsets, ({ topic, group, queue, offset }) =>
+      this.store.offsets.set(`${topic}@${group}@${queue}`, offset),
+    );
+  }
+
+  private editAcl(name: string, { resource }, added) {
+    const { user, acl } = this.store.accounts.get(name);
+    this.store.accounts.set(name, { user, acl: [...acl.filter((entry) => entry.resource !== resource), ...added] });
   }
 
   protected async read<T>(value: T) {
+    const accepts = ({ username, password }) => this.store.accounts.get(username)?.user.password === password;
+    if (this.settings.has('authenticationEnabled') && !this.logins().some(accepts))
+      throw new LoginError(`${this.pod} takes no login`);
     if (!this.reachable) throw new ConnectionError(`cannot reach ${this.pod}`);
     return value;
   }

@@ -9,7 +9,11 @@ import { FakeApi } from './fake-api';
 import { FakeBroker, Store } from './fake-broker';
 
 const roleOf = (pod) => pod.metadata.labels[Label.role];
-const RUNNING = { phase: 'Running', conditions: [{ type: 'Ready', status: 'True' }], containerStatuses: [{ name: 'server', restartCount: 0, state: { running: {} } }] };
+const RUNNING = {
+  phase: 'Running',
+  conditions: [{ type: 'Ready', status: 'True' }],
+  containerStatuses: [{ name: 'server', restartCount: 0, state: { running: {} } }],
+};
 
 /** Kubernetes and RocketMQ in memory, with a clock of their own, behind the interface of `ClusterClient`. */
 export class FakeCluster {
@@ -23,6 +27,8 @@ export class FakeCluster {
   /** Called after each write by the engine. */
   afterWrite: (what: string) => void = () => undefined;
   desired;
+  logins = [];
+  publications = [];
   private addresses = 0;
 
   constructor() {
@@ -66,12 +72,30 @@ export class FakeCluster {
     return this.brokers.get(metadata.name);
   }
 
+  accounts(pod) {
+    return this.broker(pod);
+  }
+
+  secret(name: string, key = 'password') {
+    const value = this.api.peek('Secret', name)?.data[key];
+    return value && Buffer.from(value, 'base64').toString();
+  }
+
+  setSecret(name: string, password: string) {
+    this.api.put({ kind: 'Secret', metadata: { name }, data: { password: Buffer.from(password).toString('base64') } });
+  }
+
   nameServer({ metadata, status }) {
     const knows = (broker: FakeBroker) =>
-      broker.settings.get('namesrvAddr')!.split(';').some((entry) => entry.startsWith(`${metadata.name}.`) || entry === `${status.podIP}:9876`);
+      broker.settings
+        .get('namesrvAddr')!
+        .split(';')
+        .some((entry) => entry.startsWith(`${metadata.name}.`) || entry === `${status.podIP}:9876`);
     const registrations = async () =>
-      [...this.brokers.values()].filter(knows).map(({ group, address, isMaster }) => ({ cluster: 'mq', group, address, brokerId: isMaster ? 0 : 1 }));
-    return { registrations };
+      [...this.brokers.values()]
+        .filter(knows)
+        .map(({ group, address, isMaster }) => ({ cluster: 'mq', group, address, brokerId: isMaster ? 0 : 1 }));
+    return { registrations, deleteRoute: async (topic: string) => this.record(`unroute ${topic} on ${metadata.name}`) };
   }
 
   controller({ metadata }) {
@@ -113,7 +137,12 @@ export class FakeCluster {
         const name = `${metadata.name}-${ordinal}`;
         if (this.api.peek('Pod', name)) continue;
         const labels = { ...spec.template.metadata.labels, 'controller-revision-hash': status.updateRevision };
-        this.api.put({ kind: 'Pod', metadata: { ...spec.template.metadata, name, labels }, spec: spec.template.spec, status: { phase: 'Pending' } });
+        this.api.put({
+          kind: 'Pod',
+          metadata: { ...spec.template.metadata, name, labels },
+          spec: spec.template.spec,
+          status: { phase: 'Pending' },
+        });
       }
     }
     for (const group of new Set([...this.brokers.values()].map((broker) => broker.group))) {
@@ -134,13 +163,14 @@ export class FakeCluster {
     if (failure) return void this.api.put({ ...pod, status: { phase: 'Pending', stuck: true, ...failure } });
     if (roleOf(pod) === 'broker') {
       const engine = this.api.peek('ConfigMap', 'mq-engine')?.data;
-      if (!engine) return;
+      const auth = pod.spec.volumes.some(({ name }) => name === 'auth') ? this.secret('mq-engine', 'auth.conf') : '';
+      if (!engine || auth === undefined) return;
       const { name, labels } = pod.metadata;
       const group = labels[Label.group];
       const files = this.api.peek('ConfigMap', group).data;
       const env = Object.fromEntries(pod.spec.containers[0].env.map((entry) => [entry.name, entry.value]));
       const settings = {
-        ...parseProperties(files['server.conf'] + files['live.conf']),
+        ...parseProperties(files['server.conf'] + files['live.conf'] + auth),
         brokerIP1: env.BROKER_HOST,
         brokerId: env.BROKER_ID ?? '-1',
         namesrvAddr: engine.namesrvAddr,
@@ -148,7 +178,17 @@ export class FakeCluster {
       };
       const store = this.stores.get(name) ?? new Store();
       this.stores.set(name, store);
-      this.brokers.set(name, new FakeBroker(name, group, env.BROKER_VERSION, new Map(Object.entries(settings)), store, (what) => this.record(what)));
+      for (const [, username, password] of auth.matchAll(/:"(.*?)",".*?":"(.*?)"/g)) {
+        if (!store.accounts.has(username))
+          store.accounts.set(username, {
+            user: { username, password, userType: 'Super', userStatus: 'enable' },
+            acl: [],
+          });
+      }
+      const broker = new FakeBroker(name, group, env.BROKER_VERSION, new Map(Object.entries(settings)), store, (what) =>
+        this.record(what),
+      );
+      this.brokers.set(name, Object.assign(broker, { logins: () => this.logins }));
     }
     const n = ++this.addresses;
     this.api.put({ ...pod, status: { ...RUNNING, podIP: `10.0.${n >> 8}.${n & 255}` } });

@@ -1,0 +1,32 @@
+/** What the engine must remember about entries, to do the right thing once they are no longer declared. */
+import * as z from 'zod/mini';
+import { EntryKind } from './entries';
+import { Manifest } from './manifest';
+import { readStored } from './stored';
+
+const FORMAT = 1;
+export const RECORDS_KEY = 'records.json';
+/** The cluster's own chart. */
+export const OWN = '';
+
+const EntryRecord = z.object({
+  owner: z.string(),
+  /** Whether it is deleted when it is no longer declared. */
+  destroy: z.boolean(),
+  /** A topic's declared attributes, or the resources of a user's declared grants. */
+  parts: z.array(z.string()),
+});
+export type EntryRecord = z.infer<typeof EntryRecord>;
+
+const Page = z.object({ format: z.literal(FORMAT), records: z.record(z.string(), EntryRecord) });
+
+export const recordKey = (kind: EntryKind, name: string): string => `${kind}/${name}`;
+
+export function readRecords({ metadata, data }: Manifest): Map<string, EntryRecord> {
+  const cure = 'delete it; entries that are removed from the code before the next run will then stay';
+  const page = readStored(Page, FORMAT, data?.[RECORDS_KEY], `ConfigMap ${metadata.namespace}/${metadata.name}`, cure);
+  return new Map(Object.entries(page.records));
+}
+
+export const recordsText = (records: ReadonlyMap<string, EntryRecord>): string =>
+  JSON.stringify({ format: FORMAT, records: Object.fromEntries(records) });

@@ -1,0 +1,85 @@
+import * as z from 'zod/mini';
+import { RequestCode } from './codes';
+import { Caller } from './connection';
+import { readBody } from './replies';
+
+const UserInfo = z.object({
+  username: z.string(),
+  password: z.string(),
+  userType: z.string(),
+  userStatus: z.optional(z.string()),
+});
+export type UserInfo = z.infer<typeof UserInfo>;
+
+const Entry = z.object({
+  resource: z.string(),
+  actions: z.array(z.string()),
+  sourceIps: z.optional(z.array(z.string())),
+  decision: z.string(),
+});
+const Policy = z.object({ policyType: z.string(), entries: z.optional(z.array(Entry)) });
+const Acl = z.object({ subject: z.string(), policies: z.optional(z.array(Policy)) });
+
+export type AclEntry = z.infer<typeof Entry> & { readonly policyType: string };
+
+/** It holds the password in clear, as the broker does. Never log one. */
+export interface Account {
+  readonly user: UserInfo;
+  readonly acl: readonly AclEntry[];
+}
+
+const subjectOf = (username: string): string => `User:${username}`;
+
+/** One broker's users and ACLs. Replicas do not copy them. */
+export class AccountAdmin {
+  constructor(private readonly caller: Caller) {}
+
+  async accounts(): Promise<Map<string, Account>> {
+    const [users, acls] = await Promise.all([
+      this.list(RequestCode.listUsers, UserInfo, 'users'),
+      this.list(RequestCode.listAcls, Acl, 'ACLs'),
+    ]);
+    const policies = new Map(acls.map((acl) => [acl.subject, acl.policies ?? []]));
+    const aclOf = (username: string): AclEntry[] =>
+      (policies.get(subjectOf(username)) ?? []).flatMap(({ policyType, entries = [] }) =>
+        entries.map((entry) => ({ ...entry, policyType })),
+      );
+    return new Map(users.map((user) => [user.username, { user, acl: aclOf(user.username) }]));
+  }
+
+  async putUser(user: UserInfo, exists: boolean): Promise<void> {
+    const code = exists ? RequestCode.updateUser : RequestCode.createUser;
+    await this.caller.call({ code, fields: { username: user.username }, body: JSON.stringify(user) });
+  }
+
+  /** Its ACL goes with it. */
+  async deleteUser(username: string): Promise<void> {
+    await this.caller.call({ code: RequestCode.deleteUser, fields: { username } });
+  }
+
+  /** Each entry replaces the one for its resource, and the others stay. */
+  async putAclEntries(username: string, entries: readonly AclEntry[]): Promise<void> {
+    const subject = subjectOf(username);
+    const policies = [...new Set(entries.map(({ policyType }) => policyType))].map((type) => ({
+      policyType: type,
+      entries: entries.filter(({ policyType }) => policyType === type),
+    }));
+    await this.caller.call({
+      code: RequestCode.createAcl,
+      fields: { subject },
+      body: JSON.stringify({ subject, policies }),
+    });
+  }
+
+  async deleteAclEntry(username: string, { policyType, resource }: AclEntry): Promise<void> {
+    await this.caller.call({
+      code: RequestCode.deleteAcl,
+      fields: { subject: subjectOf(username), policyType, resource },
+    });
+  }
+
+  private async list<T>(code: number, item: z.ZodMiniType<T>, what: string): Promise<T[]> {
+    const reply = await this.caller.call({ code });
+    return reply.body.length === 0 ? [] : readBody(z.array(item), reply, what);
+  }
+}

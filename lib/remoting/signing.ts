@@ -1,0 +1,57 @@
+import { createHmac } from 'node:crypto';
+import { Login } from '../model/credentials';
+import { ResultCode } from './codes';
+import { Caller } from './connection';
+import { RemotingError, ReplyError } from './errors';
+import { Frame, Request } from './frame';
+
+/** Signs as ACL 2.0 wants: the fields' values in the order of their keys, and then the body. */
+export function sign(request: Request, { username, password }: Login): Request {
+  const fields: Record<string, string> = { ...request.fields, AccessKey: username };
+  const values = Object.keys(fields)
+    .sort()
+    .map((key) => fields[key]);
+  const signature = createHmac('sha1', password)
+    .update(values.join(''))
+    .update(request.body ?? '')
+    .digest('base64');
+  return { ...request, fields: { ...fields, Signature: signature } };
+}
+
+/** A broker accepted none of the logins. */
+export class LoginError extends RemotingError {}
+
+/** All refusals have one code, so a failed login is told from the others by its text. */
+const isFailedLogin = (error: unknown): error is ReplyError =>
+  error instanceof ReplyError &&
+  error.code === ResultCode.noPermission &&
+  /signature|is not found|is disabled|username cannot be null|has no permission/i.test(error.remark);
+
+/** Signs each call with whichever login the broker takes. In the middle of a rotation, brokers differ. */
+export class SigningCaller implements Caller {
+  private accepted?: string;
+
+  constructor(
+    private readonly caller: Caller,
+    private readonly logins: () => readonly Login[],
+  ) {}
+
+  async call(request: Request, timeoutMs?: number): Promise<Frame> {
+    const rank = (login: Login): number => Number(JSON.stringify(login) !== this.accepted);
+    const logins = this.logins().toSorted((a, b) => rank(a) - rank(b));
+    let refusal: ReplyError | undefined;
+    for (const login of logins.length > 0 ? logins : [undefined]) {
+      try {
+        const reply = await this.caller.call(login ? sign(request, login) : request, timeoutMs);
+        this.accepted = JSON.stringify(login);
+        return reply;
+      } catch (error) {
+        if (!isFailedLogin(error)) throw error;
+        refusal ??= error;
+      }
+    }
+    throw new LoginError(
+      `${refusal?.server} takes none of the engine's logins (${refusal?.remark}); delete its pod, and it makes the inner user again`,
+    );
+  }
+}

@@ -1,0 +1,17 @@
+/** `npm run bench`, or `npm run bench -- PART...`. */
+import start from '../e2e/harness/start';
+import { againstMqadmin } from './against-mqadmin';
+import { atRest } from './at-rest';
+import { local } from './local';
+
+const PARTS = { local, mqadmin: againstMqadmin, rest: atRest };
+
+async function main(wanted: string[]) {
+  for (const name of wanted.length > 0 ? wanted : Object.keys(PARTS)) {
+    if (!(name in PARTS)) throw new Error(`there is no part "${name}"; choose from ${Object.keys(PARTS).join(', ')}`);
+    if (name !== 'local') start();
+    await PARTS[name]();
+  }
+}
+
+void main(process.argv.slice(2));

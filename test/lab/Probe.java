@@ -1,0 +1,177 @@
+import java.util.*;
+import java.util.concurrent.*;
+import org.apache.rocketmq.acl.common.*;
+import org.apache.rocketmq.client.consumer.*;
+import org.apache.rocketmq.client.consumer.listener.*;
+import org.apache.rocketmq.client.producer.*;
+import org.apache.rocketmq.common.consumer.ConsumeFromWhere;
+import org.apache.rocketmq.common.message.*;
+import org.apache.rocketmq.remoting.RPCHook;
+
+/**
+ * Small experiments with RocketMQ's stock Java client. Each prints its findings as lines of "= KEY VALUE".
+ * PROBE_USER and PROBE_PASSWORD sign calls. The arguments are NAMESRV and one of:
+ *
+ * <pre>
+ * types                          a message of each type, on the topics normal, fifo, delay and transaction
+ * deadletter TOPIC GROUP ORDERLY a consumer that always fails, and what then reaches its dead-letter topic
+ * trace TOPIC [TRACE_TOPIC]      a traced send
+ * send TOPIC COUNT [DELAY_SECONDS]
+ * calls BROKER_NAME CALL...      whether each USER/PASSWORD/TOPIC send, or USER/PASSWORD/TOPIC/GROUP pull, is allowed
+ * </pre>
+ */
+public class Probe {
+  static String namesrv;
+  static final RPCHook HOOK = hook(System.getenv("PROBE_USER"), System.getenv("PROBE_PASSWORD"));
+
+  public static void main(String[] args) {
+    namesrv = args[0];
+    try {
+      switch (args[1]) {
+        case "types": types(); break;
+        case "deadletter": deadLetter(args[2], args[3], Boolean.parseBoolean(args[4])); break;
+        case "trace": trace(args[2], args.length > 3 ? args[3] : null); break;
+        case "send": send(args[2], Integer.parseInt(args[3]), args.length > 4 ? Long.parseLong(args[4]) : 0); break;
+        case "calls": for (int i = 3; i < args.length; i++) say(args[i], call(args[2], args[i].split("/"))); break;
+        default: throw new IllegalArgumentException(args[1]);
+      }
+      System.exit(0);
+    } catch (Exception e) {
+      e.printStackTrace();
+      System.exit(1);
+    }
+  }
+
+  static void say(String key, Object value) {
+    System.out.println("= " + key + " " + value);
+  }
+
+  static RPCHook hook(String user, String password) {
+    return user == null ? null : new AclClientRPCHook(new SessionCredentials(user, password));
+  }
+
+  static <T extends DefaultMQProducer> T started(T producer) throws Exception {
+    producer.setNamesrvAddr(namesrv);
+    producer.setSendMsgTimeout(15000);
+    producer.start();
+    return producer;
+  }
+
+  static DefaultMQPushConsumer consumer(String group, String topic) throws Exception {
+    DefaultMQPushConsumer consumer = new DefaultMQPushConsumer(group, HOOK);
+    consumer.setNamesrvAddr(namesrv);
+    consumer.setConsumeFromWhere(ConsumeFromWhere.CONSUME_FROM_FIRST_OFFSET);
+    consumer.subscribe(topic, "*");
+    return consumer;
+  }
+
+  /** Each body is queued as it arrives. */
+  static BlockingQueue<String> read(String group, String topic) throws Exception {
+    BlockingQueue<String> bodies = new LinkedBlockingQueue<>();
+    DefaultMQPushConsumer consumer = consumer(group, topic);
+    consumer.registerMessageListener((MessageListenerOrderly) (messages, context) -> {
+      for (MessageExt message : messages) bodies.add(new String(message.getBody()));
+      return ConsumeOrderlyStatus.SUCCESS;
+    });
+    consumer.start();
+    return bodies;
+  }
+
+  static String next(BlockingQueue<String> bodies) throws Exception {
+    return bodies.poll(90, TimeUnit.SECONDS);
+  }
+
+  static void types() throws Exception {
+    BlockingQueue<String> normal = read("normal", "normal"), fifo = read("fifo", "fifo"), delay = read("delay", "delay"), transaction = read("transaction", "transaction");
+    DefaultMQProducer producer = started(new DefaultMQProducer("probe", HOOK));
+    producer.send(new Message("normal", "hello".getBytes()));
+    say("normal", next(normal));
+
+    for (int n = 0; n < 10; n++) producer.send(new Message("fifo", ("" + n).getBytes()), (queues, message, key) -> queues.get(key.hashCode() % queues.size()), "key");
+    StringBuilder order = new StringBuilder();
+    for (int n = 0; n < 10; n++) order.append(next(fifo));
+    say("fifo", order);
+
+    Message later = new Message("delay", "later".getBytes());
+    later.setDelayTimeSec(8);
+    long sent = System.currentTimeMillis();
+    producer.send(later);
+    say("delay", next(delay));
+    say("delayedMs", System.currentTimeMillis() - sent);
+
+    TransactionMQProducer transactions = new TransactionMQProducer("probe-transactions", HOOK);
+    transactions.setTransactionListener(new TransactionListener() {
+      public LocalTransactionState executeLocalTransaction(Message message, Object outcome) { return (LocalTransactionState) outcome; }
+      public LocalTransactionState checkLocalTransaction(MessageExt message) { return LocalTransactionState.UNKNOW; }
+    });
+    started(transactions);
+    for (LocalTransactionState outcome : Arrays.asList(LocalTransactionState.ROLLBACK_MESSAGE, LocalTransactionState.UNKNOW, LocalTransactionState.COMMIT_MESSAGE)) {
+      transactions.sendMessageInTransaction(new Message("transaction", outcome.name().getBytes()), outcome);
+    }
+    say("transaction", next(transaction) + "," + transaction.poll(3, TimeUnit.SECONDS));
+  }
+
+  static void deadLetter(String topic, String group, boolean orderly) throws Exception {
+    CountDownLatch attempts = new CountDownLatch(2);
+    DefaultMQPushConsumer failing = consumer(group, topic);
+    failing.setMaxReconsumeTimes(1);
+    if (orderly) {
+      failing.registerMessageListener((MessageListenerOrderly) (messages, context) -> {
+        attempts.countDown();
+        return ConsumeOrderlyStatus.SUSPEND_CURRENT_QUEUE_A_MOMENT;
+      });
+    } else {
+      failing.registerMessageListener((MessageListenerConcurrently) (messages, context) -> {
+        attempts.countDown();
+        return ConsumeConcurrentlyStatus.RECONSUME_LATER;
+      });
+    }
+    failing.start();
+    BlockingQueue<String> dead = read(group + "-undertaker", "%DLQ%" + group);
+    started(new DefaultMQProducer("probe", HOOK)).send(new Message(topic, "poison".getBytes()));
+    say("retried", attempts.await(90, TimeUnit.SECONDS));
+    say("dead", next(dead));
+  }
+
+  static void trace(String topic, String traceTopic) throws Exception {
+    DefaultMQProducer producer = started(new DefaultMQProducer("probe", HOOK, true, traceTopic));
+    say("id", producer.send(new Message(topic, "traced".getBytes())).getMsgId());
+    // Traces are sent in the background, in batches.
+    Thread.sleep(8000);
+    producer.shutdown();
+  }
+
+  static void send(String topic, int count, long delaySeconds) throws Exception {
+    DefaultMQProducer producer = started(new DefaultMQProducer("probe", HOOK));
+    for (int n = 0; n < count; n++) {
+      Message message = new Message(topic, ("" + n).getBytes());
+      if (delaySeconds > 0) message.setDelayTimeSec(delaySeconds);
+      producer.send(message);
+    }
+    say("sent", count);
+  }
+
+  @SuppressWarnings("deprecation") // The one consumer that reads a given queue and throws what the broker said.
+  static String call(String broker, String[] call) throws Exception {
+    RPCHook hook = call[0].isEmpty() ? null : hook(call[0], call[1]);
+    MessageQueue queue = new MessageQueue(call[2], broker, 0);
+    // Clients with one instance name would share a login.
+    String instance = UUID.randomUUID().toString();
+    DefaultMQProducer producer = new DefaultMQProducer("probe", hook);
+    DefaultMQPullConsumer reader = new DefaultMQPullConsumer(call.length > 3 ? call[3] : "unused", hook);
+    try {
+      if (call.length > 3) {
+        reader.setInstanceName(instance);
+        reader.setNamesrvAddr(namesrv);
+        reader.start();
+        reader.pull(queue, "*", 0, 1);
+      } else {
+        producer.setInstanceName(instance);
+        started(producer).send(new Message(call[2], "probe".getBytes()), queue);
+      }
+      return "allowed";
+    } catch (org.apache.rocketmq.client.exception.MQBrokerException e) {
+      return e.getResponseCode() == 16 ? "denied" : "failed:" + e.getErrorMessage();
+    }
+  }
+}

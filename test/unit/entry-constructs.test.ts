@@ -1,0 +1,150 @@
+import { Duration } from 'cdk8s';
+import fc from 'fast-check';
+import { BrokerGroup, ClusterReference, Policy, RocketMQCluster, Topic } from '../../lib';
+import { clustersIn } from '../../lib/model/read-desired';
+import { find, newChart, parseProperties, synth } from './support/charts';
+
+const entriesOf = (props, more) => clustersIn(synth(props, more))[0].entries;
+const grantsOf = (policies: Policy[]) =>
+  entriesOf({ auth: true, reconciler: false }, (mq) => mq.addUser('u', { policies })).users[1].grants;
+const shardsOf = (objects) => objects.filter(({ metadata }) => metadata.name.includes('-entries-'));
+
+test('grants give least rights, with the trace topic only where traces are kept', () => {
+  const grants = (tracing: boolean) =>
+    entriesOf({ auth: true, tracing }, (mq: RocketMQCluster) => {
+      const [topic, user] = [mq.addTopic('orders'), mq.addUser('svc')];
+      topic.grantPublish(user);
+      topic.grantConsume(user, mq.addConsumerGroup('billing'));
+    }).users[1].grants.map(({ resource, actions }) => `${resource} ${actions}`);
+  expect(grants(false)).toEqual(['Group:billing Sub', 'Topic:orders Pub,Sub']);
+  expect(grants(true)).toContain('Topic:RMQ_SYS_TRACE_TOPIC Pub');
+});
+
+test("a user's merged entries decide as its policies do: the most exact resource first, and Deny over Allow", () => {
+  const RANKED = ['Topic:orders', 'Topic:ord*', 'Topic:*', '*'] as const;
+  const decide = (policies, action: string) => {
+    for (const resource of RANKED) {
+      const matching = policies.filter(
+        (policy) =>
+          (policy.resources?.[0] ?? policy.resource) === resource &&
+          policy.actions.some((one) => one === action || one === 'All'),
+      );
+      if (matching.length > 0) return matching.every(({ decision }) => decision === 'Allow');
+    }
+    return false;
+  };
+  const policy = fc.record({
+    resources: fc.tuple(fc.constantFrom(...RANKED)),
+    actions: fc.uniqueArray(fc.constantFrom('Pub', 'Sub', 'All'), { minLength: 1 }),
+    decision: fc.constantFrom('Allow', 'Deny'),
+  });
+  let merged = 0;
+  const property = fc.property(fc.array(policy, { maxLength: 4 }), (policies) => {
+    let grants;
+    try {
+      grants = grantsOf(policies as Policy[]);
+    } catch (error) {
+      return void expect((error as Error).message).toContain('do not fit in the one entry');
+    }
+    merged++;
+    for (const action of ['Pub', 'Sub', 'Get']) expect(decide(grants, action)).toBe(decide(policies, action));
+  });
+  fc.assert(property, { seed: 7, numRuns: 60 });
+  expect(merged).toBeGreaterThan(40);
+});
+
+test('auth and delay levels reach every broker, with no password in any manifest', () => {
+  const auth = {
+    authorization: false,
+    strategy: 'STATEFUL',
+    authenticationWhitelist: [34, 105],
+    userCache: { expireAfter: Duration.minutes(1) },
+    migrateFromV1: true,
+  } as const;
+  const objects = synth({ auth, delayLevels: [Duration.seconds(1), Duration.hours(1)], reconciler: false });
+  expect(parseProperties(find(objects, 'ConfigMap', 'mq-1').data['server.conf'])).toMatchObject({
+    authenticationEnabled: 'true',
+    authorizationEnabled: 'false',
+    authenticationStrategy: expect.stringMatching(/StatefulAuthenticationStrategy$/),
+    authenticationWhitelist: '34,105',
+    userCacheExpiredSecond: '60',
+    migrateAuthFromV1Enabled: 'true',
+    messageDelayLevel: '1s 3600s',
+  });
+  expect(objects.filter(({ kind }) => kind === 'Secret')).toEqual([]);
+});
+
+test('entries can be declared on a stand-alone group, or as constructs of their own', () => {
+  const chart = newChart();
+  const group = new BrokerGroup(chart, 'b-0', { clusterName: 'b', nameServers: 'x:1', auth: {} });
+  new Topic(chart, 'orders', { cluster: group, brokerGroups: [group] }).grantPublish(group.addUser('Svc@1'));
+  const { topics, users } = clustersIn(chart.toJson())[0].entries;
+  expect(topics).toMatchObject([{ name: 'orders', groups: ['b-0'] }]);
+  expect(users[0].password.name).toMatch(/^b-user-svc-1-[0-9a-f]{8}$/);
+});
+
+test('5,000 topics fit client-side apply, and one more changes one line of one shard', () => {
+  const many = (count: number) =>
+    synth({}, (mq) => Array.from({ length: count }, (_, i) => mq.addTopic(`topic-${i}-${'x'.repeat(60)}`)));
+  const [before, after] = [many(5000), many(5001)];
+  for (const object of before) expect(JSON.stringify(object).length).toBeLessThan(256 * 1024);
+  expect(clustersIn(before)[0].entries.topics).toHaveLength(5000);
+  const lines = (objects) =>
+    shardsOf(objects).flatMap(({ metadata, data }) =>
+      data['shard.json'].split(/,?\n/).map((line) => metadata.name + line),
+    );
+  const old = new Set(lines(before));
+  expect(lines(after).filter((line) => !old.has(line))).toHaveLength(1);
+});
+
+test.each<[object, (mq: RocketMQCluster) => unknown, RegExp]>([
+  [{}, (mq) => mq.addTopic('a.b'), /^chart\/mq\/topic:a.b: topic 'a.b' is not a legal name; use at most 127/],
+  [{}, (mq) => mq.addTopic('TBW102'), /is reserved/],
+  [{}, (mq) => mq.addTopic('%DLQ%x'), /is reserved/],
+  [{}, (mq) => mq.addTopic('mq-1'), /reserved, since brokers keep topics named after/],
+  [{}, (mq) => [mq.addTopic('a'), mq.addTopic('a')], /added twice/],
+  [{}, (mq) => [mq.addTopic('a'), mq.brokerGroups[0].addTopic('a')], /declared at chart\/mq\/topic:a too/],
+  [{}, (mq) => mq.addTopic('a', { readQueues: 4, writeQueues: 8 }), /would never be read/],
+  [{}, (mq) => mq.addTopic('a', { brokerGroups: ['x'] }), /choose from mq-0, mq-1/],
+  [{}, (mq) => mq.addTopic('a', { trace: true }), /keeps no traces/],
+  [{}, (mq) => mq.addTopic('a', { attributes: { 'cleanup.policy': 'compact' } }), /give 'DELETE' or 'COMPACTION'/],
+  [{}, (mq) => mq.addConsumerGroup('TOOLS_CONSUMER'), /is reserved/],
+  [{}, (mq) => mq.addConsumerGroup('g', { retryPolicy: [] }), /length of retryPolicy is 0/],
+  [{}, (mq) => mq.addUser('u'), /has no auth/],
+  [{ auth: true }, (mq) => mq.addUser('admin'), /declared at chart\/mq\/State\/Admin too/],
+  [
+    { auth: true },
+    (mq) => mq.addUser('u', { passwordSecret: 'hunter2' as never }),
+    /^(?!.*hunter2).*must name a Secret/,
+  ],
+  [
+    { auth: true },
+    (mq) => mq.addUser('u').grantPublish('t', { sourceIps: ['10.0.0.0/33'] }),
+    /'10.0.0.0\/33'; give an address or a CIDR/,
+  ],
+  [{ auth: true }, (mq) => mq.addUser('u').addPolicy({ resources: ['Topic:a*b'], actions: ['Pub'] }), /write it like/],
+  [
+    { auth: true },
+    (mq) => mq.addUser('u').addPolicy({ resources: ['*'], actions: ['Read' as never] }),
+    /an action is 'Read'/,
+  ],
+  [
+    {},
+    (mq) => new ClusterReference(mq, 'x', { owner: 'pay', auth: true }).addUser('u', { type: 'Super' }),
+    /only the cluster's own chart/,
+  ],
+  [
+    { delayLevels: [Duration.millis(1500)] },
+    () => undefined,
+    /delayLevels\[0\] is 1500 ms; give a whole number of seconds/,
+  ],
+  [{ brokers: { config: { authenticationEnabled: true } } }, () => undefined, /use auth/],
+  [{}, (mq) => Array.from({ length: 50_001 }, (_, i) => mq.addTopic(`t${i}`)), /at most 50000 topics/],
+  [
+    {},
+    (mq) => Array.from({ length: 40_000 }, (_, i) => mq.addTopic(String(i).padEnd(127, 'x'))),
+    /bytes to register, and the limit is/,
+  ],
+])('a mistake stops synthesis (%#)', (props, more, message) => {
+  expect(() => synth(props, more)).toThrow(message);
+});
