@@ -20,5 +20,6 @@ module.exports = {
     { ...common, displayName: 'unit', testMatch: ['<rootDir>/test/unit/**/*.test.ts'] },
     onCluster('core'),
     onCluster('long'),
+    onCluster('soak'),
   ],
 };

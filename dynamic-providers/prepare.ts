@@ -4,7 +4,6 @@ import { clusterId, DesiredState } from '../lib/model/desired-state';
 import { messageOf } from '../lib/model/text';
 import { withClient } from '../lib/reconcile/cluster-client';
 import { inspect } from '../lib/reconcile/converge';
-import { leftoverSets } from '../lib/reconcile/plan/leftovers';
 import { renderPlan } from '../lib/reconcile/render';
 
 /** Prints each cluster's plan, and refuses an unsafe one before anything is applied. It changes nothing. */
@@ -17,14 +16,10 @@ export async function prepare(
     const refuse = (reason: string): never => {
       throw new pulumi.ResourceError(`${clusterId(desired)}: ${reason}`, owner, true);
     };
-    const { observed, plan } = await kubeconfigAccess(settings)
+    const { plan } = await kubeconfigAccess(settings)
       .then((access) => withClient(access, desired.namespace, (client) => inspect(client, desired)))
       .catch((error: unknown) => refuse(messageOf(error)));
-    // Pulumi would delete these itself, whatever they hold.
-    const removals = leftoverSets(desired, observed).map(
-      ({ metadata }) => `${metadata.name} is no longer declared, and may hold unread messages; put it back`,
-    );
-    const refusals = [...plan.refusals, ...removals];
+    const { refusals } = plan;
     if (refusals.length > 0) refuse(`refused: ${refusals.join('\nrefused: ')}`);
 
     const lines = renderPlan(plan);

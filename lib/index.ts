@@ -4,7 +4,7 @@ export { BrokerGroup, type BrokerGroupProps, type BrokerOptions } from './constr
 export type { Replication } from './constructs/broker-settings';
 export type { PlacementProps } from './constructs/checks';
 export { ClusterReference, type ClusterReferenceProps } from './constructs/cluster-reference';
-export type { ClusterSettings } from './constructs/cluster-settings';
+export type { ClusterSettings, DiscardOptions } from './constructs/cluster-settings';
 export {
   ConsumerGroup,
   type ConsumerGroupOptions,
@@ -34,5 +34,6 @@ export {
 } from './constructs/rocketmq-cluster';
 export type { StorageMode, StorageProps } from './constructs/storage';
 export { Topic, type TopicOptions, type TopicPermission, type TopicProps, type TopicType } from './constructs/topic';
+export { TopicTransfer, type TopicTransferProps } from './constructs/topic-transfer';
 export { type GrantOptions, User, type UserOptions, type UserProps } from './constructs/user';
 export type { ClusterMode } from './model/names';

@@ -13,7 +13,7 @@ export interface SnapshotOptions {
 const MASK = '(masked)';
 /** Files that change with the library's release, and not with the user's code. */
 const SHIPPED = /\.(js|sh|xml)$/;
-const HASHES: readonly string[] = [Annotation.stamp, Annotation.template, Annotation.config];
+const HASHES: readonly string[] = [Annotation.stamp, Annotation.template, Annotation.config, Annotation.claimTemplates];
 
 /**
  * A chart as YAML that is fit for review: `expect(snapshotOf(chart)).toMatchSnapshot()`.
@@ -35,5 +35,5 @@ function mask(this: unknown, key: unknown, value: unknown): unknown {
     (key === 'value' && (this as { name?: string }).name === 'DESIRED_HASH')
   )
     return MASK;
-  return key.endsWith('.json') ? value.replace(/("\w+Hash": )"\w+"/g, `$1"${MASK}"`) : value;
+  return key.endsWith('.json') ? value.replace(/("(?:\w+Hash|claimTemplates)": )"\w+"/g, `$1"${MASK}"`) : value;
 }

@@ -7,13 +7,20 @@ import { buildSync } from 'esbuild';
 rmSync('build', { recursive: true, force: true });
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 execFileSync(process.execPath, [tsc, '-p', 'tsconfig.build.json'], { stdio: 'inherit' });
-chmodSync('build/lib/cli/main.js', 0o755);
 cpSync('lib/constructs/assets', 'build/assets', { recursive: true });
-buildSync({
-  entryPoints: ['lib/reconciler/main.ts'],
-  outfile: 'build/assets/reconciler.js',
-  bundle: true,
-  minify: true,
-  platform: 'node',
-  target: 'node20',
-});
+const bundle = (entry, outfile, options) =>
+  buildSync({
+    entryPoints: [entry],
+    outfile,
+    bundle: true,
+    minify: true,
+    platform: 'node',
+    target: 'node20',
+    ...options,
+  });
+bundle('lib/reconciler/main.ts', 'build/assets/reconciler.js');
+// Loading the Kubernetes client's hundreds of modules one by one would add a second to every command.
+bundle('lib/cli/main.ts', 'build/lib/cli/main.js', { external: ['cdk8s-rocketmq/package.json'] });
+chmodSync('build/lib/cli/main.js', 0o755);
+// The same for synthesis, on a smaller scale. Names stay, for stack traces.
+bundle('lib/index.ts', 'build/lib/index.js', { minify: false, external: ['cdk8s', 'cdk8s-plus-27', 'constructs'] });

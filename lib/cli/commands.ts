@@ -109,7 +109,7 @@ export function apply(path: string, options: CommandOptions): Promise<number> {
 
 export function status(path: string, options: CommandOptions): Promise<number> {
   return forEachTarget(path, options, async (client, desired) => {
-    const snapshot = await inspect(client, desired, true);
+    const snapshot = await inspect(client, desired);
     const cluster = statusOf(desired, snapshot);
     const [, { groups }] = await withAnswers(client, snapshot.observed, (observed) =>
       consumerGroupsOf(desired, observed),

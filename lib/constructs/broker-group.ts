@@ -1,7 +1,7 @@
 import { ApiObject } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
-import { Group } from '../model/desired-state';
+import { Group, Workload } from '../model/desired-state';
 import { ClusterMode, engineName, Label, memberName, podName, Port, storeName } from '../model/names';
 import { formatProperties } from '../model/properties';
 import { BrokerConfig } from './broker-config';
@@ -20,7 +20,7 @@ import { ServerProps } from './pod-props';
 import { disruptionBudget, headlessService, serverFiles } from './role-objects';
 import { Mounted } from './server-pod';
 import { ServerRole } from './server-role';
-import { LIVE_FILE, ServerSet } from './server-set';
+import { DOWNGRADE_FILE, LIVE_FILE, ServerSet } from './server-set';
 import { describeStorage } from './storage';
 
 export interface BrokerOptions extends ServerProps {
@@ -66,6 +66,8 @@ export class BrokerGroup extends ClusterBase {
   readonly keepsTraces: boolean;
   /** @internal */
   readonly _entries: EntrySet;
+  /** @internal */
+  readonly _state: ClusterState;
 
   constructor(scope: Construct, id: string, props: BrokerGroupProps) {
     super(scope, id);
@@ -89,6 +91,7 @@ export class BrokerGroup extends ClusterBase {
       storage: { mode: 'StorageClass', claimName: 'broker-storage', sizeMiB: 100 * 1024 },
     });
     const state = ClusterState.join(this, { namespace: placement.namespace, cluster }, props);
+    this._state = state;
     this._entries = state._entries;
     const tracing = props.tracing && checkChoice(this, 'tracing', props.tracing, ['shared', 'dedicated']);
     this.keepsTraces = tracing !== undefined;
@@ -109,6 +112,7 @@ export class BrokerGroup extends ClusterBase {
         ...fixed,
       }),
       [LIVE_FILE]: formatProperties(live),
+      ...(props.allowDowngrade && { [DOWNGRADE_FILE]: 'true' }),
     });
 
     const mounts: Mounted[] = [
@@ -119,7 +123,10 @@ export class BrokerGroup extends ClusterBase {
       mounts.push({ volume: { name: 'auth', secret }, path: '/etc/rocketmq/auth' });
     }
 
-    const sets = Array.from({ length: members }, (_, member) => {
+    const claims = Array.from({ length: members }, (_, member) =>
+      claimFor(role, member, podName(memberName(name, mode, member))),
+    );
+    const sets = claims.map((claim, member) => {
       const setName = memberName(name, mode, member);
       const staticRole = member > 0 ? 'SLAVE' : `${replication}_MASTER`;
       return new ServerSet(role, `Member${member}`, {
@@ -127,14 +134,13 @@ export class BrokerGroup extends ClusterBase {
         size: 1,
         files,
         storeName: storeName(name, member),
-        claim: claimFor(role, member, podName(setName)),
+        claim: claim?.name,
         mounts,
         env: {
           BROKER_NAME: name,
           BROKER_MODE: mode,
           BROKER_LAYOUT: layout,
           BROKER_VERSION: version,
-          ALLOW_DOWNGRADE: props.allowDowngrade ? 'true' : undefined,
           BROKER_ID: mode === 'STATIC' ? String(member) : undefined,
           BROKER_ROLE: mode === 'STATIC' ? staticRole : undefined,
           BROKER_HOST: props.hostNetwork ? undefined : `${podName(setName)}.${serviceHost(name, placement)}`,
@@ -150,8 +156,21 @@ export class BrokerGroup extends ClusterBase {
 
     for (const set of sets) set.manageBy(state);
     state.addGroup(this, (): Group => {
-      const workloads = sets.map((set) => set.workload(state));
-      return { name, mode, layout, copyFrom: props.copyFrom, tracing, settings: live, members: workloads };
+      const workloads = sets.map((set, member) => ({ ...set.workload(state), claim: describeClaim(claims[member]) }));
+      const flexibleCopies = mode === 'STATIC' && members === 2 && props.config?.inSyncReplicas === undefined;
+      const { allowDowngrade = false, copyFrom } = props;
+      return {
+        name,
+        mode,
+        layout,
+        version,
+        allowDowngrade,
+        flexibleCopies,
+        copyFrom,
+        tracing,
+        settings: live,
+        members: workloads,
+      };
     });
   }
 }
@@ -181,7 +200,7 @@ function modeOf(scope: Construct, { clusterMode, controllers }: BrokerGroupProps
 }
 
 /** A claim is an object of its own, since a claim template could never grow. */
-function claimFor(role: ServerRole, member: number, pod: string): string | undefined {
+function claimFor(role: ServerRole, member: number, pod: string): ManagedObject | undefined {
   const { storage } = role;
   if (storage.mode !== 'StorageClass') return undefined;
   const metadata = role.metadata(`${storage.claimName}-${pod}`);
@@ -190,5 +209,17 @@ function claimFor(role: ServerRole, member: number, pod: string): string | undef
     metadata: { ...metadata, annotations },
     spec: storage.spec,
   }) as unknown;
-  return new ManagedObject(role.scope, `Claim${member}`, claim).name;
+  return new ManagedObject(role.scope, `Claim${member}`, claim);
+}
+
+function describeClaim(claim: ManagedObject | undefined): Workload['claim'] {
+  const spec = claim?.toJson().spec as
+    { storageClassName?: string; resources?: { requests?: { storage?: string } } } | undefined;
+  return (
+    claim && {
+      name: claim.name,
+      size: String(spec?.resources?.requests?.storage),
+      storageClass: spec?.storageClassName,
+    }
+  );
 }

@@ -1,9 +1,21 @@
 import { Duration } from 'cdk8s';
 import { IConstruct } from 'constructs';
+import { Discard } from '../model/desired-state';
 import { AuthOptions, authSettings } from './auth';
 import { checkCount } from './checks';
+import { fail, show } from './diagnostics';
 import { wholeSeconds } from './durations';
 import { ReconcilerOptions } from './reconciler';
+
+/** A name may end in `*`. What is discarded stays on the group's claims, where no consumer can read it. */
+export interface DiscardOptions {
+  /** Topics whose messages there may go unread, even if they live nowhere else. @default none */
+  readonly topics?: readonly string[];
+  /** Consumer groups that are abandoned. @default none */
+  readonly consumerGroups?: readonly string[];
+  /** Consumer groups whose dead letters may go. '%TRANSACTIONS%' stands for transactions that never ended. @default none */
+  readonly deadLetters?: readonly string[];
+}
 
 /** Settings of a whole cluster. Among stand-alone `BrokerGroup`s, the first one gives them. */
 export interface ClusterSettings {
@@ -24,6 +36,10 @@ export interface ClusterSettings {
    * @default RocketMQ's 18 levels from 1 s to 2 h
    */
   readonly delayLevels?: readonly Duration[];
+  /** The share of the groups that a roll may take out of service at once, from 1 to 50. At least one is. @default 25 */
+  readonly maxRollingPercent?: number;
+  /** What a group that is being removed, or a topic that is being moved, need not wait for. @default it waits for everything */
+  readonly discardOnDrain?: DiscardOptions;
 }
 
 export const authOf = ({ auth }: ClusterSettings): AuthOptions | undefined => (auth === true ? {} : auth || undefined);
@@ -34,4 +50,24 @@ export function clusterConfig(scope: IConstruct, settings: ClusterSettings): Rec
   const levels = settings.delayLevels?.map((level, i) => `${wholeSeconds(scope, `delayLevels[${i}]`, level)}s`);
   if (levels) checkCount(scope, 'the length of delayLevels', levels.length, 1, 64);
   return { ...(auth && authSettings(scope, auth)), ...(levels && { messageDelayLevel: levels.join(' ') }) };
+}
+
+export const CLUSTER_SETTINGS = [
+  'deletionProtection',
+  'reconciler',
+  'auth',
+  'delayLevels',
+  'maxRollingPercent',
+  'discardOnDrain',
+] as const;
+
+export function discardOf(scope: IConstruct, { discardOnDrain = {} }: ClusterSettings): Discard {
+  const names = (prop: keyof DiscardOptions): string[] => {
+    const given = discardOnDrain[prop] ?? [];
+    if (!Array.isArray(given) || !given.every((name) => /^(\*|[\w%|-]+\*?)$/.test(String(name)))) {
+      fail(scope, `discardOnDrain.${prop} is ${show(given)}; give a list of names, each of which may end in '*'`);
+    }
+    return [...(given as string[])];
+  };
+  return { topics: names('topics'), consumerGroups: names('consumerGroups'), deadLetters: names('deadLetters') };
 }

@@ -11,13 +11,14 @@ import {
   NameService,
   SHARD_KEY,
   Topology,
+  Transfer,
 } from '../model/desired-state';
 import { hashOf } from '../model/hash';
 import { Annotation, indexName, Label, Role, topologyName } from '../model/names';
 import { contentHash } from '../model/read-desired';
 import { storedText } from '../model/stored';
-import { checkAddresses } from './checks';
-import { authOf, clusterConfig, ClusterSettings } from './cluster-settings';
+import { checkAddresses, checkCount } from './checks';
+import { authOf, CLUSTER_SETTINGS, clusterConfig, ClusterSettings, discardOf } from './cluster-settings';
 import { ControllerQuorum } from './controller-quorum';
 import { fail, Registry, show } from './diagnostics';
 import { EntrySet } from './entry-set';
@@ -51,6 +52,8 @@ export class ClusterState extends Construct {
   private readonly outside: readonly string[];
   private readonly shard: ManagedObject;
   private readonly protected: boolean;
+  private readonly transfers = new Map<string, () => Transfer>();
+  private readonly reconciler?: Reconciler;
   private controllers?: ControllerQuorum;
 
   /** Finds the state of a group's cluster, or starts it. */
@@ -116,7 +119,7 @@ export class ClusterState extends Construct {
     }
     if (reconciler) {
       const served = { ...ref, hasAuth: auth !== undefined, hash: lazy(() => hashOf(this.index())) };
-      new Reconciler(this, 'Reconciler', served, props, reconciler);
+      this.reconciler = new Reconciler(this, 'Reconciler', served, props, reconciler);
     }
     this.protectAll(this);
     if (nameService) this.manage(scope, 'nameService', nameService);
@@ -125,6 +128,21 @@ export class ClusterState extends Construct {
   addGroup(group: GroupConstruct, describe: () => Group): void {
     this.groups.set(group, describe);
     this._entries.touch();
+  }
+
+  addTransfer(construct: Construct, topic: string, target: ClusterState, describe: () => Transfer): void {
+    if (this.transfers.has(topic)) fail(construct, `topic ${show(topic)} has another TopicTransfer; keep one of them`);
+    this.transfers.set(topic, describe);
+    if (target !== this) this.reconciler?.allowLoginsOf(target.ref.cluster);
+  }
+
+  sharesNameServersWith(other: ClusterState): boolean {
+    const addresses = ({ props, outside }: ClusterState): readonly string[] => props.nameService?.addresses ?? outside;
+    return this.ref.namespace === other.ref.namespace && isDeepStrictEqual(addresses(this), addresses(other));
+  }
+
+  describeGroups(): Group[] {
+    return [...this.groups.values()].map((describe) => describe());
   }
 
   private admit(group: Construct, props: MemberProps): void {
@@ -138,9 +156,13 @@ export class ClusterState extends Construct {
     if (props.nameService !== this.props.nameService) clash('nameService');
     const outside = props.nameServers === undefined ? [] : checkAddresses(group, 'nameServers', props.nameServers);
     if (!isDeepStrictEqual(outside, this.outside)) clash('nameServers');
-    if ((props.deletionProtection ?? this.protected) !== this.protected) clash('deletionProtection');
-    const first = { ...this.props, reconciler: this.props.reconciler ?? {}, auth: this.props.auth ?? false };
-    for (const prop of ['reconciler', 'auth', 'delayLevels'] as const) {
+    const first = {
+      ...this.props,
+      deletionProtection: this.protected,
+      reconciler: this.props.reconciler ?? {},
+      auth: this.props.auth ?? false,
+    };
+    for (const prop of CLUSTER_SETTINGS) {
       if (props[prop] !== undefined && !isDeepStrictEqual(props[prop], first[prop])) clash(prop);
     }
     if (!props.controllers) return;
@@ -165,7 +187,7 @@ export class ClusterState extends Construct {
   }
 
   private topology(): Topology {
-    const groups = [...this.groups.values()].map((describe) => describe());
+    const groups = this.describeGroups();
     const names = groups.filter(({ tracing }) => tracing !== 'dedicated').map(({ name }) => name);
     if (names.length === 0) fail(this, "every group has tracing 'dedicated'; add one for the other topics");
     [...this.groups.keys()].forEach((construct, i) => {
@@ -181,6 +203,9 @@ export class ClusterState extends Construct {
       controllers: this.controllers?._servers.workload(this),
       auth: this.auth,
       groups,
+      rollPercent: checkCount(this, 'maxRollingPercent', this.props.maxRollingPercent ?? 25, 1, 50),
+      discard: discardOf(this, this.props),
+      transfers: [...this.transfers.values()].map((describe) => describe()),
     };
   }
 

@@ -1,5 +1,4 @@
 import { Construct, IConstruct } from 'constructs';
-import { createHash } from 'node:crypto';
 import { ClusterRef, SHARD_KEY } from '../model/desired-state';
 import {
   Entries,
@@ -29,6 +28,13 @@ export interface EntryHost {
   /** Absent when the cluster is declared elsewhere. */
   brokerGroups(): ReadonlySet<string> | undefined;
   addShard(index: number, data: Record<string, string>): ManagedObject;
+}
+
+/** FNV-1a. A cryptographic hash of every name would slow a large synthesis. */
+function spread(name: string): number {
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < name.length; i++) hash = Math.imul(hash ^ name.charCodeAt(i), 0x01000193);
+  return hash >>> 16;
 }
 
 interface Declared<K extends EntryKind> {
@@ -85,6 +91,10 @@ export class EntrySet {
     this.shards = undefined;
   }
 
+  findTopic(name: string): EntryKinds['topics'] | undefined {
+    return this.declared.topics.get(name)?.describe();
+  }
+
   /** Each shard's content hash, by its name. */
   hashes(): Record<string, string> {
     return Object.fromEntries(this.objects.map(({ name }, i) => [name, this.synthesize()[i]?.hash ?? '']));
@@ -111,7 +121,7 @@ export class EntrySet {
     const buckets = this.objects.map(() => ({ format: 1, topics: [], consumerGroups: [], users: [] }));
     for (const kind of ENTRY_KINDS) {
       for (const entry of entries[kind]) {
-        const bucket = createHash('sha256').update(entry.name).digest().readUInt16BE() % buckets.length;
+        const bucket = spread(entry.name) % buckets.length;
         (buckets[bucket]?.[kind] as object[]).push(entry);
       }
     }

@@ -14,7 +14,7 @@ interface Annotated {
   metadata: { annotations?: Record<string, string> };
 }
 
-export type Synthesized = Manifest & Annotated & { spec?: { template?: Annotated } };
+export type Synthesized = Manifest & Annotated & { spec?: { template?: Annotated; volumeClaimTemplates?: unknown } };
 
 /** An object that says, in a stamp, which version of it this is. Stamps are made after JSON patches. */
 export class ManagedObject extends ApiObject {
@@ -48,6 +48,7 @@ export class ManagedObject extends ApiObject {
   override toJson(): Synthesized {
     const json = super.toJson() as Synthesized;
     if (json.spec?.template) stamp(json.spec.template, Annotation.template);
+    if (json.spec?.volumeClaimTemplates) stamp(json, Annotation.claimTemplates, json.spec.volumeClaimTemplates);
     stamp(json, Annotation.stamp);
     const size = appliedSize(json);
     if (size > MAX_OBJECT_BYTES) {
@@ -57,8 +58,8 @@ export class ManagedObject extends ApiObject {
   }
 }
 
-function stamp(target: Annotated, annotation: string): void {
-  target.metadata.annotations = { ...target.metadata.annotations, [annotation]: hashOf(target) };
+function stamp(target: Annotated, annotation: string, content: unknown = target): void {
+  target.metadata.annotations = { ...target.metadata.annotations, [annotation]: hashOf(content) };
 }
 
 /** The size as Go writes JSON, which spends six bytes on each `<`, `>` and `&`. */

@@ -1,3 +1,4 @@
+import { JsonPatch } from 'cdk8s';
 import { ContainerResources, k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
 import { ClusterRef } from '../model/desired-state';
@@ -29,6 +30,8 @@ const PROGRESS_DEADLINE_SECONDS = 7 * 24 * 3600;
 
 /** The engine as a Deployment. It is Ready only when the cluster matches the desired state with the given hash. */
 export class Reconciler extends Construct {
+  private readonly role: ManagedObject;
+
   constructor(scope: Construct, id: string, ref: ServedCluster, shared: PodProps, own: ReconcilerOptions) {
     super(scope, id);
     const props = inherit(shared, own);
@@ -39,7 +42,7 @@ export class Reconciler extends Construct {
     const { requirements, memory } = resolveResources(this, own.resources, { cpuRequest: '10m', memoryMiB: 256 });
 
     new ManagedObject(this, 'Account', k8s.KubeServiceAccount.manifest({ metadata }));
-    new ManagedObject(this, 'Role', k8s.KubeRole.manifest({ metadata, rules: rules(ref) }));
+    this.role = new ManagedObject(this, 'Role', k8s.KubeRole.manifest({ metadata, rules: rules(ref) }));
     new ManagedObject(
       this,
       'RoleBinding',
@@ -90,6 +93,12 @@ export class Reconciler extends Construct {
       }),
     );
   }
+
+  /** Lets it write to another cluster's brokers, to move a topic there. */
+  allowLoginsOf(cluster: string): void {
+    const rule = { apiGroups: [''], resources: ['secrets'], verbs: ['get'], resourceNames: [engineName(cluster)] };
+    this.role.addJsonPatch(JsonPatch.add('/rules/-', rule));
+  }
 }
 
 function rules({ cluster, hasAuth }: ServedCluster): k8s.PolicyRule[] {
@@ -104,14 +113,14 @@ function rules({ cluster, hasAuth }: ServedCluster): k8s.PolicyRule[] {
     rule('', ['pods'], ['list', 'delete']),
     rule('', ['pods/log'], ['get']),
     rule('', ['events', 'persistentvolumeclaims'], ['list']),
-    rule('', ['configmaps'], ['get', 'list', 'create', 'update', 'patch']),
+    rule('', ['configmaps'], ['get', 'list', 'create', 'update', 'patch', 'delete']),
     // Brokers go on asking for a login until they restart, so this stays when auth is turned off.
     rule('', ['secrets'], ['get', 'update'], own),
     // Other charts can publish users whose Secrets have any name.
     ...(hasAuth ? [rule('', ['secrets'], ['get', 'list', 'create'])] : []),
-    rule('', ['services'], ['list', 'patch']),
-    rule('apps', ['statefulsets'], ['list', 'patch']),
-    rule('policy', ['poddisruptionbudgets'], ['list', 'patch']),
+    rule('', ['services'], ['list', 'patch', 'delete']),
+    rule('apps', ['statefulsets'], ['list', 'patch', 'delete']),
+    rule('policy', ['poddisruptionbudgets'], ['list', 'patch', 'delete']),
     rule('coordination.k8s.io', ['leases'], ['create']),
     rule('coordination.k8s.io', ['leases'], ['get', 'update'], own),
   ];

@@ -67,6 +67,8 @@ export class RocketMQCluster extends ClusterBase {
       reconciler,
       auth,
       delayLevels,
+      maxRollingPercent,
+      discardOnDrain,
       tracing,
       ...rest
     } = props;
@@ -93,7 +95,7 @@ export class RocketMQCluster extends ClusterBase {
 
     const links = { nameService: this.nameService, nameServers, controllers: this.controllers };
     const ref = { namespace: this.namespace, cluster: name };
-    const settings = { deletionProtection, reconciler, auth, delayLevels };
+    const settings = { deletionProtection, reconciler, auth, delayLevels, maxRollingPercent, discardOnDrain };
     this._entries = new ClusterState(this, 'State', ref, { ...shared, ...links, ...settings })._entries;
     const isolated = typeof tracing === 'object' && tracing.isolated;
     const group = { ...forRole(shared, brokers), ...links, clusterMode, clusterName: name };

@@ -11,8 +11,9 @@ import { ServerRole } from './server-role';
 /** A StatefulSet labels its pods with its name and an 11-character hash, and a label has 63 characters. */
 const LONGEST_NAME = 52;
 
-/** The file of settings that a running server takes. It is no reason for a restart. */
+/** Neither the settings that a running server takes, nor leave to downgrade, is a reason for a restart. */
 export const LIVE_FILE = 'live.conf';
+export const DOWNGRADE_FILE = 'allow-downgrade';
 
 export interface ServerSetProps extends Omit<ServerPod, 'labels' | 'configHash'> {
   readonly name: string;
@@ -43,7 +44,9 @@ export class ServerSet {
       ...spec.selector,
       [Label.workload]: checkName(scope, 'the StatefulSet name', props.name, LONGEST_NAME),
     };
-    const configHash = lazy(() => hashOf({ ...props.files.toJson().data, [LIVE_FILE]: undefined }));
+    const configHash = lazy(() =>
+      hashOf({ ...props.files.toJson().data, [LIVE_FILE]: undefined, [DOWNGRADE_FILE]: undefined }),
+    );
     const claimTemplates = storage.mode === 'StorageClass' && !props.claim ? [storage] : undefined;
     this.statefulSet = new ManagedObject(
       scope,
@@ -74,7 +77,8 @@ export class ServerSet {
 
   /** Read from the synthesized object, so that JSON patches count. */
   workload(engine: Construct): Workload {
-    const { replicas, template } = this.statefulSet.toJson().spec as unknown as Spec;
+    const { metadata, spec } = this.statefulSet.toJson();
+    const { replicas, template } = spec as unknown as Spec;
     return {
       name: this.statefulSet.name,
       size: replicas,
@@ -82,6 +86,7 @@ export class ServerSet {
       image: template.spec.containers[0]?.image ?? '',
       configHash: template.metadata.annotations[Annotation.config] ?? '',
       templateHash: template.metadata.annotations[Annotation.template] ?? '',
+      claimTemplates: metadata.annotations?.[Annotation.claimTemplates],
     };
   }
 }

@@ -7,6 +7,9 @@ import { messageOf } from '../model/text';
 import { ClusterAccess } from './access';
 import { forwardedStream } from './port-forward';
 
+/** How long credentials and their connections are kept. A token that expires is noticed after this at the latest. */
+const REUSE_MS = 5000;
+
 export interface KubeSettings {
   /** A path, or the file's contents. @default KUBECONFIG, then ~/.kube/config */
   readonly kubeconfig?: string;
@@ -16,7 +19,7 @@ export interface KubeSettings {
 
 /** Access from outside the cluster. Pods are reached through the API server's port-forward and nothing else. */
 export async function kubeconfigAccess({ kubeconfig, context }: KubeSettings): Promise<ClusterAccess> {
-  const { KubeConfig, PortForward } = await import('@kubernetes/client-node');
+  const { KubeConfig, PortForward } = await import('./client-node.mjs');
   const config = load(() => new KubeConfig(), kubeconfig || process.env.KUBECONFIG || '~/.kube/config');
   const wanted = context || config.getCurrentContext();
   if (!config.getContextObject(wanted)) {
@@ -28,16 +31,25 @@ export async function kubeconfigAccess({ kubeconfig, context }: KubeSettings): P
   if (!server) throw new Error(`context "${wanted}" names a cluster that the kubeconfig lacks; add it`);
 
   const forward = new PortForward(config);
+  let current: { readonly since: number; readonly options: Promise<RequestOptions> } | undefined;
   return {
     server,
-    async credentials() {
-      const options: RequestOptions = {};
-      await config.applyToHTTPSOptions(options);
-      return options;
+    credentials() {
+      if (!current || performance.now() - current.since > REUSE_MS)
+        current = { since: performance.now(), options: requestOptions(config) };
+      return current.options;
     },
     dial: ({ namespace, name }, port) =>
       forwardedStream((output, errors, input) => forward.portForward(namespace, name, [port], output, errors, input)),
   };
+}
+
+async function requestOptions(config: KubeConfig): Promise<RequestOptions> {
+  const options: RequestOptions = {};
+  await config.applyToHTTPSOptions(options);
+  // The library's agent would shake hands again for every request.
+  if (typeof options.agent === 'object') Object.assign(options.agent, { keepAlive: true });
+  return options;
 }
 
 /** The library's own default falls back to localhost:8080 when it finds no file, so the search is done here. */

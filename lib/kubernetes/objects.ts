@@ -19,6 +19,7 @@ export interface ContainerState {
 export interface PodCondition {
   readonly type: string;
   readonly status: string;
+  readonly lastTransitionTime?: string;
   readonly reason?: string;
   readonly message?: string;
 }
@@ -37,6 +38,13 @@ export interface Pod extends Manifest {
 export interface StatefulSet extends Manifest {
   readonly spec: { readonly replicas?: number };
   readonly status?: { readonly observedGeneration?: number; readonly updateRevision?: string };
+}
+
+export interface Claim extends Manifest {
+  readonly spec: {
+    readonly storageClassName?: string;
+    readonly resources?: { readonly requests?: { readonly storage?: string } };
+  };
 }
 
 export interface Lease extends Manifest {
@@ -59,7 +67,7 @@ export interface Kinds {
   readonly ConfigMap: Manifest;
   readonly Event: KubeEvent;
   readonly Lease: Lease;
-  readonly PersistentVolumeClaim: Manifest;
+  readonly PersistentVolumeClaim: Claim;
   readonly Pod: Pod;
   readonly PodDisruptionBudget: Manifest;
   readonly Secret: Manifest;

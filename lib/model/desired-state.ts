@@ -14,6 +14,10 @@ const Workload = z.object({
   image: z.string(),
   configHash: z.string(),
   templateHash: z.string(),
+  /** A hash of its claim templates, which Kubernetes cannot change. */
+  claimTemplates: z.optional(z.string()),
+  /** A broker's own claim. */
+  claim: z.optional(z.object({ name: z.string(), size: z.string(), storageClass: z.optional(z.string()) })),
 });
 export type Workload = z.infer<typeof Workload>;
 
@@ -30,6 +34,10 @@ const Group = z.object({
   mode: z.enum(['STATIC', 'CONTROLLER']),
   /** The mode and the place of the stores, in words. Another value means other data. */
   layout: z.string(),
+  version: z.string(),
+  allowDowngrade: z.boolean(),
+  /** Whether the engine may let a static pair take sends with one copy while its replica is down. */
+  flexibleCopies: z.boolean(),
   copyFrom: z.optional(z.string()),
   /** Whether it holds message traces. A dedicated group holds nothing else. */
   tracing: z.optional(z.enum(['shared', 'dedicated'])),
@@ -39,6 +47,25 @@ const Group = z.object({
 });
 export type Group = z.infer<typeof Group>;
 
+/** What the user has decided not to wait for when a group is drained. A name may end in `*`. */
+const Discard = z.object({
+  topics: z.array(z.string()),
+  consumerGroups: z.array(z.string()),
+  deadLetters: z.array(z.string()),
+});
+export type Discard = z.infer<typeof Discard>;
+
+const Transfer = z.object({
+  topic: z.string(),
+  /** Groups of this cluster. */
+  from: z.array(z.string()),
+  /** Groups of `targetCluster`, which may be this one. */
+  to: z.array(z.object({ name: z.string(), pods: z.array(z.string()) })),
+  targetCluster: z.string(),
+  timeoutSeconds: z.number(),
+});
+export type Transfer = z.infer<typeof Transfer>;
+
 export const Topology = z.object({
   format: z.literal(DESIRED_FORMAT),
   deletionProtection: z.boolean(),
@@ -47,6 +74,10 @@ export const Topology = z.object({
   /** The admin is one of the declared users. */
   auth: z.optional(z.object({ admin: z.string(), inner: PasswordSource })),
   groups: z.array(Group),
+  /** The most groups that are rolled at once, in percent. */
+  rollPercent: z.number(),
+  discard: Discard,
+  transfers: z.array(Transfer),
 });
 export type Topology = z.infer<typeof Topology>;
 
@@ -89,3 +120,6 @@ export function podsOf(workload: Workload | undefined): string[] {
 }
 
 export const membersOf = (group: Group): string[] => group.members.flatMap(podsOf);
+
+export const matchesAny = (patterns: readonly string[], name: string): boolean =>
+  patterns.some((pattern) => (pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern));

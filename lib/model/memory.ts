@@ -7,12 +7,34 @@ const MEMORY_KEY = 'memory.json';
 
 export const Permission = { readOnly: '4', readWrite: '6' } as const;
 
+/** Keeps producers away from an open group. */
+const Fence = z.object({
+  reason: z.enum(['roll', 'drain']),
+  /** The whole group is read-only, or only the topics that have another group to go to. */
+  scope: z.enum(['group', 'topics']),
+  /** When it was first seen to be in force. */
+  since: z.optional(z.string()),
+  /** When a drain first found nothing owed, and where the commit log ended then. */
+  clean: z.optional(z.object({ since: z.string(), commitLog: z.string() })),
+});
+export type Fence = z.infer<typeof Fence>;
+
+const TransferMemory = z.object({
+  topic: z.string(),
+  /** When its sources were first seen to be closed to writes. */
+  since: z.optional(z.string()),
+  /** The version of the desired state under which it ran out of time and was undone, and what held it up. */
+  failure: z.optional(z.object({ hash: z.string(), reason: z.string() })),
+});
+export type TransferMemory = z.infer<typeof TransferMemory>;
+
 const GroupMemory = z.object({
   name: z.string(),
   /** `seeded`: has its metadata and is still read-only. A group with no entry is new. */
   state: z.enum(['seeded', 'open']),
   since: z.string(),
   layout: z.string(),
+  fence: z.optional(Fence),
 });
 export type GroupMemory = z.infer<typeof GroupMemory>;
 
@@ -23,23 +45,34 @@ const Memory = z.object({
   /** The size of the controller quorum when the first group opened. */
   controllers: z.optional(z.number()),
   groups: z.array(GroupMemory),
+  /** Groups that were drained and removed, and whose claims may come back. */
+  removed: z._default(z.array(z.string()), []),
+  /** When each removed replica's pod lost its id at the controllers. It drops that id if it comes back. */
+  lostIds: z._default(z.record(z.string(), z.string()), {}),
+  transfers: z._default(z.array(TransferMemory), []),
+  /** The version of the desired state that one group has been rolled to, so that others may follow together. */
+  proven: z.optional(z.string()),
 });
 export type Memory = z.infer<typeof Memory>;
 
 export function readMemory(object: Manifest | undefined): Memory {
-  if (!object) return { format: MEMORY_FORMAT, nameServers: [], groups: [] };
+  if (!object) return { format: MEMORY_FORMAT, nameServers: [], groups: [], removed: [], lostIds: {}, transfers: [] };
   const place = `ConfigMap ${object.metadata.namespace}/${object.metadata.name}`;
   const cure = 'delete it, and the engine rebuilds it from the running brokers';
   return readStored(Memory, MEMORY_FORMAT, object.data?.[MEMORY_KEY], place, cure);
 }
 
+export const permissionOf = (group: GroupMemory | undefined): string =>
+  group?.state === 'open' && group.fence?.scope !== 'group' ? Permission.readWrite : Permission.readOnly;
+
 /** The ConfigMap's data: the memory itself, and one small file for each fact that a broker reads at start. */
 export function memoryData(memory: Memory): Record<string, string> {
   const data: Record<string, string> = { [MEMORY_KEY]: storedText(memory), namesrvAddr: memory.nameServers.join(';') };
-  for (const { name, state, layout } of memory.groups) {
-    data[`${name}.permission`] = state === 'open' ? Permission.readWrite : Permission.readOnly;
-    data[`${name}.layout`] = layout;
+  for (const group of memory.groups) {
+    data[`${group.name}.permission`] = permissionOf(group);
+    data[`${group.name}.layout`] = group.layout;
   }
+  for (const [pod, time] of Object.entries(memory.lostIds)) data[`${pod}.lost-id`] = time;
   return data;
 }
 

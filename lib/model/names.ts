@@ -24,6 +24,8 @@ export const Annotation = {
   template: 'cdk8s-rocketmq/template',
   /** Hash of the files that a server reads only at start. */
   config: 'cdk8s-rocketmq/config',
+  /** Hash of a StatefulSet's claim templates. */
+  claimTemplates: 'cdk8s-rocketmq/claim-templates',
   /** Marks an object that Pulumi leaves behind when it is removed. */
   keep: 'cdk8s-rocketmq/keep',
   /** The engine's answer to a publication. */

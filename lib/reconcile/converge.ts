@@ -41,8 +41,8 @@ export interface Snapshot {
   readonly plan: Plan;
 }
 
-export async function inspect(client: ClusterClient, desired: DesiredState, withMetadata = false): Promise<Snapshot> {
-  const first = await observe(client, desired, withMetadata);
+export async function inspect(client: ClusterClient, desired: DesiredState): Promise<Snapshot> {
+  const first = await observe(client, desired);
   const [observed, { plan }] = await withAnswers(client, first, (known) => planFor(desired, known));
   return { observed, plan };
 }
@@ -109,8 +109,14 @@ class Run {
       now,
     );
     const outcomes = acting.length > 0 ? await this.act(snapshot) : [];
-    await this.checkFaults(snapshot, now);
-    return this.judge(outcomes, now);
+    const next = this.judge(outcomes, now);
+    this.faults.update(
+      plan.faults.map(({ pod }) => pod),
+      now,
+    );
+    // A roll that has met a fault reopens its group first.
+    if (next === 'wait') await this.checkFaults(snapshot, now);
+    return next;
   }
 
   private async act({ observed, plan }: Snapshot): Promise<Outcome[]> {
@@ -138,10 +144,6 @@ class Run {
   }
 
   private async checkFaults({ plan, observed }: Snapshot, now: number): Promise<void> {
-    this.faults.update(
-      plan.faults.map(({ pod }) => pod),
-      now,
-    );
     const fault = plan.faults.find(({ pod, patienceMs }) => this.faults.age(pod, now) >= patienceMs);
     if (fault) throw new Error(await explainFault(this.client.api, fault, observed));
   }

@@ -24,7 +24,7 @@ export function consumerGroupsOf(
   let whole = true;
   for (const { master } of desired.groups.map((group) => viewOf(group, observed))) {
     const offsets = master && inquiry.get('offsets', master.pod);
-    if (!master?.metadata || !offsets) {
+    if (!master || !offsets) {
       whole = false;
       continue;
     }

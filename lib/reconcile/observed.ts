@@ -1,5 +1,5 @@
 import { KubeEvent, Lease, Pod, StatefulSet } from '../kubernetes/objects';
-import { Credentials } from '../model/credentials';
+import { Credentials, Login } from '../model/credentials';
 import { Entries } from '../model/entries';
 import { Manifest, Metadata } from '../model/manifest';
 import { Memory } from '../model/memory';
@@ -16,6 +16,8 @@ export type Seen<T> =
 
 export interface BrokerMetadata extends TopicTable {
   readonly groups: ReadonlyMap<string, GroupConfig>;
+  /** The topics that the engine has closed to writes. In `topics` they look as they did before. */
+  readonly fenced: ReadonlySet<string>;
 }
 
 export interface BrokerState extends RuntimeInfo {
@@ -26,8 +28,7 @@ export interface BrokerState extends RuntimeInfo {
   readonly config: ReadonlyMap<string, string>;
   /** Zero on a replica. */
   readonly replicasInSync: number;
-  /** Read only when a plan could need it. */
-  readonly metadata?: BrokerMetadata;
+  readonly metadata: BrokerMetadata;
   /** Both are absent on a broker that runs with no auth. */
   readonly accounts?: ReadonlyMap<string, Account>;
   readonly innerUser?: string;
@@ -51,6 +52,8 @@ export interface ObservedObjects {
   readonly statefulSets: ReadonlyMap<string, StatefulSet>;
   /** This cluster's pods, those no longer declared included. */
   readonly pods: ReadonlyMap<string, Pod>;
+  /** The pods of other clusters that topics are being moved to. */
+  readonly neighbourPods: ReadonlyMap<string, Pod>;
   /** Read only while a pod is absent or not running. */
   readonly events: readonly KubeEvent[];
 }
@@ -59,6 +62,8 @@ export interface ObservedServers {
   /** By pod name, as are the brokers. */
   readonly nameServers: ReadonlyMap<string, Seen<readonly Registration[]>>;
   readonly brokers: ReadonlyMap<string, Seen<BrokerState>>;
+  /** Brokers of other clusters that topics are being moved to. */
+  readonly neighbours: ReadonlyMap<string, Seen<BrokerState>>;
   readonly quorum?: Seen<QuorumState>;
 }
 
@@ -72,6 +77,8 @@ export interface ObservedSecrets {
   readonly secrets: ReadonlyMap<string, SecretState>;
   readonly credentials?: Credentials;
   readonly credentialsMetadata?: Metadata;
+  /** Those of other clusters that topics are being moved to. */
+  readonly neighbourLogins: readonly Login[];
 }
 
 export interface LivePublication {
@@ -104,16 +111,24 @@ export interface Answers {
   readonly queues: ReadonlyMap<number, QueueStats>;
   /** Timed messages that are not due yet, by topic. */
   readonly timers: ReadonlyMap<string, number>;
+  /** How far each delay level has been delivered, by queue id. */
+  readonly delayOffsets: ReadonlyMap<number, bigint>;
+  /** Whether one consumer group has any consumer connected. */
+  readonly hasConsumers: boolean;
 }
 
 export interface Question {
   readonly kind: keyof Answers;
   readonly pod: string;
-  readonly topic?: string;
+  /** The topic or the consumer group that it is about. */
+  readonly name?: string;
 }
 
-export const questionKey = ({ kind, pod, topic = '' }: Question): string => `${kind} ${pod} ${topic}`;
+export const questionKey = ({ kind, pod, name = '' }: Question): string => `${kind} ${pod} ${name}`;
 
 export interface Observed extends ObservedStore, ObservedServers {
   readonly answers: ReadonlyMap<string, Seen<unknown>>;
 }
+
+export const podNamed = (name: string, { pods, neighbourPods }: ObservedObjects): Pod | undefined =>
+  pods.get(name) ?? neighbourPods.get(name);

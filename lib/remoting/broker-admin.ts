@@ -6,23 +6,29 @@ import { Caller } from './connection';
 import { ReplyError } from './errors';
 import { stringifyJson } from './fastjson';
 import { PagedTable } from './paging';
-import { Long, readBody, table } from './replies';
+import { largeTable, Long, readBody, table } from './replies';
 
 const Attributes = z.optional(z.record(z.string(), z.string()));
 
-// Loose, so that fields from a later RocketMQ survive being read and written back.
-const TopicConfig = z.looseObject({
-  topicName: z.string(),
-  readQueueNums: z.number(),
-  writeQueueNums: z.number(),
-  perm: z.number(),
-  order: z.boolean(),
-  attributes: Attributes,
-});
-export type TopicConfig = z.infer<typeof TopicConfig>;
+/** Fields from a later RocketMQ survive being read and written back, here and in a consumer group. */
+export interface TopicConfig {
+  readonly topicName: string;
+  readonly readQueueNums: number;
+  readonly writeQueueNums: number;
+  readonly perm: number;
+  readonly order: boolean;
+  readonly topicSysFlag?: number;
+  readonly attributes?: Readonly<Record<string, string>>;
+}
+
+const isTopicConfig = ({ topicName, readQueueNums, writeQueueNums, perm }: Partial<TopicConfig>): boolean =>
+  typeof topicName === 'string' && [readQueueNums, writeQueueNums, perm].every(Number.isInteger);
 
 /** Its attributes are a patch, in which null removes one. All other fields are replaced. */
-export type TopicChange = Pick<TopicConfig, 'topicName' | 'readQueueNums' | 'writeQueueNums' | 'perm' | 'order'> & {
+export type TopicChange = Pick<
+  TopicConfig,
+  'topicName' | 'readQueueNums' | 'writeQueueNums' | 'perm' | 'order' | 'topicSysFlag'
+> & {
   readonly attributes?: Readonly<Record<string, string | null>>;
 };
 
@@ -39,7 +45,7 @@ const GroupConfig = z.looseObject({
 export type GroupConfig = z.infer<typeof GroupConfig>;
 
 const TopicPage = z.object({
-  topicConfigTable: table(TopicConfig),
+  topicConfigTable: largeTable<TopicConfig>(isTopicConfig),
   topicQueueMappingDetailMap: z.optional(table(z.unknown())),
   dataVersion: z.unknown(),
 });
@@ -49,6 +55,7 @@ const RuntimeTable = z.object({ table: table(z.string()) });
 const QueueStats = z.object({ minOffset: Long, maxOffset: Long, lastUpdateTimestamp: z.number() });
 export type QueueStats = z.infer<typeof QueueStats>;
 const TopicStats = z.object({ offsetTable: table(QueueStats) });
+const DelayOffsets = z.object({ offsetTable: table(Long) });
 const TimerCounts = z.object({ timingCount: z.optional(table(z.object({ count: z.number() }))) });
 const Replication = z.object({
   haConnectionInfo: z.optional(z.array(z.object({ inSync: z.boolean() }))),
@@ -72,6 +79,12 @@ export interface RuntimeInfo {
   readonly commitLogMaxOffset: bigint;
   /** The used share of the commit log's file system, from 0 to 1. */
   readonly diskRatio: number;
+  /** Over the last ten seconds. */
+  readonly writesPerSecond: number;
+  /** Timed messages that are not due yet. Pop messages that await an acknowledgement are among them. */
+  readonly timedMessages: number;
+  /** Bytes of the commit log that are in no queue yet. */
+  readonly undispatchedBytes: number;
 }
 
 const READ_TIMEOUT_MS = 30_000;
@@ -108,6 +121,9 @@ export class BrokerAdmin {
       version: (values.get('brokerVersionDesc') ?? '').replace(/^V/, '').replaceAll('_', '.'),
       commitLogMaxOffset: BigInt(values.get('commitLogMaxOffset') ?? 0),
       diskRatio: Number(values.get('commitLogDiskRatio')),
+      writesPerSecond: parseFloat(values.get('putTps') ?? '') || 0,
+      timedMessages: Number(values.get('timerCongestNum')) + Number(values.get('timerOffsetBehind')),
+      undispatchedBytes: Number(values.get('dispatchBehindBytes')),
     };
   }
 
@@ -122,7 +138,7 @@ export class BrokerAdmin {
   async topics(): Promise<TopicTable> {
     const mapped = new Set<string>();
     const topics = await this.topicPages.read(async (offset, dataVersion, size) => {
-      const fields = { topicSeq: String(offset), maxTopicNum: String(size), dataVersion };
+      const fields = size ? { topicSeq: String(offset), maxTopicNum: String(size), dataVersion } : undefined;
       const reply = await this.caller.call({ code: RequestCode.allTopics, fields }, READ_TIMEOUT_MS);
       const page = readBody(TopicPage, reply, 'topics');
       for (const name of page.topicQueueMappingDetailMap?.keys() ?? []) mapped.add(name);
@@ -134,7 +150,7 @@ export class BrokerAdmin {
 
   groups(): Promise<ReadonlyMap<string, GroupConfig>> {
     return this.groupPages.read(async (offset, dataVersion, size) => {
-      const fields = { groupSeq: String(offset), maxGroupNum: String(size), dataVersion };
+      const fields = size ? { groupSeq: String(offset), maxGroupNum: String(size), dataVersion } : undefined;
       const reply = await this.caller.call({ code: RequestCode.allGroups, fields }, READ_TIMEOUT_MS);
       const page = readBody(GroupPage, reply, 'consumer groups');
       const total = optionalNumber(reply.fields.totalGroupNum);
@@ -166,6 +182,27 @@ export class BrokerAdmin {
     }
   }
 
+  /** How far each delay level has been delivered, by queue id. */
+  async delayOffsets(): Promise<ReadonlyMap<number, bigint>> {
+    const reply = await this.caller.call({ code: RequestCode.delayOffsets });
+    return new Map(
+      [...readBody(DelayOffsets, reply, 'delay offsets').offsetTable].map(([level, offset]) => [
+        Number(level) - 1,
+        offset,
+      ]),
+    );
+  }
+
+  async hasConsumers(consumerGroup: string): Promise<boolean> {
+    try {
+      await this.caller.call({ code: RequestCode.consumers, fields: { consumerGroup } });
+      return true;
+    } catch (error) {
+      if (error instanceof ReplyError && error.code === ResultCode.noConsumer) return false;
+      throw error;
+    }
+  }
+
   async offsets(): Promise<QueueOffset[]> {
     const reply = await this.caller.call({ code: RequestCode.allOffsets }, READ_TIMEOUT_MS);
     return [...readBody(OffsetTable, reply, 'consumer offsets').offsetTable].flatMap(([key, queues]) => {
@@ -177,7 +214,7 @@ export class BrokerAdmin {
   /** Give only real changes: one topic that the broker already has just so voids the batch, with an "ok". */
   async putTopics(topics: readonly TopicChange[]): Promise<void> {
     for (const batch of batches(topics.map(withSigns), BATCH_SIZE)) {
-      await this.write(RequestCode.upsertTopics, stringifyJson({ topicConfigList: batch }));
+      await this.write(RequestCode.upsertTopics, JSON.stringify({ topicConfigList: batch }));
     }
   }
 
@@ -224,6 +261,7 @@ export class BrokerAdmin {
 
 /** Attributes are read as `key`, set as `+key` and removed as `-key`. */
 function withSigns(entry: TopicChange | GroupConfig): object {
+  if (!entry.attributes) return entry;
   const signed = Object.entries(entry.attributes ?? {}).map(([key, value]) =>
     value === null ? [`-${key}`, ''] : [`+${key}`, value],
   );

@@ -6,18 +6,22 @@ export const RequestCode = {
   getConfig: 26,
   runtimeInfo: 28,
   allOffsets: 43,
+  delayOffsets: 45,
   timerCounts: 61,
   clusterInfo: 106,
   upsertGroup: 200,
   allGroups: 201,
   topicStats: 202,
+  consumers: 203,
   deleteGroup: 207,
   deleteTopic: 215,
   deleteRoute: 216,
   upsertGroups: 225,
   replicationStatus: 907,
+  electMaster: 1002,
   controllerMetadata: 1005,
   syncStateSets: 1006,
+  forgetBrokers: 1011,
   createUser: 3001,
   updateUser: 3002,
   deleteUser: 3003,
@@ -27,4 +31,4 @@ export const RequestCode = {
   listAcls: 3010,
 } as const;
 
-export const ResultCode = { ok: 0, unknownRequest: 3, noPermission: 16, noTopic: 17 } as const;
+export const ResultCode = { ok: 0, unknownRequest: 3, noPermission: 16, noTopic: 17, noConsumer: 206 } as const;

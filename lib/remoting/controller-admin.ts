@@ -3,7 +3,7 @@ import { RequestCode } from './codes';
 import { Caller } from './connection';
 import { readBody, table } from './replies';
 
-const Replicas = z.array(z.object({ brokerId: z.number(), brokerAddress: z.string() }));
+const Replicas = z.array(z.object({ brokerId: z.number(), brokerAddress: z.string(), alive: z.optional(z.boolean()) }));
 
 const SyncStateSet = z.object({
   masterAddress: z.optional(z.string()),
@@ -20,6 +20,31 @@ export class ControllerAdmin {
   async isLeader(): Promise<boolean> {
     const { fields } = await this.caller.call({ code: RequestCode.controllerMetadata });
     return fields.isLeader === 'true';
+  }
+
+  /** The leader refuses a broker that is dead or out of sync. */
+  async elect(clusterName: string, brokerName: string, brokerId: number): Promise<void> {
+    const fields = {
+      clusterName,
+      brokerName,
+      brokerId: String(brokerId),
+      designateElect: 'true',
+      invokeTime: String(Date.now()),
+    };
+    await this.caller.call({ code: RequestCode.electMaster, fields });
+  }
+
+  /** Drops the records of dead brokers, or with no ids of a whole group. */
+  async forget(clusterName: string, brokerName: string, ids: readonly number[]): Promise<void> {
+    const fields = {
+      clusterName,
+      brokerName,
+      brokerControllerIdsToClean: ids.join(';'),
+      // With this set, the ids are ignored and the whole group goes.
+      isCleanLivingBroker: String(ids.length === 0),
+      invokeTime: String(Date.now()),
+    };
+    await this.caller.call({ code: RequestCode.forgetBrokers, fields });
   }
 
   /** Only the leader answers. Groups that it has never heard of are left out. */

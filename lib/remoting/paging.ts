@@ -10,8 +10,11 @@ export interface Page<T> {
 
 const MAX_RESTARTS = 10;
 const PAGE_SIZE = 2000;
+/** A server sorts its whole table for each page, so one that fits easily in a frame is read in one. */
+const MOST_UNPAGED = 20_000;
 
-type FetchPage<T> = (offset: number, version: string, size: number) => Promise<Page<T>>;
+/** With no size, it asks for the whole table. */
+type FetchPage<T> = (offset: number, version: string, size?: number) => Promise<Page<T>>;
 
 /** A server's table. It is read whole and at one version, and again only when that version has changed. */
 export class PagedTable<T> {
@@ -21,8 +24,10 @@ export class PagedTable<T> {
 
   async read(fetchPage: FetchPage<T>): Promise<ReadonlyMap<string, T>> {
     const { last } = this;
-    let page = await fetchPage(0, '', last ? 1 : PAGE_SIZE);
+    let page = await fetchPage(0, '', 1);
     if (last?.version === page.version && last.entries.size === page.total) return last.entries;
+    if (page.total !== undefined && page.total <= MOST_UNPAGED)
+      page = { ...(await fetchPage(0, '')), total: undefined };
 
     let entries = new Map<string, T>();
     let { version } = page;

@@ -18,6 +18,18 @@ export function table<T>(value: z.ZodMiniType<T>): z.ZodMiniType<Map<string, T>>
   return z.pipe(entries, z.map(z.string(), value) as z.ZodMiniType<Map<string, T>>);
 }
 
+/** Like `table`, for tens of thousands of entries: each is checked where it is, and not copied. */
+export function largeTable<T>(isEntry: (value: Partial<T>) => boolean): z.ZodMiniType<Map<string, T>> {
+  const isTable = (input: unknown): boolean =>
+    typeof input === 'object' &&
+    input !== null &&
+    Object.values(input).every((value) => typeof value === 'object' && value !== null && isEntry(value as Partial<T>));
+  return z.pipe(
+    z.custom<Record<string, T>>(isTable),
+    z.transform((input) => new Map(Object.entries(input))),
+  );
+}
+
 export function readBody<T>(schema: z.ZodMiniType<T>, reply: Frame, what: string): T {
   const result = schema.safeParse(parseFastjson(reply.body.toString()));
   if (!result.success) throw new ProtocolError(`in the reply with ${what}, ${firstIssue(result.error)}`);

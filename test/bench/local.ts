@@ -7,13 +7,21 @@ import { RUNS, Samples } from './measure';
 const node = (...args: string[]) =>
   execFileSync(process.execPath, args, { encoding: 'utf8' }).trim().split(' ').map(Number);
 
-/** Synthesis, and how the engine scales. These need no cluster. */
-export async function local() {
+export async function synthesis() {
   const samples = new Samples();
   const dir = mkdtempSync(join(tmpdir(), 'bench-'));
   for (let run = 0; run < RUNS; run++) {
     await samples.time('empty cdk8s app', () => node(join(__dirname, 'synth-app.js'), dir));
     await samples.time('synthesis of 10,000 topics', () => node(join(__dirname, 'synth-app.js'), dir, '10000'));
+  }
+  rmSync(dir, { recursive: true });
+  samples.compare('synthesis of 10,000 topics', 'empty cdk8s app', 's', 5);
+}
+
+/** How the engine scales, on a simulated cluster. */
+export function scale() {
+  const samples = new Samples();
+  for (let run = 0; run < RUNS; run++) {
     for (const [groups, topics] of [
       [2, 5000],
       [2, 50_000],
@@ -31,8 +39,6 @@ export async function local() {
       samples.add(`memory, ${groups} groups and ${topics} topics`, memory);
     }
   }
-  rmSync(dir, { recursive: true });
-  samples.compare('synthesis of 10,000 topics', 'empty cdk8s app', 's', 5);
   for (const [what, unit] of [
     ['time', 's'],
     ['memory', 'MiB'],

@@ -2,14 +2,14 @@
 import start from '../e2e/harness/start';
 import { againstMqadmin } from './against-mqadmin';
 import { atRest } from './at-rest';
-import { local } from './local';
+import { scale, synthesis } from './local';
 
-const PARTS = { local, mqadmin: againstMqadmin, rest: atRest };
+const PARTS = { synthesis, scale, mqadmin: againstMqadmin, rest: atRest };
 
 async function main(wanted: string[]) {
   for (const name of wanted.length > 0 ? wanted : Object.keys(PARTS)) {
     if (!(name in PARTS)) throw new Error(`there is no part "${name}"; choose from ${Object.keys(PARTS).join(', ')}`);
-    if (name !== 'local') start();
+    if (name === 'mqadmin' || name === 'rest') start();
     await PARTS[name]();
   }
 }

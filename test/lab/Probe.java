@@ -17,6 +17,8 @@ import org.apache.rocketmq.remoting.RPCHook;
  * deadletter TOPIC GROUP ORDERLY a consumer that always fails, and what then reaches its dead-letter topic
  * trace TOPIC [TRACE_TOPIC]      a traced send
  * send TOPIC COUNT [DELAY_SECONDS]
+ * hold TOPIC COUNT FILE          transactions that stay open until FILE exists, and are then committed
+ * read TOPIC GROUP COUNT         how many different messages arrive, up to COUNT
  * calls BROKER_NAME CALL...      whether each USER/PASSWORD/TOPIC send, or USER/PASSWORD/TOPIC/GROUP pull, is allowed
  * </pre>
  */
@@ -32,6 +34,8 @@ public class Probe {
         case "deadletter": deadLetter(args[2], args[3], Boolean.parseBoolean(args[4])); break;
         case "trace": trace(args[2], args.length > 3 ? args[3] : null); break;
         case "send": send(args[2], Integer.parseInt(args[3]), args.length > 4 ? Long.parseLong(args[4]) : 0); break;
+        case "hold": hold(args[2], Integer.parseInt(args[3]), new java.io.File(args[4])); break;
+        case "read": count(args[2], args[3], Integer.parseInt(args[4])); break;
         case "calls": for (int i = 3; i < args.length; i++) say(args[i], call(args[2], args[i].split("/"))); break;
         default: throw new IllegalArgumentException(args[1]);
       }
@@ -149,6 +153,34 @@ public class Probe {
       producer.send(message);
     }
     say("sent", count);
+  }
+
+  static void hold(String topic, int count, java.io.File release) throws Exception {
+    Set<String> committed = ConcurrentHashMap.newKeySet();
+    TransactionMQProducer producer = new TransactionMQProducer("probe-held", HOOK);
+    producer.setTransactionListener(new TransactionListener() {
+      public LocalTransactionState executeLocalTransaction(Message message, Object unused) { return LocalTransactionState.UNKNOW; }
+      public LocalTransactionState checkLocalTransaction(MessageExt message) {
+        if (!release.exists()) return LocalTransactionState.UNKNOW;
+        committed.add(new String(message.getBody()));
+        return LocalTransactionState.COMMIT_MESSAGE;
+      }
+    });
+    started(producer);
+    for (int n = 0; n < count; n++) producer.sendMessageInTransaction(new Message(topic, ("" + n).getBytes()), null);
+    new java.io.File(release + ".sent").createNewFile();
+    for (int wait = 0; wait < 900 && committed.size() < count; wait++) Thread.sleep(1000);
+    Thread.sleep(2000);
+    say("committed", committed.size());
+  }
+
+  static void count(String topic, String group, int count) throws Exception {
+    BlockingQueue<String> bodies = read(group, topic);
+    Set<String> seen = new HashSet<>();
+    for (String body; seen.size() < count && (body = bodies.poll(400, TimeUnit.SECONDS)) != null; ) seen.add(body);
+    // Offsets are stored every five seconds, from the tenth on.
+    Thread.sleep(16000);
+    say("read", seen.size());
   }
 
   @SuppressWarnings("deprecation") // The one consumer that reads a given queue and throws what the broker said.

@@ -59,6 +59,8 @@ export async function exercise(servers: Servers) {
     queues: await master.queues('later'),
     noQueues: await master.queues('absent'),
     timers: await master.timers(),
+    delayOffsets: await master.delayOffsets(),
+    hasConsumers: await master.hasConsumers('billing'),
     registrations: await new NameServerAdmin(servers.nameServer).registrations(),
     isLeader: await controller.isLeader(),
     syncStateSets: await controller.syncStateSets(['mq-0', 'absent']),

@@ -25,14 +25,7 @@ async function main() {
       await site.cli('apply', [], {});
       const { brokers } = JSON.parse((await site.cli('status', ['--json'])).stdout).clusters[0];
       const master = brokers.find(({ role }) => role === 'master').pod;
-      const { stdout } = await run([
-        'node',
-        '--require',
-        'tsx/cjs',
-        join(__dirname, 'capture.ts'),
-        site.namespace,
-        master,
-      ]);
+      const { stdout } = await run(['node', '--import', 'tsx', join(__dirname, 'capture.ts'), site.namespace, master]);
       writeFileSync(join(__dirname, `${version}.json`), stdout);
     });
   }

@@ -88,7 +88,7 @@ test("the admin's password rotates, even when changed twice with a broker away a
     const stop = new AbortController();
     cluster.brokers.get('mq-1-replica-1-0')!.reachable = false;
     cluster.setSecret('admin', 'second');
-    cluster.afterWrite = () => void (cluster.writes.length >= fatal && stop.abort());
+    cluster.onWrite = () => void (cluster.writes.length >= fatal && stop.abort());
     await expect(cluster.converge({ signal: stop.signal })).rejects.toThrow('aborted');
     cluster.brokers.get('mq-1-replica-1-0')!.reachable = true;
     cluster.setSecret('admin', 'third');

@@ -57,37 +57,38 @@ describe('a connection', () => {
 });
 
 describe('paging', () => {
-  const page = (names: string[], offset: number, version: string) => ({
-    entries: new Map(names.slice(offset, offset + 2).map((name) => [name, true])),
+  const names = (count: number, prefix = 't') => Array.from({ length: count }, (_, i) => `${prefix}${i}`);
+  const page = (all: string[], version: string, offset: number, size = Infinity) => ({
+    entries: new Map(all.slice(offset, offset + size).map((name) => [name, true])),
     version,
-    total: names.length,
+    total: all.length,
   });
 
   test('starts again when the table changes, and misses no last entry', async () => {
+    const [before, after] = [names(30_000, 'old'), names(30_001)];
     let calls = 0;
-    const all = await new PagedTable('topics').read(async (offset, version) =>
-      ++calls === 1
-        ? page(['gone', 'a', 'b'], 0, 'v1')
-        : page(['a', 'b', 'c', 'd', 'e'], version === 'v2' ? offset : 0, 'v2'),
+    const all = await new PagedTable('topics').read(async (offset, version, size) =>
+      ++calls < 4 ? page(before, 'v1', offset, size) : page(after, 'v2', version === 'v2' ? offset : 0, size),
     );
-    expect([...all.keys()]).toEqual(['a', 'b', 'c', 'd', 'e']);
+    expect([...all.keys()].join()).toBe(after.join());
   });
 
-  test('reads one entry of a table that has not changed, and all of one that has', async () => {
+  test('reads a small table in one, and only one entry of it while it has not changed', async () => {
     const table = new PagedTable('topics');
-    const sizes: number[] = [];
-    const read = (names: string[]) =>
-      table.read(async (offset, _, size) => (sizes.push(size), page(names, offset, names.join())));
+    const sizes: unknown[] = [];
+    const read = (all: string[]) =>
+      table.read(async (offset, _, size) => (sizes.push(size), page(all, all.join(), offset, size)));
     const first = await read(['a', 'b', 'c']);
     expect(await read(['a', 'b', 'c'])).toBe(first);
-    expect(sizes).toEqual([2000, 2000, 1]);
+    expect(sizes).toEqual([1, undefined, 1]);
     expect([...(await read(['a', 'b', 'd'])).keys()]).toEqual(['a', 'b', 'd']);
   });
 
   test('gives up on a table that never holds still', async () => {
+    const all = names(30_000);
     let version = 0;
     await expect(
-      new PagedTable('topics').read(async () => page(['a', 'b', 'c'], 0, String(++version))),
+      new PagedTable('topics').read(async (_offset, _version, size) => page(all, String(++version), 0, size)),
     ).rejects.toThrow('kept changing');
   });
 });

@@ -24,8 +24,8 @@ describe('a new cluster', () => {
     cluster.declare({});
     expect(await cluster.plan()).toEqual([
       '. wait for 24 objects to be applied (ConfigMap/mq-namesrv, StatefulSet/mq-namesrv and 22 more)',
-      '+ quorum of 3 controllers (its size is then fixed)',
       '~ name-server list: mq-namesrv-0, mq-namesrv-1, mq-namesrv-2 (brokers read it at start)',
+      '+ quorum of 3 controllers (its size is then fixed)',
       '+ group mq-0: open for writes (no other group is open)',
       '+ group mq-1: open for writes (no other group is open)',
     ]);
@@ -84,7 +84,7 @@ describe('settings', () => {
   test('a second copy is required only once there is a replica to hold it', async () => {
     const cluster = await running({ brokers: { size: 1, replicaPerGroup: 0 } });
     cluster.apply(cluster.declare({ brokers: { size: 1, clusterMode: 'STATIC' } }));
-    cluster.afterWrite = () => expect(cluster.brokers.size).toBe(2);
+    cluster.onWrite = () => expect(cluster.brokers.size).toBe(2);
     await cluster.converge();
     expect(setting(cluster, 'inSyncReplicas')).toEqual(['2']);
   });
@@ -140,7 +140,7 @@ describe('a partial or stale picture', () => {
       leaseDurationSeconds: 60,
     };
     cluster.api.put({ kind: 'Lease', metadata: { name: 'mq-engine' }, spec });
-    cluster.afterWrite = () => expect(cluster.api.time - started).toBeGreaterThanOrEqual(60_000);
+    cluster.onWrite = () => expect(cluster.api.time - started).toBeGreaterThanOrEqual(60_000);
     await cluster.deploy(withConfig({ traceOn: false }));
     expect(cluster.log).toContain('. wait for reconciler x (it is acting on this cluster)');
     expect(cluster.api.peek('Lease', 'mq-engine').spec.holderIdentity).toBeUndefined();

@@ -40,7 +40,7 @@ test('a new group is previewed with what it gets, and what it does not', async (
 test('every member gets groups, topics and offsets of zero, and opens a minute later', async () => {
   const cluster = await withMetadata();
   const times = new Map<string, number>();
-  cluster.afterWrite = (what) => times.set(what, cluster.api.time);
+  cluster.onWrite = (what) => times.set(what, cluster.api.time);
   await cluster.deploy(groups(3, { copyFrom: 'mq-1' }));
 
   for (const { store } of cluster.membersOf('mq-2')) {
@@ -77,14 +77,14 @@ test('a run that dies at any write ends the same when run again', async () => {
   for (let fatal = 1; fatal <= 10; fatal++) {
     const cluster = await withMetadata();
     const stop = new AbortController();
-    cluster.afterWrite = () => {
+    cluster.onWrite = () => {
       if (cluster.writes.length < fatal) return;
       stop.abort();
       throw new Error('killed');
     };
     cluster.apply(cluster.declare(groups(3)));
     await expect(cluster.converge({ signal: stop.signal })).rejects.toThrow('aborted');
-    cluster.afterWrite = () => undefined;
+    cluster.onWrite = () => undefined;
     await cluster.converge();
     expect(
       cluster.membersOf('mq-2').map(({ store, writable }) => [store.topics.size, store.offsets.size, writable]),

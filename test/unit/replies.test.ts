@@ -43,7 +43,7 @@ describe.each(['5.5.0', '5.3.3'])('replies recorded from RocketMQ %s', (version)
       notInSyncReplicas: [],
     });
     expect(seen.replicasInSync).toBe(1);
-    expect(seen.runtime).toMatchObject({ version, commitLogMaxOffset: 0n });
+    expect(seen.runtime).toMatchObject({ version, commitLogMaxOffset: 0n, timedMessages: 0, undispatchedBytes: 0 });
   });
 
   test('what was written reads back, a 64-bit offset included', () => {
@@ -72,7 +72,7 @@ describe.each(['5.5.0', '5.3.3'])('replies recorded from RocketMQ %s', (version)
       0: { minOffset: 0n, maxOffset: 0n, lastUpdateTimestamp: 0 },
       1: expect.anything(),
     });
-    expect([seen.noQueues.size, seen.timers.size]).toEqual([0, 0]);
+    expect([seen.noQueues.size, seen.timers.size, seen.delayOffsets.size, seen.hasConsumers]).toEqual([0, 0, 0, false]);
   });
 
   test('all else on a new broker is a system entry', () => {

@@ -224,7 +224,7 @@ describe('a consumer group', () => {
       .get('mq-1-master-0')!
       .queues.set('%DLQ%billing@0', { minOffset: 1n, maxOffset: 3n, lastUpdateTimestamp: 0 });
     const status = async () => {
-      const { observed } = await inspect(cluster.client, cluster.desired, true);
+      const { observed } = await inspect(cluster.client, cluster.desired);
       return (await withAnswers(cluster.client, observed, (known) => consumerGroupsOf(cluster.desired, known)))[1]
         .groups;
     };

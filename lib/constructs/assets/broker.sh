@@ -15,8 +15,16 @@ check_store() {
   [[ $was == "$BROKER_NAME in $BROKER_MODE mode" ]] ||
     die "$STORE belongs to $was, not to $BROKER_NAME in $BROKER_MODE mode; undo that change, or use another volume"
   was=$(property version "$MARKER")
-  [[ $(printf '%s\n' "$was" "$BROKER_VERSION" | sort -V | tail -n 1) == "$BROKER_VERSION" || -n ${ALLOW_DOWNGRADE:-} ]] ||
+  [[ $(printf '%s\n' "$was" "$BROKER_VERSION" | sort -V | tail -n 1) == "$BROKER_VERSION" || -f $FILES/allow-downgrade ]] ||
     die "$STORE was written by RocketMQ $was, and this is $BROKER_VERSION; go back to $was, or set allowDowngrade"
+}
+
+# The controllers forget a replica that is removed, and turn its old id away if its claim comes back.
+drop_lost_id() {
+  local lost=$ENGINE/${POD_NAME:-}.lost-id
+  [[ -f $lost && $(<"$lost") != "$(cat "$STORE/lost-id" 2>/dev/null)" ]] || return 0
+  rm -f "$STORE/brokerIdentity" "$STORE/brokerIdentity-temp"
+  cat "$lost" >"$STORE/lost-id"
 }
 
 # Done once the broker has served, so that a release that never started can be taken back.
@@ -46,6 +54,7 @@ engine_value() {
 start() {
   prepare_store
   check_store
+  drop_lost_id
   await_address
   {
     cat "$FILES/server.conf" "$FILES/live.conf"

@@ -7,7 +7,7 @@ import { AccountAdmin } from '../../remoting/account-admin';
 import { BrokerAdmin } from '../../remoting/broker-admin';
 import { ClusterClient } from '../cluster-client';
 import { mapBounded } from '../concurrency';
-import { Observed } from '../observed';
+import { Observed, podNamed } from '../observed';
 import { AccountEdit, Action, Task } from '../plan/plan';
 import { HeldLease } from './lease';
 import { MemoryWriter } from './memory-writer';
@@ -63,6 +63,22 @@ export class Actor {
           const others = memory.groups.filter(({ name }) => name !== action.name);
           return { ...memory, groups: action.group ? [...others, action.group] : others };
         });
+      case 'rememberTransfer':
+        return this.memory.update((memory) => {
+          const others = memory.transfers.filter(({ topic }) => topic !== action.topic);
+          return { ...memory, transfers: action.transfer ? [...others, action.transfer] : others };
+        });
+      case 'markRemoved':
+        return this.memory.update((memory) => {
+          const others = memory.removed.filter((name) => name !== action.name);
+          return { ...memory, removed: action.removed ? [...others, action.name] : others };
+        });
+      case 'elect':
+        return this.client.controller(this.pod(action.pod)).elect(cluster, action.group, action.id);
+      case 'forgetBrokers':
+        return this.client.controller(this.pod(action.pod)).forget(cluster, action.group, action.ids);
+      case 'register':
+        return register(this.broker(action.pod));
       case 'configure':
         return this.broker(action.pod).updateConfig(action.settings);
       case 'putTopics':
@@ -101,7 +117,7 @@ export class Actor {
   }
 
   private pod(name: string): Pod {
-    const pod = this.observed.pods.get(name);
+    const pod = podNamed(name, this.observed);
     if (!pod) throw new Error(`there is no pod ${name}`);
     return pod;
   }
@@ -109,6 +125,12 @@ export class Actor {
 
 async function inTurn<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {
   for (const item of items) await work(item);
+}
+
+/** Setting its permission, even to what it is, makes a broker register with every name server at once. */
+async function register(admin: BrokerAdmin): Promise<void> {
+  const brokerPermission = (await admin.config()).get('brokerPermission');
+  if (brokerPermission) await admin.updateConfig({ brokerPermission });
 }
 
 async function editAccount(admin: AccountAdmin, edit: AccountEdit): Promise<void> {

@@ -2,13 +2,15 @@ import { groupBy } from '../../model/collections';
 import { BrokerAdmin } from '../../remoting/broker-admin';
 import { ClusterClient } from '../cluster-client';
 import { mapBounded } from '../concurrency';
-import { Answers, Observed, Question, questionKey, Seen } from '../observed';
+import { Answers, Observed, podNamed, Question, questionKey, Seen } from '../observed';
 import { ask } from './ask';
 
-const READERS: { readonly [K in keyof Answers]: (admin: BrokerAdmin, topic: string) => Promise<Answers[K]> } = {
+const READERS: { readonly [K in keyof Answers]: (admin: BrokerAdmin, name: string) => Promise<Answers[K]> } = {
   offsets: async (admin) => groupBy(await admin.offsets(), ({ topic }) => topic),
   queues: (admin, topic) => admin.queues(topic),
   timers: (admin) => admin.timers(),
+  delayOffsets: (admin) => admin.delayOffsets(),
+  hasConsumers: (admin, group) => admin.hasConsumers(group),
 };
 
 /** Adds what a planner asked for: readings that cost too much to take every time. */
@@ -18,10 +20,10 @@ export async function answer(
   questions: readonly Question[],
 ): Promise<Observed> {
   const fresh = await mapBounded(questions, async (question): Promise<[string, Seen<unknown>]> => {
-    const { kind, pod, topic = '' } = question;
+    const { kind, pod, name = '' } = question;
     return [
       questionKey(question),
-      await ask<unknown>(pod, observed.pods.get(pod), (live) => READERS[kind](client.broker(live), topic)),
+      await ask<unknown>(pod, podNamed(pod, observed), (live) => READERS[kind](client.broker(live), name)),
     ];
   });
   return { ...observed, answers: new Map([...observed.answers, ...fresh]) };

@@ -7,17 +7,18 @@ import { engineName, indexName, Label } from '../../model/names';
 import { ObservedObjects } from '../observed';
 
 const SERVERS = { labelSelector: `${Label.role} in (name-server,controller,broker)` };
-const PLAIN_KINDS: readonly Kind[] = ['ConfigMap', 'Service', 'PodDisruptionBudget', 'PersistentVolumeClaim'];
+const PLAIN_KINDS: readonly Kind[] = ['ConfigMap', 'Service', 'PodDisruptionBudget'];
 
 const byName = <T extends Manifest>(items: readonly T[]): Map<string, T> =>
   new Map(items.map((item) => [item.metadata.name, item]));
 
 export async function observeObjects(api: KubeApi, desired: DesiredState): Promise<ObservedObjects> {
   const lease = await api.get('Lease', engineName(desired.cluster));
-  const [index, memoryObject, statefulSets, allPods, plain] = await Promise.all([
+  const [index, memoryObject, statefulSets, claims, allPods, plain] = await Promise.all([
     api.get('ConfigMap', indexName(desired.cluster)),
     api.get('ConfigMap', engineName(desired.cluster)),
     api.list('StatefulSet', SERVERS),
+    api.list('PersistentVolumeClaim', SERVERS),
     api.list('Pod', SERVERS),
     Promise.all(PLAIN_KINDS.map((kind) => api.listMetadata(kind, SERVERS))),
   ]);
@@ -29,6 +30,7 @@ export async function observeObjects(api: KubeApi, desired: DesiredState): Promi
         labels[Label.cluster] === desired.cluster || names.has(labels[Label.workload] ?? ''),
     ),
   );
+  const targets = new Set(desired.transfers.flatMap(({ to }) => to.flatMap((group) => group.pods)));
   const allRun = workloads.flatMap(podsOf).every((name) => {
     const pod = pods.get(name);
     return pod && isRunning(pod);
@@ -40,10 +42,11 @@ export async function observeObjects(api: KubeApi, desired: DesiredState): Promi
     memoryObject,
     memory: readMemory(memoryObject),
     objects: new Map(
-      [...statefulSets, ...plain.flat()].map((item) => [objectKey(item.kind, item.metadata.name), item]),
+      [...statefulSets, ...claims, ...plain.flat()].map((item) => [objectKey(item.kind, item.metadata.name), item]),
     ),
     statefulSets: byName(statefulSets),
     pods,
+    neighbourPods: byName(allPods.filter(({ metadata }) => targets.has(metadata.name) && !pods.has(metadata.name))),
     events: allRun ? [] : await api.list('Event', { fieldSelector: 'reason!=Pulled,reason!=Created,reason!=Started' }),
   };
 }

@@ -7,8 +7,8 @@ import { observePublications, observeRecords } from './published';
 import { observeSecrets } from './secrets';
 import { observeServers } from './servers';
 
-/** Reads a cluster, and changes nothing. Topics and consumer groups are read if a plan could need them, or on request. */
-export async function observe(client: ClusterClient, desired: DesiredState, withMetadata = false): Promise<Observed> {
+/** Reads a cluster, and changes nothing. */
+export async function observe(client: ClusterClient, desired: DesiredState): Promise<Observed> {
   const { api } = client;
   const objects = await observeObjects(api, desired);
   const [publications, recordPages] = await Promise.all([
@@ -18,7 +18,7 @@ export async function observe(client: ClusterClient, desired: DesiredState, with
   client.publications = publications;
   const secrets = await observeSecrets(api, desired, publications);
   const stored = { ...objects, ...secrets, publications, recordPages };
-  return { ...stored, ...(await observeServers(client, desired, stored, withMetadata)), answers: new Map() };
+  return { ...stored, ...(await observeServers(client, desired, stored)), answers: new Map() };
 }
 
 /** Runs a pure function of the observed state again and again, until it has no more questions. */

@@ -1,6 +1,6 @@
 import { KubeApi } from '../../kubernetes/api';
 import { hasStatus } from '../../kubernetes/http';
-import { readCredentials } from '../../model/credentials';
+import { Credentials, Login, readCredentials } from '../../model/credentials';
 import { DesiredState } from '../../model/desired-state';
 import { Manifest } from '../../model/manifest';
 import { engineName, Label } from '../../model/names';
@@ -14,7 +14,7 @@ function decode({ metadata, data = {} }: Manifest): SecretState {
 
 export async function observeSecrets(
   api: KubeApi,
-  { auth, cluster, entries }: DesiredState,
+  { auth, cluster, entries, transfers }: DesiredState,
   publications: readonly LivePublication[],
 ): Promise<ObservedSecrets> {
   const own = await api.get('Secret', engineName(cluster)).catch((error: unknown) => {
@@ -22,8 +22,19 @@ export async function observeSecrets(
     if (auth || !hasStatus(error, 403)) throw error;
     return undefined;
   });
-  const credentials = own && readCredentials(decode(own).values, `Secret ${api.namespace}/${own.metadata.name}`);
-  if (!auth) return { credentials, credentialsMetadata: own?.metadata, secrets: new Map() };
+  const read = (secret: Manifest | undefined): Credentials | undefined =>
+    secret && readCredentials(decode(secret).values, `Secret ${api.namespace}/${secret.metadata.name}`);
+  const others = [...new Set(transfers.map(({ targetCluster }) => targetCluster))].filter((name) => name !== cluster);
+  const neighbourLogins = await mapBounded(
+    others,
+    async (name): Promise<Login[]> => read(await api.get('Secret', engineName(name)))?.inner ?? [],
+  );
+  const logins = {
+    credentials: read(own),
+    credentialsMetadata: own?.metadata,
+    neighbourLogins: neighbourLogins.flat(),
+  };
+  if (!auth) return { ...logins, secrets: new Map() };
 
   const generated = await api.list('Secret', { labelSelector: `${Label.role}=password,${Label.cluster}=${cluster}` });
   const listed = new Set(generated.map(({ metadata }) => metadata.name));
@@ -37,8 +48,7 @@ export async function observeSecrets(
   );
   const found = [...generated, ...named].filter((secret) => secret !== undefined);
   return {
-    credentials,
-    credentialsMetadata: own?.metadata,
+    ...logins,
     secrets: new Map(found.map((secret) => [secret.metadata.name, decode(secret)])),
   };
 }

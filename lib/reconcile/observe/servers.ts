@@ -1,40 +1,48 @@
 import { Pod } from '../../kubernetes/objects';
 import { DesiredState, podsOf } from '../../model/desired-state';
 import { roleOf } from '../../model/manifest';
-import { recall } from '../../model/memory';
 import { Label, Port } from '../../model/names';
+import { OPAQUE_STORES } from '../../model/versions';
 import { BrokerAdmin } from '../../remoting/broker-admin';
 import { RemotingError } from '../../remoting/errors';
 import { ClusterClient } from '../cluster-client';
 import { mapBounded } from '../concurrency';
-import { BrokerMetadata, BrokerState, ObservedServers, ObservedStore, QuorumState, Seen } from '../observed';
+import { withoutMarks } from '../fence-mark';
+import { BrokerMetadata, BrokerState, ObservedServers, ObservedStore, podNamed, QuorumState, Seen } from '../observed';
 import { ask } from './ask';
+
+/** Settings that plans depend on, whether or not the group is still declared. */
+const ALWAYS_READ = [
+  'namesrvAddr',
+  'brokerPermission',
+  'inSyncReplicas',
+  'minInSyncReplicas',
+  'allAckInSyncStateSet',
+  ...OPAQUE_STORES,
+];
 
 export async function observeServers(
   client: ClusterClient,
   desired: DesiredState,
   store: ObservedStore,
-  alwaysMetadata: boolean,
 ): Promise<ObservedServers> {
-  const { pods, memory, credentials, publications, recordPages } = store;
-  client.keepOnly(pods.values());
-  client.logins = [...(credentials?.inner ?? []), ...(credentials?.admins ?? [])];
+  const { pods, neighbourPods, memory, credentials, neighbourLogins } = store;
+  client.keepOnly([...pods.values(), ...neighbourPods.values()]);
+  client.logins = [...(credentials?.inner ?? []), ...(credentials?.admins ?? []), ...neighbourLogins];
   const askEach = async <T>(names: readonly string[], read: (pod: Pod) => Promise<T>): Promise<Map<string, Seen<T>>> =>
-    new Map(await mapBounded(names, async (name) => [name, await ask(name, pods.get(name), read)] as const));
+    new Map(await mapBounded(names, async (name) => [name, await ask(name, podNamed(name, store), read)] as const));
 
-  const withMetadata =
-    alwaysMetadata ||
-    Object.values(desired.entries).some(({ length }) => length > 0) ||
-    publications.length + recordPages.length > 0 ||
-    desired.groups.some(({ name }) => recall(memory, name)?.state !== 'open');
   const brokerPods = [...pods.values()].filter((pod) => roleOf(pod) === 'broker');
-  const groupNames = [...new Set([...desired.groups.map(({ name }) => name), ...brokerPods.map(groupOf)])];
-  const [nameServers, brokers, controllers] = await Promise.all([
+  const groupNames = [
+    ...new Set([...desired.groups.map(({ name }) => name), ...brokerPods.map(groupOf), ...memory.removed]),
+  ];
+  const [nameServers, brokers, neighbours, controllers] = await Promise.all([
     askEach(podsOf(desired.nameService.workload), (pod) => client.nameServer(pod).registrations()),
     askEach(
       brokerPods.map(({ metadata }) => metadata.name),
-      (pod) => readBroker(client, pod, desired, withMetadata),
+      (pod) => readBroker(client, pod, desired),
     ),
+    askEach([...neighbourPods.keys()], (pod) => readBroker(client, pod, desired)),
     askEach(podsOf(desired.controllers), async (pod): Promise<QuorumState | undefined> => {
       const admin = client.controller(pod);
       if (!(await admin.isLeader())) return undefined;
@@ -45,17 +53,12 @@ export async function observeServers(
   const [leader] = leaders;
   const quorum =
     leader && leaders.length === 1 ? { value: leader } : { problem: 'the controllers have no single leader' };
-  return { nameServers, brokers, quorum: desired.controllers && quorum };
+  return { nameServers, brokers, neighbours, quorum: desired.controllers && quorum };
 }
 
 const groupOf = (pod: Pod): string => pod.metadata.labels?.[Label.group] ?? '';
 
-async function readBroker(
-  client: ClusterClient,
-  pod: Pod,
-  desired: DesiredState,
-  withMetadata: boolean,
-): Promise<BrokerState> {
+async function readBroker(client: ClusterClient, pod: Pod, desired: DesiredState): Promise<BrokerState> {
   const admin = client.broker(pod);
   const [config, runtime] = await Promise.all([admin.config(), admin.runtimeInfo()]);
   const host = config.get('brokerIP1') ?? '';
@@ -65,11 +68,11 @@ async function readBroker(
   }
   const isMaster = config.get('brokerId') === '0';
   const settings = desired.groups.find(({ name }) => name === groupOf(pod))?.settings ?? {};
-  const managed = ['namesrvAddr', 'brokerPermission', ...Object.keys(settings)];
+  const managed = [...ALWAYS_READ, ...Object.keys(settings)];
   const innerUser = /"accessKey":"([^"]+)"/.exec(config.get('innerClientAuthenticationCredentials') ?? '')?.[1];
   const [replicasInSync, metadata, accounts] = await Promise.all([
     isMaster ? admin.replicasInSync() : 0,
-    withMetadata ? readMetadata(admin) : undefined,
+    readMetadata(admin),
     innerUser ? client.accounts(pod).accounts() : undefined,
   ]);
   return {
@@ -86,5 +89,5 @@ async function readBroker(
 
 async function readMetadata(admin: BrokerAdmin): Promise<BrokerMetadata> {
   const [topics, groups] = await Promise.all([admin.topics(), admin.groups()]);
-  return { ...topics, groups };
+  return { ...withoutMarks(topics), groups };
 }

@@ -1,15 +1,16 @@
 import { QueueOffset, QueueStats } from '../../remoting/broker-admin';
 
 /**
- * The unread messages in some queues of one topic, by consumer group. Offsets name the groups that read the topic;
+ * The unread messages in some queues of one topic, by consumer group. Its readers are those with offsets, and `others`;
  * one that has none for a queue has read nothing there. Messages that have expired are owed to nobody.
  */
 export function unreadByGroup(
   queues: Iterable<readonly [number, QueueStats]>,
   offsets: readonly QueueOffset[],
+  others: readonly string[] = [],
 ): Map<string, bigint> {
   const stored = new Map(offsets.map(({ group, queue, offset }) => [`${group}@${queue}`, offset]));
-  const unread = new Map(offsets.map(({ group }) => [group, 0n]));
+  const unread = new Map([...offsets.map(({ group }) => group), ...others].map((group) => [group, 0n]));
   for (const [queue, { minOffset, maxOffset }] of queues) {
     for (const [group, sum] of unread) {
       const offset = stored.get(`${group}@${queue}`) ?? minOffset;

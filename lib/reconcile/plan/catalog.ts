@@ -5,6 +5,7 @@ import { nameProblem } from '../../model/entry-names';
 import { EntryRecord, OWN, recordKey } from '../../model/records';
 import { Observed } from '../observed';
 import { Findings, Subject } from './findings';
+import { Fleet } from './leftovers';
 
 export interface Declared<K extends EntryKind = EntryKind> extends Subject {
   readonly entry: EntryKinds[K];
@@ -35,7 +36,7 @@ export function recordFor(owner: string, entry: EntryKinds[EntryKind]): EntryRec
 
 const ownerText = (owner: string): string => (owner === OWN ? "the cluster's own chart" : owner);
 
-export function catalogOf(desired: DesiredState, observed: Observed, findings: Findings): Catalog {
+export function catalogOf(desired: Fleet, observed: Observed, findings: Findings): Catalog {
   const records = new Map(observed.recordPages.flatMap((page) => [...page.records]));
   const sources = acceptedSources(desired, observed, findings);
   // What an unreadable publication declares is unknown, so all that it owns stays as it is.
@@ -44,7 +45,9 @@ export function catalogOf(desired: DesiredState, observed: Observed, findings: F
       .map(({ owner }) => owner)
       .filter((owner) => !sources.some((source) => source.owner === owner)),
   );
-  const brokerNames = new Set(desired.groups.map(({ name }) => name));
+  const brokerNames = new Set(
+    desired.groups.map(({ name }) => name).filter((name) => !desired.leavingGroups.has(name)),
+  );
   const claimed = new Set<string>();
 
   const resolve = <K extends EntryKind>(kind: K): Map<string, Declared<K>> => {
@@ -82,7 +85,9 @@ export function catalogOf(desired: DesiredState, observed: Observed, findings: F
 function declared<K extends EntryKind>(subject: Subject, entry: EntryKinds[K], record: EntryRecord): Declared<K> {
   const { owner, destroy, parts } = recordFor(subject.owner, entry);
   return {
-    ...subject,
+    kind: subject.kind,
+    name: subject.name,
+    owner,
     entry,
     dropped: record.parts.filter((part) => !parts.includes(part)),
     recorded:

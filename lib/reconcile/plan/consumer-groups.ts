@@ -2,8 +2,9 @@ import { ConsumerGroupEntry, deadLetterTopic, retryTopic } from '../../model/ent
 import { GroupConfig } from '../../remoting/broker-admin';
 import { Declared } from './catalog';
 import { EntryContext } from './entry-context';
+import { Member } from './group-view';
 import { describeChanges } from './findings';
-import { Holder, Site, takesBusinessTopics } from './sites';
+import { Site, takesBusinessTopics } from './sites';
 import { newTopic } from './topics';
 
 const FIELDS = [
@@ -38,7 +39,7 @@ export function planConsumerGroups(context: EntryContext): void {
 
 function planOn(
   site: Site,
-  { pod, metadata }: Holder,
+  { pod, metadata }: Member,
   group: Declared<'consumerGroups'>,
   { findings, writes }: EntryContext,
 ): void {

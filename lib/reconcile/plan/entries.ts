@@ -1,5 +1,4 @@
 import { isDeepStrictEqual } from 'node:util';
-import { DesiredState } from '../../model/desired-state';
 import { Annotation, publicationName } from '../../model/names';
 import { PublicationStatus } from '../../model/publication';
 import { OWN } from '../../model/records';
@@ -12,6 +11,7 @@ import { planCredentials } from './credentials';
 import { EntryContext } from './entry-context';
 import { Findings, Remark } from './findings';
 import { Inquiry } from './inquiry';
+import { Fleet } from './leftovers';
 import { combine, PlanPart, step, waitFor } from './plan';
 import { planRecords } from './records';
 import { planRemovals } from './removals';
@@ -29,7 +29,7 @@ export interface EntryPlan {
 }
 
 /** Plans topics, consumer groups and users, from the cluster's own chart and from publications. */
-export function planEntries(desired: DesiredState, observed: Observed, inquiry: Inquiry): EntryPlan {
+export function planEntries(desired: Fleet, observed: Observed, inquiry: Inquiry): EntryPlan {
   const findings = new Findings();
   const sites = sitesOf(desired, observed);
   const catalog = catalogOf(desired, observed, findings);
@@ -40,9 +40,9 @@ export function planEntries(desired: DesiredState, observed: Observed, inquiry: 
   planConsumerGroups(context);
   planTopics(context);
   planRemovals(context);
-  // The first groups must open first, since having topics is how old claims are recognized.
+  // Writing a topic would lift its fence. The first groups must open first, since having topics is how old claims are recognized.
   const writable = sites.some(({ open }) => open)
-    ? sites.filter(({ open, name }) => open || !lackingAccounts.has(name))
+    ? sites.filter(({ open, name, fence }) => (open ? fence?.scope !== 'topics' : !lackingAccounts.has(name)))
     : [];
   const own = (remarks: readonly Remark[]): string[] => textsOf(remarks, OWN);
   const others = [...findings.objections, ...findings.waits].filter(({ owner }) => owner !== OWN);

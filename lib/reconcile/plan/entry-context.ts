@@ -1,14 +1,14 @@
-import { DesiredState } from '../../model/desired-state';
 import { Observed } from '../observed';
 import { Catalog } from './catalog';
 import { Findings } from './findings';
 import { Inquiry } from './inquiry';
+import { Fleet } from './leftovers';
 import { Site } from './sites';
 import { Writes } from './writes';
 
-/** What the planners of topics, consumer groups and users share. */
+/** What the planners share. */
 export interface EntryContext {
-  readonly desired: DesiredState;
+  readonly desired: Fleet;
   readonly observed: Observed;
   readonly inquiry: Inquiry;
   readonly sites: readonly Site[];

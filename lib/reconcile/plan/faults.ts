@@ -1,4 +1,4 @@
-import { ContainerStatus, isTerminating, KubeEvent, Pod } from '../../kubernetes/objects';
+import { ContainerStatus, isReady, isTerminating, KubeEvent, Pod } from '../../kubernetes/objects';
 import { DesiredState, podsOf, workloadsOf } from '../../model/desired-state';
 import { engineName } from '../../model/names';
 import { Observed } from '../observed';
@@ -32,10 +32,18 @@ export function findFaults(desired: DesiredState, observed: Observed): Fault[] {
   );
 }
 
-/** A broker that has opened its port is past crash recovery, so it has no excuse for long. */
+export function unreadyFor(pod: Pod | undefined, { now }: Observed): number {
+  const condition = pod?.status?.conditions?.find(({ type }) => type === 'Ready');
+  if (!pod || condition?.status === 'True') return 0;
+  return now - Date.parse(condition?.lastTransitionTime ?? pod.metadata.creationTimestamp ?? '') || 0;
+}
+
+/** A server that has opened its port is past crash recovery, so it has no excuse for long. */
 function silence(pod: Pod, { brokers }: Observed): Cause | undefined {
   const [container] = pod.status?.containerStatuses ?? [];
-  const reason = container?.started && !isTerminating(pod) ? brokers.get(pod.metadata.name)?.problem : undefined;
+  const unready = isReady(pod) ? undefined : 'it runs, and does not become ready';
+  const reason =
+    container?.started && !isTerminating(pod) ? (brokers.get(pod.metadata.name)?.problem ?? unready) : undefined;
   return reason ? { reason, container: container?.name, patienceMs: 180 * SECOND, silent: true } : undefined;
 }
 

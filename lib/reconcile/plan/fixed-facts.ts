@@ -1,14 +1,24 @@
-import { DesiredState } from '../../model/desired-state';
+import { DesiredState, membersOf } from '../../model/desired-state';
 import { recall } from '../../model/memory';
+import { compareVersions } from '../../model/versions';
 import { Observed } from '../observed';
 import { combine, PlanPart } from './plan';
 
 /** Refuses changes to what cannot change in place, and records the quorum's size so that it can. */
 export function planFixedFacts(
   { groups, controllers }: DesiredState,
-  { memory, memoryObject, quorum }: Observed,
+  { memory, memoryObject, quorum, brokers }: Observed,
 ): PlanPart {
-  const layouts = groups.flatMap(({ name, layout }) => {
+  const layouts = groups.flatMap((group) => {
+    const { name, layout, version, allowDowngrade } = group;
+    const newer = membersOf(group)
+      .map((pod) => brokers.get(pod)?.value?.version)
+      .find((running) => running && compareVersions(running, version) > 0);
+    if (newer && !allowDowngrade) {
+      return [
+        `group ${name} runs RocketMQ ${newer}, and ${version} may not read its store; keep ${newer}, or set brokers.allowDowngrade`,
+      ];
+    }
     const was = recall(memory, name)?.layout ?? layout;
     if (was === layout) return [];
     return [

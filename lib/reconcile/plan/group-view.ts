@@ -33,15 +33,21 @@ export function viewOf(group: Group, { brokers, quorum }: Observed): GroupView {
   const set = quorum?.value?.syncStateSets.get(group.name);
   if (set?.masterAddress !== claimant.address) return { members, complete, inSync: 0 };
   const inSet = new Set(set.inSyncReplicas.map(({ brokerAddress }) => brokerAddress));
-  return { members, complete, master: claimant, inSync: members.filter(({ address }) => inSet.has(address)).length };
+  // The controllers hear late of a replica that has gone, and the master at once.
+  const inSync = Math.min(members.filter(({ address }) => inSet.has(address)).length, 1 + claimant.replicasInSync);
+  return { members, complete, master: claimant, inSync };
 }
 
-/** The name servers that answered, and do not list one of these brokers. */
+/** The name servers that answered, and do not list one of these brokers in its role. */
 export function nameServersLacking(members: readonly Member[], { nameServers }: Observed): string[] {
   return [...nameServers]
-    .filter(([, { value }]) => {
-      const known = new Set(value?.map(({ address }) => address));
-      return value && members.some(({ address }) => !known.has(address));
-    })
+    .filter(
+      ([, { value }]) =>
+        value &&
+        members.some(
+          ({ address, isMaster }) =>
+            !value.some((known) => known.address === address && (known.brokerId === 0) === isMaster),
+        ),
+    )
     .map(([name]) => name);
 }

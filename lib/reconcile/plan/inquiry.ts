@@ -8,10 +8,10 @@ export class Inquiry {
   constructor(private readonly observed: Observed) {}
 
   /** Undefined until the reading has been taken, and if it failed. */
-  get<K extends keyof Answers>(kind: K, pod: string, topic?: string): Answers[K] | undefined {
-    const key = questionKey({ kind, pod, topic });
+  get<K extends keyof Answers>(kind: K, pod: string, name?: string): Answers[K] | undefined {
+    const key = questionKey({ kind, pod, name });
     const seen = this.observed.answers.get(key);
-    if (!seen) this.open.set(key, { kind, pod, topic });
+    if (!seen) this.open.set(key, { kind, pod, name });
     if (seen?.problem) this.failures.add(seen.problem);
     return seen?.value as Answers[K] | undefined;
   }

@@ -12,7 +12,8 @@ import { Observed } from '../observed';
 import { EntryPlan } from './entries';
 import { EntryContext } from './entry-context';
 import { Member, nameServersLacking } from './group-view';
-import { Action, combine, configureEach, PlanPart, step } from './plan';
+import { Action, combine, PlanPart, step } from './plan';
+import { clearRoutes } from './routes';
 import { Seed, seedActions, seedFrom, userTopics } from './seed';
 import { Site, sourceFor, takesBusinessTopics } from './sites';
 import { ROUTE_DELAY_MS } from './topic-safety';
@@ -23,12 +24,13 @@ export function planOpening(entries: EntryPlan): PlanPart {
   return combine(
     sites.map((site) => {
       const { name, group, members } = site;
-      if (site.open) return keepOpen(site);
+      if (site.open) return {};
       if (members.some(isWritable)) {
         return step('change', `group ${name}: record it as open`, 'it takes writes already', [
           enter(group, 'open', observed),
         ]);
       }
+      if (site.leaving) return {};
       if (!founders) return planSeeding(site, entries);
       const ready = founders.includes(site) && founders.every((founder) => !entries.lackingAccounts.has(founder.name));
       return step(
@@ -47,18 +49,9 @@ function enter({ name, layout }: Group, state: GroupMemory['state'], { now }: Ob
   return { type: 'rememberGroup', name, group: { name, state, layout, since: new Date(now).toISOString() } };
 }
 
-function keepOpen({ name, members }: Site): PlanPart {
-  const closed = members.filter((member) => !isWritable(member)).map(({ pod }) => pod);
-  if (closed.length === 0) return {};
-  return combine([
-    step('change', `group ${name}: take writes`, `${some(closed)} should not be read-only`),
-    configureEach('allow writes', closed, { brokerPermission: Permission.readWrite }),
-  ]);
-}
-
 /** Claims outlive a cluster. Groups that come back with topics open as they are, and the others copy from them. */
 function foundersOf(context: EntryContext): readonly Site[] {
-  const { sites } = context;
+  const sites = context.sites.filter(({ leaving }) => !leaving);
   if (sites.some(({ master }) => !master)) return [];
   const withTopics = sites.filter(({ master }) => master && userTopics(master.metadata, context).length > 0);
   return withTopics.length > 0 ? withTopics : sites;
@@ -98,7 +91,11 @@ function planSeeding(site: Site, { context, lackingAccounts }: EntryPlan): PlanP
   const read = masters.flatMap(({ pod }) => inquiry.get('offsets', pod) ?? []);
   const own = site.holders.flatMap(({ pod }) => inquiry.get('offsets', pod) ?? []);
   if (read.length < masters.length || own.length < site.holders.length) return notYet();
-  const actions = site.holders.flatMap((holder, i) => seedActions(seed, holder, read, own[i] ?? new Map(), context));
+  const actions = site.holders.flatMap((holder, i) =>
+    seedActions(seed, site, holder, read, own[i] ?? new Map(), context),
+  );
+  const stale = [...new Set(actions.flatMap((action) => (action.type === 'deleteTopics' ? action.names : [])))];
+  if (stale.length > 0) actions.push(...clearRoutes(stale, masters, context));
   if (actions.length > 0) return notYet({ tasks: [{ what: `copy metadata to group ${name}`, actions }] });
   if (findings.busyGroups.has(name)) return notYet();
 

@@ -1,7 +1,7 @@
 import { Kind } from '../../kubernetes/objects';
 import { Credentials } from '../../model/credentials';
 import { OwnerReference } from '../../model/manifest';
-import { GroupMemory, Memory } from '../../model/memory';
+import { GroupMemory, Memory, TransferMemory } from '../../model/memory';
 import { EntryRecord } from '../../model/records';
 import { AclEntry, UserInfo } from '../../remoting/account-admin';
 import { GroupConfig, QueueOffset, TopicChange } from '../../remoting/broker-admin';
@@ -28,8 +28,16 @@ export type AccountEdit =
 
 /** Some hold passwords. Never log one. */
 export type Action =
-  | { readonly type: 'remember'; readonly facts: Partial<Pick<Memory, 'nameServers' | 'controllers'>> }
+  | {
+      readonly type: 'remember';
+      readonly facts: Partial<Pick<Memory, 'nameServers' | 'controllers' | 'lostIds' | 'proven'>>;
+    }
   | { readonly type: 'rememberGroup'; readonly name: string; readonly group: GroupMemory | undefined }
+  | { readonly type: 'rememberTransfer'; readonly topic: string; readonly transfer: TransferMemory | undefined }
+  | { readonly type: 'markRemoved'; readonly name: string; readonly removed: boolean }
+  | { readonly type: 'elect'; readonly pod: string; readonly group: string; readonly id: number }
+  | { readonly type: 'forgetBrokers'; readonly pod: string; readonly group: string; readonly ids: readonly number[] }
+  | { readonly type: 'register'; readonly pod: string }
   | { readonly type: 'configure'; readonly pod: string; readonly settings: Readonly<Record<string, string>> }
   | { readonly type: 'putTopics'; readonly pod: string; readonly topics: readonly TopicChange[] }
   | { readonly type: 'putGroups'; readonly pod: string; readonly groups: readonly GroupConfig[] }

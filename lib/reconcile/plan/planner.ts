@@ -2,17 +2,24 @@ import { DesiredState } from '../../model/desired-state';
 import { count, some } from '../../model/text';
 import { Observed, Question } from '../observed';
 import { unappliedObjects } from './applied';
+import { planDepartures } from './departures';
+import { planDrains } from './drain';
 import { planEntries } from './entries';
+import { planMarks, planPermission } from './fences';
 import { planFixedFacts } from './fixed-facts';
 import { planHealth } from './health';
 import { Inquiry } from './inquiry';
-import { planLeftovers } from './leftovers';
+import { fleetOf } from './leftovers';
 import { planNameServerList } from './name-servers';
 import { planOpening } from './opening';
 import { planOwnership } from './ownership';
 import { combine, Plan, Step, waitFor } from './plan';
 import { planRestarts } from './restarts';
+import { planRoll } from './roll';
 import { planSettings } from './settings';
+import { planTransfers } from './transfer';
+import { planVolumes } from './volumes';
+import { WriteRoutes } from './write-routes';
 
 /**
  * What stands between a cluster and its desired state. A pure function, the same for every host.
@@ -20,18 +27,39 @@ import { planSettings } from './settings';
  */
 export function planFor(desired: DesiredState, observed: Observed): { plan: Plan; questions: Question[] } {
   const inquiry = new Inquiry(observed);
-  const nameServers = planNameServerList(desired, observed);
-  const entries = planEntries(desired, observed, inquiry);
-  const plan = combine([
+  const fleet = fleetOf(desired, observed);
+  const entries = planEntries(fleet, observed, inquiry);
+  const { context } = entries;
+  const routes = new WriteRoutes(context);
+  const transfers = planTransfers(context);
+  const restarts = planRestarts(context);
+  const changes = combine([
     planFixedFacts(desired, observed),
-    nameServers,
-    planSettings(desired, observed),
+    planVolumes(desired, observed),
+    planSettings(context, restarts),
     entries.part,
     planOpening(entries),
-    planRestarts(desired, observed),
-    planLeftovers(desired, observed),
+    transfers.part,
+    planDrains(context, routes),
+    restarts.part,
+  ]);
+  const halted = changes.refusals.length > 0;
+  const roll = planRoll({ ...context, restarts, routes, halted, occupied: transfers.active });
+  const fences = context.sites.flatMap((site) => {
+    const rolled = roll.marks.has(site) ? roll.marks.get(site) : [];
+    const marks = rolled && planMarks(site, new Set([...rolled, ...(transfers.marks.get(site.name) ?? [])]));
+    return site.open ? [planPermission(site, observed), marks ?? {}] : [];
+  });
+  // A refused change can stay in Git for days. All the while brokers must find their name servers, and take writes.
+  const nameServers = planNameServerList(desired, observed);
+  const upkeep = combine([roll.part, ...fences]);
+  const plan = combine([
+    nameServers,
+    changes,
+    upkeep,
+    planDepartures(context),
     planOwnership(desired, observed),
-    planHealth(desired, observed),
+    planHealth(fleet, observed),
     inquiry.problems.length > 0 ? waitFor('an answer', some(inquiry.problems)) : {},
   ]);
   const { questions } = inquiry;
@@ -47,6 +75,5 @@ export function planFor(desired: DesiredState, observed: Observed): { plan: Plan
     const steps = [first, ...plan.steps.filter(({ kind, why }) => kind !== 'wait' || why === '')];
     return { questions, plan: { ...plan, steps, tasks: [], faults: [] } };
   }
-  // A refused change can stay in Git for days, and brokers must find their name servers all the while.
-  return { questions, plan: plan.refusals.length > 0 ? { ...plan, tasks: nameServers.tasks ?? [] } : plan };
+  return { questions, plan: halted ? { ...plan, tasks: combine([nameServers, upkeep]).tasks } : plan };
 }

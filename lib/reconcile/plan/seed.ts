@@ -5,8 +5,9 @@ import { GroupConfig, TopicConfig } from '../../remoting/broker-admin';
 import { Answers, BrokerMetadata } from '../observed';
 import { startingOffsets } from './backlog';
 import { EntryContext } from './entry-context';
+import { Member } from './group-view';
 import { Action } from './plan';
-import { Holder } from './sites';
+import { Site } from './sites';
 import { isOrdered } from './topic-safety';
 import { BrokerWrites } from './writes';
 
@@ -53,7 +54,8 @@ export function seedFrom(
 /** What one member lacks. `read` holds the offsets of the open groups, and `has` the member's own. */
 export function seedActions(
   seed: Seed,
-  { pod, metadata }: Holder,
+  { returning }: Site,
+  { pod, metadata }: Member,
   read: readonly Answers['offsets'][],
   has: Answers['offsets'],
   context: EntryContext,
@@ -61,6 +63,30 @@ export function seedActions(
   const writes = new BrokerWrites();
   for (const group of seed.groups) if (!metadata.groups.has(group.groupName)) writes.groups.push(group);
   for (const topic of seed.topics) if (!metadata.topics.has(topic.topicName)) writes.topics.push(topic);
+
+  if (returning) {
+    // Old claims hold what the cluster had when the group was drained.
+    const [topics, groups] = [
+      new Set(seed.topics.map(({ topicName }) => topicName)),
+      new Set(seed.groups.map(({ groupName }) => groupName)),
+    ];
+    const { catalog } = context;
+    writes.deadTopics.push(
+      ...userTopics(metadata, context)
+        .map(({ topicName }) => topicName)
+        .filter((name) => !topics.has(name) && !catalog.topics.has(name)),
+    );
+    writes.deadGroups.push(
+      ...[...metadata.groups.keys()].filter(
+        (name) => !groups.has(name) && !isSystemGroup(name) && !catalog.consumerGroups.has(name),
+      ),
+    );
+    for (const topic of seed.topics) {
+      const old = metadata.topics.get(topic.topicName);
+      if (old && (old.perm !== topic.perm || old.readQueueNums < topic.readQueueNums))
+        writes.topics.push({ ...topic, attributes: {} });
+    }
+  }
 
   const known = new Set([...metadata.groups.keys(), ...writes.groups.map(({ groupName }) => groupName)]);
   for (const { topicName, readQueueNums } of [...userTopics(metadata, context), ...writes.topics]) {

@@ -1,9 +1,10 @@
 import { groupBy } from '../../model/collections';
-import { DesiredState, Group } from '../../model/desired-state';
 import { count } from '../../model/text';
-import { Observed } from '../observed';
-import { viewOf } from './group-view';
+import { EntryContext } from './entry-context';
 import { PlanPart, Step, Task } from './plan';
+import { Restarts } from './restarts';
+import { wantedCopies } from './roll';
+import { Site } from './sites';
 
 /** Raising one of these before the replicas have caught up would fail every send. */
 const COPY_COUNTS = ['inSyncReplicas', 'minInSyncReplicas'];
@@ -16,10 +17,13 @@ interface Difference {
   readonly safeNow: boolean;
 }
 
-function differences(group: Group, observed: Observed): Difference[] {
-  const { members, inSync } = viewOf(group, observed);
+function differences(site: Site, restarts: Restarts): Difference[] {
+  const { group, members, inSync, leaving } = site;
+  const settings: Record<string, string> = leaving
+    ? {}
+    : { ...group.settings, inSyncReplicas: String(wantedCopies(site, restarts)) };
   return members.flatMap(({ pod, config }) =>
-    Object.entries(group.settings).flatMap(([key, to]) => {
+    Object.entries(settings).flatMap(([key, to]) => {
       const from = config.get(key) ?? '';
       const safeNow = !COPY_COUNTS.includes(key) || Number(to) <= Math.max(Number(from), inSync);
       return from === to ? [] : [{ pod, key, from, to, safeNow }];
@@ -28,8 +32,8 @@ function differences(group: Group, observed: Observed): Difference[] {
 }
 
 /** Pushes the settings that a running broker takes. */
-export function planSettings(desired: DesiredState, observed: Observed): PlanPart {
-  const all = desired.groups.flatMap((group) => differences(group, observed));
+export function planSettings({ sites }: EntryContext, restarts: Restarts): PlanPart {
+  const all = sites.flatMap((site) => differences(site, restarts));
   const steps = [...groupBy(all, ({ key, from, to }) => `${key}: ${from} → ${to}`)].map(([change, list]): Step => ({
     kind: 'change',
     what: `setting ${change} on ${count(list.length, 'broker')}`,

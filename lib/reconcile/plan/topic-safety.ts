@@ -4,7 +4,8 @@ import { TopicConfig } from '../../remoting/broker-admin';
 import { storedMessages, unreadByGroup } from './backlog';
 import { Declared } from './catalog';
 import { EntryContext } from './entry-context';
-import { Holder, Site } from './sites';
+import { Member } from './group-view';
+import { Site } from './sites';
 
 /** A stock client polls routes every 30 s, and a consumer takes up new queues within 20 s more. */
 export const ROUTE_DELAY_MS = 60_000;
@@ -18,7 +19,7 @@ export const FIXED_ATTRIBUTES: ReadonlyMap<string, string> = new Map([
 /** A topic on the master of an open group. */
 export interface Copy {
   readonly site: Site;
-  readonly master: Holder;
+  readonly master: Member;
   readonly live: TopicConfig;
 }
 

@@ -6,8 +6,9 @@ import { TopicChange, TopicConfig } from '../../remoting/broker-admin';
 import { startingOffsets } from './backlog';
 import { Declared } from './catalog';
 import { EntryContext } from './entry-context';
+import { Member } from './group-view';
 import { describeChanges } from './findings';
-import { Holder, Site, takesBusinessTopics } from './sites';
+import { Site, takesBusinessTopics } from './sites';
 import { Copy, FIXED_ATTRIBUTES, isOrdered, mayChange, mayDropQueues, typeOf } from './topic-safety';
 
 type Topic = Declared<'topics'>;
@@ -26,22 +27,51 @@ export const newTopic = (topicName: string, { read, write, perm }: Shape): Topic
 
 /** Finds what differs between the declared topics and each broker's. */
 export function planTopics(context: EntryContext): void {
-  const { sites, catalog } = context;
-  const business = sites.filter(takesBusinessTopics);
+  const { sites, catalog, desired, writes, findings } = context;
+  const business = sites.filter((site) => takesBusinessTopics(site) && !site.leaving);
   for (const topic of catalog.topics.values()) {
     const copies: Copy[] = [];
     for (const site of sites) {
       const live = site.open ? site.master?.metadata.topics.get(topic.name) : undefined;
       if (live && site.master) copies.push({ site, master: site.master, live });
     }
-    const placed = placementOf(topic, copies, business, context);
+    if (isSettled(topic, business, sites)) continue;
+    const transfer = desired.transfers.find((one) => one.topic === topic.name);
+    const isSource = ({ name }: Site): boolean => transfer?.from.includes(name) ?? false;
+    if (transfer && (copies.some(({ site }) => isSource(site)) || sites.some((site) => isSource(site) && !site.master)))
+      continue;
+    const placed = placementOf(
+      topic,
+      copies,
+      business.filter((site) => !isSource(site)),
+      context,
+    );
     if (!placed || !mayChange(topic, copies, placed, context)) continue;
 
     const shapes = new Map<Site, Shape | undefined>(placed.map((site) => [site, topic.entry]));
-    for (const copy of copies) shapes.set(copy.site, shapeFor(topic, copy, shapes.has(copy.site), context));
+    for (const copy of copies)
+      if (!copy.site.leaving) shapes.set(copy.site, shapeFor(topic, copy, shapes.has(copy.site), context));
     if ([...shapes.values()].includes(undefined)) continue;
     for (const [site, shape] of shapes) if (shape) planOn(site, topic, shape, copies, context);
+    for (const site of sites) {
+      if (!site.returning || shapes.has(site)) continue;
+      for (const { pod } of site.holders.filter(({ metadata }) => metadata.topics.has(topic.name))) {
+        findings.change(topic, site.name, 'remove', 'an old copy');
+        writes.to(topic.owner, pod).deadTopics.push(topic.name);
+      }
+    }
   }
+}
+
+/** The common case, decided cheaply: an unordered topic that every broker has just as it is declared. */
+function isSettled(topic: Topic, business: readonly Site[], sites: readonly Site[]): boolean {
+  const { entry } = topic;
+  if (entry.groups || entry.trace || entry.type === 'FIFO' || business.length < sites.length) return false;
+  const isRight = (live: TopicConfig | undefined): boolean =>
+    live !== undefined && !live.order && isAlready(live, entry) && !entry.attributes && !attributePatch(topic, live);
+  return sites.every(
+    ({ unborn, holders }) => unborn === 0 && holders.every(({ metadata }) => isRight(metadata.topics.get(entry.name))),
+  );
 }
 
 function placementOf(
@@ -50,7 +80,7 @@ function placementOf(
   business: readonly Site[],
   context: EntryContext,
 ): readonly Site[] | undefined {
-  const { sites, observed, findings } = context;
+  const { sites, findings } = context;
   const { groups, trace, type, name } = topic.entry;
   const ordered = type === 'FIFO' || copies.some(({ live }) => isOrdered(live));
   const silent = ordered && sites.find(({ open, master }) => open && !master);
@@ -64,10 +94,10 @@ function placementOf(
   if (!ordered) return business;
 
   const active = copies.filter(({ live }) => live.perm !== 0);
-  if (copies.length > 0) return (active.length > 0 ? active : copies).map(({ site }) => site);
-  const declared = new Set(sites.flatMap(({ members }) => members.map(({ pod }) => pod)));
-  if ([...observed.brokers].some(([pod, { value }]) => !declared.has(pod) && value?.metadata?.topics.has(name)))
-    return undefined;
+  const staying = (active.length > 0 ? active : copies).map(({ site }) => site).filter(({ leaving }) => !leaving);
+  if (staying.length > 0) return staying;
+  // The drain of its group says what to do about it.
+  if (copies.length > 0 && !topic.entry.unsafe) return undefined;
   const candidates = business.some(({ open }) => open) ? business.filter(({ open }) => open) : business;
   return candidates.filter((_, i) => i === parseInt(hashOf(name).slice(0, 8), 16) % candidates.length);
 }
@@ -101,7 +131,15 @@ function planOn(site: Site, topic: Topic, shape: Shape, copies: readonly Copy[],
     if (!readers || !topic.recorded) continue;
     const batch = writes.to(owner, holder.pod);
     const perm = ((live?.perm ?? 0) & ~READ_WRITE_BITS) | shape.perm;
-    batch.topics.push({ ...live, ...newTopic(name, { ...shape, perm }), order: live?.order ?? false, attributes });
+    const change = {
+      topicName: name,
+      readQueueNums: shape.read,
+      writeQueueNums: shape.write,
+      perm,
+      order: live?.order ?? false,
+      attributes,
+    };
+    batch.topics.push(live ? { ...live, ...change } : change);
     (live ? batch.earlyOffsets : batch.lateOffsets).push(
       ...startingOffsets(name, readers, live?.readQueueNums ?? 0, shape.read),
     );
@@ -148,9 +186,10 @@ function describe(
 function readersOf(
   topic: string,
   copies: readonly Copy[],
-  holder: Holder,
+  holder: Member,
   { inquiry }: EntryContext,
 ): string[] | undefined {
+  if (copies.length === 0) return [];
   const tables = copies.map(({ master }) => inquiry.get('offsets', master.pod));
   if (tables.includes(undefined)) return undefined;
   const groups = new Set(tables.flatMap((offsets) => offsets?.get(topic) ?? []).map(({ group }) => group));

@@ -72,3 +72,25 @@ export async function consumerOffsets(site: Site, cluster: string, group: string
   const rows = output.matchAll(new RegExp(`^${topic} +(\\S+) +(\\d+) +\\d+ +(\\d+)`, 'gm'));
   return Object.fromEntries([...rows].map(([, broker, queue, offset]) => [`${broker}/${queue}`, Number(offset)]));
 }
+
+/** Like `underLedger`, where brokers or a topic's copy go, so that the final replay cannot find all. */
+export async function underLedgerWithRemoval(
+  site: Site,
+  nameServer: string,
+  label: string,
+  work: () => Promise<unknown>,
+) {
+  const ledger = await site.tools.ledger(nameServer, 'ledger', 'ledger', { LEDGER_FROM_LAST: '1' });
+  await work();
+  const result = await ledger.finish(label);
+  expect(result.acknowledged).toBeGreaterThan(0);
+  expect(result.lost).toBe(0);
+  return result;
+}
+
+/** Expects every pod that was there before to be a new one. */
+export function expectReplaced(before: Record<string, string>, after: Record<string, string>) {
+  expect(
+    Object.keys(before).filter((pod) => !after[pod] || after[pod].split(' ')[0] === before[pod].split(' ')[0]),
+  ).toEqual([]);
+}

@@ -2,7 +2,7 @@ import { App, Chart, Yaml } from 'cdk8s';
 import { randomBytes } from 'node:crypto';
 import { appendFileSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { eventually, ROOT, run, RunOptions } from './shell';
+import { eventually, launch, ROOT, run, RunOptions } from './shell';
 import { Tools } from './tools';
 
 export const MINUTES = 60_000;
@@ -91,6 +91,16 @@ export class Site {
 
   cli(command: string, args: string[] = [], options: RunOptions = { mayFail: true }) {
     return run(this.cliCommand(command, ...args), options);
+  }
+
+  /** Runs `apply` until its log has a line, and kills it there. Its Lease, if it holds one, is left to expire. */
+  async killApplyAt(line: RegExp) {
+    const { child, result, done } = launch(this.cliCommand('apply'), { mayFail: true });
+    child.stderr.on('data', () => line.test(result.output) && child.kill('SIGKILL'));
+    const { output } = await done;
+    if (!line.test(output)) throw new Error(`apply never logged ${line}:\n${output}`);
+    this.note('engine killed at', String(line));
+    return output;
   }
 
   /** Each pod of a role, as its uid and restart count: equal twice only if nothing restarted between. */

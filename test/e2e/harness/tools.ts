@@ -12,6 +12,7 @@ export interface LedgerResult {
   acknowledged: number;
   lost: number;
   notStored: number;
+  outOfOrder: number;
   failedSends: number;
   longestGapMs: number;
 }

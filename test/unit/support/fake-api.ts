@@ -14,6 +14,7 @@ export class FakeApi {
   readonly objects = new Map();
   /** Called before each write by the engine. It may throw. */
   onWrite: (what: string) => void = () => undefined;
+  onDelete: (kind: string, name: string) => void = () => undefined;
   private serial = 0;
 
   now() {
@@ -38,6 +39,7 @@ export class FakeApi {
       namespace: this.namespace,
       uid: old?.metadata.uid ?? `uid-${resourceVersion}`,
       resourceVersion,
+      managedFields: [{ time: new Date(this.time).toISOString() }],
     };
     const stored = { ...object, metadata };
     this.objects.set(`${object.kind}/${metadata.name}`, stored);
@@ -77,7 +79,9 @@ export class FakeApi {
 
   async delete(kind: string, name: string, uid: string) {
     this.onWrite(`delete ${kind}/${name}`);
-    if (this.peek(kind, name)?.metadata.uid === uid) this.drop(kind, name);
+    if (this.peek(kind, name)?.metadata.uid !== uid) return;
+    this.drop(kind, name);
+    this.onDelete(kind, name);
   }
 
   async logs(pod: string) {

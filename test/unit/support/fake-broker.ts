@@ -21,6 +21,15 @@ export class Store {
   queues = new Map<string, { minOffset: bigint; maxOffset: bigint; lastUpdateTimestamp: number }>();
   timers = new Map<string, number>();
   accounts = new Map();
+  /** How far each delay level has been delivered. */
+  delivered = new Map<number, bigint>();
+
+  /** Takes a master's messages and offsets, as a replica does. */
+  copy(master: Store) {
+    this.commitLog = master.commitLog;
+    for (const field of ['queues', 'offsets', 'timers', 'delivered'] as const)
+      this[field] = new Map(master[field] as never) as never;
+  }
 }
 
 /** A broker's process, behind the interfaces of `BrokerAdmin` and `AccountAdmin`. */
@@ -29,6 +38,10 @@ export class FakeBroker {
   /** Answers "ok" to writes and does nothing, as a real one can. */
   deaf = false;
   replicas = 0;
+  ticks = 0;
+  /** It may throw, as when a reply is lost. */
+  afterWrite: () => void = () => undefined;
+  writesPerSecond = 0;
   /** What the caller can sign with. */
   logins: () => readonly { username: string; password: string }[] = () => [];
 
@@ -58,7 +71,14 @@ export class FakeBroker {
   }
 
   runtimeInfo() {
-    return this.read({ version: this.version, commitLogMaxOffset: this.store.commitLog, diskRatio: 0.25 });
+    return this.read({
+      version: this.version,
+      commitLogMaxOffset: this.store.commitLog,
+      diskRatio: 0.25,
+      writesPerSecond: this.writesPerSecond,
+      timedMessages: [...this.store.timers.values()].reduce((a, b) => a + b, 0),
+      undispatchedBytes: 0,
+    });
   }
 
   replicasInSync() {
@@ -97,6 +117,14 @@ export class FakeBroker {
 
   timers() {
     return this.read(new Map(this.store.timers));
+  }
+
+  delayOffsets() {
+    return this.read(new Map(this.store.delivered));
+  }
+
+  hasConsumers() {
+    return this.read(false);
   }
 
   accounts() {
@@ -168,5 +196,6 @@ export class FakeBroker {
     await this.read(undefined);
     this.onWrite(`${what} on ${this.pod}`);
     if (!this.deaf) for (const item of items) apply(item);
+    this.afterWrite();
   }
 }

@@ -7,6 +7,7 @@ import { renderPlan } from '../../../lib/reconcile/render';
 import { parseProperties, synth } from './charts';
 import { FakeApi } from './fake-api';
 import { FakeBroker, Store } from './fake-broker';
+import { FakeGroups } from './fake-groups';
 
 const roleOf = (pod) => pod.metadata.labels[Label.role];
 const RUNNING = {
@@ -19,13 +20,18 @@ const RUNNING = {
 export class FakeCluster {
   readonly api = new FakeApi();
   readonly brokers = new Map<string, FakeBroker>();
+  readonly groups = new FakeGroups(this.brokers);
   readonly stores = new Map<string, Store>();
   readonly writes: string[] = [];
   readonly log: string[] = [];
   /** The status that a pod gets in place of running, if any. */
   failure: (pod) => object | undefined = () => undefined;
-  /** Called after each write by the engine. */
-  afterWrite: (what: string) => void = () => undefined;
+  onTick: () => void = () => undefined;
+  /** How much time passes while the engine sleeps. @default as long as it asks */
+  stepMs?: number;
+  leader = '';
+  /** Called as the engine makes a write, before it takes effect. */
+  onWrite: (what: string) => void = () => undefined;
   desired;
   logins = [];
   publications = [];
@@ -33,6 +39,8 @@ export class FakeCluster {
 
   constructor() {
     this.api.onWrite = (what) => this.record(what);
+    this.api.onDelete = (kind, name) =>
+      void (kind === 'Pod' ? this.killPod(name) : kind === 'StatefulSet' && this.killPod(`${name}-0`));
   }
 
   /** Sets the desired state, and returns its objects without applying them. */
@@ -55,7 +63,7 @@ export class FakeCluster {
   }
 
   converge(options: Partial<ConvergeOptions> = {}) {
-    const clock = { now: () => this.api.time, sleep: async (ms: number) => this.tick(ms) };
+    const clock = { now: () => this.api.time, sleep: async (ms: number) => this.tick(this.stepMs ?? ms) };
     const log = (line: string) => void this.log.push(line);
     return converge(this.client, this.desired, { holder: 'test', timeoutMs: 900_000, log, clock, ...options });
   }
@@ -99,14 +107,19 @@ export class FakeCluster {
   }
 
   controller({ metadata }) {
-    const setOf = (group: string) => ({
-      masterAddress: this.membersOf(group).find(({ isMaster }) => isMaster)?.address,
-      inSyncReplicas: this.membersOf(group).map(({ address }) => ({ brokerAddress: address })),
-      notInSyncReplicas: [],
-    });
+    const { groups } = this;
     return {
-      isLeader: async () => metadata.name.endsWith('-0'),
-      syncStateSets: async (groups: string[]) => new Map(groups.map((group) => [group, setOf(group)])),
+      isLeader: async () => metadata.name === this.leader,
+      syncStateSets: async (names: string[]) =>
+        new Map(names.filter((name) => groups.records.has(name)).map((name) => [name, groups.syncStateSet(name)])),
+      elect: async (_cluster: string, group: string, id: number) => {
+        this.record(`elect ${groups.heir(group, id)?.pod}`);
+        groups.elect(group, id);
+      },
+      forget: async (_cluster: string, group: string, ids: number[]) => {
+        this.record(`forget ${ids.length || 'all'} of ${group}`);
+        groups.forget(group, ids);
+      },
     };
   }
 
@@ -115,12 +128,14 @@ export class FakeCluster {
   close() {}
 
   membersOf(group: string) {
-    return [...this.brokers.values()].filter((broker) => broker.group === group);
+    return this.groups.membersOf(group);
   }
 
   killPod(name: string) {
     this.api.drop('Pod', name);
+    const dead = this.brokers.get(name);
     this.brokers.delete(name);
+    for (const member of dead ? this.membersOf(dead.group) : []) member.replicas = Math.max(0, member.replicas - 1);
   }
 
   /** Lets time pass, and does what the StatefulSet controller, the kubelet and RocketMQ's controllers would. */
@@ -145,17 +160,15 @@ export class FakeCluster {
         });
       }
     }
-    for (const group of new Set([...this.brokers.values()].map((broker) => broker.group))) {
-      const members = this.membersOf(group);
-      const controlled = members[0].settings.get('enableControllerMode') === 'true';
-      if (controlled && !members.some(({ isMaster }) => isMaster)) members[0].settings.set('brokerId', '0');
-      for (const member of members) member.replicas = members.length - 1;
-    }
+    this.groups.tick();
+    if (!this.api.peek('Pod', this.leader)?.status.podIP)
+      this.leader = this.api.all('Pod').find((pod) => roleOf(pod) === 'controller' && pod.status.podIP)?.metadata.name;
+    this.onTick();
   }
 
   private record(what: string) {
     this.writes.push(what);
-    this.afterWrite(what);
+    this.onWrite(what);
   }
 
   private start(pod) {

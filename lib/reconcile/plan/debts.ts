@@ -1,0 +1,94 @@
+/** What a master still owes to consumers. Zero lag is not enough: several stores write back into the same broker later. */
+import { matchesAny } from '../../model/desired-state';
+import { isSystemGroup } from '../../model/system-entries';
+import { count } from '../../model/text';
+import { storedMessages, unreadByGroup } from './backlog';
+import { EntryContext } from './entry-context';
+import { Member } from './group-view';
+
+export const UNDECIDED_TRANSACTIONS = 'TRANS_CHECK_MAX_TIME_TOPIC';
+
+export interface HiddenDebts {
+  readonly delayed: bigint;
+  readonly transactions: bigint;
+  readonly unacknowledged: bigint;
+}
+
+/** Messages that the broker holds outside their topics. It cannot say which topics they are for. */
+export function hiddenDebts({ pod, metadata }: Member, { inquiry, desired }: EntryContext): HiddenDebts | undefined {
+  const [offsets, delivered] = [inquiry.get('offsets', pod), inquiry.get('delayOffsets', pod)];
+  const behind = (topic: string, position: (queue: number) => bigint | undefined, slack = 0n): bigint | undefined => {
+    const queues = metadata.topics.has(topic) ? inquiry.get('queues', pod, topic) : new Map<never, never>();
+    return (
+      queues &&
+      [...queues].reduce((sum, [queue, { minOffset, maxOffset }]) => {
+        const at = position(queue);
+        const left = at === undefined ? maxOffset - minOffset : maxOffset - (at > minOffset ? at : minOffset) - slack;
+        return left > 0n ? sum + left : sum;
+      }, 0n)
+    );
+  };
+  const own = (topic: string, slack?: bigint): bigint | undefined =>
+    behind(
+      topic,
+      (queue) => offsets?.get(topic)?.find((stored) => stored.queue === queue && isSystemGroup(stored.group))?.offset,
+      slack,
+    );
+  const delayed = behind('SCHEDULE_TOPIC_XXXX', (queue) => delivered?.get(queue));
+  const transactions = own('RMQ_SYS_TRANS_HALF_TOPIC');
+  // This one stores the last offset that it handled, not the next.
+  const unacknowledged = own(`rmq_sys_REVIVE_LOG_${desired.cluster}`, 1n);
+  if (!offsets || !delivered || delayed === undefined || transactions === undefined || unacknowledged === undefined)
+    return undefined;
+  return { delayed, transactions, unacknowledged };
+}
+
+export const describeHidden = ({ delayed, transactions, unacknowledged }: HiddenDebts): string[] => [
+  ...(delayed > 0n ? [count(Number(delayed), 'delayed message')] : []),
+  ...(transactions > 0n ? [`${count(Number(transactions), 'half message')} of transactions`] : []),
+  ...(unacknowledged > 0n ? [count(Number(unacknowledged), 'unsettled pop record')] : []),
+];
+
+/** The unread messages of some topics on one master, each as words. Undefined until all of it has been read from the brokers. */
+export function unreadDebts(
+  { pod }: Member,
+  topics: readonly string[],
+  { inquiry, desired, sites }: EntryContext,
+): string[] | undefined {
+  const { discard } = desired;
+  const offsets = inquiry.get('offsets', pod);
+  // A consumer may have offsets on other groups, and none here yet.
+  const everywhere = sites.filter(({ open }) => open).map(({ master }) => master && inquiry.get('offsets', master.pod));
+  const counted = topics.filter((topic) => !matchesAny(discard.topics, topic));
+  const queues = counted.map((topic) => inquiry.get('queues', pod, topic));
+  if (!offsets || everywhere.includes(undefined) || queues.includes(undefined)) return undefined;
+
+  return counted.flatMap((topic, i) => {
+    const stats = queues[i] ?? new Map<never, never>();
+    const stored = storedMessages(stats.values());
+    if (stored === 0n) return [];
+    const readers = everywhere.flatMap((table) => table?.get(topic) ?? []).map(({ group }) => group);
+    const unread = [...unreadByGroup(stats, offsets.get(topic) ?? [], readers)].filter(
+      ([group]) => !isSystemGroup(group),
+    );
+    const deadOf = topic === UNDECIDED_TRANSACTIONS ? '%TRANSACTIONS%' : /^%DLQ%(.*)/.exec(topic)?.[1];
+    if (deadOf !== undefined) {
+      const left = unread.length > 0 ? unread.reduce((most, [, n]) => (n > most ? n : most), 0n) : stored;
+      if (left === 0n || matchesAny(discard.deadLetters, deadOf)) return [];
+      return [
+        `${count(Number(left), 'dead letter')} in ${topic}: consume them, or add '${deadOf}' to discardOnDrain.deadLetters`,
+      ];
+    }
+    if (unread.length === 0) {
+      const retryOf = /^%RETRY%(.*)/.exec(topic)?.[1];
+      if (retryOf !== undefined && matchesAny(discard.consumerGroups, retryOf)) return [];
+      return [`${stored} in ${topic}, which nobody reads: consume them, or add it to discardOnDrain.topics`];
+    }
+    return unread
+      .filter(([group, n]) => n > 0n && !matchesAny(discard.consumerGroups, group))
+      .map(([group, n]) => {
+        const abandoned = inquiry.get('hasConsumers', pod, group) === false;
+        return `${n} in ${topic} for ${group}${abandoned ? ', which has no consumer: start one, or add it to discardOnDrain.consumerGroups' : ''}`;
+      });
+  });
+}

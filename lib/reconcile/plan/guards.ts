@@ -1,0 +1,41 @@
+/** The checks that keep messages safe during a change. The simulation takes each one out, to show that it is needed. */
+import { isReady } from '../../kubernetes/objects';
+import { membersOf } from '../../model/desired-state';
+import { Observed } from '../observed';
+import { Member, nameServersLacking } from './group-view';
+import { Site } from './sites';
+
+/** Every member is ready, in sync and known to the name servers. Only then may a working one be stopped. */
+export function isWhole({ group, members, complete, master, inSync }: Site, observed: Observed): boolean {
+  const pods = membersOf(group);
+  const allReady = pods.every((pod) => isReady(observed.pods.get(pod)));
+  return (
+    complete &&
+    allReady &&
+    master !== undefined &&
+    inSync >= pods.length &&
+    nameServersLacking(members, observed).length === 0
+  );
+}
+
+/** Whether a replica has every message that the master has acknowledged. */
+export function hasCaughtUp(replica: Member, master: Member): boolean {
+  return (
+    master.config.get('allAckInSyncStateSet') === 'true' || replica.commitLogMaxOffset >= master.commitLogMaxOffset
+  );
+}
+
+/** Whether each of these topics can still be written to on some other group. */
+export function haveSomewhereElse(topics: readonly string[], isWritableElsewhere: (topic: string) => boolean): boolean {
+  return topics.every(isWritableElsewhere);
+}
+
+/** Whether producers have had the time to see a fence. */
+export function producersHaveLeft(ageMs: number, neededMs: number): boolean {
+  return ageMs >= neededMs;
+}
+
+/** `debts` is undefined when they could not be read. */
+export function owesNothing(debts: readonly string[] | undefined): boolean {
+  return debts?.length === 0;
+}
