@@ -1,3 +1,4 @@
+import { groupBy } from '../model/collections';
 import { DesiredState } from '../model/desired-state';
 import { deadLetterTopic } from '../model/entries';
 import { isSystemGroup } from '../model/system-entries';
@@ -22,7 +23,13 @@ export function consumerGroupsOf(
   const inquiry = new Inquiry(observed);
   const totals = new Map<string, { lag: bigint; deadLetters: bigint }>();
   let whole = true;
-  for (const { master } of desired.groups.map((group) => viewOf(group, observed))) {
+  const masters = desired.groups.map((group) => viewOf(group, observed).master);
+  // A consumer group may have offsets for a topic on one master, and none yet on another.
+  const stored = masters.flatMap((master) =>
+    [...((master && inquiry.get('offsets', master.pod))?.values() ?? [])].flat(),
+  );
+  const readers = groupBy(stored, ({ topic }) => topic);
+  for (const master of masters) {
     const offsets = master && inquiry.get('offsets', master.pod);
     if (!master || !offsets) {
       whole = false;
@@ -37,8 +44,10 @@ export function consumerGroupsOf(
         : undefined;
       totals.set(name, { ...total, deadLetters: total.deadLetters + storedMessages(dead?.values() ?? []) });
     }
-    for (const [topic, stored] of offsets) {
-      for (const [name, unread] of unreadByGroup(inquiry.get('queues', pod, topic) ?? [], stored)) {
+    for (const [topic, anywhere] of readers) {
+      const queues = metadata.topics.has(topic) ? inquiry.get('queues', pod, topic) : undefined;
+      const groups = anywhere.map(({ group }) => group);
+      for (const [name, unread] of unreadByGroup(queues ?? [], offsets.get(topic) ?? [], groups)) {
         const total = totals.get(name);
         if (total) total.lag += unread;
       }

@@ -229,6 +229,11 @@ describe('a consumer group', () => {
         .groups;
     };
     expect(await status()).toEqual([{ name: 'billing', lag: 6, deadLetters: 2 }]);
+    // It has stored no offset on this master.
+    cluster.stores
+      .get('mq-1-master-0')!
+      .queues.set('orders@0', { minOffset: 0n, maxOffset: 3n, lastUpdateTimestamp: 0 });
+    expect(await status()).toEqual([{ name: 'billing', lag: 9, deadLetters: 2 }]);
     cluster.brokers.get('mq-0-master-0')!.reachable = false;
     expect(await status()).toEqual([{ name: 'billing', lag: null, deadLetters: null }]);
   });
