@@ -1,11 +1,11 @@
-/** Imports point one way: hosts → reconcile → remoting, kubernetes → model ← constructs ← operator ← cli. */
+/** Imports point one way: hosts → engine → remoting, kubernetes → model ← constructs ← operator ← cli. */
 const only = (layer, ...allowed) => ({
   name: `${layer}-imports`,
   severity: 'error',
   from: { path: `^lib/${layer}/` },
   to: { path: '^(lib|dynamic-providers|stacks)/', pathNot: `^lib/(${[layer, ...allowed].join('|')})/` },
 });
-const ENGINE = ['reconcile', 'remoting', 'kubernetes', 'model'];
+const ENGINE = ['engine', 'remoting', 'kubernetes', 'model'];
 
 module.exports = {
   forbidden: [
@@ -14,7 +14,7 @@ module.exports = {
     only('constructs', 'model'),
     only('remoting', 'model'),
     only('kubernetes', 'model'),
-    only('reconcile', ...ENGINE),
+    only('engine', ...ENGINE),
     only('reconciler', ...ENGINE),
     only('operator', 'constructs', 'model'),
     only('cli', 'operator', ...ENGINE),
@@ -22,8 +22,8 @@ module.exports = {
     {
       name: 'planners-are-pure',
       severity: 'error',
-      from: { path: '^lib/reconcile/plan/' },
-      to: { path: '^lib/(reconcile/(act|observe)/|reconcile/cluster-client|kubernetes/(api|http))' },
+      from: { path: '^lib/engine/(plan|state|safety|upkeep|repair|changes|metadata)/' },
+      to: { path: '^lib/(engine/(act|observe)/|engine/cluster-client|kubernetes/(api|http))' },
     },
   ],
   options: { doNotFollow: { path: 'node_modules|^build/' }, tsPreCompilationDeps: true },

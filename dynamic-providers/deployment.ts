@@ -3,7 +3,7 @@ import * as pulumi from '@pulumi/pulumi';
 import type { Chart } from 'cdk8s';
 import { Manifest } from '../lib/model/manifest';
 import { clustersIn, publicationsIn } from '../lib/model/read-desired';
-import { DEFAULT_TIMEOUT_SECONDS } from '../lib/reconcile/converge';
+import { DEFAULT_TIMEOUT_SECONDS } from '../lib/engine/converge';
 import { clientsOf, ClientsOutput } from './clients';
 import { forPulumi, isKept, reconcilerAdvice } from './manifests';
 import { prepare } from './prepare';

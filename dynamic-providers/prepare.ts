@@ -2,9 +2,9 @@ import * as pulumi from '@pulumi/pulumi';
 import { kubeconfigAccess, KubeSettings } from '../lib/kubernetes/kubeconfig';
 import { clusterId, DesiredState } from '../lib/model/desired-state';
 import { messageOf } from '../lib/model/text';
-import { withClient } from '../lib/reconcile/cluster-client';
-import { inspect } from '../lib/reconcile/converge';
-import { renderPlan } from '../lib/reconcile/render';
+import { withClient } from '../lib/engine/cluster-client';
+import { inspect } from '../lib/engine/converge';
+import { renderPlan } from '../lib/engine/render';
 
 /** Prints each cluster's plan, and refuses an unsafe one before anything is applied. It changes nothing. */
 export async function prepare(

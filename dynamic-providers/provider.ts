@@ -14,12 +14,12 @@ import {
   PublicationState,
   publicationState,
   renderPublicationState,
-} from '../lib/reconcile/await-publication';
-import { ClusterClient, withClient } from '../lib/reconcile/cluster-client';
-import { converge, inspect, Snapshot } from '../lib/reconcile/converge';
-import { holderName } from '../lib/reconcile/holder';
-import { readLiveDesired } from '../lib/reconcile/observe/live-desired';
-import { statusOf } from '../lib/reconcile/status';
+} from '../lib/engine/await-publication';
+import { ClusterClient, withClient } from '../lib/engine/cluster-client';
+import { converge, inspect, Snapshot } from '../lib/engine/converge';
+import { holderName } from '../lib/engine/holder';
+import { readLiveDesired } from '../lib/engine/observe/live-desired';
+import { statusOf } from '../lib/engine/status';
 import { ClusterInput, ClusterOutput, Inputs, outputOf, Outputs } from './state';
 
 /** Pulumi prints an error's stack, which says nothing about a cluster. */

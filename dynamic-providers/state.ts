@@ -2,7 +2,7 @@
 import { KubeSettings } from '../lib/kubernetes/kubeconfig';
 import { ClusterRef } from '../lib/model/desired-state';
 import { PublicationRef } from '../lib/model/publication';
-import { ClusterStatus } from '../lib/reconcile/status';
+import { ClusterStatus } from '../lib/engine/status';
 
 /** Only a pointer: the desired state itself is read from the ConfigMaps that were applied. */
 export interface ClusterInput extends ClusterRef {

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { Argument, Command, InvalidArgumentError } from 'commander';
 import { messageOf } from '../model/text';
-import { DEFAULT_TIMEOUT_SECONDS } from '../reconcile/converge';
+import { DEFAULT_TIMEOUT_SECONDS } from '../engine/converge';
 import { apply, CommandOptions, ExitCode, plan, status } from './commands';
 import { init } from './init-command';
 import { ownPackage } from './own-package';

@@ -1,5 +1,5 @@
-import { ConsumerGroupStatus } from '../reconcile/lag';
-import { BrokerStatus, ClusterStatus } from '../reconcile/status';
+import { ConsumerGroupStatus } from '../engine/lag';
+import { BrokerStatus, ClusterStatus } from '../engine/status';
 
 type Cell = string | number | null;
 

@@ -2,7 +2,7 @@
 import { createServer } from 'node:http';
 import { inClusterAccess } from '../kubernetes/in-cluster';
 import { Port } from '../model/names';
-import { ClusterClient } from '../reconcile/cluster-client';
+import { ClusterClient } from '../engine/cluster-client';
 import { renderMetrics } from './metrics';
 import { Reconciler } from './reconciler';
 

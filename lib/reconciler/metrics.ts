@@ -1,7 +1,7 @@
 import { DesiredState } from '../model/desired-state';
 import { Metric } from '../model/metric-names';
-import { Snapshot } from '../reconcile/converge';
-import { viewOf } from '../reconcile/plan/group-view';
+import { Snapshot } from '../engine/converge';
+import { viewOf } from '../engine/state/group-view';
 
 export interface Report {
   readonly cluster: string;

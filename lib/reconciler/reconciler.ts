@@ -3,12 +3,12 @@ import { DesiredState } from '../model/desired-state';
 import { indexName } from '../model/names';
 import { hashOfIndex, IncompleteStateError } from '../model/read-desired';
 import { messageOf, some } from '../model/text';
-import { ClusterClient } from '../reconcile/cluster-client';
-import { converge, Snapshot } from '../reconcile/converge';
-import { mirrorOffsets } from '../reconcile/mirror-offsets';
-import { readLiveDesired } from '../reconcile/observe/live-desired';
-import { Plan } from '../reconcile/plan/plan';
-import { Log } from '../reconcile/progress';
+import { ClusterClient } from '../engine/cluster-client';
+import { converge, Snapshot } from '../engine/converge';
+import { mirrorOffsets } from '../engine/act/mirror-offsets';
+import { readLiveDesired } from '../engine/observe/live-desired';
+import { Plan } from '../engine/plan/plan';
+import { Log } from '../engine/progress';
 import { Report } from './metrics';
 
 const REST_MS = 10_000;

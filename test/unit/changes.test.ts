@@ -1,7 +1,7 @@
 import { Duration, Size } from 'cdk8s';
 import { RocketMQCluster, RocketMQClusterProps, TopicTransfer } from '../../lib';
-import { inspect } from '../../lib/reconcile/converge';
-import { mirrorOffsets } from '../../lib/reconcile/mirror-offsets';
+import { inspect } from '../../lib/engine/converge';
+import { mirrorOffsets } from '../../lib/engine/act/mirror-offsets';
 import { captureWarnings } from './support/charts';
 import { topicConfig } from './support/fake-broker';
 import { FakeCluster } from './support/fake-cluster';

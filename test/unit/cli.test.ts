@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { selectTargets } from '../../lib/cli/targets';
 import { renderStatus } from '../../lib/cli/status-table';
-import { statusOf } from '../../lib/reconcile/status';
+import { statusOf } from '../../lib/engine/status';
 import { synth } from './support/charts';
 import { FakeCluster } from './support/fake-cluster';
 

@@ -1,7 +1,7 @@
 import { RocketMQClusterProps } from '../../lib';
 import { KubeError } from '../../lib/kubernetes/http';
-import { inspect } from '../../lib/reconcile/converge';
-import { statusOf } from '../../lib/reconcile/status';
+import { inspect } from '../../lib/engine/converge';
+import { statusOf } from '../../lib/engine/status';
 import { FakeCluster } from './support/fake-cluster';
 
 const STATIC: RocketMQClusterProps = { brokers: { clusterMode: 'STATIC' } };

@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { build } from 'esbuild';
-import * as guards from '../../lib/reconcile/plan/guards';
+import * as guards from '../../lib/engine/safety/checks';
 import { simulate } from './support/simulate';
 
 const SEED = Number(process.env.SIMULATION_SEED ?? 5);

@@ -3,7 +3,7 @@ import { AddressInfo, connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createServer } from 'node:tls';
-import { inspect } from '../../lib/reconcile/converge';
+import { inspect } from '../../lib/engine/converge';
 import { renderMetrics } from '../../lib/reconciler/metrics';
 import { Connection } from '../../lib/remoting/connection';
 import { secured } from '../../lib/remoting/tls';

@@ -1,8 +1,8 @@
 import { Duration } from 'cdk8s';
 import { RocketMQCluster, RocketMQClusterProps, TopicOptions } from '../../lib';
-import { inspect } from '../../lib/reconcile/converge';
-import { consumerGroupsOf } from '../../lib/reconcile/lag';
-import { withAnswers } from '../../lib/reconcile/observe/observe';
+import { inspect } from '../../lib/engine/converge';
+import { consumerGroupsOf } from '../../lib/engine/lag';
+import { withAnswers } from '../../lib/engine/observe/observe';
 import { topicConfig } from './support/fake-broker';
 import { FakeCluster } from './support/fake-cluster';
 

@@ -1,9 +1,9 @@
 import { RocketMQCluster, RocketMQClusterProps } from '../../../lib';
 import { Annotation, Label } from '../../../lib/model/names';
 import { clustersIn } from '../../../lib/model/read-desired';
-import { ClusterClient } from '../../../lib/reconcile/cluster-client';
-import { converge, ConvergeOptions, inspect } from '../../../lib/reconcile/converge';
-import { renderPlan } from '../../../lib/reconcile/render';
+import { ClusterClient } from '../../../lib/engine/cluster-client';
+import { converge, ConvergeOptions, inspect } from '../../../lib/engine/converge';
+import { renderPlan } from '../../../lib/engine/render';
 import { parseProperties, synth } from './charts';
 import { FakeApi } from './fake-api';
 import { FakeBroker, Store } from './fake-broker';

@@ -1,0 +1,35 @@
+import { DesiredState } from '../../model/desired-state';
+import { dropsOffsets } from '../../model/versions';
+import { ClusterClient } from '../cluster-client';
+import { mapBounded } from '../../model/concurrency';
+import { ask } from '../observe/ask';
+import { Observed, podNamed } from '../state/observed';
+import { viewOf } from '../state/group-view';
+import { offsetsToCopy } from '../state/offsets';
+
+/**
+ * Gives consumer offsets to the replicas that cannot fetch them, and returns what went wrong. It is not part of a plan,
+ * which would then never end, and it takes no Lease: at worst a new master delivers some seconds' messages again.
+ */
+export async function mirrorOffsets(
+  client: ClusterClient,
+  desired: DesiredState,
+  observed: Observed,
+): Promise<string[]> {
+  const pairs = desired.groups.flatMap((group) => {
+    const { master, members } = viewOf(group, observed);
+    const source = master && podNamed(master.pod, observed);
+    const replicas = members.filter((member) => member !== master && dropsOffsets(member.version));
+    return source ? replicas.map((replica) => ({ source, replica })) : [];
+  });
+  const results = await mapBounded(pairs, ({ source, replica }) =>
+    ask(replica.pod, podNamed(replica.pod, observed), async (pod) => {
+      const admin = client.broker(pod);
+      const [ahead, behind] = await Promise.all([client.broker(source).offsets(), admin.offsets()]);
+      const offsets = offsetsToCopy(ahead, behind, replica.metadata);
+      // It may have been elected since it was last seen.
+      if (offsets.length > 0 && (await admin.config()).get('brokerId') !== '0') await admin.setOffsets(offsets);
+    }),
+  );
+  return results.flatMap(({ problem }) => problem ?? []);
+}

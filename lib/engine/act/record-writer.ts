@@ -1,0 +1,44 @@
+import { KubeApi } from '../../kubernetes/api';
+import { Label, recordsName } from '../../model/names';
+import { EntryRecord, RECORDS_KEY, recordsText } from '../../model/records';
+import { RecordPage } from '../state/observed';
+
+/** New records go to a page below this size. The rest of a ConfigMap's MiB is for records that grow in place. */
+const PAGE_BYTES = 400 * 1024;
+
+/** Writes records into pages. A record stays on its page, so each page can be saved on its own. */
+export async function writeRecords(
+  api: KubeApi,
+  cluster: string,
+  before: readonly RecordPage[],
+  changes: ReadonlyMap<string, EntryRecord | undefined>,
+): Promise<void> {
+  const pages = before.map(({ metadata, records }) => ({
+    metadata,
+    records: new Map(records),
+    bytes: recordsText(records).length,
+    changed: false,
+  }));
+  const newPage = (): (typeof pages)[number] => {
+    let number = 0;
+    while (pages.some(({ metadata }) => metadata.name === recordsName(cluster, number))) number++;
+    const metadata = {
+      name: recordsName(cluster, number),
+      labels: { [Label.role]: 'records', [Label.cluster]: cluster },
+    };
+    const page = { metadata, records: new Map<string, EntryRecord>(), bytes: 0, changed: false };
+    pages.push(page);
+    return page;
+  };
+  for (const [key, record] of changes) {
+    const page =
+      pages.find(({ records }) => records.has(key)) ?? pages.find(({ bytes }) => bytes < PAGE_BYTES) ?? newPage();
+    if (record) page.records.set(key, record);
+    else page.records.delete(key);
+    page.bytes += record ? key.length + JSON.stringify(record).length : 0;
+    page.changed = true;
+  }
+  for (const { metadata, records } of pages.filter(({ changed }) => changed)) {
+    await api.save<'ConfigMap'>({ kind: 'ConfigMap', metadata, data: { [RECORDS_KEY]: recordsText(records) } });
+  }
+}

@@ -1,0 +1,39 @@
+import { isTerminating, Kind } from '../../kubernetes/objects';
+import { DesiredState } from '../../model/desired-state';
+import { Manifest, OwnerReference } from '../../model/manifest';
+import { indexName } from '../../model/names';
+import { count } from '../../model/text';
+import { Observed } from '../state/observed';
+import { brokerObjects } from '../state/undeclared';
+import { Action, PlanPart, step } from '../plan/plan';
+
+export const ownerReferenceTo = ({ metadata }: Manifest): OwnerReference => ({
+  apiVersion: 'v1',
+  kind: 'ConfigMap',
+  name: metadata.name,
+  uid: metadata.uid ?? '',
+});
+
+/**
+ * GitOps tools never prune brokers. So, without deletion protection, the brokers belong to the index:
+ * when that goes with the whole cluster, Kubernetes deletes them. Claims have no owner.
+ */
+export function planOwnership(desired: DesiredState, observed: Observed): PlanPart {
+  const { index, memoryObject } = observed;
+  if (!index) return {};
+  const wanted = desired.deletionProtection ? [] : [ownerReferenceTo(index)];
+  const isOurs = ({ kind, name }: OwnerReference): boolean =>
+    kind === 'ConfigMap' && name === indexName(desired.cluster);
+  const actions = [...brokerObjects(desired, observed), ...(memoryObject ? [memoryObject] : [])]
+    .filter((object) => object.kind !== 'PersistentVolumeClaim' && !isTerminating(object))
+    .flatMap(({ kind, metadata: { name, ownerReferences = [] } }): Action[] => {
+      if (ownerReferences.find(isOurs)?.uid === wanted[0]?.uid) return [];
+      const owners = [...ownerReferences.filter((owner) => !isOurs(owner)), ...wanted];
+      return [{ type: 'setOwners', kind: kind as Kind, name, owners }];
+    });
+  if (actions.length === 0) return {};
+  const objects = count(actions.length, 'object');
+  return desired.deletionProtection
+    ? step('change', `keep ${objects} if the cluster is removed`, 'deletionProtection is on', actions)
+    : step('change', `let ${objects} go if the cluster is removed`, 'deletionProtection is off', actions);
+}

@@ -1,0 +1,113 @@
+import { Duplex } from 'node:stream';
+import { ClusterAccess } from '../kubernetes/access';
+import { KubeApi } from '../kubernetes/api';
+import { Pod } from '../kubernetes/objects';
+import { Login } from '../model/credentials';
+import { Annotation, Port } from '../model/names';
+import { AccountAdmin } from '../remoting/account-admin';
+import { BrokerAdmin } from '../remoting/broker-admin';
+import { Connection } from '../remoting/connection';
+import { ControllerAdmin } from '../remoting/controller-admin';
+import { NameServerAdmin } from '../remoting/name-server-admin';
+import { SigningCaller } from '../remoting/signing';
+import { secured } from '../remoting/tls';
+import { LivePublication } from './state/observed';
+
+interface Link {
+  readonly connection: Connection;
+  readonly signed: SigningCaller;
+  /** Kept, because it remembers the tables that it has read. */
+  readonly broker: BrokerAdmin;
+  fingerprint?: string;
+}
+
+/** Everything that the engine talks to in one namespace. It keeps one connection to each pod. */
+export class ClusterClient {
+  readonly api: KubeApi;
+  /** What calls to brokers are signed with. */
+  logins: readonly Login[] = [];
+  /** As they were last read. */
+  publications: readonly LivePublication[] = [];
+  /** The authority that servers with TLS are checked against. */
+  ca?: string;
+  private readonly links = new Map<string, Link>();
+
+  constructor(
+    private readonly access: ClusterAccess,
+    namespace: string,
+  ) {
+    this.api = new KubeApi(access, namespace);
+  }
+
+  broker(pod: Pod): BrokerAdmin {
+    return this.link(pod, brokerPort(pod)).broker;
+  }
+
+  accounts(pod: Pod): AccountAdmin {
+    return new AccountAdmin(this.link(pod, brokerPort(pod)).signed);
+  }
+
+  nameServer(pod: Pod): NameServerAdmin {
+    return new NameServerAdmin(this.link(pod, Port.nameServer).connection);
+  }
+
+  controller(pod: Pod): ControllerAdmin {
+    return new ControllerAdmin(this.link(pod, Port.controller).connection);
+  }
+
+  /** The fingerprint of the certificate that a pod showed when it was last dialled. */
+  certificateOf(pod: Pod): string | undefined {
+    return this.links.get(identity(pod))?.fingerprint;
+  }
+
+  /** Closes the connections to all other pods. */
+  keepOnly(pods: Iterable<Pod>): void {
+    const alive = new Set(Array.from(pods, identity));
+    for (const [key, { connection }] of this.links) {
+      if (alive.has(key)) continue;
+      connection.close();
+      this.links.delete(key);
+    }
+  }
+
+  close(): void {
+    this.keepOnly([]);
+  }
+
+  private link(pod: Pod, port: number): Link {
+    const known = this.links.get(identity(pod));
+    if (known) return known;
+    const address = { namespace: this.api.namespace, name: pod.metadata.name, ip: pod.status?.podIP ?? '' };
+    const connection = new Connection(address.name, (): Duplex => {
+      const stream = this.access.dial(address, port);
+      const name = pod.metadata.annotations?.[Annotation.tlsName];
+      if (name === undefined || this.ca === undefined) return stream;
+      const socket = secured(stream, { ca: this.ca, name });
+      return socket.on('secureConnect', () => (link.fingerprint = socket.getPeerCertificate().fingerprint256));
+    });
+    const signed = new SigningCaller(connection, () => this.logins);
+    const link: Link = { connection, signed, broker: new BrokerAdmin(signed) };
+    this.links.set(identity(pod), link);
+    return link;
+  }
+}
+
+/** A broker that is reached from outside listens on the port that it advertises. */
+export const brokerPort = ({ spec }: Pod): number =>
+  spec.containers[0]?.ports?.find(({ name }) => name === 'remoting')?.containerPort ?? Port.broker;
+
+const identity = (pod: Pod): string =>
+  `${pod.metadata.uid} ${pod.status?.podIP} ${pod.status?.containerStatuses?.[0]?.restartCount}`;
+
+export async function withClient<T>(
+  access: ClusterAccess,
+  namespace: string,
+  work: (client: ClusterClient) => Promise<T>,
+): Promise<T> {
+  const client = new ClusterClient(access, namespace);
+  try {
+    return await work(client);
+  } finally {
+    client.close();
+  }
+}

@@ -1,0 +1,63 @@
+import { groupBy } from '../model/collections';
+import { DesiredState } from '../model/desired-state';
+import { deadLetterTopic } from '../model/entries';
+import { isSystemGroup } from '../model/system-entries';
+import { Observed, Question } from './state/observed';
+import { storedMessages, unreadByGroup } from './state/queues';
+import { viewOf } from './state/group-view';
+import { Inquiry } from './state/inquiry';
+
+/** The figures are null unless every master answered. */
+export interface ConsumerGroupStatus {
+  readonly name: string;
+  /** Messages beyond its stored offsets, retries included. */
+  readonly lag: number | null;
+  readonly deadLetters: number | null;
+}
+
+/** Lag and dead letters of every consumer group, from the masters' stored offsets. */
+export function consumerGroupsOf(
+  desired: DesiredState,
+  observed: Observed,
+): { groups: ConsumerGroupStatus[]; questions: Question[] } {
+  const inquiry = new Inquiry(observed);
+  const totals = new Map<string, { lag: bigint; deadLetters: bigint }>();
+  let whole = true;
+  const masters = desired.groups.map((group) => viewOf(group, observed).master);
+  // A consumer group may have offsets for a topic on one master, and none yet on another.
+  const stored = masters.flatMap((master) =>
+    [...((master && inquiry.get('offsets', master.pod))?.values() ?? [])].flat(),
+  );
+  const readers = groupBy(stored, ({ topic }) => topic);
+  for (const master of masters) {
+    const offsets = master && inquiry.get('offsets', master.pod);
+    if (!master || !offsets) {
+      whole = false;
+      continue;
+    }
+    const { pod, metadata } = master;
+    for (const name of metadata.groups.keys()) {
+      if (isSystemGroup(name)) continue;
+      const total = totals.get(name) ?? { lag: 0n, deadLetters: 0n };
+      const dead = metadata.topics.has(deadLetterTopic(name))
+        ? inquiry.get('queues', pod, deadLetterTopic(name))
+        : undefined;
+      totals.set(name, { ...total, deadLetters: total.deadLetters + storedMessages(dead?.values() ?? []) });
+    }
+    for (const [topic, anywhere] of readers) {
+      const queues = metadata.topics.has(topic) ? inquiry.get('queues', pod, topic) : undefined;
+      const groups = anywhere.map(({ group }) => group);
+      for (const [name, unread] of unreadByGroup(queues ?? [], offsets.get(topic) ?? [], groups)) {
+        const total = totals.get(name);
+        if (total) total.lag += unread;
+      }
+    }
+  }
+  const figure = (value: bigint): number | null => (whole && inquiry.problems.length === 0 ? Number(value) : null);
+  const groups = [...totals].map(([name, { lag, deadLetters }]) => ({
+    name,
+    lag: figure(lag),
+    deadLetters: figure(deadLetters),
+  }));
+  return { groups: groups.sort((a, b) => (a.name < b.name ? -1 : 1)), questions: inquiry.questions };
+}

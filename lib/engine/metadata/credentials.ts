@@ -1,0 +1,98 @@
+/**
+ * The engine's Secret. A login is written there before any broker gets it, and leaves only when no broker has it.
+ * Brokers read the inner password at start alone, so a new one is a new user:
+ *
+ *     listed ── on every broker ──► active ── every broker restarted ──► the old one is deleted
+ */
+import { isDeepStrictEqual } from 'node:util';
+import { Credentials, Login } from '../../model/credentials';
+import { PasswordSource } from '../../model/entries';
+import { INNER_USER_PREFIX } from '../../model/entry-names';
+import { hashOf } from '../../model/hash';
+import { count, some } from '../../model/text';
+import { Observed } from '../state/observed';
+import { EntryContext } from './context';
+import { Action, combine, PlanPart, step, waitFor } from '../plan/plan';
+
+export type Password =
+  { readonly value: string; readonly problem?: undefined } | { readonly value?: undefined; readonly problem: string };
+
+export function passwordOf({ name, key }: PasswordSource, { secrets }: Observed): Password {
+  const secret = secrets.get(name);
+  const value = secret?.values.get(key);
+  if (!secret) return { problem: `Secret ${name} does not exist` };
+  if (!value?.trim()) return { problem: `Secret ${name} has nothing under the key ${key}` };
+  return value.includes('\ufffd')
+    ? { problem: `Secret ${name} has bytes that are not text under the key ${key}` }
+    : { value };
+}
+
+export function planCredentials(context: EntryContext): PlanPart {
+  const { desired, observed, catalog } = context;
+  const admin = desired.auth && catalog.users.get(desired.auth.admin);
+  if (!desired.auth || !admin) return {};
+  const { inner } = desired.auth;
+  const sources = [
+    { username: '', password: inner },
+    ...[...catalog.users.values()].map(({ name, entry }) => ({ username: name, password: entry.password })),
+  ];
+  const absent = sources.filter(({ password }) => password.generated && !observed.secrets.has(password.name));
+  const generate = absent.map(({ username, password }): Action => ({
+    type: 'generatePassword',
+    secret: password.name,
+    key: password.key,
+    username,
+  }));
+  const generation =
+    absent.length > 0
+      ? step(
+          'create',
+          count(absent.length, 'generated Secret'),
+          some(absent.map(({ password }) => password.name)),
+          generate,
+        )
+      : {};
+
+  const [adminPassword, innerPassword] = [passwordOf(admin.entry.password, observed), passwordOf(inner, observed)];
+  if (innerPassword.value === undefined && !inner.generated)
+    return combine([generation, waitFor('the inner password', innerPassword.problem)]);
+  if (adminPassword.value === undefined || innerPassword.value === undefined) return generation;
+
+  const { uid, resourceVersion } = observed.secrets.get(inner.name)?.metadata ?? {};
+  const newInner = {
+    username: INNER_USER_PREFIX + hashOf([uid, resourceVersion]).slice(0, 8),
+    password: innerPassword.value,
+  };
+  const [credentials, why] = nextCredentials(
+    { username: admin.name, password: adminPassword.value },
+    newInner,
+    context,
+  );
+  if (isDeepStrictEqual(credentials, observed.credentials)) return generation;
+  return combine([
+    generation,
+    step('change', `the engine's logins: ${why}`, '', [{ type: 'saveCredentials', credentials }]),
+  ]);
+}
+
+function nextCredentials(admin: Login, newInner: Login, { observed, sites }: EntryContext): [Credentials, string] {
+  const now = observed.credentials;
+  if (!now) return [{ format: 1, admins: [admin], inner: [newInner], active: newInner.username }, 'first ones'];
+  if (!isDeepStrictEqual(now.admins[0], admin))
+    return [{ ...now, admins: [admin, ...now.admins] }, "add the admin's new password"];
+  const [newest = newInner] = now.inner;
+  if (newest.password !== newInner.password)
+    return [{ ...now, inner: [newInner, ...now.inner] }, 'add a new inner user'];
+
+  const brokers = [...observed.brokers.values()].map(({ value }) => value);
+  if (!sites.every(({ complete }) => complete) || brokers.includes(undefined)) return [now, ''];
+  const everywhere = ({ username, password }: Login): boolean =>
+    brokers.every((broker) => !broker?.accounts || broker.accounts.get(username)?.user.password === password);
+  if (now.active !== newest.username)
+    return [everywhere(newest) ? { ...now, active: newest.username } : now, 'make the new inner user active'];
+  const admins = everywhere(admin) ? [admin] : now.admins;
+  const inner = now.inner.filter(
+    (login) => login === newest || brokers.some((broker) => broker?.innerUser === login.username),
+  );
+  return [{ ...now, admins, inner }, 'forget those that no broker has'];
+}

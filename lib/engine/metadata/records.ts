@@ -1,0 +1,51 @@
+import { podsOf } from '../../model/desired-state';
+import { ENTRY_KINDS } from '../../model/entries';
+import { EntryRecord, recordKey } from '../../model/records';
+import { count, some } from '../../model/text';
+import { Declared, NO_RECORD, recordFor } from './catalog';
+import { EntryContext } from './context';
+import { Action, combine, PlanPart, step } from '../plan/plan';
+import { topicsOf } from './removals';
+
+/**
+ * Keeps the engine's records a step ahead of the brokers: one grows before anything is written,
+ * and shrinks only once every broker has been seen without what it named.
+ */
+export function planRecords({ catalog, findings, sites, desired, observed }: EntryContext): PlanPart {
+  const everyBrokerSeen = sites.every(({ complete, master }) => complete && master);
+  const changes = new Map<string, EntryRecord | undefined>();
+  const put = (key: string, record: EntryRecord): void => {
+    const isPlain = record.owner === NO_RECORD.owner && !record.destroy && record.parts.length === 0;
+    changes.set(key, isPlain ? undefined : record);
+  };
+  for (const kind of ENTRY_KINDS) {
+    for (const declared of catalog[kind].values() as Iterable<Declared>) {
+      const { recorded, dropped, owner, entry, name } = declared;
+      if (recorded && dropped.length === 0) continue;
+      const record = recordFor(owner, entry);
+      if (!recorded) put(recordKey(kind, name), { ...record, parts: [...record.parts, ...dropped] });
+      else if (everyBrokerSeen && !findings.differs(declared) && !findings.isHeld(declared))
+        put(recordKey(kind, name), record);
+    }
+  }
+
+  const done = catalog.removed.filter((gone) => !gone.destroy || (everyBrokerSeen && !findings.differs(gone)));
+  for (const { kind, name } of done) changes.set(recordKey(kind, name), undefined);
+  if (changes.size === 0) return {};
+
+  // A route outlives its topic, and comes back if it is deleted while any broker still has the topic.
+  const topics = done.filter(({ destroy }) => destroy).flatMap(topicsOf);
+  const nameServers = topics.length > 0 ? podsOf(desired.nameService.workload) : [];
+  const routes = nameServers.map((pod): Action => ({ type: 'deleteRoutes', pod, topics }));
+  const reachable = nameServers.every((pod) => observed.nameServers.get(pod)?.value);
+  const kept = done.filter(({ destroy }) => !destroy).map(({ name }) => name);
+  return combine([
+    step(
+      'change',
+      `record who owns ${count(changes.size, 'entry')}`,
+      '',
+      reachable ? [...routes, { type: 'record', changes }] : [],
+    ),
+    { notes: kept.length > 0 ? [`no longer declared, and kept: ${some(kept)}`] : [] },
+  ]);
+}

@@ -1,0 +1,15 @@
+import { isRunning, Pod } from '../../kubernetes/objects';
+import { messageOf } from '../../model/text';
+import { RemotingError } from '../../remoting/errors';
+import { Seen } from '../state/observed';
+
+/** Reads from one server. A server that fails is a finding, not an error. */
+export async function ask<T>(name: string, pod: Pod | undefined, read: (pod: Pod) => Promise<T>): Promise<Seen<T>> {
+  if (!pod || !isRunning(pod)) return { problem: `${name} is not running` };
+  try {
+    return { value: await read(pod) };
+  } catch (error) {
+    if (!(error instanceof RemotingError)) throw error;
+    return { problem: messageOf(error) };
+  }
+}

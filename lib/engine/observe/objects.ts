@@ -1,0 +1,56 @@
+import { KubeApi } from '../../kubernetes/api';
+import { isRunning, Kind } from '../../kubernetes/objects';
+import { DesiredState, podsOf, workloadsOf } from '../../model/desired-state';
+import { Manifest, objectKey, roleOf } from '../../model/manifest';
+import { readMemory } from '../../model/memory';
+import { engineName, indexName, Label } from '../../model/names';
+import { ObservedObjects } from '../state/observed';
+
+const SERVERS = { labelSelector: `${Label.role} in (name-server,controller,broker,proxy)` };
+const PLAIN_KINDS: readonly Kind[] = ['ConfigMap', 'Service', 'PodDisruptionBudget'];
+
+const byName = <T extends Manifest>(items: readonly T[]): Map<string, T> =>
+  new Map(items.map((item) => [item.metadata.name, item]));
+
+export async function observeObjects(api: KubeApi, desired: DesiredState): Promise<ObservedObjects> {
+  const lease = await api.get('Lease', engineName(desired.cluster));
+  const [index, memoryObject, statefulSets, claims, allPods, plain] = await Promise.all([
+    api.get('ConfigMap', indexName(desired.cluster)),
+    api.get('ConfigMap', engineName(desired.cluster)),
+    api.list('StatefulSet', SERVERS),
+    api.list('PersistentVolumeClaim', SERVERS),
+    api.list('Pod', SERVERS),
+    Promise.all(PLAIN_KINDS.map((kind) => api.listMetadata(kind, SERVERS))),
+  ]);
+  const workloads = workloadsOf(desired);
+  const names = new Set(workloads.map(({ name }) => name));
+  const pods = byName(
+    allPods.filter(
+      ({ metadata: { labels = {} } }) =>
+        labels[Label.cluster] === desired.cluster || names.has(labels[Label.workload] ?? ''),
+    ),
+  );
+  const targets = new Set(desired.transfers.flatMap(({ to }) => to.flatMap((group) => group.pods)));
+  const allRun = [...workloads.flatMap(podsOf), ...pods.keys()].every((name) => {
+    const pod = pods.get(name);
+    return pod && isRunning(pod);
+  });
+  const own = byName(statefulSets);
+  const everySet = workloads.every(({ name }) => own.has(name)) ? [] : await api.list('StatefulSet', {});
+  return {
+    now: api.now(),
+    lease,
+    index,
+    memoryObject,
+    memory: readMemory(memoryObject),
+    objects: new Map(
+      [...statefulSets, ...claims, ...plain.flat()].map((item) => [objectKey(item.kind, item.metadata.name), item]),
+    ),
+    statefulSets: own,
+    foreignSets: everySet.filter((set) => roleOf(set) === undefined),
+    deployments: byName(desired.proxies ? await api.list('Deployment', SERVERS) : []),
+    pods,
+    neighbourPods: byName(allPods.filter(({ metadata }) => targets.has(metadata.name) && !pods.has(metadata.name))),
+    events: allRun ? [] : await api.list('Event', { fieldSelector: 'reason!=Pulled,reason!=Created,reason!=Started' }),
+  };
+}

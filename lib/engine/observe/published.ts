@@ -1,0 +1,42 @@
+import { KubeApi } from '../../kubernetes/api';
+import { Manifest } from '../../model/manifest';
+import { Label, publicationName } from '../../model/names';
+import { statusOfPublication } from '../../model/publication';
+import { hashOfIndex, IncompleteStateError, readPublication } from '../../model/read-desired';
+import { readRecords } from '../../model/records';
+import { messageOf } from '../../model/text';
+import { mapBounded } from '../../model/concurrency';
+import { LivePublication, RecordPage } from '../state/observed';
+
+/** Reads what other charts have published for a cluster. Shards are read again only when their index changes. */
+export async function observePublications(
+  api: KubeApi,
+  cluster: string,
+  before: readonly LivePublication[],
+): Promise<LivePublication[]> {
+  const indexes = await api.list('ConfigMap', {
+    labelSelector: `${Label.role}=publication,${Label.cluster}=${cluster}`,
+  });
+  const ownerOf = ({ metadata }: Manifest): string => metadata.labels?.[Label.owner] ?? '';
+  // The name makes an owner unique, and keeps anyone from posing as the cluster's own chart.
+  const genuine = indexes.filter((index) => index.metadata.name === publicationName(cluster, ownerOf(index)));
+  return mapBounded(genuine, async (index): Promise<LivePublication> => {
+    const owner = ownerOf(index);
+    const known = { owner, hash: hashOfIndex(index) ?? '', status: statusOfPublication(index) };
+    const entries = before.find((last) => last.owner === owner && last.hash === known.hash)?.entries;
+    if (entries) return { ...known, entries };
+    const shards = await api.list('ConfigMap', {
+      labelSelector: `${Label.role}=shard,${Label.cluster}=${cluster},${Label.owner}=${owner}`,
+    });
+    try {
+      return { ...known, entries: readPublication(index, shards).entries };
+    } catch (error) {
+      return { ...known, problem: messageOf(error), damaged: !(error instanceof IncompleteStateError) };
+    }
+  });
+}
+
+export async function observeRecords(api: KubeApi, cluster: string): Promise<RecordPage[]> {
+  const pages = await api.list('ConfigMap', { labelSelector: `${Label.role}=records,${Label.cluster}=${cluster}` });
+  return pages.map((page) => ({ metadata: page.metadata, records: readRecords(page) }));
+}

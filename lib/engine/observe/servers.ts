@@ -1,0 +1,105 @@
+import { Pod } from '../../kubernetes/objects';
+import { DesiredState, podsOf } from '../../model/desired-state';
+import { groupOf, roleOf } from '../../model/manifest';
+import { OPAQUE_STORES } from '../../model/versions';
+import { BrokerAdmin } from '../../remoting/broker-admin';
+import { RemotingError } from '../../remoting/errors';
+import { brokerPort, ClusterClient } from '../cluster-client';
+import { mapBounded } from '../../model/concurrency';
+import { withoutMarks } from '../state/closed-topics';
+import {
+  BrokerMetadata,
+  BrokerState,
+  ObservedServers,
+  ObservedStore,
+  podNamed,
+  QuorumState,
+  Seen,
+} from '../state/observed';
+import { ask } from './ask';
+
+/** Settings that plans depend on, whether or not the group is still declared. */
+const ALWAYS_READ = [
+  'namesrvAddr',
+  'brokerPermission',
+  'inSyncReplicas',
+  'minInSyncReplicas',
+  'allAckInSyncStateSet',
+  ...OPAQUE_STORES,
+];
+
+export async function observeServers(
+  client: ClusterClient,
+  desired: DesiredState,
+  store: ObservedStore,
+): Promise<ObservedServers> {
+  const { pods, neighbourPods, memory, credentials, neighbourLogins } = store;
+  client.keepOnly([...pods.values(), ...neighbourPods.values()]);
+  client.ca = store.certificate?.value?.ca ?? (desired.tls && client.ca);
+  client.logins = [...(credentials?.inner ?? []), ...(credentials?.admins ?? []), ...neighbourLogins];
+  const askEach = async <T>(names: readonly string[], read: (pod: Pod) => Promise<T>): Promise<Map<string, Seen<T>>> =>
+    new Map(await mapBounded(names, async (name) => [name, await ask(name, podNamed(name, store), read)] as const));
+
+  const brokerPods = [...pods.values()].filter((pod) => roleOf(pod) === 'broker');
+  const groupNames = [
+    ...new Set([...desired.groups.map(({ name }) => name), ...brokerPods.map(groupOf), ...memory.removed]),
+  ];
+  const [nameServers, brokers, neighbours, controllers] = await Promise.all([
+    askEach(podsOf(desired.nameService.workload), (pod) => client.nameServer(pod).registrations()),
+    askEach(
+      brokerPods.map(({ metadata }) => metadata.name),
+      (pod) => readBroker(client, pod, desired),
+    ),
+    askEach([...neighbourPods.keys()], (pod) => readBroker(client, pod, desired)),
+    askEach(podsOf(desired.controllers), async (pod): Promise<QuorumState | undefined> => {
+      const admin = client.controller(pod);
+      if (!(await admin.isLeader())) return undefined;
+      return { leader: pod.metadata.name, syncStateSets: await admin.syncStateSets(groupNames) };
+    }),
+  ]);
+  const leaders = [...controllers.values()].flatMap(({ value }) => value ?? []);
+  const [leader] = leaders;
+  const quorum =
+    leader && leaders.length === 1 ? { value: leader } : { problem: 'the controllers have no single leader' };
+  const servedCertificates = new Map(
+    (desired.tls ? podsOf(desired.controllers) : []).map((name) => {
+      const pod = pods.get(name);
+      return [name, pod && client.certificateOf(pod)];
+    }),
+  );
+  return { nameServers, brokers, neighbours, quorum: desired.controllers && quorum, servedCertificates };
+}
+
+async function readBroker(client: ClusterClient, pod: Pod, desired: DesiredState): Promise<BrokerState> {
+  const admin = client.broker(pod);
+  const [config, runtime] = await Promise.all([admin.config(), admin.runtimeInfo()]);
+  const host = config.get('brokerIP2') ?? '';
+  // A pod's IP can pass to another cluster's broker between two looks.
+  if (host !== pod.status?.podIP && !host.startsWith(`${pod.metadata.name}.${groupOf(pod)}.${desired.namespace}.`)) {
+    throw new RemotingError(`the broker at the address of ${pod.metadata.name} is ${host}`);
+  }
+  const isMaster = config.get('brokerId') === '0';
+  const settings = desired.groups.find(({ name }) => name === groupOf(pod))?.settings ?? {};
+  const managed = [...ALWAYS_READ, ...Object.keys(settings)];
+  const innerUser = /"accessKey":"([^"]+)"/.exec(config.get('innerClientAuthenticationCredentials') ?? '')?.[1];
+  const [replicas, metadata, accounts] = await Promise.all([
+    isMaster ? admin.replicas() : { connected: 0, inSync: 0 },
+    readMetadata(admin),
+    innerUser ? client.accounts(pod).accounts() : undefined,
+  ]);
+  return {
+    ...runtime,
+    address: `${config.get('brokerIP1')}:${brokerPort(pod)}`,
+    isMaster,
+    config: new Map(managed.map((key) => [key, config.get(key) ?? ''])),
+    replicas,
+    metadata,
+    accounts,
+    innerUser,
+  };
+}
+
+async function readMetadata(admin: BrokerAdmin): Promise<BrokerMetadata> {
+  const [topics, groups] = await Promise.all([admin.topics(), admin.groups()]);
+  return { ...withoutMarks(topics), groups };
+}

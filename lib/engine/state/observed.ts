@@ -1,0 +1,149 @@
+import { Deployment, KubeEvent, Lease, Pod, StatefulSet } from '../../kubernetes/objects';
+import { Credentials, Login } from '../../model/credentials';
+import { Entries } from '../../model/entries';
+import { Manifest, Metadata } from '../../model/manifest';
+import { Memory } from '../../model/memory';
+import { PublicationStatus } from '../../model/publication';
+import { EntryRecord } from '../../model/records';
+import { Account } from '../../remoting/account-admin';
+import { GroupConfig, QueueOffset, QueueStats, RuntimeInfo, TopicTable } from '../../remoting/broker-admin';
+import { SyncStateSet } from '../../remoting/controller-admin';
+import { Registration } from '../../remoting/name-server-admin';
+
+/** What a server said, or why it could not be asked. Silence is never taken for "empty". */
+export type Seen<T> =
+  { readonly value: T; readonly problem?: undefined } | { readonly value?: undefined; readonly problem: string };
+
+export interface BrokerMetadata extends TopicTable {
+  readonly groups: ReadonlyMap<string, GroupConfig>;
+  /** The topics that the engine has closed to writes. In `topics` they look as they did before. */
+  readonly fenced: ReadonlySet<string>;
+}
+
+export interface BrokerState extends RuntimeInfo {
+  /** The `host:port` that it advertises. */
+  readonly address: string;
+  readonly isMaster: boolean;
+  /** Only the keys that the engine manages, since others can hold credentials. */
+  readonly config: ReadonlyMap<string, string>;
+  /** Zero on a replica. */
+  readonly replicas: { readonly connected: number; readonly inSync: number };
+  readonly metadata: BrokerMetadata;
+  /** Both are absent on a broker that runs with no auth. */
+  readonly accounts?: ReadonlyMap<string, Account>;
+  readonly innerUser?: string;
+}
+
+export interface QuorumState {
+  readonly leader: string;
+  readonly syncStateSets: ReadonlyMap<string, SyncStateSet>;
+}
+
+export interface ObservedObjects {
+  /** The API server's time. */
+  readonly now: number;
+  /** Read before all else, so taking it proves that nobody has acted since. */
+  readonly lease?: Lease;
+  readonly index?: Manifest;
+  readonly memory: Memory;
+  readonly memoryObject?: Manifest;
+  /** The servers' objects in the namespace, by `Kind/name`. Other clusters' are among them. */
+  readonly objects: ReadonlyMap<string, Manifest>;
+  readonly statefulSets: ReadonlyMap<string, StatefulSet>;
+  /** StatefulSets of the Go operator or of anyone else. Read only while a declared one is absent. */
+  readonly foreignSets: readonly StatefulSet[];
+  /** The declared proxies', by name. */
+  readonly deployments: ReadonlyMap<string, Deployment>;
+  /** This cluster's pods, those no longer declared included. */
+  readonly pods: ReadonlyMap<string, Pod>;
+  /** The pods of other clusters that topics are being moved to. */
+  readonly neighbourPods: ReadonlyMap<string, Pod>;
+  /** Read only while a pod is absent or not running. */
+  readonly events: readonly KubeEvent[];
+}
+
+export interface ObservedServers {
+  /** By pod name, as are the brokers. */
+  readonly nameServers: ReadonlyMap<string, Seen<readonly Registration[]>>;
+  readonly brokers: ReadonlyMap<string, Seen<BrokerState>>;
+  /** Brokers of other clusters that topics are being moved to. */
+  readonly neighbours: ReadonlyMap<string, Seen<BrokerState>>;
+  readonly quorum?: Seen<QuorumState>;
+  /** The fingerprint of the certificate that each controller serves. */
+  readonly servedCertificates: ReadonlyMap<string, string | undefined>;
+}
+
+export interface SecretState {
+  readonly metadata: Metadata;
+  readonly values: ReadonlyMap<string, string>;
+}
+
+export interface ObservedSecrets {
+  /** The Secrets that hold declared passwords, by name. */
+  readonly secrets: ReadonlyMap<string, SecretState>;
+  readonly credentials?: Credentials;
+  readonly credentialsMetadata?: Metadata;
+  /** Those of other clusters that topics are being moved to. */
+  readonly neighbourLogins: readonly Login[];
+}
+
+export interface LivePublication {
+  readonly owner: string;
+  readonly hash: string;
+  readonly status?: PublicationStatus;
+  /** Absent when it cannot be read. */
+  readonly entries?: Entries;
+  readonly problem?: string;
+  /** Whether the problem is more than an apply that is half done. */
+  readonly damaged?: boolean;
+}
+
+export interface RecordPage {
+  readonly metadata: Metadata;
+  readonly records: ReadonlyMap<string, EntryRecord>;
+}
+
+export interface Certificate {
+  readonly ca: string;
+  readonly fingerprint: string;
+}
+
+/** All that is read from Kubernetes. */
+export interface ObservedStore extends ObservedObjects, ObservedSecrets {
+  readonly publications: readonly LivePublication[];
+  readonly recordPages: readonly RecordPage[];
+  /** Absent without TLS. */
+  readonly certificate?: Seen<Certificate>;
+}
+
+/** Readings of one broker that are taken only when a planner asks. */
+export interface Answers {
+  /** By topic. */
+  readonly offsets: ReadonlyMap<string, readonly QueueOffset[]>;
+  /** Of one topic, by queue id. */
+  readonly queues: ReadonlyMap<number, QueueStats>;
+  /** Timed messages that are not due yet, by topic. */
+  readonly timers: ReadonlyMap<string, number>;
+  /** How far each delay level has been delivered, by queue id. */
+  readonly delayOffsets: ReadonlyMap<number, bigint>;
+  /** Of the messages from one place on, which is named as `topic queue offset`. */
+  readonly tagHashes: readonly bigint[];
+  /** Whether one consumer group has any consumer connected. */
+  readonly hasConsumers: boolean;
+}
+
+export interface Question {
+  readonly kind: keyof Answers;
+  readonly pod: string;
+  /** The topic or the consumer group that it is about. */
+  readonly name?: string;
+}
+
+export const questionKey = ({ kind, pod, name = '' }: Question): string => `${kind} ${pod} ${name}`;
+
+export interface Observed extends ObservedStore, ObservedServers {
+  readonly answers: ReadonlyMap<string, Seen<unknown>>;
+}
+
+export const podNamed = (name: string, { pods, neighbourPods }: ObservedObjects): Pod | undefined =>
+  pods.get(name) ?? neighbourPods.get(name);

@@ -1,0 +1,79 @@
+import { isReady } from '../kubernetes/objects';
+import { DesiredState, Group, membersOf, podsOf } from '../model/desired-state';
+import { Snapshot } from './converge';
+import { Observed } from './state/observed';
+import { isWritable, viewOf } from './state/group-view';
+import { renderPending, renderStep } from './render';
+
+/** Fields that could not be read are null. */
+export interface BrokerStatus {
+  readonly pod: string;
+  readonly group: string;
+  readonly ready: boolean;
+  readonly role: 'master' | 'replica' | null;
+  readonly address: string | null;
+  readonly version: string | null;
+  readonly writable: boolean | null;
+  /** How far its commit log is behind its master's. */
+  readonly lagBytes: number | null;
+  readonly diskUsedPercent: number | null;
+  readonly problem: string | null;
+}
+
+export interface ClusterStatus {
+  readonly namespace: string;
+  readonly name: string;
+  /** Whether nothing is left to do or pending. */
+  readonly converged: boolean;
+  readonly nameServerAddresses: readonly string[];
+  readonly nameServers: readonly { pod: string; ready: boolean; ip: string | null; brokers: number | null }[];
+  readonly controllers: readonly { pod: string; ready: boolean; leader: boolean }[];
+  readonly brokers: readonly BrokerStatus[];
+  readonly steps: readonly string[];
+  readonly pending: readonly string[];
+}
+
+export function statusOf(desired: DesiredState, { observed, plan }: Snapshot): ClusterStatus {
+  const { pods, nameServers, quorum, memory } = observed;
+  const { addressing, addresses, workload } = desired.nameService;
+  return {
+    namespace: desired.namespace,
+    name: desired.cluster,
+    converged: plan.steps.length + plan.pending.length + plan.refusals.length === 0,
+    nameServerAddresses: addressing === 'dns' ? addresses : memory.nameServers,
+    nameServers: podsOf(workload).map((pod) => ({
+      pod,
+      ready: isReady(pods.get(pod)),
+      ip: pods.get(pod)?.status?.podIP ?? null,
+      brokers: nameServers.get(pod)?.value?.filter(({ cluster }) => cluster === desired.cluster).length ?? null,
+    })),
+    controllers: podsOf(desired.controllers).map((pod) => ({
+      pod,
+      ready: isReady(pods.get(pod)),
+      leader: quorum?.value?.leader === pod,
+    })),
+    brokers: desired.groups.flatMap((group) => brokersOf(group, observed)),
+    steps: [...plan.refusals.map((refusal) => `! refused: ${refusal}`), ...plan.steps.map(renderStep)],
+    pending: plan.pending.map(renderPending),
+  };
+}
+
+function brokersOf(group: Group, observed: Observed): BrokerStatus[] {
+  const { master } = viewOf(group, observed);
+  return membersOf(group).map((pod) => {
+    const { value, problem = value ? null : `${pod} does not exist` } = observed.brokers.get(pod) ?? {};
+    return {
+      pod,
+      group: group.name,
+      ready: isReady(observed.pods.get(pod)),
+      role: value ? (value.isMaster ? 'master' : 'replica') : null,
+      address: value?.address ?? null,
+      version: value?.version ?? null,
+      writable: value ? value.isMaster && isWritable(value) : null,
+      // The two are read moments apart, so a replica can seem to be ahead.
+      lagBytes: value && master ? Math.max(0, Number(master.commitLogMaxOffset - value.commitLogMaxOffset)) : null,
+      diskUsedPercent: value && value.diskRatio >= 0 ? Math.round(100 * value.diskRatio) : null,
+      problem,
+    };
+  });
+}
