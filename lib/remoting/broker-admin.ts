@@ -3,7 +3,8 @@ import { batches } from '../model/collections';
 import { formatProperties } from '../model/properties';
 import { RequestCode, ResultCode } from './codes';
 import { Caller } from './connection';
-import { ReplyError } from './errors';
+import { SyncStateSet } from './controller-admin';
+import { ProtocolError, RemotingError, ReplyError } from './errors';
 import { stringifyJson } from './fastjson';
 import { PagedTable } from './paging';
 import { largeTable, Long, readBody, table } from './replies';
@@ -77,6 +78,8 @@ export interface QueueOffset {
 
 export interface RuntimeInfo {
   readonly version: string;
+  /** Where the oldest segment that is still kept begins. It is 0 for a log that has none yet. */
+  readonly commitLogMinOffset: bigint;
   readonly commitLogMaxOffset: bigint;
   /** The used share of the commit log's file system, from 0 to 1. */
   readonly diskRatio: number;
@@ -119,8 +122,11 @@ export class BrokerAdmin {
   async runtimeInfo(): Promise<RuntimeInfo> {
     const reply = await this.caller.call({ code: RequestCode.runtimeInfo });
     const values = readBody(RuntimeTable, reply, 'runtime information').table;
+    // A log without a segment says -1.
+    const firstSegment = BigInt(values.get('commitLogMinOffset') ?? 0);
     return {
       version: (values.get('brokerVersionDesc') ?? '').replace(/^V/, '').replaceAll('_', '.'),
+      commitLogMinOffset: firstSegment < 0n ? 0n : firstSegment,
       commitLogMaxOffset: BigInt(values.get('commitLogMaxOffset') ?? 0),
       diskRatio: Number(values.get('commitLogDiskRatio')),
       writesPerSecond: parseFloat(values.get('putTps') ?? '') || 0,
@@ -170,6 +176,17 @@ export class BrokerAdmin {
       if (error instanceof ReplyError && error.code === ResultCode.noTopic) return new Map();
       throw error;
     }
+  }
+
+  /** The offset that a queue's next message will get. It is 0 for a queue that the broker lacks. */
+  async queueEnd(topic: string, queue: number): Promise<bigint> {
+    const { fields } = await this.caller.call({
+      code: RequestCode.queueEnd,
+      fields: { topic, queueId: String(queue) },
+    });
+    const { offset = '' } = fields;
+    if (!/^-?\d{1,19}$/.test(offset)) throw new ProtocolError(`the reply on queue ${queue} of ${topic} has no offset`);
+    return BigInt(offset);
   }
 
   /** The hash of each message's tag in one queue, from an offset on, as far as fits in one reply. */
@@ -261,6 +278,27 @@ export class BrokerAdmin {
         }),
       );
     }
+  }
+
+  /**
+   * Tells the broker of an election, as controllers do. Theirs is unsigned, so a broker with authentication refuses it.
+   * A broker ignores an epoch that it already knows, so this is safe to repeat.
+   */
+  async announceRole(set: SyncStateSet): Promise<void> {
+    const { masterAddress, masterBrokerId, masterEpoch, syncStateSetEpoch } = set;
+    if (!masterAddress || masterBrokerId === undefined || masterEpoch === undefined || syncStateSetEpoch === undefined)
+      throw new RemotingError('there is no election to announce: the controllers name no master');
+    const fields = {
+      masterAddress,
+      masterBrokerId: String(masterBrokerId),
+      masterEpoch: String(masterEpoch),
+      syncStateSetEpoch: String(syncStateSetEpoch),
+    };
+    const body = JSON.stringify({
+      syncStateSet: set.inSyncReplicas.map(({ brokerId }) => brokerId),
+      syncStateSetEpoch,
+    });
+    await this.caller.call({ code: RequestCode.roleChanged, fields, body }, WRITE_TIMEOUT_MS);
   }
 
   private async write(code: number, body: string): Promise<void> {

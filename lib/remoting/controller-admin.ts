@@ -7,6 +7,9 @@ const Replicas = z.array(z.object({ brokerId: z.number(), brokerAddress: z.strin
 
 const SyncStateSet = z.object({
   masterAddress: z.optional(z.string()),
+  masterBrokerId: z.optional(z.number()),
+  masterEpoch: z.optional(z.number()),
+  syncStateSetEpoch: z.optional(z.number()),
   inSyncReplicas: Replicas,
   notInSyncReplicas: Replicas,
 });

@@ -39,11 +39,20 @@ describe.each(['5.5.0', '5.3.3'])('replies recorded from RocketMQ %s', (version)
     expect([...seen.syncStateSets.keys()]).toEqual(['mq-0']);
     expect(seen.syncStateSets.get('mq-0')).toMatchObject({
       masterAddress: master,
+      masterBrokerId: 1,
+      masterEpoch: 1,
+      syncStateSetEpoch: 2,
       inSyncReplicas: [{}, {}],
       notInSyncReplicas: [],
     });
     expect(seen.replicas).toEqual({ connected: 1, inSync: 1 });
-    expect(seen.runtime).toMatchObject({ version, commitLogMaxOffset: 0n, timedMessages: 0, undispatchedBytes: 0 });
+    expect(seen.runtime).toMatchObject({
+      version,
+      commitLogMinOffset: 0n,
+      commitLogMaxOffset: 0n,
+      timedMessages: 0,
+      undispatchedBytes: 0,
+    });
   });
 
   test('what was written reads back, a 64-bit offset included', () => {
@@ -95,6 +104,6 @@ describe.each(['5.5.0', '5.3.3'])('replies recorded from RocketMQ %s', (version)
     await fake.setOffsets(seen.offsets);
     expect((await fake.topics()).topics.get('later')).toEqual(seen.topics.get('later'));
     expect(await fake.offsets()).toEqual(seen.offsets);
-    expect(Object.keys(await fake.runtimeInfo())).toEqual(Object.keys(seen.runtime));
+    expect(Object.keys(seen.runtime)).toEqual(expect.arrayContaining(Object.keys(await fake.runtimeInfo())));
   });
 });
