@@ -1,4 +1,5 @@
 import { KubeError } from '../../../lib/kubernetes/http';
+import { isReady } from '../../../lib/kubernetes/objects';
 
 function matcher(selector = '') {
   const absent = [...selector.matchAll(/!([\w./-]+)/g)].map(([, key]) => key);
@@ -20,6 +21,8 @@ export class FakeApi {
   /** Called before each write by the engine. It may throw. */
   onWrite: (what: string) => void = () => undefined;
   onDelete: (kind: string, name: string) => void = () => undefined;
+  /** Whether the caller has the right to create evictions. */
+  mayEvict = true;
   private serial = 0;
 
   now() {
@@ -85,6 +88,40 @@ export class FakeApi {
 
   async delete(kind: string, name: string, uid: string) {
     this.onWrite(`delete ${kind}/${name}`);
+    this.remove(kind, name, uid);
+  }
+
+  /** As with a deletion, a pod that is gone or has a successor is no error. */
+  async evict(name: string, uid: string) {
+    if (!this.mayEvict) throw new KubeError(`cannot create resource "pods/eviction" for ${name}`, 403);
+    const refuse = () => {
+      const pod = this.peek('Pod', name);
+      if (pod?.metadata.uid === uid && !this.budgetsAllow(pod))
+        throw new KubeError("Cannot evict pod as it would violate the pod's disruption budget.", 429);
+    };
+    refuse();
+    this.onWrite(`delete Pod/${name}`);
+    // A test's hook may have taken another pod just now.
+    refuse();
+    this.remove('Pod', name, uid);
+  }
+
+  /** Whether a pod may be evicted. One that is not ready always may. */
+  budgetsAllow(pod) {
+    if (!isReady(pod)) return true;
+    return this.all('PodDisruptionBudget').every(({ spec: { selector, minAvailable, maxUnavailable } }) => {
+      const selects = ({ labels = {} }) =>
+        Object.entries(selector.matchLabels).every(([key, value]) => labels[key] === value);
+      if (!selects(pod.metadata)) return true;
+      const pods = this.all('Pod').filter(({ metadata }) => selects(metadata));
+      // Kubernetes expects as many as the owners of the pods that exist ask for, so it overlooks a set with no pod.
+      const owners = new Set(pods.map(({ metadata }) => metadata.name.replace(/-\d+$/, '')));
+      const expected = [...owners].reduce((sum, name) => sum + (this.peek('StatefulSet', name)?.spec.replicas ?? 0), 0);
+      return pods.filter(isReady).length > (minAvailable ?? expected - maxUnavailable);
+    });
+  }
+
+  protected remove(kind: string, name: string, uid: string) {
     if (this.peek(kind, name)?.metadata.uid !== uid) return;
     this.drop(kind, name);
     this.onDelete(kind, name);

@@ -1,6 +1,9 @@
 import { ConnectionError } from '../../../lib/remoting/errors';
 import { LoginError } from '../../../lib/remoting/signing';
 
+export const SCHEDULE_TOPIC = 'SCHEDULE_TOPIC_XXXX';
+export const DEFAULT_DELAY_LEVELS = '1s 5s 10s 30s 1m 2m 3m 4m 5m 6m 7m 8m 9m 10m 20m 30m 1h 2h';
+
 export const topicConfig = (topicName: string, more = {}) => ({
   topicName,
   readQueueNums: 2,
@@ -17,6 +20,7 @@ export class Store {
   groups = new Map();
   offsets = new Map<string, bigint>();
   commitLog = 0n;
+  commitLogMin = 0n;
   /** By `topic@queue`. */
   queues = new Map<string, { minOffset: bigint; maxOffset: bigint; lastUpdateTimestamp: number }>();
   tags = new Map<string, bigint[]>();
@@ -46,6 +50,9 @@ export class FakeBroker {
   /** It may throw, as when a reply is lost. */
   afterWrite: () => void = () => undefined;
   writesPerSecond = 0;
+  diskRatio = 0.25;
+  /** Does what the controllers' notice of an election would. */
+  onRole: (syncStateSet) => void = () => undefined;
   /** What the caller can sign with. */
   logins: () => readonly { username: string; password: string }[] = () => [];
 
@@ -77,8 +84,9 @@ export class FakeBroker {
   runtimeInfo() {
     return this.read({
       version: this.version,
+      commitLogMinOffset: this.store.commitLogMin,
       commitLogMaxOffset: this.store.commitLog,
-      diskRatio: 0.25,
+      diskRatio: this.diskRatio,
       writesPerSecond: this.writesPerSecond,
       timedMessages: [...this.store.timers.values()].reduce((a, b) => a + b, 0),
       undispatchedBytes: 0,
@@ -113,10 +121,19 @@ export class FakeBroker {
 
   queues(topic: string) {
     const { readQueueNums = 0 } = this.store.topics.get(topic) ?? {};
+    // A broker gives this topic 18 queues, however many delay levels it has.
+    const length = topic === SCHEDULE_TOPIC ? Math.min(18, readQueueNums) : readQueueNums;
     const empty = { minOffset: 0n, maxOffset: 0n, lastUpdateTimestamp: 0 };
-    return this.read(
-      new Map(Array.from({ length: readQueueNums }, (_, i) => [i, this.store.queues.get(`${topic}@${i}`) ?? empty])),
-    );
+    return this.read(new Map(Array.from({ length }, (_, i) => [i, this.store.queues.get(`${topic}@${i}`) ?? empty])));
+  }
+
+  queueEnd(topic: string, queue: number) {
+    return this.read(this.store.queues.get(`${topic}@${queue}`)?.maxOffset ?? 0n);
+  }
+
+  async announceRole(syncStateSet) {
+    await this.read(undefined);
+    this.onRole(syncStateSet);
   }
 
   tagHashes(topic: string, queue: number, from: bigint) {

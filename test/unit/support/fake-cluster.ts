@@ -6,15 +6,15 @@ import { converge, ConvergeOptions, inspect } from '../../../lib/engine/converge
 import { renderPlan } from '../../../lib/engine/render';
 import { parseProperties, synth } from './charts';
 import { FakeApi } from './fake-api';
-import { FakeBroker, Store } from './fake-broker';
+import { DEFAULT_DELAY_LEVELS, FakeBroker, Store } from './fake-broker';
 import { FakeGroups } from './fake-groups';
 
 const roleOf = (pod) => pod.metadata.labels[Label.role];
-const RUNNING = {
+const running = (pod) => ({
   phase: 'Running',
   conditions: [{ type: 'Ready', status: 'True' }],
-  containerStatuses: [{ name: 'server', restartCount: 0, state: { running: {} } }],
-};
+  containerStatuses: pod.spec.containers.map(({ name }) => ({ name, restartCount: 0, state: { running: {} } })),
+});
 
 /** Kubernetes and RocketMQ in memory, with a clock of their own, behind the interface of `ClusterClient`. */
 export class FakeCluster {
@@ -189,6 +189,7 @@ export class FakeCluster {
       const files = this.api.peek('ConfigMap', group).data;
       const env = Object.fromEntries(pod.spec.containers[0].env.map((entry) => [entry.name, entry.value]));
       const settings = {
+        messageDelayLevel: DEFAULT_DELAY_LEVELS,
         ...parseProperties(files['server.conf'] + files['live.conf'] + auth),
         brokerIP1: env.ADVERTISED_HOST ?? env.BROKER_HOST,
         brokerIP2: env.BROKER_HOST,
@@ -212,6 +213,6 @@ export class FakeCluster {
       this.brokers.set(name, Object.assign(broker, { logins: () => this.logins }));
     }
     const n = ++this.addresses;
-    this.api.put({ ...pod, status: { ...RUNNING, podIP: `10.0.${n >> 8}.${n & 255}` } });
+    this.api.put({ ...pod, status: { ...running(pod), podIP: `10.0.${n >> 8}.${n & 255}` } });
   }
 }
