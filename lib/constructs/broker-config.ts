@@ -3,7 +3,7 @@
  * restart. Any other key of a broker is allowed too, and takes a restart.
  */
 export interface BrokerConfig {
-  /** Hours for which messages are kept. Live. @default 72 */
+  /** Hours for which messages are kept, delayed ones too: below 48, a timed message can expire undelivered. Live. @default 72 */
   readonly fileReservedTime?: number;
   /** The hours of the day in which old messages are deleted, such as '04;16'. Live. @default '04' */
   readonly deleteWhen?: string;

@@ -1,6 +1,7 @@
 import { IConstruct } from 'constructs';
 import { distance } from 'fastest-levenshtein';
 import { ClusterMode } from '../model/names';
+import { count } from '../model/text';
 import { compareVersions, DEFAULT_VERSION } from '../model/versions';
 import { BrokerConfig } from './broker-config';
 import { brokerKeys, ValueType } from './broker-keys';
@@ -56,6 +57,12 @@ const FORMS: Readonly<Record<ValueType, readonly [RegExp, string]>> = {
   text: [/^/, 'text'],
 };
 
+const HOUR_MS = 3_600_000;
+/** RocketMQ's defaults for the settings that decide how long a timed message stays in one segment. */
+const TIMER_DEFAULTS = { timerMaxDelaySec: 259_200, timerRollWindowSlot: 172_800, timerPrecisionMs: 1000 } as const;
+/** A broker uses this in place of a `timerRollWindowSlot` that is larger, or below 2. */
+const MOST_ROLL_SLOTS = 604_740;
+
 function liveDefaults({ mode, replication, members }: GroupShape): Record<string, string> {
   const sync = replication === 'SYNC';
   return {
@@ -93,7 +100,40 @@ export function brokerSettings(scope: IConstruct, config: BrokerConfig = {}, sha
       );
     }
   }
+  // At synthesis, because the importer tries each key alone here, and this needs them all.
+  scope.node.addValidation({
+    validate: () => {
+      warnOfShortRetention(scope, { ...fixed, ...live });
+      return [];
+    },
+  });
   return { fixed, live };
+}
+
+/**
+ * A timed message waits in the commit log, and is written anew only once in each roll window.
+ * If its segment expires before that, the broker skips it without a word.
+ */
+function warnOfShortRetention(scope: IConstruct, settings: Readonly<Record<string, string>>): void {
+  if (settings.timerWheelEnable === 'false') return;
+  const timer = (key: keyof typeof TIMER_DEFAULTS): number => Number(settings[key] ?? TIMER_DEFAULTS[key]);
+  const askedSlots = timer('timerRollWindowSlot');
+  const slots = askedSlots < 2 ? MOST_ROLL_SLOTS : Math.min(askedSlots, MOST_ROLL_SLOTS);
+  const longestWaitMs = Math.min(timer('timerMaxDelaySec') * 1000, slots * timer('timerPrecisionMs'));
+  const neededHours = Math.ceil(longestWaitMs / HOUR_MS);
+  const keptHours = Number(settings.fileReservedTime);
+  if (keptHours >= neededHours) return;
+
+  const keptMs = keptHours * HOUR_MS;
+  const fittingSlots = Math.floor(keptMs / timer('timerPrecisionMs'));
+  const otherCures =
+    fittingSlots >= 2
+      ? `, or set config.timerMaxDelaySec to at most ${keptMs / 1000} or config.timerRollWindowSlot to at most ${fittingSlots}`
+      : '';
+  warn(
+    scope,
+    `config.fileReservedTime keeps messages for ${count(keptHours, 'hour')}, but a timed message can wait in one segment for up to ${count(neededHours, 'hour')}, and is lost if that expires first; raise it to ${neededHours} or more${otherCures}`,
+  );
 }
 
 function checkKey(scope: IConstruct, key: string, known: ReadonlyMap<string, ValueType>, version: string): void {
