@@ -2,7 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import * as z from 'zod/mini';
 import { RequestCode } from './codes';
 import { Caller } from './connection';
-import { readBody } from './replies';
+import { Frame } from './frame';
+import { digestOf, readBody } from './replies';
+import { WeakCache } from './sharing';
 
 const UserInfo = z.object({
   username: z.string(),
@@ -34,21 +36,39 @@ const RELOAD_MS = 500;
 
 const subjectOf = (username: string): string => `User:${username}`;
 
+type Accounts = ReadonlyMap<string, Account>;
+
+const accountsByReplies = new WeakCache<Accounts>();
+/** Keeps what each broker last answered in the cache, for as long as its connection is kept. */
+const lastRead = new WeakMap<Caller, Accounts>();
+
+const listOf = <T>(item: z.ZodMiniType<T>, reply: Frame, what: string): T[] =>
+  reply.body.length === 0 ? [] : readBody(z.array(item), reply, what);
+
+function parseAccounts(users: Frame, acls: Frame): Accounts {
+  const policies = new Map(listOf(Acl, acls, 'ACLs').map((acl) => [acl.subject, acl.policies ?? []]));
+  const aclOf = (username: string): AclEntry[] =>
+    (policies.get(subjectOf(username)) ?? []).flatMap(({ policyType, entries = [] }) =>
+      entries.map((entry) => ({ ...entry, policyType })),
+    );
+  return new Map(listOf(UserInfo, users, 'users').map((user) => [user.username, { user, acl: aclOf(user.username) }]));
+}
+
 /** One broker's users and ACLs. Replicas do not copy them. */
 export class AccountAdmin {
   constructor(private readonly caller: Caller) {}
 
-  async accounts(): Promise<Map<string, Account>> {
+  /** Brokers that answer alike give the same object. */
+  async accounts(): Promise<Accounts> {
     const [users, acls] = await Promise.all([
-      this.list(RequestCode.listUsers, UserInfo, 'users'),
-      this.list(RequestCode.listAcls, Acl, 'ACLs'),
+      this.caller.call({ code: RequestCode.listUsers }),
+      this.caller.call({ code: RequestCode.listAcls }),
     ]);
-    const policies = new Map(acls.map((acl) => [acl.subject, acl.policies ?? []]));
-    const aclOf = (username: string): AclEntry[] =>
-      (policies.get(subjectOf(username)) ?? []).flatMap(({ policyType, entries = [] }) =>
-        entries.map((entry) => ({ ...entry, policyType })),
-      );
-    return new Map(users.map((user) => [user.username, { user, acl: aclOf(user.username) }]));
+    const accounts = accountsByReplies.obtain(digestOf(users.body) + digestOf(acls.body), () =>
+      parseAccounts(users, acls),
+    );
+    lastRead.set(this.caller, accounts);
+    return accounts;
   }
 
   /**
@@ -93,10 +113,5 @@ export class AccountAdmin {
       code: RequestCode.deleteAcl,
       fields: { subject: subjectOf(username), policyType, resource },
     });
-  }
-
-  private async list<T>(code: number, item: z.ZodMiniType<T>, what: string): Promise<T[]> {
-    const reply = await this.caller.call({ code });
-    return reply.body.length === 0 ? [] : readBody(z.array(item), reply, what);
   }
 }

@@ -1,13 +1,17 @@
 import * as z from 'zod/mini';
 import { batches } from '../model/collections';
 import { formatProperties } from '../model/properties';
+import { BrokerTable, Contents, READ_TIMEOUT_MS, TableKind } from './broker-table';
 import { RequestCode, ResultCode } from './codes';
 import { Caller } from './connection';
 import { SyncStateSet } from './controller-admin';
 import { ProtocolError, RemotingError, ReplyError } from './errors';
 import { stringifyJson } from './fastjson';
-import { PagedTable } from './paging';
-import { largeTable, Long, readBody, table } from './replies';
+import { offsetRows, parseOffsets, QueueOffset } from './offsets';
+import { digestOf, Long, readBody, table } from './replies';
+import { MapPool } from './sharing';
+
+export type { QueueOffset };
 
 const Attributes = z.optional(z.record(z.string(), z.string()));
 
@@ -22,8 +26,10 @@ export interface TopicConfig {
   readonly attributes?: Readonly<Record<string, string>>;
 }
 
-const isTopicConfig = ({ topicName, readQueueNums, writeQueueNums, perm }: Partial<TopicConfig>): boolean =>
-  typeof topicName === 'string' && [readQueueNums, writeQueueNums, perm].every(Number.isInteger);
+function isTopicConfig(value: unknown): boolean {
+  const { topicName, readQueueNums, writeQueueNums, perm } = (value ?? {}) as Partial<TopicConfig>;
+  return typeof topicName === 'string' && [readQueueNums, writeQueueNums, perm].every(Number.isInteger);
+}
 
 /** Its attributes are a patch, in which null removes one. All other fields are replaced. */
 export type TopicChange = Pick<
@@ -45,14 +51,35 @@ const GroupConfig = z.looseObject({
 });
 export type GroupConfig = z.infer<typeof GroupConfig>;
 
-const TopicPage = z.object({
-  topicConfigTable: largeTable<TopicConfig>(isTopicConfig),
-  topicQueueMappingDetailMap: z.optional(table(z.unknown())),
-  dataVersion: z.unknown(),
+const TOPICS = new TableKind({
+  what: 'topics',
+  code: RequestCode.allTopics,
+  field: 'topicConfigTable',
+  paging: { offset: 'topicSeq', size: 'maxTopicNum', total: 'totalTopicNum' },
+  entry: z.custom<TopicConfig>(isTopicConfig),
 });
-const GroupPage = z.object({ subscriptionGroupTable: table(GroupConfig), dataVersion: z.unknown() });
-const OffsetTable = z.object({ offsetTable: table(table(Long)) });
-const RuntimeTable = z.object({ table: table(z.string()) });
+const GROUPS = new TableKind({
+  what: 'consumer groups',
+  code: RequestCode.allGroups,
+  field: 'subscriptionGroupTable',
+  paging: { offset: 'groupSeq', size: 'maxGroupNum', total: 'totalGroupNum' },
+  entry: GroupConfig,
+});
+const CONFIGS = new MapPool<string>();
+
+const Text = z.optional(z.string());
+const RuntimeTable = z.object({
+  table: z.object({
+    brokerVersionDesc: Text,
+    commitLogMinOffset: Text,
+    commitLogMaxOffset: Text,
+    commitLogDiskRatio: Text,
+    putTps: Text,
+    timerCongestNum: Text,
+    timerOffsetBehind: Text,
+    dispatchBehindBytes: Text,
+  }),
+});
 const QueueStats = z.object({ minOffset: Long, maxOffset: Long, lastUpdateTimestamp: z.number() });
 export type QueueStats = z.infer<typeof QueueStats>;
 const TopicStats = z.object({ offsetTable: table(QueueStats) });
@@ -67,13 +94,6 @@ export interface TopicTable {
   readonly topics: ReadonlyMap<string, TopicConfig>;
   /** Static topics, whose logical queues are mapped onto particular brokers. */
   readonly mapped: ReadonlySet<string>;
-}
-
-export interface QueueOffset {
-  readonly topic: string;
-  readonly group: string;
-  readonly queue: number;
-  readonly offset: bigint;
 }
 
 export interface RuntimeInfo {
@@ -91,7 +111,6 @@ export interface RuntimeInfo {
   readonly undispatchedBytes: number;
 }
 
-const READ_TIMEOUT_MS = 30_000;
 /** Far below the frame limit, even with long names and attributes. */
 const BATCH_SIZE = 10_000;
 const MOST_QUEUE_ENTRIES = 50_000;
@@ -100,18 +119,26 @@ const PIPELINE_DEPTH = 200;
 const WRITE_TIMEOUT_MS = 40_000;
 
 export class BrokerAdmin {
-  private readonly topicPages = new PagedTable<TopicConfig>('topics');
-  private readonly groupPages = new PagedTable<GroupConfig>('consumer groups');
-  private lastTopics?: TopicTable;
+  private readonly topicTable: BrokerTable<TopicConfig>;
+  private readonly groupTable: BrokerTable<GroupConfig>;
+  private lastTopics?: { readonly contents: Contents<TopicConfig>; readonly table: TopicTable };
+  private lastConfig?: { readonly digest: string; readonly settings: ReadonlyMap<string, string> };
 
-  constructor(private readonly caller: Caller) {}
+  constructor(private readonly caller: Caller) {
+    this.topicTable = new BrokerTable(caller, TOPICS);
+    this.groupTable = new BrokerTable(caller, GROUPS);
+  }
 
-  /** The result can hold credentials: never log it. */
-  async config(): Promise<Map<string, string>> {
+  /** The result can hold credentials: never log it. It is the same object for as long as no setting changes. */
+  async config(): Promise<ReadonlyMap<string, string>> {
     const { body } = await this.caller.call({ code: RequestCode.getConfig });
-    return new Map(
-      Array.from(body.toString().matchAll(/^([^=\n]+)=(.*)$/gm), ([, key = '', value = '']) => [key, value]),
-    );
+    const digest = digestOf(body);
+    if (this.lastConfig?.digest !== digest) {
+      const lines = body.toString().matchAll(/^([^=\n]+)=(.*)$/gm);
+      const settings = new Map(Array.from(lines, ([, key = '', value = '']) => [key, value]));
+      this.lastConfig = { digest, settings: CONFIGS.share(settings) };
+    }
+    return this.lastConfig.settings;
   }
 
   /** The broker answers "ok" to unknown keys and unreadable values too, so read it back. */
@@ -123,15 +150,15 @@ export class BrokerAdmin {
     const reply = await this.caller.call({ code: RequestCode.runtimeInfo });
     const values = readBody(RuntimeTable, reply, 'runtime information').table;
     // A log without a segment says -1.
-    const firstSegment = BigInt(values.get('commitLogMinOffset') ?? 0);
+    const firstSegment = BigInt(values.commitLogMinOffset ?? 0);
     return {
-      version: (values.get('brokerVersionDesc') ?? '').replace(/^V/, '').replaceAll('_', '.'),
+      version: (values.brokerVersionDesc ?? '').replace(/^V/, '').replaceAll('_', '.'),
       commitLogMinOffset: firstSegment < 0n ? 0n : firstSegment,
-      commitLogMaxOffset: BigInt(values.get('commitLogMaxOffset') ?? 0),
-      diskRatio: Number(values.get('commitLogDiskRatio')),
-      writesPerSecond: parseFloat(values.get('putTps') ?? '') || 0,
-      timedMessages: Number(values.get('timerCongestNum')) + Number(values.get('timerOffsetBehind')),
-      undispatchedBytes: Number(values.get('dispatchBehindBytes')),
+      commitLogMaxOffset: BigInt(values.commitLogMaxOffset ?? 0),
+      diskRatio: Number(values.commitLogDiskRatio),
+      writesPerSecond: parseFloat(values.putTps ?? '') || 0,
+      timedMessages: Number(values.timerCongestNum) + Number(values.timerOffsetBehind),
+      undispatchedBytes: Number(values.dispatchBehindBytes),
     };
   }
 
@@ -142,28 +169,17 @@ export class BrokerAdmin {
     return { connected: haConnectionInfo.length, inSync: haConnectionInfo.filter(({ inSync }) => inSync).length };
   }
 
-  /** The result is the same object for as long as the broker's table keeps its version. */
+  /** The result never changes, and is the same object for as long as the broker's topics are the same. */
   async topics(): Promise<TopicTable> {
-    const mapped = new Set<string>();
-    const topics = await this.topicPages.read(async (offset, dataVersion, size) => {
-      const fields = size ? { topicSeq: String(offset), maxTopicNum: String(size), dataVersion } : undefined;
-      const reply = await this.caller.call({ code: RequestCode.allTopics, fields }, READ_TIMEOUT_MS);
-      const page = readBody(TopicPage, reply, 'topics');
-      for (const name of page.topicQueueMappingDetailMap?.keys() ?? []) mapped.add(name);
-      const total = optionalNumber(reply.fields.totalTopicNum);
-      return { entries: page.topicConfigTable, version: stringifyJson(page.dataVersion), total };
-    });
-    return (this.lastTopics = this.lastTopics?.topics === topics ? this.lastTopics : { topics, mapped });
+    const contents = await this.topicTable.read();
+    if (this.lastTopics?.contents !== contents)
+      this.lastTopics = { contents, table: { topics: contents.entries, mapped: contents.mapped } };
+    return this.lastTopics.table;
   }
 
-  groups(): Promise<ReadonlyMap<string, GroupConfig>> {
-    return this.groupPages.read(async (offset, dataVersion, size) => {
-      const fields = size ? { groupSeq: String(offset), maxGroupNum: String(size), dataVersion } : undefined;
-      const reply = await this.caller.call({ code: RequestCode.allGroups, fields }, READ_TIMEOUT_MS);
-      const page = readBody(GroupPage, reply, 'consumer groups');
-      const total = optionalNumber(reply.fields.totalGroupNum);
-      return { entries: page.subscriptionGroupTable, version: stringifyJson(page.dataVersion), total };
-    });
+  /** The result never changes, and is the same object for as long as the broker's consumer groups are the same. */
+  async groups(): Promise<ReadonlyMap<string, GroupConfig>> {
+    return (await this.groupTable.read()).entries;
   }
 
   /** By queue id. A topic that the broker lacks has no queues. */
@@ -230,11 +246,12 @@ export class BrokerAdmin {
   }
 
   async offsets(): Promise<QueueOffset[]> {
-    const reply = await this.caller.call({ code: RequestCode.allOffsets }, READ_TIMEOUT_MS);
-    return [...readBody(OffsetTable, reply, 'consumer offsets').offsetTable].flatMap(([key, queues]) => {
-      const [topic = '', group = ''] = key.split('@');
-      return [...queues].map(([queue, offset]) => ({ topic, group, queue: Number(queue), offset }));
-    });
+    return parseOffsets(await this.offsetRows());
+  }
+
+  /** The same, not yet parsed, for `compareOffsets`. */
+  async offsetRows(): Promise<string[]> {
+    return offsetRows((await this.caller.call({ code: RequestCode.allOffsets }, READ_TIMEOUT_MS)).body);
   }
 
   /** Give only real changes: one topic that the broker already has just so voids the batch, with an "ok". */
@@ -314,6 +331,3 @@ function withSigns(entry: TopicChange | GroupConfig): object {
   );
   return { ...entry, attributes: Object.fromEntries(signed) as unknown };
 }
-
-const optionalNumber = (text: string | undefined): number | undefined =>
-  text === undefined ? undefined : Number(text);

@@ -93,30 +93,45 @@ function decode(frame: Buffer): Frame {
 
 /** Cuts a byte stream into frames. After an error the stream has no usable position. */
 export class FrameDecoder {
-  private chunks: Buffer[] = [];
-  private buffered = 0;
-  private needed = 4;
+  /** The frame being filled, or only its length until that is known. A finished frame is not kept. */
+  private partial = Buffer.alloc(0);
+  private filled = 0;
 
   push(chunk: Buffer): Frame[] {
-    this.chunks.push(chunk);
-    this.buffered += chunk.length;
-    // Joining only when a frame is whole keeps a large reply linear in its size.
-    if (this.buffered < this.needed) return [];
-
     const frames: Frame[] = [];
-    let rest = Buffer.concat(this.chunks);
-    while (rest.length >= (this.needed = sizeOfNext(rest))) {
-      frames.push(decode(rest.subarray(0, this.needed)));
-      rest = rest.subarray(this.needed);
+    let rest = chunk;
+    while (rest.length > 0) {
+      if (this.filled === 0) {
+        const size = sizeOfNext(rest);
+        if (size <= rest.length) {
+          frames.push(decode(rest.subarray(0, size)));
+          rest = rest.subarray(size);
+          continue;
+        }
+        this.partial = Buffer.allocUnsafe(size);
+      }
+      // Copying each chunk as it comes keeps a large reply in memory once, and not twice.
+      const copied = rest.copy(this.partial, this.filled);
+      this.filled += copied;
+      rest = rest.subarray(copied);
+      if (this.filled < this.partial.length) break;
+
+      const size = sizeOfNext(this.partial);
+      if (size > this.filled) {
+        this.partial = Buffer.concat([this.partial], size);
+      } else {
+        frames.push(decode(this.partial));
+        this.partial = Buffer.alloc(0);
+        this.filled = 0;
+      }
     }
-    this.chunks = [rest];
-    this.buffered = rest.length;
     return frames;
   }
 
   /** Call when the stream ends. */
   end(): void {
-    if (this.buffered > 0) throw new ProtocolError(`a frame was cut after ${this.buffered} of ${this.needed} bytes`);
+    if (this.filled > 0)
+      throw new ProtocolError(`a frame was cut after ${this.filled} of ${this.partial.length} bytes`);
   }
 }
 

@@ -16,36 +16,28 @@ const MOST_UNPAGED = 20_000;
 /** With no size, it asks for the whole table. */
 type FetchPage<T> = (offset: number, version: string, size?: number) => Promise<Page<T>>;
 
-/** A server's table. It is read whole and at one version, and again only when that version has changed. */
-export class PagedTable<T> {
-  private last?: Page<T>;
+/** Reads a server's table whole and at one version, given its first page. */
+export async function readPages<T>(what: string, first: Page<T>, fetchPage: FetchPage<T>): Promise<Page<T>> {
+  if (first.total === undefined) return first;
+  if (first.total <= MOST_UNPAGED) return fetchPage(0, '');
 
-  constructor(private readonly what: string) {}
-
-  async read(fetchPage: FetchPage<T>): Promise<ReadonlyMap<string, T>> {
-    const { last } = this;
-    let page = await fetchPage(0, '', 1);
-    if (last?.version === page.version && last.entries.size === page.total) return last.entries;
-    if (page.total !== undefined && page.total <= MOST_UNPAGED)
-      page = { ...(await fetchPage(0, '')), total: undefined };
-
-    let entries = new Map<string, T>();
-    let { version } = page;
-    for (let restarts = 0; restarts <= MAX_RESTARTS; page = await fetchPage(entries.size, version, PAGE_SIZE)) {
-      // A server whose table has changed answers from the start again.
-      if (page.version !== version) {
-        entries = new Map();
-        version = page.version;
-        restarts++;
-      }
-      const before = entries.size;
-      for (const [name, entry] of page.entries) entries.set(name, entry);
-      if (entries.size === (page.total ?? entries.size)) return (this.last = { entries, version }).entries;
-      if (entries.size === before || entries.size > (page.total ?? 0)) {
-        entries = new Map();
-        restarts++;
-      }
+  let entries = new Map<string, T>();
+  let page = first;
+  let { version } = page;
+  for (let restarts = 0; restarts <= MAX_RESTARTS; page = await fetchPage(entries.size, version, PAGE_SIZE)) {
+    // A server whose table has changed answers from the start again.
+    if (page.version !== version) {
+      entries = new Map();
+      version = page.version;
+      restarts++;
     }
-    throw new ProtocolError(`the ${this.what} kept changing while they were read`);
+    const before = entries.size;
+    for (const [name, entry] of page.entries) entries.set(name, entry);
+    if (entries.size === (page.total ?? entries.size)) return { entries, version };
+    if (entries.size === before || entries.size > (page.total ?? 0)) {
+      entries = new Map();
+      restarts++;
+    }
   }
+  throw new ProtocolError(`the ${what} kept changing while they were read`);
 }

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import * as z from 'zod/mini';
 import { firstIssue } from '../model/stored';
 import { ProtocolError } from './errors';
@@ -18,20 +19,14 @@ export function table<T>(value: z.ZodMiniType<T>): z.ZodMiniType<Map<string, T>>
   return z.pipe(entries, z.map(z.string(), value) as z.ZodMiniType<Map<string, T>>);
 }
 
-/** Like `table`, for tens of thousands of entries: each is checked where it is, and not copied. */
-export function largeTable<T>(isEntry: (value: Partial<T>) => boolean): z.ZodMiniType<Map<string, T>> {
-  const isTable = (input: unknown): boolean =>
-    typeof input === 'object' &&
-    input !== null &&
-    Object.values(input).every((value) => typeof value === 'object' && value !== null && isEntry(value as Partial<T>));
-  return z.pipe(
-    z.custom<Record<string, T>>(isTable),
-    z.transform((input) => new Map(Object.entries(input))),
-  );
-}
-
-export function readBody<T>(schema: z.ZodMiniType<T>, reply: Frame, what: string): T {
-  const result = schema.safeParse(parseFastjson(reply.body.toString()));
+export function checked<T>(schema: z.ZodMiniType<T>, value: unknown, what: string): T {
+  const result = schema.safeParse(value);
   if (!result.success) throw new ProtocolError(`in the reply with ${what}, ${firstIssue(result.error)}`);
   return result.data;
 }
+
+export const readBody = <T>(schema: z.ZodMiniType<T>, { body }: Pick<Frame, 'body'>, what: string): T =>
+  checked(schema, parseFastjson(body.toString()), what);
+
+/** Tells whether a reply is as before, at a small part of the cost of parsing or keeping it. */
+export const digestOf = (body: Buffer): string => createHash('sha256').update(body).digest('base64');

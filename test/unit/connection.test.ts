@@ -3,7 +3,7 @@ import { AddressInfo, connect, createServer, Server, Socket } from 'node:net';
 import { Connection } from '../../lib/remoting/connection';
 import { ConnectionError, DeadlineError, ProtocolError, ReplyError } from '../../lib/remoting/errors';
 import { Frame, FrameDecoder } from '../../lib/remoting/frame';
-import { PagedTable } from '../../lib/remoting/paging';
+import { readPages } from '../../lib/remoting/paging';
 import { frameOf } from './support/frames';
 
 let server: Server;
@@ -67,28 +67,19 @@ describe('paging', () => {
   test('starts again when the table changes, and misses no last entry', async () => {
     const [before, after] = [names(30_000, 'old'), names(30_001)];
     let calls = 0;
-    const all = await new PagedTable('topics').read(async (offset, version, size) =>
+    const all = await readPages('topics', page(before, 'v1', 0, 1), async (offset, version, size) =>
       ++calls < 4 ? page(before, 'v1', offset, size) : page(after, 'v2', version === 'v2' ? offset : 0, size),
     );
-    expect([...all.keys()].join()).toBe(after.join());
-  });
-
-  test('reads a small table in one, and only one entry of it while it has not changed', async () => {
-    const table = new PagedTable('topics');
-    const sizes: unknown[] = [];
-    const read = (all: string[]) =>
-      table.read(async (offset, _, size) => (sizes.push(size), page(all, all.join(), offset, size)));
-    const first = await read(['a', 'b', 'c']);
-    expect(await read(['a', 'b', 'c'])).toBe(first);
-    expect(sizes).toEqual([1, undefined, 1]);
-    expect([...(await read(['a', 'b', 'd'])).keys()]).toEqual(['a', 'b', 'd']);
+    expect([...all.entries.keys()].join()).toBe(after.join());
   });
 
   test('gives up on a table that never holds still', async () => {
     const all = names(30_000);
     let version = 0;
     await expect(
-      new PagedTable('topics').read(async (_offset, _version, size) => page(all, String(++version), 0, size)),
+      readPages('topics', page(all, '0', 0, 1), async (_offset, _version, size) =>
+        page(all, String(++version), 0, size),
+      ),
     ).rejects.toThrow('kept changing');
   });
 });

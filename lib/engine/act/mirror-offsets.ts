@@ -1,5 +1,7 @@
 import { DesiredState } from '../../model/desired-state';
 import { dropsOffsets } from '../../model/versions';
+import { compareOffsets } from '../../remoting/offsets';
+import { Turns } from '../../remoting/turns';
 import { ClusterClient } from '../cluster-client';
 import { mapBounded } from '../../model/concurrency';
 import { ask } from '../observe/ask';
@@ -22,14 +24,18 @@ export async function mirrorOffsets(
     const replicas = members.filter((member) => member !== master && dropsOffsets(member.version));
     return source ? replicas.map((replica) => ({ source, replica })) : [];
   });
+  const turns = new Turns();
   const results = await mapBounded(pairs, ({ source, replica }) =>
-    ask(replica.pod, podNamed(replica.pod, observed), async (pod) => {
-      const admin = client.broker(pod);
-      const [ahead, behind] = await Promise.all([client.broker(source).offsets(), admin.offsets()]);
-      const offsets = offsetsToCopy(ahead, behind, replica.metadata);
-      // It may have been elected since it was last seen.
-      if (offsets.length > 0 && (await admin.config()).get('brokerId') !== '0') await admin.setOffsets(offsets);
-    }),
+    ask(replica.pod, podNamed(replica.pod, observed), (pod) =>
+      turns.take(async () => {
+        const admin = client.broker(pod);
+        for (const [ahead, behind] of await compareOffsets(client.broker(source), admin)) {
+          const offsets = offsetsToCopy(ahead, behind, replica.metadata);
+          // It may have been elected since it was last seen.
+          if (offsets.length > 0 && (await admin.config()).get('brokerId') !== '0') await admin.setOffsets(offsets);
+        }
+      }),
+    ),
   );
   return results.flatMap(({ problem }) => problem ?? []);
 }
