@@ -2,9 +2,10 @@
 import start from '../e2e/harness/start';
 import { againstMqadmin } from './against-mqadmin';
 import { atRest } from './at-rest';
+import { engine } from './engine/engine';
 import { scale, synthesis } from './local';
 
-const PARTS = { synthesis, scale, mqadmin: againstMqadmin, rest: atRest };
+const PARTS = { synthesis, scale, engine, mqadmin: againstMqadmin, rest: atRest };
 
 async function main(wanted: string[]) {
   for (const name of wanted.length > 0 ? wanted : Object.keys(PARTS)) {
