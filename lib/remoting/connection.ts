@@ -42,7 +42,10 @@ export class Connection implements Caller {
     try {
       const reply = await new Promise<Frame>((resolve, reject) => {
         this.pending.set(opaque, { resolve, reject });
+        // Calls that are made together leave in one system call, which is most of what a small call costs.
+        stream.cork();
         stream.write(bytes);
+        void Promise.resolve().then(() => stream.uncork());
       });
       if (reply.code !== ResultCode.ok) throw new ReplyError(this.server, request.code, reply.code, reply.remark);
       return reply;

@@ -9,6 +9,8 @@ const MAX_DEPTH = 64;
 /** Longer than any Java long or double. It also bounds the work of making a bigint. */
 const MAX_NUMBER_LENGTH = 400;
 const NUMBER = /-?(?:0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?/y;
+/** A reference, a map whose first key is not a string, or a number that may be too long for a double. */
+const DIALECT = /"\$ref"|\{[{\d]|[:,[]\s*-?\d{16}|^\s*-?\d/;
 const REF_STEP = /\.((?:\\.|[^.[\\])+)|\[(\d+)\]|\['((?:\\.|[^'\\])*)'\]/gy;
 
 /**
@@ -21,7 +23,7 @@ const REF_STEP = /\.((?:\\.|[^.[\\])+)|\[(\d+)\]|\['((?:\\.|[^'\\])*)'\]/gy;
  */
 export function parseFastjson(text: string): Json {
   // The large replies are standard JSON, which the built-in parser reads ten times as fast.
-  if (!/"\$ref"|[:,[]\s*-?\d{16}|^\s*-?\d/.test(text)) {
+  if (!DIALECT.test(text)) {
     try {
       return JSON.parse(text) as Json;
     } catch {

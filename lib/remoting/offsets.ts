@@ -1,6 +1,9 @@
+import { groupBy } from '../model/collections';
 import { ProtocolError } from './errors';
 import { parseFastjson } from './fastjson';
 import { forEachRow } from './rows';
+import { MapPool, WeakCache } from './sharing';
+import { Turns } from './turns';
 
 export interface QueueOffset {
   readonly topic: string;
@@ -19,10 +22,15 @@ const garbled = (): never => {
   throw new ProtocolError('in the reply with consumer offsets, a row is not a map from queues to offsets');
 };
 
-function parseRow(row: string): QueueOffset[] {
+function splitRow(row: string): { topic: string; group: string; queues: string } {
   const [, key = '', queues = ''] = ROW.exec(row) ?? garbled();
   const [topic = '', group = ''] = (parseFastjson(key) as string).split('@');
-  if (queues.trim() === '') return [];
+  return { topic, group, queues: queues.trim() };
+}
+
+function parseRow(row: string): QueueOffset[] {
+  const { topic, group, queues } = splitRow(row);
+  if (queues === '') return [];
   return queues.split(',').map((text) => {
     const [, queue, offset = ''] = QUEUE.exec(text) ?? garbled();
     return { topic, group, queue: Number(queue), offset: BigInt(offset) };
@@ -44,6 +52,28 @@ export interface OffsetSource {
   offsets(): Promise<readonly QueueOffset[]>;
   /** @default all offsets are parsed and compared */
   offsetRows?(): Promise<readonly string[]>;
+}
+
+const consumerLists = new WeakCache<readonly string[]>();
+const consumerTables = new MapPool<readonly string[]>();
+const consumerReads = new Turns();
+
+/** The consumer groups that have an offset on a broker, by topic. Unlike offsets, these can be kept for every broker. */
+export function consumersByTopic(broker: OffsetSource): Promise<ReadonlyMap<string, readonly string[]>> {
+  return consumerReads.take(async () => {
+    const rows = broker.offsetRows
+      ? (await broker.offsetRows()).map(splitRow).filter(({ queues }) => queues !== '')
+      : await broker.offsets();
+    const consumers = new Map<string, readonly string[]>();
+    for (const [topic, ofTopic] of groupBy<Pick<QueueOffset, 'topic' | 'group'>>(rows, ({ topic }) => topic)) {
+      const names = [...new Set(ofTopic.map(({ group }) => group))].sort();
+      consumers.set(
+        topic,
+        consumerLists.obtain(names.join('@'), () => names),
+      );
+    }
+    return consumerTables.share(consumers);
+  });
 }
 
 /** Some of a master's offsets, and what a replica has for the same topics and consumer groups. */

@@ -29,7 +29,7 @@ const isFailedLogin = (error: unknown): error is ReplyError =>
 
 /** Signs each call with whichever login the broker takes. In the middle of a rotation, brokers differ. */
 export class SigningCaller implements Caller {
-  private accepted?: string;
+  private accepted?: Login;
 
   constructor(
     private readonly caller: Caller,
@@ -37,13 +37,14 @@ export class SigningCaller implements Caller {
   ) {}
 
   async call(request: Request, timeoutMs?: number): Promise<Frame> {
-    const rank = (login: Login): number => Number(JSON.stringify(login) !== this.accepted);
+    const rank = ({ username, password }: Login): number =>
+      Number(username !== this.accepted?.username || password !== this.accepted.password);
     const logins = this.logins().toSorted((a, b) => rank(a) - rank(b));
     let refusal: ReplyError | undefined;
     for (const login of logins.length > 0 ? logins : [undefined]) {
       try {
         const reply = await this.caller.call(login ? sign(request, login) : request, timeoutMs);
-        this.accepted = JSON.stringify(login);
+        this.accepted = login;
         return reply;
       } catch (error) {
         if (!isFailedLogin(error)) throw error;

@@ -7,7 +7,7 @@ import { AccountAdmin } from '../../lib/remoting/account-admin';
 import { BrokerAdmin } from '../../lib/remoting/broker-admin';
 import { ProtocolError } from '../../lib/remoting/errors';
 import { encodeRequest, FrameDecoder } from '../../lib/remoting/frame';
-import { compareOffsets } from '../../lib/remoting/offsets';
+import { compareOffsets, consumersByTopic } from '../../lib/remoting/offsets';
 import { forEachRow } from '../../lib/remoting/rows';
 import { MapPool } from '../../lib/remoting/sharing';
 import { Turns } from '../../lib/remoting/turns';
@@ -221,6 +221,14 @@ describe('offsets', () => {
     expect(Array.from(await compareOffsets(master, holding({})), ([ahead]) => ahead.length)).toEqual([
       250, 250, 250, 250,
     ]);
+  });
+
+  test("name each topic's consumer groups, once for brokers that have the same", async () => {
+    const table = (offset: number) => ({ 'a@h': { 0: offset, 1: 1 }, 'a@g': { 0: 1 }, 'b@g': { 0: 1 }, 'c@g': {} });
+    const consumers = await consumersByTopic(holding(table(1)));
+    expect(Object.fromEntries(consumers)).toEqual({ a: ['g', 'h'], b: ['g'] });
+    expect(await consumersByTopic(holding(table(2)))).toBe(consumers);
+    expect(await consumersByTopic({ offsets: () => holding(table(3)).offsets() })).toBe(consumers);
   });
 
   test('are read with quoted queue ids too, and a garbled row is an error', async () => {
