@@ -5,7 +5,7 @@ import { brokerKeys } from '../../lib/constructs/broker-keys';
 import { isSystemGroup, isSystemTopic } from '../../lib/model/system-entries';
 import { Connection } from '../../lib/remoting/connection';
 import { exercise, Servers } from '../replies/exercise';
-import { find, parseProperties, synth } from './support/charts';
+import { captureWarnings, find, parseProperties, synth } from './support/charts';
 import { FakeBroker, Store } from './support/fake-broker';
 
 function replay(version: string) {
@@ -26,6 +26,8 @@ function replay(version: string) {
     ) as Servers,
   );
 }
+
+captureWarnings();
 
 describe.each(['5.5.0', '5.3.3'])('replies recorded from RocketMQ %s', (version) => {
   let seen: Awaited<ReturnType<typeof exercise>>;
@@ -104,6 +106,6 @@ describe.each(['5.5.0', '5.3.3'])('replies recorded from RocketMQ %s', (version)
     await fake.setOffsets(seen.offsets);
     expect((await fake.topics()).topics.get('later')).toEqual(seen.topics.get('later'));
     expect(await fake.offsets()).toEqual(seen.offsets);
-    expect(Object.keys(seen.runtime)).toEqual(expect.arrayContaining(Object.keys(await fake.runtimeInfo())));
+    expect(Object.keys(await fake.runtimeInfo()).sort()).toEqual(Object.keys(seen.runtime).sort());
   });
 });
