@@ -5,9 +5,11 @@ import { Manifest } from '../lib/model/manifest';
 import { clustersIn, publicationsIn } from '../lib/model/read-desired';
 import { DEFAULT_TIMEOUT_SECONDS } from '../lib/engine/converge';
 import { clientsOf, ClientsOutput } from './clients';
+import { StateHooks } from './hooks';
 import { forPulumi, isKept, reconcilerAdvice } from './manifests';
+import { indexesOf } from './placement';
 import { prepare } from './prepare';
-import { ClusterSteps } from './resource';
+import { ClusterSteps, PlacementRecord } from './resource';
 import { BrokerOutput, ClusterOutput } from './state';
 
 export interface RocketMQDeploymentArgs {
@@ -26,6 +28,17 @@ export interface RocketMQDeploymentArgs {
    * @default true unless a cluster has deletionProtection
    */
   readonly deleteUnreachable?: boolean;
+  /**
+   * Allows a move to the Kubernetes cluster with this id, which the refusal gives. Nothing is deleted from the old one.
+   * @default a kubeconfig that leads to another cluster is refused
+   */
+  readonly moveTo?: string;
+  /**
+   * Takes over clusters and publications that Pulumi has applied, and that no stack has in its state any more.
+   * For a new name or parent, use the `aliases` option instead.
+   * @default false
+   */
+  readonly adopt?: boolean;
 }
 
 /** Ships a chart: prints the plan and refuses an unsafe one, applies the manifests, then does the stateful steps. */
@@ -41,7 +54,23 @@ export class RocketMQDeployment extends pulumi.ComponentResource {
   readonly pending: pulumi.Output<readonly string[]>;
 
   constructor(name: string, args: RocketMQDeploymentArgs, opts?: pulumi.ComponentResourceOptions) {
-    super('cdk8s-rocketmq:index:RocketMQDeployment', name, {}, opts);
+    const config = new pulumi.Config('kubernetes');
+    const source = args.kubeconfig ?? config.getSecret('kubeconfig') ?? process.env.KUBECONFIG;
+    const kubeconfig = source === undefined ? undefined : pulumi.secret(source);
+    const context = args.context ?? config.get('context');
+    // Were the kubeconfig's secrecy to spread to the manifests, no preview could show them.
+    const settings = pulumi.unsecret(pulumi.output({ kubeconfig, context }));
+    const content = synthesize(args.chart).apply((objects) => {
+      const [clusters, published] = [clustersIn(objects), publicationsIn(objects)];
+      return { objects, clusters, published, indexes: indexesOf(clusters, published) };
+    });
+
+    const consent = { moveTo: args.moveTo, adopt: args.adopt };
+    const hooks = new StateHooks(consent);
+    // The component waits for this, so that its hook can refuse a rename before the new name is in the state.
+    const looked = content.apply(({ indexes }) => settings.apply((kube) => hooks.look(kube, indexes)));
+    const ownOptions = { dependsOn: looked.apply((): pulumi.Resource[] => []), hooks: hooks.component };
+    super('cdk8s-rocketmq:index:RocketMQDeployment', name, {}, pulumi.mergeOptions(ownOptions, opts));
     if (process.versions.bun)
       this.fail("Pulumi's dynamic providers do not run on Bun; set runtime to nodejs in Pulumi.yaml");
     const { timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = args;
@@ -52,22 +81,53 @@ export class RocketMQDeployment extends pulumi.ComponentResource {
         'it cannot read which cluster a Kubernetes provider points at; pass the same kubeconfig or context in its args',
       );
     }
-    const config = new pulumi.Config('kubernetes');
-    const source = args.kubeconfig ?? config.getSecret('kubeconfig') ?? process.env.KUBECONFIG;
-    const kubeconfig = source === undefined ? undefined : pulumi.secret(source);
-    const context = args.context ?? config.get('context');
+    if (args.moveTo !== undefined && !/^[0-9a-f]{10}$/.test(args.moveTo))
+      this.fail(`moveTo is ${JSON.stringify(args.moveTo)}; leave it out, and copy the cluster's id from the refusal`);
+    if (args.adopt !== undefined && typeof args.adopt !== 'boolean')
+      this.fail(`adopt is ${JSON.stringify(args.adopt)}; give true or false`);
 
-    // Were the kubeconfig's secrecy to spread to the manifests, no preview could show them.
-    const settings = pulumi.unsecret(pulumi.output({ kubeconfig, context }));
-    const content = synthesize(args.chart).apply((objects) => {
-      const [clusters, published] = [clustersIn(objects), publicationsIn(objects)];
-      if (clusters.length + published.length === 0)
-        this.fail('the chart has no RocketMQCluster, BrokerGroup or ClusterReference; add one');
-      return { objects, clusters, published };
-    });
+    const indexes = content.apply(({ indexes }) =>
+      indexes.length > 0
+        ? indexes
+        : this.fail('the chart has no RocketMQCluster, BrokerGroup or ClusterReference; add one'),
+    );
+    // Not an Output: a child that depended on its component would wait for itself.
+    const isNew = new Promise<boolean>((resolve) => this.urn.apply(() => resolve(hooks.isNew)));
+    const placement = new PlacementRecord(
+      name,
+      { kubeconfig, context, indexes, isNew, isPreview: pulumi.runtime.isDryRun(), ...consent },
+      { parent: this },
+    );
+
+    const unprotected = content.apply(({ clusters }) =>
+      clusters.every(({ deletionProtection }) => !deletionProtection),
+    );
+    const provider = new kubernetes.Provider(
+      name,
+      {
+        kubeconfig,
+        context,
+        // A provider that is replaced applies every object over itself and then deletes it, so this never changes.
+        clusterIdentifier: 'cdk8s-rocketmq',
+        // The identifier counts only once it is stored. Until then the provider compares the kubeconfigs' clusters,
+        // unless it cannot find one. It looks for the empty name there, and takes it as unset when it connects.
+        cluster: '',
+        // Replacing a ConfigMap would take it from under running pods.
+        enableConfigMapMutable: true,
+        // Claims outlive `destroy`, and the next `up` takes them back.
+        upsertExistingObjects: true,
+        deleteUnreachable: unprotected.apply(
+          (allowed) => args.deleteUnreachable ?? (allowed || undefined),
+        ) as pulumi.Output<boolean>,
+      },
+      { parent: this, dependsOn: placement, hooks: hooks.provider },
+    );
+    const placed = provider.urn.apply(() => settings);
     // Not `pulumi.all`, which would make a promise of every field of every topic.
     const approved = content.apply(({ objects, clusters, published }) =>
-      settings.apply(async (kube) => {
+      placed.apply(async (kube) => {
+        // Under --continue-on-error, only a failed program keeps Pulumi from deleting what was not registered.
+        if (hooks.refusal !== undefined) throw new pulumi.RunError(hooks.refusal);
         await prepare(this, clusters, kube);
         if (args.reconciler === undefined)
           for (const text of reconcilerAdvice(clusters)) await pulumi.log.warn(text, this);
@@ -84,24 +144,6 @@ export class RocketMQDeployment extends pulumi.ComponentResource {
       }),
     );
 
-    const unprotected = content.apply(({ clusters }) =>
-      clusters.every(({ deletionProtection }) => !deletionProtection),
-    );
-    const provider = new kubernetes.Provider(
-      name,
-      {
-        kubeconfig,
-        context,
-        // Replacing a ConfigMap would take it from under running pods.
-        enableConfigMapMutable: true,
-        // Claims outlive `destroy`, and the next `up` takes them back.
-        upsertExistingObjects: true,
-        deleteUnreachable: unprotected.apply(
-          (allowed) => args.deleteUnreachable ?? (allowed || undefined),
-        ) as pulumi.Output<boolean>,
-      },
-      { parent: this },
-    );
     const manifests = new kubernetes.yaml.v2.ConfigGroup(
       name,
       { objs: approved.objs },

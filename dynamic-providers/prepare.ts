@@ -5,6 +5,7 @@ import { messageOf } from '../lib/model/text';
 import { withClient } from '../lib/engine/cluster-client';
 import { inspect } from '../lib/engine/converge';
 import { renderPlan } from '../lib/engine/render';
+import { about, allFinished } from './side-by-side';
 
 /** Prints each cluster's plan, and refuses an unsafe one before anything is applied. It changes nothing. */
 export async function prepare(
@@ -12,18 +13,20 @@ export async function prepare(
   clusters: readonly DesiredState[],
   settings: KubeSettings,
 ): Promise<void> {
-  for (const desired of clusters) {
-    const refuse = (reason: string): never => {
-      throw new pulumi.ResourceError(`${clusterId(desired)}: ${reason}`, owner, true);
-    };
-    const { plan } = await kubeconfigAccess(settings)
-      .then((access) => withClient(access, desired.namespace, (client) => inspect(client, desired)))
-      .catch((error: unknown) => refuse(messageOf(error)));
-    const { refusals } = plan;
-    if (refusals.length > 0) refuse(`refused: ${refusals.join('\nrefused: ')}`);
-
-    const lines = renderPlan(plan);
-    const level = plan.pending.length > 0 ? 'warn' : 'info';
-    if (lines.length > 0) await pulumi.log[level]([`plan for ${clusterId(desired)}:`, ...lines].join('\n  '), owner);
+  try {
+    await allFinished(clusters.map((desired) => about(clusterId(desired), prepareOne(owner, desired, settings))));
+  } catch (error) {
+    throw new pulumi.ResourceError(messageOf(error), owner, true);
   }
+}
+
+async function prepareOne(owner: pulumi.Resource, desired: DesiredState, settings: KubeSettings): Promise<void> {
+  const access = await kubeconfigAccess(settings);
+  const { plan } = await withClient(access, desired.namespace, (client) => inspect(client, desired));
+  const { refusals } = plan;
+  if (refusals.length > 0) throw new Error(`refused: ${refusals.join('\nrefused: ')}`);
+
+  const lines = renderPlan(plan);
+  const level = plan.pending.length > 0 ? 'warn' : 'info';
+  if (lines.length > 0) await pulumi.log[level]([`plan for ${clusterId(desired)}:`, ...lines].join('\n  '), owner);
 }

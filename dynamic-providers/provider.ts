@@ -3,9 +3,9 @@ import type { dynamic } from '@pulumi/pulumi';
 import { isDeepStrictEqual } from 'node:util';
 import { KubeApi } from '../lib/kubernetes/api';
 import { KubeError } from '../lib/kubernetes/http';
-import { kubeconfigAccess } from '../lib/kubernetes/kubeconfig';
+import { configMapsOf, identify, isSameCluster, KubernetesIdentity, Sighting } from '../lib/kubernetes/identity';
+import { kubeconfigAccess, KubeSettings } from '../lib/kubernetes/kubeconfig';
 import { clusterId, DesiredState } from '../lib/model/desired-state';
-import { indexName } from '../lib/model/names';
 import { publicationId, PublicationRef } from '../lib/model/publication';
 import { IncompleteStateError } from '../lib/model/read-desired';
 import { messageOf } from '../lib/model/text';
@@ -20,11 +20,18 @@ import { converge, inspect, Snapshot } from '../lib/engine/converge';
 import { holderName } from '../lib/engine/holder';
 import { readLiveDesired } from '../lib/engine/observe/live-desired';
 import { statusOf } from '../lib/engine/status';
-import { ClusterInput, ClusterOutput, Inputs, outputOf, Outputs } from './state';
+import { indexesOf, place } from './placement';
+import { noteDeclared, objections } from './removal';
+import { about, allFinished } from './side-by-side';
+import { ClusterInput, ClusterOutput, Inputs, outputOf, Outputs, Placement, PlacementInputs } from './state';
+
+/** What a preview has for an input that is not known yet. */
+const UNKNOWN = '04da6b54-80e4-46f7-96ec-b56ff0331ba9';
 
 /** Pulumi prints an error's stack, which says nothing about a cluster. */
-function plain(message: string): Error {
-  return Object.assign(new Error(message), { stack: message });
+function failPlainly(error: unknown): never {
+  const message = messageOf(error);
+  throw Object.assign(new Error(message), { stack: message });
 }
 
 async function visit(
@@ -38,46 +45,74 @@ async function visit(
   });
 }
 
+/** Looks for these indexes, and for whatever marked the Kubernetes cluster before. */
+async function sight(
+  settings: KubeSettings,
+  indexes: readonly string[],
+  before?: KubernetesIdentity,
+): Promise<Sighting> {
+  return identify(await kubeconfigAccess(settings), [...indexes, ...configMapsOf(before)]);
+}
+
+type Findings = Pick<Outputs, 'clusters' | 'unapplied'>;
+
+/** Works on all clusters and publications side by side. Only a publication's own cluster comes before it. */
 async function eachTarget(
   inputs: Inputs,
   work: (target: ClusterInput) => Promise<ClusterOutput>,
   onPublication: (api: KubeApi, ref: PublicationRef) => Promise<PublicationState>,
-): Promise<Outputs> {
-  const clusters: ClusterOutput[] = [];
-  for (const target of inputs.targets) {
-    try {
-      clusters.push(await work(target));
-    } catch (error) {
-      throw plain(`${clusterId(target)}: ${messageOf(error)}`);
-    }
-  }
-  const unapplied: string[] = [];
-  for (const ref of inputs.publications) {
-    try {
-      const current = await onPublication(new KubeApi(await kubeconfigAccess(inputs), ref.namespace), ref);
-      if (current.state !== 'applied') unapplied.push(`${publicationId(ref)}: ${renderPublicationState(current)}`);
-    } catch (error) {
-      throw plain(`${publicationId(ref)}: ${messageOf(error)}`);
-    }
-  }
-  return { ...inputs, clusters, unapplied };
+): Promise<Findings> {
+  const clusters = new Map(inputs.targets.map((target) => [clusterId(target), about(clusterId(target), work(target))]));
+  const follow = async (ref: PublicationRef): Promise<string[]> => {
+    const [ownCluster] = await Promise.allSettled([clusters.get(clusterId(ref))]);
+    if (ownCluster.status === 'rejected') throw new Error('not waited for, since its cluster failed');
+    const current = await onPublication(new KubeApi(await kubeconfigAccess(inputs), ref.namespace), ref);
+    return current.state === 'applied' ? [] : [`${publicationId(ref)}: ${renderPublicationState(current)}`];
+  };
+  const publications = inputs.publications.map((ref) => about(publicationId(ref), follow(ref)));
+  await allFinished<unknown>([...clusters.values(), ...publications]).catch(failPlainly);
+  return { clusters: await Promise.all(clusters.values()), unapplied: (await Promise.all(publications)).flat() };
 }
 
-function bringAbout(inputs: Inputs): Promise<Outputs> {
+async function bringAbout(inputs: Inputs): Promise<Outputs> {
   const timeoutMs = 1000 * inputs.timeoutSeconds;
   const logFor = (id: string) => (line: string) => console.log(`${id}: ${line}`);
-  return eachTarget(
+  const { identity } = await sight(inputs, indexesOf(inputs.targets, inputs.publications)).catch(failPlainly);
+  const findings = await eachTarget(
     inputs,
     (target) => {
       const options = { holder: holderName('pulumi up'), timeoutMs, log: logFor(clusterId(target)) };
-      return visit(inputs, target, (client, desired) => converge(client, desired, options));
+      return visit(inputs, target, (client, desired) => converge(client, desired, options)).catch((error: unknown) => {
+        if (!(error instanceof IncompleteStateError)) throw error;
+        throw new Error(`${error.message}; run pulumi up --refresh, which applies missing objects again`);
+      });
     },
     (api, ref) => awaitPublication(api, ref, timeoutMs, logFor(publicationId(ref))),
   );
+  return { ...inputs, ...findings, kubernetes: identity };
 }
 
-/** A cluster whose manifests are missing or edited has drifted. One that cannot be reached is an error. */
-function look(state: Outputs): Promise<Outputs> {
+/** Why the stored settings no longer lead to the chart's objects. Newer ones may, so this is drift and no error. */
+async function whyOutOfReach(state: Outputs): Promise<string | undefined> {
+  try {
+    const { identity } = await sight(state, [], state.kubernetes);
+    if (!state.kubernetes || isSameCluster(state.kubernetes, identity)) return undefined;
+    return `the stored kubeconfig now leads to another Kubernetes cluster, at ${identity.host}`;
+  } catch (error) {
+    const isAnswer = error instanceof KubeError && error.status !== undefined && error.status !== 401;
+    return isAnswer ? failPlainly(error) : messageOf(error);
+  }
+}
+
+/** A cluster whose manifests are missing or edited has drifted. */
+async function look(state: Outputs): Promise<Findings> {
+  const reason = await whyOutOfReach(state);
+  if (reason !== undefined) {
+    return {
+      clusters: state.clusters.map((cluster) => ({ ...cluster, drift: [reason] })),
+      unapplied: state.publications.map((ref) => `${publicationId(ref)}: ${reason}`),
+    };
+  }
   return eachTarget(
     state,
     (target) =>
@@ -90,38 +125,31 @@ function look(state: Outputs): Promise<Outputs> {
   );
 }
 
-/** Why these clusters may not go. Protection ends with the cluster: one that is gone already is no loss. */
-async function objections(state: Inputs, leaving: readonly ClusterInput[]): Promise<string[]> {
-  const reasons: string[] = [];
-  for (const target of leaving.filter(({ deletionProtection }) => deletionProtection)) {
-    const name = `RocketMQ cluster ${clusterId(target)}`;
-    try {
-      const api = new KubeApi(await kubeconfigAccess(state), target.namespace);
-      if (await api.get('ConfigMap', indexName(target.cluster))) {
-        reasons.push(
-          `${name} has deletionProtection; to remove or rename it, first run an up with deletionProtection: false`,
-        );
-      }
-    } catch (error) {
-      const unreachable = !(error instanceof KubeError) || error.status === undefined;
-      if (unreachable && (state.deleteUnreachable || process.env.PULUMI_K8S_DELETE_UNREACHABLE === 'true')) continue;
-      reasons.push(
-        `${name} has deletionProtection and may still exist (${messageOf(error)}); ` +
-          'if its Kubernetes cluster is gone for good, set PULUMI_K8S_DELETE_UNREACHABLE=true',
-      );
-    }
+/** The Placement resource's only real method. What it returns as inputs is what Pulumi stores. */
+export async function checkPlacement(
+  olds: Partial<Placement>,
+  news: PlacementInputs,
+): Promise<dynamic.CheckResult<Partial<Placement>>> {
+  const unchanged = { inputs: { ...olds } };
+  if (Object.values(news).includes(UNKNOWN)) return unchanged;
+  let sighting: Sighting;
+  try {
+    sighting = await sight(news, [...news.indexes, ...(olds.indexes ?? [])], olds.kubernetes);
+  } catch (error) {
+    return news.isPreview ? unchanged : { ...unchanged, failures: [{ property: '', reason: messageOf(error) }] };
   }
-  return reasons;
+  const verdict = place(olds, news, sighting);
+  if ('refusal' in verdict) return { ...unchanged, failures: [{ property: '', reason: verdict.refusal }] };
+  noteDeclared(news.indexes, sighting.identity);
+  return { inputs: verdict.placement };
 }
 
 export async function check(olds: Partial<Inputs>, news: Inputs): Promise<dynamic.CheckResult<Inputs>> {
-  // In a preview, an input that is not known yet is a placeholder string.
   if (!olds.targets || !Array.isArray(news.targets)) return { inputs: news };
   const staying = new Set(news.targets.map(clusterId));
-  const reasons = await objections(
-    olds as Inputs,
-    olds.targets.filter((target) => !staying.has(clusterId(target))),
-  );
+  const targets = olds.targets.filter((target) => !staying.has(clusterId(target)));
+  // The new settings are the ones with which Pulumi would delete, and the old ones may no longer work.
+  const reasons = await objections(news, { targets, publications: [] });
   return { inputs: news, failures: reasons.map((reason) => ({ property: 'targets', reason })) };
 }
 
@@ -129,6 +157,7 @@ const INPUTS = ['targets', 'publications', 'kubeconfig', 'context', 'timeoutSeco
 
 export async function diff(_id: string, olds: Outputs, news: Inputs): Promise<dynamic.DiffResult> {
   if (INPUTS.some((key) => !isDeepStrictEqual(olds[key], news[key]))) return { changes: true };
+  if (!olds.kubernetes) return { changes: true };
   const { clusters, unapplied } = await look(olds);
   return {
     changes:
@@ -147,11 +176,11 @@ export async function update(_id: string, _olds: Outputs, news: Inputs): Promise
 }
 
 export async function read(id: string, state: Outputs): Promise<dynamic.ReadResult<Outputs>> {
-  return { id, props: await look(state) };
+  return { id, props: { ...state, ...(await look(state)) } };
 }
 
 /** It runs before the manifests are deleted, so failing here keeps all of them. */
 export async function remove(_id: string, state: Outputs): Promise<void> {
-  const reasons = await objections(state, state.targets);
-  if (reasons.length > 0) throw plain(reasons.join('\n'));
+  const reasons = await objections(state, state);
+  if (reasons.length > 0) failPlainly(reasons.join('\n'));
 }

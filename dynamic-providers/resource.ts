@@ -1,6 +1,6 @@
 import * as pulumi from '@pulumi/pulumi';
 import type * as methods from './provider';
-import { ClusterOutput, Inputs, Outputs } from './state';
+import { ClusterOutput, Inputs, Outputs, Placement, PlacementInputs } from './state';
 
 /** Pulumi stores these functions in state and runs the stored copy, so they only find the installed release. */
 function installed(): typeof methods {
@@ -35,5 +35,24 @@ export class ClusterSteps extends pulumi.dynamic.Resource {
       'rocketmq',
       'Steps',
     );
+  }
+}
+
+// It has no `delete`, so that a release that does not know this resource can drop it.
+const placementProvider: pulumi.dynamic.ResourceProvider = {
+  check: (olds, news) => installed().checkPlacement(olds as Partial<Placement>, news as PlacementInputs),
+  // Pulumi stores the checked inputs even so, and a run that only learns a uid shows no change.
+  diff: () => Promise.resolve({ changes: false }),
+  create: () => Promise.resolve({ id: 'placement', outs: {} }),
+};
+
+/** Remembers the Kubernetes cluster. It comes before all else, so it can refuse another while nothing has changed. */
+export class PlacementRecord extends pulumi.dynamic.Resource {
+  constructor(
+    name: string,
+    inputs: { [K in keyof PlacementInputs]: pulumi.Input<PlacementInputs[K]> },
+    opts: pulumi.CustomResourceOptions,
+  ) {
+    super(placementProvider, name, inputs, opts, 'rocketmq', 'Placement');
   }
 }

@@ -1,4 +1,5 @@
-/** What the dynamic resource keeps in Pulumi's state. Later releases must read all of it. */
+/** What the dynamic resources keep in Pulumi's state. Later releases must read all of it. */
+import { KubernetesIdentity } from '../lib/kubernetes/identity';
 import { KubeSettings } from '../lib/kubernetes/kubeconfig';
 import { ClusterRef } from '../lib/model/desired-state';
 import { PublicationRef } from '../lib/model/publication';
@@ -41,6 +42,28 @@ export interface Outputs extends Inputs {
   readonly clusters: readonly ClusterOutput[];
   /** The publications that `pulumi refresh` found not to be applied, each with the reason. */
   readonly unapplied: readonly string[];
+  /** Where the manifests were applied. Release 0.1.0 did not record it. */
+  readonly kubernetes?: KubernetesIdentity;
+}
+
+/** What the user has allowed in the component's arguments. */
+export interface Consent {
+  readonly moveTo?: string;
+  readonly adopt?: boolean;
+}
+
+/** What the program says to the Placement resource. Its `check` stores a `Placement` instead. */
+export interface PlacementInputs extends KubeSettings, Consent {
+  readonly indexes: readonly string[];
+  /** Whether Pulumi's state did not have the component. */
+  readonly isNew: boolean;
+  readonly isPreview: boolean;
+}
+
+/** Where a chart is deployed, and which clusters and publications there are its own. */
+export interface Placement {
+  readonly kubernetes?: KubernetesIdentity;
+  readonly indexes: readonly string[];
 }
 
 /** Leaves out figures that change by the second, or no `up` would ever be empty. */

@@ -3,14 +3,30 @@ import { join } from 'node:path';
 import { launch, RunOptions } from './shell';
 import { Site } from './site';
 
-const PROGRAM = `
+/** The environment may give the component's arguments and options as JSON, its name, and the name of a parent. */
+const program = (manifests: string) => `
+const { ComponentResource } = require('@pulumi/pulumi');
 const { App, Chart, Include } = require('cdk8s');
 const { RocketMQDeployment } = require('cdk8s-rocketmq/pulumi');
+const { DEPLOYMENT_NAME = 'mq', DEPLOYMENT_ARGS = '{}', DEPLOYMENT_OPTIONS = '{}', DEPLOYMENT_PARENT } = process.env;
 const chart = new Chart(new App(), 'mq');
-new Include(chart, 'site', { url: 'manifests.yaml' });
-const { clusters, clients } = new RocketMQDeployment('mq', { chart, ...JSON.parse(process.env.DEPLOYMENT_ARGS ?? '{}') });
+new Include(chart, 'site', { url: ${JSON.stringify(manifests)} });
+const parent = DEPLOYMENT_PARENT ? new ComponentResource('e2e:index:Parent', DEPLOYMENT_PARENT) : undefined;
+const options = { parent, ...JSON.parse(DEPLOYMENT_OPTIONS) };
+const { clusters, clients } = new RocketMQDeployment(DEPLOYMENT_NAME, { chart, ...JSON.parse(DEPLOYMENT_ARGS) }, options);
 module.exports = { clusters, clients };
 `;
+
+/** Writes a project that deploys whatever the site last synthesized, with the release that `dir` lies in. */
+export function writeProject(site: Site, dir: string) {
+  mkdirSync(dir, { recursive: true });
+  writeFileSync(
+    join(dir, 'Pulumi.yaml'),
+    'name: e2e\nmain: index.js\nruntime: {name: nodejs, options: {typescript: false}}\n',
+  );
+  writeFileSync(join(dir, 'index.js'), program(site.manifests));
+  return dir;
+}
 
 /** A Pulumi stack, with its state in the site's directory. */
 export class Stack {
@@ -38,12 +54,7 @@ export class Stack {
 
   /** A stack that deploys whatever the site last synthesized. */
   static of(site: Site) {
-    writeFileSync(
-      join(site.dir, 'Pulumi.yaml'),
-      'name: e2e\nmain: index.js\nruntime: {name: nodejs, options: {typescript: false}}\n',
-    );
-    writeFileSync(join(site.dir, 'index.js'), PROGRAM);
-    return Stack.in(site, site.dir);
+    return Stack.in(site, writeProject(site, site.dir));
   }
 
   launch(args: string[], options: RunOptions = {}) {

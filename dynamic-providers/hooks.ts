@@ -1,0 +1,73 @@
+import * as pulumi from '@pulumi/pulumi';
+import { identify, Sighting } from '../lib/kubernetes/identity';
+import { kubeconfigAccess, KubeSettings } from '../lib/kubernetes/kubeconfig';
+import { messageOf } from '../lib/model/text';
+import { adoptionRefusal, upgradeRefusal } from './placement';
+import { Consent } from './state';
+
+interface Seen {
+  readonly settings: KubeSettings;
+  readonly indexes: readonly string[];
+  readonly sighting: Sighting;
+}
+
+/** A hook's name must be unique in the program, and a component's need not be. */
+let instances = 0;
+
+/**
+ * The refusals that depend on what Pulumi's state has for the component and its Kubernetes provider.
+ * Only hooks learn that, and they run before the state is changed, so a refused run leaves no trace.
+ */
+export class StateHooks {
+  /** Whether the state did not have the component, by name or by alias. It is known once that is registered. */
+  isNew = false;
+  /** Set once a hook has refused. */
+  refusal?: string;
+  readonly component: pulumi.ResourceHookBinding;
+  readonly provider: pulumi.ResourceHookBinding;
+  /** It stays unset in a preview that does not know the chart or the kubeconfig yet. */
+  private seen?: Seen | { readonly error: string };
+
+  constructor(private readonly consent: Consent) {
+    const prefix = `cdk8s-rocketmq-${instances++}`;
+    const hook = (name: string, callback: pulumi.ResourceHookFunction): pulumi.ResourceHook[] => [
+      new pulumi.ResourceHook(`${prefix}-${name}`, callback, { onDryRun: true }),
+    ];
+    const refuseAdoption = (): void =>
+      this.refuseIf(({ indexes, sighting }) => adoptionRefusal(indexes, sighting, consent));
+    this.component = {
+      beforeCreate: hook('rename', () => {
+        this.isNew = true;
+        refuseAdoption();
+      }),
+    };
+    this.provider = {
+      // A replacement begins with a creation too, and would end with the deletion of every object.
+      beforeCreate: hook('replacement', refuseAdoption),
+      beforeUpdate: hook('upgrade', ({ oldInputs }) => this.refuseChangedUpgrade(oldInputs ?? {})),
+    };
+  }
+
+  /** Call it before the component is registered: a hook that waits for other resources could block them. */
+  async look(settings: KubeSettings, indexes: readonly string[]): Promise<void> {
+    try {
+      this.seen = { settings, indexes, sighting: await identify(await kubeconfigAccess(settings), indexes) };
+    } catch (error) {
+      // A preview changes nothing, and a chart without a cluster of its own can be previewed offline.
+      if (!pulumi.runtime.isDryRun()) this.seen = { error: messageOf(error) };
+    }
+  }
+
+  private async refuseChangedUpgrade(stored: Record<string, pulumi.Input<string> | undefined>): Promise<void> {
+    if (stored.clusterIdentifier !== undefined) return;
+    const { kubeconfig, context } = stored;
+    const before = await new Promise<KubeSettings>((resolve) => pulumi.output({ kubeconfig, context }).apply(resolve));
+    this.refuseIf(({ settings, sighting }) => upgradeRefusal(before, settings, sighting, this.consent));
+  }
+
+  private refuseIf(objection: (seen: Seen) => string | undefined): void {
+    if (!this.seen) return;
+    this.refusal ??= 'error' in this.seen ? this.seen.error : objection(this.seen);
+    if (this.refusal !== undefined) throw new Error(this.refusal);
+  }
+}

@@ -1,0 +1,331 @@
+/** No change of kubeconfig or of the component's name may make Pulumi delete or replace what it has deployed. */
+import { Yaml } from 'cdk8s';
+import { ClusterReference } from 'cdk8s-rocketmq';
+import { ChildProcess, execFile } from 'node:child_process';
+import { randomBytes, randomInt } from 'node:crypto';
+import { mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { Annotation } from '../../../lib/model/names';
+import { publicationsIn } from '../../../lib/model/read-desired';
+import { createTopic, underLedger } from '../harness/checks';
+import { eventually, labTest, launch, ROOT, run } from '../harness/shell';
+import { MINUTES, Site, withSite } from '../harness/site';
+import { small } from '../harness/small';
+import { Stack, writeProject } from '../harness/stack';
+
+const RELEASE_0_1_0 = '9d4a848';
+const OUTPUT = join(ROOT, 'test/e2e/output', `kubeconfig-${randomBytes(2).toString('hex')}`);
+const OLD = join(OUTPUT, 'release');
+const sh = (cwd: string, script: string, ...args: string[]) =>
+  promisify(execFile)('bash', ['-ec', script, '-', ...args], { cwd });
+
+const servers: ChildProcess[] = [];
+const serve = (command: string[]) => servers.push(launch(command, { mayFail: true }).child);
+const freePort = () => randomInt(20_000, 30_000);
+
+beforeAll(async () => {
+  mkdirSync(OLD, { recursive: true });
+  await sh(ROOT, 'git archive "$1" | tar -C "$2" -xf -', RELEASE_0_1_0, OLD);
+  symlinkSync(join(ROOT, 'node_modules'), join(OLD, 'node_modules'));
+  await sh(OLD, 'node scripts/build.mjs');
+  await sh(
+    OUTPUT,
+    'openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=other -keyout other.key -out other.crt -addext subjectAltName=IP:127.0.0.1',
+  );
+}, 10 * MINUTES);
+afterEach(() => servers.splice(0).forEach((server) => server.kill('SIGKILL')));
+afterAll(() => rmSync(OUTPUT, { recursive: true, force: true }));
+
+const otherCa = () => readFileSync(join(OUTPUT, 'other.crt'), 'utf8');
+const base64 = (text: string) => Buffer.from(text).toString('base64');
+
+function kubeconfigOf(cluster: object, user: object, name = 'test') {
+  return JSON.stringify({
+    apiVersion: 'v1',
+    kind: 'Config',
+    'current-context': name,
+    contexts: [{ name, context: { cluster: name, user: name } }],
+    clusters: [{ name, cluster }],
+    users: [{ name, user }],
+  });
+}
+
+/** Ways to write a kubeconfig for the lab. */
+async function labKubeconfigs(token?: string) {
+  const { clusters, users } = JSON.parse(
+    (await run(['kubectl', 'config', 'view', '--raw', '--minify', '--flatten', '-o', 'json'])).stdout,
+  );
+  const { cluster } = clusters[0];
+  const variant = (changes: object, name?: string) =>
+    kubeconfigOf({ ...cluster, ...changes }, token ? { token } : users[0].user, name);
+  const ca = Buffer.from(cluster['certificate-authority-data'], 'base64').toString();
+  return {
+    plain: variant({}),
+    serverName: variant({ 'tls-server-name': 'kubernetes' }),
+    renamedContext: variant({}, 'renamed'),
+    caBundle: variant({ 'certificate-authority-data': base64(ca + otherCa()) }),
+    async tunnel() {
+      const port = freePort();
+      serve(['socat', `TCP-LISTEN:${port},bind=127.0.0.1,fork,nodelay`, `TCP:${new URL(cluster.server).host},nodelay`]);
+      const process = servers.at(-1)!;
+      await eventually('the tunnel', 30, () => run(['kubectl', '--server', `https://127.0.0.1:${port}`, 'version']));
+      return { kubeconfig: variant({ server: `https://127.0.0.1:${port}` }), close: () => process.kill() };
+    },
+  };
+}
+
+/** A second Kubernetes cluster: an API server with its own etcd, and no node. Gives its kubeconfig. */
+async function otherCluster(site: Site) {
+  const [client, peer, port] = [freePort(), freePort(), freePort()];
+  const [crt, key] = [join(OUTPUT, 'other.crt'), join(OUTPUT, 'other.key')];
+  const [tokens, token] = [join(site.dir, 'tokens.csv'), randomBytes(16).toString('hex')];
+  const etcd = `http://127.0.0.1:${client}`;
+  writeFileSync(tokens, `${token},admin,admin,system:masters\n`);
+  serve([
+    'etcd',
+    `--data-dir=${join(site.dir, 'etcd')}`,
+    `--listen-client-urls=${etcd}`,
+    `--advertise-client-urls=${etcd}`,
+    `--listen-peer-urls=http://127.0.0.1:${peer}`,
+  ]);
+  serve([
+    'kube-apiserver',
+    `--etcd-servers=${etcd}`,
+    '--bind-address=127.0.0.1',
+    '--advertise-address=127.0.0.1',
+    '--endpoint-reconciler-type=none',
+    `--secure-port=${port}`,
+    '--service-cluster-ip-range=10.96.0.0/16',
+    `--tls-cert-file=${crt}`,
+    `--tls-private-key-file=${key}`,
+    `--token-auth-file=${tokens}`,
+    `--service-account-key-file=${crt}`,
+    `--service-account-signing-key-file=${key}`,
+    '--service-account-issuer=other',
+  ]);
+  const cluster = { server: `https://127.0.0.1:${port}`, 'certificate-authority-data': base64(otherCa()) };
+  const [kubeconfig, path] = [kubeconfigOf(cluster, { token }), join(site.dir, 'other-kubeconfig')];
+  writeFileSync(path, kubeconfig);
+  const kubectl = async (...args: string[]) =>
+    (await run(['kubectl', '--kubeconfig', path, '-n', site.namespace, ...args])).stdout;
+  await eventually('the other API server', 240, () => kubectl('get', 'namespace', 'kube-system'));
+  return { kubeconfig, kubectl };
+}
+
+/** The uid of everything in the namespace, with each pod's restarts. */
+async function uids(site: Site) {
+  const { items } = await site.get('statefulsets,services,configmaps,pvc,pdb,pods');
+  return Object.fromEntries(
+    items
+      .filter(({ metadata }) => metadata.name !== 'tools')
+      .map(({ kind, metadata, status }) => [
+        `${kind}/${metadata.name}`,
+        [metadata.uid, metadata.deletionTimestamp, status?.containerStatuses?.[0].restartCount],
+      ]),
+  );
+}
+
+/** A chart that starts no pod: one publication, which carries the answer that its cluster's engine would give. */
+function synthPublication(site: Site, { namespace = false } = {}) {
+  const objects = site.synth((chart) => new ClusterReference(chart, 'mq', { owner: 'shop' }).addTopic('orders'));
+  if (namespace) objects.push({ apiVersion: 'v1', kind: 'Namespace', metadata: { name: site.namespace } });
+  const [{ hash }] = publicationsIn(objects);
+  const { metadata } = objects.find((object) => object.metadata.name === 'mq-from-shop');
+  metadata.annotations[Annotation.status] = JSON.stringify({ hash, state: 'applied', messages: [] });
+  writeFileSync(site.manifests, Yaml.stringify(...objects));
+}
+
+/** Runs Pulumi, and checks with kubectl after each run that every object is the one that was there at first. */
+async function watch(site: Site, stack: Stack) {
+  const before = await uids(site);
+  site.note('objects', Object.keys(before).length);
+  const attempt = async (what: string, args: object, command: string[], env: Record<string, string>) => {
+    const result = await stack.pulumi(command, {
+      mayFail: true,
+      env: { DEPLOYMENT_ARGS: JSON.stringify(args), ...env },
+    });
+    site.note(what, { exit: result.code });
+    expect(await uids(site)).toEqual(before);
+    return result;
+  };
+  const UP = ['up', '--yes', '--skip-preview'];
+  return {
+    async passes(what: string, args: object, { command = UP, env = {} } = {}) {
+      const { code, output } = await attempt(what, args, command, env);
+      expect([code, output]).toEqual([0, expect.not.stringMatching(/replace|delet(ed|ing)/)]);
+      return output;
+    },
+    async refused(what: string, args: object, reason: RegExp, { command = UP, env = {} } = {}) {
+      const { code, output } = await attempt(what, args, command, env);
+      expect(output).toMatch(reason);
+      expect(code).not.toBe(0);
+      return output;
+    },
+  };
+}
+
+const moveToIn = (output: string) => /moveTo: '(\w+)'/.exec(output)![1];
+const withArgs = (args: object) => ({ env: { DEPLOYMENT_ARGS: JSON.stringify(args) } });
+const oldProject = (site: Site) => writeProject(site, join(OLD, site.namespace));
+const UPGRADE = /both upgrades from cdk8s-rocketmq 0\.1\.0 and changes the kubeconfig/;
+const ELSEWHERE = /nothing there shows that it is/;
+const RENAMED = /under another name[^]*aliases/;
+const PREVIEW = { command: ['preview'] };
+const DESTROY = { command: ['destroy', '--yes', '--skip-preview'] };
+const KEEP_GOING = ['up', '--yes', '--skip-preview', '--continue-on-error'];
+
+labTest(
+  'a protected cluster that 0.1.0 deployed keeps every object through an upgrade, new kubeconfigs and a rename',
+  () =>
+    withSite('kubeconfig', async (site) => {
+      await site.create();
+      const lab = await labKubeconfigs();
+      const stack = await Stack.in(site, oldProject(site));
+      const synth = `
+        const { App, Chart, Yaml } = require('cdk8s');
+        const chart = new Chart(new App(), 'mq', { namespace: process.argv[1] });
+        require('./test/e2e/harness/small').small(chart, 'mq', { deletionProtection: true });
+        Yaml.save(process.argv[2], chart.toJson());`;
+      await sh(OLD, 'node --require tsx/cjs -e "$@"', synth, site.namespace, site.manifests);
+      await stack.up(withArgs({ kubeconfig: lab.plain }));
+      await createTopic(site, 'mq', 'ledger');
+
+      stack.cwd = writeProject(site, site.dir);
+      const old = await watch(site, stack);
+      await old.refused('upgrade with a new kubeconfig', { kubeconfig: lab.serverName }, UPGRADE);
+      await old.refused('upgrade with a new name', { kubeconfig: lab.plain }, RENAMED, {
+        env: { DEPLOYMENT_NAME: 'b' },
+      });
+      await old.passes('upgrade', { kubeconfig: lab.plain });
+
+      // This release's chart may have more objects, but it keeps all of the old ones.
+      const before = await uids(site);
+      site.synth((chart) => small(chart, 'mq', { deletionProtection: true }));
+      await stack.up(withArgs({ kubeconfig: lab.plain }));
+      expect(await uids(site)).toMatchObject(before);
+
+      const { passes, refused } = await watch(site, stack);
+      const ledger = await underLedger(site, site.nameServer('mq'), 'new kubeconfigs', async () => {
+        await passes('tls-server-name', { kubeconfig: lab.serverName });
+        await passes('context', { kubeconfig: lab.renamedContext, context: 'renamed' });
+        await passes('CA bundle', { kubeconfig: lab.caBundle });
+        const tunnel = await lab.tunnel();
+        await passes('tunnel', { kubeconfig: tunnel.kubeconfig });
+        tunnel.close();
+        await passes('tunnel closed', { kubeconfig: lab.plain });
+      });
+      expect(ledger.failedSends).toBe(0);
+
+      const args = { kubeconfig: lab.plain };
+      Object.assign(stack.env, { DEPLOYMENT_NAME: 'b', DEPLOYMENT_OPTIONS: '{"aliases":[{"name":"mq"}]}' });
+      await passes('rename with an alias', args);
+      await passes('nothing to do', args, { command: ['up', '--yes', '--skip-preview', '--expect-no-changes'] });
+      await refused('destroy', args, /has deletionProtection/, DESTROY);
+    }),
+  40 * MINUTES,
+);
+
+labTest(
+  'a new name or parent deletes nothing, even without protection',
+  () =>
+    withSite('rename', async (site) => {
+      await site.create();
+      synthPublication(site);
+      const stack = await Stack.of(site);
+      await stack.up();
+      const { passes, refused } = await watch(site, stack);
+
+      const env = { DEPLOYMENT_NAME: 'b' };
+      await refused('preview', {}, RENAMED, { ...PREVIEW, env });
+      await refused('rename', {}, RENAMED, { env });
+      await refused('rename, going on after errors', {}, RENAMED, { command: KEEP_GOING, env });
+      await passes('alias', {}, { env: { ...env, DEPLOYMENT_OPTIONS: '{"aliases":[{"name":"mq"}]}' } });
+
+      Object.assign(stack.env, env, { DEPLOYMENT_PARENT: 'p' });
+      await refused('parent', {}, RENAMED);
+      const urn = `urn:pulumi:${site.namespace}::e2e::cdk8s-rocketmq:index:RocketMQDeployment::b`;
+      await passes('parent with an alias', {}, { env: { DEPLOYMENT_OPTIONS: JSON.stringify({ aliases: [urn] }) } });
+
+      stack.env.DEPLOYMENT_NAME = 'c';
+      await refused('adopt, for a rename', { adopt: true }, /another RocketMQDeployment of this program/);
+      const old = urn.replace('::cdk8s', '::e2e:index:Parent$cdk8s');
+      await stack.pulumi(['state', 'delete', '--yes', '--target-dependents', old]);
+      await passes('after the cure', {});
+
+      await stack.pulumi(['destroy', '--yes', '--skip-preview', '--run-program']);
+      expect(Object.keys(await uids(site))).toEqual(['ConfigMap/kube-root-ca.crt']);
+    }),
+  20 * MINUTES,
+);
+
+labTest(
+  'a user with rights in one namespace upgrades though the old tunnel is closed, and then changes kubeconfigs freely',
+  () =>
+    withSite('tenant', async (site) => {
+      await site.create();
+      await site.kubectl('create', 'role', 'tenant', '--verb=*', '--resource=configmaps,events');
+      await site.kubectl(
+        'create',
+        'rolebinding',
+        'tenant',
+        '--role=tenant',
+        `--serviceaccount=${site.namespace}:default`,
+      );
+      const lab = await labKubeconfigs((await site.kubectl('create', 'token', 'default')).trim());
+      synthPublication(site);
+      const stack = await Stack.in(site, oldProject(site));
+      const tunnel = await lab.tunnel();
+      await stack.up(withArgs({ kubeconfig: tunnel.kubeconfig }));
+      tunnel.close();
+
+      stack.cwd = writeProject(site, site.dir);
+      const { passes, refused } = await watch(site, stack);
+      await refused('preview', { kubeconfig: lab.plain }, UPGRADE, PREVIEW);
+      const refusal = await refused('going on after errors', { kubeconfig: lab.plain }, UPGRADE, {
+        command: KEEP_GOING,
+      });
+      await passes('declared', { kubeconfig: lab.plain, moveTo: moveToIn(refusal) });
+      await passes('CA bundle', { kubeconfig: lab.caBundle });
+
+      const [first, second] = [join(site.dir, 'first'), join(site.dir, 'second')];
+      writeFileSync(first, lab.serverName);
+      writeFileSync(second, (await lab.tunnel()).kubeconfig);
+      await passes('KUBECONFIG', {}, { env: { KUBECONFIG: first } });
+      await passes('another KUBECONFIG', {}, { env: { KUBECONFIG: second } });
+      await passes('refresh', {}, { command: ['refresh', '--yes', '--skip-preview', '--expect-no-changes'] });
+    }),
+  20 * MINUTES,
+);
+
+labTest(
+  'another Kubernetes cluster is refused until it is named, and the move deletes nothing',
+  () =>
+    withSite('move', async (site) => {
+      const [lab, other] = await Promise.all([labKubeconfigs(), otherCluster(site)]);
+      const args = { kubeconfig: join(site.dir, 'kubeconfig') };
+      writeFileSync(args.kubeconfig, lab.plain);
+      synthPublication(site, { namespace: true });
+      const stack = await Stack.of(site);
+      await stack.up(withArgs(args));
+      await eventually("the namespace's own objects", 60, () => site.get('configmap', 'kube-root-ca.crt'));
+      const { passes, refused } = await watch(site, stack);
+      await passes('nothing to do', args, { command: ['up', '--yes', '--expect-no-changes'] });
+
+      await refused('preview', { kubeconfig: other.kubeconfig }, ELSEWHERE, PREVIEW);
+      await refused('new contents', { kubeconfig: other.kubeconfig }, ELSEWHERE, { command: KEEP_GOING });
+      writeFileSync(args.kubeconfig, other.kubeconfig);
+      const moveTo = moveToIn(await refused('the same path', args, ELSEWHERE));
+      await refused('a wrong id', { ...args, moveTo: '0123456789' }, ELSEWHERE);
+      await refused('destroy', args, /now leads to another Kubernetes cluster/, DESTROY);
+      expect(await other.kubectl('get', 'configmaps', '-o', 'name')).toBe('');
+
+      writeFileSync(args.kubeconfig, lab.plain);
+      const move = { command: ['up', '--yes', '--refresh', '--run-program'] };
+      await passes('move', { kubeconfig: other.kubeconfig, moveTo }, move);
+      expect(await other.kubectl('get', 'configmaps', '-o', 'name')).toContain('configmap/mq-from-shop\n');
+      await passes('moved', { kubeconfig: other.kubeconfig }, { command: ['up', '--yes', '--expect-no-changes'] });
+      await refused('back', { ...args, moveTo }, /where it would take over ConfigMap \S+mq-from-shop/);
+    }),
+  20 * MINUTES,
+);
