@@ -1,7 +1,8 @@
 /**
  * The engine of the working tree beside that of release 0.1.0, each against a simulated cluster in another process.
- * See sizes.ts for the variables that set its size. BENCH_ONLY=tree leaves the release out, BENCH_VERBOSE=1 shows the
- * engines' logs, and BENCH_NODE_FLAGS adds flags such as --cpu-prof to the processes that are measured.
+ * See sizes.ts for the variables that set its size. BENCH_ONLY=tree leaves out the release, and BENCH_DRAINS=0 the drains.
+ * BENCH_VERBOSE=1 shows the engines' logs and each figure as it comes. BENCH_NODE_FLAGS adds flags such as --cpu-prof to
+ * the processes that are measured.
  */
 import { execFileSync, fork } from 'node:child_process';
 import { once } from 'node:events';
@@ -103,11 +104,13 @@ const drainRows = (backlog: 'few' | 'many') => [
 const ROWS = [
   ['peakIdle', 'peak RSS with nothing to do, MiB'],
   ['peakCopy', '  after copying offsets too'],
-  ['peak', '  after the drains too'],
+  ['fewPeak', '  after the smaller drain too'],
+  ['manyPeak', '  after the larger drain too'],
   ['start', 'CPU of the first run, which reads every table, s'],
   ['idle', 'CPU of a round with nothing to do, median, s'],
   ['copyNone', 'CPU of a pass of copying offsets, none moved, s'],
   ['copySome', `  those of ${SIZES.moving} topics moved on every group`],
+  ['copyFailed', '  pairs that failed in the two passes'],
   ...drainRows('few'),
   ...drainRows('many'),
 ];
@@ -144,7 +147,7 @@ export async function engine() {
           );
     print(tree.figures, release?.figures);
     const verdict = (target: string, met: boolean) => console.log(`target, ${target}: ${met ? 'met' : 'MISSED'}`);
-    verdict(`within ${MEMORY_MIB} MiB`, tree.fits && tree.figures.peak <= MEMORY_MIB);
+    verdict(`within ${MEMORY_MIB} MiB`, tree.fits && (tree.figures.manyPeak ?? tree.figures.peakCopy) <= MEMORY_MIB);
     if (release) verdict('a tenth of the CPU with nothing to do', tree.figures.idle <= release.figures.idle / 10);
   } finally {
     rmSync(dir, { recursive: true });

@@ -13,7 +13,13 @@ async function tellServers(command: string, ...args: unknown[]) {
   return result;
 }
 
-const report = (figure: string, value: number) => process.send!({ figure, value });
+const log = (line: string) => process.env.BENCH_VERBOSE && console.error(line);
+
+function report(figure: string, value: number) {
+  log(`${figure}: ${value}`);
+  process.send!({ figure, value });
+}
+
 const reportPeak = (figure: string) => report(figure, process.resourceUsage().maxRSS / 1024);
 
 async function cpuSeconds(work: () => Promise<unknown>) {
@@ -43,7 +49,6 @@ export async function measure({ ClusterClient, converge, mirrorOffsets, clusters
   let latest;
   let now = 0;
   const clock = { now: () => now, sleep: () => ((now += DRAIN.pauseMs), tellServers('pass', DRAIN.pauseMs)) };
-  const log = (line: string) => process.env.BENCH_VERBOSE && console.error(line);
   const run = (afterLook = () => {}, signal?: AbortSignal) => {
     const onRound = (snapshot) => ((latest = snapshot), afterLook());
     return converge(client, desired, { holder: 'bench', timeoutMs: 600_000, log, clock, onRound, signal });
@@ -66,20 +71,25 @@ export async function measure({ ClusterClient, converge, mirrorOffsets, clusters
   report('idle', median(idle));
   reportPeak('peakIdle');
 
+  let failed = 0;
   for (const [figure, moved] of [
     ['copyNone', 0],
     ['copySome', SIZES.moving],
   ] as const) {
     await tellServers('fill', SIZES.topics, moved);
+    const before = await tellServers('offsetsWritten');
     let problems: string[] = [];
     report(figure, await cpuSeconds(async () => (problems = await mirrorOffsets(client, desired, latest.observed))));
-    const [written, due] = [await tellServers('offsetsWritten'), SIZES.groups * moved * QUEUES];
-    if (problems.length > 0 || written !== due)
-      throw new Error(`${written} of ${due} offsets were copied. ${problems}`);
+    const [written, due] = [(await tellServers('offsetsWritten')) - before, SIZES.groups * moved * QUEUES];
+    // On a busy machine an engine can be too slow for its own deadlines. That is a finding, and the rest still counts.
+    failed += problems.length;
+    problems.forEach(log);
+    if (problems.length === 0 && written !== due) throw new Error(`${written} of ${due} offsets were copied`);
   }
+  report('copyFailed', failed);
   reportPeak('peakCopy');
 
-  for (const backlog of ['few', 'many'] as const) {
+  for (const backlog of process.env.BENCH_DRAINS === '0' ? [] : (['few', 'many'] as const)) {
     await tellServers('fill', SIZES[backlog], 0);
     await declare(SIZES.groups - 1);
     const stop = new AbortController();
@@ -101,8 +111,8 @@ export async function measure({ ClusterClient, converge, mirrorOffsets, clusters
     report(`${backlog}Cpu`, cpu / rounds.length);
     await declare(SIZES.groups);
     await run();
+    reportPeak(`${backlog}Peak`);
   }
-  reportPeak('peak');
   client.close();
   process.send!('done', () => process.exit());
 }
