@@ -1,10 +1,18 @@
-/** Imports point one way: hosts → engine → remoting, kubernetes → model ← constructs ← operator ← cli. */
+/** Imports point one way: Pulumi, the reconciler and the CLI → engine → remoting, kubernetes → model ← constructs ← operator ← cli. */
 const only = (layer, ...allowed) => ({
   name: `${layer}-imports`,
   severity: 'error',
   from: { path: `^lib/${layer}/` },
   to: { path: '^(lib|dynamic-providers|stacks)/', pathNot: `^lib/(${[layer, ...allowed].join('|')})/` },
 });
+/** And inside the engine: changes → metadata → safety → state → plan, with upkeep and repair beside metadata. */
+const within = (folder, ...allowed) => ({
+  name: `engine-${folder}-imports`,
+  severity: 'error',
+  from: { path: `^lib/engine/${folder}/` },
+  to: { path: '^lib/engine/', pathNot: `^lib/engine/(${[folder, ...allowed].join('|')})(/|\\.ts$)` },
+});
+const KNOWLEDGE = ['state', 'plan'];
 const ENGINE = ['engine', 'remoting', 'kubernetes', 'model'];
 
 module.exports = {
@@ -19,11 +27,20 @@ module.exports = {
     only('operator', 'constructs', 'model'),
     only('cli', 'operator', ...ENGINE),
     { name: 'pulumi-is-optional', severity: 'error', from: { path: '^lib/' }, to: { path: '@pulumi' } },
+    within('plan'),
+    within('state', 'plan'),
+    within('safety', ...KNOWLEDGE),
+    within('upkeep', 'safety', ...KNOWLEDGE),
+    within('repair', 'safety', ...KNOWLEDGE),
+    within('metadata', 'safety', ...KNOWLEDGE),
+    within('changes', 'metadata', 'safety', ...KNOWLEDGE),
+    within('observe', 'cluster-client', ...KNOWLEDGE),
+    within('act', 'observe', 'cluster-client', ...KNOWLEDGE),
     {
       name: 'planners-are-pure',
       severity: 'error',
-      from: { path: '^lib/engine/(plan|state|safety|upkeep|repair|changes|metadata)/' },
-      to: { path: '^lib/(engine/(act|observe)/|engine/cluster-client|kubernetes/(api|http))' },
+      from: { path: '^lib/engine/(plan|state|safety|upkeep|repair|changes|metadata)(/|ner)' },
+      to: { path: '^lib/(engine/(act/|observe/|cluster-client)|kubernetes/(api|http))' },
     },
   ],
   options: { doNotFollow: { path: 'node_modules|^build/' }, tsPreCompilationDeps: true },

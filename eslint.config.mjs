@@ -17,5 +17,18 @@ export default defineConfig(
       eqeqeq: 'error',
     },
   },
+  {
+    files: ['lib/**/*.ts', 'dynamic-providers/**/*.ts'],
+    ignores: ['lib/engine/safety/gate.ts'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'TSAsExpression TSTypeReference[typeName.name=/^(Granted|Action|Task)$/]',
+          message: 'Ask the gate for an action that stops a pod, holds an election or deletes something.',
+        },
+      ],
+    },
+  },
   { files: ['test/**/*.ts'], extends: [typescript.configs.recommended] },
 );

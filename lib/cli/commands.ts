@@ -1,5 +1,7 @@
 import { kubeconfigAccess, KubeSettings } from '../kubernetes/kubeconfig';
 import { DesiredState } from '../model/desired-state';
+import { indexName } from '../model/names';
+import { hashOfIndex } from '../model/read-desired';
 import { Publication } from '../model/publication';
 import { messageOf } from '../model/text';
 import { awaitPublication, PublicationState, publicationState } from '../engine/await-publication';
@@ -8,7 +10,7 @@ import { converge, DEFAULT_TIMEOUT_SECONDS, inspect, Snapshot } from '../engine/
 import { holderName } from '../engine/holder';
 import { consumerGroupsOf } from '../engine/lag';
 import { withAnswers } from '../engine/observe/observe';
-import { unappliedObjects } from '../engine/state/applied';
+import { upkeep } from '../engine/round';
 import { Log } from '../engine/progress';
 import { renderPlan } from '../engine/render';
 import { statusOf } from '../engine/status';
@@ -69,13 +71,13 @@ function publicationResult({ state, messages }: PublicationState): Result {
 }
 
 function planResult({ plan: result }: Snapshot, whenEmpty: string): Result {
-  const { steps, pending, refusals, notes, faults } = result;
+  const { steps, pending, refusals, notes, faults, problems } = result;
   const lines = renderPlan(result);
-  const differs = steps.length + pending.length > 0 ? ExitCode.different : ExitCode.ok;
+  const differs = steps.length + pending.length + problems.length > 0 ? ExitCode.different : ExitCode.ok;
   return {
     code: refusals.length > 0 ? ExitCode.failed : differs,
     lines: lines.length > 0 ? lines : [whenEmpty],
-    json: { steps, pending, refusals, notes, faults: faults.map(({ pod, reason }) => ({ pod, reason })) },
+    json: { steps, pending, refusals, problems, notes, faults: faults.map(({ pod, reason }) => ({ pod, reason })) },
   };
 }
 
@@ -92,15 +94,13 @@ export function apply(path: string, options: CommandOptions): Promise<number> {
     (line) =>
       console.error(`${idOf(target)}: ${line}`);
   const onCluster: ClusterWork = async (client, desired) => {
-    const onRound = ({ observed }: Snapshot): void => {
-      const [first] = unappliedObjects(desired, observed);
-      if (first) throw new Error(`${first} is not applied in this version; run kubectl apply -f ${path} first`);
-    };
-    const holder = holderName('cdk8s-rocketmq apply');
-    return planResult(
-      await converge(client, desired, { holder, timeoutMs, log: logFor(desired), onRound }),
-      'converged',
-    );
+    const options = { holder: holderName('cdk8s-rocketmq apply'), log: logFor(desired) };
+    const index = indexName(desired.cluster);
+    if (hashOfIndex(await client.api.get('ConfigMap', index)) !== desired.hash) {
+      await upkeep(client, desired.cluster, { ...options, desired });
+      throw new Error(`ConfigMap/${index} is not applied in this version; run kubectl apply -f ${path} first`);
+    }
+    return planResult(await converge(client, desired, { ...options, timeoutMs }), 'converged');
   };
   return forEachTarget(path, options, onCluster, ({ api }, publication) =>
     awaitPublication(api, publication, timeoutMs, logFor(publication)),

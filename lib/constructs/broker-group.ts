@@ -4,6 +4,7 @@ import { Construct } from 'constructs';
 import { Group, Workload } from '../model/desired-state';
 import { ClusterMode, engineName, Label, memberName, podName, Port, storeName } from '../model/names';
 import { formatProperties } from '../model/properties';
+import { STORE_SETTINGS } from '../model/store-settings';
 import { BrokerConfig } from './broker-config';
 import { brokerSettings, Replication } from './broker-settings';
 import { checkChoice, checkCount, checkName, placementOf, PlacementProps, serviceHost } from './checks';
@@ -194,10 +195,16 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
         copyFrom,
         tracing,
         settings: live,
+        storeSettings: storeSettingsIn(fixed),
         members: workloads,
       };
     });
   }
+}
+
+function storeSettingsIn(config: Readonly<Record<string, string>>): Group['storeSettings'] {
+  const given = Object.entries(config).filter(([key, value]) => (STORE_SETTINGS.get(key) ?? value) !== value);
+  return given.length > 0 ? Object.fromEntries(given) : undefined;
 }
 
 function modeOf(scope: Construct, { clusterMode, controllers }: BrokerGroupProps, members: number): ClusterMode {

@@ -15,6 +15,12 @@ export interface DiscardOptions {
   readonly consumerGroups?: readonly string[];
   /** Consumer groups whose dead letters may go. '%TRANSACTIONS%' stands for transactions that never ended. @default none */
   readonly deadLetters?: readonly string[];
+  /**
+   * Broker groups, each by its whole name, that may go though they are down, or hold messages that cannot be counted.
+   * What can be counted is still waited for. Take the name out again once the group has gone.
+   * @default none
+   */
+  readonly brokerGroups?: readonly string[];
 }
 
 /** Settings of a whole cluster. Among stand-alone `BrokerGroup`s, the first one gives them. */
@@ -73,5 +79,13 @@ export function discardOf(scope: IConstruct, { discardOnDrain = {} }: ClusterSet
     }
     return [...(given as string[])];
   };
-  return { topics: names('topics'), consumerGroups: names('consumerGroups'), deadLetters: names('deadLetters') };
+  const brokerGroups = names('brokerGroups');
+  const pattern = brokerGroups.find((name) => name.endsWith('*'));
+  if (pattern) fail(scope, `discardOnDrain.brokerGroups has ${show(pattern)}; give each group's whole name`);
+  return {
+    topics: names('topics'),
+    consumerGroups: names('consumerGroups'),
+    deadLetters: names('deadLetters'),
+    ...(brokerGroups.length > 0 && { brokerGroups }),
+  };
 }

@@ -116,6 +116,7 @@ function rules({ cluster, hasAuth, tlsSecret }: ServedCluster): k8s.PolicyRule[]
   const own = [engineName(cluster)];
   return [
     rule('', ['pods'], ['list', 'delete']),
+    rule('', ['pods/eviction'], ['create']),
     rule('', ['pods/log'], ['get']),
     rule('', ['events', 'persistentvolumeclaims'], ['list']),
     rule('', ['configmaps'], ['get', 'list', 'create', 'update', 'patch', 'delete']),

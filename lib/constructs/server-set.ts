@@ -25,7 +25,7 @@ interface Spec {
   readonly replicas: number;
   readonly template: {
     readonly metadata: { readonly annotations: Readonly<Record<string, string>> };
-    readonly spec: { readonly containers: readonly { readonly image: string }[] };
+    readonly spec: { readonly containers: readonly { readonly name: string; readonly image: string }[] };
   };
 }
 
@@ -80,11 +80,12 @@ export class ServerSet {
   workload(engine: Construct): Workload {
     const { metadata, spec } = this.statefulSet.toJson();
     const { replicas, template } = spec as unknown as Spec;
+    const { containers } = template.spec;
     return {
       name: this.statefulSet.name,
       size: replicas,
       allowRestart: (this.role.props.allowRestart ?? true) && engine === this.engine,
-      image: template.spec.containers[0]?.image ?? '',
+      image: (containers.find(({ name }) => name === this.role.spec.role) ?? containers[0])?.image ?? '',
       configHash: template.metadata.annotations[Annotation.config] ?? '',
       templateHash: template.metadata.annotations[Annotation.template] ?? '',
       claimTemplates: metadata.annotations?.[Annotation.claimTemplates],

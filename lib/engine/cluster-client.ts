@@ -1,7 +1,7 @@
 import { Duplex } from 'node:stream';
 import { ClusterAccess } from '../kubernetes/access';
 import { KubeApi } from '../kubernetes/api';
-import { Pod } from '../kubernetes/objects';
+import { Pod, serverStatus } from '../kubernetes/objects';
 import { Login } from '../model/credentials';
 import { Annotation, Port } from '../model/names';
 import { AccountAdmin } from '../remoting/account-admin';
@@ -93,11 +93,12 @@ export class ClusterClient {
 }
 
 /** A broker that is reached from outside listens on the port that it advertises. */
-export const brokerPort = ({ spec }: Pod): number =>
-  spec.containers[0]?.ports?.find(({ name }) => name === 'remoting')?.containerPort ?? Port.broker;
+export function brokerPort({ spec: { containers } }: Pod): number {
+  const broker = containers.find(({ name }) => name === 'broker') ?? containers[0];
+  return broker?.ports?.find(({ name }) => name === 'remoting')?.containerPort ?? Port.broker;
+}
 
-const identity = (pod: Pod): string =>
-  `${pod.metadata.uid} ${pod.status?.podIP} ${pod.status?.containerStatuses?.[0]?.restartCount}`;
+const identity = (pod: Pod): string => `${pod.metadata.uid} ${pod.status?.podIP} ${serverStatus(pod)?.restartCount}`;
 
 export async function withClient<T>(
   access: ClusterAccess,

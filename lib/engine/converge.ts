@@ -1,22 +1,30 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { KubeError } from '../kubernetes/http';
+import { isRunning, isTerminating } from '../kubernetes/objects';
 import { DesiredState } from '../model/desired-state';
-import { Actor, Outcome } from './act/act';
-import { HeldLease, holderOf } from './act/lease';
+import { Label } from '../model/names';
+import { messageOf } from '../model/text';
+import { Outcome } from './act/act';
 import { ClusterClient } from './cluster-client';
 import { explainFault } from './observe/explain-fault';
-import { observe, withAnswers } from './observe/observe';
-import { Observed } from './state/observed';
-import { Plan, Task } from './plan/plan';
-import { planFor } from './planner';
 import { Log, Progress } from './progress';
-import { renderStep } from './render';
+import { renderProblem, renderStep } from './render';
+import { act, inspect, rivalOf, Snapshot, upkeep } from './round';
+import { RunHistory } from './run-history';
+import { isLive } from './state/applied';
+import { MINUTE, SECOND } from './state/time';
 import { Streaks } from './streaks';
 
+export { inspect };
+export type { Snapshot };
+
 export const DEFAULT_TIMEOUT_SECONDS = 40 * 60;
-const POLL_MS = 2000;
-/** How long one task may fail, or succeed to no effect, and how long the API server may be away. */
-const PATIENCE_MS = 120_000;
+const POLL_MS = 2 * SECOND;
+/** How long the API server may be away, and this run's version may take to be applied. */
+const PATIENCE_MS = 2 * MINUTE;
+/** How long steps may be left with nothing under way and no problem to name, as when a Secret is awaited. */
+const STANDSTILL_MS = 10 * MINUTE;
+const MOST_FAULTS_EXPLAINED = 5;
 
 export interface Clock {
   now(): number;
@@ -24,30 +32,24 @@ export interface Clock {
 }
 
 export interface ConvergeOptions {
-  /** Names this host in the Lease. */
+  /** Names this run in the Lease. */
   readonly holder: string;
   readonly timeoutMs: number;
   readonly log: Log;
-  /** Sees each round before anything is done in it, and may throw to end the run. @default nothing */
+  /** Sees each round before anything is done in it. If it throws, the run ends at once, as if killed. @default nothing */
   readonly onRound?: (snapshot: Snapshot) => void;
   /** Ends the run between two rounds. @default never */
   readonly signal?: AbortSignal;
+  /** Given by a caller that runs again and again, so that its waits go on from run to run. @default a new one */
+  readonly history?: RunHistory;
   /** @default the real one */
   readonly clock?: Clock;
 }
 
-export interface Snapshot {
-  readonly observed: Observed;
-  readonly plan: Plan;
-}
-
-export async function inspect(client: ClusterClient, desired: DesiredState): Promise<Snapshot> {
-  const first = await observe(client, desired);
-  const [observed, { plan }] = await withAnswers(client, first, (known) => planFor(desired, known));
-  return { observed, plan };
-}
-
-/** Observes, plans and acts until the plan is empty. All progress is in the cluster, so it can be killed at any point. */
+/**
+ * Observes, plans and acts until the plan is empty, or until all that is left is blocked. All progress is in the
+ * cluster, so it can be killed at any point.
+ */
 export function converge(client: ClusterClient, desired: DesiredState, options: ConvergeOptions): Promise<Snapshot> {
   return new Run(client, desired, options).toEnd();
 }
@@ -55,11 +57,12 @@ export function converge(client: ClusterClient, desired: DesiredState, options: 
 class Run {
   private readonly clock: Clock;
   private readonly progress: Progress;
-  private readonly faults = new Streaks();
-  private readonly planned = new Streaks();
-  private readonly attempts = new Streaks();
+  private readonly history: RunHistory;
   private readonly outage = new Streaks();
-  private left: readonly string[] = [];
+  private readonly standstill = new Streaks();
+  private latest?: Snapshot;
+  /** Whether a round may have left a restriction that only a later one would lift. */
+  private needsUpkeep = true;
 
   constructor(
     private readonly client: ClusterClient,
@@ -68,91 +71,125 @@ class Run {
   ) {
     this.clock = options.clock ?? { now: () => performance.now(), sleep };
     this.progress = new Progress(options.log);
+    this.history = options.history ?? new RunHistory();
   }
 
   async toEnd(): Promise<Snapshot> {
+    try {
+      return await this.rounds();
+    } catch (error) {
+      if (this.needsUpkeep) await this.lastUpkeep();
+      throw error;
+    }
+  }
+
+  private async rounds(): Promise<Snapshot> {
     const { timeoutMs, signal } = this.options;
     const deadline = this.clock.now() + timeoutMs;
     for (;;) {
       signal?.throwIfAborted();
       const result = await this.round().catch((error: unknown) => this.rideOut(error));
       if (typeof result === 'object') return result;
-      if (this.clock.now() >= deadline) {
-        throw new Error(
-          [`not done after ${Math.round(timeoutMs / 1000)} s; run it again to go on. Still to do:`, ...this.left].join(
-            '\n  ',
-          ),
-        );
-      }
+      if (this.clock.now() >= deadline)
+        throw await this.failure([`not done after ${Math.round(timeoutMs / 1000)} s; run it again to go on.`]);
       if (result === 'wait') await this.clock.sleep(POLL_MS);
     }
   }
 
   private async round(): Promise<Snapshot | 'again' | 'wait'> {
-    const snapshot = await inspect(this.client, this.desired);
+    const { client, desired, history } = this;
+    const { holder, log } = this.options;
+    const known = history.at(this.clock.now());
+    const snapshot = (this.latest = await inspect(client, desired, known));
     const { observed, plan } = snapshot;
     const now = this.clock.now();
     this.outage.update([], now);
+    this.show(snapshot, now);
+    if (!isLive(desired, observed)) {
+      const kept = await upkeep(client, desired.cluster, { holder, log, desired, history: known });
+      history.notePlan(kept ?? plan, now);
+      this.standstill.update(['version'], now);
+      if (this.standstill.age('version', now) < PATIENCE_MS) return 'wait';
+      throw await this.failure(['this version is not the one that is applied; apply its manifests, and run again.']);
+    }
+
+    history.notePlan(plan, now);
+    const outcomes = await act(client, { cluster: desired.cluster, holder, version: desired.hash }, snapshot);
+    // A round that the Lease went to someone else in says nothing about its tasks.
+    if (outcomes.length > 0 || plan.tasks.length === 0) history.noteOutcomes(outcomes, now);
+    if (plan.steps.length + plan.problems.length + plan.tasks.length === 0) return snapshot;
+    if (this.report(outcomes)) return 'again';
+    await this.endIfBlocked(snapshot, now);
+    return 'wait';
+  }
+
+  private show(snapshot: Snapshot, now: number): void {
+    const { plan, observed } = snapshot;
+    this.needsUpkeep = false;
     this.options.onRound?.(snapshot);
-    if (plan.refusals.length > 0 && plan.tasks.length === 0)
-      throw new Error(`refused: ${plan.refusals.join('\nrefused: ')}`);
-
-    const holder = plan.tasks.length > 0 ? holderOf(observed.lease, observed.now) : undefined;
-    const rival =
-      holder && holder !== this.options.holder ? [`. wait for ${holder} (it is acting on this cluster)`] : [];
-    this.progress.show(plan, rival, now);
-    this.left = [...plan.steps.map(renderStep), ...rival];
-    if (plan.steps.length === 0) return snapshot;
-
-    this.planned.update(
-      plan.tasks.map(({ what }) => what),
-      now,
-    );
-    const acting = plan.tasks.filter(
-      ({ what, afterMs = 0 }) => rival.length === 0 && this.planned.age(what, now) >= afterMs,
-    );
-    this.attempts.update(
-      acting.map(({ what }) => what),
-      now,
-    );
-    const outcomes = acting.length > 0 ? await this.act(observed, acting) : [];
-    const next = this.judge(outcomes, now);
-    this.faults.update(
-      plan.faults.map(({ pod }) => pod),
-      now,
-    );
-    // A roll that has met a fault reopens its group first.
-    if (next === 'wait') await this.checkFaults(snapshot, now);
-    return next;
+    this.needsUpkeep = true;
+    this.progress.show(plan, this.rivalLines({ plan, observed }), now);
   }
 
-  private async act(observed: Observed, tasks: readonly Task[]): Promise<Outcome[]> {
-    const lease = await HeldLease.take(this.client.api, this.desired.cluster, this.options.holder, observed);
-    if (!lease) return [];
-    try {
-      return await new Actor(this.client, this.desired, observed, lease).run(tasks);
-    } finally {
-      await lease.release();
-    }
+  private rivalLines({ plan, observed }: Snapshot): string[] {
+    const rival = plan.tasks.length > 0 && rivalOf(observed, this.options.holder);
+    return rival ? [`. wait for ${rival} (it is acting on this cluster)`] : [];
   }
 
-  /** The next look is the read-back: RocketMQ answers "ok" to some writes that it ignores. */
-  private judge(outcomes: readonly Outcome[], now: number): 'again' | 'wait' {
-    let advanced = false;
-    for (const { task, error } of outcomes) {
-      const age = this.attempts.age(task.what, now);
-      if (age >= PATIENCE_MS && this.attempts.sightings(task.what) > 3)
-        throw new Error(`could not ${task.what}: ${error ?? 'it is accepted, and has no effect'}`);
-      if (this.attempts.sightings(task.what) > 1) continue;
+  /** Logs each task's first outcome, and tells whether any of those was a success. */
+  private report(outcomes: readonly Outcome[]): boolean {
+    const news = outcomes.filter(({ task }) => this.history.isFirstAttempt(task));
+    for (const { task, error } of news)
       this.options.log(error === undefined ? `done: ${task.what}` : `will try again: ${task.what}: ${error}`);
-      advanced ||= error === undefined;
-    }
-    return advanced ? 'again' : 'wait';
+    const advanced = news.some(({ error }) => error === undefined);
+    if (advanced) this.standstill.update([], 0);
+    return advanced;
   }
 
-  private async checkFaults({ plan, observed }: Snapshot, now: number): Promise<void> {
-    const fault = plan.faults.find(({ pod, patienceMs }) => this.faults.age(pod, now) >= patienceMs);
-    if (fault) throw new Error(await explainFault(this.client.api, fault, observed));
+  /** A problem ends the run only once everything that does not depend on it is done. */
+  private async endIfBlocked({ plan }: Snapshot, now: number): Promise<void> {
+    const failures = plan.tasks.flatMap((task) => this.history.failureOf(task, now) ?? []);
+    const isUnderWay = failures.length < plan.tasks.length || plan.waits.some(({ expired }) => !expired);
+    this.standstill.update(isUnderWay ? [] : ['steps'], now);
+    // One look can fall between two stages, in which nothing seems to be under way.
+    if (this.standstill.sightings('steps') < 2) return;
+    const hasReason = failures.length + plan.problems.length + plan.faults.length > 0;
+    if (!hasReason && this.standstill.age('steps', now) < STANDSTILL_MS) return;
+    // With nothing under way, upkeep has lifted all that it can.
+    this.needsUpkeep = false;
+    throw await this.failure(hasReason ? failures : [`nothing has advanced for ${STANDSTILL_MS / MINUTE} minutes.`]);
+  }
+
+  /** Lists what is blocked, why, and the cure. */
+  private async failure(headlines: readonly string[]): Promise<Error> {
+    if (!this.latest) return new Error(headlines.join('\n'));
+    const { plan, observed } = this.latest;
+    const explained = plan.faults.slice(0, MOST_FAULTS_EXPLAINED);
+    const faults = await Promise.all(explained.map((fault) => explainFault(this.client.api, fault, observed)));
+    const more = plan.faults.length - explained.length;
+    const left = [...plan.steps.map(renderStep), ...this.rivalLines(this.latest)];
+    const lines = [
+      ...headlines,
+      ...plan.problems.map(renderProblem),
+      ...faults,
+      ...(more > 0 ? [`and ${more} more pods have failed`] : []),
+      ...(left.length > 0 ? [['Still to do:', ...left].join('\n  ')] : []),
+    ];
+    return new Error(lines.join('\n'));
+  }
+
+  private async lastUpkeep(): Promise<void> {
+    const { client, desired } = this;
+    const { holder, log } = this.options;
+    const runsAgain = this.options.history !== undefined;
+    try {
+      if (!runsAgain && (await hasReconciler(client, desired.cluster))) return;
+      const history = this.history.at(this.clock.now());
+      await upkeep(client, desired.cluster, { holder, log, desired, history, isLast: !runsAgain });
+    } catch (error) {
+      // The error that ended the run matters more, and this one is usually the same.
+      if (this.latest) log(`could not look after the cluster once more: ${messageOf(error)}`);
+    }
   }
 
   private rideOut(error: unknown): 'wait' {
@@ -160,8 +197,17 @@ class Run {
     const now = this.clock.now();
     this.outage.update(['api'], now);
     // A cluster that has never answered is more likely a wrong address than a passing outage.
-    if (this.left.length === 0 || this.outage.age('api', now) >= PATIENCE_MS) throw error;
+    if (!this.latest || this.outage.age('api', now) >= PATIENCE_MS) {
+      this.needsUpkeep = false;
+      throw error;
+    }
     if (this.outage.sightings('api') === 1) this.options.log(`will try again: ${error.message}`);
     return 'wait';
   }
+}
+
+/** A reconciler goes on with what this run leaves, and may be in the middle of a roll. */
+export async function hasReconciler({ api }: ClusterClient, cluster: string): Promise<boolean> {
+  const pods = await api.list('Pod', { labelSelector: `${Label.role}=reconciler,${Label.cluster}=${cluster}` });
+  return pods.some((pod) => isRunning(pod) && !isTerminating(pod));
 }

@@ -1,86 +1,161 @@
+/**
+ * What stands between a cluster and its desired state: a pure function, the same under Pulumi, in the reconciler and in
+ * the CLI. A plan counts only when there are no questions: the caller answers them and asks again.
+ */
 import { DesiredState } from '../model/desired-state';
-import { count, some } from '../model/text';
-import { Observed, Question } from './state/observed';
-import { unappliedObjects } from './state/applied';
-import { planDepartures } from './changes/removed-objects';
+import { groupOf } from '../model/manifest';
+import { some } from '../model/text';
 import { planDrains } from './changes/drain';
-import { planEntries } from './metadata/metadata';
-import { planMarks, planPermission } from './upkeep/write-state';
 import { planFixedFacts } from './changes/fixed-facts';
-import { planHealth } from './repair/health';
-import { Inquiry } from './state/inquiry';
-import { fleetOf } from './state/undeclared';
-import { planNameServerList } from './upkeep/name-servers';
 import { planOpening } from './changes/opening';
 import { planOwnership } from './changes/ownership';
-import { combine, Plan, Step, waitFor } from './plan/plan';
 import { planProxies } from './changes/proxies';
-import { planRestarts } from './changes/restarts';
-import { planRoll } from './changes/roll';
+import { planRemovedObjects, stoppingPods } from './changes/removed-objects';
+import { planHeldRestarts, planServerRestarts, serverQueue } from './changes/restarts';
+import { planRestarted, planRolls } from './changes/roll';
 import { planSettings } from './changes/settings';
-import { planStrays } from './upkeep/old-master';
 import { planTakeover } from './changes/takeover';
 import { planTls } from './changes/tls';
-import { planTransfers } from './changes/transfer';
+import { keepClosed, planTransfers } from './changes/transfer';
+import { planUnapplied, waitForObjects } from './changes/unapplied';
 import { planVolumes } from './changes/volumes';
-import { WriteRoutes } from './state/write-routes';
+import { planMetadata } from './metadata/metadata';
+import { combine, Plan, planOf, PlanPart, waitFor } from './plan/plan';
+import { about, blocked } from './plan/problems';
+import { planBrokenPods } from './repair/broken-pods';
+import { planControllerRecords } from './repair/controller-records';
+import { planHealth } from './repair/health';
+import { Blocker, Blockers } from './safety/blockers';
+import { Gate } from './safety/gate';
+import { isLive, unappliedObjects } from './state/applied';
+import { ClusterView, clusterViewOf } from './state/cluster-view';
+import { Observed, Question } from './state/observed';
+import { deadline, MINUTE } from './state/time';
+import { isOrdered } from './state/topics';
+import { withUndeclared } from './state/undeclared';
+import { acceptsTopic, splitOf } from './state/write-routes';
+import { planDownPods, planLastWholeVersion, planRebuiltMemory } from './upkeep/memory';
+import { planNameServerList } from './upkeep/name-servers';
+import { planFollowersOfOldMasters } from './upkeep/old-master';
+import { planWriteStates } from './upkeep/write-state';
+
+export interface Planned {
+  readonly plan: Plan;
+  /** With its memory made whole. */
+  readonly observed: Observed;
+  readonly questions: Question[];
+}
+
+export function planFor(desired: DesiredState, observed: Observed): Planned {
+  const view = clusterViewOf(withUndeclared(desired, observed), observed);
+  const isPreview = !isLive(desired, observed);
+  const unappliedKeys = unappliedObjects(desired, observed);
+  // A preview says what will follow once everything is applied.
+  const unapplied = planUnapplied(isPreview ? [] : unappliedKeys, view);
+  const checks = combine([planTakeover(view), planTls(view), planFixedFacts(view), planVolumes(view)]);
+  const refusals = checks.problems.map(({ subject }): Blocker => ({ subject, reason: 'the change is refused' }));
+  const certificate = observed.certificate?.problem;
+  const badCertificate = certificate ? [{ subject: about('servers'), reason: certificate }] : [];
+  const gate = new Gate(view, new Blockers([...refusals, ...unapplied.blockers, ...badCertificate]));
+
+  // Upkeep is carried out first and planned last, since write states follow from what the changes are granted.
+  const stopping = stoppingPods(view);
+  const repairs = planBrokenPods(view, gate);
+  const metadata = planMetadata(view, gate);
+  const { context } = metadata;
+  const drains = planDrains(context);
+  const transfers = planTransfers(context);
+  const queue = serverQueue(view, repairs.working);
+  const rolls = planRolls(context, {
+    stops: repairs.working,
+    serversFirst: queue.length > 0,
+    moving: transfers.moving,
+  });
+  const changes = combine([
+    unapplied.part,
+    checks,
+    planSettings(view, gate.blockers),
+    metadata.part,
+    planOpening(context),
+    transfers.part,
+    drains,
+    planServerRestarts(queue, gate),
+    planHeldRestarts(view),
+    rolls,
+    planRemovedObjects(view, gate, stopping),
+    planOwnership(view),
+    planProxies(view),
+  ]);
+  const repair = combine([
+    repairs.part,
+    planControllerRecords(view, gate, new Set(stopping.map(groupOf))),
+    planHealth(view, repairs.replaced),
+    planFailedReadings(view),
+  ]);
+  const upkeep = combine([planUpkeep(view, gate), planLastWholeVersion(view, gate.blockers), planDownPods(view)]);
+  const plan = planOf({ upkeep, repair, changes });
+  return {
+    plan: isPreview ? asPreview(plan, unappliedKeys) : plan,
+    observed: view.observed,
+    questions: view.inquiry.questions,
+  };
+}
 
 /**
- * What stands between a cluster and its desired state. A pure function, the same for every host.
- * The plan counts only when there are no questions: the caller answers them and asks again.
+ * Upkeep alone, for when no whole version is at hand or a run is ending. `known` declares no groups, so nothing is
+ * changed or deleted. With `isLast`, no later round would lift a fence, so none is kept for a restarting member.
  */
-export function planFor(desired: DesiredState, observed: Observed): { plan: Plan; questions: Question[] } {
-  const inquiry = new Inquiry(observed);
-  const fleet = fleetOf(desired, observed);
-  const entries = planEntries(fleet, observed, inquiry);
-  const { context } = entries;
-  const routes = new WriteRoutes(context);
-  const transfers = planTransfers(context);
-  const restarts = planRestarts(context);
-  const changes = combine([
-    planTakeover(desired, observed),
-    planTls(desired, observed),
-    planFixedFacts(desired, observed),
-    planVolumes(desired, observed),
-    planSettings(context, restarts),
-    entries.part,
-    planOpening(entries),
-    transfers.part,
-    planDrains(context, routes),
-    restarts.part,
-  ]);
-  const halted = changes.refusals.length > 0;
-  const roll = planRoll({ ...context, restarts, routes, halted, occupied: transfers.active });
-  const fences = context.sites.flatMap((site) => {
-    const rolled = roll.marks.has(site) ? roll.marks.get(site) : [];
-    const marks = rolled && planMarks(site, new Set([...rolled, ...(transfers.marks.get(site.name) ?? [])]));
-    return site.open ? [planPermission(site, observed), marks ?? {}] : [];
-  });
-  // A refused change can stay in Git for days. All the while brokers must find their name servers, and take writes.
-  const nameServers = planNameServerList(desired, observed);
-  const upkeep = combine([roll.part, planStrays(context), ...fences]);
-  const plan = combine([
-    nameServers,
-    changes,
-    upkeep,
-    planDepartures(context),
-    planOwnership(desired, observed),
-    planHealth(fleet, observed),
-    planProxies(desired, observed),
-    inquiry.problems.length > 0 ? waitFor('an answer', some(inquiry.problems)) : {},
-  ]);
-  const { questions } = inquiry;
+export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast: boolean): Planned {
+  const found = withUndeclared(known, observed);
+  const draining = observed.memory.groups.filter(({ fence }) => fence?.reason === 'drain').map(({ name }) => name);
+  const view = clusterViewOf(
+    { ...found, leavingGroups: new Set(draining), leavingMembers: new Set() },
+    observed,
+    new Map(),
+  );
+  const gate = new Gate(view, new Blockers([{ subject: about('cluster'), reason: 'no whole version is applied' }]));
 
-  const unapplied = unappliedObjects(desired, observed);
-  if (unapplied.length > 0) {
-    // A preview, or an apply that is half done: say what will follow, and do none of it.
-    const first: Step = {
-      kind: 'wait',
-      what: `${count(unapplied.length, 'object')} to be applied`,
-      why: some(unapplied, 3),
-    };
-    const steps = [first, ...plan.steps.filter(({ kind, why }) => kind !== 'wait' || why === '')];
-    return { questions, plan: { ...plan, steps, tasks: [], faults: [] } };
+  const restarting = view.groups.map((group) => {
+    if (group.fence?.reason === 'drain') gate.fenceForDrain(group, [], group.fence.clean);
+    if (isLast || group.fence?.reason !== 'roll') return {};
+    return planRestarted(group, group.master && splitOf(group, group.master, view, () => undefined), view, gate);
+  });
+  // A moving topic stays closed if it is FIFO, or if some other group takes it. The target may be another cluster's.
+  const masters = view.groups.flatMap(({ master }) => master ?? []);
+  for (const { topic, failure } of view.observed.memory.transfers) {
+    const copies = masters.flatMap(({ metadata }) => metadata.topics.get(topic) ?? []);
+    const isElsewhere = view.groups.some(
+      (group) => gate.restrictions.serves(group) && group.master && acceptsTopic(group.master, topic),
+    );
+    if (!failure && (copies.length === 0 || copies.some(isOrdered) || isElsewhere)) keepClosed(topic, view, gate);
   }
-  return { questions, plan: halted ? { ...plan, tasks: combine([nameServers, upkeep]).tasks } : plan };
+  return {
+    plan: planOf({ upkeep: combine([...restarting, planUpkeep(view, gate)]) }),
+    observed: view.observed,
+    questions: view.inquiry.questions,
+  };
+}
+
+function planUpkeep(view: ClusterView, gate: Gate): PlanPart {
+  return combine([
+    planRebuiltMemory(view),
+    planNameServerList(view, gate.blockers),
+    planWriteStates(view, gate),
+    planFollowersOfOldMasters(view, gate),
+  ]);
+}
+
+function planFailedReadings({ inquiry, observed }: ClusterView): PlanPart {
+  const { problems } = inquiry;
+  if (problems.length === 0) return {};
+  const wait = deadline('an answer to a question', 2 * MINUTE, observed);
+  const text = `a reading keeps failing: ${some(problems)}; read that broker's log`;
+  return combine([wait, waitFor('an answer', some(problems)), wait.expired ? blocked(about('task'), text) : {}]);
+}
+
+/** Says what will follow, and does none of it. What is waited for now says nothing about then. */
+function asPreview(plan: Plan, unapplied: readonly string[]): Plan {
+  const later = plan.steps.filter(({ kind, why }) => kind !== 'wait' || why === '');
+  const steps = [...(waitForObjects(unapplied).steps ?? []), ...later];
+  return { ...plan, steps, tasks: [], faults: [], waits: [] };
 }

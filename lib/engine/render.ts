@@ -1,4 +1,5 @@
 import { Pending, Plan, Step } from './plan/plan';
+import { Problem } from './plan/problems';
 
 const SIGNS: Readonly<Record<Step['kind'], string>> = { create: '+', change: '~', remove: '-', wait: '. wait for' };
 
@@ -7,10 +8,12 @@ export const renderStep = ({ kind, what, why }: Step): string => `${SIGNS[kind]}
 export const renderPending = ({ what, why, held }: Pending): string =>
   `${what} (${why}${held ? '; allowRestart is off' : ''})`;
 
+export const renderProblem = ({ refused, text }: Problem): string => `${refused ? 'refused' : 'blocked'}: ${text}`;
+
 /** The lines that `pulumi preview`, `plan` and the reconciler's log all print. */
-export function renderPlan({ refusals, steps, pending, faults, notes }: Plan): string[] {
+export function renderPlan({ problems, steps, pending, faults, notes }: Plan): string[] {
   return [
-    ...refusals.map((refusal) => `! refused: ${refusal}`),
+    ...problems.map((problem) => `! ${renderProblem(problem)}`),
     ...steps.map(renderStep),
     ...pending.map((item) => `? pending: ${renderPending(item)}`),
     ...faults.map(({ pod, reason }) => `! ${pod}: ${reason}`),

@@ -1,9 +1,9 @@
 import { isReady } from '../kubernetes/objects';
 import { DesiredState, Group, membersOf, podsOf } from '../model/desired-state';
-import { Snapshot } from './converge';
+import { Snapshot } from './round';
 import { Observed } from './state/observed';
 import { isWritable, viewOf } from './state/group-view';
-import { renderPending, renderStep } from './render';
+import { renderPending, renderProblem, renderStep } from './render';
 
 /** Fields that could not be read are null. */
 export interface BrokerStatus {
@@ -39,7 +39,7 @@ export function statusOf(desired: DesiredState, { observed, plan }: Snapshot): C
   return {
     namespace: desired.namespace,
     name: desired.cluster,
-    converged: plan.steps.length + plan.pending.length + plan.refusals.length === 0,
+    converged: plan.steps.length + plan.pending.length + plan.problems.length === 0,
     nameServerAddresses: addressing === 'dns' ? addresses : memory.nameServers,
     nameServers: podsOf(workload).map((pod) => ({
       pod,
@@ -53,7 +53,7 @@ export function statusOf(desired: DesiredState, { observed, plan }: Snapshot): C
       leader: quorum?.value?.leader === pod,
     })),
     brokers: desired.groups.flatMap((group) => brokersOf(group, observed)),
-    steps: [...plan.refusals.map((refusal) => `! refused: ${refusal}`), ...plan.steps.map(renderStep)],
+    steps: [...plan.problems.map((problem) => `! ${renderProblem(problem)}`), ...plan.steps.map(renderStep)],
     pending: plan.pending.map(renderPending),
   };
 }

@@ -13,6 +13,10 @@ export class Streaks {
     return now - (this.streaks.get(key)?.since ?? now);
   }
 
+  ages(now: number): Map<string, number> {
+    return new Map([...this.streaks].map(([key, { since }]) => [key, now - since]));
+  }
+
   sightings(key: string): number {
     return this.streaks.get(key)?.sightings ?? 0;
   }

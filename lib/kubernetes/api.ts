@@ -64,6 +64,21 @@ export class KubeApi {
     }
   }
 
+  /** Deletes a pod if its disruption budget allows that now. If it does not, the status is 429. */
+  async evict(name: string, uid: string | undefined): Promise<void> {
+    const body = {
+      apiVersion: 'policy/v1',
+      kind: 'Eviction',
+      metadata: { name },
+      deleteOptions: { preconditions: { uid } },
+    };
+    try {
+      await this.call({ method: 'POST', path: `${this.path('Pod', name)}/eviction`, body });
+    } catch (error) {
+      if (!hasStatus(error, 404, 409)) throw error;
+    }
+  }
+
   logs(pod: string, container: string, tailLines: number, previous: boolean): Promise<string> {
     const query = new URLSearchParams({ container, tailLines: String(tailLines), previous: String(previous) });
     return this.call({ method: 'GET', path: `${this.path('Pod', pod)}/log?${query.toString()}` });

@@ -1,5 +1,5 @@
 /** The parts of Kubernetes objects that the engine reads. */
-import { Manifest, Metadata } from '../model/manifest';
+import { Manifest, Metadata, roleOf } from '../model/manifest';
 
 export interface ContainerStatus {
   readonly name: string;
@@ -24,14 +24,15 @@ export interface PodCondition {
   readonly message?: string;
 }
 
+export interface Container {
+  readonly name: string;
+  readonly image: string;
+  readonly ports?: readonly { readonly name?: string; readonly containerPort: number }[];
+  readonly env?: readonly { readonly name: string; readonly value?: string }[];
+}
+
 export interface Pod extends Manifest {
-  readonly spec: {
-    readonly containers: readonly {
-      readonly name: string;
-      readonly image: string;
-      readonly ports?: readonly { readonly name?: string; readonly containerPort: number }[];
-    }[];
-  };
+  readonly spec: { readonly containers: readonly Container[]; readonly nodeName?: string };
   readonly status?: {
     readonly phase?: string;
     readonly podIP?: string;
@@ -116,6 +117,15 @@ export function isReady(pod: Pod | undefined): boolean {
   return pod !== undefined && ready === true && !isTerminating(pod);
 }
 
+/** A service mesh may put its own container first, and the kubelet lists statuses by name. The server has its role's. */
+const ofServer = <T extends { readonly name: string }>(pod: Pod, items: readonly T[] = []): T | undefined =>
+  items.find(({ name }) => name === roleOf(pod)) ??
+  items.find(({ name }) => name === pod.spec.containers[0]?.name) ??
+  items[0];
+
+export const serverContainer = (pod: Pod): Container | undefined => ofServer(pod, pod.spec.containers);
+export const serverStatus = (pod: Pod): ContainerStatus | undefined => ofServer(pod, pod.status?.containerStatuses);
+
 /** Whether the server's process runs, so that its port is worth dialling. */
 export const isRunning = (pod: Pod): boolean =>
-  pod.status?.podIP !== undefined && pod.status.containerStatuses?.some(({ state }) => state?.running) === true;
+  pod.status?.podIP !== undefined && serverStatus(pod)?.state?.running !== undefined;

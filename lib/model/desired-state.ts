@@ -44,6 +44,8 @@ const Group = z.object({
   tracing: z.optional(z.enum(['shared', 'dedicated'])),
   /** Every setting that a running broker takes, defaults included, so a removed one goes back. */
   settings: Strings,
+  /** The settings that shape its stores' files, where they are not RocketMQ's defaults. */
+  storeSettings: z.optional(Strings),
   members: z.array(Workload),
 });
 export type Group = z.infer<typeof Group>;
@@ -53,6 +55,8 @@ const Discard = z.object({
   topics: z.array(z.string()),
   consumerGroups: z.array(z.string()),
   deadLetters: z.array(z.string()),
+  /** Exact names. */
+  brokerGroups: z.optional(z.array(z.string())),
 });
 export type Discard = z.infer<typeof Discard>;
 
@@ -66,6 +70,8 @@ const Transfer = z.object({
   timeoutSeconds: z.number(),
 });
 export type Transfer = z.infer<typeof Transfer>;
+
+export const Tls = z.object({ mode: z.enum(['permissive', 'enforcing']), secretName: z.string() });
 
 export const Topology = z.object({
   format: z.literal(DESIRED_FORMAT),
@@ -81,7 +87,7 @@ export const Topology = z.object({
   transfers: z.array(Transfer),
   /** The proxies' Deployments. Kubernetes rolls them, and the engine waits for that. */
   proxies: z.optional(z.array(z.object({ name: z.string(), templateHash: z.string() }))),
-  tls: z.optional(z.object({ mode: z.enum(['permissive', 'enforcing']), secretName: z.string() })),
+  tls: z.optional(Tls),
   clients: z.optional(ClientAccess),
   /** Whether something goes undone between two runs of `pulumi up` unless the reconciler runs too. */
   needsReconciler: z.optional(z.boolean()),
@@ -122,7 +128,12 @@ export function workloadsOf({ nameService, controllers, groups }: Topology): Wor
   );
 }
 
-export function podsOf(workload: Workload | undefined): string[] {
+/** A StatefulSet that no version at hand declares, so that nothing is known of its template. */
+export function workloadNamed(name: string, size: number): Workload {
+  return { name, size, allowRestart: true, image: '', configHash: '', templateHash: '' };
+}
+
+export function podsOf(workload: Pick<Workload, 'name' | 'size'> | undefined): string[] {
   const pods: string[] = [];
   while (workload && pods.length < workload.size) pods.push(podName(workload.name, pods.length));
   return pods;

@@ -36,3 +36,11 @@ export const roleOf = (object: Manifest): string | undefined => object.metadata.
 export const groupOf = ({ metadata }: Manifest): string => metadata.labels?.[Label.group] ?? '';
 
 export const createdAt = (object: Manifest | undefined): number => Date.parse(object?.metadata.creationTimestamp ?? '');
+
+/** Only ConfigMaps are made owners. */
+export const ownerReferenceTo = ({ metadata }: Manifest): OwnerReference => ({
+  apiVersion: 'v1',
+  kind: 'ConfigMap',
+  name: metadata.name,
+  uid: metadata.uid ?? '',
+});

@@ -1,4 +1,5 @@
 import * as z from 'zod/mini';
+import { Tls } from './desired-state';
 import { Manifest } from './manifest';
 import { readStored, storedText } from './stored';
 
@@ -14,7 +15,7 @@ const Fence = z.object({
   scope: z.enum(['group', 'topics']),
   /** When it was first seen to be in force. */
   since: z.optional(z.string()),
-  /** When a drain first found nothing owed, and where the commit log ended then. */
+  /** When a drain first found nothing unread, and where the commit log ended then. */
   clean: z.optional(z.object({ since: z.string(), commitLog: z.string() })),
 });
 export type Fence = z.infer<typeof Fence>;
@@ -25,16 +26,44 @@ const TransferMemory = z.object({
   since: z.optional(z.string()),
   /** The version of the desired state under which it ran out of time and was undone, and what held it up. */
   failure: z.optional(z.object({ hash: z.string(), reason: z.string() })),
+  /** Where each delay level ended once producers had left, by `group queue`. No later message is this topic's. */
+  delayEnds: z.optional(z.record(z.string(), z.string())),
+  /** Whether a FIFO topic may have reached its target. From then on its source must never open again. */
+  arrived: z.optional(z.boolean()),
 });
 export type TransferMemory = z.infer<typeof TransferMemory>;
 
+/** How many members a send needs. */
+const Copies = z.object({
+  inSyncReplicas: z.number(),
+  minInSyncReplicas: z.number(),
+  /** Whether a static pair may fall back to one copy. */
+  flexible: z.boolean(),
+});
+export type Copies = z.infer<typeof Copies>;
+
+const Pods = z.object({ name: z.string(), size: z.number() });
+
+/** The servers that brokers depend on. */
+const Servers = z.object({
+  addressing: z.enum(['dns', 'podIp']),
+  nameServers: z.optional(Pods),
+  controllers: z.optional(Pods),
+  tls: z.optional(Tls),
+});
+export type Servers = z.infer<typeof Servers>;
+
 const GroupMemory = z.object({
   name: z.string(),
-  /** `seeded`: has its metadata and is still read-only. A group with no entry is new. */
+  /** `seeded`: has its metadata and is still read-only. A group with no entry may be new. */
   state: z.enum(['seeded', 'open']),
   since: z.string(),
   layout: z.string(),
   fence: z.optional(Fence),
+  /** As the last version that was whole for this group declared them. */
+  copies: z.optional(Copies),
+  /** The master that its replicas were last seen to have the same users as. */
+  usersFrom: z.optional(z.string()),
 });
 export type GroupMemory = z.infer<typeof GroupMemory>;
 
@@ -52,6 +81,10 @@ const Memory = z.object({
   transfers: z._default(z.array(TransferMemory), []),
   /** The version of the desired state that one group has been rolled to, so that others may follow together. */
   proven: z.optional(z.string()),
+  /** As the last version that was whole for them declared them. */
+  servers: z.optional(Servers),
+  /** The pods that the engine has stopped or found failed, until they are ready again. */
+  downPods: z.optional(z.record(z.string(), z.object({ byChange: z.boolean() }))),
 });
 export type Memory = z.infer<typeof Memory>;
 
@@ -62,7 +95,7 @@ export function readMemory(object: Manifest | undefined): Memory {
   return readStored(Memory, MEMORY_FORMAT, object.data?.[MEMORY_KEY], place, cure);
 }
 
-export const permissionOf = (group: GroupMemory | undefined): string =>
+export const permissionOf = (group: Pick<GroupMemory, 'state' | 'fence'> | undefined): string =>
   group?.state === 'open' && group.fence?.scope !== 'group' ? Permission.readWrite : Permission.readOnly;
 
 /** The ConfigMap's data: the memory itself, and one small file for each fact that a broker reads at start. */

@@ -37,6 +37,8 @@ export const Annotation = {
   keep: 'cdk8s-rocketmq/keep',
   /** The engine's answer to a publication. */
   status: 'cdk8s-rocketmq/status',
+  /** On the engine's Lease: the version of the desired state that was last acted on. */
+  version: 'cdk8s-rocketmq/version',
 } as const;
 
 export type Role =

@@ -45,10 +45,3 @@ const KNOWN_FAULTS: readonly { readonly versions: readonly string[]; readonly fa
 export function knownFaults(version: string): string[] {
   return KNOWN_FAULTS.filter(({ versions }) => versions.includes(version)).map(({ fault }) => fault);
 }
-
-/** Settings that keep undelivered messages where no admin call can count them. */
-export const OPAQUE_STORES: readonly string[] = [
-  'popConsumerKVServiceEnable',
-  'timerRocksDBEnable',
-  'transRocksDBEnable',
-];

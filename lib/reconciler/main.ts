@@ -1,4 +1,4 @@
-/** The in-cluster host. It is bundled into one file, which runs on a stock Node image. */
+/** The engine in a pod. It is bundled into one file, which runs on a stock Node image. */
 import { createServer } from 'node:http';
 import { inClusterAccess } from '../kubernetes/in-cluster';
 import { Port } from '../model/names';

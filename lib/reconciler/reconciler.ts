@@ -9,6 +9,8 @@ import { mirrorOffsets } from '../engine/act/mirror-offsets';
 import { readLiveDesired } from '../engine/observe/live-desired';
 import { Plan } from '../engine/plan/plan';
 import { Log } from '../engine/progress';
+import { upkeep } from '../engine/round';
+import { RunHistory } from '../engine/run-history';
 import { Report } from './metrics';
 
 const REST_MS = 10_000;
@@ -23,8 +25,8 @@ export interface ReconcilerSettings {
   readonly signal: AbortSignal;
 }
 
-const isSettled = ({ steps, pending, refusals }: Plan): boolean =>
-  steps.length + refusals.length === 0 && pending.every(({ held }) => held);
+const isSettled = ({ steps, pending, problems }: Plan): boolean =>
+  steps.length + problems.length === 0 && pending.every(({ held }) => held);
 
 /** Converges one cluster again and again, which also repairs drift. */
 export class Reconciler {
@@ -32,6 +34,7 @@ export class Reconciler {
   private desired?: DesiredState;
   private latest: Report['latest'];
   private lastError: Report['lastError'];
+  private readonly history = new RunHistory();
   private mirrorFails = false;
   private lastRound = new Set<string>();
 
@@ -76,14 +79,24 @@ export class Reconciler {
     };
     let looked = false;
     try {
-      const desired = await this.load();
+      const desired = await this.load().catch(async (error: unknown) => {
+        await this.serveWithoutVersion(log);
+        throw error;
+      });
       const onRound = ({ plan, observed }: Snapshot): void => {
         looked = true;
         this.latest = { desired, plan, observed };
         this.converged = isSettled(plan);
         if (plan.steps.length > 0) this.lastRound.delete('converged');
       };
-      await converge(this.client, desired, { holder, log, onRound, signal, timeoutMs: Infinity });
+      await converge(this.client, desired, {
+        holder,
+        log,
+        onRound,
+        signal,
+        history: this.history,
+        timeoutMs: Infinity,
+      });
       log(this.converged ? 'converged' : 'not converged: changes are pending');
       return REST_MS;
     } catch (error) {
@@ -103,7 +116,17 @@ export class Reconciler {
     const { cluster, hash } = this.settings;
     const { api } = this.client;
     if (this.desired && hashOfIndex(await api.get('ConfigMap', indexName(cluster))) === hash) return this.desired;
-    this.desired = undefined;
     return (this.desired = await readLiveDesired(api, cluster, hash));
+  }
+
+  /** A version can stay half applied for days, and all the while brokers must find their name servers and take writes. */
+  private async serveWithoutVersion(log: Log): Promise<void> {
+    const { client, desired, history } = this;
+    const { cluster, holder } = this.settings;
+    const now = performance.now();
+    const plan = await upkeep(client, cluster, { holder, log, desired, history: history.at(now) }).catch(
+      (error: unknown) => log(`will try again: upkeep: ${messageOf(error)}`),
+    );
+    if (plan) history.notePlan(plan, now);
   }
 }

@@ -10,6 +10,7 @@ import { stringifyJson } from './fastjson';
 import { offsetRows, parseOffsets, QueueOffset } from './offsets';
 import { digestOf, Long, readBody, table } from './replies';
 import { MapPool } from './sharing';
+import { neverUsedTopics } from './used-topics';
 
 export type { QueueOffset };
 
@@ -122,6 +123,7 @@ export class BrokerAdmin {
   private readonly topicTable: BrokerTable<TopicConfig>;
   private readonly groupTable: BrokerTable<GroupConfig>;
   private lastTopics?: { readonly contents: Contents<TopicConfig>; readonly table: TopicTable };
+  private lastUnused?: { readonly table: TopicTable; readonly logEnd: bigint; readonly names: ReadonlySet<string> };
   private lastConfig?: { readonly digest: string; readonly settings: ReadonlyMap<string, string> };
 
   constructor(private readonly caller: Caller) {
@@ -157,7 +159,8 @@ export class BrokerAdmin {
       commitLogMaxOffset: BigInt(values.commitLogMaxOffset ?? 0),
       diskRatio: Number(values.commitLogDiskRatio),
       writesPerSecond: parseFloat(values.putTps ?? '') || 0,
-      timedMessages: Number(values.timerCongestNum) + Number(values.timerOffsetBehind),
+      // A recall counts as minus one, and must not cancel out a message that is still to be filed.
+      timedMessages: Math.abs(Number(values.timerCongestNum)) + Number(values.timerOffsetBehind),
       undispatchedBytes: Number(values.dispatchBehindBytes),
     };
   }
@@ -192,6 +195,19 @@ export class BrokerAdmin {
       if (error instanceof ReplyError && error.code === ResultCode.noTopic) return new Map();
       throw error;
     }
+  }
+
+  /** The topics that have never had a message here. They are asked for again only once the commit log has grown. */
+  async neverUsedTopics(): Promise<ReadonlySet<string>> {
+    const [table, { commitLogMaxOffset: logEnd, undispatchedBytes }] = await Promise.all([
+      this.topics(),
+      this.runtimeInfo(),
+    ]);
+    if (this.lastUnused?.table === table && this.lastUnused.logEnd === logEnd) return this.lastUnused.names;
+    const names = await neverUsedTopics(this.caller, [...table.topics.values()]);
+    // A message that is in no queue yet will reach one with the log as it is.
+    this.lastUnused = undispatchedBytes === 0 ? { table, logEnd, names } : undefined;
+    return names;
   }
 
   /** The offset that a queue's next message will get. It is 0 for a queue that the broker lacks. */

@@ -15,6 +15,7 @@ export const RequestCode = {
   topicStats: 202,
   consumers: 203,
   deleteGroup: 207,
+  consumerProgress: 208,
   deleteTopic: 215,
   deleteRoute: 216,
   upsertGroups: 225,

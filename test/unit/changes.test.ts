@@ -306,7 +306,9 @@ describe('a topic transfer', () => {
     [{ 'message.type': 'FIFO' }, false],
   ])('of %j waits for consumers, and keeps a group that another topic uses', async (attributes, early) => {
     const { cluster, source, target, read } = await withBacklog(attributes);
-    await expect(cluster.converge({ timeoutMs: 100_000 })).rejects.toThrow('the source owes 50 in orders for only');
+    await expect(cluster.converge({ timeoutMs: 100_000 })).rejects.toThrow(
+      'the source has unread messages: 50 in orders for only',
+    );
     expect([source.topics.get('orders').perm, target.topics.has('orders')]).toEqual([4, early]);
     read();
     await cluster.converge();
@@ -320,7 +322,9 @@ describe('a topic transfer', () => {
 
   test('that runs out of time is undone', async () => {
     const { cluster, source } = await withBacklog();
-    await expect(cluster.converge()).rejects.toThrow('ran out of time and was undone (the source owes 50');
+    await expect(cluster.converge()).rejects.toThrow(
+      'ran out of time and was undone (the source has unread messages: 50',
+    );
     expect(source.topics.get('orders')).toMatchObject({ perm: 6, topicSysFlag: 0 });
   });
 });

@@ -61,14 +61,14 @@ test('every member gets groups, topics and offsets of zero, and opens a minute l
 });
 
 test.each(['mq-0-master-0', 'mq-1-master-0', 'mq-2-replica-1-0'])(
-  'it stays closed while %s cannot be read',
+  'it stays closed while %s cannot be read, and may yet answer',
   async (pod) => {
     const cluster = await withMetadata();
     cluster.apply(cluster.declare(groups(3)));
     cluster.tick();
     cluster.tick();
     cluster.brokers.get(pod)!.reachable = false;
-    await expect(cluster.converge()).rejects.toThrow(`cannot reach ${pod}`);
+    await expect(cluster.converge({ timeoutMs: 170_000 })).rejects.toThrow(`cannot reach ${pod}`);
     expect(cluster.membersOf('mq-2').some(({ writable }) => writable)).toBe(false);
   },
 );

@@ -56,7 +56,7 @@ describe.each(releases)('what was stored with %s', (file) => {
       if (!/^mq-(desired|topology|entries)/.test(object.metadata.name)) cluster.api.put(object);
     cluster.writes.length = 0;
     expect(await expectStuck(cluster)).toMatch(
-      /the source owes 5 in moving[^]*mq-2: drain and remove it \(it owes 5 in orders/,
+      /the source has unread messages: 5 in moving[^]*mq-2: drain and remove it \(unread messages: 5 in orders/,
     );
     expect(cluster.writes.filter((what) => / on mq-|^delete/.test(what))).toEqual([]);
   });

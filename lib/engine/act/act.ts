@@ -1,15 +1,17 @@
+import { hasStatus } from '../../kubernetes/http';
 import { Pod } from '../../kubernetes/objects';
-import { DesiredState } from '../../model/desired-state';
+import { mapBounded } from '../../model/concurrency';
 import { indexName } from '../../model/names';
 import { hashOfIndex } from '../../model/read-desired';
 import { messageOf } from '../../model/text';
-import { AccountAdmin } from '../../remoting/account-admin';
 import { BrokerAdmin } from '../../remoting/broker-admin';
 import { ClusterClient } from '../cluster-client';
-import { mapBounded } from '../../model/concurrency';
+import { Action, Granted } from '../plan/actions';
+import { PASSES, Plan, Task } from '../plan/plan';
 import { Observed, podNamed } from '../state/observed';
-import { AccountEdit, Action, Task } from '../plan/plan';
+import { addOffsets, editAccounts, inTurn, putTopics, register, RejectedTopicError } from './broker-writer';
 import { HeldLease } from './lease';
+import { lookAgain } from './look-again';
 import { MemoryWriter } from './memory-writer';
 import { writeRecords } from './record-writer';
 import { generatePassword, saveCredentials } from './secret-writer';
@@ -17,86 +19,98 @@ import { generatePassword, saveCredentials } from './secret-writer';
 export interface Outcome {
   readonly task: Task;
   readonly error?: string;
+  readonly rejection?: Pick<RejectedTopicError, 'topic' | 'remark'>;
 }
 
-/** Carries out one round of tasks. A task stops at its first failure, and the next plan shows what is left. */
+/** Carries out one round of tasks, pass by pass. A task stops at its first failure, and the next plan shows what is left. */
 export class Actor {
   private readonly memory: MemoryWriter;
 
   constructor(
     private readonly client: ClusterClient,
-    private readonly desired: DesiredState,
+    private readonly cluster: string,
     private readonly observed: Observed,
     private readonly lease: HeldLease,
   ) {
-    this.memory = new MemoryWriter(client.api, desired.cluster, observed.memory, observed.memoryObject);
+    this.memory = new MemoryWriter(client.api, cluster, observed.memory, observed.memoryObject);
   }
 
-  run(tasks: readonly Task[]): Promise<Outcome[]> {
-    return mapBounded(tasks, async (task) => {
-      try {
-        for (const action of task.actions) {
-          await this.checkStillInCharge();
-          await this.perform(action);
-        }
-        return { task };
-      } catch (error) {
-        return { task, error: messageOf(error) };
+  async run(tasks: Plan['tasks']): Promise<Outcome[]> {
+    const outcomes: Outcome[] = [];
+    for (const pass of PASSES) {
+      const due = tasks.filter((task) => task.pass === pass);
+      if (due.length > 0) outcomes.push(...(await mapBounded(due, (task) => this.attempt(task))));
+    }
+    return outcomes;
+  }
+
+  private async attempt(task: Task): Promise<Outcome> {
+    try {
+      for (const action of task.actions) {
+        await this.checkStillInCharge();
+        await ('evidence' in action ? this.performGranted(action) : this.perform(action));
       }
-    });
+      return { task };
+    } catch (error) {
+      return { task, error: messageOf(error), rejection: error instanceof RejectedTopicError ? error : undefined };
+    }
   }
 
   private async checkStillInCharge(): Promise<void> {
-    const index = await this.client.api.get('ConfigMap', indexName(this.desired.cluster));
-    if (hashOfIndex(index) !== this.desired.hash) throw new Error('another version of the cluster has been applied');
+    const index = await this.client.api.get('ConfigMap', indexName(this.cluster));
+    if (hashOfIndex(index) !== hashOfIndex(this.observed.index))
+      throw new Error('another version of the cluster has been applied');
     if (!this.lease.trusted) throw new Error('the Lease could not be renewed');
   }
 
-  private perform(action: Action): Promise<void> {
-    const { api } = this.client;
-    const { cluster } = this.desired;
+  private async performGranted(action: Granted): Promise<void> {
+    const { client, cluster } = this;
+    await lookAgain(client, this.observed, action.evidence);
+    switch (action.type) {
+      case 'stopPod':
+        return action.evict ? this.evict(action.pod, action.uid) : client.api.delete('Pod', action.pod, action.uid);
+      case 'elect':
+        await client.controller(this.pod(action.pod)).elect(cluster, action.group, action.id);
+        // The election has happened, and brokers also ask for its result every five seconds.
+        return this.announceRoles(action).catch(() => undefined);
+      case 'forgetBrokers':
+        return client.controller(this.pod(action.pod)).forget(cluster, action.group, action.ids);
+      case 'deleteTopics':
+        return inTurn(action.names, (name) => this.broker(action.pod).deleteTopic(name));
+      case 'deleteGroups':
+        return inTurn(action.names, (name) => this.broker(action.pod).deleteGroup(name));
+      case 'delete':
+        return client.api.delete(action.kind, action.name, action.uid);
+    }
+  }
+
+  private perform(action: Exclude<Action, Granted>): Promise<void> {
+    const { client, cluster } = this;
+    const { api } = client;
     switch (action.type) {
       case 'remember':
-        return this.memory.update((memory) => ({ ...memory, ...action.facts }));
       case 'rememberGroup':
-        return this.memory.update((memory) => {
-          const others = memory.groups.filter(({ name }) => name !== action.name);
-          return { ...memory, groups: action.group ? [...others, action.group] : others };
-        });
+      case 'amendGroup':
       case 'rememberTransfer':
-        return this.memory.update((memory) => {
-          const others = memory.transfers.filter(({ topic }) => topic !== action.topic);
-          return { ...memory, transfers: action.transfer ? [...others, action.transfer] : others };
-        });
+      case 'rememberDownPod':
       case 'markRemoved':
-        return this.memory.update((memory) => {
-          const others = memory.removed.filter((name) => name !== action.name);
-          return { ...memory, removed: action.removed ? [...others, action.name] : others };
-        });
-      case 'elect':
-        return this.client.controller(this.pod(action.pod)).elect(cluster, action.group, action.id);
-      case 'forgetBrokers':
-        return this.client.controller(this.pod(action.pod)).forget(cluster, action.group, action.ids);
+        return this.memory.write(action);
       case 'register':
         return register(this.broker(action.pod));
       case 'configure':
         return this.broker(action.pod).updateConfig(action.settings);
       case 'putTopics':
-        return this.broker(action.pod).putTopics(action.topics);
+        return putTopics(this.broker(action.pod), action.topics);
       case 'putGroups':
         return this.broker(action.pod).putGroups(action.groups);
       case 'setOffsets':
         return this.broker(action.pod).setOffsets(action.offsets);
-      case 'deleteTopics':
-        return inTurn(action.names, (name) => this.broker(action.pod).deleteTopic(name));
-      case 'deleteGroups':
-        return inTurn(action.names, (name) => this.broker(action.pod).deleteGroup(name));
+      case 'addOffsets':
+        return addOffsets(this.broker(action.pod), action.offsets);
       case 'deleteRoutes':
-        return inTurn(action.topics, (topic) =>
-          this.client.nameServer(this.pod(action.pod)).deleteRoute(topic, cluster),
-        );
+        return inTurn(action.topics, (topic) => client.nameServer(this.pod(action.pod)).deleteRoute(topic, cluster));
       case 'editAccounts':
-        return editAccounts(this.client.accounts(this.pod(action.pod)), action.edits);
+        return editAccounts(client.accounts(this.pod(action.pod)), action.edits);
       case 'record':
         return writeRecords(api, cluster, this.observed.recordPages, action.changes);
       case 'generatePassword':
@@ -105,11 +119,33 @@ export class Actor {
         return saveCredentials(api, cluster, this.observed.credentialsMetadata, action.credentials);
       case 'annotate':
         return api.patch('ConfigMap', action.name, { metadata: { annotations: action.annotations } });
-      case 'delete':
-        return api.delete(action.kind, action.name, action.uid);
       case 'setOwners':
         return api.patch(action.kind, action.name, { metadata: { ownerReferences: action.owners } });
     }
+  }
+
+  /** An eviction counts against the disruption budget, so the engine and a node drain cannot each take one member. */
+  private async evict(pod: string, uid: string | undefined): Promise<void> {
+    const { api } = this.client;
+    try {
+      await api.evict(pod, uid);
+    } catch (error) {
+      // Release 0.1.0 needed no right to evict, and Kubernetes cannot evict a pod that two budgets select.
+      const isImpossible = hasStatus(error, 403) || /more than one PodDisruptionBudget/.test(messageOf(error));
+      if (!isImpossible) throw error;
+      await api.delete('Pod', pod, uid);
+    }
+  }
+
+  /**
+   * With auth on, brokers refuse the controllers' unsigned notice. Until the old master knows, it stores consumers'
+   * retries, which no stop of sends holds back and the new master never gets.
+   */
+  private async announceRoles({ pod, group, from, to }: Extract<Granted, { type: 'elect' }>): Promise<void> {
+    const set = (await this.client.controller(this.pod(pod)).syncStateSets([group])).get(group);
+    if (!set) return;
+    // The new master comes first, so that the old one finds it ready to be followed.
+    await inTurn([to, from], (member) => this.broker(member).announceRole(set));
   }
 
   private broker(name: string): BrokerAdmin {
@@ -121,28 +157,4 @@ export class Actor {
     if (!pod) throw new Error(`there is no pod ${name}`);
     return pod;
   }
-}
-
-async function inTurn<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {
-  for (const item of items) await work(item);
-}
-
-/** Setting its permission, even to what it is, makes a broker register with every name server at once. */
-async function register(admin: BrokerAdmin): Promise<void> {
-  const brokerPermission = (await admin.config()).get('brokerPermission');
-  if (brokerPermission) await admin.updateConfig({ brokerPermission });
-}
-
-async function editAccounts(admin: AccountAdmin, edits: readonly AccountEdit[]): Promise<void> {
-  await admin.reloadCached(edits.map(({ username }) => username));
-  await inTurn(edits, (edit) => editAccount(admin, edit));
-}
-
-async function editAccount(admin: AccountAdmin, edit: AccountEdit): Promise<void> {
-  const { username } = edit;
-  if (edit.type === 'deleteUser') return admin.deleteUser(username);
-  if (edit.user) await admin.putUser(edit.user, edit.exists);
-  // New entries come first, so that moving from one grant to another never denies anything.
-  if (edit.put.length > 0) await admin.putAclEntries(username, edit.put);
-  await inTurn(edit.drop, (entry) => admin.deleteAclEntry(username, entry));
 }

@@ -1,13 +1,13 @@
 import { KubeApi } from '../../kubernetes/api';
 import { hasStatus } from '../../kubernetes/http';
 import { Lease } from '../../kubernetes/objects';
-import { engineName, Label } from '../../model/names';
+import { ownerReferenceTo } from '../../model/manifest';
+import { Annotation, engineName, Label } from '../../model/names';
 import { Observed } from '../state/observed';
-import { ownerReferenceTo } from '../changes/ownership';
 
 const DURATION_SECONDS = 60;
 const RENEW_EVERY_MS = 10_000;
-/** Writes stop well before another host may take over, which leaves time for one that is under way. */
+/** Writes stop well before another engine may take over, which leaves time for one that is under way. */
 const TRUSTED_MS = 25_000;
 
 export function holderOf(lease: Lease | undefined, now: number): string | undefined {
@@ -33,11 +33,13 @@ export class HeldLease {
     cluster: string,
     holder: string,
     { lease, index }: Observed,
+    version: string | undefined,
   ): Promise<HeldLease | undefined> {
     const metadata = {
       ...lease?.metadata,
       name: engineName(cluster),
       labels: { [Label.role]: 'engine', [Label.cluster]: cluster },
+      annotations: { [Annotation.version]: version ?? '' },
       ownerReferences: index && [ownerReferenceTo(index)],
     };
     try {

@@ -2,6 +2,38 @@ import { KubeApi } from '../../kubernetes/api';
 import { Manifest } from '../../model/manifest';
 import { Memory, memoryData } from '../../model/memory';
 import { engineName, Label } from '../../model/names';
+import { Action } from '../plan/actions';
+
+type MemoryChange = Extract<Action, { type: `remember${string}` | 'amendGroup' | 'markRemoved' }>;
+
+function changed(memory: Memory, change: MemoryChange): Memory {
+  switch (change.type) {
+    case 'remember':
+      return { ...memory, ...change.facts };
+    case 'rememberGroup': {
+      const others = memory.groups.filter(({ name }) => name !== change.name);
+      return { ...memory, groups: change.group ? [...others, change.group] : others };
+    }
+    case 'amendGroup':
+      return {
+        ...memory,
+        groups: memory.groups.map((one) => (one.name === change.name ? { ...one, ...change.facts } : one)),
+      };
+    case 'rememberTransfer': {
+      const others = memory.transfers.filter(({ topic }) => topic !== change.topic);
+      return { ...memory, transfers: change.transfer ? [...others, change.transfer] : others };
+    }
+    case 'rememberDownPod': {
+      const others = Object.entries(memory.downPods ?? {}).filter(([pod]) => pod !== change.pod);
+      const own = change.byChange === undefined ? [] : [[change.pod, { byChange: change.byChange }] as const];
+      return { ...memory, downPods: Object.fromEntries([...others, ...own]) };
+    }
+    case 'markRemoved': {
+      const others = memory.removed.filter((name) => name !== change.name);
+      return { ...memory, removed: change.removed ? [...others, change.name] : others };
+    }
+  }
+}
 
 /** Writes the engine's ConfigMap, one change after another. It fails if anyone else has written it since it was read. */
 export class MemoryWriter {
@@ -14,9 +46,9 @@ export class MemoryWriter {
     private object: Manifest | undefined,
   ) {}
 
-  update(change: (memory: Memory) => Memory): Promise<void> {
+  write(change: MemoryChange): Promise<void> {
     const done = this.last.then(async () => {
-      const memory = change(this.memory);
+      const memory = changed(this.memory, change);
       const labels = { [Label.role]: 'engine', [Label.cluster]: this.cluster };
       const metadata = { name: engineName(this.cluster), labels, ...this.object?.metadata };
       this.object = await this.api.save<'ConfigMap'>({ kind: 'ConfigMap', metadata, data: memoryData(memory) });

@@ -1,167 +1,151 @@
-/** Removes a group that is no longer declared: stop writes, wait until nothing is owed twice running, delete all but the claims. */
-import { matchesAny } from '../../model/desired-state';
-import { createdAt } from '../../model/manifest';
+/** Removes a group that is no longer declared: stop writes, find nothing unread twice running, delete all but the claims. */
+import { Discard, matchesAny } from '../../model/desired-state';
 import { Fence } from '../../model/memory';
-import { count, some } from '../../model/text';
-import { OPAQUE_STORES } from '../../model/versions';
-import { Observed } from '../state/observed';
-import { describeHidden, hiddenDebts, UNDECIDED_TRANSACTIONS, unreadDebts } from '../state/backlog';
-import { deletionOf } from './removed-objects';
-import { EntryContext } from '../metadata/context';
-import { isWritable, Member } from '../state/group-view';
-import { ageOf, planPermission, setFence, timeOf } from '../upkeep/write-state';
-import { haveSomewhereElse, owesNothing, producersHaveLeft } from '../safety/checks';
-import { Action, combine, PlanPart, step, waitFor } from '../plan/plan';
-import { routeDelay } from '../state/route-delay';
-import { userTopics } from './initial-metadata';
-import { Site } from '../state/broker-groups';
-import { isOrdered } from '../metadata/topic-safety';
-import { Split, takesWrites, WriteRoutes } from '../state/write-routes';
+import { some } from '../../model/text';
+import { TopicConfig } from '../../remoting/broker-admin';
+import { MetadataContext } from '../metadata/context';
+import { Action } from '../plan/actions';
+import { combine, PlanPart, step, waitFor } from '../plan/plan';
+import { about, blocked, refuse } from '../plan/problems';
+import { PRODUCERS_STAY } from '../safety/gate';
+import { fencedFor } from '../safety/write-state';
+import { backlogOfMaster, describeBacklog, groupsWithReaders } from '../state/backlog';
+import { GroupState } from '../state/broker-groups';
+import { takesWrites } from '../state/closed-topics';
+import { Member } from '../state/group-view';
+import { ageOf, SECOND, timeOf, underWay } from '../state/time';
+import { isOrdered, userTopics } from '../state/topics';
+import { uncountableInTopic, uncountableOnBroker } from '../state/uncountable';
+import { Split, splitOf } from '../state/write-routes';
 
 /** Longer than a broker takes to move a due timer or a committed transaction into its topic. */
-const SETTLE_MS = 10_000;
-const DRAIN: Fence = { reason: 'drain', scope: 'group' };
+const SETTLE_MS = 10 * SECOND;
 
-export function planDrains(context: EntryContext, routes: WriteRoutes): PlanPart {
-  const { sites, observed } = context;
-  return combine(
-    sites.map((site) => {
-      if (site.leaving) return drain(site, context, routes);
-      if (site.fence?.reason !== 'drain') return {};
-      return step('change', `group ${site.name}: cancel its drain`, 'it is declared again', [
-        setFence(site, undefined, observed),
-      ]);
-    }),
-  );
+export function planDrains(context: MetadataContext): PlanPart {
+  return combine(context.groups.map((group) => (group.leaving ? drain(group, context) : {})));
 }
 
-function drain(site: Site, context: EntryContext, routes: WriteRoutes): PlanPart {
-  const { observed, desired } = context;
-  const { name, master, fence } = site;
-  const removal = (why: string, actions?: Action[]): PlanPart =>
-    step('remove', `group ${name}: drain and remove it`, why, actions);
-  const deletions = site.group.members
-    .flatMap((member) => observed.statefulSets.get(member.name) ?? [])
-    .map(deletionOf);
-  if (!site.open) {
-    // One that does take writes is recorded as open first.
-    if (site.members.some(isWritable)) return removal('it takes writes');
-    if (neverOpened(site, observed)) return removal('it never opened', deletions);
-    if (!master) return removal('once its master answers, since it may hold messages');
-    const { layout } = site.group;
-    const group = { name, layout, state: 'open', since: timeOf(observed), fence: DRAIN } as const;
-    return removal('its store is not empty', [{ type: 'rememberGroup', name, group }]);
-  }
-  // Nothing is owed, and a run ended between two deletions.
-  if (fence?.clean && observed.memory.removed.includes(name)) return removal('it is drained', deletions);
-  const split = routes.split(site);
-  if (!master || !split) return removal('once every master answers');
+const removal = ({ name }: GroupState, why: string, actions?: readonly Action[]): PlanPart =>
+  step('remove', `group ${name}: drain and remove it`, why, actions);
 
-  const refusals = obstacles(site, master, split, context);
-  const debts = debtsOf(master, context);
-  const owed =
-    debts && debts.length > 0 ? `it owes ${some(debts, 8).replaceAll(/, (?=\d)/g, '; ')}` : 'its claims stay';
-  if (refusals.length > 0) return combine([{ refusals }, removal(owed)]);
-  if (fence?.reason !== 'drain') {
-    const needed = split.pinned.some(
-      ({ topicName }) =>
-        !matchesAny(desired.discard.topics, topicName) && !isWritableElsewhere(topicName, site, context),
+/** Whether the user has given up what cannot be read there: by its name, or by discarding all that there can be. */
+const isGivenUp = (
+  { name }: GroupState,
+  { brokerGroups = [], topics, consumerGroups, deadLetters }: Discard,
+): boolean =>
+  brokerGroups.includes(name) || [topics, consumerGroups, deadLetters].every((names) => names.includes('*'));
+
+function drain(group: GroupState, context: MetadataContext): PlanPart {
+  const { observed, desired, gate, catalog } = context;
+  const { name, master, fence } = group;
+  if (!group.open) return removal(group, 'it never opened', gate.deleteUndrainedGroup(group, 'never opened').actions);
+  const hasBegun = fence?.reason === 'drain';
+  if (hasBegun) gate.fenceForDrain(group, [], fence.clean);
+  // The last look found it empty, and a run ended between two deletions.
+  if (!master && fence?.clean && observed.memory.removed.includes(name))
+    return removal(group, 'it is drained', gate.deleteUndrainedGroup(group, 'partly deleted').actions);
+  if (!master) {
+    if (!group.isDown || !isGivenUp(group, desired.discard))
+      return removal(group, 'once its master answers, since it may hold messages');
+    const verdict = gate.deleteUndrainedGroup(group, 'given up');
+    return removal(
+      group,
+      verdict.granted ? 'it is down, and given up; its claims stay' : verdict.reason,
+      verdict.actions,
     );
-    if (
-      needed ||
-      isGrowing(context) ||
-      !haveSomewhereElse(split.shared, (topic) => routes.isWritableBeside(site, topic))
-    ) {
-      return removal(`once its topics can be written to elsewhere; ${owed}`);
-    }
-    routes.close(site);
-    return removal(owed, [setFence(site, DRAIN, observed)]);
   }
 
-  const remember = (changes: Partial<typeof fence>): Action[] => [setFence(site, { ...fence, ...changes }, observed)];
-  if (planPermission(site, observed).steps)
-    return removal(owed, fence.since ? remember({ since: undefined, clean: undefined }) : []);
-  if (!fence.since) return removal(owed, remember({ since: timeOf(observed) }));
-  if (!producersHaveLeft(ageOf(fence.since, observed), routeDelay(desired)))
-    return combine([removal(owed), waitFor(`producers to leave ${name}`, '')]);
-  if (!owesNothing(debts))
-    return removal(debts ? owed : 'once it can be read', fence.clean ? remember({ clean: undefined }) : []);
+  const split = splitOf(group, master, context, (topic) => catalog.topics.get(topic)?.entry.groups);
+  const backlog = backlogOfMaster(master, context);
+  const state = backlog && backlog.length > 0 ? describeBacklog(backlog) : 'its claims stay';
+  const stranded = strandedTopics(group, split, context);
+  if (stranded.length > 0) {
+    const text = `group ${name} cannot go while topics live only there or depend on it for their order: ${some(stranded, 8)}; put it back and move them with a TopicTransfer, or add them to discardOnDrain.topics`;
+    return combine([refuse(about('brokerGroup', name), text), removal(group, state)]);
+  }
+  if (hasBegun) return finish(group, master, backlog, context);
+
+  const discarded = (topic: string): boolean => matchesAny(desired.discard.topics, topic);
+  const isHomeless = ({ topicName }: TopicConfig): boolean =>
+    !discarded(topicName) && !isElsewhere(topicName, group, context);
+  if (split.pinned.some(isHomeless) || isGrowing(context))
+    return removal(group, `once its topics can be written to elsewhere; ${state}`);
+  // What the group alone takes sends for is not shared after all, if the user has given it up.
+  const shared = split.shared.filter((topic) => !discarded(topic) || isElsewhere(topic, group, context));
+  const verdict = gate.fenceForDrain(group, shared);
+  return removal(group, verdict.granted ? state : `${verdict.reason}; ${state}`);
+}
+
+function finish(group: GroupState, master: Member, backlog: string[] | undefined, context: MetadataContext): PlanPart {
+  const { observed, gate } = context;
+  const { name, fence } = group;
+  const holdAs = (clean: Fence['clean']): void => void gate.fenceForDrain(group, [], clean);
+  const going = underWay(`the drain of ${name}`);
+  const drained = gate.isDrained(group, fencedFor(group, gate.restrictions.of(group), context), backlog);
+  if (!drained.granted) {
+    holdAs(undefined);
+    const unread = backlog && backlog.length > 0 ? describeBacklog(backlog) : undefined;
+    if (drained.reason === PRODUCERS_STAY)
+      return combine([going, removal(group, unread ?? 'its claims stay'), waitFor(`producers to leave ${name}`, '')]);
+    if (unread) return combine([going, removal(group, unread)]);
+    const silent = groupsWithReaders(context)
+      .filter((other) => !other.master)
+      .map((other) => other.name);
+    const readers = `once the master of ${some(silent)} answers, which may know of its topics' readers`;
+    return removal(group, !backlog && silent.length > 0 ? readers : drained.reason);
+  }
+
+  const uncountable = uncountableOn(group, master, context);
+  if (uncountable?.length !== 0) {
+    holdAs(undefined);
+    const text =
+      `group ${name} takes no writes and has nothing unread that can be counted, but ${some(uncountable ?? [])}; ` +
+      `once its consumers have finished, add '${name}' to discardOnDrain.brokerGroups`;
+    return combine([
+      removal(group, 'once it is known to be empty'),
+      uncountable ? blocked(about('brokerGroup', name), text) : {},
+    ]);
+  }
 
   const commitLog = String(master.commitLogMaxOffset);
-  if (fence.clean?.commitLog !== commitLog) {
-    return {
-      ...removal('it owes nothing'),
-      tasks: [
-        {
-          what: `note that ${name} is empty at offset ${commitLog}`,
-          actions: remember({ clean: { since: timeOf(observed), commitLog } }),
-        },
-      ],
-    };
-  }
-  return removal(
-    'it owes nothing',
-    ageOf(fence.clean.since, observed) >= SETTLE_MS ? [{ type: 'markRemoved', name, removed: true }, ...deletions] : [],
-  );
+  const clean = fence?.clean?.commitLog === commitLog ? fence.clean : { since: timeOf(observed), commitLog };
+  holdAs(clean);
+  const hasSettled = clean === fence?.clean && ageOf(clean.since, observed) >= SETTLE_MS;
+  const actions = hasSettled ? gate.deleteDrainedGroup(group, master, backlog).actions : [];
+  return combine([going, removal(group, 'nothing is unread', actions)]);
 }
 
-/** That the engine has no record of a group proves nothing if its memory is younger than the group. */
-function neverOpened({ group, complete, members }: Site, { memoryObject, statefulSets }: Observed): boolean {
-  return (
-    group.members.every(({ name }) => createdAt(memoryObject) < createdAt(statefulSets.get(name))) ||
-    (complete && members.every(({ commitLogMaxOffset }) => commitLogMaxOffset === 0n))
+/** Undefined until it has been read. */
+function uncountableOn(group: GroupState, master: Member, context: MetadataContext): string[] | undefined {
+  const { discard } = context.desired;
+  if (isGivenUp(group, discard)) return [];
+  const topics = userTopics(master.metadata, context.reserved).filter(
+    ({ topicName }) => !matchesAny(discard.topics, topicName),
   );
+  const reasons = [
+    uncountableOnBroker(master, context),
+    ...topics.map((topic) => uncountableInTopic(topic, master, context)),
+  ];
+  return reasons.every((list) => list !== undefined) ? reasons.flat() : undefined;
 }
 
-const isGrowing = ({ sites }: EntryContext): boolean => sites.some(({ open, leaving }) => !open && !leaving);
+/** Whether a new group is on its way, which may be the one that takes this group's place. */
+const isGrowing = ({ groups }: MetadataContext): boolean => groups.some(({ open, leaving }) => !open && !leaving);
 
-const isWritableElsewhere = (topic: string, site: Site, { sites }: EntryContext): boolean =>
-  sites.some(
-    (other) => other !== site && other.open && !other.leaving && takesWrites(other.master?.metadata.topics.get(topic)),
+const isElsewhere = (topic: string, group: GroupState, { groups }: MetadataContext): boolean =>
+  groups.some(
+    (other) => other !== group && other.open && !other.leaving && takesWrites(other.master?.metadata.topics.get(topic)),
   );
 
-/** What only the user can resolve, and what is known before anything is closed. */
-function obstacles(site: Site, master: Member, { pinned }: Split, context: EntryContext): string[] {
+/** The topics that only the user can find a place for. They are known before anything is closed. */
+function strandedTopics(group: GroupState, { pinned }: Split, context: MetadataContext): string[] {
   const { desired, catalog, findings } = context;
-  const stuck = pinned.filter((topic) => {
+  const isStranded = (topic: TopicConfig): boolean => {
     const declared = catalog.topics.get(topic.topicName);
     if (matchesAny(desired.discard.topics, topic.topicName)) return false;
     if (declared && findings.differs(declared)) return false;
-    return isOrdered(topic)
-      ? !(declared?.entry.unsafe && isWritableElsewhere(topic.topicName, site, context))
-      : !isGrowing(context);
-  });
-  const names = stuck.map(({ topicName }) => topicName);
-  const opaque = OPAQUE_STORES.filter((key) => master.config.get(key) === 'true');
-  return [
-    ...(names.length > 0
-      ? [
-          `group ${site.name} cannot go while topics live only there or depend on it for their order: ${some(names, 8)}; put it back and move them with a TopicTransfer, or add them to discardOnDrain.topics`,
-        ]
-      : []),
-    ...opaque.map(
-      (key) =>
-        `group ${site.name} runs with ${key}, so what it owes cannot be read; put it back, and turn that off first`,
-    ),
-  ];
-}
-
-function debtsOf(master: Member, context: EntryContext): string[] | undefined {
-  const { metadata, timedMessages, undispatchedBytes } = master;
-  const consumers = [...metadata.topics.keys()].filter(
-    (topic) => /^%(RETRY|DLQ)%/.test(topic) || topic === UNDECIDED_TRANSACTIONS,
-  );
-  const hidden = hiddenDebts(master, context);
-  const unread = unreadDebts(
-    master,
-    [...userTopics(metadata, context).map(({ topicName }) => topicName), ...consumers],
-    context,
-  );
-  if (!hidden || !unread || Number.isNaN(timedMessages + undispatchedBytes)) return undefined;
-  return [
-    ...(timedMessages > 0 ? [count(timedMessages, 'timed or unacknowledged message')] : []),
-    ...describeHidden(hidden),
-    ...(undispatchedBytes > 0 ? [`${undispatchedBytes} bytes that are in no queue yet`] : []),
-    ...unread,
-  ];
+    if (!isOrdered(topic)) return !isGrowing(context);
+    return !(declared?.entry.unsafe && isElsewhere(topic.topicName, group, context));
+  };
+  return pinned.filter(isStranded).map(({ topicName }) => topicName);
 }

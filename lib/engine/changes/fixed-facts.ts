@@ -1,44 +1,63 @@
-import { DesiredState, membersOf } from '../../model/desired-state';
-import { recall } from '../../model/memory';
+/** Refuses changes to what cannot change in place. */
+import { STORE_SETTINGS } from '../../model/store-settings';
 import { compareVersions } from '../../model/versions';
-import { Observed } from '../state/observed';
-import { combine, PlanPart } from '../plan/plan';
+import { combine, PlanPart, step, task } from '../plan/plan';
+import { about, refuse } from '../plan/problems';
+import { GroupState } from '../state/broker-groups';
+import { ClusterView } from '../state/cluster-view';
 
-/** Refuses changes to what cannot change in place, and records the quorum's size so that it can. */
-export function planFixedFacts(
-  { groups, controllers }: DesiredState,
-  { memory, memoryObject, quorum, brokers }: Observed,
-): PlanPart {
-  const layouts = groups.flatMap((group) => {
-    const { name, layout, version, allowDowngrade } = group;
-    const newer = membersOf(group)
-      .map((pod) => brokers.get(pod)?.value?.version)
-      .find((running) => running && compareVersions(running, version) > 0);
-    if (newer && !allowDowngrade) {
-      return [
-        `group ${name} runs RocketMQ ${newer}, and ${version} may not read its store; keep ${newer}, or set brokers.allowDowngrade`,
-      ];
-    }
-    const was = recall(memory, name)?.layout ?? layout;
-    if (was === layout) return [];
-    return [
-      `group ${name} has its data in ${was}, and ${layout} would start it empty; ` +
-        'undo the change, and add a new group with the new settings',
-    ];
+export function planFixedFacts(view: ClusterView): PlanPart {
+  const refusals = view.groups.map((group) => {
+    const text = group.leaving ? undefined : (downgrade(group) ?? otherLayout(group) ?? otherStoreFiles(group, view));
+    return text ? refuse(about('brokerGroup', group.name), text) : {};
   });
-  if (!controllers || controllers.size === memory.controllers) return { refusals: layouts };
-  if (memory.controllers !== undefined) {
-    const refusal =
-      `the quorum has ${memory.controllers} controllers, and RocketMQ cannot change that to ${controllers.size}; ` +
-      `set controllers.size back to ${memory.controllers}, or make a new cluster`;
-    return { refusals: [...layouts, refusal] };
+  return combine([...refusals, planQuorumSize(view)]);
+}
+
+function downgrade({ name, spec, members }: GroupState): string | undefined {
+  const newer = members.find(({ version }) => compareVersions(version, spec.version) > 0)?.version;
+  if (!newer || spec.allowDowngrade) return undefined;
+  return `group ${name} runs RocketMQ ${newer}, and ${spec.version} may not read its store; keep ${newer}, or set brokers.allowDowngrade`;
+}
+
+const NEW_GROUP = 'undo the change, and add a new group with the new settings';
+
+function otherLayout({ name, spec, record }: GroupState): string | undefined {
+  if (!record || record.layout === spec.layout) return undefined;
+  return `group ${name} has its data in ${record.layout}, and ${spec.layout} would start it empty; ${NEW_GROUP}`;
+}
+
+function otherStoreFiles({ name, spec, members }: GroupState, { stops }: ClusterView): string | undefined {
+  // A member that needs no restart runs what is declared, even where an earlier release did not list these settings.
+  for (const { config } of members.filter(({ pod }) => stops.has(pod))) {
+    for (const [key, standard] of STORE_SETTINGS) {
+      const [from, to] = [config.get(key) || standard, spec.storeSettings?.[key] ?? standard];
+      if (from !== to)
+        return `group ${name} has written its store with ${key} ${from}, and could not read it with ${to}; ${NEW_GROUP}`;
+    }
   }
-  const actions = [{ type: 'remember', facts: { controllers: controllers.size } }] as const;
-  return combine([
-    {
-      refusals: layouts,
-      steps: [{ kind: 'create', what: `quorum of ${controllers.size} controllers`, why: 'its size is then fixed' }],
-    },
-    { tasks: memoryObject && quorum?.value ? [{ what: "record the quorum's size", actions }] : [] },
-  ]);
+  return undefined;
+}
+
+/** The size is recorded so that a change can be refused. */
+function planQuorumSize({ desired: { controllers }, observed, groups }: ClusterView): PlanPart {
+  const { memory, memoryObject, quorum } = observed;
+  if (!controllers) return {};
+  // Should the record be lost, a running broker still has the controllers that it started with.
+  const listed = groups.flatMap(({ members }) => members).find(({ config }) => config.get('controllerAddr'));
+  const size = memory.controllers ?? listed?.config.get('controllerAddr')?.split(';').length ?? controllers.size;
+  const recording = task(
+    "record the quorum's size",
+    memory.controllers === undefined && memoryObject && quorum?.value
+      ? [{ type: 'remember', facts: { controllers: size } }]
+      : [],
+  );
+  if (size !== controllers.size) {
+    const text =
+      `the quorum has ${size} controllers, and RocketMQ cannot change that to ${controllers.size}; ` +
+      `set controllers.size back to ${size}, or make a new cluster`;
+    return combine([refuse(about('controllers'), text), recording]);
+  }
+  if (memory.controllers !== undefined) return {};
+  return combine([step('create', `quorum of ${size} controllers`, 'its size is then fixed'), recording]);
 }

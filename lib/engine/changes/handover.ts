@@ -1,74 +1,64 @@
 import { some } from '../../model/text';
-import { withMark } from '../state/closed-topics';
-import { EntryContext } from '../metadata/context';
-import { Member } from '../state/group-view';
-import { hasCaughtUp, refusesSends } from '../safety/checks';
-import { offsetsToCopy } from '../state/offsets';
-import { Action, PlanPart, step, waitFor } from '../plan/plan';
-import { userTopics } from './initial-metadata';
-import { planStop } from '../state/send-stop';
-import { Site } from '../state/broker-groups';
+import { MetadataContext } from '../metadata/context';
 import { BrokerWrites } from '../metadata/writes';
+import { Action } from '../plan/actions';
+import { combine, PlanPart, step, waitFor } from '../plan/plan';
+import { GroupState } from '../state/broker-groups';
+import { asClosed } from '../state/closed-topics';
+import { Member } from '../state/group-view';
+import { offsetsToCopy } from '../state/offsets';
+import { refusesSends } from '../state/send-stop';
+import { deadline, SECOND } from '../state/time';
+import { userTopics } from '../state/topics';
 
-export interface Handover extends PlanPart {
-  /** Whether the master must refuse sends. */
-  readonly stopsSends?: boolean;
+/** How long a master refuses sends for an election that keeps failing. */
+export const REFUSAL_MS = 20 * SECOND;
+
+export const handoverOf = ({ name, master }: GroupState): string => `group ${name}: hand over from ${master?.pod}`;
+export const refusalOf = (group: GroupState): string => `${handoverOf(group)}, with sends refused`;
+
+/** Makes an in-sync replica the master, once it has the master's metadata. */
+export function planHandover(group: GroupState, master: Member, context: MetadataContext): PlanPart {
+  const { observed, inquiry, gate, stops, findings } = context;
+  const inSync = observed.quorum?.value?.syncStateSets.get(group.name)?.inSyncReplicas ?? [];
+  const candidate = group.members.find(({ pod }) => pod !== master.pod && !stops.get(pod)?.leaves);
+  const id = inSync.find(({ brokerAddress }) => brokerAddress === candidate?.address)?.brokerId;
+  if (!candidate || id === undefined) return waitFor(`a replica of ${group.name}`, 'none is in sync');
+
+  const copying = planMetadata(master, candidate, context);
+  if (copying) return copying;
+  if (findings.podsLackingUsers.has(candidate.pod)) return waitFor(candidate.pod, "its users differ from its master's");
+
+  // A replica's offsets are seconds old, and what lies between would be delivered again.
+  const [ahead, behind] = [inquiry.get('offsets', master.pod), inquiry.get('offsets', candidate.pod)];
+  if (!ahead || !behind) return waitFor(`the offsets of ${group.name}`, '');
+  if (!gate.stopSends(group).granted) return {};
+  const refusing = refusesSends(master) ? deadline(refusalOf(group), REFUSAL_MS, observed) : {};
+  const election = gate.elect(group, candidate, id);
+  if (!election.granted)
+    return refusesSends(master) ? combine([refusing, waitFor(candidate.pod, election.reason)]) : {};
+
+  const offsets = offsetsToCopy([...ahead.values()].flat(), [...behind.values()].flat(), candidate.metadata);
+  const copy: Action[] = offsets.length > 0 ? [{ type: 'setOffsets', pod: candidate.pod, offsets }] : [];
+  return combine([
+    refusing,
+    step('change', `${handoverOf(group)} to ${candidate.pod}`, '', [...copy, ...election.actions]),
+  ]);
 }
 
-/** Makes an in-sync replica the master, once it has the master's metadata. `staying` are the pods that may be chosen. */
-export function planHandover(
-  site: Site,
-  master: Member,
-  staying: ReadonlySet<string>,
-  context: EntryContext,
-): Handover {
-  const { observed, inquiry } = context;
-  const quorum = observed.quorum?.value;
-  const inSync = quorum?.syncStateSets.get(site.name)?.inSyncReplicas ?? [];
-  const heir = site.members.find((member) => staying.has(member.pod));
-  const id = inSync.find(({ brokerAddress }) => brokerAddress === heir?.address)?.brokerId;
-  if (!quorum || !heir || id === undefined) return waitFor(`a replica of ${site.name}`, 'none is in sync');
-
-  // Replicas of some versions drop topics when they sync, and would serve that table as master.
-  const { metadata } = heir;
+/** Replicas of some versions drop topics when they sync, and would serve that table as master. */
+function planMetadata(master: Member, { pod, metadata }: Member, { reserved }: MetadataContext): PlanPart | undefined {
   const writes = new BrokerWrites();
-  for (const group of master.metadata.groups.values())
-    if (!metadata.groups.has(group.groupName)) writes.groups.push(group);
-  for (const topic of userTopics(master.metadata, context)) {
-    if (metadata.topics.has(topic.topicName)) continue;
-    writes.topics.push(
-      master.metadata.fenced.has(topic.topicName) ? { ...withMark(topic), attributes: topic.attributes } : topic,
-    );
+  for (const consumerGroup of master.metadata.groups.values())
+    if (!metadata.groups.has(consumerGroup.groupName)) writes.groups.push(consumerGroup);
+  for (const topic of userTopics(master.metadata, reserved)) {
+    if (!metadata.topics.has(topic.topicName))
+      writes.topics.push(master.metadata.closed.has(topic.topicName) ? asClosed(topic) : topic);
   }
   const lacking = [
     ...writes.topics.map(({ topicName }) => topicName),
     ...writes.groups.map(({ groupName }) => groupName),
   ];
-  if (lacking.length > 0)
-    return step(
-      'change',
-      `give ${heir.pod} its master's metadata`,
-      `it lacks ${some(lacking)}`,
-      writes.actions(heir.pod),
-    );
-  if (
-    context.findings.busyGroups.has(site.name) &&
-    [...(master.accounts?.keys() ?? [])].some((name) => heir.accounts?.has(name) === false)
-  ) {
-    return waitFor(heir.pod, "it lacks some of its master's users");
-  }
-
-  // A replica's offsets are seconds old, and what lies between would be delivered again.
-  const [ahead, behind] = [inquiry.get('offsets', master.pod), inquiry.get('offsets', heir.pod)];
-  if (!ahead || !behind) return waitFor(`the offsets of ${site.name}`, '');
-  if (!refusesSends(master)) return { ...planStop(master), stopsSends: true };
-  if (!hasCaughtUp(heir, master))
-    return { ...waitFor(heir.pod, "it lacks its master's newest messages"), stopsSends: true };
-  const offsets = offsetsToCopy([...ahead.values()].flat(), [...behind.values()].flat(), metadata);
-  const copy: Action[] = offsets.length > 0 ? [{ type: 'setOffsets', pod: heir.pod, offsets }] : [];
-  const election = step('change', `group ${site.name}: hand over from ${master.pod} to ${heir.pod}`, '', [
-    ...copy,
-    { type: 'elect', pod: quorum.leader, group: site.name, id },
-  ]);
-  return { ...election, stopsSends: true };
+  if (lacking.length === 0) return undefined;
+  return step('change', `give ${pod} its master's metadata`, `it lacks ${some(lacking)}`, writes.actions(pod));
 }

@@ -1,47 +1,44 @@
 /** What a new group must be given before it opens, besides what is declared. */
-import { recordKey } from '../../model/records';
-import { isSystemGroup, isSystemTopic } from '../../model/system-entries';
+import { isSystemGroup } from '../../model/system-entries';
 import { GroupConfig, TopicConfig } from '../../remoting/broker-admin';
-import { Answers, BrokerMetadata } from '../state/observed';
-import { startingOffsets } from '../state/queues';
-import { EntryContext } from '../metadata/context';
-import { Member } from '../state/group-view';
-import { Action } from '../plan/plan';
-import { Site } from '../state/broker-groups';
-import { isOrdered } from '../metadata/topic-safety';
+import { MetadataContext } from '../metadata/context';
 import { BrokerWrites } from '../metadata/writes';
+import { Action } from '../plan/actions';
+import { Member } from '../state/group-view';
+import { Answers, BrokerMetadata } from '../state/observed';
+import { missingOffsets } from '../state/queues';
+import { isOrdered, userTopics } from '../state/topics';
 
-export interface Seed {
+export interface InitialMetadata {
   readonly topics: readonly TopicConfig[];
-  readonly groups: readonly GroupConfig[];
+  readonly consumerGroups: readonly GroupConfig[];
   /** Topics that more queues would reorder. */
   readonly ordered: readonly string[];
   /** Static topics, whose queues are mapped onto brokers by hand. */
   readonly mapped: readonly string[];
 }
 
-export function userTopics({ topics }: BrokerMetadata, { desired, observed }: EntryContext): TopicConfig[] {
-  const brokerNames = new Set([...desired.groups, ...observed.memory.groups].map(({ name }) => name));
-  return [...topics.values()].filter(({ topicName }) => !isSystemTopic(topicName, desired.cluster, brokerNames));
-}
-
 /** Topics come from one group, if any. Consumer groups come from all, since any of them may read a copied topic. */
-export function seedFrom(
+export function initialMetadata(
   source: BrokerMetadata | undefined,
-  open: readonly BrokerMetadata[],
-  context: EntryContext,
-): Seed {
-  const { catalog } = context;
+  masters: readonly Member[],
+  { catalog, reserved, desired }: MetadataContext,
+): InitialMetadata {
   const isManaged = (kind: 'topics' | 'consumerGroups', name: string): boolean =>
-    catalog[kind].has(name) ||
-    catalog.removed.some((gone) => gone.destroy && recordKey(gone.kind, gone.name) === recordKey(kind, name));
-  const all = source ? userTopics(source, context) : [];
-  const groups = new Map([...open, ...(source ? [source] : [])].flatMap((metadata) => [...metadata.groups]));
+    catalog[kind].has(name) || catalog.removed.some((gone) => gone.destroy && gone.kind === kind && gone.name === name);
+  const isMoving = (name: string): boolean => desired.transfers.some(({ topic }) => topic === name);
+  const all = source ? userTopics(source, reserved) : [];
+  const tables = [...masters.map(({ metadata }) => metadata), ...(source ? [source] : [])];
+  const consumerGroups = new Map(tables.flatMap(({ groups }) => [...groups]));
   return {
     topics: all.filter(
-      (topic) => !isOrdered(topic) && !source?.mapped.has(topic.topicName) && !isManaged('topics', topic.topicName),
+      (topic) =>
+        !isOrdered(topic) &&
+        !source?.mapped.has(topic.topicName) &&
+        !isManaged('topics', topic.topicName) &&
+        !isMoving(topic.topicName),
     ),
-    groups: [...groups.values()].filter(
+    consumerGroups: [...consumerGroups.values()].filter(
       ({ groupName }) => !isSystemGroup(groupName) && !isManaged('consumerGroups', groupName),
     ),
     ordered: all
@@ -51,52 +48,59 @@ export function seedFrom(
   };
 }
 
-/** What one member lacks. `read` holds the offsets of the open groups, and `has` the member's own. */
-export function seedActions(
-  seed: Seed,
-  { returning }: Site,
-  { pod, metadata }: Member,
-  read: readonly Answers['offsets'][],
-  has: Answers['offsets'],
-  context: EntryContext,
-): Action[] {
-  const writes = new BrokerWrites();
-  for (const group of seed.groups) if (!metadata.groups.has(group.groupName)) writes.groups.push(group);
-  for (const topic of seed.topics) if (!metadata.topics.has(topic.topicName)) writes.topics.push(topic);
+interface Readings {
+  /** Of each open group. */
+  readonly readers: readonly Answers['consumersByTopic'][];
+  /** The member's own offsets. */
+  readonly stored: Answers['offsets'] | undefined;
+  /** Whether it is on old claims, which hold what the cluster had when the group was drained. */
+  readonly dropsStale: boolean;
+}
 
-  if (returning) {
-    // Old claims hold what the cluster had when the group was drained.
-    const [topics, groups] = [
-      new Set(seed.topics.map(({ topicName }) => topicName)),
-      new Set(seed.groups.map(({ groupName }) => groupName)),
-    ];
-    const { catalog } = context;
-    writes.deadTopics.push(
-      ...userTopics(metadata, context)
-        .map(({ topicName }) => topicName)
-        .filter((name) => !topics.has(name) && !catalog.topics.has(name)),
-    );
-    writes.deadGroups.push(
-      ...[...metadata.groups.keys()].filter(
-        (name) => !groups.has(name) && !isSystemGroup(name) && !catalog.consumerGroups.has(name),
-      ),
-    );
-    for (const topic of seed.topics) {
-      const old = metadata.topics.get(topic.topicName);
-      if (old && (old.perm !== topic.perm || old.readQueueNums < topic.readQueueNums))
-        writes.topics.push({ ...topic, attributes: {} });
-    }
+/** What one member lacks. */
+export function copyTo(
+  member: Member,
+  initial: InitialMetadata,
+  { readers, stored, dropsStale }: Readings,
+  context: MetadataContext,
+): Action[] {
+  const { pod, metadata } = member;
+  const writes = new BrokerWrites();
+  for (const one of initial.consumerGroups) if (!metadata.groups.has(one.groupName)) writes.groups.push(one);
+  for (const topic of initial.topics) {
+    const old = metadata.topics.get(topic.topicName);
+    if (!old) writes.topics.push(topic);
+    else if (dropsStale && (old.perm !== topic.perm || old.readQueueNums < topic.readQueueNums))
+      writes.topics.push({ ...topic, attributes: {} });
   }
 
   const known = new Set([...metadata.groups.keys(), ...writes.groups.map(({ groupName }) => groupName)]);
-  for (const { topicName, readQueueNums } of [...userTopics(metadata, context), ...writes.topics]) {
-    const readers = new Set(read.flatMap((offsets) => offsets.get(topicName) ?? []).map(({ group }) => group));
-    const stored = new Set(has.get(topicName)?.map(({ group, queue }) => `${group}@${queue}`));
-    for (const offset of startingOffsets(topicName, readers, 0, readQueueNums)) {
-      const { group, queue } = offset;
-      if (known.has(group) && !isSystemGroup(group) && !stored.has(`${group}@${queue}`))
-        writes.lateOffsets.push(offset);
-    }
-  }
-  return writes.actions(pod);
+  const offsets = [...userTopics(metadata, context.reserved), ...writes.topics].flatMap(
+    ({ topicName, readQueueNums }) => {
+      const names = [...new Set(readers.flatMap((table) => table.get(topicName) ?? []))];
+      const wanted = names.filter((name) => known.has(name) && !isSystemGroup(name));
+      return missingOffsets(topicName, wanted, readQueueNums, stored?.get(topicName));
+    },
+  );
+  // The group is read-only, so its offsets can follow its topics.
+  const adding: Action[] = offsets.length > 0 ? [{ type: 'addOffsets', pod, offsets }] : [];
+  return [...writes.actions(pod), ...adding, ...(dropsStale ? staleMetadata(member, initial, context) : [])];
+}
+
+function staleMetadata(
+  { pod, metadata }: Member,
+  initial: InitialMetadata,
+  { catalog, reserved, gate }: MetadataContext,
+): Action[] {
+  const topics = new Set(initial.topics.map(({ topicName }) => topicName));
+  const consumerGroups = new Set(initial.consumerGroups.map(({ groupName }) => groupName));
+  return gate.deleteMetadata(
+    pod,
+    userTopics(metadata, reserved)
+      .map(({ topicName }) => topicName)
+      .filter((name) => !topics.has(name) && !catalog.topics.has(name)),
+    [...metadata.groups.keys()].filter(
+      (name) => !consumerGroups.has(name) && !isSystemGroup(name) && !catalog.consumerGroups.has(name),
+    ),
+  );
 }

@@ -5,112 +5,104 @@
  *
  * The first groups of a cluster have nothing to copy, and open at once.
  */
-import { Group } from '../../model/desired-state';
-import { GroupMemory, recall } from '../../model/memory';
+import { GroupMemory } from '../../model/memory';
 import { count, some } from '../../model/text';
-import { Observed } from '../state/observed';
-import { EntryPlan } from '../metadata/metadata';
-import { EntryContext } from '../metadata/context';
-import { ageOf, timeOf } from '../upkeep/write-state';
-import { isWritable, nameServersLacking } from '../state/group-view';
-import { Action, combine, PlanPart, step } from '../plan/plan';
-import { routeDelay } from '../state/route-delay';
+import { MetadataContext } from '../metadata/context';
 import { clearRoutes } from '../metadata/routes';
-import { Seed, seedActions, seedFrom, userTopics } from './initial-metadata';
-import { Site, sourceFor, takesBusinessTopics } from '../state/broker-groups';
+import { Action } from '../plan/actions';
+import { combine, PlanPart, step, task } from '../plan/plan';
+import { GroupState, sourceFor, takesBusinessTopics } from '../state/broker-groups';
+import { nameServersLacking } from '../state/group-view';
+import { routeDelay } from '../state/route-delay';
+import { ageOf, timeOf, underWay } from '../state/time';
+import { userTopics } from '../state/topics';
+import { copyTo, InitialMetadata, initialMetadata } from './initial-metadata';
 
-export function planOpening(entries: EntryPlan): PlanPart {
-  const { sites, observed } = entries.context;
-  const founders = sites.some(({ open }) => open) ? undefined : foundersOf(entries.context);
+export function planOpening(context: MetadataContext): PlanPart {
+  const { groups, gate, findings } = context;
+  const first = groups.some(({ open }) => open) ? undefined : firstGroups(context);
   return combine(
-    sites.map((site) => {
-      const { name, group, members } = site;
-      if (site.open) return {};
-      if (members.some(isWritable)) {
-        return step('change', `group ${name}: record it as open`, 'it takes writes already', [
-          enter(group, 'open', observed),
-        ]);
-      }
-      if (site.leaving) return {};
-      if (!founders) return planSeeding(site, entries);
-      const ready = founders.includes(site) && founders.every((founder) => !entries.lackingAccounts.has(founder.name));
-      return step(
-        'create',
-        `group ${name}: open for writes`,
-        'no other group is open',
-        ready ? [enter(group, 'open', observed)] : [],
-      );
+    groups.map((group) => {
+      if (group.open || group.leaving) return {};
+      const blocker = gate.blockers.ofGroup(group);
+      if (blocker) return opening(group, blocker);
+      if (!first) return planCopy(group, context);
+      const isReady = first.includes(group) && first.every(({ name }) => !findings.groupsLackingUsers.has(name));
+      return opening(group, 'no other group is open', isReady ? [enter(group, 'open', context)] : []);
     }),
   );
 }
 
-function enter({ name, layout }: Group, state: GroupMemory['state'], observed: Observed): Action {
-  return { type: 'rememberGroup', name, group: { name, state, layout, since: timeOf(observed) } };
+const opening = ({ name }: GroupState, why: string, actions?: Action[]): PlanPart =>
+  step('create', `group ${name}: open for writes`, why, actions);
+
+function enter({ name, spec }: GroupState, state: GroupMemory['state'], { observed }: MetadataContext): Action {
+  return { type: 'rememberGroup', name, group: { name, state, layout: spec.layout, since: timeOf(observed) } };
 }
 
 /** Claims outlive a cluster. Groups that come back with topics open as they are, and the others copy from them. */
-function foundersOf(context: EntryContext): readonly Site[] {
-  const sites = context.sites.filter(({ leaving }) => !leaving);
-  if (sites.some(({ master }) => !master)) return [];
-  const withTopics = sites.filter(({ master }) => master && userTopics(master.metadata, context).length > 0);
-  return withTopics.length > 0 ? withTopics : sites;
+function firstGroups({ groups, reserved, gate }: MetadataContext): readonly GroupState[] {
+  const expected = groups.filter((group) => !group.leaving && !group.isDown && !gate.blockers.ofGroup(group));
+  if (expected.some(({ master }) => !master)) return [];
+  const withTopics = expected.filter(({ master }) => master && userTopics(master.metadata, reserved).length > 0);
+  return withTopics.length > 0 ? withTopics : expected;
 }
 
-function planSeeding(site: Site, { context, lackingAccounts }: EntryPlan): PlanPart {
-  const { sites, observed, inquiry, findings } = context;
-  const { name, group, master } = site;
-  const source = sourceFor(site, sites);
-  const opening = (why: string, actions?: Action[]): PlanPart =>
-    step('create', `group ${name}: open for writes`, why, actions);
+function planCopy(group: GroupState, context: MetadataContext): PlanPart {
+  const { groups, desired, observed, inquiry, findings, reserved } = context;
+  const { name, master, record } = group;
+  const source = sourceFor(group, groups);
   const copying = (what: string): PlanPart =>
-    step('create', `group ${name}: copy ${what} from ${source?.name}`, 'a new group starts with none');
+    step(
+      'create',
+      `group ${name}: copy ${what} from ${source?.name ?? 'the other groups'}`,
+      'a new group starts with none',
+    );
 
-  const open = sites.filter((other) => other.open);
-  const masters = open.flatMap((other) => other.master ?? []);
-  if (masters.length < open.length) {
-    const silent = open.filter((other) => !other.master).map((other) => other.name);
-    return combine([copying('topics and consumer groups'), opening(`once the master of ${some(silent)} answers`)]);
+  const others = groups.filter((other) => other.open);
+  const awaited = others.filter((other) => !other.master && (!other.isDown || other === source));
+  if (awaited.length > 0) {
+    const why = `once the master of ${some(awaited.map((other) => other.name))} answers`;
+    return combine([copying('topics and consumer groups'), opening(group, why)]);
   }
-  const topicSource =
-    source && takesBusinessTopics(site) && takesBusinessTopics(source) ? source.master?.metadata : undefined;
-  const seed = seedFrom(
-    topicSource,
-    masters.map(({ metadata }) => metadata),
-    context,
-  );
-  const notes = { notes: leftBehind(seed, name) };
-  const copy =
-    seed.topics.length + seed.groups.length > 0
-      ? copying(`${count(seed.topics.length, 'topic')} and ${count(seed.groups.length, 'consumer group')}`)
-      : {};
+  const masters = others.flatMap((other) => other.master ?? []);
+  const topicSource = source && takesBusinessTopics(group) && takesBusinessTopics(source) ? source.master : undefined;
+  const initial = initialMetadata(topicSource?.metadata, masters, context);
+  const down = others.filter(({ isDown }) => isDown);
+  const notes = { notes: leftBehind(initial, name, down) };
+  const { topics, consumerGroups } = initial;
+  const amounts = `${count(topics.length, 'topic')} and ${count(consumerGroups.length, 'consumer group')}`;
+  const copy = topics.length + consumerGroups.length > 0 ? copying(amounts) : {};
   const notYet = (more: PlanPart = {}): PlanPart =>
-    combine([notes, copy, more, opening('once the copy has been read back')]);
-  if (!site.complete || !master || lackingAccounts.has(name)) return notYet();
+    combine([notes, copy, more, opening(group, 'once the copy has been read back')]);
+  if (!group.complete || !master || findings.groupsLackingUsers.has(name)) return notYet();
 
-  const read = masters.flatMap(({ pod }) => inquiry.get('offsets', pod) ?? []);
-  const own = site.holders.flatMap(({ pod }) => inquiry.get('offsets', pod) ?? []);
-  if (read.length < masters.length || own.length < site.holders.length) return notYet();
-  const actions = site.holders.flatMap((holder, i) =>
-    seedActions(seed, site, holder, read, own[i] ?? new Map(), context),
+  const readers = masters.map(({ pod }) => inquiry.get('consumersByTopic', pod));
+  const stored = group.holders.map(({ pod }) => inquiry.get('offsets', pod));
+  if (!readers.every((table) => table !== undefined) || !stored.every((table) => table !== undefined)) return notYet();
+  // What a silent group alone has is unknown, so nothing on old claims can be shown to be stale.
+  const dropsStale = group.returning && down.length === 0;
+  const actions = group.holders.flatMap((holder, i) =>
+    copyTo(holder, initial, { readers, stored: stored[i], dropsStale }, context),
   );
   const stale = [...new Set(actions.flatMap((action) => (action.type === 'deleteTopics' ? action.names : [])))];
   if (stale.length > 0) actions.push(...clearRoutes(stale, masters, context));
-  if (actions.length > 0) return notYet({ tasks: [{ what: `copy metadata to group ${name}`, actions }] });
+  if (actions.length > 0) return notYet(task(`copy metadata to group ${name}`, actions));
   if (findings.busyGroups.has(name)) return notYet();
 
-  const known = recall(observed.memory, name);
-  if (
-    userTopics(master.metadata, context).length === 0 ||
-    (known && ageOf(known.since, observed) >= routeDelay(context.desired))
-  ) {
-    return combine([notes, opening('it has its metadata', [enter(group, 'open', observed)])]);
-  }
-  const routed = nameServersLacking([master], observed).length === 0;
-  const shown = !known && routed ? [enter(group, 'seeded', observed)] : [];
-  return combine([notes, opening('once consumers have had a minute to find its queues', shown)]);
+  const hasNoTopics = userTopics(master.metadata, reserved).length === 0;
+  if (hasNoTopics || (record && ageOf(record.since, observed) >= routeDelay(desired)))
+    return combine([notes, opening(group, 'it has its metadata', [enter(group, 'open', context)])]);
+  const isRouted = nameServersLacking([master], observed).length === 0;
+  const shown = !record && isRouted ? [enter(group, 'seeded', context)] : [];
+  return combine([
+    notes,
+    opening(group, 'once consumers have had a minute to find its queues', shown),
+    record ? underWay(`consumers to find ${name}`) : {},
+  ]);
 }
 
-function leftBehind({ ordered, mapped }: Seed, name: string): string[] {
+function leftBehind({ ordered, mapped }: InitialMetadata, name: string, down: readonly GroupState[]): string[] {
   const note = (kind: string, topics: readonly string[], why: string): string[] =>
     topics.length > 0
       ? [`${kind} topics stay where they are, and ${name} does not get them: ${some(topics)} (${why})`]
@@ -118,5 +110,6 @@ function leftBehind({ ordered, mapped }: Seed, name: string): string[] {
   return [
     ...note('FIFO', ordered, 'more queues would move keys and break their order'),
     ...note('static', mapped, 'their queues are mapped onto particular brokers'),
+    ...down.map((other) => `${other.name} is down, so ${name} does not get what was made there alone, by hand`),
   ];
 }

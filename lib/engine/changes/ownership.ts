@@ -1,24 +1,17 @@
 import { isTerminating, Kind } from '../../kubernetes/objects';
-import { DesiredState } from '../../model/desired-state';
-import { Manifest, OwnerReference } from '../../model/manifest';
+import { OwnerReference, ownerReferenceTo } from '../../model/manifest';
 import { indexName } from '../../model/names';
 import { count } from '../../model/text';
-import { Observed } from '../state/observed';
+import { Action } from '../plan/actions';
+import { ClusterView } from '../state/cluster-view';
 import { brokerObjects } from '../state/undeclared';
-import { Action, PlanPart, step } from '../plan/plan';
-
-export const ownerReferenceTo = ({ metadata }: Manifest): OwnerReference => ({
-  apiVersion: 'v1',
-  kind: 'ConfigMap',
-  name: metadata.name,
-  uid: metadata.uid ?? '',
-});
+import { PlanPart, step } from '../plan/plan';
 
 /**
  * GitOps tools never prune brokers. So, without deletion protection, the brokers belong to the index:
  * when that goes with the whole cluster, Kubernetes deletes them. Claims have no owner.
  */
-export function planOwnership(desired: DesiredState, observed: Observed): PlanPart {
+export function planOwnership({ desired, observed }: ClusterView): PlanPart {
   const { index, memoryObject } = observed;
   if (!index) return {};
   const wanted = desired.deletionProtection ? [] : [ownerReferenceTo(index)];

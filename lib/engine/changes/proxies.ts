@@ -1,16 +1,17 @@
 import { Deployment } from '../../kubernetes/objects';
-import { DesiredState } from '../../model/desired-state';
 import { roleOf } from '../../model/manifest';
 import { Annotation } from '../../model/names';
-import { Observed } from '../state/observed';
-import { faultsOfPods } from '../state/faults';
 import { combine, PlanPart, step, waitFor } from '../plan/plan';
+import { ClusterView } from '../state/cluster-view';
+import { judgePod } from '../state/down-pods';
+import { failedStart } from '../state/faults';
+import { deadline, MINUTE } from '../state/time';
 
 /** A proxy exits if one call to a name server times out while it starts, which a busy node can cause a few times. */
 const PATIENCE_MS = 90_000;
 
 /** Kubernetes rolls the proxies. A change is done only when it has. */
-export function planProxies({ proxies = [] }: DesiredState, observed: Observed): PlanPart {
+export function planProxies({ desired: { proxies = [] }, observed }: ClusterView): PlanPart {
   return combine(
     proxies.map(({ name, templateHash }) => {
       const deployment = observed.deployments.get(name);
@@ -21,11 +22,17 @@ export function planProxies({ proxies = [] }: DesiredState, observed: Observed):
       const current = [...observed.pods.values()].filter(
         (pod) => roleOf(pod) === 'proxy' && pod.metadata.annotations?.[Annotation.template] === templateHash,
       );
-      const faults = faultsOfPods(current, observed).map((fault) => ({
-        ...fault,
-        patienceMs: Math.max(fault.patienceMs, PATIENCE_MS),
-      }));
-      return combine([waitFor(`proxy ${name}`, 'not ready'), { faults }]);
+      const failing = current.flatMap((pod) => {
+        const cause = failedStart(pod, observed);
+        const patienceMs = Math.max(cause?.patienceMs ?? 0, PATIENCE_MS);
+        return cause ? [judgePod(pod.metadata.name, { ...cause, patienceMs }, observed)] : [];
+      });
+      const progress = `proxy ${name} to get past ${deployment.status?.updatedReplicas ?? 0} new pods`;
+      return combine([
+        waitFor(`proxy ${name}`, 'not ready'),
+        { faults: failing.map(({ fault }) => fault), waits: failing.map(({ wait }) => wait) },
+        failing.length === 0 ? deadline(progress, 10 * MINUTE, observed) : {},
+      ]);
     }),
   );
 }

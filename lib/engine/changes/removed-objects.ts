@@ -1,62 +1,71 @@
-/** The bookkeeping around brokers that come and go: what the engine remembers, and what the controllers do. */
-import { Kind } from '../../kubernetes/objects';
-import { membersOf, Workload } from '../../model/desired-state';
-import { groupOf, Manifest, objectKey, roleOf } from '../../model/manifest';
+/** What is left of brokers that have gone. No tool prunes a broker's objects. */
+import { Pod } from '../../kubernetes/objects';
+import { Workload } from '../../model/desired-state';
+import { groupOf, objectKey, roleOf } from '../../model/manifest';
 import { Annotation, Label, podName } from '../../model/names';
 import { some } from '../../model/text';
-import { EntryContext } from '../metadata/context';
-import { isWhole } from '../safety/checks';
+import { combine, PlanPart, step, waitFor } from '../plan/plan';
+import { Gate } from '../safety/gate';
+import { ClusterView } from '../state/cluster-view';
+import { judgePod } from '../state/down-pods';
+import { causeOf } from '../state/faults';
+import { deadline, MINUTE } from '../state/time';
 import { brokerObjects, predatesIndex } from '../state/undeclared';
-import { Action, combine, PlanPart, step, waitFor } from '../plan/plan';
 
-export const deletionOf = ({ kind, metadata: { name, uid } }: Manifest): Action => ({
-  type: 'delete',
-  kind: kind as Kind,
-  name,
-  uid,
-});
-
-export function planDepartures(context: EntryContext): PlanPart {
-  const { desired, observed } = context;
-  const members = new Set(desired.groups.flatMap(membersOf));
-  const stopping = [...observed.pods.values()].filter((pod) => {
+/** The pods of brokers whose StatefulSets have been deleted. */
+export function stoppingPods({ desired, observed, groups }: ClusterView): Pod[] {
+  const members = new Set(groups.flatMap(({ pods }) => pods));
+  return [...observed.pods.values()].filter((pod) => {
     const set = pod.metadata.labels?.[Label.workload] ?? '';
-    return roleOf(pod) === 'broker' && !members.has(pod.metadata.name) && !desired.strangers.includes(set);
+    return roleOf(pod) === 'broker' && !members.has(pod.metadata.name) && !desired.ofNewerVersion.includes(set);
   });
+}
+
+export function planRemovedObjects(view: ClusterView, gate: Gate, stopping: readonly Pod[]): PlanPart {
   const why = 'it is not declared, and is newer than this version; apply the version that it belongs to';
+  const busy = new Set(stopping.map(groupOf));
   return combine([
-    { pending: desired.strangers.map((name) => ({ what: `remove ${name}`, why, held: false })) },
-    stopping.length > 0
-      ? waitFor(some(stopping.map(({ metadata }) => metadata.name)), 'it is stopping')
-      : planSpareObjects(context),
-    stopping.length > 0 ? {} : planGoneGroups(context),
-    stopping.length > 0 ? {} : planControllerRecords(context),
+    { pending: view.desired.ofNewerVersion.map((name) => ({ what: `remove ${name}`, why, held: false })) },
+    planStopping(stopping, view),
+    ...(gate.blockers.ofCluster ? [] : [planSpareObjects(view, gate, busy), planGoneGroups(view, gate, busy)]),
   ]);
 }
 
-/** No tool prunes a broker's objects. A lone member's budget would block a node drain, and a spare Service costs money. */
-function planSpareObjects({ desired, observed, sites }: EntryContext): PlanPart {
+function planStopping(stopping: readonly Pod[], { observed }: ClusterView): PlanPart {
+  if (stopping.length === 0) return {};
+  const parts = stopping.map((pod): PlanPart => {
+    const { name } = pod.metadata;
+    const cause = causeOf(pod, undefined, observed);
+    if (cause?.symptom !== 'does not stop') return deadline(`${name} to be deleted`, 2 * MINUTE, observed);
+    const { wait, hasFailed, fault } = judgePod(name, cause, observed);
+    return { waits: [wait], faults: hasFailed ? [fault] : [] };
+  });
+  return combine([waitFor(some(stopping.map(({ metadata }) => metadata.name)), 'it is stopping'), ...parts]);
+}
+
+/** A lone member's budget would block a node drain, and a spare Service costs money. */
+function planSpareObjects({ desired, observed, groups }: ClusterView, gate: Gate, busy: ReadonlySet<string>): PlanPart {
   const spare = brokerObjects(desired, observed)
     .filter(({ kind }) => kind === 'PodDisruptionBudget' || kind === 'Service')
     .filter(({ kind, metadata }) => !(objectKey(kind, metadata.name) in desired.index.objects))
     .filter(predatesIndex(desired, observed));
-  const isSettled = ({ name, templateHash }: Workload): boolean =>
+  const isUpToDate = ({ name, templateHash }: Workload): boolean =>
     observed.pods.get(podName(name))?.metadata.annotations?.[Annotation.template] === templateHash;
   return combine(
     spare.map((object) => {
-      const site = sites.find(({ name, leaving }) => name === groupOf(object) && !leaving);
+      const group = groups.find(({ name, leaving }) => name === groupOf(object) && !leaving);
+      if (!group || busy.has(group.name) || gate.blockers.ofGroup(group)) return {};
       // Until a broker has restarted, it advertises the address of its Service.
-      const unused = site?.group.members.every((member) =>
-        object.kind === 'Service' ? isSettled(member) : !desired.leavingMembers.has(member.name),
+      const unused = group.spec.members.every((member) =>
+        object.kind === 'Service' ? isUpToDate(member) : !desired.leavingMembers.has(member.name),
       );
-      return unused
-        ? step('remove', `${object.kind} ${object.metadata.name}`, 'it is no longer declared', [deletionOf(object)])
-        : {};
+      const what = `${object.kind} ${object.metadata.name}`;
+      return unused ? step('remove', what, 'it is no longer declared', gate.deleteObjects([object])) : {};
     }),
   );
 }
 
-function planGoneGroups({ desired, observed }: EntryContext): PlanPart {
+function planGoneGroups({ desired, observed }: ClusterView, gate: Gate, busy: ReadonlySet<string>): PlanPart {
   const { memory, quorum } = observed;
   const objects = brokerObjects(desired, observed);
   const present = new Set([
@@ -66,62 +75,30 @@ function planGoneGroups({ desired, observed }: EntryContext): PlanPart {
   const remains = objects
     .filter(({ kind }) => kind !== 'PersistentVolumeClaim')
     .filter(predatesIndex(desired, observed));
-  const gone = new Set(
-    [...memory.groups.map(({ name }) => name), ...remains.map(groupOf)].filter((name) => !present.has(name)),
+  const gone = [...new Set([...memory.groups.map(({ name }) => name), ...remains.map(groupOf)])].filter(
+    (name) => !present.has(name) && !busy.has(name),
   );
-  const parts = [...gone].map((name) => {
-    const rest = remains.filter((object) => groupOf(object) === name);
-    return step('remove', `group ${name}: its last objects`, 'its claims stay', [
-      ...rest.map(deletionOf),
+  const removals = gone.map((name) =>
+    step('remove', `group ${name}: its last objects`, 'its claims stay', [
+      ...gate.deleteObjects(remains.filter((object) => groupOf(object) === name)),
       { type: 'rememberGroup', name, group: undefined },
-    ]);
-  });
+    ]),
+  );
 
   // The controllers keep a removed group for as long as its claims can bring the same members back.
   const claimed = new Set(objects.map(groupOf));
-  const reopened = (name: string): boolean =>
+  const hasReopened = (name: string): boolean =>
+    !desired.leavingGroups.has(name) &&
     memory.groups.some((group) => group.name === name && group.state === 'open' && !group.fence?.clean);
   const settled = memory.removed.filter((name) =>
-    present.has(name) ? reopened(name) : !claimed.has(name) && !quorum?.problem,
+    present.has(name) ? hasReopened(name) : !claimed.has(name) && !busy.has(name) && !quorum?.problem,
   );
-  return combine([
-    ...parts,
-    ...settled.map((name) => {
-      const leader = present.has(name) ? undefined : quorum?.value;
-      const forget: Action[] = leader?.syncStateSets.has(name)
-        ? [{ type: 'forgetBrokers', pod: leader.leader, group: name, ids: [] }]
-        : [];
-      return step('change', `group ${name}: forget that it was removed`, '', [
-        ...forget,
-        { type: 'markRemoved', name, removed: false },
-      ]);
-    }),
-  ]);
-}
-
-/** While every member is in sync, any other id in a group's record is one that is gone. */
-function planControllerRecords({ sites, observed }: EntryContext): PlanPart {
-  const quorum = observed.quorum?.value;
-  return combine(
-    sites.map((site) => {
-      const set = quorum?.syncStateSets.get(site.name);
-      if (!quorum || !set || !isWhole(site, observed)) return {};
-      const live = new Set(
-        set.inSyncReplicas.filter(({ brokerAddress }) => site.members.some(({ address }) => address === brokerAddress)),
-      );
-      const ghosts = [...set.inSyncReplicas, ...set.notInSyncReplicas].filter(
-        (replica) => !live.has(replica) && !replica.alive,
-      );
-      if (ghosts.length === 0) return {};
-      const ids = ghosts.map(({ brokerId }) => brokerId);
-      const action: Action = { type: 'forgetBrokers', pod: quorum.leader, group: site.name, ids };
-      const safe = ghosts.every((ghost) => !set.inSyncReplicas.includes(ghost));
-      return step(
-        'remove',
-        `group ${site.name}: the controllers' record of broker ${ids.join(', ')}`,
-        'it is gone',
-        safe ? [action] : [],
-      );
-    }),
-  );
+  const forgettings = settled.map((name) => {
+    const isOnRecord = !present.has(name) && quorum?.value?.syncStateSets.has(name);
+    return step('change', `group ${name}: forget that it was removed`, '', [
+      ...(isOnRecord ? gate.forgetBrokers(name, []).actions : []),
+      { type: 'markRemoved', name, removed: false },
+    ]);
+  });
+  return combine([...removals, ...forgettings]);
 }

@@ -4,98 +4,85 @@
  *     fence ► producers leave ► replicas, one by one ► hand over ► the old master ► in sync ► reopen
  *
  * Electing alone is not enough: stock clients keep a route for 30 s, and stopping an in-sync replica stalls sends.
+ * A roll asks the gate for its fence in every round in which it can go on. In any other, the group opens.
  */
-import { membersOf } from '../../model/desired-state';
 import { createdAt } from '../../model/manifest';
 import { Fence } from '../../model/memory';
 import { some } from '../../model/text';
-import { Observed } from '../state/observed';
-import { EntryContext } from '../metadata/context';
-import { hasFailed, unreadyFor } from '../state/faults';
-import { ageOf, planMarks, planPermission, setFence, timeOf } from '../upkeep/write-state';
-import { haveSomewhereElse, isWhole, producersHaveLeft } from '../safety/checks';
-import { Handover, planHandover } from './handover';
-import { Action, combine, PlanPart, step, waitFor } from '../plan/plan';
-import { Restarts, Stop } from './restarts';
-import { ADDRESS_DELAY_MS, quietDelay, routeDelay } from '../state/route-delay';
-import { planResume } from '../state/send-stop';
-import { Site } from '../state/broker-groups';
-import { isOrdered } from '../metadata/topic-safety';
-import { Split, WriteRoutes } from '../state/write-routes';
+import { MetadataContext } from '../metadata/context';
+import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
+import { about, blocked } from '../plan/problems';
+import { isWhole } from '../safety/checks';
+import { Gate, PRODUCERS_STAY } from '../safety/gate';
+import { GroupState } from '../state/broker-groups';
+import { ClusterView } from '../state/cluster-view';
+import { Stop } from '../state/outdated';
+import { ADDRESS_DELAY_MS, routeDelay } from '../state/route-delay';
+import { deadline, MINUTE, underWay, waitedFor } from '../state/time';
+import { isOrdered } from '../state/topics';
+import { Split, splitOf } from '../state/write-routes';
+import { handoverOf, planHandover, refusalOf, REFUSAL_MS } from './handover';
 
 /** A group whose member stays away for this long takes writes again, and its roll starts afresh later. */
-const GIVE_UP_MS = 300_000;
+const GIVE_UP_MS = 5 * MINUTE;
+/** How long one stop may take to be allowed, after producers have left. */
+const STOP_PATIENCE_MS = 3 * MINUTE;
+/** How long a group stays open after its roll got stuck, before a run that is still going tries again. */
+const RETRY_AFTER_MS = 15 * MINUTE;
 
-export interface RollContext extends EntryContext {
-  readonly restarts: Restarts;
-  readonly routes: WriteRoutes;
-  /** Whether no roll may go on, because the change is refused. */
-  readonly halted: boolean;
-  /** Whether no new roll may start, because a topic is being moved. */
-  readonly occupied: boolean;
+export interface RollOrder {
+  /** The working pods that must be stopped. */
+  readonly stops: ReadonlyMap<string, Stop>;
+  /** Whether name servers or controllers are still to be restarted, which come first. */
+  readonly serversFirst: boolean;
+  /** The groups that a topic is being moved from or to. */
+  readonly moving: ReadonlySet<string>;
 }
 
-export interface Roll {
-  readonly part: PlanPart;
-  /** The topics that each fenced group should have closed. Undefined leaves them as they are. */
-  readonly marks: ReadonlyMap<Site, ReadonlySet<string> | undefined>;
-}
-
-export function planRoll(context: RollContext): Roll {
-  const { desired, observed, sites, restarts, routes } = context;
-  const staying = sites.filter(({ leaving }) => !leaving);
+export function planRolls(context: MetadataContext, { stops, serversFirst, moving }: RollOrder): PlanPart {
+  const { desired, observed, groups, gate, catalog } = context;
+  const staying = groups.filter(({ leaving }) => !leaving);
   // One group proves a version before several risk it.
   const share = observed.memory.proven === desired.hash ? Math.floor((staying.length * desired.rollPercent) / 100) : 1;
-  let room = Math.max(1, share) - staying.filter(({ fence }) => fence?.reason === 'roll').length;
-  const mayStart = restarts.supportIsSteady && restarts.faults.length === 0 && !context.halted && !context.occupied;
-  const marks = new Map<Site, ReadonlySet<string> | undefined>();
-  const stopped = new Set<Site>();
+  let room = Math.max(1, share) - staying.filter(isRolling).length;
 
-  const parts = staying.map((site) => {
-    const stops = membersOf(site.group).flatMap((pod) => restarts.brokers.get(pod) ?? []);
-    const { fence } = site;
-    if (stops.length === 0 && fence?.reason !== 'roll') return {};
-    if (!site.open)
+  const rollOf = (group: GroupState): PlanPart => {
+    const own = group.pods.flatMap((pod) => stops.get(pod) ?? []);
+    if (own.length === 0 && !isRolling(group)) return {};
+    if (!group.open)
       return combine(
-        stops.map(({ pod, why, actions }) => step('change', `restart ${pod.metadata.name}`, why, actions)),
+        own.map((stop) => step('change', verbOf(stop), stop.why, gate.stopMemberOfNewGroup(group, stop).actions)),
       );
-    const split = routes.split(site);
-    const announced = announce(site, stops, split);
-    if (fence?.reason === 'roll') {
-      const marked = fence.scope === 'group' ? new Set<string>() : split && new Set(split.shared);
-      marks.set(site, marked);
-      const next = proceed(site, fence, stops, marked, context);
-      if (next.stopsSends) stopped.add(site);
-      return combine([announced, next]);
-    }
-    const safe =
-      split &&
-      isWhole(site, observed) &&
-      haveSomewhereElse(split.shared, (topic) => routes.isWritableBeside(site, topic));
-    if (!mayStart || fence || room <= 0 || !safe) return announced;
-    room--;
-    routes.close(site);
-    // An asynchronous replica can be far behind, so it gets the time to catch up.
-    const lossy = site.group.mode === 'CONTROLLER' && site.master?.config.get('allAckInSyncStateSet') !== 'true';
-    const scope = split.pinned.length === 0 || lossy ? 'group' : 'topics';
-    return combine([
-      announced,
-      { tasks: [{ what: `fence group ${site.name}`, actions: [setFence(site, { reason: 'roll', scope }, observed)] }] },
-    ]);
-  });
-  const resumed = sites.filter((site) => !stopped.has(site)).map((site) => planResume(site, observed));
-  return { part: combine([...parts, ...resumed]), marks };
+    const declaredGroups = (topic: string): readonly string[] | undefined => catalog.topics.get(topic)?.entry.groups;
+    const split = group.master && splitOf(group, group.master, context, declaredGroups);
+    const announcement = announce(group, own, split);
+    if (isRolling(group) && (own.length === 0 || !isWhole(group, observed)))
+      return combine([
+        announcement,
+        planRestarted(group, split, context, gate),
+        own.length === 0 ? noteProven(group, context) : {},
+      ]);
+
+    const hasTurn = !serversFirst && !moving.has(group.name) && (isRolling(group) || room > 0);
+    const next = hasTurn && split ? planNextStop(group, own, split, context) : {};
+    const isFenced = gate.restrictions.of(group).fence !== undefined;
+    if (isFenced && !isRolling(group)) room--;
+    return combine([announcement, next, isFenced ? {} : planRestarted(group, split, context, gate)]);
+  };
+  return combine(staying.map(rollOf));
 }
 
-function announce({ name }: Site, stops: readonly Stop[], split: Split | undefined): PlanPart {
-  const verbs = stops.map(({ pod, leaves }) => `${leaves ? 'remove' : 'restart'} ${pod.metadata.name}`);
+const isRolling = ({ fence }: GroupState): boolean => fence?.reason === 'roll';
+const verbOf = ({ pod, leaves }: Stop): string => `${leaves ? 'remove' : 'restart'} ${pod.metadata.name}`;
+
+function announce({ name }: GroupState, stops: readonly Stop[], split: Split | undefined): PlanPart {
   const names = (ordered: boolean): string[] =>
     (split?.pinned ?? []).filter((topic) => isOrdered(topic) === ordered).map(({ topicName }) => topicName);
   const note = (topics: readonly string[], text: string): string[] =>
     topics.length > 0 ? [`while ${name} is rolled, sends to ${some(topics, 8)} will pause (${text})`] : [];
+  const reasons = [...new Set(stops.map(({ why }) => why))].join('; ');
   return {
-    ...(stops.length > 0 &&
-      step('change', `roll group ${name}: ${verbs.join(', ')}`, [...new Set(stops.map(({ why }) => why))].join('; '))),
+    ...(stops.length > 0 && step('change', `roll group ${name}: ${stops.map(verbOf).join(', ')}`, reasons)),
     notes: [
       ...note(names(false), 'no other group takes them'),
       ...note(names(true), 'FIFO keys must stay on their queues'),
@@ -103,63 +90,69 @@ function announce({ name }: Site, stops: readonly Stop[], split: Split | undefin
   };
 }
 
-function proceed(
-  site: Site,
-  fence: Fence,
-  stops: readonly Stop[],
-  marked: ReadonlySet<string> | undefined,
-  context: RollContext,
-): Handover {
-  const { observed, desired, restarts } = context;
-  const { name, master, group } = site;
-  const pods = membersOf(group);
-  const reopen = (why: string, ...more: Action[]): PlanPart =>
-    step('change', `group ${name}: lift its fence`, why, [setFence(site, undefined, observed), ...more]);
-  if (context.halted) return reopen('the change is refused');
-  const stuck = pods.find(
-    (pod) =>
-      restarts.faults.some((fault) => fault.pod === pod && hasFailed(fault, observed)) ||
-      unreadyFor(observed.pods.get(pod), observed) >= GIVE_UP_MS,
-  );
-  if (stuck) return reopen(`the roll stops at ${stuck}`);
-  if (!master || !isWhole(site, observed)) return waitFor(`group ${name}`, 'every member must be ready and in sync');
-  const nothingFenced = fence.scope === 'topics' && master.metadata.fenced.size === 0;
-  if (stops.length === 0) {
-    const isNew = observed.now - createdAt(observed.pods.get(master.pod)) < ADDRESS_DELAY_MS;
-    return isNew && !nothingFenced
-      ? waitFor(`clients to learn the new address of ${master.pod}`, '')
-      : reopen('it is rolled', { type: 'remember', facts: { proven: desired.hash } });
+/**
+ * Keeps a fence while a member that was stopped comes back, since sends would fail meanwhile. That needs nothing of the
+ * change, so it goes on under a refusal too.
+ */
+export function planRestarted(group: GroupState, split: Split | undefined, view: ClusterView, gate: Gate): PlanPart {
+  if (!isRolling(group)) return {};
+  const { observed, downPods } = view;
+  const { name, master, pods, fence } = group;
+  const keepFence = (part: PlanPart): PlanPart => (gate.keepRollFence(group, split?.shared).granted ? part : {});
+  if (!master || !isWhole(group, observed)) {
+    const wait = deadline(`the members of ${name} to come back`, GIVE_UP_MS, observed);
+    if (wait.expired || pods.some((pod) => downPods.get(pod)?.hasFailed)) return wait;
+    return combine([wait, keepFence(waitFor(`group ${name}`, 'every member must be ready and in sync'))]);
   }
-
-  const alone = { ...site, members: [master], holders: [master] };
-  const inForce = !planPermission(alone, observed).steps && !(marked && planMarks(alone, marked).steps);
-  const time = (since: string | undefined): PlanPart => ({
-    tasks: [{ what: `time the fence of ${name}`, actions: [setFence(site, { ...fence, since }, observed)] }],
-  });
-  // Producers may have come back while it was not in force.
-  if (!inForce) return fence.since ? time(undefined) : {};
-  if (!fence.since) return time(timeOf(observed));
-  if (planPermission(site, observed).steps || (marked && planMarks(site, marked).steps)) return {};
-  const needed = nothingFenced ? 0 : master.writesPerSecond === 0 ? quietDelay(desired) : routeDelay(desired);
-  if (!producersHaveLeft(ageOf(fence.since, observed), needed)) return waitFor(`producers to leave ${name}`, '');
-  if (site.members.some(({ config }) => Number(config.get('inSyncReplicas')) > wantedCopies(site, restarts, observed)))
-    return {};
-
-  const replica = stops.find(({ pod }) => pod.metadata.name !== master.pod);
-  const next = replica ?? stops[0];
-  if (!replica && group.mode === 'CONTROLLER')
-    return planHandover(site, master, new Set(pods.filter((pod) => pod !== master.pod)), context);
-  if (!next || next.actions.length === 0) return {};
-  return {
-    tasks: [{ what: `${next.leaves ? 'remove' : 'restart'} ${next.pod.metadata.name}`, actions: next.actions }],
-  };
+  const closesNothing = fence?.scope === 'topics' && master.metadata.closed.size === 0;
+  const hasNewAddress = observed.now - createdAt(observed.pods.get(master.pod)) < ADDRESS_DELAY_MS;
+  if (closesNothing || !hasNewAddress) return {};
+  const what = `clients to learn the new address of ${master.pod}`;
+  return keepFence(combine([underWay(what), waitFor(what, '')]));
 }
 
-/** A static master waits for its replica even when that is down. Where sends must go on meanwhile, one copy has to do. */
-export function wantedCopies({ group, fence, master }: Site, { faults }: Restarts, observed: Observed): number {
-  const replicaFailed = faults.some(
-    (fault) => fault.pod !== master?.pod && membersOf(group).includes(fault.pod) && hasFailed(fault, observed),
-  );
-  const sendsGoOn = replicaFailed || (fence?.reason === 'roll' && fence.scope === 'topics');
-  return group.flexibleCopies && sendsGoOn ? 1 : Number(group.settings.inSyncReplicas);
+function noteProven(group: GroupState, { desired, observed, gate, stops }: MetadataContext): PlanPart {
+  const isRolled =
+    isWhole(group, observed) && !gate.restrictions.of(group).fence && !group.pods.some((pod) => stops.has(pod));
+  if (!isRolled || observed.memory.proven === desired.hash) return {};
+  return task(`note that ${group.name} is rolled`, [{ type: 'remember', facts: { proven: desired.hash } }]);
+}
+
+function scopeOf({ spec, master, fence }: GroupState, { pinned, sharesKeys }: Split): Fence['scope'] {
+  if (fence?.reason === 'roll' && !sharesKeys) return fence.scope;
+  // An asynchronous replica can be far behind, so it gets the time to catch up.
+  const isAsynchronous = spec.mode === 'CONTROLLER' && master?.config.get('allAckInSyncStateSet') !== 'true';
+  return pinned.length === 0 || (isAsynchronous && !sharesKeys) ? 'group' : 'topics';
+}
+
+function planNextStop(group: GroupState, stops: readonly Stop[], split: Split, context: MetadataContext): PlanPart {
+  const { desired, observed, gate } = context;
+  const { name, master, spec } = group;
+  const next = stops.find(({ pod }) => pod.metadata.name !== master?.pod) ?? stops[0];
+  if (!next || !master) return {};
+  const mustHandOver = spec.mode === 'CONTROLLER' && next.pod.metadata.name === master.pod;
+  const what = mustHandOver ? handoverOf(group) : verbOf(next);
+  const error = [...observed.history.errors].find(([failed]) => failed.startsWith(what))?.[1];
+
+  const stopWait = `${what} (${next.pod.metadata.uid})`;
+  const patienceMs = routeDelay(desired) + STOP_PATIENCE_MS;
+  const limits = [[stopWait, patienceMs] as const, ...(error ? [[refusalOf(group), REFUSAL_MS] as const] : [])];
+  const [overrun, limitMs = 0] = limits.find(([wait, ms]) => waitedFor(wait, observed) >= ms) ?? [];
+  if (overrun) {
+    // Leaving the wait out for one round starts its clock again.
+    if (waitedFor(overrun, observed) >= limitMs + RETRY_AFTER_MS) return {};
+    const text = `the roll of group ${name} is stuck at "${what}"${error ? `: ${error}` : ''}; the group stays open, so mend that and run again`;
+    return combine([deadline(overrun, limitMs, observed), blocked(about('brokerGroup', name), text)]);
+  }
+
+  const fenced = gate.fenceForRoll(group, scopeOf(group, split), split.shared);
+  if (!fenced.granted) return waitFor(`the roll of ${name}`, fenced.reason);
+  const wait = deadline(stopWait, patienceMs, observed);
+  const interrupted = gate.mayInterrupt(group);
+  if (!interrupted.granted) {
+    const isTimed = group.fence?.since !== undefined && interrupted.reason === PRODUCERS_STAY;
+    return combine([wait, isTimed ? waitFor(`producers to leave ${name}`, '') : {}]);
+  }
+  if (mustHandOver) return combine([wait, planHandover(group, master, context)]);
+  return combine([wait, task(what, gate.stopMember(group, next).actions)]);
 }

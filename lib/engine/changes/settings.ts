@@ -1,46 +1,46 @@
 import { groupBy } from '../../model/collections';
 import { count } from '../../model/text';
-import { Observed } from '../state/observed';
-import { EntryContext } from '../metadata/context';
 import { PlanPart, Step, Task } from '../plan/plan';
-import { Restarts } from './restarts';
-import { wantedCopies } from './roll';
-import { isStop } from '../state/send-stop';
-import { COPY_COUNTS, Site } from '../state/broker-groups';
+import { Blockers } from '../safety/blockers';
+import { GroupState } from '../state/broker-groups';
+import { ClusterView } from '../state/cluster-view';
+import { COPY_COUNTS } from '../state/write-routes';
 
 interface Difference {
   readonly pod: string;
   readonly key: string;
   readonly from: string;
   readonly to: string;
-  readonly safeNow: boolean;
 }
 
-function differences(site: Site, restarts: Restarts, observed: Observed): Difference[] {
-  const { group, members, inSync, leaving } = site;
-  const settings: Record<string, string> = leaving
-    ? {}
-    : { ...group.settings, inSyncReplicas: String(wantedCopies(site, restarts, observed)) };
-  return members.flatMap(({ pod, config }) =>
-    Object.entries(settings).flatMap(([key, to]) => {
+/** The copies that a send needs are part of a group's write state. */
+const isCopyCount = (key: string): boolean => (COPY_COUNTS as readonly string[]).includes(key);
+
+function differences({ spec, members }: GroupState): Difference[] {
+  const found: Difference[] = [];
+  for (const { pod, config } of members) {
+    for (const [key, to] of Object.entries(spec.settings)) {
       const from = config.get(key) ?? '';
-      // Raising a count before the replicas have caught up would fail every send.
-      const safeNow = !COPY_COUNTS.includes(key) || Number(to) <= Math.max(Number(from), inSync);
-      return from === to || isStop(key, from) ? [] : [{ pod, key, from, to, safeNow }];
-    }),
-  );
+      if (from !== to && !isCopyCount(key)) found.push({ pod, key, from, to });
+    }
+  }
+  return found;
 }
 
 /** Pushes the settings that a running broker takes. */
-export function planSettings({ sites, observed }: EntryContext, restarts: Restarts): PlanPart {
-  const all = sites.flatMap((site) => differences(site, restarts, observed));
+export function planSettings({ groups }: ClusterView, blockers: Blockers): PlanPart {
+  const byGroup = groups.map((group) => ({
+    found: differences(group),
+    isBlocked: blockers.ofGroup(group) !== undefined,
+  }));
+  const all = byGroup.flatMap(({ found }) => found);
   const steps = [...groupBy(all, ({ key, from, to }) => `${key}: ${from} → ${to}`)].map(([change, list]): Step => ({
     kind: 'change',
     what: `setting ${change} on ${count(list.length, 'broker')}`,
-    why: list.every(({ safeNow }) => safeNow) ? 'no restart' : 'no restart, once that many members are in sync',
+    why: 'no restart',
   }));
-  const safe = all.filter(({ safeNow }) => safeNow);
-  const tasks = [...groupBy(safe, ({ pod }) => pod)].map(([pod, list]): Task => {
+  const unblocked = byGroup.flatMap(({ found, isBlocked }) => (isBlocked ? [] : found));
+  const tasks = [...groupBy(unblocked, ({ pod }) => pod)].map(([pod, list]): Task => {
     const settings = Object.fromEntries(list.map(({ key, to }) => [key, to]));
     return {
       what: `set ${Object.keys(settings).join(', ')} on ${pod}`,

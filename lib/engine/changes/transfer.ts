@@ -2,57 +2,50 @@
  * Moves a topic: give the target its consumer groups and the topic, stop writes on the source, wait for consumers,
  * delete it there. A FIFO topic reaches the target last, so that no key is written in two places.
  */
-import { Transfer } from '../../model/desired-state';
-import { deadLetterTopic, retryTopic } from '../../model/entries';
+import { matchesAny, Transfer } from '../../model/desired-state';
 import { TransferMemory } from '../../model/memory';
 import { isSystemGroup } from '../../model/system-entries';
-import { count, some } from '../../model/text';
+import { some } from '../../model/text';
 import { TopicConfig } from '../../remoting/broker-admin';
-import { startingOffsets, storedMessages } from '../state/queues';
-import { describeHidden, hiddenDebts, unreadDebts } from '../state/backlog';
-import { EntryContext } from '../metadata/context';
-import { ageOf, planMarks, timeOf } from '../upkeep/write-state';
-import { isWritable, Member, nameServersLacking } from '../state/group-view';
-import { owesNothing, producersHaveLeft } from '../safety/checks';
-import { Action, combine, PlanPart, step } from '../plan/plan';
+import { MetadataContext } from '../metadata/context';
+import { Action } from '../plan/actions';
+import { combine, PlanPart, step, task } from '../plan/plan';
+import { about, blocked, refuse } from '../plan/problems';
+import { Gate, PRODUCERS_STAY } from '../safety/gate';
+import { closedTopicsOf, topicsLeftOpen } from '../safety/write-state';
+import { describeBacklog } from '../state/backlog';
+import { GroupState } from '../state/broker-groups';
+import { takesWrites } from '../state/closed-topics';
+import { ClusterView } from '../state/cluster-view';
+import { Member } from '../state/group-view';
 import { routeDelay } from '../state/route-delay';
-import { clearRoutes } from '../metadata/routes';
-import { Site } from '../state/broker-groups';
-import { isOrdered } from '../metadata/topic-safety';
-import { newTopic } from '../metadata/topics';
-import { takesWrites } from '../state/write-routes';
-import { BrokerWrites } from '../metadata/writes';
-
-/** Hidden messages have no topic, and a busy broker always has some. After these times none can be this topic's. */
-const HORIZON_MS = { delayed: 2 * 3_600_000, transactions: 600_000, unacknowledged: 600_000 };
+import { ageOf, SECOND, timeOf, underWay } from '../state/time';
+import { isOrdered } from '../state/topics';
+import { uncountableInTopic, uncountableOnBroker } from '../state/uncountable';
+import { backlogOfSource, delayEndsOf, Source, unusedReaders } from './transfer-source';
+import { arrivalOn, reroute, targetsOf } from './transfer-target';
 
 export interface Transfers {
   readonly part: PlanPart;
-  /** The topics that each source group should have closed. */
-  readonly marks: ReadonlyMap<string, readonly string[]>;
-  readonly active: boolean;
+  /** The groups that a topic is being moved from or to. */
+  readonly moving: ReadonlySet<string>;
 }
 
-export function planTransfers(context: EntryContext): Transfers {
-  const { desired, observed } = context;
-  const marks = new Map<string, string[]>();
+export function planTransfers(context: MetadataContext): Transfers {
+  const { desired, observed, groups, gate } = context;
+  const moving = new Set<string>();
   const parts = desired.transfers.map((transfer) => {
     const memory = observed.memory.transfers.find(({ topic }) => topic === transfer.topic);
-    if (memory && !memory.failure)
-      for (const group of transfer.from) marks.set(group, [...(marks.get(group) ?? []), transfer.topic]);
-    return planTransfer(transfer, memory, context);
+    const part = new TopicMove(transfer, memory, context).plan();
+    const isClosed = groups.some((group) => gate.restrictions.of(group).closedTopics.has(transfer.topic));
+    if (isClosed || part.tasks?.length)
+      for (const name of [...transfer.from, ...transfer.to.map((to) => to.name)]) moving.add(name);
+    return part;
   });
   const dropped = observed.memory.transfers.filter(
-    ({ topic }) => !desired.transfers.some((transfer) => transfer.topic === topic),
+    ({ topic }) => !desired.transfers.some((one) => one.topic === topic),
   );
-  const undo = dropped.map(({ topic }) =>
-    step('change', `topic ${topic}: undo its transfer`, 'it is no longer declared', [remember(topic, undefined)]),
-  );
-  return {
-    part: combine([...parts, ...undo]),
-    marks,
-    active: marks.size > 0 || parts.some(({ tasks }) => tasks?.length),
-  };
+  return { part: combine([...parts, ...dropped.map((memory) => planDropped(memory, context))]), moving };
 }
 
 const remember = (topic: string, transfer: TransferMemory | undefined): Action => ({
@@ -61,226 +54,214 @@ const remember = (topic: string, transfer: TransferMemory | undefined): Action =
   transfer,
 });
 
-/** Each target group's members, master first. Undefined unless all of them answer, and take writes. */
-function targetsOf({ to }: Transfer, { observed }: EntryContext): Member[][] | undefined {
-  const groups = to.map(({ pods }) =>
-    pods
-      .flatMap((pod) => {
-        const state = (observed.brokers.get(pod) ?? observed.neighbours.get(pod))?.value;
-        return state ? [{ ...state, pod }] : [];
-      })
-      .sort((a, b) => Number(b.isMaster) - Number(a.isMaster)),
-  );
-  const serves = ([master, ...replicas]: Member[], i: number): boolean =>
-    master?.isMaster === true &&
-    1 + replicas.length === to[i]?.pods.length &&
-    isWritable(master) &&
-    nameServersLacking([master], observed).length === 0;
-  return groups.every(serves) ? groups : undefined;
+/** Keeps a topic closed wherever it is now. Returns those groups. */
+export function keepClosed(topic: string, { groups }: ClusterView, gate: Gate): GroupState[] {
+  const closed = groups.filter((group) => group.members.some(({ metadata }) => metadata.closed.has(topic)));
+  for (const group of closed) gate.closeTopic(group, topic, true);
+  return closed;
 }
 
-function planTransfer(transfer: Transfer, memory: TransferMemory | undefined, context: EntryContext): PlanPart {
-  const { desired, observed, sites, inquiry } = context;
-  const { topic } = transfer;
-  const what = `move topic ${topic} from ${some(transfer.from)} to ${some(transfer.to.map(({ name }) => name))}`;
-  const moving = (why: string, task?: string, actions: readonly Action[] = []): PlanPart => ({
-    ...step('change', what, why),
-    tasks: task && actions.length > 0 ? [{ what: `${task} (topic ${topic})`, actions }] : [],
-  });
-  if (memory?.failure?.hash === desired.hash) {
-    return {
-      refusals: [
-        `the attempt to ${what} ran out of time and was undone (${memory.failure.reason}); raise its timeout to try again, or remove it`,
-      ],
-    };
-  }
-  if (memory?.failure) return moving('another try', 'start again', [remember(topic, undefined)]);
-
-  const from = sites.filter(({ name }) => transfer.from.includes(name));
-  const targets = targetsOf(transfer, context);
-  if (from.some(({ master, complete }) => !master || !complete))
-    return moving('once every broker of the source answers');
-  const sources = from.filter(({ holders }) => holders.some(({ metadata }) => metadata.topics.has(topic)));
-  const masters = sources.flatMap(({ master }) => (master?.metadata.topics.has(topic) ? [master] : []));
-  if (sources.length === 0 && !memory) {
-    const nowhere =
-      targets?.every(([master]) => !master?.metadata.topics.has(topic)) && !context.catalog.topics.has(topic);
-    return nowhere
-      ? { refusals: [`cannot ${what}: it is in neither place; correct the name, or remove the TopicTransfer`] }
-      : {};
-  }
-  const config = masters[0]?.metadata.topics.get(topic);
-  const expired = memory?.since !== undefined && ageOf(memory.since, observed) > 1000 * transfer.timeoutSeconds;
-  const undo = (reason: string): PlanPart =>
-    moving(reason, 'undo the transfer', [remember(topic, { topic, failure: { hash: desired.hash, reason } })]);
-  if (!targets) return expired && config ? undo('the target takes no writes') : moving('once the target takes writes');
-  if (!config)
-    return moving('it has left the source', 'clear the routes', [
-      ...sources.flatMap((site) => removal(topic, site, [])),
-      ...reroute(topic, targets, context),
+function planDropped({ topic, arrived }: TransferMemory, context: MetadataContext): PlanPart {
+  const closed = arrived ? keepClosed(topic, context, context.gate) : [];
+  if (closed.length === 0)
+    return step('change', `topic ${topic}: undo its transfer`, 'it is no longer declared', [
       remember(topic, undefined),
     ]);
+  const text = `FIFO topic ${topic} has reached its target, so ${some(closed.map(({ name }) => name))} must not take its writes again; put the TopicTransfer back until it is done`;
+  return refuse(about('topics', topic), text);
+}
 
-  const tables = masters.map(({ pod }) => inquiry.get('offsets', pod));
-  if (tables.includes(undefined)) return moving('once the source can be read');
-  const readers = [...new Set(tables.flatMap((table) => table?.get(topic) ?? []).map(({ group }) => group))].filter(
-    (group) => !isSystemGroup(group),
-  );
-  const ordered = isOrdered(config);
-  const notes = {
-    notes: ordered
-      ? [`sends to ${topic} will pause until its consumers have finished (FIFO keys must not be in two places)`]
-      : [],
-  };
-  const arrival = targets.flat().flatMap((holder) => arrivalOn(holder, config, readers, masters, context));
-  if (!ordered && arrival.length > 0) return moving('the target gets it first', 'prepare the target', arrival);
-  if (!memory) {
-    const rolling = sites.some(({ fence }) => fence?.reason === 'roll');
+/** One round of one transfer. */
+class TopicMove {
+  private readonly topic: string;
+  private readonly what: string;
+  private readonly from: readonly GroupState[];
+
+  constructor(
+    private readonly transfer: Transfer,
+    private readonly memory: TransferMemory | undefined,
+    private readonly context: MetadataContext,
+  ) {
+    this.topic = transfer.topic;
+    this.what = `move topic ${transfer.topic} from ${some(transfer.from)} to ${some(transfer.to.map(({ name }) => name))}`;
+    this.from = context.groups.filter(({ name }) => transfer.from.includes(name));
+  }
+
+  plan(): PlanPart {
+    const { topic, memory, context, from } = this;
+    const { desired, gate, catalog } = context;
+    if (memory?.failure?.hash === desired.hash) {
+      const text = `the attempt to ${this.what} ran out of time and was undone (${memory.failure.reason}); raise its timeout to try again, or remove it`;
+      return refuse(about('topics', topic), text);
+    }
+    if (memory?.failure) return this.moving('another try', 'start again', [remember(topic, undefined)]);
+
+    const targets = targetsOf(this.transfer, context);
+    const holding = from.filter(({ members }) => members.some(({ metadata }) => metadata.topics.has(topic)));
+    const sources = holding.flatMap(({ name, master }) =>
+      master?.metadata.topics.has(topic) ? [{ name, master }] : [],
+    );
+    const config = holding.flatMap(({ members }) =>
+      members.flatMap(({ metadata }) => metadata.topics.get(topic) ?? []),
+    )[0];
+    // Producers of a FIFO topic are better paused than sent to two places.
+    const isWritableThere = targets?.every(([master]) => takesWrites(master?.metadata.topics.get(topic))) ?? false;
+    const hasSomewhereElse = config !== undefined && (isOrdered(config) || isWritableThere);
+    const closing = memory ? holding.map((group) => gate.closeTopic(group, topic, hasSomewhereElse)) : [];
+    const isClosed =
+      closing.every(({ granted }) => granted) &&
+      holding.every(({ holders }) => holders.every((holder) => topicsLeftOpen(holder, new Set([topic])).length === 0));
+    // Producers may come back while it is open, so the times start again.
+    if (memory?.since && !isClosed)
+      return this.moving('the source takes writes for now', 'start the timing again', [
+        remember(topic, { topic, arrived: memory.arrived }),
+      ]);
+
+    if (gate.blockers.ofCluster) return this.moving(gate.blockers.ofCluster);
+    if (from.some(({ master }) => !master)) return this.moving('once every master of the source answers');
+    if (!config && !memory) {
+      const isNowhere = targets?.every(([master]) => !master?.metadata.topics.has(topic)) && !catalog.topics.has(topic);
+      const text = `cannot ${this.what}: it is in neither place; correct the name, or remove the TopicTransfer`;
+      return isNowhere ? refuse(about('topics', topic), text) : {};
+    }
+    if (!targets) return this.undoIfLate('the target takes no writes') ?? this.moving('once the target takes writes');
+    if (!config || sources.length === 0) return this.finish(holding, targets);
+    return this.empty(config, sources, targets, isClosed);
+  }
+
+  /** Prepares the target, closes the source, and deletes the topic there once it has been read. */
+  private empty(
+    config: TopicConfig,
+    sources: readonly Source[],
+    targets: readonly Member[][],
+    isClosed: boolean,
+  ): PlanPart {
+    const { topic, memory, context } = this;
+    const { observed, inquiry, groups } = context;
+    const masters = sources.map(({ master }) => master);
+    const tables = masters.map(({ pod }) => inquiry.get('consumersByTopic', pod));
+    const readers = [...new Set(tables.flatMap((table) => table?.get(topic) ?? []))].filter(
+      (name) => !isSystemGroup(name),
+    );
+    const lacks = targets.flat().map((member) => arrivalOn(member, config, readers, masters, context));
+    if (tables.includes(undefined) || !lacks.every((actions) => actions !== undefined))
+      return this.moving('once the source and the target can be read');
+
+    const arrival = lacks.flat();
+    if (!isOrdered(config) && arrival.length > 0)
+      return this.moving('the target gets it first', 'prepare the target', arrival);
+    const pause = `sends to ${topic} will pause until its consumers have finished (FIFO keys must not be in two places)`;
+    const notes = { notes: isOrdered(config) ? [pause] : [] };
+    if (!memory) {
+      const isRolling = groups.some(({ name, fence }) => fence?.reason === 'roll' && this.transfer.from.includes(name));
+      const start = isRolling ? [] : [remember(topic, { topic })];
+      return combine([notes, this.moving('writes to the source stop next', 'start the transfer', start)]);
+    }
+    if (!isClosed) return combine([notes, this.moving('writes to the source stop next')]);
+    if (!memory.since) {
+      const timing = remember(topic, { ...memory, since: timeOf(observed) });
+      return combine([notes, this.moving('producers are leaving the source', 'time the fence', [timing])]);
+    }
     return combine([
       notes,
-      moving('writes to the source stop next', 'start the transfer', rolling ? [] : [remember(topic, { topic })]),
+      this.awaitConsumers(config, sources, readers, arrival, memory, ageOf(memory.since, observed)),
     ]);
   }
-  if (sources.some((site) => planMarks(site, new Set([topic, ...(site.master?.metadata.fenced ?? [])])).steps))
-    return moving('writes to the source stop next');
-  if (!memory.since)
-    return moving('producers are leaving the source', 'time the fence', [
-      remember(topic, { topic, since: timeOf(observed) }),
+
+  private awaitConsumers(
+    config: TopicConfig,
+    sources: readonly Source[],
+    readers: readonly string[],
+    arrival: readonly Action[],
+    memory: TransferMemory,
+    closedForMs: number,
+  ): PlanPart {
+    const { topic, context } = this;
+    const { gate, inquiry, desired } = context;
+    const going = underWay(this.what);
+    const delayEnds = !memory.delayEnds && closedForMs >= routeDelay(desired) && delayEndsOf(sources, context);
+    if (delayEnds)
+      return this.moving('producers have left the source', 'note the delayed messages', [
+        remember(topic, { ...memory, delayEnds }),
+      ]);
+
+    const backlogs = sources.map((source) => backlogOfSource(source, memory, readers, closedForMs, context));
+    const backlog = backlogs.every((list) => list !== undefined) ? backlogs.flat() : undefined;
+    const groups = this.from.filter(({ name }) => sources.some((source) => source.name === name));
+    const verdicts = groups.map((group) => gate.isDrained(group, closedForMs, backlog));
+    const denied = verdicts.find((verdict) => !verdict.granted);
+    if (denied) {
+      if (backlog && backlog.length > 0) {
+        const reason = `the source has ${describeBacklog(backlog)}`;
+        return this.undoIfLate(reason) ?? combine([going, this.moving(reason)]);
+      }
+      if (denied.reason === PRODUCERS_STAY) return combine([going, this.moving('producers are leaving the source')]);
+      return this.undoIfLate(`the source: ${denied.reason}`) ?? this.moving(`the source: ${denied.reason}`);
+    }
+
+    const uncountable = this.uncountable(config, sources);
+    if (uncountable?.length !== 0) {
+      const text = `cannot ${this.what}: nothing that can be counted is unread there, but ${some(uncountable ?? [])}; once its consumers have finished, add '${topic}' to discardOnDrain.topics`;
+      const waiting = combine([
+        this.moving('once the source is known to be empty'),
+        uncountable ? blocked(about('topics', topic), text) : {},
+      ]);
+      return this.undoIfLate('the source cannot be shown to be empty') ?? waiting;
+    }
+    const read = 'the source has nothing unread';
+    if (arrival.length > 0)
+      return this.moving(read, 'prepare the target', [remember(topic, { ...memory, arrived: true }), ...arrival]);
+
+    const unused = unusedReaders(topic, readers, sources, context);
+    const deletions = groups.flatMap((group, i) => {
+      const queues = group.master && inquiry.get('queues', group.master.pod, topic);
+      const end = [...(queues?.values() ?? [])].reduce((sum, { maxOffset }) => sum + maxOffset, 0n);
+      const verdict = verdicts[i] && gate.deleteDrainedTopic(group, topic, verdicts[i], end);
+      // The topic goes first: with its readers gone before it, nobody could tell that it had been read.
+      return [
+        ...(verdict?.actions ?? []),
+        ...group.holders.flatMap(({ pod }) => gate.deleteMetadata(pod, [], unused ?? [])),
+      ];
+    });
+    return this.moving(read, 'delete it from the source', unused ? deletions : []);
+  }
+
+  /** Its masters no longer have the topic. A replica that is away would bring it back if it were elected. */
+  private finish(holding: readonly GroupState[], targets: readonly Member[][]): PlanPart {
+    const { topic, context } = this;
+    const copies = holding.flatMap(({ holders }) => holders.filter(({ metadata }) => metadata.topics.has(topic)));
+    const isAway = (pod: string): boolean => context.downPods.get(pod)?.isOverdue === false;
+    const done = this.from.some(({ pods }) => pods.some(isAway))
+      ? []
+      : [...reroute(topic, targets, context), remember(topic, undefined)];
+    return this.moving('it has left the source', 'clear the routes', [
+      ...copies.flatMap(({ pod }) => context.gate.deleteMetadata(pod, [topic], [])),
+      ...done,
     ]);
-
-  const age = ageOf(memory.since, observed);
-  const owed = masters.map((master) => debtsOf(master, topic, readers, age, context));
-  const debts = owed.includes(undefined) ? undefined : owed.flatMap((list) => list ?? []);
-  if (!owesNothing(debts)) {
-    const reason = debts ? `the source owes ${debts.slice(0, 8).join('; ')}` : 'the source cannot be read';
-    return expired && debts ? undo(reason) : combine([notes, moving(reason)]);
   }
-  if (!producersHaveLeft(age, routeDelay(desired))) return combine([notes, moving('producers are leaving the source')]);
-  if (arrival.length > 0) return moving('the source owes nothing', 'prepare the target', arrival);
-  const unused = unusedReaders(topic, readers, masters, context);
-  return moving(
-    'the source owes nothing',
-    'delete it from the source',
-    unused ? sources.flatMap((site) => removal(topic, site, unused)) : [],
-  );
-}
 
-function arrivalOn(
-  { pod, metadata, isMaster }: Member,
-  config: TopicConfig,
-  readers: readonly string[],
-  sources: readonly Member[],
-  { inquiry }: EntryContext,
-): Action[] {
-  const { topicName, readQueueNums } = config;
-  const writes = new BrokerWrites();
-  const groups = readers.flatMap((name) =>
-    sources.flatMap((source) => source.metadata.groups.get(name) ?? []).slice(0, 1),
-  );
-  writes.groups.push(...groups.filter(({ groupName }) => !metadata.groups.has(groupName)));
-  const has = metadata.topics.get(topicName);
-  if (!has) writes.topics.push(config);
-  else if (!takesWrites(has) && takesWrites(config)) writes.topics.push({ ...config, attributes: {} });
-  for (const { groupName } of groups) {
-    if (!metadata.topics.has(retryTopic(groupName)))
-      writes.topics.push(newTopic(retryTopic(groupName), { read: 1, write: 1, perm: 6 }));
+  private uncountable(config: TopicConfig, sources: readonly Source[]): string[] | undefined {
+    const { context } = this;
+    if (matchesAny(context.desired.discard.topics, this.topic)) return [];
+    const reasons = sources.flatMap(({ master }) => [
+      uncountableOnBroker(master, context),
+      uncountableInTopic(config, master, context),
+    ]);
+    return reasons.every((list) => list !== undefined) ? [...new Set(reasons.flat())] : undefined;
   }
-  const stored = new Set(
-    inquiry
-      .get('offsets', pod)
-      ?.get(topicName)
-      ?.map(({ group, queue }) => `${group}@${queue}`),
-  );
-  const offsets = startingOffsets(
-    topicName,
-    groups.map(({ groupName }) => groupName),
-    0,
-    has?.readQueueNums ?? readQueueNums,
-  );
-  // A replica gets its offsets from its master.
-  if (isMaster) writes.lateOffsets.push(...offsets.filter(({ group, queue }) => !stored.has(`${group}@${queue}`)));
-  return writes.actions(pod);
-}
 
-function debtsOf(
-  master: Member,
-  topic: string,
-  readers: readonly string[],
-  age: number,
-  context: EntryContext,
-): string[] | undefined {
-  const { inquiry, observed } = context;
-  // Deleting a topic deletes its pop retry topics too.
-  const popRetries = readers
-    .flatMap((group) => ['_', '+'].map((joint) => retryTopic(`${group}${joint}${topic}`)))
-    .filter((name) => master.metadata.topics.has(name));
-  const [unread, hidden] = [unreadDebts(master, [topic, ...popRetries], context), hiddenDebts(master, context)];
-  const [timers, queues] = [inquiry.get('timers', master.pod), inquiry.get('queues', master.pod, topic)];
-  if (!unread || !hidden || !timers || !queues) return undefined;
-  const inFlight = [...timers].reduce(
-    (sum, [name, n]) => (name.startsWith('rmq_sys_REVIVE_LOG_') ? sum + BigInt(n) : sum),
-    hidden.unacknowledged,
-  );
-  const within = (kind: keyof typeof HORIZON_MS, n: bigint): bigint => (age < HORIZON_MS[kind] ? n : 0n);
-  const timed = timers.get(topic) ?? 0;
-  const fresh = [...queues.values()].some(({ lastUpdateTimestamp }) => observed.now - lastUpdateTimestamp < 10_000);
-  return [
-    ...unread,
-    ...(timed > 0 ? [count(timed, 'timed message')] : []),
-    ...describeHidden({
-      delayed: within('delayed', hidden.delayed),
-      transactions: within('transactions', hidden.transactions),
-      unacknowledged: within('unacknowledged', inFlight),
-    }),
-    ...(fresh ? ['messages that have just arrived'] : []),
-  ];
-}
+  private undoIfLate(reason: string): PlanPart | undefined {
+    const { topic, memory, context } = this;
+    if (!memory?.since || memory.arrived) return undefined;
+    const isLate = ageOf(memory.since, context.observed) > this.transfer.timeoutSeconds * SECOND;
+    const isStillThere = this.from.some((group) => closedTopicsOf(group).has(topic));
+    const failure = { hash: context.desired.hash, reason };
+    return isLate && isStillThere
+      ? this.moving(reason, 'undo the transfer', [remember(topic, { topic, failure })])
+      : undefined;
+  }
 
-/** The consumer groups that read nothing else in the cluster, are not declared, and have no retries or dead letters here. */
-function unusedReaders(
-  topic: string,
-  readers: readonly string[],
-  sources: readonly Member[],
-  { sites, inquiry, catalog }: EntryContext,
-): string[] | undefined {
-  const tables = sites.filter(({ open }) => open).map(({ master }) => master && inquiry.get('offsets', master.pod));
-  const own = (group: string): string[] => [retryTopic(group), deadLetterTopic(group)];
-  const leftOver = readers.map((group) =>
-    sources.flatMap(({ pod }) => own(group).map((name) => inquiry.get('queues', pod, name))),
-  );
-  if (tables.includes(undefined) || leftOver.flat().includes(undefined)) return undefined;
-  const busy = new Set(
-    tables
-      .flatMap((table) => [...(table?.values() ?? [])].flat())
-      .filter((stored) => stored.topic !== topic && !own(stored.group).includes(stored.topic))
-      .map(({ group }) => group),
-  );
-  return readers.filter(
-    (group, i) =>
-      !busy.has(group) &&
-      !catalog.consumerGroups.has(group) &&
-      leftOver[i]?.every((queues) => storedMessages(queues?.values() ?? []) === 0n),
-  );
-}
-
-function removal(topic: string, { holders }: Site, groups: readonly string[]): Action[] {
-  return holders.flatMap(({ pod }) => {
-    const writes = new BrokerWrites();
-    writes.deadTopics.push(topic);
-    // The topic goes first: with its readers gone before it, nobody could tell that it had been read.
-    return [
-      ...writes.actions(pod),
-      ...(groups.length > 0 ? [{ type: 'deleteGroups', pod, names: groups } as const] : []),
-    ];
-  });
-}
-
-function reroute(topic: string, targets: readonly Member[][], context: EntryContext): Action[] {
-  const own = context.sites.flatMap(({ master }) => master ?? []);
-  const keepers = new Map(
-    [...own, ...targets.flatMap((members) => members.slice(0, 1))]
-      .filter(({ metadata }) => metadata.topics.has(topic))
-      .map((master) => [master.pod, master]),
-  );
-  return clearRoutes([topic], [...keepers.values()], context);
+  private moving(why: string, doing = '', actions: readonly Action[] = []): PlanPart {
+    return { ...step('change', this.what, why), ...task(`${doing} (topic ${this.topic})`, actions) };
+  }
 }

@@ -1,46 +1,49 @@
 import { Claim } from '../../kubernetes/objects';
-import { DesiredState, Workload, workloadsOf } from '../../model/desired-state';
+import { Workload } from '../../model/desired-state';
 import { Annotation, Label } from '../../model/names';
 import { bytesOf } from '../../model/quantity';
-import { Observed } from '../state/observed';
 import { combine, PlanPart, step } from '../plan/plan';
+import { about, refuse, Subject } from '../plan/problems';
+import { ClusterView } from '../state/cluster-view';
 
 /** Announces growth, and refuses what Kubernetes could do only by replacing a claim or a StatefulSet. */
-export function planVolumes(desired: DesiredState, observed: Observed): PlanPart {
-  return combine(
-    workloadsOf(desired).flatMap((workload) => [
-      planTemplates(workload, observed),
-      planClaim(workload, desired.cluster, observed),
-    ]),
-  );
+export function planVolumes(view: ClusterView): PlanPart {
+  const { nameService, controllers, groups } = view.desired;
+  return combine([
+    planTemplates(nameService.workload, about('nameServers'), view),
+    planTemplates(controllers, about('controllers'), view),
+    ...groups.flatMap(({ name, members }) => members.map((member) => planClaim(member, name, view))),
+  ]);
 }
 
-function planTemplates({ name, claimTemplates }: Workload, { statefulSets }: Observed): PlanPart {
-  const set = statefulSets.get(name);
-  if (!set || set.metadata.annotations?.[Annotation.claimTemplates] === claimTemplates) return {};
+function planTemplates(workload: Workload | undefined, subject: Subject, { observed }: ClusterView): PlanPart {
+  const set = workload && observed.statefulSets.get(workload.name);
+  if (!set || set.metadata.annotations?.[Annotation.claimTemplates] === workload.claimTemplates) return {};
+  const { name } = workload;
   const cure = `undo the change, or edit its claims yourself and run kubectl delete statefulset ${name} --cascade=orphan first`;
-  return { refusals: [`the storage of ${name} has changed, and Kubernetes cannot change claim templates; ${cure}`] };
+  return refuse(subject, `the storage of ${name} has changed, and Kubernetes cannot change claim templates; ${cure}`);
 }
 
-function planClaim({ claim }: Workload, cluster: string, { objects }: Observed): PlanPart {
-  const live = claim && (objects.get(`PersistentVolumeClaim/${claim.name}`) as Claim | undefined);
+function planClaim({ claim }: Workload, group: string, { desired, observed }: ClusterView): PlanPart {
+  const live = claim && (observed.objects.get(`PersistentVolumeClaim/${claim.name}`) as Claim | undefined);
   if (!claim || !live) return {};
-  const refuse = (text: string): PlanPart => ({ refusals: [`claim ${claim.name} ${text}`] });
   const newGroup = 'add a new group with the new storage, and then remove this one';
   const owner = live.metadata.labels?.[Label.cluster];
-  if (owner !== cluster)
-    return refuse(
-      `holds a store of cluster ${owner}, not of ${cluster}; keep the cluster's name, or give the group a new one too`,
-    );
+  if (owner !== desired.cluster) {
+    const text = `claim ${claim.name} holds a store of cluster ${owner}, not of ${desired.cluster}; keep the cluster's name, or give the group a new one too`;
+    return refuse(about('brokerGroup', group), text);
+  }
   const { storageClassName, resources } = live.spec;
   if (claim.storageClass !== undefined && claim.storageClass !== storageClassName) {
-    return refuse(
-      `has the class ${storageClassName}, which cannot change to ${claim.storageClass}; undo that, or ${newGroup}`,
-    );
+    const text = `claim ${claim.name} has the class ${storageClassName}, which cannot change to ${claim.storageClass}; undo that, or ${newGroup}`;
+    return refuse(about('claims', group), text);
   }
   const size = resources?.requests?.storage ?? claim.size;
-  if (bytesOf(claim.size) < bytesOf(size))
-    return refuse(`has ${size}, and cannot shrink to ${claim.size}; set storage.size back, or ${newGroup}`);
+  if (bytesOf(claim.size) < bytesOf(size)) {
+    // It may have grown outside the chart, so "back" would be the wrong word.
+    const text = `claim ${claim.name} has ${size}, and cannot shrink to ${claim.size}; raise storage.size to ${size}, or ${newGroup}`;
+    return refuse(about('claims', group), text);
+  }
   return bytesOf(claim.size) > bytesOf(size)
     ? step('change', `claim ${claim.name}: ${size} → ${claim.size}`, 'no restart, if its class allows expansion')
     : {};

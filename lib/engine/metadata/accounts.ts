@@ -5,11 +5,12 @@ import { some } from '../../model/text';
 import { Account, AclEntry, UserInfo } from '../../remoting/account-admin';
 import { Declared } from './catalog';
 import { passwordOf } from './credentials';
-import { EntryContext } from './context';
+import { MetadataContext } from './context';
 import { describeChanges } from './findings';
 import { Member } from '../state/group-view';
-import { AccountEdit, PlanPart, Task } from '../plan/plan';
-import { Site, sourceFor } from '../state/broker-groups';
+import { AccountEdit } from '../plan/actions';
+import { combine, PlanPart, task } from '../plan/plan';
+import { GroupState, sourceFor } from '../state/broker-groups';
 
 type Accounts = ReadonlyMap<string, Account>;
 
@@ -18,42 +19,65 @@ const keyOf = ({ policyType, resource }: AclEntry): string => `${policyType} ${r
 const entryText = ({ decision, actions, sourceIps = [], resource }: AclEntry): string =>
   `${decision} ${actions.toSorted().join('+')} on ${resource}${sourceIps.length > 0 ? ` from ${sourceIps.toSorted().join(' ')}` : ''}`;
 
-export function planAccounts(context: EntryContext): PlanPart {
-  const { desired, observed, catalog, findings, sites } = context;
+export function planAccounts(context: MetadataContext): PlanPart {
+  const { desired, observed, catalog, findings, groups } = context;
   if (!desired.auth) return {};
   const declared = new Map<string, Account>();
   for (const user of catalog.users.values()) {
     const { value: password, problem } = passwordOf(user.entry.password, observed);
     if (problem && (!user.entry.password.generated || observed.secrets.has(user.entry.password.name)))
-      findings.wait(user, problem);
+      findings.delay(user, problem);
     // The admin's password is in the engine's Secret before it is on any broker.
     const held =
       password === undefined ||
       (user.name === desired.auth.admin && observed.credentials?.admins[0]?.password !== password);
     if (!held) declared.set(user.name, accountOf(user, password));
-    for (const site of sites)
-      findings.change(user, site.name, 'create', '', site.members.length === 0 ? site.unborn : 0);
+    for (const group of groups)
+      findings.change(user, group.name, 'create', '', group.members.length === 0 ? group.notStarted : 0);
   }
   for (const { username, password } of observed.credentials?.inner ?? []) {
     declared.set(username, { user: { username, password, userType: 'Super', userStatus: 'enable' }, acl: [] });
   }
 
-  const tasks = sites.flatMap((site) => {
-    const source = site.open ? site : (sourceFor(site, sites) ?? site);
-    const model = source.members.find(({ pod }) => pod === source.master?.pod)?.accounts;
-    return site.members.flatMap((member): Task[] => {
-      const edits = editsFor(site, member, model, declared, context);
-      return edits.length > 0
-        ? [
-            {
-              what: `write users and ACLs to ${member.pod}`,
-              actions: [{ type: 'editAccounts', pod: member.pod, edits }],
-            },
-          ]
-        : [];
+  const innerInUse = new Set([...observed.brokers.values()].map(({ value }) => value?.innerUser));
+  const parts = groups.flatMap((group) => {
+    const source = group.open ? group : (sourceFor(group, groups) ?? group);
+    const writing = group.members.flatMap((member) => {
+      const { pod } = member;
+      const edits = editsFor(group, member, source.master?.accounts, declared, innerInUse, context);
+      if (edits.length === 0) return [];
+      findings.podsLackingUsers.add(pod);
+      return [task(`write users and ACLs to ${pod}`, [{ type: 'editAccounts', pod, edits }])];
     });
+    return writing.length > 0 ? writing : [planAgreement(group)];
   });
-  return { tasks };
+  return combine(parts);
+}
+
+/** Whether what the member has and its model lacks was deleted there, and must go here too. */
+function followsModel({ open, isNew, spec, master, record }: GroupState, member: Member): boolean {
+  // A new group may be on old claims.
+  if (!open) return isNew;
+  if (!master || master.pod === member.pod) return false;
+  // A master that was elected since they last agreed may never have got it, nor may one on an empty volume.
+  const isSameMaster = spec.mode === 'STATIC' || (record?.usersFrom ?? master.pod) === master.pod;
+  return isSameMaster && master.commitLogMaxOffset >= member.commitLogMaxOffset;
+}
+
+/** Notes which master its replicas agree with, or names the users that they do not agree on. */
+function planAgreement(group: GroupState): PlanPart {
+  const { name, spec, open, complete, master, members, record } = group;
+  const model = master?.accounts;
+  if (!open || !complete || !model || spec.mode === 'STATIC' || record?.usersFrom === master.pod) return {};
+  const extras = members.flatMap(({ pod, accounts }) =>
+    [...(accounts?.keys() ?? [])].filter((user) => !model.has(user)).map((user) => `${user} on ${pod}`),
+  );
+  if (extras.length === 0)
+    return task(`note that the members of ${name} have the same users`, [
+      { type: 'amendGroup', name, facts: { usersFrom: master.pod } },
+    ]);
+  const cure = 'create each there, or delete it from the replica';
+  return { notes: [`since an election, ${master.pod} lacks users that its replicas have: ${some(extras)}; ${cure}`] };
 }
 
 function accountOf({ entry }: Declared<'users'>, password: string): Account {
@@ -65,18 +89,18 @@ function accountOf({ entry }: Declared<'users'>, password: string): Account {
 
 /** `model` is the master whose undeclared users this member should have too. */
 function editsFor(
-  site: Site,
-  { accounts, innerUser }: Member,
+  group: GroupState,
+  member: Member,
   model: Accounts | undefined,
   declared: Accounts,
-  context: EntryContext,
+  innerInUse: ReadonlySet<string | undefined>,
+  context: MetadataContext,
 ): AccountEdit[] {
   const { catalog, findings, observed } = context;
+  const { accounts } = member;
   if (!accounts) return [];
   const revoked = new Map(catalog.removed.filter(({ kind }) => kind === 'users').map((gone) => [gone.name, gone]));
-  // A closed group may be on old claims, so there all that the cluster lacks goes.
-  const exact = !site.open && model !== undefined;
-  const innerInUse = new Set([innerUser, ...[...observed.brokers.values()].map(({ value }) => value?.innerUser)]);
+  const exact = model !== undefined && followsModel(group, member);
 
   return [...new Set([...declared.keys(), ...(model?.keys() ?? []), ...accounts.keys()])].flatMap(
     (name): AccountEdit[] => {
@@ -92,7 +116,7 @@ function editsFor(
       if (!wanted) {
         const stale = isInner ? observed.credentials && !innerInUse.has(name) : exact;
         if (!live || !(revoked.has(name) || stale)) return [];
-        findings.change(subject, site.name, 'remove', '');
+        findings.change(subject, group.name, 'remove', '');
         return [{ type: 'deleteUser', username: name }];
       }
 
@@ -115,7 +139,7 @@ function editsFor(
         some(put.map(entryText)),
         drop.length > 0 && `revoke ${some(drop.map(({ resource }) => resource))}`,
       ];
-      findings.change(subject, site.name, live ? 'change' : 'create', live ? detail.filter(Boolean).join(', ') : '');
+      findings.change(subject, group.name, live ? 'change' : 'create', live ? detail.filter(Boolean).join(', ') : '');
       if (user && !user.recorded) return [];
       return [
         {

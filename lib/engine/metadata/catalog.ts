@@ -1,13 +1,13 @@
-/** Decides, for each entry, whose declaration counts: the cluster's own chart's, or a publication's. */
+/** Decides, for each entry, whose declaration counts: the cluster's own chart's, or an application's. */
 import { DesiredState } from '../../model/desired-state';
 import { Entries, ENTRY_KINDS, EntryKind, EntryKinds, limitProblem } from '../../model/entries';
 import { nameProblem } from '../../model/entry-names';
 import { EntryRecord, OWN, recordKey } from '../../model/records';
 import { Observed } from '../state/observed';
-import { Findings, Subject } from './findings';
-import { Fleet } from '../state/undeclared';
+import { Findings, EntryRef } from './findings';
+import { Managed } from '../state/undeclared';
 
-export interface Declared<K extends EntryKind = EntryKind> extends Subject {
+export interface Declared<K extends EntryKind = EntryKind> extends EntryRef {
   readonly entry: EntryKinds[K];
   /** What was declared for it before, and is not now. */
   readonly dropped: readonly string[];
@@ -16,9 +16,10 @@ export interface Declared<K extends EntryKind = EntryKind> extends Subject {
 }
 
 export type Catalog = { readonly [K in EntryKind]: ReadonlyMap<string, Declared<K>> } & {
-  readonly records: ReadonlyMap<string, EntryRecord>;
+  /** Differs whenever anything else in it does. */
+  readonly version: string;
   /** Recorded entries that nobody declares any more. */
-  readonly removed: readonly (Subject & EntryRecord)[];
+  readonly removed: readonly (EntryRef & EntryRecord)[];
 };
 
 interface Source {
@@ -36,7 +37,7 @@ export function recordFor(owner: string, entry: EntryKinds[EntryKind]): EntryRec
 
 const ownerText = (owner: string): string => (owner === OWN ? "the cluster's own chart" : owner);
 
-export function catalogOf(desired: Fleet, observed: Observed, findings: Findings): Catalog {
+export function catalogOf(desired: Managed, observed: Observed, findings: Findings): Catalog {
   const records = new Map(observed.recordPages.flatMap((page) => [...page.records]));
   const sources = acceptedSources(desired, observed, findings);
   // What an unreadable publication declares is unknown, so all that it owns stays as it is.
@@ -52,7 +53,7 @@ export function catalogOf(desired: Fleet, observed: Observed, findings: Findings
 
   const resolve = <K extends EntryKind>(kind: K): Map<string, Declared<K>> => {
     const winners = new Map<string, Declared<K>>();
-    const lose = (loser: Subject, winner: string): void =>
+    const lose = (loser: EntryRef, winner: string): void =>
       findings.object(loser, `belongs to ${ownerText(winner)}; remove it from one of the two charts`);
     for (const { owner, entries } of sources) {
       for (const entry of entries[kind] as readonly EntryKinds[K][]) {
@@ -79,10 +80,17 @@ export function catalogOf(desired: Fleet, observed: Observed, findings: Findings
       .filter(([key, { owner }]) => key.startsWith(recordKey(kind, '')) && !claimed.has(key) && !frozen.has(owner))
       .map(([key, record]) => ({ ...record, kind, name: key.slice(recordKey(kind, '').length) })),
   );
-  return { ...resolved, records, removed };
+  const version = [
+    desired.hash,
+    ...brokerNames,
+    ...sources.map(({ owner }) => owner),
+    ...observed.publications.map(({ hash }) => hash),
+    ...observed.recordPages.map(({ metadata }) => `${metadata.uid}@${metadata.resourceVersion}`),
+  ].join(' ');
+  return { ...resolved, version, removed };
 }
 
-function declared<K extends EntryKind>(subject: Subject, entry: EntryKinds[K], record: EntryRecord): Declared<K> {
+function declared<K extends EntryKind>(subject: EntryRef, entry: EntryKinds[K], record: EntryRecord): Declared<K> {
   const { owner, destroy, parts } = recordFor(subject.owner, entry);
   return {
     kind: subject.kind,
@@ -105,7 +113,7 @@ function acceptedSources({ entries }: DesiredState, { publications }: Observed, 
   for (const publication of publications.toSorted((a, b) => isApplied(b) - isApplied(a))) {
     const { owner, entries: more, problem = '', damaged } = publication;
     if (!more) {
-      (damaged ? findings.objections : findings.waits).push({ owner, text: problem });
+      (damaged ? findings.objections : findings.delays).push({ owner, text: problem });
       continue;
     }
     const sum = {
@@ -140,8 +148,8 @@ function publishedProblem(
       : undefined;
   }
   if (!('type' in entry)) return undefined;
-  const stranger = entry.groups?.find((name) => !brokerNames.has(name));
-  if (stranger) return `names the broker group ${stranger}; choose from ${[...brokerNames].join(', ')}`;
+  const unknown = entry.groups?.find((name) => !brokerNames.has(name));
+  if (unknown) return `names the broker group ${unknown}; choose from ${[...brokerNames].join(', ')}`;
   return entry.trace && !groups.some(({ tracing }) => tracing)
     ? 'is a trace topic, and the cluster keeps no traces'
     : undefined;

@@ -1,10 +1,12 @@
 import { ConsumerGroupEntry, deadLetterTopic, retryTopic } from '../../model/entries';
-import { GroupConfig } from '../../remoting/broker-admin';
-import { Declared } from './catalog';
-import { EntryContext } from './context';
+import { GroupConfig, TopicChange } from '../../remoting/broker-admin';
+import { Catalog } from './catalog';
+import { MetadataContext } from './context';
 import { Member } from '../state/group-view';
 import { describeChanges } from './findings';
-import { Site, takesBusinessTopics } from '../state/broker-groups';
+import { takesBusinessTopics } from '../state/broker-groups';
+import { READ } from '../state/closed-topics';
+import { BrokerMetadata } from '../state/observed';
 import { newTopic } from './topics';
 
 const FIELDS = [
@@ -28,22 +30,55 @@ function policyText(policy: GroupConfig['groupRetryPolicy']): string {
 }
 
 /** Finds what differs between the declared consumer groups and each broker's. Every broker has every group. */
-export function planConsumerGroups(context: EntryContext): void {
-  for (const group of context.catalog.consumerGroups.values()) {
-    for (const site of context.sites) {
-      context.findings.change(group, site.name, 'create', '', site.unborn);
-      for (const holder of site.holders) planOn(site, holder, group, context);
+export function planConsumerGroups({ catalog, groups, findings, writes }: MetadataContext): void {
+  for (const group of groups) {
+    if (group.notStarted > 0)
+      for (const declared of catalog.consumerGroups.values())
+        findings.change(declared, group.name, 'create', '', group.notStarted);
+    for (const holder of group.holders) {
+      for (const { name, config, topics, changes } of differencesOn(holder, takesBusinessTopics(group), catalog)) {
+        const declared = catalog.consumerGroups.get(name);
+        if (!declared) continue;
+        const exists = holder.metadata.groups.has(name);
+        const detail = [changes, topics.length > 0 && 'retry and dead-letter topics'].filter(Boolean).join(', ');
+        findings.change(declared, group.name, exists ? 'change' : 'create', exists ? detail : '');
+        if (!declared.recorded) continue;
+        const batch = writes.to(declared.owner, holder.pod);
+        if (changes) batch.groups.push(config);
+        batch.topics.push(...topics);
+      }
     }
   }
 }
 
-function planOn(
-  site: Site,
-  { pod, metadata }: Member,
-  group: Declared<'consumerGroups'>,
-  { findings, writes }: EntryContext,
-): void {
-  const { entry, name, owner } = group;
+interface Difference {
+  readonly name: string;
+  readonly config: GroupConfig;
+  /** What differs in its settings, in words. */
+  readonly changes: string;
+  readonly topics: readonly TopicChange[];
+}
+
+/** Remembers only that a pair of tables was right, by the table of topics, which each broker has one of its own of. */
+const rightByTable = new WeakMap<object, { readonly version: string; readonly groups: object }>();
+
+function differencesOn({ metadata }: Member, needsTopics: boolean, catalog: Catalog): Difference[] {
+  const version = `${catalog.version} ${needsTopics}`;
+  const known = rightByTable.get(metadata.topics);
+  if (known?.version === version && known.groups === metadata.groups) return [];
+  const differences = [...catalog.consumerGroups.values()].flatMap(
+    ({ entry }) => differenceOf(entry, metadata, needsTopics) ?? [],
+  );
+  if (differences.length === 0) rightByTable.set(metadata.topics, { version, groups: metadata.groups });
+  return differences;
+}
+
+function differenceOf(
+  entry: ConsumerGroupEntry,
+  metadata: BrokerMetadata,
+  needsTopics: boolean,
+): Difference | undefined {
+  const { name } = entry;
   const live = metadata.groups.get(name);
   const groupRetryPolicy = retryPolicy(entry);
   const changes = describeChanges([
@@ -51,18 +86,12 @@ function planOn(
     ['retryPolicy', policyText(live?.groupRetryPolicy), policyText(groupRetryPolicy)],
   ]);
   // A broker makes these only when they are first used, and nobody can subscribe to one before that.
-  const topics = (takesBusinessTopics(site) ? [retryTopic(name), deadLetterTopic(name)] : []).flatMap((topic) => {
+  const topics = (needsTopics ? [retryTopic(name), deadLetterTopic(name)] : []).flatMap((topic) => {
     const has = metadata.topics.get(topic);
     if (!has) return [newTopic(topic, { read: 1, write: 1, perm: 6 })];
-    return (has.perm & 4) === 0 ? [{ ...has, perm: has.perm | 4, attributes: {} }] : [];
+    return (has.perm & READ) === 0 ? [{ ...has, perm: has.perm | READ, attributes: {} }] : [];
   });
-  if (!changes && topics.length === 0) return;
-
-  const detail = [changes, topics.length > 0 && 'retry and dead-letter topics'].filter(Boolean).join(', ');
-  findings.change(group, site.name, live ? 'change' : 'create', live ? detail : '');
-  if (!group.recorded) return;
-  const batch = writes.to(owner, pod);
+  if (!changes && topics.length === 0) return undefined;
   const fields = Object.fromEntries(FIELDS.map(([prop, field]) => [field, entry[prop]]));
-  if (changes) batch.groups.push({ ...live, ...fields, groupName: name, groupRetryPolicy, attributes: {} });
-  batch.topics.push(...topics);
+  return { name, changes, topics, config: { ...live, ...fields, groupName: name, groupRetryPolicy, attributes: {} } };
 }

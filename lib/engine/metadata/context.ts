@@ -1,17 +1,12 @@
-import { Observed } from '../state/observed';
+import { Gate } from '../safety/gate';
+import { ClusterView } from '../state/cluster-view';
 import { Catalog } from './catalog';
 import { Findings } from './findings';
-import { Inquiry } from '../state/inquiry';
-import { Fleet } from '../state/undeclared';
-import { Site } from '../state/broker-groups';
 import { Writes } from './writes';
 
-/** What the planners share. */
-export interface EntryContext {
-  readonly desired: Fleet;
-  readonly observed: Observed;
-  readonly inquiry: Inquiry;
-  readonly sites: readonly Site[];
+/** The cluster, with what is declared of its topics, consumer groups and users, and what differs. */
+export interface MetadataContext extends ClusterView {
+  readonly gate: Gate;
   readonly catalog: Catalog;
   readonly findings: Findings;
   readonly writes: Writes;

@@ -11,8 +11,9 @@ import { INNER_USER_PREFIX } from '../../model/entry-names';
 import { hashOf } from '../../model/hash';
 import { count, some } from '../../model/text';
 import { Observed } from '../state/observed';
-import { EntryContext } from './context';
-import { Action, combine, PlanPart, step, waitFor } from '../plan/plan';
+import { MetadataContext } from './context';
+import { Action } from '../plan/actions';
+import { combine, PlanPart, step, waitFor } from '../plan/plan';
 
 export type Password =
   { readonly value: string; readonly problem?: undefined } | { readonly value?: undefined; readonly problem: string };
@@ -27,7 +28,7 @@ export function passwordOf({ name, key }: PasswordSource, { secrets }: Observed)
     : { value };
 }
 
-export function planCredentials(context: EntryContext): PlanPart {
+export function planCredentials(context: MetadataContext): PlanPart {
   const { desired, observed, catalog } = context;
   const admin = desired.auth && catalog.users.get(desired.auth.admin);
   if (!desired.auth || !admin) return {};
@@ -75,7 +76,11 @@ export function planCredentials(context: EntryContext): PlanPart {
   ]);
 }
 
-function nextCredentials(admin: Login, newInner: Login, { observed, sites }: EntryContext): [Credentials, string] {
+function nextCredentials(
+  admin: Login,
+  newInner: Login,
+  { observed, groups, downPods }: MetadataContext,
+): [Credentials, string] {
   const now = observed.credentials;
   if (!now) return [{ format: 1, admins: [admin], inner: [newInner], active: newInner.username }, 'first ones'];
   if (!isDeepStrictEqual(now.admins[0], admin))
@@ -85,11 +90,17 @@ function nextCredentials(admin: Login, newInner: Login, { observed, sites }: Ent
     return [{ ...now, inner: [newInner, ...now.inner] }, 'add a new inner user'];
 
   const brokers = [...observed.brokers.values()].map(({ value }) => value);
-  if (!sites.every(({ complete }) => complete) || brokers.includes(undefined)) return [now, ''];
+  const silent = groups.flatMap(({ pods }) => pods).filter((pod) => !observed.brokers.get(pod)?.value);
   const everywhere = ({ username, password }: Login): boolean =>
     brokers.every((broker) => !broker?.accounts || broker.accounts.get(username)?.user.password === password);
-  if (now.active !== newest.username)
-    return [everywhere(newest) ? { ...now, active: newest.username } : now, 'make the new inner user active'];
+  // A broker makes the active inner user as it starts, so one that cannot start need not have it yet.
+  const cannotStart = (pod: string): boolean =>
+    downPods.get(pod)?.isOverdue === true && downPods.get(pod)?.fault.symptom === 'cannot start';
+  if (now.active !== newest.username) {
+    const isReady = silent.every(cannotStart) && everywhere(newest);
+    return [isReady ? { ...now, active: newest.username } : now, 'make the new inner user active'];
+  }
+  if (silent.length > 0 || brokers.includes(undefined)) return [now, ''];
   const admins = everywhere(admin) ? [admin] : now.admins;
   const inner = now.inner.filter(
     (login) => login === newest || brokers.some((broker) => broker?.innerUser === login.username),

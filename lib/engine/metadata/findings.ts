@@ -2,16 +2,18 @@ import { groupBy } from '../../model/collections';
 import { EntryKind, NOUNS } from '../../model/entries';
 import { OWN, recordKey } from '../../model/records';
 import { count, some } from '../../model/text';
-import { Step } from '../plan/plan';
+import { PlanPart, Step } from '../plan/plan';
+import { History } from '../state/observed';
+import { writingTask } from './writes';
 
-export interface Subject {
+export interface EntryRef {
   readonly kind: EntryKind;
   readonly name: string;
   readonly owner: string;
 }
 
 interface Change {
-  readonly subject: Subject;
+  readonly subject: EntryRef;
   readonly sign: Step['kind'];
   readonly detail: string;
   brokers: number;
@@ -20,23 +22,43 @@ interface Change {
 export interface Remark {
   readonly owner: string;
   readonly text: string;
+  /** Absent when it is about a whole chart. */
+  readonly entry?: EntryRef;
+}
+
+const MOST_REMARKS = 10;
+
+/** One owner's remarks, each once, and no more of them than anyone would read. */
+export function remarksOf(remarks: readonly Remark[], owner: string): Remark[] {
+  const own = [...new Map(remarks.filter((one) => one.owner === owner).map((one) => [one.text, one])).values()];
+  if (own.length <= MOST_REMARKS) return own;
+  return [...own.slice(0, MOST_REMARKS), { owner, text: `and ${own.length - MOST_REMARKS} more` }];
 }
 
 /** A longer list of changes of one kind of entry is summed up. */
 const MOST_LINES = 20;
 
-/** What the planners of entries have found: differences, and reasons not to act on them. */
+/** What the planners of topics, consumer groups and users have found: differences, and reasons not to act on them. */
 export class Findings {
   readonly objections: Remark[] = [];
-  readonly waits: Remark[] = [];
+  readonly delays: Remark[] = [];
+  readonly parts: PlanPart[] = [];
+  /** The broker groups, and the pods, whose users or ACLs are still to be written. */
+  readonly groupsLackingUsers = new Set<string>();
+  readonly podsLackingUsers = new Set<string>();
   /** The broker groups that still have something to get. */
   readonly busyGroups = new Set<string>();
   private readonly held = new Set<string>();
   private readonly changes = new Map<string, Change[]>();
 
-  change(subject: Subject, group: string, sign: Step['kind'], detail: string, brokers = 1): void {
+  constructor(private readonly history: History) {}
+
+  change(subject: EntryRef, group: string, sign: Step['kind'], detail: string, brokers = 1): void {
     if (brokers === 0) return;
-    this.busyGroups.add(group);
+    if (subject.kind === 'users') this.groupsLackingUsers.add(group);
+    // A new group does not wait for an application whose declarations cannot be written.
+    if (subject.owner === OWN || !this.history.errors.has(writingTask(subject.owner, group)))
+      this.busyGroups.add(group);
     const key = recordKey(subject.kind, subject.name);
     const list = this.changes.get(key) ?? [];
     this.changes.set(key, list);
@@ -45,21 +67,27 @@ export class Findings {
     else list.push({ subject, sign, detail, brokers });
   }
 
-  object({ kind, name, owner }: Subject, text: string): void {
+  object({ kind, name, owner }: EntryRef, text: string): void {
     this.held.add(recordKey(kind, name));
-    this.objections.push({ owner, text: `${NOUNS[kind]} ${name} ${text}` });
+    this.objections.push({ owner, entry: { kind, name, owner }, text: `${NOUNS[kind]} ${name} ${text}` });
   }
 
-  wait({ kind, name, owner }: Subject, text: string): void {
+  delay({ kind, name, owner }: EntryRef, text: string): void {
     this.held.add(recordKey(kind, name));
-    this.waits.push({ owner, text: `${NOUNS[kind]} ${name}: ${text}` });
+    this.delays.push({ owner, text: `${NOUNS[kind]} ${name}: ${text}` });
   }
 
-  differs({ kind, name }: Subject): boolean {
+  /** Adds notes or waits. An application's waits keep no run going that the cluster's own chart does not need. */
+  add({ owner }: EntryRef, part: PlanPart): void {
+    const waits = owner === OWN ? part.waits : part.waits?.map((wait) => ({ ...wait, expired: true }));
+    this.parts.push({ ...part, waits });
+  }
+
+  differs({ kind, name }: EntryRef): boolean {
     return this.changes.has(recordKey(kind, name));
   }
 
-  isHeld({ kind, name }: Subject): boolean {
+  isHeld({ kind, name }: EntryRef): boolean {
     return this.held.has(recordKey(kind, name));
   }
 

@@ -3,16 +3,18 @@ import { ENTRY_KINDS } from '../../model/entries';
 import { EntryRecord, recordKey } from '../../model/records';
 import { count, some } from '../../model/text';
 import { Declared, NO_RECORD, recordFor } from './catalog';
-import { EntryContext } from './context';
-import { Action, combine, PlanPart, step } from '../plan/plan';
+import { MetadataContext } from './context';
+import { Action } from '../plan/actions';
+import { combine, PlanPart, step } from '../plan/plan';
+import { EntryRef } from './findings';
 import { topicsOf } from './removals';
 
 /**
  * Keeps the engine's records a step ahead of the brokers: one grows before anything is written,
  * and shrinks only once every broker has been seen without what it named.
  */
-export function planRecords({ catalog, findings, sites, desired, observed }: EntryContext): PlanPart {
-  const everyBrokerSeen = sites.every(({ complete, master }) => complete && master);
+export function planRecords({ catalog, findings, groups, desired, observed }: MetadataContext): PlanPart {
+  const everyBrokerSeen = groups.every(({ complete, master }) => complete && master);
   const changes = new Map<string, EntryRecord | undefined>();
   const put = (key: string, record: EntryRecord): void => {
     const isPlain = record.owner === NO_RECORD.owner && !record.destroy && record.parts.length === 0;
@@ -29,23 +31,20 @@ export function planRecords({ catalog, findings, sites, desired, observed }: Ent
     }
   }
 
-  const done = catalog.removed.filter((gone) => !gone.destroy || (everyBrokerSeen && !findings.differs(gone)));
+  const nameServers = podsOf(desired.nameService.workload);
+  const routesCanGo = nameServers.every((pod) => observed.nameServers.get(pod)?.value);
+  const isGone = (entry: EntryRef): boolean =>
+    everyBrokerSeen && !findings.differs(entry) && (routesCanGo || topicsOf(entry).length === 0);
+  const done = catalog.removed.filter((gone) => !gone.destroy || isGone(gone));
   for (const { kind, name } of done) changes.set(recordKey(kind, name), undefined);
   if (changes.size === 0) return {};
 
   // A route outlives its topic, and comes back if it is deleted while any broker still has the topic.
   const topics = done.filter(({ destroy }) => destroy).flatMap(topicsOf);
-  const nameServers = topics.length > 0 ? podsOf(desired.nameService.workload) : [];
-  const routes = nameServers.map((pod): Action => ({ type: 'deleteRoutes', pod, topics }));
-  const reachable = nameServers.every((pod) => observed.nameServers.get(pod)?.value);
+  const routes = topics.length > 0 ? nameServers.map((pod): Action => ({ type: 'deleteRoutes', pod, topics })) : [];
   const kept = done.filter(({ destroy }) => !destroy).map(({ name }) => name);
   return combine([
-    step(
-      'change',
-      `record who owns ${count(changes.size, 'entry')}`,
-      '',
-      reachable ? [...routes, { type: 'record', changes }] : [],
-    ),
+    step('change', `record who owns ${count(changes.size, 'entry')}`, '', [...routes, { type: 'record', changes }]),
     { notes: kept.length > 0 ? [`no longer declared, and kept: ${some(kept)}`] : [] },
   ]);
 }

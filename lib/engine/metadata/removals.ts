@@ -1,24 +1,24 @@
 import { deadLetterTopic, retryTopic } from '../../model/entries';
-import { Subject } from './findings';
-import { EntryContext } from './context';
+import { EntryRef } from './findings';
+import { MetadataContext } from './context';
 
 /** The topics that go with an entry. */
-export function topicsOf({ kind, name }: Subject): string[] {
+export function topicsOf({ kind, name }: EntryRef): string[] {
   if (kind === 'users') return [];
   return kind === 'topics' ? [name] : [retryTopic(name), deadLetterTopic(name)];
 }
 
 /** Deletes the topics and consumer groups that were declared with the policy DESTROY, and no longer are. */
-export function planRemovals({ catalog, sites, findings, writes }: EntryContext): void {
+export function planRemovals({ catalog, groups, findings, writes }: MetadataContext): void {
   for (const gone of catalog.removed.filter(({ kind, destroy }) => destroy && kind !== 'users')) {
-    for (const site of sites) {
-      for (const { pod, metadata } of site.holders) {
+    for (const group of groups) {
+      for (const { pod, metadata } of group.holders) {
         const topics = topicsOf(gone).filter((topic) => metadata.topics.has(topic));
         const hasGroup = gone.kind === 'consumerGroups' && metadata.groups.has(gone.name);
         if (topics.length === 0 && !hasGroup) continue;
         findings.change(
           gone,
-          site.name,
+          group.name,
           'remove',
           gone.kind === 'topics' ? 'deleted with its messages' : 'deleted with its offsets and dead letters',
         );

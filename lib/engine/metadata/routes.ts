@@ -1,16 +1,17 @@
-import { podsOf } from '../../model/desired-state';
-import { EntryContext } from './context';
+import { MetadataContext } from './context';
 import { Member } from '../state/group-view';
-import { Action } from '../plan/plan';
+import { Action } from '../plan/actions';
 
 /** Routes can be deleted only for a whole cluster, so the masters that keep the topics register again at once. */
 export function clearRoutes(
   topics: readonly string[],
   keepers: readonly Member[],
-  { desired }: EntryContext,
+  { observed }: MetadataContext,
 ): Action[] {
+  // A name server that is down starts again with no routes.
+  const nameServers = [...observed.nameServers].flatMap(([pod, { value }]) => (value ? [pod] : []));
   return [
-    ...podsOf(desired.nameService.workload).map((pod): Action => ({ type: 'deleteRoutes', pod, topics })),
+    ...nameServers.map((pod): Action => ({ type: 'deleteRoutes', pod, topics })),
     ...keepers.map(({ pod }): Action => ({ type: 'register', pod })),
   ];
 }

@@ -1,18 +1,21 @@
+import { cacheByObject } from '../../model/cache';
 import { TopicEntry } from '../../model/entries';
 import { hashOf } from '../../model/hash';
 import { isSystemGroup } from '../../model/system-entries';
 import { count } from '../../model/text';
-import { TopicChange, TopicConfig } from '../../remoting/broker-admin';
-import { startingOffsets } from '../state/queues';
-import { Declared } from './catalog';
-import { EntryContext } from './context';
+import { QueueOffset, TopicChange, TopicConfig } from '../../remoting/broker-admin';
+import { GroupState, takesBusinessTopics } from '../state/broker-groups';
+import { asClosed, takesWrites } from '../state/closed-topics';
 import { Member } from '../state/group-view';
+import { missingOffsets } from '../state/queues';
+import { isOrdered, typeOf } from '../state/topics';
+import { Declared } from './catalog';
+import { MetadataContext } from './context';
+import { shapeOfCopy } from './dropped-queues';
 import { describeChanges } from './findings';
-import { Site, takesBusinessTopics } from '../state/broker-groups';
-import { Copy, FIXED_ATTRIBUTES, isOrdered, mayChange, mayDropQueues, typeOf } from './topic-safety';
+import { Copy, FIXED_ATTRIBUTES, mayChange, Shape } from './topic-safety';
 
 type Topic = Declared<'topics'>;
-type Shape = Pick<TopicEntry, 'read' | 'write' | 'perm'>;
 
 const PERMISSIONS = ['NONE', 'NONE', 'WRITE', 'WRITE', 'READ', 'READ', 'READ_WRITE', 'READ_WRITE'];
 const READ_WRITE_BITS = 6;
@@ -26,75 +29,100 @@ export const newTopic = (topicName: string, { read, write, perm }: Shape): Topic
 });
 
 /** Finds what differs between the declared topics and each broker's. */
-export function planTopics(context: EntryContext): void {
-  const { sites, catalog, desired, writes, findings } = context;
-  const business = sites.filter((site) => takesBusinessTopics(site) && !site.leaving);
-  for (const topic of catalog.topics.values()) {
-    const copies: Copy[] = [];
-    for (const site of sites) {
-      const live = site.open ? site.master?.metadata.topics.get(topic.name) : undefined;
-      if (live && site.master) copies.push({ site, master: site.master, live });
-    }
-    if (isSettled(topic, business, sites)) continue;
-    const transfer = desired.transfers.find((one) => one.topic === topic.name);
-    const isSource = ({ name }: Site): boolean => transfer?.from.includes(name) ?? false;
-    if (transfer && (copies.some(({ site }) => isSource(site)) || sites.some((site) => isSource(site) && !site.master)))
-      continue;
-    const placed = placementOf(
-      topic,
-      copies,
-      business.filter((site) => !isSource(site)),
-      context,
-    );
-    if (!placed || !mayChange(topic, copies, placed, context)) continue;
+export function planTopics(context: MetadataContext): void {
+  const { groups, catalog } = context;
+  const everyTopic = groups.some(({ notStarted }) => notStarted > 0);
+  const doubtful = new Set<string>();
+  for (const group of groups.filter(({ leaving }) => !leaving && !everyTopic))
+    for (const holder of group.holders) for (const name of doubtfulOn(holder, group, context)) doubtful.add(name);
+  for (const topic of catalog.topics.values())
+    if (everyTopic || doubtful.has(topic.name) || dependsOnOthers(topic.entry)) planTopic(topic, context);
+}
 
-    const shapes = new Map<Site, Shape | undefined>(placed.map((site) => [site, topic.entry]));
-    for (const copy of copies)
-      if (!copy.site.leaving) shapes.set(copy.site, shapeFor(topic, copy, shapes.has(copy.site), context));
-    if ([...shapes.values()].includes(undefined)) continue;
-    for (const [site, shape] of shapes) if (shape) planOn(site, topic, shape, copies, context);
-    for (const site of sites) {
-      if (!site.returning || shapes.has(site)) continue;
-      for (const { pod } of site.holders.filter(({ metadata }) => metadata.topics.has(topic.name))) {
-        findings.change(topic, site.name, 'remove', 'an old copy');
-        writes.to(topic.owner, pod).deadTopics.push(topic.name);
-      }
+/** Whether its place depends on where it already is, or on more than one group's name. */
+const dependsOnOthers = ({ type, trace }: TopicEntry): boolean => type === 'FIFO' || trace === true;
+
+const doubtfulByTable = cacheByObject<readonly string[]>();
+
+/** The declared topics that one broker does not plainly have as it should. With none, a round costs next to nothing. */
+function doubtfulOn({ metadata }: Member, group: GroupState, { catalog }: MetadataContext): readonly string[] {
+  const isBusiness = takesBusinessTopics(group);
+  return doubtfulByTable(metadata.topics, `${catalog.version} ${group.name} ${isBusiness}`, () => {
+    const names: string[] = [];
+    for (const topic of catalog.topics.values()) {
+      const { entry, name } = topic;
+      if (dependsOnOthers(entry)) continue;
+      const live = metadata.topics.get(name);
+      const belongs = entry.groups?.includes(group.name) ?? isBusiness;
+      const isRight = live
+        ? belongs && !live.order && isAlready(live, entry) && !attributePatch(topic, live)
+        : !belongs;
+      if (!isRight) names.push(name);
+    }
+    return names;
+  });
+}
+
+function planTopic(topic: Topic, context: MetadataContext): void {
+  const { groups, desired, writes, findings } = context;
+  const copies: Copy[] = [];
+  for (const group of groups) {
+    const live = group.open ? group.master?.metadata.topics.get(topic.name) : undefined;
+    if (live && group.master) copies.push({ group, master: group.master, live });
+  }
+  const transfer = desired.transfers.find((one) => one.topic === topic.name);
+  const isSource = ({ name }: GroupState): boolean => transfer?.from.includes(name) ?? false;
+  const isMoving =
+    copies.some(({ group }) => isSource(group)) || groups.some((group) => isSource(group) && !group.master);
+  if (isMoving || isRejected(topic, context)) return;
+  const placed = placementOf(topic, copies, isSource, context);
+  if (!placed || !mayChange(topic, copies, placed, context)) return;
+
+  const shapes = new Map<GroupState, Shape | undefined>(placed.map((group) => [group, topic.entry]));
+  for (const copy of copies)
+    if (!copy.group.leaving) shapes.set(copy.group, shapeOfCopy(topic, copy, shapes.has(copy.group), context));
+  if ([...shapes.values()].includes(undefined)) return;
+  for (const [group, shape] of shapes) if (shape) planOn(group, topic, shape, copies, context);
+  for (const group of groups.filter((one) => one.returning && !shapes.has(one))) {
+    for (const { pod } of group.holders.filter(({ metadata }) => metadata.topics.has(topic.name))) {
+      findings.change(topic, group.name, 'remove', 'an old copy');
+      writes.to(topic.owner, pod).deadTopics.push(topic.name);
     }
   }
 }
 
-/** The common case, decided cheaply: an unordered topic that every broker has just as it is declared. */
-function isSettled(topic: Topic, business: readonly Site[], sites: readonly Site[]): boolean {
-  const { entry } = topic;
-  if (entry.groups || entry.trace || entry.type === 'FIFO' || business.length < sites.length) return false;
-  const isRight = (live: TopicConfig | undefined): boolean =>
-    live !== undefined && !live.order && isAlready(live, entry) && !entry.attributes && !attributePatch(topic, live);
-  return sites.every(
-    ({ unborn, holders }) => unborn === 0 && holders.every(({ metadata }) => isRight(metadata.topics.get(entry.name))),
-  );
+/** A topic that a broker has turned away is left out, for as long as it asks for the same. */
+function isRejected(topic: Topic, { observed, findings }: MetadataContext): boolean {
+  const rejection = observed.history.rejections.get(topic.name);
+  if (!rejection) return false;
+  const declared: Record<string, string> = { ...topic.entry.attributes, 'message.type': topic.entry.type };
+  const asked = Object.entries(rejection.topic.attributes ?? {});
+  if (!asked.every(([key, value]) => (declared[key] ?? null) === value)) return false;
+  findings.object(topic, `was turned away by a broker (${rejection.remark}); correct or remove it`);
+  return true;
 }
 
 function placementOf(
   topic: Topic,
   copies: readonly Copy[],
-  business: readonly Site[],
-  context: EntryContext,
-): readonly Site[] | undefined {
-  const { sites, findings } = context;
-  const { groups, trace, type, name } = topic.entry;
+  isSource: (group: GroupState) => boolean,
+  { groups, findings }: MetadataContext,
+): readonly GroupState[] | undefined {
+  const { groups: named, trace, type, name } = topic.entry;
   const ordered = type === 'FIFO' || copies.some(({ live }) => isOrdered(live));
-  const silent = ordered && sites.find(({ open, master }) => open && !master);
+  const silent = ordered && groups.find(({ isNew, master, notStarted }) => !isNew && !master && notStarted === 0);
   if (silent) {
     // A second copy beside one that cannot be seen would reorder it.
-    if (copies.length === 0) findings.wait(topic, `it may be on ${silent.name}, whose master does not answer`);
+    if (copies.length === 0) findings.delay(topic, `it may be on ${silent.name}, whose master does not answer`);
     return undefined;
   }
-  if (groups) return sites.filter((site) => groups.includes(site.name));
-  if (trace) return sites.filter(({ group }) => group.tracing);
+  if (named) return groups.filter((group) => named.includes(group.name));
+  if (trace) return groups.filter(({ spec }) => spec.tracing);
+  const business = groups.filter((group) => takesBusinessTopics(group) && !group.leaving && !isSource(group));
   if (!ordered) return business;
 
   const active = copies.filter(({ live }) => live.perm !== 0);
-  const staying = (active.length > 0 ? active : copies).map(({ site }) => site).filter(({ leaving }) => !leaving);
+  const staying = (active.length > 0 ? active : copies).map(({ group }) => group).filter(({ leaving }) => !leaving);
   if (staying.length > 0) return staying;
   // The drain of its group says what to do about it.
   if (copies.length > 0 && !topic.entry.unsafe) return undefined;
@@ -102,47 +130,39 @@ function placementOf(
   return candidates.filter((_, i) => i === parseInt(hashOf(name).slice(0, 8), 16) % candidates.length);
 }
 
-/** A group that should no longer hold the topic keeps it closed, so its messages stay and the change can be undone. */
-function shapeFor(topic: Topic, copy: Copy, isPlaced: boolean, context: EntryContext): Shape | undefined {
-  const { entry } = topic;
-  const { readQueueNums: read, writeQueueNums: write, perm } = copy.live;
-  if (isPlaced && entry.read >= read) return entry;
-  if (!isPlaced && perm === 0) return { read, write, perm };
-  const verdict = mayDropQueues(topic, copy, isPlaced ? entry.read : 0, context);
-  if (!verdict) return undefined;
-  if (isPlaced) return verdict === 'drop' ? entry : { ...entry, read };
-  return { read, write, perm: verdict === 'drop' ? 0 : perm & 4 };
-}
-
-function planOn(site: Site, topic: Topic, shape: Shape, copies: readonly Copy[], context: EntryContext): void {
+function planOn(
+  group: GroupState,
+  topic: Topic,
+  shape: Shape,
+  copies: readonly Copy[],
+  context: MetadataContext,
+): void {
   const { findings, writes } = context;
   const { entry, name, owner } = topic;
   const created = (): string => `${entry.type === 'NORMAL' ? '' : `${entry.type}, `}${count(shape.read, 'queue')}`;
-  if (site.unborn > 0) findings.change(topic, site.name, 'create', created(), site.unborn);
-  for (const holder of site.holders) {
+  if (group.notStarted > 0) findings.change(topic, group.name, 'create', created(), group.notStarted);
+  for (const holder of group.holders) {
     const live = holder.metadata.topics.get(name);
     const attributes = attributePatch(topic, live);
     if (live && isAlready(live, shape) && !attributes) continue;
-    findings.change(topic, site.name, live ? 'change' : 'create', live ? describe(live, shape, attributes) : created());
+    findings.change(
+      topic,
+      group.name,
+      live ? 'change' : 'create',
+      live ? describe(live, shape, attributes) : created(),
+    );
 
-    const had = live && live.perm !== 0 ? live.readQueueNums : 0;
     // A new group's offsets are the business of its opening.
-    const readers = site.open && shape.read > had && shape.perm !== 0 ? readersOf(name, copies, holder, context) : [];
-    if (!readers || !topic.recorded) continue;
-    const batch = writes.to(owner, holder.pod);
-    const perm = ((live?.perm ?? 0) & ~READ_WRITE_BITS) | shape.perm;
+    const offsets = group.open ? startingOffsets(name, shape, holder, copies, context) : [];
+    if (!offsets || !topic.recorded) continue;
     const change = {
-      topicName: name,
-      readQueueNums: shape.read,
-      writeQueueNums: shape.write,
-      perm,
+      ...live,
+      ...newTopic(name, { ...shape, perm: ((live?.perm ?? 0) & ~READ_WRITE_BITS) | shape.perm }),
       order: live?.order ?? false,
       attributes,
     };
-    batch.topics.push(live ? { ...live, ...change } : change);
-    (live ? batch.earlyOffsets : batch.lateOffsets).push(
-      ...startingOffsets(name, readers, live?.readQueueNums ?? 0, shape.read),
-    );
+    const staysClosed = holder.metadata.closed.has(name) && takesWrites(change);
+    writes.to(owner, holder.pod).putTopic(staysClosed ? asClosed(change) : change, live !== undefined, offsets);
   }
 }
 
@@ -182,16 +202,23 @@ function describe(
   ]);
 }
 
-/** The consumer groups that read a topic and that a broker knows. Undefined until the offsets have been read. */
-function readersOf(
+/** Where a topic's readers start in the queues that one broker is about to open. Undefined until it has been read. */
+function startingOffsets(
   topic: string,
+  shape: Shape,
+  { pod, metadata }: Member,
   copies: readonly Copy[],
-  holder: Member,
-  { inquiry }: EntryContext,
-): string[] | undefined {
-  if (copies.length === 0) return [];
-  const tables = copies.map(({ master }) => inquiry.get('offsets', master.pod));
-  if (tables.includes(undefined)) return undefined;
-  const groups = new Set(tables.flatMap((offsets) => offsets?.get(topic) ?? []).map(({ group }) => group));
-  return [...groups].filter((group) => holder.metadata.groups.has(group) && !isSystemGroup(group));
+  { inquiry }: MetadataContext,
+): QueueOffset[] | undefined {
+  const live = metadata.topics.get(topic);
+  const inUse = live && live.perm !== 0 ? live.readQueueNums : 0;
+  if (copies.length === 0 || shape.read <= inUse || !takesWrites(newTopic(topic, shape))) return [];
+  const tables = copies.map(({ master }) => inquiry.get('consumersByTopic', master.pod));
+  // A copy that had no permission may hold old messages, which are nothing to a reader that came later.
+  const old = live?.perm === 0 ? inquiry.get('queues', pod, topic) : new Map<never, never>();
+  if (tables.includes(undefined) || !old) return undefined;
+  const readers = [...new Set(tables.flatMap((table) => table?.get(topic) ?? []))];
+  const known = readers.filter((reader) => metadata.groups.has(reader) && !isSystemGroup(reader));
+  const offsets = missingOffsets(topic, known, shape.read, [], (queue) => old.get(queue)?.maxOffset ?? 0n);
+  return offsets.filter(({ queue }) => queue >= inUse);
 }

@@ -1,55 +1,71 @@
-import { batches } from '../../model/collections';
 import { OWN } from '../../model/records';
 import { GroupConfig, QueueOffset, TopicChange } from '../../remoting/broker-admin';
-import { Action, Task } from '../plan/plan';
-import { Site } from '../state/broker-groups';
-
-/** A broker rewrites a whole file for each deletion, so many take long. The engine looks up between batches. */
-const DELETIONS = 50;
+import { Action } from '../plan/actions';
+import { Task } from '../plan/plan';
+import { Gate } from '../safety/gate';
+import { GroupState } from '../state/broker-groups';
 
 /** What is to be written to one broker. */
 export class BrokerWrites {
   readonly groups: GroupConfig[] = [];
-  /** For new queues of a topic that the broker has. They are set before anything can be sent there. */
-  readonly earlyOffsets: QueueOffset[] = [];
+  /** Set before the topics, so before anything can be sent to their new queues. */
+  readonly offsets: QueueOffset[] = [];
   readonly topics: TopicChange[] = [];
-  /** For a topic that is new to the broker, which takes no offset before that. */
-  readonly lateOffsets: QueueOffset[] = [];
-  readonly deadTopics: string[] = [];
-  readonly deadGroups: string[] = [];
+  private readonly withoutPermission: TopicChange[] = [];
+
+  /**
+   * A broker takes no offset for a topic that it lacks. So a new one is first made with no permission, and a run that
+   * ends halfway leaves a topic that nobody uses and that the next run finishes.
+   */
+  putTopic(topic: TopicChange, exists: boolean, startingOffsets: readonly QueueOffset[]): void {
+    const inTwoSteps = !exists && startingOffsets.length > 0;
+    if (inTwoSteps) this.withoutPermission.push({ ...topic, perm: 0 });
+    for (const offset of startingOffsets) this.offsets.push(offset);
+    this.topics.push(inTwoSteps ? { ...topic, attributes: {} } : topic);
+  }
 
   /** A topic makes a broker routable, so consumer groups go first. */
   actions(pod: string): Action[] {
-    const { groups, earlyOffsets, topics, lateOffsets } = this;
+    const { groups, withoutPermission, offsets, topics } = this;
     const actions: (Action | false)[] = [
       groups.length > 0 && { type: 'putGroups', pod, groups },
-      earlyOffsets.length > 0 && { type: 'setOffsets', pod, offsets: earlyOffsets },
+      withoutPermission.length > 0 && { type: 'putTopics', pod, topics: withoutPermission },
+      offsets.length > 0 && { type: 'addOffsets', pod, offsets },
       topics.length > 0 && { type: 'putTopics', pod, topics },
-      lateOffsets.length > 0 && { type: 'setOffsets', pod, offsets: lateOffsets },
-      ...batches(this.deadGroups, DELETIONS).map((names): Action => ({ type: 'deleteGroups', pod, names })),
-      ...batches(this.deadTopics, DELETIONS).map((names): Action => ({ type: 'deleteTopics', pod, names })),
     ];
     return actions.filter((action) => action !== false);
   }
 }
 
+class OwnersWrites extends BrokerWrites {
+  readonly deadTopics: string[] = [];
+  readonly deadGroups: string[] = [];
+}
+
+export const writingTask = (owner: string, group: string): string =>
+  `write topics and consumer groups${owner === OWN ? '' : ` from ${owner}`} to group ${group}`;
+
 /** Gathers writes into a task for each owner and group, so that one's bad entry holds up nobody else. */
 export class Writes {
-  private readonly byOwner = new Map<string, Map<string, BrokerWrites>>();
+  private readonly byOwner = new Map<string, Map<string, OwnersWrites>>();
 
-  to(owner: string, pod: string): BrokerWrites {
-    const byPod = this.byOwner.get(owner) ?? new Map<string, BrokerWrites>();
-    const writes = byPod.get(pod) ?? new BrokerWrites();
+  to(owner: string, pod: string): OwnersWrites {
+    const byPod = this.byOwner.get(owner) ?? new Map<string, OwnersWrites>();
+    const writes = byPod.get(pod) ?? new OwnersWrites();
     this.byOwner.set(owner, byPod.set(pod, writes));
     return writes;
   }
 
-  tasks(sites: readonly Site[]): Task[] {
+  tasks(groups: readonly GroupState[], gate: Gate): Task[] {
     return [...this.byOwner].flatMap(([owner, byPod]) =>
-      sites.flatMap(({ name, holders }) => {
-        const actions = holders.flatMap(({ pod }) => byPod.get(pod)?.actions(pod) ?? []);
-        const what = `write topics and consumer groups${owner === OWN ? '' : ` from ${owner}`} to group ${name}`;
-        return actions.length > 0 ? [{ what, actions }] : [];
+      groups.flatMap(({ name, holders }) => {
+        const actions = holders.flatMap(({ pod }) => {
+          const writes = byPod.get(pod);
+          return writes
+            ? [...writes.actions(pod), ...gate.deleteMetadata(pod, writes.deadTopics, writes.deadGroups)]
+            : [];
+        });
+        return actions.length > 0 ? [{ what: writingTask(owner, name), actions }] : [];
       }),
     );
   }

@@ -1,5 +1,6 @@
 import { groupBy } from '../../model/collections';
 import { BrokerAdmin } from '../../remoting/broker-admin';
+import { consumersByTopic } from '../../remoting/offsets';
 import { ClusterClient } from '../cluster-client';
 import { mapBounded } from '../../model/concurrency';
 import { Answers, Observed, podNamed, Question, questionKey, Seen } from '../state/observed';
@@ -8,6 +9,12 @@ import { ask } from './ask';
 const READERS: { readonly [K in keyof Answers]: (admin: BrokerAdmin, name: string) => Promise<Answers[K]> } = {
   offsets: async (admin) => groupBy(await admin.offsets(), ({ topic }) => topic),
   queues: (admin, topic) => admin.queues(topic),
+  consumersByTopic: (admin) => consumersByTopic(admin),
+  queueEnd: (admin, place) => {
+    const [topic = '', queue] = place.split(' ');
+    return admin.queueEnd(topic, Number(queue));
+  },
+  neverUsedTopics: (admin) => admin.neverUsedTopics(),
   timers: (admin) => admin.timers(),
   delayOffsets: (admin) => admin.delayOffsets(),
   tagHashes: (admin, place) => {

@@ -22,5 +22,5 @@ export async function explainFault(api: KubeApi, fault: Fault, { events, pods }:
         .map((line) => `log: ${line}`),
     );
   }
-  return [`${fault.pod} ${fault.silent ? 'does not serve' : 'cannot start'}: ${fault.reason}`, ...lines].join('\n  ');
+  return [`${fault.pod} ${fault.symptom}: ${fault.reason}`, ...lines].join('\n  ');
 }

@@ -1,6 +1,6 @@
 import { DesiredState } from '../../model/desired-state';
 import { ClusterClient } from '../cluster-client';
-import { Observed, Question } from '../state/observed';
+import { History, Observed, ObservedObjects, Question } from '../state/observed';
 import { answer } from './answers';
 import { observeCertificate } from './certificate';
 import { observeObjects } from './objects';
@@ -9,7 +9,7 @@ import { observeSecrets } from './secrets';
 import { observeServers } from './servers';
 
 /** Reads a cluster, and changes nothing. */
-export async function observe(client: ClusterClient, desired: DesiredState): Promise<Observed> {
+export async function observe(client: ClusterClient, desired: DesiredState, history: History): Promise<Observed> {
   const { api } = client;
   const objects = await observeObjects(api, desired);
   const [publications, recordPages] = await Promise.all([
@@ -17,9 +17,27 @@ export async function observe(client: ClusterClient, desired: DesiredState): Pro
     observeRecords(api, desired.cluster),
   ]);
   client.publications = publications;
-  const secrets = await observeSecrets(api, desired, publications);
-  const certificate = desired.tls && (await observeCertificate(api, desired.tls.secretName));
-  const stored = { ...objects, ...secrets, publications, recordPages, certificate };
+  return withServers(client, desired, { ...objects, publications, recordPages, history });
+}
+
+/** Leaves out what only topics, consumer groups and users need, so that no damage to it can stop upkeep. */
+export async function observeForUpkeep(
+  client: ClusterClient,
+  known: DesiredState,
+  history: History,
+): Promise<Observed> {
+  const objects = await observeObjects(client.api, known);
+  return withServers(client, known, { ...objects, publications: [], recordPages: [], history });
+}
+
+async function withServers(
+  client: ClusterClient,
+  desired: DesiredState,
+  read: ObservedObjects & Pick<Observed, 'publications' | 'recordPages' | 'history'>,
+): Promise<Observed> {
+  const secrets = await observeSecrets(client.api, desired, read.publications);
+  const certificate = desired.tls && (await observeCertificate(client.api, desired.tls.secretName));
+  const stored = { ...read, ...secrets, certificate };
   return { ...stored, ...(await observeServers(client, desired, stored)), answers: new Map() };
 }
 

@@ -1,12 +1,12 @@
 import { Pod } from '../../kubernetes/objects';
 import { DesiredState, podsOf } from '../../model/desired-state';
 import { groupOf, roleOf } from '../../model/manifest';
-import { OPAQUE_STORES } from '../../model/versions';
+import { STORE_SETTINGS } from '../../model/store-settings';
 import { BrokerAdmin } from '../../remoting/broker-admin';
 import { RemotingError } from '../../remoting/errors';
 import { brokerPort, ClusterClient } from '../cluster-client';
 import { mapBounded } from '../../model/concurrency';
-import { withoutMarks } from '../state/closed-topics';
+import { separateClosed } from '../state/closed-topics';
 import {
   BrokerMetadata,
   BrokerState,
@@ -16,6 +16,7 @@ import {
   QuorumState,
   Seen,
 } from '../state/observed';
+import { UNCOUNTABLE_SETTINGS } from '../state/uncountable';
 import { ask } from './ask';
 
 /** Settings that plans depend on, whether or not the group is still declared. */
@@ -25,7 +26,13 @@ const ALWAYS_READ = [
   'inSyncReplicas',
   'minInSyncReplicas',
   'allAckInSyncStateSet',
-  ...OPAQUE_STORES,
+  'controllerAddr',
+  'diskSpaceWarningLevelRatio',
+  'messageDelayLevel',
+  'transactionCheckMax',
+  'transactionCheckInterval',
+  ...STORE_SETTINGS.keys(),
+  ...UNCOUNTABLE_SETTINGS.keys(),
 ];
 
 export async function observeServers(
@@ -101,5 +108,5 @@ async function readBroker(client: ClusterClient, pod: Pod, desired: DesiredState
 
 async function readMetadata(admin: BrokerAdmin): Promise<BrokerMetadata> {
   const [topics, groups] = await Promise.all([admin.topics(), admin.groups()]);
-  return { ...withoutMarks(topics), groups };
+  return { ...separateClosed(topics), groups };
 }

@@ -1,35 +1,98 @@
-import { isReady } from '../../kubernetes/objects';
-import { DesiredState, Group, membersOf, podsOf, workloadsOf } from '../../model/desired-state';
-import { some } from '../../model/text';
-import { Observed } from '../state/observed';
-import { nameServersLacking, viewOf } from '../state/group-view';
-import { combine, PlanPart, waitFor } from '../plan/plan';
-
 /** Waits until every pod is ready, every group is whole, and every name server knows every broker. */
-export function planHealth(desired: DesiredState, observed: Observed): PlanPart {
+import { isReady } from '../../kubernetes/objects';
+import { podsOf, workloadsOf } from '../../model/desired-state';
+import { some } from '../../model/text';
+import { combine, PlanPart, waitFor } from '../plan/plan';
+import { about, blocked, Subject } from '../plan/problems';
+import { silenceOf } from '../safety/restrictions';
+import { GroupState } from '../state/broker-groups';
+import { ClusterView } from '../state/cluster-view';
+import { nameServersLacking } from '../state/group-view';
+import { deadline, MINUTE, underWay } from '../state/time';
+
+/** Elections, registrations and a replica's connection to its master all take seconds. */
+const PATIENCE_MS = 3 * MINUTE;
+
+export function planHealth(view: ClusterView, replaced: ReadonlySet<string>): PlanPart {
+  const { desired, observed, groups, downPods } = view;
   const { pods, nameServers, brokers, quorum } = observed;
   const unready = workloadsOf(desired)
     .flatMap(podsOf)
     .filter((name) => !isReady(pods.get(name)));
-  if (unready.length > 0) return waitFor(some(unready), 'not ready');
-
-  const asked = [...nameServers.values(), ...desired.groups.flatMap(membersOf).map((pod) => brokers.get(pod)), quorum];
-  const problems = asked.flatMap((seen) => seen?.problem ?? []);
-  if (problems.length > 0) return waitFor('an answer', some(problems));
-
-  const lacking = nameServersLacking(
-    desired.groups.flatMap((group) => viewOf(group, observed).members),
-    observed,
-  );
+  const silences = [...downPods.keys()]
+    .filter((name) => isReady(pods.get(name)))
+    .flatMap((name) => (brokers.get(name) ?? nameServers.get(name))?.problem ?? []);
+  const down = [...downPods].filter(([name]) => !replaced.has(name)).map(([, pod]) => pod);
+  const controllersAreUp = podsOf(desired.controllers).every((name) => isReady(pods.get(name)));
   return combine([
-    ...desired.groups.map((group) => groupHealth(group, observed)),
-    lacking.length > 0 ? waitFor(some(lacking), 'every name server must know every broker') : {},
+    unready.length > 0 ? waitFor(some(unready), 'not ready') : {},
+    silences.length > 0 ? waitFor('an answer', some(silences)) : {},
+    {
+      waits: down.map(({ wait }) => wait),
+      faults: down.filter(({ hasFailed }) => hasFailed).map(({ fault }) => fault),
+    },
+    quorum?.problem && controllersAreUp
+      ? awaiting(
+          about('controllers'),
+          'the controllers',
+          'they have no single leader',
+          'read their logs, and check that they reach each other',
+          view,
+        )
+      : {},
+    ...groups.map((group) => groupHealth(group, view)),
+    planRegistrations(view),
   ]);
 }
 
-function groupHealth(group: Group, observed: Observed): PlanPart {
-  const { master, inSync } = viewOf(group, observed);
-  if (!master) return waitFor(`group ${group.name}`, 'it has no master');
-  const size = group.members.length;
-  return inSync < size ? waitFor(`group ${group.name}`, `${inSync} of ${size} members are in sync`) : {};
+function awaiting(subject: Subject, what: string, why: string, cure: string, { observed }: ClusterView): PlanPart {
+  const wait = deadline(`${what}: ${why}`, PATIENCE_MS, observed);
+  return combine([wait, waitFor(what, why), wait.expired ? blocked(subject, `${what}: ${why}; ${cure}`) : {}]);
+}
+
+function groupHealth(group: GroupState, view: ClusterView): PlanPart {
+  const { name, pods, master, confirmed, inSync, leaving } = group;
+  const { observed, downPods } = view;
+  const subject = about('brokerGroup', name);
+  if (group.isDown) {
+    const giveUp = `${leaving ? '' : 'take it out of the chart and '}add '${name}' to discardOnDrain.brokerGroups`;
+    const text = `group ${name} is down, and its messages cannot be read; mend its pods, or to give it up, ${giveUp}`;
+    return observed.memory.removed.includes(name) ? {} : blocked(subject, text);
+  }
+  const silence = master ? {} : deadline(silenceOf(group), 0, observed);
+  const isStarting = (pod: string): boolean => downPods.get(pod)?.isOverdue === false || !observed.pods.has(pod);
+  if (!master && pods.some(isStarting)) return silence;
+
+  const logs = "read its brokers' logs";
+  if (!master) return combine([silence, awaiting(subject, `group ${name}`, 'it has no master', logs, view)]);
+  if (!confirmed && observed.quorum?.value)
+    return awaiting(subject, `group ${name}`, 'the controllers have no record of it', 'check their volumes', view);
+  const up = pods.filter((pod) => !downPods.has(pod) && observed.pods.has(pod));
+  if (inSync >= up.length) return planHistory(group);
+  const why = `${inSync} of ${pods.length} members are in sync`;
+  // A new replica may have a whole disk to copy.
+  const isCatchingUp = master.replicas.connected > master.replicas.inSync;
+  return isCatchingUp
+    ? combine([underWay(`the replicas of ${name} to catch up`), waitFor(`group ${name}`, why)])
+    : awaiting(subject, `group ${name}`, why, logs, view);
+}
+
+/** An empty static replica copies only its master's last segment, and then counts as in sync. */
+function planHistory({ name, spec, master, members }: GroupState): PlanPart {
+  if (spec.mode !== 'STATIC' || !master) return {};
+  const short = members.filter(({ commitLogMinOffset }) => commitLogMinOffset > master.commitLogMinOffset);
+  const note = (pod: string, bytes: bigint): string =>
+    `${pod} lacks the oldest ${bytes >> 20n} MiB of the commit log of ${name}, so those messages have one copy until they expire`;
+  return {
+    notes: short.map(({ pod, commitLogMinOffset }) => note(pod, commitLogMinOffset - master.commitLogMinOffset)),
+  };
+}
+
+function planRegistrations(view: ClusterView): PlanPart {
+  const { groups, observed, downPods } = view;
+  const serving = groups.flatMap(({ members }) => members).filter(({ pod }) => !downPods.has(pod));
+  const lacking = nameServersLacking(serving, observed).filter((name) => !downPods.has(name));
+  if (lacking.length === 0) return {};
+  const why = 'every name server must know every broker';
+  return awaiting(about('nameServers'), some(lacking), why, 'check that brokers can reach them', view);
 }

@@ -1,32 +1,47 @@
-/** The checks that keep messages safe during a change. The simulation takes each one out, to show that it is needed. */
+/**
+ * Every check of the gate and of the write state. Each is true when all is well, and the simulation replaces each in
+ * turn with `true`, to show that it is needed. So this file exports nothing else.
+ */
 import { isReady } from '../../kubernetes/objects';
-import { membersOf } from '../../model/desired-state';
-import { Observed } from '../state/observed';
+import { GroupState } from '../state/broker-groups';
+import { ClusterView } from '../state/cluster-view';
 import { Member, nameServersLacking } from '../state/group-view';
-import { isStopped } from '../state/send-stop';
-import { Site } from '../state/broker-groups';
+import { Observed } from '../state/observed';
+import { refusesSends } from '../state/send-stop';
+
+/** Writes fail above the warning level, and once they have, until the disk is five points below it. */
+const DISK_MARGIN_PERCENT = 5;
+const HIGHEST_WARNING_PERCENT = 90;
 
 /** Every member is ready, in sync and known to the name servers. Only then may a working one be stopped. */
-export function isWhole({ group, members, complete, master, inSync }: Site, observed: Observed): boolean {
-  const pods = membersOf(group);
-  const allReady = pods.every((pod) => isReady(observed.pods.get(pod)));
+export function isWhole({ pods, members, complete, master, inSync }: GroupState, observed: Observed): boolean {
   return (
     complete &&
-    allReady &&
     master !== undefined &&
     inSync >= pods.length &&
+    pods.every((pod) => isReady(observed.pods.get(pod))) &&
     nameServersLacking(members, observed).length === 0
   );
 }
 
-/** A master that is deposed in the middle of a send can acknowledge it, though its heir never gets it. */
-export function refusesSends(master: Member): boolean {
-  return isStopped(master);
+/** Without the controllers no master can be replaced, and the one that answers may have been deposed. */
+export function hasConfirmedMaster({ confirmed }: GroupState): boolean {
+  return confirmed;
 }
 
-/** Whether a replica has every message that the master has. */
-export function hasCaughtUp(replica: Member, master: Member): boolean {
-  return replica.commitLogMaxOffset >= master.commitLogMaxOffset;
+/** A change that has broken one pod reaches no other. `suspects` are the pods that it may have broken. */
+export function hasBrokenNothing(suspects: readonly string[]): boolean {
+  return suspects.length === 0;
+}
+
+/** What depends on a refused change or an unapplied object waits for it. */
+export function isNotBlocked(blocker: string | undefined): boolean {
+  return blocker === undefined;
+}
+
+export function hasDiskSpace({ diskRatio, config }: Member): boolean {
+  const warningLevel = Math.min(HIGHEST_WARNING_PERCENT, Number(config.get('diskSpaceWarningLevelRatio')) || Infinity);
+  return !(100 * diskRatio >= warningLevel - DISK_MARGIN_PERCENT);
 }
 
 /** Whether each of these topics can still be written to on some other group. */
@@ -34,12 +49,37 @@ export function haveSomewhereElse(topics: readonly string[], isWritableElsewhere
   return topics.every(isWritableElsewhere);
 }
 
-/** Whether producers have had the time to see a fence. */
-export function producersHaveLeft(ageMs: number, neededMs: number): boolean {
-  return ageMs >= neededMs;
+/** Whether producers have had the time to see that a group or a topic is closed. */
+export function producersHaveLeft(closedForMs: number, neededMs: number): boolean {
+  return closedForMs >= neededMs;
 }
 
-/** `debts` is undefined when they could not be read. */
-export function owesNothing(debts: readonly string[] | undefined): boolean {
-  return debts?.length === 0;
+/** A master that is deposed in the middle of a send can acknowledge it, though the new master never gets it. */
+export function hasStoppedSends(master: Member): boolean {
+  return refusesSends(master);
+}
+
+/** Whether a replica has every message that the master has. */
+export function hasCaughtUp(replica: Member, master: Member): boolean {
+  return replica.commitLogMaxOffset >= master.commitLogMaxOffset;
+}
+
+/** `backlog` is undefined when it could not be read. */
+export function hasNoBacklog(backlog: readonly string[] | undefined): boolean {
+  return backlog?.length === 0;
+}
+
+/** Name servers and controllers restart one at a time, and only while the others can stand in. */
+export function peersAreUp(peers: readonly string[], { observed, downPods }: ClusterView): boolean {
+  return peers.every((pod) => isReady(observed.pods.get(pod)) && !downPods.has(pod));
+}
+
+/** A master that refuses sends may have been deposed without having heard of it yet. Then it must go on refusing. */
+export function electionIsSettled(member: Member, { master, confirmed }: GroupState): boolean {
+  return !member.isMaster || (confirmed && master?.pod === member.pod);
+}
+
+/** Asking for more copies than there are in sync would fail every send. */
+export function hasThatManyCopies(copies: number, { inSync }: GroupState): boolean {
+  return copies <= inSync;
 }

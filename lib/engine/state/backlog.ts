@@ -1,113 +1,96 @@
-/** What a master still owes to consumers. Zero lag is not enough: several stores write back into the same broker later. */
+/** The messages on a master that consumers have yet to get. Zero lag is not enough: several stores write back later. */
 import { matchesAny } from '../../model/desired-state';
 import { isSystemGroup, PROXY_TOPIC } from '../../model/system-entries';
 import { count } from '../../model/text';
-import { storedMessages, unreadByGroup } from './queues';
-import { EntryContext } from '../metadata/context';
+import { QueueStats } from '../../remoting/broker-admin';
+import { GroupState } from './broker-groups';
+import { ClusterView } from './cluster-view';
 import { Member } from './group-view';
+import { describeHidden, hiddenBacklog } from './hidden-backlog';
+import { storedMessages, unreadByGroup } from './queues';
+import { userTopics } from './topics';
 
-export const UNDECIDED_TRANSACTIONS = 'TRANS_CHECK_MAX_TIME_TOPIC';
-const HALF_MESSAGES = 'RMQ_SYS_TRANS_HALF_TOPIC';
+const UNDECIDED_TRANSACTIONS = 'TRANS_CHECK_MAX_TIME_TOPIC';
 
-export interface HiddenDebts {
-  readonly delayed: bigint;
-  readonly transactions: bigint;
-  readonly unacknowledged: bigint;
-}
-
-/** Java's hashes of 'ack' and 'bAck', the tags of acknowledgements in the log of pop messages. */
-const ACKNOWLEDGEMENTS = [96393n, 2985159n];
-
-/** Messages that the broker holds outside their topics. It cannot say which topics they are for. */
-export function hiddenDebts({ pod, metadata }: Member, { inquiry, desired }: EntryContext): HiddenDebts | undefined {
-  const [offsets, delivered] = [inquiry.get('offsets', pod), inquiry.get('delayOffsets', pod)];
-  if (!offsets || !delivered) return undefined;
-  const behind = (
-    topic: string,
-    next: (queue: number) => bigint | undefined,
-    harmless: (queue: number, from: bigint) => number | undefined = () => 0,
-  ): bigint | undefined => {
-    const queues = metadata.topics.has(topic) ? inquiry.get('queues', pod, topic) : new Map<never, never>();
-    const left = [...(queues ?? [])].map(([queue, { minOffset, maxOffset }]) => {
-      const at = next(queue) ?? minOffset;
-      const from = at > minOffset ? at : minOffset;
-      if (from >= maxOffset) return 0n;
-      const skipped = harmless(queue, from);
-      // More may have arrived between the two readings.
-      return skipped === undefined ? undefined : BigInt(Math.max(0, Number(maxOffset - from) - skipped));
-    });
-    return queues && left.every((n) => n !== undefined) ? left.reduce((sum, n) => sum + n, 0n) : undefined;
-  };
-  const own = (topic: string, queue: number): bigint | undefined =>
-    offsets.get(topic)?.find((stored) => stored.queue === queue && isSystemGroup(stored.group))?.offset;
-
-  const delayed = behind('SCHEDULE_TOPIC_XXXX', (queue) => delivered.get(queue));
-  const transactions = behind(HALF_MESSAGES, (queue) => own(HALF_MESSAGES, queue));
-  const popLog = `rmq_sys_REVIVE_LOG_${desired.cluster}`;
-  // Its offset is that of the last delivery that was settled, and never passes the acknowledgements after that.
-  const unacknowledged = behind(
-    popLog,
-    (queue) => (own(popLog, queue) ?? -1n) + 1n,
-    (queue, from) => {
-      const tags = inquiry.get('tagHashes', pod, `${popLog} ${queue} ${from}`);
-      const firstOther = tags?.findIndex((tag) => !ACKNOWLEDGEMENTS.includes(tag));
-      return firstOther === -1 ? tags?.length : firstOther;
-    },
+/** Everything that a whole master holds, each part in words. Undefined until all of it has been read. */
+export function backlogOfMaster(master: Member, view: ClusterView): string[] | undefined {
+  const { pod, metadata, timedMessages, undispatchedBytes } = master;
+  const hidden = hiddenBacklog(master, view);
+  const neverUsed = view.inquiry.get('neverUsedTopics', pod);
+  if (!neverUsed) return undefined;
+  const ofConsumers = [...metadata.topics.keys()].filter(
+    (topic) => /^%(RETRY|DLQ)%/.test(topic) || topic === UNDECIDED_TRANSACTIONS,
   );
-  if (delayed === undefined || transactions === undefined || unacknowledged === undefined) return undefined;
-  return { delayed, transactions, unacknowledged };
+  const topics = [...userTopics(metadata, view.reserved).map(({ topicName }) => topicName), ...ofConsumers];
+  const used = topics.filter((topic) => !neverUsed.has(topic));
+  const unread = backlogOfTopics(master, used, view);
+  if (!hidden || !unread || Number.isNaN(timedMessages + undispatchedBytes)) return undefined;
+  return [
+    ...(timedMessages > 0 ? [count(timedMessages, 'timed or unacknowledged message')] : []),
+    ...describeHidden(hidden),
+    ...(undispatchedBytes > 0 ? [`${undispatchedBytes} bytes that are in no queue yet`] : []),
+    ...unread,
+  ];
 }
 
-export const describeHidden = ({ delayed, transactions, unacknowledged }: HiddenDebts): string[] => [
-  ...(delayed > 0n ? [count(Number(delayed), 'delayed message')] : []),
-  ...(transactions > 0n ? [`${count(Number(transactions), 'half message')} of transactions`] : []),
-  ...(unacknowledged > 0n ? [count(Number(unacknowledged), 'unsettled pop record')] : []),
-];
+/** The groups that may know of a topic's readers. A consumer can have offsets there, and none here yet. */
+export const groupsWithReaders = ({ groups }: ClusterView): GroupState[] =>
+  groups.filter(({ open, leaving, master }) => open && (master || !leaving));
 
-/** The unread messages of some topics on one master, each as words. Undefined until all of it has been read from the brokers. */
-export function unreadDebts(
+/** The unread messages of some topics on one master, each part in words. Undefined until all of it has been read. */
+export function backlogOfTopics(master: Member, topics: readonly string[], view: ClusterView): string[] | undefined {
+  const { inquiry, desired } = view;
+  const counted = topics.filter((topic) => topic !== PROXY_TOPIC && !matchesAny(desired.discard.topics, topic));
+  const backlogs = counted.map((topic) => {
+    const queues = inquiry.get('queues', master.pod, topic);
+    return queues && (storedMessages(queues.values()) === 0n ? [] : backlogOfTopic(master, topic, queues, view));
+  });
+  return backlogs.every((backlog) => backlog !== undefined) ? backlogs.flat() : undefined;
+}
+
+function backlogOfTopic(
   { pod }: Member,
-  topics: readonly string[],
-  { inquiry, desired, sites }: EntryContext,
+  topic: string,
+  queues: ReadonlyMap<number, QueueStats>,
+  view: ClusterView,
 ): string[] | undefined {
+  const { inquiry, desired } = view;
   const { discard } = desired;
   const offsets = inquiry.get('offsets', pod);
-  // A consumer may have offsets on other groups, and none here yet.
-  const everywhere = sites.filter(({ open }) => open).map(({ master }) => master && inquiry.get('offsets', master.pod));
-  const counted = topics.filter((topic) => topic !== PROXY_TOPIC && !matchesAny(discard.topics, topic));
-  const queues = counted.map((topic) => inquiry.get('queues', pod, topic));
-  if (!offsets || everywhere.includes(undefined) || queues.includes(undefined)) return undefined;
+  const everywhere = groupsWithReaders(view).map(({ master }) => master && inquiry.get('consumersByTopic', master.pod));
+  if (!offsets || everywhere.includes(undefined)) return undefined;
 
-  return counted.flatMap((topic, i) => {
-    const stats = queues[i] ?? new Map<never, never>();
-    const stored = storedMessages(stats.values());
-    if (stored === 0n) return [];
-    const readers = everywhere.flatMap((table) => table?.get(topic) ?? []).map(({ group }) => group);
-    const unread = [...unreadByGroup(stats, offsets.get(topic) ?? [], readers)].filter(
-      ([group]) => !isSystemGroup(group),
-    );
-    const deadOf = topic === UNDECIDED_TRANSACTIONS ? '%TRANSACTIONS%' : /^%DLQ%(.*)/.exec(topic)?.[1];
-    if (deadOf !== undefined) {
-      const left = unread.length > 0 ? unread.reduce((most, [, n]) => (n > most ? n : most), 0n) : stored;
-      if (left === 0n || matchesAny(discard.deadLetters, deadOf)) return [];
-      return [
-        `${count(Number(left), 'dead letter')} in ${topic}: consume them, or add '${deadOf}' to discardOnDrain.deadLetters`,
-      ];
-    }
-    if (unread.length === 0) {
-      const retryOf = /^%RETRY%(.*)/.exec(topic)?.[1];
-      if (retryOf !== undefined && matchesAny(discard.consumerGroups, retryOf)) return [];
-      return [`${stored} in ${topic}, which nobody reads: consume them, or add it to discardOnDrain.topics`];
-    }
-    return unread
-      .filter(([group, n]) => n > 0n && !matchesAny(discard.consumerGroups, group))
-      .map(([group, n]) => {
-        const debt = `${n} in ${topic} for ${group}`;
-        if (inquiry.get('hasConsumers', pod, group) !== false) return debt;
-        // A broker does not see the consumers behind a proxy.
-        return desired.proxies
-          ? `${debt} (if it is abandoned, add it to discardOnDrain.consumerGroups)`
-          : `${debt}, which has no consumer: start one, or add it to discardOnDrain.consumerGroups`;
-      });
-  });
+  const stored = storedMessages(queues.values());
+  const readers = everywhere.flatMap((table) => table?.get(topic) ?? []);
+  const unread = [...unreadByGroup(queues, offsets.get(topic) ?? [], readers)].filter(([name]) => !isSystemGroup(name));
+  const deadOf = topic === UNDECIDED_TRANSACTIONS ? '%TRANSACTIONS%' : /^%DLQ%(.*)/.exec(topic)?.[1];
+  if (deadOf !== undefined) {
+    const left = unread.length > 0 ? unread.reduce((most, [, n]) => (n > most ? n : most), 0n) : stored;
+    if (left === 0n || matchesAny(discard.deadLetters, deadOf)) return [];
+    return [
+      `${count(Number(left), 'dead letter')} in ${topic}: consume them, or add '${deadOf}' to discardOnDrain.deadLetters`,
+    ];
+  }
+  if (unread.length === 0) {
+    const retryOf = /^%RETRY%(.*)/.exec(topic)?.[1];
+    if (retryOf !== undefined && matchesAny(discard.consumerGroups, retryOf)) return [];
+    return [`${stored} in ${topic}, which nobody reads: consume them, or add it to discardOnDrain.topics`];
+  }
+  return unread
+    .filter(([consumerGroup, n]) => n > 0n && !matchesAny(discard.consumerGroups, consumerGroup))
+    .map(([consumerGroup, n]) => {
+      const lag = `${n} in ${topic} for ${consumerGroup}`;
+      if (inquiry.get('hasConsumers', pod, consumerGroup) !== false) return lag;
+      // A broker does not see the consumers behind a proxy.
+      return desired.proxies
+        ? `${lag} (if it is abandoned, add it to discardOnDrain.consumerGroups)`
+        : `${lag}, which has no consumer: start one, or add it to discardOnDrain.consumerGroups`;
+    });
+}
+
+const MOST_SHOWN = 8;
+
+export function describeBacklog(backlog: readonly string[]): string {
+  const more = backlog.length > MOST_SHOWN ? [`and ${backlog.length - MOST_SHOWN} more`] : [];
+  return `unread messages: ${[...backlog.slice(0, MOST_SHOWN), ...more].join('; ')}`;
 }

@@ -1,47 +1,61 @@
 import { Group, membersOf } from '../../model/desired-state';
-import { Fence, recall } from '../../model/memory';
+import { Fence, GroupMemory, recall } from '../../model/memory';
 import { rewritesAtSync } from '../../model/versions';
-import { Observed } from './observed';
+import { DownPod } from './down-pods';
 import { GroupView, Member, viewOf } from './group-view';
-import { Fleet } from './undeclared';
+import { Observed } from './observed';
+import { isYoungerThanMemory } from './rebuilt-memory';
+import { Managed } from './undeclared';
 
-/** The settings that say how many members a send needs. */
-export const COPY_COUNTS = ['inSyncReplicas', 'minInSyncReplicas'];
-
-/** A broker group as a place for topics and consumer groups. */
-export interface Site extends GroupView {
+/** A broker group: what is declared for it, what its servers say, and what the engine remembers of it. */
+export interface GroupState extends GroupView {
   readonly name: string;
-  readonly group: Group;
+  readonly spec: Group;
+  /** The names of its pods, whether or not they answer. */
+  readonly pods: readonly string[];
+  readonly record?: GroupMemory;
   readonly open: boolean;
+  /** Whether it is known never to have opened. A group can be neither this nor open after the memory was lost. */
+  readonly isNew: boolean;
   /** Whether it is no longer declared. */
   readonly leaving: boolean;
   /** Whether it is on the claims of a group that was drained, and has not opened again yet. */
   readonly returning: boolean;
+  /** Whether it has no master, and none of its pods is worth waiting for. */
+  readonly isDown: boolean;
   readonly fence?: Fence;
   /** The members to write to, master first. Empty with no master, since a replica drops what its master lacks. */
   readonly holders: readonly Member[];
-  /** The members of a new group that do not run yet. A preview counts them as having nothing. */
-  readonly unborn: number;
+  /** How many members of a new group do not run yet. A preview counts them as having nothing. */
+  readonly notStarted: number;
 }
 
-export function sitesOf(desired: Fleet, observed: Observed): Site[] {
-  return desired.groups.map((group) => {
-    const view = viewOf(group, observed);
-    const { state, fence } = recall(observed.memory, group.name) ?? {};
-    const open = state === 'open';
-    const leaving = desired.leavingGroups.has(group.name);
-    const returning = !open && observed.memory.removed.includes(group.name);
-    const { master } = view;
-    const holders = view.members.filter(({ isMaster, version }) => master && (isMaster || !rewritesAtSync(version)));
-    const unborn = open || leaving || master ? 0 : membersOf(group).length;
-    return { ...view, name: group.name, group, open, leaving, returning, fence, holders, unborn };
+export function groupsOf(desired: Managed, observed: Observed, downPods: ReadonlyMap<string, DownPod>): GroupState[] {
+  return desired.groups.map((spec) => {
+    const { name } = spec;
+    const { members, complete, master, confirmed, inSync } = viewOf(spec, observed);
+    const pods = membersOf(spec);
+    const record = recall(observed.memory, name);
+    const open = record?.state === 'open';
+    const leaving = desired.leavingGroups.has(name);
+    const down = pods.flatMap((pod) => downPods.get(pod) ?? []);
+    const isDown = !master && down.length > 0 && down.every(({ isOverdue }) => isOverdue);
+    return {
+      ...{ name, spec, pods, record, open, leaving, isDown, members, complete, master, confirmed, inSync },
+      isNew: !open && isYoungerThanMemory(spec, observed),
+      returning: !open && observed.memory.removed.includes(name),
+      fence: record?.fence,
+      holders: master ? members.filter(({ isMaster, version }) => isMaster || !rewritesAtSync(version)) : [],
+      notStarted: open || leaving || master || isDown ? 0 : pods.length,
+    };
   });
 }
 
-export const takesBusinessTopics = ({ group }: Site): boolean => group.tracing !== 'dedicated';
+export const takesBusinessTopics = ({ spec }: GroupState): boolean => spec.tracing !== 'dedicated';
 
-/** The open group that a new one copies from. */
-export function sourceFor({ group }: Site, sites: readonly Site[]): Site | undefined {
-  const open = sites.filter((site) => site.open).sort((a, b) => Number(a.leaving) - Number(b.leaving));
-  return open.find(({ name }) => name === group.copyFrom) ?? open.find(takesBusinessTopics) ?? open[0];
+/** The open group that a new one copies from. One that is down is passed over, unless the user has named it. */
+export function sourceFor({ spec }: GroupState, groups: readonly GroupState[]): GroupState | undefined {
+  const open = groups.filter((group) => group.open).sort((a, b) => Number(a.leaving) - Number(b.leaving));
+  const alive = open.filter(({ isDown }) => !isDown);
+  return open.find(({ name }) => name === spec.copyFrom) ?? alive.find(takesBusinessTopics) ?? alive[0];
 }

@@ -1,29 +1,40 @@
 /**
- * One topic is closed to writes by taking its write permission and setting a spare bit of its flags. The mark is
+ * One topic is closed to writes by taking its write permission and setting a spare bit of its flags. The bit is
  * written with the change and copied to replicas with it, so any later run knows what to give back.
  */
+import { cacheByObject } from '../../model/cache';
 import { TopicChange, TopicConfig, TopicTable } from '../../remoting/broker-admin';
 
-const MARK = 1 << 16;
+const CLOSED = 1 << 16;
 export const WRITE = 2;
+export const READ = 4;
 
-export const withMark = (topic: TopicConfig): TopicChange => ({
+export const takesWrites = (topic: TopicChange | undefined): boolean =>
+  topic !== undefined && (topic.perm & WRITE) !== 0 && topic.writeQueueNums > 0;
+
+export const asClosed = (topic: TopicChange): TopicChange => ({
   ...topic,
   perm: topic.perm & ~WRITE,
-  topicSysFlag: (topic.topicSysFlag ?? 0) | MARK,
-  attributes: {},
+  topicSysFlag: (topic.topicSysFlag ?? 0) | CLOSED,
 });
 
-/** A broker's topics as they will be once no mark is left, and the names of those that have one. */
-export function withoutMarks(table: TopicTable): TopicTable & { readonly fenced: ReadonlySet<string> } {
-  const marked = [...table.topics.values()].filter(({ topicSysFlag = 0 }) => topicSysFlag & MARK);
-  if (marked.length === 0) return { ...table, fenced: new Set() };
-  const topics = new Map(table.topics);
-  for (const topic of marked)
-    topics.set(topic.topicName, {
-      ...topic,
-      perm: topic.perm | WRITE,
-      topicSysFlag: (topic.topicSysFlag ?? 0) & ~MARK,
-    });
-  return { ...table, topics, fenced: new Set(marked.map(({ topicName }) => topicName)) };
+const asOpen = (topic: TopicConfig): TopicConfig => ({
+  ...topic,
+  perm: topic.perm | WRITE,
+  topicSysFlag: (topic.topicSysFlag ?? 0) & ~CLOSED,
+});
+
+type SplitTable = TopicTable & { readonly closed: ReadonlySet<string> };
+const splitTables = cacheByObject<SplitTable>();
+
+/** A broker's topics as they will be once none is closed, and the names of those that are. */
+export function separateClosed(table: TopicTable): SplitTable {
+  return splitTables(table, '', () => {
+    const closed: TopicConfig[] = [];
+    for (const topic of table.topics.values()) if ((topic.topicSysFlag ?? 0) & CLOSED) closed.push(topic);
+    if (closed.length === 0) return { ...table, closed: new Set() };
+    const topics = new Map(table.topics);
+    for (const topic of closed) topics.set(topic.topicName, asOpen(topic));
+    return { ...table, topics, closed: new Set(closed.map(({ topicName }) => topicName)) };
+  });
 }

@@ -1,47 +1,31 @@
-import { ContainerStatus, isReady, isTerminating, KubeEvent, Pod } from '../../kubernetes/objects';
-import { DesiredState, podsOf, workloadsOf } from '../../model/desired-state';
+/** Why a pod is down, as far as Kubernetes shows it. */
+import {
+  ContainerStatus,
+  isReady,
+  isRunning,
+  isTerminating,
+  KubeEvent,
+  Pod,
+  serverStatus,
+  StatefulSet,
+} from '../../kubernetes/objects';
 import { Manifest } from '../../model/manifest';
 import { engineName, Label } from '../../model/names';
-import { Observed } from './observed';
 import { Fault } from '../plan/plan';
+import { Observed } from './observed';
+import { MINUTE, SECOND } from './time';
 
-const SECOND = 1000;
 const HOPELESS_WAITS = /^(ErrImage\w+|ImagePullBackOff|InvalidImageName|(Create|Run)Container\w*Error)$/;
-/** Kubernetes keeps an event for an hour, and repeats it within this time while its cause lasts. */
-const EVENT_AGE_MS = 300 * SECOND;
+/** Kubernetes keeps an event for an hour, and repeats it within this time while a pod's trouble lasts. */
+const EVENT_AGE_MS = 5 * MINUTE;
 
-type Cause = Omit<Fault, 'pod'>;
-
-/** The declared pods that show signs of never starting. */
-export function findFaults(desired: DesiredState, observed: Observed): Fault[] {
-  return workloadsOf(desired).flatMap((workload) =>
-    podsOf(workload).flatMap((name) => {
-      const pod = observed.pods.get(name);
-      const set = observed.statefulSets.get(workload.name);
-      const cause = pod
-        ? (podFault(pod, observed) ?? silence(pod, observed))
-        : set?.spec.replicas === 0
-          ? { reason: 'its StatefulSet has been scaled to 0', patienceMs: 30 * SECOND }
-          : eventFault(eventsAbout(set, observed), 'FailedCreate', 30 * SECOND);
-      return cause ? [{ pod: name, ...cause }] : [];
-    }),
-  );
-}
-
-export const faultsOfPods = (pods: readonly Pod[], observed: Observed): Fault[] =>
-  pods.flatMap((pod) => {
-    const cause = podFault(pod, observed);
-    return cause ? [{ pod: pod.metadata.name, ...cause }] : [];
-  });
-
-function eventsAbout(object: Manifest | undefined, { events, now }: Observed): KubeEvent[] {
-  const uid = object?.metadata.uid;
-  return events.filter(
-    ({ involvedObject, lastTimestamp, eventTime }) =>
-      uid !== undefined &&
-      involvedObject.uid === uid &&
-      now - Date.parse(lastTimestamp ?? eventTime ?? '') < EVENT_AGE_MS,
-  );
+export interface Cause extends Omit<Fault, 'pod'> {
+  /** How long it may last before the run gives up on the pod, since many such states pass by themselves. */
+  readonly patienceMs: number;
+  /** Whether every healthy pod goes through it too, so that it means nothing until the patience has run out. */
+  readonly isUsual?: boolean;
+  /** How long it has lasted already, where the pod shows that. */
+  readonly lastedMs?: number;
 }
 
 export function unreadyFor(pod: Pod | undefined, { now }: Observed): number {
@@ -50,38 +34,89 @@ export function unreadyFor(pod: Pod | undefined, { now }: Observed): number {
   return now - Date.parse(condition?.lastTransitionTime ?? pod.metadata.creationTimestamp ?? '') || 0;
 }
 
-/** Every server is silent for a while as it starts. */
-export const hasFailed = ({ pod, silent, patienceMs }: Fault, observed: Observed): boolean =>
-  !silent || unreadyFor(observed.pods.get(pod), observed) >= patienceMs;
-
-/** A server that has opened its port is past crash recovery, so it has no excuse for long. */
-function silence(pod: Pod, { brokers }: Observed): Cause | undefined {
-  const [container] = pod.status?.containerStatuses ?? [];
-  const unready = isReady(pod) ? undefined : 'it runs, and does not become ready';
-  const reason =
-    container?.started && !isTerminating(pod) ? (brokers.get(pod.metadata.name)?.problem ?? unready) : undefined;
-  return reason ? { reason, container: container?.name, patienceMs: 180 * SECOND, silent: true } : undefined;
+/** A StatefulSet reports a pod that was turned away less and less often, so its event may be old or gone. */
+export function causeOfAbsence(set: StatefulSet, observed: Observed): Cause {
+  const cause = { symptom: 'cannot start', patienceMs: 30 * SECOND, isUsual: true } as const;
+  if (set.spec.replicas === 0) return { ...cause, reason: 'its StatefulSet has been scaled to 0' };
+  const event = eventsAbout(set, observed, Infinity).findLast(({ reason }) => reason === 'FailedCreate');
+  if (event?.message) return { ...cause, reason: event.message };
+  const reason = 'its StatefulSet does not create it; look for a quota or an admission rule that turns it away';
+  return { ...cause, reason, patienceMs: 2 * MINUTE };
 }
 
-function eventFault(events: readonly KubeEvent[], reason: string, patienceMs: number): Cause | undefined {
+/** Undefined if the pod is well. `silence` is why its server did not answer the engine, if it did not. */
+export function causeOf(pod: Pod, silence: string | undefined, observed: Observed): Cause | undefined {
+  if (isTerminating(pod)) return slowStop(pod, observed);
+  if (isReady(pod) && silence === undefined) return undefined;
+  return failedStart(pod, observed) ?? slowStart(pod, silence, observed);
+}
+
+function slowStop({ metadata, spec }: Pod, { now }: Observed): Cause {
+  const node = spec.nodeName === undefined ? 'its node' : `node ${spec.nodeName}`;
+  // Its deletionTimestamp is the end of its grace period.
+  const lastedMs = now - Date.parse(metadata.deletionTimestamp ?? '');
+  return {
+    symptom: 'does not stop',
+    reason: `it stays in Terminating; bring ${node} back, or delete the Node once its machine is off, or remove the pod's finalizers`,
+    patienceMs: 2 * MINUTE + Math.max(0, -lastedMs),
+    isUsual: true,
+    lastedMs,
+  };
+}
+
+function slowStart(pod: Pod, silence: string | undefined, observed: Observed): Cause {
+  const server = serverStatus(pod);
+  const usual = { isUsual: true, lastedMs: unreadyFor(pod, observed) };
+  // A server that has opened its port is past crash recovery, so it has no excuse for long.
+  if (server?.started ?? isRunning(pod)) {
+    const reason = silence ?? 'it runs, and does not become ready';
+    return { ...usual, symptom: 'does not serve', reason, container: server?.name, patienceMs: 3 * MINUTE };
+  }
+  const starting = { ...usual, symptom: 'cannot start' } as const;
+  // Its start-up probe allows 30 minutes for crash recovery.
+  if (server?.state?.running)
+    return { ...starting, reason: 'it does not open its port', container: server.name, patienceMs: 35 * MINUTE };
+
+  const { conditions = [], initContainerStatuses = [] } = pod.status ?? {};
+  const isGated = conditions.some(({ reason }) => reason === 'SchedulingGated');
+  const hanging = initContainerStatuses.findLast(({ state }) => state?.running)?.name;
+  const reason = hanging ? `its init container ${hanging} does not end` : 'it stays Pending';
+  return {
+    ...starting,
+    reason: isGated ? 'a scheduling gate holds it back' : reason,
+    container: hanging,
+    patienceMs: 10 * MINUTE,
+  };
+}
+
+function eventsAbout({ metadata: { uid } }: Manifest, { events, now }: Observed, maxAgeMs: number): KubeEvent[] {
+  return events.filter(
+    ({ involvedObject, lastTimestamp, eventTime }) =>
+      uid !== undefined && involvedObject.uid === uid && now - Date.parse(lastTimestamp ?? eventTime ?? '') < maxAgeMs,
+  );
+}
+
+const cannotStart = (reason: string, patienceMs: number): Cause => ({ symptom: 'cannot start', reason, patienceMs });
+
+function fromEvent(events: readonly KubeEvent[], reason: string, patienceMs: number): Cause | undefined {
   const event = events.findLast((candidate) => candidate.reason === reason);
-  return event && { reason: event.message ?? reason, patienceMs };
+  return event && cannotStart(event.message ?? reason, patienceMs);
 }
 
-function podFault(pod: Pod, observed: Observed): Cause | undefined {
-  if (isTerminating(pod)) return undefined;
+/** The signs that no healthy start shows. */
+export function failedStart(pod: Pod, observed: Observed): Cause | undefined {
   const { initContainerStatuses = [], containerStatuses = [], conditions = [] } = pod.status ?? {};
   const [inContainer] = [...initContainerStatuses, ...containerStatuses].flatMap(
-    (status) => containerFault(status) ?? [],
+    (status) => failedContainer(status) ?? [],
   );
   if (inContainer || pod.status?.phase !== 'Pending') return inContainer;
 
-  const events = eventsAbout(pod, observed);
+  const events = eventsAbout(pod, observed, EVENT_AGE_MS);
   const cluster = pod.metadata.labels?.[Label.cluster] ?? '';
   const unschedulable = conditions.find(({ reason }) => reason === 'Unschedulable');
   if (unschedulable) {
     const nodeIsComing = events.some(({ reason }) => reason === 'TriggeredScaleUp' || reason === 'Nominated');
-    return nodeIsComing ? undefined : { reason: `no node fits: ${unschedulable.message}`, patienceMs: 90 * SECOND };
+    return nodeIsComing ? undefined : cannotStart(`no node fits: ${unschedulable.message}`, 90 * SECOND);
   }
   // Volumes are mounted before the sandbox is made, so earlier complaints about them are settled.
   if (conditions.some(({ type, status }) => type === 'PodReadyToStartContainers' && status === 'True'))
@@ -90,19 +125,18 @@ function podFault(pod: Pod, observed: Observed): Cause | undefined {
   const unexpected = events.filter(({ message }) => !message?.includes(`"${engineName(cluster)}"`));
   const missing = unexpected.filter(({ message }) => message?.includes('not found'));
   return (
-    eventFault(missing, 'FailedMount', 60 * SECOND) ??
+    fromEvent(missing, 'FailedMount', MINUTE) ??
     // A disk takes up to six minutes to leave a dead node.
-    eventFault(unexpected, 'FailedAttachVolume', 480 * SECOND) ??
-    eventFault(unexpected, 'FailedMount', 480 * SECOND) ??
-    eventFault(unexpected, 'FailedCreatePodSandBox', 120 * SECOND)
+    fromEvent(unexpected, 'FailedAttachVolume', 8 * MINUTE) ??
+    fromEvent(unexpected, 'FailedMount', 8 * MINUTE) ??
+    fromEvent(unexpected, 'FailedCreatePodSandBox', 2 * MINUTE)
   );
 }
 
-function containerFault({ name, state = {}, lastState, restartCount }: ContainerStatus): Cause | undefined {
+function failedContainer({ name, state = {}, lastState, restartCount }: ContainerStatus): Cause | undefined {
   const { reason = '', message } = state.waiting ?? {};
-  if (HOPELESS_WAITS.test(reason))
-    return { reason: [reason, message].filter(Boolean).join(': '), patienceMs: 30 * SECOND };
+  if (HOPELESS_WAITS.test(reason)) return cannotStart([reason, message].filter(Boolean).join(': '), 30 * SECOND);
   const end = reason === 'CrashLoopBackOff' ? lastState?.terminated : state.terminated;
   if (!end || end.exitCode === 0 || restartCount < 2) return undefined;
-  return { reason: `it keeps exiting with code ${end.exitCode} (${end.reason})`, container: name, patienceMs: 0 };
+  return { ...cannotStart(`it keeps exiting with code ${end.exitCode} (${end.reason})`, 0), container: name };
 }

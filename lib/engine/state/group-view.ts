@@ -1,5 +1,7 @@
+import { cacheByObject } from '../../model/cache';
 import { Group, membersOf } from '../../model/desired-state';
 import { Permission } from '../../model/memory';
+import { Registration } from '../../remoting/name-server-admin';
 import { BrokerState, Observed } from './observed';
 
 export interface Member extends BrokerState {
@@ -14,43 +16,48 @@ export interface GroupView {
   readonly members: readonly Member[];
   /** Whether every declared member answered. */
   readonly complete: boolean;
-  /** Absent unless exactly one member is master, and the controllers agree. */
+  /** Absent unless exactly one member is master, and the controllers name no other. */
   readonly master?: Member;
+  /** Whether the controllers name that master too. Without a quorum it goes on serving, but nothing may rely on it. */
+  readonly confirmed: boolean;
   /** The members that are in sync, the master included. */
   readonly inSync: number;
 }
 
 export function viewOf(group: Group, { brokers, quorum }: Observed): GroupView {
   const declared = membersOf(group);
-  const members = declared
-    .flatMap((pod) => {
-      const state = brokers.get(pod)?.value;
-      return state ? [{ ...state, pod }] : [];
-    })
-    .sort((a, b) => Number(b.isMaster) - Number(a.isMaster));
+  const members: Member[] = [];
+  for (const pod of declared) {
+    const state = brokers.get(pod)?.value;
+    if (state) members.push({ ...state, pod });
+  }
+  members.sort((a, b) => Number(b.isMaster) - Number(a.isMaster));
   const complete = members.length === declared.length;
-  const [claimant, rival] = members.filter(({ isMaster }) => isMaster);
-  if (!claimant || rival) return { members, complete, inSync: 0 };
-  if (group.mode === 'STATIC') return { members, complete, master: claimant, inSync: 1 + claimant.replicas.inSync };
+  const [master, next] = members;
+  const masterless = { members, complete, confirmed: false, inSync: 0 };
+  if (!master?.isMaster || next?.isMaster) return masterless;
 
   const set = quorum?.value?.syncStateSets.get(group.name);
-  if (set?.masterAddress !== claimant.address) return { members, complete, inSync: 0 };
-  const inSet = new Set(set.inSyncReplicas.map(({ brokerAddress }) => brokerAddress));
+  if (group.mode === 'STATIC' || !set)
+    return { members, complete, master, confirmed: group.mode === 'STATIC', inSync: 1 + master.replicas.inSync };
+  if (set.masterAddress !== master.address) return masterless;
+  const inSet = members.filter(({ address }) => set.inSyncReplicas.some((one) => one.brokerAddress === address));
   // The controllers hear late of a replica that has gone, and the master at once.
-  const inSync = Math.min(members.filter(({ address }) => inSet.has(address)).length, 1 + claimant.replicas.inSync);
-  return { members, complete, master: claimant, inSync };
+  return { members, complete, master, confirmed: true, inSync: Math.min(inSet.length, 1 + master.replicas.inSync) };
+}
+
+const rolesByList = cacheByObject<ReadonlySet<string>>();
+const roleKey = (address: string, isMaster: boolean): string => `${address} ${isMaster}`;
+
+function lists(registrations: readonly Registration[], { address, isMaster }: Member): boolean {
+  const roles = (): Set<string> => new Set(registrations.map((one) => roleKey(one.address, one.brokerId === 0)));
+  return rolesByList(registrations, '', roles).has(roleKey(address, isMaster));
 }
 
 /** The name servers that answered, and do not list one of these brokers in its role. */
 export function nameServersLacking(members: readonly Member[], { nameServers }: Observed): string[] {
-  return [...nameServers]
-    .filter(
-      ([, { value }]) =>
-        value &&
-        members.some(
-          ({ address, isMaster }) =>
-            !value.some((known) => known.address === address && (known.brokerId === 0) === isMaster),
-        ),
-    )
-    .map(([name]) => name);
+  const lacking: string[] = [];
+  for (const [name, { value }] of nameServers)
+    if (value && !members.every((member) => lists(value, member))) lacking.push(name);
+  return lacking;
 }

@@ -6,7 +6,14 @@ import { Memory } from '../../model/memory';
 import { PublicationStatus } from '../../model/publication';
 import { EntryRecord } from '../../model/records';
 import { Account } from '../../remoting/account-admin';
-import { GroupConfig, QueueOffset, QueueStats, RuntimeInfo, TopicTable } from '../../remoting/broker-admin';
+import {
+  GroupConfig,
+  QueueOffset,
+  QueueStats,
+  RuntimeInfo,
+  TopicChange,
+  TopicTable,
+} from '../../remoting/broker-admin';
 import { SyncStateSet } from '../../remoting/controller-admin';
 import { Registration } from '../../remoting/name-server-admin';
 
@@ -17,7 +24,7 @@ export type Seen<T> =
 export interface BrokerMetadata extends TopicTable {
   readonly groups: ReadonlyMap<string, GroupConfig>;
   /** The topics that the engine has closed to writes. In `topics` they look as they did before. */
-  readonly fenced: ReadonlySet<string>;
+  readonly closed: ReadonlySet<string>;
 }
 
 export interface BrokerState extends RuntimeInfo {
@@ -122,6 +129,12 @@ export interface Answers {
   readonly offsets: ReadonlyMap<string, readonly QueueOffset[]>;
   /** Of one topic, by queue id. */
   readonly queues: ReadonlyMap<number, QueueStats>;
+  /** Only the names of the consumer groups that have offsets, by topic. It is far smaller. */
+  readonly consumersByTopic: ReadonlyMap<string, readonly string[]>;
+  /** Of one queue, which is named as `topic queue`. */
+  readonly queueEnd: bigint;
+  /** The topics that have never had a message there. */
+  readonly neverUsedTopics: ReadonlySet<string>;
   /** Timed messages that are not due yet, by topic. */
   readonly timers: ReadonlyMap<string, number>;
   /** How far each delay level has been delivered, by queue id. */
@@ -141,7 +154,20 @@ export interface Question {
 
 export const questionKey = ({ kind, pod, name = '' }: Question): string => `${kind} ${pod} ${name}`;
 
+/** What earlier rounds of the same run have found. */
+export interface History {
+  /** How long each wait has lasted, by its name. */
+  readonly waited: ReadonlyMap<string, number>;
+  /** Why each task failed when it was last tried, by its `what`. */
+  readonly errors: ReadonlyMap<string, string>;
+  /** What brokers said of the topics that they turned away, by topic. */
+  readonly rejections: ReadonlyMap<string, { readonly topic: TopicChange; readonly remark: string }>;
+}
+
+export const NO_HISTORY: History = { waited: new Map(), errors: new Map(), rejections: new Map() };
+
 export interface Observed extends ObservedStore, ObservedServers {
+  readonly history: History;
   readonly answers: ReadonlyMap<string, Seen<unknown>>;
 }
 

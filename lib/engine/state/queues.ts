@@ -2,7 +2,7 @@ import { QueueOffset, QueueStats } from '../../remoting/broker-admin';
 
 /**
  * The unread messages in some queues of one topic, by consumer group. Its readers are those with offsets, and `others`;
- * one that has none for a queue has read nothing there. Messages that have expired are owed to nobody.
+ * one that has none for a queue has read nothing there. Messages that have expired count for nobody.
  */
 export function unreadByGroup(
   queues: Iterable<readonly [number, QueueStats]>,
@@ -25,8 +25,15 @@ export const storedMessages = (queues: Iterable<QueueStats>): bigint =>
   [...queues].reduce((sum, { minOffset, maxOffset }) => sum + maxOffset - minOffset, 0n);
 
 /** With no stored offset, a consumer starts a queue at its end and skips what came before it looked. */
-export function startingOffsets(topic: string, groups: Iterable<string>, from: number, to: number): QueueOffset[] {
-  return [...groups].flatMap((group) =>
-    Array.from({ length: Math.max(0, to - from) }, (_, i) => ({ topic, group, queue: from + i, offset: 0n })),
-  );
+export function missingOffsets(
+  topic: string,
+  readers: readonly string[],
+  queues: number,
+  stored: readonly QueueOffset[] = [],
+  startOf: (queue: number) => bigint = () => 0n,
+): QueueOffset[] {
+  const has = new Set(stored.map(({ group, queue }) => `${group}@${queue}`));
+  return readers
+    .flatMap((group) => Array.from({ length: queues }, (_, queue) => ({ topic, group, queue, offset: startOf(queue) })))
+    .filter(({ group, queue }) => !has.has(`${group}@${queue}`));
 }

@@ -1,76 +1,67 @@
+/** Where producers can send. */
 import { isReady } from '../../kubernetes/objects';
 import { PROXY_TOPIC } from '../../model/system-entries';
 import { TopicConfig } from '../../remoting/broker-admin';
-import { WRITE } from './closed-topics';
-import { EntryContext } from '../metadata/context';
-import { isWritable, nameServersLacking } from './group-view';
-import { userTopics } from '../changes/initial-metadata';
-import { COPY_COUNTS, Site } from './broker-groups';
-import { isOrdered } from '../metadata/topic-safety';
+import { GroupState } from './broker-groups';
+import { takesWrites } from './closed-topics';
+import { ClusterView } from './cluster-view';
+import { isWritable, Member, nameServersLacking } from './group-view';
+import { isOrdered, userTopics } from './topics';
 
-export const takesWrites = (topic: TopicConfig | undefined): boolean =>
-  topic !== undefined && (topic.perm & WRITE) !== 0 && topic.writeQueueNums > 0;
+/** The settings that say how many members a send needs. */
+export const COPY_COUNTS = ['inSyncReplicas', 'minInSyncReplicas'] as const;
 
+/** A group's topics, by whether producers have somewhere else to go. */
 export interface Split {
-  /** Topics that producers can send to on another group that is staying. */
+  /** Topics that another staying group has too, or may have. */
   readonly shared: readonly string[];
   /** Topics that live only here, or whose order depends on this group's queues. */
   readonly pinned: readonly TopicConfig[];
+  /** Whether a FIFO topic has queues on another group too, to which its keys would move if this one were read-only. */
+  readonly sharesKeys: boolean;
 }
 
-/** Where producers can send, given the groups that this plan is about to close. */
-export class WriteRoutes {
-  private readonly closing = new Set<Site>();
-  private readonly serving = new Map<Site, boolean>();
+/** `declaredGroups` gives the groups that a topic is declared for, if it names any. */
+export function splitOf(
+  group: GroupState,
+  master: Member,
+  { groups, reserved }: ClusterView,
+  declaredGroups: (topic: string) => readonly string[] | undefined,
+): Split {
+  const others = groups.filter((other) => other !== group && other.open && !other.leaving);
+  const tables = others.flatMap((other) => other.master?.metadata.topics ?? []);
+  const silent = others.filter((other) => !other.master);
+  const isElsewhere = (topic: string): boolean =>
+    tables.some((table) => takesWrites(table.get(topic))) ||
+    silent.some(({ name }) => declaredGroups(topic)?.includes(name) ?? true);
 
-  constructor(private readonly context: EntryContext) {}
-
-  /** Undefined while the master of some open group cannot be read. */
-  split(site: Site): Split | undefined {
-    const open = this.context.sites.filter((other) => other.open && (other === site || !other.leaving));
-    if (!site.master || open.some(({ master }) => !master)) return undefined;
-    const topics = userTopics(site.master.metadata, this.context).filter(
-      (topic) => takesWrites(topic) && topic.topicName !== PROXY_TOPIC,
-    );
-    const isShared = (topic: TopicConfig): boolean =>
-      !isOrdered(topic) &&
-      open.some((other) => other !== site && takesWrites(other.master?.metadata.topics.get(topic.topicName)));
-    const shared = new Set(topics.filter(isShared));
-    return {
-      shared: [...shared].map(({ topicName }) => topicName),
-      pinned: topics.filter((topic) => !shared.has(topic)),
-    };
+  const shared: string[] = [];
+  const pinned: TopicConfig[] = [];
+  for (const topic of userTopics(master.metadata, reserved)) {
+    if (!takesWrites(topic) || topic.topicName === PROXY_TOPIC) continue;
+    if (!isOrdered(topic) && isElsewhere(topic.topicName)) shared.push(topic.topicName);
+    else pinned.push(topic);
   }
-
-  isWritableBeside(site: Site, topic: string): boolean {
-    return this.context.sites.some((other) => {
-      const metadata = other.master?.metadata;
-      return (
-        other !== site && takesWrites(metadata?.topics.get(topic)) && !metadata?.fenced.has(topic) && this.serves(other)
-      );
-    });
-  }
-
-  close(site: Site): void {
-    this.closing.add(site);
-  }
-
-  private serves(site: Site): boolean {
-    if (this.closing.has(site)) return false;
-    const { observed } = this.context;
-    const { open, fence, leaving, master, inSync } = site;
-    const needed = Math.max(...COPY_COUNTS.map((key) => Number(master?.config.get(key) ?? 1)));
-    const serves =
-      this.serving.get(site) ??
-      (open &&
-        !fence &&
-        !leaving &&
-        master !== undefined &&
-        isWritable(master) &&
-        isReady(observed.pods.get(master.pod)) &&
-        inSync >= needed &&
-        nameServersLacking([master], observed).length === 0);
-    this.serving.set(site, serves);
-    return serves;
-  }
+  const sharesKeys = pinned.some(
+    (topic) => isOrdered(topic) && tables.some((table) => takesWrites(table.get(topic.topicName))),
+  );
+  return { shared, pinned, sharesKeys };
 }
+
+/** Whether a group is open for writes, and has the copies that a send needs. */
+export function isOpenForWrites(
+  { open, fence, leaving, master, inSync }: GroupState,
+  { observed }: ClusterView,
+): boolean {
+  if (!open || fence || leaving || !master) return false;
+  const copies = Math.max(...COPY_COUNTS.map((key) => Number(master.config.get(key) ?? 1)));
+  return (
+    isWritable(master) &&
+    isReady(observed.pods.get(master.pod)) &&
+    inSync >= copies &&
+    nameServersLacking([master], observed).length === 0
+  );
+}
+
+export const acceptsTopic = ({ metadata }: Member, topic: string): boolean =>
+  takesWrites(metadata.topics.get(topic)) && !metadata.closed.has(topic);

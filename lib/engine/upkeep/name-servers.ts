@@ -1,29 +1,33 @@
 import { isTerminating } from '../../kubernetes/objects';
-import { DesiredState, podsOf } from '../../model/desired-state';
+import { podsOf } from '../../model/desired-state';
 import { hostPort, Port } from '../../model/names';
 import { count, some } from '../../model/text';
 import { Observed } from '../state/observed';
 import { combine, configureEach, PlanPart, step } from '../plan/plan';
-
-export function nameServerIps({ nameService }: DesiredState, { pods }: Observed): Map<string, string> {
-  return new Map(
-    podsOf(nameService.workload).flatMap((name): [string, string][] => {
-      const pod = pods.get(name);
-      return pod?.status?.podIP && !isTerminating(pod) ? [[name, pod.status.podIP]] : [];
-    }),
-  );
-}
+import { Blockers } from '../safety/blockers';
+import { ClusterView } from '../state/cluster-view';
+import { serversOf } from './memory';
 
 const canonical = (addresses: readonly string[]): string => addresses.toSorted().join(';');
 
 /** Keeps the name-server list right in the engine's memory, which starting brokers read, and on running brokers. */
-export function planNameServerList(desired: DesiredState, observed: Observed): PlanPart {
-  const { addressing, addresses, workload } = desired.nameService;
-  if (addressing === 'dns') return planList(addresses, observed);
+export function planNameServerList({ desired, observed }: ClusterView, blockers: Blockers): PlanPart {
+  const { memory, pods } = observed;
+  const isBlocked = blockers.ofDeclaredServers('nameServers') !== undefined;
+  const { addressing, nameServers } = (isBlocked && memory.servers) || serversOf(desired);
+  if (addressing === 'dns') {
+    const list = isBlocked && memory.nameServers.length > 0 ? memory.nameServers : desired.nameService.addresses;
+    return list.length > 0 ? planList(list, observed) : {};
+  }
 
-  const ips = nameServerIps(desired, observed);
-  const lacking = podsOf(workload).filter((name) => !ips.has(name));
-  const list = [...ips.values()].map((ip) => hostPort(ip, Port.nameServer));
+  const ipOf = (name: string): string | undefined => {
+    const pod = pods.get(name);
+    return pod && !isTerminating(pod) ? pod.status?.podIP : undefined;
+  };
+  const lacking = podsOf(nameServers).filter((name) => !ipOf(name));
+  const list = podsOf(nameServers)
+    .flatMap((name) => ipOf(name) ?? [])
+    .map((ip) => hostPort(ip, Port.nameServer));
   return combine([
     // An empty list would tell brokers nothing, so they keep the old one until there is a new one.
     list.length > 0 ? planList(list, observed) : {},

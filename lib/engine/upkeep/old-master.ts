@@ -1,30 +1,33 @@
 import { isReady } from '../../kubernetes/objects';
 import { podsOf } from '../../model/desired-state';
-import { deletionOf } from '../changes/removed-objects';
-import { EntryContext } from '../metadata/context';
-import { combine, PlanPart } from '../plan/plan';
+import { combine, PlanPart, task } from '../plan/plan';
+import { Gate } from '../safety/gate';
+import { GroupState } from '../state/broker-groups';
+import { ClusterView } from '../state/cluster-view';
+import { Member } from '../state/group-view';
+import { deadline, MINUTE } from '../state/time';
 
-/** A replica that is well finds a new master within seconds. */
-const PATIENCE_MS = 60_000;
-
-/**
- * After an election, a replica can connect to the old master in the moment before that steps down, and then follows it
- * for ever. It is out of the sync set and gets no message from the master, so restarting it costs no copy.
- */
-export function planStrays({ sites, observed }: EntryContext): PlanPart {
+/** After an election, a replica can connect to the old master just before that steps down, and then follows it for ever. */
+export function planFollowersOfOldMasters(view: ClusterView, gate: Gate): PlanPart {
   return combine(
-    sites.map(({ name, group, members, master }) => {
-      const inSync = observed.quorum?.value?.syncStateSets.get(name)?.inSyncReplicas;
-      // One that is connected may be catching up, and the master does not say which one that is.
-      if (!master || !inSync || master.replicas.connected >= inSync.length) return {};
-      const stray = members.find(({ address }) => !inSync.some(({ brokerAddress }) => brokerAddress === address));
-      const pod = stray && observed.pods.get(stray.pod);
-      const mayRestart = group.members.some(
-        (member) => member.allowRestart && podsOf(member).includes(stray?.pod ?? ''),
-      );
-      if (!pod || !isReady(pod) || !mayRestart) return {};
-      const what = `restart ${pod.metadata.name}, which has not followed its master for a minute`;
-      return { tasks: [{ what, actions: [deletionOf(pod)], afterMs: PATIENCE_MS }] };
+    view.groups.map((group) => {
+      const replica = followerIn(group, view);
+      if (!replica) return {};
+      // A replica that is well finds a new master within seconds.
+      const wait = deadline(`${replica.pod} to follow its master`, MINUTE, view.observed);
+      const actions = wait.expired ? gate.stopFollowerOfOldMaster(group, replica).actions : [];
+      return combine([wait, task(`restart ${replica.pod}, which has not followed its master for a minute`, actions)]);
     }),
   );
+}
+
+function followerIn({ name, spec, members, master }: GroupState, { observed }: ClusterView): Member | undefined {
+  const inSync = observed.quorum?.value?.syncStateSets.get(name)?.inSyncReplicas;
+  // One that is connected may be catching up, and the master does not say which one that is.
+  if (!master || !inSync || master.replicas.connected >= inSync.length) return undefined;
+  const replica = members.find(({ address }) => !inSync.some(({ brokerAddress }) => brokerAddress === address));
+  if (!replica || !isReady(observed.pods.get(replica.pod))) return undefined;
+  return spec.members.some((member) => member.allowRestart && podsOf(member).includes(replica.pod))
+    ? replica
+    : undefined;
 }

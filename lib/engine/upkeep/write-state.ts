@@ -1,51 +1,133 @@
-/** Brings each open group's permission, and the marks on its topics, into line with what the engine remembers. */
-import { Fence, Permission, permissionOf, recall } from '../../model/memory';
+/** Brings each open group into line with its write state. */
+import { Fence, Permission } from '../../model/memory';
 import { count, some } from '../../model/text';
 import { TopicChange } from '../../remoting/broker-admin';
-import { withMark } from '../state/closed-topics';
-import { Observed } from '../state/observed';
-import { Action, combine, configureEach, PlanPart, step } from '../plan/plan';
-import { Site } from '../state/broker-groups';
-import { takesWrites } from '../state/write-routes';
+import { Action } from '../plan/actions';
+import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
+import { about, blocked } from '../plan/problems';
+import { Gate } from '../safety/gate';
+import { copyCountsFor, topicsLeftOpen, unsettledMasters, WriteState, writeStateOf } from '../safety/write-state';
+import { GroupState } from '../state/broker-groups';
+import { asClosed } from '../state/closed-topics';
+import { ClusterView } from '../state/cluster-view';
+import { Member } from '../state/group-view';
+import { TOO_MANY_COPIES } from '../state/send-stop';
+import { deadline, MINUTE } from '../state/time';
+import { COPY_COUNTS } from '../state/write-routes';
 
-export function setFence({ name }: Site, fence: Fence | undefined, { memory }: Observed): Action {
-  const group = recall(memory, name);
-  return { type: 'rememberGroup', name, group: group && { ...group, fence } };
+/** Call it last, once every operation has asked the gate for what it needs. */
+export function planWriteStates(view: ClusterView, gate: Gate): PlanPart {
+  return combine(
+    view.groups.map((group) => {
+      if (!group.open) return {};
+      const state = writeStateOf(group, gate.restrictions.of(group), gate.blockers, view);
+      return combine([
+        planFence(group, state),
+        planPermission(group, state),
+        planClosedTopics(group, state),
+        planCopies(group, state),
+        planUnsettledElection(group, view),
+      ]);
+    }),
+  );
 }
 
-export const timeOf = ({ now }: Observed): string => new Date(now).toISOString();
-export const ageOf = (since: string, { now }: Observed): number => now - Date.parse(since);
+const textOf = (fence: Fence | undefined): string =>
+  fence ? [fence.reason, fence.scope, fence.since, fence.clean?.since, fence.clean?.commitLog].join() : '';
 
-/** Has no step exactly when every member that answers is as it should be. */
-export function planPermission({ name, members }: Site, { memory }: Observed): PlanPart {
-  const brokerPermission = permissionOf(recall(memory, name));
-  const pods = members
-    .filter(({ config }) => config.get('brokerPermission') !== brokerPermission)
-    .map(({ pod }) => pod);
+const storing = ({ name }: GroupState, fence: Fence | undefined): Action => ({
+  type: 'amendGroup',
+  name,
+  facts: { fence },
+});
+
+function planFence(group: GroupState, { fence }: WriteState): PlanPart {
+  const { name, fence: stored } = group;
+  if (textOf(stored) === textOf(fence)) return {};
+  const actions = [storing(group, fence)];
+  if (!fence) {
+    const what = stored?.reason === 'drain' ? 'cancel its drain' : 'lift its fence';
+    return step('change', `group ${name}: ${what}`, '', actions);
+  }
+  if (fence.clean && !stored?.clean)
+    return task(`note that ${name} is empty at offset ${fence.clean.commitLog}`, actions);
+  return task(stored?.reason === fence.reason ? `time the fence of ${name}` : `fence group ${name}`, actions);
+}
+
+/**
+ * A broker is closed only once the memory has the fence, untimed. It would otherwise open again at a restart, or an old
+ * time would pass for this one's. Opening waits for nothing.
+ */
+const mayClose = ({ fence: stored }: GroupState, { fence }: WriteState): boolean => textOf(stored) === textOf(fence);
+
+function planPermission(group: GroupState, state: WriteState): PlanPart {
+  const { permission: brokerPermission } = state;
+  const pods = group.members.filter(({ config }) => config.get('brokerPermission') !== brokerPermission);
   if (pods.length === 0) return {};
-  const what = brokerPermission === Permission.readWrite ? 'allow writes' : 'stop writes';
+  const opens = brokerPermission === Permission.readWrite;
+  const what = opens ? 'allow writes' : 'stop writes';
+  if (!opens && !mayClose(group, state)) return {};
   return combine([
-    step('change', `group ${name}: ${what}`, some(pods)),
-    configureEach(what, pods, { brokerPermission }),
+    step('change', `group ${group.name}: ${what}`, some(pods.map(({ pod }) => pod))),
+    ...pods.map(({ pod }) => task(`${what} on ${pod}`, [{ type: 'configure', pod, settings: { brokerPermission } }])),
   ]);
 }
 
-/** Has no step exactly when the marked topics are the wanted ones. */
-export function planMarks({ name, holders }: Site, wanted: ReadonlySet<string>): PlanPart {
-  const actions = holders.flatMap(({ pod, metadata: { topics, fenced } }): Action[] => {
-    const changes: TopicChange[] = [];
-    for (const topic of new Set([...wanted, ...fenced])) {
-      const config = topics.get(topic);
-      if (config && !wanted.has(topic)) changes.push({ ...config, attributes: {} });
-      else if (config && !fenced.has(topic) && takesWrites(config)) changes.push(withMark(config));
-    }
-    return changes.length > 0 ? [{ type: 'putTopics', pod, topics: changes }] : [];
+function planClosedTopics(group: GroupState, state: WriteState): PlanPart {
+  const { closedTopics } = state;
+  const changesFor = (member: Member): TopicChange[] => {
+    const { topics, closed } = member.metadata;
+    const unchanged = (names: readonly string[]): TopicChange[] =>
+      names.flatMap((name) => topics.get(name) ?? []).map((topic) => ({ ...topic, attributes: {} }));
+    const toOpen = [...closed].filter((name) => !closedTopics.has(name));
+    const toClose = mayClose(group, state) ? topicsLeftOpen(member, closedTopics) : [];
+    return [...unchanged(toOpen), ...unchanged(toClose).map(asClosed)];
+  };
+  const actions = group.holders.flatMap((member): Action[] => {
+    const topics = changesFor(member);
+    return topics.length > 0 ? [{ type: 'putTopics', pod: member.pod, topics }] : [];
   });
   if (actions.length === 0) return {};
-  return step(
-    'change',
-    `group ${name}: ${wanted.size > 0 ? `stop writes to ${count(wanted.size, 'topic')}` : 'allow writes to its topics'}`,
-    '',
-    actions,
-  );
+  const what =
+    closedTopics.size > 0 ? `stop writes to ${count(closedTopics.size, 'topic')}` : 'allow writes to its topics';
+  return step('change', `group ${group.name}: ${what}`, '', actions);
+}
+
+function planCopies(group: GroupState, state: WriteState): PlanPart {
+  const { name, members } = group;
+  const writes = members.map((member) => {
+    const { pod, config } = member;
+    const changed = Object.entries(copyCountsFor(member, group, state)).filter(([key, to]) => config.get(key) !== to);
+    if (changed.length === 0) return {};
+    const actions: Action[] = [{ type: 'configure', pod, settings: Object.fromEntries(changed) }];
+    if (changed.some(([, to]) => to === TOO_MANY_COPIES)) return task(`refuse sends on ${pod}`, actions);
+    if (changed.some(([key]) => config.get(key) === TOO_MANY_COPIES))
+      return step('change', `accept sends on ${pod}`, 'they were refused for a handover', actions);
+    return task(`set ${changed.map(([key]) => key).join(', ')} on ${pod}`, actions);
+  });
+  const steps = COPY_COUNTS.map((key) => {
+    const to = state.copies?.[key];
+    const [from] = members
+      .map(({ config }) => config.get(key))
+      .filter((has) => has !== String(to) && has !== TOO_MANY_COPIES);
+    if (to === undefined || from === undefined) return {};
+    const why =
+      to <= Math.max(Number(from), group.inSync) ? 'no restart' : 'no restart, once that many members are in sync';
+    return step('change', `setting ${key}: ${from} → ${to} on group ${name}`, why);
+  });
+  return combine([...steps, ...writes]);
+}
+
+function planUnsettledElection(group: GroupState, { observed }: ClusterView): PlanPart {
+  const [master] = unsettledMasters(group);
+  if (!master) return {};
+  const wait = deadline(`the election in ${group.name}`, MINUTE, observed);
+  const text =
+    `group ${group.name} refuses sends: ${master.pod} was handing over, and may have been deposed; ` +
+    'it opens once the controllers have a quorum and name its master, so mend them';
+  return combine([
+    wait,
+    waitFor(`the election in ${group.name}`, 'the controllers must name its master'),
+    wait.expired ? blocked(about('brokerGroup', group.name), text) : {},
+  ]);
 }

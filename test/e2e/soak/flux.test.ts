@@ -25,7 +25,7 @@ labTest(
       expect(stdout).toContain(`StatefulSet/${site.namespace}/mq-1-master skipped`);
       expect(stdout).not.toContain('deleted');
       await eventually('the drain to be held up', 120, async () =>
-        expect(await site.reconcilerLog('mq')).toMatch(/it owes 100 in orders[^]*producers to leave/),
+        expect(await site.reconcilerLog('mq')).toMatch(/unread messages: 100 in orders[^]*producers to leave/),
       );
       expect(await site.incarnations('broker')).toEqual(before);
       expect((await site.get('deployment', 'mq-reconciler')).status.readyReplicas).toBeUndefined();

@@ -49,7 +49,7 @@ test(
           new TopicTransfer(chart, 'orders', { source, target }),
           new TopicTransfer(chart, 'ledger', { source, target: other }),
         ]);
-        expect(await site.killApplyAt(/the source owes 50 in orders/)).toContain(
+        expect(await site.killApplyAt(/the source has unread messages: 50 in orders/)).toContain(
           '~ move topic ledger from mq-0 to other-0',
         );
         const reading = probe('read', 'orders', 'billing', '50');

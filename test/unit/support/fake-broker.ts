@@ -136,6 +136,11 @@ export class FakeBroker {
     this.onRole(syncStateSet);
   }
 
+  neverUsedTopics() {
+    const used = new Set([...this.store.queues.keys()].map((key) => key.slice(0, key.lastIndexOf('@'))));
+    return this.read(new Set([...this.store.topics.keys()].filter((topic) => !used.has(topic))));
+  }
+
   tagHashes(topic: string, queue: number, from: bigint) {
     return this.read((this.store.tags.get(`${topic}@${queue}`) ?? []).slice(Number(from)));
   }

@@ -1,0 +1,40 @@
+/** The gate decides on a picture that is seconds old. This reads again what it relied on, just before the write. */
+import { isReady, Pod, serverStatus } from '../../kubernetes/objects';
+import { Label } from '../../model/names';
+import { ClusterClient } from '../cluster-client';
+import { Evidence } from '../plan/actions';
+import { Observed } from '../state/observed';
+
+const SERVERS = { labelSelector: `${Label.role} in (name-server,controller,broker)` };
+
+const incarnationOf = (pod: Pod | undefined): string =>
+  pod ? `${pod.metadata.uid} ${serverStatus(pod)?.restartCount}` : '';
+
+/** Throws if anything has changed. The next round then decides afresh. */
+export async function lookAgain(client: ClusterClient, observed: Observed, evidence: Evidence): Promise<void> {
+  const { readyPods = [], unreadyPod, replica, unchanged } = evidence;
+  const brokerOf = (name: string): ReturnType<ClusterClient['broker']> => {
+    const pod = observed.pods.get(name);
+    if (!pod) throw new Error(`there is no pod ${name}`);
+    return client.broker(pod);
+  };
+
+  if (readyPods.length > 0 || unreadyPod) {
+    const now = new Map((await client.api.list('Pod', SERVERS)).map((pod) => [pod.metadata.name, pod]));
+    const lost = readyPods.find(
+      (name) => !isReady(now.get(name)) || incarnationOf(now.get(name)) !== incarnationOf(observed.pods.get(name)),
+    );
+    if (lost) throw new Error(`${lost} has gone down since it was seen`);
+    if (unreadyPod && isReady(now.get(unreadyPod))) throw new Error(`${unreadyPod} has become ready since it was seen`);
+  }
+  if (replica && (await brokerOf(replica).config()).get('brokerId') === '0')
+    throw new Error(`${replica} has become master since it was seen`);
+  if (unchanged) {
+    const { pod, topic } = unchanged;
+    const queues = topic === undefined ? undefined : await brokerOf(pod).queues(topic);
+    const end = queues
+      ? [...queues.values()].reduce((sum, { maxOffset }) => sum + maxOffset, 0n)
+      : (await brokerOf(pod).runtimeInfo()).commitLogMaxOffset;
+    if (end !== unchanged.end) throw new Error(`${pod} has stored a message since it was seen`);
+  }
+}

@@ -1,0 +1,103 @@
+/** What a group still holds of a topic that is being moved away. */
+import { deadLetterTopic, retryTopic } from '../../model/entries';
+import { TransferMemory } from '../../model/memory';
+import { count } from '../../model/text';
+import { MetadataContext } from '../metadata/context';
+import { backlogOfTopics } from '../state/backlog';
+import { Member } from '../state/group-view';
+import { describeHidden, hiddenBacklog } from '../state/hidden-backlog';
+import { storedMessages } from '../state/queues';
+import { MINUTE, SECOND } from '../state/time';
+
+/** Half messages and pop records have no topic, and a busy broker always has some. After this none should be this topic's. */
+const HORIZON_MS = 10 * MINUTE;
+
+export interface Source {
+  readonly name: string;
+  readonly master: Member;
+}
+
+/** Where each delay level that has messages ends now. Undefined until it has been read. */
+export function delayEndsOf(sources: readonly Source[], context: MetadataContext): TransferMemory['delayEnds'] {
+  const ends = sources.map(({ name, master }) =>
+    hiddenBacklog(master, context)?.delayed.map(({ queue, end }) => [`${name} ${queue}`, String(end)] as const),
+  );
+  return ends.every((list) => list !== undefined) ? Object.fromEntries(ends.flat()) : undefined;
+}
+
+/** A broker gives up on a transaction after so many checks, and these settings can make that take long. */
+function transactionHorizon({ config }: Member): number {
+  const checksMs = Number(config.get('transactionCheckMax')) * Number(config.get('transactionCheckInterval'));
+  return Math.max(HORIZON_MS, checksMs + MINUTE || 0);
+}
+
+export function backlogOfSource(
+  { name, master }: Source,
+  { topic, delayEnds }: TransferMemory,
+  readers: readonly string[],
+  closedForMs: number,
+  context: MetadataContext,
+): string[] | undefined {
+  const { inquiry, observed } = context;
+  // Deleting a topic deletes its pop retry topics too.
+  const popRetries = readers
+    .flatMap((reader) => ['_', '+'].map((joint) => retryTopic(`${reader}${joint}${topic}`)))
+    .filter((retry) => master.metadata.topics.has(retry));
+  const unread = backlogOfTopics(master, [topic, ...popRetries], context);
+  const hidden = hiddenBacklog(master, context);
+  const [timers, queues] = [inquiry.get('timers', master.pod), inquiry.get('queues', master.pod, topic)];
+  if (!unread || !hidden || !timers || !queues) return undefined;
+
+  // A delay level is delivered in order, so only what it held when producers had left can be this topic's.
+  const delayed = hidden.delayed
+    .map((rest) => (delayEnds ? { ...rest, end: BigInt(delayEnds[`${name} ${rest.queue}`] ?? 0) } : rest))
+    .filter(({ from, end }) => from < end);
+  const sumOf = (wanted: (name: string) => boolean): number =>
+    [...timers].reduce((sum, [of, n]) => (wanted(of) ? sum + Math.abs(n) : sum), 0);
+  const popped = hidden.unacknowledged + BigInt(sumOf((of) => of.startsWith('rmq_sys_REVIVE_LOG_')));
+  // The counts by topic are kept apart from the timers themselves, and can be too low after a crash or an election.
+  const timed = sumOf((of) => of === topic) + Math.max(0, master.timedMessages - sumOf(() => true));
+  const isFresh = [...queues.values()].some(
+    ({ lastUpdateTimestamp }) => observed.now - lastUpdateTimestamp < 10 * SECOND,
+  );
+  return [
+    ...unread,
+    ...(timed > 0 ? [count(timed, 'timed message')] : []),
+    ...describeHidden({
+      delayed,
+      transactions: closedForMs < transactionHorizon(master) ? hidden.transactions : 0n,
+      unacknowledged: closedForMs < HORIZON_MS ? popped : 0n,
+    }),
+    ...(isFresh ? ['messages that have just arrived'] : []),
+  ];
+}
+
+/** The consumer groups that read nothing else in the cluster, are not declared, and have no retries or dead letters here. */
+export function unusedReaders(
+  topic: string,
+  readers: readonly string[],
+  sources: readonly Source[],
+  { groups, inquiry, catalog }: MetadataContext,
+): string[] | undefined {
+  const masters = groups.filter(({ open }) => open).map(({ master }) => master);
+  // A silent group may have any of them reading something else.
+  if (!masters.every((master) => master !== undefined)) return [];
+  const tables = masters.map(({ pod }) => inquiry.get('consumersByTopic', pod));
+  const ownTopics = (reader: string): string[] => [retryTopic(reader), deadLetterTopic(reader)];
+  const ownQueues = readers.map((reader) =>
+    sources.flatMap(({ master }) => ownTopics(reader).map((name) => inquiry.get('queues', master.pod, name))),
+  );
+  if (tables.includes(undefined) || ownQueues.flat().includes(undefined)) return undefined;
+  const readsMore = (reader: string): boolean =>
+    tables.some((table) =>
+      [...(table ?? [])].some(
+        ([name, names]) => name !== topic && !ownTopics(reader).includes(name) && names.includes(reader),
+      ),
+    );
+  return readers.filter(
+    (reader, i) =>
+      !catalog.consumerGroups.has(reader) &&
+      ownQueues[i]?.every((queues) => storedMessages(queues?.values() ?? []) === 0n) &&
+      !readsMore(reader),
+  );
+}

@@ -1,0 +1,48 @@
+/** The objects of the live version that Kubernetes does not have: the apply is under way, or they were turned away. */
+import { groupBy } from '../../model/collections';
+import { count, some } from '../../model/text';
+import { combine, PlanPart, waitFor } from '../plan/plan';
+import { about, blocked, Subject } from '../plan/problems';
+import { Blocker } from '../safety/blockers';
+import { ClusterView } from '../state/cluster-view';
+import { deadline, MINUTE } from '../state/time';
+
+const PATIENCE_MS = 2 * MINUTE;
+
+export const waitForObjects = (keys: readonly string[]): PlanPart =>
+  waitFor(`${count(keys.length, 'object')} to be applied`, some(keys, 3));
+
+export function planUnapplied(keys: readonly string[], view: ClusterView): { part: PlanPart; blockers: Blocker[] } {
+  if (keys.length === 0) return { part: {}, blockers: [] };
+  const subjects = keys.map((key) => ({ key, subject: subjectOf(key, view) }));
+  const bySubject = [...groupBy(subjects, ({ subject }) => `${subject.kind} ${subject.name}`).values()];
+  const blockers = bySubject.flatMap((list) =>
+    list.slice(0, 1).map(({ subject }) => ({
+      subject,
+      reason: `${some(
+        list.map(({ key }) => key),
+        3,
+      )} is not applied in this version`,
+    })),
+  );
+  const cure = 'apply the manifests again, and mend what Kubernetes says of it';
+  const parts = blockers.map(({ subject, reason }) => {
+    const wait = deadline(`the objects of ${subject.kind} ${subject.name}`, PATIENCE_MS, view.observed);
+    return combine([wait, wait.expired ? blocked(subject, `${reason}; ${cure}`) : {}]);
+  });
+  return { part: combine([waitForObjects(keys), ...parts]), blockers };
+}
+
+/** An object may be absent, so its name is all there is to go by. One that fits nothing blocks every change. */
+function subjectOf(key: string, { desired }: ClusterView): Subject {
+  const name = key.slice(key.indexOf('/') + 1);
+  const isOf = (set: string | undefined): boolean => name === set || name === `${set}-outside`;
+  for (const group of desired.groups) {
+    if (group.members.some(({ claim }) => claim?.name === name)) return about('claims', group.name);
+    if (name === group.name || group.members.some((member) => isOf(member.name)))
+      return about('brokerGroup', group.name);
+  }
+  const startsWith = (set: string | undefined): boolean => name === set || name.startsWith(`${set}-`);
+  if (startsWith(desired.nameService.workload?.name)) return about('nameServers');
+  return startsWith(desired.controllers?.name) ? about('controllers') : about('cluster');
+}

@@ -1,0 +1,62 @@
+/** Tells each application how its declarations stand. Its problems never hold up the cluster. */
+import { isDeepStrictEqual } from 'node:util';
+import { Annotation, publicationName } from '../../model/names';
+import { PublicationStatus } from '../../model/publication';
+import { combine, PlanPart, step } from '../plan/plan';
+import { LivePublication } from '../state/observed';
+import { MetadataContext } from './context';
+import { remarksOf } from './findings';
+
+export function planAnswers(context: MetadataContext): PlanPart {
+  const { desired, observed } = context;
+  if (observed.publications.length === 0) return {};
+  const busy = busyOwners(context);
+  return combine(
+    observed.publications.map((publication) => {
+      const { owner } = publication;
+      const status = statusOf(publication, busy.has(owner), context);
+      if (isDeepStrictEqual(status, publication.status)) return {};
+      const annotations = { [Annotation.status]: JSON.stringify(status) };
+      return step('change', `tell ${owner}: ${status.state}`, '', [
+        { type: 'annotate', name: publicationName(desired.cluster, owner), annotations },
+      ]);
+    }),
+  );
+}
+
+function busyOwners({ findings, catalog, observed }: MetadataContext): Set<string> {
+  const busy = findings.busyOwners();
+  for (const all of [catalog.topics, catalog.consumerGroups, catalog.users]) {
+    for (const { owner, recorded } of all.values()) if (!recorded) busy.add(owner);
+  }
+  for (const { owner, entry } of catalog.users.values())
+    if (entry.password.generated && !observed.secrets.has(entry.password.name)) busy.add(owner);
+  return busy;
+}
+
+function statusOf(publication: LivePublication, isBusy: boolean, context: MetadataContext): PublicationStatus {
+  const { owner, hash, status: was } = publication;
+  const { findings } = context;
+  const objections = remarksOf(findings.objections, owner).map(({ text }) => text);
+  const delays = remarksOf(findings.delays, owner).map(({ text }) => text);
+  // A new run has to try a rejected topic once more to learn of it, which is no news to the application.
+  if (isBusy && was?.hash === hash && was.state === 'rejected') return was;
+  // A broker that goes down later does not undo what was applied.
+  const isUnsure = !(was?.hash === hash && was.state !== 'applying') && isOutOfSight(publication, context);
+  const state = isBusy || delays.length > 0 || isUnsure ? 'applying' : objections.length > 0 ? 'rejected' : 'applied';
+  return { hash, state, messages: [...objections, ...delays, ...(isUnsure ? ['a broker does not answer'] : [])] };
+}
+
+/** A broker that has failed gets everything when it returns. It is waited for only if a topic has nowhere else to be. */
+function isOutOfSight({ owner }: LivePublication, { groups, downPods, inquiry, catalog }: MetadataContext): boolean {
+  const serving = groups.filter(({ master, open }) => master && open).map(({ name }) => name);
+  const isAwaited = groups.some(
+    ({ isDown, master, pods, members }) =>
+      !isDown &&
+      (!master || pods.some((pod) => !members.some((one) => one.pod === pod) && !downPods.get(pod)?.isOverdue)),
+  );
+  const isHomeless = [...catalog.topics.values()].some(
+    (topic) => topic.owner === owner && topic.entry.groups?.every((name) => !serving.includes(name)),
+  );
+  return inquiry.problems.length > 0 || serving.length === 0 || isAwaited || isHomeless;
+}

@@ -1,0 +1,160 @@
+/** Queues that a topic is to lose on one group, or all of them. They lose their writes first, and their readers last. */
+import { count, some } from '../../model/text';
+import { QueueStats } from '../../remoting/broker-admin';
+import { READ, takesWrites, WRITE } from '../state/closed-topics';
+import { describeHidden, hiddenBacklog } from '../state/hidden-backlog';
+import { storedMessages, unreadByGroup } from '../state/queues';
+import { routeDelay } from '../state/route-delay';
+import { deadline, underWay } from '../state/time';
+import { isOrdered } from '../state/topics';
+import { uncountableInTopic, uncountableOnBroker } from '../state/uncountable';
+import { Declared } from './catalog';
+import { MetadataContext } from './context';
+import { Copy, OPT_IN, Shape } from './topic-safety';
+
+type Topic = Declared<'topics'>;
+
+/**
+ * What an existing copy should be now. Undefined when nothing may be done to the topic. A group that should no longer
+ * hold it keeps it with no permission, so its messages stay and the change can be undone.
+ */
+export function shapeOfCopy(topic: Topic, copy: Copy, isPlaced: boolean, context: MetadataContext): Shape | undefined {
+  const { entry } = topic;
+  const { readQueueNums: read, writeQueueNums: write, perm } = copy.live;
+  if (isPlaced && (entry.read >= read || entry.unsafe)) return entry;
+  if (isPlaced) return fewerQueues(topic, copy, context);
+  const wanted = entry.unsafe ? 0 : perm === 0 ? afterLeaving(topic, copy, context) : leaving(topic, copy, context);
+  return wanted === undefined ? undefined : { read, write, perm: wanted };
+}
+
+interface Contents {
+  readonly unread: readonly string[];
+  readonly hasReaders: boolean;
+  readonly stored: bigint;
+  /** Whether a message has arrived within the time that producers keep a route. */
+  readonly isRecent: boolean;
+  /** What the broker may yet write into them, or hides, and cannot say is this topic's. */
+  readonly unknown: readonly string[];
+}
+
+/** What the queues from `keep` on hold. Undefined until it has been read, or if it cannot be. */
+function contentsOf(
+  topic: Topic,
+  { group, master, live }: Copy,
+  keep: number,
+  context: MetadataContext,
+): Contents | undefined {
+  const { inquiry, findings, observed, desired } = context;
+  const queues = inquiry.get('queues', master.pod, topic.name);
+  const offsets = inquiry.get('offsets', master.pod);
+  const timers = inquiry.get('timers', master.pod);
+  const hidden = hiddenBacklog(master, context);
+  const [onBroker, inTopic] = [uncountableOnBroker(master, context), uncountableInTopic(live, master, context)];
+  if (!queues || !offsets || !timers || !hidden || !onBroker || !inTopic) return undefined;
+  if (queues.size < live.readQueueNums) {
+    const text = `has queues on ${group.name} that this RocketMQ does not report; check them yourself, and set allowUnsafeChanges`;
+    findings.object(topic, text);
+    return undefined;
+  }
+
+  const dropped = [...queues].filter(([id]) => id >= keep);
+  const stored = storedMessages(dropped.map(([, stats]) => stats));
+  const readers = unreadByGroup(dropped, offsets.get(topic.name) ?? []);
+  const lags = [...readers].filter(([, unread]) => unread > 0n).map(([reader, unread]) => `${unread} for ${reader}`);
+  const timed = Math.abs(timers.get(topic.name) ?? 0);
+  const isFresh = ({ lastUpdateTimestamp }: QueueStats): boolean =>
+    observed.now - lastUpdateTimestamp < routeDelay(desired);
+  return {
+    unread: [
+      ...(readers.size === 0 && stored > 0n ? [`${stored} that nobody reads`] : lags),
+      ...(timed > 0 ? [count(timed, 'timed message')] : []),
+    ],
+    hasReaders: readers.size > 0,
+    stored,
+    isRecent: dropped.some(([, stats]) => isFresh(stats)),
+    unknown: [...describeHidden(hidden).map((text) => `it holds ${text} of some topic`), ...onBroker, ...inTopic],
+  };
+}
+
+function refuseUnread(
+  topic: Topic,
+  { group }: Copy,
+  { unread }: Contents,
+  way: string,
+  { findings }: MetadataContext,
+): undefined {
+  findings.object(
+    topic,
+    `has unread messages in the queues that would go from ${group.name} (${some(unread)}); ${way}, ${OPT_IN}`,
+  );
+  return undefined;
+}
+
+function awaitReaders(topic: Topic, { group }: Copy, { unread }: Contents, { findings }: MetadataContext): void {
+  const rest = unread.length > 0 ? `; unread: ${some(unread)}` : '';
+  findings.delay(topic, `queues go from ${group.name} once they are read and have been quiet for a minute${rest}`);
+  findings.add(topic, underWay(`readers of ${topic.name} on ${group.name}`));
+}
+
+/** Readable queues that take no writes do no harm, and a busy broker may always hold something. So this is no step. */
+function noteUnknown(topic: Topic, { group }: Copy, { unknown }: Contents, { findings }: MetadataContext): void {
+  const text = `topic ${topic.name}: its old queues on ${group.name} stay readable, since ${some(unknown)}; to close them all the same, set allowUnsafeChanges on it`;
+  findings.add(topic, { notes: [text] });
+}
+
+/** Fewer queues have a safe way that the user can take, so unread messages are a refusal. */
+function fewerQueues(topic: Topic, copy: Copy, context: MetadataContext): Shape | undefined {
+  const { entry } = topic;
+  const { live } = copy;
+  const contents = contentsOf(topic, copy, entry.read, context);
+  if (!contents) return undefined;
+  const { unread, stored, isRecent, unknown } = contents;
+  const isWrittenTo = takesWrites(live) && live.writeQueueNums > entry.read;
+  if (unread.length > 0 && (isWrittenTo || !isRecent)) {
+    const way = `keep readQueues at ${live.readQueueNums} with writeQueues at ${entry.write} until they are read`;
+    return refuseUnread(topic, copy, contents, way, context);
+  }
+  if (unread.length > 0 || isRecent || (isWrittenTo && stored > 0n)) awaitReaders(topic, copy, contents, context);
+  else if (unknown.length > 0) noteUnknown(topic, copy, contents, context);
+  else return entry;
+  return { ...entry, read: live.readQueueNums };
+}
+
+/** The permission of a copy on a group that the topic is leaving. */
+function leaving(topic: Topic, copy: Copy, context: MetadataContext): number | undefined {
+  const { gate, findings, desired, observed } = context;
+  const { group, live } = copy;
+  const contents = contentsOf(topic, copy, 0, context);
+  if (!contents) return undefined;
+  if (!contents.hasReaders && contents.stored > 0n)
+    return refuseUnread(topic, copy, contents, `consume them, keep ${group.name} in brokerGroups`, context);
+  if (takesWrites(live)) {
+    const verdict = topic.entry.perm & WRITE ? gate.retireTopic(group, topic.name) : undefined;
+    if (verdict?.granted !== false) return live.perm & READ;
+    findings.delay(topic, `it stays on ${group.name} for now, since ${verdict.reason}`);
+    return live.perm & (READ | WRITE);
+  }
+  // A broker stores what a producer sends by a cached route, whatever the permission. A quiet topic is no exception.
+  const producers = deadline(`producers to leave ${topic.name} on ${group.name}`, routeDelay(desired), observed);
+  findings.add(topic, producers);
+  if (contents.unread.length > 0 || contents.isRecent || !producers.expired)
+    awaitReaders(topic, copy, contents, context);
+  else if (contents.unknown.length > 0) noteUnknown(topic, copy, contents, context);
+  else return 0;
+  return live.perm & READ;
+}
+
+/** A message that arrives all the same, from a client that never fetches a route, is shown to its readers again. */
+function afterLeaving(topic: Topic, { group, master, live }: Copy, { inquiry, findings }: MetadataContext): number {
+  const queues = inquiry.get('queues', master.pod, topic.name);
+  const offsets = queues && storedMessages(queues.values()) > 0n ? inquiry.get('offsets', master.pod) : undefined;
+  if (!queues || !offsets) return 0;
+  const lags = [...unreadByGroup(queues, offsets.get(topic.name) ?? [])].filter(([, unread]) => unread > 0n);
+  if (lags.length === 0) return 0;
+  const unread = some(lags.map(([reader, n]) => `${n} for ${reader}`));
+  findings.add(topic, {
+    notes: [`topic ${topic.name} has left ${group.name}, and has unread messages there: ${unread}`],
+  });
+  // Old messages of a FIFO topic would be read after newer ones.
+  return isOrdered(live) ? 0 : READ;
+}

@@ -1,0 +1,81 @@
+import { Kind } from '../../kubernetes/objects';
+import { Credentials } from '../../model/credentials';
+import { OwnerReference } from '../../model/manifest';
+import { GroupMemory, Memory, TransferMemory } from '../../model/memory';
+import { EntryRecord } from '../../model/records';
+import { AclEntry, UserInfo } from '../../remoting/account-admin';
+import { GroupConfig, QueueOffset, TopicChange } from '../../remoting/broker-admin';
+
+export type AccountEdit =
+  | { readonly type: 'deleteUser'; readonly username: string }
+  | {
+      readonly type: 'putUser';
+      readonly username: string;
+      /** Absent when only its ACL changes. */
+      readonly user: UserInfo | undefined;
+      readonly exists: boolean;
+      readonly put: readonly AclEntry[];
+      readonly drop: readonly AclEntry[];
+    };
+
+/** A write that stops a pod, changes a master or deletes something. A task can hold one only as `Granted`. */
+export type GuardedWrite =
+  | { readonly type: 'stopPod'; readonly pod: string; readonly uid: string | undefined; readonly evict: boolean }
+  | {
+      readonly type: 'elect';
+      /** The controllers' leader. */
+      readonly pod: string;
+      readonly group: string;
+      readonly id: number;
+      readonly from: string;
+      readonly to: string;
+    }
+  | { readonly type: 'forgetBrokers'; readonly pod: string; readonly group: string; readonly ids: readonly number[] }
+  | { readonly type: 'deleteTopics' | 'deleteGroups'; readonly pod: string; readonly names: readonly string[] }
+  | { readonly type: 'delete'; readonly kind: Kind; readonly name: string; readonly uid: string | undefined };
+
+/** What the gate relied on. It is read again just before the write, which is left undone if any of it has changed. */
+export interface Evidence {
+  /** Pods that must still be the same ones, and ready. */
+  readonly readyPods?: readonly string[];
+  /** A pod that must not have become ready. */
+  readonly unreadyPod?: string;
+  /** A broker that must not have become master. */
+  readonly replica?: string;
+  /** A master that must have stored nothing since: in its whole commit log, or in one topic. */
+  readonly unchanged?: { readonly pod: string; readonly topic?: string; readonly end: bigint };
+}
+
+declare const byTheGate: unique symbol;
+
+/** Only safety/gate.ts makes one. No value has the key, and the linter forbids a cast to this type anywhere else. */
+export type Granted = GuardedWrite & { readonly evidence: Evidence; readonly [byTheGate]: true };
+
+/** Some hold passwords. Never log one. */
+export type Action =
+  | Granted
+  | { readonly type: 'remember'; readonly facts: Partial<Omit<Memory, 'format' | 'groups' | 'transfers'>> }
+  | { readonly type: 'rememberGroup'; readonly name: string; readonly group: GroupMemory | undefined }
+  | { readonly type: 'amendGroup'; readonly name: string; readonly facts: Partial<GroupMemory> }
+  | { readonly type: 'rememberTransfer'; readonly topic: string; readonly transfer: TransferMemory | undefined }
+  | { readonly type: 'rememberDownPod'; readonly pod: string; readonly byChange: boolean | undefined }
+  | { readonly type: 'markRemoved'; readonly name: string; readonly removed: boolean }
+  | { readonly type: 'register'; readonly pod: string }
+  | { readonly type: 'configure'; readonly pod: string; readonly settings: Readonly<Record<string, string>> }
+  | { readonly type: 'putTopics'; readonly pod: string; readonly topics: readonly TopicChange[] }
+  | { readonly type: 'putGroups'; readonly pod: string; readonly groups: readonly GroupConfig[] }
+  | { readonly type: 'setOffsets'; readonly pod: string; readonly offsets: readonly QueueOffset[] }
+  /** Like `setOffsets`, but an offset that a consumer has stored meanwhile stays. */
+  | { readonly type: 'addOffsets'; readonly pod: string; readonly offsets: readonly QueueOffset[] }
+  | { readonly type: 'deleteRoutes'; readonly pod: string; readonly topics: readonly string[] }
+  | { readonly type: 'editAccounts'; readonly pod: string; readonly edits: readonly AccountEdit[] }
+  | { readonly type: 'record'; readonly changes: ReadonlyMap<string, EntryRecord | undefined> }
+  | { readonly type: 'generatePassword'; readonly secret: string; readonly key: string; readonly username: string }
+  | { readonly type: 'saveCredentials'; readonly credentials: Credentials }
+  | { readonly type: 'annotate'; readonly name: string; readonly annotations: Readonly<Record<string, string>> }
+  | {
+      readonly type: 'setOwners';
+      readonly kind: Kind;
+      readonly name: string;
+      readonly owners: readonly OwnerReference[];
+    };

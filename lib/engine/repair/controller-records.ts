@@ -1,0 +1,31 @@
+import { combine, PlanPart, step } from '../plan/plan';
+import { isWhole } from '../safety/checks';
+import { Gate } from '../safety/gate';
+import { ClusterView } from '../state/cluster-view';
+import { deadline, MINUTE } from '../state/time';
+
+/** While every member is in sync, any other id in a group's record is one that is gone. `stopping` groups wait. */
+export function planControllerRecords(
+  { groups, observed }: ClusterView,
+  gate: Gate,
+  stopping: ReadonlySet<string>,
+): PlanPart {
+  return combine(
+    groups.map((group) => {
+      const { name, members } = group;
+      const set = observed.quorum?.value?.syncStateSets.get(name);
+      if (!set || stopping.has(name) || gate.blockers.ofGroup(group) || !isWhole(group, observed)) return {};
+      const live = set.inSyncReplicas.filter(({ brokerAddress }) =>
+        members.some(({ address }) => address === brokerAddress),
+      );
+      const gone = [...set.inSyncReplicas, ...set.notInSyncReplicas].filter((one) => !live.includes(one) && !one.alive);
+      if (gone.length === 0) return {};
+      const ids = gone.map(({ brokerId }) => brokerId);
+      const what = `group ${name}: the controllers' record of broker ${ids.join(', ')}`;
+      return combine([
+        step('remove', what, 'it is gone', gate.forgetBrokers(name, ids).actions),
+        deadline(what, 2 * MINUTE, observed),
+      ]);
+    }),
+  );
+}

@@ -1,0 +1,135 @@
+/** The pieces of one round: look and plan, then act under the Lease. */
+import { isTerminating } from '../kubernetes/objects';
+import { DESIRED_FORMAT, DesiredState, workloadNamed } from '../model/desired-state';
+import { readMemory, Servers } from '../model/memory';
+import { Annotation, engineName } from '../model/names';
+import { hashOfIndex } from '../model/read-desired';
+import { Actor, Outcome } from './act/act';
+import { HeldLease, holderOf } from './act/lease';
+import { ClusterClient } from './cluster-client';
+import { observe, observeForUpkeep, withAnswers } from './observe/observe';
+import { Plan } from './plan/plan';
+import { planFor, planUpkeepAlone } from './planner';
+import { Log } from './progress';
+import { History, NO_HISTORY, Observed } from './state/observed';
+import { MINUTE } from './state/time';
+import { serversOf } from './upkeep/memory';
+
+/** An engine of the live version that has not written for this long is taken to be gone. */
+const SUCCESSOR_MS = 5 * MINUTE;
+/** Storing a fence, writing to the brokers and reading that back take a round each. */
+const UPKEEP_ROUNDS = 3;
+
+export interface Snapshot {
+  /** Its memory is the one that the plan was made from. */
+  readonly observed: Observed;
+  readonly plan: Plan;
+}
+
+export async function inspect(
+  client: ClusterClient,
+  desired: DesiredState,
+  history: History = NO_HISTORY,
+): Promise<Snapshot> {
+  const first = await observe(client, desired, history);
+  const [, { observed, plan }] = await withAnswers(client, first, (known) => planFor(desired, known));
+  return { observed, plan };
+}
+
+/** Whoever else holds the Lease. */
+export function rivalOf({ lease, now }: Observed, holder: string): string | undefined {
+  const current = holderOf(lease, now);
+  return current === holder ? undefined : current;
+}
+
+/** Does nothing if someone else has acted since the cluster was observed. `version` is the one acted on, if any. */
+export async function act(
+  client: ClusterClient,
+  { cluster, holder, version }: { cluster: string; holder: string; version?: string },
+  { observed, plan }: Snapshot,
+): Promise<Outcome[]> {
+  if (plan.tasks.length === 0 || rivalOf(observed, holder)) return [];
+  const lease = await HeldLease.take(client.api, cluster, holder, observed, version);
+  if (!lease) return [];
+  try {
+    return await new Actor(client, cluster, observed, lease).run(plan.tasks);
+  } finally {
+    await lease.release();
+  }
+}
+
+export interface UpkeepOptions {
+  readonly holder: string;
+  readonly log: Log;
+  /** The version that the caller was to bring about, if it could read one. @default none */
+  readonly desired?: DesiredState;
+  /** Whether no engine will look after the cluster after this. @default false */
+  readonly isLast?: boolean;
+  /** @default that of a new run */
+  readonly history?: History;
+}
+
+/**
+ * Serves first when nothing else can be done: under a version that is half applied or another's, and as a run ends.
+ * It goes by the last whole version, as the engine's memory has it, and deletes nothing. Gives its last plan, if any.
+ */
+export async function upkeep(
+  client: ClusterClient,
+  cluster: string,
+  options: UpkeepOptions,
+): Promise<Plan | undefined> {
+  const { holder, log, desired, isLast = false, history = NO_HISTORY } = options;
+  const stored = readMemory(await client.api.get('ConfigMap', engineName(cluster)));
+  const servers = stored.servers ?? (desired && serversOf(desired));
+  if (!servers) return undefined;
+  const known = knownOf(client.api.namespace, cluster, servers, desired);
+
+  let snapshot: Snapshot | undefined;
+  for (let round = 0; round < UPKEEP_ROUNDS; round++) {
+    const first = await observeForUpkeep(client, known, history);
+    if (!first.index || isTerminating(first.index) || hasSuccessor(first, desired)) return undefined;
+    [, snapshot] = await withAnswers(client, first, (observed) => planUpkeepAlone(known, observed, isLast));
+    const done = (await act(client, { cluster, holder }, snapshot)).filter(({ error }) => error === undefined);
+    for (const { task } of done) log(`done: ${task.what}`);
+    if (done.length === 0) break;
+  }
+  return snapshot?.plan;
+}
+
+/** An engine that has the live version knows better which fences are needed. */
+function hasSuccessor({ index, lease, now }: Observed, own: DesiredState | undefined): boolean {
+  const live = hashOfIndex(index);
+  const isRecent = now - Date.parse(lease?.spec?.renewTime ?? '') < SUCCESSOR_MS;
+  return live !== own?.hash && lease?.metadata.annotations?.[Annotation.version] === live && isRecent;
+}
+
+/** A desired state that asks for nothing, and names only the servers to look at. */
+function knownOf(
+  namespace: string,
+  cluster: string,
+  servers: Servers,
+  desired: DesiredState | undefined,
+): DesiredState {
+  const { addressing, nameServers, controllers, tls } = servers;
+  return {
+    format: DESIRED_FORMAT,
+    namespace,
+    cluster,
+    hash: '',
+    index: { format: DESIRED_FORMAT, cluster, shards: {}, objects: {} },
+    entries: { topics: [], consumerGroups: [], users: [] },
+    deletionProtection: true,
+    nameService: {
+      addressing,
+      addresses: desired?.nameService.addresses ?? [],
+      workload: nameServers && workloadNamed(nameServers.name, nameServers.size),
+    },
+    controllers: controllers && workloadNamed(controllers.name, controllers.size),
+    tls,
+    groups: [],
+    rollPercent: 0,
+    discard: { topics: [], consumerGroups: [], deadLetters: [] },
+    // Only to tell a moving topic from one that a roll has closed, should the memory have to be rebuilt.
+    transfers: desired?.transfers ?? [],
+  };
+}

@@ -1,0 +1,65 @@
+import { Outcome } from './act/act';
+import { Plan, Task } from './plan/plan';
+import { History } from './state/observed';
+import { MINUTE } from './state/time';
+import { Streaks } from './streaks';
+
+/** How long one task may fail, or succeed to no effect, before that is a problem. It is tried on all the same. */
+const PATIENCE_MS = 2 * MINUTE;
+/** A topic that was turned away is tried again after this long, since the brokers may have changed. */
+const REJECTION_MS = 10 * MINUTE;
+
+type Rejection = NonNullable<Outcome['rejection']> & { readonly since: number; readonly times: number };
+
+/** Times a run's waits, and keeps count of its tasks. The reconciler keeps one from each run to the next. */
+export class RunHistory {
+  private readonly waits = new Streaks();
+  private readonly attempts = new Streaks();
+  private readonly errors = new Map<string, { readonly text: string; readonly at: number }>();
+  private readonly rejections = new Map<string, Rejection>();
+
+  /** What the planner may know. */
+  at(now: number): History {
+    for (const [topic, { since }] of this.rejections) if (now - since >= REJECTION_MS) this.rejections.delete(topic);
+    for (const [what, { at }] of this.errors) if (now - at >= 2 * REJECTION_MS) this.errors.delete(what);
+    return {
+      waited: this.waits.ages(now),
+      errors: new Map([...this.errors].map(([what, { text }]) => [what, text])),
+      // A broker answers many passing troubles in the same way, so once is not enough.
+      rejections: new Map([...this.rejections].filter(([, { times }]) => times > 1)),
+    };
+  }
+
+  notePlan({ waits }: Plan, now: number): void {
+    this.waits.update(
+      waits.map(({ name }) => name),
+      now,
+    );
+  }
+
+  noteOutcomes(outcomes: readonly Outcome[], now: number): void {
+    this.attempts.update(
+      outcomes.map(({ task }) => task.what),
+      now,
+    );
+    for (const { task, error } of outcomes) {
+      if (error === undefined) this.errors.delete(task.what);
+      else this.errors.set(task.what, { text: error, at: now });
+    }
+    const rejected = new Map(
+      outcomes.flatMap(({ rejection }) => (rejection ? [[rejection.topic.topicName, rejection]] : [])),
+    );
+    for (const [name, { topic, remark }] of rejected)
+      this.rejections.set(name, { topic, remark, since: now, times: 1 + (this.rejections.get(name)?.times ?? 0) });
+  }
+
+  isFirstAttempt({ what }: Task): boolean {
+    return this.attempts.sightings(what) <= 1;
+  }
+
+  /** Why a task is no longer expected to work. The next look is the read-back: RocketMQ says "ok" to writes that it ignores. */
+  failureOf({ what }: Task, now: number): string | undefined {
+    if (this.attempts.age(what, now) < PATIENCE_MS || this.attempts.sightings(what) <= 3) return undefined;
+    return `could not ${what}: ${this.errors.get(what)?.text ?? 'it is accepted, and has no effect'}`;
+  }
+}

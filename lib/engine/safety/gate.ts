@@ -1,0 +1,312 @@
+/**
+ * The one gate. A step asks here to restrict a group, stop a pod, hold an election or delete data, and gets the
+ * action or a reason to wait. Nothing else can make such an action, or restrict a group.
+ */
+import { isReady, Kind } from '../../kubernetes/objects';
+import { batches } from '../../model/collections';
+import { podsOf } from '../../model/desired-state';
+import { Manifest, roleOf } from '../../model/manifest';
+import { Fence } from '../../model/memory';
+import { some } from '../../model/text';
+import { Action, Evidence, Granted, GuardedWrite } from '../plan/actions';
+import { GroupState } from '../state/broker-groups';
+import { ClusterView } from '../state/cluster-view';
+import { Member, nameServersLacking } from '../state/group-view';
+import { isCurrent, Stop } from '../state/outdated';
+import { quietDelay, routeDelay } from '../state/route-delay';
+import { timeOf } from '../state/time';
+import { Blockers } from './blockers';
+import * as check from './checks';
+import { Restrictions } from './restrictions';
+import { fencedFor, isInForce, writeStateOf } from './write-state';
+
+export type Verdict =
+  | { readonly granted: true; readonly actions: readonly Action[] }
+  | { readonly granted: false; readonly reason: string; readonly actions: readonly [] };
+
+const allow = (...actions: Action[]): Verdict => ({ granted: true, actions });
+const deny = (reason: string): Verdict => ({ granted: false, reason, actions: [] });
+const grant = (write: GuardedWrite, evidence: Evidence = {}): Granted => ({ ...write, evidence }) as Granted;
+
+const deletionOf = ({ kind, metadata: { name, uid } }: Manifest, evidence?: Evidence): Granted =>
+  grant({ type: 'delete', kind: kind as Kind, name, uid }, evidence);
+
+/** A broker rewrites a whole file for each deletion, so many take long. The engine looks up between batches. */
+const DELETIONS = 50;
+export const PRODUCERS_STAY = 'producers may still send to it';
+
+/** Made anew for each round. */
+export class Gate {
+  private readonly granted: Restrictions;
+
+  constructor(
+    private readonly view: ClusterView,
+    readonly blockers: Blockers,
+  ) {
+    this.granted = new Restrictions(view);
+  }
+
+  /** What has been granted so far in this round. Only the gate adds to it. */
+  get restrictions(): Pick<Restrictions, 'of' | 'serves'> {
+    return this.granted;
+  }
+
+  // Restrictions
+
+  /** Sends producers away for a roll that can go on. `shared` are the topics that they must still be able to send to. */
+  fenceForRoll(group: GroupState, scope: Fence['scope'], shared: readonly string[]): Verdict {
+    const { observed } = this.view;
+    const obstacle = this.obstacleToRestarts(this.blockers.ofRoll(group), group);
+    if (obstacle) return deny(obstacle);
+    if (!check.isWhole(group, observed)) return deny('every member must be ready and in sync');
+    if (!check.hasConfirmedMaster(group)) return deny('the controllers must confirm its master');
+    return this.fence(group, { reason: 'roll', scope }, shared);
+  }
+
+  /** Keeps producers away while a restarted member comes back, unless they have nowhere else to go. */
+  keepRollFence(group: GroupState, shared: readonly string[] | undefined): Verdict {
+    if (group.fence?.reason !== 'roll') return deny('it is not being rolled');
+    if (shared && !this.granted.isInDoubt(group)) return this.fence(group, group.fence, shared);
+    this.granted.keep(group);
+    return allow();
+  }
+
+  /** A drain that has begun stays closed whatever happens elsewhere, since each new message would be one more to lose. */
+  fenceForDrain(group: GroupState, shared: readonly string[], clean?: Fence['clean']): Verdict {
+    const fence = { reason: 'drain', scope: 'group', clean } as const;
+    if (group.fence?.reason === 'drain') return this.fence(group, fence, []);
+    const blocker = this.blockers.ofCluster;
+    return check.isNotBlocked(blocker) ? this.fence(group, fence, shared) : deny(blocker ?? '');
+  }
+
+  /** Closes one topic on a group. `hasSomewhereElse` is true too where loss or reordering is the greater risk. */
+  closeTopic(group: GroupState, topic: string, hasSomewhereElse: boolean): Verdict {
+    if (!check.haveSomewhereElse([topic], () => hasSomewhereElse)) return deny('it can be written to nowhere else');
+    this.granted.closeTopic(group, topic);
+    return allow();
+  }
+
+  /** For a topic that is declared to leave a group for good, which its own permission then says. */
+  retireTopic(group: GroupState, topic: string): Verdict {
+    const elsewhere = (name: string): boolean => this.granted.isWritableBeside(group, name);
+    return check.haveSomewhereElse([topic], elsewhere) ? allow() : deny('no other group takes writes to it');
+  }
+
+  /** Makes the master refuse sends, for an election. */
+  stopSends(group: GroupState): Verdict {
+    const verdict = this.mayInterrupt(group);
+    if (verdict.granted) this.granted.stopSends(group);
+    return verdict;
+  }
+
+  /** Whether producers have left a group that is fenced in this round. */
+  mayInterrupt(group: GroupState): Verdict {
+    const { desired, observed } = this.view;
+    const { master, holders, members } = group;
+    const restriction = this.granted.of(group);
+    if (!master || !restriction.fence || !check.isWhole(group, observed)) return deny('it must be whole, and fenced');
+    const fencedMs = fencedFor(group, restriction, this.view);
+    // A replica may be master next, so it must be closed as well.
+    const mustBeClosed = restriction.fence.scope === 'group' ? members : holders;
+    if (fencedMs === undefined || !mustBeClosed.every((member) => isInForce(member, restriction)))
+      return deny(PRODUCERS_STAY);
+    const closesNothing = restriction.fence.scope === 'topics' && restriction.closedTopics.size === 0;
+    const neededMs = closesNothing ? 0 : master.writesPerSecond === 0 ? quietDelay(desired) : routeDelay(desired);
+    return check.producersHaveLeft(fencedMs, neededMs) ? allow() : deny(PRODUCERS_STAY);
+  }
+
+  // Stops
+
+  /** Stops a working member of a group that is being rolled. */
+  stopMember(group: GroupState, stop: Stop): Verdict {
+    const verdict = this.mayInterrupt(group);
+    if (!verdict.granted) return verdict;
+    const { copies } = writeStateOf(group, this.granted.of(group), this.blockers, this.view);
+    const needsMore = ({ config }: Member): boolean =>
+      Number(config.get('inSyncReplicas')) > (copies?.inSyncReplicas ?? Infinity);
+    if (group.members.some(needsMore)) return deny('its sends still wait for that member');
+    const name = stop.pod.metadata.name;
+    const readyPods = [...group.pods, ...this.granted.mastersBeside(group)];
+    const replica = group.spec.mode === 'CONTROLLER' ? name : undefined;
+    return this.stop(stop, { readyPods, replica }, group);
+  }
+
+  /** A group that has never opened has no producers and no messages. */
+  stopMemberOfNewGroup(group: GroupState, stop: Stop): Verdict {
+    const obstacle = this.obstacleToRestarts(this.blockers.ofRoll(group));
+    if (obstacle) return deny(obstacle);
+    return group.isNew ? this.stop(stop, {}, group, false) : deny('it may have served, so it must open first');
+  }
+
+  /** Stops a name server or a controller. */
+  stopServer(stop: Stop): Verdict {
+    const { desired, observed, groups } = this.view;
+    const isNameServer = roleOf(stop.pod) === 'name-server';
+    const obstacle = this.obstacleToRestarts(this.blockers.ofServers(isNameServer ? 'nameServers' : 'controllers'));
+    if (obstacle) return deny(obstacle);
+    const peers = podsOf(isNameServer ? desired.nameService.workload : desired.controllers);
+    if (!check.peersAreUp(peers, this.view)) return deny('its peers must be up');
+    if (!isNameServer && observed.quorum?.problem) return deny(observed.quorum.problem);
+    const serving = groups.flatMap(({ members }) => members).filter(({ pod }) => isReady(observed.pods.get(pod)));
+    if (nameServersLacking(serving, observed).length > 0) return deny('every name server must know every broker');
+    if (groups.some(({ fence }) => fence?.reason === 'roll')) return deny('a group is being rolled');
+    return this.stop(stop, { readyPods: peers });
+  }
+
+  /** Replaces or removes an outdated pod that serves nobody. */
+  stopBroken(stop: Stop, group: GroupState | undefined): Verdict {
+    const name = stop.pod.metadata.name;
+    const role = roleOf(stop.pod) === 'name-server' ? 'nameServers' : 'controllers';
+    const blocker = group ? this.blockers.ofRepair(group) : this.blockers.ofServers(role);
+    if (!check.isNotBlocked(blocker)) return deny(blocker ?? '');
+    // It may be the only one with the newest messages, until another has become master.
+    if (stop.leaves && !(group?.confirmed && group.master?.pod !== name)) return deny('another member must be master');
+    // It may yet recover on its old template, and would not on one that has broken another pod.
+    const byChange = this.view.downPods.get(name)?.byChange ?? false;
+    const suspects = [...this.view.downPods].filter(
+      ([pod, down]) => !byChange && down.byChange && down.hasFailed && !this.view.stops.has(pod),
+    );
+    if (!check.hasBrokenNothing(suspects.map(([pod]) => pod))) return deny('the change has broken another pod');
+    return this.stop(stop, { unreadyPod: isReady(stop.pod) ? undefined : name }, group, false, byChange);
+  }
+
+  /** A replica that follows an old master is out of the sync set and gets no message, so stopping it costs no copy. */
+  stopFollowerOfOldMaster(group: GroupState, replica: Member): Verdict {
+    const { observed, stops } = this.view;
+    const pod = observed.pods.get(replica.pod);
+    if (!pod || !group.master) return deny('it has no master');
+    // It would come back with the new template.
+    const obstacle = stops.has(replica.pod) ? this.obstacleToRestarts(this.blockers.ofRepair(group), group) : undefined;
+    if (obstacle) return deny(obstacle);
+    const write = { type: 'stopPod', pod: replica.pod, uid: pod.metadata.uid, evict: true } as const;
+    return allow(grant(write, { readyPods: [group.master.pod], replica: replica.pod }));
+  }
+
+  // Elections
+
+  elect(group: GroupState, candidate: Member, id: number): Verdict {
+    const { master } = group;
+    const leader = this.view.observed.quorum?.value?.leader;
+    if (!master || !leader || !this.granted.of(group).stopsSends || !check.hasStoppedSends(master))
+      return deny('its master still takes sends');
+    if (!check.hasCaughtUp(candidate, master)) return deny("it lacks its master's newest messages");
+    const write = { type: 'elect', pod: leader, group: group.name, id, from: master.pod, to: candidate.pod } as const;
+    return allow(grant(write, { readyPods: group.pods }));
+  }
+
+  /** With no ids, the controllers forget a whole group, which must have no object left. */
+  forgetBrokers(name: string, ids: readonly number[]): Verdict {
+    const { groups, observed } = this.view;
+    const group = groups.find((one) => one.name === name);
+    const quorum = observed.quorum?.value;
+    const inSync = quorum?.syncStateSets.get(name)?.inSyncReplicas ?? [];
+    // Forgetting the last member of the sync set would let any broker become master.
+    const isSafe = group
+      ? ids.length > 0 && check.isWhole(group, observed) && !inSync.some(({ brokerId }) => ids.includes(brokerId))
+      : ids.length === 0;
+    if (!quorum || !isSafe) return deny('it is in the sync set');
+    return allow(grant({ type: 'forgetBrokers', pod: quorum.leader, group: name, ids }));
+  }
+
+  // Deletions
+
+  /** Whether nothing is unread on a master, and nothing more will arrive. */
+  isDrained(group: GroupState, closedForMs: number | undefined, backlog: readonly string[] | undefined): Verdict {
+    const blocker = this.blockers.ofCluster;
+    if (!check.isNotBlocked(blocker)) return deny(blocker ?? '');
+    if (!check.hasConfirmedMaster(group)) return deny('the controllers must confirm its master');
+    if (closedForMs === undefined || !check.producersHaveLeft(closedForMs, routeDelay(this.view.desired)))
+      return deny(PRODUCERS_STAY);
+    return check.hasNoBacklog(backlog) ? allow() : deny(backlog ? 'it has unread messages' : 'it cannot be read');
+  }
+
+  /** Deletes a drained group's StatefulSets. */
+  deleteDrainedGroup(group: GroupState, master: Member, backlog: readonly string[] | undefined): Verdict {
+    const verdict = this.isDrained(group, fencedFor(group, this.granted.of(group), this.view), backlog);
+    if (!verdict.granted) return verdict;
+    return this.deleteGroup(group, { unchanged: { pod: master.pod, end: master.commitLogMaxOffset } });
+  }
+
+  /** Deletes the StatefulSets of a group that has nothing to drain, or that the user has given up. */
+  deleteUndrainedGroup(group: GroupState, ground: 'never opened' | 'partly deleted' | 'given up'): Verdict {
+    const blocker = this.blockers.ofCluster;
+    if (!check.isNotBlocked(blocker)) return deny(blocker ?? '');
+    if (ground === 'never opened' && group.open) return deny('it has opened');
+    const { pods, brokers } = this.view.observed;
+    // Clients may well reach a broker that the engine cannot.
+    const serving = group.pods.filter((pod) => isReady(pods.get(pod)) && !brokers.get(pod)?.value);
+    if (ground === 'given up' && serving.length > 0)
+      return deny(`${some(serving)} is ready and may be taking sends; let the engine reach it, or stop it`);
+    return this.deleteGroup(group, {});
+  }
+
+  /** Deletes a topic that has moved. `end` is the sum of its queues' ends on the master. */
+  deleteDrainedTopic(group: GroupState, topic: string, drained: Verdict, end: bigint): Verdict {
+    if (!drained.granted) return drained;
+    const deletions = group.holders.map(({ pod, isMaster }) =>
+      grant({ type: 'deleteTopics', pod, names: [topic] }, isMaster ? { unchanged: { pod, topic, end } } : {}),
+    );
+    return allow(...deletions);
+  }
+
+  /** Deletes what the user has declared to go, or what is left on one broker of something that the cluster no longer has. */
+  deleteMetadata(pod: string, topics: readonly string[], consumerGroups: readonly string[]): Action[] {
+    return [
+      ...batches(consumerGroups, DELETIONS).map((names) => grant({ type: 'deleteGroups', pod, names })),
+      ...batches(topics, DELETIONS).map((names) => grant({ type: 'deleteTopics', pod, names })),
+    ];
+  }
+
+  /** Deletes objects that hold no data and run no pod. */
+  deleteObjects(objects: readonly Manifest[]): Action[] {
+    return objects
+      .filter(({ kind }) => ['ConfigMap', 'Service', 'PodDisruptionBudget'].includes(kind))
+      .map((object) => deletionOf(object));
+  }
+
+  private deleteGroup({ name, spec, open }: GroupState, evidence: Evidence): Verdict {
+    const sets = spec.members.flatMap((member) => this.view.observed.statefulSets.get(member.name) ?? []);
+    const deletions = sets.map((set, i) => deletionOf(set, i === 0 ? evidence : {}));
+    const note: Action[] = open ? [{ type: 'markRemoved', name, removed: true }] : [];
+    return allow(...note, ...deletions);
+  }
+
+  private fence(group: GroupState, fence: Fence, shared: readonly string[]): Verdict {
+    const isWritableElsewhere = (topic: string): boolean => this.granted.isWritableBeside(group, topic);
+    if (!check.haveSomewhereElse(shared, isWritableElsewhere)) {
+      const stranded = shared.filter((topic) => !isWritableElsewhere(topic));
+      return deny(`no other group takes writes to ${some(stranded)}${this.granted.whyNotBeside(group)}`);
+    }
+    this.granted.fence(group, fence, fence.scope === 'topics' ? shared : []);
+    return allow();
+  }
+
+  /** `own` is the group whose pods are judged by whether it is whole. */
+  private obstacleToRestarts(blocker: string | undefined, own?: GroupState): string | undefined {
+    if (!check.isNotBlocked(blocker)) return blocker;
+    const { groups, downPods } = this.view;
+    const rolling = new Set(groups.flatMap(({ fence, pods }) => (fence?.reason === 'roll' ? pods : [])));
+    const leaving = new Set(groups.flatMap(({ leaving, pods }) => (leaving ? pods : [])));
+    const suspects = [...downPods]
+      .filter(([pod, { byChange }]) => byChange !== false && !leaving.has(pod) && !own?.pods.includes(pod))
+      // Groups are rolled side by side only once one has come through, so a pod that is merely restarting is no warning.
+      .filter(([pod, { hasFailed }]) => hasFailed || !own || !rolling.has(pod))
+      .map(([pod]) => pod);
+    return check.hasBrokenNothing(suspects) ? undefined : `${some(suspects)} must come up first`;
+  }
+
+  private stop(stop: Stop, evidence: Evidence, group?: GroupState, evict = true, byChange = true): Verdict {
+    const { name, uid } = stop.pod.metadata;
+    const { observed } = this.view;
+    if (stop.leaves) {
+      const lostIds = { ...observed.memory.lostIds, [name]: timeOf(observed) };
+      const note: Action[] = group?.spec.mode === 'CONTROLLER' ? [{ type: 'remember', facts: { lostIds } }] : [];
+      return allow(...note, deletionOf(stop.set, evidence));
+    }
+    if (!isCurrent(stop.set)) return deny("its StatefulSet's controller has not seen the new template");
+    return allow(
+      { type: 'rememberDownPod', pod: name, byChange },
+      grant({ type: 'stopPod', pod: name, uid, evict }, evidence),
+    );
+  }
+}

@@ -1,0 +1,95 @@
+import { isReady } from '../../kubernetes/objects';
+import { some } from '../../model/text';
+import { GroupState } from '../state/broker-groups';
+import { ClusterView } from '../state/cluster-view';
+import { Member } from '../state/group-view';
+import { SECOND, waitedFor } from '../state/time';
+import { acceptsTopic, isOpenForWrites } from '../state/write-routes';
+import { hasDiskSpace } from './checks';
+import { closedTopicsOf, Restriction, UNRESTRICTED } from './write-state';
+
+/** How long a group whose pods are all ready is taken to be serving though it does not answer the engine. */
+const DOUBT_MS = 20 * SECOND;
+
+export const silenceOf = ({ name }: GroupState): string => `an answer from the master of ${name}`;
+
+/** What the gate has granted so far in one round, and where that leaves producers. Only the gate adds to it. */
+export class Restrictions {
+  private readonly granted = new Map<GroupState, Restriction>();
+  private serving?: readonly (readonly [GroupState, Member])[];
+
+  constructor(private readonly view: ClusterView) {}
+
+  of(group: GroupState): Restriction {
+    return this.granted.get(group) ?? UNRESTRICTED;
+  }
+
+  fence(group: GroupState, fence: Restriction['fence'], closedTopics: Iterable<string>): void {
+    const before = this.of(group);
+    this.granted.set(group, { ...before, fence, closedTopics: new Set([...before.closedTopics, ...closedTopics]) });
+    this.serving = undefined;
+  }
+
+  /** Leaves its fence, and the topics that go with it, as they are. */
+  keep(group: GroupState): void {
+    this.fence(group, group.fence, group.fence?.scope === 'topics' ? closedTopicsOf(group) : []);
+  }
+
+  closeTopic(group: GroupState, topic: string): void {
+    this.fence(group, this.of(group).fence, [topic]);
+  }
+
+  stopSends(group: GroupState): void {
+    this.granted.set(group, { ...this.of(group), stopsSends: true });
+  }
+
+  /** Whether a group can really take writes, and will after this round too. */
+  serves(group: GroupState): boolean {
+    return this.masters().some(([other]) => other === group);
+  }
+
+  isWritableBeside(group: GroupState, topic: string): boolean {
+    return this.masters().some(
+      ([other, master]) => other !== group && acceptsTopic(master, topic) && !this.of(other).closedTopics.has(topic),
+    );
+  }
+
+  /** The pods that producers are relying on while this group is closed. */
+  mastersBeside(group: GroupState): string[] {
+    return this.masters().flatMap(([other]) => (other === group ? [] : this.neededBy(other)));
+  }
+
+  /** One missed answer must not send producers back to a group in the middle of its restarts. */
+  isInDoubt(group: GroupState): boolean {
+    const { groups, observed } = this.view;
+    return groups.some(
+      (other) =>
+        other !== group &&
+        other.open &&
+        !other.master &&
+        other.pods.every((pod) => isReady(observed.pods.get(pod))) &&
+        waitedFor(silenceOf(other), observed) < DOUBT_MS,
+    );
+  }
+
+  /** Names the groups that are out for a reason that the user may not see. */
+  whyNotBeside(group: GroupState): string {
+    const full = this.view.groups.filter((other) => other !== group && other.master && !hasDiskSpace(other.master));
+    if (full.length === 0) return '';
+    return `, since the disk of ${some(full.map(({ name }) => name))} is nearly full; raise storage.size, or add a group`;
+  }
+
+  /** A send waits for replicas only if it needs more than one copy. */
+  private neededBy({ master, pods }: GroupState): readonly string[] {
+    const isAlone = master?.config.get('inSyncReplicas') === '1';
+    return isAlone ? [master.pod] : pods.filter((pod) => isReady(this.view.observed.pods.get(pod)));
+  }
+
+  private masters(): readonly (readonly [GroupState, Member])[] {
+    return (this.serving ??= this.view.groups.flatMap((group) => {
+      const { master } = group;
+      const serves = master && !this.of(group).fence && isOpenForWrites(group, this.view) && hasDiskSpace(master);
+      return serves ? [[group, master] as const] : [];
+    }));
+  }
+}

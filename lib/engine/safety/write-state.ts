@@ -1,0 +1,130 @@
+/**
+ * A restriction is derived, never left. Each round the gate starts with none, and grants those that an operation asks
+ * for while it can advance. A group's write state follows from them alone, so nothing has to remember to undo anything.
+ */
+import { Copies, Fence, Permission, permissionOf } from '../../model/memory';
+import { GroupState } from '../state/broker-groups';
+import { takesWrites } from '../state/closed-topics';
+import { ClusterView } from '../state/cluster-view';
+import { Member } from '../state/group-view';
+import { refusesSends, TOO_MANY_COPIES } from '../state/send-stop';
+import { ageOf, timeOf } from '../state/time';
+import { Blockers } from './blockers';
+import { electionIsSettled, hasThatManyCopies } from './checks';
+
+/** What the gate has granted for one group in this round. */
+export interface Restriction {
+  readonly fence?: Pick<Fence, 'reason' | 'scope' | 'clean'>;
+  readonly closedTopics: ReadonlySet<string>;
+  readonly stopsSends?: boolean;
+}
+
+export const UNRESTRICTED: Restriction = { closedTopics: new Set() };
+
+export interface WriteState {
+  /** What the memory should say, for brokers that restart and for the next run. */
+  readonly fence?: Fence;
+  readonly permission: string;
+  readonly closedTopics: ReadonlySet<string>;
+  /** Absent if no whole version has said. */
+  readonly copies?: Copies;
+  /** The members that must refuse sends. */
+  readonly stopped: ReadonlySet<string>;
+}
+
+/** The members that refuse sends and may have been deposed. A loss is worse than a pause, so they stay as they are. */
+export const unsettledMasters = (group: GroupState): Member[] =>
+  group.members.filter((member) => refusesSends(member) && !electionIsSettled(member, group));
+
+export const closedTopicsOf = ({ members }: GroupState): ReadonlySet<string> =>
+  members[0]?.metadata.closed ?? new Set();
+
+/** The write state of an open group. */
+export function writeStateOf(
+  group: GroupState,
+  granted: Restriction,
+  blockers: Blockers,
+  view: ClusterView,
+): WriteState {
+  const unsettled = unsettledMasters(group);
+  const restriction: Restriction =
+    unsettled.length > 0 && !granted.fence ? { fence: group.fence, closedTopics: closedTopicsOf(group) } : granted;
+  const fence = timedFence(group, restriction, view);
+  const stopped = restriction.stopsSends && group.master ? [group.master] : unsettled;
+  return {
+    fence,
+    permission: permissionOf({ state: 'open', fence }),
+    closedTopics: restriction.closedTopics,
+    copies: copiesNeeded(group, declaredCopies(group, blockers), fence, view),
+    stopped: new Set(stopped.map(({ pod }) => pod)),
+  };
+}
+
+/** A version that is refused or half applied has no say, so the last one that was whole for this group counts. */
+export function declaredCopies(group: GroupState, blockers: Blockers): Copies | undefined {
+  if (group.leaving || blockers.ofGroup(group) !== undefined) return group.record?.copies;
+  const { settings, flexibleCopies } = group.spec;
+  return {
+    inSyncReplicas: Number(settings.inSyncReplicas ?? 1),
+    minInSyncReplicas: Number(settings.minInSyncReplicas ?? 1),
+    flexible: flexibleCopies,
+  };
+}
+
+/** A static master waits for its replica even when that is down. Where sends must go on meanwhile, one copy has to do. */
+function copiesNeeded(
+  { pods, master, fence: stored }: GroupState,
+  declared: Copies | undefined,
+  fence: Fence | undefined,
+  { downPods }: ClusterView,
+): Copies | undefined {
+  if (!declared?.flexible) return declared;
+  const replicaHasFailed = pods.some((pod) => master && pod !== master.pod && downPods.get(pod)?.hasFailed);
+  const servesThroughRoll = [fence, stored].every((one) => one?.reason === 'roll' && one.scope === 'topics');
+  return replicaHasFailed || servesThroughRoll ? { ...declared, inSyncReplicas: 1 } : declared;
+}
+
+/** The counts that one member should have now. One is raised only once that many members are in sync. */
+export function copyCountsFor(
+  member: Member,
+  group: GroupState,
+  { copies, stopped }: WriteState,
+): Record<string, string> {
+  const countOf = (key: 'inSyncReplicas' | 'minInSyncReplicas'): string => {
+    const has = member.config.get(key) ?? '';
+    const wanted = copies?.[key];
+    if (has === TOO_MANY_COPIES) return String(wanted ?? 1);
+    const mayChange = wanted !== undefined && (wanted <= Number(has) || hasThatManyCopies(wanted, group));
+    return mayChange ? String(wanted) : has;
+  };
+  return {
+    inSyncReplicas: countOf('inSyncReplicas'),
+    minInSyncReplicas: stopped.has(member.pod) ? TOO_MANY_COPIES : countOf('minInSyncReplicas'),
+  };
+}
+
+/** The topics of a restriction that a member still takes writes to. */
+export const topicsLeftOpen = ({ metadata }: Member, closedTopics: ReadonlySet<string>): string[] =>
+  [...closedTopics].filter((topic) => !metadata.closed.has(topic) && takesWrites(metadata.topics.get(topic)));
+
+export function isInForce(member: Member, { fence, closedTopics }: Restriction): boolean {
+  const isReadOnly = member.config.get('brokerPermission') === Permission.readOnly;
+  return (fence?.scope !== 'group' || isReadOnly) && topicsLeftOpen(member, closedTopics).length === 0;
+}
+
+/** A fence is timed from when its master was first seen with it. Producers may come back whenever it is not. */
+function timedFence(group: GroupState, restriction: Restriction, { observed }: ClusterView): Fence | undefined {
+  if (!restriction.fence) return undefined;
+  const { reason, scope, clean } = restriction.fence;
+  const isSame = group.fence?.reason === reason && group.fence.scope === scope;
+  const stored = isSame ? group.fence?.since : undefined;
+  if (!group.master) return { reason, scope, since: stored, clean };
+  if (!isSame || !isInForce(group.master, restriction)) return { reason, scope };
+  return { reason, scope, since: stored ?? timeOf(observed), clean };
+}
+
+/** How long producers have been told to stay away. Undefined if they have not been. */
+export function fencedFor(group: GroupState, restriction: Restriction, view: ClusterView): number | undefined {
+  const { since } = timedFence(group, restriction, view) ?? {};
+  return since !== undefined && since === group.fence?.since ? ageOf(since, view.observed) : undefined;
+}

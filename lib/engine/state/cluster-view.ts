@@ -1,0 +1,41 @@
+import { GroupState, groupsOf } from './broker-groups';
+import { DownPod, downPodsOf } from './down-pods';
+import { Inquiry } from './inquiry';
+import { Observed } from './observed';
+import { Stop, stopsOf } from './outdated';
+import { rebuiltMemory } from './rebuilt-memory';
+import { ReservedNames } from './topics';
+import { Managed } from './undeclared';
+
+/** What every pass of one round knows. */
+export interface ClusterView {
+  readonly desired: Managed;
+  /** Its memory has what was rebuilt from the servers too. */
+  readonly observed: Observed;
+  /** Whether some of that memory is not stored yet. */
+  readonly memoryIsRebuilt: boolean;
+  readonly inquiry: Inquiry;
+  readonly groups: readonly GroupState[];
+  readonly stops: ReadonlyMap<string, Stop>;
+  readonly downPods: ReadonlyMap<string, DownPod>;
+  readonly reserved: ReservedNames;
+}
+
+/** `knownStops` is for a caller that has no templates to compare pods with. */
+export function clusterViewOf(desired: Managed, asRead: Observed, knownStops?: ReadonlyMap<string, Stop>): ClusterView {
+  const memory = rebuiltMemory(desired, asRead);
+  const observed = { ...asRead, memory };
+  const stops = knownStops ?? stopsOf(desired, observed);
+  const downPods = downPodsOf(desired, observed, stops);
+  const brokerNames = new Set([...desired.groups, ...memory.groups].map(({ name }) => name));
+  return {
+    desired,
+    observed,
+    memoryIsRebuilt: memory !== asRead.memory,
+    inquiry: new Inquiry(observed),
+    groups: groupsOf(desired, observed, downPods),
+    stops,
+    downPods,
+    reserved: { cluster: desired.cluster, brokerNames, key: [desired.cluster, ...brokerNames].join(' ') },
+  };
+}

@@ -1,0 +1,86 @@
+/** The pods that are not serving: whether each may still come back by itself, and whether a change is to blame. */
+import { isTerminating, Pod } from '../../kubernetes/objects';
+import { podsOf, Workload, workloadsOf } from '../../model/desired-state';
+import { createdAt, roleOf } from '../../model/manifest';
+import { Fault, Wait } from '../plan/plan';
+import { appliedAt } from './applied';
+import { Cause, causeOf, causeOfAbsence } from './faults';
+import { Observed } from './observed';
+import { Stop } from './outdated';
+import { waitedFor } from './time';
+import { Managed } from './undeclared';
+
+export interface DownPod {
+  readonly fault: Fault;
+  /** Whether it shows a sign that no healthy start does, or is overdue. */
+  readonly hasFailed: boolean;
+  /** Whether it has had all the time that its state deserves. The engine then goes on without it. */
+  readonly isOverdue: boolean;
+  /** Whether a change of its template may be why. Undefined while it is too early to say. */
+  readonly byChange?: boolean;
+  readonly wait: Wait;
+}
+
+export function judgePod(pod: string, cause: Cause, observed: Observed): DownPod {
+  const { symptom, reason, container, patienceMs, isUsual, lastedMs = 0 } = cause;
+  // Each stage of a start has its own patience, and so its own clock.
+  const stage = symptom === 'does not stop' ? symptom : `${symptom} ${patienceMs}`;
+  const name = `pod ${pod} ${observed.pods.get(pod)?.metadata.uid ?? 'absent'} ${stage}`;
+  const waitedMs = symptom === 'does not stop' ? lastedMs : Math.max(lastedMs, waitedFor(name, observed));
+  const isOverdue = waitedMs >= patienceMs;
+  return {
+    fault: { pod, symptom, reason, container },
+    hasFailed: isOverdue || !isUsual,
+    isOverdue,
+    wait: { name, expired: isOverdue },
+  };
+}
+
+export function downPodsOf(
+  desired: Managed,
+  observed: Observed,
+  stops: ReadonlyMap<string, Stop>,
+): Map<string, DownPod> {
+  const downPods = new Map<string, DownPod>();
+  for (const workload of workloadsOf(desired)) {
+    for (const name of podsOf(workload)) {
+      const cause = causeFor(name, workload, observed);
+      if (!cause) continue;
+      const down = judgePod(name, cause, observed);
+      downPods.set(name, { ...down, byChange: blame(down, workload, observed, stops) });
+    }
+  }
+  return downPods;
+}
+
+function causeFor(name: string, workload: Workload, observed: Observed): Cause | undefined {
+  const pod = observed.pods.get(name);
+  if (pod) return causeOf(pod, (observed.brokers.get(name) ?? observed.nameServers.get(name))?.problem, observed);
+  const set = observed.statefulSets.get(workload.name);
+  return set && causeOfAbsence(set, observed);
+}
+
+/**
+ * A pod that is down on the new template looks the same whether the template broke it or it was broken before.
+ * So the engine notes the pods that it stops, and those that it finds failed while no change has reached them.
+ */
+function blame(
+  { fault, isOverdue }: DownPod,
+  workload: Workload,
+  observed: Observed,
+  stops: ReadonlyMap<string, Stop>,
+): boolean | undefined {
+  const noted = observed.memory.downPods?.[fault.pod]?.byChange;
+  if (!isOverdue) return noted;
+  const pod = observed.pods.get(fault.pod);
+  const set = observed.statefulSets.get(workload.name);
+  const peerAwaitsChange = [...stops.values()].some(
+    (stop) => stop.pod !== pod && !stop.leaves && set && roleOf(stop.pod) === roleOf(set),
+  );
+  if (pod && isTerminating(pod)) return false;
+  if (stops.has(fault.pod)) return noted ?? false;
+  return peerAwaitsChange && (noted ?? startedUnderThisVersion(pod, observed));
+}
+
+const startedUnderThisVersion = (pod: Pod | undefined, observed: Observed): boolean =>
+  !pod || createdAt(pod) >= appliedAt(observed);

@@ -1,0 +1,106 @@
+/** Messages that a broker holds outside their topics, and writes into them later. It cannot say which topics those are. */
+import { isSystemGroup } from '../../model/system-entries';
+import { count } from '../../model/text';
+import { QueueStats } from '../../remoting/broker-admin';
+import { ClusterView } from './cluster-view';
+import { Member } from './group-view';
+
+const DELAY_LEVELS = 'SCHEDULE_TOPIC_XXXX';
+const HALF_MESSAGES = 'RMQ_SYS_TRANS_HALF_TOPIC';
+/** A broker lists this many queues of delayed messages, however many levels it has. */
+const LISTED_LEVELS = 18;
+/** Java's hashes of 'ack' and 'bAck', the tags of acknowledgements in the log of pop messages. */
+const ACKNOWLEDGEMENTS = [96393n, 2985159n];
+
+/** The part of a queue that has not been dealt with. */
+export interface Rest {
+  readonly queue: number;
+  readonly from: bigint;
+  readonly end: bigint;
+}
+
+export interface HiddenBacklog {
+  /** By delay level. */
+  readonly delayed: readonly Rest[];
+  readonly transactions: bigint;
+  readonly unacknowledged: bigint;
+}
+
+export const messagesIn = (rests: readonly Rest[]): bigint =>
+  rests.reduce((sum, { from, end }) => sum + end - from, 0n);
+
+/** Undefined until all of it has been read. */
+export function hiddenBacklog(master: Member, view: ClusterView): HiddenBacklog | undefined {
+  const delayed = delayedMessages(master, view);
+  const halves = restOfLog(HALF_MESSAGES, 0n, master, view);
+  const unacknowledged = unsettledPops(master, view);
+  if (!delayed || !halves || unacknowledged === undefined) return undefined;
+  return { delayed, transactions: messagesIn(halves), unacknowledged };
+}
+
+export const describeHidden = ({ delayed, transactions, unacknowledged }: HiddenBacklog): string[] => [
+  ...(delayed.length > 0 ? [count(Number(messagesIn(delayed)), 'delayed message')] : []),
+  ...(transactions > 0n ? [`${count(Number(transactions), 'half message')} of transactions`] : []),
+  ...(unacknowledged > 0n ? [count(Number(unacknowledged), 'unsettled pop record')] : []),
+];
+
+type Bounds = Pick<QueueStats, 'minOffset' | 'maxOffset'>;
+
+function restsOf(queues: Iterable<readonly [number, Bounds]>, next: (queue: number) => bigint | undefined): Rest[] {
+  return [...queues].flatMap(([queue, { minOffset, maxOffset }]) => {
+    const at = next(queue) ?? minOffset;
+    const from = at > minOffset ? at : minOffset;
+    return from < maxOffset ? [{ queue, from, end: maxOffset }] : [];
+  });
+}
+
+function queuesOf(
+  topic: string,
+  { pod, metadata }: Member,
+  { inquiry }: ClusterView,
+): ReadonlyMap<number, Bounds> | undefined {
+  return metadata.topics.has(topic) ? inquiry.get('queues', pod, topic) : new Map();
+}
+
+function delayedMessages(master: Member, view: ClusterView): Rest[] | undefined {
+  const { inquiry } = view;
+  const delivered = inquiry.get('delayOffsets', master.pod);
+  const listed = queuesOf(DELAY_LEVELS, master, view);
+  if (!delivered || !listed) return undefined;
+
+  const configured = (master.config.get('messageDelayLevel') ?? '').trim().split(/\s+/).length;
+  const levels = Math.max(configured, ...[...delivered.keys()].map((queue) => queue + 1));
+  const queues = new Map(listed);
+  let allRead = true;
+  for (let queue = LISTED_LEVELS; queue < levels; queue++) {
+    const maxOffset = inquiry.get('queueEnd', master.pod, `${DELAY_LEVELS} ${queue}`);
+    if (maxOffset === undefined) allRead = false;
+    else queues.set(queue, { minOffset: 0n, maxOffset });
+  }
+  return allRead ? restsOf(queues, (queue) => delivered.get(queue)) : undefined;
+}
+
+/** What the broker's own reader has left of a topic. Its next message is `step` past its stored offset. */
+function restOfLog(topic: string, step: bigint, master: Member, view: ClusterView): Rest[] | undefined {
+  const offsets = view.inquiry.get('offsets', master.pod);
+  const queues = queuesOf(topic, master, view);
+  if (!offsets || !queues) return undefined;
+  return restsOf(queues, (queue) => {
+    const stored = offsets.get(topic)?.find((one) => one.queue === queue && isSystemGroup(one.group));
+    return stored && stored.offset + step;
+  });
+}
+
+function unsettledPops(master: Member, view: ClusterView): bigint | undefined {
+  const log = `rmq_sys_REVIVE_LOG_${view.desired.cluster}`;
+  // Its offset is that of the last delivery that was settled, and never passes the acknowledgements after that.
+  const unsettled = restOfLog(log, 1n, master, view)?.map(({ queue, from, end }) => {
+    const tags = view.inquiry.get('tagHashes', master.pod, `${log} ${queue} ${from}`);
+    if (!tags) return undefined;
+    const firstDelivery = tags.findIndex((tag) => !ACKNOWLEDGEMENTS.includes(tag));
+    const harmless = firstDelivery === -1 ? tags.length : firstDelivery;
+    // More may have arrived between the two readings.
+    return BigInt(Math.max(0, Number(end - from) - harmless));
+  });
+  return unsettled?.every((n) => n !== undefined) ? unsettled.reduce((sum, n) => sum + n, 0n) : undefined;
+}

@@ -1,0 +1,94 @@
+/**
+ * No record is not "new". The engine's ConfigMap can be deleted at any time, so what it said is also read from the
+ * brokers, their commit logs and their claims. Every plan is made from the result, whether or not it is stored yet.
+ */
+import { Pod, serverContainer } from '../../kubernetes/objects';
+import { Group, membersOf } from '../../model/desired-state';
+import { createdAt, groupOf, Manifest } from '../../model/manifest';
+import { Fence, GroupMemory, Memory, recall, TransferMemory } from '../../model/memory';
+import { isWritable, Member, viewOf } from './group-view';
+import { Observed } from './observed';
+import { timeOf } from './time';
+import { brokerObjects, Managed } from './undeclared';
+
+/** Only of a group that was made after the ConfigMap does a missing record prove that it has never opened. */
+export function isYoungerThanMemory({ members }: Group, { memoryObject, statefulSets }: Observed): boolean {
+  return members.every(
+    ({ name }) => !statefulSets.has(name) || createdAt(memoryObject) < createdAt(statefulSets.get(name)),
+  );
+}
+
+/** The stored memory, with what it lacks and the cluster shows. It is the same object if it lacks nothing. */
+export function rebuiltMemory(desired: Managed, observed: Observed): Memory {
+  const { memory, memoryObject } = observed;
+  const unrecorded = desired.groups.filter(({ name }) => recall(memory, name)?.state !== 'open');
+  // Brokers do not start without the ConfigMap. So if it is absent while they answer, it has been lost.
+  const isLost = !memoryObject && [...observed.brokers.values()].some(({ value }) => value);
+  const hasRun = isLost || memory.groups.some(({ state }) => state === 'open');
+
+  const groups: GroupMemory[] = [];
+  const transfers: TransferMemory[] = [];
+  for (const group of unrecorded) {
+    const { members } = viewOf(group, observed);
+    if (!hasServed(group, members, hasRun, desired, observed)) continue;
+    const closed = new Set(members.flatMap(({ metadata }) => [...metadata.closed]));
+    const moving = desired.transfers.filter(({ topic, from }) => from.includes(group.name) && closed.has(topic));
+    transfers.push(...moving.map(({ topic }) => ({ topic })));
+    const fence = fenceOf(members, closed.size > moving.length, desired.leavingGroups.has(group.name));
+    groups.push({ name: group.name, state: 'open', since: timeOf(observed), layout: layoutOf(group, observed), fence });
+  }
+  if (groups.length === 0 && !isLost) return memory;
+  return {
+    ...memory,
+    ...(isLost && fromClaims(desired, observed)),
+    groups: [...memory.groups.filter((old) => !groups.some(({ name }) => name === old.name)), ...groups],
+    transfers: [...new Map([...transfers, ...memory.transfers].map((one) => [one.topic, one])).values()],
+  };
+}
+
+function hasServed(
+  group: Group,
+  members: readonly Member[],
+  clusterHasRun: boolean,
+  { leavingGroups }: Managed,
+  observed: Observed,
+): boolean {
+  if (members.some(isWritable)) return true;
+  if (isYoungerThanMemory(group, observed)) return false;
+  const hasMessages = members.some(({ commitLogMaxOffset }) => commitLogMaxOffset > 0n);
+  // Silence is not evidence: a group that is to be deleted has served unless all its members show that it has not.
+  if (leavingGroups.has(group.name)) return hasMessages || members.length < membersOf(group).length;
+  const isKnownAsClosed = recall(observed.memory, group.name) || observed.memory.removed.includes(group.name);
+  return hasMessages && clusterHasRun && !isKnownAsClosed;
+}
+
+/** A restriction that is found is kept, and timed afresh. Upkeep lifts it unless some change still needs it. */
+function fenceOf(members: readonly Member[], hasClosedTopics: boolean, isLeaving: boolean): Fence | undefined {
+  const isReadOnly = members.length > 0 && !members.some(isWritable);
+  if (isReadOnly) return { reason: isLeaving ? 'drain' : 'roll', scope: 'group' };
+  return hasClosedTopics ? { reason: 'roll', scope: 'topics' } : undefined;
+}
+
+/** The declared layout may be a change that must be refused, so the one that a running member has comes first. */
+function layoutOf(group: Group, { pods, brokers }: Observed): string {
+  const layoutIn = (pod: Pod | undefined): string | undefined =>
+    pod && serverContainer(pod)?.env?.find(({ name }) => name === 'BROKER_LAYOUT')?.value;
+  const running = membersOf(group).filter((pod) => brokers.get(pod)?.value);
+  return [...running, ...membersOf(group)].map((pod) => layoutIn(pods.get(pod))).find(Boolean) ?? group.layout;
+}
+
+/** A claim with no member belongs to a group or a replica that was removed, and may come back. */
+function fromClaims(desired: Managed, observed: Observed): Pick<Memory, 'removed' | 'lostIds'> {
+  const claims = brokerObjects(desired, observed).filter(({ kind }) => kind === 'PersistentVolumeClaim');
+  const groups = new Map(desired.groups.map((group) => [group.name, group]));
+  const removedReplicaOf = (claim: Manifest): string[] => {
+    const group = groups.get(groupOf(claim));
+    const [, ordinal] = /-(\d+)-0$/.exec(claim.metadata.name) ?? [];
+    const pod = `${group?.name}-${ordinal}-0`;
+    return group?.mode === 'CONTROLLER' && ordinal && !membersOf(group).includes(pod) ? [pod] : [];
+  };
+  return {
+    removed: [...new Set(claims.map(groupOf).filter((name) => !groups.has(name)))],
+    lostIds: Object.fromEntries(claims.flatMap(removedReplicaOf).map((pod) => [pod, timeOf(observed)])),
+  };
+}

@@ -1,0 +1,24 @@
+/** Times that are stored are the API server's. Waits are timed by the run, so a new run is patient again. */
+import { PlanPart } from '../plan/plan';
+import { Observed } from './observed';
+
+export const SECOND = 1000;
+export const MINUTE = 60 * SECOND;
+
+export const timeOf = ({ now }: Observed): string => new Date(now).toISOString();
+export const ageOf = (since: string, { now }: Observed): number => now - Date.parse(since);
+
+export const waitedFor = (name: string, { history }: Observed): number => history.waited.get(name) ?? 0;
+
+export interface Deadline extends PlanPart {
+  readonly expired: boolean;
+}
+
+/** Waits for a named condition. The time runs for as long as every plan includes the result, expired or not. */
+export function deadline(name: string, patienceMs: number, observed: Observed): Deadline {
+  const expired = waitedFor(name, observed) >= patienceMs;
+  return { expired, waits: [{ name, expired }] };
+}
+
+/** Keeps the run going for something that ends by a stored time, or that only consumers can end. */
+export const underWay = (name: string): PlanPart => ({ waits: [{ name, expired: false }] });

@@ -1,0 +1,42 @@
+/** Where a broker can hold messages that no admin request counts. The engine never takes those for empty. */
+import { TopicConfig } from '../../remoting/broker-admin';
+import { ClusterView } from './cluster-view';
+import { Member } from './group-view';
+import { storedMessages } from './queues';
+import { typeOf } from './topics';
+
+const POP_RECORDS = 'it keeps unacknowledged pop messages in RocksDB';
+const ROCKSDB_HALF_MESSAGES = 'RMQ_SYS_ROCKSDB_TRANS_HALF_TOPIC';
+
+/** Turning one of these off proves nothing: it strands what is kept there, and hides it too. */
+export const UNCOUNTABLE_SETTINGS: ReadonlyMap<string, string> = new Map([
+  ['popConsumerKVServiceEnable', POP_RECORDS],
+  ['popConsumerKVServiceInit', POP_RECORDS],
+  ['timerRocksDBEnable', 'it keeps timed messages in RocksDB'],
+  ['transRocksDBEnable', 'it keeps open transactions in RocksDB'],
+  ['enableLmq', 'it has LMQ and Lite queues, which it does not list'],
+  ['recallMessageEnable', 'a recall can cancel another timed message out of its count'],
+]);
+
+/** What may hide messages of any topic. Undefined until it has been read. */
+export function uncountableOnBroker({ pod, config, metadata }: Member, { inquiry }: ClusterView): string[] | undefined {
+  const reasons = [...UNCOUNTABLE_SETTINGS]
+    .filter(([key]) => config.get(key) === 'true')
+    .map(([key, reason]) => `${reason} (${key})`);
+  if (!metadata.topics.has(ROCKSDB_HALF_MESSAGES)) return reasons;
+  const queues = inquiry.get('queues', pod, ROCKSDB_HALF_MESSAGES);
+  if (!queues) return undefined;
+  return storedMessages(queues.values()) > 0n ? [...reasons, 'it has written transactions to RocksDB'] : reasons;
+}
+
+/** What may hide messages of one topic. Undefined until it has been read. */
+export function uncountableInTopic(topic: TopicConfig, master: Member, { inquiry }: ClusterView): string[] | undefined {
+  const { topicName, attributes } = topic;
+  if (typeOf(topic) === 'LITE') return [`${topicName} is a Lite topic, whose readers' offsets are kept apart`];
+  if (attributes?.['cleanup.policy'] !== 'COMPACTION') return [];
+  const queues = inquiry.get('queues', master.pod, topicName);
+  if (!queues) return undefined;
+  // Its queues show all its messages only until a segment of the commit log expires.
+  const hasExpired = master.commitLogMinOffset > 0n || [...queues.values()].some(({ minOffset }) => minOffset > 0n);
+  return hasExpired ? [`${topicName} is compacted, and its older messages are in no queue`] : [];
+}

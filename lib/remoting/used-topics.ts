@@ -1,0 +1,38 @@
+/** Which of a broker's topics have never had a message. One request for a consumer group's progress covers many. */
+import * as z from 'zod/mini';
+import { batches } from '../model/collections';
+import { READ_TIMEOUT_MS } from './broker-table';
+import { RequestCode } from './codes';
+import { Caller } from './connection';
+import { Long, readBody, table } from './replies';
+
+/** A reply has about 200 bytes for each queue, and must fit in a frame. */
+const QUEUES_PER_REQUEST = 10_000;
+/** It need not exist. */
+const CONSUMER_GROUP = 'cdk8s-rocketmq';
+
+const Progress = z.object({ offsetTable: table(z.object({ brokerOffset: Long })) });
+
+interface Topic {
+  readonly topicName: string;
+  readonly readQueueNums: number;
+  readonly writeQueueNums: number;
+}
+
+/** A topic counts only if the reply has all its queues. Brokers before 5.3.2 ignore the list, and so name none. */
+export async function neverUsedTopics(caller: Caller, topics: readonly Topic[]): Promise<Set<string>> {
+  const mostQueues = topics.reduce((most, { readQueueNums }) => Math.max(most, readQueueNums), 1);
+  const neverUsed = new Set<string>();
+  for (const batch of batches(topics, Math.ceil(QUEUES_PER_REQUEST / mostQueues))) {
+    const fields = { consumerGroup: CONSUMER_GROUP, topicList: batch.map(({ topicName }) => topicName).join(';') };
+    const reply = await caller.call({ code: RequestCode.consumerProgress, fields }, READ_TIMEOUT_MS);
+    const emptyQueues = new Map<string, number>();
+    for (const [queue, { brokerOffset }] of readBody(Progress, reply, "queues' ends").offsetTable) {
+      const topic = /"topic":"([^"]+)"/.exec(queue)?.[1];
+      if (topic !== undefined && brokerOffset === 0n) emptyQueues.set(topic, 1 + (emptyQueues.get(topic) ?? 0));
+    }
+    for (const { topicName, readQueueNums, writeQueueNums } of batch)
+      if (emptyQueues.get(topicName) === Math.max(readQueueNums, writeQueueNums)) neverUsed.add(topicName);
+  }
+  return neverUsed;
+}
