@@ -1,12 +1,17 @@
 import { Size } from 'cdk8s';
 import { Cpu } from 'cdk8s-plus-27';
-import { RocketMQCluster } from 'cdk8s-rocketmq';
+import { BrokersOptions, RocketMQCluster } from 'cdk8s-rocketmq';
 import { Construct } from 'constructs';
 import { ExampleChart, ExampleProps } from './example-chart';
 
+export interface ReferenceProps extends ExampleProps {
+  /** Replaces some of the brokers' options. @default none */
+  readonly brokers?: BrokersOptions;
+}
+
 /** Three name servers, two masters and two replicas, in static mode. It fits on one small node. */
 export class ReferenceChart extends ExampleChart {
-  constructor(scope: Construct, id: string, props: ExampleProps = {}) {
+  constructor(scope: Construct, id: string, props: ReferenceProps = {}) {
     super(scope, id, props);
     new RocketMQCluster(this, 'reference', {
       nameService: {
@@ -19,6 +24,7 @@ export class ReferenceChart extends ExampleChart {
         clusterMode: 'STATIC',
         resources: { cpu: { request: Cpu.millis(100) }, memory: { limit: Size.mebibytes(1536) } },
         storage: { size: Size.gibibytes(20) },
+        ...props.brokers,
       },
       reconciler: props.reconciler,
     });

@@ -16,7 +16,7 @@ import org.apache.rocketmq.remoting.RPCHook;
  * types                          a message of each type, on the topics normal, fifo, delay and transaction
  * deadletter TOPIC GROUP ORDERLY a consumer that always fails, and what then reaches its dead-letter topic
  * trace TOPIC [TRACE_TOPIC]      a traced send
- * send TOPIC COUNT [DELAY_SECONDS]
+ * send TOPIC COUNT [DELAY_SECONDS]  with a negative delay, at that delay level
  * hold TOPIC COUNT FILE          transactions that stay open until FILE exists, and are then committed
  * read TOPIC GROUP COUNT         how many different messages arrive, up to COUNT
  * styles TOPIC GROUP             sync, async and one-way sends, and what a tag and an SQL filter let through, in GROUP-tag and GROUP-sql
@@ -220,6 +220,7 @@ public class Probe {
     for (int n = 0; n < count; n++) {
       Message message = new Message(topic, ("" + n).getBytes());
       if (delaySeconds > 0) message.setDelayTimeSec(delaySeconds);
+      if (delaySeconds < 0) message.setDelayTimeLevel((int) -delaySeconds);
       producer.send(message);
     }
     say("sent", count);

@@ -4,9 +4,25 @@ import { consumersByTopic } from '../../remoting/offsets';
 import { ClusterClient } from '../cluster-client';
 import { mapBounded } from '../../model/concurrency';
 import { Answers, Observed, podNamed, Question, questionKey, Seen } from '../state/observed';
+import { MINUTE } from '../state/time';
 import { ask } from './ask';
 
-const READERS: { readonly [K in keyof Answers]: (admin: BrokerAdmin, name: string) => Promise<Answers[K]> } = {
+/** From this many topics on, reading every master's offsets in each round of a drain would take seconds. */
+const LARGE_TABLE = 200;
+const largeTables = new WeakMap<BrokerAdmin, { readonly at: number; readonly table: Answers['knownConsumers'] }>();
+
+async function knownConsumers(admin: BrokerAdmin, now: number): Promise<Answers['knownConsumers']> {
+  const known = largeTables.get(admin);
+  if (known && now - known.at < MINUTE) return known.table;
+  const table = await consumersByTopic(admin);
+  if (table.size >= LARGE_TABLE) largeTables.set(admin, { at: now, table });
+  return table;
+}
+
+type Reader<K extends keyof Answers> = (admin: BrokerAdmin, name: string, now: number) => Promise<Answers[K]>;
+
+const READERS: { readonly [K in keyof Answers]: Reader<K> } = {
+  knownConsumers: (admin, _name, now) => knownConsumers(admin, now),
   offsets: async (admin) => groupBy(await admin.offsets(), ({ topic }) => topic),
   queues: (admin, topic) => admin.queues(topic),
   consumersByTopic: (admin) => consumersByTopic(admin),
@@ -34,7 +50,9 @@ export async function answer(
     const { kind, pod, name = '' } = question;
     return [
       questionKey(question),
-      await ask<unknown>(pod, podNamed(pod, observed), (live) => READERS[kind](client.broker(live), name)),
+      await ask<unknown>(pod, podNamed(pod, observed), (live) =>
+        READERS[kind](client.broker(live), name, observed.now),
+      ),
     ];
   });
   return { ...observed, answers: new Map([...observed.answers, ...fresh]) };

@@ -57,7 +57,7 @@ function backlogOfTopic(
   const { inquiry, desired } = view;
   const { discard } = desired;
   const offsets = inquiry.get('offsets', pod);
-  const everywhere = groupsWithReaders(view).map(({ master }) => master && inquiry.get('consumersByTopic', master.pod));
+  const everywhere = groupsWithReaders(view).map(({ master }) => master && inquiry.get('knownConsumers', master.pod));
   if (!offsets || everywhere.includes(undefined)) return undefined;
 
   const stored = storedMessages(queues.values());

@@ -131,6 +131,8 @@ export interface Answers {
   readonly queues: ReadonlyMap<number, QueueStats>;
   /** Only the names of the consumer groups that have offsets, by topic. It is far smaller. */
   readonly consumersByTopic: ReadonlyMap<string, readonly string[]>;
+  /** The same, but a large table may be a minute old. It is for what is asked of every master, round after round. */
+  readonly knownConsumers: ReadonlyMap<string, readonly string[]>;
   /** Of one queue, which is named as `topic queue`. */
   readonly queueEnd: bigint;
   /** The topics that have never had a message there. */

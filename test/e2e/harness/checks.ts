@@ -79,8 +79,9 @@ export async function underLedgerWithRemoval(
   nameServer: string,
   label: string,
   work: () => Promise<unknown>,
+  env = {},
 ) {
-  const ledger = await site.tools.ledger(nameServer, 'ledger', 'ledger', { LEDGER_FROM_LAST: '1' });
+  const ledger = await site.tools.ledger(nameServer, 'ledger', 'ledger', { LEDGER_FROM_LAST: '1', ...env });
   await work();
   const result = await ledger.finish(label);
   expect(result.acknowledged).toBeGreaterThan(0);

@@ -99,6 +99,17 @@ export class Site {
     return run(this.cliCommand(command, ...args), options);
   }
 
+  /** Runs `apply` to its end, and does `work` once its log has a line. */
+  async applyAndAt(line: RegExp, work: () => Promise<unknown>) {
+    const { child, result, done } = launch(this.cliCommand('apply'));
+    let working: Promise<unknown> | undefined;
+    child.stderr.on('data', () => line.test(result.output) && (working ??= work()));
+    const { output } = await done;
+    if (!working) throw new Error(`apply never logged ${line}:\n${output}`);
+    await working;
+    return output;
+  }
+
   /** Runs `apply` until its log has a line, and kills it there. Its Lease, if it holds one, is left to expire. */
   async killApplyAt(line: RegExp) {
     const { child, result, done } = launch(this.cliCommand('apply'), { mayFail: true });

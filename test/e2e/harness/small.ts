@@ -1,6 +1,6 @@
 import { Size } from 'cdk8s';
 import { Cpu } from 'cdk8s-plus-27';
-import { RocketMQCluster, RocketMQClusterProps } from 'cdk8s-rocketmq';
+import { BrokerGroup, RocketMQCluster, RocketMQClusterProps } from 'cdk8s-rocketmq';
 import { Construct } from 'constructs';
 import { ON_LAB } from './shell';
 
@@ -40,4 +40,10 @@ export function small(scope: Construct, name: string, props: RocketMQClusterProp
       config: { timerFlushIntervalMs: 30_000, ...config },
     },
   });
+}
+
+/** One more lone broker for a `small` cluster, under a name of its own. */
+export function addGroup(mq: RocketMQCluster, name: string) {
+  const options = { ...sized(1536, undefined), replicaPerGroup: 0, config: { timerFlushIntervalMs: 30_000 } };
+  return new BrokerGroup(mq, name, { ...options, clusterName: mq.node.id, nameService: mq.nameService });
 }
