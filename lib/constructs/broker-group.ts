@@ -6,7 +6,7 @@ import { ClusterMode, engineName, Label, memberName, podName, Port, storeName } 
 import { formatProperties } from '../model/properties';
 import { STORE_SETTINGS } from '../model/store-settings';
 import { BrokerConfig } from './broker-config';
-import { brokerSettings, Replication } from './broker-settings';
+import { brokerSettings, Replication, warnOfLongDelayLevels } from './broker-settings';
 import { checkChoice, checkCount, checkName, placementOf, PlacementProps, serviceHost } from './checks';
 import { ClusterBase } from './cluster-base';
 import { ClusterSettings } from './cluster-settings';
@@ -112,6 +112,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     this.keepsTraces = tracing !== undefined;
     const { version } = role.release;
     const { fixed, live } = brokerSettings(this, props.config, { mode, replication, members, version });
+    warnOfLongDelayLevels(this, state.config.messageDelayLevel, live);
     const layout = `${mode} mode on ${describeStorage(role.storage)}`;
     const controlled = props.controllers && {
       enableControllerMode: 'true',

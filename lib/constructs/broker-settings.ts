@@ -136,6 +136,18 @@ function warnOfShortRetention(scope: IConstruct, settings: Readonly<Record<strin
   );
 }
 
+/** A message of a delay level is never written anew. `levels` are in seconds, as in '1s 3600s'. */
+export function warnOfLongDelayLevels(scope: IConstruct, levels: string | undefined, live: BrokerSettings['live']): void {
+  const longestSeconds = Math.max(0, ...(levels?.split(' ') ?? []).map((level) => parseInt(level, 10)));
+  const neededHours = Math.ceil((1000 * longestSeconds) / HOUR_MS);
+  const keptHours = Number(live.fileReservedTime);
+  if (keptHours >= neededHours) return;
+  warn(
+    scope,
+    `config.fileReservedTime keeps messages for ${count(keptHours, 'hour')}, but the longest of delayLevels is ${count(neededHours, 'hour')}, and its messages are lost if they expire first; raise it to ${neededHours} or more, or shorten that level`,
+  );
+}
+
 function checkKey(scope: IConstruct, key: string, known: ReadonlyMap<string, ValueType>, version: string): void {
   if (!/^[A-Za-z]\w{0,99}$/.test(key))
     fail(scope, `config has the key ${show(key)}; use a name such as 'fileReservedTime'`);

@@ -22,7 +22,7 @@ import { checkCount } from './checks';
 import { checkNameService, checkProxyUse, differingProp, MemberProps, outsideNameServers } from './cluster-checks';
 import { authOf, clusterConfig, discardOf } from './cluster-settings';
 import { ControllerQuorum } from './controller-quorum';
-import { fail, Registry, show } from './diagnostics';
+import { fail, Registry, show, warn } from './diagnostics';
 import { EntrySet, ICluster } from './entry-set';
 import { configMap, lazy, ManagedObject, Synthesized } from './managed-object';
 import { LEFT_BEHIND } from './marks';
@@ -245,6 +245,11 @@ export class ClusterState extends Construct {
         fail(construct, `copyFrom is ${show(copyFrom)}; name one of this cluster's groups: ${names.join(', ')}`);
       }
     });
+    const discard = discardOf(this, this.props);
+    for (const name of (discard.brokerGroups ?? []).filter((given) => groups.some((group) => group.name === given))) {
+      const cure = 'take it out, or a later removal of that group would not ask';
+      warn(this, `discardOnDrain.brokerGroups has ${show(name)}, which is declared; ${cure}`);
+    }
     checkProxyUse(this, this.props, this.traits, this.proxies.length > 0);
     const { tls } = this.props;
     const proxies = this.proxies.map(({ deployment }) => ({
@@ -260,7 +265,7 @@ export class ClusterState extends Construct {
       auth: this.auth,
       groups,
       rollPercent: checkCount(this, 'maxRollingPercent', this.props.maxRollingPercent ?? 25, 1, 50),
-      discard: discardOf(this, this.props),
+      discard,
       transfers: [...this.transfers.values()].map((describe) => describe()),
       proxies: proxies.length > 0 ? proxies : undefined,
       tls: tls && { mode: tls.mode, secretName: tls.secretName },

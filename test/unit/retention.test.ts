@@ -1,4 +1,4 @@
-import { App } from 'cdk8s';
+import { App, Duration } from 'cdk8s';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { brokerSettings } from '../../lib/constructs/broker-settings';
@@ -55,4 +55,11 @@ test.each(['5.3.3', '5.5.0'])('the store settings have the defaults that a broke
   const replies = readFileSync(join(__dirname, `../replies/${version}.json`), 'utf8');
   const printed = (key: string) => new RegExp(String.raw`\\n${key}=(\w*)`).exec(replies)?.[1];
   expect(new Map([...STORE_SETTINGS.keys()].map((key) => [key, printed(key)]))).toEqual(STORE_SETTINGS);
+});
+
+test('a delay level that outlasts fileReservedTime is warned of', () => {
+  synth({ delayLevels: [Duration.seconds(1), Duration.hours(72)], brokers: { size: 1 } });
+  expect(warnings).toEqual([]);
+  synth({ delayLevels: [Duration.seconds(1), Duration.hours(73)], brokers: { size: 1 } });
+  expect(warnings).toEqual([expect.stringContaining('the longest of delayLevels is 73 hours')]);
 });

@@ -1,0 +1,174 @@
+/** What the gate must not let a roll do. */
+import { KubeError } from '../../../lib/kubernetes/http';
+import { FakeCluster } from '../support/fake-cluster';
+import { CHANGED, CRASH, isReadOnly, killWhen, LONE, masterOf, memoryOf, orders, running, STATIC, stoppedPods, takeDown, writableGroups } from './support';
+
+/** The most members of any one group, and the most groups, that were down at once. */
+function watchOutages(cluster: FakeCluster, groups: number, members: number) {
+  const most = { members: 0, groups: 0 };
+  cluster.onTick = () => {
+    const down = Array.from({ length: groups }, (_, i) => members - cluster.membersOf(`mq-${i}`).length);
+    most.members = Math.max(most.members, ...down);
+    most.groups = Math.max(most.groups, down.filter(Boolean).length);
+  };
+  return most;
+}
+
+describe("with the engine's ConfigMap deleted", () => {
+  test('before a roll, every group is still fenced and rolled in turn', async () => {
+    const cluster = await running({ brokers: { size: 4 } });
+    cluster.apply(cluster.declare({ brokers: { size: 4, ...CHANGED } }, orders));
+    cluster.api.drop('ConfigMap', 'mq-engine');
+    const most = watchOutages(cluster, 4, 2);
+    cluster.onWrite = (what) => {
+      const group = /^delete Pod\/(mq-\d)/.exec(what)?.[1];
+      if (group) expect(isReadOnly(cluster, group)).toBe(true);
+    };
+    await cluster.converge();
+    expect([most, stoppedPods(cluster).length]).toEqual([{ members: 1, groups: 1 }, 8]);
+  });
+
+  test.each([0n, 500n])('under a fence, a group with a log of %i bytes keeps its users and its guards', async (bytes) => {
+    const cluster = await running({ auth: true });
+    for (const { store } of cluster.membersOf('mq-1')) {
+      store.commitLog = bytes;
+      store.accounts.set('only-here', { user: { username: 'only-here', password: 'p', userType: 'Normal' }, acl: [] });
+    }
+    cluster.apply(cluster.declare({ auth: true, brokers: CHANGED }, orders));
+    await killWhen(cluster, () => isReadOnly(cluster, 'mq-1'));
+    cluster.api.drop('ConfigMap', 'mq-engine');
+    const most = watchOutages(cluster, 2, 2);
+    await cluster.converge();
+    expect([most.members, masterOf(cluster, 'mq-1').store.accounts.has('only-here')]).toEqual([1, true]);
+  });
+
+  test('a change of layout or of the quorum is still refused', async () => {
+    const cluster = await running({});
+    cluster.api.drop('ConfigMap', 'mq-engine');
+    const next = { controllers: { size: 5 }, brokers: { storage: { claimName: 'data' } } };
+    await expect(cluster.deploy(next, orders)).rejects.toThrow(/would start it empty[^]*the quorum has 3 controllers/);
+    expect(stoppedPods(cluster)).toEqual([]);
+  });
+
+  test('the claims say which groups and replicas were removed', async () => {
+    const cluster = await running({ brokers: { size: 2, replicaPerGroup: 2 } });
+    await cluster.deploy({ brokers: { size: 1 } }, orders);
+    cluster.api.drop('ConfigMap', 'mq-engine');
+    await cluster.converge();
+    const { removed, lostIds } = memoryOf(cluster);
+    expect([removed, Object.keys(lostIds)]).toEqual([['mq-1'], ['mq-0-2-0']]);
+  });
+});
+
+describe('a template whose pods never start', () => {
+  const GOOD = { maxRollingPercent: 50, brokers: { size: 4, ...STATIC } };
+  const bad = (attempt: string) => ({ ...GOOD, brokers: { ...GOOD.brokers, podAnnotations: { bad: attempt } } });
+  const gated = { conditions: [{ type: 'PodScheduled', status: 'False', reason: 'SchedulingGated' }] };
+  const hanging = { initContainerStatuses: [{ name: 'warm-up', restartCount: 0, state: { running: {} } }] };
+
+  test.each([
+    ['a quota, with no event left', undefined, 'its StatefulSet does not create it'],
+    ['a scheduling gate', gated, 'a scheduling gate holds it back'],
+    ['a hanging init container', hanging, 'its init container warm-up does not end'],
+  ])('because of %s takes down one pod, however often it is tried, and a revert heals it', async (_, status, reason) => {
+    const cluster = await running(GOOD);
+    const isBad = ({ metadata }) => metadata.annotations.bad !== undefined;
+    cluster.failure = (pod) => (isBad(pod) ? status : undefined);
+    if (!status) cluster.onTick = () => cluster.api.all('Pod').filter(isBad).forEach(({ metadata }) => cluster.api.drop('Pod', metadata.name));
+    for (const attempt of ['1', '1', '2']) {
+      cluster.apply(cluster.declare(bad(attempt), orders));
+      await expect(cluster.converge({ timeoutMs: 3_600_000 })).rejects.toThrow(`mq-0-replica-1-0 cannot start: ${reason}`);
+      expect([new Set(stoppedPods(cluster)), writableGroups(cluster).length]).toEqual([new Set(['mq-0-replica-1-0']), 4]);
+    }
+    await cluster.deploy(GOOD, orders);
+    expect([cluster.brokers.size, masterOf(cluster, 'mq-0').settings.get('inSyncReplicas')]).toEqual([8, '2']);
+  });
+});
+
+test('a group that was down before a change does not keep it from the others', async () => {
+  const cluster = await running({ brokers: { size: 3, ...LONE } });
+  takeDown(cluster, 'mq-1-master-0');
+  await expect(cluster.deploy({ brokers: { size: 3, ...LONE, ...CHANGED } }, orders)).rejects.toThrow('group mq-1 is down');
+  expect(stoppedPods(cluster)).toEqual(['mq-1-master-0', 'mq-0-master-0', 'mq-2-master-0']);
+});
+
+describe('a stop', () => {
+  test('is left undone if the other member has been evicted since the plan was made', async () => {
+    const cluster = await running({});
+    cluster.apply(cluster.declare({ brokers: CHANGED }, orders));
+    // Without the right to evict, no disruption budget helps.
+    cluster.api.mayEvict = false;
+    let evicted = false;
+    const onRound = ({ plan }) => {
+      if (evicted || !plan.tasks.some(({ what }) => what === 'restart mq-0-1-0')) return;
+      evicted = true;
+      cluster.killPod('mq-0-0-0');
+    };
+    cluster.onWrite = (what) => what.startsWith('delete Pod/mq-0') && expect(cluster.membersOf('mq-0')).toHaveLength(2);
+    await cluster.converge({ onRound });
+    expect(cluster.log).toContain('will try again: restart mq-0-1-0: mq-0-0-0 has gone down since it was seen');
+  });
+
+  test('that a disruption budget keeps refusing reopens the group, and is named', async () => {
+    const cluster = await running({});
+    cluster.api.evict = () => Promise.reject(new KubeError('the budget says no', 429));
+    await expect(cluster.deploy({ brokers: CHANGED }, orders)).rejects.toThrow(
+      'the roll of group mq-0 is stuck at "restart mq-0-1-0": the budget says no',
+    );
+    expect(writableGroups(cluster)).toEqual(['mq-0', 'mq-1']);
+  });
+});
+
+test('a fenced group opens as soon as the only other master dies, and stops nothing', async () => {
+  const cluster = await running({ brokers: STATIC });
+  cluster.apply(cluster.declare({ brokers: { ...STATIC, ...CHANGED } }, orders));
+  await killWhen(cluster, () => isReadOnly(cluster, 'mq-0'));
+  takeDown(cluster, 'mq-1-master-0', {});
+  cluster.onTick = () => expect(writableGroups(cluster)).toEqual(['mq-0']);
+  await expect(cluster.converge()).rejects.toThrow('group mq-1 is down');
+  expect(stoppedPods(cluster)).toEqual([]);
+});
+
+test('a group with a full disk does not count as somewhere else to send', async () => {
+  const cluster = await running({});
+  for (const member of cluster.membersOf('mq-1')) member.diskRatio = 0.97;
+  cluster.apply(cluster.declare({ brokers: CHANGED }, orders));
+  expect((await cluster.plan()).join()).toContain('the disk of mq-1 is nearly full; raise storage.size');
+  await killWhen(cluster, () => isReadOnly(cluster, 'mq-1'));
+  expect(writableGroups(cluster)).toEqual(['mq-0']);
+});
+
+test("a change of a store's file sizes is refused before any pod is touched", async () => {
+  const cluster = await running({ brokers: LONE });
+  await expect(cluster.deploy({ brokers: { ...LONE, config: { mappedFileSizeConsumeQueue: 400_000 } } }, orders)).rejects.toThrow(
+    'refused: group mq-0 has written its store with mappedFileSizeConsumeQueue 6000000, and could not read it with 400000',
+  );
+  expect(cluster.writes).toEqual([]);
+});
+
+describe('with another container in front of the server', () => {
+  const status = (name: string, started: boolean) => ({ name, started, restartCount: 0, state: { running: {} } });
+
+  test("the reason for a restart is the server's", async () => {
+    const cluster = await running({ brokers: { size: 1 } });
+    for (const pod of cluster.api.all('Pod'))
+      cluster.api.put({ ...pod, spec: { ...pod.spec, containers: [{ name: 'istio-proxy', image: 'mesh' }, ...pod.spec.containers] } });
+    cluster.apply(cluster.declare({ brokers: { size: 1, ...CHANGED } }, orders));
+    expect(await cluster.plan()).toContain('~ roll group mq-0: restart mq-0-0-0, restart mq-0-1-0 (config changed)');
+  });
+
+  test('a broker in crash recovery has not failed', async () => {
+    const cluster = await running({ brokers: { size: 1 } });
+    takeDown(cluster, 'mq-0-1-0', { phase: 'Running', containerStatuses: [status('agent', true), status('broker', false)] });
+    await expect(cluster.converge()).rejects.toThrow(/^not done after 900 s[^!]*$/);
+    expect(cluster.log.filter((line) => line.startsWith('!'))).toEqual([]);
+  });
+});
+
+test('a broker that is only starting is not reported as a fault, and one that crashes is', async () => {
+  const cluster = await running({ brokers: { size: 1 } });
+  takeDown(cluster, 'mq-0-1-0', { phase: 'Running', containerStatuses: [{ name: 'broker', restartCount: 0, started: true }] });
+  expect(await cluster.plan()).toEqual(['. wait for mq-0-1-0 (not ready)']);
+  takeDown(cluster, 'mq-0-1-0', CRASH);
+  expect(await cluster.plan()).toContain('! mq-0-1-0: it keeps exiting with code 137 (OOMKilled)');
+});

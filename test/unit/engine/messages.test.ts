@@ -1,0 +1,181 @@
+/** No message is lost or repeated, and nothing is deleted on a guess. */
+import { Duration } from 'cdk8s';
+import { RocketMQCluster, TopicTransfer } from '../../../lib';
+import { ConnectionError } from '../../../lib/remoting/errors';
+import { Store, topicConfig } from '../support/fake-broker';
+import { FakeCluster } from '../support/fake-cluster';
+import { killWhen, LONE, messages, orders, running, STATIC, takeDown } from './support';
+
+const DELAYS = 'SCHEDULE_TOPIC_XXXX';
+const storesOf = ({ stores }: FakeCluster) => [0, 1].map((i) => stores.get(`mq-${i}-master-0`)!);
+const on = (group: string, more = {}) => (mq: RocketMQCluster) => mq.addTopic('orders', { queues: 1, brokerGroups: [group], ...more });
+const moved = (more = {}) => (mq: RocketMQCluster) => [
+  on('mq-1', more)(mq),
+  new TopicTransfer(mq, 'orders-move', { topic: 'orders', source: mq.brokerGroups[0], target: mq.brokerGroups[1], timeout: Duration.hours(48) }),
+];
+
+function delay(store: Store, queue: number, count: bigint) {
+  store.topics.set(DELAYS, topicConfig(DELAYS, { readQueueNums: 18, writeQueueNums: 18 }));
+  store.queues.set(`${DELAYS}@${queue}`, messages(count));
+}
+
+describe('a transfer', () => {
+  test('waits for the delayed messages from before it, however long their level is, and for no later ones', async () => {
+    const props = { delayLevels: [Duration.seconds(1), Duration.hours(24)], brokers: LONE };
+    const cluster = await running(props, on('mq-0'));
+    const [source] = storesOf(cluster);
+    delay(source, 1, 40n);
+    cluster.stepMs = 600_000;
+    cluster.apply(cluster.declare(props, moved()));
+    await expect(cluster.converge({ timeoutMs: 20 * 3_600_000 })).rejects.toThrow('40 delayed messages');
+    expect(source.topics.has('orders')).toBe(true);
+    delay(source, 1, 70n);
+    source.delivered.set(1, 40n);
+    await cluster.converge({ timeoutMs: 3_600_000 });
+    expect(source.topics.has('orders')).toBe(false);
+  });
+
+  test("rewinds no offset when the target's cannot be read", async () => {
+    const cluster = await running({ brokers: LONE });
+    storesOf(cluster).forEach((store, i) => {
+      store.groups.set('billing', { groupName: 'billing' });
+      store.queues.set('orders@0', messages([10n, 900_000n][i]));
+      store.offsets.set('orders@billing@0', [10n, 900_000n][i]);
+    });
+    jest.spyOn(cluster.brokers.get('mq-1-master-0')!, 'offsets').mockRejectedValueOnce(new ConnectionError('timed out'));
+    await cluster.deploy({ brokers: LONE }, moved());
+    expect(storesOf(cluster)[1].offsets.get('orders@billing@0')).toBe(900_000n);
+  });
+
+  test.each([
+    ['NORMAL', 6],
+    ['FIFO', 4],
+  ])('of a %s topic whose target dies leaves the source with permission %i', async (type, perm) => {
+    const cluster = await running({ brokers: LONE }, on('mq-0', { type }));
+    const [source] = storesOf(cluster);
+    cluster.apply(cluster.declare({ brokers: LONE }, moved({ type })));
+    await killWhen(cluster, () => source.topics.get('orders').perm === 4);
+    takeDown(cluster, 'mq-1-master-0');
+    await expect(cluster.converge()).rejects.toThrow('group mq-1 is down');
+    expect(source.topics.get('orders').perm).toBe(perm);
+  });
+
+  test('of a FIFO topic that has reached its target is not undone', async () => {
+    const cluster = await running({ brokers: LONE }, on('mq-0', { type: 'FIFO' }));
+    const [source, target] = storesOf(cluster);
+    cluster.apply(cluster.declare({ brokers: LONE }, moved({ type: 'FIFO' })));
+    await killWhen(cluster, () => target.topics.has('orders'));
+    await expect(cluster.deploy({ brokers: LONE }, () => undefined)).rejects.toThrow('put the TopicTransfer back');
+    expect(source.topics.get('orders').perm).toBe(4);
+  });
+});
+
+describe('a topic that leaves a group', () => {
+  test('stays readable there while the broker holds delayed messages', async () => {
+    const cluster = await running({ brokers: LONE });
+    const [, left] = storesOf(cluster);
+    delay(left, 17, 40n);
+    const { plan } = await cluster.deploy({ brokers: LONE }, on('mq-0'));
+    expect([left.topics.get('orders').perm, plan.notes]).toEqual([4, [expect.stringContaining('40 delayed messages')]]);
+    left.delivered.set(17, 40n);
+    await cluster.converge();
+    expect(left.topics.get('orders').perm).toBe(0);
+  });
+
+  test('waits a minute for cached routes though it is quiet, and is shown again if a message arrives later still', async () => {
+    const cluster = await running({ brokers: LONE });
+    const [[, left], started] = [storesOf(cluster), cluster.api.time];
+    await cluster.deploy({ brokers: LONE }, on('mq-0'));
+    expect([left.topics.get('orders').perm, cluster.api.time - started >= 60_000]).toEqual([0, true]);
+    left.queues.set('orders@0', messages(3n));
+    left.offsets.set('orders@billing@0', 0n);
+    await expect(cluster.converge()).rejects.toThrow('unread: 3 for billing');
+    expect(left.topics.get('orders').perm).toBe(4);
+  });
+
+  test('keeps its writes there while no other group takes them', async () => {
+    const cluster = await running({ brokers: LONE });
+    takeDown(cluster, 'mq-0-master-0');
+    await expect(cluster.deploy({ brokers: LONE }, on('mq-0'))).rejects.toThrow('it stays on mq-1 for now');
+    expect(storesOf(cluster)[1].topics.get('orders').perm).toBe(6);
+  });
+});
+
+test.each([1, 2, 3])('a topic that reaches another group is never writable there without offsets, with write %i failing', async (fatal) => {
+  const declare = (topic) => (mq: RocketMQCluster) => [mq.addConsumerGroup('billing'), topic(mq)];
+  const cluster = await running({ brokers: LONE }, declare(on('mq-0')));
+  const [first, second] = storesOf(cluster);
+  first.offsets.set('orders@billing@0', 7n);
+  cluster.onWrite = () => {
+    if (cluster.writes.length === fatal) throw new Error('killed');
+  };
+  cluster.apply(cluster.declare({ brokers: LONE }, declare(orders)));
+  const state = () => [second.topics.get('orders')?.perm, second.offsets.get('orders@billing@0')];
+  await cluster.converge({ onRound: () => expect(state()).not.toEqual([6, undefined]) });
+  expect(state()).toEqual([6, 0n]);
+});
+
+describe('a drain', () => {
+  test('sees a delay level past 18', async () => {
+    const delayLevels = Array(20).fill(Duration.hours(1));
+    const cluster = await running({ delayLevels, brokers: LONE });
+    delay(storesOf(cluster)[1], 19, 5n);
+    await expect(cluster.deploy({ delayLevels, brokers: { ...LONE, size: 1 } }, orders)).rejects.toThrow('5 delayed messages');
+  });
+
+  const attribute = (attributes: object) => (store: Store) => {
+    store.topics.set('orders', { ...store.topics.get('orders'), attributes });
+    store.queues.set('orders@0', messages(9n, 9n));
+  };
+
+  test.each<[string, object, ((store: Store) => unknown)?]>([
+    ['pop messages in RocksDB', { popConsumerKVServiceInit: true }],
+    ['timed messages in RocksDB', { timerRocksDBEnable: true }],
+    ['open transactions in RocksDB', { transRocksDBEnable: true }],
+    ['LMQ and Lite queues', { enableLmq: true }],
+    ['a recall can cancel', { recallMessageEnable: true }],
+    ['orders is compacted', {}, attribute({ 'cleanup.policy': 'COMPACTION' })],
+    ['orders is a Lite topic', {}, attribute({ 'message.type': 'LITE' })],
+  ])('that cannot count (%s) stops writes, says so, and waits for consent', async (reason, config, fill) => {
+    const brokers = { ...LONE, config } as never as object;
+    const cluster = await running({ brokers });
+    fill?.(storesOf(cluster)[1]);
+    await expect(cluster.deploy({ brokers: { ...brokers, size: 1 } }, () => undefined)).rejects.toThrow(
+      new RegExp(`^blocked: group mq-1 takes no writes.*${reason}.*add 'mq-1' to discardOnDrain.brokerGroups`),
+    );
+    expect(cluster.brokers.get('mq-1-master-0')!.writable).toBe(false);
+    await cluster.deploy({ brokers: { ...brokers, size: 1 }, discardOnDrain: { brokerGroups: ['mq-1'] } }, () => undefined);
+    expect([...cluster.brokers.keys()]).toEqual(['mq-0-master-0']);
+  });
+
+  test('asks only about the topics that have had a message', async () => {
+    const many = (mq: RocketMQCluster) => [orders(mq), Array.from({ length: 50 }, (_, i) => mq.addTopic(`t${i}`))];
+    const cluster = await running({ brokers: LONE }, many);
+    storesOf(cluster)[1].queues.set('orders@0', messages(1n));
+    const asked = jest.spyOn(cluster.brokers.get('mq-1-master-0')!, 'queues');
+    cluster.apply(cluster.declare({ brokers: { ...LONE, size: 1 } }, many));
+    await cluster.plan();
+    expect(asked.mock.calls).toEqual([['orders']]);
+  });
+
+  test('deletes nothing if a message arrives after its last look', async () => {
+    const cluster = await running({ brokers: LONE });
+    const [, store] = storesOf(cluster);
+    cluster.apply(cluster.declare({ brokers: { ...LONE, size: 1 } }, orders));
+    const onRound = ({ plan }) => {
+      if (!plan.tasks.some(({ what }) => what.includes('drain and remove'))) return;
+      store.commitLog++;
+      store.queues.set('orders@0', messages(1n));
+    };
+    await expect(cluster.converge({ onRound })).rejects.toThrow('1 in orders');
+    expect(cluster.brokers.has('mq-1-master-0')).toBe(true);
+  });
+});
+
+test('a static replica that has only the last segment is named', async () => {
+  const cluster = await running({ brokers: { ...STATIC, size: 1 } });
+  const replica = cluster.brokers.get('mq-0-replica-1-0')!;
+  const info = await replica.runtimeInfo();
+  replica.runtimeInfo = async () => ({ ...info, commitLogMinOffset: 2n ** 31n });
+  expect(await cluster.plan()).toEqual([expect.stringContaining('mq-0-replica-1-0 lacks the oldest 2048 MiB')]);
+});
