@@ -1,49 +1,28 @@
-import { execFile } from 'node:child_process';
-import { promisify } from 'node:util';
-import { build } from 'esbuild';
-import * as guards from '../../lib/engine/safety/checks';
-import { simulate } from './support/simulate';
+import { KNOWN_SEEDS } from '../simulation/known-seeds';
+import { describeFailures, runSeeds, seedsOf } from '../simulation/runner';
+import { checkNames, findTeeth } from '../simulation/teeth';
 
-const SEED = Number(process.env.SIMULATION_SEED ?? 5);
-const SCALE = Number(process.env.SIMULATION_SCALE ?? 1);
+const TIMEOUT_MS = 300_000;
 
-/** Bundled, in a process of its own: jest's sandbox slows the engine down severalfold, and a loader's shims by half. */
-async function simulateApart(seed: number, runs: number, groups: number) {
-  const contents = `require('./support/simulate').simulate(${seed}, ${runs}, ${groups}).then((done) => console.log(String(done)))`;
-  const stdin = { contents, resolveDir: __dirname };
-  const { outputFiles } = await build({ stdin, bundle: true, platform: 'node', packages: 'external', write: false });
-  const finished = promisify(execFile)(process.execPath, ['-'], { cwd: __dirname });
-  finished.child.stdin!.end(outputFiles[0].text);
-  return Number((await finished).stdout);
-}
-
-afterEach(() => jest.restoreAllMocks());
-
-describe('random changes, pod deaths, lost replies and engine restarts break no promise', () => {
-  test.concurrent.each([
-    [1200, 2],
-    [800, 3],
-    [40, 12],
-    [8, 100],
-  ])(
-    'in %i runs on up to %i groups',
-    async (runs, groups) => expect(await simulateApart(SEED + groups, runs * SCALE, groups)).toBe(runs * SCALE),
-    900_000 * SCALE,
-  );
-});
-
-test.each([
-  ['isWhole', 'its group is degraded'],
-  ['hasCaughtUp', 'it is out of sync'],
-  ['refusesSends', 'its master still takes sends'],
-  ['haveSomewhereElse', 'lost its last writable group'],
-  ['producersHaveLeft', 'producers still send'],
-  ['owesNothing', 'still owes a message'],
-] as const)(
-  'it catches a planner without %s',
-  async (guard, violation) => {
-    jest.spyOn(guards, guard).mockReturnValue(true);
-    await expect(simulate(5, 150, 3)).rejects.toThrow(violation);
+test.concurrent(
+  'a sample of both modes, with the runs that show each check to be needed, breaks no promise',
+  async () => {
+    const seeds = [...seedsOf('safety', 0, 24, 8), ...seedsOf('liveness', 0, 24, 8), ...Object.values(KNOWN_SEEDS)];
+    const result = await runSeeds({ seeds, mishaps: true, mostFailures: 1, stories: true }, 1);
+    expect(describeFailures(result).join('\n')).toBe('');
+    expect(result.runs).toBe(seeds.length);
   },
-  600_000,
+  TIMEOUT_MS,
+);
+
+test.concurrent(
+  'the simulation fails without any one of the checks',
+  async () => {
+    const names = await checkNames();
+    const found = await findTeeth(names, [], 1);
+    // To find a seed for a check that is listed here: npm run test:simulation -- --teeth NAME
+    expect(names.filter((name) => !found.get(name))).toEqual([]);
+    expect(Object.keys(KNOWN_SEEDS).sort()).toEqual(names.toSorted());
+  },
+  TIMEOUT_MS,
 );

@@ -23,7 +23,7 @@ export class FakeApi {
   onDelete: (kind: string, name: string) => void = () => undefined;
   /** Whether the caller has the right to create evictions. */
   mayEvict = true;
-  private serial = 0;
+  protected serial = 0;
 
   now() {
     return this.time;
@@ -63,6 +63,10 @@ export class FakeApi {
   }
 
   async list(kind: string, { labelSelector }: { labelSelector?: string }) {
+    return this.select(kind, labelSelector);
+  }
+
+  protected select(kind: string, labelSelector: string | undefined) {
     if (!matchers.has(labelSelector)) matchers.set(labelSelector, matcher(labelSelector));
     return this.all(kind).filter(matchers.get(labelSelector));
   }

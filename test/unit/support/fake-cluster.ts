@@ -4,9 +4,10 @@ import { clustersIn } from '../../../lib/model/read-desired';
 import { ClusterClient } from '../../../lib/engine/cluster-client';
 import { converge, ConvergeOptions, inspect } from '../../../lib/engine/converge';
 import { renderPlan } from '../../../lib/engine/render';
-import { parseProperties, synth } from './charts';
+import { synth } from './charts';
 import { FakeApi } from './fake-api';
-import { DEFAULT_DELAY_LEVELS, FakeBroker, Store } from './fake-broker';
+import { boot } from './fake-boot';
+import { FakeBroker, Store } from './fake-broker';
 import { FakeGroups } from './fake-groups';
 
 const roleOf = (pod) => pod.metadata.labels[Label.role];
@@ -181,33 +182,12 @@ export class FakeCluster {
     const failure = this.failure(pod);
     if (failure) return void this.api.put({ ...pod, status: { phase: 'Pending', stuck: true, ...failure } });
     if (roleOf(pod) === 'broker') {
-      const engine = this.api.peek('ConfigMap', 'mq-engine')?.data;
-      const auth = pod.spec.volumes.some(({ name }) => name === 'auth') ? this.secret('mq-engine', 'auth.conf') : '';
-      if (!engine || auth === undefined) return;
       const { name, labels } = pod.metadata;
-      const group = labels[Label.group];
-      const files = this.api.peek('ConfigMap', group).data;
-      const env = Object.fromEntries(pod.spec.containers[0].env.map((entry) => [entry.name, entry.value]));
-      const settings = {
-        messageDelayLevel: DEFAULT_DELAY_LEVELS,
-        ...parseProperties(files['server.conf'] + files['live.conf'] + auth),
-        brokerIP1: env.ADVERTISED_HOST ?? env.BROKER_HOST,
-        brokerIP2: env.BROKER_HOST,
-        listenPort: env.BROKER_PORT ?? '10911',
-        brokerId: env.BROKER_ID ?? '-1',
-        namesrvAddr: engine.namesrvAddr,
-        brokerPermission: engine[`${group}.permission`] ?? '4',
-      };
       const store = this.stores.get(name) ?? new Store();
+      const booted = boot(this.api, pod, store);
+      if (!booted) return;
       this.stores.set(name, store);
-      for (const [, username, password] of auth.matchAll(/:"(.*?)",".*?":"(.*?)"/g)) {
-        if (!store.accounts.has(username))
-          store.accounts.set(username, {
-            user: { username, password, userType: 'Super', userStatus: 'enable' },
-            acl: [],
-          });
-      }
-      const broker = new FakeBroker(name, group, env.BROKER_VERSION, new Map(Object.entries(settings)), store, (what) =>
+      const broker = new FakeBroker(name, labels[Label.group], booted.version, booted.settings, store, (what) =>
         this.record(what),
       );
       this.brokers.set(name, Object.assign(broker, { logins: () => this.logins }));

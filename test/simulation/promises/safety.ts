@@ -1,0 +1,251 @@
+/** The promises that hold whatever happens. They are judged by the world alone, and by the notes of the plan. */
+import { Annotation, Label } from '../../../lib/model/names';
+import { GUEST } from '../changes';
+import { acceptsSends, Lane, offersWrites } from '../clients';
+import type { Simulation } from '../simulation';
+import { MINUTE, SECOND, spoken } from '../time';
+import { groupName, isPlacedOn, TopicName, TOPICS, Version } from '../versions';
+import { Broker, Group } from '../world/groups';
+import { FLAW, Server } from '../world/pods';
+import { Watcher, World } from '../world/world';
+
+/** How long an engine that can act may be the reason that a topic has no writable group. */
+const LONGEST_DARK_MS = 45 * SECOND;
+/** A disk that is this full does not count as writable. */
+export const NEARLY_FULL = 0.85;
+/** Clients can keep a pod's old address for this long, so a group reopens no sooner. */
+export const ADDRESS_AGE_MS = MINUTE;
+
+export const groupIn = ({ desired }: Version, name: string) => desired.groups.find((group) => group.name === name);
+
+/** Whether a group has shown clients, or its own volume, that it is in service. */
+export const hasServed = ({ opened, members }: Group) =>
+  opened && members.some(({ store, settings }) => store.commitLog > 0n || settings.get('brokerPermission') === '6');
+
+export const isTransferSource = ({ declaration }: Version, topic: TopicName, group: string) =>
+  group === groupName(0) && (declaration.transfers?.includes(topic) ?? false);
+
+const isOffered = ({ group: { master, diskRatio }, topic }: Lane) =>
+  master !== undefined && diskRatio < NEARLY_FULL && offersWrites(master, topic);
+
+export const takesWrites = (lane: Lane) => isOffered(lane) && acceptsSends(lane.group.master!);
+
+export class Safety implements Watcher {
+  /** The groups on whose master the guest was deleted. */
+  readonly revokedOn = new Set<Group>();
+  private readonly world: World;
+  /** The topics whose pause a plan has announced. */
+  private readonly announced = new Set<TopicName>();
+  private readonly darkSince = new Map<TopicName, number>();
+  /** The group that the engine closed when it was a topic's last writable one. */
+  private readonly closedLast = new Map<TopicName, Group>();
+  private stoppedForBadTemplate: string[] = [];
+  /** The version of the engine that is writing. */
+  private version: Version;
+
+  constructor(private readonly simulation: Simulation) {
+    this.world = simulation.world;
+    this.version = simulation.live;
+    simulation.clients.onKeyMoved = (from, to) => {
+      if (this.isFifoExcused()) return;
+      simulation.fail('keeps FIFO order', `a key of ledger goes to ${to} while its last message is unread on ${from}`);
+    };
+  }
+
+  readNotes(notes: readonly string[]) {
+    for (const note of notes)
+      for (const topic of TOPICS) if (note.includes('pause') && note.includes(topic)) this.announced.add(topic);
+  }
+
+  expectBadTemplate() {
+    this.stoppedForBadTemplate = [];
+  }
+
+  judgeWrite<T>(version: Version, perform: () => T) {
+    const { lanes } = this.simulation.clients;
+    const open = lanes.filter(takesWrites);
+    this.version = version;
+    const result = perform();
+    for (const { topic, group } of this.simulation.surprisedAt < this.world.now ? open : [])
+      if (!lanes.some((lane) => lane.topic === topic && takesWrites(lane))) this.closedLast.set(topic, group);
+    return result;
+  }
+
+  settingOffset({ isMaster, store, pod }: Broker, topic: string, key: string, offset: bigint) {
+    const current = store.offsets.get(key);
+    if (!isMaster || offset === current) return;
+    let skips = false;
+    for (let entry = store.newest.get(topic); entry; entry = entry.previous)
+      skips ||= entry.offset < offset && !entry.message.consumed;
+    if (skips || offset < (current ?? 0n))
+      this.simulation.fail('moves no offset', `the offset of ${topic} on ${pod} is set from ${current} to ${offset}`);
+  }
+
+  electing(candidate: Broker) {
+    const { group, pod, store } = candidate;
+    const { master } = group;
+    if (!master) return this.failingOver(candidate);
+    if (group.copiesOf(master) >= master.neededCopies)
+      this.simulation.fail('elects safely', `${pod} is elected while ${master.pod} still takes sends`);
+    if (store.commitLog < master.store.commitLog)
+      this.simulation.fail('elects safely', `${pod} is elected, and lacks the newest messages of ${master.pod}`);
+  }
+
+  /** What a master's accident takes with it is not the engine's doing. */
+  failingOver({ group, store }: Broker) {
+    const { clients, scenario } = this.simulation;
+    if (!group.lastMaster || group.lastMaster.byEngine) return;
+    this.revokedOn.delete(group);
+    for (const { topic, offsetKey } of clients.lanes) {
+      if (!group.lastMaster.store.offsets.has(offsetKey)) continue;
+      const [offset, end] = [store.offsets.get(offsetKey) ?? 0n, store.endOf(topic)];
+      store.offsets.set(offsetKey, offset < end ? offset : end);
+    }
+    for (const message of scenario.first.replication === 'ASYNC' ? clients.sent : [])
+      message.excused ||= message.group === group.name && message.position > store.commitLog;
+  }
+
+  removing({ kind, metadata }) {
+    if (kind !== 'Pod' && kind !== 'StatefulSet') return;
+    const server = this.world.pods.servers.get(kind === 'Pod' ? metadata.name : `${metadata.name}-0`);
+    if (server?.state === 'running') {
+      if (kind === 'Pod') this.judgeReplacement(server);
+      if (server.broker) this.judgeBrokerStop(server.broker);
+      else this.judgeSupportStop(server);
+    }
+    const group = this.world.groups.get(metadata.labels[Label.group]);
+    if (kind === 'StatefulSet' && group && !groupIn(this.version, group.name)) group.opened = false;
+  }
+
+  /** Is called as time passes. Says whether the engine is keeping a topic from having a writable group. */
+  watch(engineCanAct: boolean) {
+    const { simulation, world } = this;
+    for (const { master, opened } of this.revokedOn)
+      if (opened && master?.store.accounts.has(GUEST))
+        simulation.fail('revives no user', `it is back on ${master.pod}`);
+    const { lanes } = simulation.clients;
+    for (const topic of TOPICS) {
+      const isLit = this.announced.has(topic) || lanes.some((lane) => lane.topic === topic && takesWrites(lane));
+      if (isLit) this.closedLast.delete(topic);
+      const heldBack = !isLit && engineCanAct && lanes.find((lane) => lane.topic === topic && this.isHeldBack(lane));
+      if (!heldBack) {
+        this.darkSince.delete(topic);
+        continue;
+      }
+      if (!this.darkSince.has(topic)) this.darkSince.set(topic, world.now);
+      const darkMs = world.now - this.darkSince.get(topic)!;
+      if (darkMs <= LONGEST_DARK_MS) continue;
+      const detail = `${topic} has had no writable group for ${spoken(darkMs)}, though ${heldBack.group.name} could take it`;
+      simulation.fail('keeps topics writable', detail);
+    }
+    return this.darkSince.size > 0;
+  }
+
+  judgeMessages() {
+    const { clients, wanted } = this.simulation;
+    const lost = clients.sent.filter(
+      ({ consumed, excused, topic, group }) => !consumed && !excused && !this.isDiscarded(wanted, group, topic),
+    );
+    if (lost.length === 0) return;
+    const [{ topic, group, kind }] = lost;
+    const config = this.world.groups.get(group)!.master?.store.topics.get(topic);
+    const why = !this.world.groups.get(group)!.master
+      ? 'the group is gone, or has no master'
+      : !config
+        ? 'the topic is deleted there'
+        : config.perm & 4
+          ? 'consumers skipped it, or the master lacks it'
+          : 'the topic cannot be read there';
+    this.simulation.fail(
+      'loses no message',
+      `${lost.length} lost, first one of ${topic} (${kind}) on ${group}: ${why}`,
+    );
+  }
+
+  private isDiscarded(version: Version, group: string, topic?: string) {
+    const { discard } = version.declaration;
+    if (!discard || discard.byName) return discard?.group === group;
+    return !groupIn(version, group) || isTransferSource(version, topic as TopicName, group);
+  }
+
+  /** Keys move by themselves when one of a topic's several groups has no master. */
+  private isFifoExcused() {
+    const { clients, scenario, wanted } = this.simulation;
+    const isSpread = scenario.first.topics.ledger!.length > 1;
+    return (isSpread && clients.fifoGroupWasAway) || this.isDiscarded(wanted, groupName(0), 'ledger');
+  }
+
+  /** Whether a group would take a topic's sends but for a restriction that the engine should lift. */
+  private isHeldBack({ group, topic }: Lane) {
+    const { world } = this;
+    const { live } = this.simulation;
+    const { master, name } = group;
+    if (!master?.store.topics.has(topic) || !hasServed(group) || !world.isReachable(master)) return false;
+    if (group.diskRatio >= NEARLY_FULL || group.isStalled(master)) return false;
+    if (!world.isDue(world.pods.servers.get(master.pod)!.createdAt + ADDRESS_AGE_MS)) return false;
+    const declared = groupIn(live, name);
+    const refusesSends = master.settings.get('minInSyncReplicas') === '999';
+    if (refusesSends && !world.hasQuorum) return false;
+    const least = Number(declared?.settings.minInSyncReplicas ?? 1);
+    const needed = refusesSends ? Math.max(least, Number(master.settings.get('inSyncReplicas'))) : master.neededCopies;
+    if (group.copiesOf(master) < needed) return false;
+    if (isTransferSource(live, topic, name)) return topic !== 'ledger' && declared !== undefined;
+    return (declared && isPlacedOn(live.declaration, topic, name)) || this.closedLast.get(topic) === group;
+  }
+
+  private judgeReplacement({ name, workload, broker, tls }: Server) {
+    const { simulation, world } = this;
+    const { annotations } = world.api.peek('StatefulSet', workload)?.spec.template.metadata ?? { annotations: {} };
+    if (annotations[FLAW] && hasServed(broker!.group) && this.stoppedForBadTemplate.push(name) > 1)
+      simulation.fail('contains a bad template', `it has stopped ${this.stoppedForBadTemplate.join(' and ')} for it`);
+    if (annotations[Annotation.tls] !== 'enforcing' || tls === 'enforcing') return;
+    const plain = [...world.pods.servers.values()].find((other) => other.ready && !other.tls && other.name !== name);
+    if (plain) simulation.fail('cuts nobody off', `${name} will enforce TLS, and ${plain.name} has none`);
+  }
+
+  private judgeSupportStop({ name, role, workload }: Server) {
+    const { world } = this;
+    const hasBrokers = world.pods.withRole('broker').some(({ ready }) => ready);
+    const serves = (peer?: Server) => peer?.ready && (role === 'controller' || !hasBrokers || world.hasRoutes(peer));
+    for (let ordinal = 0; ordinal < world.api.peek('StatefulSet', workload).spec.replicas; ordinal++) {
+      const peer = `${workload}-${ordinal}`;
+      if (peer !== name && !serves(world.pods.servers.get(peer)))
+        this.simulation.fail('spares lone peers', `${name} is stopped while ${peer} does not serve`);
+    }
+  }
+
+  private judgeBrokerStop(broker: Broker) {
+    const { simulation, world, version } = this;
+    const { group, pod } = broker;
+    const { master } = group;
+    const mayTakeOver = !master && (!group.controlled || group.inSync.has(broker.store.brokerId!));
+    if (!hasServed(group) || !broker.hasRole || !(group.isInSync(broker) || mayTakeOver)) return;
+    const lanes = simulation.clients.lanes.filter((lane) => lane.group === group && !this.announced.has(lane.topic));
+    const declared = groupIn(version, group.name);
+    if (declared) {
+      const others = declared.members.map(({ name }) => `${name}-0`).filter((name) => name !== pod);
+      const away = others.find((name) => {
+        const other = world.pods.servers.get(name)?.broker;
+        return !other || !group.isInSync(other);
+      });
+      if (away || (group.controlled && !world.hasQuorum)) {
+        const problem = away ? `${away} is down or out of sync` : 'the controllers have no quorum';
+        simulation.fail('spares a degraded group', `${pod} is stopped while ${problem}`);
+      }
+      if (group.controlled && broker === master && others.length > 0)
+        simulation.fail('hands over first', `${pod} is stopped while it is the master`);
+    }
+    const busy = lanes.find((lane) => simulation.clients.isSentTo(lane));
+    if (busy && !this.isDiscarded(version, group.name))
+      simulation.fail('waits for producers', `${pod} is stopped while producers still send ${busy.topic} to its group`);
+    if (!declared || simulation.surprisedAt === world.now) return;
+    const stranded = lanes.find(
+      ({ topic }) =>
+        master?.store.topics.has(topic) &&
+        isPlacedOn(version.declaration, topic, group.name) &&
+        !simulation.clients.lanes.some((other) => other.topic === topic && isOffered(other)),
+    );
+    if (stranded)
+      simulation.fail('keeps topics writable', `${pod} is stopped while no other group takes ${stranded.topic}`);
+  }
+}

@@ -1,0 +1,166 @@
+/** Turns a seed into a cluster, its clients, and what happens to them. */
+import { Change, ChangeName, CHANGES } from './changes';
+import { Habits, Postponed } from './clients';
+import { Mishap, MishapName, MISHAPS } from './mishaps';
+import { Random } from './random';
+import { HOUR, MINUTE, SECOND } from './time';
+import { Declaration, LONG_DELAY_LEVELS } from './versions';
+import { Pace } from './world/world';
+
+export const MODES = ['safety', 'liveness'] as const;
+export type Mode = (typeof MODES)[number];
+
+/** Synthesis costs more than a run, so this many seeds in a row share their cluster and its changes. */
+export const SEEDS_PER_PLOT = 16;
+
+export interface Event {
+  readonly change?: ChangeName;
+  readonly mishap?: MishapName;
+  /** Decides among pods, groups and kinds. */
+  readonly pick: number;
+  /** It follows the event before it after so many writes by the engine, or once a run has ended, and then a delay. */
+  readonly afterWrites: number;
+  readonly delayMs: number;
+  /** How long a fault lasts, or a change stays half applied. */
+  readonly lastsMs: number;
+}
+
+export interface Scenario {
+  readonly mode: Mode;
+  readonly first: Declaration;
+  readonly pace: Pace;
+  readonly habits: Habits;
+  /** The least time that passes while the engine sleeps. */
+  readonly stepMs: number;
+  readonly mayEvict: boolean;
+  readonly events: readonly Event[];
+}
+
+export function scenarioOf(mode: Mode, seed: number, withMishaps = true): Scenario {
+  const salt = MODES.indexOf(mode);
+  const plot = new Random(4 * Math.floor(seed / SEEDS_PER_PLOT) + salt);
+  const random = new Random(4 * seed + 2 + salt);
+  const first = clusterOf(plot);
+  const changes = changesOf(plot, first, mode, withMishaps).map((change, i) => timed(change, i, random));
+  return {
+    mode,
+    first,
+    pace: {
+      startMs: random.oneOf(5, 12, 25) * SECOND,
+      stopMs: random.oneOf(2, 7) * SECOND,
+      catchUpMs: random.oneOf(1, 6, 30) * SECOND,
+    },
+    habits: {
+      restMs: random.oneOf(0, 45, 200) * SECOND,
+      discoveryMs: random.oneOf(0, 25, 50) * SECOND,
+      quiet: random.chance(25),
+      postponed: random.chance(first.longDelays ? 100 : 30) ? postponedOf(random, first) : undefined,
+    },
+    stepMs: random.oneOf(2, 10, 10, 20, 20, 20, 40, 40) * SECOND,
+    mayEvict: random.chance(80),
+    events: withMishaps ? addMishaps(changes, random, mode) : changes,
+  };
+}
+
+function clusterOf(random: Random): Declaration {
+  const [mode, replicas, replication] = random.weighted([
+    [['STATIC', 0, 'SYNC'], 15],
+    [['STATIC', 1, 'SYNC'], 30],
+    [['CONTROLLER', 1, 'SYNC'], 33],
+    [['CONTROLLER', 2, 'SYNC'], 7],
+    [['CONTROLLER', 1, 'ASYNC'], 15],
+  ] as const);
+  const groups = random.weighted([
+    [1, 60],
+    [2, 250],
+    [3, 86],
+    [8, 4],
+  ]);
+  // In static mode a FIFO topic on several groups moves keys whenever a master restarts, so the manual advises one.
+  const spread = mode === 'CONTROLLER' && groups > 1;
+  const topics = random.oneOf<Declaration['topics']>(
+    {},
+    { audit: [0] },
+    { audit: [0], ledger: [0] },
+    { ledger: spread ? [0, 1] : [0] },
+  );
+  const extra = random.weighted([
+    ['none', 56],
+    ['auth', 20],
+    ['three controllers', 11],
+    ['long delays', 10],
+    ['TLS', 3],
+  ]);
+  return {
+    mode,
+    replication,
+    groups,
+    replicas,
+    controllers: extra === 'three controllers' ? 3 : 1,
+    auth: extra === 'auth',
+    longDelays: extra === 'long delays',
+    topics: { orders: 'all', ...topics },
+    tls: extra === 'TLS' ? 'permissive' : undefined,
+  };
+}
+
+function postponedOf(random: Random, { longDelays }: Declaration): Postponed {
+  if (!longDelays) return random.oneOf({ ms: 4 * MINUTE }, { ms: 3 * MINUTE, level: 6 });
+  const level = random.oneOf(16, 17, 18, 19);
+  return random.chance(15) ? { ms: 3 * HOUR } : { ms: LONG_DELAY_LEVELS[level], level };
+}
+
+const LASTING: readonly ChangeName[] = [
+  'the brokers get a template that never starts',
+  'the last group goes down for good, and is removed with consent',
+  "an application's chart declares a topic that brokers reject",
+];
+
+function changesOf(random: Random, first: Declaration, mode: Mode, withMishaps: boolean) {
+  const changes: { change: ChangeName; pick: number }[] = [];
+  let declared = first;
+  for (let left = random.oneOf(1, 1, 2, 2, mode === 'safety' ? 3 : 2); left > 0; left--) {
+    const pick = random.below(1000);
+    const hasLasting = changes.some(({ change }) => LASTING.includes(change));
+    const fits = ([name, { declare }]: [string, Change]) => {
+      if (LASTING.includes(name as ChangeName) && (!withMishaps || hasLasting)) return false;
+      // Enforcing TLS before the permissive roll has ended is rightly refused for ever.
+      if (name === 'TLS is enforced' && mode === 'liveness' && !first.tls) return false;
+      return declare(declared, pick);
+    };
+    const rows = Object.entries<Change>(CHANGES).filter(fits);
+    const change = random.weighted(rows.map(([name, { weight }]) => [name as ChangeName, weight]));
+    declared = (CHANGES[change] as Change).declare(declared, pick) as Declaration;
+    changes.push({ change, pick });
+  }
+  return changes;
+}
+
+const triggerOf = (random: Random) => ({
+  afterWrites: random.below(random.oneOf(4, 12, 30)),
+  delayMs: random.oneOf(0, 0, 3, 15, 50) * SECOND,
+});
+
+function timed(change: { change: ChangeName; pick: number }, position: number, random: Random): Event {
+  const lastsMs = random.chance(12) ? random.oneOf(15 * SECOND, 4 * MINUTE) : 0;
+  const waits = position === 0 || random.chance(35);
+  return { ...change, ...triggerOf(random), ...(waits && { afterWrites: Infinity }), lastsMs };
+}
+
+/** Liveness is stated for one permanent fault at a time. */
+function addMishaps(changes: readonly Event[], random: Random, mode: Mode) {
+  const events = [...changes];
+  const mayLast = mode === 'safety' || !changes.some(({ change }) => LASTING.includes(change!));
+  const count = mode === 'safety' ? random.oneOf(1, 1, 2, 2, 3, 4) : random.oneOf(1, 1, 1, 2, 3);
+  for (let i = 0; i < count; i++) {
+    const permanent = mayLast && (mode === 'safety' ? random.chance(20) : i === 0 && random.chance(65));
+    const rows = Object.entries<Mishap>(MISHAPS).filter(([, { lasts }]) => lasts || !permanent);
+    const mishap = random.weighted(rows.map(([name, { weight }]) => [name as MishapName, weight]));
+    const lastsMs = permanent ? Infinity : random.oneOf(20 * SECOND, 100 * SECOND, 4 * MINUTE, 13 * MINUTE);
+    const place = random.chance(permanent ? 35 : 12) ? 0 : 1 + random.below(events.length);
+    events.splice(place, 0, { mishap, pick: random.below(1000), ...triggerOf(random), lastsMs });
+    // A passing fault that the engine sits out before the first change would meet no change.
+    if (place === 0 && (!permanent || random.chance(30))) events[1] = { ...events[1], afterWrites: 0 };
+  }
+  return events;
+}

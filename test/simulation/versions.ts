@@ -1,0 +1,130 @@
+/** What the user's code declares, and the objects that it is synthesized to. */
+import { Duration, Size } from 'cdk8s';
+import { ClusterReference, RocketMQCluster, RocketMQClusterProps, TopicTransfer } from '../../lib';
+import { DesiredState } from '../../lib/model/desired-state';
+import { clustersIn } from '../../lib/model/read-desired';
+import { newChart, synth } from '../unit/support/charts';
+import { HOUR, MINUTE, SECOND } from './time';
+import { CannotStart, FLAW } from './world/pods';
+
+/** Clients use `orders` (on every group at first), `audit` (on one) and `ledger` (FIFO). */
+export const TOPICS = ['orders', 'audit', 'ledger'] as const;
+export type TopicName = (typeof TOPICS)[number];
+export const READERS = 'billing';
+export const UNSUPPORTED_ATTRIBUTE = 'retention.ms';
+export const groupName = (index: number) => `mq-${index}`;
+
+/** Twenty levels, so two lie past the 18 queues that a broker lists, and three are longer than RocketMQ's longest. */
+export const LONG_DELAY_LEVELS = [
+  ...Array.from({ length: 16 }, (_, i) => (i + 1) * SECOND),
+  ...[5 * MINUTE, 3 * HOUR, 4 * HOUR, 5 * HOUR],
+];
+
+export interface Declaration {
+  readonly mode: 'STATIC' | 'CONTROLLER';
+  readonly replication: 'SYNC' | 'ASYNC';
+  readonly groups: number;
+  readonly replicas: number;
+  readonly controllers: number;
+  readonly auth: boolean;
+  readonly longDelays: boolean;
+  /** The groups of each topic, by index. */
+  readonly topics: { readonly [name in TopicName]?: readonly number[] | 'all' };
+  readonly tls?: 'permissive' | 'enforcing';
+  /** Topics that are moved from the first group to the second. */
+  readonly transfers?: readonly TopicName[];
+  readonly brokerTemplate?: number;
+  readonly supportTemplate?: number;
+  /** Why the brokers' template never starts. */
+  readonly flaw?: CannotStart;
+  readonly reservedHours?: number;
+  readonly newEntries?: boolean;
+  readonly newUser?: boolean;
+  readonly largerClaims?: boolean;
+  /** Whether the topic `legacy` is given another type, which is refused. */
+  readonly retyped?: boolean;
+  /** Consent to lose a group's messages, by its name or by `*` in every list. */
+  readonly discard?: { readonly group: string; readonly byName: boolean };
+}
+
+export interface Version {
+  readonly declaration: Declaration;
+  readonly objects;
+  readonly desired: DesiredState;
+}
+
+const MOST_CACHED = 300;
+const versions = new Map<string, Version>();
+const charts = new Map<string, unknown[]>();
+
+export function versionOf(declaration: Declaration): Version {
+  const key = JSON.stringify(declaration);
+  let version = versions.get(key);
+  if (!version) {
+    const objects = synth(propsOf(declaration), (mq) => addEntries(mq, declaration));
+    version = { declaration, objects, desired: clustersIn(objects)[0] };
+  }
+  // A map keeps its order, so the first key is the one that was used longest ago.
+  versions.delete(key);
+  versions.set(key, version);
+  if (versions.size > MOST_CACHED) versions.delete(versions.keys().next().value!);
+  return version;
+}
+
+/** The objects of an application's chart with one topic. */
+export function chartOf(owner: string, topic: string, auth: boolean, attributes?: Record<string, string>) {
+  const key = JSON.stringify([owner, topic, auth, attributes]);
+  if (!charts.has(key)) {
+    const chart = newChart('app');
+    new ClusterReference(chart, 'mq', { namespace: 'ns', owner, auth }).addTopic(topic, { queues: 1, attributes });
+    charts.set(key, chart.toJson());
+  }
+  return charts.get(key)!;
+}
+
+function propsOf(declared: Declaration) {
+  const { mode, replication, groups, replicas, auth, tls, flaw, discard, reservedHours } = declared;
+  const support = { podAnnotations: { template: `${declared.supportTemplate ?? 0}` } };
+  const everything = { topics: ['*'], consumerGroups: ['*'], deadLetters: ['*'] };
+  return {
+    reconciler: false,
+    auth,
+    tls: tls && { mode: tls, secretName: 'tls' },
+    delayLevels: declared.longDelays ? LONG_DELAY_LEVELS.map((ms) => Duration.seconds(ms / SECOND)) : undefined,
+    discardOnDrain: discard && (discard.byName ? { brokerGroups: [discard.group] } : everything),
+    nameService: { size: 2, ...support },
+    controllers: mode === 'CONTROLLER' ? { size: declared.controllers, ...support } : undefined,
+    brokers: {
+      size: groups,
+      replicaPerGroup: replicas,
+      clusterMode: mode,
+      replication,
+      podAnnotations: { template: `${declared.brokerTemplate ?? 0}`, ...(flaw && { [FLAW]: flaw }) },
+      config: reservedHours ? { fileReservedTime: reservedHours } : undefined,
+      storage: declared.largerClaims ? { size: Size.gibibytes(500) } : undefined,
+    },
+  } as RocketMQClusterProps;
+}
+
+function addEntries(mq: RocketMQCluster, { topics, transfers = [], auth, newEntries, newUser, retyped }: Declaration) {
+  mq.addConsumerGroup(READERS);
+  mq.addTopic('legacy', { queues: 1, type: retyped ? 'DELAY' : 'NORMAL' });
+  for (const [name, groups] of Object.entries(topics)) {
+    const brokerGroups = groups === 'all' ? undefined : groups.map(groupName);
+    mq.addTopic(name, { queues: 1, type: name === 'ledger' ? 'FIFO' : 'NORMAL', brokerGroups });
+  }
+  const [source, target] = mq.brokerGroups;
+  for (const topic of transfers)
+    new TopicTransfer(mq, `move-${topic}`, { topic, source, target, timeout: Duration.hours(48) });
+  if (newEntries) {
+    mq.addTopic('invoices', { queues: 1 });
+    mq.addConsumerGroup('accounting');
+  }
+  if (auth) mq.addUser('shop', { passwordSecret: { name: 'shop' } });
+  if (newUser) mq.addUser('courier');
+}
+
+export const isPlacedOn = ({ topics }: Declaration, topic: TopicName, group: string) => {
+  const groups = topics[topic];
+  return groups === 'all' || (groups?.some((index) => groupName(index) === group) ?? false);
+};

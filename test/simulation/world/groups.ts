@@ -1,0 +1,257 @@
+/** Brokers' processes, replication between them, and the controllers' part in it. */
+import { ReplyError } from '../../../lib/remoting/errors';
+import { SECOND } from '../time';
+import { MessageStore } from './store';
+import type { World } from './world';
+
+/** Controllers miss a master's heartbeats, and a master its replica's answers, for this long before they act. */
+const NOTICE_MS = 10 * SECOND;
+/** A broker that gets no notice of an election asks for its role this often. */
+const ROLE_POLL_MS = 5 * SECOND;
+
+export class Broker {
+  alive = true;
+  /** The election that it last heard of. It has no role at 0. */
+  epoch = 0;
+  hearsAt = 0;
+  follows?: Broker = undefined;
+  catchesUpAt = 0;
+  caughtUp = false;
+  copiesTablesAt = 0;
+  lastSendAt = -Infinity;
+  /** The size of the sync state set when it was deposed, which it goes on believing. */
+  lastCopies = 1;
+  isMaster: boolean;
+  readonly address: string;
+
+  constructor(
+    readonly pod: string,
+    readonly group: Group,
+    readonly version: string,
+    readonly settings: Map<string, string>,
+    readonly store: MessageStore,
+  ) {
+    this.isMaster = settings.get('brokerId') === '0';
+    this.address = `${settings.get('brokerIP1')}:${settings.get('listenPort')}`;
+  }
+
+  get hasRole() {
+    return this.epoch > 0 || !this.group.controlled;
+  }
+
+  get neededCopies() {
+    return Math.max(Number(this.settings.get('inSyncReplicas')), Number(this.settings.get('minInSyncReplicas')));
+  }
+
+  get waitsForAll() {
+    return this.settings.get('allAckInSyncStateSet') === 'true';
+  }
+}
+
+export class Group {
+  /** The processes that run. */
+  members: Broker[] = [];
+  /** Whether it has ever been open for writes, since it was last removed. */
+  opened = false;
+  diskRatio = 0.25;
+  /** The controllers' record: addresses by id, and the result of the last election. */
+  addresses = new Map<number, string>();
+  inSync = new Set<number>();
+  masterId?: number = undefined;
+  epoch = 0;
+  /** The master that stopped last, and whether the engine stopped it. */
+  lastMaster?: { readonly store: MessageStore; readonly byEngine: boolean } = undefined;
+  private nextId = 1;
+  private electsAt = 0;
+  private shrinksAt = Infinity;
+
+  constructor(
+    readonly name: string,
+    readonly controlled: boolean,
+    private readonly world: World,
+  ) {}
+
+  /** Only a group at rest can be copied. */
+  cloneInto(world: World) {
+    const { opened, masterId, epoch, nextId } = this;
+    const clone = Object.assign(new Group(this.name, this.controlled, world), { opened, masterId, epoch, nextId });
+    clone.addresses = new Map(this.addresses);
+    clone.inSync = new Set(this.inSync);
+    clone.members = this.members.map(({ pod, version, settings, epoch, caughtUp }) =>
+      Object.assign(new Broker(pod, clone, version, new Map(settings), world.stores.get(pod)!), { epoch, caughtUp }),
+    );
+    for (const member of clone.members) if (!member.isMaster) member.follows = clone.master;
+    return clone;
+  }
+
+  /** The broker that is master, and knows it. */
+  get master() {
+    for (const member of this.members)
+      if (member.isMaster && (!this.controlled || member.store.brokerId === this.masterId)) return member;
+    return undefined;
+  }
+
+  replicasOf(master: Broker) {
+    return this.members.filter(({ follows }) => follows === master);
+  }
+
+  isInSync(member: Broker) {
+    if (member === this.master) return true;
+    return member.caughtUp && (!this.controlled || this.inSync.has(member.store.brokerId!));
+  }
+
+  /** The copies that a master believes a send would get. */
+  copiesOf(master: Broker) {
+    if (this.controlled) return master === this.master ? this.inSync.size : master.lastCopies;
+    let copies = 1;
+    for (const { follows, caughtUp } of this.members) if (follows === master && caughtUp) copies++;
+    return copies;
+  }
+
+  /** Whether sends time out, because the master waits for a member of the sync state set that is away. */
+  isStalled(master: Broker) {
+    if (!this.controlled || master !== this.master || !master.waitsForAll) return false;
+    return this.members.filter((member) => this.isInSync(member)).length < this.inSync.size;
+  }
+
+  stop(broker: Broker, byEngine: boolean) {
+    if (broker === this.master) this.lastMaster = { store: broker.store, byEngine };
+    if (broker.store.brokerId === this.masterId) this.electsAt = this.world.now + NOTICE_MS;
+    broker.alive = false;
+    this.members = this.members.filter((member) => member !== broker);
+    for (const replica of this.replicasOf(broker)) this.unfollow(replica);
+  }
+
+  react() {
+    if (this.controlled && this.world.hasQuorum) this.control();
+    const { master, world } = this;
+    if (!master) return;
+    this.opened ||= master.settings.get('brokerPermission') === '6';
+    for (const replica of this.members) {
+      if (replica.isMaster || (this.controlled && replica.epoch !== master.epoch)) continue;
+      if (replica.follows !== master) {
+        // A static replica never shortens its log, and so cannot follow a master that has less.
+        if (!this.controlled && replica.store.commitLog > master.store.commitLog) continue;
+        replica.follows = master;
+        replica.catchesUpAt = world.now + world.pace.catchUpMs;
+      }
+      if (!replica.caughtUp && world.isDue(replica.catchesUpAt)) {
+        replica.caughtUp = true;
+        replica.store.copyLog(master.store);
+      }
+      if (replica.caughtUp && this.controlled && world.hasQuorum) this.inSync.add(replica.store.brokerId!);
+    }
+  }
+
+  /** What replicas fetch as time passes. They never get users. */
+  replicate() {
+    const { master, world } = this;
+    for (const replica of this.members) {
+      if (!master || replica.follows !== master || !replica.caughtUp) continue;
+      const { store } = replica;
+      if (store.commitLog !== master.store.commitLog) store.copyLog(master.store);
+      store.copyOffsets(master.store);
+      if (world.now < replica.copiesTablesAt) continue;
+      replica.copiesTablesAt = world.now + (this.controlled ? 12 : 60) * SECOND;
+      store.topics = master.store.topics;
+      store.groups = master.store.groups;
+    }
+  }
+
+  memberWith(id: number | undefined) {
+    return this.addresses.has(id!) ? this.members.find(({ store }) => store.brokerId === id) : undefined;
+  }
+
+  syncStateSet() {
+    const all = [...this.addresses].map(([brokerId, brokerAddress]) => ({
+      brokerId,
+      brokerAddress,
+      alive: this.memberWith(brokerId) !== undefined,
+    }));
+    return {
+      masterAddress: this.addresses.get(this.masterId!),
+      masterBrokerId: this.masterId,
+      masterEpoch: this.epoch,
+      syncStateSetEpoch: this.epoch,
+      inSyncReplicas: all.filter(({ brokerId }) => this.inSync.has(brokerId)),
+      notInSyncReplicas: all.filter(({ brokerId }) => !this.inSync.has(brokerId)),
+    };
+  }
+
+  /** An election that was asked for. The old master hears of it late, and with auth so do the others. */
+  elect(id: number) {
+    const candidate = this.memberWith(id);
+    if (!candidate || !this.inSync.has(id)) throw new ReplyError('controller', 1002, 2012, 'not in sync');
+    if (id === this.masterId) throw new ReplyError('controller', 1002, 2011, 'it is the master already');
+    this.world.watcher.electing(candidate);
+    this.choose(candidate);
+    for (const member of this.members) {
+      const late = member.isMaster || member.settings.has('authenticationEnabled');
+      member.hearsAt = this.world.now + (late ? ROLE_POLL_MS : 0);
+    }
+    this.react();
+  }
+
+  /** A broker ignores an epoch that it already knows. */
+  announce(member: Broker, { masterEpoch, masterBrokerId }) {
+    if (!this.controlled || masterEpoch <= member.epoch) return;
+    member.epoch = masterEpoch;
+    member.isMaster = member.store.brokerId === masterBrokerId;
+    member.settings.set('brokerId', member.isMaster ? '0' : `${member.store.brokerId}`);
+    for (const other of [member, ...this.replicasOf(member)]) this.unfollow(other);
+  }
+
+  forget(ids: readonly number[]) {
+    if (ids.some((id) => this.memberWith(id))) throw new ReplyError('controller', 1011, 2009, 'the broker is alive');
+    for (const id of ids.length > 0 ? ids : [...this.addresses.keys()]) {
+      this.addresses.delete(id);
+      this.inSync.delete(id);
+      if (id === this.masterId) this.masterId = undefined;
+    }
+    if (ids.length === 0) this.epoch = 0;
+  }
+
+  private control() {
+    const { world } = this;
+    // Only a broker with no id applies for one, so controllers do not learn again of one that they have forgotten.
+    for (const { store, address } of this.members)
+      if (store.brokerId === undefined) this.addresses.set((store.brokerId = this.nextId++), address);
+    if (!this.memberWith(this.masterId) && world.isDue(this.electsAt)) this.failOver();
+    if (this.masterId === undefined) return;
+    for (const member of this.members) {
+      if (member.epoch < this.epoch && this.addresses.has(member.store.brokerId!) && world.isDue(member.hearsAt))
+        this.announce(member, { masterEpoch: this.epoch, masterBrokerId: this.masterId });
+    }
+    this.shrink();
+  }
+
+  private failOver() {
+    const candidate = this.members.find(({ store: { brokerId } }) =>
+      this.epoch === 0 ? this.addresses.has(brokerId!) : this.inSync.has(brokerId!),
+    );
+    if (!candidate) return void (this.masterId = undefined);
+    if (this.lastMaster && this.lastMaster.store !== candidate.store) this.world.watcher.failingOver(candidate);
+    this.choose(candidate);
+  }
+
+  private choose(candidate: Broker) {
+    for (const member of this.members) member.lastCopies = this.inSync.size;
+    this.masterId = candidate.store.brokerId;
+    this.inSync = new Set([this.masterId!]);
+    this.epoch++;
+  }
+
+  private shrink() {
+    const inSync = this.master ? this.members.filter((member) => this.isInSync(member)) : undefined;
+    if (!inSync || inSync.length === this.inSync.size) return void (this.shrinksAt = Infinity);
+    this.shrinksAt = Math.min(this.shrinksAt, this.world.now + NOTICE_MS);
+    if (!this.world.isDue(this.shrinksAt)) return;
+    this.inSync = new Set(inSync.map(({ store }) => store.brokerId!));
+    this.shrinksAt = Infinity;
+  }
+
+  private unfollow(replica: Broker) {
+    replica.follows = undefined;
+    replica.caughtUp = false;
+  }
+}

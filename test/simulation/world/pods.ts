@@ -1,0 +1,255 @@
+/** What the StatefulSet controller and the kubelets do. */
+import { Annotation, Label } from '../../../lib/model/names';
+import { boot } from '../../unit/support/fake-boot';
+import { SECOND } from '../time';
+import { Broker } from './groups';
+import { MessageStore } from './store';
+import type { World } from './world';
+
+export const CANNOT_START = ['crash loop', 'quota', 'scheduling gate', 'hanging init container'] as const;
+export type CannotStart = (typeof CANNOT_START)[number];
+export type Sickness = CannotStart | 'stuck in Terminating' | 'unreachable';
+/** The annotation of a template whose pods never start, and why. */
+export const FLAW = 'flaw';
+
+/** The StatefulSet controller backs off up to this long between two tries. */
+const LONGEST_BACKOFF_MS = 1000 * SECOND;
+
+export interface Server {
+  readonly name: string;
+  readonly role: string;
+  readonly workload: string;
+  readonly uid: string;
+  readonly createdAt: number;
+  readonly tls: string | undefined;
+  readonly flaw: CannotStart | undefined;
+  state: 'starting' | 'stuck' | 'running' | 'terminating';
+  /** When it entered that state. */
+  since: number;
+  ready: boolean;
+  restarts: number;
+  broker: Broker | undefined;
+}
+
+const iso = (time: number) => new Date(time).toISOString();
+
+export class Pods {
+  readonly servers = new Map<string, Server>();
+  /** By pod name, so it outlasts a pod's replacement, as a bad node or volume would. */
+  readonly sick = new Map<string, Sickness>();
+  /** Whether pods start whatever their template, and without the engine's ConfigMap. */
+  private startAnyway = false;
+  private readonly refusals = new Map<string, { at: number; backoffMs: number }>();
+  /** The list of StatefulSets for which no pod was missing or spare. */
+  private settledSets?: unknown;
+
+  constructor(private readonly world: World) {}
+
+  withRole(role: string) {
+    return [...this.servers.values()].filter((server) => server.role === role);
+  }
+
+  running(role: string) {
+    let count = 0;
+    for (const server of this.servers.values()) if (server.role === role && server.state === 'running') count++;
+    return count;
+  }
+
+  /** The process ends at once, and the pod a little later. */
+  terminate(server: Server, byEngine = false) {
+    if (server.state === 'terminating') return;
+    this.enter(server, 'terminating', byEngine);
+    const pod = this.world.api.peek('Pod', server.name);
+    this.world.api.put({ ...pod, metadata: { ...pod.metadata, deletionTimestamp: iso(this.world.now) } });
+    this.setReady(server, false);
+  }
+
+  sicken(name: string, sickness: Sickness) {
+    this.sick.set(name, sickness);
+    const server = this.servers.get(name);
+    if (!server || sickness === 'unreachable') return;
+    if (sickness === 'crash loop' && server.state === 'running') this.getStuck(server, sickness);
+    else if (sickness !== 'crash loop') this.terminate(server);
+  }
+
+  heal(name: string) {
+    this.sick.delete(name);
+    const server = this.servers.get(name);
+    if (server?.state === 'stuck' && !server.flaw) this.enter(server, 'starting');
+  }
+
+  /** Brings back every pod that a StatefulSet asks for, so that a last reading of messages can be taken. */
+  recoverAll() {
+    this.startAnyway = true;
+    for (const name of this.sick.keys()) this.heal(name);
+    for (const server of this.servers.values()) if (server.flaw) this.terminate(server);
+  }
+
+  react() {
+    const { world } = this;
+    for (const server of this.servers.values()) {
+      if (server.state === 'starting' && world.isDue(server.since + world.pace.startMs)) this.start(server);
+      if (server.state !== 'terminating' || this.sick.get(server.name) === 'stuck in Terminating') continue;
+      if (!world.isDue(server.since + world.pace.stopMs)) continue;
+      world.api.drop('Pod', server.name);
+      this.servers.delete(server.name);
+      this.settledSets = undefined;
+    }
+    if (this.settledSets !== world.api.all('StatefulSet')) this.followSets();
+  }
+
+  /** A broker is ready while a name server lists it. */
+  probe() {
+    const listed = this.running('name-server') > 0;
+    for (const server of this.servers.values())
+      if (server.state === 'running') this.setReady(server, !server.broker || (listed && server.broker.hasRole));
+  }
+
+  private followSets() {
+    const { api } = this.world;
+    const sets = (this.settledSets = api.all('StatefulSet'));
+    for (const server of this.servers.values()) {
+      if (api.peek('StatefulSet', server.workload) || server.state === 'terminating') continue;
+      this.terminate(server, true);
+      this.world.isDue(server.since + this.world.pace.stopMs);
+    }
+    for (const set of sets) {
+      for (let ordinal = 0; ordinal < set.spec.replicas; ordinal++) {
+        const name = `${set.metadata.name}-${ordinal}`;
+        if (!this.servers.has(name)) this.create(name, set);
+      }
+    }
+  }
+
+  private create(name: string, set) {
+    const { api, now, pace } = this.world;
+    const { metadata, spec } = set.spec.template;
+    const flaw = this.startAnyway ? undefined : metadata.annotations[FLAW];
+    if (flaw === 'quota' || this.sick.get(name) === 'quota') return this.turnAway(name, set);
+    this.refusals.delete(name);
+    const labels = { ...metadata.labels, 'controller-revision-hash': set.status.updateRevision };
+    const pod = api.put({ kind: 'Pod', metadata: { ...metadata, name, labels }, spec, status: { phase: 'Pending' } });
+    const server: Server = {
+      name,
+      role: labels[Label.role],
+      workload: set.metadata.name,
+      uid: pod.metadata.uid,
+      createdAt: now,
+      tls: metadata.annotations[Annotation.tls],
+      flaw,
+      state: 'starting',
+      since: now,
+      ready: false,
+      restarts: 0,
+      broker: undefined,
+    };
+    this.servers.set(name, server);
+    if ((flaw ?? this.sick.get(name)) === 'scheduling gate') this.getStuck(server, 'scheduling gate');
+    else this.world.isDue(now + pace.startMs);
+  }
+
+  /** The only trace is an event, which is repeated less and less often. */
+  private turnAway(name: string, set) {
+    const { api, now } = this.world;
+    this.settledSets = undefined;
+    const last = this.refusals.get(name);
+    if (last && now < last.at + last.backoffMs) return;
+    const backoffMs = last ? Math.min(2 * (now - last.at), LONGEST_BACKOFF_MS) : 5 * SECOND;
+    this.refusals.set(name, { at: now, backoffMs });
+    api.put({
+      kind: 'Event',
+      metadata: { name: `${name}.refused` },
+      involvedObject: { kind: 'StatefulSet', name: set.metadata.name, uid: set.metadata.uid },
+      reason: 'FailedCreate',
+      message: `create Pod ${name} in StatefulSet ${set.metadata.name} failed error: exceeded quota`,
+      lastTimestamp: iso(now),
+    });
+  }
+
+  private start(server: Server) {
+    const { api, now } = this.world;
+    const sickness = server.flaw ?? this.sick.get(server.name);
+    if (sickness === 'crash loop' || sickness === 'hanging init container') return this.getStuck(server, sickness);
+    const pod = api.peek('Pod', server.name);
+    if (server.role === 'broker' && !(server.broker = this.startBroker(pod))) return;
+    this.enter(server, 'running');
+    const state = { running: { startedAt: iso(now) } };
+    this.setStatus(server, 'Running', {
+      containerStatuses: [{ name: pod.spec.containers[0].name, restartCount: server.restarts, started: true, state }],
+    });
+  }
+
+  private startBroker(pod) {
+    const { api, stores } = this.world;
+    const { name, labels } = pod.metadata;
+    const claim = pod.spec.volumes.find((volume) => volume.persistentVolumeClaim)?.persistentVolumeClaim.claimName;
+    if (claim && !api.peek('PersistentVolumeClaim', claim)) return undefined;
+    const store = stores.get(name) ?? new MessageStore();
+    const engine = api.peek('ConfigMap', 'mq-engine')?.data ?? (this.startAnyway ? {} : undefined);
+    const booted = boot(api, pod, store, engine);
+    if (!booted) return undefined;
+    stores.set(name, store);
+    const lostId = engine[`${name}.lost-id`];
+    if (lostId !== undefined && lostId !== store.lostId) Object.assign(store, { lostId, brokerId: undefined });
+    const group = this.world.group(labels[Label.group], booted.settings.has('enableControllerMode'));
+    const broker = new Broker(name, group, booted.version, booted.settings, store);
+    group.members.push(broker);
+    return broker;
+  }
+
+  private getStuck(server: Server, why: Exclude<CannotStart, 'quota'>) {
+    const { name } = this.world.api.peek('Pod', server.name).spec.containers[0];
+    this.enter(server, 'stuck');
+    if (why === 'crash loop') {
+      server.restarts += 3;
+      const state = { waiting: { reason: 'CrashLoopBackOff' } };
+      const lastState = { terminated: { exitCode: 137, reason: 'OOMKilled' } };
+      this.setStatus(server, 'Running', {
+        containerStatuses: [{ name, restartCount: server.restarts, started: false, state, lastState }],
+      });
+    } else if (why === 'hanging init container') {
+      this.setStatus(server, 'Pending', {
+        initContainerStatuses: [
+          { name: 'init', restartCount: 0, state: { running: { startedAt: iso(server.since) } } },
+        ],
+        containerStatuses: [{ name, restartCount: 0, state: { waiting: { reason: 'PodInitializing' } } }],
+      });
+    } else {
+      const conditions = [{ type: 'PodScheduled', status: 'False', reason: 'SchedulingGated' }];
+      this.setStatus(server, 'Pending', { podIP: undefined, conditions });
+    }
+  }
+
+  private enter(server: Server, state: Server['state'], byEngine = false) {
+    if (state !== 'running') {
+      server.broker?.group.stop(server.broker, byEngine);
+      server.broker = undefined;
+    }
+    server.state = state;
+    server.since = this.world.now;
+  }
+
+  /** Every status but a probe's leaves the pod unready. */
+  private setStatus(server: Server, phase: string, more: object) {
+    const { api } = this.world;
+    const pod = api.peek('Pod', server.name);
+    const serial = Number(server.uid.slice('uid-'.length));
+    const conditions = server.ready
+      ? readiness(false, this.world.now)
+      : (pod.status.podIP && pod.status.conditions) || readiness(false, server.createdAt);
+    server.ready = false;
+    api.put({ ...pod, status: { phase, podIP: `10.0.${serial >> 8}.${serial & 255}`, conditions, ...more } });
+  }
+
+  private setReady(server: Server, ready: boolean) {
+    if (server.ready === ready) return;
+    const { api, now } = this.world;
+    const pod = api.peek('Pod', server.name);
+    server.ready = ready;
+    api.put({ ...pod, status: { ...pod.status, conditions: readiness(ready, now) } });
+  }
+}
+
+const readiness = (ready: boolean, since: number) => [
+  { type: 'Ready', status: ready ? 'True' : 'False', lastTransitionTime: iso(since) },
+];

@@ -1,0 +1,103 @@
+import { SCHEDULE_TOPIC, Store, topicConfig } from '../../unit/support/fake-broker';
+
+export interface Message {
+  readonly topic: string;
+  readonly group: string;
+  readonly kind: string;
+  readonly sentAt: number;
+  /** Where the commit log ended once it was stored. */
+  position: bigint;
+  consumed: boolean;
+  /** Whether an accident may have cost it. */
+  excused: boolean;
+}
+
+/** A queue's messages, newest first. Entries never change, so a replica can share them with its master. */
+export interface Entry {
+  readonly message: Message;
+  readonly offset: bigint;
+  readonly previous?: Entry;
+}
+
+interface Waiting {
+  readonly message: Message;
+  readonly dueAt: number;
+  /** The queue of its delay level. A timed message has none. */
+  readonly level?: number;
+}
+
+const SYSTEM_TOPICS = new Map([[SCHEDULE_TOPIC, topicConfig(SCHEDULE_TOPIC, { readQueueNums: 18 })]]);
+
+/** A volume whose messages have identities. Its tables of topics and consumer groups are replaced, never changed. */
+export class MessageStore extends Store {
+  override topics = SYSTEM_TOPICS;
+  newest = new Map<string, Entry>();
+  waiting: readonly Waiting[] = [];
+  /** What the controllers know its broker by. */
+  brokerId?: number;
+  lostId?: string;
+
+  clone() {
+    const { topics, groups, brokerId, lostId } = this;
+    const clone = Object.assign(new MessageStore(), { topics, groups, brokerId, lostId });
+    clone.accounts = new Map(this.accounts);
+    clone.copyLog(this);
+    clone.copyOffsets(this);
+    return clone;
+  }
+
+  copyLog(master: MessageStore) {
+    this.commitLog = master.commitLog;
+    this.queues = new Map(master.queues);
+    this.newest = new Map(master.newest);
+    if (this.waiting === master.waiting) return;
+    this.waiting = master.waiting;
+    this.timers = new Map(master.timers);
+    this.delivered = new Map(master.delivered);
+  }
+
+  /** Offsets are merged, never removed. */
+  copyOffsets(master: MessageStore) {
+    for (const [key, offset] of master.offsets) this.offsets.set(key, offset);
+  }
+
+  endOf(topic: string) {
+    return (this.newest.get(topic)?.offset ?? -1n) + 1n;
+  }
+
+  /** Clients use one queue of each topic. */
+  append(message: Message, time: number) {
+    const offset = this.endOf(message.topic);
+    this.newest.set(message.topic, { message, offset, previous: this.newest.get(message.topic) });
+    this.queues.set(`${message.topic}@0`, { minOffset: 0n, maxOffset: offset + 1n, lastUpdateTimestamp: time });
+    this.commitLog++;
+  }
+
+  hold(waiting: Waiting, time: number) {
+    const { message, level } = waiting;
+    this.waiting = [...this.waiting, waiting];
+    this.commitLog++;
+    if (level === undefined) return void this.timers.set(message.topic, (this.timers.get(message.topic) ?? 0) + 1);
+    const key = `${SCHEDULE_TOPIC}@${level}`;
+    const maxOffset = (this.queues.get(key)?.maxOffset ?? 0n) + 1n;
+    this.queues.set(key, { minOffset: 0n, maxOffset, lastUpdateTimestamp: time });
+  }
+
+  /** A broker moves what is due into its topic's queue, whatever has become of the topic. */
+  deliverDue(time: number) {
+    if (!this.waiting.some(({ dueAt }) => dueAt <= time)) return;
+    for (const { message, dueAt, level } of this.waiting) {
+      if (dueAt > time) continue;
+      this.append(message, time);
+      if (level === undefined) this.timers.set(message.topic, this.timers.get(message.topic)! - 1);
+      else this.delivered.set(level, (this.delivered.get(level) ?? 0n) + 1n);
+    }
+    this.waiting = this.waiting.filter(({ dueAt }) => dueAt > time);
+  }
+
+  dropMessages(topic: string) {
+    this.newest.delete(topic);
+    this.queues.delete(`${topic}@0`);
+    for (const key of this.offsets.keys()) if (key.startsWith(`${topic}@`)) this.offsets.delete(key);
+  }
+}

@@ -1,0 +1,121 @@
+/** Kubernetes and RocketMQ as unkind as the real ones. It knows nothing of the engine, or of what is promised. */
+import { isDeepStrictEqual } from 'node:util';
+import { Annotation, Label } from '../../../lib/model/names';
+import { SECOND } from '../time';
+import { Api } from './api';
+import { Broker, Group } from './groups';
+import { Pods, Server } from './pods';
+import { MessageStore } from './store';
+
+export interface Pace {
+  readonly startMs: number;
+  readonly stopMs: number;
+  readonly catchUpMs: number;
+}
+
+/** Is told of each event before it takes effect. */
+export interface Watcher {
+  electing(candidate: Broker): void;
+  failingOver(candidate: Broker): void;
+}
+
+/** A name server starts with no routes, and gets them as brokers register again. */
+const REGISTRATION_MS = 15 * SECOND;
+
+export class World {
+  readonly api = new Api();
+  readonly pods = new Pods(this);
+  readonly groups = new Map<string, Group>();
+  readonly stores = new Map<string, MessageStore>();
+  watcher: Watcher = { electing() {}, failingOver() {} };
+  /** The controllers' leader, while they have a quorum. */
+  leader?: string = undefined;
+  /** The next time at which something happens by itself. */
+  nextDue = Infinity;
+
+  constructor(readonly pace: Pace) {}
+
+  get now() {
+    return this.api.time;
+  }
+
+  get hasQuorum() {
+    return this.leader !== undefined;
+  }
+
+  /** Only a world at rest can be copied. */
+  clone(pace: Pace) {
+    const clone = new World(pace);
+    clone.api.copyFrom(this.api);
+    clone.leader = this.leader;
+    for (const [pod, store] of this.stores) clone.stores.set(pod, store.clone());
+    for (const [name, group] of this.groups) clone.groups.set(name, group.cloneInto(clone));
+    for (const [name, server] of this.pods.servers) {
+      const broker =
+        server.broker && clone.groups.get(server.broker.group.name)!.members.find(({ pod }) => pod === name);
+      clone.pods.servers.set(name, { ...server, broker });
+    }
+    return clone;
+  }
+
+  group(name: string, controlled: boolean) {
+    if (!this.groups.has(name)) this.groups.set(name, new Group(name, controlled, this));
+    return this.groups.get(name)!;
+  }
+
+  /** Whether a time has come. If not, the world will stop there. */
+  isDue(time: number) {
+    if (time > this.now) this.nextDue = Math.min(this.nextDue, time);
+    return time <= this.now;
+  }
+
+  /** Does all that is due now. */
+  react() {
+    this.nextDue = Infinity;
+    this.pods.react();
+    this.chooseLeader();
+    for (const group of this.groups.values()) group.react();
+    this.pods.probe();
+  }
+
+  hasRoutes(nameServer: Server) {
+    return nameServer.state === 'running' && this.now >= nameServer.since + REGISTRATION_MS;
+  }
+
+  isReachable({ pod }: Broker) {
+    return this.pods.sick.get(pod) !== 'unreachable';
+  }
+
+  /** The pods that a group's StatefulSets ask for. */
+  podsOf(group: string): string[] {
+    const sets = this.api.all('StatefulSet').filter(({ metadata }) => metadata.labels[Label.group] === group);
+    return sets.map(({ metadata }) => `${metadata.name}-0`);
+  }
+
+  isLive({ kind, metadata, data }) {
+    const live = this.api.peek(kind, metadata.name);
+    const stamp = metadata.annotations?.[Annotation.stamp];
+    if (!live) return false;
+    return stamp ? live.metadata.annotations?.[Annotation.stamp] === stamp : isDeepStrictEqual(live.data, data);
+  }
+
+  apply(objects) {
+    for (const object of objects) {
+      if (this.isLive(object)) continue;
+      const updateRevision = object.spec?.template?.metadata.annotations[Annotation.template];
+      this.api.put(updateRevision ? { ...object, status: { updateRevision } } : object);
+    }
+  }
+
+  setSecret(name: string, values: Record<string, string>) {
+    const data = Object.entries(values).map(([key, value]) => [key, Buffer.from(value).toString('base64')]);
+    this.api.put({ kind: 'Secret', metadata: { name }, data: Object.fromEntries(data) });
+  }
+
+  chooseLeader() {
+    const size = this.api.peek('StatefulSet', 'mq-controller')?.spec.replicas;
+    if (!size || 2 * this.pods.running('controller') <= size) this.leader = undefined;
+    else if (this.pods.servers.get(this.leader!)?.state !== 'running')
+      this.leader = this.pods.withRole('controller').find(({ state }) => state === 'running')!.name;
+  }
+}

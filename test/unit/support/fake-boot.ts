@@ -1,0 +1,31 @@
+import { Label } from '../../../lib/model/names';
+import { parseProperties } from './charts';
+import { FakeApi } from './fake-api';
+import { DEFAULT_DELAY_LEVELS, Store } from './fake-broker';
+
+/** Does what a broker's start script would. Gives nothing while a file that the pod mounts is missing. */
+export function boot(api: FakeApi, pod, store: Store, engine = api.peek('ConfigMap', 'mq-engine')?.data) {
+  const group = pod.metadata.labels[Label.group];
+  const files = api.peek('ConfigMap', group)?.data;
+  const encoded = pod.spec.volumes.some(({ name }) => name === 'auth')
+    ? api.peek('Secret', 'mq-engine')?.data['auth.conf']
+    : '';
+  if (!engine || !files || encoded === undefined) return undefined;
+  const auth = Buffer.from(encoded, 'base64').toString();
+  const env = Object.fromEntries(pod.spec.containers[0].env.map((entry) => [entry.name, entry.value]));
+  const settings = {
+    messageDelayLevel: DEFAULT_DELAY_LEVELS,
+    ...parseProperties(files['server.conf'] + files['live.conf'] + auth),
+    brokerIP1: env.ADVERTISED_HOST ?? env.BROKER_HOST,
+    brokerIP2: env.BROKER_HOST,
+    listenPort: env.BROKER_PORT ?? '10911',
+    brokerId: env.BROKER_ID ?? '-1',
+    namesrvAddr: engine.namesrvAddr,
+    brokerPermission: engine[`${group}.permission`] ?? '4',
+  };
+  for (const [, username, password] of auth.matchAll(/:"(.*?)",".*?":"(.*?)"/g)) {
+    if (!store.accounts.has(username))
+      store.accounts.set(username, { user: { username, password, userType: 'Super', userStatus: 'enable' }, acl: [] });
+  }
+  return { version: env.BROKER_VERSION as string, settings: new Map<string, string>(Object.entries(settings)) };
+}
