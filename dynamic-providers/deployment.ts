@@ -68,7 +68,7 @@ export class RocketMQDeployment extends pulumi.ComponentResource {
     const consent = { moveTo: args.moveTo, adopt: args.adopt };
     const hooks = new StateHooks(consent);
     // The component waits for this, so that its hook can refuse a rename before the new name is in the state.
-    const looked = content.apply(({ indexes }) => settings.apply((kube) => hooks.look(kube, indexes)));
+    const looked = content.apply((known) => settings.apply((kube) => hooks.look(kube, known)));
     const ownOptions = { dependsOn: looked.apply((): pulumi.Resource[] => []), hooks: hooks.component };
     super('cdk8s-rocketmq:index:RocketMQDeployment', name, {}, pulumi.mergeOptions(ownOptions, opts));
     if (process.versions.bun)

@@ -1,15 +1,23 @@
 import * as pulumi from '@pulumi/pulumi';
 import { identify, Sighting } from '../lib/kubernetes/identity';
 import { kubeconfigAccess, KubeSettings } from '../lib/kubernetes/kubeconfig';
+import { Manifest } from '../lib/model/manifest';
 import { messageOf } from '../lib/model/text';
-import { adoptionRefusal, upgradeRefusal } from './placement';
+import { appliedTwice } from './applied-twice';
+import { adoptionRefusal, pendingDeletionRefusal, upgradeRefusal } from './placement';
 import { Consent } from './state';
 
-interface Seen {
-  readonly settings: KubeSettings;
+interface Content {
+  readonly objects: readonly Manifest[];
   readonly indexes: readonly string[];
+}
+
+interface Seen extends Content {
+  readonly settings: KubeSettings;
   readonly sighting: Sighting;
 }
+
+type Refusal = string | undefined;
 
 /** A hook's name must be unique in the program, and a component's need not be. */
 let instances = 0;
@@ -33,41 +41,48 @@ export class StateHooks {
     const hook = (name: string, callback: pulumi.ResourceHookFunction): pulumi.ResourceHook[] => [
       new pulumi.ResourceHook(`${prefix}-${name}`, callback, { onDryRun: true }),
     ];
-    const refuseAdoption = (): void =>
+    const refuseAdoption = (): Promise<void> =>
       this.refuseIf(({ indexes, sighting }) => adoptionRefusal(indexes, sighting, consent));
     this.component = {
       beforeCreate: hook('rename', () => {
         this.isNew = true;
-        refuseAdoption();
+        return refuseAdoption();
       }),
     };
     this.provider = {
       // A replacement begins with a creation too, and would end with the deletion of every object.
       beforeCreate: hook('replacement', refuseAdoption),
-      beforeUpdate: hook('upgrade', ({ oldInputs }) => this.refuseChangedUpgrade(oldInputs ?? {})),
+      beforeUpdate: hook('upgrade', ({ oldInputs }) => this.refuseUnsafeUpgrade(oldInputs ?? {})),
     };
   }
 
   /** Call it before the component is registered: a hook that waits for other resources could block them. */
-  async look(settings: KubeSettings, indexes: readonly string[]): Promise<void> {
+  async look(settings: KubeSettings, { objects, indexes }: Content): Promise<void> {
     try {
-      this.seen = { settings, indexes, sighting: await identify(await kubeconfigAccess(settings), indexes) };
+      this.seen = { settings, objects, indexes, sighting: await identify(await kubeconfigAccess(settings), indexes) };
     } catch (error) {
       // A preview changes nothing, and a chart without a cluster of its own can be previewed offline.
       if (!pulumi.runtime.isDryRun()) this.seen = { error: messageOf(error) };
     }
   }
 
-  private async refuseChangedUpgrade(stored: Record<string, pulumi.Input<string> | undefined>): Promise<void> {
+  private async refuseUnsafeUpgrade(stored: Record<string, pulumi.Input<string> | undefined>): Promise<void> {
     if (stored.clusterIdentifier !== undefined) return;
     const { kubeconfig, context } = stored;
     const before = await new Promise<KubeSettings>((resolve) => pulumi.output({ kubeconfig, context }).apply(resolve));
-    this.refuseIf(({ settings, sighting }) => upgradeRefusal(before, settings, sighting, this.consent));
+    await this.refuseIf(async ({ settings, objects, sighting }) => {
+      const twice = await appliedTwice(await kubeconfigAccess(settings), objects);
+      return pendingDeletionRefusal(twice, this.consent) ?? upgradeRefusal(before, settings, sighting, this.consent);
+    });
   }
 
-  private refuseIf(objection: (seen: Seen) => string | undefined): void {
+  private async refuseIf(objection: (seen: Seen) => Refusal | Promise<Refusal>): Promise<void> {
     if (!this.seen) return;
-    this.refusal ??= 'error' in this.seen ? this.seen.error : objection(this.seen);
+    try {
+      this.refusal ??= 'error' in this.seen ? this.seen.error : await objection(this.seen);
+    } catch (error) {
+      this.refusal = messageOf(error);
+    }
     if (this.refusal !== undefined) throw new Error(this.refusal);
   }
 }

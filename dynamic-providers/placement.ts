@@ -4,6 +4,7 @@ import { KubeSettings } from '../lib/kubernetes/kubeconfig';
 import { ClusterRef } from '../lib/model/desired-state';
 import { indexName, publicationName } from '../lib/model/names';
 import { PublicationRef } from '../lib/model/publication';
+import { some } from '../lib/model/text';
 import { Consent, Placement, PlacementInputs } from './state';
 
 export const RENAME_ADVICE =
@@ -19,13 +20,15 @@ export function indexesOf(clusters: readonly ClusterRef[], publications: readonl
   ];
 }
 
+export const isPulumi = (fieldManager: string): boolean => fieldManager.startsWith('pulumi-');
+
 /** Pulumi deletes by name, so an object that two of its resources have applied goes when either is removed. */
 export function adoptionRefusal(
   newIndexes: readonly string[],
   { managers }: Sighting,
   { adopt }: Consent,
 ): string | undefined {
-  const taken = newIndexes.filter((index) => managers[index]?.some((manager) => manager.startsWith('pulumi-')));
+  const taken = newIndexes.filter((index) => managers[index]?.some(isPulumi));
   if (adopt || taken.length === 0) return undefined;
   return (
     `Pulumi has already applied ConfigMap ${taken.join(', ')} under another name or from another stack, ` +
@@ -49,6 +52,17 @@ export function upgradeRefusal(
     'Run one up with the earlier kubeconfig and context first, which records the Kubernetes cluster. ' +
     `If they no longer work, make sure that ${identity.host} is the right cluster, ` +
     `and set moveTo: '${shortId(identity)}' for one up`
+  );
+}
+
+/** Pulumi keeps the deletions of a failed run in its state, and carries them out when the next one succeeds. */
+export function pendingDeletionRefusal(appliedTwice: readonly string[], { adopt }: Consent): string | undefined {
+  if (adopt || appliedTwice.length === 0) return undefined;
+  return (
+    `Pulumi has applied ${some(appliedTwice)} twice. If an up with cdk8s-rocketmq 0.1.0 changed the kubeconfig ` +
+    'and then failed, the state still holds their deletion. Drop any such deletion with\n' +
+    `  pulumi stack export | jq 'del(.deployment.resources[] | select(.delete and (.type | startswith("kubernetes:"))))' | pulumi stack import\n` +
+    'and then set adopt: true for one up'
   );
 }
 

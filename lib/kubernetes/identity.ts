@@ -23,7 +23,7 @@ export interface Sighting {
   readonly forbidden: readonly string[];
 }
 
-interface LiveMetadata {
+export interface LiveMetadata {
   readonly uid: string;
   readonly managedFields?: readonly { readonly manager?: string }[];
 }
@@ -33,7 +33,7 @@ export async function identify(access: ClusterAccess, configMaps: readonly strin
   // Kubernetes puts this one into every namespace, so it is there before anything has been applied.
   const rootCertificates = configMaps.map((key) => `${key.split('/')[0]}/kube-root-ca.crt`);
   const keys = [...new Set([KUBE_SYSTEM, ...rootCertificates, ...configMaps])];
-  const found = await Promise.all(keys.map(async (key) => [key, await metadataOf(access, key)] as const));
+  const found = await Promise.all(keys.map(async (key) => [key, await readMetadata(access, pathOf(key))] as const));
   const uids: Record<string, string> = {};
   const managers: Record<string, string[]> = {};
   const forbidden: string[] = [];
@@ -41,7 +41,7 @@ export async function identify(access: ClusterAccess, configMaps: readonly strin
     if (metadata === 'forbidden') forbidden.push(key);
     if (typeof metadata === 'string') continue;
     uids[key] = metadata.uid;
-    managers[key] = (metadata.managedFields ?? []).flatMap(({ manager }) => manager ?? []);
+    managers[key] = managersOf(metadata);
   }
   const { ca } = await access.credentials();
   const address = hashOf([access.server, ca?.toString()]);
@@ -63,8 +63,17 @@ export function isSameCluster(before: KubernetesIdentity, now: KubernetesIdentit
 export const shortId = ({ uids, address }: KubernetesIdentity): string =>
   hashOf(uids[KUBE_SYSTEM] ?? address).slice(0, 10);
 
-async function metadataOf(access: ClusterAccess, key: string): Promise<LiveMetadata | 'absent' | 'forbidden'> {
-  const path = `/api/v1/namespaces/${key.split('/').map(encodeURIComponent).join('/configmaps/')}`;
+export const managersOf = ({ managedFields = [] }: LiveMetadata): string[] =>
+  managedFields.flatMap(({ manager }) => manager ?? []);
+
+/** A key is a namespace's name, or a ConfigMap's `namespace/name`. */
+const pathOf = (key: string): string =>
+  `/api/v1/namespaces/${key.split('/').map(encodeURIComponent).join('/configmaps/')}`;
+
+export async function readMetadata(
+  access: ClusterAccess,
+  path: string,
+): Promise<LiveMetadata | 'absent' | 'forbidden'> {
   try {
     const { body } = await send(access, { method: 'GET', path });
     return (JSON.parse(body) as { metadata: LiveMetadata }).metadata;

@@ -1,7 +1,8 @@
 /** The dynamic provider's methods, against small API servers. Pulumi itself runs in test/e2e/long/kubeconfig.test.ts. */
 import { createServer, Server } from 'node:http';
 import { AddressInfo } from 'node:net';
-import { adoptionRefusal, upgradeRefusal } from '../../dynamic-providers/placement';
+import { appliedTwice } from '../../dynamic-providers/applied-twice';
+import { adoptionRefusal, pendingDeletionRefusal, upgradeRefusal } from '../../dynamic-providers/placement';
 import { check, checkPlacement, create, diff, read, remove } from '../../dynamic-providers/provider';
 import { awaitPublication } from '../../lib/engine/await-publication';
 import { converge } from '../../lib/engine/converge';
@@ -31,7 +32,7 @@ afterEach(() => {
 });
 
 /** A Kubernetes cluster with these objects. Each `open` gives another address for it. */
-function kubernetes(keys: string[], { forbidden = [] as string[], manager = 'pulumi-kubernetes-1a2b' } = {}) {
+function kubernetes(keys: string[], { forbidden = [] as string[], managers = ['pulumi-kubernetes-1a2b'] } = {}) {
   const objects = new Map<string, string>();
   const add = (key: string) => objects.set(key, `uid-${++serial}`);
   ['kube-system', ...keys].forEach(add);
@@ -41,7 +42,11 @@ function kubernetes(keys: string[], { forbidden = [] as string[], manager = 'pul
       const status = forbidden.includes(key) ? 403 : objects.has(key) ? 200 : 404;
       response
         .writeHead(status)
-        .end(JSON.stringify({ metadata: { uid: objects.get(key), managedFields: [{ manager }] } }));
+        .end(
+          JSON.stringify({
+            metadata: { uid: objects.get(key), managedFields: managers.map((manager) => ({ manager })) },
+          }),
+        );
     });
     servers.push(server);
     await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
@@ -135,13 +140,32 @@ test('an upgrade from 0.1.0 keeps its kubeconfig and context, unless the cluster
   expect(upgradeRefusal(before, {}, sighting, { moveTo: shortId(sighting.identity) })).toBeUndefined();
 });
 
+test.each([
+  [['pulumi-kubernetes-1', 'kube-controller-manager'], {}, []],
+  [['pulumi-kubernetes-1', 'pulumi-kubernetes-2'], {}, ['Namespace/ns', 'ConfigMap/mq-desired']],
+  [['pulumi-kubernetes-1', 'pulumi-kubernetes-2'], { 'cdk8s-rocketmq/keep': 'true' }, ['ConfigMap/mq-desired']],
+])(
+  'field managers %j and a namespace with %j hint at the pending deletion of %j',
+  async (managers, annotations, expected) => {
+    const access = await kubeconfigAccess({ kubeconfig: await kubernetes(['ns', INDEX], { managers }).open() });
+    const twice = await appliedTwice(access, [
+      { kind: 'Namespace', metadata: { name: 'ns', annotations } },
+      { kind: 'ConfigMap', metadata: { namespace: 'ns', name: 'mq-desired' } },
+      { kind: 'Service', metadata: { namespace: 'ns', name: 'absent' } },
+    ]);
+    expect(twice).toEqual(expected);
+    expect(pendingDeletionRefusal(twice, {}) !== undefined).toBe(expected.length > 0);
+    expect(pendingDeletionRefusal(twice, { adopt: true })).toBeUndefined();
+  },
+);
+
 describe('a cluster that is new to the component', () => {
   test('is refused if Pulumi applied it, and taken from any other tool', async () => {
     const byPulumi = await sight(await kubernetes([INDEX]).open());
     expect(adoptionRefusal([INDEX], byPulumi, {})).toContain('aliases');
     expect(adoptionRefusal([INDEX], byPulumi, {})).not.toContain('deletionProtection');
     expect(adoptionRefusal([INDEX], byPulumi, { adopt: true })).toBeUndefined();
-    const byFlux = await sight(await kubernetes([INDEX], { manager: 'kustomize-controller' }).open());
+    const byFlux = await sight(await kubernetes([INDEX], { managers: ['kustomize-controller'] }).open());
     expect(adoptionRefusal([INDEX], byFlux, {})).toBeUndefined();
   });
 

@@ -329,3 +329,39 @@ labTest(
     }),
   20 * MINUTES,
 );
+
+labTest(
+  'the deletions that a failed run of 0.1.0 has left in the state are not carried out',
+  () =>
+    withSite('pending', async (site) => {
+      await site.create();
+      const lab = await labKubeconfigs();
+      synthPublication(site);
+      const stack = await Stack.in(site, oldProject(site));
+      await stack.up(withArgs({ kubeconfig: lab.plain }));
+      const { passes, refused } = await watch(site, stack);
+
+      // From here on the answer comes from outside the chart, so that the run fails after it has applied everything.
+      const args = { kubeconfig: lab.serverName };
+      writeFileSync(site.manifests, readFileSync(site.manifests, 'utf8').replace(Annotation.status, 'unanswered'));
+      const [{ hash }] = publicationsIn(Yaml.load(site.manifests));
+      const answer = (state: string) =>
+        site.kubectl(
+          'annotate',
+          '--overwrite',
+          'configmap/mq-from-shop',
+          `${Annotation.status}=${JSON.stringify({ hash, state, messages: [] })}`,
+        );
+      await answer('rejected');
+      await refused('0.1.0 replaces every object', args, /creating replacement[^]*rejected/);
+      await answer('applied');
+
+      stack.cwd = writeProject(site, site.dir);
+      const refusal = await refused('upgrade', args, /applied ConfigMap\/mq-from-shop.* twice/);
+      const cure = /pulumi stack export \|.*/.exec(refusal)![0];
+      await run(['bash', '-ec', cure], { cwd: stack.cwd, env: { ...stack.env, PULUMI_STACK: site.namespace } });
+      await stack.up(withArgs({ ...args, adopt: true }));
+      await passes('after the cure', args, { command: ['up', '--yes', '--skip-preview', '--expect-no-changes'] });
+    }),
+  20 * MINUTES,
+);
