@@ -4,7 +4,7 @@ import { kubeconfigAccess, KubeSettings } from '../lib/kubernetes/kubeconfig';
 import { Manifest } from '../lib/model/manifest';
 import { messageOf } from '../lib/model/text';
 import { appliedTwice } from './applied-twice';
-import { adoptionRefusal, pendingDeletionRefusal, upgradeRefusal } from './placement';
+import { adoptionRefusal, pendingDeletionRefusal, replacementRefusal, upgradeRefusal } from './placement';
 import { Consent } from './state';
 
 interface Content {
@@ -41,17 +41,17 @@ export class StateHooks {
     const hook = (name: string, callback: pulumi.ResourceHookFunction): pulumi.ResourceHook[] => [
       new pulumi.ResourceHook(`${prefix}-${name}`, callback, { onDryRun: true }),
     ];
-    const refuseAdoption = (): Promise<void> =>
-      this.refuseIf(({ indexes, sighting }) => adoptionRefusal(indexes, sighting, consent));
     this.component = {
       beforeCreate: hook('rename', () => {
         this.isNew = true;
-        return refuseAdoption();
+        return this.refuseIf(({ indexes, sighting }) => adoptionRefusal(indexes, sighting, consent));
       }),
     };
     this.provider = {
       // A replacement begins with a creation too, and would end with the deletion of every object.
-      beforeCreate: hook('replacement', refuseAdoption),
+      beforeCreate: hook('replacement', () =>
+        this.refuseIf(({ indexes, sighting }) => (this.isNew ? undefined : replacementRefusal(indexes, sighting))),
+      ),
       beforeUpdate: hook('upgrade', ({ oldInputs }) => this.refuseUnsafeUpgrade(oldInputs ?? {})),
     };
   }

@@ -22,19 +22,33 @@ export function indexesOf(clusters: readonly ClusterRef[], publications: readonl
 
 export const isPulumi = (fieldManager: string): boolean => fieldManager.startsWith('pulumi-');
 
+const appliedByPulumi = (indexes: readonly string[], { managers }: Sighting): string[] =>
+  indexes.filter((index) => managers[index]?.some(isPulumi));
+
 /** Pulumi deletes by name, so an object that two of its resources have applied goes when either is removed. */
 export function adoptionRefusal(
   newIndexes: readonly string[],
-  { managers }: Sighting,
+  sighting: Sighting,
   { adopt }: Consent,
 ): string | undefined {
-  const taken = newIndexes.filter((index) => managers[index]?.some(isPulumi));
+  const taken = appliedByPulumi(newIndexes, sighting);
   if (adopt || taken.length === 0) return undefined;
   return (
     `Pulumi has already applied ConfigMap ${taken.join(', ')} under another name or from another stack, ` +
     `and removing that would delete the objects of this chart. ${RENAME_ADVICE}. ` +
     'If another stack has them, check the kubeconfig and the namespace. ' +
     'If no Pulumi state has them any more, set adopt: true for one up'
+  );
+}
+
+/** For a new Kubernetes provider in a component that is not new. No consent makes this safe. */
+export function replacementRefusal(indexes: readonly string[], sighting: Sighting): string | undefined {
+  const taken = appliedByPulumi(indexes, sighting);
+  if (taken.length === 0) return undefined;
+  return (
+    `a new Kubernetes provider would apply ConfigMap ${taken.join(', ')} and the rest over themselves, and the old ` +
+    'one would then delete them; do not replace the provider. If the state has the RocketMQDeployment without its ' +
+    'objects, remove it with pulumi state delete --target-dependents URN, and set adopt: true for one up'
   );
 }
 

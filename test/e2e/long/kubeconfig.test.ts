@@ -236,6 +236,11 @@ labTest(
       await stack.up();
       const { passes, refused } = await watch(site, stack);
 
+      const type = `urn:pulumi:${site.namespace}::e2e::cdk8s-rocketmq:index:RocketMQDeployment`;
+      await refused('replace the provider', { adopt: true }, /do not replace the provider/, {
+        command: [...KEEP_GOING, '--replace', `${type}$pulumi:providers:kubernetes::mq`],
+      });
+
       const env = { DEPLOYMENT_NAME: 'b' };
       await refused('preview', {}, RENAMED, { ...PREVIEW, env });
       await refused('rename', {}, RENAMED, { env });
@@ -244,7 +249,7 @@ labTest(
 
       Object.assign(stack.env, env, { DEPLOYMENT_PARENT: 'p' });
       await refused('parent', {}, RENAMED);
-      const urn = `urn:pulumi:${site.namespace}::e2e::cdk8s-rocketmq:index:RocketMQDeployment::b`;
+      const urn = `${type}::b`;
       await passes('parent with an alias', {}, { env: { DEPLOYMENT_OPTIONS: JSON.stringify({ aliases: [urn] }) } });
 
       stack.env.DEPLOYMENT_NAME = 'c';
