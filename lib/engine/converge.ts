@@ -100,7 +100,7 @@ class Run {
     const { client, desired, history } = this;
     const { holder, log } = this.options;
     const known = history.at(this.clock.now());
-    const snapshot = (this.latest = await inspect(client, desired, known));
+    const snapshot = (this.latest = await inspect(client, desired, known, this.latest?.readings));
     const { observed, plan } = snapshot;
     const now = this.clock.now();
     this.outage.update([], now);
@@ -124,11 +124,10 @@ class Run {
   }
 
   private show(snapshot: Snapshot, now: number): void {
-    const { plan, observed } = snapshot;
     this.needsUpkeep = false;
     this.options.onRound?.(snapshot);
     this.needsUpkeep = true;
-    this.progress.show(plan, this.rivalLines({ plan, observed }), now);
+    this.progress.show(snapshot.plan, this.rivalLines(snapshot), now);
   }
 
   private rivalLines({ plan, observed }: Snapshot): string[] {

@@ -44,6 +44,8 @@ export interface Planned {
   /** With its memory made whole. */
   readonly observed: Observed;
   readonly questions: Question[];
+  /** Every reading that it used. The next round will very likely need the same. */
+  readonly readings: Question[];
 }
 
 export function planFor(desired: DesiredState, observed: Observed): Planned {
@@ -98,6 +100,7 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     plan: isPreview ? asPreview(plan, unappliedKeys) : plan,
     observed: view.observed,
     questions: view.inquiry.questions,
+    readings: view.inquiry.all,
   };
 }
 
@@ -133,6 +136,7 @@ export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast:
     plan: planOf({ upkeep: combine([...restarting, planUpkeep(view, gate)]) }),
     observed: view.observed,
     questions: view.inquiry.questions,
+    readings: view.inquiry.all,
   };
 }
 

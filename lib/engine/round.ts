@@ -7,11 +7,12 @@ import { hashOfIndex } from '../model/read-desired';
 import { Actor, Outcome } from './act/act';
 import { HeldLease, holderOf } from './act/lease';
 import { ClusterClient } from './cluster-client';
+import { answer } from './observe/answers';
 import { observe, observeForUpkeep, withAnswers } from './observe/observe';
 import { Plan } from './plan/plan';
 import { planFor, planUpkeepAlone } from './planner';
 import { Log } from './progress';
-import { History, NO_HISTORY, Observed } from './state/observed';
+import { History, NO_HISTORY, Observed, Question } from './state/observed';
 import { MINUTE } from './state/time';
 import { serversOf } from './upkeep/memory';
 
@@ -24,16 +25,19 @@ export interface Snapshot {
   /** Its memory is the one that the plan was made from. */
   readonly observed: Observed;
   readonly plan: Plan;
+  readonly readings: readonly Question[];
 }
 
+/** Readings that are `expected` are taken at once, which saves planning once to ask for them. */
 export async function inspect(
   client: ClusterClient,
   desired: DesiredState,
   history: History = NO_HISTORY,
+  expected: readonly Question[] = [],
 ): Promise<Snapshot> {
-  const first = await observe(client, desired, history);
-  const [, { observed, plan }] = await withAnswers(client, first, (known) => planFor(desired, known));
-  return { observed, plan };
+  const first = await answer(client, await observe(client, desired, history), expected);
+  const [, { observed, plan, readings }] = await withAnswers(client, first, (known) => planFor(desired, known));
+  return { observed, plan, readings };
 }
 
 /** Whoever else holds the Lease. */

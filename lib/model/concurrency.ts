@@ -8,6 +8,8 @@ export async function mapBounded<T, R>(items: readonly T[], work: (item: T) => P
   const worker = async (): Promise<void> => {
     for (const [i, item] of queue) results[i] = await work(item);
   };
-  await Promise.all(Array.from({ length: WIDTH }, worker));
+  const workers: Promise<void>[] = [];
+  while (workers.length < Math.min(WIDTH, items.length)) workers.push(worker());
+  await Promise.all(workers);
   return results;
 }

@@ -123,9 +123,9 @@ export const clusterId = ({ namespace, cluster }: ClusterRef): string => `${name
 
 /** Every StatefulSet of a cluster, in the order in which they depend on each other. */
 export function workloadsOf({ nameService, controllers, groups }: Topology): Workload[] {
-  return [nameService.workload, controllers, ...groups.flatMap((group) => group.members)].filter(
-    (w) => w !== undefined,
-  );
+  const workloads = [nameService.workload, controllers].filter((workload) => workload !== undefined);
+  for (const { members } of groups) workloads.push(...members);
+  return workloads;
 }
 
 /** A StatefulSet that no version at hand declares, so that nothing is known of its template. */
@@ -139,7 +139,8 @@ export function podsOf(workload: Pick<Workload, 'name' | 'size'> | undefined): s
   return pods;
 }
 
-export const membersOf = (group: Group): string[] => group.members.flatMap(podsOf);
+/** Each member is a StatefulSet of one pod. */
+export const membersOf = (group: Group): string[] => group.members.map(({ name }) => podName(name));
 
 export const matchesAny = (patterns: readonly string[], name: string): boolean =>
   patterns.some((pattern) => (pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern));

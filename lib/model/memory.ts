@@ -1,4 +1,5 @@
 import * as z from 'zod/mini';
+import { cacheByObject } from './cache';
 import { Tls } from './desired-state';
 import { Manifest } from './manifest';
 import { readStored, storedText } from './stored';
@@ -88,11 +89,13 @@ const Memory = z.object({
 });
 export type Memory = z.infer<typeof Memory>;
 
+const memories = cacheByObject<Memory>();
+
 export function readMemory(object: Manifest | undefined): Memory {
   if (!object) return { format: MEMORY_FORMAT, nameServers: [], groups: [], removed: [], lostIds: {}, transfers: [] };
   const place = `ConfigMap ${object.metadata.namespace}/${object.metadata.name}`;
   const cure = 'delete it, and the engine rebuilds it from the running brokers';
-  return readStored(Memory, MEMORY_FORMAT, object.data?.[MEMORY_KEY], place, cure);
+  return memories(object, '', () => readStored(Memory, MEMORY_FORMAT, object.data?.[MEMORY_KEY], place, cure));
 }
 
 export const permissionOf = (group: Pick<GroupMemory, 'state' | 'fence'> | undefined): string =>

@@ -35,7 +35,11 @@ export async function withBundle<T>(
 function runJob(file: string, job: Job, more = {}) {
   const env = { ...process.env, ...more, NODE_PATH: join(__dirname, '../../node_modules') };
   // Nearly all that a round allocates dies young, and a larger nursery collects it less often. Other cores are busy.
-  const child = fork(file, { env, execArgv: ['--max-semi-space-size=32', '--single-threaded-gc'], serialization: 'advanced' });
+  const child = fork(file, {
+    env,
+    execArgv: ['--max-semi-space-size=32', '--single-threaded-gc', '--stack-trace-limit=4'],
+    serialization: 'advanced',
+  });
   child.send(job);
   return new Promise<Result>((resolve, reject) => {
     child.once('message', resolve);

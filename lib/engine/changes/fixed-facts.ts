@@ -45,7 +45,7 @@ function planQuorumSize({ desired: { controllers }, observed, groups }: ClusterV
   if (!controllers) return {};
   // Should the record be lost, a running broker still has the controllers that it started with.
   const listed = groups.flatMap(({ members }) => members).find(({ config }) => config.get('controllerAddr'));
-  const size = memory.controllers ?? listed?.config.get('controllerAddr')?.split(';').length ?? controllers.size;
+  const size = memory.controllers ?? listed?.config.get('controllerAddr').split(';').length ?? controllers.size;
   const recording = task(
     "record the quorum's size",
     memory.controllers === undefined && memoryObject && quorum?.value

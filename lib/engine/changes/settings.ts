@@ -20,7 +20,7 @@ function differences({ spec, members }: GroupState): Difference[] {
   const found: Difference[] = [];
   for (const { pod, config } of members) {
     for (const [key, to] of Object.entries(spec.settings)) {
-      const from = config.get(key) ?? '';
+      const from = config.get(key);
       if (from !== to && !isCopyCount(key)) found.push({ pod, key, from, to });
     }
   }

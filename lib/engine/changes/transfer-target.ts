@@ -19,10 +19,7 @@ export function targetsOf({ to }: Transfer, { observed, groups, gate }: Metadata
     const own = groups.find((group) => group.name === name && group.pods.some((pod) => pods.includes(pod)));
     if (own) return gate.restrictions.serves(own) ? [...own.members] : undefined;
     const members = pods
-      .flatMap((pod) => {
-        const state = observed.neighbours.get(pod)?.value;
-        return state ? [{ ...state, pod }] : [];
-      })
+      .flatMap((pod) => observed.neighbours.get(pod)?.value ?? [])
       .sort((a, b) => Number(b.isMaster) - Number(a.isMaster));
     const [master] = members;
     if (!master?.isMaster || members.length < pods.length) return undefined;

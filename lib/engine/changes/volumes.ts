@@ -39,6 +39,7 @@ function planClaim({ claim }: Workload, group: string, { desired, observed }: Cl
     return refuse(about('claims', group), text);
   }
   const size = resources?.requests?.storage ?? claim.size;
+  if (size === claim.size) return {};
   if (bytesOf(claim.size) < bytesOf(size)) {
     // It may have grown outside the chart, so "back" would be the wrong word.
     const text = `claim ${claim.name} has ${size}, and cannot shrink to ${claim.size}; raise storage.size to ${size}, or ${newGroup}`;

@@ -1,4 +1,5 @@
 /** Queues that a topic is to lose on one group, or all of them. They lose their writes first, and their readers last. */
+import { OWN } from '../../model/records';
 import { count, some } from '../../model/text';
 import { QueueStats } from '../../remoting/broker-admin';
 import { READ, takesWrites, WRITE } from '../state/closed-topics';
@@ -93,13 +94,14 @@ function refuseUnread(
 function awaitReaders(topic: Topic, { group }: Copy, { unread }: Contents, { findings }: MetadataContext): void {
   const rest = unread.length > 0 ? `; unread: ${some(unread)}` : '';
   findings.delay(topic, `queues go from ${group.name} once they are read and have been quiet for a minute${rest}`);
-  findings.add(topic, underWay(`readers of ${topic.name} on ${group.name}`));
+  // An application's slow consumers keep no run of the cluster going.
+  if (topic.owner === OWN) findings.add(underWay(`readers of ${topic.name} on ${group.name}`));
 }
 
 /** Readable queues that take no writes do no harm, and a busy broker may always hold something. So this is no step. */
 function noteUnknown(topic: Topic, { group }: Copy, { unknown }: Contents, { findings }: MetadataContext): void {
   const text = `topic ${topic.name}: its old queues on ${group.name} stay readable, since ${some(unknown)}; to close them all the same, set allowUnsafeChanges on it`;
-  findings.add(topic, { notes: [text] });
+  findings.add({ notes: [text] });
 }
 
 /** Fewer queues have a safe way that the user can take, so unread messages are a refusal. */
@@ -136,7 +138,7 @@ function leaving(topic: Topic, copy: Copy, context: MetadataContext): number | u
   }
   // A broker stores what a producer sends by a cached route, whatever the permission. A quiet topic is no exception.
   const producers = deadline(`producers to leave ${topic.name} on ${group.name}`, routeDelay(desired), observed);
-  findings.add(topic, producers);
+  findings.add(producers);
   if (contents.unread.length > 0 || contents.isRecent || !producers.expired)
     awaitReaders(topic, copy, contents, context);
   else if (contents.unknown.length > 0) noteUnknown(topic, copy, contents, context);
@@ -152,7 +154,7 @@ function afterLeaving(topic: Topic, { group, master, live }: Copy, { inquiry, fi
   const lags = [...unreadByGroup(queues, offsets.get(topic.name) ?? [])].filter(([, unread]) => unread > 0n);
   if (lags.length === 0) return 0;
   const unread = some(lags.map(([reader, n]) => `${n} for ${reader}`));
-  findings.add(topic, {
+  findings.add({
     notes: [`topic ${topic.name} has left ${group.name}, and has unread messages there: ${unread}`],
   });
   // Old messages of a FIFO topic would be read after newer ones.

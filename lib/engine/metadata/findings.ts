@@ -77,10 +77,9 @@ export class Findings {
     this.delays.push({ owner, text: `${NOUNS[kind]} ${name}: ${text}` });
   }
 
-  /** Adds notes or waits. An application's waits keep no run going that the cluster's own chart does not need. */
-  add({ owner }: EntryRef, part: PlanPart): void {
-    const waits = owner === OWN ? part.waits : part.waits?.map((wait) => ({ ...wait, expired: true }));
-    this.parts.push({ ...part, waits });
+  /** Adds notes, or a wait with a deadline. */
+  add(part: PlanPart): void {
+    this.parts.push(part);
   }
 
   differs({ kind, name }: EntryRef): boolean {

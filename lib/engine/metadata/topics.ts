@@ -5,9 +5,11 @@ import { isSystemGroup } from '../../model/system-entries';
 import { count } from '../../model/text';
 import { QueueOffset, TopicChange, TopicConfig } from '../../remoting/broker-admin';
 import { GroupState, takesBusinessTopics } from '../state/broker-groups';
-import { asClosed, takesWrites } from '../state/closed-topics';
+import { asClosed, READ, takesWrites, WRITE } from '../state/closed-topics';
 import { Member } from '../state/group-view';
 import { missingOffsets } from '../state/queues';
+import { routeDelay } from '../state/route-delay';
+import { deadline } from '../state/time';
 import { isOrdered, typeOf } from '../state/topics';
 import { Declared } from './catalog';
 import { MetadataContext } from './context';
@@ -82,7 +84,8 @@ function planTopic(topic: Topic, context: MetadataContext): void {
   for (const copy of copies)
     if (!copy.group.leaving) shapes.set(copy.group, shapeOfCopy(topic, copy, shapes.has(copy.group), context));
   if ([...shapes.values()].includes(undefined)) return;
-  for (const [group, shape] of shapes) if (shape) planOn(group, topic, shape, copies, context);
+  for (const [group, shape] of shapes)
+    if (shape) planOn(group, topic, shownFirst(group, topic, shape, context), copies, context);
   for (const group of groups.filter((one) => one.returning && !shapes.has(one))) {
     for (const { pod } of group.holders.filter(({ metadata }) => metadata.topics.has(topic.name))) {
       findings.change(topic, group.name, 'remove', 'an old copy');
@@ -128,6 +131,29 @@ function placementOf(
   if (copies.length > 0 && !topic.entry.unsafe) return undefined;
   const candidates = business.some(({ open }) => open) ? business.filter(({ open }) => open) : business;
   return candidates.filter((_, i) => i === parseInt(hashOf(name).slice(0, 8), 16) % candidates.length);
+}
+
+/**
+ * A silent group may be the only one that knows a topic's readers, so their offsets cannot be set for them. The topic
+ * is then only readable at first, until they have found its empty queues by themselves.
+ */
+function shownFirst(group: GroupState, topic: Topic, shape: Shape, context: MetadataContext): Shape {
+  const { groups, findings, desired, observed } = context;
+  const live = group.master?.metadata.topics.get(topic.name);
+  const silent = groups.find(({ open, master }) => open && !master);
+  const opensForWrites = group.open && group.master && (shape.perm & WRITE) !== 0 && !takesWrites(live);
+  if (!silent || !opensForWrites || (shape.perm & READ) === 0) return shape;
+  const isShown = live !== undefined && (live.perm & READ) !== 0;
+  const wait = isShown
+    ? deadline(`consumers to find ${topic.name} on ${group.name}`, routeDelay(desired), observed)
+    : undefined;
+  if (wait) findings.add(wait);
+  if (wait?.expired) return shape;
+  findings.delay(
+    topic,
+    `it takes writes once consumers have had a minute to find it, since ${silent.name} does not answer`,
+  );
+  return { ...shape, perm: shape.perm & READ };
 }
 
 function planOn(
@@ -211,14 +237,15 @@ function startingOffsets(
   { inquiry }: MetadataContext,
 ): QueueOffset[] | undefined {
   const live = metadata.topics.get(topic);
-  const inUse = live && live.perm !== 0 ? live.readQueueNums : 0;
+  const inUse = live && takesWrites(live) ? live.readQueueNums : 0;
   if (copies.length === 0 || shape.read <= inUse || !takesWrites(newTopic(topic, shape))) return [];
   const tables = copies.map(({ master }) => inquiry.get('consumersByTopic', master.pod));
   // A copy that had no permission may hold old messages, which are nothing to a reader that came later.
-  const old = live?.perm === 0 ? inquiry.get('queues', pod, topic) : new Map<never, never>();
+  const old = live && inUse === 0 ? inquiry.get('queues', pod, topic) : new Map<never, never>();
   if (tables.includes(undefined) || !old) return undefined;
   const readers = [...new Set(tables.flatMap((table) => table?.get(topic) ?? []))];
   const known = readers.filter((reader) => metadata.groups.has(reader) && !isSystemGroup(reader));
   const offsets = missingOffsets(topic, known, shape.read, [], (queue) => old.get(queue)?.maxOffset ?? 0n);
-  return offsets.filter(({ queue }) => queue >= inUse);
+  // Where a readable queue has messages, it is up to each consumer where it starts.
+  return offsets.filter(({ queue, offset }) => queue >= inUse && (offset === 0n || live?.perm === 0));
 }

@@ -46,6 +46,7 @@ export async function answer(
   observed: Observed,
   questions: readonly Question[],
 ): Promise<Observed> {
+  if (questions.length === 0) return observed;
   const fresh = await mapBounded(questions, async (question): Promise<[string, Seen<unknown>]> => {
     const { kind, pod, name = '' } = question;
     return [

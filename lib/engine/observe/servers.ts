@@ -1,7 +1,6 @@
 import { Pod } from '../../kubernetes/objects';
 import { DesiredState, podsOf } from '../../model/desired-state';
 import { groupOf, roleOf } from '../../model/manifest';
-import { STORE_SETTINGS } from '../../model/store-settings';
 import { BrokerAdmin } from '../../remoting/broker-admin';
 import { RemotingError } from '../../remoting/errors';
 import { brokerPort, ClusterClient } from '../cluster-client';
@@ -16,24 +15,7 @@ import {
   QuorumState,
   Seen,
 } from '../state/observed';
-import { UNCOUNTABLE_SETTINGS } from '../state/uncountable';
 import { ask } from './ask';
-
-/** Settings that plans depend on, whether or not the group is still declared. */
-const ALWAYS_READ = [
-  'namesrvAddr',
-  'brokerPermission',
-  'inSyncReplicas',
-  'minInSyncReplicas',
-  'allAckInSyncStateSet',
-  'controllerAddr',
-  'diskSpaceWarningLevelRatio',
-  'messageDelayLevel',
-  'transactionCheckMax',
-  'transactionCheckInterval',
-  ...STORE_SETTINGS.keys(),
-  ...UNCOUNTABLE_SETTINGS.keys(),
-];
 
 export async function observeServers(
   client: ClusterClient,
@@ -86,8 +68,6 @@ async function readBroker(client: ClusterClient, pod: Pod, desired: DesiredState
     throw new RemotingError(`the broker at the address of ${pod.metadata.name} is ${host}`);
   }
   const isMaster = config.get('brokerId') === '0';
-  const settings = desired.groups.find(({ name }) => name === groupOf(pod))?.settings ?? {};
-  const managed = [...ALWAYS_READ, ...Object.keys(settings)];
   const innerUser = /"accessKey":"([^"]+)"/.exec(config.get('innerClientAuthenticationCredentials') ?? '')?.[1];
   const [replicas, metadata, accounts] = await Promise.all([
     isMaster ? admin.replicas() : { connected: 0, inSync: 0 },
@@ -95,10 +75,17 @@ async function readBroker(client: ClusterClient, pod: Pod, desired: DesiredState
     innerUser ? client.accounts(pod).accounts() : undefined,
   ]);
   return {
-    ...runtime,
+    version: runtime.version,
+    commitLogMinOffset: runtime.commitLogMinOffset,
+    commitLogMaxOffset: runtime.commitLogMaxOffset,
+    diskRatio: runtime.diskRatio,
+    writesPerSecond: runtime.writesPerSecond,
+    timedMessages: runtime.timedMessages,
+    undispatchedBytes: runtime.undispatchedBytes,
+    pod: pod.metadata.name,
     address: `${config.get('brokerIP1')}:${brokerPort(pod)}`,
     isMaster,
-    config: new Map(managed.map((key) => [key, config.get(key) ?? ''])),
+    config: { get: (key) => config.get(key) ?? '' },
     replicas,
     metadata,
     accounts,
@@ -107,6 +94,7 @@ async function readBroker(client: ClusterClient, pod: Pod, desired: DesiredState
 }
 
 async function readMetadata(admin: BrokerAdmin): Promise<BrokerMetadata> {
-  const [topics, groups] = await Promise.all([admin.topics(), admin.groups()]);
-  return { ...separateClosed(topics), groups };
+  const [table, groups] = await Promise.all([admin.topics(), admin.groups()]);
+  const { topics, mapped, closed } = separateClosed(table);
+  return { topics, mapped, closed, groups };
 }

@@ -91,7 +91,7 @@ export function copyCountsFor(
   { copies, stopped }: WriteState,
 ): Record<string, string> {
   const countOf = (key: 'inSyncReplicas' | 'minInSyncReplicas'): string => {
-    const has = member.config.get(key) ?? '';
+    const has = member.config.get(key);
     const wanted = copies?.[key];
     if (has === TOO_MANY_COPIES) return String(wanted ?? 1);
     const mayChange = wanted !== undefined && (wanted <= Number(has) || hasThatManyCopies(wanted, group));

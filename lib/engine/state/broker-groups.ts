@@ -41,7 +41,18 @@ export function groupsOf(desired: Managed, observed: Observed, downPods: Readonl
     const down = pods.flatMap((pod) => downPods.get(pod) ?? []);
     const isDown = !master && down.length > 0 && down.every(({ isOverdue }) => isOverdue);
     return {
-      ...{ name, spec, pods, record, open, leaving, isDown, members, complete, master, confirmed, inSync },
+      name,
+      spec,
+      pods,
+      record,
+      open,
+      leaving,
+      isDown,
+      members,
+      complete,
+      master,
+      confirmed,
+      inSync,
       isNew: !open && isYoungerThanMemory(spec, observed),
       returning: !open && observed.memory.removed.includes(name),
       fence: record?.fence,

@@ -4,9 +4,8 @@ import { Permission } from '../../model/memory';
 import { Registration } from '../../remoting/name-server-admin';
 import { BrokerState, Observed } from './observed';
 
-export interface Member extends BrokerState {
-  readonly pod: string;
-}
+/** A broker that answered. */
+export type Member = BrokerState;
 
 export const isWritable = ({ config }: BrokerState): boolean => config.get('brokerPermission') === Permission.readWrite;
 
@@ -29,7 +28,7 @@ export function viewOf(group: Group, { brokers, quorum }: Observed): GroupView {
   const members: Member[] = [];
   for (const pod of declared) {
     const state = brokers.get(pod)?.value;
-    if (state) members.push({ ...state, pod });
+    if (state) members.push(state);
   }
   members.sort((a, b) => Number(b.isMaster) - Number(a.isMaster));
   const complete = members.length === declared.length;

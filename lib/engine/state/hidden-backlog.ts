@@ -68,7 +68,7 @@ function delayedMessages(master: Member, view: ClusterView): Rest[] | undefined 
   const listed = queuesOf(DELAY_LEVELS, master, view);
   if (!delivered || !listed) return undefined;
 
-  const configured = (master.config.get('messageDelayLevel') ?? '').trim().split(/\s+/).length;
+  const configured = master.config.get('messageDelayLevel').trim().split(/\s+/).length;
   const levels = Math.max(configured, ...[...delivered.keys()].map((queue) => queue + 1));
   const queues = new Map(listed);
   let allRead = true;

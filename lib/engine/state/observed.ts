@@ -28,11 +28,12 @@ export interface BrokerMetadata extends TopicTable {
 }
 
 export interface BrokerState extends RuntimeInfo {
+  readonly pod: string;
   /** The `host:port` that it advertises. */
   readonly address: string;
   readonly isMaster: boolean;
-  /** Only the keys that the engine manages, since others can hold credentials. */
-  readonly config: ReadonlyMap<string, string>;
+  /** It cannot be listed or printed, since some settings hold credentials. One that the broker lacks is empty. */
+  readonly config: { get(key: string): string };
   /** Zero on a replica. */
   readonly replicas: { readonly connected: number; readonly inSync: number };
   readonly metadata: BrokerMetadata;

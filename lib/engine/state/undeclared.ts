@@ -1,5 +1,6 @@
 /** Brokers that still run and are not declared. */
 import { isTerminating } from '../../kubernetes/objects';
+import { cacheByObject } from '../../model/cache';
 import { groupBy } from '../../model/collections';
 import { DesiredState, Group, Workload, workloadNamed, workloadsOf } from '../../model/desired-state';
 import { createdAt, groupOf, Manifest, roleOf } from '../../model/manifest';
@@ -17,11 +18,14 @@ export interface Managed extends DesiredState {
   readonly ofNewerVersion: readonly string[];
 }
 
+const ownObjects = cacheByObject<readonly Manifest[]>();
+
 /** The live objects of this cluster's brokers, declared or not. */
-export const brokerObjects = ({ cluster }: DesiredState, { objects }: Observed): Manifest[] =>
-  [...objects.values()].filter(
-    (object) => roleOf(object) === 'broker' && object.metadata.labels?.[Label.cluster] === cluster,
-  );
+export function brokerObjects({ cluster }: DesiredState, { objects }: Observed): readonly Manifest[] {
+  const isOwn = (object: Manifest): boolean =>
+    roleOf(object) === 'broker' && object.metadata.labels?.[Label.cluster] === cluster;
+  return ownObjects(objects, cluster, () => [...objects.values()].filter(isOwn));
+}
 
 /** Only what was there before this version was applied can be something that this version dropped. */
 export function predatesIndex(desired: DesiredState, observed: Observed): (object: Manifest) => boolean {
@@ -42,7 +46,9 @@ export function withUndeclared(desired: DesiredState, observed: Observed): Manag
   return {
     ...desired,
     groups: [
-      ...desired.groups.map((group) => ({ ...group, members: [...group.members, ...droppedFrom(group.name)] })),
+      ...desired.groups.map((group) =>
+        dropped.has(group.name) ? { ...group, members: [...group.members, ...droppedFrom(group.name)] } : group,
+      ),
       ...leavingGroups.map((name) => groupFrom(name, droppedFrom(name), observed)),
     ],
     leavingGroups: new Set(leavingGroups),

@@ -54,7 +54,7 @@ export function isOpenForWrites(
   { observed }: ClusterView,
 ): boolean {
   if (!open || fence || leaving || !master) return false;
-  const copies = Math.max(...COPY_COUNTS.map((key) => Number(master.config.get(key) ?? 1)));
+  const copies = Math.max(...COPY_COUNTS.map((key) => Number(master.config.get(key))));
   return (
     isWritable(master) &&
     isReady(observed.pods.get(master.pod)) &&

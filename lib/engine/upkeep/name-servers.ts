@@ -39,7 +39,7 @@ function planList(list: readonly string[], { memory, brokers }: Observed): PlanP
   const wanted = canonical(list);
   const remembered = canonical(memory.nameServers) === wanted;
   const stale = [...brokers]
-    .filter(([, { value }]) => value && canonical(value.config.get('namesrvAddr')?.split(';') ?? []) !== wanted)
+    .filter(([, { value }]) => value && canonical(value.config.get('namesrvAddr').split(';')) !== wanted)
     .map(([pod]) => pod);
   if (remembered && stale.length === 0) return {};
 

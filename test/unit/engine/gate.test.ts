@@ -1,7 +1,21 @@
 /** What the gate must not let a roll do. */
 import { KubeError } from '../../../lib/kubernetes/http';
 import { FakeCluster } from '../support/fake-cluster';
-import { CHANGED, CRASH, isReadOnly, killWhen, LONE, masterOf, memoryOf, orders, running, STATIC, stoppedPods, takeDown, writableGroups } from './support';
+import {
+  CHANGED,
+  CRASH,
+  isReadOnly,
+  killWhen,
+  LONE,
+  masterOf,
+  memoryOf,
+  orders,
+  running,
+  STATIC,
+  stoppedPods,
+  takeDown,
+  writableGroups,
+} from './support';
 
 /** The most members of any one group, and the most groups, that were down at once. */
 function watchOutages(cluster: FakeCluster, groups: number, members: number) {
@@ -28,19 +42,25 @@ describe("with the engine's ConfigMap deleted", () => {
     expect([most, stoppedPods(cluster).length]).toEqual([{ members: 1, groups: 1 }, 8]);
   });
 
-  test.each([0n, 500n])('under a fence, a group with a log of %i bytes keeps its users and its guards', async (bytes) => {
-    const cluster = await running({ auth: true });
-    for (const { store } of cluster.membersOf('mq-1')) {
-      store.commitLog = bytes;
-      store.accounts.set('only-here', { user: { username: 'only-here', password: 'p', userType: 'Normal' }, acl: [] });
-    }
-    cluster.apply(cluster.declare({ auth: true, brokers: CHANGED }, orders));
-    await killWhen(cluster, () => isReadOnly(cluster, 'mq-1'));
-    cluster.api.drop('ConfigMap', 'mq-engine');
-    const most = watchOutages(cluster, 2, 2);
-    await cluster.converge();
-    expect([most.members, masterOf(cluster, 'mq-1').store.accounts.has('only-here')]).toEqual([1, true]);
-  });
+  test.each([0n, 500n])(
+    'under a fence, a group with a log of %i bytes keeps its users and its guards',
+    async (bytes) => {
+      const cluster = await running({ auth: true });
+      for (const { store } of cluster.membersOf('mq-1')) {
+        store.commitLog = bytes;
+        store.accounts.set('only-here', {
+          user: { username: 'only-here', password: 'p', userType: 'Normal' },
+          acl: [],
+        });
+      }
+      cluster.apply(cluster.declare({ auth: true, brokers: CHANGED }, orders));
+      await killWhen(cluster, () => isReadOnly(cluster, 'mq-1'));
+      cluster.api.drop('ConfigMap', 'mq-engine');
+      const most = watchOutages(cluster, 2, 2);
+      await cluster.converge();
+      expect([most.members, masterOf(cluster, 'mq-1').store.accounts.has('only-here')]).toEqual([1, true]);
+    },
+  );
 
   test('a change of layout or of the quorum is still refused', async () => {
     const cluster = await running({});
@@ -70,25 +90,40 @@ describe('a template whose pods never start', () => {
     ['a quota, with no event left', undefined, 'its StatefulSet does not create it'],
     ['a scheduling gate', gated, 'a scheduling gate holds it back'],
     ['a hanging init container', hanging, 'its init container warm-up does not end'],
-  ])('because of %s takes down one pod, however often it is tried, and a revert heals it', async (_, status, reason) => {
-    const cluster = await running(GOOD);
-    const isBad = ({ metadata }) => metadata.annotations.bad !== undefined;
-    cluster.failure = (pod) => (isBad(pod) ? status : undefined);
-    if (!status) cluster.onTick = () => cluster.api.all('Pod').filter(isBad).forEach(({ metadata }) => cluster.api.drop('Pod', metadata.name));
-    for (const attempt of ['1', '1', '2']) {
-      cluster.apply(cluster.declare(bad(attempt), orders));
-      await expect(cluster.converge({ timeoutMs: 3_600_000 })).rejects.toThrow(`mq-0-replica-1-0 cannot start: ${reason}`);
-      expect([new Set(stoppedPods(cluster)), writableGroups(cluster).length]).toEqual([new Set(['mq-0-replica-1-0']), 4]);
-    }
-    await cluster.deploy(GOOD, orders);
-    expect([cluster.brokers.size, masterOf(cluster, 'mq-0').settings.get('inSyncReplicas')]).toEqual([8, '2']);
-  });
+  ])(
+    'because of %s takes down one pod, however often it is tried, and a revert heals it',
+    async (_, status, reason) => {
+      const cluster = await running(GOOD);
+      const isBad = ({ metadata }) => metadata.annotations.bad !== undefined;
+      cluster.failure = (pod) => (isBad(pod) ? status : undefined);
+      if (!status)
+        cluster.onTick = () =>
+          cluster.api
+            .all('Pod')
+            .filter(isBad)
+            .forEach(({ metadata }) => cluster.api.drop('Pod', metadata.name));
+      for (const attempt of ['1', '1', '2']) {
+        cluster.apply(cluster.declare(bad(attempt), orders));
+        await expect(cluster.converge({ timeoutMs: 3_600_000 })).rejects.toThrow(
+          `mq-0-replica-1-0 cannot start: ${reason}`,
+        );
+        expect([new Set(stoppedPods(cluster)), writableGroups(cluster).length]).toEqual([
+          new Set(['mq-0-replica-1-0']),
+          4,
+        ]);
+      }
+      await cluster.deploy(GOOD, orders);
+      expect([cluster.brokers.size, masterOf(cluster, 'mq-0').settings.get('inSyncReplicas')]).toEqual([8, '2']);
+    },
+  );
 });
 
 test('a group that was down before a change does not keep it from the others', async () => {
   const cluster = await running({ brokers: { size: 3, ...LONE } });
   takeDown(cluster, 'mq-1-master-0');
-  await expect(cluster.deploy({ brokers: { size: 3, ...LONE, ...CHANGED } }, orders)).rejects.toThrow('group mq-1 is down');
+  await expect(cluster.deploy({ brokers: { size: 3, ...LONE, ...CHANGED } }, orders)).rejects.toThrow(
+    'group mq-1 is down',
+  );
   expect(stoppedPods(cluster)).toEqual(['mq-1-master-0', 'mq-0-master-0', 'mq-2-master-0']);
 });
 
@@ -140,7 +175,9 @@ test('a group with a full disk does not count as somewhere else to send', async 
 
 test("a change of a store's file sizes is refused before any pod is touched", async () => {
   const cluster = await running({ brokers: LONE });
-  await expect(cluster.deploy({ brokers: { ...LONE, config: { mappedFileSizeConsumeQueue: 400_000 } } }, orders)).rejects.toThrow(
+  await expect(
+    cluster.deploy({ brokers: { ...LONE, config: { mappedFileSizeConsumeQueue: 400_000 } } }, orders),
+  ).rejects.toThrow(
     'refused: group mq-0 has written its store with mappedFileSizeConsumeQueue 6000000, and could not read it with 400000',
   );
   expect(cluster.writes).toEqual([]);
@@ -152,14 +189,20 @@ describe('with another container in front of the server', () => {
   test("the reason for a restart is the server's", async () => {
     const cluster = await running({ brokers: { size: 1 } });
     for (const pod of cluster.api.all('Pod'))
-      cluster.api.put({ ...pod, spec: { ...pod.spec, containers: [{ name: 'istio-proxy', image: 'mesh' }, ...pod.spec.containers] } });
+      cluster.api.put({
+        ...pod,
+        spec: { ...pod.spec, containers: [{ name: 'istio-proxy', image: 'mesh' }, ...pod.spec.containers] },
+      });
     cluster.apply(cluster.declare({ brokers: { size: 1, ...CHANGED } }, orders));
     expect(await cluster.plan()).toContain('~ roll group mq-0: restart mq-0-0-0, restart mq-0-1-0 (config changed)');
   });
 
   test('a broker in crash recovery has not failed', async () => {
     const cluster = await running({ brokers: { size: 1 } });
-    takeDown(cluster, 'mq-0-1-0', { phase: 'Running', containerStatuses: [status('agent', true), status('broker', false)] });
+    takeDown(cluster, 'mq-0-1-0', {
+      phase: 'Running',
+      containerStatuses: [status('agent', true), status('broker', false)],
+    });
     await expect(cluster.converge()).rejects.toThrow(/^not done after 900 s[^!]*$/);
     expect(cluster.log.filter((line) => line.startsWith('!'))).toEqual([]);
   });
@@ -167,7 +210,10 @@ describe('with another container in front of the server', () => {
 
 test('a broker that is only starting is not reported as a fault, and one that crashes is', async () => {
   const cluster = await running({ brokers: { size: 1 } });
-  takeDown(cluster, 'mq-0-1-0', { phase: 'Running', containerStatuses: [{ name: 'broker', restartCount: 0, started: true }] });
+  takeDown(cluster, 'mq-0-1-0', {
+    phase: 'Running',
+    containerStatuses: [{ name: 'broker', restartCount: 0, started: true }],
+  });
   expect(await cluster.plan()).toEqual(['. wait for mq-0-1-0 (not ready)']);
   takeDown(cluster, 'mq-0-1-0', CRASH);
   expect(await cluster.plan()).toContain('! mq-0-1-0: it keeps exiting with code 137 (OOMKilled)');

@@ -8,11 +8,21 @@ import { killWhen, LONE, messages, orders, running, STATIC, takeDown } from './s
 
 const DELAYS = 'SCHEDULE_TOPIC_XXXX';
 const storesOf = ({ stores }: FakeCluster) => [0, 1].map((i) => stores.get(`mq-${i}-master-0`)!);
-const on = (group: string, more = {}) => (mq: RocketMQCluster) => mq.addTopic('orders', { queues: 1, brokerGroups: [group], ...more });
-const moved = (more = {}) => (mq: RocketMQCluster) => [
-  on('mq-1', more)(mq),
-  new TopicTransfer(mq, 'orders-move', { topic: 'orders', source: mq.brokerGroups[0], target: mq.brokerGroups[1], timeout: Duration.hours(48) }),
-];
+const on =
+  (group: string, more = {}) =>
+  (mq: RocketMQCluster) =>
+    mq.addTopic('orders', { queues: 1, brokerGroups: [group], ...more });
+const moved =
+  (more = {}) =>
+  (mq: RocketMQCluster) => [
+    on('mq-1', more)(mq),
+    new TopicTransfer(mq, 'orders-move', {
+      topic: 'orders',
+      source: mq.brokerGroups[0],
+      target: mq.brokerGroups[1],
+      timeout: Duration.hours(48),
+    }),
+  ];
 
 function delay(store: Store, queue: number, count: bigint) {
   store.topics.set(DELAYS, topicConfig(DELAYS, { readQueueNums: 18, writeQueueNums: 18 }));
@@ -42,7 +52,9 @@ describe('a transfer', () => {
       store.queues.set('orders@0', messages([10n, 900_000n][i]));
       store.offsets.set('orders@billing@0', [10n, 900_000n][i]);
     });
-    jest.spyOn(cluster.brokers.get('mq-1-master-0')!, 'offsets').mockRejectedValueOnce(new ConnectionError('timed out'));
+    jest
+      .spyOn(cluster.brokers.get('mq-1-master-0')!, 'offsets')
+      .mockRejectedValueOnce(new ConnectionError('timed out'));
     await cluster.deploy({ brokers: LONE }, moved());
     expect(storesOf(cluster)[1].offsets.get('orders@billing@0')).toBe(900_000n);
   });
@@ -101,26 +113,31 @@ describe('a topic that leaves a group', () => {
   });
 });
 
-test.each([1, 2, 3])('a topic that reaches another group is never writable there without offsets, with write %i failing', async (fatal) => {
-  const declare = (topic) => (mq: RocketMQCluster) => [mq.addConsumerGroup('billing'), topic(mq)];
-  const cluster = await running({ brokers: LONE }, declare(on('mq-0')));
-  const [first, second] = storesOf(cluster);
-  first.offsets.set('orders@billing@0', 7n);
-  cluster.onWrite = () => {
-    if (cluster.writes.length === fatal) throw new Error('killed');
-  };
-  cluster.apply(cluster.declare({ brokers: LONE }, declare(orders)));
-  const state = () => [second.topics.get('orders')?.perm, second.offsets.get('orders@billing@0')];
-  await cluster.converge({ onRound: () => expect(state()).not.toEqual([6, undefined]) });
-  expect(state()).toEqual([6, 0n]);
-});
+test.each([1, 2, 3])(
+  'a topic that reaches another group is never writable there without offsets, with write %i failing',
+  async (fatal) => {
+    const declare = (topic) => (mq: RocketMQCluster) => [mq.addConsumerGroup('billing'), topic(mq)];
+    const cluster = await running({ brokers: LONE }, declare(on('mq-0')));
+    const [first, second] = storesOf(cluster);
+    first.offsets.set('orders@billing@0', 7n);
+    cluster.onWrite = () => {
+      if (cluster.writes.length === fatal) throw new Error('killed');
+    };
+    cluster.apply(cluster.declare({ brokers: LONE }, declare(orders)));
+    const state = () => [second.topics.get('orders')?.perm, second.offsets.get('orders@billing@0')];
+    await cluster.converge({ onRound: () => expect(state()).not.toEqual([6, undefined]) });
+    expect(state()).toEqual([6, 0n]);
+  },
+);
 
 describe('a drain', () => {
   test('sees a delay level past 18', async () => {
     const delayLevels = Array(20).fill(Duration.hours(1));
     const cluster = await running({ delayLevels, brokers: LONE });
     delay(storesOf(cluster)[1], 19, 5n);
-    await expect(cluster.deploy({ delayLevels, brokers: { ...LONE, size: 1 } }, orders)).rejects.toThrow('5 delayed messages');
+    await expect(cluster.deploy({ delayLevels, brokers: { ...LONE, size: 1 } }, orders)).rejects.toThrow(
+      '5 delayed messages',
+    );
   });
 
   const attribute = (attributes: object) => (store: Store) => {
@@ -144,7 +161,10 @@ describe('a drain', () => {
       new RegExp(`^blocked: group mq-1 takes no writes.*${reason}.*add 'mq-1' to discardOnDrain.brokerGroups`),
     );
     expect(cluster.brokers.get('mq-1-master-0')!.writable).toBe(false);
-    await cluster.deploy({ brokers: { ...brokers, size: 1 }, discardOnDrain: { brokerGroups: ['mq-1'] } }, () => undefined);
+    await cluster.deploy(
+      { brokers: { ...brokers, size: 1 }, discardOnDrain: { brokerGroups: ['mq-1'] } },
+      () => undefined,
+    );
     expect([...cluster.brokers.keys()]).toEqual(['mq-0-master-0']);
   });
 

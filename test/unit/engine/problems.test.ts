@@ -12,7 +12,8 @@ import { CHANGED, LONE, masterOf, messages, orders, running, STATIC, takeDown, w
 
 const warnings = captureWarnings();
 const setNames = ({ api }: FakeCluster) => api.all('StatefulSet').map(({ metadata }) => metadata.name);
-const statusOf = ({ api }: FakeCluster) => JSON.parse(api.peek('ConfigMap', 'mq-from-pay').metadata.annotations['cdk8s-rocketmq/status']);
+const statusOf = ({ api }: FakeCluster) =>
+  JSON.parse(api.peek('ConfigMap', 'mq-from-pay').metadata.annotations['cdk8s-rocketmq/status']);
 
 function publish(cluster: FakeCluster, declare: (mq: ClusterReference) => unknown) {
   const chart = newChart('app');
@@ -23,19 +24,26 @@ function publish(cluster: FakeCluster, declare: (mq: ClusterReference) => unknow
 describe('while a group is down for good', () => {
   const withUser = (mq: RocketMQCluster) => [orders(mq), mq.addUser('app', { passwordSecret: { name: 'app' } })];
 
-  test.each(['mq-0', 'mq-1'])('(%s) a topic, a group, a password and an application go live, and the run names it', async (sick) => {
-    const cluster = await running({ auth: true, brokers: LONE }, withUser, (one) => one.setSecret('app', 'leaked'));
-    takeDown(cluster, `${sick}-master-0`);
-    cluster.setSecret('app', 'rotated');
-    publish(cluster, (mq) => mq.addTopic('refunds'));
-    await expect(cluster.deploy({ auth: true, brokers: { ...LONE, size: 3 } }, (mq) => [withUser(mq), mq.addTopic('fresh')])).rejects.toThrow(
-      new RegExp(`^blocked: group ${sick} is down.*add '${sick}' to discardOnDrain.brokerGroups\n${sick}-master-0 cannot start`),
-    );
-    expect(writableGroups(cluster)).toEqual(['mq-0', 'mq-1', 'mq-2'].filter((name) => name !== sick));
-    for (const { store } of cluster.brokers.values())
-      expect([store.topics.has('fresh'), store.accounts.get('app').user.password]).toEqual([true, 'rotated']);
-    expect(statusOf(cluster).state).toBe('applied');
-  });
+  test.each(['mq-0', 'mq-1'])(
+    '(%s) a topic, a group, a password and an application go live, and the run names it',
+    async (sick) => {
+      const cluster = await running({ auth: true, brokers: LONE }, withUser, (one) => one.setSecret('app', 'leaked'));
+      takeDown(cluster, `${sick}-master-0`);
+      cluster.setSecret('app', 'rotated');
+      publish(cluster, (mq) => mq.addTopic('refunds'));
+      await expect(
+        cluster.deploy({ auth: true, brokers: { ...LONE, size: 3 } }, (mq) => [withUser(mq), mq.addTopic('fresh')]),
+      ).rejects.toThrow(
+        new RegExp(
+          `^blocked: group ${sick} is down.*add '${sick}' to discardOnDrain.brokerGroups\n${sick}-master-0 cannot start`,
+        ),
+      );
+      expect(writableGroups(cluster)).toEqual(['mq-0', 'mq-1', 'mq-2'].filter((name) => name !== sick));
+      for (const { store } of cluster.brokers.values())
+        expect([store.topics.has('fresh'), store.accounts.get('app').user.password]).toEqual([true, 'rotated']);
+      expect(statusOf(cluster).state).toBe('applied');
+    },
+  );
 
   test.each([[{ brokerGroups: ['mq-1'] }], [{ topics: ['*'], consumerGroups: ['*'], deadLetters: ['*'] }]])(
     'it is removed only with the consent %j, and keeps its claim',
@@ -43,7 +51,9 @@ describe('while a group is down for good', () => {
       const cluster = await running({ brokers: LONE });
       takeDown(cluster, 'mq-1-master-0');
       const brokers = { ...LONE, size: 1 };
-      await expect(cluster.deploy({ brokers, discardOnDrain: { topics: ['*'] } }, orders)).rejects.toThrow("add 'mq-1' to");
+      await expect(cluster.deploy({ brokers, discardOnDrain: { topics: ['*'] } }, orders)).rejects.toThrow(
+        "add 'mq-1' to",
+      );
       expect(setNames(cluster)).toContain('mq-1-master');
       await cluster.deploy({ brokers, discardOnDrain }, orders);
       expect([...cluster.api.objects.keys()].filter((key) => key.includes('mq-1'))).toEqual([
@@ -55,9 +65,9 @@ describe('while a group is down for good', () => {
   test('consent does not remove a group that only the engine cannot reach', async () => {
     const cluster = await running({ brokers: LONE });
     cluster.brokers.get('mq-1-master-0')!.reachable = false;
-    await expect(cluster.deploy({ brokers: { ...LONE, size: 1 }, discardOnDrain: { brokerGroups: ['mq-1'] } }, orders)).rejects.toThrow(
-      'mq-1-master-0 is ready and may be taking sends',
-    );
+    await expect(
+      cluster.deploy({ brokers: { ...LONE, size: 1 }, discardOnDrain: { brokerGroups: ['mq-1'] } }, orders),
+    ).rejects.toThrow('mq-1-master-0 is ready and may be taking sends');
     expect(setNames(cluster)).toContain('mq-1-master');
   });
 
@@ -65,9 +75,15 @@ describe('while a group is down for good', () => {
     const cluster = await running({ brokers: STATIC });
     const pod = cluster.api.peek('Pod', 'mq-1-master-0');
     const deletionTimestamp = new Date(cluster.api.time).toISOString();
-    cluster.api.put({ ...pod, metadata: { ...pod.metadata, deletionTimestamp }, spec: { ...pod.spec, nodeName: 'n7' } });
+    cluster.api.put({
+      ...pod,
+      metadata: { ...pod.metadata, deletionTimestamp },
+      spec: { ...pod.spec, nodeName: 'n7' },
+    });
     cluster.brokers.get('mq-1-master-0')!.reachable = false;
-    await expect(cluster.converge()).rejects.toThrow('mq-1-master-0 does not stop: it stays in Terminating; bring node n7 back');
+    await expect(cluster.converge()).rejects.toThrow(
+      'mq-1-master-0 does not stop: it stays in Terminating; bring node n7 back',
+    );
   });
 });
 
@@ -78,12 +94,20 @@ test('consent is for one event: a pattern is refused, and a group that is declar
 });
 
 test("a refused topic holds up no password, setting, roll or other team's topic", async () => {
-  const more = (type) => (mq: RocketMQCluster) => [orders(mq), mq.addTopic('x', { type }), mq.addUser('app', { passwordSecret: { name: 'app' } })];
-  const cluster = await running({ auth: true, brokers: STATIC }, more('NORMAL'), (one) => one.setSecret('app', 'leaked'));
+  const more = (type) => (mq: RocketMQCluster) => [
+    orders(mq),
+    mq.addTopic('x', { type }),
+    mq.addUser('app', { passwordSecret: { name: 'app' } }),
+  ];
+  const cluster = await running({ auth: true, brokers: STATIC }, more('NORMAL'), (one) =>
+    one.setSecret('app', 'leaked'),
+  );
   cluster.setSecret('app', 'rotated');
   publish(cluster, (mq) => mq.addTopic('refunds'));
   const config = { ...CHANGED.config, fileReservedTime: 96 };
-  await expect(cluster.deploy({ auth: true, brokers: { ...STATIC, config } }, more('DELAY'))).rejects.toThrow(/^refused: topic x is NORMAL.*$/);
+  await expect(cluster.deploy({ auth: true, brokers: { ...STATIC, config } }, more('DELAY'))).rejects.toThrow(
+    /^refused: topic x is NORMAL.*$/,
+  );
   const { store, settings } = masterOf(cluster, 'mq-0');
   expect([store.accounts.get('app').user.password, store.topics.has('refunds')]).toEqual(['rotated', true]);
   expect([settings.get('fileReservedTime'), settings.get('maxMessageSize')]).toEqual(['96', '1024']);
@@ -96,14 +120,22 @@ test("an application's bad attribute is rejected by name, and stops neither its 
     for (const broker of [...cluster.brokers.values()].filter((one) => !strict.has(one))) {
       const put = broker.putTopics.bind(broker);
       const isBad = ({ attributes }) => attributes?.['retention.ms'];
-      broker.putTopics = (topics) => (topics.some(isBad) ? Promise.reject(new ReplyError(broker.pod, 18, 1, 'unsupported key: retention.ms')) : put(topics));
+      broker.putTopics = (topics) =>
+        topics.some(isBad)
+          ? Promise.reject(new ReplyError(broker.pod, 18, 1, 'unsupported key: retention.ms'))
+          : put(topics);
       strict.add(broker);
     }
   };
   cluster.tick();
-  publish(cluster, (mq) => ['a', 'bad', 'c'].map((name) => mq.addTopic(name, name === 'bad' ? { attributes: { 'retention.ms': '1' } } : {})));
+  publish(cluster, (mq) =>
+    ['a', 'bad', 'c'].map((name) => mq.addTopic(name, name === 'bad' ? { attributes: { 'retention.ms': '1' } } : {})),
+  );
   await cluster.deploy({ brokers: { size: 3 } }, orders);
-  expect([writableGroups(cluster).length, [...masterOf(cluster, 'mq-2').store.topics.keys()].sort()]).toEqual([3, ['a', 'c', 'orders']]);
+  expect([writableGroups(cluster).length, [...masterOf(cluster, 'mq-2').store.topics.keys()].sort()]).toEqual([
+    3,
+    ['a', 'c', 'orders'],
+  ]);
   expect(statusOf(cluster)).toMatchObject({
     state: 'rejected',
     messages: ['topic bad was turned away by a broker (unsupported key: retention.ms); correct or remove it'],
@@ -115,7 +147,9 @@ test('a claim that grew outside the chart blocks no topic, and the message gives
   const cluster = await running(props);
   const claim = cluster.api.peek('PersistentVolumeClaim', 'broker-storage-mq-0-0-0');
   cluster.api.put({ ...claim, spec: { ...claim.spec, resources: { requests: { storage: '15Gi' } } } });
-  cluster.apply(cluster.declare(props, (mq) => mq.addTopic('refunds')).filter(({ kind }) => kind !== 'PersistentVolumeClaim'));
+  cluster.apply(
+    cluster.declare(props, (mq) => mq.addTopic('refunds')).filter(({ kind }) => kind !== 'PersistentVolumeClaim'),
+  );
   await expect(cluster.converge()).rejects.toThrow('raise storage.size to 15Gi');
   expect(masterOf(cluster, 'mq-0').store.topics.has('refunds')).toBe(true);
 });
@@ -125,11 +159,14 @@ test('TLS is not enforced while a group that has none is being drained, and the 
   const values = Object.entries<string>(new Authority(dir).issue('tls', ['mq.ns.svc']).secret.stringData);
   rmSync(dir, { recursive: true });
   const data = Object.fromEntries(values.map(([key, text]) => [key, Buffer.from(text).toString('base64')]));
-  const cluster = await running({ brokers: LONE }, orders, ({ api }) => api.put({ kind: 'Secret', metadata: { name: 'tls' }, data }));
+  const cluster = await running({ brokers: LONE }, orders, ({ api }) =>
+    api.put({ kind: 'Secret', metadata: { name: 'tls' }, data }),
+  );
   const { queues, offsets } = cluster.stores.get('mq-1-master-0')!;
   queues.set('orders@0', messages(50n));
   offsets.set('orders@billing@0', 0n);
-  const ship = (mode?) => cluster.deploy({ tls: mode && { mode, secretName: 'tls' }, brokers: { ...LONE, size: 1 } }, orders);
+  const ship = (mode?) =>
+    cluster.deploy({ tls: mode && { mode, secretName: 'tls' }, brokers: { ...LONE, size: 1 } }, orders);
   for (const mode of [undefined, 'permissive']) await expect(ship(mode)).rejects.toThrow('50 in orders');
   await expect(ship('enforcing')).rejects.toThrow("keep tls.mode 'permissive' until the drain of mq-1 has ended");
   const modeOf = (pod: string) => cluster.api.peek('Pod', pod).metadata.annotations['cdk8s-rocketmq/tls'];
@@ -141,7 +178,8 @@ test('TLS is not enforced while a group that has none is being drained, and the 
 
 describe('a user made by hand', () => {
   const account = { user: { username: 'former', password: 'p', userType: 'Normal' }, acl: [] };
-  const holders = (cluster: FakeCluster) => cluster.membersOf('mq-0').filter(({ store }) => store.accounts.has('former')).length;
+  const holders = (cluster: FakeCluster) =>
+    cluster.membersOf('mq-0').filter(({ store }) => store.accounts.has('former')).length;
 
   test('and deleted on the master goes from the replica too', async () => {
     const cluster = await running({ auth: true, brokers: { size: 1 } });

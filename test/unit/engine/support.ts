@@ -49,11 +49,15 @@ export function takeDown(cluster: FakeCluster, pod: string, status: object = CRA
   cluster.tick();
 }
 
-export const masterOf = (cluster: FakeCluster, group: string) => cluster.membersOf(group).find(({ isMaster }) => isMaster)!;
+export const masterOf = (cluster: FakeCluster, group: string) =>
+  cluster.membersOf(group).find(({ isMaster }) => isMaster)!;
 
 export const writableGroups = ({ brokers }: FakeCluster) =>
   [...brokers.values()]
-    .filter(({ writable, store, settings }) => writable && store.topics.get('orders')?.perm === 6 && settings.get('minInSyncReplicas') !== '999')
+    .filter(
+      ({ writable, store, settings }) =>
+        writable && store.topics.get('orders')?.perm === 6 && settings.get('minInSyncReplicas') !== '999',
+    )
     .map(({ group }) => group)
     .sort();
 
@@ -63,7 +67,8 @@ export const isReadOnly = (cluster: FakeCluster, group: string) =>
 export const refusesSends = ({ brokers }: FakeCluster) =>
   [...brokers.values()].some(({ settings }) => settings.get('minInSyncReplicas') === '999');
 
-export const stoppedPods = ({ writes }: FakeCluster) => writes.flatMap((what) => /^delete Pod\/(.*)/.exec(what)?.[1] ?? []);
+export const stoppedPods = ({ writes }: FakeCluster) =>
+  writes.flatMap((what) => /^delete Pod\/(.*)/.exec(what)?.[1] ?? []);
 
 export const memoryOf = ({ api }: FakeCluster) => JSON.parse(api.peek('ConfigMap', 'mq-engine').data['memory.json']);
 

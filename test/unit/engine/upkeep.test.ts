@@ -4,7 +4,21 @@ import { RocketMQCluster } from '../../../lib';
 import { Reconciler } from '../../../lib/reconciler/reconciler';
 import { ReplyError } from '../../../lib/remoting/errors';
 import { FakeCluster } from '../support/fake-cluster';
-import { CHANGED, CRASH, isReadOnly, killWhen, loseQuorum, masterOf, orders, refusesSends, running, STATIC, stoppedPods, takeDown, writableGroups } from './support';
+import {
+  CHANGED,
+  CRASH,
+  isReadOnly,
+  killWhen,
+  loseQuorum,
+  masterOf,
+  orders,
+  refusesSends,
+  running,
+  STATIC,
+  stoppedPods,
+  takeDown,
+  writableGroups,
+} from './support';
 
 async function inHandover() {
   const cluster = await running({});
@@ -30,11 +44,21 @@ describe('in the middle of a handover', () => {
     const next = cluster.declare({ brokers: { size: 1, config: { traceOn: false } } }, orders);
     cluster.apply(next.filter(({ metadata }) => metadata.name !== 'mq-topology'));
     const log = (line: string) => void cluster.log.push(line);
-    const settings = { cluster: 'mq', hash: cluster.desired.hash, holder: 'new', log, signal: new AbortController().signal };
+    const settings = {
+      cluster: 'mq',
+      hash: cluster.desired.hash,
+      holder: 'new',
+      log,
+      signal: new AbortController().signal,
+    };
     await new Reconciler(cluster.client, settings).round();
     expect(cluster.log.at(-1)).toContain('mq-topology does not match');
     expect(writableGroups(cluster)).toEqual(['mq-0', 'mq-1']);
-    expect(cluster.writes.filter((what) => !/^save ConfigMap\/mq-engine|^configure (brokerPermission|minInSyncReplicas) on mq-0/.test(what))).toEqual([]);
+    expect(
+      cluster.writes.filter(
+        (what) => !/^save ConfigMap\/mq-engine|^configure (brokerPermission|minInSyncReplicas) on mq-0/.test(what),
+      ),
+    ).toEqual([]);
   });
 
   test('a lost quorum keeps the master refusing sends until the controllers name it', async () => {
@@ -50,7 +74,10 @@ describe('in the middle of a handover', () => {
   test('an election that keeps failing ends the refusal of sends', async () => {
     const cluster = await inHandover();
     const controller = cluster.controller.bind(cluster);
-    cluster.controller = (pod) => ({ ...controller(pod), elect: () => Promise.reject(new ReplyError('c', 1002, 1, 'no')) });
+    cluster.controller = (pod) => ({
+      ...controller(pod),
+      elect: () => Promise.reject(new ReplyError('c', 1002, 1, 'no')),
+    });
     const started = cluster.api.time;
     cluster.onTick = () => void (cluster.api.time - started > 45_000 && expect(refusesSends(cluster)).toBe(false));
     await expect(cluster.converge()).rejects.toThrow('the roll of group mq-0 is stuck at "group mq-0: hand over');
