@@ -2,12 +2,14 @@ import * as pulumi from '@pulumi/pulumi';
 import { kubeconfigAccess, KubeSettings } from '../lib/kubernetes/kubeconfig';
 import { clusterId, DesiredState } from '../lib/model/desired-state';
 import { messageOf } from '../lib/model/text';
-import { withClient } from '../lib/engine/cluster-client';
-import { inspect } from '../lib/engine/converge';
+import { ClusterClient, withClient } from '../lib/engine/cluster-client';
+import { hasReconciler, inspect, Snapshot } from '../lib/engine/converge';
+import { holderName } from '../lib/engine/holder';
+import { upkeep } from '../lib/engine/round';
 import { renderPlan } from '../lib/engine/render';
 import { about, allFinished } from './side-by-side';
 
-/** Prints each cluster's plan, and refuses an unsafe one before anything is applied. It changes nothing. */
+/** Prints each cluster's plan, and refuses an unsafe one before anything is applied. A preview changes nothing. */
 export async function prepare(
   owner: pulumi.Resource,
   clusters: readonly DesiredState[],
@@ -22,11 +24,32 @@ export async function prepare(
 
 async function prepareOne(owner: pulumi.Resource, desired: DesiredState, settings: KubeSettings): Promise<void> {
   const access = await kubeconfigAccess(settings);
-  const { plan } = await withClient(access, desired.namespace, (client) => inspect(client, desired));
+  const { plan } = await withClient(access, desired.namespace, async (client) => {
+    const snapshot = await inspect(client, desired);
+    if (!pulumi.runtime.isDryRun()) await reopenGroups(owner, client, desired, snapshot);
+    return snapshot;
+  });
   const { refusals } = plan;
   if (refusals.length > 0) throw new Error(`refused: ${refusals.join('\nrefused: ')}`);
 
   const lines = renderPlan(plan);
   const level = plan.pending.length > 0 ? 'warn' : 'info';
   if (lines.length > 0) await pulumi.log[level]([`plan for ${clusterId(desired)}:`, ...lines].join('\n  '), owner);
+}
+
+/**
+ * An `up` that was killed in a roll leaves a group closed. If this one is refused, or Kubernetes turns one of its
+ * objects away, it never gets as far as the engine. So it serves first.
+ */
+async function reopenGroups(
+  owner: pulumi.Resource,
+  client: ClusterClient,
+  desired: DesiredState,
+  { observed, plan }: Snapshot,
+): Promise<void> {
+  const isRolling = observed.memory.groups.some(({ fence }) => fence?.reason === 'roll');
+  if (!isRolling || (await hasReconciler(client, desired.cluster))) return;
+  const log = (line: string): void => void pulumi.log.info(`${clusterId(desired)}: ${line}`, owner);
+  const isLast = plan.refusals.length > 0;
+  await upkeep(client, desired.cluster, { holder: holderName('pulumi up'), log, desired, isLast, isAlone: true });
 }

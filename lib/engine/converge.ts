@@ -107,7 +107,7 @@ class Run {
     this.show(snapshot, now);
     if (!isLive(desired, observed)) {
       const kept = await upkeep(client, desired.cluster, { holder, log, desired, history: known });
-      history.notePlan(kept ?? plan, now);
+      history.notePlan(kept?.plan ?? plan, now);
       this.standstill.update(['version'], now);
       if (this.standstill.age('version', now) < PATIENCE_MS) return 'wait';
       throw await this.failure(['this version is not the one that is applied; apply its manifests, and run again.']);

@@ -55,7 +55,10 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
   // A preview says what will follow once everything is applied.
   const unapplied = planUnapplied(isPreview ? [] : unappliedKeys, view);
   const checks = combine([planTakeover(view), planTls(view), planFixedFacts(view), planVolumes(view)]);
-  const refusals = checks.problems.map(({ subject }): Blocker => ({ subject, reason: 'the change is refused' }));
+  const refusals = checks.problems.map(({ subject, refused }): Blocker => ({
+    subject,
+    reason: refused ? 'the change is refused' : 'a claim is being deleted',
+  }));
   const certificate = observed.certificate?.problem;
   const badCertificate = certificate ? [{ subject: about('servers'), reason: certificate }] : [];
   const gate = new Gate(view, new Blockers([...refusals, ...unapplied.blockers, ...badCertificate]));
@@ -94,7 +97,12 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     planHealth(view, repairs.replaced),
     planFailedReadings(view),
   ]);
-  const upkeep = combine([planUpkeep(view, gate), planLastWholeVersion(view, gate.blockers), planDownPods(view)]);
+  const upkeep = combine([
+    planUpkeep(view, gate),
+    planFollowersOfOldMasters(view, gate),
+    planLastWholeVersion(view, gate.blockers),
+    planDownPods(view),
+  ]);
   const plan = planOf({ upkeep, repair, changes });
   return {
     plan: isPreview ? asPreview(plan, unappliedKeys) : plan,
@@ -106,7 +114,8 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
 
 /**
  * Upkeep alone, for when no whole version is at hand or a run is ending. `known` declares no groups, so nothing is
- * changed or deleted. With `isLast`, no later round would lift a fence, so none is kept for a restarting member.
+ * changed or deleted, and no pod is stopped: it would come back with a template that nobody has checked.
+ * With `isLast`, no later round would lift a fence, so none is kept for a restarting member.
  */
 export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast: boolean): Planned {
   const found = withUndeclared(known, observed);
@@ -141,12 +150,7 @@ export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast:
 }
 
 function planUpkeep(view: ClusterView, gate: Gate): PlanPart {
-  return combine([
-    planRebuiltMemory(view),
-    planNameServerList(view, gate.blockers),
-    planWriteStates(view, gate),
-    planFollowersOfOldMasters(view, gate),
-  ]);
+  return combine([planRebuiltMemory(view), planNameServerList(view, gate.blockers), planWriteStates(view, gate)]);
 }
 
 function planFailedReadings({ inquiry, observed }: ClusterView): PlanPart {

@@ -69,20 +69,22 @@ export interface UpkeepOptions {
   readonly desired?: DesiredState;
   /** Whether no engine will look after the cluster after this. @default false */
   readonly isLast?: boolean;
+  /** Whether the caller knows that no engine of the live version is running. @default false: the Lease decides */
+  readonly isAlone?: boolean;
   /** @default that of a new run */
   readonly history?: History;
 }
 
 /**
  * Serves first when nothing else can be done: under a version that is half applied or another's, and as a run ends.
- * It goes by the last whole version, as the engine's memory has it, and deletes nothing. Gives its last plan, if any.
+ * It goes by the last whole version, as the engine's memory has it, and deletes nothing. Gives its last round, if any.
  */
 export async function upkeep(
   client: ClusterClient,
   cluster: string,
   options: UpkeepOptions,
-): Promise<Plan | undefined> {
-  const { holder, log, desired, isLast = false, history = NO_HISTORY } = options;
+): Promise<(Snapshot & { readonly desired: DesiredState }) | undefined> {
+  const { holder, log, desired, isLast = false, isAlone = false, history = NO_HISTORY } = options;
   const stored = readMemory(await client.api.get('ConfigMap', engineName(cluster)));
   const servers = stored.servers ?? (desired && serversOf(desired));
   if (!servers) return undefined;
@@ -91,13 +93,13 @@ export async function upkeep(
   let snapshot: Snapshot | undefined;
   for (let round = 0; round < UPKEEP_ROUNDS; round++) {
     const first = await observeForUpkeep(client, known, history);
-    if (!first.index || isTerminating(first.index) || hasSuccessor(first, desired)) return undefined;
+    if (!first.index || isTerminating(first.index) || (!isAlone && hasSuccessor(first, desired))) return undefined;
     [, snapshot] = await withAnswers(client, first, (observed) => planUpkeepAlone(known, observed, isLast));
     const done = (await act(client, { cluster, holder }, snapshot)).filter(({ error }) => error === undefined);
     for (const { task } of done) log(`done: ${task.what}`);
     if (done.length === 0) break;
   }
-  return snapshot?.plan;
+  return snapshot && { ...snapshot, desired: known };
 }
 
 /** An engine that has the live version knows better which fences are needed. */

@@ -16,8 +16,8 @@ const Fence = z.object({
   scope: z.enum(['group', 'topics']),
   /** When it was first seen to be in force. */
   since: z.optional(z.string()),
-  /** When a drain first found nothing unread, and where the commit log ended then. */
-  clean: z.optional(z.object({ since: z.string(), commitLog: z.string() })),
+  /** When a drain first found nothing unread, on which master, and where its commit log ended then. */
+  clean: z.optional(z.object({ since: z.string(), commitLog: z.string(), master: z.optional(z.string()) })),
 });
 export type Fence = z.infer<typeof Fence>;
 

@@ -33,6 +33,8 @@ export class Reconciler {
   converged = false;
   private desired?: DesiredState;
   private latest: Report['latest'];
+  /** What was last seen while no whole version was applied. */
+  private latestUpkeep: Report['latest'];
   private lastError: Report['lastError'];
   private readonly history = new RunHistory();
   private mirrorFails = false;
@@ -59,7 +61,8 @@ export class Reconciler {
   }
 
   private async mirror(): Promise<number> {
-    const { client, latest } = this;
+    const { client } = this;
+    const latest = this.latest ?? this.latestUpkeep;
     const problems = latest
       ? await mirrorOffsets(client, latest.desired, latest.observed).catch((error: unknown) => [messageOf(error)])
       : [];
@@ -83,9 +86,11 @@ export class Reconciler {
         await this.serveWithoutVersion(log);
         throw error;
       });
-      const onRound = ({ plan, observed }: Snapshot): void => {
+      const onRound = (snapshot: Snapshot): void => {
+        const { plan } = snapshot;
         looked = true;
-        this.latest = { desired, plan, observed };
+        this.latestUpkeep = undefined;
+        this.latest = { ...snapshot, desired };
         this.converged = isSettled(plan);
         if (plan.steps.length > 0) this.lastRound.delete('converged');
       };
@@ -124,9 +129,10 @@ export class Reconciler {
     const { client, desired, history } = this;
     const { cluster, holder } = this.settings;
     const now = performance.now();
-    const plan = await upkeep(client, cluster, { holder, log, desired, history: history.at(now) }).catch(
+    const seen = await upkeep(client, cluster, { holder, log, desired, history: history.at(now) }).catch(
       (error: unknown) => log(`will try again: upkeep: ${messageOf(error)}`),
     );
-    if (plan) history.notePlan(plan, now);
+    this.latestUpkeep = seen ?? undefined;
+    if (seen) history.notePlan(seen.plan, now);
   }
 }

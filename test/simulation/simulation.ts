@@ -256,7 +256,10 @@ export class Simulation {
     const isAlone = this.engines.length === 0 && this.world.now >= this.leaseFreeAt;
     if (scenario.mode === 'liveness' && isAlone && !main.killed) this.liveness.judgeLeftovers(main);
     if (this.events.length + this.timers.length > 0 || main.interrupted || !isAlone) return Boolean(this.breach);
-    const sawOnlyCalm = main.startedAt >= this.disturbedAt && main.startedAt > this.surprisedAt;
+    // A pod that has been in a crash loop shows that until it has started.
+    const isStarting = [...this.world.pods.servers.values()].some(({ state }) => state === 'starting');
+    const hasSettled = !main.error || !isStarting || this.world.now > this.disturbedAt + MINUTE;
+    const sawOnlyCalm = main.startedAt >= this.disturbedAt && main.startedAt > this.surprisedAt && hasSettled;
     return scenario.mode === 'safety' || this.liveness.judgeLastRun(main, sawOnlyCalm);
   }
 

@@ -8,6 +8,7 @@ import { ask } from '../observe/ask';
 import { Observed, podNamed } from '../state/observed';
 import { viewOf } from '../state/group-view';
 import { offsetsToCopy } from '../state/offsets';
+import { withUndeclared } from '../state/undeclared';
 
 /**
  * Gives consumer offsets to the replicas that cannot fetch them, and returns what went wrong. It is not part of a plan,
@@ -18,7 +19,7 @@ export async function mirrorOffsets(
   desired: DesiredState,
   observed: Observed,
 ): Promise<string[]> {
-  const pairs = desired.groups.flatMap((group) => {
+  const pairs = withUndeclared(desired, observed).groups.flatMap((group) => {
     const { master, members } = viewOf(group, observed);
     const source = master && podNamed(master.pod, observed);
     const replicas = members.filter((member) => member !== master && dropsOffsets(member.version));

@@ -42,7 +42,8 @@ function drain(group: GroupState, context: MetadataContext): PlanPart {
   const hasBegun = fence?.reason === 'drain';
   if (hasBegun) gate.fenceForDrain(group, [], fence.clean);
   // The last look found it empty, and a run ended between two deletions.
-  if (!master && fence?.clean && observed.memory.removed.includes(name))
+  const masterIsDeleted = fence?.clean?.master !== undefined && !group.pods.includes(fence.clean.master);
+  if (!master && masterIsDeleted && observed.memory.removed.includes(name))
     return removal(group, 'it is drained', gate.deleteUndrainedGroup(group, 'partly deleted').actions);
   if (!master) {
     if (!group.isDown || !isGivenUp(group, desired.discard))
@@ -79,11 +80,12 @@ function drain(group: GroupState, context: MetadataContext): PlanPart {
 function finish(group: GroupState, master: Member, backlog: string[] | undefined, context: MetadataContext): PlanPart {
   const { observed, gate } = context;
   const { name, fence } = group;
-  const holdAs = (clean: Fence['clean']): void => void gate.fenceForDrain(group, [], clean);
+  // The fence carries the note of the first look that found nothing unread.
+  const noteClean = (clean: Fence['clean']): void => void gate.fenceForDrain(group, [], clean);
   const going = underWay(`the drain of ${name}`);
   const drained = gate.isDrained(group, fencedFor(group, gate.restrictions.of(group), context), backlog);
   if (!drained.granted) {
-    holdAs(undefined);
+    noteClean(undefined);
     const unread = backlog && backlog.length > 0 ? describeBacklog(backlog) : undefined;
     if (drained.reason === PRODUCERS_STAY)
       return combine([going, removal(group, unread ?? 'its claims stay'), waitFor(`producers to leave ${name}`, '')]);
@@ -97,7 +99,7 @@ function finish(group: GroupState, master: Member, backlog: string[] | undefined
 
   const uncountable = uncountableOn(group, master, context);
   if (uncountable?.length !== 0) {
-    holdAs(undefined);
+    noteClean(undefined);
     const text =
       `group ${name} takes no writes and has nothing unread that can be counted, but ${some(uncountable ?? [])}; ` +
       `once its consumers have finished, add '${name}' to discardOnDrain.brokerGroups`;
@@ -108,9 +110,10 @@ function finish(group: GroupState, master: Member, backlog: string[] | undefined
   }
 
   const commitLog = String(master.commitLogMaxOffset);
-  const clean = fence?.clean?.commitLog === commitLog ? fence.clean : { since: timeOf(observed), commitLog };
-  holdAs(clean);
-  const hasSettled = clean === fence?.clean && ageOf(clean.since, observed) >= SETTLE_MS;
+  const isAsBefore = fence?.clean?.commitLog === commitLog && fence.clean.master === master.pod;
+  const clean = isAsBefore ? fence.clean : { since: timeOf(observed), commitLog, master: master.pod };
+  noteClean(clean);
+  const hasSettled = isAsBefore && clean !== undefined && ageOf(clean.since, observed) >= SETTLE_MS;
   const actions = hasSettled ? gate.deleteDrainedGroup(group, master, backlog).actions : [];
   return combine([going, removal(group, 'nothing is unread', actions)]);
 }

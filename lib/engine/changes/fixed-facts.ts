@@ -1,10 +1,12 @@
 /** Refuses changes to what cannot change in place. */
+import { createdAt } from '../../model/manifest';
 import { STORE_SETTINGS } from '../../model/store-settings';
 import { compareVersions } from '../../model/versions';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { about, refuse } from '../plan/problems';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
+import { Member } from '../state/group-view';
 
 export function planFixedFacts(view: ClusterView): PlanPart {
   const refusals = view.groups.map((group) => {
@@ -27,14 +29,16 @@ function otherLayout({ name, spec, record }: GroupState): string | undefined {
   return `group ${name} has its data in ${record.layout}, and ${spec.layout} would start it empty; ${NEW_GROUP}`;
 }
 
-function otherStoreFiles({ name, spec, members }: GroupState, { stops }: ClusterView): string | undefined {
-  // A member that needs no restart runs what is declared, even where an earlier release did not list these settings.
-  for (const { config } of members.filter(({ pod }) => stops.has(pod))) {
-    for (const [key, standard] of STORE_SETTINGS) {
-      const [from, to] = [config.get(key) || standard, spec.storeSettings?.[key] ?? standard];
-      if (from !== to)
-        return `group ${name} has written its store with ${key} ${from}, and could not read it with ${to}; ${NEW_GROUP}`;
-    }
+function otherStoreFiles({ name, spec, members }: GroupState, { stops, observed }: ClusterView): string | undefined {
+  // A member that was restarted by accident may have taken up the refused value, so the oldest one counts.
+  const startOf = ({ pod }: Member): number => createdAt(observed.pods.get(pod));
+  const [oldest] = members.toSorted((a, b) => startOf(a) - startOf(b));
+  // One that needs no restart runs what is declared, even where an earlier release did not list these settings.
+  if (!oldest || !stops.has(oldest.pod)) return undefined;
+  for (const [key, standard] of STORE_SETTINGS) {
+    const [from, to] = [oldest.config.get(key) || standard, spec.storeSettings?.[key] ?? standard];
+    if (from !== to)
+      return `group ${name} has written its store with ${key} ${from}, and could not read it with ${to}; ${NEW_GROUP}`;
   }
   return undefined;
 }

@@ -8,20 +8,29 @@ import { asClosed } from '../state/closed-topics';
 import { Member } from '../state/group-view';
 import { offsetsToCopy } from '../state/offsets';
 import { refusesSends } from '../state/send-stop';
-import { deadline, SECOND } from '../state/time';
+import { deadline, SECOND, waitedFor } from '../state/time';
 import { userTopics } from '../state/topics';
 
-/** How long a master refuses sends for an election that keeps failing. */
-export const REFUSAL_MS = 20 * SECOND;
+/** How long a master refuses sends for an election that does not come about. */
+const REFUSAL_MS = 20 * SECOND;
 
 export const handoverOf = ({ name, master }: GroupState): string => `group ${name}: hand over from ${master?.pod}`;
-export const refusalOf = (group: GroupState): string => `${handoverOf(group)}, with sends refused`;
+const refusalOf = (group: GroupState): string => `${handoverOf(group)}, with sends refused`;
+
+const candidateOf = ({ members, master }: GroupState, { stops }: MetadataContext): Member | undefined =>
+  members.find(({ pod }) => pod !== master?.pod && !stops.get(pod)?.leaves);
+
+export function handoverIsStuck(group: GroupState, hasFailed: boolean, context: MetadataContext): boolean {
+  const candidate = candidateOf(group, context);
+  const isBehind = candidate && group.master && candidate.commitLogMaxOffset < group.master.commitLogMaxOffset;
+  return (hasFailed || isBehind === true) && waitedFor(refusalOf(group), context.observed) >= REFUSAL_MS;
+}
 
 /** Makes an in-sync replica the master, once it has the master's metadata. */
 export function planHandover(group: GroupState, master: Member, context: MetadataContext): PlanPart {
-  const { observed, inquiry, gate, stops, findings } = context;
+  const { observed, inquiry, gate, findings } = context;
   const inSync = observed.quorum?.value?.syncStateSets.get(group.name)?.inSyncReplicas ?? [];
-  const candidate = group.members.find(({ pod }) => pod !== master.pod && !stops.get(pod)?.leaves);
+  const candidate = candidateOf(group, context);
   const id = inSync.find(({ brokerAddress }) => brokerAddress === candidate?.address)?.brokerId;
   if (!candidate || id === undefined) return waitFor(`a replica of ${group.name}`, 'none is in sync');
 

@@ -16,12 +16,13 @@ import { isWhole } from '../safety/checks';
 import { Gate, PRODUCERS_STAY } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
+import { Observed } from '../state/observed';
 import { Stop } from '../state/outdated';
 import { ADDRESS_DELAY_MS, routeDelay } from '../state/route-delay';
 import { deadline, MINUTE, underWay, waitedFor } from '../state/time';
 import { isOrdered } from '../state/topics';
 import { Split, splitOf } from '../state/write-routes';
-import { handoverOf, planHandover, refusalOf, REFUSAL_MS } from './handover';
+import { handoverIsStuck, handoverOf, planHandover } from './handover';
 
 /** A group whose member stays away for this long takes writes again, and its roll starts afresh later. */
 const GIVE_UP_MS = 5 * MINUTE;
@@ -64,7 +65,9 @@ export function planRolls(context: MetadataContext, { stops, serversFirst, movin
       ]);
 
     const hasTurn = !serversFirst && !moving.has(group.name) && (isRolling(group) || room > 0);
-    const next = hasTurn && split ? planNextStop(group, own, split, context) : {};
+    // A pause lasts whether or not it is the group's turn.
+    const goesOn = hasTurn || observed.history.waited.has(pauseOf(group));
+    const next = goesOn && split ? planNextStop(group, own, split, context) : {};
     const isFenced = gate.restrictions.of(group).fence !== undefined;
     if (isFenced && !isRolling(group)) room--;
     return combine([announcement, next, isFenced ? {} : planRestarted(group, split, context, gate)]);
@@ -73,6 +76,7 @@ export function planRolls(context: MetadataContext, { stops, serversFirst, movin
 }
 
 const isRolling = ({ fence }: GroupState): boolean => fence?.reason === 'roll';
+const pauseOf = ({ name }: GroupState): string => `a pause in the roll of ${name}`;
 const verbOf = ({ pod, leaves }: Stop): string => `${leaves ? 'remove' : 'restart'} ${pod.metadata.name}`;
 
 function announce({ name }: GroupState, stops: readonly Stop[], split: Split | undefined): PlanPart {
@@ -118,8 +122,7 @@ function noteProven(group: GroupState, { desired, observed, gate, stops }: Metad
   return task(`note that ${group.name} is rolled`, [{ type: 'remember', facts: { proven: desired.hash } }]);
 }
 
-function scopeOf({ spec, master, fence }: GroupState, { pinned, sharesKeys }: Split): Fence['scope'] {
-  if (fence?.reason === 'roll' && !sharesKeys) return fence.scope;
+function scopeOf({ spec, master }: GroupState, { pinned, sharesKeys }: Split): Fence['scope'] {
   // An asynchronous replica can be far behind, so it gets the time to catch up.
   const isAsynchronous = spec.mode === 'CONTROLLER' && master?.config.get('allAckInSyncStateSet') !== 'true';
   return pinned.length === 0 || (isAsynchronous && !sharesKeys) ? 'group' : 'topics';
@@ -134,20 +137,13 @@ function planNextStop(group: GroupState, stops: readonly Stop[], split: Split, c
   const what = mustHandOver ? handoverOf(group) : verbOf(next);
   const error = [...observed.history.errors].find(([failed]) => failed.startsWith(what))?.[1];
 
-  const stopWait = `${what} (${next.pod.metadata.uid})`;
-  const patienceMs = routeDelay(desired) + STOP_PATIENCE_MS;
-  const limits = [[stopWait, patienceMs] as const, ...(error ? [[refusalOf(group), REFUSAL_MS] as const] : [])];
-  const [overrun, limitMs = 0] = limits.find(([wait, ms]) => waitedFor(wait, observed) >= ms) ?? [];
-  if (overrun) {
-    // Leaving the wait out for one round starts its clock again.
-    if (waitedFor(overrun, observed) >= limitMs + RETRY_AFTER_MS) return {};
-    const text = `the roll of group ${name} is stuck at "${what}"${error ? `: ${error}` : ''}; the group stays open, so mend that and run again`;
-    return combine([deadline(overrun, limitMs, observed), blocked(about('brokerGroup', name), text)]);
-  }
+  const wait = deadline(`${what} (${next.pod.metadata.uid})`, routeDelay(desired) + STOP_PATIENCE_MS, observed);
+  const isStuck = wait.expired || (mustHandOver && handoverIsStuck(group, error !== undefined, context));
+  const pause = planPause(group, isStuck, `"${what}"${error ? `: ${error}` : ''}`, observed);
+  if (pause) return pause;
 
   const fenced = gate.fenceForRoll(group, scopeOf(group, split), split.shared);
   if (!fenced.granted) return waitFor(`the roll of ${name}`, fenced.reason);
-  const wait = deadline(stopWait, patienceMs, observed);
   const interrupted = gate.mayInterrupt(group);
   if (!interrupted.granted) {
     const isTimed = group.fence?.since !== undefined && interrupted.reason === PRODUCERS_STAY;
@@ -155,4 +151,15 @@ function planNextStop(group: GroupState, stops: readonly Stop[], split: Split, c
   }
   if (mustHandOver) return combine([wait, planHandover(group, master, context)]);
   return combine([wait, task(what, gate.stopMember(group, next).actions)]);
+}
+
+/** A roll that is stuck asks for no fence for a while, so that its group serves. Undefined if it may go on. */
+function planPause(group: GroupState, isStuck: boolean, where: string, observed: Observed): PlanPart | undefined {
+  const { name } = group;
+  const pause = pauseOf(group);
+  if (!isStuck && !observed.history.waited.has(pause)) return undefined;
+  // Leaving the wait out for one round ends the pause.
+  if (waitedFor(pause, observed) >= RETRY_AFTER_MS) return {};
+  const text = `the roll of group ${name} is stuck at ${where}; the group stays open, so mend that and run again`;
+  return combine([deadline(pause, 0, observed), blocked(about('brokerGroup', name), text)]);
 }

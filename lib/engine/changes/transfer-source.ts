@@ -3,11 +3,12 @@ import { deadLetterTopic, retryTopic } from '../../model/entries';
 import { TransferMemory } from '../../model/memory';
 import { count } from '../../model/text';
 import { MetadataContext } from '../metadata/context';
+import { PlanPart } from '../plan/plan';
 import { backlogOfTopics } from '../state/backlog';
 import { Member } from '../state/group-view';
 import { describeHidden, hiddenBacklog } from '../state/hidden-backlog';
 import { storedMessages } from '../state/queues';
-import { MINUTE, SECOND } from '../state/time';
+import { deadline, MINUTE, SECOND } from '../state/time';
 
 /** Half messages and pop records have no topic, and a busy broker always has some. After this none should be this topic's. */
 const HORIZON_MS = 10 * MINUTE;
@@ -37,7 +38,7 @@ export function backlogOfSource(
   readers: readonly string[],
   closedForMs: number,
   context: MetadataContext,
-): string[] | undefined {
+): { backlog: string[]; wait: PlanPart } | undefined {
   const { inquiry, observed } = context;
   // Deleting a topic deletes its pop retry topics too.
   const popRetries = readers
@@ -60,16 +61,20 @@ export function backlogOfSource(
   const isFresh = [...queues.values()].some(
     ({ lastUpdateTimestamp }) => observed.now - lastUpdateTimestamp < 10 * SECOND,
   );
-  return [
+  // Its last message may have been popped just now, so this time runs from when nothing is unread.
+  const popWait =
+    unread.length === 0 ? deadline(`the pop records of ${topic} on ${name}`, HORIZON_MS, observed) : undefined;
+  const backlog = [
     ...unread,
     ...(timed > 0 ? [count(timed, 'timed message')] : []),
     ...describeHidden({
       delayed,
       transactions: closedForMs < transactionHorizon(master) ? hidden.transactions : 0n,
-      unacknowledged: closedForMs < HORIZON_MS ? popped : 0n,
+      unacknowledged: popWait?.expired ? 0n : popped,
     }),
     ...(isFresh ? ['messages that have just arrived'] : []),
   ];
+  return { backlog, wait: popWait ?? {} };
 }
 
 /** The consumer groups that read nothing else in the cluster, are not declared, and have no retries or dead letters here. */

@@ -186,14 +186,16 @@ class TopicMove {
       ]);
 
     const backlogs = sources.map((source) => backlogOfSource(source, memory, readers, closedForMs, context));
-    const backlog = backlogs.every((list) => list !== undefined) ? backlogs.flat() : undefined;
+    const backlog = backlogs.every((one) => one !== undefined) ? backlogs.flatMap((one) => one.backlog) : undefined;
     const groups = this.from.filter(({ name }) => sources.some((source) => source.name === name));
     const verdicts = groups.map((group) => gate.isDrained(group, closedForMs, backlog));
     const denied = verdicts.find((verdict) => !verdict.granted);
     if (denied) {
       if (backlog && backlog.length > 0) {
         const reason = `the source has ${describeBacklog(backlog)}`;
-        return this.undoIfLate(reason) ?? combine([going, this.moving(reason)]);
+        return (
+          this.undoIfLate(reason) ?? combine([going, ...backlogs.map((one) => one?.wait ?? {}), this.moving(reason)])
+        );
       }
       if (denied.reason === PRODUCERS_STAY) return combine([going, this.moving('producers are leaving the source')]);
       return this.undoIfLate(`the source: ${denied.reason}`) ?? this.moving(`the source: ${denied.reason}`);

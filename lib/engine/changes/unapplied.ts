@@ -36,13 +36,14 @@ export function planUnapplied(keys: readonly string[], view: ClusterView): { par
 /** An object may be absent, so its name is all there is to go by. One that fits nothing blocks every change. */
 function subjectOf(key: string, { desired }: ClusterView): Subject {
   const name = key.slice(key.indexOf('/') + 1);
-  const isOf = (set: string | undefined): boolean => name === set || name === `${set}-outside`;
+  const isOf = (set: string): boolean => name === set || name === `${set}-outside`;
   for (const group of desired.groups) {
     if (group.members.some(({ claim }) => claim?.name === name)) return about('claims', group.name);
     if (name === group.name || group.members.some((member) => isOf(member.name)))
       return about('brokerGroup', group.name);
   }
-  const startsWith = (set: string | undefined): boolean => name === set || name.startsWith(`${set}-`);
+  const startsWith = (set: string | undefined): boolean =>
+    set !== undefined && (name === set || name.startsWith(`${set}-`));
   if (startsWith(desired.nameService.workload?.name)) return about('nameServers');
   return startsWith(desired.controllers?.name) ? about('controllers') : about('cluster');
 }

@@ -3,7 +3,7 @@ import { Workload } from '../../model/desired-state';
 import { Annotation, Label } from '../../model/names';
 import { bytesOf } from '../../model/quantity';
 import { combine, PlanPart, step } from '../plan/plan';
-import { about, refuse, Subject } from '../plan/problems';
+import { about, blocked, refuse, Subject } from '../plan/problems';
 import { ClusterView } from '../state/cluster-view';
 
 /** Announces growth, and refuses what Kubernetes could do only by replacing a claim or a StatefulSet. */
@@ -13,7 +13,23 @@ export function planVolumes(view: ClusterView): PlanPart {
     planTemplates(nameService.workload, about('nameServers'), view),
     planTemplates(controllers, about('controllers'), view),
     ...groups.flatMap(({ name, members }) => members.map((member) => planClaim(member, name, view))),
+    planDoomedClaims(view),
   ]);
+}
+
+/** Kubernetes deletes such a claim as soon as its pod stops, so the engine will not be the one to stop it. */
+function planDoomedClaims({ groups, doomedClaims, stops }: ClusterView): PlanPart {
+  return combine(
+    [...doomedClaims].map(([pod, claim]) => {
+      const group = groups.find(({ pods }) => pods.includes(pod))?.name;
+      const text =
+        `claim ${claim} has been deleted, and its messages go when ${pod} stops; to keep them, set its ` +
+        "PersistentVolume's reclaim policy to Retain, delete the pod yourself, and bind a new claim to that volume";
+      return stops.get(pod)?.held === false && !stops.get(pod)?.leaves
+        ? blocked(about('claims', group), text)
+        : { notes: [text] };
+    }),
+  );
 }
 
 function planTemplates(workload: Workload | undefined, subject: Subject, { observed }: ClusterView): PlanPart {

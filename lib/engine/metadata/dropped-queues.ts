@@ -139,9 +139,9 @@ function leaving(topic: Topic, copy: Copy, context: MetadataContext): number | u
   // A broker stores what a producer sends by a cached route, whatever the permission. A quiet topic is no exception.
   const producers = deadline(`producers to leave ${topic.name} on ${group.name}`, routeDelay(desired), observed);
   findings.add(producers);
-  if (contents.unread.length > 0 || contents.isRecent || !producers.expired)
-    awaitReaders(topic, copy, contents, context);
+  if (contents.unread.length > 0 || contents.isRecent) awaitReaders(topic, copy, contents, context);
   else if (contents.unknown.length > 0) noteUnknown(topic, copy, contents, context);
+  else if (!producers.expired) awaitReaders(topic, copy, contents, context);
   else return 0;
   return live.perm & READ;
 }

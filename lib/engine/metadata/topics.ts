@@ -116,8 +116,10 @@ function placementOf(
   const silent = ordered && groups.find(({ isNew, master, notStarted }) => !isNew && !master && notStarted === 0);
   if (silent) {
     // A second copy beside one that cannot be seen would reorder it.
+    const hasCopy = (group: string): boolean => copies.some((copy) => copy.group.name === group && !copy.group.leaving);
+    const staysInPlace = named ? named.every(hasCopy) : copies.some(({ group }) => !group.leaving);
     if (copies.length === 0) findings.delay(topic, `it may be on ${silent.name}, whose master does not answer`);
-    return undefined;
+    if (!staysInPlace) return undefined;
   }
   if (named) return groups.filter((group) => named.includes(group.name));
   if (trace) return groups.filter(({ spec }) => spec.tracing);

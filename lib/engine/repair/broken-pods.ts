@@ -1,5 +1,5 @@
 /** An outdated pod that serves nobody is replaced at once. That is how reverting a bad change heals a cluster. */
-import { roleOf } from '../../model/manifest';
+import { isReady } from '../../kubernetes/objects';
 import { combine, PlanPart, step } from '../plan/plan';
 import { Gate } from '../safety/gate';
 import { ClusterView } from '../state/cluster-view';
@@ -40,13 +40,15 @@ export function planBrokenPods(view: ClusterView, gate: Gate): Repairs {
   return { part: combine(parts), replaced, working };
 }
 
-function isBroken({ pod }: Stop, { observed, downPods }: ClusterView): boolean {
+function isBroken({ pod }: Stop, { observed, downPods, groups }: ClusterView): boolean {
   const { name } = pod.metadata;
   const down = downPods.get(name);
   if (down?.hasFailed && down.fault.symptom === 'cannot start') return true;
-  // A broker is unready too when no name server lists it, and serves clients with cached routes all the while.
-  const answers = roleOf(pod) === 'broker' ? observed.brokers.get(name)?.value : undefined;
-  const isBlameless =
-    answers && (![...observed.nameServers.values()].some(({ value }) => value) || observed.quorum?.problem);
-  return !isBlameless && unreadyFor(pod, observed) >= BROKEN_AFTER_MS;
+  if (unreadyFor(pod, observed) < BROKEN_AFTER_MS) return false;
+  const group = groups.find(({ members }) => members.some((member) => member.pod === name));
+  if (!group?.open || down?.byChange) return true;
+  // A broker that answers is unready too if it has no role, or if no name server lists it. It may be serving clients
+  // with cached routes, so it is to blame only if its controllers are there and another broker does get listed.
+  const hasControllers = group.spec.mode === 'STATIC' || !observed.quorum?.problem;
+  return hasControllers && groups.some(({ pods }) => pods.some((other) => isReady(observed.pods.get(other))));
 }

@@ -8,7 +8,7 @@ import { silenceOf } from '../safety/restrictions';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { nameServersLacking } from '../state/group-view';
-import { deadline, MINUTE, underWay } from '../state/time';
+import { deadline, MINUTE } from '../state/time';
 
 /** Elections, registrations and a replica's connection to its master all take seconds. */
 const PATIENCE_MS = 3 * MINUTE;
@@ -45,8 +45,15 @@ export function planHealth(view: ClusterView, replaced: ReadonlySet<string>): Pl
   ]);
 }
 
-function awaiting(subject: Subject, what: string, why: string, cure: string, { observed }: ClusterView): PlanPart {
-  const wait = deadline(`${what}: ${why}`, PATIENCE_MS, observed);
+function awaiting(
+  subject: Subject,
+  what: string,
+  why: string,
+  cure: string,
+  { observed }: ClusterView,
+  progress = '',
+): PlanPart {
+  const wait = deadline(`${what}: ${why} ${progress}`, PATIENCE_MS, observed);
   return combine([wait, waitFor(what, why), wait.expired ? blocked(subject, `${what}: ${why}; ${cure}`) : {}]);
 }
 
@@ -57,7 +64,7 @@ function groupHealth(group: GroupState, view: ClusterView): PlanPart {
   if (group.isDown) {
     const giveUp = `${leaving ? '' : 'take it out of the chart and '}add '${name}' to discardOnDrain.brokerGroups`;
     const text = `group ${name} is down, and its messages cannot be read; mend its pods, or to give it up, ${giveUp}`;
-    return observed.memory.removed.includes(name) ? {} : blocked(subject, text);
+    return blocked(subject, text);
   }
   const silence = master ? {} : deadline(silenceOf(group), 0, observed);
   const isStarting = (pod: string): boolean => downPods.get(pod)?.isOverdue === false || !observed.pods.has(pod);
@@ -70,11 +77,10 @@ function groupHealth(group: GroupState, view: ClusterView): PlanPart {
   const up = pods.filter((pod) => !downPods.has(pod) && observed.pods.has(pod));
   if (inSync >= up.length) return planHistory(group);
   const why = `${inSync} of ${pods.length} members are in sync`;
-  // A new replica may have a whole disk to copy.
-  const isCatchingUp = master.replicas.connected > master.replicas.inSync;
-  return isCatchingUp
-    ? combine([underWay(`the replicas of ${name} to catch up`), waitFor(`group ${name}`, why)])
-    : awaiting(subject, `group ${name}`, why, logs, view);
+  // A new replica may have a whole disk to copy, so the time starts again whenever it has got further.
+  const isConnected = master.replicas.connected > master.replicas.inSync;
+  const progress = isConnected ? group.members.slice(1).map(({ commitLogMaxOffset }) => commitLogMaxOffset) : [];
+  return awaiting(subject, `group ${name}`, why, `${logs}, and check their disks`, view, progress.join());
 }
 
 /** An empty static replica copies only its master's last segment, and then counts as in sync. */

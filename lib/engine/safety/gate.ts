@@ -7,10 +7,12 @@ import { batches } from '../../model/collections';
 import { podsOf } from '../../model/desired-state';
 import { Manifest, roleOf } from '../../model/manifest';
 import { Fence } from '../../model/memory';
+import { podName } from '../../model/names';
 import { some } from '../../model/text';
 import { Action, Evidence, Granted, GuardedWrite } from '../plan/actions';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
+import { DownPod } from '../state/down-pods';
 import { Member, nameServersLacking } from '../state/group-view';
 import { isCurrent, Stop } from '../state/outdated';
 import { quietDelay, routeDelay } from '../state/route-delay';
@@ -33,7 +35,17 @@ const deletionOf = ({ kind, metadata: { name, uid } }: Manifest, evidence?: Evid
 
 /** A broker rewrites a whole file for each deletion, so many take long. The engine looks up between batches. */
 const DELETIONS = 50;
+const CLAIM_IS_GOING = 'its claim is being deleted, and would go with it';
 export const PRODUCERS_STAY = 'producers may still send to it';
+
+interface StopOptions {
+  /** @default none: it is a name server or a controller */
+  readonly group?: GroupState;
+  /** Whether its disruption budget has a say. @default true */
+  readonly evict?: boolean;
+  /** Whether the change is to blame if it does not come back. @default true */
+  readonly byChange?: boolean;
+}
 
 /** Made anew for each round. */
 export class Gate {
@@ -89,7 +101,9 @@ export class Gate {
   /** For a topic that is declared to leave a group for good, which its own permission then says. */
   retireTopic(group: GroupState, topic: string): Verdict {
     const elsewhere = (name: string): boolean => this.granted.isWritableBeside(group, name);
-    return check.haveSomewhereElse([topic], elsewhere) ? allow() : deny('no other group takes writes to it');
+    if (!check.haveSomewhereElse([topic], elsewhere)) return deny('no other group takes writes to it');
+    this.granted.retire(group, topic);
+    return allow();
   }
 
   /** Makes the master refuse sends, for an election. */
@@ -128,14 +142,16 @@ export class Gate {
     const name = stop.pod.metadata.name;
     const readyPods = [...group.pods, ...this.granted.mastersBeside(group)];
     const replica = group.spec.mode === 'CONTROLLER' ? name : undefined;
-    return this.stop(stop, { readyPods, replica }, group);
+    return this.stop(stop, { readyPods, replica }, { group });
   }
 
   /** A group that has never opened has no producers and no messages. */
   stopMemberOfNewGroup(group: GroupState, stop: Stop): Verdict {
     const obstacle = this.obstacleToRestarts(this.blockers.ofRoll(group));
     if (obstacle) return deny(obstacle);
-    return group.isNew ? this.stop(stop, {}, group, false) : deny('it may have served, so it must open first');
+    return group.isNew
+      ? this.stop(stop, {}, { group, evict: false })
+      : deny('it may have served, so it must open first');
   }
 
   /** Stops a name server or a controller. */
@@ -167,7 +183,7 @@ export class Gate {
       ([pod, down]) => !byChange && down.byChange && down.hasFailed && !this.view.stops.has(pod),
     );
     if (!check.hasBrokenNothing(suspects.map(([pod]) => pod))) return deny('the change has broken another pod');
-    return this.stop(stop, { unreadyPod: isReady(stop.pod) ? undefined : name }, group, false, byChange);
+    return this.stop(stop, { unreadyPod: isReady(stop.pod) ? undefined : name }, { group, evict: false, byChange });
   }
 
   /** A replica that follows an old master is out of the sync set and gets no message, so stopping it costs no copy. */
@@ -175,6 +191,7 @@ export class Gate {
     const { observed, stops } = this.view;
     const pod = observed.pods.get(replica.pod);
     if (!pod || !group.master) return deny('it has no master');
+    if (this.view.doomedClaims.has(replica.pod)) return deny(CLAIM_IS_GOING);
     // It would come back with the new template.
     const obstacle = stops.has(replica.pod) ? this.obstacleToRestarts(this.blockers.ofRepair(group), group) : undefined;
     if (obstacle) return deny(obstacle);
@@ -264,8 +281,11 @@ export class Gate {
       .map((object) => deletionOf(object));
   }
 
-  private deleteGroup({ name, spec, open }: GroupState, evidence: Evidence): Verdict {
+  private deleteGroup({ name, spec, open, master }: GroupState, evidence: Evidence): Verdict {
     const sets = spec.members.flatMap((member) => this.view.observed.statefulSets.get(member.name) ?? []);
+    // The master goes first, straight after the last look at it.
+    const isMasters = ({ metadata }: Manifest): number => Number(podName(metadata.name) === master?.pod);
+    sets.sort((a, b) => isMasters(b) - isMasters(a));
     const deletions = sets.map((set, i) => deletionOf(set, i === 0 ? evidence : {}));
     const note: Action[] = open ? [{ type: 'markRemoved', name, removed: true }] : [];
     return allow(...note, ...deletions);
@@ -287,15 +307,18 @@ export class Gate {
     const { groups, downPods } = this.view;
     const rolling = new Set(groups.flatMap(({ fence, pods }) => (fence?.reason === 'roll' ? pods : [])));
     const leaving = new Set(groups.flatMap(({ leaving, pods }) => (leaving ? pods : [])));
-    const suspects = [...downPods]
-      .filter(([pod, { byChange }]) => byChange !== false && !leaving.has(pod) && !own?.pods.includes(pod))
+    const isSuspect = (pod: string, { byChange, hasFailed, isOverdue, fault }: DownPod): boolean => {
+      if (leaving.has(pod) || own?.pods.includes(pod)) return false;
       // Groups are rolled side by side only once one has come through, so a pod that is merely restarting is no warning.
-      .filter(([pod, { hasFailed }]) => hasFailed || !own || !rolling.has(pod))
-      .map(([pod]) => pod);
+      if (own && rolling.has(pod) && !hasFailed) return false;
+      const isStuckByItself = fault.symptom === 'does not stop' && isOverdue;
+      return byChange ?? !isStuckByItself;
+    };
+    const suspects = [...downPods].filter(([pod, down]) => isSuspect(pod, down)).map(([pod]) => pod);
     return check.hasBrokenNothing(suspects) ? undefined : `${some(suspects)} must come up first`;
   }
 
-  private stop(stop: Stop, evidence: Evidence, group?: GroupState, evict = true, byChange = true): Verdict {
+  private stop(stop: Stop, evidence: Evidence, { group, evict = true, byChange = true }: StopOptions = {}): Verdict {
     const { name, uid } = stop.pod.metadata;
     const { observed } = this.view;
     if (stop.leaves) {
@@ -303,6 +326,7 @@ export class Gate {
       const note: Action[] = group?.spec.mode === 'CONTROLLER' ? [{ type: 'remember', facts: { lostIds } }] : [];
       return allow(...note, deletionOf(stop.set, evidence));
     }
+    if (this.view.doomedClaims.has(name)) return deny(CLAIM_IS_GOING);
     if (!isCurrent(stop.set)) return deny("its StatefulSet's controller has not seen the new template");
     return allow(
       { type: 'rememberDownPod', pod: name, byChange },

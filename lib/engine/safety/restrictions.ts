@@ -16,6 +16,7 @@ export const silenceOf = ({ name }: GroupState): string => `an answer from the m
 /** What the gate has granted so far in one round, and where that leaves producers. Only the gate adds to it. */
 export class Restrictions {
   private readonly granted = new Map<GroupState, Restriction>();
+  private readonly retiring = new Set<string>();
   private serving?: readonly (readonly [GroupState, Member])[];
 
   constructor(private readonly view: ClusterView) {}
@@ -39,6 +40,11 @@ export class Restrictions {
     this.fence(group, this.of(group).fence, [topic]);
   }
 
+  /** Notes that a topic's own permission is about to end its writes on a group. */
+  retire(group: GroupState, topic: string): void {
+    this.retiring.add(`${group.name} ${topic}`);
+  }
+
   stopSends(group: GroupState): void {
     this.granted.set(group, { ...this.of(group), stopsSends: true });
   }
@@ -49,8 +55,10 @@ export class Restrictions {
   }
 
   isWritableBeside(group: GroupState, topic: string): boolean {
+    const isClosing = (other: GroupState): boolean =>
+      this.of(other).closedTopics.has(topic) || (this.retiring.size > 0 && this.retiring.has(`${other.name} ${topic}`));
     return this.masters().some(
-      ([other, master]) => other !== group && acceptsTopic(master, topic) && !this.of(other).closedTopics.has(topic),
+      ([other, master]) => other !== group && acceptsTopic(master, topic) && !isClosing(other),
     );
   }
 

@@ -1,3 +1,6 @@
+import { isTerminating } from '../../kubernetes/objects';
+import { objectKey } from '../../model/manifest';
+import { podName } from '../../model/names';
 import { GroupState, groupsOf } from './broker-groups';
 import { DownPod, downPodsOf } from './down-pods';
 import { Inquiry } from './inquiry';
@@ -18,6 +21,8 @@ export interface ClusterView {
   readonly groups: readonly GroupState[];
   readonly stops: ReadonlyMap<string, Stop>;
   readonly downPods: ReadonlyMap<string, DownPod>;
+  /** The claims that have been deleted and last only as long as their pods do, by pod name. */
+  readonly doomedClaims: ReadonlyMap<string, string>;
   readonly reserved: ReservedNames;
 }
 
@@ -36,6 +41,16 @@ export function clusterViewOf(desired: Managed, asRead: Observed, knownStops?: R
     groups: groupsOf(desired, observed, downPods),
     stops,
     downPods,
+    doomedClaims: doomedClaimsOf(desired, observed),
     reserved: { cluster: desired.cluster, brokerNames, key: [desired.cluster, ...brokerNames].join(' ') },
   };
+}
+
+function doomedClaimsOf({ groups }: Managed, { objects }: Observed): Map<string, string> {
+  const doomed = new Map<string, string>();
+  for (const { name, claim } of groups.flatMap(({ members }) => members)) {
+    const live = claim && objects.get(objectKey('PersistentVolumeClaim', claim.name));
+    if (live && isTerminating(live)) doomed.set(podName(name), live.metadata.name);
+  }
+  return doomed;
 }

@@ -1,14 +1,16 @@
 /** The pods that are not serving: whether each may still come back by itself, and whether a change is to blame. */
-import { isTerminating, Pod } from '../../kubernetes/objects';
+import { isTerminating } from '../../kubernetes/objects';
 import { podsOf, Workload, workloadsOf } from '../../model/desired-state';
 import { createdAt, roleOf } from '../../model/manifest';
 import { Fault, Wait } from '../plan/plan';
-import { appliedAt } from './applied';
 import { Cause, causeOf, causeOfAbsence } from './faults';
 import { Observed } from './observed';
 import { Stop } from './outdated';
-import { waitedFor } from './time';
+import { SECOND, waitedFor } from './time';
 import { Managed } from './undeclared';
+
+/** The pods of one apply are made within this time of each other. */
+const MADE_TOGETHER_MS = 10 * SECOND;
 
 export interface DownPod {
   readonly fault: Fault;
@@ -71,16 +73,17 @@ function blame(
   stops: ReadonlyMap<string, Stop>,
 ): boolean | undefined {
   const noted = observed.memory.downPods?.[fault.pod]?.byChange;
-  if (!isOverdue) return noted;
   const pod = observed.pods.get(fault.pod);
-  const set = observed.statefulSets.get(workload.name);
-  const peerAwaitsChange = [...stops.values()].some(
-    (stop) => stop.pod !== pod && !stop.leaves && set && roleOf(stop.pod) === roleOf(set),
-  );
-  if (pod && isTerminating(pod)) return false;
-  if (stops.has(fault.pod)) return noted ?? false;
-  return peerAwaitsChange && (noted ?? startedUnderThisVersion(pod, observed));
-}
+  // Its successor will have the newest template, and is judged for itself.
+  if (!isOverdue || (pod && isTerminating(pod))) return noted;
+  const isOutdated = stops.has(fault.pod);
+  if (isOutdated) return noted ?? false;
 
-const startedUnderThisVersion = (pod: Pod | undefined, observed: Observed): boolean =>
-  !pod || createdAt(pod) >= appliedAt(observed);
+  const set = observed.statefulSets.get(workload.name);
+  const outdatedPeers = [...stops.values()].filter((stop) => !stop.leaves && set && roleOf(stop.pod) === roleOf(set));
+  // With no change left to hold back, it is simply a pod that has failed.
+  if (outdatedPeers.length === 0) return false;
+  // The change came after each of them was made. So it cannot have reached a pod that is no younger.
+  const predatesChange = outdatedPeers.some((peer) => createdAt(pod) <= createdAt(peer.pod) + MADE_TOGETHER_MS);
+  return noted ?? !predatesChange;
+}

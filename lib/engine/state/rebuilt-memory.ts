@@ -9,6 +9,7 @@ import { Fence, GroupMemory, Memory, recall, TransferMemory } from '../../model/
 import { isWritable, Member, viewOf } from './group-view';
 import { Observed } from './observed';
 import { timeOf } from './time';
+import { isOrdered } from './topics';
 import { brokerObjects, Managed } from './undeclared';
 
 /** Only of a group that was made after the ConfigMap does a missing record prove that it has never opened. */
@@ -24,42 +25,58 @@ export function rebuiltMemory(desired: Managed, observed: Observed): Memory {
   const unrecorded = desired.groups.filter(({ name }) => recall(memory, name)?.state !== 'open');
   // Brokers do not start without the ConfigMap. So if it is absent while they answer, it has been lost.
   const isLost = !memoryObject && [...observed.brokers.values()].some(({ value }) => value);
-  const hasRun = isLost || memory.groups.some(({ state }) => state === 'open');
+  const fromVolumes = memoryObject ? undefined : fromClaims(desired, observed);
 
   const groups: GroupMemory[] = [];
   const transfers: TransferMemory[] = [];
   for (const group of unrecorded) {
     const { members } = viewOf(group, observed);
-    if (!hasServed(group, members, hasRun, desired, observed)) continue;
     const closed = new Set(members.flatMap(({ metadata }) => [...metadata.closed]));
-    const moving = desired.transfers.filter(({ topic, from }) => from.includes(group.name) && closed.has(topic));
-    transfers.push(...moving.map(({ topic }) => ({ topic })));
+    const moving = [...closed].flatMap((topic) => transferOf(topic, group, members, desired, observed) ?? []);
+    transfers.push(...moving.filter(({ topic }) => !memory.transfers.some((known) => known.topic === topic)));
+    if (!hasServed(group, members, desired, observed)) continue;
     const fence = fenceOf(members, closed.size > moving.length, desired.leavingGroups.has(group.name));
     groups.push({ name: group.name, state: 'open', since: timeOf(observed), layout: layoutOf(group, observed), fence });
   }
-  if (groups.length === 0 && !isLost) return memory;
+  const removals = fromVolumes ? fromVolumes.removed.length + Object.keys(fromVolumes.lostIds).length : 0;
+  if (groups.length + transfers.length + removals === 0 && !isLost) return memory;
   return {
     ...memory,
-    ...(isLost && fromClaims(desired, observed)),
+    ...fromVolumes,
     groups: [...memory.groups.filter((old) => !groups.some(({ name }) => name === old.name)), ...groups],
-    transfers: [...new Map([...transfers, ...memory.transfers].map((one) => [one.topic, one])).values()],
+    transfers: [...memory.transfers, ...new Map(transfers.map((one) => [one.topic, one])).values()],
   };
 }
 
-function hasServed(
-  group: Group,
-  members: readonly Member[],
-  clusterHasRun: boolean,
-  { leavingGroups }: Managed,
-  observed: Observed,
-): boolean {
+/**
+ * A read-only group with messages that turns up only after the ConfigMap has been made again may also be one that is
+ * coming back on old claims. It opens as a new group does, and until then nothing of it is deleted or restarted.
+ */
+function hasServed(group: Group, members: readonly Member[], { leavingGroups }: Managed, observed: Observed): boolean {
   if (members.some(isWritable)) return true;
   if (isYoungerThanMemory(group, observed)) return false;
   const hasMessages = members.some(({ commitLogMaxOffset }) => commitLogMaxOffset > 0n);
   // Silence is not evidence: a group that is to be deleted has served unless all its members show that it has not.
   if (leavingGroups.has(group.name)) return hasMessages || members.length < membersOf(group).length;
-  const isKnownAsClosed = recall(observed.memory, group.name) || observed.memory.removed.includes(group.name);
-  return hasMessages && clusterHasRun && !isKnownAsClosed;
+  return hasMessages && !observed.memoryObject;
+}
+
+/** A closed topic is being moved if that is declared, or if it is FIFO, since a roll closes no such topic. */
+function transferOf(
+  topic: string,
+  source: Group,
+  members: readonly Member[],
+  desired: Managed,
+  observed: Observed,
+): TransferMemory | undefined {
+  const config = members.flatMap(({ metadata }) => metadata.topics.get(topic) ?? [])[0];
+  const declared = desired.transfers.find((one) => one.topic === topic && one.from.includes(source.name));
+  if (!config || !isOrdered(config)) return declared && { topic };
+  const others = desired.groups.filter((group) => group !== source).flatMap(membersOf);
+  const possibleTargets = declared?.to.flatMap(({ pods }) => pods) ?? others;
+  const mayHaveIt = (pod: string): boolean =>
+    (observed.brokers.get(pod) ?? observed.neighbours.get(pod))?.value?.metadata.topics.has(topic) ?? true;
+  return { topic, arrived: possibleTargets.some(mayHaveIt) };
 }
 
 /** A restriction that is found is kept, and timed afresh. Upkeep lifts it unless some change still needs it. */

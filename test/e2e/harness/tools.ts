@@ -128,6 +128,8 @@ export class Tools {
         const line = stdout.split('\n').find((text) => text.startsWith('{'));
         if (!line) throw new Error(`the ledger gave no accounts:\n${output}`);
         this.site.note(`ledger: ${label}`, JSON.parse(line));
+        const missed = output.match(/^never received: .*/gm);
+        if (missed) this.site.note('never received', missed);
         return JSON.parse(line);
       },
     };

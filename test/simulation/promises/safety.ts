@@ -176,7 +176,9 @@ export class Safety implements Watcher {
   }
 
   /** Whether a group would take a topic's sends but for a restriction that the engine should lift. */
-  private isHeldBack({ group, topic }: Lane) {
+  private isHeldBack({ group, topic, routedAt }: Lane) {
+    // A topic that is on its way to a group has not been closed there.
+    if (routedAt === -Infinity) return false;
     const { world } = this;
     const { live } = this.simulation;
     const { master, name } = group;

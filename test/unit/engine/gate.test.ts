@@ -218,3 +218,34 @@ test('a broker that is only starting is not reported as a fault, and one that cr
   takeDown(cluster, 'mq-0-1-0', CRASH);
   expect(await cluster.plan()).toContain('! mq-0-1-0: it keeps exiting with code 137 (OOMKilled)');
 });
+
+test('a pod whose claim has been deleted is not stopped, since the claim would go with it', async () => {
+  const cluster = await running({ brokers: LONE });
+  const claim = cluster.api.peek('PersistentVolumeClaim', 'broker-storage-mq-0-master-0');
+  cluster.api.put({ ...claim, metadata: { ...claim.metadata, deletionTimestamp: '2030-01-01T00:00:00Z' } });
+  await expect(cluster.deploy({ brokers: { ...LONE, ...CHANGED } }, orders)).rejects.toThrow(
+    'claim broker-storage-mq-0-master-0 has been deleted, and its messages go when mq-0-master-0 stops',
+  );
+  expect(stoppedPods(cluster)).toEqual(['mq-1-master-0']);
+});
+
+test('brokers that answer and are all unready are not taken for broken', async () => {
+  const cluster = await running({ brokers: STATIC });
+  const conditions = [{ type: 'Ready', status: 'False', lastTransitionTime: '2029-01-01T00:00:00Z' }];
+  for (const pod of [...cluster.brokers.keys()].map((name) => cluster.api.peek('Pod', name)))
+    cluster.api.put({ ...pod, status: { ...pod.status, conditions } });
+  await expect(cluster.deploy({ brokers: { ...STATIC, ...CHANGED } }, orders)).rejects.toThrow('does not become ready');
+  expect(stoppedPods(cluster)).toEqual([]);
+});
+
+test('a topic that is narrowed to one group stays writable while that group is rolled', async () => {
+  const cluster = await running({});
+  cluster.onTick = () => {
+    const takers = [...cluster.brokers.values()].filter(
+      ({ writable, store }) => writable && store.topics.get('orders').perm === 6,
+    );
+    expect(takers).not.toEqual([]);
+  };
+  await cluster.deploy({ brokers: CHANGED }, (mq) => mq.addTopic('orders', { queues: 1, brokerGroups: ['mq-0'] }));
+  expect(stoppedPods(cluster)).toHaveLength(4);
+});

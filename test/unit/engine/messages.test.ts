@@ -72,14 +72,32 @@ describe('a transfer', () => {
     expect(source.topics.get('orders').perm).toBe(perm);
   });
 
-  test('of a FIFO topic that has reached its target is not undone', async () => {
-    const cluster = await running({ brokers: LONE }, on('mq-0', { type: 'FIFO' }));
-    const [source, target] = storesOf(cluster);
-    cluster.apply(cluster.declare({ brokers: LONE }, moved({ type: 'FIFO' })));
-    await killWhen(cluster, () => target.topics.has('orders'));
-    await expect(cluster.deploy({ brokers: LONE }, () => undefined)).rejects.toThrow('put the TopicTransfer back');
-    expect(source.topics.get('orders').perm).toBe(4);
+  test('waits for pop records from when the last message was read, however long the backlog took', async () => {
+    const cluster = await running({ brokers: LONE }, on('mq-0'));
+    const [source] = storesOf(cluster);
+    const popLog = 'rmq_sys_REVIVE_LOG_mq';
+    source.topics.set(popLog, topicConfig(popLog));
+    source.queues.set(`${popLog}@0`, messages(2n)).set('orders@0', messages(9n));
+    source.offsets.set('orders@billing@0', 0n);
+    const readAt = cluster.api.time + 900_000;
+    cluster.onTick = () => void (cluster.api.time >= readAt && source.offsets.set('orders@billing@0', 9n));
+    cluster.apply(cluster.declare({ brokers: LONE }, moved()));
+    await cluster.converge({ timeoutMs: 3_600_000 });
+    expect(cluster.api.time - readAt).toBeGreaterThanOrEqual(600_000);
   });
+
+  test.each([false, true])(
+    'of a FIFO topic that has reached its target is not undone (ConfigMap lost: %s)',
+    async (isLost) => {
+      const cluster = await running({ brokers: LONE }, on('mq-0', { type: 'FIFO' }));
+      const [source, target] = storesOf(cluster);
+      cluster.apply(cluster.declare({ brokers: LONE }, moved({ type: 'FIFO' })));
+      await killWhen(cluster, () => target.topics.has('orders'));
+      if (isLost) cluster.api.drop('ConfigMap', 'mq-engine');
+      await expect(cluster.deploy({ brokers: LONE }, () => undefined)).rejects.toThrow('put the TopicTransfer back');
+      expect(source.topics.get('orders').perm).toBe(4);
+    },
+  );
 });
 
 describe('a topic that leaves a group', () => {
@@ -145,16 +163,16 @@ describe('a drain', () => {
     store.queues.set('orders@0', messages(9n, 9n));
   };
 
-  test.each<[string, object, ((store: Store) => unknown)?]>([
-    ['pop messages in RocksDB', { popConsumerKVServiceInit: true }],
-    ['timed messages in RocksDB', { timerRocksDBEnable: true }],
-    ['open transactions in RocksDB', { transRocksDBEnable: true }],
-    ['LMQ and Lite queues', { enableLmq: true }],
-    ['a recall can cancel', { recallMessageEnable: true }],
+  test.each<[string, object, ((store: Store) => unknown) | undefined]>([
+    ['pop messages in RocksDB', { popConsumerKVServiceInit: true }, undefined],
+    ['timed messages in RocksDB', { timerRocksDBEnable: true }, undefined],
+    ['open transactions in RocksDB', { transRocksDBEnable: true }, undefined],
+    ['LMQ and Lite queues', { enableLmq: true }, undefined],
+    ['a recall can cancel', { recallMessageEnable: true }, undefined],
     ['orders is compacted', {}, attribute({ 'cleanup.policy': 'COMPACTION' })],
     ['orders is a Lite topic', {}, attribute({ 'message.type': 'LITE' })],
   ])('that cannot count (%s) stops writes, says so, and waits for consent', async (reason, config, fill) => {
-    const brokers = { ...LONE, config } as never as object;
+    const brokers = { ...LONE, config };
     const cluster = await running({ brokers });
     fill?.(storesOf(cluster)[1]);
     await expect(cluster.deploy({ brokers: { ...brokers, size: 1 } }, () => undefined)).rejects.toThrow(
@@ -190,6 +208,37 @@ describe('a drain', () => {
     await expect(cluster.converge({ onRound })).rejects.toThrow('1 in orders');
     expect(cluster.brokers.has('mq-1-master-0')).toBe(true);
   });
+});
+
+test('a drain whose last look failed does not take a silent master for a deleted one', async () => {
+  const cluster = await running({ brokers: LONE });
+  const broker = cluster.brokers.get('mq-1-master-0')!;
+  cluster.apply(cluster.declare({ brokers: { ...LONE, size: 1 } }, orders));
+  const onRound = ({ plan }) =>
+    void (plan.tasks.some(({ what }) => what.includes('drain and remove')) && (broker.reachable = false));
+  await expect(cluster.converge({ onRound })).rejects.toThrow('group mq-1 is down');
+  expect(cluster.brokers.has('mq-1-master-0')).toBe(true);
+});
+
+test('a topic that reaches a group while another is silent is readable for a minute before it takes writes', async () => {
+  const cluster = await running({ brokers: LONE }, on('mq-0'));
+  takeDown(cluster, 'mq-0-master-0');
+  const since = new Map<number, number>();
+  cluster.onTick = () => {
+    const perm = storesOf(cluster)[1].topics.get('orders')?.perm;
+    if (!since.has(perm)) since.set(perm, cluster.api.time);
+  };
+  await expect(cluster.deploy({ brokers: LONE }, orders)).rejects.toThrow('group mq-0 is down');
+  expect(since.get(6)! - since.get(4)!).toBeGreaterThanOrEqual(60_000);
+});
+
+test('a FIFO topic that stays where it is can be changed while another group is silent', async () => {
+  const cluster = await running({ brokers: LONE }, on('mq-0', { type: 'FIFO' }));
+  takeDown(cluster, 'mq-1-master-0');
+  await expect(cluster.deploy({ brokers: LONE }, on('mq-0', { type: 'FIFO', permission: 'READ' }))).rejects.toThrow(
+    'mq-1 is down',
+  );
+  expect(storesOf(cluster)[0].topics.get('orders').perm).toBe(4);
 });
 
 test('a static replica that has only the last segment is named', async () => {

@@ -90,7 +90,7 @@ describe('while a group is down for good', () => {
 test('consent is for one event: a pattern is refused, and a group that is declared is warned of', () => {
   expect(() => synth({ discardOnDrain: { brokerGroups: ['mq-*'] } })).toThrow("give each group's whole name");
   synth({ discardOnDrain: { brokerGroups: ['mq-1'] } });
-  expect(warnings).toEqual([expect.stringContaining('discardOnDrain.brokerGroups has "mq-1", which is declared')]);
+  expect(warnings).toEqual([expect.stringContaining("discardOnDrain.brokerGroups has 'mq-1', which is declared")]);
 });
 
 test("a refused topic holds up no password, setting, roll or other team's topic", async () => {

@@ -79,9 +79,22 @@ describe('in the middle of a handover', () => {
       elect: () => Promise.reject(new ReplyError('c', 1002, 1, 'no')),
     });
     const started = cluster.api.time;
-    cluster.onTick = () => void (cluster.api.time - started > 45_000 && expect(refusesSends(cluster)).toBe(false));
+    cluster.onTick = () =>
+      void (cluster.api.time - started > 45_000 && expect(writableGroups(cluster)).toContain('mq-0'));
     await expect(cluster.converge()).rejects.toThrow('the roll of group mq-0 is stuck at "group mq-0: hand over');
     expect(writableGroups(cluster)).toEqual(['mq-0', 'mq-1']);
+  });
+
+  test('a replica that does not catch up ends the refusal of sends', async () => {
+    const cluster = await inHandover();
+    const master = masterOf(cluster, 'mq-0');
+    const started = cluster.api.time;
+    master.store.commitLog++;
+    cluster.onTick = () => {
+      master.store.commitLog++;
+      if (cluster.api.time - started > 45_000) expect(writableGroups(cluster)).toContain('mq-0');
+    };
+    await expect(cluster.converge()).rejects.toThrow('the roll of group mq-0 is stuck');
   });
 
   test('both members are told of the election, which they would not hear of at once with auth on', async () => {
