@@ -17,7 +17,25 @@ const onCluster = (name) => ({
 module.exports = {
   testTimeout: 30_000,
   projects: [
-    { ...common, displayName: 'unit', testMatch: ['<rootDir>/test/unit/**/*.test.ts'] },
+    {
+      ...common,
+      displayName: 'unit',
+      testMatch: ['<rootDir>/test/unit/**/*.test.ts'],
+      // A global costs a call into jest's sandbox at each use, and the engine and cdk8s use these all the time.
+      sandboxInjectedGlobals: [
+        'Array',
+        'BigInt',
+        'Date',
+        'JSON',
+        'Map',
+        'Math',
+        'Number',
+        'Object',
+        'Promise',
+        'Set',
+        'String',
+      ],
+    },
     onCluster('core'),
     onCluster('long'),
     onCluster('soak'),

@@ -86,6 +86,10 @@ export class Engine implements Wire {
     return this.simulation.springs('failedRead', 'a reading of offsets fails');
   }
 
+  dropsNotice() {
+    return this.simulation.scenario.losesNotices;
+  }
+
   /** A send that was under way as the master began to refuse them is in its log, and not yet in its replicas'. */
   configuring(broker: Broker, settings: Record<string, string>) {
     const refusesFromNow = Number(settings.minInSyncReplicas) > Math.max(broker.neededCopies, 9);

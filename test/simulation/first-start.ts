@@ -12,6 +12,7 @@ export const PLAIN_WIRE: Wire = {
   write: async (_what, perform) => perform(),
   assertAlive() {},
   dropsRead: () => false,
+  dropsNotice: () => false,
   configuring() {},
   settingOffset() {},
   deleting: (_kind, _name, perform) => perform(),

@@ -23,6 +23,7 @@ function* simplerThan(scenario: Scenario): Generator<Scenario> {
   if (habits.postponed) yield { ...scenario, habits: { ...habits, postponed: undefined } };
   if (habits.quiet) yield { ...scenario, habits: { ...habits, quiet: false } };
   if (habits.restMs > 0) yield { ...scenario, habits: { ...habits, restMs: 0 } };
+  if (scenario.losesNotices) yield { ...scenario, losesNotices: false };
   if (!scenario.mayEvict) yield { ...scenario, mayEvict: true };
 }
 
@@ -43,7 +44,7 @@ export function storyOf(scenario: Scenario, { breach, story }: Outcome) {
   return [`  ${settingOf(scenario)}`, ...told.map(tell), end ?? '  Every promise was kept.'].join('\n');
 }
 
-export function settingOf({ first, habits, mayEvict, stepMs }: Scenario) {
+export function settingOf({ first, habits, mayEvict, losesNotices, stepMs }: Scenario) {
   const { groups, replicas, mode, replication, controllers, auth, tls, topics } = first;
   const places = Object.entries(topics).map(
     ([name, on]) => `${name} on ${on === 'all' ? on : `mq-${on.join(' and mq-')}`}`,
@@ -57,6 +58,7 @@ export function settingOf({ first, habits, mayEvict, stepMs }: Scenario) {
     habits.quiet && 'few sends',
     habits.postponed && `some messages wait ${spoken(habits.postponed.ms)}`,
     habits.restMs > 0 && `consumers read every ${habits.restMs / SECOND} s`,
+    losesNotices && 'notices of elections are lost',
     !mayEvict && 'no right to evict',
     `the engine looks every ${stepMs / SECOND} s or less often`,
   ]

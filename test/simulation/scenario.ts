@@ -11,7 +11,7 @@ export const MODES = ['safety', 'liveness'] as const;
 export type Mode = (typeof MODES)[number];
 
 /** Synthesis costs more than a run, so this many seeds in a row share their cluster and its changes. */
-export const SEEDS_PER_PLOT = 16;
+export const SEEDS_PER_PLOT = 32;
 
 export interface Event {
   readonly change?: ChangeName;
@@ -34,6 +34,8 @@ export interface Scenario {
   readonly stepMs: number;
   readonly mayEvict: boolean;
   readonly events: readonly Event[];
+  /** Whether the engine's notices of an election never arrive, so that brokers hear of it only when they ask. */
+  readonly losesNotices: boolean;
 }
 
 export function scenarioOf(mode: Mode, seed: number, withMishaps = true): Scenario {
@@ -59,6 +61,7 @@ export function scenarioOf(mode: Mode, seed: number, withMishaps = true): Scenar
     stepMs: random.oneOf(2, 10, 10, 20, 20, 20, 40, 40) * SECOND,
     mayEvict: random.chance(80),
     events: withMishaps ? addMishaps(changes, random, mode) : changes,
+    losesNotices: withMishaps && random.chance(30),
   };
 }
 

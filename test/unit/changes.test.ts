@@ -94,7 +94,8 @@ describe('a roll', () => {
 
   test('leaves a replica alone for as long as it is catching up', async () => {
     const cluster = await running({ brokers: { size: 1 } });
-    cluster.brokers.get('mq-0-1-0')!.ticks = -100;
+    const replica = Object.assign(cluster.brokers.get('mq-0-1-0')!, { ticks: -100 });
+    cluster.onTick = () => void replica.store.commitLog++;
     cluster.tick();
     await cluster.converge();
     expect(stops(cluster)).toEqual([]);

@@ -22,6 +22,8 @@ const imported = (module: string, names: string[]) =>
 const AMBIENT = [
   ...imported('cdk8s-rocketmq', Object.keys(library)),
   ...imported('cdk8s', ['Duration', 'JsonPatch', 'Size']),
+  ...imported('cdk8s-rocketmq/pulumi', ['RocketMQDeployment']),
+  'declare const kubeconfig: string;',
   "declare const chart: import('cdk8s').Chart;",
   ...Object.entries({ mq: 'RocketMQCluster', paid: 'Topic', billing: 'ConsumerGroup' }).map(
     ([name, type]) => `declare const ${name}: import('cdk8s-rocketmq').${type};`,

@@ -84,7 +84,7 @@ export function unusedReaders(
   sources: readonly Source[],
   { groups, inquiry, catalog }: MetadataContext,
 ): string[] | undefined {
-  const masters = groups.filter(({ open }) => open).map(({ master }) => master);
+  const masters = groups.filter(({ isNew }) => !isNew).map(({ master }) => master);
   // A silent group may have any of them reading something else.
   if (!masters.every((master) => master !== undefined)) return [];
   const tables = masters.map(({ pod }) => inquiry.get('consumersByTopic', pod));

@@ -69,7 +69,7 @@ function planTopic(topic: Topic, context: MetadataContext): void {
   const { groups, desired, writes, findings } = context;
   const copies: Copy[] = [];
   for (const group of groups) {
-    const live = group.open ? group.master?.metadata.topics.get(topic.name) : undefined;
+    const live = group.isNew || group.returning ? undefined : group.master?.metadata.topics.get(topic.name);
     if (live && group.master) copies.push({ group, master: group.master, live });
   }
   const transfer = desired.transfers.find((one) => one.topic === topic.name);
@@ -113,7 +113,9 @@ function placementOf(
 ): readonly GroupState[] | undefined {
   const { groups: named, trace, type, name } = topic.entry;
   const ordered = type === 'FIFO' || copies.some(({ live }) => isOrdered(live));
-  const silent = ordered && groups.find(({ isNew, master, notStarted }) => !isNew && !master && notStarted === 0);
+  // Before any group has opened nothing is written, and a preview should list the topic.
+  const hasOpened = groups.some(({ open }) => open);
+  const silent = ordered && hasOpened && groups.find(({ isNew, master }) => !isNew && !master);
   if (silent) {
     // A second copy beside one that cannot be seen would reorder it.
     const hasCopy = (group: string): boolean => copies.some((copy) => copy.group.name === group && !copy.group.leaving);
@@ -142,7 +144,7 @@ function placementOf(
 function shownFirst(group: GroupState, topic: Topic, shape: Shape, context: MetadataContext): Shape {
   const { groups, findings, desired, observed } = context;
   const live = group.master?.metadata.topics.get(topic.name);
-  const silent = groups.find(({ open, master }) => open && !master);
+  const silent = groups.find(({ isNew, master }) => !isNew && !master);
   const opensForWrites = group.open && group.master && (shape.perm & WRITE) !== 0 && !takesWrites(live);
   if (!silent || !opensForWrites || (shape.perm & READ) === 0) return shape;
   const isShown = live !== undefined && (live.perm & READ) !== 0;

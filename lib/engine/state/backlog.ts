@@ -35,7 +35,7 @@ export function backlogOfMaster(master: Member, view: ClusterView): string[] | u
 
 /** The groups that may know of a topic's readers. A consumer can have offsets there, and none here yet. */
 export const groupsWithReaders = ({ groups }: ClusterView): GroupState[] =>
-  groups.filter(({ open, leaving, master }) => open && (master || !leaving));
+  groups.filter(({ isNew, leaving, master }) => !isNew && (master || !leaving));
 
 /** The unread messages of some topics on one master, each part in words. Undefined until all of it has been read. */
 export function backlogOfTopics(master: Member, topics: readonly string[], view: ClusterView): string[] | undefined {

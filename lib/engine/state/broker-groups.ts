@@ -15,7 +15,10 @@ export interface GroupState extends GroupView {
   readonly pods: readonly string[];
   readonly record?: GroupMemory;
   readonly open: boolean;
-  /** Whether it is known never to have opened. A group can be neither this nor open after the memory was lost. */
+  /**
+   * Whether it is known never to have opened. After the memory was lost a group can be neither this nor open, and must
+   * then be taken to have topics, messages and readers.
+   */
   readonly isNew: boolean;
   /** Whether it is no longer declared. */
   readonly leaving: boolean;

@@ -28,7 +28,7 @@ export function splitOf(
   { groups, reserved }: ClusterView,
   declaredGroups: (topic: string) => readonly string[] | undefined,
 ): Split {
-  const others = groups.filter((other) => other !== group && other.open && !other.leaving);
+  const others = groups.filter((other) => other !== group && !other.isNew && !other.leaving);
   const tables = others.flatMap((other) => other.master?.metadata.topics ?? []);
   const silent = others.filter((other) => !other.master);
   const isElsewhere = (topic: string): boolean =>

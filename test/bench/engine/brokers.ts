@@ -130,6 +130,16 @@ export function brokerHandlers(broker, contents: Contents): Handlers {
       );
       return { body: `{"offsetTable":{${queues}},"topicPutTps":0.0}` };
     },
+    [RequestCode.consumerProgress]: ({ fields: { topicList } }) => {
+      const queues = topicList.split(';').flatMap((topic) => {
+        const progress = `{"brokerOffset":${endOf(topic)},"consumerOffset":0,"lastTimestamp":0,"pullOffset":0}`;
+        const count = ownTopics[topic]?.readQueueNums ?? (topic.startsWith('%') ? 1 : QUEUES);
+        return queueIds(count).map(
+          (queueId) => `${JSON.stringify({ brokerName: broker.group, queueId, topic })}:${progress}`,
+        );
+      });
+      return { body: `{"consumeTps":0.0,"offsetTable":{${queues}}}` };
+    },
     [RequestCode.timerCounts]: () => ({ body: `{${DATA_VERSION},"timingCount":{}}` }),
     [RequestCode.delayOffsets]: () => ({ body: `{${DATA_VERSION},"offsetTable":{}}` }),
     [RequestCode.consumers]: () => ({ code: ResultCode.noConsumer }),

@@ -14,6 +14,7 @@ export interface Wire {
   /** Throws if the engine is dead. For writes that are no event: the Lease's, and notices of elections. */
   assertAlive(): void;
   dropsRead(): boolean;
+  dropsNotice(): boolean;
   configuring(broker: Broker, settings: Record<string, string>): void;
   settingOffset(broker: Broker, topic: string, key: string, offset: bigint): void;
   /** Runs a deletion, so that it can be told whose it is. */
@@ -142,6 +143,7 @@ class Connection extends FakeBroker {
     super(broker.pod, broker.group.name, broker.version, broker.settings, broker.store, () => undefined);
     this.onRole = (set) => {
       wire.assertAlive();
+      if (wire.dropsNotice()) return;
       broker.group.announce(broker, set);
       broker.group.react();
     };
