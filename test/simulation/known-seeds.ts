@@ -2,7 +2,23 @@ import type { Mode } from './scenario';
 
 /** For each check, a run that fails without it. `npm run test:simulation -- --teeth` prints these lines. */
 export const KNOWN_SEEDS: Record<string, readonly [Mode, number]> = {
-  hasStoppedSends: ['safety', 20], // elects safely
-  producersHaveLeft: ['safety', 100], // waits for producers
-  hasNoBacklog: ['safety', 65], // loses no message
+  electionIsSettled: ['safety', 40], // loses no message
+  hasBrokenNothing: ['liveness', 35], // contains a bad template
+  hasCaughtUp: ['safety', 35], // elects safely
+  hasConfirmedMaster: ['safety', 50], // spares a degraded group
+  hasDiskSpace: ['liveness', 200], // keeps topics writable
+  hasNoBacklog: ['liveness', 65], // loses no message
+  hasStoppedSends: ['safety', 35], // elects safely
+  hasThatManyCopies: ['liveness', 96], // asks for no missing copy
+  haveSomewhereElse: ['liveness', 190], // keeps topics writable
+  isNotBlocked: ['liveness', 185], // ends by itself
+  isWhole: ['liveness', 5], // names the problem
+  peersAreUp: ['safety', 210], // spares lone peers
+  producersHaveLeft: ['liveness', 35], // waits for producers
 };
+
+/** Runs that meet a case too rare for a small sample. */
+export const RARE_SEEDS: readonly (readonly [Mode, number])[] = [
+  ['safety', 3728], // a group that is neither new nor open holds data
+  ['safety', 5155], // the group of a pod that a template has broken is removed
+];

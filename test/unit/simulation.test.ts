@@ -1,4 +1,4 @@
-import { KNOWN_SEEDS } from '../simulation/known-seeds';
+import { KNOWN_SEEDS, RARE_SEEDS } from '../simulation/known-seeds';
 import { describeFailures, runSeeds, seedsOf } from '../simulation/runner';
 import { checkNames, findTeeth } from '../simulation/teeth';
 
@@ -7,7 +7,8 @@ const TIMEOUT_MS = 300_000;
 test.concurrent(
   'a sample of both modes, with the runs that show each check to be needed, breaks no promise',
   async () => {
-    const seeds = [...seedsOf('safety', 0, 24, 8), ...seedsOf('liveness', 0, 24, 8), ...Object.values(KNOWN_SEEDS)];
+    const sample = [...seedsOf('safety', 0, 24, 8), ...seedsOf('liveness', 0, 24, 8)];
+    const seeds = [...sample, ...Object.values(KNOWN_SEEDS), ...RARE_SEEDS];
     const result = await runSeeds({ seeds, mishaps: true, mostFailures: 1, stories: true }, 1);
     expect(describeFailures(result).join('\n')).toBe('');
     expect(result.runs).toBe(seeds.length);

@@ -3,6 +3,7 @@ import { isReady, Pod, serverStatus } from '../../kubernetes/objects';
 import { Label } from '../../model/names';
 import { ClusterClient } from '../cluster-client';
 import { Evidence } from '../plan/actions';
+import { peersAreUp } from '../safety/checks';
 import { Observed } from '../state/observed';
 
 const SERVERS = { labelSelector: `${Label.role} in (name-server,controller,broker)` };
@@ -21,10 +22,10 @@ export async function lookAgain(client: ClusterClient, observed: Observed, evide
 
   if (readyPods.length > 0 || unreadyPod) {
     const now = new Map((await client.api.list('Pod', SERVERS)).map((pod) => [pod.metadata.name, pod]));
-    const lost = readyPods.find(
-      (name) => !isReady(now.get(name)) || incarnationOf(now.get(name)) !== incarnationOf(observed.pods.get(name)),
-    );
-    if (lost) throw new Error(`${lost} has gone down since it was seen`);
+    const isStillUp = (name: string): boolean =>
+      isReady(now.get(name)) && incarnationOf(now.get(name)) === incarnationOf(observed.pods.get(name));
+    if (!peersAreUp(readyPods, isStillUp))
+      throw new Error(`${readyPods.find((name) => !isStillUp(name))} has gone down since it was seen`);
     if (unreadyPod && isReady(now.get(unreadyPod))) throw new Error(`${unreadyPod} has become ready since it was seen`);
   }
   if (replica && (await brokerOf(replica).config()).get('brokerId') === '0')

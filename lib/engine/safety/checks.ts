@@ -4,7 +4,6 @@
  */
 import { isReady } from '../../kubernetes/objects';
 import { GroupState } from '../state/broker-groups';
-import { ClusterView } from '../state/cluster-view';
 import { Member, nameServersLacking } from '../state/group-view';
 import { Observed } from '../state/observed';
 import { refusesSends } from '../state/send-stop';
@@ -69,9 +68,9 @@ export function hasNoBacklog(backlog: readonly string[] | undefined): boolean {
   return backlog?.length === 0;
 }
 
-/** Name servers and controllers restart one at a time, and only while the others can stand in. */
-export function peersAreUp(peers: readonly string[], { observed, downPods }: ClusterView): boolean {
-  return peers.every((pod) => isReady(observed.pods.get(pod)) && !downPods.has(pod));
+/** A server stops only while others can stand in for it. The gate asks this, and it is asked again just before the stop. */
+export function peersAreUp(peers: readonly string[], isUp: (pod: string) => boolean): boolean {
+  return peers.every(isUp);
 }
 
 /** A master that refuses sends may have been deposed without having heard of it yet. Then it must go on refusing. */

@@ -156,12 +156,13 @@ export class Gate {
 
   /** Stops a name server or a controller. */
   stopServer(stop: Stop): Verdict {
-    const { desired, observed, groups } = this.view;
+    const { desired, observed, groups, downPods } = this.view;
     const isNameServer = roleOf(stop.pod) === 'name-server';
     const obstacle = this.obstacleToRestarts(this.blockers.ofServers(isNameServer ? 'nameServers' : 'controllers'));
     if (obstacle) return deny(obstacle);
     const peers = podsOf(isNameServer ? desired.nameService.workload : desired.controllers);
-    if (!check.peersAreUp(peers, this.view)) return deny('its peers must be up');
+    const isUp = (pod: string): boolean => isReady(observed.pods.get(pod)) && !downPods.has(pod);
+    if (!check.peersAreUp(peers, isUp)) return deny('its peers must be up');
     if (!isNameServer && observed.quorum?.problem) return deny(observed.quorum.problem);
     const serving = groups.flatMap(({ members }) => members).filter(({ pod }) => isReady(observed.pods.get(pod)));
     if (nameServersLacking(serving, observed).length > 0) return deny('every name server must know every broker');
@@ -308,7 +309,9 @@ export class Gate {
     const rolling = new Set(groups.flatMap(({ fence, pods }) => (fence?.reason === 'roll' ? pods : [])));
     const leaving = new Set(groups.flatMap(({ leaving, pods }) => (leaving ? pods : [])));
     const isSuspect = (pod: string, { byChange, hasFailed, isOverdue, fault }: DownPod): boolean => {
-      if (leaving.has(pod) || own?.pods.includes(pod)) return false;
+      if (own?.pods.includes(pod)) return false;
+      // Removing the group of a pod that a template has broken does not make that template any better.
+      if (leaving.has(pod)) return byChange === true;
       // Groups are rolled side by side only once one has come through, so a pod that is merely restarting is no warning.
       if (own && rolling.has(pod) && !hasFailed) return false;
       const isStuckByItself = fault.symptom === 'does not stop' && isOverdue;

@@ -8,6 +8,7 @@ export const PROMISES = {
   'hands over first': 'In controller mode it stops no master that has a replica to hand over to.',
   'elects safely': 'It elects only a replica that has caught up with a master that refuses sends.',
   'keeps topics writable': 'It is never for long the reason that a topic has no writable group, unless it said so.',
+  'asks for no missing copy': 'It raises the copies that a send needs only once that many are in sync.',
   'contains a bad template': 'A template that never starts takes down one pod, and no more.',
   'spares lone peers': 'It stops a name server or a controller only while all its peers are ready.',
   'cuts nobody off': 'It enforces TLS nowhere while a server runs without it.',

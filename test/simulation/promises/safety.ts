@@ -11,6 +11,8 @@ import { Watcher, World } from '../world/world';
 
 /** How long an engine that can act may be the reason that a topic has no writable group. */
 const LONGEST_DARK_MS = 45 * SECOND;
+/** How the engine makes a master refuse sends. */
+const TOO_MANY_COPIES = '999';
 /** A disk that is this full does not count as writable. */
 export const NEARLY_FULL = 0.85;
 /** Clients can keep a pod's old address for this long, so a group reopens no sooner. */
@@ -64,8 +66,11 @@ export class Safety implements Watcher {
   judgeWrite<T>(version: Version, perform: () => T) {
     const { lanes } = this.simulation.clients;
     const open = lanes.filter(takesWrites);
+    const masters = [...this.world.groups.values()].flatMap(({ master }) => master ?? []);
+    const neededBefore = masters.map(({ neededCopies }) => neededCopies);
     this.version = version;
     const result = perform();
+    masters.forEach((master, i) => this.judgeCopies(master, neededBefore[i]));
     for (const { topic, group } of this.simulation.surprisedAt < this.world.now ? open : [])
       if (!lanes.some((lane) => lane.topic === topic && takesWrites(lane))) this.closedLast.set(topic, group);
     return result;
@@ -113,6 +118,9 @@ export class Safety implements Watcher {
       if (server.broker) this.judgeBrokerStop(server.broker);
       else this.judgeSupportStop(server);
     }
+    // A pod that the user has removed is no longer down, so the template may be tried on another.
+    if (kind === 'StatefulSet')
+      this.stoppedForBadTemplate = this.stoppedForBadTemplate.filter((pod) => pod !== `${metadata.name}-0`);
     const group = this.world.groups.get(metadata.labels[Label.group]);
     if (kind === 'StatefulSet' && group && !groupIn(this.version, group.name)) group.opened = false;
   }
@@ -162,6 +170,15 @@ export class Safety implements Watcher {
     );
   }
 
+  private judgeCopies(master: Broker, neededBefore: number) {
+    const { group, pod, neededCopies, settings } = master;
+    const stopsSends = settings.get('minInSyncReplicas') === TOO_MANY_COPIES;
+    if (neededCopies <= neededBefore || stopsSends || this.simulation.surprisedAt === this.world.now) return;
+    const copies = group.copiesOf(master);
+    if (group.master === master && hasServed(group) && copies < neededCopies)
+      this.simulation.fail('asks for no missing copy', `${pod} now needs ${neededCopies} copies, and has ${copies}`);
+  }
+
   private isDiscarded(version: Version, group: string, topic?: string) {
     const { discard } = version.declaration;
     if (!discard || discard.byName) return discard?.group === group;
@@ -186,7 +203,7 @@ export class Safety implements Watcher {
     if (group.diskRatio >= NEARLY_FULL || group.isStalled(master)) return false;
     if (!world.isDue(world.pods.servers.get(master.pod)!.createdAt + ADDRESS_AGE_MS)) return false;
     const declared = groupIn(live, name);
-    const refusesSends = master.settings.get('minInSyncReplicas') === '999';
+    const refusesSends = master.settings.get('minInSyncReplicas') === TOO_MANY_COPIES;
     if (refusesSends && !world.hasQuorum) return false;
     const least = Number(declared?.settings.minInSyncReplicas ?? 1);
     const needed = refusesSends ? Math.max(least, Number(master.settings.get('inSyncReplicas'))) : master.neededCopies;
