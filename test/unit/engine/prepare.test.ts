@@ -1,0 +1,42 @@
+/** What a Pulumi run does before it applies anything. */
+import * as pulumi from '@pulumi/pulumi';
+import { prepare } from '../../../dynamic-providers/prepare';
+import { RocketMQCluster } from '../../../lib';
+import { withClient } from '../../../lib/engine/cluster-client';
+import { CHANGED, killWhen, orders, refusesSends, running, stoppedPods, writableGroups } from './support';
+
+jest.mock('@pulumi/pulumi', () => ({
+  log: { info: jest.fn(), warn: jest.fn() },
+  runtime: { isDryRun: jest.fn() },
+  ResourceError: Error,
+}));
+jest.mock('../../../lib/kubernetes/kubeconfig', () => ({ kubeconfigAccess: jest.fn() }));
+jest.mock('../../../lib/engine/cluster-client', () => ({
+  ...jest.requireActual('../../../lib/engine/cluster-client'),
+  withClient: jest.fn(),
+}));
+
+const retyped = (mq: RocketMQCluster) => mq.addTopic('orders', { queues: 1, type: 'FIFO' });
+
+async function refusedAfterKilledHandover(isPreview: boolean) {
+  const cluster = await running({});
+  cluster.apply(cluster.declare({ brokers: CHANGED }, orders));
+  await killWhen(cluster, () => refusesSends(cluster));
+  expect(writableGroups(cluster)).toEqual(['mq-1']);
+  cluster.writes.length = 0;
+
+  cluster.declare({ brokers: CHANGED }, retyped);
+  jest.mocked(pulumi.runtime.isDryRun).mockReturnValue(isPreview);
+  jest.mocked(withClient).mockImplementation((_access, _namespace, work) => work(cluster.client));
+  await expect(prepare({} as pulumi.Resource, [cluster.desired], {})).rejects.toThrow(/refused: .*orders/);
+  return cluster;
+}
+
+test('an up that is refused first opens the group that a killed one left closed', async () => {
+  const cluster = await refusedAfterKilledHandover(false);
+  expect([writableGroups(cluster), stoppedPods(cluster)]).toEqual([['mq-0', 'mq-1'], []]);
+});
+
+test('a preview writes nothing', async () => {
+  expect((await refusedAfterKilledHandover(true)).writes).toEqual([]);
+});
