@@ -137,7 +137,11 @@ function warnOfShortRetention(scope: IConstruct, settings: Readonly<Record<strin
 }
 
 /** A message of a delay level is never written anew. `levels` are in seconds, as in '1s 3600s'. */
-export function warnOfLongDelayLevels(scope: IConstruct, levels: string | undefined, live: BrokerSettings['live']): void {
+export function warnOfLongDelayLevels(
+  scope: IConstruct,
+  levels: string | undefined,
+  live: BrokerSettings['live'],
+): void {
   const longestSeconds = Math.max(0, ...(levels?.split(' ') ?? []).map((level) => parseInt(level, 10)));
   const neededHours = Math.ceil((1000 * longestSeconds) / HOUR_MS);
   const keptHours = Number(live.fileReservedTime);

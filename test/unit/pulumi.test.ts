@@ -40,13 +40,11 @@ function kubernetes(keys: string[], { forbidden = [] as string[], managers = ['p
     const server = createServer(({ url }, response) => {
       const key = url!.replace('/api/v1/namespaces/', '').replace('/configmaps', '');
       const status = forbidden.includes(key) ? 403 : objects.has(key) ? 200 : 404;
-      response
-        .writeHead(status)
-        .end(
-          JSON.stringify({
-            metadata: { uid: objects.get(key), managedFields: managers.map((manager) => ({ manager })) },
-          }),
-        );
+      response.writeHead(status).end(
+        JSON.stringify({
+          metadata: { uid: objects.get(key), managedFields: managers.map((manager) => ({ manager })) },
+        }),
+      );
     });
     servers.push(server);
     await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
