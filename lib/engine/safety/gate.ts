@@ -13,7 +13,7 @@ import { Action, Evidence, Granted, GuardedWrite } from '../plan/actions';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { DownPod } from '../state/down-pods';
-import { Member, nameServersLacking } from '../state/group-view';
+import { Member, nameServersAgreeOn, nameServersLacking } from '../state/group-view';
 import { isCurrent, Stop } from '../state/outdated';
 import { quietDelay, routeDelay } from '../state/route-delay';
 import { timeOf } from '../state/time';
@@ -101,7 +101,8 @@ export class Gate {
   /** For a topic that is declared to leave a group for good, which its own permission then says. */
   retireTopic(group: GroupState, topic: string): Verdict {
     const elsewhere = (name: string): boolean => this.granted.isWritableBeside(group, name);
-    if (!check.haveSomewhereElse([topic], elsewhere)) return deny('no other group takes writes to it');
+    if (!check.haveSomewhereElse([topic], elsewhere))
+      return deny(`no other group takes writes to it${this.granted.whyNotBeside(group)}`);
     this.granted.retire(group, topic);
     return allow();
   }
@@ -165,7 +166,12 @@ export class Gate {
     if (!check.peersAreUp(peers, isUp)) return deny('its peers must be up');
     if (!isNameServer && observed.quorum?.problem) return deny(observed.quorum.problem);
     const serving = groups.flatMap(({ members }) => members).filter(({ pod }) => isReady(observed.pods.get(pod)));
-    if (nameServersLacking(serving, observed).length > 0) return deny('every name server must know every broker');
+    const silent = groups.filter(({ complete }) => !complete);
+    if (
+      nameServersLacking(serving, observed).length > 0 ||
+      !silent.every(({ name }) => nameServersAgreeOn(name, observed))
+    )
+      return deny('every name server must know every broker');
     if (groups.some(({ fence }) => fence?.reason === 'roll')) return deny('a group is being rolled');
     return this.stop(stop, { readyPods: peers });
   }

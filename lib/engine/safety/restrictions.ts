@@ -84,7 +84,7 @@ export class Restrictions {
   whyNotBeside(group: GroupState): string {
     const full = this.view.groups.filter((other) => other !== group && other.master && !hasDiskSpace(other.master));
     if (full.length === 0) return '';
-    return `, since the disk of ${some(full.map(({ name }) => name))} is nearly full; raise storage.size, or add a group`;
+    return `: the disk of ${some(full.map(({ name }) => name))} is nearly full; raise storage.size, or add a group`;
   }
 
   /** A send waits for replicas only if it needs more than one copy. */

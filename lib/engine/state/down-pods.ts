@@ -6,11 +6,8 @@ import { Fault, Wait } from '../plan/plan';
 import { Cause, causeOf, causeOfAbsence } from './faults';
 import { Observed } from './observed';
 import { Stop } from './outdated';
-import { SECOND, waitedFor } from './time';
+import { MADE_TOGETHER_MS, waitedFor } from './time';
 import { Managed } from './undeclared';
-
-/** The pods of one apply are made within this time of each other. */
-const MADE_TOGETHER_MS = 10 * SECOND;
 
 export interface DownPod {
   readonly fault: Fault;
@@ -75,15 +72,16 @@ function blame(
   const noted = observed.memory.downPods?.[fault.pod]?.byChange;
   const pod = observed.pods.get(fault.pod);
   // Its successor will have the newest template, and is judged for itself.
-  if (!isOverdue || (pod && isTerminating(pod))) return noted;
-  const isOutdated = stops.has(fault.pod);
-  if (isOutdated) return noted ?? false;
+  if (pod && isTerminating(pod)) return noted;
+  // Only a pod that has had its time can be said to have failed by itself.
+  const cleared = isOverdue ? false : undefined;
+  if (stops.has(fault.pod)) return noted ?? cleared;
 
   const set = observed.statefulSets.get(workload.name);
   const outdatedPeers = [...stops.values()].filter((stop) => !stop.leaves && set && roleOf(stop.pod) === roleOf(set));
   // With no change left to hold back, it is simply a pod that has failed.
-  if (outdatedPeers.length === 0) return false;
+  if (outdatedPeers.length === 0) return cleared ?? noted;
   // The change came after each of them was made. So it cannot have reached a pod that is no younger.
   const predatesChange = outdatedPeers.some((peer) => createdAt(pod) <= createdAt(peer.pod) + MADE_TOGETHER_MS);
-  return noted ?? !predatesChange;
+  return noted ?? (predatesChange ? cleared : true);
 }

@@ -60,3 +60,10 @@ export function nameServersLacking(members: readonly Member[], { nameServers }: 
     if (value && !members.every((member) => lists(value, member))) lacking.push(name);
   return lacking;
 }
+
+/** For a group that cannot be asked for its addresses: whether each name server lists as many of its brokers as any. */
+export function nameServersAgreeOn(group: string, { nameServers }: Observed): boolean {
+  const answers = [...nameServers.values()].flatMap(({ value }) => (value ? [value] : []));
+  const counts = answers.map((registrations) => registrations.filter((one) => one.group === group).length);
+  return new Set(counts).size <= 1;
+}

@@ -4,11 +4,11 @@
  */
 import { Pod, serverContainer } from '../../kubernetes/objects';
 import { Group, membersOf } from '../../model/desired-state';
-import { createdAt, groupOf, Manifest } from '../../model/manifest';
+import { createdAt, groupOf, Manifest, objectKey } from '../../model/manifest';
 import { Fence, GroupMemory, Memory, recall, TransferMemory } from '../../model/memory';
 import { isWritable, Member, viewOf } from './group-view';
 import { Observed } from './observed';
-import { timeOf } from './time';
+import { MADE_TOGETHER_MS, timeOf } from './time';
 import { isOrdered } from './topics';
 import { brokerObjects, Managed } from './undeclared';
 
@@ -48,9 +48,17 @@ export function rebuiltMemory(desired: Managed, observed: Observed): Memory {
   };
 }
 
+/** Whether a member's claim is older than its StatefulSet, as that of a group that was removed and is back. */
+function isOnOldClaims({ members }: Group, { objects, statefulSets }: Observed): boolean {
+  return members.some(({ name, claim }) => {
+    const live = claim && objects.get(objectKey('PersistentVolumeClaim', claim.name));
+    return !live || createdAt(live) + MADE_TOGETHER_MS < createdAt(statefulSets.get(name));
+  });
+}
+
 /**
- * A read-only group with messages that turns up only after the ConfigMap has been made again may also be one that is
- * coming back on old claims. It opens as a new group does, and until then nothing of it is deleted or restarted.
+ * A read-only group with messages may turn up only after the ConfigMap has been made again. On old claims it may be one
+ * that is coming back, so it opens as a new group does. Until then nothing of it is deleted or restarted.
  */
 function hasServed(group: Group, members: readonly Member[], { leavingGroups }: Managed, observed: Observed): boolean {
   if (members.some(isWritable)) return true;
@@ -58,7 +66,9 @@ function hasServed(group: Group, members: readonly Member[], { leavingGroups }: 
   const hasMessages = members.some(({ commitLogMaxOffset }) => commitLogMaxOffset > 0n);
   // Silence is not evidence: a group that is to be deleted has served unless all its members show that it has not.
   if (leavingGroups.has(group.name)) return hasMessages || members.length < membersOf(group).length;
-  return hasMessages && !observed.memoryObject;
+  if (!observed.memoryObject) return hasMessages;
+  const othersAreOpen = observed.memory.groups.some(({ state }) => state === 'open');
+  return hasMessages && othersAreOpen && !isOnOldClaims(group, observed);
 }
 
 /** A closed topic is being moved if that is declared, or if it is FIFO, since a roll closes no such topic. */

@@ -22,3 +22,6 @@ export function deadline(name: string, patienceMs: number, observed: Observed): 
 
 /** Keeps the run going for something that ends by a stored time, or that only consumers can end. */
 export const underWay = (name: string): PlanPart => ({ waits: [{ name, expired: false }] });
+
+/** The objects and pods of one apply are made within this time of each other. */
+export const MADE_TOGETHER_MS = 10 * SECOND;

@@ -17,7 +17,7 @@ export interface Split {
   readonly shared: readonly string[];
   /** Topics that live only here, or whose order depends on this group's queues. */
   readonly pinned: readonly TopicConfig[];
-  /** Whether a FIFO topic has queues on another group too, to which its keys would move if this one were read-only. */
+  /** Whether a FIFO topic has queues on another group too, or may have, to which its keys would move if this one were read-only. */
   readonly sharesKeys: boolean;
 }
 
@@ -42,9 +42,7 @@ export function splitOf(
     if (!isOrdered(topic) && isElsewhere(topic.topicName)) shared.push(topic.topicName);
     else pinned.push(topic);
   }
-  const sharesKeys = pinned.some(
-    (topic) => isOrdered(topic) && tables.some((table) => takesWrites(table.get(topic.topicName))),
-  );
+  const sharesKeys = pinned.some((topic) => isOrdered(topic) && isElsewhere(topic.topicName));
   return { shared, pinned, sharesKeys };
 }
 

@@ -13,7 +13,15 @@ import { Client } from '../world/client';
 import { Group } from '../world/groups';
 import { World } from '../world/world';
 import { Goals } from './goals';
-import { ADDRESS_AGE_MS, groupIn, hasServed, isTransferSource, NEARLY_FULL, takesWrites } from './safety';
+import {
+  ADDRESS_AGE_MS,
+  groupIn,
+  hasServed,
+  isTransferSource,
+  NEARLY_FULL,
+  takesWrites,
+  TOO_MANY_COPIES,
+} from './safety';
 
 /** A run that begins as the last fault heals may still see it, and end with an error. */
 const RUNS_TO_RECOVER = 2;
@@ -49,7 +57,7 @@ export class Liveness {
   /** Judges a run that ended after the last event, and says whether that settles the matter. */
   async judgeLastRun(run: Engine, sawOnlyCalm: boolean) {
     const { simulation, world } = this;
-    if (run.error && !sawOnlyCalm) return false;
+    if ((run.error && !sawOnlyCalm) || simulation.surprisedAt === world.now) return false;
     const fault = this.permanentFault();
     if (run.error && world.now - run.startedAt >= run.timeoutMs) {
       simulation.fail('ends by itself', `the run went on for ${spoken(run.timeoutMs)}, until its time-out`);
@@ -158,8 +166,10 @@ export class Liveness {
   private restrictionOf(group: Group, version: Version) {
     const { world } = this;
     const master = group.master!;
+    // With no quorum, nobody can say whether a master that was handing over has been deposed.
+    if (master.settings.get('minInSyncReplicas') === TOO_MANY_COPIES)
+      return world.hasQuorum && 'is left refusing sends';
     if (master.settings.get('brokerPermission') !== '6') return 'is left read-only';
-    if (master.settings.get('minInSyncReplicas') === '999' && world.hasQuorum) return 'is left refusing sends';
     const copies = Number(master.settings.get('inSyncReplicas'));
     const isApplied = version.objects.every((object) => world.isLive(object));
     const sameReplicas = version.declaration.replicas === this.simulation.scenario.first.replicas;

@@ -12,7 +12,7 @@ import { Watcher, World } from '../world/world';
 /** How long an engine that can act may be the reason that a topic has no writable group. */
 const LONGEST_DARK_MS = 45 * SECOND;
 /** How the engine makes a master refuse sends. */
-const TOO_MANY_COPIES = '999';
+export const TOO_MANY_COPIES = '999';
 /** A disk that is this full does not count as writable. */
 export const NEARLY_FULL = 0.85;
 /** Clients can keep a pod's old address for this long, so a group reopens no sooner. */
@@ -259,7 +259,8 @@ export class Safety implements Watcher {
       simulation.fail('waits for producers', `${pod} is stopped while producers still send ${busy.topic} to its group`);
     if (!declared || simulation.surprisedAt === world.now) return;
     const stranded = lanes.find(
-      ({ topic }) =>
+      ({ topic, routedAt }) =>
+        routedAt > -Infinity &&
         master?.store.topics.has(topic) &&
         isPlacedOn(version.declaration, topic, group.name) &&
         !simulation.clients.lanes.some((other) => other.topic === topic && isOffered(other)),
