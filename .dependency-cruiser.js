@@ -35,7 +35,7 @@ module.exports = {
     within('metadata', 'safety', ...KNOWLEDGE),
     within('changes', 'metadata', 'safety', ...KNOWLEDGE),
     within('observe', 'cluster-client', ...KNOWLEDGE),
-    within('act', 'observe', 'cluster-client', ...KNOWLEDGE),
+    within('act', 'observe', 'cluster-client', 'safety/checks', ...KNOWLEDGE),
     {
       name: 'planners-are-pure',
       severity: 'error',
