@@ -26,4 +26,5 @@ export const RARE_SEEDS: readonly (readonly [Mode, number])[] = [
   ['liveness', 3963], // a full disk keeps a topic from leaving another group
   ['safety', 3728], // a group that is neither new nor open holds data
   ['safety', 5155], // the group of a pod that a template has broken is removed
+  ['safety', 7160], // a replica that missed the deletion of a user is next to be master
 ];

@@ -49,7 +49,7 @@ export function planAccounts(context: MetadataContext): PlanPart {
       findings.podsLackingUsers.add(pod);
       return [task(`write users and ACLs to ${pod}`, [{ type: 'editAccounts', pod, edits }])];
     });
-    return writing.length > 0 ? writing : [planAgreement(group)];
+    return writing.length > 0 ? writing : [planAgreement(group, context)];
   });
   return combine(parts);
 }
@@ -65,19 +65,22 @@ function followsModel({ open, isNew, spec, master, record }: GroupState, member:
 }
 
 /** Notes which master its replicas agree with, or names the users that they do not agree on. */
-function planAgreement(group: GroupState): PlanPart {
+function planAgreement(group: GroupState, { findings }: MetadataContext): PlanPart {
   const { name, spec, open, complete, master, members, record } = group;
   const model = master?.accounts;
   if (!open || !complete || !model || spec.mode === 'STATIC' || record?.usersFrom === master.pod) return {};
   const extras = members.flatMap(({ pod, accounts }) =>
-    [...(accounts?.keys() ?? [])].filter((user) => !model.has(user)).map((user) => `${user} on ${pod}`),
+    [...(accounts?.keys() ?? [])].filter((user) => !model.has(user)).map((user) => ({ user, pod })),
   );
   if (extras.length === 0)
     return task(`note that the members of ${name} have the same users`, [
       { type: 'amendGroup', name, facts: { usersFrom: master.pod } },
     ]);
+  // As master, such a replica would give everyone a user that may have been deleted. So it gets no handover.
+  for (const { pod } of extras) findings.podsLackingUsers.add(pod);
+  const named = some(extras.map(({ user, pod }) => `${user} on ${pod}`));
   const cure = 'create each there, or delete it from the replica';
-  return { notes: [`since an election, ${master.pod} lacks users that its replicas have: ${some(extras)}; ${cure}`] };
+  return { notes: [`since an election, ${master.pod} lacks users that its replicas have: ${named}; ${cure}`] };
 }
 
 function accountOf({ entry }: Declared<'users'>, password: string): Account {
