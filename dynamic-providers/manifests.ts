@@ -1,4 +1,5 @@
 /** How a chart's objects differ under Pulumi from what GitOps applies. */
+import { Deployment } from '../lib/kubernetes/objects';
 import { clusterId, DesiredState } from '../lib/model/desired-state';
 import { Manifest, roleOf } from '../lib/model/manifest';
 import { Annotation, Label } from '../lib/model/names';
@@ -51,9 +52,11 @@ export function forPulumi(
     const waiting = { 'pulumi.com/waitFor': 'jsonpath={.metadata.name}' };
     // The engine makes a deleted claim again, and Kubernetes then takes it for the owner of that claim's fields.
     const isBrokersClaim = object.kind === 'PersistentVolumeClaim' && roleOf(object) === 'broker';
+    // An autoscaler owns a proxy's size, which a stop sets to 0.
+    const isStoppedProxy = roleOf(object) === 'proxy' && (object as Partial<Deployment>).spec?.replicas === 0;
     const annotations = {
       ...waiting,
-      ...(isBrokersClaim && { 'pulumi.com/patchForce': 'true' }),
+      ...((isBrokersClaim || isStoppedProxy) && { 'pulumi.com/patchForce': 'true' }),
       ...object.metadata.annotations,
     };
     return { ...object, metadata: { ...object.metadata, annotations } };

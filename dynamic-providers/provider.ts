@@ -84,8 +84,12 @@ async function bringAbout(inputs: Inputs): Promise<Outputs> {
     (target) => {
       const options = { holder: holderName('pulumi up'), timeoutMs, log: logFor(clusterId(target)) };
       return visit(inputs, target, (client, desired) => converge(client, desired, options)).catch((error: unknown) => {
-        if (!(error instanceof IncompleteStateError)) throw error;
-        throw new Error(`${error.message}; run pulumi up --refresh, which applies missing objects again`);
+        const cure = 'run pulumi up --refresh, which applies missing objects again';
+        if (error instanceof IncompleteStateError) throw new Error(`${error.message}; ${cure}`);
+        // After a stop that failed, Pulumi's state still has the StatefulSets that the engine deleted.
+        if (messageOf(error).includes('is not applied in this version'))
+          throw new Error(`${messageOf(error)}\nTo mend it, ${cure}.`);
+        throw error;
       });
     },
     (api, ref) => awaitPublication(api, ref, timeoutMs, logFor(publicationId(ref))),

@@ -8,7 +8,7 @@ export type { Replication } from './constructs/servers/broker-settings';
 export type { PlacementProps } from './constructs/support/checks';
 export { ClusterReference } from './constructs/cluster/cluster-reference';
 export type { ClusterReferenceProps } from './constructs/cluster/cluster-reference';
-export type { ClusterSettings, DiscardOptions } from './constructs/cluster/cluster-settings';
+export type { ClusterSettings, DiscardOptions, RestoreSource } from './constructs/cluster/cluster-settings';
 export { ConsumerGroup } from './constructs/messaging/consumer-group';
 export type { ConsumerGroupOptions, ConsumerGroupProps, ExponentialRetry } from './constructs/messaging/consumer-group';
 export { ControllerQuorum } from './constructs/servers/controller-quorum';

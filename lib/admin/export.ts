@@ -6,7 +6,7 @@ import { observe } from '../engine/observe/observe';
 import { NO_HISTORY } from '../engine/state/observed';
 import { Code, evaluate, importsOf, print, Props, quote, unlessEmpty } from '../import/code';
 import { groupBy } from '../model/collections';
-import { DesiredState } from '../model/desired-state';
+import { DesiredState, stoppedError } from '../model/desired-state';
 import { ConsumerGroupEntry, Entries, EntryKind, EntryKinds, NOUNS, TopicEntry, UserEntry } from '../model/entries';
 import { messageOf } from '../model/text';
 import { liveEntries, Warn } from './live-entries';
@@ -29,6 +29,7 @@ export async function exportCluster(
   desired: DesiredState,
   options: ExportOptions,
 ): Promise<Exported> {
+  if (desired.stopped) throw stoppedError(desired);
   const warnings: string[] = [];
   const warn: Warn = (text) => void warnings.push(text);
   const reference: Props = { owner: options.owner, auth: desired.auth && true };

@@ -10,7 +10,7 @@ import { brokerPort, Pod } from '../kubernetes/objects';
 import { groupBy } from '../model/collections';
 import { mapBounded } from '../model/concurrency';
 import { Login, readCredentials } from '../model/credentials';
-import { ClusterRef, DESIRED_FORMAT, SHARD_KEY, Topology } from '../model/desired-state';
+import { ClusterRef, DESIRED_FORMAT, SHARD_KEY, stoppedError, Topology } from '../model/desired-state';
 import { groupOf } from '../model/manifest';
 import { Annotation, engineName, Label, topologyName } from '../model/names';
 import { readStored } from '../model/stored';
@@ -44,6 +44,7 @@ export async function withMasters<T>(
 ): Promise<T> {
   const api = new KubeApi(access, namespace);
   const topology = await readTopology(api, cluster);
+  if (topology.stopped) throw stoppedError({ namespace, cluster });
   const [pods, logins, ca] = await Promise.all([
     api.list('Pod', { labelSelector: `${Label.role}=broker,${Label.cluster}=${cluster}` }),
     readLogins(api, cluster, topology),

@@ -8,7 +8,7 @@ import { Plan } from '../engine/plan/plan';
 import { planFor } from '../engine/planner';
 import { NO_HISTORY, Observed } from '../engine/state/observed';
 import { isTerminating, Pod } from '../kubernetes/objects';
-import { clusterId, DesiredState, membersOf, podsOf, workloadsOf } from '../model/desired-state';
+import { clusterId, DesiredState, membersOf, podsOf, stoppedError, workloadsOf } from '../model/desired-state';
 import { Annotation } from '../model/names';
 import { some } from '../model/text';
 
@@ -43,6 +43,7 @@ export async function planRestart(
   desired: DesiredState,
   names: readonly string[],
 ): Promise<Restart> {
+  if (desired.stopped) throw stoppedError(desired);
   const wanted = podsNamed(desired, names);
   const observed = await observe(client, desired, NO_HISTORY);
   // A pod that is gone or going comes back new anyway.

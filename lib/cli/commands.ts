@@ -165,7 +165,8 @@ export const logFor =
 
 export function plan(path: string | undefined, options: CommandOptions): Promise<number> {
   return forEachTarget(path, options, {
-    onCluster: async (client, desired) => planResult(await inspect(client, desired), 'nothing to do'),
+    onCluster: async (client, desired) =>
+      planResult(await inspect(client, desired), desired.stopped ? 'stopped; nothing to do' : 'nothing to do'),
   });
 }
 
@@ -179,7 +180,10 @@ export function apply(path: string | undefined, options: CommandOptions): Promis
       const cure = path === undefined ? 'it has just changed, so run this again' : `run kubectl apply -f ${path} first`;
       throw new Error(`ConfigMap/${index} is not applied in this version; ${cure}`);
     }
-    return planResult(await converge(client, desired, { ...options, timeoutMs }), 'converged');
+    return planResult(
+      await converge(client, desired, { ...options, timeoutMs }),
+      desired.stopped ? 'stopped' : 'converged',
+    );
   };
   return forEachTarget(path, options, {
     acts: true,

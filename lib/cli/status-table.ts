@@ -69,6 +69,12 @@ export function renderStatus(report: ClusterReport): Line[] {
     ...report.notes.map((note) => `note: ${note}`),
     ...(report.acting ? [`${report.acting} is acting on this cluster`] : []),
   ];
+  const remarks = findings.flatMap((text) => text.split('\n')).map(planLine);
+  if (report.stopped && report.converged) {
+    const rows = brokers.map(({ pod, group, diskSize }) => [pod, group, diskSize ?? '-']);
+    return [...table(['BROKER', 'GROUP', 'CLAIM'], rows), ...remarks, toned('good', 'stopped, with its volumes kept')];
+  }
+  const unfinished = report.stopped ? 'not stopped yet' : 'not converged';
   return [
     ...table(
       ['NAME SERVER', 'READY', 'IP', 'BROKERS'],
@@ -85,7 +91,7 @@ export function renderStatus(report: ClusterReport): Line[] {
     ),
     ...table(['CONSUMER GROUP', 'LAG', 'DEAD LETTERS'], consumerGroups.map(consumerRow)),
     ...table(['CERTIFICATE', 'SUBJECT', 'EXPIRES', 'LEFT'], certificates.map(certificateRow)),
-    ...findings.flatMap((text) => text.split('\n')).map(planLine),
-    report.converged ? toned('good', 'healthy and up to date') : toned('warning', 'not converged'),
+    ...remarks,
+    report.converged ? toned('good', 'healthy and up to date') : toned('warning', unfinished),
   ];
 }

@@ -4,14 +4,19 @@ import { MINUTE } from '../engine/state/time';
 import { groupBy } from '../model/collections';
 import { ClusterRef, DesiredState } from '../model/desired-state';
 import { TopicEntry } from '../model/entries';
+import { contentsOf } from './contents';
 import { HealthyCluster } from './model/healthy-cluster';
+import { stoppedSetsOf } from './model/stopped-sets';
 import { rehearse } from './rehearsal';
+import { Contents } from './report';
 import { entriesOf, providedPasswords, Side } from './side';
 
 export interface Before {
   readonly cluster: HealthyCluster;
   /** The topics that the change moves and that no chart has declared, which are taken to have been made by hand. */
   readonly madeByHand: readonly string[];
+  /** What it has, or had when it was stopped. */
+  readonly contents: Contents;
 }
 
 export async function clusterBefore(ref: ClusterRef, old: Side, current: Side): Promise<Before> {
@@ -19,8 +24,10 @@ export async function clusterBefore(ref: ClusterRef, old: Side, current: Side): 
   const { servers } = cluster;
   cluster.provide([...providedPasswords(old), ...providedPasswords(current)]);
   cluster.apply(old.objects);
-  const { desired } = old;
-  if (!desired) return { cluster, madeByHand: [] };
+  if (!old.desired) return { cluster, madeByHand: [], contents: contentsOf(cluster) };
+  // A stopped cluster is taken to have run as it is declared.
+  const desired = { ...old.desired, stopped: false };
+  if (old.desired.stopped) cluster.apply(stoppedSetsOf(desired));
 
   const declares = (side: Side, topic: string): boolean =>
     entriesOf(side).some(({ topics }) => topics.some(({ name }) => name === topic));
@@ -40,7 +47,9 @@ export async function clusterBefore(ref: ClusterRef, old: Side, current: Side): 
 
   for (const store of servers.liveStores()) store.used = store.metadata.topics;
   cluster.api.time += 60 * MINUTE;
-  return { cluster, madeByHand: moving.map(({ topic }) => topic) };
+  const contents = contentsOf(cluster);
+  if (old.desired.stopped) await rehearse(cluster, old.desired);
+  return { cluster, madeByHand: moving.map(({ topic }) => topic), contents };
 }
 
 /**

@@ -21,8 +21,7 @@ const unique = <T>(items: readonly T[]): T[] => [...new Set(items)];
 const isPublished = ({ metadata }: Manifest): boolean => metadata.labels?.[Label.owner] !== undefined;
 
 export async function clusterDiff(old: Side, current: Side, desired: DesiredState): Promise<ClusterDiff> {
-  const { cluster, madeByHand } = await clusterBefore(desired, old, current);
-  const before = contentsOf(cluster);
+  const { cluster, madeByHand, contents: before } = await clusterBefore(desired, old, current);
   const pruned = old.objects.filter((object) => !current.synthesis.counterpartOf(object));
 
   // The engine reads applications' charts from the cluster, so a preview has them only once they are applied.
@@ -37,13 +36,16 @@ export async function clusterDiff(old: Side, current: Side, desired: DesiredStat
 
   cluster.apply(current.objects, pruned);
   const { rounds: later, last } = await rehearse(cluster, desired);
-  const after = contentsOf(cluster);
+  const after = desired.stopped ? before : contentsOf(cluster);
   // A refused change is never applied as it is, so what else would go wrong then is beside the point.
   const isRefused = preview.plan.refusals.length > 0;
   const rounds = [roundOf(desired, preview), ...(isRefused ? [] : later)];
   const { problems, pending } = isRefused ? preview.plan : last.plan;
   const notes = unique([...preview.plan.notes, ...(isRefused ? [] : last.plan.notes)]);
   const rejections = rejectionsIn(last);
+  const isStopping = desired.stopped && !old.desired?.stopped && !isRefused;
+  if (desired.stopped && old.desired?.hash !== desired.hash && old.desired?.stopped)
+    notes.push('the cluster is stopped, so the change takes effect when it starts');
   return {
     namespace: desired.namespace,
     name: desired.cluster,
@@ -55,7 +57,10 @@ export async function clusterDiff(old: Side, current: Side, desired: DesiredStat
       .map((stop) => restartOf(stop, old, current)),
     pending: pendingLines(pending.filter(({ optional }) => !optional)),
     optional: pendingLines(pending.filter(({ optional }) => optional)),
-    pauses: pausesOf(rounds, [first, viewOf(desired, last)], new Set(before.topics)),
+    pauses: [
+      ...pausesOf(rounds, [first, viewOf(desired, last)], new Set(before.topics)),
+      ...(isStopping && before.topics.length > 0 ? [{ during: 'the stop', topics: before.topics.toSorted() }] : []),
+    ],
     created: without(after, before),
     deleted: without(before, after),
     unknown,

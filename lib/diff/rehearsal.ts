@@ -26,7 +26,7 @@ export const viewOf = (desired: DesiredState, { observed }: Planned): ClusterVie
   clusterViewOf(withUndeclared(desired, observed), observed);
 
 export function roundOf(desired: DesiredState, planned: Planned): Round {
-  const stops = [...viewOf(desired, planned).stops.values()].filter(({ held }) => !held);
+  const stops = desired.stopped ? [] : [...viewOf(desired, planned).stops.values()].filter(({ held }) => !held);
   return { plan: { ...planned.plan, ...{ tasks: [] } }, stops };
 }
 

@@ -15,9 +15,15 @@ export function headlineOf({ refusals, blocked, steps, restarts, pending, pauses
   const going = (names: readonly string[], noun: string): string[] =>
     saying(names.length, noun, 'is deleted', 'are deleted');
   const brokers = restarting('broker');
+  const has = (pattern: RegExp): boolean => steps.some(({ what }) => pattern.test(what));
+  const quiet = has(/^stop group /)
+    ? 'the cluster stops'
+    : has(/^start group /)
+      ? 'the cluster starts'
+      : 'no broker restarts';
   return [
     ...(blocked.length > 0 ? ['it cannot finish by itself'] : []),
-    ...(brokers.length > 0 ? brokers : ['no broker restarts']),
+    ...(brokers.length > 0 ? brokers : [quiet]),
     ...restarting('name-server'),
     ...restarting('controller'),
     ...saying(new Set(pauses.flatMap(({ topics }) => topics)).size, 'topic', 'pauses', 'pause'),

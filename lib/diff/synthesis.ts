@@ -10,6 +10,12 @@ import { messageOf, some } from '../model/text';
 const Strings = z.optional(z.record(z.string(), z.string()));
 const Named = z.looseObject({ name: z.string() });
 
+const Volume = z.looseObject({
+  name: z.string(),
+  configMap: z.optional(Named),
+  persistentVolumeClaim: z.optional(z.looseObject({ claimName: z.string() })),
+});
+
 const PodTemplate = z.looseObject({
   metadata: z.looseObject({ labels: Strings, annotations: Strings }),
   spec: z.looseObject({
@@ -20,7 +26,7 @@ const PodTemplate = z.looseObject({
         env: z.optional(z.array(z.looseObject({ name: z.string(), value: z.optional(z.string()) }))),
       }),
     ),
-    volumes: z.optional(z.array(z.looseObject({ name: z.string(), configMap: z.optional(Named) }))),
+    volumes: z.optional(z.array(Volume)),
   }),
 });
 

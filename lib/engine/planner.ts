@@ -13,14 +13,18 @@ import { planOwnership } from './changes/ownership';
 import { planProxies } from './changes/proxies';
 import { planRemovedObjects, stoppingPods } from './changes/removed-objects';
 import { planHeldRestarts, planServerRestarts, serverQueue } from './changes/restarts';
+import { planRestores, refuseRestores } from './changes/restore';
 import { planRestarted, planRolls } from './changes/roll';
 import { planSettings } from './changes/settings';
+import { obstaclesToShutdown, planShutdown } from './changes/shutdown';
 import { planSpreading } from './changes/spread';
+import { planStart, refuseRemovalsWhileStopped } from './changes/start';
 import { planTakeover } from './changes/takeover';
 import { planTls } from './changes/tls';
 import { keepClosed, planTransfers } from './changes/transfer';
 import { planUnapplied, waitForObjects } from './changes/unapplied';
 import { planVolumes } from './changes/volumes';
+import { planAnswersWhileStopped } from './metadata/applications';
 import { planMetadata } from './metadata/metadata';
 import { combine, Plan, planOf, PlanPart, waitFor } from './plan/plan';
 import { about, blocked } from './plan/problems';
@@ -57,13 +61,31 @@ export interface Planned {
   readonly readings: Question[];
 }
 
+const plannedIn = ({ observed, inquiry }: ClusterView, plan: Plan): Planned => ({
+  plan,
+  observed,
+  questions: inquiry.questions,
+  readings: inquiry.all,
+});
+
 export function planFor(desired: DesiredState, observed: Observed): Planned {
   const view = clusterViewOf(withUndeclared(desired, observed), observed);
   const isPreview = !isLive(desired, observed);
   const unappliedKeys = unappliedObjects(desired, observed);
   // A preview says what will follow once everything is applied.
   const unapplied = planUnapplied(isPreview ? [] : unappliedKeys, view);
-  const checks = combine([planTakeover(view), planTls(view), planFixedFacts(view), planVolumes(view)]);
+  if (desired.stopped) {
+    const planned = planStopped(desired, view, unapplied.part);
+    return isPreview ? { ...planned, plan: asPreview(planned.plan, unappliedKeys) } : planned;
+  }
+  const checks = combine([
+    planTakeover(view),
+    planTls(view),
+    planFixedFacts(view),
+    planVolumes(view),
+    refuseRemovalsWhileStopped(view),
+    refuseRestores(view),
+  ]);
   const refusals = checks.problems.map(({ subject, refused }): Blocker => ({
     subject,
     reason: refused ? 'the change is refused' : 'a claim is being deleted',
@@ -81,6 +103,7 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     context.catalog.topics.get(topic)?.entry.groups;
   const evictions = planEvictions({ ...context, declaredGroups, isLast: false });
   const spreading = planSpreading(context);
+  const restores = planRestores(view, gate);
   const drains = planDrains(context);
   const transfers = planTransfers(context);
   const queue = serverQueue(view, repairs.working);
@@ -93,9 +116,11 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
   const changes = combine([
     unapplied.part,
     checks,
+    planStart(view, gate.blockers),
+    restores.part,
     planSettings(view, gate.blockers),
     metadata.part,
-    planOpening(context),
+    planOpening(context, restores.unfinished),
     transfers.part,
     drains,
     planServerRestarts(queue, gate),
@@ -126,12 +151,22 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     planDownPods(view),
   ]);
   const plan = planOf({ upkeep, repair, changes });
-  return {
-    plan: isPreview ? asPreview(plan, unappliedKeys) : plan,
-    observed: view.observed,
-    questions: view.inquiry.questions,
-    readings: view.inquiry.all,
-  };
+  return plannedIn(view, isPreview ? asPreview(plan, unappliedKeys) : plan);
+}
+
+/** Nothing but the stop is carried out. While that cannot go on, whatever still runs is kept serving. */
+function planStopped(desired: DesiredState, view: ClusterView, unapplied: PlanPart): Planned {
+  const obstacles = obstaclesToShutdown(view);
+  if (obstacles) {
+    const serving = planUpkeepAlone(desired, view.observed, false);
+    const plan = planOf({ upkeep: serving.plan, changes: obstacles });
+    return { ...serving, plan: { ...plan, tasks: serving.plan.tasks } };
+  }
+  const gate = new Gate(view, new Blockers([]));
+  const changes = combine([unapplied, planShutdown(view, gate), planOwnership(view), planAnswersWhileStopped(view)]);
+  const hasBrokers = view.groups.some(({ members }) => members.length > 0);
+  const upkeep = hasBrokers ? combine([planUpkeep(view, gate), planMemberNotes(view, false)]) : {};
+  return plannedIn(view, planOf({ upkeep, changes }));
 }
 
 /**
@@ -165,15 +200,13 @@ export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast:
     );
     if (!failure && (copies.length === 0 || copies.some(isOrdered) || isElsewhere)) keepClosed(topic, view, gate);
   }
-  return {
-    plan: planOf({
+  return plannedIn(
+    view,
+    planOf({
       upkeep: combine([...restarting, planUpkeep(view, gate), planMemberNotes(view, false)]),
       repair: combine([evictions.part, planLosses(view, gate)]),
     }),
-    observed: view.observed,
-    questions: view.inquiry.questions,
-    readings: view.inquiry.all,
-  };
+  );
 }
 
 function planUpkeep(view: ClusterView, gate: Gate): PlanPart {

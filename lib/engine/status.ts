@@ -27,6 +27,8 @@ export interface ClusterStatus {
   readonly name: string;
   /** Whether nothing is left to do or pending. */
   readonly converged: boolean;
+  /** Whether it is declared to be stopped. It has stopped once it has converged too. */
+  readonly stopped: boolean;
   readonly nameServerAddresses: readonly string[];
   readonly nameServers: readonly { pod: string; ready: boolean; ip: string | null; brokers: number | null }[];
   readonly controllers: readonly { pod: string; ready: boolean; leader: boolean }[];
@@ -40,10 +42,12 @@ export interface ClusterStatus {
 export function statusOf(desired: DesiredState, { observed, plan }: Snapshot): ClusterStatus {
   const { pods, nameServers, quorum, memory } = observed;
   const { addressing, addresses, workload } = desired.nameService;
+  const { stopped = false } = desired;
   return {
     namespace: desired.namespace,
     name: desired.cluster,
     converged: isConverged(plan),
+    stopped,
     nameServerAddresses: addressing === 'dns' ? addresses : memory.nameServers,
     nameServers: podsOf(workload).map((pod) => ({
       pod,
@@ -56,17 +60,17 @@ export function statusOf(desired: DesiredState, { observed, plan }: Snapshot): C
       ready: isReady(pods.get(pod)),
       leader: quorum?.value?.leader === pod,
     })),
-    brokers: desired.groups.flatMap((group) => brokersOf(group, observed)),
+    brokers: desired.groups.flatMap((group) => brokersOf(group, observed, stopped)),
     steps: [...plan.problems.map((problem) => `! ${renderProblem(problem)}`), ...plan.steps.map(renderStep)],
     pending: plan.pending.map(renderPending),
     accidents: plan.accidents.map((accident) => ({ ...accident, runbook: runbookOf(accident.kind) })),
   };
 }
 
-function brokersOf(group: Group, observed: Observed): BrokerStatus[] {
+function brokersOf(group: Group, observed: Observed, stopped: boolean): BrokerStatus[] {
   const { master } = viewOf(group, observed);
   return membersOf(group).map((pod) => {
-    const { value, problem = value ? null : `${pod} does not exist` } = observed.brokers.get(pod) ?? {};
+    const { value, problem = value || stopped ? null : `${pod} does not exist` } = observed.brokers.get(pod) ?? {};
     return {
       pod,
       group: group.name,

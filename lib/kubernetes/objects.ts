@@ -69,6 +69,7 @@ export interface Deployment extends Manifest {
 export interface Claim extends Manifest {
   readonly spec: {
     readonly storageClassName?: string;
+    readonly dataSource?: { readonly kind: string; readonly name: string };
     readonly resources?: { readonly requests?: { readonly storage?: string } };
   };
 }

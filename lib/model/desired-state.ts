@@ -30,6 +30,10 @@ const NameService = z.object({
 });
 export type NameService = z.infer<typeof NameService>;
 
+/** A claim's `dataSource`. */
+const DataSource = z.object({ apiGroup: z.optional(z.string()), kind: z.string(), name: z.string() });
+export type DataSource = z.infer<typeof DataSource>;
+
 const Group = z.object({
   name: z.string(),
   mode: z.enum(['STATIC', 'CONTROLLER']),
@@ -46,6 +50,8 @@ const Group = z.object({
   settings: Strings,
   /** The settings that shape its stores' files, where they are not RocketMQ's defaults. */
   storeSettings: z.optional(Strings),
+  /** What its claims are made from. The engine then makes them, and the manifests do not have them. */
+  restoreFrom: z.optional(DataSource),
   members: z.array(Workload),
 });
 export type Group = z.infer<typeof Group>;
@@ -93,6 +99,8 @@ export const Topology = z.object({
   clients: z.optional(ClientAccess),
   /** Whether something goes undone between two runs of `pulumi up` unless the reconciler runs too. */
   needsReconciler: z.optional(z.boolean()),
+  /** Whether no server is to run. The manifests then lack the StatefulSets, and the engine deletes them in order. */
+  stopped: z.optional(z.boolean()),
 });
 export type Topology = z.infer<typeof Topology>;
 
@@ -122,6 +130,10 @@ export interface DesiredState extends ClusterRef, Topology {
 }
 
 export const clusterId = ({ namespace, cluster }: ClusterRef): string => `${namespace}/${cluster}`;
+
+/** For work that needs servers. */
+export const stoppedError = (ref: ClusterRef): Error =>
+  new Error(`cluster ${clusterId(ref)} is stopped; take stopped: true out of its chart, and ship that first`);
 
 /** Every StatefulSet of a cluster, in the order in which they depend on each other. */
 export function workloadsOf({ nameService, controllers, groups }: Topology): Workload[] {

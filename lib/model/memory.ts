@@ -67,6 +67,10 @@ const GroupMemory = z.object({
   usersFrom: z.optional(z.string()),
   /** Whether its disk has filled up, and has not had room enough since. */
   diskFull: z.optional(z.boolean()),
+  /** What it was stopped with, until it runs again. Meanwhile no StatefulSet or broker is there to tell. */
+  stopped: z.optional(
+    z.object({ members: z.array(z.string()), storeSettings: z.optional(z.record(z.string(), z.string())) }),
+  ),
 });
 export type GroupMemory = z.infer<typeof GroupMemory>;
 
@@ -90,6 +94,14 @@ const SyncEpoch = z.object({
   restoring: z.optional(z.boolean()),
 });
 export type SyncEpoch = z.infer<typeof SyncEpoch>;
+
+const Restore = z.object({
+  /** The data source, as `Kind/name`. */
+  from: z.string(),
+  /** When it began, until the group has opened. A start script adopts a copied store once for each such time. */
+  since: z.optional(z.string()),
+});
+export type Restore = z.infer<typeof Restore>;
 
 /** What the engine must remember between runs. It lives in a ConfigMap that is never synthesized. */
 const Memory = z.object({
@@ -115,6 +127,8 @@ const Memory = z.object({
   syncEpochs: z.optional(z.record(z.string(), SyncEpoch)),
   /** When the leader started that last had lost records. A controller that is older may still hold the lost ones. */
   recordsSince: z.optional(z.string()),
+  /** The last restore of each group, by its name. */
+  restores: z.optional(z.record(z.string(), Restore)),
 });
 export type Memory = z.infer<typeof Memory>;
 
@@ -142,8 +156,12 @@ export function memoryData(memory: Memory): Record<string, string> {
     if (start) data[`${pod}.start`] = start;
     if (host) data[`${pod}.host`] = host;
   }
+  for (const [group, { since }] of Object.entries(memory.restores ?? {})) if (since) data[`${group}.restore`] = since;
   return data;
 }
+
+export const isBeingRestored = (memory: Memory, group: string): boolean =>
+  memory.restores?.[group]?.since !== undefined;
 
 export const recall = (memory: Memory, group: string): GroupMemory | undefined =>
   memory.groups.find(({ name }) => name === group);

@@ -1,6 +1,7 @@
 /** The reconciler's series. Users' dashboards and alerts depend on these names. */
 export const Metric = {
   converged: 'rocketmq_reconciler_converged',
+  stopped: 'rocketmq_reconciler_stopped',
   pendingSteps: 'rocketmq_reconciler_pending_steps',
   fencedGroups: 'rocketmq_reconciler_fenced_groups',
   lastError: 'rocketmq_reconciler_last_error_timestamp_seconds',

@@ -25,18 +25,22 @@ export function renderMetrics({ cluster, converged, latest, lastError }: Report)
       return `${name}{${pairs.join(',')}} ${Number(value)}`;
     }),
   ];
-  const groups = latest?.desired.groups.map((group) => ({ group, view: viewOf(group, latest.observed) })) ?? [];
+  const isStopped = latest?.desired.stopped === true;
+  const groups = (latest?.desired.groups.map((group) => ({ group, view: viewOf(group, latest.observed) })) ?? [])
+    // A group that has been stopped has no master by right, and must raise no alert.
+    .filter(({ group }) => !isStopped || group.members.some(({ name }) => latest.observed.statefulSets.has(name)));
   const byGroup = (read: (one: (typeof groups)[number]) => number | boolean): Sample[] =>
     groups.map((one) => [read(one), { group: one.group.name }]);
   const disks = [...(latest?.observed.brokers ?? [])].flatMap(([broker, { value }]): Sample[] =>
     value && value.diskRatio >= 0 ? [[value.diskRatio, { broker }]] : [],
   );
-  const fenced = latest?.observed.memory.groups.filter(({ fence }) => fence);
+  const fenced = latest?.observed.memory.groups.filter(({ fence, stopped }) => fence && !(isStopped && stopped));
   const error: Sample = lastError
     ? [Math.round(lastError.time / 1000), { message: lastError.message.split('\n')[0]?.slice(0, 200) ?? '' }]
     : [0];
   return [
     ...gauge(Metric.converged, 'Whether the cluster matches the desired state.', [[converged]]),
+    ...gauge(Metric.stopped, 'Whether the cluster is declared to be stopped.', latest ? [[isStopped]] : []),
     ...gauge(
       Metric.pendingSteps,
       'Steps and restarts that are left.',

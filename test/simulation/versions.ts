@@ -50,6 +50,9 @@ export interface Declaration {
   /** Whether the FIFO topic may get other queues, as after one of its groups has lost everything. */
   readonly unsafeLedger?: true;
   readonly acceptDataLoss?: readonly string[];
+  /** No seed declares these two. */
+  readonly stopped?: boolean;
+  readonly restoreFrom?: Readonly<Record<string, string>>;
 }
 
 export interface Version {
@@ -94,6 +97,8 @@ function propsOf(declared: Declaration) {
   return {
     reconciler: declared.reconciler ? {} : false,
     acceptDataLoss: declared.acceptDataLoss,
+    stopped: declared.stopped,
+    restoreFrom: declared.restoreFrom,
     auth,
     tls: tls && { mode: tls, secretName: 'tls' },
     delayLevels: declared.longDelays ? LONG_DELAY_LEVELS.map((ms) => Duration.seconds(ms / SECOND)) : undefined,

@@ -105,6 +105,40 @@ test.each([
   expect(start()).toMatchObject({ status: 1, stderr: expect.stringContaining(message) });
 });
 
+describe('while the engine restores its group', () => {
+  const read = (path: string) => readFileSync(join(dir, path), 'utf8');
+  const member = () => ({ STORE: join(dir, 'volume/mq-0-replica-1'), BROKER_MODE: 'CONTROLLER' });
+  const copyOf = (store: string, name = 'mq-0') => {
+    write(`volume/${store}/cdk8s-rocketmq.properties`, `name=${name}\nmode=CONTROLLER\nversion=5.5.0\n`);
+    write(`volume/${store}/commitlog/00000000000000000000`, 'messages');
+    write(`volume/${store}/brokerIdentity`, 'mq#mq-0#2');
+    write(`volume/${store}/epochFileCheckpoint`, '2\n0\n1-0\n7-500\n');
+    write(`volume/${store}/cdk8s-rocketmq.starts`, 'old-start\n');
+    write(`volume/${store}/cdk8s-rocketmq.restored`, 'an earlier restore');
+  };
+  beforeEach(() => write('engine/mq-0.restore', 'now'));
+
+  test.each(['mq-0-master', 'mq-0-replica-1'])('a member adopts a copy of %s once, with no past identity', (store) => {
+    copyOf(store);
+    expect(start(member()).config).toMatchObject({ dLegerPeers: '', brokerPermission: '4' });
+    expect(readdirSync(join(dir, 'volume'))).toEqual(['mq-0-replica-1']);
+    expect(read('volume/mq-0-replica-1/commitlog/00000000000000000000')).toBe('messages');
+    expect(read('volume/mq-0-replica-1/epochFileCheckpoint')).toBe('1\n0\n0-0\n');
+    expect(read('volume/mq-0-replica-1/cdk8s-rocketmq.starts')).not.toContain('old');
+    write('volume/mq-0-replica-1/brokerIdentity', 'mq#mq-0#1');
+    expect(start(member()).config.dLegerPeers).toBe('1');
+  });
+
+  test.each([
+    ['is empty', () => undefined, "has no store of mq-0, but ''"],
+    ["has another group's store", () => copyOf('mq-1-master', 'mq-1'), "has no store of mq-0, but 'mq-1-master'"],
+    ['has a store that was only renamed', () => copyOf('mq-0-master', 'mq-1'), 'belongs to mq-1'],
+  ])('it does not start on a volume that %s', (_, prepare, text) => {
+    prepare();
+    expect(start(member())).toMatchObject({ status: 1, stderr: expect.stringContaining(text) });
+  });
+});
+
 test('it never advertises loopback', () => {
   expect(start({ POD_IP: '127.0.0.1' })).toMatchObject({
     status: 1,

@@ -31,11 +31,37 @@ check_store() {
 # A store that is taken over has an id from other controllers, which these would turn away.
 drop_foreign_id() {
   [[ ! -f $MARKER && ! -f $MARKER.new ]] || return 0
-  rm -f "$STORE/brokerIdentity" "$STORE/brokerIdentity-temp"
-  # These count epochs from 1 again. So all of its past becomes epoch 0, which the members then have in common.
-  # The lines are the number of entries, a checksum (0 is none), and EPOCH-OFFSET.
-  [[ ! -s $STORE/epochFileCheckpoint ]] || printf '1\n0\n0-0\n' >"$STORE/epochFileCheckpoint"
+  forget_controllers
   touch "$MARKER.new"
+}
+
+forget_controllers() {
+  rm -f "$STORE/brokerIdentity" "$STORE/brokerIdentity-temp"
+  # The new ones count epochs from 1 again. So all of its past becomes epoch 0, which the members then have in common.
+  # The lines are the number of entries, a checksum (0 is none), and EPOCH-OFFSET.
+  [[ ! -s $STORE/epochFileCheckpoint && ! -s $STORE/epochFileCheckpoint.bak ]] ||
+    printf '1\n0\n0-0\n' >"$STORE/epochFileCheckpoint"
+}
+
+# While the engine restores a group, each member's volume is a copy of one member's, from another life of that group.
+# Once the engine has noted a start of this member, its volume is judged as any other.
+adopt_copy() {
+  local restore=$ENGINE/$BROKER_NAME.restore adopted=cdk8s-rocketmq.restored copy
+  [[ -f $restore && -z $(last_start) && $(<"$restore") != "$(cat "$STORE/$adopted" 2>/dev/null)" ]] || return 0
+  for copy in "$STORE" "${STORE%/*}/$BROKER_NAME"-{master,replica-[1-8]} ''; do
+    [[ ! -f $copy/${MARKER##*/} ]] || break
+  done
+  [[ -n $copy ]] ||
+    die "the restored volume has no store of $BROKER_NAME, but '$(ls -m "${STORE%/*}" 2>/dev/null)'; restore a copy of that group's volume, under the same names"
+  # This fails if its own directory holds anything.
+  [[ $copy == "$STORE" ]] || mv -T "$copy" "$STORE" || die "$copy cannot become $STORE; see that uid $(id -u) may rename it"
+  check_store
+  prepare_store
+  forget_controllers
+  rm -f "$STARTS" "$WAITING" "$STORE/lost-id"
+  sync -f "$STORE"
+  cat "$restore" >"$STORE/$adopted"
+  echo "$STORE is restored from a copy of ${copy##*/}"
 }
 
 # The controllers forget a replica that is removed, and turn its old id away if its claim comes back.
@@ -71,6 +97,7 @@ engine_value() {
 }
 
 start() {
+  adopt_copy
   prepare_store
   check_layout
   await_data

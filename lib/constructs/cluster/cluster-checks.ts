@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { checkAddresses, PlacementProps } from '../support/checks';
 import { authOf, CLUSTER_SETTINGS, ClusterSettings } from './cluster-settings';
 import { ControllerQuorum } from '../servers/controller-quorum';
-import { fail, warn } from '../support/diagnostics';
+import { fail, show, warn } from '../support/diagnostics';
 import { TlsLink } from '../servers/links';
 import { NameServiceCluster } from '../servers/name-service-cluster';
 import { PodProps } from '../pods/pod-props';
@@ -33,8 +33,8 @@ export function differingProp(group: Construct, props: MemberProps, first: Membe
   if (props.nameService !== first.nameService) return 'nameService';
   if (props.tls !== first.tls) return 'tls';
   if (!isDeepStrictEqual(outsideNameServers(group, props), outsideNameServers(group, first))) return 'nameServers';
-  const { deletionProtection = true, reconciler = {}, auth = false } = first;
-  const settled = { ...first, deletionProtection, reconciler, auth };
+  const { deletionProtection = true, reconciler = {}, auth = false, stopped = false } = first;
+  const settled = { ...first, deletionProtection, reconciler, auth, stopped };
   return CLUSTER_SETTINGS.find((prop) => props[prop] !== undefined && !isDeepStrictEqual(props[prop], settled[prop]));
 }
 
@@ -52,4 +52,10 @@ export function checkProxyUse(scope: Construct, settings: ClusterSettings, trait
       scope,
       `auth.enforcement is 'PROXY', and ${gap}, so they would need no login; change that, or use 'EVERYWHERE'`,
     );
+}
+
+export function checkRestoredGroups(scope: Construct, { restoreFrom = {} }: ClusterSettings, groups: string[]): void {
+  const unknown = Object.keys(restoreFrom).find((name) => !groups.includes(name));
+  if (unknown !== undefined)
+    fail(scope, `restoreFrom has ${show(unknown)}; name one of this cluster's groups: ${groups.join(', ')}`);
 }

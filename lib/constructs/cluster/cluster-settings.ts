@@ -1,6 +1,6 @@
 import { Duration } from 'cdk8s';
 import { IConstruct } from 'constructs';
-import { Discard } from '../../model/desired-state';
+import { DataSource, Discard } from '../../model/desired-state';
 import { AuthOptions, authSettings } from '../messaging/auth';
 import { checkCount } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
@@ -21,6 +21,14 @@ export interface DiscardOptions {
    * @default none
    */
   readonly brokerGroups?: readonly string[];
+}
+
+/** What a claim takes as its `dataSource`. It must be in the cluster's namespace. */
+export interface RestoreSource {
+  /** @default the core group, which has PersistentVolumeClaim */
+  readonly apiGroup?: string;
+  readonly kind: string;
+  readonly name: string;
 }
 
 /** Settings of a whole cluster. Among stand-alone `BrokerGroup`s, the first one gives them. */
@@ -52,6 +60,17 @@ export interface ClusterSettings {
    * @default none: the group stays down until its volume is back
    */
   readonly acceptDataLoss?: readonly string[];
+  /**
+   * Stops every server but the reconciler, in order, and keeps the volumes. Take it away to start them again.
+   * @default false
+   */
+  readonly stopped?: boolean;
+  /**
+   * For each broker group, by its name, a copy of one member's volume: a VolumeSnapshot's name, or another data source.
+   * Every member starts on that copy. The group must have no claims yet. Take it away once the group has opened.
+   * @default none: a new group starts empty
+   */
+  readonly restoreFrom?: Readonly<Record<string, string | RestoreSource>>;
 }
 
 /** Reads a prop that is `true`, `false` or its options. */
@@ -76,6 +95,8 @@ export const CLUSTER_SETTINGS = [
   'maxRollingPercent',
   'discardOnDrain',
   'acceptDataLoss',
+  'stopped',
+  'restoreFrom',
 ] as const;
 
 export function discardOf(scope: IConstruct, { discardOnDrain = {} }: ClusterSettings): Discard {
@@ -104,4 +125,22 @@ export function acceptedLossesOf(scope: IConstruct, { acceptDataLoss = [] }: Clu
     fail(scope, `acceptDataLoss is ${show(acceptDataLoss)}; ${cure}`);
   }
   return acceptDataLoss.length > 0 ? [...acceptDataLoss] : undefined;
+}
+
+export function dataSourceOf(
+  scope: IConstruct,
+  { restoreFrom }: ClusterSettings,
+  group: string,
+): DataSource | undefined {
+  const given = restoreFrom && Object.hasOwn(restoreFrom, group) ? restoreFrom[group] : undefined;
+  if (given === undefined) return undefined;
+  const { apiGroup, kind, name } =
+    typeof given === 'string' ? { apiGroup: 'snapshot.storage.k8s.io', kind: 'VolumeSnapshot', name: given } : given;
+  const place = `restoreFrom[${show(group)}]`;
+  if (!/^[a-z0-9]([a-z0-9.-]{0,251}[a-z0-9])?$/.test(name))
+    fail(scope, `${place} names ${show(name)}; give the name of an object in the cluster's namespace`);
+  // Kubernetes drops such a source without a word, and makes an empty volume.
+  if (!apiGroup && kind !== 'PersistentVolumeClaim')
+    fail(scope, `${place} has the kind ${show(kind)} and no apiGroup; add that, or give only a VolumeSnapshot's name`);
+  return { apiGroup, kind, name };
 }

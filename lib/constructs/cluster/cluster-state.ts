@@ -19,7 +19,14 @@ import { Annotation, indexName, Label, Role, topologyName } from '../../model/na
 import { contentHash } from '../../model/read-desired';
 import { storedText } from '../../model/stored';
 import { checkCount } from '../support/checks';
-import { checkNameService, checkProxyUse, differingProp, MemberProps, outsideNameServers } from './cluster-checks';
+import {
+  checkNameService,
+  checkProxyUse,
+  checkRestoredGroups,
+  differingProp,
+  MemberProps,
+  outsideNameServers,
+} from './cluster-checks';
 import { acceptedLossesOf, authOf, clusterConfig, discardOf } from './cluster-settings';
 import { ControllerQuorum } from '../servers/controller-quorum';
 import { fail, Registry, show, warn } from '../support/diagnostics';
@@ -165,14 +172,9 @@ export class ClusterState extends Construct {
 
   /** The other clusters of the App that use some of its name servers or controllers. */
   neighbours(): ClusterState[] {
-    const addresses = ({ props, outside, controllers, nameServerAddress }: ClusterState): string[] => [
-      nameServerAddress,
-      ...(props.nameService?.addresses ?? outside),
-      ...(controllers?.addresses ?? []),
-    ];
-    const own = new Set(addresses(this));
+    const own = new Set(this.serverAddresses);
     return (Registry.of(this).findAll('cluster ') as ClusterState[]).filter(
-      (other) => other !== this && addresses(other).some((address) => own.has(address)),
+      (other) => other !== this && other.serverAddresses.some((address) => own.has(address)),
     );
   }
 
@@ -215,8 +217,13 @@ export class ClusterState extends Construct {
     if (servers._servers.role.spec.tls !== this.props.tls)
       fail(user, `its tls differs from that of its ${prop}; give both the same ClusterTls`);
     this.traits.add(servers._servers.role);
-    servers._servers.manageBy(this);
+    servers._servers.manageBy(this, this.props.stopped);
     this.protectAll(servers);
+  }
+
+  private get serverAddresses(): string[] {
+    const { props, outside, controllers, nameServerAddress } = this;
+    return [nameServerAddress, ...(props.nameService?.addresses ?? outside), ...(controllers?.addresses ?? [])];
   }
 
   private get hasTracing(): boolean {
@@ -250,6 +257,12 @@ export class ClusterState extends Construct {
       const cure = 'take it out, or a later removal of that group would not ask';
       warn(this, `discardOnDrain.brokerGroups has ${show(name)}, which is declared; ${cure}`);
     }
+    checkRestoredGroups(
+      this,
+      this.props,
+      groups.map(({ name }) => name),
+    );
+    this.checkNeighboursStop();
     checkProxyUse(this, this.props, this.traits, this.proxies.length > 0);
     const { tls } = this.props;
     const proxies = this.proxies.map(({ deployment }) => ({
@@ -273,7 +286,25 @@ export class ClusterState extends Construct {
       clients: this.clientAccess(),
       // Alerts use the reconciler's metrics, and controllers take a renewed certificate only by a restart.
       needsReconciler: this.traits.exportsMetrics || (tls && this.controllers && true) || undefined,
+      stopped: this.props.stopped || undefined,
     };
+  }
+
+  /** Shared servers stop with the cluster that restarts them. */
+  private checkNeighboursStop(): void {
+    if (!this.props.stopped) return;
+    const stopping = [this.props.nameService, this.controllers].filter((servers) => servers?._servers.isStopped);
+    const addresses = new Set(stopping.flatMap((servers) => servers?.addresses ?? []));
+    if (stopping.includes(this.props.nameService) && this.props.nameService) addresses.add(this.nameServerAddress);
+    const user = this.neighbours().find(
+      (other) => !other.props.stopped && other.serverAddresses.some((address) => addresses.has(address)),
+    );
+    if (!user) return;
+    fail(
+      this,
+      `stopped is true, and cluster ${clusterId(user.ref)} runs on the same name servers or controllers; ` +
+        'stop that cluster too, or give it servers of its own',
+    );
   }
 
   private nameService(): NameService {

@@ -84,6 +84,8 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
       maxRollingPercent,
       discardOnDrain,
       acceptDataLoss,
+      stopped,
+      restoreFrom,
       tracing,
       proxy,
       externalAccess,
@@ -138,6 +140,8 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
       maxRollingPercent,
       discardOnDrain,
       acceptDataLoss,
+      stopped,
+      restoreFrom,
     };
     this._state = new ClusterState(this, 'State', ref, { ...shared, ...links, ...settings });
     this._entries = this._state._entries;

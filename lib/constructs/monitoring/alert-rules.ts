@@ -127,7 +127,7 @@ export function alertRules(scope: IConstruct, ref: ClusterRef, options: AlertOpt
       'ReconcilerBlind',
       'warning',
       '10m',
-      `absent(${series(Metric.hasMaster)})`,
+      `absent(${series(Metric.hasMaster)}) unless on () (${series(Metric.stopped)} == 1)`,
       'The reconciler reports nothing, so alerts on masters, replicas and disks cannot fire.',
     ),
     accident(

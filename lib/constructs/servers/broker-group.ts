@@ -1,7 +1,7 @@
 import { ApiObject } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
-import { Group, Workload } from '../../model/desired-state';
+import { DataSource, Group, Workload } from '../../model/desired-state';
 import { Annotation, ClusterMode, engineName, Label, memberName, podName, Port, storeName } from '../../model/names';
 import { formatProperties } from '../../model/properties';
 import { STORE_SETTINGS } from '../../model/store-settings';
@@ -9,10 +9,10 @@ import { BrokerConfig } from './broker-config';
 import { brokerSettings, Replication, warnOfLongDelayLevels } from './broker-settings';
 import { checkChoice, checkCount, checkName, placementOf, PlacementProps, serviceHost } from '../support/checks';
 import { ClusterBase } from '../cluster/cluster-base';
-import { ClusterSettings } from '../cluster/cluster-settings';
+import { ClusterSettings, dataSourceOf } from '../cluster/cluster-settings';
 import { ClusterState, IOwnCluster } from '../cluster/cluster-state';
 import { ControllerQuorum } from './controller-quorum';
-import { fail } from '../support/diagnostics';
+import { fail, show } from '../support/diagnostics';
 import { EntrySet } from '../messaging/entry-set';
 import { ExternalAccessLink, MetricsLink, TlsLink } from './links';
 import { lazy, ManagedObject } from '../support/managed-object';
@@ -123,6 +123,8 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     this._state = state;
     this.nameServerAddress = state.nameServerAddress;
     this._entries = state._entries;
+    const restoreFrom = dataSourceOf(this, state.props, name);
+    checkStorageLasts(role, state.props.stopped, restoreFrom);
     const tracing = props.tracing && checkChoice(this, 'tracing', props.tracing, ['shared', 'dedicated']);
     this.keepsTraces = tracing !== undefined;
     const { version } = role.release;
@@ -197,7 +199,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
       if (object.metadata.getLabel(Label.role) === 'broker') object.protect();
 
     sets.forEach((set, member) => {
-      set.manageBy(state);
+      set.manageBy(state, state.props.stopped);
       const { statefulSet } = set;
       statefulSet.addToPods(asMember(cluster, member, props.affinity?.podAntiAffinity === undefined));
       // With no reconciler, nothing would answer the hook.
@@ -205,6 +207,8 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
       const claim = claims[member];
       const claimText = lazy(() => JSON.stringify(claim?.toJson()));
       if (claim) statefulSet.metadata.addAnnotation(Annotation.claim, claimText);
+      // A claim's dataSource can never change, so one in the manifests would have to stay there for good.
+      if (restoreFrom) claim?.leaveOut();
     });
     state.traits.add(role, {
       isDirect: externalAccess?._isDirect,
@@ -225,6 +229,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
         tracing,
         settings: live,
         storeSettings: storeSettingsIn(fixed),
+        restoreFrom,
         members: workloads,
       };
     });
@@ -253,6 +258,16 @@ function replicaRoleOf(
     { ...props, resources, jvm },
     { ...spec, resourcesProp: replicaResources && 'replicaResources' },
   );
+}
+
+function checkStorageLasts({ scope, storage }: ServerRole, stopped = false, restoreFrom?: DataSource): void {
+  if (stopped && storage.mode === 'EmptyDir')
+    fail(scope, "stopped is true, and storage mode 'EmptyDir' would lose every message; remove the cluster instead");
+  if (!restoreFrom) return;
+  if (storage.mode !== 'StorageClass')
+    fail(scope, `restoreFrom needs claims, and storage.mode is ${show(storage.mode)}; use 'StorageClass'`);
+  if (storage.spec.dataSource ?? storage.spec.dataSourceRef)
+    fail(scope, 'both restoreFrom and storage.claimSpec give a data source; keep restoreFrom');
 }
 
 function storeSettingsIn(config: Readonly<Record<string, string>>): Group['storeSettings'] {

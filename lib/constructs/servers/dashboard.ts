@@ -111,7 +111,10 @@ export class Dashboard extends Construct {
     this.deployment = new ManagedObject(
       this,
       'Resource',
-      manifestOf(k8s.KubeDeployment, { metadata: { ...metadata, annotations }, spec }),
+      manifestOf(k8s.KubeDeployment, {
+        metadata: { ...metadata, annotations },
+        spec: state.props.stopped ? { ...spec, replicas: 0 } : spec,
+      }),
     ).addToPods(withScratchVolumes('tmp', 'data'));
     const targetPort = k8s.IntOrString.fromNumber(
       spec.template.spec?.containers[0]?.ports?.[0]?.containerPort ?? Port.dashboard,

@@ -141,7 +141,8 @@ export class ProxyCluster extends Construct {
       manifestOf(k8s.KubeDeployment, {
         metadata: role.metadata(),
         spec: {
-          replicas: props.autoscaling ? undefined : size,
+          // An autoscaler leaves a Deployment alone that has been scaled to 0.
+          replicas: state.props.stopped ? 0 : props.autoscaling ? undefined : size,
           selector: { matchLabels: labels },
           strategy: {
             type: 'RollingUpdate',

@@ -76,8 +76,15 @@ export class ServerSet {
   }
 
   /** Hands restarts to a cluster's engine. Where clusters share servers, the first keeps that job. */
-  manageBy(engine: Construct): void {
-    this.engine ??= engine;
+  manageBy(engine: Construct, stopped = false): void {
+    if (this.engine) return;
+    this.engine = engine;
+    // With `replicas: 0` Kubernetes would stop all servers at once, and a GitOps tool would undo the engine's scaling.
+    if (stopped) this.statefulSet.leaveOut();
+  }
+
+  get isStopped(): boolean {
+    return this.statefulSet.isLeftOut;
   }
 
   /** Read from the synthesized object, so that JSON patches count. */

@@ -49,6 +49,15 @@ export class ManagedObject extends ApiObject {
     for (const [key, value] of Object.entries(NO_PRUNE)) this.metadata.addAnnotation(key, value);
   }
 
+  /** Keeps it out of the manifests and the index. It can still be patched and described. */
+  leaveOut(): void {
+    this.node.scope?.node.tryRemoveChild(this.node.id);
+  }
+
+  get isLeftOut(): boolean {
+    return this.node.scope?.node.tryFindChild(this.node.id) !== this;
+  }
+
   /** Changes its pods in a way that restarts none. */
   addToPods(...additions: Addition[]): this {
     this.additions.push(...additions);

@@ -105,6 +105,7 @@ export class HealthyCluster {
       api.amend('ConfigMap', action.name, (old) => ({ annotations: { ...old.annotations, ...action.annotations } }));
     else if (action.type === 'setOwners')
       api.amend(action.kind, action.name, () => ({ ownerReferences: action.owners }));
+    else if (action.type === 'createClaim') api.put({ ...action.claim, kind: 'PersistentVolumeClaim' });
     else if (action.type === 'delete') api.drop(action.kind, action.name);
     else this.servers.write(action);
   }
@@ -147,6 +148,9 @@ export class HealthyCluster {
     const hasAuth = spec.template.spec.volumes?.some(({ name }) => name === 'auth') ?? false;
     const secret = hasAuth ? api.peek('Secret', engineName(cluster)) : undefined;
     if (pod.metadata.labels?.[Label.cluster] !== cluster || !engine || (hasAuth && !secret)) return undefined;
+
+    const claim = spec.template.spec.volumes?.find(({ name }) => name === 'data')?.persistentVolumeClaim;
+    if (claim && !api.peek('PersistentVolumeClaim', claim.claimName)) return undefined;
 
     const files = api.peek('ConfigMap', group)?.data ?? {};
     const config = parseProperties(CONFIG_FILES.map((file) => files[file] ?? '').join('\n'))

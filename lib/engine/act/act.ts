@@ -112,6 +112,7 @@ export class Actor {
       case 'rememberTransfer':
       case 'rememberDownPod':
       case 'rememberMembers':
+      case 'rememberRestore':
       case 'rememberSyncEpochs':
       case 'markRemoved':
         return this.memory.write(action);

@@ -36,6 +36,8 @@ function changed(memory: Memory, change: MemoryChange): Memory {
     }
     case 'rememberMembers':
       return { ...memory, members: patched(memory.members, change.members) };
+    case 'rememberRestore':
+      return { ...memory, restores: patched(memory.restores, { [change.name]: change.restore }) };
     case 'rememberSyncEpochs':
       return { ...memory, syncEpochs: patched(memory.syncEpochs, change.epochs) };
     case 'markRemoved': {

@@ -29,14 +29,18 @@ function otherLayout({ name, spec, record }: GroupState): string | undefined {
   return `group ${name} has its data in ${record.layout}, and ${spec.layout} would start it empty; ${NEW_GROUP}`;
 }
 
-function otherStoreFiles({ name, spec, members }: GroupState, { stops, observed }: ClusterView): string | undefined {
+function otherStoreFiles(
+  { name, spec, members, record }: GroupState,
+  { stops, observed }: ClusterView,
+): string | undefined {
   // A member that was restarted by accident may have taken up the refused value, so the oldest one counts.
   const startOf = ({ pod }: Member): number => createdAt(observed.pods.get(pod));
   const [oldest] = members.toSorted((a, b) => startOf(a) - startOf(b));
   // One that needs no restart runs what is declared, even where an earlier release did not list these settings.
-  if (!oldest || !stops.has(oldest.pod)) return undefined;
+  if (!record?.stopped && (!oldest || !stops.has(oldest.pod))) return undefined;
   for (const [key, standard] of STORE_SETTINGS) {
-    const [from, to] = [oldest.config.get(key) || standard, spec.storeSettings?.[key] ?? standard];
+    const written = record?.stopped ? record.stopped.storeSettings?.[key] : oldest?.config.get(key);
+    const [from, to] = [written || standard, spec.storeSettings?.[key] ?? standard];
     if (from !== to)
       return `group ${name} has written its store with ${key} ${from}, and could not read it with ${to}; ${NEW_GROUP}`;
   }

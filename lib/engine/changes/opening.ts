@@ -18,7 +18,8 @@ import { ageOf, timeOf, underWay } from '../state/time';
 import { userTopics } from '../state/topics';
 import { copyTo, InitialMetadata, initialMetadata } from './initial-metadata';
 
-export function planOpening(context: MetadataContext): PlanPart {
+/** `restoring` are the groups on copied volumes whose offsets are not yet known to lie within their queues. */
+export function planOpening(context: MetadataContext, restoring: ReadonlySet<string>): PlanPart {
   const { groups, gate, findings } = context;
   const first = groups.some(({ open }) => open) ? undefined : firstGroups(context);
   return combine(
@@ -26,8 +27,11 @@ export function planOpening(context: MetadataContext): PlanPart {
       if (group.open || group.leaving) return {};
       const blocker = gate.blockers.ofGroup(group);
       if (blocker) return opening(group, blocker);
+      if (restoring.has(group.name)) return opening(group, 'once it is restored');
       if (!first) return planCopy(group, context);
-      const isReady = first.includes(group) && first.every(({ name }) => !findings.groupsLackingUsers.has(name));
+      const isReady =
+        first.includes(group) &&
+        first.every(({ name }) => !findings.groupsLackingUsers.has(name) && !restoring.has(name));
       return opening(group, 'no other group is open', isReady ? [enter(group, 'open', context)] : []);
     }),
   );

@@ -32,7 +32,7 @@ export function planRemovedObjects(view: ClusterView, gate: Gate, stopping: read
 }
 
 /** Only the user knows whether the rest of such a version is still to come, or it has been reverted. */
-function planNewerObjects({ desired, observed }: ClusterView): PlanPart {
+export function planNewerObjects({ desired, observed }: ClusterView): PlanPart {
   const names = desired.ofNewerVersion;
   if (names.length === 0) return {};
   const why = 'it is not declared, and is newer than this version; apply the version that it belongs to';
@@ -47,7 +47,7 @@ function planNewerObjects({ desired, observed }: ClusterView): PlanPart {
   ]);
 }
 
-function planStopping(stopping: readonly Pod[], { observed }: ClusterView): PlanPart {
+export function planStopping(stopping: readonly Pod[], { observed }: ClusterView): PlanPart {
   if (stopping.length === 0) return {};
   const parts = stopping.map((pod): PlanPart => {
     const { name } = pod.metadata;
@@ -86,6 +86,8 @@ function planGoneGroups({ desired, observed }: ClusterView, gate: Gate, busy: Re
   const objects = brokerObjects(desired, observed);
   const present = new Set([
     ...desired.groups.map(({ name }) => name),
+    // A group that was stopped has no StatefulSet, and has not been drained.
+    ...memory.groups.filter(({ stopped }) => stopped).map(({ name }) => name),
     ...objects.filter(({ kind }) => kind === 'StatefulSet').map(groupOf),
   ]);
   const remains = objects

@@ -3,18 +3,33 @@ import { isDeepStrictEqual } from 'node:util';
 import { Annotation, publicationName } from '../../model/names';
 import { PublicationStatus } from '../../model/publication';
 import { combine, PlanPart, step } from '../plan/plan';
+import { ClusterView } from '../state/cluster-view';
 import { LivePublication } from '../state/observed';
 import { MetadataContext } from './context';
 import { remarksOf } from './findings';
 
 export function planAnswers(context: MetadataContext): PlanPart {
-  const { desired, observed } = context;
-  if (observed.publications.length === 0) return {};
+  if (context.observed.publications.length === 0) return {};
   const busy = busyOwners(context);
+  return answering(context, (publication) => statusOf(publication, busy.has(publication.owner), context));
+}
+
+/** What was applied before the stop stays so. */
+export function planAnswersWhileStopped(view: ClusterView): PlanPart {
+  const messages = [`cluster ${view.desired.cluster} is stopped; this is applied once it starts`];
+  return answering(view, ({ hash, status }) =>
+    status?.hash === hash && status.state !== 'applying' ? status : { hash, state: 'applying', messages },
+  );
+}
+
+function answering(
+  { desired, observed }: ClusterView,
+  answerTo: (publication: LivePublication) => PublicationStatus,
+): PlanPart {
   return combine(
     observed.publications.map((publication) => {
       const { owner } = publication;
-      const status = statusOf(publication, busy.has(owner), context);
+      const status = answerTo(publication);
       if (isDeepStrictEqual(status, publication.status)) return {};
       const annotations = { [Annotation.status]: JSON.stringify(status) };
       return step('change', `tell ${owner}: ${status.state}`, '', [

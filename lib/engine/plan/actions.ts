@@ -1,7 +1,7 @@
 import { Claim, Kind } from '../../kubernetes/objects';
 import { Credentials } from '../../model/credentials';
 import { OwnerReference } from '../../model/manifest';
-import { GroupMemory, MemberMemory, Memory, SyncEpoch, TransferMemory } from '../../model/memory';
+import { GroupMemory, MemberMemory, Memory, Restore, SyncEpoch, TransferMemory } from '../../model/memory';
 import { EntryRecord } from '../../model/records';
 import { AclEntry, UserInfo } from '../../remoting/account-admin';
 import { GroupConfig, QueueOffset, TopicChange } from '../../remoting/broker-admin';
@@ -73,6 +73,7 @@ export type Action =
   | { readonly type: 'rememberTransfer'; readonly topic: string; readonly transfer: TransferMemory | undefined }
   | { readonly type: 'rememberDownPod'; readonly pod: string; readonly byChange: boolean | undefined }
   | { readonly type: 'rememberMembers'; readonly members: Readonly<Record<string, MemberMemory | undefined>> }
+  | { readonly type: 'rememberRestore'; readonly name: string; readonly restore: Restore | undefined }
   | { readonly type: 'rememberSyncEpochs'; readonly epochs: Readonly<Record<string, SyncEpoch | undefined>> }
   | {
       readonly type: 'addBroker';

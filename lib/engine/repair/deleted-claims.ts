@@ -1,12 +1,12 @@
 /** Deleting a claim is how a disk is replaced. A broker's claim is an object of its own, so Kubernetes makes no new one. */
-import { Claim, isTerminating, StatefulSet } from '../../kubernetes/objects';
 import { objectKey } from '../../model/manifest';
-import { Annotation, podName } from '../../model/names';
+import { podName } from '../../model/names';
 import { accident, combine, PlanPart, step } from '../plan/plan';
+import { awaitsRestore, claimOf } from '../state/claims';
 import { ClusterView } from '../state/cluster-view';
 
 export function planDeletedClaims({ desired, observed }: ClusterView): PlanPart {
-  const members = desired.groups.flatMap((group) => group.members);
+  const members = desired.groups.flatMap((group) => (awaitsRestore(group, observed) ? [] : group.members));
   return combine(
     members.map(({ name, claim: declared }) => {
       if (!declared || observed.objects.has(objectKey('PersistentVolumeClaim', declared.name))) return {};
@@ -20,14 +20,4 @@ export function planDeletedClaims({ desired, observed }: ClusterView): PlanPart 
       ]);
     }),
   );
-}
-
-function claimOf(set: StatefulSet | undefined): Claim | undefined {
-  if (!set || isTerminating(set)) return undefined;
-  try {
-    return JSON.parse(set.metadata.annotations?.[Annotation.claim] ?? '') as Claim;
-  } catch {
-    // It is then an object that is not applied, which the run names.
-    return undefined;
-  }
 }

@@ -2,7 +2,7 @@
  * The one gate. A step asks here to restrict a group, stop a pod, hold an election or delete data, and gets the
  * action or a reason to wait. Nothing else can make such an action, or restrict a group.
  */
-import { isReady, Kind } from '../../kubernetes/objects';
+import { isReady, Kind, StatefulSet } from '../../kubernetes/objects';
 import { batches } from '../../model/collections';
 import { podsOf } from '../../model/desired-state';
 import { Manifest, roleOf } from '../../model/manifest';
@@ -22,7 +22,8 @@ import { timeOf } from '../state/time';
 import { Blockers } from './blockers';
 import * as check from './checks';
 import { Restrictions } from './restrictions';
-import { fencedFor, isInForce, writeStateOf } from './write-state';
+import { obstacleToShutdownOf, obstacleToShutdownOfServers } from './shutdown';
+import { fencedFor, isInForce, PRODUCERS_STAY, writeStateOf } from './write-state';
 
 export type Verdict =
   | { readonly granted: true; readonly actions: readonly Action[] }
@@ -38,7 +39,7 @@ const deletionOf = ({ kind, metadata: { name, uid } }: Manifest, evidence?: Evid
 /** A broker rewrites a whole file for each deletion, so many take long. The engine looks up between batches. */
 const DELETIONS = 50;
 const CLAIM_IS_GOING = 'its claim is being deleted, and no other member has all its messages';
-export const PRODUCERS_STAY = 'producers may still send to it';
+export { PRODUCERS_STAY };
 
 interface StopOptions {
   /** @default none: it is a name server or a controller */
@@ -85,6 +86,11 @@ export class Gate {
   /** A loss is worse than a pause, so a group whose acknowledgements are false is closed even if it is the last one. */
   fenceAgainstLoss(group: GroupState): void {
     if (this.granted.of(group).fence?.reason !== 'drain') this.fence(group, { reason: 'roll', scope: 'group' }, []);
+  }
+
+  /** A cluster that is to stop has no other group for its producers, and needs none. */
+  fenceForShutdown(group: GroupState): void {
+    if (this.view.desired.stopped) this.fence(group, { reason: 'roll', scope: 'group' }, []);
   }
 
   /** Keeps producers away while a restarted member comes back, unless they have nowhere else to go. */
@@ -218,6 +224,17 @@ export class Gate {
     if (obstacle) return deny(obstacle);
     const write = { type: 'stopPod', pod: replica.pod, uid: pod.metadata.uid, evict: true } as const;
     return allow(grant(write, { readyPods: [group.master.pod], replica: replica.pod }));
+  }
+
+  /** Deletes StatefulSets of a cluster that is to stop: some of a group's, or else the name servers' and controllers'. */
+  shutDown(sets: readonly StatefulSet[], group?: GroupState): Verdict {
+    if (!this.view.desired.stopped) return deny('the cluster is not to stop');
+    const obstacle =
+      this.blockers.ofCluster ??
+      (group
+        ? obstacleToShutdownOf(group, sets, this.granted.of(group), this.view)
+        : obstacleToShutdownOfServers(this.view));
+    return obstacle ? deny(obstacle) : allow(...sets.map((set) => deletionOf(set)));
   }
 
   // Elections

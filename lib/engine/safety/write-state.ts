@@ -19,6 +19,8 @@ export interface Restriction {
   readonly stopsSends?: boolean;
 }
 
+export const PRODUCERS_STAY = 'producers may still send to it';
+
 export const UNRESTRICTED: Restriction = { closedTopics: new Set() };
 
 export interface WriteState {

@@ -5,7 +5,7 @@
 import { Pod, serverContainer } from '../../kubernetes/objects';
 import { Group, membersOf } from '../../model/desired-state';
 import { createdAt, groupOf, Manifest, objectKey } from '../../model/manifest';
-import { Fence, GroupMemory, Memory, recall, TransferMemory } from '../../model/memory';
+import { Fence, GroupMemory, isBeingRestored, Memory, recall, TransferMemory } from '../../model/memory';
 import { isWritable, Member, viewOf } from './group-view';
 import { Observed } from './observed';
 import { MADE_TOGETHER_MS, timeOf } from './time';
@@ -62,7 +62,8 @@ function isOnOldClaims({ members }: Group, { objects, statefulSets }: Observed):
  */
 function hasServed(group: Group, members: readonly Member[], { leavingGroups }: Managed, observed: Observed): boolean {
   if (members.some(isWritable)) return true;
-  if (isYoungerThanMemory(group, observed)) return false;
+  // A restored group has messages before it has served.
+  if (isYoungerThanMemory(group, observed) || isBeingRestored(observed.memory, group.name)) return false;
   const hasMessages = members.some(({ commitLogMaxOffset }) => commitLogMaxOffset > 0n);
   // Silence is not evidence: a group that is to be deleted has served unless all its members show that it has not.
   if (leavingGroups.has(group.name)) return hasMessages || members.length < membersOf(group).length;

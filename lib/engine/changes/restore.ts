@@ -1,0 +1,165 @@
+/**
+ * Restores a broker group from a copy of one member's volume:
+ *
+ *     note the restore ──► make the claims ──► start scripts adopt the copy ──► clamp offsets ──► open as a new group
+ *
+ * The note comes before the claims, and no pod starts without its claim, so every start script sees the note.
+ */
+import { DataSource } from '../../model/desired-state';
+import { objectKey } from '../../model/manifest';
+import { isBeingRestored, Restore } from '../../model/memory';
+import { bytesOf } from '../../model/quantity';
+import { count } from '../../model/text';
+import { QueueOffset } from '../../remoting/broker-admin';
+import { Action } from '../plan/actions';
+import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
+import { about, refuse } from '../plan/problems';
+import { isWhole } from '../safety/checks';
+import { Gate } from '../safety/gate';
+import { GroupState } from '../state/broker-groups';
+import { awaitsRestore, claimOf, liveClaimsOf } from '../state/claims';
+import { ClusterView } from '../state/cluster-view';
+import { Member } from '../state/group-view';
+import { deadline, MINUTE, timeOf } from '../state/time';
+
+const keyOf = ({ kind, name }: DataSource): string => objectKey(kind, name);
+
+export interface Restores {
+  readonly part: PlanPart;
+  /** The groups that must not open yet. */
+  readonly unfinished: ReadonlySet<string>;
+}
+
+export function refuseRestores({ groups, observed }: ClusterView): PlanPart {
+  return combine(
+    groups.map(({ name, spec }) => {
+      if (!spec.restoreFrom) return {};
+      const from = keyOf(spec.restoreFrom);
+      const claims = liveClaimsOf(spec, observed);
+      const isFromIt =
+        observed.memory.restores?.[name]?.from === from ||
+        claims.some((claim) => claim.spec.dataSource && keyOf(claim.spec.dataSource) === from);
+      if (claims[0] && !isFromIt) {
+        const cure = 'take the group out of restoreFrom, or see docs/tasks/back-up-and-restore.md';
+        const text = `claim ${claims[0].metadata.name} exists, and a restore from ${from} overwrites nothing; ${cure}`;
+        return refuse(about('claims', name), text);
+      }
+      const wanted = spec.members[0]?.claim?.size ?? '0';
+      const grows = claims.some(
+        (claim) => bytesOf(claim.spec.resources?.requests?.storage ?? wanted) < bytesOf(wanted),
+      );
+      const text = `the claims of ${name} cannot grow to ${wanted} while restoreFrom has that group; take it out`;
+      return grows ? refuse(about('claims', name), text) : {};
+    }),
+  );
+}
+
+export function planRestores(view: ClusterView, gate: Gate): Restores {
+  const { observed } = view;
+  const unfinished = new Set<string>();
+  const parts = view.groups.map((group): PlanPart => {
+    const { name, spec } = group;
+    if (spec.restoreFrom && awaitsRestore(spec, observed)) {
+      unfinished.add(name);
+      return planBeginning(group, keyOf(spec.restoreFrom), view, gate);
+    }
+    const restore = observed.memory.restores?.[name];
+    if (!restore || group.leaving) return planClaims(group, view);
+    const noting = (next?: Restore): PlanPart =>
+      task(`note the end of the restore of ${name}`, [{ type: 'rememberRestore', name, restore: next }]);
+    const hasCopies = liveClaimsOf(spec, observed).some((claim) => claim.spec.dataSource);
+    if (!spec.restoreFrom && (group.open || !hasCopies)) return noting();
+    if (!restore.since) return planClaims(group, view);
+    if (group.open) return noting({ from: restore.from });
+    const clamping = planClamp(group, view);
+    if (clamping) unfinished.add(name);
+    return combine([planClaims(group, view), clamping ?? {}]);
+  });
+  return { part: combine(parts), unfinished };
+}
+
+/** What the engine and the controllers know of the group was true of volumes that are gone. */
+function planBeginning(group: GroupState, from: string, { observed }: ClusterView, gate: Gate): PlanPart {
+  const { name, spec, pods } = group;
+  const verdict = spec.mode === 'CONTROLLER' ? gate.forgetLostGroup(group) : undefined;
+  const obstacle = gate.blockers.ofGroup(group) ?? (verdict?.granted === false ? verdict.reason : undefined);
+  const actions: Action[] = [
+    ...(verdict?.actions ?? []),
+    { type: 'rememberSyncEpochs', epochs: { [name]: undefined } },
+    { type: 'rememberGroup', name, group: undefined },
+    { type: 'markRemoved', name, removed: false },
+    { type: 'rememberMembers', members: Object.fromEntries(pods.map((pod) => [pod, undefined])) },
+    { type: 'rememberRestore', name, restore: { from, since: timeOf(observed) } },
+  ];
+  const what = `group ${name}: restore it from ${from}`;
+  return combine([
+    step('create', what, 'every member starts on that copy', obstacle ? [] : actions),
+    obstacle ? combine([waitFor(`the restore of ${name}`, obstacle), deadline(what, 10 * MINUTE, observed)]) : {},
+  ]);
+}
+
+/** A member that is added later starts empty, and copies from its master. repair/deleted-claims.ts sees to one that has run. */
+function planClaims({ name, spec, pods }: GroupState, { observed }: ClusterView): PlanPart {
+  if (!spec.restoreFrom) return {};
+  const dataSource = isBeingRestored(observed.memory, name) ? spec.restoreFrom : undefined;
+  return combine(
+    spec.members.map((member, i) => {
+      const hasRun = observed.memory.members?.[pods[i] ?? ''] !== undefined;
+      if (hasRun || liveClaimsOf({ members: [member] }, observed).length > 0) return {};
+      const claim = claimOf(observed.statefulSets.get(member.name));
+      const actions: Action[] = claim
+        ? [{ type: 'createClaim', claim: { ...claim, spec: { ...claim.spec, dataSource } } }]
+        : [];
+      return step('create', `claim ${member.claim?.name}`, dataSource ? `from ${keyOf(dataSource)}` : '', actions);
+    }),
+  );
+}
+
+/**
+ * A copy can have an offset of messages that it lacks. Left so, the consumer would skip as many new ones.
+ * Undefined once every member is seen to have none.
+ */
+function planClamp(group: GroupState, view: ClusterView): PlanPart | undefined {
+  const { name, master, holders } = group;
+  const what = `group ${name}: clamp consumer offsets to what was restored`;
+  if (!master || !isWhole(group, view.observed)) return step('change', what, 'once every member is in sync');
+  if (master.undispatchedBytes > 0) {
+    const progress = deadline(
+      `the queues of ${name} to get past ${master.undispatchedBytes}`,
+      3 * MINUTE,
+      view.observed,
+    );
+    return combine([step('change', what, 'once its queues are rebuilt'), progress]);
+  }
+  const found = holders.map((member) => ({ pod: member.pod, offsets: clampedOffsets(member, master, view) }));
+  if (found.some(({ offsets }) => !offsets)) return step('change', what, 'once they have been read');
+  const actions = found.flatMap(({ pod, offsets }): Action[] =>
+    offsets?.length ? [{ type: 'setOffsets', pod, offsets }] : [],
+  );
+  const most = Math.max(...found.map(({ offsets = [] }) => offsets.length));
+  return actions.length > 0 ? step('change', what, `${count(most, 'offset')} past the end`, actions) : undefined;
+}
+
+/** Those that must move, each at its queue's end. Undefined until all has been read. */
+function clampedOffsets(
+  { pod, metadata }: Member,
+  master: Member,
+  { inquiry }: ClusterView,
+): QueueOffset[] | undefined {
+  const stored = inquiry.get('offsets', pod);
+  if (!stored) return undefined;
+  // A broker takes no offset of a topic or a consumer group that it lacks.
+  const offsets = [...stored.values()]
+    .flat()
+    .filter(({ topic, group, offset }) => offset > 0n && metadata.topics.has(topic) && metadata.groups.has(group));
+  const ends = offsets.map(({ topic, queue }) => {
+    // A topic's statistics leave out the queues that are only read.
+    const queues = inquiry.get('queues', master.pod, topic);
+    return queues && (queues.get(queue)?.maxOffset ?? inquiry.get('queueEnd', master.pod, `${topic} ${queue}`));
+  });
+  if (ends.includes(undefined)) return undefined;
+  return offsets.flatMap((one, i) => {
+    const end = ends[i] ?? one.offset;
+    return one.offset > end ? [{ ...one, offset: end }] : [];
+  });
+}

@@ -1,0 +1,143 @@
+/**
+ * Stops a cluster, all broker groups side by side:
+ *
+ *     fence ──► replicas ──► master ──► name servers and controllers
+ *
+ * The manifests of a stopped cluster have no StatefulSets, so each step deletes some, and what is left shows the progress.
+ */
+import { isTerminating, StatefulSet } from '../../kubernetes/objects';
+import { Workload, workloadsOf } from '../../model/desired-state';
+import { objectKey, roleOf } from '../../model/manifest';
+import { Label, podName } from '../../model/names';
+import { some } from '../../model/text';
+import { Action } from '../plan/actions';
+import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
+import { about, blocked, refuse } from '../plan/problems';
+import { Gate } from '../safety/gate';
+import { clustersServed, isMasters, SHUTDOWN_PATIENCE_MS, turnOf } from '../safety/shutdown';
+import { GroupState } from '../state/broker-groups';
+import { ClusterView } from '../state/cluster-view';
+import { offsetsToCopy } from '../state/offsets';
+import { deadline, MINUTE } from '../state/time';
+import { predatesIndex } from '../state/undeclared';
+import { planFixedFacts } from './fixed-facts';
+import { planNewerObjects, planStopping } from './removed-objects';
+import { refuseRemovalsWhileStopped } from './start';
+import { planTakeover } from './takeover';
+
+/** Another cluster on the same name servers may be stopping too. */
+const NEIGHBOUR_PATIENCE_MS = 10 * MINUTE;
+
+const namesOf = (sets: readonly StatefulSet[]): string[] => sets.map(({ metadata }) => metadata.name);
+
+/** Servers that another cluster keeps running are still in the index. */
+const stops = ({ name }: Pick<Workload, 'name'>, { desired }: ClusterView): boolean =>
+  !(objectKey('StatefulSet', name) in desired.index.objects);
+
+function setsLeft(workloads: readonly (Workload | undefined)[], view: ClusterView): StatefulSet[] {
+  return workloads
+    .flatMap((workload) => (workload && stops(workload, view) && view.observed.statefulSets.get(workload.name)) || [])
+    .filter((set) => !isTerminating(set));
+}
+
+/** What a stop would cut short or lose. Undefined if there is nothing. */
+export function obstaclesToShutdown(view: ClusterView): PlanPart | undefined {
+  const { desired, observed, doomedClaims } = view;
+  const moving = observed.memory.transfers.filter(({ failure }) => !failure).map(({ topic }) => topic);
+  const unfinished = (names: readonly string[], what: string): PlanPart =>
+    names.length > 0
+      ? refuse(about('cluster'), `stopped is true, and ${some(names)} ${what}; take stopped away until that is done`)
+      : {};
+  const refusals = combine([
+    unfinished([...desired.leavingMembers], 'is still to be removed'),
+    unfinished(moving, 'is being moved'),
+    unfinished([...doomedClaims.values()], 'has been deleted, and must be replaced while its broker runs'),
+    { problems: planFixedFacts(view).problems },
+    planTakeover(view),
+    refuseRemovalsWhileStopped(view),
+  ]);
+  return refusals.problems.length > 0 ? refusals : planNewerSets(view);
+}
+
+/** The apply that starts the cluster again may make StatefulSets before it replaces the index. */
+function planNewerSets(view: ClusterView): PlanPart | undefined {
+  const { desired, observed } = view;
+  const isOld = predatesIndex(desired, observed);
+  const newer = setsLeft(workloadsOf(desired), view).filter((set) => !isOld(set));
+  const names = [...namesOf(newer), ...desired.ofNewerVersion];
+  return names.length > 0 ? planNewerObjects({ ...view, desired: { ...desired, ofNewerVersion: names } }) : undefined;
+}
+
+export function planShutdown(view: ClusterView, gate: Gate): PlanPart {
+  const { observed, groups } = view;
+  const stopping = [...observed.pods.values()].filter((pod) => {
+    const name = pod.metadata.labels?.[Label.workload] ?? '';
+    return roleOf(pod) === 'proxy' || (stops({ name }, view) && !observed.statefulSets.has(name));
+  });
+  // The preStop hook cannot tell this from an eviction.
+  const releases = stopping.map(({ metadata: { name } }) => task(`let ${name} stop`, gate.releaseNow(name).actions));
+  return combine([
+    ...groups.map((group) => planGroup(group, view, gate)),
+    planServers(view, gate),
+    ...releases,
+    planStopping(stopping, view),
+  ]);
+}
+
+function planGroup(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
+  const { name, spec, open, record } = group;
+  const left = setsLeft(spec.members, view);
+  if (open) gate.fenceForShutdown(group);
+  // A member that has never been there holds nothing that a later version must keep.
+  const members = spec.members
+    .map((member) => member.name)
+    .filter((set) => view.observed.memory.members?.[podName(set)] ?? namesOf(left).includes(set));
+  const facts = { stopped: { members, storeSettings: spec.storeSettings } };
+  const noting = task(`note that ${name} stops`, open && !record?.stopped ? [{ type: 'amendGroup', name, facts }] : []);
+  if (left.length === 0) return noting;
+
+  const replicas = left.filter((set) => !isMasters(set, group));
+  const next = open && replicas.length > 0 ? replicas : left;
+  const pods = some(namesOf(next).map((set) => podName(set)));
+  const wait = deadline(turnOf(next), SHUTDOWN_PATIENCE_MS, view.observed);
+  const verdict = gate.shutDown(next, group);
+  // A copy that keeps failing must not keep the cluster running.
+  const copy = verdict.granted && next === replicas && !wait.expired ? copyOffsets(group, view) : [];
+  return combine([
+    noting,
+    step('change', `stop group ${name}`, 'replicas first; its volumes stay'),
+    wait,
+    verdict.granted ? task(`stop ${pods}`, copy ? [...copy, ...verdict.actions] : []) : waitFor(pods, verdict.reason),
+  ]);
+}
+
+/** For the case that the master's volume does not come back. Undefined until the offsets have been read. */
+function copyOffsets({ master, members }: GroupState, { inquiry }: ClusterView): Action[] | undefined {
+  const actions: Action[] = [];
+  for (const { pod, metadata, isMaster } of members) {
+    if (!master || isMaster) continue;
+    const [ahead, behind] = [inquiry.get('offsets', master.pod), inquiry.get('offsets', pod)];
+    if (!ahead || !behind) return undefined;
+    const offsets = offsetsToCopy([...ahead.values()].flat(), [...behind.values()].flat(), metadata);
+    if (offsets.length > 0) actions.push({ type: 'setOffsets', pod, offsets });
+  }
+  return actions;
+}
+
+function planServers(view: ClusterView, gate: Gate): PlanPart {
+  const { desired, observed } = view;
+  const left = setsLeft([desired.controllers, desired.nameService.workload], view);
+  if (left.length === 0) return {};
+  const names = some(namesOf(left));
+  const stopping = step('change', `stop ${names}`, 'after the brokers', gate.shutDown(left).actions);
+  const others = some(clustersServed(view));
+  if (!others) return stopping;
+  const wait = deadline('other clusters to stop', NEIGHBOUR_PATIENCE_MS, observed);
+  const text = `${names} cannot stop while brokers of cluster ${others} use them; stop that cluster too`;
+  return combine([
+    stopping,
+    wait,
+    waitFor(`cluster ${others}`, 'it uses the same name servers'),
+    wait.expired ? blocked(about('nameServers'), text) : {},
+  ]);
+}

@@ -1,0 +1,76 @@
+/**
+ * The gate's rules for a cluster that is to stop. A broker that is told to stop writes out all that it has, so the order
+ * is not what keeps messages. It leaves every copy alike, and brings each master back as master, with its own offsets.
+ */
+import { isRunning, isTerminating, StatefulSet } from '../../kubernetes/objects';
+import { isStaticMaster, podName } from '../../model/names';
+import { some } from '../../model/text';
+import { GroupState } from '../state/broker-groups';
+import { ClusterView } from '../state/cluster-view';
+import { replicasInSync } from '../state/group-view';
+import { quietDelay, routeDelay } from '../state/route-delay';
+import { MINUTE, waitedFor } from '../state/time';
+import { hasCaughtUp, producersHaveLeft } from './checks';
+import { fencedFor, PRODUCERS_STAY, Restriction } from './write-state';
+
+/** After this long a broker is stopped whatever it waited for, so that a broken cluster can be stopped too. */
+export const SHUTDOWN_PATIENCE_MS = 3 * MINUTE;
+
+export const turnOf = (sets: readonly StatefulSet[]): string =>
+  `the turn of ${sets.map(({ metadata }) => metadata.name).join()} to stop`;
+
+export const isMasters = ({ metadata }: StatefulSet, { master }: GroupState): boolean =>
+  podName(metadata.name) === master?.pod || isStaticMaster(podName(metadata.name));
+
+/** A pod that stays in Terminating, as on a dead node, is a fault and holds up no other. */
+function isStillThere(name: string, { observed, downPods }: ClusterView): boolean {
+  const pod = observed.pods.get(name);
+  return pod !== undefined && !(isTerminating(pod) && downPods.get(name)?.isOverdue);
+}
+
+export function obstacleToShutdownOf(
+  group: GroupState,
+  sets: readonly StatefulSet[],
+  restriction: Restriction,
+  view: ClusterView,
+): string | undefined {
+  const { desired, observed } = view;
+  const { name, pods, master, record } = group;
+  if (!group.open) return undefined;
+  if (!record?.stopped) return 'the stop must be noted first';
+  if (waitedFor(turnOf(sets), observed) >= SHUTDOWN_PATIENCE_MS) return undefined;
+  if (!master) {
+    const runs = pods.flatMap((pod) => observed.pods.get(pod) ?? []).some(isRunning);
+    return runs && !group.isDown ? 'its master must answer' : undefined;
+  }
+
+  const fencedMs = fencedFor(group, restriction, view);
+  const neededMs = master.writesPerSecond === 0 ? quietDelay(desired) : routeDelay(desired);
+  if (fencedMs === undefined || !producersHaveLeft(fencedMs, neededMs)) return PRODUCERS_STAY;
+  if (!sets.some((set) => isMasters(set, group))) {
+    const areAlike = replicasInSync(name, group, observed).every((replica) => hasCaughtUp(replica, master));
+    return areAlike ? undefined : "its replicas lack their master's newest messages";
+  }
+  if (pods.some((pod) => pod !== master.pod && isStillThere(pod, view))) return 'its replicas stop first';
+  // Whichever member of that set starts first is elected.
+  const inSet = observed.quorum?.value?.syncStateSets.get(name)?.inSyncReplicas ?? [];
+  return inSet.length > 1 ? 'its replicas must leave the sync state set' : undefined;
+}
+
+/** The other clusters whose brokers the name servers list. */
+export function clustersServed({ desired, observed }: ClusterView): string[] {
+  const listed = [...observed.nameServers.values()].flatMap(({ value = [] }) => value.map(({ cluster }) => cluster));
+  return [...new Set(listed)].filter((cluster) => cluster !== desired.cluster);
+}
+
+/** A broker says goodbye to its name servers and controllers, and takes minutes to stop without them. */
+export function obstacleToShutdownOfServers(view: ClusterView): string | undefined {
+  const hasBrokers = view.groups.some(
+    ({ spec, pods }) =>
+      spec.members.some(({ name }) => view.observed.statefulSets.has(name)) ||
+      pods.some((pod) => isStillThere(pod, view)),
+  );
+  if (hasBrokers) return 'brokers stop first';
+  const others = clustersServed(view);
+  return others.length > 0 ? `brokers of cluster ${some(others)} still use them` : undefined;
+}

@@ -1,0 +1,35 @@
+/** Brokers' claims: those that exist, and those that the engine would make. */
+import { Claim, isTerminating, StatefulSet } from '../../kubernetes/objects';
+import { Group } from '../../model/desired-state';
+import { objectKey } from '../../model/manifest';
+import { recall } from '../../model/memory';
+import { Annotation } from '../../model/names';
+import { Observed } from './observed';
+
+export const liveClaimsOf = ({ members }: Pick<Group, 'members'>, { objects }: Observed): Claim[] =>
+  members.flatMap(
+    ({ claim }) => (claim && (objects.get(objectKey('PersistentVolumeClaim', claim.name)) as Claim | undefined)) ?? [],
+  );
+
+/**
+ * Whether a group is to be restored, and has no volume in the way. Claims that go while it runs are a loss like any
+ * other, so a `restoreFrom` that was left in the chart brings no old copy back.
+ */
+export function awaitsRestore(group: Group, observed: Observed): boolean {
+  const { name, restoreFrom } = group;
+  if (!restoreFrom || liveClaimsOf(group, observed).length > 0) return false;
+  const { memory } = observed;
+  const isUsed = memory.restores?.[name]?.from === objectKey(restoreFrom.kind, restoreFrom.name);
+  return !isUsed || recall(memory, name)?.stopped !== undefined;
+}
+
+/** The claim that a broker's StatefulSet describes. */
+export function claimOf(set: StatefulSet | undefined): Claim | undefined {
+  if (!set || isTerminating(set)) return undefined;
+  try {
+    return JSON.parse(set.metadata.annotations?.[Annotation.claim] ?? '') as Claim;
+  } catch {
+    // It is then an object that is not applied, which the run names.
+    return undefined;
+  }
+}
