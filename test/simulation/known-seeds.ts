@@ -21,8 +21,10 @@ export const KNOWN_SEEDS: Record<string, readonly [Mode, number]> = {
 
 /** Runs that meet a case too rare for a small sample. */
 export const RARE_SEEDS: readonly (readonly [Mode, number])[] = [
+  ['liveness', 248], // a replica is added to a group that is down
   ['liveness', 1147], // name servers restart beside a broker that the engine cannot reach
   ['liveness', 1479], // the ConfigMap is lost while a whole group is down
+  ['liveness', 2061], // the only group with room is the one that is to be drained
   ['liveness', 2286], // a FIFO topic is on a group that does not answer too
   ['liveness', 2982], // the ConfigMap is lost after a bad template has taken a pod down
   ['liveness', 3963], // a full disk keeps a topic from leaving another group

@@ -45,6 +45,8 @@ interface Loss {
   readonly name: string;
 }
 
+const hadVolume = (pod: string, { observed }: ClusterView): boolean => observed.memory.members?.[pod] !== undefined;
+
 export function planLostVolumes(view: ClusterView, gate: Gate): LostVolumes {
   const senders = new Set<string>();
   const parts = view.groups.map((group): PlanPart => {
@@ -54,9 +56,8 @@ export function planLostVolumes(view: ClusterView, gate: Gate): LostVolumes {
     const waiting = [first, ...more] as const;
     const silent = group.pods.filter((pod) => !waiting.includes(pod) && !group.members.some((one) => one.pod === pod));
     const loss = { group, waiting, silent, name: `${group.name}:${waitingForData.get(first)?.loss}` };
-    const hadVolume = (pod: string): boolean => view.observed.memory.members?.[pod] !== undefined;
     const text = (pod: string): string => `the volume of ${pod} is empty or not its own, so it does not serve from it`;
-    const news = waiting.filter(hadVolume).map((pod) => accident('VolumeLost', pod, text(pod)));
+    const news = waiting.filter((pod) => hadVolume(pod, view)).map((pod) => accident('VolumeLost', pod, text(pod)));
     // A group that is being removed is given up as any other that is down.
     if (group.leaving && group.members.length === 0) return combine(news);
     const cure = group.spec.mode === 'STATIC' ? planStatic(loss, view, senders) : planControlled(loss, view, gate);
@@ -113,6 +114,9 @@ function planControlled(loss: Loss, view: ClusterView, gate: Gate): PlanPart {
   // The controllers elect a live member of the sync state set by themselves.
   const canElect = record?.inSyncReplicas.some(({ alive }) => alive) === true && !recordIsLost(group, observed);
   if (canElect) return awaitMaster(loss, view);
+  // A replica that is added to a group that is down waits for data too, but nothing was lost with its volume.
+  const areNew = loss.waiting.every((pod) => !hadVolume(pod, view));
+  if (areNew && loss.silent.length > 0) return awaitMaster(loss, view);
   const waitedMs = observed.now - startedAt(observed.pods.get(loss.waiting[0]));
   return waitedMs < ELECTION_MS ? awaitMaster(loss, view) : planWithoutMaster(loss, view, gate);
 }
@@ -165,7 +169,7 @@ function givingUp(pods: readonly string[], loss: Loss, { observed }: ClusterView
 function startEmpty(loss: Loss, before: readonly Action[], view: ClusterView): PlanPart {
   const { name, pods, record } = loss.group;
   const [first] = loss.waiting;
-  const isNoted = record !== undefined || view.observed.memory.members?.[first] !== undefined;
+  const isNoted = record !== undefined || hadVolume(first, view);
   const forgetting: Action[] = [
     { type: 'rememberSyncEpochs', epochs: { [name]: undefined } },
     { type: 'rememberGroup', name, group: undefined },

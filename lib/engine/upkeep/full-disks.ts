@@ -5,7 +5,8 @@ import { Gate } from '../safety/gate';
 import { hasFullDisk } from '../safety/restrictions';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
-import { splitOf } from '../state/write-routes';
+import { isOrdered } from '../state/topics';
+import { acceptsTopic, isOpenForWrites, splitOf } from '../state/write-routes';
 
 /** Call it once the changes have their fences: it closes only what some other group goes on taking. */
 export function planFullDisks(view: ClusterView, gate: Gate): PlanPart {
@@ -29,11 +30,22 @@ export function planFullDisks(view: ClusterView, gate: Gate): PlanPart {
 function sendProducersAway(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
   const { name, master } = group;
   const { shared = [], pinned = [] } = master ? splitOf(group, master, view, () => undefined) : {};
-  const closed = shared.filter(
-    (topic) => gate.closeTopic(group, topic, gate.restrictions.isWritableBeside(group, topic)).granted,
-  );
+  const movable = [...shared, ...pinned.filter((topic) => !isOrdered(topic)).map(({ topicName }) => topicName)];
+  const leaving = view.groups.filter((other) => other !== group && other.leaving && stillServes(other, view, gate));
+  const hasSomewhereElse = (topic: string): boolean =>
+    gate.restrictions.isWritableBeside(group, topic) ||
+    leaving.some(({ master }) => master && acceptsTopic(master, topic));
+  const closed = movable.filter((topic) => gate.closeTopic(group, topic, hasSomewhereElse(topic)).granted);
   const left = shared.length + pinned.length - closed.length;
   const failing = left > 0 ? `, and sends to ${count(left, 'topic')} that cannot move will fail once it is full` : '';
   const text = `a disk of group ${name} is nearly full, so producers of ${count(closed.length, 'topic')} go to other groups${failing}; raise storage.size, or keep messages for less time`;
   return accident('DiskFull', name, text);
+}
+
+/** A drain cannot begin while the groups that stay are full, and until then its group is the one with room. */
+function stillServes(group: GroupState, view: ClusterView, { restrictions }: Gate): boolean {
+  const { fence, closedTopics } = restrictions.of(group);
+  return (
+    !fence && closedTopics.size === 0 && !hasFullDisk(group) && isOpenForWrites({ ...group, leaving: false }, view)
+  );
 }
