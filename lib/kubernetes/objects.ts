@@ -34,7 +34,11 @@ export interface Container {
 }
 
 export interface Pod extends Manifest {
-  readonly spec: { readonly containers: readonly Container[]; readonly nodeName?: string };
+  readonly spec: {
+    readonly containers: readonly Container[];
+    readonly initContainers?: readonly { readonly name: string; readonly restartPolicy?: string }[];
+    readonly nodeName?: string;
+  };
   readonly status?: {
     readonly phase?: string;
     readonly podIP?: string;

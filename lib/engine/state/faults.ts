@@ -109,8 +109,14 @@ function slowStart(pod: Pod, silence: string | undefined, observed: Observed): C
 
   const { conditions = [], initContainerStatuses = [] } = pod.status ?? {};
   const isGated = conditions.some(({ reason }) => reason === 'SchedulingGated');
-  const hanging = initContainerStatuses.findLast(({ state }) => state?.running)?.name;
-  const reason = hanging ? `its init container ${hanging} does not end` : 'it stays Pending';
+  // A native sidecar is an init container that never ends, and holds the pod back only until it has started.
+  const isSidecar = (name: string): boolean =>
+    pod.spec.initContainers?.some((one) => one.name === name && one.restartPolicy === 'Always') ?? false;
+  const hanging = initContainerStatuses.findLast(
+    ({ name, state, started }) => state?.running && !(isSidecar(name) && started),
+  )?.name;
+  const symptom = hanging && isSidecar(hanging) ? 'does not pass its start-up probe' : 'does not end';
+  const reason = hanging ? `its init container ${hanging} ${symptom}` : 'it stays Pending';
   return {
     ...starting,
     reason: isGated ? 'a scheduling gate holds it back' : reason,
