@@ -27,7 +27,7 @@ async function prepareOne(owner: pulumi.Resource, desired: DesiredState, setting
   const { plan } = await withClient(access, desired.namespace, async (client) => {
     const snapshot = await inspect(client, desired);
     if (pulumi.runtime.isDryRun()) return snapshot;
-    await createDeletedClaims(client, desired, snapshot);
+    await createDeletedClaims(owner, client, desired, snapshot);
     await reopenGroups(owner, client, desired, snapshot);
     return snapshot;
   });
@@ -41,13 +41,21 @@ async function prepareOne(owner: pulumi.Resource, desired: DesiredState, setting
 
 /** Pulumi takes a deleted claim to be there still, so any update of it would fail before the engine has its turn. */
 async function createDeletedClaims(
+  owner: pulumi.Resource,
   client: ClusterClient,
   { cluster }: DesiredState,
   snapshot: Snapshot,
 ): Promise<void> {
   const { plan } = snapshot;
   const tasks = plan.tasks.filter(({ actions }) => actions.some(({ type }) => type === 'createClaim'));
-  await act(client, { cluster, holder: holderName('pulumi up') }, { ...snapshot, plan: { ...plan, tasks } });
+  const outcomes = await act(
+    client,
+    { cluster, holder: holderName('pulumi up') },
+    { ...snapshot, plan: { ...plan, tasks } },
+  );
+  // The engine tries again, and this run may be the one that mends the cause, such as a quota.
+  for (const { task, error } of outcomes)
+    if (error !== undefined) await pulumi.log.warn(`${cluster}: cannot create ${task.what}: ${error}`, owner);
 }
 
 /**

@@ -54,3 +54,16 @@ test.each([
   await prepare({} as pulumi.Resource, [cluster.desired], {});
   expect(cluster.api.peek('PersistentVolumeClaim', claim) === undefined).toBe(isPreview);
 });
+
+test('an up that cannot make a deleted claim again says why, and goes on', async () => {
+  const cluster = await running({});
+  cluster.api.drop('PersistentVolumeClaim', 'broker-storage-mq-0-0-0');
+  const save = cluster.api.save.bind(cluster.api);
+  cluster.api.save = (object) =>
+    object.kind === 'PersistentVolumeClaim' ? Promise.reject(new Error('exceeded quota')) : save(object);
+  jest.mocked(pulumi.runtime.isDryRun).mockReturnValue(false);
+  jest.mocked(withClient).mockImplementation((_access, _namespace, work) => work(cluster.client));
+
+  await prepare({} as pulumi.Resource, [cluster.desired], {});
+  expect(pulumi.log.warn).toHaveBeenCalledWith(expect.stringMatching(/mq-0-0-0.*exceeded quota/), {});
+});
