@@ -1,8 +1,36 @@
 import { Size } from 'cdk8s';
 import { Cpu } from 'cdk8s-plus-27';
-import { RocketMQCluster } from 'cdk8s-rocketmq';
+import { RocketMQCluster, RocketMQClusterProps } from 'cdk8s-rocketmq';
 import { Construct } from 'constructs';
 import { ExampleChart, ExampleProps } from './example-chart';
+
+export const PRODUCTION: RocketMQClusterProps = {
+  version: '5.5.0',
+  nameService: { size: 3 },
+  controllers: { size: 3 },
+  brokers: {
+    size: 2,
+    replicaPerGroup: 2,
+    clusterMode: 'CONTROLLER',
+    resources: { cpu: { request: Cpu.units(2) }, memory: { limit: Size.gibibytes(8) } },
+    storage: { size: Size.gibibytes(200) },
+    config: { fileReservedTime: 168 },
+  },
+  auth: {},
+  tls: { issuer: { kind: 'ClusterIssuer', name: 'internal-ca' } },
+  proxy: { size: 2, autoscaling: { maxSize: 6 } },
+  externalAccess: { type: 'LoadBalancer', proxy: { host: 'mq.example.com' }, sourceRanges: ['10.0.0.0/8'] },
+  networkPolicies: {
+    scrapers: [{ namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': 'monitoring' } } }],
+  },
+  metrics: { podMonitor: true, alerts: true, grafanaDashboard: true },
+  dashboard: { ingress: { host: 'mq-dashboard.example.com', tlsSecretName: 'mq-dashboard-tls' } },
+};
+
+export interface ProductionProps extends ExampleProps {
+  /** Takes the place of those props of `PRODUCTION` that it has, as for a smaller copy. @default none */
+  readonly cluster?: RocketMQClusterProps;
+}
 
 /**
  * Controller mode with groups of three: every acknowledged message has two copies, even while a member is down.
@@ -10,30 +38,12 @@ import { ExampleChart, ExampleProps } from './example-chart';
  * `internal-ca`, the Prometheus Operator, and DNS names of your own in place of those under example.com.
  */
 export class ProductionChart extends ExampleChart {
-  constructor(scope: Construct, id: string, props: ExampleProps = {}) {
+  constructor(scope: Construct, id: string, props: ProductionProps = {}) {
     super(scope, id, props);
     const mq = new RocketMQCluster(this, 'production', {
-      version: '5.5.0',
-      nameService: { size: 3 },
-      controllers: { size: 3 },
-      brokers: {
-        size: 2,
-        replicaPerGroup: 2,
-        clusterMode: 'CONTROLLER',
-        resources: { cpu: { request: Cpu.units(2) }, memory: { limit: Size.gibibytes(8) } },
-        storage: { size: Size.gibibytes(200) },
-        config: { fileReservedTime: 168 },
-      },
-      auth: {},
-      tls: { issuer: { kind: 'ClusterIssuer', name: 'internal-ca' } },
-      proxy: { size: 2, autoscaling: { maxSize: 6 } },
-      externalAccess: { type: 'LoadBalancer', proxy: { host: 'mq.example.com' }, sourceRanges: ['10.0.0.0/8'] },
-      networkPolicies: {
-        scrapers: [{ namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': 'monitoring' } } }],
-      },
-      metrics: { podMonitor: true, alerts: true, grafanaDashboard: true },
-      dashboard: { ingress: { host: 'mq-dashboard.example.com', tlsSecretName: 'mq-dashboard-tls' } },
+      ...PRODUCTION,
       reconciler: props.reconciler,
+      ...props.cluster,
     });
     const orders = mq.addTopic('orders');
     orders.grantPublish(mq.addUser('shop'));

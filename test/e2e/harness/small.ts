@@ -6,7 +6,7 @@ import { ON_LAB } from './shell';
 
 export const RECONCILER_IMAGE = ON_LAB ? 'node:lab' : (process.env.RECONCILER_IMAGE ?? 'node:22-slim');
 
-const sized = (mebibytes: number, tls: unknown) => ({
+export const sized = (mebibytes: number, tls: unknown) => ({
   resources: { cpu: { request: Cpu.millis(10) }, memory: { limit: Size.mebibytes(mebibytes) } },
   jvm: {
     flags: [
