@@ -60,7 +60,7 @@ test.each(['gitops', 'pulumi'])(
       site.note('installed');
 
       // In one shell, as the reader runs them.
-      const script = steps.join('\n').replaceAll('-n rocketmq ', `-n ${site.namespace} `);
+      const script = steps.join('\n').replace(/-n rocketmq\b/g, `-n ${site.namespace}`);
       const { output } = await run(['bash', ...BASH, script], { cwd: project });
       site.note('first message');
       const shown = codeIn('text').join('').split('\n').filter(Boolean);
