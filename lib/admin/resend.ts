@@ -68,7 +68,10 @@ export async function planResend(
 async function checkRetries(cluster: Masters, letters: DeadLetters, queues: readonly DeadLetterQueue[]): Promise<void> {
   const { group, configs } = letters;
   if (!(await topicsReadBy(cluster, group)).includes(retryTopic(group)))
-    throw new Error(`no consumer has ever read ${retryTopic(group)}, and gRPC consumers never do; ${USE_TOPIC}`);
+    throw new Error(
+      `no consumer has an offset in ${retryTopic(group)}; let a remoting consumer run for a minute first, ` +
+        `or, since gRPC consumers never read it, ${USE_TOPIC}`,
+    );
   for (const { master } of queues) {
     // With no retry queue, a broker answers "ok" and drops the message.
     if (!(Number(configs.get(master)?.retryQueueNums) > 0))

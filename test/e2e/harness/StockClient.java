@@ -52,6 +52,9 @@ public class StockClient {
     CountDownLatch left = new CountDownLatch(count);
     consumer.setConsumeFromWhere(ConsumeFromWhere.CONSUME_FROM_FIRST_OFFSET);
     consumer.setMaxReconsumeTimes(0);
+    // The retry topic is made at the first heartbeat, and so short a life would end before the client found it.
+    System.setProperty("rocketmq.client.rebalance.waitInterval", "1000");
+    consumer.setPollNameServerInterval(1000);
     consumer.subscribe(topic, "*");
     consumer.registerMessageListener((MessageListenerConcurrently) (messages, context) -> {
       for (MessageExt one : messages) {
@@ -67,7 +70,13 @@ public class StockClient {
     left.await(120, TimeUnit.SECONDS);
     // Time for any message too many to arrive, and for the last results to reach the brokers.
     Thread.sleep(6000);
+    // It has an offset in its empty retry topic only once its first pull there has timed out, after 15 s.
+    var offsets = consumer.getDefaultMQPushConsumerImpl().getOffsetStore();
+    String retries = "%RETRY%" + consumer.getConsumerGroup();
+    for (int s = 0; fails && s < 90 && offsets.cloneOffsetTable(retries).isEmpty(); s++) Thread.sleep(1000);
+    // Offsets are sent one-way, and those of the shutdown can be cut off with the connection.
+    consumer.getDefaultMQPushConsumerImpl().persistConsumerOffset();
+    Thread.sleep(2000);
     consumer.shutdown();
-    Thread.sleep(1000);
   }
 }

@@ -6,7 +6,7 @@ import { eventually, launch, ON_LAB, ROOT, run } from './shell';
 import type { Site } from './site';
 
 const JAVA =
-  'exec java -Xmx512m -XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Duser.home=/tmp -Drocketmq.home.dir=/tmp -cp "/tmp:$ROCKETMQ_HOME/lib/*" "$@"';
+  'exec java -Xmx512m -XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote -Duser.home=/tmp -Drocketmq.home.dir=/tmp -cp "/tmp:$ROCKETMQ_HOME/lib/*" "$@"';
 
 export const MQADMIN = 'org.apache.rocketmq.tools.command.MQAdminStartup';
 

@@ -243,7 +243,7 @@ async function checkExport(site: Site) {
   const before = await onBroker();
   const { stdout, output } = await live(site, ['export', '--undeclared'], {});
   site.note('export', output);
-  soft(site, output + (await live(site, ['export', '--json'], {})).output).not.toMatch(
+  expect(output + (await live(site, ['export', '--json'], {})).output).not.toMatch(
     new RegExp(`hunter2|${await site.password('mq-user-admin')}`),
   );
   writeFileSync(join(site.dir, 'exported.ts'), stdout);
@@ -305,24 +305,37 @@ async function checkRights(site: Site) {
   );
 }
 
-labTest(
-  'with auth and TLS and only a namespace, the CLI sends, peeks, resets, sends dead letters again, exports and restarts',
-  () =>
-    withSite('admin', async (site) => {
-      await site.create();
-      const { objects, hosts } = declare(site);
-      await site.applyObjects([new Authority(site.dir).issue('mq-tls', hosts).secret, ...objects]);
-      await Promise.all([live(site, ['apply'], {}), site.tools.start()]);
-      site.tools.flags = ['-Dtls.enable=true'];
-      const client = await stockClient(site);
-      site.note('up');
+function withSecuredCluster(work: (site: Site, client: Client) => Promise<void>) {
+  return withSite('admin', async (site) => {
+    await site.create();
+    const { objects, hosts } = declare(site);
+    await site.applyObjects([new Authority(site.dir).issue('mq-tls', hosts).secret, ...objects]);
+    await Promise.all([live(site, ['apply'], {}), site.tools.start()]);
+    site.tools.flags = ['-Dtls.enable=true'];
+    await work(site, await stockClient(site));
+  });
+}
 
-      const { middle, later } = await checkSendAndPeek(site, client);
-      await checkReset(site, client, middle, later);
-      await checkStatus(site, await checkDeadLetters(site, client));
-      await checkExport(site);
-      await checkRights(site);
-      await checkRestart(site);
-    }),
-  40 * MINUTES,
-);
+describe('with auth and TLS and only a namespace, the CLI', () => {
+  labTest(
+    'sends, peeks, resets, sends dead letters again and shows the status',
+    () =>
+      withSecuredCluster(async (site, client) => {
+        const { middle, later } = await checkSendAndPeek(site, client);
+        await checkReset(site, client, middle, later);
+        await checkStatus(site, await checkDeadLetters(site, client));
+      }),
+    30 * MINUTES,
+  );
+
+  labTest(
+    'exports, names a missing right, and restarts',
+    () =>
+      withSecuredCluster(async (site) => {
+        await checkExport(site);
+        await checkRights(site);
+        await checkRestart(site);
+      }),
+    30 * MINUTES,
+  );
+});

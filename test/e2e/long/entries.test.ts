@@ -72,8 +72,8 @@ test(
         }),
       );
       const { consumerGroups } = JSON.parse((await site.cli('status', ['--json'])).stdout).clusters[0];
-      expect(consumerGroups).toContainEqual({ name: 'workers', lag: expect.any(Number), deadLetters: 1 });
-      expect(consumerGroups).toContainEqual({ name: 'normal', lag: 2, deadLetters: 0 });
+      expect(consumerGroups).toContainEqual(expect.objectContaining({ name: 'workers', deadLetters: 1 }));
+      expect(consumerGroups).toContainEqual(expect.objectContaining({ name: 'normal', lag: 2, deadLetters: 0 }));
 
       await site.tools.mqadmin('deleteSubGroup', '-n', nameServer, '-c', 'mq', '-g', 'delay');
       await eventually('the repair', 90, async () =>
@@ -168,7 +168,7 @@ test(
       );
       await stack.pulumi(['refresh', '--yes', '--skip-preview']);
       const { resources } = JSON.parse((await stack.pulumi(['stack', 'export'])).stdout).deployment;
-      expect(resources.find(({ type }) => type.includes('dynamic')).outputs.clusters[0].drift).toEqual([
+      expect(resources.find(({ type }) => type.endsWith(':Steps')).outputs.clusters[0].drift).toEqual([
         '~ topic orders: queues 6 → 8 on 1 broker',
       ]);
 

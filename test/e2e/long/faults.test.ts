@@ -52,7 +52,7 @@ test(
 );
 
 test(
-  'destroy works when Kubernetes is gone',
+  'when Kubernetes is gone, destroy works once it is told so',
   () =>
     withSite('gone', async (site) => {
       await site.create();
@@ -66,7 +66,8 @@ test(
       await stack.up({ env: { KUBECONFIG: '/nowhere' } });
 
       writeFileSync(kubeconfig, readFileSync(kubeconfig, 'utf8').replace(/server: .*/, 'server: https://127.0.0.1:1'));
-      await stack.destroy();
+      expect((await stack.destroy({ mayFail: true })).output).toContain('PULUMI_K8S_DELETE_UNREACHABLE=true');
+      await stack.destroy({ env: { PULUMI_K8S_DELETE_UNREACHABLE: 'true' } });
       expect(JSON.parse((await stack.pulumi(['stack', 'export'])).stdout).deployment.resources ?? []).toEqual([]);
     }),
   15 * MINUTES,

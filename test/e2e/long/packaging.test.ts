@@ -127,7 +127,7 @@ test(
         expect.arrayContaining(topics),
       );
       const state = JSON.parse((await stack.pulumi(['stack', 'export'])).stdout).deployment.resources.find(({ type }) =>
-        type.includes('dynamic'),
+        type.endsWith(':Steps'),
       );
       expect(state.inputs.__provider).not.toMatch(/node_modules|\.pnpm|packaging-/);
       writeFileSync(join(site.dir, '../pulumi-resource.json'), JSON.stringify(state));

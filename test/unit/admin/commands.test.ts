@@ -317,7 +317,7 @@ describe('dead-letters', () => {
 
   test.each<[string, () => unknown, object]>([
     ['died in a gRPC or pop consumer', () => kill(b, 'x', { RETRY_TOPIC: '%RETRY%billing+paid' }), {}],
-    ['no consumer has ever read %RETRY%billing', () => [a, b].map(({ offsets }) => offsets.clear()), {}],
+    ['no consumer has an offset in %RETRY%billing', () => [a, b].map(({ offsets }) => offsets.clear()), {}],
     ['billing has no retry queue on mq-0', () => a.addGroup('billing', 0), {}],
     ['mq-0 is closed to writes', () => (a.config.brokerPermission = '4'), {}],
     ['has no topic "gone"', () => kill(b, 'x', { RETRY_TOPIC: 'gone' }), { to: 'topic' }],
