@@ -14,28 +14,24 @@ const onCluster = (name) => ({
   globalSetup: '<rootDir>/test/e2e/harness/start.js',
 });
 
+/** The unit tests that mock modules or await fake timers, which only jest's own runner can do. */
+const SANDBOXED = ['admin/commands', 'engine/prepare', 'kubeconfig', 'large-tables', 'pulumi'].map(
+  (name) => `<rootDir>/test/unit/${name}.test.ts`,
+);
+
 module.exports = {
   testTimeout: 30_000,
   projects: [
     {
-      ...common,
       displayName: 'unit',
+      // Jest's sandbox loads cdk8s and the engine anew for each file, and slows both down severalfold.
+      runner: 'jest-light-runner/child-process',
+      setupFiles: ['<rootDir>/test/unit/support/typescript.mjs'],
       testMatch: ['<rootDir>/test/unit/**/*.test.ts'],
-      // A global costs a call into jest's sandbox at each use, and the engine and cdk8s use these all the time.
-      sandboxInjectedGlobals: [
-        'Array',
-        'BigInt',
-        'Date',
-        'JSON',
-        'Map',
-        'Math',
-        'Number',
-        'Object',
-        'Promise',
-        'Set',
-        'String',
-      ],
+      testPathIgnorePatterns: SANDBOXED,
+      modulePathIgnorePatterns: common.modulePathIgnorePatterns,
     },
+    { ...common, displayName: 'sandboxed', testMatch: SANDBOXED },
     onCluster('core'),
     onCluster('long'),
     onCluster('soak'),

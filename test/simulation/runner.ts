@@ -13,10 +13,7 @@ export const seedsOf = (mode: Mode, first: number, count: number, stride = 1): S
   Array.from({ length: count }, (_, i) => [mode, first + i * stride]);
 
 /** Gives `use` a function that runs a job in a new process. */
-export async function withBundle<T>(
-  plugins: Plugin[],
-  use: (run: (job: Job, env?: Record<string, string>) => Promise<Result>) => Promise<T>,
-) {
+export async function withBundle<T>(plugins: Plugin[], use: (run: (job: Job) => Promise<Result>) => Promise<T>) {
   const folder = await mkdtemp(join(tmpdir(), 'simulation-'));
   const outfile = join(folder, 'worker.js');
   try {
@@ -27,14 +24,14 @@ export async function withBundle<T>(
     await cp(join(__dirname, '../../lib/constructs/assets'), join(folder, 'assets'), { recursive: true });
     await writeFile(join(folder, 'assets/reconciler.js'), '');
     await build({ entryPoints, outfile, plugins, bundle: true, platform: 'node', packages: 'external' });
-    return await use((job, env) => runJob(outfile, job, env));
+    return await use((job) => runJob(outfile, job));
   } finally {
     await rm(folder, { recursive: true });
   }
 }
 
-function runJob(file: string, job: Job, more = {}) {
-  const env = { ...process.env, ...more, NODE_PATH: join(__dirname, '../../node_modules') };
+function runJob(file: string, job: Job) {
+  const env = { ...process.env, NODE_PATH: join(__dirname, '../../node_modules') };
   // Nearly all that a round allocates dies young, and a larger nursery collects it less often. Other cores are busy.
   const child = fork(file, {
     env,

@@ -12,7 +12,7 @@ export async function checkNames() {
   return Object.values(metafile.outputs)[0].exports;
 }
 
-/** One bundle serves every check: the one that the environment names says "go ahead" to everything. */
+/** One bundle serves every check: the one that a run names says "go ahead" to everything. */
 const removableChecks = (names: readonly string[]): Plugin => ({
   name: 'removable-checks',
   setup(bundler) {
@@ -20,7 +20,7 @@ const removableChecks = (names: readonly string[]): Plugin => ({
     bundler.onLoad({ filter: /safety[\\/]checks\.ts$/ }, ({ suffix }) => {
       if (suffix) return undefined;
       const exported = names.map(
-        (name) => `export const ${name} = process.env.WITHOUT_CHECK === '${name}' ? () => true : real.${name};`,
+        (name) => `export const ${name} = (...args) => globalThis.withoutCheck === '${name}' || real.${name}(...args);`,
       );
       return { contents: ["import * as real from 'real-checks';", ...exported].join('\n') };
     });
@@ -38,10 +38,9 @@ export async function findTeeth(
   const job = { mishaps: true, mostFailures: 1, stories: false };
   await withBundle([removableChecks(await checkNames())], async (run) => {
     const search = async (check: string, left: Seeds): Promise<Failure | undefined> => {
-      const { failures, runs } = await run({ ...job, seeds: left }, { WITHOUT_CHECK: check });
+      const { failures, runs } = await run({ ...job, seeds: left.map(([mode, seed]) => [mode, seed, check]) });
       const [failure] = failures;
-      // Seeds that are known to have teeth are known to pass too, since the quick sample has them.
-      if (!failure || (runs === 1 && KNOWN_SEEDS[check]?.[1] === failure.seed)) return failure;
+      if (!failure) return undefined;
       const control = await run({ ...job, seeds: [[failure.mode, failure.seed]] });
       return control.failures.length === 0 ? failure : search(check, left.slice(runs));
     };
@@ -55,4 +54,11 @@ export async function findTeeth(
     await Promise.all(Array.from({ length: processes }, work));
   });
   return found;
+}
+
+/** Plays these seeds, and each known seed without its check, in one process. */
+export async function runWithKnownTeeth(seeds: Seeds) {
+  const known = Object.entries(KNOWN_SEEDS).map(([check, [mode, seed]]) => [mode, seed, check] as const);
+  const job = { seeds: [...seeds, ...known], mishaps: true, mostFailures: known.length + 1, stories: true };
+  return withBundle([removableChecks(await checkNames())], (run) => run(job));
 }

@@ -5,7 +5,8 @@ import { Mode, scenarioOf } from './scenario';
 import { simulate } from './simulation';
 
 export interface Job {
-  readonly seeds: readonly (readonly [Mode, number])[];
+  /** A check can be taken out only of a bundle that was made for that. */
+  readonly seeds: readonly (readonly [mode: Mode, seed: number, withoutCheck?: string])[];
   readonly mishaps: boolean;
   /** It stops after this many failures. */
   readonly mostFailures: number;
@@ -23,6 +24,7 @@ export interface Failure {
   readonly promise: PromiseName;
   readonly detail: string;
   readonly story?: string;
+  readonly withoutCheck?: string;
 }
 
 export interface Result {
@@ -34,7 +36,8 @@ export interface Result {
 
 async function work({ seeds, mishaps, mostFailures, stories, list, trace }: Job) {
   const result: Result = { runs: 0, rounds: 0, cpuMs: 0, failures: [] };
-  for (const [mode, seed] of seeds) {
+  for (const [mode, seed, withoutCheck] of seeds) {
+    Object.assign(globalThis, { withoutCheck });
     const scenario = scenarioOf(mode, seed, mishaps);
     if (trace === 'whole') console.error(settingOf(scenario));
     const { breach, rounds } = await simulate(scenario, trace === 'whole' ? console.error : undefined).catch(
@@ -48,10 +51,10 @@ async function work({ seeds, mishaps, mostFailures, stories, list, trace }: Job)
     if (!breach) continue;
     const { promise, detail } = breach;
     if (list) console.log(`${mode} ${seed}: ${promise}: ${detail}`);
-    const isNew = stories && !result.failures.some((failure) => failure.promise === promise);
+    const isNew = stories && !withoutCheck && !result.failures.some((failure) => failure.promise === promise);
     const small = isNew ? await shrink(scenario, promise) : undefined;
     const story = small && storyOf(small, await simulate(small, trace === 'shrunk' ? console.error : undefined));
-    if (result.failures.push({ mode, seed, promise, detail, story }) >= mostFailures) break;
+    if (result.failures.push({ mode, seed, promise, detail, story, withoutCheck }) >= mostFailures) break;
   }
   const { user, system } = process.cpuUsage();
   return { ...result, cpuMs: (user + system) / 1000 };

@@ -63,11 +63,12 @@ test('changing any one value changes the chart, unless a warning names its field
   const { code } = convert(CLEAN);
   const leaves = (value, path) =>
     typeof value === 'object' ? Object.entries(value).flatMap(([key, item]) => leaves(item, [...path, key])) : [path];
-  const silent = resources()
+  const clean = resources();
+  const silent = clean
     .slice(1, -1)
     .flatMap(({ spec }, i) => leaves(spec, [i + 1, 'spec']))
     .filter((path) => {
-      const all = resources();
+      const all = structuredClone(clean);
       const parent = path.slice(0, -1).reduce((value, key) => value[key], all);
       const old = parent[path.at(-1)];
       parent[path.at(-1)] = typeof old === 'boolean' ? !old : typeof old === 'number' ? old + 2 : `${old}x`;

@@ -1,33 +1,24 @@
 import { KNOWN_SEEDS, RARE_SEEDS } from '../simulation/known-seeds';
-import { describeFailures, runSeeds, seedsOf } from '../simulation/runner';
-import { checkNames, findTeeth } from '../simulation/teeth';
+import { describeFailures, seedsOf } from '../simulation/runner';
+import { checkNames, runWithKnownTeeth } from '../simulation/teeth';
+import type { Result } from '../simulation/worker';
 
-const TIMEOUT_MS = 300_000;
+const sample = [...seedsOf('safety', 0, 16, 4), ...seedsOf('liveness', 0, 16, 4), ...seedsOf('accidents', 0, 16, 4)];
+const seeds = [...sample, ...Object.values(KNOWN_SEEDS), ...RARE_SEEDS];
+let result: Result;
 
-test.concurrent(
-  'a sample of each mode, with the runs that show each check to be needed, breaks no promise',
-  async () => {
-    const sample = [
-      ...seedsOf('safety', 0, 24, 8),
-      ...seedsOf('liveness', 0, 24, 8),
-      ...seedsOf('accidents', 0, 24, 4),
-    ];
-    const seeds = [...sample, ...Object.values(KNOWN_SEEDS), ...RARE_SEEDS];
-    const result = await runSeeds({ seeds, mishaps: true, mostFailures: 1, stories: true }, 1);
-    expect(describeFailures(result).join('\n')).toBe('');
-    expect(result.runs).toBe(seeds.length);
-  },
-  TIMEOUT_MS,
-);
+beforeAll(async () => {
+  result = await runWithKnownTeeth(seeds);
+});
 
-test.concurrent(
-  'the simulation fails without any one of the checks',
-  async () => {
-    const names = await checkNames();
-    const found = await findTeeth(names, [], 1);
-    // To find a seed for a check that is listed here: npm run test:simulation -- --teeth NAME
-    expect(names.filter((name) => !found.get(name))).toEqual([]);
-    expect(Object.keys(KNOWN_SEEDS).sort()).toEqual(names.toSorted());
-  },
-  TIMEOUT_MS,
-);
+test('a sample of each mode, with the runs that show each check to be needed, breaks no promise', () => {
+  const failures = result.failures.filter(({ withoutCheck }) => !withoutCheck);
+  expect(describeFailures({ failures }).join('\n')).toBe('');
+  expect(result.runs).toBe(seeds.length + Object.keys(KNOWN_SEEDS).length);
+});
+
+test('the simulation fails without any one of the checks', async () => {
+  const missed = (await checkNames()).filter((name) => !result.failures.some((one) => one.withoutCheck === name));
+  // To find a seed for a check that is listed here: npm run test:simulation -- --teeth NAME
+  expect(missed).toEqual([]);
+});

@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import { App } from 'cdk8s';
 import ts from 'typescript';
 import * as library from '../../../lib';
@@ -112,7 +113,7 @@ describe('export', () => {
     const module = {} as { ExportedChart };
     const code = ts.transpile(source, { module: ts.ModuleKind.CommonJS, target: ts.ScriptTarget.ES2022 });
     new Function('exports', 'require', code)(module, (name) =>
-      name === 'cdk8s-rocketmq' ? library : jest.requireActual(name),
+      name === 'cdk8s-rocketmq' ? library : createRequire(__filename)(name),
     );
     const [{ entries }] = publicationsIn(new module.ExportedChart(new App(), 'chart').toJson());
     expect(entries).toEqual({ topics, consumerGroups, users: users.filter(({ type }) => type === 'Normal') });
