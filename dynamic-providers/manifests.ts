@@ -59,8 +59,18 @@ export function forPulumi(
       ...((isBrokersClaim || isStoppedProxy) && { 'pulumi.com/patchForce': 'true' }),
       ...object.metadata.annotations,
     };
-    return { ...object, metadata: { ...object.metadata, annotations } };
+    return { ...withUntypedClaimTemplates(object), metadata: { ...object.metadata, annotations } };
   });
+}
+
+/** Pulumi replaces a StatefulSet for any change to its claim templates, and release 0.1.0 wrote them with no type. */
+function withUntypedClaimTemplates<T extends Manifest & { readonly spec?: { volumeClaimTemplates?: object[] } }>(
+  object: T,
+): T {
+  const untyped = object.spec?.volumeClaimTemplates?.map((claim) =>
+    Object.fromEntries(Object.entries(claim).filter(([key]) => key !== 'apiVersion' && key !== 'kind')),
+  );
+  return untyped ? { ...object, spec: { ...object.spec, volumeClaimTemplates: untyped } } : object;
 }
 
 export const isKept = (props: Partial<Manifest>): boolean => props.metadata?.annotations?.[Annotation.keep] === 'true';

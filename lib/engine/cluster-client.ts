@@ -28,6 +28,8 @@ export class ClusterClient {
   logins: readonly Login[] = [];
   /** As they were last read. */
   publications: readonly LivePublication[] = [];
+  /** The version of the index under which nothing was left to prune. */
+  prunedFor?: string;
   /** The authority that servers with TLS are checked against. */
   ca?: string;
   private readonly links = new Map<string, Link>();

@@ -11,6 +11,7 @@ import { planFixedFacts } from './changes/fixed-facts';
 import { planOpening } from './changes/opening';
 import { planOwnership } from './changes/ownership';
 import { planProxies } from './changes/proxies';
+import { planPruning } from './changes/pruning';
 import { planRemovedObjects, stoppingPods } from './changes/removed-objects';
 import { planHeldRestarts, planServerRestarts, serverQueue } from './changes/restarts';
 import { planRestores, refuseRestores } from './changes/restore';
@@ -150,7 +151,8 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     planLastWholeVersion(view, gate.blockers),
     planDownPods(view),
   ]);
-  const plan = planOf({ upkeep, repair, changes });
+  const isDone = [upkeep, repair, changes].every(({ steps, problems }) => steps.length + problems.length === 0);
+  const plan = planOf({ upkeep, repair, changes: combine([changes, planPruning(view, gate, isDone)]) });
   return plannedIn(view, isPreview ? asPreview(plan, unappliedKeys) : plan);
 }
 

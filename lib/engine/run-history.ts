@@ -10,7 +10,8 @@ const PATIENCE_MS = 2 * MINUTE;
 /** A topic that was turned away is tried again after this long, since the brokers may have changed. */
 const REJECTION_MS = 10 * MINUTE;
 
-const EVENT_MS = 30 * MINUTE;
+/** Kubernetes drops an Event after an hour. */
+export const EVENT_MS = 30 * MINUTE;
 
 type Rejection = NonNullable<Outcome['rejection']> & { readonly since: number; readonly times: number };
 

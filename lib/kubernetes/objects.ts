@@ -60,9 +60,15 @@ export interface StatefulSet extends Manifest {
 export interface Deployment extends Manifest {
   readonly spec: {
     readonly replicas?: number;
-    readonly template: { readonly metadata: Pick<Metadata, 'annotations'> };
+    readonly progressDeadlineSeconds?: number;
+    readonly template: { readonly metadata: Pick<Metadata, 'annotations'>; readonly spec?: Pod['spec'] };
   };
   readonly status?: {
+    readonly conditions?: readonly {
+      readonly type: string;
+      readonly reason?: string;
+      readonly lastUpdateTime?: string;
+    }[];
     readonly observedGeneration?: number;
     readonly replicas?: number;
     readonly updatedReplicas?: number;
@@ -103,29 +109,47 @@ export interface KubeEvent extends Manifest {
 }
 
 export interface Kinds {
+  readonly Certificate: Manifest;
   readonly ConfigMap: Manifest;
   readonly Deployment: Deployment;
   readonly Event: KubeEvent;
+  readonly HorizontalPodAutoscaler: Manifest;
+  readonly Ingress: Manifest;
   readonly Lease: Lease;
+  readonly NetworkPolicy: Manifest;
   readonly PersistentVolumeClaim: Claim;
   readonly Pod: Pod;
   readonly PodDisruptionBudget: Manifest;
+  readonly PodMonitor: Manifest;
+  readonly PrometheusRule: Manifest;
+  readonly Role: Manifest;
+  readonly RoleBinding: Manifest;
   readonly Secret: Manifest;
   readonly Service: Manifest;
+  readonly ServiceAccount: Manifest;
   readonly StatefulSet: StatefulSet;
 }
 export type Kind = keyof Kinds;
 
 export const RESOURCES: Readonly<Record<Kind, { readonly apiVersion: string; readonly plural: string }>> = {
+  Certificate: { apiVersion: 'cert-manager.io/v1', plural: 'certificates' },
   ConfigMap: { apiVersion: 'v1', plural: 'configmaps' },
   Deployment: { apiVersion: 'apps/v1', plural: 'deployments' },
   Event: { apiVersion: 'v1', plural: 'events' },
+  HorizontalPodAutoscaler: { apiVersion: 'autoscaling/v2', plural: 'horizontalpodautoscalers' },
+  Ingress: { apiVersion: 'networking.k8s.io/v1', plural: 'ingresses' },
   Lease: { apiVersion: 'coordination.k8s.io/v1', plural: 'leases' },
+  NetworkPolicy: { apiVersion: 'networking.k8s.io/v1', plural: 'networkpolicies' },
   PersistentVolumeClaim: { apiVersion: 'v1', plural: 'persistentvolumeclaims' },
   Pod: { apiVersion: 'v1', plural: 'pods' },
   PodDisruptionBudget: { apiVersion: 'policy/v1', plural: 'poddisruptionbudgets' },
+  PodMonitor: { apiVersion: 'monitoring.coreos.com/v1', plural: 'podmonitors' },
+  PrometheusRule: { apiVersion: 'monitoring.coreos.com/v1', plural: 'prometheusrules' },
+  Role: { apiVersion: 'rbac.authorization.k8s.io/v1', plural: 'roles' },
+  RoleBinding: { apiVersion: 'rbac.authorization.k8s.io/v1', plural: 'rolebindings' },
   Secret: { apiVersion: 'v1', plural: 'secrets' },
   Service: { apiVersion: 'v1', plural: 'services' },
+  ServiceAccount: { apiVersion: 'v1', plural: 'serviceaccounts' },
   StatefulSet: { apiVersion: 'apps/v1', plural: 'statefulsets' },
 };
 

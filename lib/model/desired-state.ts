@@ -112,6 +112,8 @@ export const Index = z.object({
   shards: Strings,
   /** Stamp by `Kind/name`. */
   objects: Strings,
+  /** The rest of the cluster's objects, as `Kind/name`. The engine does not wait for them. Release 0.1.0 lists none. */
+  otherObjects: z.optional(z.array(z.string())),
 });
 export type Index = z.infer<typeof Index>;
 

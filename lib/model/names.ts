@@ -26,11 +26,15 @@ export const Label = {
   member: 'cdk8s-rocketmq/member',
   /** The reconciler puts it on a replica that lacks messages, which its disruption budget then does not count. */
   outOfSync: 'cdk8s-rocketmq/out-of-sync',
+  /** The cluster whose deletion protection keeps GitOps tools from pruning an object, and whose engine does it instead. */
+  protectedBy: 'cdk8s-rocketmq/protected-by',
 } as const;
 
 export const Annotation = {
   /** Hash of a whole object as synthesized: tells the engine that this version was applied. */
   stamp: 'cdk8s-rocketmq/stamp',
+  /** On a protected object: its `Kind/name` in the index, which tells it from a copy that someone has made. */
+  listedAs: 'cdk8s-rocketmq/listed-as',
   /** Hash of a pod template. */
   template: 'cdk8s-rocketmq/template',
   /** Hash of what the library has added to a pod template. It is no part of the template's hash, and restarts nothing. */
@@ -44,7 +48,7 @@ export const Annotation = {
   /** A pod's TLS mode, and a name in its certificate. */
   tls: 'cdk8s-rocketmq/tls',
   tlsName: 'cdk8s-rocketmq/tls-name',
-  /** Marks an object that Pulumi leaves behind when it is removed. */
+  /** Marks an object that Pulumi and the engine leave behind when it is removed. */
   keep: 'cdk8s-rocketmq/keep',
   /** A user puts it on the index, to say that this version is still the one that counts. */
   confirmed: 'cdk8s-rocketmq/confirmed',
@@ -54,6 +58,10 @@ export const Annotation = {
   status: 'cdk8s-rocketmq/status',
   /** On the engine's Lease: the version of the desired state that was last acted on. */
   version: 'cdk8s-rocketmq/version',
+  /** On the reconciler's Deployment: why the cluster cannot be brought to match. */
+  failure: 'cdk8s-rocketmq/failure',
+  /** On the reconciler's Deployment, while only consumers are waited for: its stamp, so that it is void for the next version. */
+  draining: 'cdk8s-rocketmq/draining',
 } as const;
 
 export type Role =

@@ -8,14 +8,16 @@ import { converge, Snapshot } from '../engine/converge';
 import { publishEvents } from '../engine/act/events';
 import { mirrorOffsets } from '../engine/act/mirror-offsets';
 import { readLiveDesired } from '../engine/observe/live-desired';
-import { Plan } from '../engine/plan/plan';
 import { Log } from '../engine/progress';
 import { upkeep } from '../engine/round';
 import { RunHistory } from '../engine/run-history';
 import { Report } from './metrics';
+import { RolloutWriter } from './rollout-writer';
+import { isSettled, StandingTracker } from './standing';
 
 const REST_MS = 10_000;
 const RETRY_MS = 3000;
+const NEXT_STEP_MS = 1000;
 
 export interface ReconcilerSettings {
   readonly cluster: string;
@@ -26,9 +28,6 @@ export interface ReconcilerSettings {
   readonly signal: AbortSignal;
 }
 
-const isSettled = ({ steps, pending, problems }: Plan): boolean =>
-  steps.length + problems.length === 0 && pending.every(({ held }) => held);
-
 /** Converges one cluster again and again, which also repairs drift. */
 export class Reconciler {
   converged = false;
@@ -38,13 +37,18 @@ export class Reconciler {
   private latestUpkeep: Report['latest'];
   private lastError: Report['lastError'];
   private readonly history = new RunHistory(true);
+  private readonly standing = new StandingTracker();
+  private readonly rollout: RolloutWriter;
   private mirrorFails = false;
+  private showFails = false;
   private lastRound = new Set<string>();
 
   constructor(
     private readonly client: ClusterClient,
     private readonly settings: ReconcilerSettings,
-  ) {}
+  ) {
+    this.rollout = new RolloutWriter(client.api, settings.cluster, settings.hash);
+  }
 
   get report(): Report {
     const { converged, latest, lastError } = this;
@@ -57,7 +61,7 @@ export class Reconciler {
       while (!signal.aborted) await sleep(await work(), undefined, { signal }).catch(() => undefined);
     };
     // Side by side, since a round can wait for days on a drain.
-    await Promise.all([repeat(() => this.round()), repeat(() => this.mirror())]);
+    await Promise.all([repeat(() => this.round()), repeat(() => this.mirror()), repeat(() => this.show())]);
     this.client.close();
   }
 
@@ -70,6 +74,18 @@ export class Reconciler {
     if (problems.length > 0 && !this.mirrorFails) this.settings.log(`will try again: copy offsets: ${some(problems)}`);
     this.mirrorFails = problems.length > 0;
     return REST_MS;
+  }
+
+  private async show(): Promise<number> {
+    try {
+      const goesOn = await this.rollout.show(this.standing.at(performance.now()));
+      this.showFails = false;
+      return goesOn ? NEXT_STEP_MS : REST_MS;
+    } catch (error) {
+      if (!this.showFails) this.settings.log(`will try again: update its own Deployment: ${messageOf(error)}`);
+      this.showFails = true;
+      return REST_MS;
+    }
   }
 
   /** Returns the time until the next round. */
@@ -93,6 +109,9 @@ export class Reconciler {
         this.latestUpkeep = undefined;
         this.latest = { ...snapshot, desired };
         this.converged = isSettled(plan);
+        const now = performance.now();
+        const failedTasks = plan.tasks.flatMap((task) => this.history.failureOf(task, now) ?? []);
+        this.standing.notePlan(plan, failedTasks, now);
         if (plan.steps.length > 0) this.lastRound.delete('converged');
       };
       await converge(this.client, desired, {
@@ -111,6 +130,8 @@ export class Reconciler {
       const incomplete = error instanceof IncompleteStateError;
       if (!looked) this.latest = undefined;
       if (!incomplete) this.lastError = { time: Date.now(), message: messageOf(error) };
+      if (incomplete) this.standing.noteHalfApplied(messageOf(error), performance.now());
+      else this.standing.noteError(messageOf(error), performance.now());
       log(`${incomplete ? 'waiting' : 'error'}: ${messageOf(error)}`);
       return incomplete ? RETRY_MS : REST_MS;
     } finally {

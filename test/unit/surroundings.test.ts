@@ -108,6 +108,7 @@ test("a broker's outside Service goes only after the broker has stopped advertis
   expect(cluster.brokers.get('mq-0-master-0')!.address).toBe('a:30911');
   await cluster.deploy({ brokers: LONE });
   expect(cluster.writes.filter((what) => what.startsWith('delete'))).toEqual([
+    'delete Service/mq-namesrv-outside',
     'delete Pod/mq-0-master-0',
     'delete Service/mq-0-master-outside',
   ]);

@@ -32,7 +32,7 @@ import { ControllerQuorum } from '../servers/controller-quorum';
 import { fail, Registry, show, warn } from '../support/diagnostics';
 import { EntrySet, ICluster } from '../messaging/entry-set';
 import { configMap, lazy, ManagedObject, Synthesized } from '../support/managed-object';
-import { LEFT_BEHIND } from '../support/marks';
+import { LEFT_BEHIND, withMarks } from '../support/marks';
 import { NameServiceCluster } from '../servers/name-service-cluster';
 import { passwordSource } from '../messaging/passwords';
 import { objectMeta } from '../pods/pod-template';
@@ -78,6 +78,7 @@ export class ClusterState extends Construct {
   private readonly protected: boolean;
   private readonly transfers = new Map<string, () => Transfer>();
   private readonly reconciler?: Reconciler;
+  private readonly parts: Construct[] = [];
 
   /** Finds the state of a group's cluster, or starts it. */
   static join(group: Construct, ref: ClusterRef, props: MemberProps): ClusterState {
@@ -121,7 +122,7 @@ export class ClusterState extends Construct {
         const shard = configMap(
           this,
           `Entries${i}`,
-          { ...meta, annotations: { ...meta.annotations, ...LEFT_BEHIND } },
+          { ...meta, annotations: withMarks(scope, meta.annotations, LEFT_BEHIND) },
           data,
         );
         this.protectAll(shard);
@@ -144,6 +145,7 @@ export class ClusterState extends Construct {
         hash: lazy(() => hashOf(this.index())),
       };
       this.reconciler = new Reconciler(this, 'Reconciler', served, props, reconciler);
+      this.protectAll(this.reconciler.bundle);
     }
     this.protectAll(this);
     if (props.tls) this.protectAll(props.tls);
@@ -162,7 +164,7 @@ export class ClusterState extends Construct {
   }
 
   addProxy(proxy: Proxy): void {
-    if (this.proxies.push(proxy) === 1) this.reconciler?.watchProxies();
+    this.proxies.push(proxy);
   }
 
   /** What a client takes as the name server's address, if it does not go through a proxy. */
@@ -178,9 +180,13 @@ export class ClusterState extends Construct {
     );
   }
 
-  /** Marks these objects to stay if the cluster has deletion protection. */
+  /** Lists these objects in the index. With deletion protection they stay until an index no longer lists them. */
   protectAll(scope: Construct): void {
-    if (this.protected) for (const object of ManagedObject.within(scope)) object.protect();
+    this.parts.push(scope);
+    for (const object of this.protected ? ManagedObject.within(scope) : []) {
+      object.protect(this.ref.cluster);
+      for (const right of this.reconciler?.allowPruning(object.kind) ?? []) this.protectAll(right);
+    }
   }
 
   sharesNameServersWith(other: ClusterState): boolean {
@@ -320,6 +326,8 @@ export class ClusterState extends Construct {
       .flatMap((scope) => (scope ? ManagedObject.within(scope) : []))
       .filter((object) => !own.has(object))
       .map((object): [string, string] => [object.key, object.toJson().metadata.annotations?.[Annotation.stamp] ?? '']);
+    const stamps = Object.fromEntries(objects);
+    const keys = this.parts.flatMap((part) => ManagedObject.within(part)).map(({ key }) => key);
     return {
       format: DESIRED_FORMAT,
       cluster: this.ref.cluster,
@@ -327,7 +335,8 @@ export class ClusterState extends Construct {
         [this.shard.name]: contentHash(this.shard.toJson().data?.[SHARD_KEY]) ?? '',
         ...this._entries.hashes(),
       },
-      objects: Object.fromEntries(objects),
+      objects: stamps,
+      otherObjects: [...new Set(keys)].filter((key) => !(key in stamps)).sort(),
     };
   }
 }

@@ -4,6 +4,7 @@ import { Construct } from 'constructs';
 import { ClusterRef } from '../../model/desired-state';
 import { hashOf } from '../../model/hash';
 import { Annotation, engineName, Label, Port, reconcilerName } from '../../model/names';
+import { CUSTOM_KINDS } from '../../model/pruning';
 import { asset } from '../support/assets';
 import { fail } from '../support/diagnostics';
 import { configMap, ManagedObject } from '../support/managed-object';
@@ -26,25 +27,26 @@ export interface ReconcilerOptions extends PodProps {
   readonly bundleChart?: Chart;
 }
 
-type ClusterProps = PodProps & { readonly deletionProtection?: boolean };
-
 interface ServedCluster extends ClusterRef {
   readonly hash: string;
   readonly hasAuth: boolean;
   readonly tlsSecret?: string;
 }
 
+const RBAC = 'rbac.authorization.k8s.io';
 const DEAD_NODE_SECONDS = 10;
 const BUNDLE = 'reconciler.js';
 const BUNDLE_DIRECTORY = '/opt/reconciler';
-/** A drain can wait for timed messages, which are due up to three days later. */
-const PROGRESS_DEADLINE_SECONDS = 7 * 24 * 3600;
 
 /** The engine as a Deployment. It is Ready only when the cluster matches the desired state with the given hash. */
 export class Reconciler extends Construct {
+  /** It may be in another chart. */
+  readonly bundle: ManagedObject;
   private readonly role: ManagedObject;
+  private readonly account: k8s.ObjectMeta;
+  private readonly cluster: string;
 
-  constructor(scope: Construct, id: string, ref: ServedCluster, shared: ClusterProps, own: ReconcilerOptions) {
+  constructor(scope: Construct, id: string, ref: ServedCluster, shared: PodProps, own: ReconcilerOptions) {
     super(scope, id);
     const given = inherit(shared, own);
     const props = { ...given, tolerations: withShortWaits(given.tolerations) };
@@ -55,23 +57,14 @@ export class Reconciler extends Construct {
     const { requirements, memory } = resolveResources(this, own.resources, { cpuRequest: '10m', memoryMiB: 256 });
 
     new ManagedObject(this, 'Account', k8s.KubeServiceAccount.manifest({ metadata }));
-    this.role = new ManagedObject(this, 'Role', k8s.KubeRole.manifest({ metadata, rules: rules(ref) }));
-    new ManagedObject(
-      this,
-      'RoleBinding',
-      k8s.KubeRoleBinding.manifest({
-        metadata,
-        roleRef: { apiGroup: 'rbac.authorization.k8s.io', kind: 'Role', name },
-        subjects: [{ kind: 'ServiceAccount', name, namespace: ref.namespace }],
-      }),
-    );
+    this.account = metadata;
+    this.cluster = ref.cluster;
+    [this.role] = this.grant('', name, rules(ref));
     const { bundleChart } = own;
     if (bundleChart && bundleChart.node.root !== this.node.root)
       fail(this, `reconciler.bundleChart ${bundleChart.node.path} is in another App; make it in the cluster's`);
     const bundleId = bundleChart ? `${ref.namespace}.${name}` : 'Bundle';
-    const bundleObject = configMap(bundleChart ?? this, bundleId, metadata, { [BUNDLE]: bundle });
-    // The cluster protects only what is below it in the tree.
-    if (bundleChart && shared.deletionProtection !== false) bundleObject.protect();
+    this.bundle = configMap(bundleChart ?? this, bundleId, metadata, { [BUNDLE]: bundle });
     const template = podTemplate(this, props, {
       labels,
       annotations: { [Annotation.config]: hashOf(bundle) },
@@ -109,7 +102,7 @@ export class Reconciler extends Construct {
             rollingUpdate: { maxSurge: k8s.IntOrString.fromNumber(0), maxUnavailable: k8s.IntOrString.fromNumber(1) },
           },
           revisionHistoryLimit: 2,
-          progressDeadlineSeconds: PROGRESS_DEADLINE_SECONDS,
+          // No progressDeadlineSeconds: the reconciler moves it to report a failure, which must not count as drift.
           selector: { matchLabels: labels },
           template,
         },
@@ -122,8 +115,29 @@ export class Reconciler extends Construct {
     this.role.addJsonPatch(JsonPatch.add('/rules/-', rule('', ['secrets'], ['get'], [engineName(cluster)])));
   }
 
-  watchProxies(): void {
-    this.role.addJsonPatch(JsonPatch.add('/rules/-', rule('apps', ['deployments'], ['list'])));
+  /**
+   * Lets it prune a custom kind, and gives the objects that are new for that. Whoever applies a Role must hold its
+   * rights, so only a chart with that kind has them. As protected objects of their own, they outlast it there.
+   */
+  allowPruning(kind: string): ManagedObject[] {
+    const custom = Object.entries(CUSTOM_KINDS).find(([name]) => name === kind)?.[1];
+    if (!custom || this.node.tryFindChild(`${kind}Role`)) return [];
+    const { group, plural } = custom;
+    return this.grant(kind, pruningRoleName(this.cluster, plural), [rule(group, [plural], ['list', 'delete'])]);
+  }
+
+  private grant(id: string, name: string, rights: k8s.PolicyRule[]): [ManagedObject, ManagedObject] {
+    const { account } = this;
+    const metadata = { ...account, name };
+    const binding: unknown = k8s.KubeRoleBinding.manifest({
+      metadata,
+      roleRef: { apiGroup: RBAC, kind: 'Role', name },
+      subjects: [{ kind: 'ServiceAccount', name: reconcilerName(this.cluster), namespace: account.namespace }],
+    });
+    return [
+      new ManagedObject(this, `${id}Role`, k8s.KubeRole.manifest({ metadata, rules: rights })),
+      new ManagedObject(this, `${id}RoleBinding`, binding),
+    ];
   }
 }
 
@@ -143,8 +157,11 @@ const rule = (group: string, resources: string[], verbs: string[], resourceNames
   ...(resourceNames && { resourceNames }),
 });
 
+const pruningRoleName = (cluster: string, plural: string): string => `${reconcilerName(cluster)}-${plural}`;
+
 function rules({ cluster, hasAuth, tlsSecret }: ServedCluster): k8s.PolicyRule[] {
   const own = [engineName(cluster)];
+  const pruningRoles = Object.values(CUSTOM_KINDS).map(({ plural }) => pruningRoleName(cluster, plural));
   return [
     rule('', ['pods'], ['list', 'patch', 'delete']),
     rule('', ['pods/eviction'], ['create']),
@@ -161,5 +178,12 @@ function rules({ cluster, hasAuth, tlsSecret }: ServedCluster): k8s.PolicyRule[]
     rule('policy', ['poddisruptionbudgets'], ['list', 'patch', 'delete']),
     rule('coordination.k8s.io', ['leases'], ['create']),
     rule('coordination.k8s.io', ['leases'], ['get', 'update'], own),
+    rule('apps', ['deployments'], ['get', 'patch'], [reconcilerName(cluster)]),
+    // These are for what has left the chart, so they cannot depend on what is in it.
+    rule('apps', ['deployments'], ['list', 'delete']),
+    rule('autoscaling', ['horizontalpodautoscalers'], ['list', 'delete']),
+    rule('networking.k8s.io', ['ingresses', 'networkpolicies'], ['list', 'delete']),
+    rule(RBAC, ['roles', 'rolebindings'], ['list']),
+    rule(RBAC, ['roles', 'rolebindings'], ['delete'], pruningRoles),
   ];
 }

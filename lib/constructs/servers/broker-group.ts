@@ -16,7 +16,7 @@ import { fail, show } from '../support/diagnostics';
 import { EntrySet } from '../messaging/entry-set';
 import { ExternalAccessLink, MetricsLink, TlsLink } from './links';
 import { lazy, ManagedObject } from '../support/managed-object';
-import { KEEP_ANNOTATIONS } from '../support/marks';
+import { KEEP_ANNOTATIONS, NO_HEALTH_CHECK, withMarks } from '../support/marks';
 import { NameServiceCluster } from './name-service-cluster';
 import { asMember, withEvictionHook } from '../pods/additions';
 import { JvmProps } from '../pods/jvm';
@@ -294,7 +294,8 @@ function claimFor(role: ServerRole, member: number, pod: string): ManagedObject 
   const { storage } = role;
   if (storage.mode !== 'StorageClass') return undefined;
   const metadata = role.metadata(`${storage.claimName}-${pod}`);
-  const annotations = { ...metadata.annotations, ...storage.annotations, ...KEEP_ANNOTATIONS };
+  const given = { ...NO_HEALTH_CHECK, ...metadata.annotations, ...storage.annotations };
+  const annotations = withMarks(role.scope, given, KEEP_ANNOTATIONS);
   const claim = manifestOf(k8s.KubePersistentVolumeClaim, {
     metadata: { ...metadata, annotations },
     spec: storage.spec,

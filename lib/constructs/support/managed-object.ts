@@ -3,10 +3,10 @@ import { k8s } from 'cdk8s-plus-27';
 import { Construct, IConstruct } from 'constructs';
 import { hashOf } from '../../model/hash';
 import { Manifest, objectKey } from '../../model/manifest';
-import { Annotation } from '../../model/names';
+import { Annotation, Label } from '../../model/names';
 import type { Addition, PodJson } from '../pods/additions';
 import { fail, Registry } from './diagnostics';
-import { NO_PRUNE, NO_SUBSTITUTION } from './marks';
+import { NO_PRUNE, NO_PRUNE_OPTIONS, NO_SUBSTITUTION, SYNC_OPTIONS, withMarks } from './marks';
 import { holdsOutputText, OUTPUT_CURE } from './props/values';
 
 /** Client-side apply copies an object into an annotation, and all annotations share 256 KiB. */
@@ -16,11 +16,12 @@ interface Annotated {
   metadata: { annotations?: Record<string, string> };
 }
 
-export type Synthesized = Manifest & Annotated & { spec?: { template?: Annotated; volumeClaimTemplates?: unknown } };
+export type Synthesized = Manifest & Annotated & { spec?: { template?: Annotated; volumeClaimTemplates?: object[] } };
 
 /** An object that says, in a stamp, which version of it this is. Stamps are made after JSON patches. */
 export class ManagedObject extends ApiObject {
   private readonly additions: Addition[] = [];
+  private isProtected = false;
 
   /** `manifest` comes from `manifestOf` if it may hold a user's Kubernetes values, or else from `k8s.Kube*.manifest`. */
   constructor(scope: Construct, id: string, manifest: unknown) {
@@ -45,8 +46,15 @@ export class ManagedObject extends ApiObject {
     return objectKey(this.kind, this.name);
   }
 
-  protect(): void {
-    for (const [key, value] of Object.entries(NO_PRUNE)) this.metadata.addAnnotation(key, value);
+  /** Keeps GitOps tools from pruning it. The engine of `cluster` then does: that of the first, if clusters share it. */
+  protect(cluster?: string): void {
+    this.isProtected = true;
+    const { annotations } = this.metadata.toJson() as Annotated['metadata'];
+    const marked = withMarks(this, annotations, NO_PRUNE);
+    for (const key of Object.keys(NO_PRUNE)) this.metadata.addAnnotation(key, marked[key] ?? '');
+    if (!cluster || this.metadata.getLabel(Label.protectedBy)) return;
+    this.metadata.addLabel(Label.protectedBy, cluster);
+    this.metadata.addAnnotation(Annotation.listedAs, this.key);
   }
 
   /** Keeps it out of the manifests and the index. It can still be patched and described. */
@@ -66,12 +74,21 @@ export class ManagedObject extends ApiObject {
 
   override toJson(): Synthesized {
     const json = super.toJson() as Synthesized;
+    // Options that were set after `protect` have taken the place of its own.
+    const { annotations } = json.metadata;
+    if (this.isProtected && annotations?.[SYNC_OPTIONS] !== undefined)
+      json.metadata.annotations = withMarks(this, annotations, { [SYNC_OPTIONS]: NO_PRUNE_OPTIONS });
     if (json.spec?.template) {
       stamp(json.spec.template, Annotation.template);
       for (const addition of this.additions) addition(json.spec.template as PodJson);
       if (this.additions.length > 0) stamp(json.spec.template, Annotation.additions);
     }
-    if (json.spec?.volumeClaimTemplates) stamp(json, Annotation.claimTemplates, json.spec.volumeClaimTemplates);
+    if (json.spec?.volumeClaimTemplates) {
+      stamp(json, Annotation.claimTemplates, json.spec.volumeClaimTemplates);
+      // Kubernetes adds these, so they are no change to it. Argo CD's server-side apply finds a difference without them.
+      const type = { apiVersion: 'v1', kind: 'PersistentVolumeClaim' };
+      json.spec.volumeClaimTemplates = json.spec.volumeClaimTemplates.map((claim) => ({ ...type, ...claim }));
+    }
     stamp(json, Annotation.stamp);
     const text = JSON.stringify(json);
     // Props are checked for this, but a JSON patch, a chart's labels and a lazy value are not props.

@@ -119,6 +119,8 @@ export class HealthyCluster {
       ...this.servers.observe(desired),
       publications: this.publications,
       recordPages: await observeRecords(api, this.cluster),
+      // The model prunes them as it applies, and `diff` lists them among Kubernetes' own changes.
+      unlisted: [],
       certificate: desired.tls && { value: { ca: '', fingerprint: '' } },
       history: this.history.at(this.api.time),
       answers: new Map(),

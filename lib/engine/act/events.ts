@@ -1,27 +1,34 @@
 import { KubeApi } from '../../kubernetes/api';
+import { Kind, KubeEvent, RESOURCES } from '../../kubernetes/objects';
 import { Accident, runbookOf } from '../../model/accidents';
 import { hashOf } from '../../model/hash';
+import { Manifest } from '../../model/manifest';
 import { Observed } from '../state/observed';
-import { timeOf } from '../state/time';
 
-/** Tells Kubernetes of each accident: on its pod, or else on the cluster's index. That is never worth failing for. */
+/** Tells Kubernetes of each accident: on its pod, or else on the cluster's index. */
 export async function publishEvents(api: KubeApi, accidents: readonly Accident[], observed: Observed): Promise<void> {
-  for (const accident of accidents) await publishEvent(api, accident, observed);
+  for (const { kind, subject, message } of accidents) {
+    const object = observed.pods.get(subject) ?? observed.index;
+    const type = kind === 'BrokerEvicted' ? 'Normal' : 'Warning';
+    const news = { type, reason: kind, message: `${message} (${runbookOf(kind)})` } as const;
+    if (object) await publishEvent(api, object, news, observed.now);
+  }
 }
 
-async function publishEvent(api: KubeApi, accident: Accident, observed: Observed): Promise<void> {
-  const object = observed.pods.get(accident.subject) ?? observed.index;
-  if (!object) return;
-  const { name, uid } = object.metadata;
+/** An Event is never worth failing for. */
+export async function publishEvent(
+  api: KubeApi,
+  { kind, metadata: { name, uid } }: Manifest,
+  news: Pick<KubeEvent, 'type' | 'reason' | 'message'>,
+  now: number,
+): Promise<void> {
   const event = {
     kind: 'Event',
-    metadata: { name: `${name}.${hashOf([accident.kind, accident.subject, observed.now])}` },
-    involvedObject: { apiVersion: 'v1', kind: object.kind, namespace: api.namespace, name, uid },
-    type: accident.kind === 'BrokerEvicted' ? 'Normal' : 'Warning',
+    metadata: { name: `${name}.${hashOf([news, now])}` },
+    involvedObject: { apiVersion: RESOURCES[kind as Kind].apiVersion, kind, namespace: api.namespace, name, uid },
     source: { component: 'cdk8s-rocketmq' },
-    reason: accident.kind,
-    message: `${accident.message} (${runbookOf(accident.kind)})`,
-    lastTimestamp: timeOf(observed),
+    lastTimestamp: new Date(now).toISOString(),
+    ...news,
   } as const;
   await api.save<'Event'>(event).catch(() => undefined);
 }

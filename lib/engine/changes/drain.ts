@@ -13,7 +13,7 @@ import { backlogOfMaster, describeBacklog, groupsWithReaders } from '../state/ba
 import { GroupState } from '../state/broker-groups';
 import { takesWrites } from '../state/closed-topics';
 import { Member } from '../state/group-view';
-import { ageOf, SECOND, timeOf, underWay } from '../state/time';
+import { ageOf, SECOND, timeOf, untilConsumed } from '../state/time';
 import { isOrdered, userTopics } from '../state/topics';
 import { uncountableInTopic, uncountableOnBroker } from '../state/uncountable';
 import { Split, splitOf } from '../state/write-routes';
@@ -84,7 +84,7 @@ function finish(group: GroupState, master: Member, backlog: string[] | undefined
   const { name, fence } = group;
   // The fence carries the note of the first look that found nothing unread.
   const noteClean = (clean: Fence['clean']): void => void gate.fenceForDrain(group, [], clean);
-  const going = underWay(`the drain of ${name}`);
+  const going = untilConsumed(`the drain of ${name}`);
   const drained = gate.isDrained(group, fencedFor(group, gate.restrictions.of(group), context), backlog);
   if (!drained.granted) {
     noteClean(undefined);

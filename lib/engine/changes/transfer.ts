@@ -19,7 +19,7 @@ import { takesWrites } from '../state/closed-topics';
 import { ClusterView } from '../state/cluster-view';
 import { Member } from '../state/group-view';
 import { routeDelay } from '../state/route-delay';
-import { ageOf, SECOND, timeOf, underWay } from '../state/time';
+import { ageOf, SECOND, timeOf, untilConsumed } from '../state/time';
 import { isOrdered } from '../state/topics';
 import { uncountableInTopic, uncountableOnBroker } from '../state/uncountable';
 import { backlogOfSource, delayEndsOf, Source, unusedReaders } from './transfer-source';
@@ -178,7 +178,7 @@ class TopicMove {
   ): PlanPart {
     const { topic, context } = this;
     const { gate, inquiry, desired } = context;
-    const going = underWay(this.what);
+    const going = untilConsumed(this.what);
     const delayEnds = !memory.delayEnds && closedForMs >= routeDelay(desired) && delayEndsOf(sources, context);
     if (delayEnds)
       return this.moving('producers have left the source', 'note the delayed messages', [

@@ -6,7 +6,7 @@ import { READ, takesWrites, WRITE } from '../state/closed-topics';
 import { describeHidden, hiddenBacklog } from '../state/hidden-backlog';
 import { storedMessages, unreadByGroup } from '../state/queues';
 import { routeDelay } from '../state/route-delay';
-import { deadline, underWay } from '../state/time';
+import { deadline, untilConsumed } from '../state/time';
 import { isOrdered } from '../state/topics';
 import { uncountableInTopic, uncountableOnBroker } from '../state/uncountable';
 import { Declared } from './catalog';
@@ -95,7 +95,7 @@ function awaitReaders(topic: Topic, { group }: Copy, { unread }: Contents, { fin
   const rest = unread.length > 0 ? `; unread: ${some(unread)}` : '';
   findings.delay(topic, `queues go from ${group.name} once they are read and have been quiet for a minute${rest}`);
   // An application's slow consumers keep no run of the cluster going.
-  if (topic.owner === OWN) findings.add(underWay(`readers of ${topic.name} on ${group.name}`));
+  if (topic.owner === OWN) findings.add(untilConsumed(`readers of ${topic.name} on ${group.name}`));
 }
 
 /** Readable queues that take no writes do no harm, and a busy broker may always hold something. So this is no step. */

@@ -8,17 +8,19 @@ import { observeObjects } from './objects';
 import { observePublications, observeRecords } from './published';
 import { observeSecrets } from './secrets';
 import { observeServers } from './servers';
+import { observeUnlisted } from './unlisted';
 
 /** Reads a cluster, and changes nothing. */
 export async function observe(client: ClusterClient, desired: DesiredState, history: History): Promise<Observed> {
   const { api } = client;
   const objects = await observeObjects(api, desired);
-  const [publications, recordPages] = await Promise.all([
+  const [publications, recordPages, unlisted] = await Promise.all([
     observePublications(api, desired.cluster, client.publications),
     observeRecords(api, desired.cluster),
+    observeUnlisted(client, desired, objects.index),
   ]);
   client.publications = publications;
-  return withServers(client, desired, { ...objects, publications, recordPages, history });
+  return withServers(client, desired, { ...objects, publications, recordPages, unlisted, history });
 }
 
 /** Leaves out what only topics, consumer groups and users need, so that no damage to it can stop upkeep. */
@@ -28,13 +30,13 @@ export async function observeForUpkeep(
   history: History,
 ): Promise<Observed> {
   const objects = await observeObjects(client.api, known);
-  return withServers(client, known, { ...objects, publications: [], recordPages: [], history });
+  return withServers(client, known, { ...objects, publications: [], recordPages: [], unlisted: [], history });
 }
 
 async function withServers(
   client: ClusterClient,
   desired: DesiredState,
-  read: ObservedObjects & Pick<Observed, 'publications' | 'recordPages' | 'history'>,
+  read: ObservedObjects & Pick<Observed, 'publications' | 'recordPages' | 'unlisted' | 'history'>,
 ): Promise<Observed> {
   const secrets = await observeSecrets(client.api, desired, read.publications);
   const certificate = desired.tls && (await observeCertificate(client.api, desired.tls.secretName));

@@ -44,6 +44,8 @@ export interface Wait {
   /** Names the condition from one round to the next, so that the run can time it. */
   readonly name: string;
   readonly expired: boolean;
+  /** Whether only consumers can end it, which may take days. */
+  readonly isForConsumers?: boolean;
 }
 
 interface Lists {

@@ -8,6 +8,7 @@ import { podsOf } from '../../model/desired-state';
 import { Manifest, roleOf } from '../../model/manifest';
 import { Fence } from '../../model/memory';
 import { podName } from '../../model/names';
+import { PRUNED_KINDS } from '../../model/pruning';
 import { some } from '../../model/text';
 import { Action, Evidence, Granted, GuardedWrite } from '../plan/actions';
 import { GroupState } from '../state/broker-groups';
@@ -344,6 +345,14 @@ export class Gate {
     return objects
       .filter(({ kind }) => ['ConfigMap', 'Service', 'PodDisruptionBudget'].includes(kind))
       .map((object) => deletionOf(object));
+  }
+
+  /** Deletes an object that has left the chart. A broker leaves only by a drain. */
+  deleteUnlisted(object: Manifest): Verdict {
+    const blocker = this.blockers.ofCluster;
+    if (!check.isNotBlocked(blocker)) return deny(blocker ?? '');
+    const mayGo = roleOf(object) !== 'broker' && PRUNED_KINDS.some((kind) => kind === object.kind);
+    return mayGo ? allow(deletionOf(object)) : deny('it may hold data');
   }
 
   private deleteGroup({ name, spec, open, master }: GroupState, evidence: Evidence): Verdict {

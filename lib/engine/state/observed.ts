@@ -138,6 +138,8 @@ export interface Certificate {
 export interface ObservedStore extends ObservedObjects, ObservedSecrets {
   readonly publications: readonly LivePublication[];
   readonly recordPages: readonly RecordPage[];
+  /** The objects under this cluster's deletion protection that no index lists. */
+  readonly unlisted: readonly Manifest[];
   /** Absent without TLS. */
   readonly certificate?: Seen<Certificate>;
 }

@@ -20,8 +20,11 @@ export function deadline(name: string, patienceMs: number, observed: Observed): 
   return { expired, waits: [{ name, expired }] };
 }
 
-/** Keeps the run going for something that ends by a stored time, or that only consumers can end. */
+/** Keeps the run going for something that ends by a stored time. */
 export const underWay = (name: string): PlanPart => ({ waits: [{ name, expired: false }] });
+
+/** Keeps the run going for something that only consumers can end. */
+export const untilConsumed = (name: string): PlanPart => ({ waits: [{ name, expired: false, isForConsumers: true }] });
 
 /** The objects and pods of one apply are made within this time of each other. */
 export const MADE_TOGETHER_MS = 10 * SECOND;

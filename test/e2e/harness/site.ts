@@ -83,8 +83,11 @@ export class Site {
     await this.rollout(cluster);
   }
 
+  /** kubectl gives up once the reconciler reports a failure, and many a test waits for it to get over one. */
   async rollout(cluster: string, minutes = 12) {
-    await this.kubectl('rollout', 'status', `deployment/${cluster}-reconciler`, `--timeout=${minutes}m`);
+    await eventually('the rollout', 60 * minutes, () =>
+      this.kubectl('rollout', 'status', `deployment/${cluster}-reconciler`, `--timeout=${minutes}m`),
+    );
   }
 
   reconcilerLog(cluster: string) {

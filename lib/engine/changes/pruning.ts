@@ -1,0 +1,35 @@
+/** Deletes what has left the chart. Under deletion protection no GitOps tool does, since it cannot tell that from the whole cluster leaving. */
+import { Manifest, roleOf } from '../../model/manifest';
+import { combine, PlanPart, step, task } from '../plan/plan';
+import { Gate } from '../safety/gate';
+import { appliedAt } from '../state/applied';
+import { ClusterView } from '../state/cluster-view';
+import { MINUTE, underWay } from '../state/time';
+import { predatesIndex } from '../state/undeclared';
+
+/** Servers that stay in the chart for someone else lose their label in the same apply, which has this long. */
+const APPLY_MS = 2 * MINUTE;
+
+/** `isOtherwiseDone` says that the rest of the plan has no step and no problem. */
+export function planPruning({ desired, observed }: ClusterView, gate: Gate, isOtherwiseDone: boolean): PlanPart {
+  const unlisted = observed.unlisted.filter(predatesIndex(desired, observed));
+  const goingServers = new Set(unlisted.filter(({ kind }) => kind === 'StatefulSet').map(roleOf));
+  const isRight = ({ kind }: Manifest): boolean => kind === 'Role' || kind === 'RoleBinding';
+
+  return combine(
+    unlisted.map((object) => {
+      const what = `${object.kind} ${object.metadata.name}`;
+      const later = (why: string): PlanPart => step('remove', what, why);
+      const isOfServers = goingServers.has(roleOf(object));
+      // Brokers use their old name servers, controllers and certificate until they have been rolled or drained.
+      if ((isOfServers || object.kind === 'Certificate') && !isOtherwiseDone) return later('once no server needs it');
+      if (isOfServers && observed.now - appliedAt(observed) < APPLY_MS)
+        return combine([later('once no server needs it'), underWay(`the removal of ${what}`)]);
+      if (isRight(object) && !unlisted.every(isRight)) return later('once it is no longer needed to remove the rest');
+      const verdict = gate.deleteUnlisted(object);
+      // The plan has its lines for the topics, consumer groups and users that were in it.
+      if (roleOf(object) === 'shard') return task(`delete ${what}`, verdict.actions);
+      return step('remove', what, verdict.granted ? 'it is no longer declared' : verdict.reason, verdict.actions);
+    }),
+  );
+}
