@@ -36,5 +36,6 @@ module.exports = {
     onCluster('long'),
     onCluster('soak'),
     onCluster('accidents'),
+    onCluster('gitops'),
   ],
 };
