@@ -151,8 +151,8 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     planLastWholeVersion(view, gate.blockers),
     planDownPods(view),
   ]);
-  const isDone = [upkeep, repair, changes].every(({ steps, problems }) => steps.length + problems.length === 0);
-  const plan = planOf({ upkeep, repair, changes: combine([changes, planPruning(view, gate, isDone)]) });
+  const pruning = planPruning(view, gate, [upkeep, repair, changes]);
+  const plan = planOf({ upkeep, repair, changes: combine([changes, pruning]) });
   return plannedIn(view, isPreview ? asPreview(plan, unappliedKeys) : plan);
 }
 
@@ -168,7 +168,7 @@ function planStopped(desired: DesiredState, view: ClusterView, unapplied: PlanPa
   const changes = combine([unapplied, planShutdown(view, gate), planOwnership(view), planAnswersWhileStopped(view)]);
   const hasBrokers = view.groups.some(({ members }) => members.length > 0);
   const upkeep = hasBrokers ? combine([planUpkeep(view, gate), planMemberNotes(view, false)]) : {};
-  return plannedIn(view, planOf({ upkeep, changes }));
+  return plannedIn(view, planOf({ upkeep, changes: combine([changes, planPruning(view, gate, [changes])]) }));
 }
 
 /**

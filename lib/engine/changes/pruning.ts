@@ -1,4 +1,5 @@
 /** Deletes what has left the chart. Under deletion protection no GitOps tool does, since it cannot tell that from the whole cluster leaving. */
+import { workloadsOf } from '../../model/desired-state';
 import { Manifest, roleOf } from '../../model/manifest';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { Gate } from '../safety/gate';
@@ -10,9 +11,12 @@ import { predatesIndex } from '../state/undeclared';
 /** Servers that stay in the chart for someone else lose their label in the same apply, which has this long. */
 const APPLY_MS = 2 * MINUTE;
 
-/** `isOtherwiseDone` says that the rest of the plan has no step and no problem. */
-export function planPruning({ desired, observed }: ClusterView, gate: Gate, isOtherwiseDone: boolean): PlanPart {
-  const unlisted = observed.unlisted.filter(predatesIndex(desired, observed));
+export function planPruning({ desired, observed }: ClusterView, gate: Gate, rest: readonly PlanPart[]): PlanPart {
+  const isOtherwiseDone = rest.every(({ steps = [], problems = [] }) => steps.length + problems.length === 0);
+  // A stopped cluster's index lists no StatefulSet, and those go in an order of their own.
+  const isDeclared = ({ kind, metadata }: Manifest): boolean =>
+    kind === 'StatefulSet' && workloadsOf(desired).some(({ name }) => name === metadata.name);
+  const unlisted = observed.unlisted.filter(predatesIndex(desired, observed)).filter((object) => !isDeclared(object));
   const goingServers = new Set(unlisted.filter(({ kind }) => kind === 'StatefulSet').map(roleOf));
   const isRight = ({ kind }: Manifest): boolean => kind === 'Role' || kind === 'RoleBinding';
 

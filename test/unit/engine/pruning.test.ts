@@ -65,6 +65,13 @@ describe('under deletion protection', () => {
     expect(deletions(cluster).toSorted()).toEqual(dropped.toSorted());
   });
 
+  test('it goes from a cluster that is stopped by the same change, whose servers keep their order', async () => {
+    const { cluster } = await after({ ...PLAIN, metrics: { grafanaDashboard: true } }, { ...PLAIN, stopped: true });
+    const plan = await cluster.plan();
+    expect(plan.filter((line) => line.startsWith('- '))).toEqual(['- ConfigMap mq-grafana (it is no longer declared)']);
+    expect(plan).toContain('~ stop mq-namesrv (after the brokers)');
+  });
+
   test('a budget of two goes when one name server is left', async () => {
     const cluster = await running(PLAIN);
     await cluster.deploy({ ...PLAIN, nameService: { size: 1 } }, orders);
