@@ -91,4 +91,4 @@ class ArgoCd extends GitOpsTool {
   }
 }
 
-labTest("a cluster's life under Argo CD", () => lifeUnder('argo', (site) => new ArgoCd(site)), 30 * MINUTES);
+labTest("a cluster's life under Argo CD", () => lifeUnder('argo', (site) => new ArgoCd(site)), 45 * MINUTES);

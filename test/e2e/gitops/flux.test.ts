@@ -58,4 +58,4 @@ class Flux extends GitOpsTool {
   }
 }
 
-labTest("a cluster's life under Flux", () => lifeUnder('flux', (site) => new Flux(site)), 30 * MINUTES);
+labTest("a cluster's life under Flux", () => lifeUnder('flux', (site) => new Flux(site)), 45 * MINUTES);

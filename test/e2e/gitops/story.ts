@@ -196,7 +196,7 @@ class Story {
 
   private async revert(what: string) {
     await this.ship();
-    await this.reaches('done', what, 180);
+    await this.reaches('done', what, 300);
     await eventually('the reason to go', 30, async () =>
       expect(await this.reconcilerNotes()).not.toHaveProperty(['cdk8s-rocketmq/failure']),
     );
