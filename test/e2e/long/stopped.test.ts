@@ -51,9 +51,9 @@ async function stopAndStart(site: Site, replica: (master: string) => string, shi
   expect(await masterOf(site)).toBe(master);
   expect(await consumerOffsets(site, 'mq', 'billing', 'orders')).toEqual(offsets);
   expect(await messagesByGroup(site, 'mq', 'orders')).toEqual({ 'mq-0': 120 });
-  // RocketMQ warns at each start after a stop that left its `abort` file behind.
+  // A broker that was killed leaves its `abort` file behind, and says "abnormally" at its next start.
   for (const pod of [master, replica(master)])
-    soft(site, await site.kubectl('logs', pod)).not.toMatch(/shutdown abnormally/);
+    expect(await site.kubectl('logs', pod)).toContain('last shutdown normally');
 }
 
 test(
