@@ -104,7 +104,7 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     context.catalog.topics.get(topic)?.entry.groups;
   const evictions = planEvictions({ ...context, declaredGroups, isLast: false });
   const spreading = planSpreading(context);
-  const restores = planRestores(view, gate);
+  const restores = planRestores(view, gate, context.catalog);
   const drains = planDrains(context);
   const transfers = planTransfers(context);
   const queue = serverQueue(view, repairs.working);

@@ -67,6 +67,8 @@ const GroupMemory = z.object({
   usersFrom: z.optional(z.string()),
   /** Whether its disk has filled up, and has not had room enough since. */
   diskFull: z.optional(z.boolean()),
+  /** The stores, by pod, of static replicas that were found with a longer log than their master. */
+  longerReplicas: z.optional(z.record(z.string(), z.string())),
   /** What it was stopped with, until it runs again. Meanwhile no StatefulSet or broker is there to tell. */
   stopped: z.optional(
     z.object({ members: z.array(z.string()), storeSettings: z.optional(z.record(z.string(), z.string())) }),

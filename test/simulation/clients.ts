@@ -49,6 +49,12 @@ export const offersWrites = ({ settings, store }: Broker, topic: string) => {
 export const acceptsSends = (broker: Broker) =>
   broker.group.diskRatio < FULL_DISK && broker.group.copiesOf(broker) >= broker.neededCopies;
 
+function readableStoreOf({ group, topic }: Lane) {
+  const store = group.master?.store;
+  const config = store?.topics.get(topic);
+  return config?.perm & READ && config.readQueueNums > 0 ? store : undefined;
+}
+
 export class Clients {
   /** Every message that was acknowledged. */
   readonly sent: Message[] = [];
@@ -108,13 +114,20 @@ export class Clients {
     this.sendInOrder(until);
   }
 
+  /** A consumer's time to find a queue counts from when that can be read, and not from the end of the next step. */
+  findQueues() {
+    for (const lane of this.lanes) {
+      if (!lane.found && readableStoreOf(lane))
+        Object.assign(lane, { found: true, readsAt: this.world.now + this.habits.discoveryMs });
+    }
+  }
+
   consume(atOnce = false) {
     const { now } = this.world;
+    this.findQueues();
     for (const lane of this.lanes) {
-      const store = lane.group.master?.store;
-      const config = store?.topics.get(lane.topic);
-      if (!store || !(config?.perm & READ) || config.readQueueNums === 0) continue;
-      if (!lane.found) Object.assign(lane, { found: true, readsAt: now + this.habits.discoveryMs });
+      const store = readableStoreOf(lane);
+      if (!store) continue;
       if (now < lane.readsAt && !atOnce) continue;
       lane.readsAt = now + this.habits.restMs;
       const end = store.endOf(lane.topic);

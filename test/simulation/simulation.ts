@@ -339,6 +339,7 @@ export class Simulation {
     const lookedAt = world.now;
     world.react();
     clients.lookUpRoutes();
+    clients.findQueues();
     for (;;) {
       const canAct = this.main !== undefined && world.now >= this.leaseFreeAt;
       if (canAct && this.awaitsLaggingReplica()) until = Math.min(until, Math.max(world.now, lookedAt + POLL_MS));

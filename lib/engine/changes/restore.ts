@@ -9,18 +9,21 @@ import { DataSource } from '../../model/desired-state';
 import { objectKey } from '../../model/manifest';
 import { isBeingRestored, Restore } from '../../model/memory';
 import { bytesOf } from '../../model/quantity';
-import { count } from '../../model/text';
+import { count, some } from '../../model/text';
 import { QueueOffset } from '../../remoting/broker-admin';
+import { Catalog } from '../metadata/catalog';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
-import { about, refuse } from '../plan/problems';
+import { about, blocked, refuse } from '../plan/problems';
 import { isWhole } from '../safety/checks';
 import { Gate } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
-import { awaitsRestore, claimOf, liveClaimsOf } from '../state/claims';
+import { awaitsRestore, claimOf, isOnCopies, liveClaimsOf } from '../state/claims';
+import { takesWrites } from '../state/closed-topics';
 import { ClusterView } from '../state/cluster-view';
 import { Member } from '../state/group-view';
 import { deadline, MINUTE, timeOf } from '../state/time';
+import { isOrdered, userTopics } from '../state/topics';
 
 const keyOf = ({ kind, name }: DataSource): string => objectKey(kind, name);
 
@@ -54,7 +57,7 @@ export function refuseRestores({ groups, observed }: ClusterView): PlanPart {
   );
 }
 
-export function planRestores(view: ClusterView, gate: Gate): Restores {
+export function planRestores(view: ClusterView, gate: Gate, catalog: Catalog): Restores {
   const { observed } = view;
   const unfinished = new Set<string>();
   const parts = view.groups.map((group): PlanPart => {
@@ -64,6 +67,13 @@ export function planRestores(view: ClusterView, gate: Gate): Restores {
       return planBeginning(group, keyOf(spec.restoreFrom), view, gate);
     }
     const restore = observed.memory.restores?.[name];
+    const beforeOpening = (): PlanPart => {
+      const left = planClamp(group, view) ?? planMovedFifoTopics(group, view, catalog);
+      if (left) unfinished.add(name);
+      return combine([planClaims(group, view), left ?? {}]);
+    };
+    const hasLostNote = !restore && !group.open && isOnCopies(spec, observed);
+    if (hasLostNote && !group.leaving) return beforeOpening();
     if (!restore || group.leaving) return planClaims(group, view);
     const noting = (next?: Restore): PlanPart =>
       task(`note the end of the restore of ${name}`, [{ type: 'rememberRestore', name, restore: next }]);
@@ -71,9 +81,7 @@ export function planRestores(view: ClusterView, gate: Gate): Restores {
     if (!spec.restoreFrom && (group.open || !hasCopies)) return noting();
     if (!restore.since) return planClaims(group, view);
     if (group.open) return noting({ from: restore.from });
-    const clamping = planClamp(group, view);
-    if (clamping) unfinished.add(name);
-    return combine([planClaims(group, view), clamping ?? {}]);
+    return beforeOpening();
   });
   return { part: combine(parts), unfinished };
 }
@@ -138,6 +146,25 @@ function planClamp(group: GroupState, view: ClusterView): PlanPart | undefined {
   );
   const most = Math.max(...found.map(({ offsets = [] }) => offsets.length));
   return actions.length > 0 ? step('change', what, `${count(most, 'offset')} past the end`, actions) : undefined;
+}
+
+/** A copy from before a transfer still has the topic, whose keys would then be written in two places. */
+function planMovedFifoTopics(group: GroupState, view: ClusterView, catalog: Catalog): PlanPart | undefined {
+  const { name, master } = group;
+  const others = view.groups.filter((other) => other !== group);
+  const hasMoved = (topic: string): boolean => {
+    const declared = catalog.topics.get(topic)?.entry;
+    if (!declared || declared.groups?.includes(name)) return false;
+    return declared.groups !== undefined || others.some((other) => takesWrites(other.master?.metadata.topics.get(topic)));
+  };
+  const moved = (master ? userTopics(master.metadata, view.reserved) : [])
+    .filter((topic) => isOrdered(topic) && takesWrites(topic) && hasMoved(topic.topicName))
+    .map(({ topicName }) => topicName);
+  if (moved.length === 0) return undefined;
+  const text =
+    `the copy of group ${name} has FIFO topic ${some(moved)}, which lives on another group; restore a copy from after ` +
+    `it moved, or add '${name}' to its brokerGroups, with allowUnsafeChanges`;
+  return blocked(about('brokerGroup', name), text);
 }
 
 /** Those that must move, each at its queue's end. Undefined until all has been read. */

@@ -14,7 +14,7 @@ import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { isWhole } from '../safety/checks';
 import { Gate, PRODUCERS_STAY } from '../safety/gate';
-import { GroupState } from '../state/broker-groups';
+import { GroupState, isBeingRolled } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { Member } from '../state/group-view';
 import { Observed } from '../state/observed';
@@ -48,7 +48,7 @@ export function planRolls(context: MetadataContext, { stops, serversFirst, movin
   const staying = groups.filter(({ leaving }) => !leaving);
   // One group proves a version before several risk it.
   const share = observed.memory.proven === desired.hash ? Math.floor((staying.length * desired.rollPercent) / 100) : 1;
-  let room = Math.max(1, share) - staying.filter(isRolling).length;
+  let room = Math.max(1, share) - staying.filter(isBeingRolled).length;
 
   const rollOf = (group: GroupState): PlanPart => {
     const own = group.pods.flatMap((pod) => stops.get(pod) ?? []);
@@ -131,7 +131,9 @@ function noteProven(group: GroupState, { desired, observed, gate, stops }: Metad
   return task(`note that ${group.name} is rolled`, [{ type: 'remember', facts: { proven: desired.hash } }]);
 }
 
-export function scopeOf({ spec, master }: GroupState, { pinned, sharesKeys }: Split): Fence['scope'] {
+export function scopeOf({ spec, master, record }: GroupState, { pinned, sharesKeys }: Split): Fence['scope'] {
+  // It is closed as a whole already, and a fence of another scope would never be seen to be in force.
+  if (record?.longerReplicas) return 'group';
   // An asynchronous replica can be far behind, so it gets the time to catch up.
   const isAsynchronous = spec.mode === 'CONTROLLER' && master?.config.get('allAckInSyncStateSet') !== 'true';
   return pinned.length === 0 || (isAsynchronous && !sharesKeys) ? 'group' : 'topics';

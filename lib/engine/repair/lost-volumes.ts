@@ -71,7 +71,7 @@ function planStatic(loss: Loss, view: ClusterView, senders: Set<string>): PlanPa
   const [master] = waiting;
   if (!isStaticMaster(master)) return awaitMaster(loss, view);
   const source = group.members.toSorted(byLongestLog)[0];
-  const isWhole = source && !isBehind(source.pod, group, view.observed) && allLogsAreKnown(silent);
+  const isWhole = source && isBehind(source.pod, group, view.observed) === false && allLogsAreKnown(silent);
   const what = source ? `the messages that ${source.pod} lacks` : 'all its messages';
   const consent = isWhole ? undefined : awaitConsent(loss, what, view);
   if (consent) return consent;

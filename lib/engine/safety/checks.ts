@@ -1,5 +1,5 @@
 /**
- * Every check of the gate and of the write state. Each is true when all is well, and the simulation replaces each in
+ * The checks that the gate and the write state share. Each is true when all is well, and the simulation replaces each in
  * turn with `true`, to show that it is needed. So this file exports nothing else.
  */
 import { isReady } from '../../kubernetes/objects';

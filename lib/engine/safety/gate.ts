@@ -11,7 +11,7 @@ import { podName } from '../../model/names';
 import { PRUNED_KINDS } from '../../model/pruning';
 import { some } from '../../model/text';
 import { Action, Evidence, Granted, GuardedWrite } from '../plan/actions';
-import { GroupState } from '../state/broker-groups';
+import { GroupState, isBeingRolled } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { BestLog, recordFor } from '../state/controller-records';
 import { fullCopiesBeside } from '../state/copies';
@@ -194,7 +194,7 @@ export class Gate {
     if (!check.peersAreUp(peers, isUp)) return deny('its peers must be up');
     if (!isNameServer && observed.quorum?.problem) return deny(observed.quorum.problem);
     if (nameServersBehind(groups, observed).length > 0) return deny('every name server must know every broker');
-    if (groups.some(({ fence }) => fence?.reason === 'roll')) return deny('a group is being rolled');
+    if (groups.some(isBeingRolled)) return deny('a group is being rolled');
     return this.stop(stop, { readyPods: peers });
   }
 

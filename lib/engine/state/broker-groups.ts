@@ -73,3 +73,7 @@ export function sourceFor({ spec }: GroupState, groups: readonly GroupState[]): 
   const alive = open.filter(({ isDown }) => !isDown);
   return open.find(({ name }) => name === spec.copyFrom) ?? alive.find(takesBusinessTopics) ?? alive[0];
 }
+
+/** A group that is closed against loss has a roll's fence too, but holds up no restart elsewhere. */
+export const isBeingRolled = ({ fence, record }: GroupState): boolean =>
+  fence?.reason === 'roll' && !record?.longerReplicas;

@@ -33,3 +33,7 @@ export function claimOf(set: StatefulSet | undefined): Claim | undefined {
     return undefined;
   }
 }
+
+/** Whether a group that is to be restored is on claims that were made from a copy. */
+export const isOnCopies = (group: Group, observed: Observed): boolean =>
+  group.restoreFrom !== undefined && liveClaimsOf(group, observed).some(({ spec }) => spec.dataSource);

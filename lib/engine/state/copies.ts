@@ -6,6 +6,9 @@ import { Observed } from './observed';
 /** Logs are read moments apart, and may differ by this much under load. */
 const IN_FLIGHT_BYTES = 1n << 20n;
 
+/** The part of a start's id that stays the same for as long as the store does. */
+export const storeOf = (start: string | undefined): string => start?.split('-')[0] ?? '';
+
 /** The other members of a group that have every acknowledged message that this one has. */
 export function fullCopiesBeside(pod: string, group: GroupState, observed: Observed): Member[] {
   const { spec, master, members, confirmed } = group;
@@ -32,7 +35,6 @@ export function isBehind(pod: string, group: GroupState, observed: Observed): bo
   if (master && member && replicasInSync(group.name, group, observed).includes(member))
     return member.commitLogMinOffset > master.commitLogMinOffset;
 
-  const storeOf = (start: string | undefined): string => start?.split('-')[0] ?? '';
   const [before, now] = [storeOf(noted?.start), storeOf(member?.config.get(Notice.startId))];
   const hasNewStore = observed.waitingForData.has(pod) || (before !== '' && now !== '' && before !== now);
   const masterGoesOnAlone = master !== undefined && Number(master.config.get('inSyncReplicas')) < pods.length;

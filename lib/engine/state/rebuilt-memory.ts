@@ -6,6 +6,7 @@ import { Pod, serverContainer } from '../../kubernetes/objects';
 import { Group, membersOf } from '../../model/desired-state';
 import { createdAt, groupOf, Manifest, objectKey } from '../../model/manifest';
 import { Fence, GroupMemory, isBeingRestored, Memory, recall, TransferMemory } from '../../model/memory';
+import { isOnCopies } from './claims';
 import { isWritable, Member, viewOf } from './group-view';
 import { Observed } from './observed';
 import { MADE_TOGETHER_MS, timeOf } from './time';
@@ -67,6 +68,8 @@ function hasServed(group: Group, members: readonly Member[], { leavingGroups }: 
   const hasMessages = members.some(({ commitLogMaxOffset }) => commitLogMaxOffset > 0n);
   // Silence is not evidence: a group that is to be deleted has served unless all its members show that it has not.
   if (leavingGroups.has(group.name)) return hasMessages || members.length < membersOf(group).length;
+  // The note of its restore may have been lost before its offsets were clamped.
+  if (isOnCopies(group, observed)) return false;
   if (!observed.memoryObject) return hasMessages;
   const othersAreOpen = observed.memory.groups.some(({ state }) => state === 'open');
   return hasMessages && othersAreOpen && !isOnOldClaims(group, observed);

@@ -202,4 +202,26 @@ test('a static group is closed while its replica has a longer log than its maste
   const group = Object.assign(world.groups.get('mq-0')!, { replicate() {} });
   await expect(run()).rejects.toThrow('mq-0-replica-1-0 has messages that its master mq-0-master-0 has lost');
   expect(group.master!.settings.get('brokerPermission')).toBe('4');
+
+  // Timed messages can take the master's log past the replica's.
+  world.stores.get('mq-0-master-0')!.commitLog += 200n;
+  const permissions = new Set();
+  const onRound = () => permissions.add(group.master!.settings.get('brokerPermission'));
+  await expect(run({ onRound })).rejects.toThrow('has messages that its master');
+  expect([...permissions]).toEqual(['4']);
+
+  delete group.replicate;
+  world.volumes.deleteClaim('mq-0-replica-1-0');
+  await run();
+  expect(group.master!.settings.get('brokerPermission')).toBe('6');
+});
+
+test('a static master is not refilled without consent from a replica that the engine knows nothing of', async () => {
+  const { world, run } = await running(STATIC);
+  world.pods.sicken('mq-0-replica-1-0', 'crash loop');
+  world.api.drop('ConfigMap', 'mq-engine');
+  await expect(run()).rejects.toThrow('cannot start');
+  world.volumes.lose('mq-0-master-0');
+  world.pods.heal('mq-0-replica-1-0');
+  await expect(run()).rejects.toThrow('to acceptDataLoss');
 });

@@ -123,3 +123,20 @@ test('with restoreFrom left in the chart, a replaced disk and a new replica star
   expect(sourcesOf(story)).toEqual(['monday-0', 'monday-1', 'monday-1', undefined, undefined, undefined]);
   await expect(story.ship({ ...RESTORE, replicas: 2, largerClaims: true })).rejects.toThrow('cannot grow to');
 });
+
+test("with the engine's ConfigMap lost in a restore, offsets are still clamped before writes", async () => {
+  const story = await elsewhere('STATIC');
+  const areUp = () => GROUPS.every((name) => story.world.groups.get(name)?.members.length === 2);
+  await expect(story.ship(RESTORE, killedWhen(areUp))).rejects.toThrow('killed');
+  story.world.api.drop('ConfigMap', 'mq-engine');
+  await story.run();
+  expectRestored(story, 'STATIC');
+});
+
+test('a group stays closed if its copy has a FIFO topic that has since moved', async () => {
+  const copies = copiesOf(await Story.running({ topics: { orders: 'all', ledger: [0] } }));
+  const story = new Story(new World(PACE), { ...TWO_PAIRS, topics: { orders: 'all', ledger: [1] } });
+  provide(story.world, 'STATIC', copies);
+  await expect(story.ship(RESTORE)).rejects.toThrow('the copy of group mq-0 has FIFO topic ledger');
+  expect(story.openGroups).not.toContain('mq-0');
+});
