@@ -229,3 +229,11 @@ test.each(['apache/rocketmq:4.9.7', 'mirror:5000/a/rocketmq-broker:4.9-alpine@sh
   '%s is refused whatever version says',
   (image) => expect(() => synth({ image, version: '5.5.0' })).toThrow('RocketMQ 4 is too old'),
 );
+
+test.each([
+  [{ networkPolicy: true }, 'networkPolicies'],
+  [{ proxies: {} }, 'proxy'],
+  [{ stop: true }, 'stopped'],
+])('%j is refused with its right spelling', (props, right) => {
+  expect(() => synth(props as never)).toThrow(right);
+});

@@ -45,6 +45,7 @@ test.each<[RocketMQClusterProps, RegExp]>([
   [broker({ tieredStorageLevel: 'FORCE' }), /set config.messageStorePlugIn/],
   [broker({ metricsExporterType: 'OTLP_GRPC' }), /give config.metricsGrpcExporterTarget/],
   [{ proxy: { config: { maxMessageSize: 2 ** 23 } } }, /brokers take 4194304 bytes/],
+  [{ brokers: { config: { registerNameServerPeriod: 1000 } } }, /registerNameServerPeriod.*10000/],
   [{ proxy: { config: { maxDelayTimeMills: 7 * 86_400_000 } } }, /brokers take a delay of 259200 s/],
   [broker({}, { storage: { storageClassName: 'a', claimSpec: { storageClassName: 'b' } } }), /replaces storage/],
 ])('warned of (%#)', (props, message) => {

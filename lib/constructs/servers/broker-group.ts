@@ -133,6 +133,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     checkBrokerLimits(role, { ...fixed, ...live }, shape);
     checkExporter(role, props.config);
     const replicaRole = replicaRoleOf(role, props, mode);
+    if (replicaRole !== role) checkBrokerLimits(replicaRole, { ...fixed, ...live }, shape);
     warnOfLongDelayLevels(this, state.config.messageDelayLevel, live);
     const layout = `${mode} mode on ${describeStorage(role.storage)}`;
     const controlled = props.controllers && {

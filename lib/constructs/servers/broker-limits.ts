@@ -23,6 +23,7 @@ const CLAMPED: Readonly<Record<string, readonly [number, number]>> = {
   diskMaxUsedSpaceRatio: [10, 95],
   diskSpaceCleanForciblyRatio: [30, 85],
   diskSpaceWarningLevelRatio: [35, 90],
+  registerNameServerPeriod: [10_000, 60_000],
 };
 const QUEUE_ENTRY_BYTES = 20;
 const FRAME_BYTES = 16 * MIB;

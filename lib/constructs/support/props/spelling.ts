@@ -7,7 +7,7 @@ import { own, structIn, structNamed } from './shape';
  * A word that any program's own settings may have, such as `environment` or `tags`, does not belong in this table.
  */
 const OTHER_NAMES: Readonly<Record<string, string>> = {
-  auth: 'authentication authorization acl aclEnable authenticationEnabled sasl',
+  auth: 'authentication authorization acl acls aclEnable authenticationEnabled sasl',
   tls: 'ssl useTLS',
   metrics: 'monitoring prometheus exporter metricsConfig',
   podMonitor: 'serviceMonitor',
@@ -23,6 +23,7 @@ const OTHER_NAMES: Readonly<Record<string, string>> = {
   name: 'clusterName brokerName topicName groupName username accessKey',
   clusterName: 'brokerClusterName',
   deletionProtection: 'terminationProtection deleteProtection',
+  stopped: 'stop paused suspend hibernate',
   replicaPerGroup: 'slavePerGroup slaves replicas replicaCount replicationFactor',
   size: 'replicas replicaCount instances capacity storage',
   'brokers.size': 'replicas replicaCount instances',
@@ -68,7 +69,7 @@ const OTHER_NAMES: Readonly<Record<string, string>> = {
   readQueues: 'readQueueNums',
   writeQueues: 'writeQueueNums',
   permission: 'perm',
-  type: 'messageType topicType userType serviceType fifo',
+  type: 'messageType topicType userType serviceType fifo order ordered',
   removalPolicy: 'deletionPolicy',
   maxRetries: 'retryMaxTimes maxReconsumeTimes retries',
   ordered: 'consumeMessageOrderly orderly fifo',
@@ -105,9 +106,12 @@ const TWINS: Readonly<Record<string, readonly [struct: string, prop: string]>> =
 const folded = (key: string): string => key.toLowerCase().replace(/[-_ .]/g, '');
 const sorted = (word: string): string => [...word].sort().join('');
 
-/** `extraVolumes`, `enableTls`, `timeoutSeconds` and `priorityClass` each add to a prop's name, or leave its end out. */
+/** `extraVolumes`, `enableTls`, `timeoutSeconds` and `priorityClass` each add to a prop's name, or leave its end out. `policy` is `policies` too. */
 const stemOf = (word: string): string =>
-  word.replace(/^(extra|additional|enable|use)(?=...)/, '').replace(/(?<=...)(enabled?|seconds|millis|name|ref)$/, '');
+  word
+    .replace(/^(extra|additional|enable|use)(?=...)/, '')
+    .replace(/(?<=...)(enabled?|seconds|millis|name|ref)$/, '')
+    .replace(/ies$/, 'y');
 
 /** In a short word, one other letter makes another word: `site` is no slip for `size`. */
 export function isNearMiss(key: string, known: string): boolean {
