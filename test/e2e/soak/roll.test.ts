@@ -4,7 +4,7 @@ import { MINUTES, withSite } from '../harness/site';
 import { small } from '../harness/small';
 
 test.each(['CONTROLLER', 'STATIC'] as const)(
-  "a roll of two groups in %s mode fails no send, beside the Go operator's order",
+  'a roll of two groups in %s mode fails no send, and pods that are deleted by hand lose no message',
   (clusterMode) =>
     withSite(`roll-${clusterMode.toLowerCase()}`, async (site) => {
       await site.create();
@@ -30,7 +30,10 @@ test.each(['CONTROLLER', 'STATIC'] as const)(
       for (const { address } of brokers)
         await Promise.all([site.kubectl('delete', 'pod', address.split('.')[0], '--wait=false'), sleep(30_000)]);
       await site.healthy();
-      await ledger.finish(`the operator's order, ${clusterMode}`);
+      expect(await ledger.finish(`deleted by hand, masters first, ${clusterMode}`)).toMatchObject({
+        lost: 0,
+        notStored: 0,
+      });
       expect(ours.failedSends).toBe(0);
     }),
   30 * MINUTES,
