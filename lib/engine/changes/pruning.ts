@@ -1,6 +1,7 @@
 /** Deletes what has left the chart. Under deletion protection no GitOps tool does, since it cannot tell that from the whole cluster leaving. */
 import { workloadsOf } from '../../model/desired-state';
-import { Manifest, roleOf } from '../../model/manifest';
+import { Manifest, objectKey, roleOf } from '../../model/manifest';
+import { some } from '../../model/text';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { Gate } from '../safety/gate';
 import { appliedAt } from '../state/applied';
@@ -11,8 +12,27 @@ import { predatesIndex } from '../state/undeclared';
 /** Servers that stay in the chart for someone else lose their label in the same apply, which has this long. */
 const APPLY_MS = 2 * MINUTE;
 
-export function planPruning({ desired, observed }: ClusterView, gate: Gate, rest: readonly PlanPart[]): PlanPart {
-  const isOtherwiseDone = rest.every(({ steps = [], problems = [] }) => steps.length + problems.length === 0);
+/** A restart that `allowRestart` holds back leaves its pod on the old servers. */
+const isDone = ({ steps = [], problems = [], pending = [] }: PlanPart): boolean =>
+  steps.length + problems.length === 0 && pending.every(({ optional }) => optional);
+
+/** An object may have been renamed, and must then serve until the one that takes its place does. */
+function awaitedBefore({ kind }: Manifest, view: ClusterView): string | undefined {
+  const absent = view.observed.absent?.filter((key) => key.startsWith(objectKey(kind, ''))) ?? [];
+  if (absent.length > 0) return `once ${some(absent)} is applied`;
+  const mayServeClients = kind === 'Deployment' || kind === 'Service' || kind === 'ConfigMap';
+  return mayServeClients && hasNewProxy(view) ? 'once the new proxy is ready' : undefined;
+}
+
+function hasNewProxy({ desired, observed }: ClusterView): boolean {
+  const hasOld = observed.unlisted.some((object) => object.kind === 'Deployment' && roleOf(object) === 'proxy');
+  const isUnready = ({ name }: { name: string }): boolean => !observed.deployments.get(name)?.status?.availableReplicas;
+  return hasOld && !desired.stopped && (desired.proxies ?? []).some(isUnready);
+}
+
+export function planPruning(view: ClusterView, gate: Gate, rest: readonly PlanPart[]): PlanPart {
+  const { desired, observed } = view;
+  const isOtherwiseDone = rest.every(isDone);
   // A stopped cluster's index lists no StatefulSet, and those go in an order of their own.
   const isDeclared = ({ kind, metadata }: Manifest): boolean =>
     kind === 'StatefulSet' && workloadsOf(desired).some(({ name }) => name === metadata.name);
@@ -24,6 +44,8 @@ export function planPruning({ desired, observed }: ClusterView, gate: Gate, rest
     unlisted.map((object) => {
       const what = `${object.kind} ${object.metadata.name}`;
       const later = (why: string): PlanPart => step('remove', what, why);
+      const awaited = awaitedBefore(object, view);
+      if (awaited) return later(awaited);
       const isOfServers = goingServers.has(roleOf(object));
       // Brokers use their old name servers, controllers and certificate until they have been rolled or drained.
       if ((isOfServers || object.kind === 'Certificate') && !isOtherwiseDone) return later('once no server needs it');

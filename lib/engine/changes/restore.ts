@@ -155,7 +155,9 @@ function planMovedFifoTopics(group: GroupState, view: ClusterView, catalog: Cata
   const hasMoved = (topic: string): boolean => {
     const declared = catalog.topics.get(topic)?.entry;
     if (!declared || declared.groups?.includes(name)) return false;
-    return declared.groups !== undefined || others.some((other) => takesWrites(other.master?.metadata.topics.get(topic)));
+    return (
+      declared.groups !== undefined || others.some((other) => takesWrites(other.master?.metadata.topics.get(topic)))
+    );
   };
   const moved = (master ? userTopics(master.metadata, view.reserved) : [])
     .filter((topic) => isOrdered(topic) && takesWrites(topic) && hasMoved(topic.topicName))

@@ -20,7 +20,7 @@ export async function observe(client: ClusterClient, desired: DesiredState, hist
     observeUnlisted(client, desired, objects.index),
   ]);
   client.publications = publications;
-  return withServers(client, desired, { ...objects, publications, recordPages, unlisted, history });
+  return withServers(client, desired, { ...objects, publications, recordPages, ...unlisted, history });
 }
 
 /** Leaves out what only topics, consumer groups and users need, so that no damage to it can stop upkeep. */
@@ -36,7 +36,7 @@ export async function observeForUpkeep(
 async function withServers(
   client: ClusterClient,
   desired: DesiredState,
-  read: ObservedObjects & Pick<Observed, 'publications' | 'recordPages' | 'unlisted' | 'history'>,
+  read: ObservedObjects & Pick<Observed, 'publications' | 'recordPages' | 'unlisted' | 'absent' | 'history'>,
 ): Promise<Observed> {
   const secrets = await observeSecrets(client.api, desired, read.publications);
   const certificate = desired.tls && (await observeCertificate(client.api, desired.tls.secretName));

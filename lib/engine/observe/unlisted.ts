@@ -1,32 +1,55 @@
 /** Finds the objects that deletion protection has kept after they left the chart. */
 import { KubeApi } from '../../kubernetes/api';
-import { hasStatus } from '../../kubernetes/http';
+import { hasStatus, KubeError } from '../../kubernetes/http';
 import { isTerminating, Kind } from '../../kubernetes/objects';
-import { DesiredState, Index, INDEX_KEY } from '../../model/desired-state';
-import { Manifest, objectKey } from '../../model/manifest';
-import { Annotation, Label } from '../../model/names';
+import { DesiredState, Index } from '../../model/desired-state';
+import { Manifest, objectKey, roleOf } from '../../model/manifest';
+import { Annotation, Label, topologyName } from '../../model/names';
 import { PRUNED_KINDS } from '../../model/pruning';
 import { ClusterClient } from '../cluster-client';
+import { Observed } from '../state/observed';
 
+type Unlisted = Pick<Observed, 'unlisted' | 'absent'>;
+
+const NOTHING: Unlisted = { unlisted: [] };
+
+/** A reading that fails finds nothing to delete, stops no other work, and is made again in the next round. */
 export async function observeUnlisted(
   client: ClusterClient,
   desired: DesiredState,
   index: Manifest | undefined,
-): Promise<Manifest[]> {
-  if (!index || !desired.index.otherObjects) return [];
+): Promise<Unlisted> {
+  if (!index || !desired.index.otherObjects) return NOTHING;
   // Only what is older than the index can go, so with none found, none will be until the index is written again.
   const version = `${desired.hash} ${index.metadata.resourceVersion}`;
-  if (client.prunedFor === version) return [];
+  if (client.prunedFor === version) return NOTHING;
+  const found = await readUnlisted(client.api, desired, index).catch((error: unknown) => {
+    if (error instanceof KubeError) return undefined;
+    throw error;
+  });
+  if (found?.unlisted.length === 0) client.prunedFor = version;
+  return found ?? NOTHING;
+}
 
-  const { api } = client;
+async function readUnlisted(api: KubeApi, desired: DesiredState, index: Manifest): Promise<Unlisted> {
   const protectedObjects = await Promise.all(PRUNED_KINDS.map((kind) => listProtected(api, kind, desired.cluster)));
-  let unlisted = notListedIn(desired.index, protectedObjects.flat().filter(isPrunable));
+  const candidates = notListedIn(desired.index, protectedObjects.flat().filter(isPrunable));
+  if (candidates.length === 0) return NOTHING;
+
   // Clusters can share name servers, controllers and a certificate.
-  const indexes = unlisted.length > 0 ? await api.list('ConfigMap', { labelSelector: `${Label.role}=index` }) : [];
-  for (const other of indexes.filter(({ metadata }) => metadata.name !== index.metadata.name))
-    unlisted = unlisted.filter(({ kind, metadata }) => !mentions(other, objectKey(kind, metadata.name)));
-  if (unlisted.length === 0) client.prunedFor = version;
-  return unlisted;
+  const indexes = await api.list('ConfigMap', { labelSelector: `${Label.role}=index` });
+  const otherIndexes = indexes.filter(({ metadata }) => metadata.name !== index.metadata.name);
+  const topologies = await Promise.all(
+    otherIndexes.map(({ metadata }) => api.get('ConfigMap', topologyName(metadata.labels?.[Label.cluster] ?? ''))),
+  );
+  const others = [...otherIndexes, ...topologies.flatMap((topology) => topology ?? [])];
+  const unlisted = candidates.filter((object) => !others.some((other) => uses(other, object)));
+
+  const kinds = [...new Set(unlisted.map(({ kind }) => kind as Kind))];
+  const lists = await Promise.all(kinds.map((kind) => api.listMetadata(kind, {})));
+  const live = new Set(lists.flat().map(({ kind, metadata }) => objectKey(kind, metadata.name)));
+  const isOfThoseKinds = (key: string): boolean => kinds.some((kind) => key.startsWith(objectKey(kind, '')));
+  return { unlisted, absent: listedIn(desired.index).filter((key) => isOfThoseKinds(key) && !live.has(key)) };
 }
 
 /** A kind may have no CRD, and the reconciler has a right to a custom kind only while the cluster has objects of it. */
@@ -45,11 +68,21 @@ function isPrunable(object: Manifest): boolean {
   return isSynthesized && annotations[Annotation.keep] !== 'true' && !isTerminating(object);
 }
 
-function notListedIn({ objects, otherObjects = [] }: Index, live: readonly Manifest[]): Manifest[] {
-  const listed = new Set([...Object.keys(objects), ...otherObjects]);
+const listedIn = ({ objects, otherObjects = [] }: Index): string[] => [...Object.keys(objects), ...otherObjects];
+
+function notListedIn(index: Index, live: readonly Manifest[]): Manifest[] {
+  const listed = new Set(listedIn(index));
   return live.filter(({ kind, metadata }) => !listed.has(objectKey(kind, metadata.name)));
 }
 
-/** By its text, since another cluster's index may be of a format that this release cannot read. */
-const mentions = ({ data }: Manifest, key: string): boolean =>
-  data?.[INDEX_KEY]?.includes(JSON.stringify(key)) ?? false;
+/**
+ * By their text, since another cluster's index and topology may be of a format that this release cannot read. The index
+ * lists the servers that it shares. While it is stopped, or has only their address, just the topology names them.
+ */
+function uses({ data = {} }: Manifest, object: Manifest): boolean {
+  const text = Object.values(data).join();
+  if (text.includes(JSON.stringify(objectKey(object.kind, object.metadata.name)))) return true;
+  const isOfServers = roleOf(object) === 'name-server' || roleOf(object) === 'controller';
+  const servers = object.metadata.labels?.[Label.workload];
+  return isOfServers && text.split(/[^\w-]+/).some((word) => word === servers || word === `${servers}-client`);
+}

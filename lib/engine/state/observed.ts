@@ -140,6 +140,8 @@ export interface ObservedStore extends ObservedObjects, ObservedSecrets {
   readonly recordPages: readonly RecordPage[];
   /** The objects under this cluster's deletion protection that no index lists. */
   readonly unlisted: readonly Manifest[];
+  /** The keys of objects of those kinds that the index lists, and Kubernetes lacks. */
+  readonly absent?: readonly string[];
   /** Absent without TLS. */
   readonly certificate?: Seen<Certificate>;
 }

@@ -38,7 +38,10 @@ function sendProducersAway(group: GroupState, view: ClusterView, gate: Gate): Pl
   const closed = movable.filter((topic) => gate.closeTopic(group, topic, hasSomewhereElse(topic)).granted);
   const left = shared.length + pinned.length - closed.length;
   const failing = left > 0 ? `, and sends to ${count(left, 'topic')} that cannot move will fail once it is full` : '';
-  const again = closed.length > 0 && !view.observed.history.isWatching ? '; only a later run, or a reconciler, opens them again' : '';
+  const again =
+    closed.length > 0 && !view.observed.history.isWatching
+      ? '; only a later run, or a reconciler, opens them again'
+      : '';
   const text = `a disk of group ${name} is nearly full, so producers of ${count(closed.length, 'topic')} go to other groups${failing}; raise storage.size, or keep messages for less time${again}`;
   return accident('DiskFull', name, text);
 }

@@ -211,7 +211,7 @@ test('a static group is closed while its replica has a longer log than its maste
   expect([...permissions]).toEqual(['4']);
 
   delete group.replicate;
-  world.volumes.deleteClaim('mq-0-replica-1-0');
+  world.volumes.lose('mq-0-replica-1-0');
   await run();
   expect(group.master!.settings.get('brokerPermission')).toBe('6');
 });

@@ -1,6 +1,6 @@
 import { KEEP_ANNOTATIONS, RocketMQClusterProps } from '../../../lib';
 import { KubeError } from '../../../lib/kubernetes/http';
-import { Annotation, Label } from '../../../lib/model/names';
+import { Annotation, Label, topologyName } from '../../../lib/model/names';
 import { captureWarnings, find, synth } from '../support/charts';
 import { FakeCluster } from '../support/fake-cluster';
 import { LONE, messages, orders, running } from './support';
@@ -70,6 +70,40 @@ describe('under deletion protection', () => {
     const plan = await cluster.plan();
     expect(plan.filter((line) => line.startsWith('- '))).toEqual(['- ConfigMap mq-grafana (it is no longer declared)']);
     expect(plan).toContain('~ stop mq-namesrv (after the brokers)');
+  });
+
+  test('an object waits for one of its kind that may take its place', async () => {
+    const { cluster } = await after(
+      { ...PLAIN, proxy: true, networkPolicies: true },
+      { ...PLAIN, networkPolicies: true, dashboard: { logins: LOGINS } },
+    );
+    cluster.api.drop('Deployment', 'mq-dashboard');
+    expect(await cluster.plan()).toContain('- Deployment mq-proxy (once Deployment/mq-dashboard is applied)');
+  });
+
+  test('old name servers stay while another cluster has their address', async () => {
+    const elsewhere = { ...PLAIN, nameServers: 'elsewhere:9876' };
+    const isListed = async (cluster: FakeCluster) =>
+      (await cluster.plan()).find((line) => line.startsWith('- StatefulSet mq-namesrv'));
+    const { cluster } = await after(PLAIN, elsewhere);
+    expect(await isListed(cluster)).toBeDefined();
+    const audit = synth({ ...PLAIN, name: 'audit', nameServers: 'mq-namesrv-client.ns.svc:9876' });
+    for (const name of ['audit-desired', topologyName('audit')]) cluster.api.put(find(audit, 'ConfigMap', name));
+    expect(await isListed(cluster)).toBeUndefined();
+  });
+
+  test('a listing that keeps failing stops no other work, and is tried again', async () => {
+    const { cluster } = await after({ ...PLAIN, metrics: { grafanaDashboard: true } });
+    const list = cluster.api.listMetadata.bind(cluster.api);
+    const spy = jest
+      .spyOn(cluster.api, 'listMetadata')
+      .mockImplementation((kind, selection) =>
+        kind === 'Ingress' ? Promise.reject(new KubeError('away', 503)) : list(kind, selection),
+      );
+    await cluster.converge();
+    spy.mockRestore();
+    await cluster.converge();
+    expect(deletions(cluster)).toEqual(['ConfigMap/mq-grafana']);
   });
 
   test('a budget of two goes when one name server is left', async () => {
