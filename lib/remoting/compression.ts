@@ -2,6 +2,7 @@ import { inflateSync } from 'node:zlib';
 import { messageOf } from '../model/text';
 import { unpackLz4 } from './lz4';
 import { MessageRecord } from './message-record';
+import { unpackZstd } from './zstd';
 
 export const MAX_UNPACKED_BYTES = 64 * 1024 * 1024;
 
@@ -20,6 +21,7 @@ const ZLIB: Method = { name: 'zlib', unpack: (packed, limit) => inflateSync(pack
 const METHODS: ReadonlyMap<number, Method> = new Map([
   [0, ZLIB],
   [1, { name: 'lz4', unpack: unpackLz4 }],
+  [2, { name: 'zstd', unpack: unpackZstd }],
   [3, ZLIB],
 ]);
 

@@ -74,7 +74,7 @@ async function checkSendAndPeek(site: Site, client: Client) {
     const [message] = await peek('--key', kind);
     soft(site, { ...message, body: message?.body === `${kind} `.repeat(2000) }).toMatchObject({
       ...{ id, offsetId, tag: 'packed' },
-      ...(kind === 'ZSTD' ? { body: false, bodyEncoding: 'base64' } : { body: true, compression: kind.toLowerCase() }),
+      ...{ body: true, compression: kind.toLowerCase() },
     });
     soft(site, [await idsIn('--id', id), await idsIn('--id', offsetId)]).toEqual([[id], [id]]);
   }

@@ -95,7 +95,8 @@ labTest(
       writeFileSync(program, readFileSync(program, 'utf8') + own);
       const CURE = /is in ConfigMap own at data\.url; a chart needs plain values/g;
       const refusal = await refused('an Output as text', { kubeconfig: whole }, CURE, { command: KEEP_GOING });
-      expect(refusal.match(CURE)).toHaveLength(1);
+      // Pulumi prints each error as it comes, and again at the end.
+      expect(refusal.slice(refusal.indexOf('Diagnostics:')).match(CURE)).toHaveLength(1);
     }),
   20 * MINUTES,
 );
