@@ -9,6 +9,8 @@ export type Standing =
 
 /** One look can fall between two stages of a change, and an error may not come again. */
 const SETTLE_MS = 30 * SECOND;
+/** The next run starts 10 s after one has failed, and plans before it meets the same error again. */
+const RECURS_WITHIN_MS = 20 * SECOND;
 /** How long an apply may take. */
 const APPLY_MS = 2 * MINUTE;
 const LONGEST_REASON = 1000;
@@ -26,6 +28,7 @@ export class StandingTracker {
   private from = 0;
   /** Why the last run failed, until something is under way again. */
   private error?: string;
+  private errorAt = -Infinity;
 
   at(now: number): Standing {
     return now >= this.from ? this.seen : { state: 'working' };
@@ -41,7 +44,8 @@ export class StandingTracker {
       ...faults.map(({ pod, reason }) => `${pod}: ${reason}`),
       ...failedTasks,
     ];
-    if (isSettled(plan) || waits.length > 0) this.error = undefined;
+    const hasPassed = waits.length > 0 && now - this.errorAt >= RECURS_WITHIN_MS;
+    if (isSettled(plan) || hasPassed) this.error = undefined;
     if (reasons.length === 0 && this.error !== undefined) reasons.push(this.error);
 
     if (isSettled(plan)) this.note({ state: 'converged' }, now);
@@ -54,6 +58,7 @@ export class StandingTracker {
   /** A run that ends on its plan's problems repeats them, with pods' logs, which do not belong in an annotation. */
   noteError(message: string, now: number): void {
     [this.error = ''] = message.split('\n');
+    this.errorAt = now;
     if (this.seen.state !== 'failed') this.note(failed([this.error]), now + SETTLE_MS);
   }
 

@@ -51,6 +51,18 @@ describe('how a change stands', () => {
     expect(tracker.at(2 * MINUTE)).toEqual({ state: 'working' });
   });
 
+  test.each([
+    ['comes again in every run', [0, 12, 24, 36], 'failed'],
+    ['came once', [0], 'draining'],
+  ])('an error beside a drain that %s', (_name, errorsAt, state) => {
+    const tracker = new StandingTracker();
+    for (let second = 0; second <= 40; second += 2) {
+      tracker.notePlan(plan({ waits: [drain] }), [], second * SECOND);
+      if (errorsAt.includes(second)) tracker.noteError('the Lease is forbidden', second * SECOND);
+    }
+    expect(tracker.at(60 * SECOND).state).toBe(state);
+  });
+
   test('an apply gets two minutes', () => {
     const tracker = new StandingTracker();
     tracker.noteHalfApplied('a shard is missing', 0);
