@@ -10,21 +10,24 @@ import { MINUTES, Site, withSite } from '../harness/site';
 import { RECONCILER_IMAGE, sized } from '../harness/small';
 
 const NODE = 'worker-1';
+const proxyOf = ({ namespace }: Site) => `production-proxy.${namespace}.svc.cluster.local`;
 const allowed = (as: string) => [{ podSelector: { matchLabels: { allowed: as } } }];
 
-/** Every server and feature of the stack, with less memory and CPU, and a label for each kind of visitor. */
+/** Every broker and feature of the stack, with one of each other server, less memory and CPU, and a label for each kind of visitor. */
 function smallerCopy(site: Site) {
-  const { nameService, controllers, brokers, proxy } = PRODUCTION;
+  const { nameService, controllers, brokers, proxy, externalAccess } = PRODUCTION;
   const objects = new ProductionChart(new App(), 'production', {
     namespace: site.namespace,
     reconciler: { image: RECONCILER_IMAGE },
     cluster: {
       ...ON_WORKERS,
       nodeSelector: { 'kubernetes.io/hostname': NODE },
-      nameService: { ...nameService, ...sized(768, true) },
-      controllers: { ...controllers, ...sized(768, true) },
+      nameService: { ...nameService, size: 1, ...sized(768, true) },
+      controllers: { ...controllers, size: 1, ...sized(768, true) },
       brokers: { ...brokers, ...sized(1536, true), config: { ...brokers!.config, timerFlushIntervalMs: 30_000 } },
-      proxy: { ...(proxy as object), ...sized(1024, true) },
+      proxy: { ...(proxy as object), size: 1, ...sized(1024, true) },
+      // Every remoting client is sent to this name, and the stack's own does not resolve here.
+      externalAccess: { ...externalAccess, proxy: { host: proxyOf(site) } } as typeof externalAccess,
       networkPolicies: { clients: allowed('client'), scrapers: allowed('scraper') },
     },
   }).toJson();
@@ -81,9 +84,8 @@ labTest(
         expect(listed).toHaveLength(6);
 
         await site.kubectl('label', 'pod', 'tools', 'allowed-');
-        const proxy = `production-proxy.${site.namespace}.svc.cluster.local:8080`;
         const login = { LEDGER_USER: 'admin', LEDGER_PASSWORD: password, LEDGER_NO_REPLAY: '1' };
-        const ledger = await site.tools.ledger(proxy, 'orders', 'billing', login);
+        const ledger = await site.tools.ledger(`${proxyOf(site)}:8080`, 'orders', 'billing', login);
         // An election needs every path between brokers, controllers and name servers.
         const [master] = listed.find(({ id }) => id === 0)!.address.split('.');
         await site.crash(master);
