@@ -10,12 +10,11 @@ import { MINUTES, Site, withSite } from '../harness/site';
 import { RECONCILER_IMAGE, sized } from '../harness/small';
 
 const NODE = 'worker-1';
-const proxyOf = ({ namespace }: Site) => `production-proxy.${namespace}.svc.cluster.local`;
 const allowed = (as: string) => [{ podSelector: { matchLabels: { allowed: as } } }];
 
 /** Every broker and feature of the stack, with one of each other server, less memory and CPU, and a label for each kind of visitor. */
 function smallerCopy(site: Site) {
-  const { nameService, controllers, brokers, proxy, externalAccess } = PRODUCTION;
+  const { nameService, controllers, brokers, proxy } = PRODUCTION;
   const objects = new ProductionChart(new App(), 'production', {
     namespace: site.namespace,
     reconciler: { image: RECONCILER_IMAGE },
@@ -26,8 +25,6 @@ function smallerCopy(site: Site) {
       controllers: { ...controllers, size: 1, ...sized(768, true) },
       brokers: { ...brokers, ...sized(1536, true), config: { ...brokers!.config, timerFlushIntervalMs: 30_000 } },
       proxy: { ...(proxy as object), size: 1, ...sized(1024, true) },
-      // Every remoting client is sent to this name, and the stack's own does not resolve here.
-      externalAccess: { ...externalAccess, proxy: { host: proxyOf(site) } } as typeof externalAccess,
       networkPolicies: { clients: allowed('client'), scrapers: allowed('scraper') },
     },
   }).toJson();
@@ -84,8 +81,12 @@ labTest(
         expect(listed).toHaveLength(6);
 
         await site.kubectl('label', 'pod', 'tools', 'allowed-');
+        // Every remoting client is sent to the stack's outside name, which the lab's DNS lacks.
+        const { clusterIP } = (await site.get('service', 'production-proxy')).spec;
+        await site.tools.write('/tmp/hosts', `${clusterIP} mq.example.com\n127.0.0.1 tools localhost\n`);
+        site.tools.flags.push('-Djdk.net.hosts.file=/tmp/hosts');
         const login = { LEDGER_USER: 'admin', LEDGER_PASSWORD: password, LEDGER_NO_REPLAY: '1' };
-        const ledger = await site.tools.ledger(`${proxyOf(site)}:8080`, 'orders', 'billing', login);
+        const ledger = await site.tools.ledger('mq.example.com:8080', 'orders', 'billing', login);
         // An election needs every path between brokers, controllers and name servers.
         const [master] = listed.find(({ id }) => id === 0)!.address.split('.');
         await site.crash(master);
