@@ -51,7 +51,8 @@ for (const proxy of [false, true]) {
           return text;
         });
         expect(log).toContain('= received 20\n');
-        expect(log).toMatch(/^= forbidden .*no permission/m);
+        // The proxy refuses the route already.
+        expect(log).toMatch(proxy ? /^= forbidden No route info/m : /^= forbidden .*no permission/m);
         await site.tools.login('admin', await site.password('mq-user-admin'));
         await eventually('stored offsets', 90, async () =>
           expect(await consumerOffsets(site, 'mq', 'billing', 'orders')).toEqual({ 'mq-0/0': 10, 'mq-0/1': 10 }),

@@ -5,6 +5,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import org.apache.rocketmq.spring.annotation.RocketMQMessageListener;
 import org.apache.rocketmq.spring.core.RocketMQListener;
 import org.apache.rocketmq.spring.core.RocketMQTemplate;
+import org.apache.rocketmq.spring.support.DefaultRocketMQListenerContainer;
 import org.springframework.boot.SpringApplication;
 import org.springframework.boot.autoconfigure.SpringBootApplication;
 import org.springframework.core.NestedExceptionUtils;
@@ -29,7 +30,15 @@ public class Shop {
   }
 
   public static void main(String[] args) throws Exception {
-    RocketMQTemplate template = SpringApplication.run(Shop.class, args).getBean(RocketMQTemplate.class);
+    var context = SpringApplication.run(Shop.class, args);
+    RocketMQTemplate template = context.getBean(RocketMQTemplate.class);
+    // A new consumer group starts at the end of a queue, and would skip what is sent before it has found it.
+    var consumer = context.getBean(DefaultRocketMQListenerContainer.class).getConsumer();
+    var queues = consumer.getDefaultMQPushConsumerImpl().getRebalanceImpl().getProcessQueueTable().keySet();
+    for (int seconds = 0; seconds < 60; seconds++) {
+      if (queues.stream().filter(queue -> queue.getTopic().equals("orders")).count() == 2) break;
+      Thread.sleep(1000);
+    }
     for (int i = 0; i < COUNT; i++) template.syncSend("orders", "order " + i, 30_000);
     for (int seconds = 0; seconds < 120 && received.size() < COUNT; seconds++) Thread.sleep(1000);
     System.out.println("= received " + received.size());
