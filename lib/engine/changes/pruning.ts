@@ -2,7 +2,7 @@
 import { workloadsOf } from '../../model/desired-state';
 import { Manifest, objectKey, roleOf } from '../../model/manifest';
 import { some } from '../../model/text';
-import { combine, PlanPart, step, task } from '../plan/plan';
+import { combine, isConverged, planOf, PlanPart, step, task } from '../plan/plan';
 import { Gate } from '../safety/gate';
 import { appliedAt } from '../state/applied';
 import { ClusterView } from '../state/cluster-view';
@@ -11,10 +11,6 @@ import { predatesIndex } from '../state/undeclared';
 
 /** Servers that stay in the chart for someone else lose their label in the same apply, which has this long. */
 const APPLY_MS = 2 * MINUTE;
-
-/** A restart that `allowRestart` holds back leaves its pod on the old servers. */
-const isDone = ({ steps = [], problems = [], pending = [] }: PlanPart): boolean =>
-  steps.length + problems.length === 0 && pending.every(({ optional }) => optional);
 
 /** An object may have been renamed, and must then serve until the one that takes its place does. */
 function awaitedBefore({ kind }: Manifest, view: ClusterView): string | undefined {
@@ -32,7 +28,8 @@ function hasNewProxy({ desired, observed }: ClusterView): boolean {
 
 export function planPruning(view: ClusterView, gate: Gate, rest: readonly PlanPart[]): PlanPart {
   const { desired, observed } = view;
-  const isOtherwiseDone = rest.every(isDone);
+  // A restart that `allowRestart` holds back counts as not done, since its pod still uses the old servers.
+  const isOtherwiseDone = isConverged(planOf({ changes: combine(rest) }));
   // A stopped cluster's index lists no StatefulSet, and those go in an order of their own.
   const isDeclared = ({ kind, metadata }: Manifest): boolean =>
     kind === 'StatefulSet' && workloadsOf(desired).some(({ name }) => name === metadata.name);
