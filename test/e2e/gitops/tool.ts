@@ -5,7 +5,7 @@ import { copyFileSync, createWriteStream, mkdirSync, writeFileSync } from 'node:
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { codeBlocks } from '../../unit/support/manual';
-import { launch, run } from '../harness/shell';
+import { eventually, launch, run } from '../harness/shell';
 import { Site } from '../harness/site';
 
 export const CRDS = join(process.env.LAB_CACHE ?? join(homedir(), '.cache/rocketmq-lab'), 'crds');
@@ -79,7 +79,8 @@ export abstract class GitOpsTool {
   protected async installCrds(...paths: string[]) {
     const files = paths.flatMap((path) => ['-f', path]);
     await run(['kubectl', 'apply', '--server-side', ...files]);
-    await run(['kubectl', 'wait', '--for=condition=Established', ...files]);
+    // kubectl's wait fails at once on a definition that has no condition yet.
+    await eventually('the definitions', 60, () => run(['kubectl', 'wait', '--for=condition=Established', ...files]));
   }
 
   /** The manual's own sample, in the site's namespace. */
