@@ -117,7 +117,7 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
   const changes = combine([
     unapplied.part,
     checks,
-    planStart(view, gate.blockers),
+    planStart(context),
     restores.part,
     planSettings(view, gate.blockers),
     metadata.part,

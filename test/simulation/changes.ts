@@ -128,6 +128,9 @@ export const CHANGES = {
       simulation.begin({ kind: 'chart', story: 'brokers reject refunds', names: ['refunds', 'payments'] }, Infinity);
     },
   },
+  // The stops mode puts these two in itself.
+  'the cluster is stopped': { weight: 0, declare: (now) => ({ ...now, stopped: true }) },
+  'the cluster is started': { weight: 0, declare: ({ stopped, ...rest }) => stopped && rest },
 } satisfies Record<string, Change>;
 
 export type ChangeName = keyof typeof CHANGES;

@@ -1,10 +1,8 @@
 import { availableParallelism } from 'node:os';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { describeFailures, runSeeds, seedsOf } from './runner';
-import type { Mode } from './scenario';
+import { Mode, MODES } from './scenario';
 import { checkNames, findTeeth } from './teeth';
-
-const MODES: readonly Mode[] = ['safety', 'liveness', 'accidents'];
 
 const atLeast = (least: number) => (text: string) => {
   if (!/^\d+$/.test(text) || Number(text) < least) throw new InvalidArgumentError(`Give a whole number from ${least}.`);

@@ -105,6 +105,7 @@ export const MISHAPS = {
       const group = someGroup(simulation, pick >> 2);
       const kind = oneOf(['PersistentVolumeClaim', 'StatefulSet'], pick);
       const ofGroup = wanted.objects.filter((one) => one.kind === kind && one.metadata.name.includes(`${group}-`));
+      if (ofGroup.length === 0) return undefined;
       const { name } = oneOf<{ metadata }>(ofGroup, pick >> 1).metadata;
       if (rejected.has(name)) return undefined;
       rejected.add(name);

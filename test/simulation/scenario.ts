@@ -9,11 +9,14 @@ import { Declaration, LONG_DELAY_LEVELS } from './versions';
 import { Pace } from './world/world';
 import { WRITTEN } from './written';
 
-export const MODES = ['safety', 'liveness', 'accidents'] as const;
+export const MODES = ['safety', 'liveness', 'accidents', 'stops'] as const;
 export type Mode = (typeof MODES)[number];
 
 /** Synthesis costs more than a run, so this many seeds in a row share their cluster and its changes. */
 export const SEEDS_PER_PLOT = 32;
+
+/** Keeps the modes' random numbers apart. */
+const SALTS: Record<Mode, number> = { safety: 0, liveness: 1, accidents: 2 ** 30, stops: 2 ** 29 };
 
 export interface Event {
   readonly change?: ChangeName;
@@ -42,13 +45,15 @@ export interface Scenario {
 
 export function scenarioOf(mode: Mode, seed: number, withMishaps = true): Scenario {
   if (mode === 'accidents' && seed < WRITTEN.length) return WRITTEN[seed];
-  const salt = mode === 'accidents' ? 2 ** 30 : MODES.indexOf(mode);
+  const salt = SALTS[mode];
   const plot = new Random(4 * Math.floor(seed / SEEDS_PER_PLOT) + salt);
   const random = new Random(4 * seed + 2 + salt);
-  const first: Declaration = { ...clusterOf(plot), ...(mode === 'accidents' && { reconciler: true }) };
-  const changes = changesOf(plot, first, mode, withMishaps && mode !== 'accidents').map((change, i) =>
-    timed(change, i, random),
-  );
+  const cluster = clusterOf(plot);
+  const hasReconciler = mode === 'accidents' || (mode === 'stops' && plot.chance(50));
+  const first: Declaration = { ...cluster, ...(hasReconciler && { reconciler: true }) };
+  const mayLast = withMishaps && (mode === 'safety' || mode === 'liveness');
+  const ordinary = changesOf(plot, first, mode, mayLast);
+  const changes = (mode === 'stops' ? addStop(ordinary, plot) : ordinary).map((change, i) => timed(change, i, random));
   return {
     mode,
     first,
@@ -128,14 +133,15 @@ const LASTING: readonly ChangeName[] = [
   "an application's chart declares a topic that brokers reject",
 ];
 
-function changesOf(random: Random, first: Declaration, mode: Mode, withMishaps: boolean) {
+function changesOf(random: Random, first: Declaration, mode: Mode, mayLast: boolean) {
   const changes: { change: ChangeName; pick: number }[] = [];
   let declared = first;
   for (let left = random.oneOf(1, 1, 2, 2, mode === 'safety' ? 3 : 2); left > 0; left--) {
     const pick = random.below(1000);
     const hasLasting = changes.some(({ change }) => LASTING.includes(change));
-    const fits = ([name, { declare }]: [string, Change]) => {
-      if (LASTING.includes(name as ChangeName) && (!withMishaps || hasLasting)) return false;
+    const fits = ([name, { declare, weight }]: [string, Change]) => {
+      if (weight === 0) return false;
+      if (LASTING.includes(name as ChangeName) && (!mayLast || hasLasting)) return false;
       // Enforcing TLS before the permissive roll has ended is rightly refused for ever.
       if (name === 'TLS is enforced' && mode !== 'safety' && !first.tls) return false;
       return declare(declared, pick);
@@ -146,6 +152,17 @@ function changesOf(random: Random, first: Declaration, mode: Mode, withMishaps: 
     changes.push({ change, pick });
   }
   return changes;
+}
+
+/** A stop and a start, with at most one other change before or between them. */
+function addStop([other]: ReturnType<typeof changesOf>, random: Random) {
+  const [stop, start] = (['the cluster is stopped', 'the cluster is started'] as const).map((change) => ({
+    change,
+    pick: 0,
+  }));
+  // A stopped cluster rightly refuses for ever to lose a member or a group.
+  const removes = ['the last group is removed', 'the number of replicas changes'].includes(other.change);
+  return random.oneOf([stop, start], [other, stop, start], removes ? [stop, start] : [stop, other, start]);
 }
 
 const triggerOf = (random: Random) => ({
@@ -162,7 +179,8 @@ function timed(change: { change: ChangeName; pick: number }, position: number, r
 /** Liveness is stated for one permanent fault at a time. */
 function addMishaps(changes: readonly Event[], random: Random, mode: Mode) {
   const events = [...changes];
-  const mayLast = mode === 'safety' || !changes.some(({ change }) => LASTING.includes(change!));
+  const hasLasting = changes.some(({ change }) => LASTING.includes(change!));
+  const mayLast = mode === 'safety' || (mode === 'liveness' && !hasLasting);
   const count = mode === 'safety' ? random.oneOf(1, 1, 2, 2, 3, 4) : random.oneOf(1, 1, 1, 2, 3);
   for (let i = 0; i < count; i++) {
     const permanent = mayLast && (mode === 'safety' ? random.chance(20) : i === 0 && random.chance(65));

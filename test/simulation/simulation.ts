@@ -69,6 +69,8 @@ export class Simulation {
   live: Version;
   /** What a reconciler keeps from run to run. */
   history?: RunHistory;
+  /** Whether there has been no mishap so far, and every change was applied whole. */
+  hasHadOnlyChanges = true;
   writes = 0;
   rounds = 0;
   /** When something last happened that the engine could not have seen in time. */
@@ -228,6 +230,7 @@ export class Simulation {
   }
 
   private happen({ change, mishap, pick, lastsMs }: Event) {
+    if (mishap || lastsMs > 0) this.hasHadOnlyChanges = false;
     if (mishap) {
       const result = ({ ...MISHAPS, ...ACCIDENTS }[mishap] as Mishap).happen(this, pick);
       if (typeof result === 'string') this.disturb(result);
@@ -270,7 +273,7 @@ export class Simulation {
     if (main.error) this.answerLoss(main.error.message);
     const isAlone = this.engines.length === 0 && this.world.now >= this.leaseFreeAt;
     // A reconciler goes on with what a failed run leaves.
-    const leavesForGood = scenario.mode === 'liveness' || (scenario.mode === 'accidents' && !main.error);
+    const leavesForGood = scenario.mode === 'accidents' ? !main.error : scenario.mode !== 'safety';
     if (leavesForGood && isAlone && !main.killed) this.liveness.judgeLeftovers(main);
     if (this.events.length + this.timers.length > 0 || main.interrupted || !isAlone) return Boolean(this.breach);
     // A pod that has been in a crash loop shows that until it has started.
@@ -308,6 +311,10 @@ export class Simulation {
     if (down && this.scenario.mode === 'accidents' && !wanted.declaration.discard && this.safety.hasLostAll(down)) {
       this.disturb(`the user gives ${down} up`, true);
       return this.deploy({ ...wanted.declaration, discard: { group: down, byName: true } });
+    }
+    if (!wanted.declaration.retyped && !wanted.declaration.unsafeLegacy && /legacy is \w+ on /.test(error)) {
+      this.disturb('the user gives legacy one type again, as the error says', true);
+      return this.deploy({ ...wanted.declaration, unsafeLegacy: true });
     }
     const [, loss, group] = /add '(([^:]+):\S+)' to acceptDataLoss/.exec(error) ?? [];
     const { acceptDataLoss = [] } = wanted.declaration;

@@ -43,6 +43,8 @@ export interface Declaration {
   readonly largerClaims?: boolean;
   /** Whether the topic `legacy` is given another type, which is refused. */
   readonly retyped?: boolean;
+  /** Whether `legacy` may change its type, as after a new group got the refused one. */
+  readonly unsafeLegacy?: true;
   /** Consent to lose a group's messages, by its name or by `*` in every list. */
   readonly discard?: { readonly group: string; readonly byName: boolean };
   /** Whether the engine is a reconciler, which holds evicted brokers. */
@@ -50,8 +52,8 @@ export interface Declaration {
   /** Whether the FIFO topic may get other queues, as after one of its groups has lost everything. */
   readonly unsafeLedger?: true;
   readonly acceptDataLoss?: readonly string[];
-  /** No seed declares these two. */
   readonly stopped?: boolean;
+  /** No seed declares this. */
   readonly restoreFrom?: Readonly<Record<string, string>>;
 }
 
@@ -119,10 +121,14 @@ function propsOf(declared: Declaration) {
 
 function addEntries(
   mq: RocketMQCluster,
-  { topics, transfers = [], auth, newEntries, newUser, retyped, unsafeLedger }: Declaration,
+  { topics, transfers = [], auth, newEntries, newUser, retyped, unsafeLedger, unsafeLegacy }: Declaration,
 ) {
   mq.addConsumerGroup(READERS);
-  mq.addTopic('legacy', { queues: 1, type: retyped ? 'DELAY' : 'NORMAL' });
+  mq.addTopic('legacy', {
+    queues: 1,
+    type: retyped ? 'DELAY' : 'NORMAL',
+    allowUnsafeChanges: retyped ? undefined : unsafeLegacy,
+  });
   for (const [name, groups] of Object.entries(topics)) {
     const brokerGroups = groups === 'all' ? undefined : groups.map(groupName);
     mq.addTopic(name, {

@@ -3,7 +3,7 @@ import { conditionOf, isReady, Pod, serverStatus } from '../../kubernetes/object
 import { Label } from '../../model/names';
 import { ClusterClient } from '../cluster-client';
 import { Evidence } from '../plan/actions';
-import { peersAreUp } from '../safety/checks';
+import { hasStoredNothing, isStillReplica, peersAreUp } from '../safety/checks';
 import { Observed } from '../state/observed';
 
 const SERVERS = { labelSelector: `${Label.role} in (name-server,controller,broker)` };
@@ -31,7 +31,7 @@ export async function lookAgain(client: ClusterClient, observed: Observed, evide
       throw new Error(`${readyPods.find((name) => !isStillUp(name))} has gone down since it was seen`);
     if (unreadyPod && isReady(now.get(unreadyPod))) throw new Error(`${unreadyPod} has become ready since it was seen`);
   }
-  if (replica && (await brokerOf(replica).config()).get('brokerId') === '0')
+  if (replica && !isStillReplica((await brokerOf(replica).config()).get('brokerId')))
     throw new Error(`${replica} has become master since it was seen`);
   if (unchanged) {
     const { pod, topic } = unchanged;
@@ -39,6 +39,6 @@ export async function lookAgain(client: ClusterClient, observed: Observed, evide
     const end = queues
       ? [...queues.values()].reduce((sum, { maxOffset }) => sum + maxOffset, 0n)
       : (await brokerOf(pod).runtimeInfo()).commitLogMaxOffset;
-    if (end !== unchanged.end) throw new Error(`${pod} has stored a message since it was seen`);
+    if (!hasStoredNothing(unchanged.end, end)) throw new Error(`${pod} has stored a message since it was seen`);
   }
 }

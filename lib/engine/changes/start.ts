@@ -1,10 +1,13 @@
 /** A stopped cluster starts as Kubernetes makes its StatefulSets again. Its groups must come back as they were stopped. */
 import { workloadsOf } from '../../model/desired-state';
 import { some } from '../../model/text';
+import { MetadataContext } from '../metadata/context';
+import { Action } from '../plan/actions';
 import { combine, PlanPart, step } from '../plan/plan';
 import { about, refuse } from '../plan/problems';
-import { Blockers } from '../safety/blockers';
+import { isBeingRolled } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
+import { splitOf } from '../state/write-routes';
 
 /** Only a running group can be drained, and a replica that does not come back may be the one that was master. */
 export function refuseRemovalsWhileStopped({ desired, observed }: ClusterView): PlanPart {
@@ -18,21 +21,31 @@ export function refuseRemovalsWhileStopped({ desired, observed }: ClusterView): 
   );
 }
 
-/** The note of the stop goes once StatefulSets and brokers tell the same again. Upkeep lifts the fence. */
-export function planStart({ groups, observed }: ClusterView, blockers: Blockers): PlanPart {
+/**
+ * The note of the stop goes once StatefulSets and brokers tell the same again. Upkeep lifts the fence.
+ * Call it after the rolls, which keep a group fenced until its members are back, or are given up.
+ */
+export function planStart(context: MetadataContext): PlanPart {
+  const { groups, observed, gate, catalog } = context;
+  const declaredGroups = (topic: string): readonly string[] | undefined => catalog.topics.get(topic)?.entry.groups;
+  const awaited = groups.filter((group) => isBeingRolled(group) && gate.restrictions.of(group).fence);
   return combine(
     groups.map((group) => {
       const { name, record, master } = group;
       if (!record?.stopped) return {};
+      const starting = (actions: Action[]): PlanPart =>
+        step('change', `start group ${name}`, 'on the volumes that it was stopped with', actions);
+
+      // A group that opened alone would get the FIFO keys of the others.
+      const split = master && awaited.length > 0 ? splitOf(group, master, context, declaredGroups) : undefined;
+      if (split?.sharesKeys && gate.keepRollFence(group, undefined).granted) {
+        const topics = some([...split.shared, ...split.pinned.map(({ topicName }) => topicName)], 8);
+        const note = `until all groups have started, sends to ${topics} will pause (FIFO keys must stay on their queues)`;
+        return combine([starting([]), { notes: [note] }]);
+      }
       const isBack = record.stopped.members.every((member) => observed.statefulSets.has(member));
-      const mayForget = isBack && (master !== undefined || group.isDown) && !blockers.ofGroup(group);
-      const forgetting = { type: 'amendGroup', name, facts: { stopped: undefined } } as const;
-      return step(
-        'change',
-        `start group ${name}`,
-        'on the volumes that it was stopped with',
-        mayForget ? [forgetting] : [],
-      );
+      const mayForget = isBack && (master !== undefined || group.isDown) && !gate.blockers.ofGroup(group);
+      return starting(mayForget ? [{ type: 'amendGroup', name, facts: { stopped: undefined } }] : []);
     }),
   );
 }

@@ -35,13 +35,19 @@ export function mayChange(
     context.findings.object(topic, text);
     return false;
   };
-  for (const { live } of copies) {
+  for (const { live, group } of copies) {
     for (const [key, absent] of FIXED_ATTRIBUTES) {
       const [from, to] = [live.attributes?.[key] ?? absent, entry.attributes?.[key]];
       if (to !== undefined && to !== from)
         return refuse(`has ${key} ${from}, which RocketMQ cannot change to ${to}; declare a new topic`);
     }
     if (typeOf(live) !== entry.type && !entry.unsafe) {
+      // A copy that was made while the others could not be read has whatever type was declared then.
+      const other = copies.find((copy) => typeOf(copy.live) !== typeOf(live));
+      if (other)
+        return refuse(
+          `is ${typeOf(live)} on ${group.name} and ${typeOf(other.live)} on ${other.group.name}; declare the type that its producers send, and set allowUnsafeChanges on the topic`,
+        );
       return refuse(
         `is ${typeOf(live)}, and as ${entry.type} it would turn its producers away; declare it as it is, move them to a new topic, ${OPT_IN}`,
       );

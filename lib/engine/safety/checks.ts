@@ -2,10 +2,12 @@
  * The checks that the gate and the write state share. Each is true when all is well, and the simulation replaces each in
  * turn with `true`, to show that it is needed. So this file exports nothing else.
  */
-import { isReady } from '../../kubernetes/objects';
-import { GroupState } from '../state/broker-groups';
-import { Member, nameServersLacking } from '../state/group-view';
+import { isReady, StatefulSet } from '../../kubernetes/objects';
+import { Copies } from '../../model/memory';
+import { GroupState, isBeingRolled } from '../state/broker-groups';
+import { Member, nameServersBehind, nameServersLacking } from '../state/group-view';
 import { Observed } from '../state/observed';
+import { isCurrent } from '../state/outdated';
 import { refusesSends } from '../state/send-stop';
 
 /** Writes fail above the warning level, and once they have, until the disk is five points below it. */
@@ -91,4 +93,64 @@ export function hasAnotherCopy(copies: readonly Member[]): boolean {
 /** A member that is silent may have messages that the others lack. `silent` are those that may. */
 export function allLogsAreKnown(silent: readonly string[]): boolean {
   return silent.length === 0;
+}
+
+/** A fence counts once the members have it, not once it is granted. */
+export function areAllClosed(members: readonly Member[], isClosed: (member: Member) => boolean): boolean {
+  return members.every(isClosed);
+}
+
+/** A master that still asks for the copy of a member that stops would fail every send. */
+export function sendsNeedNoMoreThan(copies: Copies | undefined, { members }: GroupState): boolean {
+  return !members.some(({ config }) => Number(config.get('inSyncReplicas')) > (copies?.inSyncReplicas ?? Infinity));
+}
+
+/** Controllers that are all ready may still have no leader. */
+export function hasQuorum({ quorum }: Observed): boolean {
+  return !quorum?.problem;
+}
+
+/** A name server that has just started is ready before brokers have registered with it, and gives clients no route. */
+export function nameServersKnowEveryBroker(groups: readonly GroupState[], observed: Observed): boolean {
+  return nameServersBehind(groups, observed).length === 0;
+}
+
+/** A broker that restarts needs the name servers and the controllers to come back. */
+export function noGroupIsBeingRolled(groups: readonly GroupState[]): boolean {
+  return !groups.some(isBeingRolled);
+}
+
+/** A broken member may be the only one with the newest messages, until another has become master. */
+export function anotherIsMaster(pod: string, group: GroupState | undefined): boolean {
+  return group !== undefined && group.confirmed && group.master?.pod !== pod;
+}
+
+/** Until a StatefulSet's controller has seen a template, a pod that is stopped comes back with the old one. */
+export function hasSeenItsTemplate(set: StatefulSet): boolean {
+  return isCurrent(set);
+}
+
+/** Clients may well reach a broker that the engine cannot. `silent` are the pods that are ready and do not answer. */
+export function serveNobody(silent: readonly string[]): boolean {
+  return silent.length === 0;
+}
+
+/** In a cluster that stops, replicas go before their master, and brokers before the other servers. */
+export function haveStopped(pods: readonly string[], isStillThere: (pod: string) => boolean): boolean {
+  return !pods.some(isStillThere);
+}
+
+/** Whichever member of the sync state set starts first is elected, so a master stops as its only one. */
+export function masterIsAloneInSync({ name }: GroupState, { quorum }: Observed): boolean {
+  return (quorum?.value?.syncStateSets.get(name)?.inSyncReplicas.length ?? 0) <= 1;
+}
+
+/** A master that has stored a message since it was found drained is not drained. */
+export function hasStoredNothing(endSeen: bigint, endNow: bigint): boolean {
+  return endNow === endSeen;
+}
+
+/** `brokerId` is what a broker says now, just before it is stopped as a replica. */
+export function isStillReplica(brokerId: string | undefined): boolean {
+  return brokerId !== '0';
 }

@@ -11,19 +11,26 @@ import { podName } from '../../model/names';
 import { PRUNED_KINDS } from '../../model/pruning';
 import { some } from '../../model/text';
 import { Action, Evidence, Granted, GuardedWrite } from '../plan/actions';
-import { GroupState, isBeingRolled } from '../state/broker-groups';
+import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { BestLog, recordFor } from '../state/controller-records';
 import { fullCopiesBeside } from '../state/copies';
-import { DownPod } from '../state/down-pods';
-import { Member, nameServersBehind } from '../state/group-view';
-import { isCurrent, Stop } from '../state/outdated';
-import { quietDelay, routeDelay } from '../state/route-delay';
+import { Member } from '../state/group-view';
+import { Stop } from '../state/outdated';
+import { delayToLeave, routeDelay } from '../state/route-delay';
 import { timeOf } from '../state/time';
 import { Blockers } from './blockers';
 import * as check from './checks';
 import { Restrictions } from './restrictions';
 import { obstacleToShutdownOf, obstacleToShutdownOfServers } from './shutdown';
+import {
+  evictionUnderWay,
+  obstacleOf,
+  obstacleToRestarts,
+  obstacleToServerStop,
+  obstacleToStopOfBroken,
+  serverKindOf,
+} from './stops';
 import { fencedFor, isInForce, PRODUCERS_STAY, writeStateOf } from './write-state';
 
 export type Verdict =
@@ -40,7 +47,6 @@ const deletionOf = ({ kind, metadata: { name, uid } }: Manifest, evidence?: Evid
 /** A broker rewrites a whole file for each deletion, so many take long. The engine looks up between batches. */
 const DELETIONS = 50;
 const CLAIM_IS_GOING = 'its claim is being deleted, and no other member has all its messages';
-export { PRODUCERS_STAY };
 
 interface StopOptions {
   /** @default none: it is a name server or a controller */
@@ -72,7 +78,7 @@ export class Gate {
   /** Sends producers away for a roll that can go on. `shared` are the topics that they must still be able to send to. */
   fenceForRoll(group: GroupState, scope: Fence['scope'], shared: readonly string[]): Verdict {
     const { observed } = this.view;
-    const obstacle = this.obstacleToRestarts(this.blockers.ofRoll(group), group);
+    const obstacle = obstacleToRestarts(this.blockers.ofRoll(group), this.view, group);
     if (obstacle) return deny(obstacle);
     if (!check.isWhole(group, observed)) return deny('every member must be ready and in sync');
     if (!check.hasConfirmedMaster(group)) return deny('the controllers must confirm its master');
@@ -106,8 +112,8 @@ export class Gate {
   fenceForDrain(group: GroupState, shared: readonly string[], clean?: Fence['clean']): Verdict {
     const fence = { reason: 'drain', scope: 'group', clean } as const;
     if (group.fence?.reason === 'drain') return this.fence(group, fence, []);
-    const blocker = this.blockers.ofCluster ?? this.evictionUnderWay;
-    return check.isNotBlocked(blocker) ? this.fence(group, fence, shared) : deny(blocker ?? '');
+    const obstacle = obstacleOf(this.blockers.ofCluster) ?? evictionUnderWay(this.view);
+    return obstacle ? deny(obstacle) : this.fence(group, fence, shared);
   }
 
   /** Closes one topic on a group. `hasSomewhereElse` is true too where loss or reordering is the greater risk. */
@@ -144,10 +150,10 @@ export class Gate {
     const fencedMs = fencedFor(group, restriction, this.view);
     // A replica may be master next, so it must be closed as well.
     const mustBeClosed = restriction.fence.scope === 'group' ? members : holders;
-    if (fencedMs === undefined || !mustBeClosed.every((member) => isInForce(member, restriction)))
+    if (fencedMs === undefined || !check.areAllClosed(mustBeClosed, (member) => isInForce(member, restriction)))
       return deny(PRODUCERS_STAY);
     const closesNothing = restriction.fence.scope === 'topics' && restriction.closedTopics.size === 0;
-    const neededMs = closesNothing ? 0 : master.writesPerSecond === 0 ? quietDelay(desired) : routeDelay(desired);
+    const neededMs = closesNothing ? 0 : delayToLeave(master, desired);
     return check.producersHaveLeft(fencedMs, neededMs) ? allow() : deny(PRODUCERS_STAY);
   }
 
@@ -176,7 +182,7 @@ export class Gate {
 
   /** A group that has never opened has no producers and no messages. */
   stopMemberOfNewGroup(group: GroupState, stop: Stop): Verdict {
-    const obstacle = this.obstacleToRestarts(this.blockers.ofRoll(group));
+    const obstacle = obstacleToRestarts(this.blockers.ofRoll(group), this.view);
     if (obstacle) return deny(obstacle);
     return group.isNew
       ? this.stop(stop, {}, { group, evict: false })
@@ -185,33 +191,21 @@ export class Gate {
 
   /** Stops a name server or a controller. */
   stopServer(stop: Stop): Verdict {
-    const { desired, observed, groups, downPods } = this.view;
-    const isNameServer = roleOf(stop.pod) === 'name-server';
-    const obstacle = this.obstacleToRestarts(this.blockers.ofServers(isNameServer ? 'nameServers' : 'controllers'));
-    if (obstacle) return deny(obstacle);
-    const peers = podsOf(isNameServer ? desired.nameService.workload : desired.controllers);
-    const isUp = (pod: string): boolean => isReady(observed.pods.get(pod)) && !downPods.has(pod);
-    if (!check.peersAreUp(peers, isUp)) return deny('its peers must be up');
-    if (!isNameServer && observed.quorum?.problem) return deny(observed.quorum.problem);
-    if (nameServersBehind(groups, observed).length > 0) return deny('every name server must know every broker');
-    if (groups.some(isBeingRolled)) return deny('a group is being rolled');
-    return this.stop(stop, { readyPods: peers });
+    const { desired } = this.view;
+    const kind = serverKindOf(stop);
+    const peers = podsOf(kind === 'nameServers' ? desired.nameService.workload : desired.controllers);
+    const obstacle =
+      obstacleToRestarts(this.blockers.ofServers(kind), this.view) ?? obstacleToServerStop(kind, peers, this.view);
+    return obstacle ? deny(obstacle) : this.stop(stop, { readyPods: peers });
   }
 
   /** Replaces or removes an outdated pod that serves nobody. */
   stopBroken(stop: Stop, group: GroupState | undefined): Verdict {
     const name = stop.pod.metadata.name;
-    const role = roleOf(stop.pod) === 'name-server' ? 'nameServers' : 'controllers';
-    const blocker = group ? this.blockers.ofRepair(group) : this.blockers.ofServers(role);
-    if (!check.isNotBlocked(blocker)) return deny(blocker ?? '');
-    // It may be the only one with the newest messages, until another has become master.
-    if (stop.leaves && !(group?.confirmed && group.master?.pod !== name)) return deny('another member must be master');
-    // It may yet recover on its old template, and would not on one that has broken another pod.
+    const blocker = group ? this.blockers.ofRepair(group) : this.blockers.ofServers(serverKindOf(stop));
+    const obstacle = obstacleOf(blocker) ?? obstacleToStopOfBroken(stop, group, this.view);
+    if (obstacle) return deny(obstacle);
     const byChange = this.view.downPods.get(name)?.byChange ?? false;
-    const suspects = [...this.view.downPods].filter(
-      ([pod, down]) => !byChange && down.byChange && down.hasFailed && !this.view.stops.has(pod),
-    );
-    if (!check.hasBrokenNothing(suspects.map(([pod]) => pod))) return deny('the change has broken another pod');
     return this.stop(stop, { unreadyPod: isReady(stop.pod) ? undefined : name }, { group, evict: false, byChange });
   }
 
@@ -221,7 +215,9 @@ export class Gate {
     const pod = observed.pods.get(replica.pod);
     if (!pod || !group.master) return deny('it has no master');
     // It would come back with the new template.
-    const obstacle = stops.has(replica.pod) ? this.obstacleToRestarts(this.blockers.ofRepair(group), group) : undefined;
+    const obstacle = stops.has(replica.pod)
+      ? obstacleToRestarts(this.blockers.ofRepair(group), this.view, group)
+      : undefined;
     if (obstacle) return deny(obstacle);
     const write = { type: 'stopPod', pod: replica.pod, uid: pod.metadata.uid, evict: true } as const;
     return allow(grant(write, { readyPods: [group.master.pod], replica: replica.pod }));
@@ -231,7 +227,7 @@ export class Gate {
   shutDown(sets: readonly StatefulSet[], group?: GroupState): Verdict {
     if (!this.view.desired.stopped) return deny('the cluster is not to stop');
     const obstacle =
-      this.blockers.ofCluster ??
+      obstacleOf(this.blockers.ofCluster) ??
       (group
         ? obstacleToShutdownOf(group, sets, this.granted.of(group), this.view)
         : obstacleToShutdownOfServers(this.view));
@@ -295,8 +291,8 @@ export class Gate {
 
   /** Whether nothing is unread on a master, and nothing more will arrive. */
   isDrained(group: GroupState, closedForMs: number | undefined, backlog: readonly string[] | undefined): Verdict {
-    const blocker = this.blockers.ofCluster;
-    if (!check.isNotBlocked(blocker)) return deny(blocker ?? '');
+    const obstacle = obstacleOf(this.blockers.ofCluster);
+    if (obstacle) return deny(obstacle);
     if (!check.hasConfirmedMaster(group)) return deny('the controllers must confirm its master');
     if (closedForMs === undefined || !check.producersHaveLeft(closedForMs, routeDelay(this.view.desired)))
       return deny(PRODUCERS_STAY);
@@ -312,13 +308,12 @@ export class Gate {
 
   /** Deletes the StatefulSets of a group that has nothing to drain, or that the user has given up. */
   deleteUndrainedGroup(group: GroupState, ground: 'never opened' | 'partly deleted' | 'given up'): Verdict {
-    const blocker = this.blockers.ofCluster;
-    if (!check.isNotBlocked(blocker)) return deny(blocker ?? '');
+    const obstacle = obstacleOf(this.blockers.ofCluster);
+    if (obstacle) return deny(obstacle);
     if (ground === 'never opened' && group.open) return deny('it has opened');
     const { pods, brokers } = this.view.observed;
-    // Clients may well reach a broker that the engine cannot.
     const serving = group.pods.filter((pod) => isReady(pods.get(pod)) && !brokers.get(pod)?.value);
-    if (ground === 'given up' && serving.length > 0)
+    if (ground === 'given up' && !check.serveNobody(serving))
       return deny(`${some(serving)} is ready and may be taking sends; let the engine reach it, or stop it`);
     return this.deleteGroup(group, {});
   }
@@ -349,8 +344,8 @@ export class Gate {
 
   /** Deletes an object that has left the chart. A broker leaves only by a drain. */
   deleteUnlisted(object: Manifest): Verdict {
-    const blocker = this.blockers.ofCluster;
-    if (!check.isNotBlocked(blocker)) return deny(blocker ?? '');
+    const obstacle = obstacleOf(this.blockers.ofCluster);
+    if (obstacle) return deny(obstacle);
     const mayGo = roleOf(object) !== 'broker' && PRUNED_KINDS.some((kind) => kind === object.kind);
     return mayGo ? allow(deletionOf(object)) : deny('it may hold data');
   }
@@ -379,37 +374,7 @@ export class Gate {
     const verdict = this.mayInterrupt(group);
     if (!verdict.granted) return verdict;
     const { copies } = writeStateOf(group, this.granted.of(group), this.blockers, this.view);
-    const needsMore = ({ config }: Member): boolean =>
-      Number(config.get('inSyncReplicas')) > (copies?.inSyncReplicas ?? Infinity);
-    return group.members.some(needsMore) ? deny('its sends still wait for that member') : verdict;
-  }
-
-  /** An evicted broker cannot wait for long, so it has the other groups to send its producers to. */
-  private get evictionUnderWay(): string | undefined {
-    const { groups, observed } = this.view;
-    if (observed.evicted.size === 0) return undefined;
-    const evicted = groups.flatMap(({ pods }) => pods).filter((pod) => observed.evicted.has(pod));
-    return evicted.length > 0 ? `${some(evicted)} is being evicted` : undefined;
-  }
-
-  /** `own` is the group whose pods are judged by whether it is whole. */
-  private obstacleToRestarts(given: string | undefined, own?: GroupState): string | undefined {
-    const blocker = given ?? this.evictionUnderWay;
-    if (!check.isNotBlocked(blocker)) return blocker;
-    const { groups, downPods } = this.view;
-    const rolling = new Set(groups.flatMap(({ fence, pods }) => (fence?.reason === 'roll' ? pods : [])));
-    const leaving = new Set(groups.flatMap(({ leaving, pods }) => (leaving ? pods : [])));
-    const isSuspect = (pod: string, { byChange, hasFailed, isOverdue, fault }: DownPod): boolean => {
-      if (own?.pods.includes(pod)) return false;
-      // Removing the group of a pod that a template has broken does not make that template any better.
-      if (leaving.has(pod)) return byChange === true;
-      // Groups are rolled side by side only once one has come through, so a pod that is merely restarting is no warning.
-      if (own && rolling.has(pod) && !hasFailed) return false;
-      const isStuckByItself = fault.symptom === 'does not stop' && isOverdue;
-      return byChange ?? !isStuckByItself;
-    };
-    const suspects = [...downPods].filter(([pod, down]) => isSuspect(pod, down)).map(([pod]) => pod);
-    return check.hasBrokenNothing(suspects) ? undefined : `${some(suspects)} must come up first`;
+    return check.sendsNeedNoMoreThan(copies, group) ? verdict : deny('its sends still wait for that member');
   }
 
   private stop(stop: Stop, evidence: Evidence, { group, evict = true, byChange = true }: StopOptions = {}): Verdict {
@@ -423,7 +388,7 @@ export class Gate {
     const losesVolume = this.view.doomedClaims.has(name);
     if (losesVolume && !check.hasAnotherCopy(group ? fullCopiesBeside(name, group, observed) : []))
       return deny(CLAIM_IS_GOING);
-    if (!isCurrent(stop.set)) return deny("its StatefulSet's controller has not seen the new template");
+    if (!check.hasSeenItsTemplate(stop.set)) return deny("its StatefulSet's controller has not seen the new template");
     return allow(
       { type: 'rememberDownPod', pod: name, byChange },
       grant({ type: 'stopPod', pod: name, uid, evict }, evidence),

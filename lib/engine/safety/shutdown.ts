@@ -8,9 +8,9 @@ import { some } from '../../model/text';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { replicasInSync } from '../state/group-view';
-import { quietDelay, routeDelay } from '../state/route-delay';
+import { delayToLeave } from '../state/route-delay';
 import { MINUTE, waitedFor } from '../state/time';
-import { hasCaughtUp, producersHaveLeft } from './checks';
+import { hasCaughtUp, haveStopped, masterIsAloneInSync, producersHaveLeft } from './checks';
 import { fencedFor, PRODUCERS_STAY, Restriction } from './write-state';
 
 /** After this long a broker is stopped whatever it waited for, so that a broken cluster can be stopped too. */
@@ -45,16 +45,14 @@ export function obstacleToShutdownOf(
   }
 
   const fencedMs = fencedFor(group, restriction, view);
-  const neededMs = master.writesPerSecond === 0 ? quietDelay(desired) : routeDelay(desired);
-  if (fencedMs === undefined || !producersHaveLeft(fencedMs, neededMs)) return PRODUCERS_STAY;
+  if (fencedMs === undefined || !producersHaveLeft(fencedMs, delayToLeave(master, desired))) return PRODUCERS_STAY;
   if (!sets.some((set) => isMasters(set, group))) {
     const areAlike = replicasInSync(name, group, observed).every((replica) => hasCaughtUp(replica, master));
     return areAlike ? undefined : "its replicas lack their master's newest messages";
   }
-  if (pods.some((pod) => pod !== master.pod && isStillThere(pod, view))) return 'its replicas stop first';
-  // Whichever member of that set starts first is elected.
-  const inSet = observed.quorum?.value?.syncStateSets.get(name)?.inSyncReplicas ?? [];
-  return inSet.length > 1 ? 'its replicas must leave the sync state set' : undefined;
+  const replicas = pods.filter((pod) => pod !== master.pod);
+  if (!haveStopped(replicas, (pod) => isStillThere(pod, view))) return 'its replicas stop first';
+  return masterIsAloneInSync(group, observed) ? undefined : 'its replicas must leave the sync state set';
 }
 
 /** The other clusters whose brokers the name servers list. */
@@ -68,7 +66,7 @@ export function obstacleToShutdownOfServers(view: ClusterView): string | undefin
   const hasBrokers = view.groups.some(
     ({ spec, pods }) =>
       spec.members.some(({ name }) => view.observed.statefulSets.has(name)) ||
-      pods.some((pod) => isStillThere(pod, view)),
+      !haveStopped(pods, (pod) => isStillThere(pod, view)),
   );
   if (hasBrokers) return 'brokers stop first';
   const others = clustersServed(view);

@@ -80,7 +80,7 @@ export class Goals {
   }
 
   private *placed(name: string) {
-    const { master } = this.world.groups.get(name)!;
+    const { master } = this.world.groups.get(name) ?? {};
     if (!master || !acceptsSends(master)) return yield `${name} takes no sends`;
     for (const topic of TOPICS) {
       const wanted = isPlacedOn(this.version.declaration, topic, name);

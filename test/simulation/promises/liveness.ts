@@ -48,6 +48,7 @@ export class Liveness {
       for (const fault of simulation.faults) if (names(run, fault)) this.seenBeforeRoll.add(fault);
     }
     if (simulation.surprisedAt === world.now) return;
+    if (run.version.declaration.stopped) return this.judgeStop(run);
     for (const group of world.groups.values()) {
       const restriction = this.isHealthy(group, run) && this.restrictionOf(group, run.version);
       if (restriction) simulation.fail('leaves nothing restricted', `${group.name} is healthy, and ${restriction}`);
@@ -84,6 +85,13 @@ export class Liveness {
       if (undone) simulation.fail('converges', undone);
     }
     return true;
+  }
+
+  private judgeStop({ error, version, startedAt }: Engine) {
+    const { simulation, world } = this;
+    const [left] = world.pods.servers.keys();
+    if (left && !error && version === simulation.wanted && simulation.disturbedAt <= startedAt)
+      simulation.fail('stops in order', `the run converges, and ${left} is still there`);
   }
 
   private hadPassingFaults() {

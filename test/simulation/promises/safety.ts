@@ -160,7 +160,13 @@ export class Safety implements Watcher {
   removing({ kind, metadata }) {
     if (kind !== 'Pod' && kind !== 'StatefulSet') return;
     const server = this.world.pods.servers.get(kind === 'Pod' ? metadata.name : `${metadata.name}-0`);
-    if (server?.state === 'running') {
+    if (
+      kind === 'StatefulSet' &&
+      this.version.declaration.stopped &&
+      !(server?.broker && !groupIn(this.version, server.broker.group.name))
+    ) {
+      if (server?.state === 'running') this.judgeShutdown(server);
+    } else if (server?.state === 'running') {
       if (kind === 'Pod') this.judgeReplacement(server);
       if (server.broker) this.judgeBrokerStop(server.broker);
       else this.judgeSupportStop(server);
@@ -232,19 +238,22 @@ export class Safety implements Watcher {
     return !groupIn(version, group) || isTransferSource(version, topic as TopicName, group);
   }
 
-  /** Keys move by themselves when one of a topic's several groups has no master. */
+  /** Keys move by themselves when one of a topic's several groups has no master, as when it fails to start. */
   private isFifoExcused() {
     const { clients, scenario, wanted } = this.simulation;
     const isSpread = scenario.first.topics.ledger!.length > 1;
-    return (isSpread && clients.fifoGroupWasAway) || this.isDiscarded(wanted, groupName(0), 'ledger');
+    const startedApart = scenario.mode === 'stops' && !this.simulation.hasHadOnlyChanges;
+    return (isSpread && (clients.fifoGroupWasAway || startedApart)) || this.isDiscarded(wanted, groupName(0), 'ledger');
   }
 
   /** Whether a group would take a topic's sends but for a restriction that the engine should lift. */
   private isHeldBack({ group, topic, routedAt }: Lane) {
     // A topic that is on its way to a group has not been closed there.
-    if (routedAt === -Infinity) return false;
+    if (routedAt === -Infinity || this.simulation.live.declaration.stopped) return false;
     const { world } = this;
-    const { live } = this.simulation;
+    const { live, scenario, liveness } = this.simulation;
+    // With no record of the stop, a group on its old claims looks like one that was removed, and opens as a new one.
+    if (scenario.mode === 'stops' && liveness.memoryWasLost) return false;
     const { master, name } = group;
     if (!master?.store.topics.has(topic) || !hasServed(group) || !world.isReachable(master)) return false;
     if (group.diskRatio >= NEARLY_FULL || group.isStalled(master)) return false;
@@ -267,6 +276,23 @@ export class Safety implements Watcher {
     if (annotations[Annotation.tls] !== 'enforcing' || tls === 'enforcing') return;
     const plain = [...world.pods.servers.values()].find((other) => other.ready && !other.tls && other.name !== name);
     if (plain) simulation.fail('cuts nobody off', `${name} will enforce TLS, and ${plain.name} has none`);
+  }
+
+  /** A cluster that is broken is stopped too, after some patience, so the order is promised only of a sound one. */
+  private judgeShutdown({ name, broker }: Server) {
+    const { simulation, world } = this;
+    const fail = (detail: string) => simulation.fail('stops in order', `${name} is stopped ${detail}`);
+    const brokers = world.pods.withRole('broker').filter(({ state }) => state === 'running');
+    if (!broker)
+      return void (brokers.length > 0 && simulation.surprisedAt < world.now && fail(`before ${brokers[0].name}`));
+    const { group } = broker;
+    if (!simulation.hasHadOnlyChanges || !hasServed(group) || !group.master) return;
+    const busy = simulation.clients.lanes.find((lane) => lane.group === group && takesWrites(lane));
+    if (busy) fail(`while its group takes sends to ${busy.topic}`);
+    if (broker !== group.master) return;
+    const replica = world.podsOf(group.name).find((pod) => pod !== name);
+    if (replica) fail(`before ${replica}`);
+    if (group.controlled && group.inSync.size > 1) fail('while another member could be elected at the start');
   }
 
   private judgeSupportStop({ name, role, workload }: Server) {

@@ -46,6 +46,28 @@ test.each(MODES)('%s: a cluster stops in order, and starts with its masters, mes
   expect(JSON.stringify(story.memory)).not.toMatch(/stopped|fence/);
 });
 
+test.each([
+  ['a FIFO topic on both groups keeps one closed until the other has started', [0, 1], []],
+  ['with the FIFO topic on one group, each opens when it has started', [0], ['mq-0']],
+])('%s', async (_, ledger, openFirst) => {
+  const story = await Story.running({ mode: 'CONTROLLER', topics: { orders: 'all', ledger } });
+  const { world } = story;
+  await story.ship(STOPPED);
+  const began = world.now;
+  const slow = ['mq-1-0-0', 'mq-1-1-0'];
+  for (const pod of slow) world.pods.sicken(pod, 'unreachable');
+  await expect(
+    story.ship(
+      {},
+      killedWhen(() => world.now > began + 100_000),
+    ),
+  ).rejects.toThrow('killed');
+  expect(story.openGroups).toEqual(openFirst);
+  for (const pod of slow) world.pods.heal(pod);
+  await story.run();
+  expect(story.openGroups).toEqual(['mq-0', 'mq-1']);
+});
+
 test('a replica gets the newest offsets before it stops', async () => {
   const story = await Story.running();
   // As on RocketMQ 5.5.0.

@@ -1,0 +1,73 @@
+/** The gate's rules for stopping a pod that look beyond its own group. Each gives the reason to wait, or nothing. */
+import { isReady } from '../../kubernetes/objects';
+import { roleOf } from '../../model/manifest';
+import { some } from '../../model/text';
+import { GroupState } from '../state/broker-groups';
+import { ClusterView } from '../state/cluster-view';
+import { DownPod } from '../state/down-pods';
+import { Stop } from '../state/outdated';
+import * as check from './checks';
+
+type ServerKind = 'nameServers' | 'controllers';
+
+export const serverKindOf = ({ pod }: Stop): ServerKind =>
+  roleOf(pod) === 'name-server' ? 'nameServers' : 'controllers';
+
+export const obstacleOf = (blocker: string | undefined): string | undefined =>
+  check.isNotBlocked(blocker) ? undefined : blocker;
+
+/** An evicted broker cannot wait for long, so it has the other groups to send its producers to. */
+export function evictionUnderWay({ groups, observed }: ClusterView): string | undefined {
+  if (observed.evicted.size === 0) return undefined;
+  const evicted = groups.flatMap(({ pods }) => pods).filter((pod) => observed.evicted.has(pod));
+  return obstacleOf(evicted.length > 0 ? `${some(evicted)} is being evicted` : undefined);
+}
+
+/** `own` is the group whose pods are judged by whether it is whole. */
+export function obstacleToRestarts(
+  blocker: string | undefined,
+  view: ClusterView,
+  own?: GroupState,
+): string | undefined {
+  const obstacle = obstacleOf(blocker) ?? evictionUnderWay(view);
+  if (obstacle) return obstacle;
+  const { groups, downPods } = view;
+  const rolling = new Set(groups.flatMap(({ fence, pods }) => (fence?.reason === 'roll' ? pods : [])));
+  const leaving = new Set(groups.flatMap(({ leaving, pods }) => (leaving ? pods : [])));
+  const isSuspect = (pod: string, { byChange, hasFailed, isOverdue, fault }: DownPod): boolean => {
+    if (own?.pods.includes(pod)) return false;
+    // Removing the group of a pod that a template has broken does not make that template any better.
+    if (leaving.has(pod)) return byChange === true;
+    // Groups are rolled side by side only once one has come through, so a pod that is merely restarting is no warning.
+    if (own && rolling.has(pod) && !hasFailed) return false;
+    const isStuckByItself = fault.symptom === 'does not stop' && isOverdue;
+    return byChange ?? !isStuckByItself;
+  };
+  const suspects = [...downPods].filter(([pod, down]) => isSuspect(pod, down)).map(([pod]) => pod);
+  return check.hasBrokenNothing(suspects) ? undefined : `${some(suspects)} must come up first`;
+}
+
+export function obstacleToServerStop(
+  kind: ServerKind,
+  peers: readonly string[],
+  { observed, groups, downPods }: ClusterView,
+): string | undefined {
+  const isUp = (pod: string): boolean => isReady(observed.pods.get(pod)) && !downPods.has(pod);
+  if (!check.peersAreUp(peers, isUp)) return 'its peers must be up';
+  if (kind === 'controllers' && !check.hasQuorum(observed)) return observed.quorum?.problem;
+  if (!check.nameServersKnowEveryBroker(groups, observed)) return 'every name server must know every broker';
+  return check.noGroupIsBeingRolled(groups) ? undefined : 'a group is being rolled';
+}
+
+export function obstacleToStopOfBroken(
+  { pod, leaves }: Stop,
+  group: GroupState | undefined,
+  { downPods, stops }: ClusterView,
+): string | undefined {
+  const { name } = pod.metadata;
+  if (leaves && !check.anotherIsMaster(name, group)) return 'another member must be master';
+  if (downPods.get(name)?.byChange) return undefined;
+  // It may yet recover on its old template, and would not on one that has broken another pod.
+  const suspects = [...downPods].filter(([other, down]) => down.byChange && down.hasFailed && !stops.has(other));
+  return check.hasBrokenNothing(suspects.map(([other]) => other)) ? undefined : 'the change has broken another pod';
+}
