@@ -1,9 +1,12 @@
 /** Queues that a topic is to lose on one group, or all of them. They lose their writes first, and their readers last. */
+import { cacheByObject } from '../../model/cache';
 import { OWN } from '../../model/records';
 import { count, some } from '../../model/text';
 import { QueueStats } from '../../remoting/broker-admin';
 import { READ, takesWrites, WRITE } from '../state/closed-topics';
+import { Member } from '../state/group-view';
 import { describeHidden, hiddenBacklog } from '../state/hidden-backlog';
+import { Answers } from '../state/observed';
 import { storedMessages, unreadByGroup } from '../state/queues';
 import { routeDelay } from '../state/route-delay';
 import { deadline, untilConsumed } from '../state/time';
@@ -38,6 +41,27 @@ interface Contents {
   readonly unknown: readonly string[];
 }
 
+type BrokerContents = Pick<Answers, 'offsets' | 'timers'> & Pick<Contents, 'unknown'>;
+
+const knownInPlan = cacheByObject<Map<Member, BrokerContents | undefined>>();
+
+/** Every topic on a master needs the same, so it is worked out once in each plan. Each plan has an inquiry of its own. */
+function brokerContentsOf(master: Member, context: MetadataContext): BrokerContents | undefined {
+  const known = knownInPlan(context.inquiry, '', () => new Map());
+  if (!known.has(master)) known.set(master, readBrokerContents(master, context));
+  return known.get(master);
+}
+
+function readBrokerContents(master: Member, context: MetadataContext): BrokerContents | undefined {
+  const offsets = context.inquiry.get('offsets', master.pod);
+  const timers = context.inquiry.get('timers', master.pod);
+  const hidden = hiddenBacklog(master, context);
+  const uncountable = uncountableOnBroker(master, context);
+  if (!offsets || !timers || !hidden || !uncountable) return undefined;
+  const ofSomeTopic = describeHidden(hidden).map((text) => `it holds ${text} of some topic`);
+  return { offsets, timers, unknown: [...ofSomeTopic, ...uncountable] };
+}
+
 /** What the queues from `keep` on hold. Undefined until it has been read, or if it cannot be. */
 function contentsOf(
   topic: Topic,
@@ -47,11 +71,10 @@ function contentsOf(
 ): Contents | undefined {
   const { inquiry, findings, observed, desired } = context;
   const queues = inquiry.get('queues', master.pod, topic.name);
-  const offsets = inquiry.get('offsets', master.pod);
-  const timers = inquiry.get('timers', master.pod);
-  const hidden = hiddenBacklog(master, context);
-  const [onBroker, inTopic] = [uncountableOnBroker(master, context), uncountableInTopic(live, master, context)];
-  if (!queues || !offsets || !timers || !hidden || !onBroker || !inTopic) return undefined;
+  const onBroker = brokerContentsOf(master, context);
+  const inTopic = uncountableInTopic(live, master, context);
+  if (!queues || !onBroker || !inTopic) return undefined;
+  const { offsets, timers } = onBroker;
   if (queues.size < live.readQueueNums) {
     const text = `has queues on ${group.name} that this RocketMQ does not report; check them yourself, and set allowUnsafeChanges`;
     findings.object(topic, text);
@@ -73,7 +96,7 @@ function contentsOf(
     hasReaders: readers.size > 0,
     stored,
     isRecent: dropped.some(([, stats]) => isFresh(stats)),
-    unknown: [...describeHidden(hidden).map((text) => `it holds ${text} of some topic`), ...onBroker, ...inTopic],
+    unknown: [...onBroker.unknown, ...inTopic],
   };
 }
 
