@@ -114,6 +114,12 @@ export class Clients {
     this.sendInOrder(until);
   }
 
+  /** From a producer that has not fetched a route for a long time. */
+  sendLate(group: Group) {
+    const lane = this.lanes.find((one) => one.group === group && one.topic === 'orders')!;
+    this.send(lane, 'late', this.world.now);
+  }
+
   /** A consumer's time to find a queue counts from when that can be read, and not from the end of the next step. */
   findQueues() {
     for (const lane of this.lanes) {

@@ -1,6 +1,8 @@
 /** One run of the real engine, on a simulated clock and with the traps that mishaps have set for it. */
 import { ClusterClient } from '../../lib/engine/cluster-client';
 import { converge } from '../../lib/engine/converge';
+import { Action } from '../../lib/engine/plan/actions';
+import { Plan } from '../../lib/engine/plan/plan';
 import { evictOneOf } from './mishaps';
 import type { Simulation } from './simulation';
 import { Version } from './versions';
@@ -29,7 +31,7 @@ export class Engine implements Wire {
       signal: this.stop.signal,
       history: simulation.history,
       log: (line: string) => simulation.trace?.(`${name} says: ${line}`),
-      onRound: ({ plan }) => this.hasLooked(plan.notes),
+      onRound: ({ plan }) => this.hasLooked(plan),
       clock: { now: () => world.now, sleep: (ms: number) => this.sleep(ms) },
     };
     void converge(new Client(world, this) as unknown as ClusterClient, version.desired, options)
@@ -130,15 +132,30 @@ export class Engine implements Wire {
     return counted ? all.filter((name) => name !== pod) : [];
   }
 
-  private hasLooked(notes: readonly string[]) {
+  private hasLooked({ notes, tasks }: Plan) {
     const { simulation } = this;
     this.assertAlive();
     simulation.noteRound();
     simulation.safety.readNotes(notes);
+    for (const { actions } of tasks) for (const action of actions) this.springBefore(action);
     if (!simulation.springs('evictionAfterLook')) return;
     const groups = [...simulation.world.groups.values()];
     const fenced = groups.find(({ master }) => master?.settings.get('brokerPermission') === '4') ?? groups[0];
     this.race(simulation.world.podsOf(fenced.name), 'it acts');
+  }
+
+  private springBefore(action: Action) {
+    const { simulation } = this;
+    const brokerIn = (pod: string) => simulation.world.pods.servers.get(pod)?.broker;
+    const deleted = action.type === 'delete' && action.kind === 'StatefulSet' && brokerIn(`${action.name}-0`);
+    if (
+      deleted &&
+      simulation.springs('sendBeforeDeletion', `${deleted.pod} stores a message, just before its deletion`)
+    )
+      simulation.clients.sendLate(deleted.group);
+    const stopped = action.type === 'stopPod' && brokerIn(action.pod);
+    if (stopped && simulation.springs('failoverBeforeStop', `${stopped.pod} becomes master, just before its stop`))
+      stopped.group.failOverTo(stopped);
   }
 
   private race(pods: readonly string[], step: string) {

@@ -3,6 +3,8 @@ import type { Mode } from './scenario';
 /** For each check, a run that fails without it. `npm run test:simulation -- --teeth` prints these lines. */
 export const KNOWN_SEEDS: Record<string, readonly [Mode, number]> = {
   allLogsAreKnown: ['accidents', 1], // loses no message
+  anotherIsMaster: ['accidents', 3], // converges
+  areAllClosed: ['accidents', 4], // elects safely
   electionIsSettled: ['safety', 40], // loses no message
   hasAnotherCopy: ['accidents', 0], // loses no message
   hasBrokenNothing: ['liveness', 35], // contains a bad template
@@ -10,13 +12,23 @@ export const KNOWN_SEEDS: Record<string, readonly [Mode, number]> = {
   hasConfirmedMaster: ['safety', 50], // spares a degraded group
   hasDiskSpace: ['liveness', 200], // keeps topics writable
   hasNoBacklog: ['liveness', 65], // loses no message
+  hasQuorum: ['accidents', 6], // spares lone peers
+  hasSeenItsTemplate: ['accidents', 7], // restarts nothing in vain
   hasStoppedSends: ['safety', 35], // elects safely
+  hasStoredNothing: ['accidents', 9], // loses no message
   hasThatManyCopies: ['liveness', 96], // asks for no missing copy
   haveSomewhereElse: ['liveness', 190], // keeps topics writable
+  haveStopped: ['stops', 10], // stops in order
   isNotBlocked: ['liveness', 185], // ends by itself
+  isStillReplica: ['accidents', 10], // spares a degraded group
   isWhole: ['accidents', 2], // spares a degraded group
+  masterIsAloneInSync: ['stops', 155], // stops in order
+  nameServersKnowEveryBroker: ['safety', 215], // spares lone peers
+  noGroupIsBeingRolled: ['accidents', 11], // spares a degraded group
   peersAreUp: ['safety', 210], // spares lone peers
   producersHaveLeft: ['liveness', 35], // waits for producers
+  sendsNeedNoMoreThan: ['accidents', 5], // asks for no missing copy
+  serveNobody: ['accidents', 8], // waits for producers
 };
 
 /** Runs that meet a case too rare for a small sample. */

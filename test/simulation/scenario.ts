@@ -3,6 +3,7 @@ import { AccidentName, ACCIDENTS } from './accidents';
 import { Change, ChangeName, CHANGES } from './changes';
 import { Habits, Postponed } from './clients';
 import { Mishap, MishapName, MISHAPS } from './mishaps';
+import { RaceName } from './races';
 import { Random } from './random';
 import { HOUR, MINUTE, SECOND } from './time';
 import { Declaration, LONG_DELAY_LEVELS } from './versions';
@@ -20,7 +21,7 @@ const SALTS: Record<Mode, number> = { safety: 0, liveness: 1, accidents: 2 ** 30
 
 export interface Event {
   readonly change?: ChangeName;
-  readonly mishap?: MishapName | AccidentName;
+  readonly mishap?: MishapName | AccidentName | RaceName;
   /** Decides among pods, groups and kinds. */
   readonly pick: number;
   /** It follows the event before it after so many writes by the engine, or once a run has ended, and then a delay. */

@@ -11,6 +11,7 @@ import { Fault, Mishap, MISHAPS } from './mishaps';
 import { Liveness } from './promises/liveness';
 import { Breach, PromiseName } from './promises/promises';
 import { Safety, TOO_MANY_COPIES } from './promises/safety';
+import { RACES } from './races';
 import { Random } from './random';
 import { Event, Scenario } from './scenario';
 import { HOUR, MINUTE, SECOND, spoken } from './time';
@@ -61,6 +62,8 @@ export class Simulation {
     failedRead: 0,
     evictionAfterLook: 0,
     evictionBeforeStop: 0,
+    sendBeforeDeletion: 0,
+    failoverBeforeStop: 0,
   };
   readonly trace?: (line: string) => void;
   breach?: Breach;
@@ -232,7 +235,7 @@ export class Simulation {
   private happen({ change, mishap, pick, lastsMs }: Event) {
     if (mishap || lastsMs > 0) this.hasHadOnlyChanges = false;
     if (mishap) {
-      const result = ({ ...MISHAPS, ...ACCIDENTS }[mishap] as Mishap).happen(this, pick);
+      const result = ({ ...MISHAPS, ...ACCIDENTS, ...RACES }[mishap] as Mishap).happen(this, pick);
       if (typeof result === 'string') this.disturb(result);
       else if (result) this.begin(result, lastsMs);
       return;

@@ -32,6 +32,15 @@ const scenario = (mode: Declaration['mode'], ...events: Event[]): Scenario => ({
   events,
 });
 
+const having = (more: Partial<Declaration>, { first, ...rest }: Scenario): Scenario => ({
+  ...rest,
+  first: { ...first, ...more },
+});
+
+const ROLL = after(0, { change: 'the brokers get a new template' });
+/** For what comes before a change, and must not be waited out. */
+const LONG = 13 * MINUTE;
+
 export const WRITTEN: readonly Scenario[] = [
   // Both claims of a group are deleted, and both its brokers crash.
   scenario(
@@ -47,5 +56,62 @@ export const WRITTEN: readonly Scenario[] = [
     after(0, { mishap: 'lost controllers' }),
   ),
   // A replica that is slow to catch up is Ready in the middle of a roll, and no budget protects its master.
-  { ...scenario('STATIC', after(0, { change: 'the brokers get a new template' })), mayEvict: false },
+  { ...scenario('STATIC', ROLL), mayEvict: false },
+  // The replica that is to go is the last member of the sync state set, and is down.
+  having(
+    { replicas: 2 },
+    scenario(
+      'CONTROLLER',
+      after(0, { mishap: 'a sick broker', pick: 0, lastsMs: LONG }),
+      after(0, { mishap: 'a sick broker', pick: 12, lastsMs: LONG }),
+      after(MINUTE, { mishap: 'a sick broker', pick: 18, lastsMs: LONG }),
+      after(0, { change: 'the number of replicas changes' }),
+    ),
+  ),
+  // The master is evicted, and its replica cannot be closed.
+  having(
+    { groups: 2 },
+    scenario(
+      'CONTROLLER',
+      after(0, { mishap: 'a broker that turns settings away', pick: 1, lastsMs: 4 * MINUTE }),
+      after(0, { mishap: 'a drained node' }),
+    ),
+  ),
+  // A master that serves through its roll cannot be told to do with one copy.
+  scenario('STATIC', after(0, { mishap: 'a broker that turns settings away', lastsMs: 2 * MINUTE }), ROLL),
+  // Controllers are to restart, and are all ready with no leader.
+  having(
+    { controllers: 3 },
+    scenario(
+      'CONTROLLER',
+      after(0, { mishap: 'controllers with no leader', lastsMs: LONG }),
+      after(0, { change: 'every server gets a new template' }),
+    ),
+  ),
+  // Kubernetes has not seen the new template when a pod's turn comes.
+  scenario('STATIC', ROLL, after(0, { mishap: 'a slow StatefulSet controller', lastsMs: 100 * SECOND })),
+  // The user gives up a group that clients still reach.
+  having(
+    { groups: 2, replicas: 0 },
+    scenario(
+      'STATIC',
+      after(0, { mishap: 'a sick broker', pick: 11, lastsMs: LONG }),
+      after(0, { change: 'the last group goes down for good, and is removed with consent' }),
+    ),
+  ),
+  // Things change between the engine's look and its act.
+  having(
+    { groups: 2, replicas: 0 },
+    scenario(
+      'STATIC',
+      after(0, { mishap: 'a send just before a deletion' }),
+      after(0, { change: 'the last group is removed' }),
+    ),
+  ),
+  scenario('CONTROLLER', after(0, { mishap: 'a failover just before a stop' }), ROLL),
+  // Name servers get a new template while a restarted replica catches up.
+  having(
+    { groups: 2 },
+    scenario('CONTROLLER', ROLL, after(75 * SECOND, { change: 'every server gets a new template' })),
+  ),
 ];

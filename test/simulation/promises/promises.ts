@@ -11,6 +11,7 @@ export const PROMISES = {
   'asks for no missing copy': 'It raises the copies that a send needs only once that many are in sync.',
   'contains a bad template': 'A template that never starts takes down one pod, and no more.',
   'spares lone peers': 'It stops a name server or a controller only while all its peers are ready.',
+  'restarts nothing in vain': 'It stops no pod that would come back with the template that it has.',
   'stops in order':
     'Left in peace, it stops replicas, then their master, and then the other servers, until none is left.',
   'cuts nobody off': 'It enforces TLS nowhere while a server runs without it.',

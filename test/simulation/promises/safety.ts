@@ -95,6 +95,8 @@ export class Safety implements Watcher {
       this.simulation.fail('elects safely', `${pod} is elected while ${master.pod} still takes sends`);
     if (store.commitLog < master.store.commitLog)
       this.simulation.fail('elects safely', `${pod} is elected, and lacks the newest messages of ${master.pod}`);
+    if (master.settings.get('brokerPermission') === '4' && candidate.settings.get('brokerPermission') !== '4')
+      this.simulation.fail('elects safely', `${pod} is elected, and calls producers back to a group that is closed`);
   }
 
   /** What a master's accident takes with it is not the engine's doing. */
@@ -271,6 +273,8 @@ export class Safety implements Watcher {
   private judgeReplacement({ name, workload, broker, tls }: Server) {
     const { simulation, world } = this;
     const { annotations } = world.api.peek('StatefulSet', workload)?.spec.template.metadata ?? { annotations: {} };
+    if (world.api.peek('StatefulSet', workload)?.metadata.generation)
+      simulation.fail('restarts nothing in vain', `${name} is stopped, and would come back with its old template`);
     if (annotations[FLAW] && hasServed(broker!.group) && this.stoppedForBadTemplate.push(name) > 1)
       simulation.fail('contains a bad template', `it has stopped ${this.stoppedForBadTemplate.join(' and ')} for it`);
     if (annotations[Annotation.tls] !== 'enforcing' || tls === 'enforcing') return;
@@ -297,6 +301,16 @@ export class Safety implements Watcher {
 
   private judgeSupportStop({ name, role, workload }: Server) {
     const { world } = this;
+    if (role === 'controller' && !world.hasQuorum)
+      this.simulation.fail('spares lone peers', `${name} is stopped while the controllers have no leader`);
+    const isComingBack = ({ broker }: Server) =>
+      broker &&
+      hasServed(broker.group) &&
+      broker.settings.get('brokerPermission') === '4' &&
+      !broker.group.isInSync(broker);
+    const restarted = this.simulation.hasHadOnlyChanges && world.pods.withRole('broker').find(isComingBack);
+    if (restarted)
+      this.simulation.fail('spares a degraded group', `${name} is stopped while ${restarted.name} comes back`);
     const hasBrokers = world.pods.withRole('broker').some(({ ready }) => ready);
     const serves = (peer?: Server) => peer?.ready && (role === 'controller' || !hasBrokers || world.hasRoutes(peer));
     for (let ordinal = 0; ordinal < world.api.peek('StatefulSet', workload).spec.replicas; ordinal++) {
@@ -326,9 +340,18 @@ export class Safety implements Watcher {
       }
       if (group.controlled && broker === master && others.length > 0)
         simulation.fail('hands over first', `${pod} is stopped while it is the master`);
+      const servesOn = declared.flexibleCopies && master !== broker && master?.settings.get('brokerPermission') === '6';
+      // What a master acknowledged alone would go with its claim.
+      const losesClaim = world.api.all('PersistentVolumeClaim').some(({ metadata }) => metadata.deletionTimestamp);
+      if (servesOn && !losesClaim && master.neededCopies >= group.copiesOf(master))
+        simulation.fail(
+          'asks for no missing copy',
+          `${pod} is stopped while ${master.pod} needs its copy for each send`,
+        );
     }
     const busy = lanes.find((lane) => simulation.clients.isSentTo(lane));
-    if (busy && !this.isDiscarded(version, group.name))
+    // Consent is for a group that is down, and not for one that only the engine cannot reach.
+    if (busy && !(this.isDiscarded(version, group.name) && world.isReachable(broker)))
       simulation.fail('waits for producers', `${pod} is stopped while producers still send ${busy.topic} to its group`);
     if (!declared || simulation.surprisedAt === world.now) return;
     const stranded = lanes.find(

@@ -200,6 +200,7 @@ class Connection extends FakeBroker {
   override updateConfig(settings: Record<string, string>) {
     const pairs = Object.entries(settings).map(([key, value]) => `${key}=${value.slice(0, 20)}`);
     return this.write(`set ${pairs.join(' ')}`, [settings], () => {
+      if (this.broker.turnsSettingsAway) throw new ReplyError(this.pod, 25, 2, 'too busy');
       this.wire.configuring(this.broker, settings);
       for (const [key, value] of Object.entries(settings)) this.settings.set(key, value);
       this.broker.group.react();

@@ -20,6 +20,7 @@ export class Broker {
   catchesUpAt = 0;
   caughtUp = false;
   neverFollows = false;
+  turnsSettingsAway = false;
   copiesTablesAt = 0;
   lastSendAt = -Infinity;
   /** The size of the sync state set when it was deposed, which it goes on believing. */
@@ -215,6 +216,12 @@ export class Group {
       const late = member.isMaster || member.settings.has('authenticationEnabled');
       member.hearsAt = this.world.now + (late ? ROLE_POLL_MS : 0);
     }
+    this.react();
+  }
+
+  /** The controllers miss the heartbeats of a master that lives. */
+  failOverTo({ store }: Broker) {
+    this.choose(store.brokerId!);
     this.react();
   }
 

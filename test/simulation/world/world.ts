@@ -36,6 +36,7 @@ export class World {
   watcher: Watcher = { electing() {}, failingOver() {}, releasing() {}, losingVolume() {} };
   /** The controllers' leader, while they have a quorum. */
   leader?: string = undefined;
+  electsLeader = true;
   /** The next time at which something happens by itself. */
   nextDue = Infinity;
 
@@ -120,7 +121,7 @@ export class World {
 
   chooseLeader() {
     const size = this.api.peek('StatefulSet', 'mq-controller')?.spec.replicas;
-    if (!size || 2 * this.pods.running('controller') <= size) this.leader = undefined;
+    if (!size || !this.electsLeader || 2 * this.pods.running('controller') <= size) this.leader = undefined;
     else if (this.pods.servers.get(this.leader!)?.state !== 'running')
       this.leader = this.pods.withRole('controller').find(({ state }) => state === 'running')!.name;
   }

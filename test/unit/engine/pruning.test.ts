@@ -92,6 +92,13 @@ describe('under deletion protection', () => {
     expect(await isListed(cluster)).toBeUndefined();
   });
 
+  test('old name servers stay while a stopped cluster will need them', async () => {
+    const { cluster } = await after(PLAIN, { ...PLAIN, nameServers: 'elsewhere:9876' });
+    const audit = synth({ ...PLAIN, name: 'audit', stopped: true, nameServers: 'mq-namesrv-client.ns.svc:9876' });
+    for (const name of ['audit-desired', topologyName('audit')]) cluster.api.put(find(audit, 'ConfigMap', name));
+    expect((await cluster.plan()).filter((line) => line.startsWith('- StatefulSet'))).toEqual([]);
+  });
+
   test('a listing that keeps failing stops no other work, and is tried again', async () => {
     const { cluster } = await after({ ...PLAIN, metrics: { grafanaDashboard: true } });
     const list = cluster.api.listMetadata.bind(cluster.api);
@@ -200,6 +207,15 @@ describe('controllers that have left the chart', () => {
     queues.delete('orders@0');
     await cluster.converge();
     expect(deletions(cluster).slice(-keys.length).toSorted()).toEqual(keys.toSorted());
+  });
+
+  test('stay while a restart is held back', async () => {
+    const brokers = { ...LONE, size: 2, allowRestart: false, podAnnotations: { changed: 'yes' } };
+    const { cluster } = await withOldControllers({ ...PLAIN, brokers });
+    cluster.api.time += 3_600_000;
+    expect(await cluster.plan()).toContain('- StatefulSet mq-controller (once no server needs it)');
+    await cluster.converge().catch(() => undefined);
+    expect(deletions(cluster)).toEqual([]);
   });
 
   test('stay if the rest of the apply gives them to someone else', async () => {

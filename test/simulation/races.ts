@@ -1,0 +1,36 @@
+/** Mishaps that matter only at one step of one change, so only written scenarios have them. */
+import { Mishap, oneOf } from './mishaps';
+
+export const RACES = {
+  'a broker that turns settings away': {
+    weight: 0,
+    happen: ({ world }, pick) => {
+      const { name, broker } = oneOf(world.pods.withRole('broker'), pick);
+      broker!.turnsSettingsAway = true;
+      const heal = () => (broker!.turnsSettingsAway = false);
+      return { kind: 'brokers', story: `${name} turns settings away`, names: [name], heal };
+    },
+  },
+  'controllers with no leader': {
+    weight: 0,
+    happen: ({ world }) => {
+      world.electsLeader = false;
+      const heal = () => (world.electsLeader = true);
+      return { kind: 'controllers', story: 'the controllers run, and elect no leader', names: ['controller'], heal };
+    },
+  },
+  'a slow StatefulSet controller': {
+    weight: 0,
+    happen: ({ world: { api } }) => {
+      const setGeneration = (generation?: number) => {
+        for (const set of api.all('StatefulSet')) api.put({ ...set, metadata: { ...set.metadata, generation } });
+      };
+      setGeneration(2);
+      return { kind: 'object', story: "the StatefulSets' controller is behind", names: [], heal: setGeneration };
+    },
+  },
+  'a send just before a deletion': { weight: 0, happen: ({ traps }) => void (traps.sendBeforeDeletion = 1) },
+  'a failover just before a stop': { weight: 0, happen: ({ traps }) => void (traps.failoverBeforeStop = 1) },
+} satisfies Record<string, Mishap>;
+
+export type RaceName = keyof typeof RACES;
