@@ -9,6 +9,7 @@ const LIBRARY = 'cdk8s-rocketmq';
 const Section = z.optional(z.record(z.string(), z.string()));
 const Manifest = z.object({
   type: z.optional(z.string()),
+  main: z.optional(z.string()),
   scripts: Section,
   dependencies: Section,
   devDependencies: Section,
@@ -33,7 +34,7 @@ export function init(tool: Tool, dir: string, library: string | undefined): void
   if (taken.length > 0)
     throw new Error(`${dir} has ${taken.join(', ')} already; move them away, or name another directory`);
   const path = join(dir, 'package.json');
-  const [whole, { type, scripts = {}, dependencies, devDependencies, overrides }] = readPackage(path);
+  const [whole, { type, main, scripts = {}, dependencies, devDependencies, overrides }] = readPackage(path);
   if (type === 'module')
     throw new Error(`${path} has "type": "module", and the starter is CommonJS; name another directory`);
   const has = { ...dependencies, ...devDependencies };
@@ -59,6 +60,8 @@ export function init(tool: Tool, dir: string, library: string | undefined): void
     path,
     json({
       ...whole,
+      // `npm init` names an index.js that nobody writes, and Pulumi warns of it at every run.
+      main: main === 'index.js' && !existsSync(join(dir, main)) ? undefined : main,
       scripts: { ...needs.scripts, ...Object.fromEntries(ownScripts) },
       dependencies: { ...missing(needs.dependencies), ...dependencies, ...source },
       devDependencies: { ...missing(needs.devDependencies), ...devDependencies },

@@ -24,6 +24,15 @@ test('it adds to a package.json, and keeps what that has', () => {
   expect(text).not.toMatch(/pulumi|"\*"/);
 });
 
+test.each([
+  ['index.js', undefined],
+  ['app.js', 'app.js'],
+])('a main of %s, which is not there, becomes %s', (main, wanted) => {
+  writeFileSync(join(dir, 'package.json'), JSON.stringify({ main }));
+  init('pulumi', dir, 'a.tgz');
+  expect(JSON.parse(readFileSync(join(dir, 'package.json'), 'utf8')).main).toBe(wanted);
+});
+
 test('for GitOps it writes a workflow, and marks the generated code beside what Git was told before', () => {
   writeFileSync(join(dir, '.gitattributes'), '* text=auto');
   init('cdk8s', dir, 'a.tgz');

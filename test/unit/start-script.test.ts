@@ -14,8 +14,10 @@ import {
   lutimesSync,
   writeFileSync,
 } from 'node:fs';
+import { AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { createServer } from 'node:tls';
 import { find, parseProperties, synth } from './support/charts';
 
 const { data } = find(synth({ brokers: { clusterMode: 'STATIC' } }), 'ConfigMap', 'mq-0');
@@ -274,4 +276,23 @@ test('a setting from a Secret arrives as it is, and cannot add another', () => {
   write('secret-config/objectStoreSecretKey', 'hunter2\nbrokerId=7');
   const { status, stderr } = start();
   expect([status, stderr]).toEqual([1, expect.stringMatching(/^(?!.*hunter2).*objectStoreSecretKey must be one line/)]);
+});
+
+test.each([
+  ['permissive', 0],
+  ['enforcing', 0],
+  ['', 1],
+])('with TLS_MODE "%s", the probe that asks a name server which enforces TLS exits with %i', async (mode, code) => {
+  const pem = join(dir, 'tls.pem');
+  const selfSigned = '-x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=mq'.split(' ');
+  spawnSync('openssl', ['req', ...selfSigned, '-keyout', pem, '-out', pem]);
+  const nameServer = createServer({ key: readFileSync(pem), cert: readFileSync(pem) }, (socket) =>
+    socket.on('error', () => undefined).end('{"brokerAddrs":{0:"10.0.0.7:10911"}}'),
+  );
+  await once(nameServer.listen(0, '127.0.0.1'), 'listening');
+  write('server.conf', `namesrvAddr=127.0.0.1:${(nameServer.address() as AddressInfo).port}\n`);
+  const probe = spawn('bash', [join(dir, 'server/server.sh'), 'ready'], { env: envWith({ TLS_MODE: mode }) });
+  const [status] = await once(probe, 'exit');
+  nameServer.close();
+  expect(status).toBe(code);
 });

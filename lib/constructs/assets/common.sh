@@ -76,10 +76,17 @@ ask_over_tls() {
 answers() {
   if [[ ${TLS_MODE:-} == enforcing ]]; then
     ask_over_tls "$@"
-  else
-    export -f ask request finds
-    timeout 2 bash -ec 'ask "$@"' - "$@" 2>/dev/null
+    return
   fi
+  local status=0
+  export -f ask request finds
+  timeout 2 bash -ec 'ask "$@"' - "$@" 2>/dev/null || status=$?
+  # In the middle of a roll the server may enforce TLS already, and then hangs up at once. 124 is a time-out.
+  if [[ ${TLS_MODE:-} == permissive && $status != 0 && $status != 124 ]]; then
+    ask_over_tls "$@"
+    return
+  fi
+  return $status
 }
 
 check_image() {
