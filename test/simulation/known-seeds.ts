@@ -42,6 +42,7 @@ export const RARE_SEEDS: readonly (readonly [Mode, number])[] = [
   ['liveness', 3963], // a full disk keeps a topic from leaving another group
   ['liveness', 6157], // a timed message keeps an asynchronous replica behind at its handover
   ['liveness', 9556], // and at three looks in a row
+  ['liveness', 17841], // the ConfigMap is lost while one group is fenced for a roll, and another's disk is full
   ['stops', 1145], // a new group gets a topic's refused type while the old group is down
   ['safety', 3728], // a group that is neither new nor open holds data
   ['safety', 5155], // the group of a pod that a template has broken is removed

@@ -49,7 +49,10 @@ export function planRolls(context: MetadataContext, { stops, serversFirst, movin
   const staying = groups.filter(({ leaving }) => !leaving);
   // One group proves a version before several risk it.
   const share = observed.memory.proven === desired.hash ? Math.floor((staying.length * desired.rollPercent) / 100) : 1;
-  let room = Math.max(1, share) - staying.filter(isBeingRolled).length;
+  const most = Math.max(1, share);
+  let room = most - staying.filter(isBeingRolled).length;
+  // More can be fenced than may be rolled, as when a rebuilt memory takes a full disk's closed topics for a roll's.
+  const beyondShare = staying.filter((one) => isBeingRolled(one) && one.pods.some((pod) => stops.has(pod))).slice(most);
 
   const rollOf = (group: GroupState): PlanPart => {
     const own = group.pods.flatMap((pod) => stops.get(pod) ?? []);
@@ -69,7 +72,8 @@ export function planRolls(context: MetadataContext, { stops, serversFirst, movin
         own.length === 0 ? noteProven(group, context) : {},
       ]);
 
-    const hasTurn = !serversFirst && !moving.has(group.name) && (isRolling(group) || room > 0);
+    const hasRoom = isRolling(group) ? !beyondShare.includes(group) : room > 0;
+    const hasTurn = !serversFirst && !moving.has(group.name) && hasRoom;
     // A pause lasts whether or not it is the group's turn.
     const goesOn = hasTurn || observed.history.waited.has(pauseOf(group));
     const next = goesOn && split ? planNextStop(group, own, split, context) : {};

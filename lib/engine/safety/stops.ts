@@ -31,15 +31,16 @@ export function obstacleToRestarts(
 ): string | undefined {
   const obstacle = obstacleOf(blocker) ?? evictionUnderWay(view);
   if (obstacle) return obstacle;
-  const { groups, downPods } = view;
+  const { desired, observed, groups, downPods } = view;
+  const isProven = observed.memory.proven === desired.hash;
   const rolling = new Set(groups.flatMap(({ fence, pods }) => (fence?.reason === 'roll' ? pods : [])));
   const leaving = new Set(groups.flatMap(({ leaving, pods }) => (leaving ? pods : [])));
   const isSuspect = (pod: string, { byChange, hasFailed, isOverdue, fault }: DownPod): boolean => {
     if (own?.pods.includes(pod)) return false;
     // Removing the group of a pod that a template has broken does not make that template any better.
     if (leaving.has(pod)) return byChange === true;
-    // Groups are rolled side by side only once one has come through, so a pod that is merely restarting is no warning.
-    if (own && rolling.has(pod) && !hasFailed) return false;
+    // Once one group has come through a version, a pod that is merely restarting is no warning.
+    if (own && isProven && rolling.has(pod) && !hasFailed) return false;
     const isStuckByItself = fault.symptom === 'does not stop' && isOverdue;
     return byChange ?? !isStuckByItself;
   };
