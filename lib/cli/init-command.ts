@@ -68,7 +68,7 @@ export function init(tool: Tool, dir: string, library: string | undefined): void
       overrides: { ...needs.overrides, ...overrides },
     }),
   );
-  const ship = tool === 'pulumi' ? 'pulumi up' : 'npm run synth && kubectl apply -f dist/';
+  const ship = tool === 'pulumi' ? 'pulumi stack init dev && pulumi up' : 'npm run synth && kubectl apply -f dist/';
   console.log(
     `The cluster is in ${join(dir, 'chart.ts')}. In that directory, run:\n\n  npm install\n  npm test\n  ${ship}`,
   );

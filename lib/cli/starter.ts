@@ -28,6 +28,7 @@ export function rocketMqChart(app: App, namespace = 'rocketmq'): Chart {
     nameService: { size: 1 },
     brokers: {
       size: 1,
+      clusterMode: 'STATIC', // for failover, choose 'CONTROLLER' and a replica before you store anything
       replicaPerGroup: 0,
       resources: { cpu: { request: Cpu.millis(100) }, memory: { limit: Size.gibibytes(2) } },
       storage: { size: Size.gibibytes(10) },

@@ -13,7 +13,7 @@ import { contentsOf, without } from './contents';
 import { podChanges } from './field-changes';
 import { isAboutPause, pausesOf } from './pauses';
 import { rehearse, Round, roundOf, viewOf } from './rehearsal';
-import { ClusterDiff, NO_CHANGE, NOTHING, Restart } from './report';
+import { ClusterDiff, Contents, NO_CHANGE, NOTHING, Restart } from './report';
 import { Side } from './side';
 import { assumptions, dependingOnMessages } from './unknowns';
 
@@ -43,6 +43,8 @@ export async function clusterDiff(old: Side, current: Side, desired: DesiredStat
   const { problems, pending } = isRefused ? preview.plan : last.plan;
   const notes = unique([...preview.plan.notes, ...(isRefused ? [] : last.plan.notes)]);
   const rejections = rejectionsIn(last);
+  const created = without(after, before);
+  if (!isRefused) notes.push(...notesOnRunning(old.desired, desired, created));
   const isStopping = desired.stopped && !old.desired?.stopped && !isRefused;
   if (desired.stopped && old.desired?.hash !== desired.hash && old.desired?.stopped)
     notes.push('the cluster is stopped, so the change takes effect when it starts');
@@ -61,11 +63,22 @@ export async function clusterDiff(old: Side, current: Side, desired: DesiredStat
       ...pausesOf(rounds, [first, viewOf(desired, last)], new Set(before.topics)),
       ...(isStopping && before.topics.length > 0 ? [{ during: 'the stop', topics: before.topics.toSorted() }] : []),
     ],
-    created: without(after, before),
+    created,
     deleted: without(before, after),
     unknown,
     notes: notes.filter((note) => !isAboutPause(note) && !rejections.includes(note)),
   };
+}
+
+/** What matters to a reviewer of a running cluster, and is no step of the engine's. */
+function notesOnRunning(old: DesiredState | undefined, desired: DesiredState, created: Contents): string[] {
+  if (!old) return [];
+  const oldGroups = desired.groups.filter(({ name }) => !created.brokerGroups.includes(name));
+  const replicas = oldGroups.flatMap(membersOf).filter((pod) => created.brokers.includes(pod));
+  return [
+    ...(replicas.length > 0 ? [`new replicas copy their masters' messages: ${some(replicas, 8)}`] : []),
+    ...(desired.auth && !old.auth ? ['auth is turned on, so clients with no login will be refused'] : []),
+  ];
 }
 
 /** Each pod's first. */

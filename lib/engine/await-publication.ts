@@ -24,7 +24,7 @@ export async function publicationState(
   if (status?.hash === hash) return { state: status.state, messages: status.messages };
   return {
     state: 'applying',
-    messages: [`the engine has not answered yet; cluster ${cluster} must run its reconciler`],
+    messages: [`no answer yet; if none comes, check that cluster ${cluster} runs its reconciler`],
   };
 }
 

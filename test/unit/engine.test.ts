@@ -175,7 +175,8 @@ describe('a partial or stale picture', () => {
 describe('what cannot change in place is refused', () => {
   test.each<[RocketMQClusterProps, string]>([
     [STATIC, 'group mq-0 has its data in CONTROLLER mode on claims named broker-storage-*, and STATIC mode'],
-    [{ brokers: { storage: { claimName: 'data' } } }, 'claims named data-* would start it empty'],
+    [{ brokers: { replicaPerGroup: 0 } }, "would start it empty; set clusterMode: 'CONTROLLER' to keep its mode"],
+    [{ brokers: { storage: { claimName: 'data' } } }, 'claims named data-* would start it empty; undo the change'],
     [{ controllers: { size: 5 } }, 'the quorum has 3 controllers, and RocketMQ cannot change that to 5'],
   ])('%j', async (props, reason) => {
     const cluster = await running({});

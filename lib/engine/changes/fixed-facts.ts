@@ -26,7 +26,11 @@ const NEW_GROUP = 'undo the change, and add a new group with the new settings';
 
 function otherLayout({ name, spec, record }: GroupState): string | undefined {
   if (!record || record.layout === spec.layout) return undefined;
-  return `group ${name} has its data in ${record.layout}, and ${spec.layout} would start it empty; ${NEW_GROUP}`;
+  // The default mode follows the number of replicas, so a user can change it without naming it.
+  const [mode = ''] = record.layout.split(' ');
+  const onlyModeDiffers = record.layout === spec.layout.replace(spec.mode, mode);
+  const cure = onlyModeDiffers ? `set clusterMode: '${mode}' to keep its mode, or ${NEW_GROUP}` : NEW_GROUP;
+  return `group ${name} has its data in ${record.layout}, and ${spec.layout} would start it empty; ${cure}`;
 }
 
 function otherStoreFiles(

@@ -36,7 +36,15 @@ function planFailedPeers(subject: string, pods: readonly string[], { downPods }:
 }
 
 function planLackingCopy({ name, pods, master, inSync, complete }: GroupState, view: ClusterView): PlanPart {
-  if (!complete || !master || inSync >= pods.length) return complete ? {} : planFailedPeers(name, pods, view);
+  // A new replica looks like this until it has found its master.
+  const isAboutToCopy = (pod: string): boolean => master !== undefined && view.observed.waitingForData.has(pod);
+  if (!complete)
+    return planFailedPeers(
+      name,
+      pods.filter((pod) => !isAboutToCopy(pod)),
+      view,
+    );
+  if (!master || inSync >= pods.length) return {};
   const what = `every member of ${name} to be in sync`;
   const hasLasted = waitedFor(what, view.observed) >= 2 * MINUTE;
   return combine([deadline(what, 0, view.observed), hasLasted ? refusing(name, 'a replica lacks messages') : {}]);

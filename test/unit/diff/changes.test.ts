@@ -103,6 +103,15 @@ describe('restarts', () => {
   });
 });
 
+test('a new replica and a new login are noted, though neither is a step of its own', async () => {
+  const pair = (replicaPerGroup: number, auth: boolean) =>
+    small({ auth, controllers: undefined, brokers: { size: 1, clusterMode: 'STATIC', replicaPerGroup } });
+  expect((await clusterDiffOf(pair(0, false), pair(1, true))).notes).toEqual([
+    "new replicas copy their masters' messages: mq-0-replica-1-0",
+    'auth is turned on, so clients with no login will be refused',
+  ]);
+});
+
 describe('what goes', () => {
   test('only what is declared to be destroyed, each by name however many there are', async () => {
     const doomed = Array.from({ length: 30 }, (_, i) => `doomed-${10 + i}`);
