@@ -6,6 +6,7 @@ import { messageOf } from '../lib/model/text';
 import { appliedTwice } from './applied-twice';
 import { ChosenSettings, kubeconfigText } from './kube-settings';
 import { adoptionRefusal, pendingDeletionRefusal, replacementRefusal, upgradeRefusal } from './placement';
+import { withRunbook } from './runbook';
 import { Consent } from './state';
 
 interface Content {
@@ -87,6 +88,6 @@ export class StateHooks {
     } catch (error) {
       this.refusal = messageOf(error);
     }
-    if (this.refusal !== undefined) throw new Error(this.refusal);
+    if (this.refusal !== undefined) throw new Error(withRunbook(this.refusal));
   }
 }

@@ -7,6 +7,7 @@ import { hasReconciler, inspect, Snapshot } from '../lib/engine/converge';
 import { holderName } from '../lib/engine/holder';
 import { act, upkeep } from '../lib/engine/round';
 import { renderPlan } from '../lib/engine/render';
+import { withRunbook } from './runbook';
 import { about, allFinished } from './side-by-side';
 
 /** Prints each cluster's plan, and refuses an unsafe one before anything is applied. A preview changes nothing. */
@@ -32,7 +33,7 @@ async function prepareOne(owner: pulumi.Resource, desired: DesiredState, setting
     return snapshot;
   });
   const { refusals } = plan;
-  if (refusals.length > 0) throw new Error(`refused: ${refusals.join('\nrefused: ')}`);
+  if (refusals.length > 0) throw new Error(withRunbook(`refused: ${refusals.join('\nrefused: ')}`));
 
   const lines = renderPlan(plan);
   const level = plan.pending.length > 0 ? 'warn' : 'info';

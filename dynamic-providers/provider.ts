@@ -22,6 +22,7 @@ import { readLiveDesired } from '../lib/engine/observe/live-desired';
 import { statusOf } from '../lib/engine/status';
 import { indexesOf, place } from './placement';
 import { isDeclared, noteDeclared, objections } from './removal';
+import { withRunbook } from './runbook';
 import { about, allFinished } from './side-by-side';
 import { ClusterInput, ClusterOutput, Inputs, outputOf, Outputs, Placement, PlacementInputs } from './state';
 import { refreshRefusal } from './unreachable';
@@ -108,7 +109,7 @@ async function whyOutOfReach(state: Outputs, objection?: Objection): Promise<str
   } catch (error) {
     const isAnswer = error instanceof KubeError && error.status !== undefined && error.status !== 401;
     const refusal = objection?.(error) ?? (isAnswer ? messageOf(error) : undefined);
-    return refusal === undefined ? messageOf(error) : failPlainly(refusal);
+    return refusal === undefined ? messageOf(error) : failPlainly(withRunbook(refusal));
   }
 }
 
@@ -147,7 +148,7 @@ export async function checkPlacement(
     return news.isPreview ? unchanged : { ...unchanged, failures: [{ property: '', reason: messageOf(error) }] };
   }
   const verdict = place(olds, news, sighting);
-  if ('refusal' in verdict) return { ...unchanged, failures: [{ property: '', reason: verdict.refusal }] };
+  if ('refusal' in verdict) return { ...unchanged, failures: [{ property: '', reason: withRunbook(verdict.refusal) }] };
   noteDeclared(news.indexes, sighting.identity);
   return { inputs: verdict.placement };
 }
@@ -193,5 +194,5 @@ export async function read(id: string, state: Outputs): Promise<dynamic.ReadResu
 /** It runs before the manifests are deleted, so failing here keeps all of them. */
 export async function remove(_id: string, state: Outputs): Promise<void> {
   const reasons = await objections(state, state);
-  if (reasons.length > 0) failPlainly(reasons.join('\n'));
+  if (reasons.length > 0) failPlainly(withRunbook(reasons.join('\n')));
 }

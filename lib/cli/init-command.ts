@@ -55,7 +55,8 @@ export function init(tool: Tool, dir: string, library: string | undefined): void
   }
   const attributes = join(dir, '.gitattributes');
   if (tool === 'cdk8s') appendFileSync(attributes, `${existsSync(attributes) ? '\n' : ''}${GIT_ATTRIBUTES}`);
-  if (!existsSync(join(dir, '.gitignore'))) writeFileSync(join(dir, '.gitignore'), 'node_modules/\n');
+  if (!existsSync(join(dir, '.gitignore')))
+    writeFileSync(join(dir, '.gitignore'), tool === 'pulumi' ? 'node_modules/\ndist/\n' : 'node_modules/\n');
   writeFileSync(
     path,
     json({

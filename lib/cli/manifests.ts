@@ -59,7 +59,10 @@ function itemsOf(value: unknown): unknown[] {
 
 function filesAt(path: string): string[] {
   const stats = statSync(path, { throwIfNoEntry: false });
-  if (!stats) throw new Error(`${path} does not exist; run cdk8s synth and give its output directory`);
+  if (!stats)
+    throw new Error(
+      `${path} does not exist; synthesize the chart (in a starter, npm run synth), and give that directory`,
+    );
   if (!stats.isDirectory()) return [path];
   return readdirSync(path, { withFileTypes: true })
     .filter(({ name }) => !name.startsWith('.') && name !== 'node_modules')

@@ -82,10 +82,10 @@ export function starterFiles(tool: Tool): Strings {
   return {
     'chart.ts': chartFor(tool),
     'chart.test.ts': TEST,
+    'main.ts': CDK8S_MAIN,
     'tsconfig.json': json({ compilerOptions: COMPILER_OPTIONS }),
     ...(tool === 'cdk8s'
       ? {
-          'main.ts': CDK8S_MAIN,
           'cdk8s.yaml': 'language: typescript\napp: npx tsc && npx tsx main.ts\n',
           [WORKFLOW_PATH]: WORKFLOW,
         }
@@ -102,21 +102,13 @@ export function starterPackage(
     Object.fromEntries(names.map((name) => [name, from[name] ?? '*']));
   const forPulumi = tool === 'pulumi';
   return {
-    // tsx checks no types. Pulumi does that by itself.
-    scripts: { test: 'jest --preset ts-jest', ...(forPulumi ? {} : { synth: 'tsc && tsx main.ts' }) },
+    // tsx checks no types. Under Pulumi the manifests are for `diff`, and for other commands that take a directory.
+    scripts: { test: 'jest --preset ts-jest', synth: 'tsc && tsx main.ts' },
     dependencies: {
       ...pick(peerDependencies, 'cdk8s', 'cdk8s-plus-27', 'constructs'),
       ...(forPulumi && pick(devDependencies, '@pulumi/kubernetes', '@pulumi/pulumi')),
     },
     overrides,
-    devDependencies: pick(
-      devDependencies,
-      '@types/jest',
-      '@types/node',
-      'jest',
-      'ts-jest',
-      'typescript',
-      ...(forPulumi ? [] : ['tsx']),
-    ),
+    devDependencies: pick(devDependencies, '@types/jest', '@types/node', 'jest', 'ts-jest', 'typescript', 'tsx'),
   };
 }

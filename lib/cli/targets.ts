@@ -25,7 +25,8 @@ export const idOf = ({ namespace, cluster, owner }: Omit<NamedTarget, 'read'>): 
 export function selectTargets(path: string, wanted: string | undefined, namespace?: string): Target[] {
   const objects = readManifests(path);
   const all = [...clustersIn(objects), ...publicationsIn(objects)];
-  if (all.length === 0) throw new Error(`${path} holds no RocketMQ cluster; give the output of cdk8s synth`);
+  if (all.length === 0)
+    throw new Error(`${path} holds no RocketMQ cluster; give the directory that its chart is synthesized to`);
   const twice = all.map(idOf).find((id, i, ids) => ids.indexOf(id) !== i);
   if (twice) throw new Error(`${path} holds cluster ${twice} twice; give the one file or directory that is meant`);
   const chosen = all

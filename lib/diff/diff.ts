@@ -14,7 +14,7 @@ import { Synthesis } from './synthesis';
 export async function diff(old: Synthesis, current: Synthesis, wanted?: string): Promise<Diff> {
   if (old.objects.length + current.objects.length === 0)
     throw new Error(
-      `neither ${old.place} nor ${current.place} holds a RocketMQ cluster; give the output of cdk8s synth`,
+      `neither ${old.place} nor ${current.place} holds a RocketMQ cluster; give the directories that its chart is synthesized to`,
     );
   const declared = [current, old].flatMap(({ clusters, publications }) => [...clusters, ...publications]);
   const all = new Map<string, ClusterRef>(declared.map((ref) => [clusterId(ref), ref]));

@@ -111,7 +111,9 @@ export class Synthesis {
   private checkWhole({ namespace, cluster, index }: DesiredState): void {
     const missing = Object.keys(index.objects).filter((key) => !this.find(namespace, key));
     if (missing.length > 0)
-      throw new Error(`cluster ${namespace}/${cluster} lacks ${some(missing)}; give all that cdk8s synth wrote`);
+      throw new Error(
+        `cluster ${namespace}/${cluster} lacks ${some(missing)}; give all the files that were synthesized`,
+      );
   }
 }
 

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { KubeError } from '../kubernetes/http';
 import { isRunning, isTerminating } from '../kubernetes/objects';
-import { runbookOf } from '../model/accidents';
 import { DesiredState } from '../model/desired-state';
 import { Label } from '../model/names';
 import { messageOf } from '../model/text';
@@ -10,7 +9,7 @@ import { publishEvents } from './act/events';
 import { ClusterClient } from './cluster-client';
 import { explainFault } from './observe/explain-fault';
 import { Log, Progress } from './progress';
-import { renderProblem, renderStep } from './render';
+import { renderProblem, renderStep, runbooksFor } from './render';
 import { act, inspect, rivalOf, Snapshot, upkeep } from './round';
 import { RunHistory } from './run-history';
 import { isLive } from './state/applied';
@@ -170,13 +169,12 @@ class Run {
     const faults = await Promise.all(explained.map((fault) => explainFault(this.client.api, fault, observed)));
     const more = plan.faults.length - explained.length;
     const left = [...plan.steps.map(renderStep), ...this.rivalLines(this.latest)];
-    const runbooks = [...new Set(plan.accidents.map(({ kind }) => runbookOf(kind)))];
     const lines = [
       ...headlines,
       ...plan.problems.map(renderProblem),
       ...faults,
       ...(more > 0 ? [`and ${more} more pods have failed`] : []),
-      ...runbooks.map((page) => `See ${page}`),
+      ...runbooksFor(plan).map((page) => `See ${page}`),
       ...(left.length > 0 ? [['Still to do:', ...left].join('\n  ')] : []),
     ];
     return new Error(lines.join('\n'));

@@ -26,3 +26,12 @@ export function renderPlan({ problems, steps, pending, faults, notes, accidents 
     ...notes.map((note) => `  note: ${note}`),
   ];
 }
+
+/** The pages for what keeps a plan from being carried out. */
+export function runbooksFor({ accidents, faults, waits }: Plan): string[] {
+  return [
+    ...new Set(accidents.map(({ kind }) => runbookOf(kind))),
+    ...(faults.some(({ symptom }) => symptom === 'cannot start') ? ['docs/failures/pod-does-not-start.md'] : []),
+    ...(waits.some(({ isForConsumers }) => isForConsumers) ? ['docs/failures/stuck-drain.md'] : []),
+  ];
+}

@@ -124,11 +124,12 @@ function addEntries(
   { topics, transfers = [], auth, newEntries, newUser, retyped, unsafeLedger, unsafeLegacy }: Declaration,
 ) {
   mq.addConsumerGroup(READERS);
-  mq.addTopic('legacy', {
-    queues: 1,
-    type: retyped ? 'DELAY' : 'NORMAL',
-    allowUnsafeChanges: retyped ? undefined : unsafeLegacy,
-  });
+  if (topics.orders)
+    mq.addTopic('legacy', {
+      queues: 1,
+      type: retyped ? 'DELAY' : 'NORMAL',
+      allowUnsafeChanges: retyped ? undefined : unsafeLegacy,
+    });
   for (const [name, groups] of Object.entries(topics)) {
     const brokerGroups = groups === 'all' ? undefined : groups.map(groupName);
     mq.addTopic(name, {

@@ -28,7 +28,8 @@ export function refuseRemovalsWhileStopped({ desired, observed }: ClusterView): 
 export function planStart(context: MetadataContext): PlanPart {
   const { groups, observed, gate, catalog } = context;
   const declaredGroups = (topic: string): readonly string[] | undefined => catalog.topics.get(topic)?.entry.groups;
-  const awaited = groups.filter((group) => isBeingRolled(group) && gate.restrictions.of(group).fence);
+  // A roll that has begun since closes only topics, and waiting for it would keep it from ever going on.
+  const awaited = groups.filter((one) => isBeingRolled(one) && gate.restrictions.of(one).fence?.scope === 'group');
   return combine(
     groups.map((group) => {
       const { name, record, master } = group;

@@ -37,7 +37,9 @@ function planFailedPeers(subject: string, pods: readonly string[], { downPods }:
 
 function planLackingCopy({ name, pods, master, inSync, complete }: GroupState, view: ClusterView): PlanPart {
   // A new replica looks like this until it has found its master.
-  const isAboutToCopy = (pod: string): boolean => master !== undefined && view.observed.waitingForData.has(pod);
+  const { waitingForData, memory } = view.observed;
+  const isAboutToCopy = (pod: string): boolean =>
+    master !== undefined && waitingForData.has(pod) && !memory.members?.[pod];
   if (!complete)
     return planFailedPeers(
       name,

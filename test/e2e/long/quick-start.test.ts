@@ -66,6 +66,10 @@ test.each(['gitops', 'pulumi'])(
       const shown = codeIn('text').join('').split('\n').filter(Boolean);
       for (const line of shown) expect(output).toMatch(patternOf(line));
 
+      // The manual gives many commands a directory, whichever starter the reader has.
+      const status = await run(['bash', ...BASH, 'npm run synth && npx cdk8s-rocketmq status dist/'], { cwd: project });
+      expect(status.output).toContain('healthy and up to date');
+
       const stored = await site.tools.mqadmin('printMsg', '-n', site.nameServer('mq'), '-t', 'orders');
       expect(stored).toContain('BODY: Hello, RocketMQ');
     }),

@@ -68,6 +68,22 @@ test.each([
   expect(story.openGroups).toEqual(['mq-0', 'mq-1']);
 });
 
+test('a roll that arrives while groups with a FIFO topic start is not held up', async () => {
+  const story = await Story.running({ mode: 'CONTROLLER', topics: { ledger: [0, 1] } });
+  const { world } = story;
+  await story.ship(STOPPED);
+  const began = world.now;
+  await expect(
+    story.ship(
+      {},
+      killedWhen(() => world.now > began + 40_000),
+    ),
+  ).rejects.toThrow('killed');
+  await story.ship({ brokerTemplate: 1 });
+  expect(story.writes.filter((what) => what.startsWith('delete Pod/'))).toHaveLength(4);
+  expect(story.openGroups).toEqual(['mq-0', 'mq-1']);
+});
+
 test('a replica gets the newest offsets before it stops', async () => {
   const story = await Story.running();
   // As on RocketMQ 5.5.0.
