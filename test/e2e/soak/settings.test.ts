@@ -51,7 +51,9 @@ test(
       await eventually('the fault', 240, async () =>
         expect(await site.reconcilerLog('mq')).toContain('mq-0-master-0 cannot start: ErrImageNeverPull'),
       );
-      await expect(site.rollout('mq', 0.1)).rejects.toThrow('timed out');
+      await eventually('the failure to show', 120, () =>
+        expect(site.rollout('mq', 0.1)).rejects.toThrow('exceeded its progress deadline'),
+      );
     }),
   20 * MINUTES,
 );
