@@ -30,9 +30,11 @@ afterAll(() => rmSync(root, { recursive: true, force: true }), 5 * MINUTES);
 /** The only departures from the page: each test has a namespace of its own, and the lab cannot pull Node's image. */
 function fitStarterTo({ namespace }: Site) {
   const path = join(project, 'chart.ts');
-  const chart = readFileSync(path, 'utf8')
-    .replace("namespace = 'rocketmq'", `namespace = '${namespace}'`)
-    .replace("new RocketMQCluster(chart, 'mq', {", `$& reconciler: { image: '${RECONCILER_IMAGE}' },`);
+  const starter = readFileSync(path, 'utf8').replace("namespace = 'rocketmq'", `namespace = '${namespace}'`);
+  const image = `image: '${RECONCILER_IMAGE}'`;
+  const chart = starter.includes('reconciler: {')
+    ? starter.replace('reconciler: {', `$& ${image},`)
+    : starter.replace("new RocketMQCluster(chart, 'mq', {", `$& reconciler: { ${image} },`);
   expect(chart).toContain(namespace);
   expect(chart).toContain('reconciler: { image');
   writeFileSync(path, chart);
