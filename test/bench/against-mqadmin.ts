@@ -28,7 +28,13 @@ export function againstMqadmin() {
     const rawBatches = (pod: string) => run(['node', join(__dirname, 'raw-batches.js'), site.namespace, pod]);
     const restart = async () => {
       const pods = ['mq-0-master-0', 'mq-1-master-0', 'copy-1-master-0'];
-      await site.kubectl('delete', 'pods', '--grace-period=1', ...pods);
+      const before = await site.incarnations('broker');
+      // kubectl's own wait can miss a deletion, and then waits for the pod that has taken the same name.
+      await site.kubectl('delete', 'pods', '--grace-period=1', '--wait=false', ...pods);
+      await eventually('new pods', 120, async () => {
+        const now = await site.incarnations('broker');
+        if (pods.some((pod) => now[pod] === before[pod])) throw new Error('an old one is left');
+      });
       await eventually('empty brokers', 240, () =>
         site.kubectl('wait', '--for=condition=Ready', '--timeout=3m', ...pods.map((pod) => `pod/${pod}`)),
       );

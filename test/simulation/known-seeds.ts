@@ -44,6 +44,7 @@ export const RARE_SEEDS: readonly (readonly [Mode, number])[] = [
   ['liveness', 9556], // and at three looks in a row
   ['liveness', 17841], // the ConfigMap is lost while one group is fenced for a roll, and another's disk is full
   ['stops', 1145], // a new group gets a topic's refused type while the old group is down
+  ['stops', 2085], // a group is added and the ConfigMap lost during a stop, and the start is half applied
   ['safety', 3728], // a group that is neither new nor open holds data
   ['safety', 5155], // the group of a pod that a template has broken is removed
   ['safety', 7160], // a replica that missed the deletion of a user is next to be master

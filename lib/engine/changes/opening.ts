@@ -12,6 +12,7 @@ import { clearRoutes } from '../metadata/routes';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { GroupState, sourceFor, takesBusinessTopics } from '../state/broker-groups';
+import { hasEarlierClaim } from '../state/claims';
 import { nameServersLacking } from '../state/group-view';
 import { routeDelay } from '../state/route-delay';
 import { ageOf, timeOf, underWay } from '../state/time';
@@ -45,7 +46,9 @@ function enter({ name, spec }: GroupState, state: GroupMemory['state'], { observ
 }
 
 /** Claims outlive a cluster. Groups that come back with topics open as they are, and the others copy from them. */
-function firstGroups({ groups, reserved, gate }: MetadataContext): readonly GroupState[] {
+function firstGroups({ groups, reserved, gate, observed }: MetadataContext): readonly GroupState[] {
+  // Such a group may know of consumers, which would skip what an empty group took before they had found it.
+  if (groups.some((group) => gate.blockers.ofGroup(group) && hasEarlierClaim(group.spec, observed))) return [];
   const expected = groups.filter((group) => !group.leaving && !group.isDown && !gate.blockers.ofGroup(group));
   if (expected.some(({ master }) => !master)) return [];
   const withTopics = expected.filter(({ master }) => master && userTopics(master.metadata, reserved).length > 0);

@@ -1,10 +1,11 @@
 /** Brokers' claims: those that exist, and those that the engine would make. */
 import { Claim, isTerminating, StatefulSet } from '../../kubernetes/objects';
 import { Group } from '../../model/desired-state';
-import { objectKey } from '../../model/manifest';
+import { createdAt, objectKey } from '../../model/manifest';
 import { recall } from '../../model/memory';
 import { Annotation } from '../../model/names';
 import { Observed } from './observed';
+import { MADE_TOGETHER_MS } from './time';
 
 export const liveClaimsOf = ({ members }: Pick<Group, 'members'>, { objects }: Observed): Claim[] =>
   members.flatMap(
@@ -37,3 +38,12 @@ export function claimOf(set: StatefulSet | undefined): Claim | undefined {
 /** Whether a group that is to be restored is on claims that were made from a copy. */
 export const isOnCopies = (group: Group, observed: Observed): boolean =>
   group.restoreFrom !== undefined && liveClaimsOf(group, observed).some(({ spec }) => spec.dataSource);
+
+/** Whether a member's StatefulSet has come to a claim that was there before it, as after a stop. */
+export function hasEarlierClaim({ members }: Group, { objects, statefulSets }: Observed): boolean {
+  return members.some(({ name, claim }) => {
+    const live = claim && objects.get(objectKey('PersistentVolumeClaim', claim.name));
+    const set = statefulSets.get(name);
+    return live !== undefined && set !== undefined && createdAt(live) + MADE_TOGETHER_MS < createdAt(set);
+  });
+}
