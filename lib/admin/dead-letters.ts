@@ -5,7 +5,7 @@
 import { READ } from '../engine/state/closed-topics';
 import { mapBounded } from '../model/concurrency';
 import { deadLetterTopic, retryTopic } from '../model/entries';
-import { GroupConfig } from '../remoting/broker-admin';
+import { GroupConfig } from '../remoting/broker-metadata';
 import { TOOLS_GROUP } from '../remoting/message-admin';
 import { MessageRecord, Property } from '../remoting/message-record';
 import { copiesOf, findConsumerGroup, Queue, queuesOf } from './lookup';

@@ -11,7 +11,7 @@ import { INNER_USER_PREFIX } from '../model/entry-names';
 import { isSystemGroup, isSystemTopic, PROXY_GROUP, PROXY_TOPIC } from '../model/system-entries';
 import { count, some } from '../model/text';
 import { Account } from '../remoting/account-admin';
-import { GroupConfig, TopicConfig } from '../remoting/broker-admin';
+import { GroupConfig, TopicConfig } from '../remoting/broker-metadata';
 
 export type Warn = (text: string) => void;
 

@@ -3,7 +3,7 @@ import { closest, distance } from 'fastest-levenshtein';
 import { mapBounded } from '../model/concurrency';
 import { clusterId } from '../model/desired-state';
 import { some } from '../model/text';
-import { GroupConfig } from '../remoting/broker-admin';
+import { GroupConfig } from '../remoting/broker-metadata';
 import { QueueName, TopicOnBroker } from '../remoting/message-admin';
 import { Master, Masters } from './masters';
 

@@ -33,5 +33,5 @@ export function pausesOf(
 function pinnedTo(name: string, view: ClusterView): string[] {
   const group = view.groups.find((one) => one.name === name);
   if (!group?.master) return [];
-  return splitOf(group, group.master, view, () => undefined).pinned.map(({ topicName }) => topicName);
+  return splitOf(group, group.master, view).pinned.map(({ topicName }) => topicName);
 }

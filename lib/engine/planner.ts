@@ -100,9 +100,7 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
   const repairs = planBrokenPods(view, gate);
   const metadata = planMetadata(view, gate);
   const { context } = metadata;
-  const declaredGroups = (topic: string): readonly string[] | undefined =>
-    context.catalog.topics.get(topic)?.entry.groups;
-  const evictions = planEvictions({ ...context, declaredGroups, isLast: false });
+  const evictions = planEvictions({ ...context, isLast: false });
   const spreading = planSpreading(context);
   const restores = planRestores(view, gate, context.catalog);
   const drains = planDrains(context);
@@ -187,11 +185,11 @@ export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast:
   const gate = new Gate(view, new Blockers([{ subject: about('cluster'), reason: 'no whole version is applied' }]));
 
   const findings = { podsWithOtherUsers: new Set<string>() };
-  const evictions = planEvictions({ ...view, gate, findings, declaredGroups: () => undefined, isLast });
+  const evictions = planEvictions({ ...view, gate, findings, isLast });
   const restarting = view.groups.map((group) => {
     if (group.fence?.reason === 'drain') gate.fenceForDrain(group, [], group.fence.clean);
     if (isLast || group.fence?.reason !== 'roll' || evictions.groups.has(group)) return {};
-    return planRestarted(group, group.master && splitOf(group, group.master, view, () => undefined), view, gate);
+    return planRestarted(group, group.master && splitOf(group, group.master, view), view, gate);
   });
   // A moving topic stays closed if it is FIFO, or if some other group takes it. The target may be another cluster's.
   const masters = view.groups.flatMap(({ master }) => master ?? []);

@@ -2,7 +2,7 @@ import { AccountEdit } from '../../engine/plan/actions';
 import { separateClosed } from '../../engine/state/closed-topics';
 import { BrokerMetadata } from '../../engine/state/observed';
 import { Account } from '../../remoting/account-admin';
-import { GroupConfig, TopicChange, TopicConfig } from '../../remoting/broker-admin';
+import { GroupConfig, TopicChange, TopicConfig } from '../../remoting/broker-metadata';
 
 /** What one broker group keeps. Its members are in sync, so they share it. */
 export class Store {

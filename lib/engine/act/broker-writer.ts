@@ -1,6 +1,7 @@
 /** The writes to a broker that take more than one request. */
 import { AccountAdmin } from '../../remoting/account-admin';
-import { BrokerAdmin, QueueOffset, TopicChange } from '../../remoting/broker-admin';
+import { BrokerAdmin, QueueOffset } from '../../remoting/broker-admin';
+import { TopicChange } from '../../remoting/broker-metadata';
 import { ReplyError } from '../../remoting/errors';
 import { AccountEdit } from '../plan/actions';
 

@@ -14,7 +14,7 @@ export async function restoreRecord(
   admin: ControllerAdmin,
   cluster: string,
   group: string,
-  { masterId, addresses, leastMasterEpoch, leastSyncEpoch }: GroupRecord,
+  { masterId, addresses, highestId, leastMasterEpoch, leastSyncEpoch }: GroupRecord,
 ): Promise<void> {
   const add = (id: number): Promise<void> => admin.addBroker(cluster, group, id, addresses.get(id) ?? NOWHERE);
 
@@ -29,7 +29,7 @@ export async function restoreRecord(
   // replicates, so the other ids come afterwards.
   for (let epoch = 0; epoch < leastMasterEpoch; epoch++) await admin.depose(cluster, group);
   // The controllers find the next free id by counting, so the gaps are filled too. Those go once the group is whole.
-  for (let id = 2; id <= Math.max(...addresses.keys()); id++) await add(id);
+  for (let id = 2; id <= highestId; id++) await add(id);
   // Only an election raises the epoch of the sync state set.
   for (let epoch = 0; epoch < leastSyncEpoch; epoch++) {
     await admin.depose(cluster, group);

@@ -2,7 +2,7 @@
 import { Discard, matchesAny } from '../../model/desired-state';
 import { Fence } from '../../model/memory';
 import { some } from '../../model/text';
-import { TopicConfig } from '../../remoting/broker-admin';
+import { TopicConfig } from '../../remoting/broker-metadata';
 import { MetadataContext } from '../metadata/context';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, step, waitFor } from '../plan/plan';
@@ -35,7 +35,7 @@ const isGivenUp = (
   brokerGroups.includes(name) || [topics, consumerGroups, deadLetters].every((names) => names.includes('*'));
 
 function drain(group: GroupState, context: MetadataContext): PlanPart {
-  const { observed, desired, gate, catalog } = context;
+  const { observed, desired, gate } = context;
   const { name, master, fence } = group;
   if (!group.open) return removal(group, 'it never opened', gate.deleteUndrainedGroup(group, 'never opened').actions);
   const hasBegun = fence?.reason === 'drain';
@@ -57,7 +57,7 @@ function drain(group: GroupState, context: MetadataContext): PlanPart {
     );
   }
 
-  const split = splitOf(group, master, context, (topic) => catalog.topics.get(topic)?.entry.groups);
+  const split = splitOf(group, master, context);
   const backlog = backlogOfMaster(master, context);
   const state = backlog && backlog.length > 0 ? describeBacklog(backlog) : 'its claims stay';
   const stranded = strandedTopics(group, split, context);

@@ -13,7 +13,7 @@ import { wordOn } from '../state/evicted';
 import { Member, nameServersBehind, replicasInSync } from '../state/group-view';
 import { routeDelay } from '../state/route-delay';
 import { ageOf, Deadline, deadline, SECOND, underWay } from '../state/time';
-import { Split, splitOf } from '../state/write-routes';
+import { Split, SplitContext, splitOf } from '../state/write-routes';
 import { candidateOf, errorOf, HandoverContext, handoverIsStuck, handoverOf, planHandover } from './handover';
 import { pauseNotes, planRestarted, scopeOf } from './roll';
 
@@ -22,9 +22,7 @@ const SETTLING_MS = 30 * SECOND;
 /** A broker is released this long before its hook would end. */
 const LAST_CALL_MS = 10 * SECOND;
 
-export interface EvictionContext extends HandoverContext {
-  /** The groups that a topic is declared for, if it names any. */
-  readonly declaredGroups: (topic: string) => readonly string[] | undefined;
+export interface EvictionContext extends HandoverContext, SplitContext {
   /** Whether no later round would release a broker that this one holds. */
   readonly isLast: boolean;
 }
@@ -56,7 +54,7 @@ function planGroup(group: GroupState, evicted: readonly Member[], context: Evict
   // The master comes first among the members, and goes last.
   const next = evicted.at(-1);
   if (!next) return {};
-  const split = group.master && splitOf(group, group.master, context, context.declaredGroups);
+  const split = group.master && splitOf(group, group.master, context);
   const work = planStop(group, next, split, context);
   const isFenced = gate.restrictions.of(group).fence !== undefined;
   const isReleased = (member: Member): boolean =>

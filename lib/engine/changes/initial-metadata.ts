@@ -1,6 +1,6 @@
 /** What a new group must be given before it opens, besides what is declared. */
 import { isSystemGroup } from '../../model/system-entries';
-import { GroupConfig, TopicConfig } from '../../remoting/broker-admin';
+import { GroupConfig, TopicConfig } from '../../remoting/broker-metadata';
 import { MetadataContext } from '../metadata/context';
 import { BrokerWrites } from '../metadata/writes';
 import { Action } from '../plan/actions';

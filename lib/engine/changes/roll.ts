@@ -45,7 +45,7 @@ export interface RollOrder {
 }
 
 export function planRolls(context: MetadataContext, { stops, serversFirst, moving, busy }: RollOrder): PlanPart {
-  const { desired, observed, groups, gate, catalog } = context;
+  const { desired, observed, groups, gate } = context;
   const staying = groups.filter(({ leaving }) => !leaving);
   // One group proves a version before several risk it.
   const share = observed.memory.proven === desired.hash ? Math.floor((staying.length * desired.rollPercent) / 100) : 1;
@@ -61,8 +61,7 @@ export function planRolls(context: MetadataContext, { stops, serversFirst, movin
       return combine(
         own.map((stop) => step('change', verbOf(stop), stop.why, gate.stopMemberOfNewGroup(group, stop).actions)),
       );
-    const declaredGroups = (topic: string): readonly string[] | undefined => catalog.topics.get(topic)?.entry.groups;
-    const split = group.master && splitOf(group, group.master, context, declaredGroups);
+    const split = group.master && splitOf(group, group.master, context);
     const announcement = announce(group, own, split);
     if (busy.has(group)) return own.length > 0 ? announcement : {};
     if (isRolling(group) && (own.length === 0 || !isWhole(group, observed)))

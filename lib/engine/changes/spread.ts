@@ -57,7 +57,7 @@ function isCalm({ desired, observed, groups, stops, downPods }: MetadataContext)
 }
 
 function nextMove(context: MetadataContext): Move | undefined {
-  const { groups, observed, catalog } = context;
+  const { groups, observed } = context;
   const nodeOf = (member: Member | undefined): string => observed.pods.get(member?.pod ?? '')?.spec.nodeName ?? '';
   const byNode = groupBy(groups, ({ master }) => nodeOf(master));
   const mastersBeside = (member: Member): number => byNode.get(nodeOf(member))?.length ?? 0;
@@ -70,7 +70,7 @@ function nextMove(context: MetadataContext): Move | undefined {
       (one) => inSync.includes(one) && mastersBeside(one) <= mastersBeside(master) - 2,
     );
     if (!candidate) continue;
-    const { shared, pinned } = splitOf(group, master, context, (topic) => catalog.topics.get(topic)?.entry.groups);
+    const { shared, pinned } = splitOf(group, master, context);
     if (pinned.length === 0) return { group, master, candidate, shared };
   }
   return undefined;

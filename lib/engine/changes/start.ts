@@ -26,8 +26,7 @@ export function refuseRemovalsWhileStopped({ desired, observed }: ClusterView): 
  * Call it after the rolls, which keep a group fenced until its members are back, or are given up.
  */
 export function planStart(context: MetadataContext): PlanPart {
-  const { groups, observed, gate, catalog } = context;
-  const declaredGroups = (topic: string): readonly string[] | undefined => catalog.topics.get(topic)?.entry.groups;
+  const { groups, observed, gate } = context;
   // A roll that has begun since closes only topics, and waiting for it would keep it from ever going on.
   const awaited = groups.filter((one) => isBeingRolled(one) && gate.restrictions.of(one).fence?.scope === 'group');
   return combine(
@@ -38,7 +37,7 @@ export function planStart(context: MetadataContext): PlanPart {
         step('change', `start group ${name}`, 'on the volumes that it was stopped with', actions);
 
       // A group that opened alone would get the FIFO keys of the others.
-      const split = master && awaited.length > 0 ? splitOf(group, master, context, declaredGroups) : undefined;
+      const split = master && awaited.length > 0 ? splitOf(group, master, context) : undefined;
       if (split?.sharesKeys && gate.keepRollFence(group, undefined).granted) {
         const topics = some([...split.shared, ...split.pinned.map(({ topicName }) => topicName)], 8);
         const note = `until all groups have started, sends to ${topics} will pause (FIFO keys must stay on their queues)`;

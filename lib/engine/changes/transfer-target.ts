@@ -1,7 +1,7 @@
 /** The groups that a topic is moved to, which may be another cluster's. */
 import { Transfer } from '../../model/desired-state';
 import { retryTopic } from '../../model/entries';
-import { TopicConfig } from '../../remoting/broker-admin';
+import { TopicConfig } from '../../remoting/broker-metadata';
 import { MetadataContext } from '../metadata/context';
 import { clearRoutes } from '../metadata/routes';
 import { newTopic } from '../metadata/topics';

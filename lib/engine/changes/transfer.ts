@@ -6,7 +6,7 @@ import { matchesAny, Transfer } from '../../model/desired-state';
 import { TransferMemory } from '../../model/memory';
 import { isSystemGroup } from '../../model/system-entries';
 import { some } from '../../model/text';
-import { TopicConfig } from '../../remoting/broker-admin';
+import { TopicConfig } from '../../remoting/broker-metadata';
 import { MetadataContext } from '../metadata/context';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, step, task } from '../plan/plan';

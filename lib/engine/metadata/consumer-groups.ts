@@ -1,5 +1,5 @@
 import { ConsumerGroupEntry, deadLetterTopic, retryTopic } from '../../model/entries';
-import { GroupConfig, TopicChange } from '../../remoting/broker-admin';
+import { GroupConfig, TopicChange } from '../../remoting/broker-metadata';
 import { Catalog } from './catalog';
 import { MetadataContext } from './context';
 import { Member } from '../state/group-view';

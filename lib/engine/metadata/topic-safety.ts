@@ -1,6 +1,6 @@
 /** Whether a change to a topic that exists could strand or reorder its messages. */
 import { TopicEntry } from '../../model/entries';
-import { TopicConfig } from '../../remoting/broker-admin';
+import { TopicConfig } from '../../remoting/broker-metadata';
 import { GroupState } from '../state/broker-groups';
 import { Member } from '../state/group-view';
 import { isOrdered, typeOf } from '../state/topics';

@@ -1,5 +1,6 @@
 import { OWN } from '../../model/records';
-import { GroupConfig, QueueOffset, TopicChange } from '../../remoting/broker-admin';
+import { QueueOffset } from '../../remoting/broker-admin';
+import { GroupConfig, TopicChange } from '../../remoting/broker-metadata';
 import { Action } from '../plan/actions';
 import { Task } from '../plan/plan';
 import { Gate } from '../safety/gate';

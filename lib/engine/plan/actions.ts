@@ -4,7 +4,8 @@ import { OwnerReference } from '../../model/manifest';
 import { GroupMemory, MemberMemory, Memory, Restore, SyncEpoch, TransferMemory } from '../../model/memory';
 import { EntryRecord } from '../../model/records';
 import { AclEntry, UserInfo } from '../../remoting/account-admin';
-import { GroupConfig, QueueOffset, TopicChange } from '../../remoting/broker-admin';
+import { QueueOffset } from '../../remoting/broker-admin';
+import { GroupConfig, TopicChange } from '../../remoting/broker-metadata';
 
 export type AccountEdit =
   | { readonly type: 'deleteUser'; readonly username: string }
@@ -23,6 +24,8 @@ export interface GroupRecord {
   readonly masterId: number;
   /** By broker id. */
   readonly addresses: ReadonlyMap<number, string>;
+  /** Every id up to this one is taken, so that no new member gets the id of one that is away. */
+  readonly highestId: number;
   /** Brokers ignore an election, or a sync state set, unless its epoch is above any that they have seen. */
   readonly leastMasterEpoch: number;
   readonly leastSyncEpoch: number;

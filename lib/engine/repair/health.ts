@@ -8,7 +8,7 @@ import { silenceOf } from '../safety/restrictions';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { recordIsLost } from '../state/controller-records';
-import { nameServersBehind } from '../state/group-view';
+import { nameServersBehind, replicasInSync } from '../state/group-view';
 import { deadline, MINUTE } from '../state/time';
 
 /** Elections, registrations and a replica's connection to its master all take seconds. */
@@ -89,7 +89,9 @@ function groupHealth(group: GroupState, view: ClusterView): PlanPart {
   const why = `${inSync} of ${pods.length} members are in sync`;
   // A new replica may have a whole disk to copy, so the time starts again whenever it has got further.
   const isConnected = master.replicas.connected > master.replicas.inSync;
-  const progress = isConnected ? group.members.slice(1).map(({ commitLogMaxOffset }) => commitLogMaxOffset) : [];
+  const following = replicasInSync(name, group, observed);
+  const copying = isConnected ? group.members.filter((one) => one !== master && !following.includes(one)) : [];
+  const progress = copying.map(({ commitLogMaxOffset }) => commitLogMaxOffset);
   return awaiting(subject, `group ${name}`, why, `${logs}, and check their disks`, view, progress.join());
 }
 

@@ -3,7 +3,8 @@
  * written with the change and copied to replicas with it, so any later run knows what to give back.
  */
 import { cacheByObject } from '../../model/cache';
-import { TopicChange, TopicConfig, TopicTable } from '../../remoting/broker-admin';
+import { TopicTable } from '../../remoting/broker-admin';
+import { TopicChange, TopicConfig } from '../../remoting/broker-metadata';
 
 const CLOSED = 1 << 16;
 export const WRITE = 2;

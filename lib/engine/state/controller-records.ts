@@ -59,8 +59,18 @@ const UNSEEN_EPOCHS = 10;
 /** With no reconciler, the last note may be months old. */
 const UNWATCHED_EPOCHS = 100;
 
+/** A member's id rises by one for each volume that its group has lost, or member that it has had. */
+const UNSEEN_IDS = 10;
+
+/** The highest id that a member which does not answer may come back with. */
+function highestSilentId({ pods, members }: GroupState, highestSeen: number, { memory }: Observed): number {
+  const silent = pods.filter((pod) => !members.some((member) => member.pod === pod));
+  return Math.max(0, ...silent.map((pod) => memory.members?.[pod]?.id ?? highestSeen + UNSEEN_IDS));
+}
+
 /** Undefined if the id of its master is unknown. */
-export function recordFor({ name, members }: GroupState, best: BestLog, observed: Observed): GroupRecord | undefined {
+export function recordFor(group: GroupState, best: BestLog, observed: Observed): GroupRecord | undefined {
+  const { name, members } = group;
   const masterId = controllerIdOf(best.member, observed);
   if (masterId === undefined) return undefined;
   const addresses = new Map<number, string>();
@@ -71,5 +81,7 @@ export function recordFor({ name, members }: GroupState, best: BestLog, observed
   // With no note to go by: a sync state set changes about three times for each election.
   const { epoch = 3 * best.epoch, restoring } = observed.memory.syncEpochs?.[name] ?? {};
   const leastSyncEpoch = restoring ? epoch : epoch + (observed.history.isWatching ? UNSEEN_EPOCHS : UNWATCHED_EPOCHS);
-  return { masterId, addresses, leastMasterEpoch: best.epoch + UNSEEN_EPOCHS, leastSyncEpoch };
+  const highestSeen = Math.max(...addresses.keys());
+  const highestId = Math.max(highestSeen, highestSilentId(group, highestSeen, observed));
+  return { masterId, addresses, highestId, leastMasterEpoch: best.epoch + UNSEEN_EPOCHS, leastSyncEpoch };
 }

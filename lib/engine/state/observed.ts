@@ -6,15 +6,8 @@ import { Memory } from '../../model/memory';
 import { PublicationStatus } from '../../model/publication';
 import { EntryRecord } from '../../model/records';
 import { Account } from '../../remoting/account-admin';
-import {
-  GroupConfig,
-  QueueOffset,
-  QueueStats,
-  ReplicaCounts,
-  RuntimeInfo,
-  TopicChange,
-  TopicTable,
-} from '../../remoting/broker-admin';
+import { QueueOffset, QueueStats, ReplicaCounts, RuntimeInfo, TopicTable } from '../../remoting/broker-admin';
+import { GroupConfig, TopicChange } from '../../remoting/broker-metadata';
 import { SyncStateSet } from '../../remoting/controller-admin';
 import { Registration } from '../../remoting/name-server-admin';
 

@@ -4,12 +4,12 @@
  */
 import { Pod, serverContainer } from '../../kubernetes/objects';
 import { Group, membersOf } from '../../model/desired-state';
-import { createdAt, groupOf, Manifest, objectKey } from '../../model/manifest';
+import { createdAt, groupOf, Manifest } from '../../model/manifest';
 import { Fence, GroupMemory, isBeingRestored, Memory, recall, TransferMemory } from '../../model/memory';
-import { isOnCopies } from './claims';
+import { hasEarlierClaim, isOnCopies, liveClaimsOf } from './claims';
 import { isWritable, Member, viewOf } from './group-view';
 import { Observed } from './observed';
-import { MADE_TOGETHER_MS, timeOf } from './time';
+import { timeOf } from './time';
 import { isOrdered } from './topics';
 import { brokerObjects, Managed } from './undeclared';
 
@@ -49,14 +49,6 @@ export function rebuiltMemory(desired: Managed, observed: Observed): Memory {
   };
 }
 
-/** Whether a member's claim is older than its StatefulSet, as that of a group that was removed and is back. */
-function isOnOldClaims({ members }: Group, { objects, statefulSets }: Observed): boolean {
-  return members.some(({ name, claim }) => {
-    const live = claim && objects.get(objectKey('PersistentVolumeClaim', claim.name));
-    return !live || createdAt(live) + MADE_TOGETHER_MS < createdAt(statefulSets.get(name));
-  });
-}
-
 /**
  * A read-only group with messages may turn up only after the ConfigMap has been made again. On old claims it may be one
  * that is coming back, so it opens as a new group does. Until then nothing of it is deleted or restarted.
@@ -72,7 +64,8 @@ function hasServed(group: Group, members: readonly Member[], { leavingGroups }: 
   if (isOnCopies(group, observed)) return false;
   if (!observed.memoryObject) return hasMessages;
   const othersAreOpen = observed.memory.groups.some(({ state }) => state === 'open');
-  return hasMessages && othersAreOpen && !isOnOldClaims(group, observed);
+  const hasEveryClaim = liveClaimsOf(group, observed).length === group.members.length;
+  return hasMessages && othersAreOpen && hasEveryClaim && !hasEarlierClaim(group, observed);
 }
 
 /** A closed topic is being moved if that is declared, or if it is FIFO, since a roll closes no such topic. */

@@ -1,6 +1,6 @@
 import { cacheByObject } from '../../model/cache';
 import { isSystemTopic } from '../../model/system-entries';
-import { TopicConfig } from '../../remoting/broker-admin';
+import { TopicConfig } from '../../remoting/broker-metadata';
 import { BrokerMetadata } from './observed';
 
 /** The names that brokers keep topics of their own under. */

@@ -1,5 +1,5 @@
 /** Where a broker can hold messages that no admin request counts. The engine never takes those for empty. */
-import { TopicConfig } from '../../remoting/broker-admin';
+import { TopicConfig } from '../../remoting/broker-metadata';
 import { ClusterView } from './cluster-view';
 import { Member } from './group-view';
 import { storedMessages } from './queues';

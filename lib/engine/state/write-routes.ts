@@ -1,7 +1,8 @@
 /** Where producers can send. */
 import { isReady } from '../../kubernetes/objects';
+import { TopicEntry } from '../../model/entries';
 import { PROXY_TOPIC } from '../../model/system-entries';
-import { TopicConfig } from '../../remoting/broker-admin';
+import { TopicConfig } from '../../remoting/broker-metadata';
 import { GroupState } from './broker-groups';
 import { takesWrites } from './closed-topics';
 import { ClusterView } from './cluster-view';
@@ -21,19 +22,18 @@ export interface Split {
   readonly sharesKeys: boolean;
 }
 
-/** `declaredGroups` gives the groups that a topic is declared for, if it names any. */
-export function splitOf(
-  group: GroupState,
-  master: Member,
-  { groups, reserved }: ClusterView,
-  declaredGroups: (topic: string) => readonly string[] | undefined,
-): Split {
+/** With no catalog, as under upkeep alone, a group that does not answer may have any topic. */
+export interface SplitContext extends ClusterView {
+  readonly catalog?: { readonly topics: ReadonlyMap<string, { readonly entry: TopicEntry }> };
+}
+
+export function splitOf(group: GroupState, master: Member, { groups, reserved, catalog }: SplitContext): Split {
   const others = groups.filter((other) => other !== group && !other.isNew && !other.leaving);
   const tables = others.flatMap((other) => other.master?.metadata.topics ?? []);
   const silent = others.filter((other) => !other.master);
   const isElsewhere = (topic: string): boolean =>
     tables.some((table) => takesWrites(table.get(topic))) ||
-    silent.some(({ name }) => declaredGroups(topic)?.includes(name) ?? true);
+    silent.some(({ name }) => catalog?.topics.get(topic)?.entry.groups?.includes(name) ?? true);
 
   const shared: string[] = [];
   const pinned: TopicConfig[] = [];

@@ -29,7 +29,7 @@ export function planFullDisks(view: ClusterView, gate: Gate): PlanPart {
 /** FIFO topics stay open, since their keys must not move. */
 function sendProducersAway(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
   const { name, master } = group;
-  const { shared = [], pinned = [] } = master ? splitOf(group, master, view, () => undefined) : {};
+  const { shared = [], pinned = [] } = master ? splitOf(group, master, view) : {};
   const movable = [...shared, ...pinned.filter((topic) => !isOrdered(topic)).map(({ topicName }) => topicName)];
   const leaving = view.groups.filter((other) => other !== group && other.leaving && stillServes(other, view, gate));
   const hasSomewhereElse = (topic: string): boolean =>

@@ -1,7 +1,7 @@
 /** Brings each open group into line with its write state. */
 import { Fence, Permission } from '../../model/memory';
 import { count, some } from '../../model/text';
-import { TopicChange } from '../../remoting/broker-admin';
+import { TopicChange } from '../../remoting/broker-metadata';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';

@@ -153,10 +153,15 @@ export class Safety implements Watcher {
     return this.world.podsOf(group).every((pod) => this.world.pods.servers.get(pod)?.state === 'waiting for data');
   }
 
-  /** A group with no message left opens as a new one. */
+  /** Consent gives up what only the members that are down have. A group with no message left opens as a new one. */
   accepting(name: string) {
     const group = this.world.groups.get(name);
-    if (group?.members.length === 0) group.opened = false;
+    if (!group) return;
+    for (const message of this.simulation.clients.sent)
+      message.excused ||=
+        message.group === name && group.members.every(({ store }) => store.commitLog < message.position);
+    this.simulation.clients.offsetsWereLost ||= group.members.length === 0;
+    if (group.members.length === 0) group.opened = false;
   }
 
   removing({ kind, metadata }) {
