@@ -1,9 +1,8 @@
 /** Brings a healthy cluster to where it stands before the change. */
 import { newTopic } from '../engine/metadata/topics';
 import { MINUTE } from '../engine/state/time';
-import { groupBy } from '../model/collections';
-import { ClusterRef, DesiredState } from '../model/desired-state';
-import { TopicEntry } from '../model/entries';
+import { ClusterRef } from '../model/desired-state';
+import { alikeTopics, rehearseOneOfEach } from './alike-topics';
 import { contentsOf } from './contents';
 import { HealthyCluster } from './model/healthy-cluster';
 import { stoppedSetsOf } from './model/stopped-sets';
@@ -35,9 +34,12 @@ export async function clusterBefore(ref: ClusterRef, old: Side, current: Side): 
     servers.storeOf(group).putTopics([newTopic(topic, { read: 1, write: 1, perm: 6 })]);
 
   servers.addNeighbours(desired);
-  await open(cluster, desired);
+  // The groups open first, since a topic that is made by hand needs one, and a FIFO topic goes to an open one.
+  await rehearse(cluster, { ...desired, entries: { ...desired.entries, topics: [] } });
+  for (const store of servers.allStores()) store.renew();
   const moved = desired.transfers.filter(({ topic }) => !declares(old, topic));
   for (const { topic, to } of moved) for (const { name } of to) makeByHand(topic, name);
+  await rehearseOneOfEach(cluster, desired, alikeTopics(old));
   await rehearse(cluster, desired);
 
   const moving = (current.desired?.transfers ?? []).filter(
@@ -45,24 +47,9 @@ export async function clusterBefore(ref: ClusterRef, old: Side, current: Side): 
   );
   for (const { topic, from } of moving) for (const group of from) makeByHand(topic, group);
 
-  for (const store of servers.liveStores()) store.used = store.metadata.topics;
+  for (const store of servers.allStores()) store.used = store.metadata.topics;
   cluster.api.time += 60 * MINUTE;
   const contents = contentsOf(cluster);
   if (old.desired.stopped) await rehearse(cluster, old.desired);
   return { cluster, madeByHand: moving.map(({ topic }) => topic), contents };
-}
-
-/**
- * Opening takes several rounds, and each would go through all the topics. So the planner gets one of those that differ
- * only in name, and the others are put beside it. It checks them all afterwards.
- */
-async function open(cluster: HealthyCluster, desired: DesiredState): Promise<void> {
-  const placeGoesByName = ({ name, type }: TopicEntry): boolean =>
-    type === 'FIFO' || desired.transfers.some(({ topic }) => topic === name);
-  const plain = desired.entries.topics.filter((topic) => !placeGoesByName(topic));
-  const alike = [...groupBy(plain, (topic) => JSON.stringify({ ...topic, name: '' })).values()];
-  const topics = alike.flatMap((list) => list.slice(0, 1));
-  await rehearse(cluster, { ...desired, entries: { ...desired.entries, topics } });
-  const names = alike.map((list) => list.map(({ name }) => name));
-  for (const store of cluster.servers.liveStores()) store.copyTopics(names);
 }

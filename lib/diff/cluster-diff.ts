@@ -8,6 +8,7 @@ import { clusterId, DesiredState, membersOf } from '../model/desired-state';
 import { Manifest, roleOf } from '../model/manifest';
 import { Label } from '../model/names';
 import { some } from '../model/text';
+import { alikeTopics, rehearseOneOfEach } from './alike-topics';
 import { clusterBefore } from './before';
 import { contentsOf, without } from './contents';
 import { podChanges } from './field-changes';
@@ -29,17 +30,19 @@ export async function clusterDiff(old: Side, current: Side, desired: DesiredStat
   cluster.servers.addNeighbours(desired);
   const preview = await cluster.plan(desired);
   const first = viewOf(desired, preview);
+  const alike = alikeTopics(current, old);
   const unknown = [
-    ...(await dependingOnMessages(cluster, desired, preview)),
+    ...(await dependingOnMessages(cluster, desired, preview, alike)),
     ...assumptions(old, current, first, madeByHand),
   ];
 
   cluster.apply(current.objects, pruned);
+  const earlier = await rehearseOneOfEach(cluster, desired, alike);
   const { rounds: later, last } = await rehearse(cluster, desired);
   const after = desired.stopped ? before : contentsOf(cluster);
   // A refused change is never applied as it is, so what else would go wrong then is beside the point.
   const isRefused = preview.plan.refusals.length > 0;
-  const rounds = [roundOf(desired, preview), ...(isRefused ? [] : later)];
+  const rounds = [roundOf(desired, preview), ...(isRefused ? [] : [...earlier, ...later])];
   const { problems, pending } = isRefused ? preview.plan : last.plan;
   const notes = unique([...preview.plan.notes, ...(isRefused ? [] : last.plan.notes)]);
   const rejections = rejectionsIn(last);

@@ -1,8 +1,10 @@
 /** What only the running cluster can tell of a change. */
+import { Problem } from '../engine/plan/problems';
 import { Planned } from '../engine/planner';
 import { ClusterView } from '../engine/state/cluster-view';
 import { DesiredState } from '../model/desired-state';
 import { some } from '../model/text';
+import { AlikeTopics, withoutAlike } from './alike-topics';
 import { HealthyCluster } from './model/healthy-cluster';
 import { entriesOf, providedPasswords, Side } from './side';
 
@@ -11,21 +13,27 @@ export async function dependingOnMessages(
   cluster: HealthyCluster,
   desired: DesiredState,
   { plan, readings }: Planned,
+  alike: AlikeTopics,
 ): Promise<string[]> {
-  const looked = new Set(readings.flatMap(({ kind, name }) => (kind === 'queues' && name ? [name] : [])));
-  for (const { subject } of plan.problems) if (subject.kind === 'topics') looked.delete(subject.name);
-  if (looked.size === 0) return [];
+  const isAmong = (names: ReadonlySet<string>, topic: string): boolean => names.has(alike.get(topic) ?? topic);
+  const asked = new Set(readings.flatMap(({ kind, name }) => (kind === 'queues' && name ? [name] : [])));
+  const settled = topicsNamedIn(plan.problems);
+  const looked = [...asked].filter((topic) => !isAmong(settled, topic));
+  if (looked.length === 0) return [];
 
-  const { problems } = (await cluster.plan(desired, 'unread')).plan;
-  const refusals = problems.filter(({ refused, text }) => refused && !plan.refusals.includes(text));
-  const named = new Set(refusals.map(({ subject }) => subject.name));
+  const { problems } = (await cluster.plan(withoutAlike(desired, alike), 'unread')).plan;
+  const named = topicsNamedIn(problems.filter(({ refused, text }) => refused && !plan.refusals.includes(text)));
   const line = (topics: readonly string[], outcome: string): string[] =>
     topics.length > 0 ? [`unread messages in ${some(topics, 8)}: ${outcome}`] : [];
   // A plan names the first few that it refuses, and only counts the rest.
-  if (named.has('')) return line([...looked], 'with any, the change is refused or waits');
-  const [refused, others] = [[...looked].filter((one) => named.has(one)), [...looked].filter((one) => !named.has(one))];
+  if (named.has('')) return line(looked, 'with any, the change is refused or waits');
+  const refused = looked.filter((topic) => isAmong(named, topic));
+  const others = looked.filter((topic) => !isAmong(named, topic));
   return [...line(refused, 'with any, the change is refused'), ...line(others, 'the change waits until they are read')];
 }
+
+const topicsNamedIn = (problems: readonly Problem[]): Set<string> =>
+  new Set(problems.filter(({ subject }) => subject.kind === 'topics').map(({ subject }) => subject.name));
 
 /** `view` is the cluster before the change, by the new version. */
 export function assumptions(old: Side, current: Side, view: ClusterView, madeByHand: readonly string[]): string[] {

@@ -46,6 +46,7 @@ export const RARE_SEEDS: readonly (readonly [Mode, number])[] = [
   ['accidents', 3930], // a replica is added while another is away, and the controllers' record has been restored
   ['accidents', 4002], // the user gives a replica up just before it returns
   ['stops', 1145], // a new group gets a topic's refused type while the old group is down
+  ['stops', 2432], // a reconciler's run is interrupted during an eviction
   ['stops', 2085], // a group is added and the ConfigMap lost during a stop, and the start is half applied
   ['safety', 3728], // a group that is neither new nor open holds data
   ['safety', 5155], // the group of a pod that a template has broken is removed

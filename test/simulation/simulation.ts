@@ -276,7 +276,8 @@ export class Simulation {
     if (main.error) this.answerLoss(main.error.message);
     const isAlone = this.engines.length === 0 && this.world.now >= this.leaseFreeAt;
     // A reconciler goes on with what a failed run leaves.
-    const leavesForGood = scenario.mode === 'accidents' ? !main.error : scenario.mode !== 'safety';
+    const isResumed = scenario.mode === 'accidents' ? main.error : this.history && main.interrupted;
+    const leavesForGood = scenario.mode !== 'safety' && !isResumed;
     if (leavesForGood && isAlone && !main.killed) this.liveness.judgeLeftovers(main);
     if (this.events.length + this.timers.length > 0 || main.interrupted || !isAlone) return Boolean(this.breach);
     // A pod that has been in a crash loop shows that until it has started.

@@ -11,7 +11,7 @@ import { decode, observeSecrets } from '../../engine/observe/secrets';
 import { Action } from '../../engine/plan/actions';
 import { Planned, planFor } from '../../engine/planner';
 import { RunHistory } from '../../engine/run-history';
-import { LivePublication, Observed, Question, questionKey, Seen } from '../../engine/state/observed';
+import { LivePublication, Observed } from '../../engine/state/observed';
 import { Pod, serverContainer } from '../../kubernetes/objects';
 import { readCredentials } from '../../model/credentials';
 import { ClusterRef, DesiredState } from '../../model/desired-state';
@@ -23,7 +23,7 @@ import { parseProperties } from '../properties';
 import { WorkloadObject } from '../synthesis';
 import { ModelApi } from './api';
 import { podNamesOf, runningPod, withStatus } from './pods';
-import { Messages, READINGS } from './readings';
+import { Messages, Readings } from './readings';
 import { Broker, Servers } from './servers';
 
 /** In the order in which a broker reads them. */
@@ -40,7 +40,6 @@ export class HealthyCluster {
   private readonly cluster: string;
   private readonly history = new RunHistory();
   private publications: readonly LivePublication[] = [];
-  private readings: readonly Question[] = [];
 
   constructor({ namespace, cluster }: ClusterRef) {
     this.api = new ModelApi(namespace);
@@ -70,20 +69,8 @@ export class HealthyCluster {
   }
 
   async plan(desired: DesiredState, messages: Messages = 'none'): Promise<Planned> {
-    const observed = await this.observe(desired);
-    const answers = new Map<string, Seen<unknown>>();
-    // The last round's readings will very likely be needed again, and giving them at once saves a plan.
-    for (let questions = this.readings; ;) {
-      for (const question of questions) {
-        const value = READINGS[question.kind](this.servers.storeAt(question.pod), question.name ?? '', messages);
-        answers.set(questionKey(question), { value });
-      }
-      const planned = planFor(desired, { ...observed, answers });
-      questions = planned.questions;
-      if (questions.length > 0) continue;
-      this.readings = planned.readings;
-      return planned;
-    }
+    const answers = new Readings(this.servers, messages);
+    return planFor(desired, { ...(await this.observe(desired)), answers });
   }
 
   async act({ plan, observed }: Planned): Promise<void> {
@@ -110,7 +97,7 @@ export class HealthyCluster {
     else this.servers.write(action);
   }
 
-  private async observe(desired: DesiredState): Promise<Observed> {
+  private async observe(desired: DesiredState): Promise<Omit<Observed, 'answers'>> {
     const api = this.api.asKubeApi;
     this.publications = await observePublications(api, this.cluster, this.publications);
     return {
@@ -123,7 +110,6 @@ export class HealthyCluster {
       unlisted: [],
       certificate: desired.tls && { value: { ca: '', fingerprint: '' } },
       history: this.history.at(this.api.time),
-      answers: new Map(),
     };
   }
 

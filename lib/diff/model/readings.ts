@@ -1,6 +1,7 @@
 /** The answers to the planner's questions about messages, which no manifest can give. */
-import { Answers } from '../../engine/state/observed';
+import { Answers, questionOf, Seen } from '../../engine/state/observed';
 import { QueueStats } from '../../remoting/broker-admin';
+import { Servers } from './servers';
 import { Store } from './store';
 
 /** What the topics that existed before the change hold now. Each has had messages. */
@@ -10,7 +11,7 @@ const READER = 'reader';
 
 type Reading<K extends keyof Answers> = (store: Store, name: string, messages: Messages) => Answers[K];
 
-export const READINGS: { readonly [K in keyof Answers]: Reading<K> } = {
+const READINGS: { readonly [K in keyof Answers]: Reading<K> } = {
   queues({ metadata, used }, topic, messages) {
     const maxOffset = used.has(topic) ? 1n : 0n;
     const stats = { minOffset: messages === 'unread' ? 0n : maxOffset, maxOffset, lastUpdateTimestamp: 0 };
@@ -34,3 +35,18 @@ export const READINGS: { readonly [K in keyof Answers]: Reading<K> } = {
   hasConsumers: () => true,
   lastEpoch: () => 0,
 };
+
+/** Answers each question as it is asked, so that no plan is made only to learn its questions. */
+export class Readings extends Map<string, Seen<unknown>> {
+  constructor(
+    private readonly servers: Servers,
+    private readonly messages: Messages,
+  ) {
+    super();
+  }
+
+  override get(key: string): Seen<unknown> {
+    const { kind, pod, name = '' } = questionOf(key);
+    return { value: READINGS[kind](this.servers.storeAt(pod), name, this.messages) };
+  }
+}

@@ -33,6 +33,10 @@ export class Servers {
     return this.storeOf((this.brokers.get(pod) ?? this.neighbours.get(pod))?.group ?? '');
   }
 
+  allStores(): Store[] {
+    return [...this.stores.values()];
+  }
+
   /** Those of the groups that run, in this cluster or beside it. */
   liveStores(): Store[] {
     const groups = new Set([...this.brokers.values(), ...this.neighbours.values()].map(({ group }) => group));

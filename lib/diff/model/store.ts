@@ -21,11 +21,16 @@ export class Store {
     });
   }
 
-  /** Makes each list's topics like its first, if this group has that one. */
-  copyTopics(lists: readonly (readonly string[])[]): void {
-    for (const [first = '', ...others] of lists) {
-      const config = this.topics.get(first);
-      if (config) for (const topicName of others) this.topics.set(topicName, { ...config, topicName });
+  /** Makes the planner look again, which it must when it is given more topics under the same version. */
+  renew(): void {
+    this.copy = undefined;
+  }
+
+  /** Makes each topic like the one that is given for it, if this group has that one. */
+  copyTopics(originals: ReadonlyMap<string, string>): void {
+    for (const [topicName, original] of originals) {
+      const config = this.topics.get(original);
+      if (config) this.topics.set(topicName, { ...config, topicName });
     }
     this.copy = undefined;
   }

@@ -51,6 +51,8 @@ export class Findings {
   readonly busyGroups = new Set<string>();
   private readonly held = new Set<string>();
   private readonly changes = new Map<string, Change[]>();
+  /** An entry's changes come one after another, one for each broker. */
+  private latest?: { readonly subject: EntryRef; readonly list: Change[] };
 
   constructor(private readonly history: History) {}
 
@@ -60,9 +62,7 @@ export class Findings {
     // A new group does not wait for an application whose declarations cannot be written.
     if (subject.owner === OWN || !this.history.errors.has(writingTask(subject.owner, group)))
       this.busyGroups.add(group);
-    const key = recordKey(subject.kind, subject.name);
-    const list = this.changes.get(key) ?? [];
-    this.changes.set(key, list);
+    const list = this.changesOf(subject);
     const same = list.find((change) => change.sign === sign && change.detail === detail);
     if (same) same.brokers += brokers;
     else list.push({ subject, sign, detail, brokers });
@@ -105,6 +105,15 @@ export class Findings {
       const alike = [...groupBy(changes, ({ detail, brokers }) => `${detail} ${brokers}`).values()];
       return alike.length <= MOST_LINES ? alike.map((list) => stepFor(list, true)) : [stepFor(changes, false)];
     });
+  }
+
+  private changesOf(subject: EntryRef): Change[] {
+    if (this.latest?.subject === subject) return this.latest.list;
+    const key = recordKey(subject.kind, subject.name);
+    const list = this.changes.get(key) ?? [];
+    this.changes.set(key, list);
+    this.latest = { subject, list };
+    return list;
   }
 }
 

@@ -169,33 +169,43 @@ function planOn(
   context: MetadataContext,
 ): void {
   const { findings, writes } = context;
-  const { entry, name, owner } = topic;
-  const created = (): string => `${entry.type === 'NORMAL' ? '' : `${entry.type}, `}${count(shape.read, 'queue')}`;
-  if (group.notStarted > 0) findings.change(topic, group.name, 'create', created(), group.notStarted);
+  const { name, owner } = topic;
+  if (group.notStarted > 0) findings.change(topic, group.name, 'create', describeNew(topic, shape), group.notStarted);
+  let difference: Difference | undefined;
   for (const holder of group.holders) {
     const live = holder.metadata.topics.get(name);
-    const attributes = attributePatch(topic, live);
-    if (live && isAlready(live, shape) && !attributes) continue;
-    findings.change(
-      topic,
-      group.name,
-      live ? 'change' : 'create',
-      live ? describe(live, shape, attributes) : created(),
-    );
+    // Members that agree share one object, so this is worked out once for most groups.
+    if (!difference || difference.live !== live) difference = differenceOf(topic, live, shape);
+    if (!difference) continue;
+    const { detail, change } = difference;
+    findings.change(topic, group.name, live ? 'change' : 'create', detail);
 
     // A new group's offsets are the business of its opening.
-    const offsets = group.open ? startingOffsets(name, shape, holder, copies, context) : [];
+    const offsets = group.open ? startingOffsets(change, holder, copies, context) : [];
     if (!offsets || !topic.recorded) continue;
-    const change = {
-      ...live,
-      ...newTopic(name, { ...shape, perm: ((live?.perm ?? 0) & ~READ_WRITE_BITS) | shape.perm }),
-      order: live?.order ?? false,
-      attributes,
-    };
     const staysClosed = holder.metadata.closed.has(name) && takesWrites(change);
     writes.to(owner, holder.pod).putTopic(staysClosed ? asClosed(change) : change, live !== undefined, offsets);
   }
 }
+
+interface Difference {
+  readonly live: TopicConfig | undefined;
+  readonly detail: string;
+  readonly change: TopicChange;
+}
+
+/** Undefined if a broker has the topic as it should. */
+function differenceOf(topic: Topic, live: TopicConfig | undefined, shape: Shape): Difference | undefined {
+  const attributes = attributePatch(topic, live);
+  if (!live) return { live, detail: describeNew(topic, shape), change: { ...newTopic(topic.name, shape), attributes } };
+  if (isAlready(live, shape) && !attributes) return undefined;
+  const perm = (live.perm & ~READ_WRITE_BITS) | shape.perm;
+  const change = { ...live, readQueueNums: shape.read, writeQueueNums: shape.write, perm, attributes };
+  return { live, detail: describe(live, shape, attributes), change };
+}
+
+const describeNew = ({ entry }: Topic, { read }: Shape): string =>
+  `${entry.type === 'NORMAL' ? '' : `${entry.type}, `}${count(read, 'queue')}`;
 
 const isAlready = (live: TopicConfig, { read, write, perm }: Shape): boolean =>
   live.readQueueNums === read && live.writeQueueNums === write && (live.perm & READ_WRITE_BITS) === perm;
@@ -235,22 +245,23 @@ function describe(
 
 /** Where a topic's readers start in the queues that one broker is about to open. Undefined until it has been read. */
 function startingOffsets(
-  topic: string,
-  shape: Shape,
+  change: TopicChange,
   { pod, metadata }: Member,
   copies: readonly Copy[],
   { inquiry }: MetadataContext,
 ): QueueOffset[] | undefined {
+  const { topicName: topic, readQueueNums } = change;
   const live = metadata.topics.get(topic);
   const inUse = live && takesWrites(live) ? live.readQueueNums : 0;
-  if (copies.length === 0 || shape.read <= inUse || !takesWrites(newTopic(topic, shape))) return [];
+  if (copies.length === 0 || readQueueNums <= inUse || !takesWrites(change)) return [];
   const tables = copies.map(({ master }) => inquiry.get('consumersByTopic', master.pod));
   // A copy that had no permission may hold old messages, which are nothing to a reader that came later.
   const old = live && inUse === 0 ? inquiry.get('queues', pod, topic) : new Map<never, never>();
   if (tables.includes(undefined) || !old) return undefined;
+  if (!tables.some((table) => table?.has(topic))) return [];
   const readers = [...new Set(tables.flatMap((table) => table?.get(topic) ?? []))];
   const known = readers.filter((reader) => metadata.groups.has(reader) && !isSystemGroup(reader));
-  const offsets = missingOffsets(topic, known, shape.read, [], (queue) => old.get(queue)?.maxOffset ?? 0n);
+  const offsets = missingOffsets(topic, known, readQueueNums, [], (queue) => old.get(queue)?.maxOffset ?? 0n);
   // Where a readable queue has messages, it is up to each consumer where it starts.
   return offsets.filter(({ queue, offset }) => queue >= inUse && (offset === 0n || live?.perm === 0));
 }

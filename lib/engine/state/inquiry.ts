@@ -1,33 +1,44 @@
 import { Answers, Observed, Question, questionKey } from './observed';
 
+type ByName = Map<string | undefined, unknown>;
+
 /** Gives planners the readings that are taken only on request, and notes those that are still to be taken. */
 export class Inquiry {
-  private readonly open = new Map<string, Question>();
-  private readonly asked = new Map<string, Question>();
+  private readonly open: Question[] = [];
+  private readonly asked: Question[] = [];
   private readonly failures = new Set<string>();
+  /** By pod, kind and name. Each of ten thousand topics may ask the same, and a key would have to be made each time. */
+  private readonly given = new Map<string, { [K in keyof Answers]?: ByName }>();
 
   constructor(private readonly observed: Observed) {}
 
   /** Undefined until the reading has been taken, and if it failed. */
   get<K extends keyof Answers>(kind: K, pod: string, name?: string): Answers[K] | undefined {
-    const key = questionKey({ kind, pod, name });
-    const seen = this.observed.answers.get(key);
-    this.asked.set(key, { kind, pod, name });
-    if (!seen) this.open.set(key, { kind, pod, name });
-    if (seen?.problem) this.failures.add(seen.problem);
-    return seen?.value as Answers[K] | undefined;
+    const ofPod = this.given.get(pod) ?? {};
+    this.given.set(pod, ofPod);
+    const byName: ByName = (ofPod[kind] ??= new Map());
+    if (!byName.has(name)) byName.set(name, this.ask({ kind, pod, name }));
+    return byName.get(name) as Answers[K] | undefined;
   }
 
   get questions(): Question[] {
-    return [...this.open.values()];
+    return [...this.open];
   }
 
   /** Answered or not. */
   get all(): Question[] {
-    return [...this.asked.values()];
+    return [...this.asked];
   }
 
   get problems(): string[] {
     return [...this.failures];
+  }
+
+  private ask(question: Question): unknown {
+    const seen = this.observed.answers.get(questionKey(question));
+    this.asked.push(question);
+    if (!seen) this.open.push(question);
+    if (seen?.problem) this.failures.add(seen.problem);
+    return seen?.value;
   }
 }

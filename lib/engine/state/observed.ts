@@ -174,6 +174,11 @@ export interface Question {
 
 export const questionKey = ({ kind, pod, name = '' }: Question): string => `${kind} ${pod} ${name}`;
 
+export function questionOf(key: string): Question {
+  const [kind, pod = '', ...name] = key.split(' ');
+  return { kind: kind as Question['kind'], pod, name: name.join(' ') };
+}
+
 /** What earlier rounds of the same run have found. */
 export interface History {
   /** How long each wait has lasted, by its name. */

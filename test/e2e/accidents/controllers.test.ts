@@ -46,3 +46,48 @@ test(
     }),
   40 * MINUTES,
 );
+
+test(
+  'a replica that is added after the loss does not get the id of one that is down',
+  () =>
+    withSite('kept-ids', async (site) => {
+      const withReplicas = (replicaPerGroup: number) => (chart) =>
+        small(chart, 'mq', {
+          controllers: { size: 1 },
+          brokers: { replicaPerGroup, clusterMode: 'CONTROLLER' },
+        }).addTopic('ledger', { queues: 4 });
+      const controller = `mq-controller-0.mq-controller.${site.namespace}.svc.cluster.local:9878`;
+      const record = async () => {
+        const output = await site.tools.mqadmin('getSyncStateSet', '-a', controller, '-b', 'mq-0');
+        const rows = output.matchAll(/(\w+):\s*ReplicaIdentity\{.*?brokerId=(\d+), brokerAddress='([^.']+)/g);
+        return [...rows].map(([, state, id, pod]) => ({ isInSync: state === 'InSyncReplica', id, pod }));
+      };
+      const inSync = async () => (await record()).filter(({ isInSync }) => isInSync);
+      await site.create();
+      await site.deploy('mq', withReplicas(1));
+      const away = (await record()).find(({ id }) => id === '2')!.pod;
+
+      await underLedger(site, clientAddress(site), 'a replica is added while one is down', async () => {
+        // Its start script refuses a store that it cannot write to, and nothing but a new pod resets the mode.
+        await site.kubectl('exec', away, '--', 'bash', '-c', 'chmod 500 "$STORE"');
+        await site.crash(away);
+        await eventually('one member in sync', 120, async () => expect(await inSync()).toHaveLength(1));
+        await loseVolumes(site, 'mq-controller-0');
+        await expectEvent(site, 'ControllerRecordsLost', 300);
+        await eventually('the record', 180, async () => expect(await record()).toHaveLength(2));
+
+        await site.applyObjects(site.synth(withReplicas(2)));
+        await eventually('the new replica', 300, async () => expect(await inSync()).toHaveLength(2));
+        await site.kubectl('delete', 'pod', away, '--grace-period=1');
+        await site.healthy(420);
+      });
+      expect(await record()).toHaveLength(3);
+      expect(await inSync()).toEqual(
+        expect.arrayContaining([
+          { isInSync: true, id: '2', pod: away },
+          { isInSync: true, id: '3', pod: 'mq-0-2-0' },
+        ]),
+      );
+    }),
+  25 * MINUTES,
+);

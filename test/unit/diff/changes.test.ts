@@ -155,6 +155,38 @@ describe('what goes', () => {
     });
   });
 
+  describe('with many topics that change alike', () => {
+    const names = Array.from({ length: 30 }, (_, i) => `t${String(i).padStart(2, '0')}`);
+    const withAll = (topic, props = {}) => small(props, (mq) => names.forEach((name) => mq.addTopic(name, topic)));
+
+    test('each is counted, and may have unread messages', async () => {
+      expect(await clusterDiffOf(withAll({ queues: 8 }), withAll({ queues: 2 }))).toMatchObject({
+        refusals: [],
+        steps: [{ what: '30 topics: queues 8 → 2 on 4 brokers' }],
+        unknown: [expect.stringMatching(/^unread messages in t00, .* and 23 more: with any, the change is refused$/)],
+        created: { topics: [] },
+        deleted: { topics: [] },
+      });
+    });
+
+    test('each is created, refused or paused', async () => {
+      expect((await clusterDiffOf(small(), withAll({}))).created.topics.toSorted()).toEqual(names);
+      const refused = await clusterDiffOf(withAll({}), withAll({ type: 'DELAY' }));
+      expect(refused.refusals.at(-1)).toBe('and 20 more');
+      expect(refused.deleted.topics).toEqual([]);
+      const rolled = withAll({ queues: 16, brokerGroups: ['mq-0'] }, { brokers: { podAnnotations: { a: 'b' } } });
+      const { pauses, restarts } = await clusterDiffOf(withAll({ brokerGroups: ['mq-0'] }), rolled);
+      expect(pauses).toEqual([{ during: 'the roll of mq-0', topics: names }]);
+      expect(restarts).toHaveLength(4);
+    });
+
+    test('none is deleted or left behind because it may be destroyed', async () => {
+      const [old, current] = [8, 16].map((queues) => withAll({ queues, removalPolicy: 'DESTROY' }));
+      expect(await clusterDiffOf(old, current)).toMatchObject({ deleted: { topics: [] }, notes: [], blocked: [] });
+      expect((await clusterDiffOf(current, small())).deleted.topics.toSorted()).toEqual(names);
+    });
+  });
+
   test('a drain that could not end by itself says so', async () => {
     const [old, current] = [2, 1].map((size) => small({ brokers: { size, config: { enableLmq: true } } }));
     expect(await clusterDiffOf(old, current)).toMatchObject({

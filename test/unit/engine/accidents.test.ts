@@ -225,3 +225,36 @@ test('a static master is not refilled without consent from a replica that the en
   world.pods.heal('mq-0-replica-1-0');
   await expect(run()).rejects.toThrow('to acceptDataLoss');
 });
+
+test.each([
+  ['has noted', false],
+  ['has no note of', true],
+])('a restored record keeps the id of a member that is away, which the engine %s', async (_, forgets) => {
+  const { world, run, ship, pass } = await running({ ...CONTROLLER, groups: 1 });
+  world.pods.sicken('mq-0-1-0', 'crash loop');
+  world.groups.get('mq-0')!.loseRecord();
+  const stored = world.api.peek('ConfigMap', 'mq-engine');
+  const memory = JSON.parse(stored.data['memory.json']);
+  expect(memory.members['mq-0-1-0'].id).toBe(2);
+  if (forgets) delete memory.members['mq-0-1-0'].id;
+  world.api.put({ ...stored, data: { ...stored.data, 'memory.json': JSON.stringify(memory) } });
+  await expect(run()).rejects.toThrow('mq-0-1-0 cannot start');
+  ship({ replicas: 2 });
+  await expect(run()).rejects.toThrow('mq-0-1-0 cannot start');
+  world.pods.heal('mq-0-1-0');
+  pass(60_000);
+  await run();
+  const { members, addresses } = world.groups.get('mq-0')!;
+  expect(new Set(members.map(({ store }) => store.brokerId)).size).toBe(3);
+  expect(addresses.size).toBe(3);
+});
+
+test('a run ends for a replica that gets no further, while another keeps up with new messages', async () => {
+  const { world, run, pass } = await running({ ...CONTROLLER, groups: 1, replicas: 2 });
+  const group = world.groups.get('mq-0')!;
+  Object.assign(group.replicasOf(group.master!)[0], { caughtUp: false, catchesUpAt: Infinity });
+  const sleep = async () => (group.master!.store.commitLog++, pass(10_000));
+  await expect(run({ clock: { now: () => world.now, sleep } })).rejects.toThrow(
+    /^blocked: group mq-0: 2 of 3 members are in sync/,
+  );
+});
