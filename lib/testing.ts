@@ -7,6 +7,7 @@ import { stringify } from 'yaml';
 import { readObjects } from './cli/manifests';
 import { diff } from './diff/diff';
 import { Diff, verdictOf } from './diff/report';
+import { LOGBACK_FILE, rootLevelOf } from './diff/logback';
 import { Synthesis } from './diff/synthesis';
 import { renderText } from './diff/text';
 import { INDEX_KEY } from './model/desired-state';
@@ -46,6 +47,8 @@ export function snapshotOf(chart: Chart, { kinds }: SnapshotOptions = {}): strin
 function mask(this: unknown, key: unknown, value: unknown): unknown {
   if (typeof value !== 'string' || typeof key !== 'string') return value;
   if (HASHES.includes(key)) return undefined;
+  const level = key === LOGBACK_FILE ? rootLevelOf(value) : undefined;
+  if (level && level !== 'INFO') return `${MASK} at level ${level}`;
   if (
     key === INDEX_KEY ||
     SHIPPED.test(key) ||

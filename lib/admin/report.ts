@@ -6,16 +6,18 @@ import { inspect, Snapshot } from '../engine/converge';
 import { ConsumerGroupStatus, consumerGroupsOf } from '../engine/lag';
 import { withAnswers } from '../engine/observe/observe';
 import { decode } from '../engine/observe/secrets';
+import { isConverged } from '../engine/plan/plan';
 import { isWritable, viewOf } from '../engine/state/group-view';
 import { Inquiry } from '../engine/state/inquiry';
 import { Observed } from '../engine/state/observed';
 import { refusesSends } from '../engine/state/send-stop';
 import { BrokerStatus, ClusterStatus, statusOf } from '../engine/status';
 import { KubeApi } from '../kubernetes/api';
+import { hasStatus } from '../kubernetes/http';
 import { CA_KEY } from '../model/client-info';
 import { DesiredState, Group } from '../model/desired-state';
 import { deadLetterTopic } from '../model/entries';
-import { podName } from '../model/names';
+import { Annotation, podName, reconcilerName } from '../model/names';
 import { TOOLS_GROUP } from '../remoting/message-admin';
 import { firstWaiting } from './dead-letters';
 
@@ -60,25 +62,40 @@ export interface ClusterReport extends ClusterStatus {
   readonly notes: readonly string[];
   /** Who holds the engine's Lease, and so is changing the cluster just now. */
   readonly acting: string | null;
+  /** Why the reconciler cannot go on. It knows how long each wait has lasted, which one look does not. */
+  readonly reconcilerFailure: string | null;
 }
 
 const DAY_MS = 24 * 60 * 60 * 1000;
 
 export async function reportOn(client: ClusterClient, desired: DesiredState): Promise<ClusterReport> {
   const snapshot = await inspect(client, desired);
-  const [[observed, { groups }], certificates] = await Promise.all([
+  const [[observed, { groups }], certificates, reconcilerFailure] = await Promise.all([
     withAnswers(client, snapshot.observed, (known) => consumerGroupsOf(desired, known)),
     desired.tls ? certificatesIn(client.api, desired.tls.secretName) : [],
+    isConverged(snapshot.plan) ? null : reconcilerFailureOf(client.api, desired),
   ]);
   const masters = desired.groups.flatMap((group) => viewOf(group, observed).master?.pod ?? []);
   const consumerGroups = groups.map((group) => ({
     ...group,
     deadLettersSentAgain: group.deadLetters && sentAgain(group.name, masters, observed),
   }));
-  return { ...serversOf(desired, snapshot), consumerGroups, certificates };
+  return { ...serversOf(desired, snapshot), consumerGroups, certificates, reconcilerFailure };
 }
 
-function serversOf(desired: DesiredState, snapshot: Snapshot): Omit<ClusterReport, 'consumerGroups' | 'certificates'> {
+async function reconcilerFailureOf(api: KubeApi, { cluster }: DesiredState): Promise<string | null> {
+  const deployment = await api.get('Deployment', reconcilerName(cluster)).catch((error: unknown) => {
+    // The rest of the report is worth having without that right.
+    if (hasStatus(error, 403)) return undefined;
+    throw error;
+  });
+  return deployment?.metadata.annotations?.[Annotation.failure] ?? null;
+}
+
+function serversOf(
+  desired: DesiredState,
+  snapshot: Snapshot,
+): Omit<ClusterReport, 'consumerGroups' | 'certificates' | 'reconcilerFailure'> {
   const { observed, plan } = snapshot;
   const status = statusOf(desired, snapshot);
   const claims = new Map(

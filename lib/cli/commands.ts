@@ -1,5 +1,5 @@
 /** `plan`, `apply` and `status`, for the clusters in some manifests or in a namespace. */
-import { reportOn } from '../admin/report';
+import { ClusterReport, reportOn } from '../admin/report';
 import { ClusterAccess } from '../kubernetes/access';
 import { KubeApi } from '../kubernetes/api';
 import { kubeconfigAccess } from '../kubernetes/kubeconfig';
@@ -19,7 +19,7 @@ import { explain, LiveOptions, placeOf } from './live';
 import { ExitCode, Result } from './result';
 import { planLine, renderStatus } from './status-table';
 import { idOf, isPublication, liveTargets, NamedTarget, selectTargets, Target } from './targets';
-import { indented, Line, print, printError, printJson, toned } from './terminal';
+import { indented, Line, print, printError, printJson, toned, withProgress } from './terminal';
 import { watch } from './watch';
 
 export const DEFAULT_INTERVAL_SECONDS = 5;
@@ -196,7 +196,9 @@ export function status(path: string | undefined, options: CommandOptions): Promi
   if (options.interval !== undefined && !options.watch) throw new Error('--interval is for a watch; add --watch');
   return (options.watch ? watchTargets : forEachTarget)(path, options, {
     onCluster: async (client, desired) => {
-      const report = await reportOn(client, desired);
+      const read = (): Promise<ClusterReport> => reportOn(client, desired);
+      // A watch goes on showing its last look.
+      const report = await (options.watch ? read() : withProgress(`reading ${idOf(desired)}`, read));
       return { code: report.converged ? ExitCode.ok : ExitCode.different, lines: renderStatus(report), json: report };
     },
   });

@@ -5,6 +5,7 @@ import { Synthesis } from '../diff/synthesis';
 import { renderText } from '../diff/text';
 import { Parsed, readObjects } from './manifests';
 import { ExitCode } from './result';
+import { printJson } from './terminal';
 
 export interface DiffOptions {
   /** @default every cluster on either side */
@@ -22,7 +23,7 @@ export async function diffCommand(oldPath: string, newPath: string, options: Dif
   const read = (path: string): Synthesis => new Synthesis(path, readObjects(path, parsed));
   const result = await diff(read(oldPath), read(newPath), options.cluster);
   const verdict = verdictOf(result);
-  if (options.json) console.log(JSON.stringify({ verdict, ...result }, undefined, 2));
+  if (options.json) printJson({ verdict, ...result });
   else console.log(options.markdown ? renderMarkdown(result) : renderText(result));
   return CODES[verdict];
 }

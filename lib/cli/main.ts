@@ -7,7 +7,7 @@ import { explain } from './live';
 import { ownPackage } from './own-package';
 import { ExitCode } from './result';
 import { Tool } from './starter';
-import { printError } from './terminal';
+import { printError, printJson } from './terminal';
 
 const program = new Command('cdk8s-rocketmq')
   .description('Reviews and carries out changes to RocketMQ clusters on Kubernetes, and looks after them.')
@@ -49,7 +49,10 @@ program
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') throw error;
 });
+let wantsJson = false;
+program.hook('preAction', (_program, command) => void (wantsJson = command.opts().json === true));
 program.parseAsync().catch((error: unknown) => {
   printError(explain(error));
+  if (wantsJson) printJson({ error: explain(error) });
   process.exitCode = ExitCode.failed;
 });

@@ -8,7 +8,7 @@ import { bodyOf } from '../remoting/compression';
 import { LiveWork, onMasters } from './live';
 import { messageLines } from './message-lines';
 import { ExitCode } from './result';
-import { toned } from './terminal';
+import { toned, withProgress } from './terminal';
 import { parseTime } from './times';
 
 /** Twice what a broker takes by default. */
@@ -85,7 +85,9 @@ export function preparePeek(topic: string, options: PeekOptions): LiveWork {
   if (raw && process.stdout.isTTY)
     throw new Error('--raw writes bytes that a terminal might obey; send them to a file or a pipe');
   return onMasters(async (cluster) => {
-    const { messages, gaps } = await peek(cluster, { topic, count: raw ? 1 : options.count, key, id, since, until });
+    const { messages, gaps } = await withProgress(`reading ${topic}`, () =>
+      peek(cluster, { topic, count: raw ? 1 : options.count, key, id, since, until }),
+    );
     const views = viewsOf(messages);
     const isMiss = messages.length === 0 && (raw || (key ?? id) !== undefined);
     const summary = `${messages.length === 0 ? 'no message' : count(messages.length, 'message')} found in ${topic}`;

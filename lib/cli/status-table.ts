@@ -69,7 +69,10 @@ export function renderStatus(report: ClusterReport): Line[] {
     ...report.notes.map((note) => `note: ${note}`),
     ...(report.acting ? [`${report.acting} is acting on this cluster`] : []),
   ];
-  const remarks = findings.flatMap((text) => text.split('\n')).map(planLine);
+  const failures = (report.reconcilerFailure?.split('\n') ?? [])
+    .filter((line) => !findings.some((finding) => finding.includes(line.replace(/^blocked: /, ''))))
+    .map((line) => `! the reconciler says: ${line}`);
+  const remarks = [...findings, ...failures].flatMap((text) => text.split('\n')).map(planLine);
   if (report.stopped && report.converged) {
     const rows = brokers.map(({ pod, group, diskSize }) => [pod, group, diskSize ?? '-']);
     return [...table(['BROKER', 'GROUP', 'CLAIM'], rows), ...remarks, toned('good', 'stopped, with its volumes kept')];

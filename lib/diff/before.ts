@@ -2,7 +2,7 @@
 import { newTopic } from '../engine/metadata/topics';
 import { MINUTE } from '../engine/state/time';
 import { ClusterRef } from '../model/desired-state';
-import { alikeTopics, rehearseOneOfEach } from './alike-topics';
+import { alikeTopics, publishedTopics, rehearseOneOfEach } from './alike-topics';
 import { contentsOf } from './contents';
 import { HealthyCluster } from './model/healthy-cluster';
 import { stoppedSetsOf } from './model/stopped-sets';
@@ -35,7 +35,10 @@ export async function clusterBefore(ref: ClusterRef, old: Side, current: Side): 
 
   servers.addNeighbours(desired);
   // The groups open first, since a topic that is made by hand needs one, and a FIFO topic goes to an open one.
-  await rehearse(cluster, { ...desired, entries: { ...desired.entries, topics: [] } });
+  // Only topics that an application declares too are there from the start, so that the cluster's chart wins them.
+  const published = new Set(publishedTopics(old));
+  const topics = desired.entries.topics.filter(({ name }) => published.has(name));
+  await rehearse(cluster, { ...desired, entries: { ...desired.entries, topics } });
   for (const store of servers.allStores()) store.renew();
   const moved = desired.transfers.filter(({ topic }) => !declares(old, topic));
   for (const { topic, to } of moved) for (const { name } of to) makeByHand(topic, name);

@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Manifest, objectKey } from '../model/manifest';
 import { some } from '../model/text';
+import { LOGBACK_FILE, rootLevelOf } from './logback';
 import { parseProperties } from './properties';
 import { isWorkload, Synthesis } from './synthesis';
 
@@ -77,9 +78,11 @@ function contentOf(file: string, text: string | undefined): unknown {
 
 function fileChanges(from: Manifest | undefined, to: Manifest | undefined): string[] {
   const [old, current] = [from?.data ?? {}, to?.data ?? {}];
-  return [...new Set([...Object.keys(old), ...Object.keys(current)])]
+  const ofSettings = [...new Set([...Object.keys(old), ...Object.keys(current)])]
     .filter((file) => !NO_REASON_TO_RESTART.test(file))
     .flatMap((file) => fieldChanges(contentOf(file, old[file]), contentOf(file, current[file]), file));
+  const ofLevel = fieldChanges(rootLevelOf(old[LOGBACK_FILE]), rootLevelOf(current[LOGBACK_FILE]), 'logLevel');
+  return [...ofSettings, ...ofLevel];
 }
 
 /** What the pods of one workload get when they restart. */

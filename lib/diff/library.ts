@@ -1,5 +1,6 @@
 /** What an update of this library does. It shows in the code that the library ships in ConfigMaps. */
 import { Manifest, roleOf } from '../model/manifest';
+import { LOGBACK_FILE, withoutLevels } from './logback';
 import { ClusterDiff } from './report';
 import { Synthesis } from './synthesis';
 
@@ -13,6 +14,8 @@ const WITHOUT_BANNER = '0.1.0';
 const filesOf = ({ data = {} }: Manifest, pattern: RegExp): [string, string][] =>
   Object.entries(data).filter(([file]) => pattern.test(file));
 
+const shippedPart = (file: string, text: string): string => (file === LOGBACK_FILE ? withoutLevels(text) : text);
+
 function versionOf({ objects }: Synthesis): string | undefined {
   const [bundle] = objects.flatMap((object) => (roleOf(object) === 'reconciler' ? filesOf(object, BUNDLE) : []));
   return bundle && (BANNER.exec(bundle[1])?.[1] ?? WITHOUT_BANNER);
@@ -22,7 +25,9 @@ export function libraryLine(old: Synthesis, current: Synthesis, clusters: readon
   const differs = (pattern: RegExp): boolean =>
     current.objects.some((object) => {
       const before = old.counterpartOf(object);
-      return before && filesOf(object, pattern).some(([file, text]) => before.data?.[file] !== text);
+      const isNew = ([file, text]: [string, string]): boolean =>
+        shippedPart(file, before?.data?.[file] ?? '') !== shippedPart(file, text);
+      return before && filesOf(object, pattern).some(isNew);
     });
   const effects = [
     ...(differs(BUNDLE) ? ['the reconciler restarts with new code'] : []),

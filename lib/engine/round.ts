@@ -32,7 +32,7 @@ export interface Snapshot {
 export async function inspect(
   client: ClusterClient,
   desired: DesiredState,
-  history: History = NO_HISTORY,
+  history: History = { ...NO_HISTORY, isSingleLook: true },
   expected: readonly Question[] = [],
 ): Promise<Snapshot> {
   const first = await answer(client, await observe(client, desired, history), expected);

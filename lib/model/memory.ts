@@ -86,6 +86,8 @@ const MemberMemory = z.object({
   host: z.optional(z.string()),
   /** What the controllers know it by. */
   id: z.optional(z.number()),
+  /** The uid of the pod that it had when its store was given up. That pod may not have heard of it. */
+  givenUpPod: z.optional(z.string()),
 });
 export type MemberMemory = z.infer<typeof MemberMemory>;
 

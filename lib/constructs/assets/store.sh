@@ -175,6 +175,7 @@ fetch_first_message() {
 # A broker never serves from a store that is in doubt. A static master gets its replica's. Any other member waits for
 # a master to copy from. With the user's consent the engine drops its note, and the doubt ends.
 await_data() {
+  local had_master=
   trap 'exit 0' TERM
   while is_in_doubt; do
     say_waiting
@@ -185,6 +186,7 @@ await_data() {
       mv "$INCOMING" "$STORE"
       break
     elif has_master; then
+      had_master=yes
       move_store_aside
       prepare_store
       break
@@ -192,7 +194,7 @@ await_data() {
     sleep 2
   done
   rm -f "$WAITING"
-  if [[ $BROKER_MODE == STATIC ]] && ! is_static_master && ! has_log && has_master; then
+  if [[ $BROKER_MODE == STATIC ]] && ! is_static_master && ! has_log && { [[ $had_master ]] || has_master; }; then
     (fetch_first_message) || die "the first message of $(master_host) could not be read; check that it runs"
   fi
 }

@@ -1,6 +1,7 @@
 import { DesiredState } from '../../model/desired-state';
 import { ClusterClient } from '../cluster-client';
 import { separateEvicted } from '../state/evicted';
+import { withoutGivenUp } from '../state/given-up';
 import { History, Observed, ObservedObjects, Question } from '../state/observed';
 import { answer } from './answers';
 import { observeCertificate } from './certificate';
@@ -42,7 +43,8 @@ async function withServers(
   const certificate = desired.tls && (await observeCertificate(client.api, desired.tls.secretName));
   const stored = { ...read, ...secrets, certificate };
   const servers = await observeServers(client, desired, stored);
-  return { ...stored, ...servers, ...separateEvicted(stored.pods, servers.brokers), answers: new Map() };
+  const brokers = withoutGivenUp(servers.brokers, stored);
+  return { ...stored, ...servers, brokers, ...separateEvicted(stored.pods, brokers), answers: new Map() };
 }
 
 /** Runs a pure function of the observed state again and again, until it has no more questions. */

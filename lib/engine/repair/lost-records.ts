@@ -29,9 +29,9 @@ function planRestore(group: GroupState, view: ClusterView, gate: Gate): PlanPart
   const wait = deadline(what, PATIENCE_MS, observed);
   const isSure = waitedFor(what, observed) >= DOUBT_MS;
   const text = `the controllers have lost their record of group ${name}, so it cannot fail over until that is restored`;
-  const isAbsent = !observed.quorum?.value?.syncStateSets.has(name);
-  const news = combine([wait, isSure || isAbsent ? accident('ControllerRecordsLost', name, text) : {}]);
-  if (!isSure) return combine([news, step('change', what, 'no broker restarts')]);
+  const isPlain = !observed.quorum?.value?.syncStateSets.has(name) || observed.memory.syncEpochs?.[name]?.restoring;
+  const news = combine([wait, isSure || isPlain ? accident('ControllerRecordsLost', name, text) : {}]);
+  if (!isSure && !observed.history.isSingleLook) return combine([news, step('change', what, 'no broker restarts')]);
 
   const best = bestLogOf(group, view);
   const isServing = best && servingMasters(group, observed).includes(best.member);

@@ -60,13 +60,16 @@ export function planLostVolumes(view: ClusterView, gate: Gate): LostVolumes {
     const news = waiting.filter((pod) => hadVolume(pod, view)).map((pod) => accident('VolumeLost', pod, text(pod)));
     // A group that is being removed is given up as any other that is down.
     if (group.leaving && group.members.length === 0) return combine(news);
-    const cure = group.spec.mode === 'STATIC' ? planStatic(loss, view, senders) : planControlled(loss, view, gate);
-    return combine([...news, cure]);
+    const cure =
+      group.spec.mode === 'STATIC' ? planStatic(loss, view, gate, senders) : planControlled(loss, view, gate);
+    // Of two replicas that are longer than their master, one may be getting a new disk.
+    const longer = group.master ? planLongerReplica(group, view, gate) : {};
+    return combine([...news, cure, longer]);
   });
   return { part: combine(parts), senders };
 }
 
-function planStatic(loss: Loss, view: ClusterView, senders: Set<string>): PlanPart {
+function planStatic(loss: Loss, view: ClusterView, gate: Gate, senders: Set<string>): PlanPart {
   const { group, waiting, silent } = loss;
   const [master] = waiting;
   if (!isStaticMaster(master)) return awaitMaster(loss, view);
@@ -75,13 +78,13 @@ function planStatic(loss: Loss, view: ClusterView, senders: Set<string>): PlanPa
   const what = source ? `the messages that ${source.pod} lacks` : 'all its messages';
   const consent = isWhole ? undefined : awaitConsent(loss, what, view);
   if (consent) return consent;
-  if (!source) return startEmpty(loss, [], view);
+  if (!source) return startEmpty(loss, [], view, gate);
 
   if (view.observed.evicted.has(source.pod))
     return waitFor(source.pod, `it is being evicted, and ${master} needs its store`);
   senders.add(source.pod);
   return combine([
-    task(`give up the stores of ${some(silent)}`, givingUp(silent, loss, view)),
+    task(`give up the stores of ${some(silent)}`, givingUp(silent, loss, view, gate)),
     planRefill(master, source, view),
   ]);
 }
@@ -128,11 +131,11 @@ function planWithoutMaster(loss: Loss, view: ClusterView, gate: Gate): PlanPart 
   if (consent) return consent;
   if (group.members.length === 0) {
     const forgetting = gate.forgetLostGroup(group);
-    return forgetting.granted ? startEmpty(loss, forgetting.actions, view) : {};
+    return forgetting.granted ? startEmpty(loss, forgetting.actions, view, gate) : {};
   }
   const best = bestLogOf(group, view);
   const verdict = best && gate.restoreRecord(group, best, []);
-  const actions = verdict?.granted ? [...givingUp(loss.silent, loss, view), ...verdict.actions] : [];
+  const actions = verdict?.granted ? [...givingUp(loss.silent, loss, view, gate), ...verdict.actions] : [];
   const why = verdict && !verdict.granted ? verdict.reason : 'the loss is accepted';
   return step('change', `group ${group.name}: make ${best?.member.pod ?? 'a replica'} its master`, why, actions);
 }
@@ -157,16 +160,23 @@ function awaitConsent(loss: Loss, what: string, view: ClusterView): PlanPart | u
   return combine([accident('MessagesLost', group.name, text), blocked(about('brokerGroup', group.name), text)]);
 }
 
-function givingUp(pods: readonly string[], loss: Loss, { observed }: ClusterView): Action[] {
+/** A member that waits for data keeps reading its note. A silent one may have read it already, so it gets a new pod. */
+function givingUp(pods: readonly string[], loss: Loss, { observed }: ClusterView, gate: Gate): Action[] {
   const note = givenUpIn(loss);
-  const left = pods.filter((pod) => observed.memory.members?.[pod]?.start !== note.start);
-  return left.length > 0
-    ? [{ type: 'rememberMembers', members: Object.fromEntries(left.map((pod) => [pod, note])) }]
-    : [];
+  const notes: Record<string, MemberMemory> = {};
+  const stops: Action[] = [];
+  for (const pod of pods) {
+    const uid = loss.silent.includes(pod) ? observed.pods.get(pod)?.metadata.uid : undefined;
+    const noted = observed.memory.members?.[pod];
+    const isNoted = noted?.start === note.start;
+    if (!isNoted) notes[pod] = uid ? { ...note, givenUpPod: uid } : note;
+    if (uid && (!isNoted || noted?.givenUpPod === uid)) stops.push(...gate.stopGivenUp(loss.group, pod).actions);
+  }
+  return Object.keys(notes).length > 0 ? [{ type: 'rememberMembers', members: notes }, ...stops] : stops;
 }
 
 /** With no note of its group or of its last start, one member starts on what it has. The group then opens as a new one. */
-function startEmpty(loss: Loss, before: readonly Action[], view: ClusterView): PlanPart {
+function startEmpty(loss: Loss, before: readonly Action[], view: ClusterView, gate: Gate): PlanPart {
   const { name, pods, record } = loss.group;
   const [first] = loss.waiting;
   const isNoted = record !== undefined || hadVolume(first, view);
@@ -176,7 +186,7 @@ function startEmpty(loss: Loss, before: readonly Action[], view: ClusterView): P
     { type: 'rememberMembers', members: { [first]: undefined } },
   ];
   const others = pods.filter((pod) => pod !== first);
-  const actions = [...givingUp(others, loss, view), ...before, ...(isNoted ? forgetting : [])];
+  const actions = [...givingUp(others, loss, view, gate), ...before, ...(isNoted ? forgetting : [])];
   const what = `group ${name}: start again with no messages`;
   return combine([step('change', what, 'the loss is accepted', actions), deadline(what, PATIENCE_MS, view.observed)]);
 }

@@ -48,6 +48,7 @@ function planLackingCopy({ name, pods, master, inSync, complete }: GroupState, v
     );
   if (!master || inSync >= pods.length) return {};
   const what = `every member of ${name} to be in sync`;
-  const hasLasted = waitedFor(what, view.observed) >= 2 * MINUTE;
-  return combine([deadline(what, 0, view.observed), hasLasted ? refusing(name, 'a replica lacks messages') : {}]);
+  // An Event waits until it has lasted, since every roll has such a moment.
+  const isWorthSaying = view.observed.history.isSingleLook || waitedFor(what, view.observed) >= 2 * MINUTE;
+  return combine([deadline(what, 0, view.observed), isWorthSaying ? refusing(name, 'a replica lacks messages') : {}]);
 }

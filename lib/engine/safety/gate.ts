@@ -2,7 +2,7 @@
  * The one gate. A step asks here to restrict a group, stop a pod, hold an election or delete data, and gets the
  * action or a reason to wait. Nothing else can make such an action, or restrict a group.
  */
-import { isReady, Kind, StatefulSet } from '../../kubernetes/objects';
+import { isReady, isTerminating, Kind, StatefulSet } from '../../kubernetes/objects';
 import { batches } from '../../model/collections';
 import { podsOf } from '../../model/desired-state';
 import { Manifest, roleOf } from '../../model/manifest';
@@ -221,6 +221,14 @@ export class Gate {
     if (obstacle) return deny(obstacle);
     const write = { type: 'stopPod', pod: replica.pod, uid: pod.metadata.uid, evict: true } as const;
     return allow(grant(write, { readyPods: [group.master.pod], replica: replica.pod }));
+  }
+
+  /** With the user's consent, replaces a pod that does not answer, so that it cannot come back on its store. */
+  stopGivenUp(group: GroupState, name: string): Verdict {
+    const pod = this.view.observed.pods.get(name);
+    if (!pod || isTerminating(pod) || group.members.some((member) => member.pod === name))
+      return deny('it is not down');
+    return allow(grant({ type: 'stopPod', pod: name, uid: pod.metadata.uid, evict: false }));
   }
 
   /** Deletes StatefulSets of a cluster that is to stop: some of a group's, or else the name servers' and controllers'. */

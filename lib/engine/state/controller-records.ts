@@ -63,9 +63,13 @@ const UNWATCHED_EPOCHS = 100;
 const UNSEEN_IDS = 10;
 
 /** The highest id that a member which does not answer may come back with. */
-function highestSilentId({ pods, members }: GroupState, highestSeen: number, { memory }: Observed): number {
+function highestSilentId({ pods, members }: GroupState, highestSeen: number, { memory, history }: Observed): number {
   const silent = pods.filter((pod) => !members.some((member) => member.pod === pod));
-  return Math.max(0, ...silent.map((pod) => memory.members?.[pod]?.id ?? highestSeen + UNSEEN_IDS));
+  const ids = silent.map((pod) => {
+    const noted = memory.members?.[pod]?.id;
+    return noted && history.isWatching ? noted : Math.max(noted ?? 0, highestSeen) + UNSEEN_IDS;
+  });
+  return Math.max(0, ...ids);
 }
 
 /** Undefined if the id of its master is unknown. */

@@ -32,6 +32,8 @@ export function isBehind(pod: string, group: GroupState, observed: Observed): bo
   const { master, members, pods } = group;
   const member = members.find((one) => one.pod === pod);
   const noted = observed.memory.members?.[pod];
+  // RocketMQ counts a replica with a longer log as in sync, though it stores nothing.
+  if (group.record?.longerReplicas?.[pod] !== undefined) return true;
   if (master && member && replicasInSync(group.name, group, observed).includes(member))
     return member.commitLogMinOffset > master.commitLogMinOffset;
 

@@ -16,7 +16,7 @@ export class Inquiry {
   get<K extends keyof Answers>(kind: K, pod: string, name?: string): Answers[K] | undefined {
     const ofPod = this.given.get(pod) ?? {};
     this.given.set(pod, ofPod);
-    const byName: ByName = (ofPod[kind] ??= new Map());
+    const byName = (ofPod[kind] ??= new Map<string | undefined, unknown>());
     if (!byName.has(name)) byName.set(name, this.ask({ kind, pod, name }));
     return byName.get(name) as Answers[K] | undefined;
   }

@@ -189,6 +189,8 @@ export interface History {
   readonly rejections: ReadonlyMap<string, { readonly topic: TopicChange; readonly remark: string }>;
   /** Whether this is a reconciler, which will look again within seconds, for good. */
   readonly isWatching?: boolean;
+  /** Whether this is a single look, as of `status`. Nothing is done after it, and no wait is ever seen to last. */
+  readonly isSingleLook?: boolean;
 }
 
 export const NO_HISTORY: History = { waited: new Map(), errors: new Map(), rejections: new Map() };

@@ -45,7 +45,7 @@ function changesTo<T>(
 function noteOf(pod: string, group: GroupState, observed: Observed): MemberMemory | undefined {
   const before = observed.memory.members?.[pod];
   const member = group.members.find((one) => one.pod === pod);
-  if (!member && !before) return undefined;
+  if (!member && (!before || before.givenUpPod)) return before;
   const start = member?.config.get(Notice.startId) || before?.start;
   const id = (member && idOf(member, group, observed)) ?? (start === before?.start ? before?.id : undefined);
   const noted = { ...(start && { start }), ...(id && { id }) };

@@ -1,4 +1,4 @@
-import { clientAddress, expectEvent, loseVolumes, masterOf } from '../harness/accidents';
+import { breakPod, clientAddress, expectEvent, loseVolumes, masterOf } from '../harness/accidents';
 import { messagesByGroup, underLedger } from '../harness/checks';
 import { eventually } from '../harness/shell';
 import { MINUTES, withSite } from '../harness/site';
@@ -68,9 +68,7 @@ test(
       const away = (await record()).find(({ id }) => id === '2')!.pod;
 
       await underLedger(site, clientAddress(site), 'a replica is added while one is down', async () => {
-        // Its start script refuses a store that it cannot write to, and nothing but a new pod resets the mode.
-        await site.kubectl('exec', away, '--', 'bash', '-c', 'chmod 500 "$STORE"');
-        await site.crash(away);
+        await breakPod(site, away);
         await eventually('one member in sync', 120, async () => expect(await inSync()).toHaveLength(1));
         await loseVolumes(site, 'mq-controller-0');
         await expectEvent(site, 'ControllerRecordsLost', 300);

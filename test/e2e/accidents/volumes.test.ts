@@ -1,5 +1,6 @@
 import { RocketMQClusterProps } from 'cdk8s-rocketmq';
 import {
+  breakPod,
   clientAddress,
   expectEvent,
   expectSameLog,
@@ -69,4 +70,36 @@ test.each(['STATIC', 'CONTROLLER'] as const)(
       await underLedger(site, clientAddress(site), 'after the loss', () => site.healthy(), login);
     }),
   40 * MINUTES,
+);
+
+test.each(['STATIC', 'CONTROLLER'] as const)(
+  '%s: a member that is down when the loss is accepted gets a new pod, and puts its store aside',
+  (clusterMode) =>
+    withSite(`given-up-${clusterMode.toLowerCase()}`, async (site) => {
+      await site.create();
+      const deploy = (props: RocketMQClusterProps = {}) =>
+        site.deploy('mq', (chart) => {
+          const brokers = { replicaPerGroup: 1, clusterMode };
+          small(chart, 'mq', { controllers: { size: 1 }, brokers, ...props }).addTopic('ledger', { queues: 4 });
+        });
+      await deploy();
+      await underLedger(site, clientAddress(site), 'before the loss', () => site.healthy());
+      const master = await masterOf(site);
+      const replica = MEMBERS[clusterMode].find((pod) => pod !== master)!;
+
+      await breakPod(site, replica);
+      await loseVolumes(site, master);
+      const [, loss] = /add '(\S+:all)' to acceptDataLoss/.exec(await expectEvent(site, 'MessagesLost', 480))!;
+      await eventually("the reconciler's failure in status", 120, async () =>
+        expect((await site.cli('status', ['--json'])).output).toMatch(/"reconcilerFailure": "blocked: group mq-0/),
+      );
+      await deploy({ acceptDataLoss: [loss] });
+      await site.healthy();
+      expect(await site.kubectl('exec', replica, '--', 'bash', '-c', 'ls "$STORE".aside-*/commitlog')).toMatch(
+        /^0{20}/,
+      );
+      expect(await messagesByGroup(site, 'mq', 'ledger')).toEqual({ 'mq-0': 0 });
+      await underLedger(site, clientAddress(site), 'after the loss', () => site.healthy());
+    }),
+  25 * MINUTES,
 );

@@ -51,6 +51,12 @@ export async function loseVolumes(site: Site, ...pods: string[]) {
   await site.kubectl('delete', 'pod', ...pods, '--grace-period=1');
 }
 
+/** Until it gets a new pod, its start script finds a directory where it would write its config. */
+export async function breakPod(site: Site, pod: string) {
+  await site.kubectl('exec', pod, '--', 'mkdir', '/tmp/server.conf.new');
+  await site.crash(pod);
+}
+
 export async function expectEvent(site: Site, reason: string, seconds = 120): Promise<string> {
   return eventually(`an Event ${reason}`, seconds, async () => {
     const { items } = await site.get('events', '--field-selector', `reason=${reason}`);

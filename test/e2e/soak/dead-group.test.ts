@@ -25,7 +25,7 @@ test(
       const password = await site.password('mq-user-admin');
       await site.tools.login('admin', password);
 
-      // Its start script refuses a store that it cannot write to, and nothing but a new pod resets the mode.
+      // Its start script refuses a store that it cannot write to.
       await site.kubectl('exec', 'sick-master-0', '--', 'chmod', '500', '/data/store/sick-master');
       await site.crash('sick-master-0');
       await eventually('a crash loop', 180, async () =>

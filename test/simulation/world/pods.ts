@@ -22,6 +22,8 @@ export interface Server {
   readonly workload: string;
   readonly uid: string;
   readonly createdAt: number;
+  /** The engine's note of its last start, as it was when the pod was made. */
+  readonly firstNote: string | undefined;
   readonly tls: string | undefined;
   readonly flaw: CannotStart | undefined;
   /** Only a cluster with a reconciler is on several nodes. */
@@ -191,6 +193,7 @@ export class Pods {
       workload: set.metadata.name,
       uid: pod.metadata.uid,
       createdAt: now,
+      firstNote: api.peek('ConfigMap', 'mq-engine')?.data[`${name}.start`],
       tls: metadata.annotations[Annotation.tls],
       flaw,
       node,
@@ -243,7 +246,7 @@ export class Pods {
     const { name, labels } = pod.metadata;
     const claim = pod.spec.volumes.find((volume) => volume.persistentVolumeClaim)?.persistentVolumeClaim.claimName;
     if (claim && !api.peek('PersistentVolumeClaim', claim)) return undefined;
-    const engine = api.peek('ConfigMap', 'mq-engine')?.data ?? (this.startAnyway ? {} : undefined);
+    const engine = this.notesOf(server) ?? (this.startAnyway ? {} : undefined);
     const store = engine && volumes.storeFor(pod, engine);
     if (engine && !store) this.awaitData(server, pod);
     const booted = store && boot(api, pod, store, engine);
@@ -257,6 +260,14 @@ export class Pods {
     const broker = new Broker(name, group, booted.version, booted.settings, store);
     group.members.push(broker);
     return broker;
+  }
+
+  /** The kubelet is slow to pass on that a store is given up. Only a new pod, or one that waits for data, is sure to hear. */
+  private notesOf({ name, state, firstNote }: Server) {
+    const notes = this.world.api.peek('ConfigMap', 'mq-engine')?.data;
+    const note = notes?.[`${name}.start`];
+    if (!note?.startsWith('given up') || note === firstNote || state === 'waiting for data') return notes;
+    return { ...notes, [`${name}.start`]: this.world.stores.get(name)?.starts.at(-1) ?? note };
   }
 
   private awaitData(server: Server, { spec }) {

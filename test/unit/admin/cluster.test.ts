@@ -7,6 +7,7 @@ import { reportOn } from '../../../lib/admin/report';
 import { renderStatus } from '../../../lib/cli/status-table';
 import { liveTargets } from '../../../lib/cli/targets';
 import { render } from '../../../lib/cli/terminal';
+import { Annotation } from '../../../lib/model/names';
 import { publicationsIn } from '../../../lib/model/read-desired';
 import { newChart } from '../support/charts';
 import { typeErrors } from '../support/compile';
@@ -34,6 +35,27 @@ test('status shows roles, copies in sync, disks, lag and dead letters', async ()
     converged: false,
     brokerGroups: [{ master: null, copiesInSync: null, copies: 2, writable: false }],
   });
+});
+
+test('status adds what the reconciler has found by waiting, and repeats nothing', async () => {
+  const cluster = new FakeCluster();
+  await cluster.deploy(SMALL);
+  const status = async () => render(renderStatus(await reportOn(cluster.client, cluster.desired)));
+  const fail = (reason: string) =>
+    cluster.api.put({
+      kind: 'Deployment',
+      metadata: { name: 'mq-reconciler', annotations: { [Annotation.failure]: reason } },
+    });
+  fail('blocked: long ago');
+  expect(await status()).not.toContain('long ago');
+
+  for (const broker of cluster.brokers.values()) broker.diskRatio = 0.95;
+  cluster.brokers.get('mq-0-1-0')!.reachable = false;
+  const [{ message }] = (await reportOn(cluster.client, cluster.desired)).accidents;
+  fail(`blocked: ${message}\nblocked: mq-0-0-0 gets no copy`);
+  expect((await status()).match(/.*reconciler says.*/g)).toEqual([
+    '! the reconciler says: blocked: mq-0-0-0 gets no copy',
+  ]);
 });
 
 describe('a namespace', () => {

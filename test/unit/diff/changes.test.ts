@@ -180,6 +180,15 @@ describe('what goes', () => {
       expect(restarts).toHaveLength(4);
     });
 
+    test('consent to discard the first is none for the others', async () => {
+      const compacted = { attributes: { 'cleanup.policy': 'COMPACTION' } };
+      const drained = { brokers: { size: 1 }, discardOnDrain: { topics: ['t00'] } };
+      expect(await clusterDiffOf(withAll(compacted), withAll({ ...compacted, queues: 16 }, drained))).toMatchObject({
+        blocked: [expect.stringContaining('t01 is compacted')],
+        deleted: { brokerGroups: [] },
+      });
+    });
+
     test('none is deleted or left behind because it may be destroyed', async () => {
       const [old, current] = [8, 16].map((queues) => withAll({ queues, removalPolicy: 'DESTROY' }));
       expect(await clusterDiffOf(old, current)).toMatchObject({ deleted: { topics: [] }, notes: [], blocked: [] });
@@ -288,5 +297,13 @@ describe("an application's chart", () => {
     expect((await clusterDiffOf(cluster, [...cluster, ...claiming])).refusals).toEqual([
       expect.stringMatching(/^from shop: topic orders belongs to the cluster's own chart/),
     ]);
+    const clashing = application((mq) => mq.addTopic('orders', { type: 'DELAY' }));
+    expect((await clusterDiffOf([...cluster, ...clashing], cluster)).refusals).toEqual([]);
   });
+});
+
+test("a log level is the user's change, and no update of the library", async () => {
+  const { library, clusters } = await diffOfObjects(small(), small({ brokers: { logLevel: 'DEBUG' } }));
+  expect(library).toBeUndefined();
+  expect(clusters[0].restarts.map(({ changes }) => changes)).toEqual(Array(4).fill(['logLevel: INFO → DEBUG']));
 });

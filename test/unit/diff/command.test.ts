@@ -18,9 +18,10 @@ function write(name: string, content: string | Buffer | unknown[]) {
 }
 
 async function run(old: string, current: string) {
-  const log = jest.spyOn(console, 'log').mockImplementation();
-  const code = await diffCommand(old, current, { json: true });
-  return { code, ...JSON.parse(log.mock.lastCall![0]) };
+  let printed = '';
+  const write = jest.spyOn(process.stdout, 'write').mockImplementation((text) => Boolean((printed += text)));
+  const code = await diffCommand(old, current, { json: true }).finally(() => write.mockRestore());
+  return { code, ...JSON.parse(printed) };
 }
 
 const yaml = Yaml.stringify(...small());
@@ -42,6 +43,9 @@ test('it exits as plan does, and needs no kubeconfig', () => {
     1,
     { verdict: 'refused', clusters: [{ refusals: [expect.stringContaining('the quorum has 1 controllers')] }] },
   ]);
+  const annotated = write('annotated.yaml', small({ brokers: { podAnnotations: { a: 'b\u009b\u202ec' } } }));
+  expect(cli(annotated, '--json').stdout).toContain('b\\u009b\\u202ec');
+  expect(JSON.parse(cli(join(dir, 'absent'), '--json').stdout).error).toContain('absent does not exist');
 });
 
 test('what 0.1.0 synthesized is updated with no restart, and one line says so', async () => {

@@ -3,7 +3,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { RocketMQCluster, RocketMQClusterProps } from '../../../lib';
-import { diffOf } from '../../../lib/testing';
+import { diffOf, snapshotOf } from '../../../lib/testing';
 import { newChart } from '../support/charts';
 import { SMALL } from './support';
 
@@ -29,6 +29,11 @@ test('diffOf tells a change that restarts brokers from one that does not', async
     restartedBrokers: ['mq-0-0-0', 'mq-0-1-0'],
     pausedTopics: ['orders'],
   });
+});
+
+test('a snapshot shows a log level, though the file that has it is masked', () => {
+  expect(snapshotOf(chartWith({}))).not.toContain('at level');
+  expect(snapshotOf(chartWith({ brokers: { logLevel: 'DEBUG' } }))).toContain('logback.xml: (masked) at level DEBUG');
 });
 
 test('it reads what was synthesized before', async () => {

@@ -216,6 +216,25 @@ test('a static group is closed while its replica has a longer log than its maste
   expect(group.master!.settings.get('brokerPermission')).toBe('6');
 });
 
+test('it stays closed while one of two such replicas gets a new disk, and neither refills the master unasked', async () => {
+  const { world, run, look, pass } = await running({ ...STATIC, replicas: 2 });
+  for (const pod of ['mq-0-replica-1-0', 'mq-0-replica-2-0']) world.stores.get(pod)!.commitLog += 100n;
+  Object.assign(world.groups.get('mq-0')!, { replicate() {} });
+  await expect(run()).rejects.toThrow('has messages that its master');
+
+  // The new pod finds no master at its first try.
+  const group = world.groups.get('mq-0')!;
+  Object.defineProperty(group, 'isLedByAnother', { value: false, configurable: true });
+  world.volumes.lose('mq-0-replica-1-0');
+  for (let i = 0; i < 3; i++) pass(5000);
+  expect([...(await look()).observed.waitingForData.keys()]).toEqual(['mq-0-replica-1-0']);
+  await expect(run()).rejects.toThrow('has messages that its master');
+  expect(group.master!.settings.get('brokerPermission')).toBe('4');
+
+  world.volumes.lose('mq-0-master-0');
+  await expect(run()).rejects.toThrow('has lost the messages that mq-0-replica-2-0 lacks');
+});
+
 test('a static master is not refilled without consent from a replica that the engine knows nothing of', async () => {
   const { world, run } = await running(STATIC);
   world.pods.sicken('mq-0-replica-1-0', 'crash loop');
@@ -238,7 +257,7 @@ test.each([
   expect(memory.members['mq-0-1-0'].id).toBe(2);
   if (forgets) delete memory.members['mq-0-1-0'].id;
   world.api.put({ ...stored, data: { ...stored.data, 'memory.json': JSON.stringify(memory) } });
-  await expect(run()).rejects.toThrow('mq-0-1-0 cannot start');
+  await expect(run({ history: new RunHistory(true) })).rejects.toThrow('mq-0-1-0 cannot start');
   ship({ replicas: 2 });
   await expect(run()).rejects.toThrow('mq-0-1-0 cannot start');
   world.pods.heal('mq-0-1-0');
@@ -257,4 +276,53 @@ test('a run ends for a replica that gets no further, while another keeps up with
   await expect(run({ clock: { now: () => world.now, sleep } })).rejects.toThrow(
     /^blocked: group mq-0: 2 of 3 members are in sync/,
   );
+});
+
+describe.each([
+  [STATIC, 'mq-0-master-0', 'mq-0-replica-1-0'],
+  [CONTROLLER, 'mq-0-0-0', 'mq-0-1-0'],
+])('a member that is given up while it is down, in $mode mode', (declaration, first, other) => {
+  test.each([
+    ['is replaced before it can start on its store', false],
+    ['counts for nothing if it starts on its store all the same', true],
+  ])('%s', async (_, startsFirst) => {
+    const { world, run, ship, pass, look } = await running({ ...declaration, groups: 1 });
+    const oldStore = Object.assign(world.stores.get(other)!, { commitLog: 50n });
+    world.pods.sicken(other, 'crash loop');
+    pass(60_000);
+    world.volumes.lose(first);
+    const { message } = await run().catch((error) => error);
+    ship({ acceptDataLoss: [/add '(\S+)' to acceptDataLoss/.exec(message)![1]] });
+
+    const killOnceNoted = () => {
+      if (world.api.peek('ConfigMap', 'mq-engine').data[`${other}.start`].startsWith('given up')) throw new Error('no');
+    };
+    const deletions: string[] = [];
+    world.api.onDelete = (kind, name) => {
+      if (kind !== 'Pod') return;
+      if (deletions.push(name) === 1 && startsFirst) throw new Error('the API server is away');
+      world.pods.terminate(world.pods.servers.get(name)!, true, true);
+    };
+    await expect(run({ onRound: killOnceNoted })).rejects.toThrow();
+    world.pods.heal(other);
+    pass(10_000);
+    expect(world.pods.servers.get(other)?.broker?.store === oldStore).toBe(startsFirst);
+    if (startsFirst) expect((await look()).observed.brokers.get(other)?.problem).toMatch(/store that was given up/);
+
+    await run({ history: new RunHistory() });
+    expect(new Set(deletions)).toEqual(new Set([other]));
+    expect(world.groups.get('mq-0')!.members.map(({ store }) => store.commitLog)).toEqual([0n, 0n]);
+  });
+});
+
+test('a single look names a replica that lacks messages, and what keeps a record from being restored', async () => {
+  const { world, look, pass } = await running({ ...CONTROLLER, groups: 1 });
+  const group = world.groups.get('mq-0')!;
+  Object.assign(group.replicasOf(group.master!)[0], { caughtUp: false, catchesUpAt: Infinity });
+  expect(renderPlan((await look()).plan).join()).toMatch(/EvictionBlocked.*a replica lacks messages/);
+
+  world.pods.sicken('mq-0-0-0', 'crash loop');
+  group.loseRecord();
+  pass(60_000);
+  expect(renderPlan((await look()).plan).join()).toContain('mq-0-0-0 may have messages that the others lack');
 });
