@@ -22,6 +22,7 @@ export const RequestCode = {
   queueEntries: 321,
   replicationStatus: 907,
   electMaster: 1002,
+  registerBroker: 1003,
   controllerMetadata: 1005,
   syncStateSets: 1006,
   brokerEpochs: 1007,

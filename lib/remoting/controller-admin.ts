@@ -51,6 +51,23 @@ export class ControllerAdmin {
     await this.caller.call({ code: RequestCode.applyBrokerId, fields });
   }
 
+  /** Gives an id that is in the record its address, as a broker does only when it starts. */
+  async registerBroker(
+    clusterName: string,
+    brokerName: string,
+    brokerId: number,
+    brokerAddress: string,
+  ): Promise<void> {
+    const fields = {
+      clusterName,
+      brokerName,
+      brokerId: String(brokerId),
+      brokerAddress,
+      invokeTime: String(Date.now()),
+    };
+    await this.caller.call({ code: RequestCode.registerBroker, fields });
+  }
+
   /** Drops the records of dead brokers, or with no ids of a whole group. */
   async forget(clusterName: string, brokerName: string, ids: readonly number[]): Promise<void> {
     const fields = {

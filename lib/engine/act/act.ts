@@ -139,7 +139,8 @@ export class Actor {
       case 'saveCredentials':
         return saveCredentials(api, cluster, this.observed.credentialsMetadata, action.credentials);
       case 'addBroker':
-        return client.controller(this.pod(action.pod)).addBroker(cluster, action.group, action.id, action.address);
+      case 'registerBroker':
+        return client.controller(this.pod(action.pod))[action.type](cluster, action.group, action.id, action.address);
       case 'createClaim':
         return createClaim(api, action.claim);
       case 'labelPod':

@@ -79,7 +79,7 @@ export type Action =
   | { readonly type: 'rememberRestore'; readonly name: string; readonly restore: Restore | undefined }
   | { readonly type: 'rememberSyncEpochs'; readonly epochs: Readonly<Record<string, SyncEpoch | undefined>> }
   | {
-      readonly type: 'addBroker';
+      readonly type: 'addBroker' | 'registerBroker';
       readonly pod: string;
       readonly group: string;
       readonly id: number;

@@ -17,7 +17,9 @@ const PATIENCE_MS = 3 * MINUTE;
 export function planLostRecords(view: ClusterView, gate: Gate): PlanPart {
   return combine(
     view.groups.map((group) =>
-      recordIsLost(group, view.observed) ? planRestore(group, view, gate) : planLostIds(group, view),
+      recordIsLost(group, view.observed)
+        ? planRestore(group, view, gate)
+        : combine([planLostIds(group, view), planLostAddresses(group, view)]),
     ),
   );
 }
@@ -79,6 +81,24 @@ function planLostIds({ name, spec, members }: GroupState, { observed }: ClusterV
         ? step('change', what, 'they do not know its id', actions)
         : waitFor(pod, 'it must register');
       return combine([deadline(what, PATIENCE_MS, observed), adding]);
+    }),
+  );
+}
+
+/** A member that ran on, and did not answer, while the record was restored has its id in it and no address. */
+function planLostAddresses({ name, members }: GroupState, { observed }: ClusterView): PlanPart {
+  const quorum = observed.quorum?.value;
+  const record = quorum?.syncStateSets.get(name);
+  if (!quorum || !record) return {};
+  const reserved = [...record.inSyncReplicas, ...record.notInSyncReplicas].filter(
+    ({ brokerAddress }) => brokerAddress === NOWHERE,
+  );
+  return combine(
+    reserved.map(({ brokerId: id }) => {
+      const member = members.find((one) => controllerIdOf(one, observed) === id);
+      if (!member) return {};
+      const action: Action = { type: 'registerBroker', pod: quorum.leader, group: name, id, address: member.address };
+      return step('change', `group ${name}: tell the controllers of ${member.pod}`, 'they lack its address', [action]);
     }),
   );
 }

@@ -1,6 +1,7 @@
+import { join } from 'node:path';
 import { breakPod, clientAddress, expectEvent, loseVolumes, masterOf } from '../harness/accidents';
 import { messagesByGroup, underLedger } from '../harness/checks';
-import { eventually } from '../harness/shell';
+import { eventually, run } from '../harness/shell';
 import { MINUTES, withSite } from '../harness/site';
 import { small } from '../harness/small';
 
@@ -78,6 +79,15 @@ test(
         await eventually('the new replica', 300, async () => expect(await inSync()).toHaveLength(2));
         await site.kubectl('delete', 'pod', away, '--grace-period=1');
         await site.healthy(420);
+
+        // This is how the record has a member that ran on, and did not answer, while it was restored.
+        const brokers = await site.incarnations('broker');
+        await run(['node', join(__dirname, '../harness/forget-address.js'), site.namespace, 'mq-0', '2']);
+        await eventually('its address', 120, async () =>
+          expect(await site.reconcilerLog('mq')).toContain('they lack its address'),
+        );
+        await site.healthy();
+        expect(await site.incarnations('broker')).toEqual(brokers);
       });
       expect(await record()).toHaveLength(3);
       expect(await inSync()).toEqual(

@@ -121,6 +121,11 @@ export class Client {
         return wire.write(`elect broker ${id} of ${name}`, elect, lostFromServer);
       },
       depose: async (_cluster: string, group: string) => (wire.assertAlive(), groups().get(group)!.depose()),
+      registerBroker: (_cluster: string, name: string, id: number, address: string) => {
+        const register = () =>
+          void (groups().get(name)!.addresses.has(id) && groups().get(name)!.addresses.set(id, address));
+        return wire.write(`register broker ${id} of ${name}`, register, lostFromServer);
+      },
       addBroker: async (_cluster: string, name: string, id: number, address: string) => {
         const add = () => groups().get(name)!.addBroker(id, address);
         // The moment between a record's first id and its first election is a known gap: see docs/failures/lost-controllers.md.
