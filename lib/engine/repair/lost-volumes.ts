@@ -5,7 +5,7 @@
 import { MemberMemory } from '../../model/memory';
 import { hostPort, isStaticMaster } from '../../model/names';
 import { Notice, refillWord } from '../../model/notices';
-import { brokerPort } from '../../kubernetes/objects';
+import { brokerPort, isTerminating } from '../../kubernetes/objects';
 import { some } from '../../model/text';
 import { Action } from '../plan/actions';
 import { accident, combine, PlanPart, step, task, waitFor } from '../plan/plan';
@@ -17,13 +17,12 @@ import { ClusterView } from '../state/cluster-view';
 import { bestLogOf, recordIsLost, servingMasters } from '../state/controller-records';
 import { isBehind } from '../state/copies';
 import { wordOn } from '../state/evicted';
+import { givenUpIn, podsWithClaims } from '../state/given-up';
 import { byLongestLog, Member } from '../state/group-view';
 import { startedAt } from '../state/outdated';
 import { deadline, MINUTE, SECOND } from '../state/time';
 import { planLongerReplica } from './longer-replica';
 
-/** No volume has this id, so a broker that it is noted for puts its store aside, and copies its master's. */
-const givenUpIn = ({ name }: Loss): MemberMemory => ({ start: `given up in ${name}`, behind: true });
 /** The kubelet takes up to a minute and a half to pass the engine's note on, and a copy reports every two seconds. */
 const PATIENCE_MS = 4 * MINUTE;
 
@@ -80,11 +79,13 @@ function planStatic(loss: Loss, view: ClusterView, gate: Gate, senders: Set<stri
   if (consent) return consent;
   if (!source) return startEmpty(loss, [], view, gate);
 
-  if (view.observed.evicted.has(source.pod))
+  const { evicted, pods } = view.observed;
+  const sourcePod = pods.get(source.pod);
+  if (evicted.has(source.pod) || (sourcePod && isTerminating(sourcePod)))
     return waitFor(source.pod, `it is being evicted, and ${master} needs its store`);
   senders.add(source.pod);
   return combine([
-    task(`give up the stores of ${some(silent)}`, givingUp(silent, loss, view, gate)),
+    task(`give up the other stores of ${group.name}`, isWhole ? [] : givingUp(silent, loss, view, gate)),
     planRefill(master, source, view),
   ]);
 }
@@ -160,12 +161,16 @@ function awaitConsent(loss: Loss, what: string, view: ClusterView): PlanPart | u
   return combine([accident('MessagesLost', group.name, text), blocked(about('brokerGroup', group.name), text)]);
 }
 
-/** A member that waits for data keeps reading its note. A silent one may have read it already, so it gets a new pod. */
+/**
+ * Gives up these members' stores, and those of replicas that were removed. A member that waits for data keeps reading
+ * its note. A silent one may have read it already, so it gets a new pod.
+ */
 function givingUp(pods: readonly string[], loss: Loss, { observed }: ClusterView, gate: Gate): Action[] {
-  const note = givenUpIn(loss);
+  const note = givenUpIn(loss.name);
+  const removed = podsWithClaims(loss.group.spec, observed).filter((pod) => !loss.group.pods.includes(pod));
   const notes: Record<string, MemberMemory> = {};
   const stops: Action[] = [];
-  for (const pod of pods) {
+  for (const pod of [...pods, ...removed]) {
     const uid = loss.silent.includes(pod) ? observed.pods.get(pod)?.metadata.uid : undefined;
     const noted = observed.memory.members?.[pod];
     const isNoted = noted?.start === note.start;

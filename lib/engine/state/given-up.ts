@@ -1,10 +1,35 @@
-/**
- * A start script reads the engine's notes only as it starts, and the kubelet takes a while to pass one on. So a pod
- * whose store the user has given up may still come to run on it, with the longest log of its group.
- */
+/** Stores that the user has given up with a loss. Each may have the longest log of its group, and must not serve again. */
+import { Group } from '../../model/desired-state';
+import { MemberMemory } from '../../model/memory';
+import { memberName, podName } from '../../model/names';
 import { Observed } from './observed';
 
-/** Such a broker counts as one that does not answer. */
+const GIVEN_UP = 'given up in ';
+/** A member's number has one digit. */
+const MEMBER_NUMBERS = Array.from({ length: 10 }, (_, member) => member);
+
+/** No volume has this id, so a broker that it is noted for puts its store aside, and copies its master's. */
+export const givenUpIn = (loss: string): MemberMemory => ({ start: GIVEN_UP + loss, behind: true });
+
+const hasClaim = (pod: string, { objects }: Observed): boolean =>
+  [...objects.values()].some(
+    ({ kind, metadata }) => kind === 'PersistentVolumeClaim' && metadata.name.endsWith(`-${pod}`),
+  );
+
+/** The pods that a group has or has had, and whose claims are still there. */
+export const podsWithClaims = ({ name, mode }: Group, observed: Observed): string[] =>
+  MEMBER_NUMBERS.map((member) => podName(memberName(name, mode, member))).filter((pod) => hasClaim(pod, observed));
+
+/** Their notes stay with their claims, since a replica that was removed may be added again. */
+export const podsOnGivenUpClaims = (observed: Observed): string[] =>
+  Object.entries(observed.memory.members ?? {})
+    .filter(([pod, { start }]) => start?.startsWith(GIVEN_UP) && hasClaim(pod, observed))
+    .map(([pod]) => pod);
+
+/**
+ * A start script reads its note only as it starts, and the kubelet takes a while to pass one on. So a pod may come to
+ * run on such a store all the same. It then counts as one that does not answer.
+ */
 export function withoutGivenUp(
   brokers: Observed['brokers'],
   { pods, memory }: Pick<Observed, 'pods' | 'memory'>,

@@ -10,6 +10,7 @@ import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { recordIsLost } from '../state/controller-records';
 import { isBehind } from '../state/copies';
+import { podsOnGivenUpClaims } from '../state/given-up';
 import { Member } from '../state/group-view';
 import { Observed } from '../state/observed';
 
@@ -19,7 +20,7 @@ export function planMemberNotes({ groups, observed }: ClusterView, isWhole: bool
   if (!memoryObject) return {};
   const members = groups.flatMap((group) => group.pods.map((pod) => [pod, noteOf(pod, group, observed)] as const));
   const epochs = groups.map((group) => [group.name, epochOf(group, observed)] as const);
-  const pods = isWhole ? groups.flatMap((group) => group.pods) : undefined;
+  const pods = isWhole ? [...groups.flatMap((group) => group.pods), ...podsOnGivenUpClaims(observed)] : undefined;
   const names = isWhole ? groups.map((group) => group.name) : undefined;
   const ofMembers = changesTo(memory.members, members, pods);
   const ofEpochs = changesTo(memory.syncEpochs, epochs, names);
