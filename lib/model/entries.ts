@@ -1,5 +1,6 @@
 /** Topics, consumer groups and users, as a chart declares them. */
 import * as z from 'zod/mini';
+import { hashOfJson } from './hash';
 
 export const TOPIC_TYPES = ['NORMAL', 'FIFO', 'DELAY', 'TRANSACTION'] as const;
 export const ACTIONS = ['Pub', 'Sub', 'Create', 'Update', 'Delete', 'Get', 'List', 'All'] as const;
@@ -90,13 +91,20 @@ export const NOUNS: Readonly<Record<EntryKind, string>> = {
   users: 'user',
 };
 
-/** One entry to a line, so that a Git diff shows just what changed. */
-export function entryShardText(entries: Entries): string {
-  const list = (kind: EntryKind): string => {
-    const lines = entries[kind].map((entry) => `\n    ${JSON.stringify(entry)}`);
-    return `  "${kind}": [${lines.join(',')}${lines.length > 0 ? '\n  ' : ''}]`;
-  };
-  return `{\n  "format": 1,\n${ENTRY_KINDS.map(list).join(',\n')}\n}\n`;
+export interface EntryShard {
+  /** One entry to a line, so that a Git diff shows just what changed. */
+  readonly text: string;
+  /** What `hashOf` gives for the text's value. */
+  readonly hash: string;
+}
+
+export function entryShard(entries: Entries): EntryShard {
+  const lists = ENTRY_KINDS.map((kind) => ({ kind, lines: entries[kind].map((entry) => JSON.stringify(entry)) }));
+  const laidOut = lists.map(({ kind, lines }) =>
+    lines.length > 0 ? `  "${kind}": [\n    ${lines.join(',\n    ')}\n  ]` : `  "${kind}": []`,
+  );
+  const compact = lists.map(({ kind, lines }) => `"${kind}":[${lines.join()}]`);
+  return { text: `{\n  "format": 1,\n${laidOut.join(',\n')}\n}\n`, hash: hashOfJson(`{"format":1,${compact.join()}}`) };
 }
 
 export const retryTopic = (group: string): string => `%RETRY%${group}`;

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 
 /** A short digest of a JSON value. It detects change; it is not a signature. */
-export function hashOf(value: unknown): string {
-  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 16);
-}
+export const hashOf = (value: unknown): string => hashOfJson(JSON.stringify(value));
+
+/** The same, for a value that is already written as `JSON.stringify` would. */
+export const hashOfJson = (json: string): string => createHash('sha256').update(json).digest('hex').slice(0, 16);

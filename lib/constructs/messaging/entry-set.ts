@@ -6,18 +6,20 @@ import {
   ENTRY_KINDS,
   EntryKind,
   EntryKinds,
-  entryShardText,
+  entryShard,
+  EntryShard,
   Limit,
   limitProblem,
   NOUNS,
 } from '../../model/entries';
 import { nameProblem } from '../../model/entry-names';
-import { hashOf } from '../../model/hash';
 import { fail, show } from '../support/diagnostics';
 import { lazy, ManagedObject } from '../support/managed-object';
 
 /** Shards hold this much on average, so that the fullest stays well below an object's limit. */
 const SHARD_BYTES = 100 * 1024;
+
+const NO_GROUPS: ReadonlySet<string> = new Set();
 
 /** What an entry needs to know of its cluster. */
 export interface EntryHost {
@@ -44,11 +46,6 @@ interface Declared<K extends EntryKind> {
   readonly describe: () => EntryKinds[K];
 }
 
-interface Shard {
-  readonly text: string;
-  readonly hash: string;
-}
-
 /** The topics, consumer groups and users that one chart declares for one cluster, and the ConfigMaps that hold them. */
 export class EntrySet {
   private readonly declared: { readonly [K in EntryKind]: Map<string, Declared<K>> } = {
@@ -58,7 +55,7 @@ export class EntrySet {
   };
   private readonly objects: ManagedObject[] = [];
   private bytes = 0;
-  private shards?: Shard[];
+  private shards?: EntryShard[];
 
   constructor(
     private readonly scope: Construct,
@@ -66,7 +63,7 @@ export class EntrySet {
   ) {}
 
   add<K extends EntryKind>(kind: K, construct: IConstruct, name: string, describe: () => EntryKinds[K]): void {
-    this.checkName(kind, construct, name, new Set());
+    this.checkName(kind, construct, name, NO_GROUPS);
     const declared: Map<string, Declared<K>> = this.declared[kind];
     const first = declared.get(name)?.construct;
     if (first) fail(construct, `${NOUNS[kind]} ${show(name)} is declared at ${first.node.path} too; declare it once`);
@@ -82,7 +79,8 @@ export class EntrySet {
     // Quotes are escaped once more inside an object.
     this.bytes += 1.3 * JSON.stringify(addition).length;
     // Doubling keeps an entry in its shard, and a diff small, between two doublings.
-    const needed = 2 ** Math.max(0, Math.ceil(Math.log2(this.bytes / SHARD_BYTES)));
+    let needed = Math.max(1, this.objects.length);
+    while (this.bytes > needed * SHARD_BYTES) needed *= 2;
     for (let i = this.objects.length; i < needed; i++) {
       this.objects.push(this.host.addShard(i, { [SHARD_KEY]: lazy(() => this.synthesize()[i]?.text ?? '') }));
     }
@@ -108,11 +106,11 @@ export class EntrySet {
     if (problem) fail(construct, `${NOUNS[kind]} ${show(name)} ${problem}`);
   }
 
-  private synthesize(): Shard[] {
+  private synthesize(): EntryShard[] {
     if (this.shards) return this.shards;
     const describe = <K extends EntryKind>(kind: K): EntryKinds[K][] => {
       const declared: Map<string, Declared<K>> = this.declared[kind];
-      return [...declared].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, entry]) => entry.describe());
+      return [...declared.keys()].sort().flatMap((name) => declared.get(name)?.describe() ?? []);
     };
     const entries: Entries = {
       topics: describe('topics'),
@@ -121,14 +119,14 @@ export class EntrySet {
     };
     this.check(entries);
 
-    const buckets = this.objects.map(() => ({ format: 1, topics: [], consumerGroups: [], users: [] }));
+    const buckets = this.objects.map(() => ({ topics: [], consumerGroups: [], users: [] }));
     for (const kind of ENTRY_KINDS) {
       for (const entry of entries[kind]) {
         const bucket = spread(entry.name) % buckets.length;
         (buckets[bucket]?.[kind] as object[]).push(entry);
       }
     }
-    return (this.shards = buckets.map((bucket) => ({ text: entryShardText(bucket), hash: hashOf(bucket) })));
+    return (this.shards = buckets.map(entryShard));
   }
 
   /** What can be checked only once the whole cluster is declared. */
@@ -139,6 +137,7 @@ export class EntrySet {
     if (!known) return;
     const hasTracing = this.host.hasTracing();
     for (const { name, groups, trace } of entries.topics) {
+      if (!known.has(name) && !groups && !trace) continue;
       const construct = this.declared.topics.get(name)?.construct ?? this.scope;
       if (known.has(name)) this.checkName('topics', construct, name, known);
       const stranger = groups?.find((group) => !known.has(group));

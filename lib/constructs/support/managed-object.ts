@@ -1,7 +1,7 @@
 import { ApiObject, ApiObjectProps, Lazy } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct, IConstruct } from 'constructs';
-import { hashOf } from '../../model/hash';
+import { hashOf, hashOfJson } from '../../model/hash';
 import { Manifest, objectKey } from '../../model/manifest';
 import { Annotation, Label } from '../../model/names';
 import type { Addition, PodJson } from '../pods/additions';
@@ -89,8 +89,8 @@ export class ManagedObject extends ApiObject {
       const type = { apiVersion: 'v1', kind: 'PersistentVolumeClaim' };
       json.spec.volumeClaimTemplates = json.spec.volumeClaimTemplates.map((claim) => ({ ...type, ...claim }));
     }
-    stamp(json, Annotation.stamp);
     const text = JSON.stringify(json);
+    json.metadata.annotations = { ...json.metadata.annotations, [Annotation.stamp]: hashOfJson(text) };
     // Props are checked for this, but a JSON patch, a chart's labels and a lazy value are not props.
     if (holdsOutputText(text)) fail(this, `${this.key} holds text made from a Pulumi Output; ${OUTPUT_CURE}`);
     const size = appliedSize(text, json);
@@ -105,10 +105,13 @@ function stamp(target: Annotated, annotation: string, content: unknown = target)
   target.metadata.annotations = { ...target.metadata.annotations, [annotation]: hashOf(content) };
 }
 
-/** The size as Go writes JSON, which spends six bytes on each `<`, `>` and `&`. */
+/** The size as Go writes JSON, which spends six bytes on each `<`, `>` and `&`. `text` lacks only the stamp. */
 function appliedSize(text: string, json: Synthesized): number {
   const annotations = JSON.stringify(json.metadata.annotations);
-  return Buffer.byteLength(text + annotations) + 5 * (text.match(/[<>&]/g)?.length ?? 0);
+  const stampBytes = `"${Annotation.stamp}":"${json.metadata.annotations?.[Annotation.stamp]}",`.length;
+  return (
+    Buffer.byteLength(text) + Buffer.byteLength(annotations) + stampBytes + 5 * (text.match(/[<>&]/g)?.length ?? 0)
+  );
 }
 
 /** A value that is worked out at synthesis, when every construct has been added. */

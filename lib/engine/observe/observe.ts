@@ -15,13 +15,16 @@ import { observeUnlisted } from './unlisted';
 export async function observe(client: ClusterClient, desired: DesiredState, history: History): Promise<Observed> {
   const { api } = client;
   const objects = await observeObjects(api, desired);
-  const [publications, recordPages, unlisted] = await Promise.all([
+  const [publications, recordPages] = await Promise.all([
     observePublications(api, desired.cluster, client.publications),
     observeRecords(api, desired.cluster),
-    observeUnlisted(client, desired, objects.index),
   ]);
   client.publications = publications;
-  return withServers(client, desired, { ...objects, publications, recordPages, ...unlisted, history });
+  const [observed, unlisted] = await Promise.all([
+    withServers(client, desired, { ...objects, publications, recordPages, unlisted: [], history }),
+    observeUnlisted(client, desired, objects.index),
+  ]);
+  return { ...observed, ...unlisted };
 }
 
 /** Leaves out what only topics, consumer groups and users need, so that no damage to it can stop upkeep. */
@@ -37,7 +40,7 @@ export async function observeForUpkeep(
 async function withServers(
   client: ClusterClient,
   desired: DesiredState,
-  read: ObservedObjects & Pick<Observed, 'publications' | 'recordPages' | 'unlisted' | 'absent' | 'history'>,
+  read: ObservedObjects & Pick<Observed, 'publications' | 'recordPages' | 'unlisted' | 'history'>,
 ): Promise<Observed> {
   const secrets = await observeSecrets(client.api, desired, read.publications);
   const certificate = desired.tls && (await observeCertificate(client.api, desired.tls.secretName));

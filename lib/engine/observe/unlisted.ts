@@ -2,6 +2,7 @@
 import { KubeApi } from '../../kubernetes/api';
 import { hasStatus, KubeError } from '../../kubernetes/http';
 import { isTerminating, Kind } from '../../kubernetes/objects';
+import { mapBounded } from '../../model/concurrency';
 import { DesiredState, Index } from '../../model/desired-state';
 import { Manifest, objectKey, roleOf } from '../../model/manifest';
 import { Annotation, Label, topologyName } from '../../model/names';
@@ -12,6 +13,8 @@ import { Observed } from '../state/observed';
 type Unlisted = Pick<Observed, 'unlisted' | 'absent'>;
 
 const NOTHING: Unlisted = { unlisted: [] };
+/** More would each need a connection of their own, whose handshake costs more than the list. */
+const AT_ONCE = 4;
 
 /** A reading that fails finds nothing to delete, stops no other work, and is made again in the next round. */
 export async function observeUnlisted(
@@ -32,7 +35,7 @@ export async function observeUnlisted(
 }
 
 async function readUnlisted(api: KubeApi, desired: DesiredState, index: Manifest): Promise<Unlisted> {
-  const protectedObjects = await Promise.all(PRUNED_KINDS.map((kind) => listProtected(api, kind, desired.cluster)));
+  const protectedObjects = await mapBounded(PRUNED_KINDS, (kind) => listProtected(api, kind, desired.cluster), AT_ONCE);
   const candidates = notListedIn(desired.index, protectedObjects.flat().filter(isPrunable));
   if (candidates.length === 0) return NOTHING;
 

@@ -2,7 +2,7 @@
 import { Construct, IConstruct } from 'constructs';
 import { some } from '../../../model/text';
 import { failAll, warn } from '../diagnostics';
-import { Review } from './review';
+import { needsNoReview, Review } from './review';
 import { StructName } from './shape';
 import { isConstruct, isOutput, OUTPUT_CURE } from './values';
 import { found } from './wording';
@@ -21,6 +21,7 @@ export function derived<T extends object>(props: T): T {
  * `handsOn` names a struct whose keys the construct passes to its children.
  */
 export function checkProps<T extends object>(scope: IConstruct, name: StructName, props: T, handsOn?: StructName): T {
+  if (needsNoReview(props, name)) return props;
   const isDerived = derivedProps.has(props);
   const review = new Review({ allowsUnknown: isDerived, handsOn });
   const checked = review.value(props ?? {}, { struct: name }, '');

@@ -41,6 +41,25 @@ function fits(value: unknown, shape: Shape): boolean {
   return hasFields(value) && !isLazy(value) && !('map' in shape && isConstruct(value));
 }
 
+const hasNoParts = (shape: Shape): boolean =>
+  typeof shape === 'string'
+    ? shape === 'string' || shape === 'number' || shape === 'boolean'
+    : 'choices' in shape || 'instance' in shape;
+
+/** Whether props have only simple values, all of them right. Most topics' do, and a chart can have tens of thousands. */
+export function needsNoReview(props: unknown, name: string): boolean {
+  const { fields, required } = structNamed(name);
+  if (!isObject(props) || isOutput(props) || !isPlain(props)) return false;
+  for (const key of required) if (props[key] === undefined) return false;
+  for (const key in props) {
+    const [value, shape] = [props[key], own(fields, key)];
+    if (value === undefined) continue;
+    if (shape === undefined || value === null || !hasNoParts(shape) || isOutput(value) || !fits(value, shape))
+      return false;
+  }
+  return true;
+}
+
 /** Each method returns the value in the form that constructs work with: the same object, unless something in it changed. */
 export class Review {
   readonly mistakes: string[] = [];
