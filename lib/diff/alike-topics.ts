@@ -38,7 +38,7 @@ export function alikeTopics(current: Side, old?: Side): AlikeTopics {
     const { name, type } = topic;
     const was = before.get(name);
     // A FIFO topic's name decides its group.
-    if (type === 'FIFO' || was?.type === 'FIFO' || namedElsewhere.has(name)) return [];
+    if (was === topic || type === 'FIFO' || was?.type === 'FIFO' || namedElsewhere.has(name)) return [];
     const [from, to] = [withoutName(was), withoutName(topic)];
     return from === to ? [] : [{ name, change: `${from} ${to} ${matchesAny(desired.discard.topics, name)}` }];
   });

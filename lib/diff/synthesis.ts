@@ -3,7 +3,7 @@ import { DesiredState } from '../model/desired-state';
 import { Manifest, objectKey, roleOf } from '../model/manifest';
 import { Label } from '../model/names';
 import { Publication } from '../model/publication';
-import { clustersIn, publicationsIn } from '../model/read-desired';
+import { clustersIn, KnownShards, publicationsIn } from '../model/read-desired';
 import { firstIssue } from '../model/stored';
 import { messageOf, some } from '../model/text';
 
@@ -75,11 +75,12 @@ export class Synthesis {
   constructor(
     readonly place: string,
     documents: readonly unknown[],
+    known?: KnownShards,
   ) {
     try {
       this.objects = documents.filter((document) => IsOurs.safeParse(document).success).map(checked);
       for (const object of this.objects) this.add(object);
-      this.clusters = clustersIn(this.objects);
+      this.clusters = clustersIn(this.objects, known);
       this.publications = publicationsIn(this.objects);
       for (const cluster of this.clusters) this.checkWhole(cluster);
     } catch (error) {

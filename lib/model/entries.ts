@@ -91,14 +91,14 @@ export const NOUNS: Readonly<Record<EntryKind, string>> = {
   users: 'user',
 };
 
-export interface EntryShard {
+export interface ShardFile {
   /** One entry to a line, so that a Git diff shows just what changed. */
   readonly text: string;
   /** What `hashOf` gives for the text's value. */
   readonly hash: string;
 }
 
-export function entryShard(entries: Entries): EntryShard {
+export function shardFileOf(entries: Entries): ShardFile {
   const lists = ENTRY_KINDS.map((kind) => ({ kind, lines: entries[kind].map((entry) => JSON.stringify(entry)) }));
   const laidOut = lists.map(({ kind, lines }) =>
     lines.length > 0 ? `  "${kind}": [\n    ${lines.join(',\n    ')}\n  ]` : `  "${kind}": []`,

@@ -28,6 +28,9 @@ export function hashOfIndex(index: Manifest | undefined): string | undefined {
   return index && indexHashes.get(index);
 }
 
+/** The shards that have been read, by their hashes. Two versions of a cluster have most of theirs in common. */
+export type KnownShards = Map<string, { readonly text: string; readonly entries: Entries }>;
+
 /** An index, with the shards that it lists. */
 class Sharded {
   readonly namespace: string;
@@ -49,10 +52,10 @@ class Sharded {
     return readStored(Topology, DESIRED_FORMAT, this.shard(name), this.place(name), CURE);
   }
 
-  entries(): Entries {
+  entries(known: KnownShards = new Map()): Entries {
     const shards = Object.keys(this.index.shards)
       .filter((name) => name !== topologyName(this.index.cluster))
-      .map((name) => readStored(EntryShard, DESIRED_FORMAT, this.shard(name), this.place(name), CURE));
+      .map((name) => this.entriesIn(name, known));
     const sorted = <T extends { name: string }>(items: T[]): T[] => items.sort((a, b) => (a.name < b.name ? -1 : 1));
     return {
       topics: sorted(shards.flatMap(({ topics }) => topics)),
@@ -61,11 +64,25 @@ class Sharded {
     };
   }
 
-  private shard(name: string): string {
-    const index = this.indexObject.metadata.name;
-    const text = this.objects.find(
+  private entriesIn(name: string, known: KnownShards): Entries {
+    const hash = this.index.shards[name] ?? '';
+    const same = known.get(hash);
+    if (same && same.text === this.textOf(name)) return same.entries;
+    const text = this.shard(name);
+    const entries = readStored(EntryShard, DESIRED_FORMAT, text, this.place(name), CURE);
+    known.set(hash, { text, entries });
+    return entries;
+  }
+
+  private textOf(name: string): string | undefined {
+    return this.objects.find(
       ({ kind, metadata }) => kind === 'ConfigMap' && metadata.name === name && metadata.namespace === this.namespace,
     )?.data?.[SHARD_KEY];
+  }
+
+  private shard(name: string): string {
+    const index = this.indexObject.metadata.name;
+    const text = this.textOf(name);
     if (text === undefined) throw new IncompleteStateError(`${this.place(name)} is missing; it belongs with ${index}`);
     if (contentHash(text) !== this.index.shards[name]) {
       throw new IncompleteStateError(
@@ -81,10 +98,10 @@ class Sharded {
 }
 
 /** Assembles one cluster's desired state from its index and the objects beside it. */
-export function readDesired(indexObject: Manifest, objects: readonly Manifest[]): DesiredState {
+export function readDesired(indexObject: Manifest, objects: readonly Manifest[], known?: KnownShards): DesiredState {
   const state = new Sharded(indexObject, objects);
   const { namespace, index, hash } = state;
-  return { ...state.topology(), entries: state.entries(), namespace, cluster: index.cluster, hash, index };
+  return { ...state.topology(), entries: state.entries(known), namespace, cluster: index.cluster, hash, index };
 }
 
 export function readPublication(indexObject: Manifest, objects: readonly Manifest[]): Publication {
@@ -100,8 +117,8 @@ export function readPublication(indexObject: Manifest, objects: readonly Manifes
 }
 
 /** Finds every cluster in a set of manifests. */
-export function clustersIn(objects: readonly Manifest[]): DesiredState[] {
-  return objects.filter((object) => roleOf(object) === 'index').map((index) => readDesired(index, objects));
+export function clustersIn(objects: readonly Manifest[], known?: KnownShards): DesiredState[] {
+  return objects.filter((object) => roleOf(object) === 'index').map((index) => readDesired(index, objects, known));
 }
 
 export function publicationsIn(objects: readonly Manifest[]): Publication[] {

@@ -6,11 +6,11 @@ import {
   ENTRY_KINDS,
   EntryKind,
   EntryKinds,
-  entryShard,
-  EntryShard,
   Limit,
   limitProblem,
   NOUNS,
+  ShardFile,
+  shardFileOf,
 } from '../../model/entries';
 import { nameProblem } from '../../model/entry-names';
 import { fail, show } from '../support/diagnostics';
@@ -55,7 +55,7 @@ export class EntrySet {
   };
   private readonly objects: ManagedObject[] = [];
   private bytes = 0;
-  private shards?: EntryShard[];
+  private shards?: ShardFile[];
 
   constructor(
     private readonly scope: Construct,
@@ -106,7 +106,7 @@ export class EntrySet {
     if (problem) fail(construct, `${NOUNS[kind]} ${show(name)} ${problem}`);
   }
 
-  private synthesize(): EntryShard[] {
+  private synthesize(): ShardFile[] {
     if (this.shards) return this.shards;
     const describe = <K extends EntryKind>(kind: K): EntryKinds[K][] => {
       const declared: Map<string, Declared<K>> = this.declared[kind];
@@ -126,7 +126,7 @@ export class EntrySet {
         (buckets[bucket]?.[kind] as object[]).push(entry);
       }
     }
-    return (this.shards = buckets.map(entryShard));
+    return (this.shards = buckets.map(shardFileOf));
   }
 
   /** What can be checked only once the whole cluster is declared. */

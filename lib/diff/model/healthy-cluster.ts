@@ -23,7 +23,7 @@ import { parseProperties } from '../properties';
 import { WorkloadObject } from '../synthesis';
 import { ModelApi } from './api';
 import { podNamesOf, runningPod, withStatus } from './pods';
-import { Messages, Readings } from './readings';
+import { Messages, READINGS } from './readings';
 import { Broker, Servers } from './servers';
 
 /** In the order in which a broker reads them. */
@@ -69,8 +69,10 @@ export class HealthyCluster {
   }
 
   async plan(desired: DesiredState, messages: Messages = 'none'): Promise<Planned> {
-    const answers = new Readings(this.servers, messages);
-    return planFor(desired, { ...(await this.observe(desired)), answers });
+    const answerTo: Observed['answerTo'] = ({ kind, pod, name = '' }) => ({
+      value: READINGS[kind](this.servers.storeAt(pod), name, messages),
+    });
+    return planFor(desired, { ...(await this.observe(desired)), answerTo });
   }
 
   async act({ plan, observed }: Planned): Promise<void> {
@@ -97,7 +99,7 @@ export class HealthyCluster {
     else this.servers.write(action);
   }
 
-  private async observe(desired: DesiredState): Promise<Omit<Observed, 'answers'>> {
+  private async observe(desired: DesiredState): Promise<Observed> {
     const api = this.api.asKubeApi;
     this.publications = await observePublications(api, this.cluster, this.publications);
     return {
@@ -110,6 +112,7 @@ export class HealthyCluster {
       unlisted: [],
       certificate: desired.tls && { value: { ca: '', fingerprint: '' } },
       history: this.history.at(this.api.time),
+      answers: new Map(),
     };
   }
 

@@ -1,7 +1,6 @@
 /** The answers to the planner's questions about messages, which no manifest can give. */
-import { Answers, questionOf, Seen } from '../../engine/state/observed';
+import { Answers } from '../../engine/state/observed';
 import { QueueStats } from '../../remoting/broker-admin';
-import { Servers } from './servers';
 import { Store } from './store';
 
 /** What the topics that existed before the change hold now. Each has had messages. */
@@ -9,16 +8,24 @@ export type Messages = 'none' | 'unread';
 
 const READER = 'reader';
 
+const knownQueues = new Map<number, Answers['queues']>();
+
+/** Both offsets are 0 or 1, so thousands of topics share a few of these. */
+function queuesWith(length: number, minOffset: bigint, maxOffset: bigint): Answers['queues'] {
+  const key = 3 * length + Number(minOffset + maxOffset);
+  const stats: QueueStats = { minOffset, maxOffset, lastUpdateTimestamp: 0 };
+  const queues = knownQueues.get(key) ?? new Map(Array.from({ length }, (_, id) => [id, stats]));
+  knownQueues.set(key, queues);
+  return queues;
+}
+
 type Reading<K extends keyof Answers> = (store: Store, name: string, messages: Messages) => Answers[K];
 
-const READINGS: { readonly [K in keyof Answers]: Reading<K> } = {
+export const READINGS: { readonly [K in keyof Answers]: Reading<K> } = {
   queues({ metadata, used }, topic, messages) {
     const maxOffset = used.has(topic) ? 1n : 0n;
-    const stats = { minOffset: messages === 'unread' ? 0n : maxOffset, maxOffset, lastUpdateTimestamp: 0 };
-    const length = metadata.topics.get(topic)?.readQueueNums ?? 0;
-    const queues = new Map<number, QueueStats>();
-    while (queues.size < length) queues.set(queues.size, stats);
-    return queues;
+    const minOffset = messages === 'unread' ? 0n : maxOffset;
+    return queuesWith(metadata.topics.get(topic)?.readQueueNums ?? 0, minOffset, maxOffset);
   },
   offsets({ used }, _name, messages) {
     const read = messages === 'unread' ? [...used.keys()] : [];
@@ -35,18 +42,3 @@ const READINGS: { readonly [K in keyof Answers]: Reading<K> } = {
   hasConsumers: () => true,
   lastEpoch: () => 0,
 };
-
-/** Answers each question as it is asked, so that no plan is made only to learn its questions. */
-export class Readings extends Map<string, Seen<unknown>> {
-  constructor(
-    private readonly servers: Servers,
-    private readonly messages: Messages,
-  ) {
-    super();
-  }
-
-  override get(key: string): Seen<unknown> {
-    const { kind, pod, name = '' } = questionOf(key);
-    return { value: READINGS[kind](this.servers.storeAt(pod), name, this.messages) };
-  }
-}

@@ -59,7 +59,7 @@ export function catalogOf(desired: Managed, observed: Observed, findings: Findin
       for (const entry of entries[kind] as readonly EntryKinds[K][]) {
         const { name } = entry;
         const subject = { kind, name, owner };
-        const record = records.get(recordKey(kind, name)) ?? NO_RECORD;
+        const record = (records.size > 0 && records.get(recordKey(kind, name))) || NO_RECORD;
         if (record !== NO_RECORD) claimed.add(recordKey(kind, name));
         const problem = owner === OWN ? undefined : publishedProblem(desired, kind, entry, brokerNames);
         const rival = winners.get(name);

@@ -35,7 +35,8 @@ export class Inquiry {
   }
 
   private ask(question: Question): unknown {
-    const seen = this.observed.answers.get(questionKey(question));
+    const { answers, answerTo } = this.observed;
+    const seen = answerTo ? answerTo(question) : answers.get(questionKey(question));
     this.asked.push(question);
     if (!seen) this.open.push(question);
     if (seen?.problem) this.failures.add(seen.problem);

@@ -174,11 +174,6 @@ export interface Question {
 
 export const questionKey = ({ kind, pod, name = '' }: Question): string => `${kind} ${pod} ${name}`;
 
-export function questionOf(key: string): Question {
-  const [kind, pod = '', ...name] = key.split(' ');
-  return { kind: kind as Question['kind'], pod, name: name.join(' ') };
-}
-
 /** What earlier rounds of the same run have found. */
 export interface History {
   /** How long each wait has lasted, by its name. */
@@ -198,6 +193,8 @@ export const NO_HISTORY: History = { waited: new Map(), errors: new Map(), rejec
 export interface Observed extends ObservedStore, ObservedServers {
   readonly history: History;
   readonly answers: ReadonlyMap<string, Seen<unknown>>;
+  /** Takes the place of `answers` in a model of a cluster, where no reading has to be waited for. */
+  readonly answerTo?: (question: Question) => Seen<unknown>;
 }
 
 export const podNamed = (name: string, { pods, neighbourPods }: ObservedObjects): Pod | undefined =>

@@ -9,6 +9,7 @@ export function unreadByGroup(
   offsets: readonly QueueOffset[],
   others: readonly string[] = [],
 ): Map<string, bigint> {
+  if (offsets.length + others.length === 0) return new Map();
   const stored = new Map(offsets.map(({ group, queue, offset }) => [`${group}@${queue}`, offset]));
   const unread = new Map([...offsets.map(({ group }) => group), ...others].map((group) => [group, 0n]));
   for (const [queue, { minOffset, maxOffset }] of queues) {
