@@ -1,6 +1,6 @@
 /**
  * A change takes several rounds, and each would go through all its topics. So the planner gets one of those that differ
- * only in name, and the others are put beside it. It checks them all afterwards.
+ * only in name, and the others are put beside it. The preview and the last round have them all.
  */
 import { groupBy } from '../model/collections';
 import { DesiredState, matchesAny } from '../model/desired-state';

@@ -2,6 +2,7 @@
 import { newTopic } from '../engine/metadata/topics';
 import { MINUTE } from '../engine/state/time';
 import { ClusterRef } from '../model/desired-state';
+import { TopicEntry } from '../model/entries';
 import { alikeTopics, publishedTopics, rehearseOneOfEach } from './alike-topics';
 import { contentsOf } from './contents';
 import { HealthyCluster } from './model/healthy-cluster';
@@ -42,8 +43,12 @@ export async function clusterBefore(ref: ClusterRef, old: Side, current: Side): 
   for (const store of servers.allStores()) store.renew();
   const moved = desired.transfers.filter(({ topic }) => !declares(old, topic));
   for (const { topic, to } of moved) for (const { name } of to) makeByHand(topic, name);
-  await rehearseOneOfEach(cluster, desired, alikeTopics(old));
-  await rehearse(cluster, desired);
+  const alike = alikeTopics(old);
+  await rehearseOneOfEach(cluster, desired, alike);
+  // A topic that was put beside another has no record yet, and the engine keeps one of these two things.
+  const lacksRecord = ({ name, destroy, attributes }: TopicEntry): boolean =>
+    (destroy === true || attributes !== undefined) && alike.has(name);
+  if (alike.size === 0 || desired.entries.topics.some(lacksRecord)) await rehearse(cluster, desired);
 
   const moving = (current.desired?.transfers ?? []).filter(
     ({ topic }) => !declares(old, topic) && !declares(current, topic) && !moved.some((one) => one.topic === topic),

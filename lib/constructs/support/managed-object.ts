@@ -18,6 +18,9 @@ interface Annotated {
 
 export type Synthesized = Manifest & Annotated & { spec?: { template?: Annotated; volumeClaimTemplates?: object[] } };
 
+/** An object's hashes are made from other objects, some of them many times over. None changes while one is synthesized. */
+let synthesized: Map<ManagedObject, Synthesized> | undefined;
+
 /** An object that says, in a stamp, which version of it this is. Stamps are made after JSON patches. */
 export class ManagedObject extends ApiObject {
   private readonly additions: Addition[] = [];
@@ -73,6 +76,18 @@ export class ManagedObject extends ApiObject {
   }
 
   override toJson(): Synthesized {
+    const isOutermost = synthesized === undefined;
+    const known = (synthesized ??= new Map<ManagedObject, Synthesized>());
+    try {
+      const json = known.get(this) ?? this.synthesize();
+      known.set(this, json);
+      return json;
+    } finally {
+      if (isOutermost) synthesized = undefined;
+    }
+  }
+
+  private synthesize(): Synthesized {
     const json = super.toJson() as Synthesized;
     // Options that were set after `protect` have taken the place of its own.
     const { annotations } = json.metadata;

@@ -62,6 +62,22 @@ function readBrokerContents(master: Member, context: MetadataContext): BrokerCon
   return { offsets, timers, unknown: [...ofSomeTopic, ...uncountable] };
 }
 
+interface DroppedQueues {
+  readonly dropped: readonly (readonly [number, QueueStats])[];
+  readonly stored: bigint;
+  readonly updatedAt: number;
+}
+
+const knownOfQueues = cacheByObject<DroppedQueues>();
+
+const queuesFrom = (keep: number, queues: Answers['queues']): DroppedQueues =>
+  knownOfQueues(queues, String(keep), () => {
+    const dropped = [...queues].filter(([id]) => id >= keep);
+    const stats = dropped.map(([, one]) => one);
+    const updatedAt = Math.max(...stats.map(({ lastUpdateTimestamp }) => lastUpdateTimestamp));
+    return { dropped, stored: storedMessages(stats), updatedAt };
+  });
+
 /** What the queues from `keep` on hold. Undefined until it has been read, or if it cannot be. */
 function contentsOf(
   topic: Topic,
@@ -81,13 +97,10 @@ function contentsOf(
     return undefined;
   }
 
-  const dropped = [...queues].filter(([id]) => id >= keep);
-  const stored = storedMessages(dropped.map(([, stats]) => stats));
+  const { dropped, stored, updatedAt } = queuesFrom(keep, queues);
   const readers = unreadByGroup(dropped, offsets.get(topic.name) ?? []);
   const lags = [...readers].filter(([, unread]) => unread > 0n).map(([reader, unread]) => `${unread} for ${reader}`);
   const timed = Math.abs(timers.get(topic.name) ?? 0);
-  const isFresh = ({ lastUpdateTimestamp }: QueueStats): boolean =>
-    observed.now - lastUpdateTimestamp < routeDelay(desired);
   return {
     unread: [
       ...(readers.size === 0 && stored > 0n ? [`${stored} that nobody reads`] : lags),
@@ -95,7 +108,7 @@ function contentsOf(
     ],
     hasReaders: readers.size > 0,
     stored,
-    isRecent: dropped.some(([, stats]) => isFresh(stats)),
+    isRecent: observed.now - updatedAt < routeDelay(desired),
     unknown: [...onBroker.unknown, ...inTopic],
   };
 }

@@ -157,9 +157,12 @@ export class Safety implements Watcher {
   accepting(name: string) {
     const group = this.world.groups.get(name);
     if (!group) return;
-    for (const message of this.simulation.clients.sent)
-      message.excused ||=
-        message.group === name && group.members.every(({ store }) => store.commitLog < message.position);
+    const running = group.members.map(({ store }) => store);
+    const all = [...this.world.stores].filter(([pod]) => pod.startsWith(`${name}-`)).map(([, store]) => store);
+    for (const message of this.simulation.clients.sent) {
+      const hasIt = ({ commitLog }) => commitLog >= message.position;
+      message.excused ||= message.group === name && all.some(hasIt) && !running.some(hasIt);
+    }
     this.simulation.clients.offsetsWereLost ||= group.members.length === 0;
     if (group.members.length === 0) group.opened = false;
   }
