@@ -48,6 +48,8 @@ export const RARE_SEEDS: readonly (readonly [Mode, number])[] = [
   ['accidents', 4002], // the user gives a replica up just before it returns
   ['accidents', 10461], // a replica returns on its old claim after its group has started again with no messages
   ['accidents', 10490], // the replica that is to refill a master has just been released
+  ['accidents', 11102], // the ConfigMap is lost while a whole group waits for data
+  ['accidents', 11444], // the engine is killed at the very end of restoring a record
   ['stops', 1145], // a new group gets a topic's refused type while the old group is down
   ['stops', 2432], // a reconciler's run is interrupted during an eviction
   ['stops', 2085], // a group is added and the ConfigMap lost during a stop, and the start is half applied

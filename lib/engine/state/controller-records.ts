@@ -84,7 +84,10 @@ export function recordFor(group: GroupState, best: BestLog, observed: Observed):
   }
   // With no note to go by: a sync state set changes about three times for each election.
   const { epoch = 3 * best.epoch, restoring } = observed.memory.syncEpochs?.[name] ?? {};
-  const leastSyncEpoch = restoring ? epoch : epoch + (observed.history.isWatching ? UNSEEN_EPOCHS : UNWATCHED_EPOCHS);
+  const unseen = observed.history.isWatching ? UNSEEN_EPOCHS : UNWATCHED_EPOCHS;
+  // A record that was left half restored can be past its goal, since each replica that joins raises the epoch too.
+  const reached = observed.quorum?.value?.syncStateSets.get(name)?.syncStateSetEpoch ?? 0;
+  const leastSyncEpoch = Math.max(restoring ? epoch : epoch + unseen, reached);
   const highestSeen = Math.max(...addresses.keys());
   const highestId = Math.max(highestSeen, highestSilentId(group, highestSeen, observed));
   return { masterId, addresses, highestId, leastMasterEpoch: best.epoch + UNSEEN_EPOCHS, leastSyncEpoch };

@@ -62,7 +62,9 @@ function hasServed(group: Group, members: readonly Member[], { leavingGroups }: 
   if (leavingGroups.has(group.name)) return hasMessages || members.length < membersOf(group).length;
   // The note of its restore may have been lost before its offsets were clamped.
   if (isOnCopies(group, observed)) return false;
-  if (!observed.memoryObject) return hasMessages;
+  // A start script waits for data only in a group that has run, and would start empty if the group had no record.
+  const hasLostVolumes = members.length === 0 && membersOf(group).some((pod) => observed.waitingForData.has(pod));
+  if (!observed.memoryObject) return hasMessages || hasLostVolumes;
   const othersAreOpen = observed.memory.groups.some(({ state }) => state === 'open');
   const hasEveryClaim = liveClaimsOf(group, observed).length === group.members.length;
   return hasMessages && othersAreOpen && hasEveryClaim && !hasEarlierClaim(group, observed);
