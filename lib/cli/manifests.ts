@@ -1,3 +1,4 @@
+import { CORE_SCHEMA, loadAll } from 'js-yaml';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseAllDocuments } from 'yaml';
@@ -42,7 +43,7 @@ function objectsIn(file: string, parsed: Parsed = new Map()): unknown[] {
 function documentsByPart(file: string, text: string, parsed: Parsed): unknown[] {
   try {
     return text.split(/(?<=\n)(?=---\r?\n)/).flatMap((part) => {
-      const documents = parsed.get(part) ?? documentsOf(file, part);
+      const documents = parsed.get(part) ?? plainDocumentsOf(part) ?? documentsOf(file, part);
       parsed.set(part, documents);
       return documents;
     });
@@ -78,6 +79,21 @@ function readText(file: string): string {
   const { size } = statSync(file);
   if (size > MAX_FILE_BYTES) throw new Error(`${file} has ${size} bytes, and the limit is ${MAX_FILE_BYTES}; split it`);
   return decodeText(readFileSync(file));
+}
+
+/**
+ * js-yaml takes a fraction of the time, and reads all that cdk8s writes. It has no limit on aliases and knows fewer
+ * tags, so anything with those, or with a mistake, is left to `documentsOf`.
+ */
+function plainDocumentsOf(text: string): unknown[] | undefined {
+  const refuseAnchors = (_event: string, state: object): void => {
+    if ('anchor' in state && state.anchor !== null && state.anchor !== undefined) throw new Error('it has an anchor');
+  };
+  try {
+    return loadAll(text, null, { schema: CORE_SCHEMA, listener: refuseAnchors });
+  } catch {
+    return undefined;
+  }
 }
 
 function documentsOf(file: string, text: string): unknown[] {

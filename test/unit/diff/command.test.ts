@@ -96,6 +96,13 @@ test.each<[string | unknown[], string | RegExp]>([
   await expect(run(old, write('bad.yaml', content))).rejects.toThrow(message);
 });
 
+test("aliases and other tools' tags are read, and aliases that multiply are refused", async () => {
+  const other = 'note: cdk8s-rocketmq\nsecret: !vault x\na0: &a0 x\nb: *a0\n';
+  expect(await run(old, write('tagged.yaml', `${yaml}---\n${other}`))).toMatchObject({ verdict: 'no step' });
+  const levels = Array.from({ length: 30 }, (_, i) => `a${i + 1}: &a${i + 1} [*a${i}, *a${i}]\n`).join('');
+  await expect(run(old, write('many.yaml', `${yaml}---\na0: &a0 x\n${levels}`))).rejects.toThrow(/many.yaml.*alias/);
+});
+
 test('so are paths with nothing in them', async () => {
   await expect(run(join(dir, 'absent'), old)).rejects.toThrow('absent does not exist');
   const empty = write('empty.yaml', '');
