@@ -25,6 +25,8 @@ import {
 
 /** A run that begins as the last fault heals may still see it, and end with an error. */
 const RUNS_TO_RECOVER = 2;
+/** A reconciler leaves a group open for this long before it tries a stuck roll again. */
+const STUCK_ROLL_REST_MS = 15 * MINUTE;
 
 export class Liveness {
   memoryWasLost = false;
@@ -74,6 +76,8 @@ export class Liveness {
           `the run ${run.error ? 'does not name' : 'converges despite'} this: ${fault.story}`,
         );
     } else if (run.error) {
+      const isResting = simulation.history && run.error.message.includes('is stuck at');
+      if (isResting && world.now - simulation.disturbedAt <= STUCK_ROLL_REST_MS) return false;
       if (++this.failedRuns < RUNS_TO_RECOVER) return false;
       simulation.fail('converges', `${RUNS_TO_RECOVER} runs have failed since the last fault ended`);
     } else {

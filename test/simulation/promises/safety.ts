@@ -150,7 +150,11 @@ export class Safety implements Watcher {
   }
 
   hasLostAll(group: string) {
-    return this.world.podsOf(group).every((pod) => this.world.pods.servers.get(pod)?.state === 'waiting for data');
+    const { api, pods } = this.world;
+    const hasClaim = (pod: string) => api.peek('PersistentVolumeClaim', `broker-storage-${pod}`) !== undefined;
+    return this.world
+      .podsOf(group)
+      .every((pod) => pods.servers.get(pod)?.state === 'waiting for data' || !hasClaim(pod));
   }
 
   /** Consent gives up what only the members that are down have. A group with no message left opens as a new one. */
