@@ -46,6 +46,7 @@ export const RARE_SEEDS: readonly (readonly [Mode, number])[] = [
   ['accidents', 1106], // the controllers' record is restored while a member runs and cannot be reached
   ['accidents', 3930], // a replica is added while another is away, and the controllers' record has been restored
   ['accidents', 4002], // the user gives a replica up just before it returns
+  ['accidents', 5298], // a new group's master is evicted just as the group is to open
   ['accidents', 10461], // a replica returns on its old claim after its group has started again with no messages
   ['accidents', 10490], // the replica that is to refill a master has just been released
   ['accidents', 11102], // the ConfigMap is lost while a whole group waits for data

@@ -304,6 +304,17 @@ export class Simulation {
       this.disturb(`the user deletes ${pod}, as the error says`, true);
       return world.pods.terminate(world.pods.servers.get(pod)!, false, true);
     }
+    // With its notes gone, the engine cannot tell a deleted claim from one that was never applied.
+    if (
+      this.liveness.memoryWasLost &&
+      this.faults.size === 0 &&
+      /PersistentVolumeClaim\S+ is not applied/.test(error)
+    ) {
+      const isMissing = ({ kind, metadata }) =>
+        kind === 'PersistentVolumeClaim' && !world.api.peek(kind, metadata.name);
+      this.disturb('the user applies the manifests again, as the error says', true);
+      return world.apply(wanted.objects.filter(isMissing));
+    }
     const [, unknown] =
       /(mq-\d+)(?:-\d-0 does not tell its id|: it has no master.*delete their pods)/.exec(error) ?? [];
     if (unknown && this.scenario.mode === 'accidents') {

@@ -13,6 +13,7 @@ import { Action } from '../plan/actions';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { GroupState, sourceFor, takesBusinessTopics } from '../state/broker-groups';
 import { hasEarlierClaim } from '../state/claims';
+import { isStopping } from '../state/evicted';
 import { nameServersLacking } from '../state/group-view';
 import { routeDelay } from '../state/route-delay';
 import { ageOf, timeOf, underWay } from '../state/time';
@@ -21,7 +22,7 @@ import { copyTo, InitialMetadata, initialMetadata } from './initial-metadata';
 
 /** `restoring` are the groups on copied volumes whose offsets are not yet known to lie within their queues. */
 export function planOpening(context: MetadataContext, restoring: ReadonlySet<string>): PlanPart {
-  const { groups, gate, findings } = context;
+  const { groups, gate, findings, observed } = context;
   const first = groups.some(({ open }) => open) ? undefined : firstGroups(context);
   return combine(
     groups.map((group) => {
@@ -29,6 +30,9 @@ export function planOpening(context: MetadataContext, restoring: ReadonlySet<str
       const blocker = gate.blockers.ofGroup(group);
       if (blocker) return opening(group, blocker);
       if (restoring.has(group.name)) return opening(group, 'once it is restored');
+      // A member of a group that is not open is let go at once, with no fence.
+      const stopping = group.members.find(({ pod }) => isStopping(pod, observed));
+      if (stopping) return opening(group, `once ${stopping.pod} is back`);
       if (!first) return planCopy(group, context);
       const isReady =
         first.includes(group) &&

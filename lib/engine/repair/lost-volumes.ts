@@ -5,7 +5,7 @@
 import { MemberMemory } from '../../model/memory';
 import { hostPort, isStaticMaster } from '../../model/names';
 import { Notice, refillWord } from '../../model/notices';
-import { brokerPort, isTerminating } from '../../kubernetes/objects';
+import { brokerPort } from '../../kubernetes/objects';
 import { some } from '../../model/text';
 import { Action } from '../plan/actions';
 import { accident, combine, PlanPart, step, task, waitFor } from '../plan/plan';
@@ -16,7 +16,7 @@ import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { bestLogOf, recordIsLost, servingMasters } from '../state/controller-records';
 import { isBehind } from '../state/copies';
-import { wordOn } from '../state/evicted';
+import { isStopping, wordOn } from '../state/evicted';
 import { givenUpIn, podsWithClaims } from '../state/given-up';
 import { byLongestLog, Member } from '../state/group-view';
 import { startedAt } from '../state/outdated';
@@ -79,9 +79,7 @@ function planStatic(loss: Loss, view: ClusterView, gate: Gate, senders: Set<stri
   if (consent) return consent;
   if (!source) return startEmpty(loss, [], view, gate);
 
-  const { evicted, pods } = view.observed;
-  const sourcePod = pods.get(source.pod);
-  if (evicted.has(source.pod) || (sourcePod && isTerminating(sourcePod)))
+  if (isStopping(source.pod, view.observed))
     return waitFor(source.pod, `it is being evicted, and ${master} needs its store`);
   senders.add(source.pod);
   return combine([

@@ -12,6 +12,12 @@ export const hasHook = (pod: Pod): boolean =>
 
 export const wordOn = ({ config }: BrokerState): string => config.get(Notice.engineSays) || EngineWord.none;
 
+/** Whether a pod is on its way out, whether or not it has been released. */
+export function isStopping(name: string, { evicted, pods }: Observed): boolean {
+  const pod = pods.get(name);
+  return evicted.has(name) || (pod !== undefined && isTerminating(pod));
+}
+
 /** Finds the brokers that wait to be released, and gives the pods as if those were not terminating. */
 export function separateEvicted(
   pods: Observed['pods'],

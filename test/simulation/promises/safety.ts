@@ -139,10 +139,16 @@ export class Safety implements Watcher {
   losingVolume(pod: string) {
     const { world } = this;
     const group = world.groups.get(pod.split('-', 2).join('-'))!;
-    const longest = world.podsOf(group.name).reduce((most, member) => {
-      const { commitLog = 0n } = world.stores.get(member) ?? {};
-      return commitLog > most ? commitLog : most;
-    }, 0n);
+    const isGoing = (member: string) =>
+      world.pods.servers.get(member)?.state === 'terminating' &&
+      world.api.peek('PersistentVolumeClaim', `broker-storage-${member}`)?.metadata.deletionTimestamp;
+    const longest = world
+      .podsOf(group.name)
+      .filter((member) => !isGoing(member))
+      .reduce((most, member) => {
+        const { commitLog = 0n } = world.stores.get(member) ?? {};
+        return commitLog > most ? commitLog : most;
+      }, 0n);
     this.revokedOn.delete(group);
     for (const message of this.simulation.clients.sent)
       message.excused ||= message.group === group.name && message.position > longest;
