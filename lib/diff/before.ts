@@ -1,8 +1,10 @@
 /** Brings a healthy cluster to where it stands before the change. */
+import { needsNoRecord, recordFor } from '../engine/metadata/catalog';
 import { newTopic } from '../engine/metadata/topics';
 import { MINUTE } from '../engine/state/time';
 import { ClusterRef } from '../model/desired-state';
 import { TopicEntry } from '../model/entries';
+import { OWN } from '../model/records';
 import { alikeTopics, publishedTopics, rehearseOneOfEach } from './alike-topics';
 import { contentsOf } from './contents';
 import { HealthyCluster } from './model/healthy-cluster';
@@ -45,9 +47,8 @@ export async function clusterBefore(ref: ClusterRef, old: Side, current: Side): 
   for (const { topic, to } of moved) for (const { name } of to) makeByHand(topic, name);
   const alike = alikeTopics(old);
   await rehearseOneOfEach(cluster, desired, alike);
-  // A topic that was put beside another has no record yet, and the engine keeps one of these two things.
-  const lacksRecord = ({ name, destroy, attributes }: TopicEntry): boolean =>
-    (destroy === true || attributes !== undefined) && alike.has(name);
+  // A topic that was put beside another has no record yet.
+  const lacksRecord = (topic: TopicEntry): boolean => alike.has(topic.name) && !needsNoRecord(recordFor(OWN, topic));
   if (alike.size === 0 || desired.entries.topics.some(lacksRecord)) await rehearse(cluster, desired);
 
   const moving = (current.desired?.transfers ?? []).filter(

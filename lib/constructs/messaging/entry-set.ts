@@ -137,7 +137,6 @@ export class EntrySet {
     if (!known) return;
     const hasTracing = this.host.hasTracing();
     for (const { name, groups, trace } of entries.topics) {
-      if (!known.has(name) && !groups && !trace) continue;
       const construct = this.declared.topics.get(name)?.construct ?? this.scope;
       if (known.has(name)) this.checkName('topics', construct, name, known);
       const stranger = groups?.find((group) => !known.has(group));

@@ -30,6 +30,9 @@ interface Source {
 /** An entry with no record is the cluster's own, stays when removed, and has no parts. Most topics are so. */
 export const NO_RECORD: EntryRecord = { owner: OWN, destroy: false, parts: [] };
 
+export const needsNoRecord = ({ owner, destroy, parts }: EntryRecord): boolean =>
+  owner === NO_RECORD.owner && !destroy && parts.length === 0;
+
 export function recordFor(owner: string, entry: EntryKinds[EntryKind]): EntryRecord {
   if ('grants' in entry) return { owner, destroy: true, parts: entry.grants.map(({ resource }) => resource) };
   return { owner, destroy: entry.destroy ?? false, parts: 'type' in entry ? Object.keys(entry.attributes ?? {}) : [] };

@@ -2,7 +2,7 @@ import { podsOf } from '../../model/desired-state';
 import { ENTRY_KINDS } from '../../model/entries';
 import { EntryRecord, recordKey } from '../../model/records';
 import { count, some } from '../../model/text';
-import { Declared, NO_RECORD, recordFor } from './catalog';
+import { Declared, needsNoRecord, recordFor } from './catalog';
 import { MetadataContext } from './context';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, step } from '../plan/plan';
@@ -17,8 +17,7 @@ export function planRecords({ catalog, findings, groups, desired, observed }: Me
   const everyBrokerSeen = groups.every(({ complete, master }) => complete && master);
   const changes = new Map<string, EntryRecord | undefined>();
   const put = (key: string, record: EntryRecord): void => {
-    const isPlain = record.owner === NO_RECORD.owner && !record.destroy && record.parts.length === 0;
-    changes.set(key, isPlain ? undefined : record);
+    changes.set(key, needsNoRecord(record) ? undefined : record);
   };
   for (const kind of ENTRY_KINDS) {
     for (const declared of catalog[kind].values() as Iterable<Declared>) {
