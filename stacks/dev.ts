@@ -10,6 +10,8 @@ export class DevChart extends ExampleChart {
     super(scope, id, props);
     new RocketMQCluster(this, 'dev', {
       version: '5.5.0',
+      auth: {},
+      proxy: {},
       deletionProtection: false,
       nameService: { size: 1, resources: { cpu: { request: Cpu.millis(50) }, memory: { limit: Size.mebibytes(512) } } },
       brokers: {

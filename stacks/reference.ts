@@ -15,6 +15,7 @@ export class ReferenceChart extends ExampleChart {
     super(scope, id, props);
     new RocketMQCluster(this, 'reference', {
       version: '5.5.0',
+      auth: false,
       nameService: {
         size: 3,
         resources: { cpu: { request: Cpu.millis(100) }, memory: { limit: Size.mebibytes(768) } },

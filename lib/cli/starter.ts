@@ -25,6 +25,8 @@ export function rocketMqChart(app: App, namespace = 'rocketmq'): Chart {
   });
   const mq = new RocketMQCluster(chart, 'mq', {
     version: '5.5.0',
+    auth: {},
+    proxy: {},
     nameService: { size: 1 },
     brokers: {
       size: 1,

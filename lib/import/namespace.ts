@@ -47,6 +47,7 @@ export function importNamespace(namespace: string, draft: Draft, context: Import
       broker.spec.warn('has no Controller among the files, and gets three controllers');
     const props = withSharedVersion({
       nameServers: nameServers ?? owner?.refer('.nameService?.addresses', owner.construct.nameService?.addresses),
+      auth: false,
       ...cluster,
       nameService: nameService && nameServiceOptions(nameService, context),
       controllers: mode === 'CONTROLLER' ? quorum : undefined,

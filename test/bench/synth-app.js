@@ -6,7 +6,7 @@ const { brokers, queues, more = 0 } = JSON.parse(change);
 const app = new App({ outdir });
 const chart = new Chart(app, 'mq');
 if (topics) {
-  const mq = new (require('cdk8s-rocketmq').RocketMQCluster)(chart, 'mq', { brokers });
+  const mq = new (require('cdk8s-rocketmq').RocketMQCluster)(chart, 'mq', { auth: false, brokers });
   for (let i = 0; i < Number(topics) + more; i++) mq.addTopic(`bench-topic-${i}`, { queues });
 }
 app.synth();

@@ -1,12 +1,13 @@
-/** A user's program, and a cluster in the middle of changes. Every release runs this same code, so only add to it. */
+/** A user's program, and a cluster in the middle of changes. Every release runs this same code, so only add to it, as the changelog's steps do. */
 import { ClusterReference, RocketMQCluster, RocketMQClusterProps, TopicTransfer } from '../../lib';
 import { newChart, synth } from '../unit/support/charts';
 import { topicConfig } from '../unit/support/fake-broker';
 import { FakeCluster } from '../unit/support/fake-cluster';
 
 export const PROGRAMS: Record<string, RocketMQClusterProps> = {
-  defaults: {},
+  defaults: { auth: false },
   static: {
+    auth: false,
     brokers: { clusterMode: 'STATIC', size: 1 },
     tracing: { isolated: true },
     nameService: { addressing: 'podIp' },
@@ -41,7 +42,7 @@ function entries(mq: RocketMQCluster) {
 }
 
 export function declareChange(cluster: FakeCluster) {
-  return cluster.declare({ auth: true, brokers: { size: 2 } }, (mq) => {
+  return cluster.declare({ auth: true, proxy: false, brokers: { size: 2 } }, (mq) => {
     entries(mq);
     new TopicTransfer(mq, 'moving', { source: mq.brokerGroups[0], target: mq.brokerGroups[1] });
   });
@@ -53,7 +54,7 @@ export async function midChange() {
   const application = newChart();
   new ClusterReference(application, 'mq', { owner: 'shop' }).addTopic('refunds');
   cluster.apply(application.toJson());
-  await cluster.deploy({ auth: true, brokers: { size: 3 } }, entries);
+  await cluster.deploy({ auth: true, proxy: false, brokers: { size: 3 } }, entries);
   const unread = { minOffset: 0n, maxOffset: 5n, lastUpdateTimestamp: 0 };
   for (const { group, store } of cluster.brokers.values()) {
     if (group === 'mq-0') store.topics.set('moving', topicConfig('moving'));

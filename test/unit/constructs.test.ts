@@ -33,15 +33,15 @@ describe('names and layout', () => {
 
   test('do not depend on where the construct is, and synthesis repeats byte for byte', () => {
     const chart = newChart();
-    new RocketMQCluster(new Construct(chart, 'moved'), 'other', { name: 'mq' });
+    new RocketMQCluster(new Construct(chart, 'moved'), 'other', { auth: false, name: 'mq' });
     expect(JSON.stringify(chart.toJson())).toBe(JSON.stringify(synth()));
   });
 
   test('clusters in one program share no object, selector or address', () => {
     const chart = newChart('x');
-    new RocketMQCluster(chart, 'a');
-    new RocketMQCluster(chart, 'b');
-    new RocketMQCluster(chart, 'a-in-y', { name: 'a', namespace: 'y' });
+    new RocketMQCluster(chart, 'a', { auth: false });
+    new RocketMQCluster(chart, 'b', { auth: false });
+    new RocketMQCluster(chart, 'a-in-y', { auth: false, name: 'a', namespace: 'y' });
     const objects = chart.toJson();
     const pods = objects.flatMap(({ metadata, spec }) =>
       spec?.template ? [{ ...metadata, labels: spec.template.metadata.labels }] : [],
@@ -233,7 +233,7 @@ describe('constructs on their own', () => {
     const chart = newChart();
     const nameService = new NameServiceCluster(chart, 'names', { size: 3 });
     const controllers = new ControllerQuorum(chart, 'raft');
-    new BrokerGroup(chart, 'broker-0', { nameService, clusterName: 'broker', replicaPerGroup: 1 });
+    new BrokerGroup(chart, 'broker-0', { nameService, clusterName: 'broker', auth: false, replicaPerGroup: 1 });
     new BrokerGroup(chart, 'broker-1', { nameService, clusterName: 'broker', controllers });
     const [desired, ...others] = clustersIn(chart.toJson());
     expect(others).toEqual([]);
@@ -248,7 +248,7 @@ describe('constructs on their own', () => {
     const nameService = new NameServiceCluster(chart, 'names');
     const strategy = () => find(chart.toJson(), 'StatefulSet', 'names-namesrv').spec.updateStrategy.type;
     expect(strategy()).toBe('RollingUpdate');
-    new BrokerGroup(chart, 'b', { nameService, clusterName: 'c' });
+    new BrokerGroup(chart, 'b', { nameService, clusterName: 'c', auth: false });
     expect(strategy()).toBe('OnDelete');
   });
 
@@ -308,15 +308,15 @@ describe('mistakes name the place, the value and the cure', () => {
 
   test('two clusters that collide, even from two charts', () => {
     const app = new App();
-    new RocketMQCluster(new Chart(app, 'one'), 'mq');
-    expect(() => new RocketMQCluster(new Chart(app, 'two'), 'mq')).toThrow(
+    new RocketMQCluster(new Chart(app, 'one'), 'mq', { auth: false });
+    expect(() => new RocketMQCluster(new Chart(app, 'two'), 'mq', { auth: false })).toThrow(
       /^two\/mq\/NameService: ConfigMap default\/mq-namesrv collides with one\/mq/,
     );
   });
 
   test('groups of one cluster that disagree', () => {
     const chart = newChart();
-    new BrokerGroup(chart, 'a', { clusterName: 'c', nameServers: 'x:1' });
+    new BrokerGroup(chart, 'a', { clusterName: 'c', nameServers: 'x:1', auth: false });
     expect(() => new BrokerGroup(chart, 'b', { clusterName: 'c', nameServers: 'y:1' })).toThrow(
       'chart/b: its nameServers differs from that of chart/a',
     );

@@ -76,7 +76,7 @@ test('auth and delay levels reach every broker, with no password in any manifest
 
 test('entries can be declared on a stand-alone group, or as constructs of their own', () => {
   const chart = newChart();
-  const group = new BrokerGroup(chart, 'b-0', { clusterName: 'b', nameServers: 'x:1', auth: {} });
+  const group = new BrokerGroup(chart, 'b-0', { clusterName: 'b', nameServers: 'x:1', auth: {}, proxy: false });
   new Topic(chart, 'orders', { cluster: group, brokerGroups: [group] }).grantPublish(group.addUser('Svc@1'));
   const { topics, users } = clustersIn(chart.toJson())[0].entries;
   expect(topics).toMatchObject([{ name: 'orders', groups: ['b-0'] }]);

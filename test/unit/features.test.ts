@@ -260,7 +260,7 @@ describe('client settings', () => {
 
   test('of a plain cluster are its name servers', () => {
     const chart = newChart();
-    expect(variables(chart, new RocketMQCluster(chart, 'mq').clientSettings().env)).toEqual({
+    expect(variables(chart, new RocketMQCluster(chart, 'mq', { auth: false }).clientSettings().env)).toEqual({
       ROCKETMQ_NAME_SERVER: 'mq-namesrv-client.ns.svc.cluster.local:9876',
       ROCKETMQ_TLS: 'false',
     });
@@ -279,6 +279,7 @@ test('the constructs of their own make the same objects as the props', () => {
     controllers,
     clusterName: 'mq',
     auth: true,
+    proxy: true,
     metrics: true,
   });
   new ProxyCluster(chart, 'proxy', {
@@ -308,6 +309,7 @@ test('the constructs of their own make the same objects as the props', () => {
   expect(
     () =>
       new BrokerGroup(chart, 'b', {
+        auth: false,
         nameService: new NameServiceCluster(chart, 'plain'),
         clusterName: 'b',
         tls: links.tls,

@@ -113,6 +113,7 @@ test('another cluster on the same name servers is not cut off', () => {
     {},
     (mq) =>
       new RocketMQCluster(mq.node.scope!, 'b', {
+        auth: false,
         nameServers: mq.nameService!.addresses,
         brokers: { size: 1, replicaPerGroup: 0 },
       }),

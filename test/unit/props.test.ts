@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { parse } from 'yaml';
 import * as library from '../../lib';
 import shapes from '../../lib/constructs/support/props/shapes.json';
-import { captureWarnings, find, newChart, podSpecOf, synth } from './support/charts';
+import { captureWarnings, find, newChart, OPEN, podSpecOf, synth } from './support/charts';
 
 const warnings = captureWarnings();
 const loose = (props: object, more?) => synth(props as never, more);
@@ -129,7 +129,7 @@ test('no value in any prop gives an error without a place', () => {
   fc.assert(
     fc.property(fc.constantFrom(...pathsOf('RocketMQClusterProps', 2)), values, (path, value) => {
       const props = path.reduceRight((inner, key) => ({ [key]: inner }), value);
-      const message = messageOf(() => new library.RocketMQCluster(newChart(), 'mq', props as never));
+      const message = messageOf(() => new library.RocketMQCluster(newChart(), 'mq', { ...OPEN, ...(props as object) }));
       expect(message).toMatch(/^(accepted$|chart\/mq)/);
     }),
     { seed: 13, numRuns: 150 },
@@ -205,7 +205,7 @@ describe('a Pulumi Output gets one message with the cure', () => {
     ['a key of labels', () => loose({ labels: { [text]: 'a' } })],
     ['props', () => loose(output)],
     ['name', () => loose({}, (mq) => mq.addTopic(output))],
-    ['namespace', () => new library.RocketMQCluster(new Chart(new App(), 'c', { namespace: text }), 'mq')],
+    ['namespace', () => new library.RocketMQCluster(new Chart(new App(), 'c', { namespace: text }), 'mq', OPEN)],
     ['mq-namesrv', () => loose({}, (mq) => mq.nameService.statefulSet.addJsonPatch(JsonPatch.add('/spec/a', text)))],
   ])('as %s', (place, work) => {
     const message = messageOf(work);

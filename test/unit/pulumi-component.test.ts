@@ -45,7 +45,7 @@ const valueOf = <T>(output: pulumi.Output<T>) => new Promise<T>((resolve) => out
 
 function chartIn(namespace = 'ns') {
   const chart = new Chart(new App(), 'mq', { namespace });
-  new RocketMQCluster(chart, 'orders', { nameService: { size: 1 } }).addTopic('paid');
+  new RocketMQCluster(chart, 'orders', { auth: false, nameService: { size: 1 } }).addTopic('paid');
   return chart;
 }
 

@@ -34,8 +34,8 @@ test('shared name servers stop with the cluster that has them, and not under ano
   const both = (first: boolean, second: boolean) => {
     const chart = newChart();
     const brokers = { size: 1, replicaPerGroup: 0 };
-    const { nameServerAddress } = new RocketMQCluster(chart, 'a', { brokers, stopped: first });
-    new RocketMQCluster(chart, 'b', { brokers, stopped: second, nameServers: nameServerAddress });
+    const { nameServerAddress } = new RocketMQCluster(chart, 'a', { auth: false, brokers, stopped: first });
+    new RocketMQCluster(chart, 'b', { auth: false, brokers, stopped: second, nameServers: nameServerAddress });
     return namesOf(chart.toJson(), 'StatefulSet');
   };
   expect(both(false, true)).toEqual(['a-namesrv', 'a-0-master']);

@@ -14,6 +14,8 @@ export interface MemberProps extends ClusterSettings, PodProps, PlacementProps, 
   readonly nameService?: NameServiceCluster;
   readonly nameServers?: string | readonly string[];
   readonly controllers?: ControllerQuorum;
+  /** Whether applications go through a proxy. */
+  readonly proxy?: boolean;
 }
 
 export const outsideNameServers = (scope: Construct, { nameServers }: MemberProps): readonly string[] =>
@@ -33,12 +35,15 @@ export function differingProp(group: Construct, props: MemberProps, first: Membe
   if (props.nameService !== first.nameService) return 'nameService';
   if (props.tls !== first.tls) return 'tls';
   if (!isDeepStrictEqual(outsideNameServers(group, props), outsideNameServers(group, first))) return 'nameServers';
-  const { deletionProtection = true, reconciler = {}, auth = false, stopped = false } = first;
-  const settled = { ...first, deletionProtection, reconciler, auth, stopped };
+  if (props.proxy !== undefined && props.proxy !== (first.proxy ?? false)) return 'proxy';
+  const { deletionProtection = true, reconciler = {}, stopped = false } = first;
+  const settled = { ...first, deletionProtection, reconciler, stopped };
   return CLUSTER_SETTINGS.find((prop) => props[prop] !== undefined && !isDeepStrictEqual(props[prop], settled[prop]));
 }
 
-export function checkProxyUse(scope: Construct, settings: ClusterSettings, traits: Traits, hasProxy: boolean): void {
+export function checkProxyUse(scope: Construct, settings: MemberProps, traits: Traits, hasProxy: boolean): void {
+  if (settings.proxy && !hasProxy)
+    fail(scope, 'proxy is true, and the cluster has no ProxyCluster; add one, or write proxy: false');
   if (traits.createsTopics && hasProxy)
     warn(scope, 'autoCreateTopicEnable does nothing for clients of the proxy; declare their topics');
   if (authOf(settings)?.enforcement !== 'PROXY') return;

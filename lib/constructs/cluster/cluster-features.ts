@@ -7,7 +7,10 @@ import { ProxyOptions } from '../servers/proxy-cluster';
 
 /** What a `RocketMQCluster` can have around its brokers. Each is a construct of its own too. `true` is the same as `{}`. */
 export interface ClusterFeatures {
-  /** For gRPC clients, and to keep applications away from the brokers. @default none */
+  /**
+   * For gRPC clients. Under `auth` it also keeps applications away from the brokers, which with `false` they dial.
+   * @default false, but under `auth` it must be said
+   */
   readonly proxy?: ProxyOptions | boolean;
   /** @default clients must be inside Kubernetes */
   readonly externalAccess?: ExternalAccessOptions;

@@ -43,7 +43,10 @@ export interface ClusterSettings {
    * @default a small Deployment on 'node:22-slim'
    */
   readonly reconciler?: ReconcilerOptions | false;
-  /** Makes brokers require a login. `true` is the same as `{}`. @default false: anyone who can reach a broker may do anything */
+  /**
+   * With `{}` or `true` brokers require a login. With `false` anyone who can reach a broker may do anything.
+   * @default none: it must be said
+   */
   readonly auth?: AuthOptions | boolean;
   /**
    * The delays that a producer chooses by level, from level 1. A Java consumer's retries start at level 3.

@@ -19,6 +19,7 @@ import { Annotation, indexName, Label, Role, topologyName } from '../../model/na
 import { contentHash } from '../../model/read-desired';
 import { storedText } from '../../model/stored';
 import { checkCount } from '../support/checks';
+import { checkAccessIsChosen } from './access-choices';
 import {
   checkNameService,
   checkProxyUse,
@@ -83,6 +84,7 @@ export class ClusterState extends Construct {
   /** Finds the state of a group's cluster, or starts it. */
   static join(group: Construct, ref: ClusterRef, props: MemberProps): ClusterState {
     const found = Registry.of(group).find(`cluster ${clusterId(ref)}`) as ClusterState | undefined;
+    if (!found) checkAccessIsChosen(group, props, 'proxy: true, /* and add a ProxyCluster */');
     const state = found ?? new ClusterState(group, 'State', ref, props);
     state.admit(group, props);
     return state;

@@ -2,6 +2,7 @@ import { Construct } from 'constructs';
 import { versionOfImage } from '../../model/versions';
 import { BrokerGroup, BrokerOptions } from '../servers/broker-group';
 import { checkCount, checkName, placementOf, PlacementProps } from '../support/checks';
+import { checkAccessIsChosen } from './access-choices';
 import { ClusterBase } from './cluster-base';
 import { ClusterFeatures } from './cluster-features';
 import { ClusterSettings, optionsOf } from './cluster-settings';
@@ -96,6 +97,7 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
       ...rest
     } = props;
     this.name = checkName(this, 'the name', name);
+    checkAccessIsChosen(this, props, 'proxy: {},');
     const placement = placementOf(this, props);
     this.namespace = placement.namespace;
     const { labels, annotations } = rest;
@@ -136,6 +138,7 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
       deletionProtection,
       reconciler,
       auth,
+      proxy: Boolean(proxy),
       delayLevels,
       maxRollingPercent,
       discardOnDrain,

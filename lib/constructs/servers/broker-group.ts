@@ -73,6 +73,12 @@ export interface BrokerGroupProps
   readonly controllers?: ControllerQuorum;
   /** Whether it holds message traces. A 'dedicated' group gets no other topic. @default it holds none */
   readonly tracing?: 'shared' | 'dedicated';
+  /**
+   * Under `auth`, `true` says that applications go through the cluster's `ProxyCluster`, and keeps them away from the
+   * brokers. With `false` they may dial brokers. The cluster's first group gives it.
+   * @default false, but under `auth` it must be said
+   */
+  readonly proxy?: boolean;
 }
 
 /** A master and its replicas: one StatefulSet and one claim for each. */

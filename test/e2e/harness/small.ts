@@ -22,11 +22,12 @@ export const sized = (mebibytes: number, tls: unknown) => ({
 /** A static cluster of one name server and one lone broker, unless `props` say more, sized to start quickly on two cores. */
 export function small(scope: Construct, name: string, props: RocketMQClusterProps = {}) {
   const { clusterMode = 'STATIC', config } = props.brokers ?? {};
-  const { tls, proxy } = props;
+  const { tls, auth = false, proxy = false } = props;
   return new RocketMQCluster(scope, name, {
     deletionProtection: false,
     reconciler: { image: RECONCILER_IMAGE },
     ...props,
+    auth,
     nameService: props.nameServers ? undefined : { size: 1, ...sized(768, tls), ...props.nameService },
     controllers: clusterMode === 'CONTROLLER' ? { ...sized(768, tls), ...props.controllers } : undefined,
     proxy: proxy && { size: 1, ...sized(1024, true), ...(proxy as object) },

@@ -79,7 +79,7 @@ function project(site: Site, name: string, type: string, source: string, topics:
     const resources = { cpu: { request: Cpu.millis(10) }, memory: { limit: Size.mebibytes(1536) } };
     const chart = output('${site.namespace}').apply((namespace) => {
       const chart = new Chart(new App(), 'mq', { namespace });
-      const mq = new RocketMQCluster(chart, 'mq', { deletionProtection: false, nameService: { size: 1, resources }, brokers: { size: 1, replicaPerGroup: 0, resources } });
+      const mq = new RocketMQCluster(chart, 'mq', { auth: false, deletionProtection: false, nameService: { size: 1, resources }, brokers: { size: 1, replicaPerGroup: 0, resources } });
       for (const topic of ${JSON.stringify(topics)}) mq.addTopic(topic);
       return chart;
     });

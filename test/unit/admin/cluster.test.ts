@@ -61,7 +61,7 @@ test('status adds what the reconciler has found by waiting, and repeats nothing'
 describe('a namespace', () => {
   function shipped() {
     const chart = newChart();
-    for (const name of ['one', 'two']) new library.RocketMQCluster(chart, name, { reconciler: false });
+    for (const name of ['one', 'two']) new library.RocketMQCluster(chart, name, { auth: false, reconciler: false });
     new library.ClusterReference(chart, 'app', { name: 'two', owner: 'payments' }).addTopic('paid');
     const cluster = new FakeCluster();
     cluster.apply(chart.toJson());

@@ -241,7 +241,13 @@ describe('two clusters', () => {
     const nameService = new NameServiceCluster(chart, 'shared', { size: 1 });
     const [a, b] = ['a', 'b'].map(
       (clusterName) =>
-        new BrokerGroup(chart, `${clusterName}-0`, { clusterName, nameService, reconciler: false, replicaPerGroup: 0 }),
+        new BrokerGroup(chart, `${clusterName}-0`, {
+          clusterName,
+          nameService,
+          auth: false,
+          reconciler: false,
+          replicaPerGroup: 0,
+        }),
     );
     if (isMoved) new TopicTransfer(chart, 'move', { topic: 'orders', source: a, target: b });
     else a.addTopic('orders');

@@ -3,7 +3,7 @@ import { diff } from '../../../lib/diff/diff';
 import { Synthesis } from '../../../lib/diff/synthesis';
 import { synth } from '../support/charts';
 
-export const SMALL = { reconciler: false, nameService: { size: 1 }, controllers: { size: 1 } } as const;
+export const SMALL = { auth: false, reconciler: false, nameService: { size: 1 }, controllers: { size: 1 } } as const;
 
 /** Two groups of two, unless `props` says otherwise. */
 export const small = (props: RocketMQClusterProps = {}, more?: (mq: RocketMQCluster) => unknown) =>

@@ -3,10 +3,13 @@ import { RocketMQCluster, RocketMQClusterProps } from '../../../lib';
 
 export const newChart = (namespace = 'ns') => new Chart(new App(), 'chart', { namespace });
 
+/** What a chart must say, for a test that is about something else. */
+export const OPEN = { auth: false, proxy: false } as const;
+
 /** The objects of one cluster named `mq`. `more` can add to it. */
 export function synth(props: RocketMQClusterProps = {}, more?: (mq: RocketMQCluster) => unknown) {
   const chart = newChart();
-  const mq = new RocketMQCluster(chart, 'mq', props);
+  const mq = new RocketMQCluster(chart, 'mq', { ...props, auth: props.auth ?? false, proxy: props.proxy ?? false });
   more?.(mq);
   return chart.toJson();
 }

@@ -157,8 +157,7 @@ export class Review {
     const handedOn = handsOn !== undefined && parent === '' ? own(structNamed(handsOn).fields, key) : undefined;
     const { meant, places } = guessAt(name, key);
     const problem = `${path} is not ${kubernetes ? 'a field that Kubernetes is known to have' : 'a prop'}`;
-    // Beside the right key, it is more likely part of a wider object than a slip.
-    const isSlip = meant.length > 0 && !handedOn && meant.every((right) => value[right] === undefined);
+    const isSlip = meant.length > 0 && !handedOn;
     if (isSlip) this.mistakes.push(`${problem}; did you mean ${meant.join(' or ')}?`);
     else if (/^enabled?$/.test(key) && item === false && parent !== '')
       this.mistakes.push(`${problem}, and turns nothing off; leave ${parent} out, or set it to false if it takes that`);
