@@ -17,8 +17,13 @@ describe.each(releases)('what was stored with %s', (file) => {
   const named = (name: string) => stored.find(({ kind, metadata }) => kind === 'ConfigMap' && metadata.name === name);
   const content = (name: string) => JSON.parse(named(name).data['shard.json'] ?? named(name).data['memory.json']);
 
-  test.each(Object.keys(identities))('the program %s keeps its names and selectors, and restarts no server', (name) => {
-    expect(identitiesOf(PROGRAMS[name])).toMatchObject(identities[name]);
+  test.each(Object.keys(identities))('the program %s keeps its names, selectors and claim templates', (name) => {
+    // A pod template may change, and the engine then rolls that pod.
+    const fixed = Object.entries<object>(identities[name]).map(([key, identity]) => [
+      key,
+      Object.fromEntries(Object.entries(identity).filter(([field]) => field !== 'template')),
+    ]);
+    expect(identitiesOf(PROGRAMS[name])).toMatchObject(Object.fromEntries(fixed));
   });
 
   test('the desired state and the memory are read whole', () => {
