@@ -7,7 +7,7 @@ import { stringify } from 'yaml';
 import { readObjects } from './cli/manifests';
 import { diff } from './diff/diff';
 import { Diff, verdictOf } from './diff/report';
-import { LOGBACK_FILE, rootLevelOf } from './diff/logback';
+import { LOGBACK_FILE, rootLevelOf } from './diff/start-files';
 import { Synthesis } from './diff/synthesis';
 import { renderText } from './diff/text';
 import { INDEX_KEY } from './model/desired-state';
@@ -29,7 +29,6 @@ const HASHES: readonly string[] = [
   Annotation.template,
   Annotation.config,
   Annotation.claimTemplates,
-  Annotation.additions,
   Annotation.claim,
 ];
 

@@ -60,8 +60,7 @@ export async function clusterDiff(old: Side, current: Side, desired: DesiredStat
     restarts: firstStops(rounds)
       .filter(({ leaves }) => !leaves)
       .map((stop) => restartOf(stop, old, current)),
-    pending: pendingLines(pending.filter(({ optional }) => !optional)),
-    optional: pendingLines(pending.filter(({ optional }) => optional)),
+    pending: pendingLines(pending),
     pauses: [
       ...pausesOf(rounds, [first, viewOf(desired, last)], new Set(before.topics)),
       ...(isStopping && before.topics.length > 0 ? [{ during: 'the stop', topics: before.topics.toSorted() }] : []),

@@ -28,7 +28,7 @@ export async function diff(old: Synthesis, current: Synthesis, wanted?: string):
   const isWanted = ({ metadata: { namespace, labels } }: Manifest): boolean =>
     wanted === undefined ||
     chosen.some((ref) => ref.namespace === namespace && (labels?.[Label.cluster] ?? ref.cluster) === ref.cluster);
-  return { library: libraryLine(old, current, clusters), clusters, kubernetes: kubernetesDiff(old, current, isWanted) };
+  return { library: libraryLine(old, current), clusters, kubernetes: kubernetesDiff(old, current, isWanted) };
 }
 
 async function diffOfCluster(ref: ClusterRef, old: Synthesis, current: Synthesis): Promise<ClusterDiff> {

@@ -2,15 +2,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Manifest, objectKey } from '../model/manifest';
 import { some } from '../model/text';
-import { LOGBACK_FILE, rootLevelOf } from './logback';
 import { parseProperties } from './properties';
+import { LOGBACK_FILE, rootLevelOf, shippedPart, START_FILES } from './start-files';
 import { isWorkload, Synthesis } from './synthesis';
 
 const LONGEST_VALUE = 80;
 /** The library's own annotations are hashes of the rest, or copies of it. */
 const DERIVED = /\.annotations\.cdk8s-rocketmq\//;
-/** Files that come with the library, and those that a running server takes. */
-const NO_REASON_TO_RESTART = /\.(js|sh|xml)$|^(defaults|live)\.conf$|^allow-downgrade$/;
+/** The reconciler's code, and the files that a running server takes. */
+const NO_REASON_TO_RESTART = /\.js$|^live\.conf$|^allow-downgrade$/;
 
 type Fields = Record<string, unknown>;
 
@@ -78,11 +78,15 @@ function contentOf(file: string, text: string | undefined): unknown {
 
 function fileChanges(from: Manifest | undefined, to: Manifest | undefined): string[] {
   const [old, current] = [from?.data ?? {}, to?.data ?? {}];
-  const ofSettings = [...new Set([...Object.keys(old), ...Object.keys(current)])]
+  const changesIn = (file: string): string[] => {
+    if (!START_FILES.test(file)) return fieldChanges(contentOf(file, old[file]), contentOf(file, current[file]), file);
+    return shippedPart(file, old[file]) === shippedPart(file, current[file]) ? [] : [`${file}: changed`];
+  };
+  const ofFiles = [...new Set([...Object.keys(old), ...Object.keys(current)])]
     .filter((file) => !NO_REASON_TO_RESTART.test(file))
-    .flatMap((file) => fieldChanges(contentOf(file, old[file]), contentOf(file, current[file]), file));
+    .flatMap(changesIn);
   const ofLevel = fieldChanges(rootLevelOf(old[LOGBACK_FILE]), rootLevelOf(current[LOGBACK_FILE]), 'logLevel');
-  return [...ofSettings, ...ofLevel];
+  return [...ofFiles, ...ofLevel];
 }
 
 /** What the pods of one workload get when they restart. */

@@ -61,7 +61,7 @@ function clusterParts(cluster: ClusterDiff): string[][] {
     section('Pauses', cluster.pauses.map(pauseLine)),
     section('Deleted', deletionLines(cluster.deleted)),
     section('Other steps', steps.map(renderStep), 'block'),
-    section('Held', [...cluster.pending, ...cluster.optional]),
+    section('Held', cluster.pending),
     section('Only the running cluster can tell', cluster.unknown),
     section('Notes', cluster.notes),
   ];

@@ -48,8 +48,6 @@ export interface ClusterDiff {
   readonly restarts: readonly Restart[];
   /** The differences that the engine leaves as they are, such as a restart that is held. */
   readonly pending: readonly string[];
-  /** The restarts that only an update of the library asks for. They are held, and are no step. */
-  readonly optional: readonly string[];
   readonly pauses: readonly Pause[];
   readonly created: Contents;
   readonly deleted: Contents;
@@ -89,7 +87,6 @@ export const NO_CHANGE: Omit<ClusterDiff, 'namespace' | 'name'> = {
   steps: [],
   restarts: [],
   pending: [],
-  optional: [],
   pauses: [],
   created: NOTHING,
   deleted: NOTHING,

@@ -28,7 +28,7 @@ function clusterLines(cluster: ClusterDiff): string[] {
       ...labelled('! refused:', cluster.refusals),
       ...labelled('! blocked:', cluster.blocked),
       ...cluster.steps.map(renderStep),
-      ...labelled('? pending:', [...cluster.pending, ...cluster.optional]),
+      ...labelled('? pending:', cluster.pending),
       ...causeLines(cluster.restarts),
       ...labelled('pauses:', cluster.pauses.map(pauseLine)),
       ...labelled('deleted:', deletionLines(cluster.deleted)),

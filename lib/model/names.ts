@@ -37,8 +37,6 @@ export const Annotation = {
   listedAs: 'cdk8s-rocketmq/listed-as',
   /** Hash of a pod template. */
   template: 'cdk8s-rocketmq/template',
-  /** Hash of what the library has added to a pod template. It is no part of the template's hash, and restarts nothing. */
-  additions: 'cdk8s-rocketmq/additions',
   /** On a broker's StatefulSet: its claim as JSON, from which the engine makes one that was deleted again. */
   claim: 'cdk8s-rocketmq/claim',
   /** Hash of the files that a server reads only at start. */

@@ -44,7 +44,7 @@ export function renderMetrics({ cluster, converged, latest, lastError }: Report)
     ...gauge(
       Metric.pendingSteps,
       'Steps and restarts that are left.',
-      latest ? [[latest.plan.steps.length + latest.plan.pending.filter(({ optional }) => !optional).length]] : [],
+      latest ? [[latest.plan.steps.length + latest.plan.pending.length]] : [],
     ),
     ...gauge(
       Metric.fencedGroups,

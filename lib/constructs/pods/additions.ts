@@ -1,7 +1,4 @@
-/**
- * What the library has added to pods since its first release. It is applied after the template's hash is taken, so an
- * upgrade of the library restarts no server. A pod takes it up at its next restart.
- */
+/** What a broker's pod has beyond that of any server. */
 import { k8s } from 'cdk8s-plus-27';
 import { Label } from '../../model/names';
 import { HOOK, HOOK_NOTICE_SECONDS, HOOK_SECONDS } from '../../model/notices';
@@ -18,17 +15,6 @@ export interface PodJson {
 }
 
 export type Addition = (pod: PodJson) => void;
-
-const MAY_LOSE_VOLUMES = 'cluster-autoscaler.kubernetes.io/safe-to-evict-local-volumes';
-
-/** The cluster autoscaler leaves a pod with an emptyDir where it is, unless it is told that nothing there matters. */
-export const withScratchVolumes =
-  (...names: string[]): Addition =>
-  ({ metadata, spec }) => {
-    const scratch = (spec.volumes ?? []).filter(({ name, emptyDir }) => emptyDir && names.includes(name));
-    if (scratch.length === 0) return;
-    metadata.annotations = { [MAY_LOSE_VOLUMES]: scratch.map(({ name }) => name).join(), ...metadata.annotations };
-  };
 
 /** Keeps an evicted broker serving until the engine has sent its producers away. A hook of the user's own stays. */
 export const withEvictionHook =

@@ -10,6 +10,9 @@ export type Labels = Record<string, string>;
 
 export const SERVER_UID = 3000;
 
+/** The cluster autoscaler leaves a pod with an emptyDir where it is, unless it is told that nothing there matters. */
+const MAY_LOSE_VOLUMES = 'cluster-autoscaler.kubernetes.io/safe-to-evict-local-volumes';
+
 const LABEL_NAME = /^[A-Za-z0-9]([\w.-]{0,61}[A-Za-z0-9])?$/;
 const isKey = (key: string): boolean => LABEL_NAME.test(key.replace(/^[a-z0-9][a-z0-9.-]{0,252}\//, ''));
 
@@ -57,6 +60,10 @@ export interface PodParts {
   readonly annotations: Labels;
   /** Selects the pods that should stay apart. */
   readonly peers: Labels;
+  /** Selects more pods that should stay apart, if that leaves the `peers` apart too. @default none */
+  readonly distantPeers?: Labels;
+  /** The volumes that may go with the pod, by name. @default none */
+  readonly scratch?: readonly string[];
   readonly container: k8s.Container;
   readonly spec: Omit<k8s.PodSpec, 'containers'>;
 }
@@ -69,10 +76,15 @@ export function podTemplate(scope: IConstruct, props: PodProps, parts: PodParts)
   const spread = props.topologySpreadConstraints ?? [
     { topologyKey: 'topology.kubernetes.io/zone', maxSkew: 1, whenUnsatisfiable: 'ScheduleAnyway' },
   ];
+  const scratch = (parts.spec.volumes ?? []).filter(({ name, emptyDir }) => emptyDir && parts.scratch?.includes(name));
   return {
     metadata: {
       labels: { 'app.kubernetes.io/name': 'rocketmq', ...props.labels, ...props.podLabels, ...parts.labels },
-      annotations: { ...props.podAnnotations, ...parts.annotations },
+      annotations: {
+        ...(scratch.length > 0 && { [MAY_LOSE_VOLUMES]: scratch.map(({ name }) => name).join() }),
+        ...props.podAnnotations,
+        ...parts.annotations,
+      },
     },
     spec: fromRegistry(scope, props.imageRegistry, {
       ...parts.spec,
@@ -94,7 +106,8 @@ export function podTemplate(scope: IConstruct, props: PodProps, parts: PodParts)
       affinity: {
         podAntiAffinity: {
           preferredDuringSchedulingIgnoredDuringExecution: [
-            { weight: 100, podAffinityTerm: { topologyKey: 'kubernetes.io/hostname', labelSelector } },
+            onOtherNodes(parts.peers, 100),
+            ...(parts.distantPeers ? [onOtherNodes(parts.distantPeers, 20)] : []),
           ],
         },
         ...props.affinity,
@@ -105,6 +118,10 @@ export function podTemplate(scope: IConstruct, props: PodProps, parts: PodParts)
       priorityClassName: props.priorityClassName,
     }),
   };
+}
+
+function onOtherNodes(matchLabels: Labels, weight: number): k8s.WeightedPodAffinityTerm {
+  return { weight, podAffinityTerm: { topologyKey: 'kubernetes.io/hostname', labelSelector: { matchLabels } } };
 }
 
 export function container(scope: IConstruct, props: PodProps, base: k8s.Container): k8s.Container {

@@ -84,6 +84,7 @@ export function dashboardPod(
     labels,
     annotations: {},
     peers: labels,
+    scratch: ['data', 'tmp'],
     container: {
       name: 'dashboard',
       image,

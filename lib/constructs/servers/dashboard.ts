@@ -7,7 +7,6 @@ import { checkHost, checkName } from '../support/checks';
 import { ClusterState, IOwnCluster, stateOf } from '../cluster/cluster-state';
 import { dashboardPod, Login, signingEnv } from './dashboard-pod';
 import { fail, show, warn } from '../support/diagnostics';
-import { withScratchVolumes } from '../pods/additions';
 import { ManagedObject } from '../support/managed-object';
 import { NO_SUBSTITUTION } from '../support/marks';
 import { passwordSource, SecretKey } from '../messaging/passwords';
@@ -115,7 +114,7 @@ export class Dashboard extends Construct {
         metadata: { ...metadata, annotations },
         spec: state.props.stopped ? { ...spec, replicas: 0 } : spec,
       }),
-    ).addToPods(withScratchVolumes('tmp', 'data'));
+    );
     const targetPort = k8s.IntOrString.fromNumber(
       spec.template.spec?.containers[0]?.ports?.[0]?.containerPort ?? Port.dashboard,
     );

@@ -14,7 +14,6 @@ import { ConsumerGroup } from '../messaging/consumer-group';
 import { fail } from '../support/diagnostics';
 import { ExternalAccessLink, MetricsLink } from './links';
 import { ManagedObject } from '../support/managed-object';
-import { withScratchVolumes } from '../pods/additions';
 import { ServerProps } from '../pods/pod-props';
 import { ProxyConfig } from './proxy-config';
 import { checkExporter } from './exporter';
@@ -129,7 +128,7 @@ export class ProxyCluster extends Construct {
 
     const template = serverPod(role, {
       labels,
-      configHash: configHash(role, files),
+      configHash: configHash(files),
       ports: { remoting: outside?.remoting },
       env: { NAME_SERVERS: state.nameServerAddress, PROXY_TOPIC, PROXY_USER: user?.name },
       mounts: user && [passwordMount(user)],
@@ -156,7 +155,7 @@ export class ProxyCluster extends Construct {
           template,
         },
       }),
-    ).addToPods(withScratchVolumes('tmp', 'data'));
+    );
     service(role, 'Service', name, {});
     disruptionBudget(role, props.autoscaling ? 'varying' : size);
     if (props.autoscaling) autoscaler(role, size, props.autoscaling);

@@ -28,15 +28,9 @@ export function serverFiles(role: ServerRole, files: Record<string, string>): Ma
   return configMap(role.scope, 'Config', role.metadata(), { ...shippedFiles(role), ...files });
 }
 
-/** Changes when a restart is due. A new release of the library's own files is no reason for one, and neither is a `live` file. */
-export function configHash(role: ServerRole, files: ManagedObject, live: readonly string[] = []): string {
-  return lazy(() => {
-    const shipped = shippedFiles(role);
-    const all = Object.entries(files.toJson().data ?? {});
-    const asked = all.filter(([name, text]) => shipped[name] !== text && !live.includes(name));
-    const { logLevel = 'INFO' } = role.props;
-    return hashOf(logLevel === 'INFO' ? asked : [...asked, ['logLevel', logLevel]]);
-  });
+/** Changes with each file that a server reads only at start, the library's own scripts included. */
+export function configHash(files: ManagedObject, live: readonly string[] = []): string {
+  return lazy(() => hashOf(Object.entries(files.toJson().data ?? {}).filter(([name]) => !live.includes(name))));
 }
 
 /** Gives each pod a DNS name. Servers must find each other before any of them is ready. */

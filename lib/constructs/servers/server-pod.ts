@@ -1,5 +1,6 @@
 import { k8s } from 'cdk8s-plus-27';
 import { Annotation } from '../../model/names';
+import { HOOK, HOOK_NOTICE_SECONDS, HOOK_SECONDS } from '../../model/notices';
 import { checkChoice } from '../support/checks';
 import { TLS_DIRECTORY } from '../network/cluster-tls';
 import { fail, show } from '../support/diagnostics';
@@ -9,6 +10,8 @@ import { typedList } from '../support/pasted';
 import { ServerRole } from './server-role';
 
 export const FILES = '/etc/rocketmq/server';
+/** The preStop hook that keeps an evicted broker serving until the engine has sent its producers away. */
+const EVICTION_HOOK = ['bash', `${FILES}/server.sh`, HOOK, String(HOOK_SECONDS), String(HOOK_NOTICE_SECONDS)];
 const DATA = '/data';
 const PROBE_PERIOD_SECONDS = 2;
 /** Brokers register every 30 s. Until all have, a new name server gives routes that lack masters, and sends fail. */
@@ -32,6 +35,10 @@ export interface ServerPod {
   readonly mounts?: readonly Mounted[];
   /** Ports that it has under other numbers, by name. @default the role's */
   readonly ports?: Readonly<Record<string, number | undefined>>;
+  /** Labels that it shares with pods of other broker groups, from which it stays apart if it can. @default none */
+  readonly distantPeers?: Labels;
+  /** Whether an eviction waits for the engine. @default false */
+  readonly awaitsEngine?: boolean;
   /** @default those of a server with a store */
   readonly probes?: Pick<k8s.Container, 'startupProbe' | 'readinessProbe' | 'livenessProbe' | 'lifecycle'>;
 }
@@ -62,12 +69,15 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
   }
 
   return podTemplate(scope, props, {
-    labels: pod.labels,
+    labels: { ...pod.labels, ...pod.distantPeers },
     annotations: {
       [Annotation.config]: pod.configHash,
       ...(tls && { [Annotation.tls]: tls.mode, [Annotation.tlsName]: tls.serverName }),
     },
     peers: spec.selector,
+    distantPeers: pod.distantPeers,
+    // A name server holds only routes, which brokers register again, and a proxy holds nothing.
+    scratch: spec.role === 'name-server' || spec.role === 'proxy' ? ['data', 'tmp'] : ['tmp'],
     container: {
       name: spec.role,
       image: role.release.image,
@@ -77,6 +87,7 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
       ports: role.ports.map(({ name, port }) => ({ name, containerPort: pod.ports?.[name] ?? port })),
       resources: role.requirements,
       volumeMounts: [...mounts, ...typedList<k8s.VolumeMount>(props.volumeMounts)],
+      lifecycle: pod.awaitsEngine ? { preStop: { exec: { command: EVICTION_HOOK } } } : undefined,
       ...(pod.probes ?? probes(role)),
     },
     spec: {
@@ -89,7 +100,8 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
         'Default',
         'None',
       ]),
-      terminationGracePeriodSeconds: role.graceSeconds,
+      // The hook's time counts against the grace period.
+      terminationGracePeriodSeconds: role.graceSeconds + (pod.awaitsEngine ? HOOK_SECONDS : 0),
       initContainers:
         storage.mode === 'HostPath' || props.storage?.takeOwnership
           ? [takeOwnership(role, store, dataMount)]

@@ -2,7 +2,6 @@ import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
 import { Workload } from '../../model/desired-state';
 import { Annotation, Label } from '../../model/names';
-import { withScratchVolumes } from '../pods/additions';
 import { checkName } from '../support/checks';
 import { lazy, ManagedObject } from '../support/managed-object';
 import { manifestOf } from '../support/pasted';
@@ -62,7 +61,7 @@ export class ServerSet {
           template: serverPod(role, {
             ...props,
             labels,
-            configHash: configHash(role, props.files, [LIVE_FILE, DOWNGRADE_FILE]),
+            configHash: configHash(props.files, [LIVE_FILE, DOWNGRADE_FILE]),
           }),
           volumeClaimTemplates: claimTemplates?.map(({ claimName, annotations, spec: claim }) => ({
             metadata: { name: claimName, annotations },
@@ -71,8 +70,6 @@ export class ServerSet {
         },
       }),
     );
-    // A name server holds only routes, which brokers register again.
-    this.statefulSet.addToPods(withScratchVolumes('tmp', ...(spec.role === 'name-server' ? ['data'] : [])));
   }
 
   /** Hands restarts to a cluster's engine. Where clusters share servers, the first keeps that job. */

@@ -69,7 +69,6 @@ export class ManagedObject extends ApiObject {
     return this.node.scope?.node.tryFindChild(this.node.id) !== this;
   }
 
-  /** Changes its pods in a way that restarts none. */
   addToPods(...additions: Addition[]): this {
     this.additions.push(...additions);
     return this;
@@ -94,9 +93,8 @@ export class ManagedObject extends ApiObject {
     if (this.isProtected && annotations?.[SYNC_OPTIONS] !== undefined)
       json.metadata.annotations = withMarks(this, annotations, { [SYNC_OPTIONS]: NO_PRUNE_OPTIONS });
     if (json.spec?.template) {
-      stamp(json.spec.template, Annotation.template);
       for (const addition of this.additions) addition(json.spec.template as PodJson);
-      if (this.additions.length > 0) stamp(json.spec.template, Annotation.additions);
+      stamp(json.spec.template, Annotation.template);
     }
     if (json.spec?.volumeClaimTemplates) {
       stamp(json, Annotation.claimTemplates, json.spec.volumeClaimTemplates);

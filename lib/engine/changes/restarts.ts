@@ -1,10 +1,9 @@
 /** The restarts of name servers and controllers, which need no fence. */
-import { podsOf, workloadsOf } from '../../model/desired-state';
-import { some } from '../../model/text';
-import { combine, Pending, PlanPart, step } from '../plan/plan';
+import { podsOf } from '../../model/desired-state';
+import { combine, PlanPart, step } from '../plan/plan';
 import { Gate } from '../safety/gate';
 import { ClusterView } from '../state/cluster-view';
-import { isCurrent, lacksOnlyAdditions, Stop } from '../state/outdated';
+import { isCurrent, Stop } from '../state/outdated';
 import { deadline, MINUTE } from '../state/time';
 
 /** Name servers before controllers, as RocketMQ's upgrades go. The leader is last, so there is one election. */
@@ -23,27 +22,14 @@ export function planServerRestarts(queue: readonly Stop[], gate: Gate): PlanPart
 }
 
 /** The restarts that are not made: those that the user holds back, and those that Kubernetes is not ready for. */
-export function planHeldRestarts(view: ClusterView): PlanPart {
-  const { stops, observed } = view;
+export function planHeldRestarts({ stops, observed }: ClusterView): PlanPart {
   const all = [...stops.values()];
   const unseen = all.some(({ set, held }) => !held && !isCurrent(set));
   const byUser = all
     .filter(({ held }) => held)
     .map(({ pod, why }) => ({ what: `restart ${pod.metadata.name}`, why, held: true }));
   return {
-    pending: [...byUser, ...planAdditions(view)],
+    pending: byUser,
     waits: unseen ? deadline('StatefulSets to take up their templates', 2 * MINUTE, observed).waits : [],
   };
-}
-
-function planAdditions({ desired, observed, stops }: ClusterView): Pending[] {
-  const lacking = workloadsOf(desired).flatMap((workload) => {
-    const set = observed.statefulSets.get(workload.name);
-    return podsOf(workload).filter((name) => {
-      const pod = observed.pods.get(name);
-      return set && pod && !stops.has(name) && lacksOnlyAdditions(pod, set);
-    });
-  });
-  const why = 'the library has added to their pods, which they take up at their next restart';
-  return lacking.length > 0 ? [{ what: `restart ${some(lacking)}`, why, held: true, optional: true }] : [];
 }

@@ -24,10 +24,8 @@ export interface Task {
 export interface Pending {
   readonly what: string;
   readonly why: string;
-  /** Whether it is meant to wait: the user has set `allowRestart: false`, or it is optional. */
+  /** Whether it is meant to wait: the user has set `allowRestart: false`. */
   readonly held: boolean;
-  /** Whether only an upgrade of the library asks for it. The cluster has converged without it. */
-  readonly optional?: boolean;
 }
 
 /** A pod that has failed. */
@@ -101,7 +99,7 @@ export function planOf(passes: Readonly<Partial<Record<Pass, PlanPart>>>): Plan 
 }
 
 export const isConverged = ({ steps, pending, problems }: Plan): boolean =>
-  steps.length + problems.length === 0 && pending.every(({ optional }) => optional);
+  steps.length + pending.length + problems.length === 0;
 
 export const accident = (kind: AccidentKind, subject: string, message: string): PlanPart => ({
   accidents: [{ kind, subject, message }],

@@ -7,8 +7,6 @@ import { Observed } from './observed';
 import { MADE_TOGETHER_MS } from './time';
 import { Managed } from './undeclared';
 
-const RESTARTED_AT = 'kubectl.kubernetes.io/restartedAt';
-
 export interface Stop {
   readonly pod: Pod;
   readonly set: StatefulSet;
@@ -74,7 +72,7 @@ function restartReason(
   const predatesRecords = startedAt(pod) + MADE_TOGETHER_MS < Date.parse(memory.recordsSince ?? '');
   if (roleOf(pod) === 'controller' && predatesRecords) return 'it ran before the controllers lost their records';
   // Kustomize patches and `kubectl rollout restart` change the template after synthesis.
-  return hasOldRevision(pod, set) && !lacksOnlyAdditions(pod, set) ? 'its StatefulSet was edited' : undefined;
+  return hasOldRevision(pod, set) ? 'its StatefulSet was edited' : undefined;
 }
 
 export const startedAt = (pod: Pod | undefined): number =>
@@ -83,11 +81,4 @@ export const startedAt = (pod: Pod | undefined): number =>
 function hasOldRevision({ metadata: { labels = {} } }: Pod, set: StatefulSet): boolean {
   const revision = isCurrent(set) ? set.status?.updateRevision : undefined;
   return Boolean(revision) && labels['controller-revision-hash'] !== revision;
-}
-
-/** Whether all that is known to differ is what a release of the library has added. That is no reason for a restart. */
-export function lacksOnlyAdditions({ metadata: { annotations: has = {} } }: Pod, set: StatefulSet): boolean {
-  const wanted = set.spec.template?.metadata.annotations ?? {};
-  const isSame = (key: string): boolean => has[key] === wanted[key];
-  return !isSame(Annotation.additions) && isSame(Annotation.template) && isSame(RESTARTED_AT);
 }

@@ -57,13 +57,3 @@ test('the gate keeps a master whose replica is away, and a later run finishes th
   await cluster.converge();
   expect(stopped()).toEqual(['mq-0-0-0']);
 });
-
-test('it takes up what the library has added to a pod', async () => {
-  const { cluster, act } = await running();
-  const pod = cluster.api.peek('Pod', 'mq-1-1-0');
-  const annotations = { ...pod.metadata.annotations, [Annotation.additions]: 'older' };
-  cluster.api.put({ ...pod, metadata: { ...pod.metadata, annotations } });
-  expect(await cluster.plan()).toEqual([expect.stringContaining('pending: restart mq-1-1-0')]);
-  await act(['mq-1-1-0']);
-  expect(await cluster.plan()).toEqual([]);
-});

@@ -1,10 +1,9 @@
-import { Yaml } from 'cdk8s';
+import { ApiObject, JsonPatch, Yaml } from 'cdk8s';
 import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { diffCommand } from '../../../lib/cli/diff-command';
-import { version } from '../../../package.json';
 import { find, synth } from '../support/charts';
 import { small } from './support';
 
@@ -48,29 +47,32 @@ test('it exits as plan does, and needs no kubeconfig', () => {
   expect(JSON.parse(cli(join(dir, 'absent'), '--json').stdout).error).toContain('absent does not exist');
 });
 
-test('what 0.1.0 synthesized is updated with no restart, and one line says so', async () => {
+test('what 0.1.0 synthesized is updated by a roll, and one line says why', async () => {
   const current = synth({ nameService: { size: 1 }, brokers: { size: 1, replicaPerGroup: 0 }, auth: true }, (mq) =>
     mq.addTopic('orders'),
   );
   const result = await run(join(__dirname, '../../fixtures/synthesized-by-0.1.0.yaml'), write('now.yaml', current));
   expect(result).toMatchObject({
-    code: 0,
-    library: expect.stringMatching(
-      `^cdk8s-rocketmq 0.1.0 → ${version}: the reconciler restarts with new code, .*no broker restarts$`,
-    ),
+    code: 2,
+    library:
+      'cdk8s-rocketmq is updated: the reconciler restarts with new code, servers need a restart for new start scripts',
     clusters: [
-      { refusals: [], blocked: [], restarts: [], pauses: [], optional: [expect.stringContaining('mq-0-master-0')] },
+      { refusals: [], blocked: [], restarts: [{ name: 'mq-namesrv-0' }, { name: 'mq-0-master-0' }], pending: [] },
     ],
     kubernetes: { restarts: [] },
   });
 });
 
-test('new start scripts show with no reconciler too', async () => {
-  const updated = small();
-  find(updated, 'ConfigMap', 'mq-0').data['server.sh'] += '# new\n';
+test.each(['server.sh', 'common.sh', 'store.sh', 'logback.xml'])('a new %s rolls its group', async (file) => {
+  const updated = small({}, (mq) => {
+    const files = mq.brokerGroups[0].node.findChild('Config') as ApiObject;
+    files.addJsonPatch(JsonPatch.replace(`/data/${file}`, `${files.toJson().data[file]}\n`));
+  });
+  const restart = { role: 'broker', reason: 'config changed', changes: [`${file}: changed`] };
   expect(await run(old, write('updated.yaml', updated))).toMatchObject({
-    code: 0,
-    library: 'cdk8s-rocketmq is updated: servers get new start scripts at their next restart, no broker restarts',
+    code: 2,
+    library: 'cdk8s-rocketmq is updated: servers need a restart for new start scripts',
+    clusters: [{ restarts: [restart, restart] }],
   });
 });
 

@@ -142,20 +142,17 @@ test('a full disk closes shared topics at 85 %, never a FIFO topic or the last g
   expect(await permissionsAt(0.79)).toEqual([6, 6]);
 });
 
-test('what the library adds to a pod is held, and kubectl rollout restart is not', async () => {
-  const { world, run, look, uids } = await running(STATIC);
-  const before = uids();
-  const edit = (annotations: object) => {
-    const set = structuredClone(world.api.peek('StatefulSet', 'mq-0-master'));
-    Object.assign(set.spec.template.metadata.annotations, annotations);
-    world.api.put({ ...set, status: { updateRevision: JSON.stringify(annotations) } });
-  };
-  edit({ [Annotation.additions]: 'of a later release' });
-  const { plan } = await run();
-  expect(renderPlan(plan)).toEqual([expect.stringMatching(/pending: restart mq-0-master-0 \(held: the library/)]);
-  expect([isConverged(plan), uids()]).toEqual([true, before]);
-  edit({ 'kubectl.kubernetes.io/restartedAt': 'now' });
-  expect(renderPlan((await look()).plan)).toContainEqual(expect.stringContaining('its StatefulSet was edited'));
+test('an image that Kustomize sets is rolled out, also to a pod that an earlier release started', async () => {
+  const { world, look } = await running(STATIC);
+  const pod = structuredClone(world.api.peek('Pod', 'mq-0-master-0'));
+  pod.metadata.annotations['cdk8s-rocketmq/additions'] = 'of 0.2.0';
+  world.api.put(pod);
+  const set = structuredClone(world.api.peek('StatefulSet', 'mq-0-master'));
+  set.spec.template.spec.containers[0].image = 'mirror.example.com/rocketmq:5.5.0';
+  world.api.put({ ...set, status: { updateRevision: 'edited' } });
+  const { plan } = await look();
+  expect(renderPlan(plan)).toContainEqual(expect.stringMatching(/^~ roll group mq-0.*its StatefulSet was edited/));
+  expect([isConverged(plan), plan.pending]).toEqual([false, []]);
 });
 
 test('every alert names a runbook that exists, wherever those are served', () => {
