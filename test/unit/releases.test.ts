@@ -67,7 +67,13 @@ describe.each(releases)('what was stored with %s', (file) => {
   });
 
   test("the provider in Pulumi's state loads this release, which refreshes and deletes the resource", async () => {
-    const server = createServer((_request, response) => response.writeHead(404).end('{}'));
+    // From 0.2.0 on, the state knows its Kubernetes cluster by this uid.
+    const uid = pulumi.outputs.kubernetes?.uids['kube-system'];
+    const server = createServer(({ url }, response) =>
+      uid && url!.endsWith('/kube-system')
+        ? response.end(JSON.stringify({ metadata: { uid } }))
+        : response.writeHead(404).end('{}'),
+    );
     await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
     const kubeconfig = JSON.stringify({
       'current-context': 'c',
