@@ -32,6 +32,7 @@ import { about, blocked } from './plan/problems';
 import { planBrokenPods } from './repair/broken-pods';
 import { planControllerRecords } from './repair/controller-records';
 import { planDeletedClaims } from './repair/deleted-claims';
+import { planFailovers } from './repair/failover';
 import { planHealth } from './repair/health';
 import { planLostRecords } from './repair/lost-records';
 import { planLostVolumes } from './repair/lost-volumes';
@@ -219,10 +220,16 @@ function planUpkeep(view: ClusterView, gate: Gate): PlanPart {
   ]);
 }
 
-/** Lost volumes and dead nodes need nothing of a version, so they are seen to without one too. */
+/** Lost volumes, failovers and dead nodes need nothing of a version, so they are seen to without one too. */
 function planLosses(view: ClusterView, gate: Gate): PlanPart {
   const volumes = planLostVolumes(view, gate);
-  return combine([volumes.part, planStaleWords(view, volumes.senders), planLostRecords(view, gate), planNodes(view)]);
+  return combine([
+    volumes.part,
+    planStaleWords(view, volumes.senders),
+    planLostRecords(view, gate),
+    planFailovers(view),
+    planNodes(view),
+  ]);
 }
 
 function planFailedReadings({ inquiry, observed }: ClusterView): PlanPart {

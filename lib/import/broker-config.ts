@@ -57,7 +57,8 @@ export function configOf(broker: Resource, shape: GroupShape, context: ImportCon
     settings.delete(key);
     return value;
   };
-  const isSync = take('brokerRole') === 'SYNC_MASTER';
+  const [role, allAck] = [take('brokerRole'), take('allAckInSyncStateSet')];
+  const isSync = role === 'SYNC_MASTER' || allAck?.toLowerCase() === 'true';
   const tracing = take('traceTopicEnable') === 'true' || undefined;
   const delayLevels = levelsOf(settings.get('messageDelayLevel'));
   if (delayLevels) take('messageDelayLevel');

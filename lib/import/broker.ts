@@ -24,8 +24,7 @@ export function brokerOf(resource: Resource, context: ImportContext): CarriedBro
   const mode = modeOf(spec.get('clusterMode'));
   const shape = { mode, members: replicaPerGroup + 1, replication: 'ASYNC', version: DEFAULT_VERSION } as const;
   const { config, cluster, isSync } = configOf(resource, shape, context);
-  const replication =
-    replicationOf(spec.get('replicationMode')) ?? (isSync || config.allAckInSyncStateSet === true ? 'SYNC' : 'ASYNC');
+  const replication = replicationOf(spec.get('replicationMode')) ?? (isSync ? 'SYNC' : 'ASYNC');
   if (replication === 'ASYNC' && replicaPerGroup > 0)
     spec.warn("keeps replication 'ASYNC', in which a failover can lose messages; prefer 'SYNC'");
   return {

@@ -41,7 +41,7 @@ const Group = z.object({
   layout: z.string(),
   version: z.string(),
   allowDowngrade: z.boolean(),
-  /** Whether the engine may let a static pair take sends with one copy while its replica is down. */
+  /** Whether the engine lowers the copies that a send needs while a replica is down. */
   flexibleCopies: z.boolean(),
   copyFrom: z.optional(z.string()),
   /** Whether it holds message traces. A dedicated group holds nothing else. */

@@ -38,7 +38,7 @@ export type TransferMemory = z.infer<typeof TransferMemory>;
 const Copies = z.object({
   inSyncReplicas: z.number(),
   minInSyncReplicas: z.number(),
-  /** Whether a static pair may fall back to one copy. */
+  /** Whether a static pair may fall back to one copy; in controller mode, whether the count follows the sync state set. */
   flexible: z.boolean(),
 });
 export type Copies = z.infer<typeof Copies>;
@@ -63,6 +63,8 @@ const GroupMemory = z.object({
   fence: z.optional(Fence),
   /** As the last version that was whole for this group declared them. */
   copies: z.optional(Copies),
+  /** The last election that its consumers' positions are known to suit. Without it, the present one is taken to. */
+  masterEpoch: z.optional(z.number()),
   /** The master that its replicas were last seen to have the same users as. */
   usersFrom: z.optional(z.string()),
   /** Whether its disk has filled up, and has not had room enough since. */

@@ -6,6 +6,7 @@ import { messageOf, some } from '../model/text';
 import { ClusterClient } from '../engine/cluster-client';
 import { converge, Snapshot } from '../engine/converge';
 import { publishEvents } from '../engine/act/events';
+import { followSyncStateSets } from '../engine/act/follow-sync-state-sets';
 import { mirrorOffsets } from '../engine/act/mirror-offsets';
 import { readLiveDesired } from '../engine/observe/live-desired';
 import { Log } from '../engine/progress';
@@ -18,6 +19,8 @@ import { isSettled, StandingTracker } from './standing';
 const REST_MS = 10_000;
 const RETRY_MS = 3000;
 const NEXT_STEP_MS = 1000;
+/** A group that has lost a member refuses sends for up to this long after the controllers know it. */
+const FOLLOW_MS = 500;
 
 export interface ReconcilerSettings {
   readonly cluster: string;
@@ -61,8 +64,16 @@ export class Reconciler {
       while (!signal.aborted) await sleep(await work(), undefined, { signal }).catch(() => undefined);
     };
     // Side by side, since a round can wait for days on a drain.
-    await Promise.all([repeat(() => this.round()), repeat(() => this.mirror()), repeat(() => this.show())]);
+    await Promise.all([() => this.round(), () => this.follow(), () => this.mirror(), () => this.show()].map(repeat));
     this.client.close();
+  }
+
+  /** What fails here is tried again, and named, by the next round. */
+  private async follow(): Promise<number> {
+    const latest = this.latest ?? this.latestUpkeep;
+    const done = latest ? await followSyncStateSets(this.client, latest.observed).catch(() => []) : [];
+    for (const what of done) this.settings.log(`done: ${what}`);
+    return FOLLOW_MS;
   }
 
   private async mirror(): Promise<number> {

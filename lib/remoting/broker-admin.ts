@@ -8,6 +8,7 @@ import { Caller } from './connection';
 import { SyncStateSet } from './controller-admin';
 import { ProtocolError, RemotingError, ReplyError } from './errors';
 import { stringifyJson } from './fastjson';
+import { MessageAdmin } from './message-admin';
 import { offsetRows, parseOffsets, QueueOffset } from './offsets';
 import { digestOf, Long, readBody, table } from './replies';
 import { MapPool } from './sharing';
@@ -39,7 +40,13 @@ const TimerCounts = z.object({ timingCount: z.optional(table(z.object({ count: z
 const Replication = z.object({
   haConnectionInfo: z.optional(z.array(z.object({ inSync: z.boolean(), diff: z.optional(Long) }))),
 });
-const Epochs = z.object({ epochList: z.optional(z.array(z.object({ epoch: z.number() }))) });
+const Epochs = z.object({ epochList: z.optional(z.array(z.object({ epoch: z.number(), startOffset: Long }))) });
+
+export interface EpochStart {
+  readonly epoch: number;
+  /** Absent until a message is stored in this epoch. */
+  readonly firstStoredAt?: number;
+}
 
 /** How many replicas are connected to a master, and how many of those have caught up. */
 export interface ReplicaCounts {
@@ -78,6 +85,7 @@ const PIPELINE_DEPTH = 200;
 const WRITE_TIMEOUT_MS = 40_000;
 
 export class BrokerAdmin {
+  readonly messages: MessageAdmin;
   private readonly topicTable: BrokerTable<TopicConfig>;
   private readonly groupTable: BrokerTable<GroupConfig>;
   private lastTopics?: { readonly contents: Contents<TopicConfig>; readonly table: TopicTable };
@@ -85,6 +93,7 @@ export class BrokerAdmin {
   private lastConfig?: { readonly digest: string; readonly settings: ReadonlyMap<string, string> };
 
   constructor(private readonly caller: Caller) {
+    this.messages = new MessageAdmin(caller);
     this.topicTable = new BrokerTable(caller, TOPICS);
     this.groupTable = new BrokerTable(caller, GROUPS);
   }
@@ -133,8 +142,14 @@ export class BrokerAdmin {
 
   /** The newest master epoch that its log has messages of, or 0. Only in controller mode. */
   async lastEpoch(): Promise<number> {
-    const reply = await this.caller.call({ code: RequestCode.brokerEpochs });
-    return readBody(Epochs, reply, 'epochs').epochList?.at(-1)?.epoch ?? 0;
+    return (await this.newestEpoch()).epoch;
+  }
+
+  async epochStart(): Promise<EpochStart> {
+    const { epoch, startOffset } = await this.newestEpoch();
+    // A broker looks up the offset alone, whatever the topic.
+    const first = await this.messages.atCommitLogOffset('TBW102', Number(startOffset));
+    return { epoch, firstStoredAt: first?.storedAt };
   }
 
   /** The result never changes, and is the same object for as long as the broker's topics are the same. */
@@ -297,6 +312,11 @@ export class BrokerAdmin {
       syncStateSetEpoch,
     });
     await this.caller.call({ code: RequestCode.roleChanged, fields, body }, WRITE_TIMEOUT_MS);
+  }
+
+  private async newestEpoch(): Promise<{ epoch: number; startOffset: bigint }> {
+    const reply = await this.caller.call({ code: RequestCode.brokerEpochs });
+    return readBody(Epochs, reply, 'epochs').epochList?.at(-1) ?? { epoch: 0, startOffset: 0n };
   }
 
   private async write(code: number, body: string): Promise<void> {

@@ -1,4 +1,4 @@
-/** The requests that read and send messages. Only the CLI makes them, so they stay out of the reconciler's bundle. */
+/** The requests that read and send messages, and that move a consumer group among them. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as z from 'zod/mini';
 import { READ_TIMEOUT_MS } from './broker-table';

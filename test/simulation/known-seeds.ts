@@ -5,7 +5,7 @@ export const KNOWN_SEEDS: Record<string, readonly [Mode, number]> = {
   allLogsAreKnown: ['accidents', 1], // loses no message
   anotherIsMaster: ['accidents', 3], // converges
   areAllClosed: ['accidents', 4], // elects safely
-  electionIsSettled: ['safety', 40], // loses no message
+  electionIsSettled: ['accidents', 45], // loses no message
   hasAnotherCopy: ['accidents', 0], // loses no message
   hasBrokenNothing: ['liveness', 35], // contains a bad template
   hasCaughtUp: ['safety', 35], // elects safely

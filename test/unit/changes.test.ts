@@ -81,7 +81,7 @@ describe('a roll', () => {
     };
     await expect(cluster.converge({ onRound })).rejects.toThrow('killed');
     await cluster.deploy(props, shared).catch(({ message }) => expect(message).toContain('may not read its store'));
-    expect(copies()).toEqual(['1', '1']);
+    expect(copies()).toEqual(['2', '2']);
   });
 
   test('restarts a replica that goes on following the old master, and only then the old master', async () => {

@@ -95,8 +95,13 @@ describe.each(['5.5.0', '5.3.3'])('replies recorded from RocketMQ %s', (version)
     const live = parseProperties(
       find(synth({ brokers: { config: { fileReservedTime: 5 } } }), 'ConfigMap', 'mq-0').data['live.conf'],
     );
-    // The recorded brokers had RocketMQ's own default for this one.
-    expect(Object.fromEntries(seen.config)).toMatchObject({ ...live, timerEnableRetryUntilSuccess: 'false' });
+    // The recorded brokers had other values for these.
+    const copies = { allAckInSyncStateSet: 'true', inSyncReplicas: '1', minInSyncReplicas: '1' };
+    expect(Object.fromEntries(seen.config)).toMatchObject({
+      ...live,
+      ...copies,
+      timerEnableRetryUntilSuccess: 'false',
+    });
     expect([...serverKeys('broker').keys()]).toEqual(expect.arrayContaining(Object.keys(live)));
   });
 

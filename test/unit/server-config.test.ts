@@ -40,7 +40,6 @@ test.each<[RocketMQClusterProps, RegExp]>([
   [broker({ maxMessageSize: 2 ** 21, mappedFileSizeCommitLog: 2 ** 20 }), /must fit in one commit-log file/],
   [broker({ maxMessageSize: 2 ** 24 + 1 }, { resources: { limits: { memory: '16Gi' } } }), /frameMaxLength/],
   [broker({ warmMapedFileEnable: true }), /keeps 2048 MiB .* leaves 832 MiB/],
-  [broker({ allAckInSyncStateSet: true }, { clusterMode: 'STATIC' }), /does nothing in clusterMode 'STATIC'/],
   [broker({ inSyncReplicas: 2 }, { clusterMode: 'STATIC', replication: 'ASYNC' }), /waits for no replica/],
   [broker({ tieredStorageLevel: 'FORCE' }), /set config.messageStorePlugIn/],
   [broker({ metricsExporterType: 'OTLP_GRPC' }), /give config.metricsGrpcExporterTarget/],

@@ -24,8 +24,6 @@ export interface BrokerConfig {
   readonly inSyncReplicas?: number;
   /** The fewest in-sync members that take writes in controller mode. Live. @default 2 of three or more, or else 1 */
   readonly minInSyncReplicas?: number;
-  /** Whether a send waits for every in-sync member. Live. @default true in controller mode with 'SYNC' replication */
-  readonly allAckInSyncStateSet?: boolean;
   /** @default 'ASYNC_FLUSH' */
   readonly flushDiskType?: 'ASYNC_FLUSH' | 'SYNC_FLUSH';
   /** In bytes. @default 4194304 */

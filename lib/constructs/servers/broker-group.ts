@@ -146,6 +146,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
       enableControllerMode: 'true',
       controllerAddr: props.controllers.addresses.join(';'),
     };
+    const followsSet = mode === 'CONTROLLER' && replication === 'SYNC';
     const files = serverFiles(role, {
       'server.conf': formatProperties({
         brokerClusterName: cluster,
@@ -157,7 +158,8 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
         ...writerPools(this, role.directMiB, fixed),
         ...fixed,
       }),
-      [LIVE_FILE]: formatProperties(live),
+      // A master starts by asking for every member, until the engine has seen which of them the controllers could elect.
+      [LIVE_FILE]: formatProperties(followsSet ? { ...live, minInSyncReplicas: String(members) } : live),
       ...(props.allowDowngrade && { [DOWNGRADE_FILE]: 'true' }),
     });
 
@@ -223,7 +225,8 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     });
     state.addGroup(this, (): Group => {
       const workloads = sets.map((set, member) => ({ ...set.workload(state), claim: describeClaim(claims[member]) }));
-      const flexibleCopies = mode === 'STATIC' && members === 2 && props.config?.inSyncReplicas === undefined;
+      const flexibleCopies =
+        followsSet || (mode === 'STATIC' && members === 2 && props.config?.inSyncReplicas === undefined);
       const { allowDowngrade = false, copyFrom } = props;
       return {
         name,

@@ -140,9 +140,6 @@ function withNoEffect(settings: Settings, { mode, replication }: GroupShape): Fi
   const tiered = Object.keys(settings).find((key) => /^(tiered|objectStore)[A-Z]/.test(key));
   return [
     mode === 'STATIC' &&
-      settings.allAckInSyncStateSet === 'true' &&
-      "config.allAckInSyncStateSet does nothing in clusterMode 'STATIC'; use replication 'SYNC' and config.inSyncReplicas",
-    mode === 'STATIC' &&
       replication === 'ASYNC' &&
       Number(settings.inSyncReplicas) > 1 &&
       `config.inSyncReplicas is ${settings.inSyncReplicas}, but with replication 'ASYNC' a send waits for no replica; use 'SYNC'`,

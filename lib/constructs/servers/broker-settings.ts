@@ -37,7 +37,7 @@ export const precisionInEffect = (asked: number): number =>
 function liveDefaults({ mode, replication, members }: GroupShape): Record<string, string> {
   const sync = replication === 'SYNC';
   return {
-    allAckInSyncStateSet: String(mode === 'CONTROLLER' && sync),
+    allAckInSyncStateSet: 'false',
     autoCreateSubscriptionGroup: 'true',
     cleanFileForciblyEnable: 'false',
     deleteWhen: '04',
@@ -45,7 +45,7 @@ function liveDefaults({ mode, replication, members }: GroupShape): Record<string
     diskSpaceCleanForciblyRatio: '85',
     diskSpaceWarningLevelRatio: '90',
     fileReservedTime: '72',
-    inSyncReplicas: mode === 'STATIC' && sync && members > 1 ? '2' : '1',
+    inSyncReplicas: String(!sync ? 1 : mode === 'CONTROLLER' ? members : Math.min(2, members)),
     minInSyncReplicas: mode === 'CONTROLLER' && sync && members > 2 ? '2' : '1',
     slaveReadEnable: 'false',
     traceOn: 'true',
@@ -55,6 +55,14 @@ function liveDefaults({ mode, replication, members }: GroupShape): Record<string
 /** Checks the user's config, and splits it by whether a running broker takes it. */
 export function brokerSettings(scope: IConstruct, given: GivenConfig, shape: GroupShape): BrokerSettings {
   const live = liveDefaults(shape);
+  if (shape.mode === 'CONTROLLER' && given.config?.inSyncReplicas !== undefined) {
+    const cure =
+      "remove it, and use config.minInSyncReplicas for the fewest copies, or replication: 'ASYNC' to wait for none";
+    fail(
+      scope,
+      `config.inSyncReplicas is set, but in clusterMode 'CONTROLLER' a send waits for every member that could be elected; ${cure}`,
+    );
+  }
   // The stock period of two minutes is how long a pushed name-server list would take to work.
   const fixed: Record<string, string> = { autoCreateTopicEnable: 'false', updateNameServerAddrPeriod: '5000' };
   for (const [key, value] of Object.entries(checkConfig(scope, 'broker', given, shape.version)))

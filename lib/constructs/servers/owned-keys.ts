@@ -10,6 +10,7 @@ export const OWNED_KEYS: Readonly<Record<ServerKind, readonly Owned[]>> = {
     [/^brokerClusterName$/, "it is the cluster's name"],
     [/^brokerName$/, "it is the group's name"],
     [/^(brokerId|brokerRole)$/, 'use replicaPerGroup and replication'],
+    [/^allAckInSyncStateSet$/, "use replication: 'SYNC', which is the default, or replication: 'ASYNC'"],
     [/^(brokerIP[12]|bindAddress|(ha)?[lL]istenPort|haMasterAddress)$/, 'each pod advertises its own address'],
     [/^(namesrvAddr|fetchName[sS]rvAddrBy\w+)$/, 'use nameService or nameServers'],
     [/^(enableControllerMode|controllerAddr|fetchControllerAddrByDnsLookup)$/, 'use clusterMode and controllers'],

@@ -41,4 +41,5 @@ export const READINGS: { readonly [K in keyof Answers]: Reading<K> } = {
   tagHashes: () => [],
   hasConsumers: () => true,
   lastEpoch: () => 0,
+  epochStart: () => ({ epoch: 0 }),
 };

@@ -18,6 +18,7 @@ import { HeldLease } from './lease';
 import { lookAgain } from './look-again';
 import { MemoryWriter } from './memory-writer';
 import { writeRecords } from './record-writer';
+import { rewindConsumers } from './rewind-consumers';
 import { generatePassword, saveCredentials } from './secret-writer';
 
 export interface Outcome {
@@ -128,6 +129,8 @@ export class Actor {
         return this.broker(action.pod).setOffsets(action.offsets);
       case 'addOffsets':
         return addOffsets(this.broker(action.pod), action.offsets);
+      case 'rewindConsumers':
+        return rewindConsumers(this.broker(action.pod), action.to, action.notBefore);
       case 'deleteRoutes':
         return inTurn(action.topics, (topic) => client.nameServer(this.pod(action.pod)).deleteRoute(topic, cluster));
       case 'editAccounts':

@@ -17,6 +17,7 @@ import { Gate } from '../safety/gate';
 import { PRODUCERS_STAY } from '../safety/write-state';
 import { GroupState, isBeingRolled } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
+import { waitsForReplicas } from '../state/copy-counts';
 import { Member } from '../state/group-view';
 import { Observed } from '../state/observed';
 import { Stop } from '../state/outdated';
@@ -139,7 +140,7 @@ export function scopeOf({ spec, master, record }: GroupState, { pinned, sharesKe
   // It is closed as a whole already, and a fence of another scope would never be seen to be in force.
   if (record?.longerReplicas) return 'group';
   // An asynchronous replica can be far behind, so it gets the time to catch up.
-  const isAsynchronous = spec.mode === 'CONTROLLER' && master?.config.get('allAckInSyncStateSet') !== 'true';
+  const isAsynchronous = spec.mode === 'CONTROLLER' && !waitsForReplicas(master);
   return pinned.length === 0 || (isAsynchronous && !sharesKeys) ? 'group' : 'topics';
 }
 

@@ -1,4 +1,5 @@
 import { groupBy } from '../../model/collections';
+import { Group } from '../../model/desired-state';
 import { count } from '../../model/text';
 import { PlanPart, Step, Task } from '../plan/plan';
 import { Blockers } from '../safety/blockers';
@@ -14,7 +15,8 @@ interface Difference {
 }
 
 /** The copies that a send needs are part of a group's write state. */
-const isCopyCount = (key: string): boolean => (COPY_COUNTS as readonly string[]).includes(key);
+const isCopyCount = (key: string, { flexibleCopies }: Group): boolean =>
+  (COPY_COUNTS as readonly string[]).includes(key) || (flexibleCopies && key === 'allAckInSyncStateSet');
 
 function differences({ spec, members }: GroupState): Difference[] {
   const found: Difference[] = [];
@@ -22,7 +24,7 @@ function differences({ spec, members }: GroupState): Difference[] {
     for (const [key, to] of Object.entries(spec.settings)) {
       const from = config.get(key);
       // A broker that is about to be upgraded may not have the setting yet.
-      if (from !== to && from !== '' && !isCopyCount(key)) found.push({ pod, key, from, to });
+      if (from !== to && from !== '' && !isCopyCount(key, spec)) found.push({ pod, key, from, to });
     }
   }
   return found;

@@ -38,6 +38,7 @@ const READERS: { readonly [K in keyof Answers]: Reader<K> } = {
     return admin.tagHashes(topic, Number(queue), BigInt(offset));
   },
   lastEpoch: (admin) => admin.lastEpoch(),
+  epochStart: (admin) => admin.epochStart(),
   hasConsumers: (admin, group) => admin.hasConsumers(group),
 };
 

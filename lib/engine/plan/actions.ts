@@ -95,6 +95,8 @@ export type Action =
   | { readonly type: 'setOffsets'; readonly pod: string; readonly offsets: readonly QueueOffset[] }
   /** Like `setOffsets`, but an offset that a consumer has stored meanwhile stays. */
   | { readonly type: 'addOffsets'; readonly pod: string; readonly offsets: readonly QueueOffset[] }
+  /** Times are in milliseconds since 1970. */
+  | { readonly type: 'rewindConsumers'; readonly pod: string; readonly to: number; readonly notBefore: number }
   | { readonly type: 'deleteRoutes'; readonly pod: string; readonly topics: readonly string[] }
   | { readonly type: 'editAccounts'; readonly pod: string; readonly edits: readonly AccountEdit[] }
   | { readonly type: 'record'; readonly changes: ReadonlyMap<string, EntryRecord | undefined> }

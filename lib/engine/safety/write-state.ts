@@ -6,6 +6,7 @@ import { Copies, Fence, Permission, permissionOf } from '../../model/memory';
 import { GroupState } from '../state/broker-groups';
 import { takesWrites } from '../state/closed-topics';
 import { ClusterView } from '../state/cluster-view';
+import { copiesForMaster, settingsForCopies } from '../state/copy-counts';
 import { Member } from '../state/group-view';
 import { refusesSends, TOO_MANY_COPIES } from '../state/send-stop';
 import { ageOf, timeOf } from '../state/time';
@@ -64,7 +65,7 @@ export function writeStateOf(
 
 /** A version that is refused or half applied has no say, so the last one that was whole for this group counts. */
 export function declaredCopies(group: GroupState, blockers: Blockers): Copies | undefined {
-  if (group.leaving || blockers.ofGroup(group) !== undefined) return group.record?.copies;
+  if (group.leaving || blockers.ofGroup(group) !== undefined) return recordedCopies(group);
   const { settings, flexibleCopies } = group.spec;
   return {
     inSyncReplicas: Number(settings.inSyncReplicas ?? 1),
@@ -73,14 +74,26 @@ export function declaredCopies(group: GroupState, blockers: Blockers): Copies | 
   };
 }
 
+/** A record of 0.2.0 says one copy for a synchronous group, which would make a member that counts copies wait for none. */
+function recordedCopies(group: GroupState): Copies | undefined {
+  const { copies } = group.record ?? {};
+  const counts =
+    runsInControllerMode(group) && group.members.some(({ config }) => config.get('inSyncReplicas') !== '1');
+  return copies && counts ? { ...copies, flexible: true } : copies;
+}
+
 /** A static master waits for its replica even when that is down. Where sends must go on meanwhile, one copy has to do. */
 function copiesNeeded(
-  { pods, master, members, inSync, fence: stored }: GroupState,
+  group: GroupState,
   declared: Copies | undefined,
   fence: Fence | undefined,
   { downPods, doomedClaims, observed }: ClusterView,
 ): Copies | undefined {
   if (!declared?.flexible) return declared;
+  const { pods, master, members, inSync, fence: stored } = group;
+  // A replica that is being removed can be elected until it has gone.
+  if (runsInControllerMode(group))
+    return { ...declared, inSyncReplicas: Math.max(2, declared.inSyncReplicas, members.filter(isControlled).length) };
   const replicaHasFailed = pods.some((pod) => master && pod !== master.pod && downPods.get(pod)?.hasFailed);
   // What a master acknowledged alone would go with its claim.
   const keepsVolume = !master || !doomedClaims.has(master.pod);
@@ -93,12 +106,31 @@ function copiesNeeded(
     : declared;
 }
 
+/** A refused version may declare another mode, so the brokers are asked. */
+const runsInControllerMode = ({ members }: GroupState): boolean => members.some(isControlled);
+
+const isControlled = ({ config }: Member): boolean => config.get('enableControllerMode') === 'true';
+
+/** Whether the copies that a group's sends need follow its sync state set. */
+export const followsSyncStateSet = (group: GroupState, copies: Copies | undefined): boolean =>
+  copies?.flexible === true && runsInControllerMode(group);
+
+/** A replica asks for every member, so that once elected it takes no send before the controllers have been asked. */
+function copiesInControllerMode(member: Member, group: GroupState, copies: Copies): number {
+  const { config, isMaster, replicas } = member;
+  if (!isMaster) return copies.inSyncReplicas;
+  if (member === group.master && group.electable > 0) return copiesForMaster(group.electable, copies, config);
+  return Math.max(Number(config.get('inSyncReplicas')), 1 + replicas.inSync);
+}
+
 /** The counts that one member should have now. One is raised only once that many members are in sync. */
 export function copyCountsFor(
   member: Member,
   group: GroupState,
   { copies, stopped }: WriteState,
 ): Record<string, string> {
+  if (copies && followsSyncStateSet(group, copies))
+    return settingsForCopies(copiesInControllerMode(member, group, copies), stopped.has(member.pod));
   const countOf = (key: 'inSyncReplicas' | 'minInSyncReplicas'): string => {
     const has = member.config.get(key);
     const wanted = copies?.[key];

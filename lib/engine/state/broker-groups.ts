@@ -36,7 +36,7 @@ export interface GroupState extends GroupView {
 export function groupsOf(desired: Managed, observed: Observed, downPods: ReadonlyMap<string, DownPod>): GroupState[] {
   return desired.groups.map((spec) => {
     const { name } = spec;
-    const { members, complete, master, confirmed, inSync } = viewOf(spec, observed);
+    const { members, complete, master, confirmed, inSync, electable } = viewOf(spec, observed);
     const pods = membersOf(spec);
     const record = recall(observed.memory, name);
     const open = record?.state === 'open';
@@ -56,6 +56,7 @@ export function groupsOf(desired: Managed, observed: Observed, downPods: Readonl
       master,
       confirmed,
       inSync,
+      electable,
       isNew: !open && isYoungerThanMemory(spec, observed),
       returning: !open && observed.memory.removed.includes(name),
       fence: record?.fence,

@@ -20,8 +20,8 @@ export function fullCopiesBeside(pod: string, group: GroupState, observed: Obser
   // A replica that an earlier release started got only its master's last segment.
   const reachesBack = ({ commitLogMinOffset }: Member): boolean => !own || commitLogMinOffset <= own.commitLogMinOffset;
   if (own !== master) return confirmed ? [master] : [];
-  // A send that needs two copies is not acknowledged while the replica lacks it.
-  const acknowledgesAlone = master.config.get('inSyncReplicas') === '1' || others.length > 1;
+  // A static pair's send that needs two copies is not acknowledged while the replica lacks it.
+  const acknowledgesAlone = spec.mode !== 'STATIC' || master.config.get('inSyncReplicas') === '1' || others.length > 1;
   const hasNewest = ({ commitLogMaxOffset }: Member): boolean =>
     master.commitLogMaxOffset - commitLogMaxOffset <= (acknowledgesAlone ? 0n : IN_FLIGHT_BYTES);
   return others.filter((other) => reachesBack(other) && hasNewest(other));

@@ -22,6 +22,8 @@ export interface GroupView {
   readonly confirmed: boolean;
   /** The members that are in sync, the master included. */
   readonly inSync: number;
+  /** How many members the controllers could elect, the master included. It is 0 unless they confirm the master. */
+  readonly electable: number;
 }
 
 export function viewOf(group: Group, { brokers, quorum }: Observed): GroupView {
@@ -34,16 +36,17 @@ export function viewOf(group: Group, { brokers, quorum }: Observed): GroupView {
   members.sort((a, b) => Number(b.isMaster) - Number(a.isMaster));
   const complete = members.length === declared.length;
   const [master, next] = members;
-  const masterless = { members, complete, confirmed: false, inSync: 0 };
+  const masterless = { members, complete, confirmed: false, inSync: 0, electable: 0 };
   if (!master?.isMaster || next?.isMaster) return masterless;
 
   const set = quorum?.value?.syncStateSets.get(group.name);
   if (group.mode === 'STATIC' || !set)
-    return { members, complete, master, confirmed: group.mode === 'STATIC', inSync: 1 + master.replicas.inSync };
+    return { ...masterless, master, confirmed: group.mode === 'STATIC', inSync: 1 + master.replicas.inSync };
   if (set.masterAddress !== master.address) return masterless;
   const inSet = members.filter(({ address }) => set.inSyncReplicas.some((one) => one.brokerAddress === address));
   // The controllers hear late of a replica that has gone, and the master at once.
-  return { members, complete, master, confirmed: true, inSync: Math.min(inSet.length, 1 + master.replicas.inSync) };
+  const inSync = Math.min(inSet.length, 1 + master.replicas.inSync);
+  return { members, complete, master, confirmed: true, inSync, electable: set.inSyncReplicas.length };
 }
 
 /** The replicas that have their master's messages. Empty with no master. */

@@ -6,7 +6,14 @@ import { Memory } from '../../model/memory';
 import { PublicationStatus } from '../../model/publication';
 import { EntryRecord } from '../../model/records';
 import { Account } from '../../remoting/account-admin';
-import { QueueOffset, QueueStats, ReplicaCounts, RuntimeInfo, TopicTable } from '../../remoting/broker-admin';
+import {
+  EpochStart,
+  QueueOffset,
+  QueueStats,
+  ReplicaCounts,
+  RuntimeInfo,
+  TopicTable,
+} from '../../remoting/broker-admin';
 import { GroupConfig, TopicChange } from '../../remoting/broker-metadata';
 import { SyncStateSet } from '../../remoting/controller-admin';
 import { Registration } from '../../remoting/name-server-admin';
@@ -161,6 +168,8 @@ export interface Answers {
   readonly tagHashes: readonly bigint[];
   /** The newest election that its log has messages of. */
   readonly lastEpoch: number;
+  /** That election, and when the first message after it was stored. */
+  readonly epochStart: EpochStart;
   /** Whether one consumer group has any consumer connected. */
   readonly hasConsumers: boolean;
 }

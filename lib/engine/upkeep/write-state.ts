@@ -6,10 +6,18 @@ import { Action } from '../plan/actions';
 import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { Gate } from '../safety/gate';
-import { copyCountsFor, topicsLeftOpen, unsettledMasters, WriteState, writeStateOf } from '../safety/write-state';
+import {
+  copyCountsFor,
+  followsSyncStateSet,
+  topicsLeftOpen,
+  unsettledMasters,
+  WriteState,
+  writeStateOf,
+} from '../safety/write-state';
 import { GroupState } from '../state/broker-groups';
 import { asClosed } from '../state/closed-topics';
 import { ClusterView } from '../state/cluster-view';
+import { writesFor } from '../state/copy-counts';
 import { Member } from '../state/group-view';
 import { TOO_MANY_COPIES } from '../state/send-stop';
 import { deadline, MINUTE } from '../state/time';
@@ -94,17 +102,33 @@ function planClosedTopics(group: GroupState, state: WriteState): PlanPart {
 }
 
 function planCopies(group: GroupState, state: WriteState): PlanPart {
-  const { name, members } = group;
-  const writes = members.map((member) => {
+  const follows = followsSyncStateSet(group, state.copies);
+  const writes = group.members.map((member) => {
     const { pod, config } = member;
-    const changed = Object.entries(copyCountsFor(member, group, state)).filter(([key, to]) => config.get(key) !== to);
-    if (changed.length === 0) return {};
-    const actions: Action[] = [{ type: 'configure', pod, settings: Object.fromEntries(changed) }];
+    const counts = copyCountsFor(member, group, state);
+    const changes = writesFor(counts, config);
+    if (changes.length === 0) return {};
+    const actions = changes.map((settings): Action => ({ type: 'configure', pod, settings }));
+    const changed = changes.flatMap((settings) => Object.entries(settings));
     if (changed.some(([, to]) => to === TOO_MANY_COPIES)) return task(`refuse sends on ${pod}`, actions);
     if (changed.some(([key]) => config.get(key) === TOO_MANY_COPIES))
       return step('change', `accept sends on ${pod}`, 'they were refused for a handover', actions);
-    return task(`set ${changed.map(([key]) => key).join(', ')} on ${pod}`, actions);
+    return follows
+      ? step('change', `set the copies that a send needs to ${counts.inSyncReplicas} on ${pod}`, 'no restart', actions)
+      : task(`set ${changed.map(([key]) => key).join(', ')} on ${pod}`, actions);
   });
+  return combine([follows ? describeMinimum(group, state) : describeCounts(group, state), ...writes]);
+}
+
+/** While every member is in sync, a new minimum changes no broker's settings. */
+function describeMinimum({ name, record }: GroupState, { copies }: WriteState): PlanPart {
+  const [from, to] = [record?.copies?.minInSyncReplicas, copies?.minInSyncReplicas];
+  if (from === undefined || from === to) return {};
+  return step('change', `setting minInSyncReplicas: ${from} → ${to} on group ${name}`, 'no restart');
+}
+
+function describeCounts(group: GroupState, state: WriteState): PlanPart {
+  const { name, members } = group;
   const steps = COPY_COUNTS.map((key) => {
     const to = state.copies?.[key];
     const [from] = members
@@ -115,7 +139,7 @@ function planCopies(group: GroupState, state: WriteState): PlanPart {
       to <= Math.max(Number(from), group.inSync) ? 'no restart' : 'no restart, once that many members are in sync';
     return step('change', `setting ${key}: ${from} → ${to} on group ${name}`, why);
   });
-  return combine([...steps, ...writes]);
+  return combine(steps);
 }
 
 function planUnsettledElection(group: GroupState, { observed }: ClusterView): PlanPart {

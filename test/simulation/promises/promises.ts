@@ -9,6 +9,8 @@ export const PROMISES = {
   'elects safely': 'It elects only a replica that has caught up with a master that refuses sends.',
   'keeps topics writable': 'It is never for long the reason that a topic has no writable group, unless it said so.',
   'asks for no missing copy': 'It raises the copies that a send needs only once that many are in sync.',
+  'asks for every electable copy':
+    'It lowers the copies that a send needs only once the controllers have dropped a member.',
   'contains a bad template': 'A template that never starts takes down one pod, and no more.',
   'spares lone peers': 'It stops a name server or a controller only while all its peers are ready.',
   'restarts nothing in vain': 'It stops no pod that would come back with the template that it has.',

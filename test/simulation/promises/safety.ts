@@ -246,7 +246,14 @@ export class Safety implements Watcher {
   private judgeCopies(master: Broker, neededBefore: number) {
     const { group, pod, neededCopies, settings } = master;
     const stopsSends = settings.get('minInSyncReplicas') === TOO_MANY_COPIES;
-    if (neededCopies <= neededBefore || stopsSends || this.simulation.surprisedAt === this.world.now) return;
+    if (stopsSends || this.simulation.surprisedAt === this.world.now) return;
+    const isSync = group.controlled && this.simulation.scenario.first.replication === 'SYNC';
+    if (isSync && neededCopies < Math.min(neededBefore, group.inSync.size) && group.master === master)
+      this.simulation.fail(
+        'asks for every electable copy',
+        `${pod} now needs ${neededCopies} copies, and ${group.inSync.size} members could be elected`,
+      );
+    if (neededCopies <= neededBefore) return;
     const copies = group.copiesOf(master);
     if (group.master === master && hasServed(group) && copies < neededCopies)
       this.simulation.fail('asks for no missing copy', `${pod} now needs ${neededCopies} copies, and has ${copies}`);
@@ -358,7 +365,11 @@ export class Safety implements Watcher {
       }
       if (group.controlled && broker === master && others.length > 0)
         simulation.fail('hands over first', `${pod} is stopped while it is the master`);
-      const servesOn = declared.flexibleCopies && master !== broker && master?.settings.get('brokerPermission') === '6';
+      const servesOn =
+        declared.flexibleCopies &&
+        !group.controlled &&
+        master !== broker &&
+        master?.settings.get('brokerPermission') === '6';
       // What a master acknowledged alone would go with its claim.
       const losesClaim = world.api.all('PersistentVolumeClaim').some(({ metadata }) => metadata.deletionTimestamp);
       if (servesOn && !losesClaim && master.neededCopies >= group.copiesOf(master))

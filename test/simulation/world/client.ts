@@ -198,6 +198,19 @@ class Connection extends FakeBroker {
     return this.wire.dropsRead() ? Promise.reject(lostFromServer()) : super.offsets();
   }
 
+  epochStart() {
+    return this.read({ epoch: this.store.lastEpoch, firstStoredAt: this.broker.electedAt });
+  }
+
+  get messages() {
+    const { store } = this.broker;
+    return {
+      offsetAt: ({ topic }, time: number) => this.read(Number(store.offsetAt(topic, time))),
+      resetOffset: (group: string, { topic, queue }, offset: number) =>
+        this.write('reset an offset', [offset], () => store.offsets.set(`${topic}@${group}@${queue}`, BigInt(offset))),
+    };
+  }
+
   override hasConsumers() {
     return this.read(true);
   }

@@ -23,6 +23,8 @@ export class Broker {
   turnsSettingsAway = false;
   copiesTablesAt = 0;
   lastSendAt = -Infinity;
+  /** When it last became master. */
+  electedAt?: number = undefined;
   /** The size of the sync state set when it was deposed, which it goes on believing. */
   lastCopies = 1;
   isMaster: boolean;
@@ -129,9 +131,14 @@ export class Group {
     return copies;
   }
 
-  /** Whether sends time out, because the master waits for a member of the sync state set that is away. */
+  /** Whether sends time out, because the master waits for a member that is away. */
   isStalled(master: Broker) {
-    if (!this.controlled || master !== this.master || !master.waitsForAll) return false;
+    if (!this.controlled) return false;
+    if (!master.waitsForAll) {
+      const connected = this.replicasOf(master).filter(({ caughtUp }) => caughtUp);
+      return 1 + connected.length < Number(master.settings.get('inSyncReplicas'));
+    }
+    if (master !== this.master) return false;
     return this.members.filter((member) => this.isInSync(member)).length < this.believedSet.size;
   }
 
@@ -257,6 +264,7 @@ export class Group {
     member.epoch = masterEpoch;
     member.isMaster = member.store.brokerId === masterBrokerId;
     if (member.isMaster) {
+      member.electedAt = this.world.now;
       member.store.lastEpoch = Math.max(member.store.lastEpoch, masterEpoch);
       member.syncEpoch = Math.max(member.syncEpoch, this.syncEpoch);
     }

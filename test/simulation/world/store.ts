@@ -16,6 +16,7 @@ export interface Message {
 export interface Entry {
   readonly message: Message;
   readonly offset: bigint;
+  readonly storedAt: number;
   readonly previous?: Entry;
 }
 
@@ -70,10 +71,17 @@ export class MessageStore extends Store {
     return (this.newest.get(topic)?.offset ?? -1n) + 1n;
   }
 
+  /** The offset of the first message that was stored at that time or later. */
+  offsetAt(topic: string, time: number) {
+    let entry = this.newest.get(topic);
+    while (entry && entry.storedAt >= time) entry = entry.previous;
+    return (entry?.offset ?? -1n) + 1n;
+  }
+
   /** Clients use one queue of each topic. */
   append(message: Message, time: number) {
     const offset = this.endOf(message.topic);
-    this.newest.set(message.topic, { message, offset, previous: this.newest.get(message.topic) });
+    this.newest.set(message.topic, { message, offset, storedAt: time, previous: this.newest.get(message.topic) });
     this.queues.set(`${message.topic}@0`, { minOffset: 0n, maxOffset: offset + 1n, lastUpdateTimestamp: time });
     this.commitLog++;
   }

@@ -214,7 +214,10 @@ test('a broker that is only starting is not reported as a fault, and one that cr
     phase: 'Running',
     containerStatuses: [{ name: 'broker', restartCount: 0, started: true }],
   });
-  expect(await cluster.plan()).toEqual(['. wait for mq-0-1-0 (not ready)']);
+  expect(await cluster.plan()).toEqual([
+    '~ set the copies that a send needs to 1 on mq-0-0-0 (no restart)',
+    '. wait for mq-0-1-0 (not ready)',
+  ]);
   takeDown(cluster, 'mq-0-1-0', CRASH);
   expect(await cluster.plan()).toContain('! mq-0-1-0: it keeps exiting with code 137 (OOMKilled)');
 });

@@ -26,7 +26,7 @@ export class Story {
   /** Called before each write. */
   onWrite: (what: string) => void = () => undefined;
   private version;
-  private readonly client: ClusterClient;
+  readonly client: ClusterClient;
 
   constructor(
     readonly world: World,

@@ -1,0 +1,30 @@
+import { mapBounded } from '../../model/concurrency';
+import { groupBy } from '../../model/collections';
+import { isSystemGroup } from '../../model/system-entries';
+import { BrokerAdmin } from '../../remoting/broker-admin';
+
+const QUEUES_AT_ONCE = 100;
+
+/**
+ * Makes each consumer group's next read start at its stored offset, or at the time `to` if that is earlier. A running
+ * consumer has a position of its own, which only a reset moves. A group that stands before `notBefore` is left alone.
+ */
+export async function rewindConsumers(admin: BrokerAdmin, to: number, notBefore: number): Promise<void> {
+  const [offsets, { topics }, groups] = await Promise.all([admin.offsets(), admin.topics(), admin.groups()]);
+  const live = offsets.filter(({ topic, group }) => topics.has(topic) && groups.has(group) && !isSystemGroup(group));
+  const byQueue = groupBy(live, ({ topic, queue }) => `${topic} ${queue}`);
+  await mapBounded(
+    [...byQueue.values()],
+    async (readers) => {
+      const [queue] = readers;
+      if (!queue) return;
+      const [earliest, latest] = await Promise.all([
+        admin.messages.offsetAt(queue, notBefore),
+        admin.messages.offsetAt(queue, to),
+      ]);
+      for (const { group, offset } of readers)
+        if (offset >= earliest) await admin.messages.resetOffset(group, queue, Math.min(Number(offset), latest));
+    },
+    QUEUES_AT_ONCE,
+  );
+}
