@@ -120,7 +120,7 @@ function copiesInControllerMode(member: Member, group: GroupState, copies: Copie
   const { config, isMaster, replicas } = member;
   if (!isMaster) return copies.inSyncReplicas;
   if (member === group.master && group.electable > 0) return copiesForMaster(group.electable, copies, config);
-  return Math.max(Number(config.get('inSyncReplicas')), 1 + replicas.inSync);
+  return Math.max(Number(config.get('inSyncReplicas')), Math.min(copies.inSyncReplicas, 1 + replicas.inSync));
 }
 
 /** The counts that one member should have now. One is raised only once that many members are in sync. */
