@@ -91,7 +91,7 @@ describe('settings', () => {
 
   test('one that needs a restart is pending when restarts are not allowed', async () => {
     const cluster = await running();
-    const { plan } = await cluster.deploy({ ...withConfig({ flushDiskType: 'SYNC_FLUSH' }), allowRestart: false });
+    const { plan } = await cluster.deploy({ ...withConfig({ flushDiskType: 'ASYNC_FLUSH' }), allowRestart: false });
     expect(plan.pending).toContainEqual({ what: 'restart mq-0-master-0', why: 'config changed', held: true });
     expect(plan.pending).toHaveLength(4);
     expect(cluster.writes).toEqual([]);

@@ -6,6 +6,7 @@ const warnings = captureWarnings();
 const broker = (config, more = {}): RocketMQClusterProps => ({ brokers: { size: 1, config, ...more } });
 const confOf = (objects, name: string) => parseProperties(find(objects, 'ConfigMap', name).data['server.conf']);
 const TIERED = { messageStorePlugIn: 'org.apache.rocketmq.tieredstore.TieredMessageStore' };
+const LARGE = { resources: { limits: { memory: '32Gi' } } };
 const SECRET = { name: 's3', key: 'secret' };
 
 test.each<[RocketMQClusterProps, RegExp]>([
@@ -39,6 +40,7 @@ test.each<[RocketMQClusterProps, RegExp]>([
   [broker({ diskSpaceWarningLevelRatio: 70 }), /stops sends at 70 % of the disk, before .* \(75 %\)/],
   [broker({ maxMessageSize: 2 ** 21, mappedFileSizeCommitLog: 2 ** 20 }), /must fit in one commit-log file/],
   [broker({ maxMessageSize: 2 ** 24 + 1 }, { resources: { limits: { memory: '16Gi' } } }), /frameMaxLength/],
+  [broker({ transientStorePoolEnable: true }, LARGE), /holds each send .* write flushDiskType: 'ASYNC_FLUSH'/],
   [broker({ warmMapedFileEnable: true }), /keeps 2048 MiB .* leaves 832 MiB/],
   [broker({ inSyncReplicas: 2 }, { clusterMode: 'STATIC', replication: 'ASYNC' }), /waits for no replica/],
   [broker({ tieredStorageLevel: 'FORCE' }), /set config.messageStorePlugIn/],
@@ -56,11 +58,15 @@ test.each<RocketMQClusterProps>([
   broker({ metricsExporterType: 'OTLP_GRPC', metricsGrpcExporterTarget: 'http://otel:4317' }),
   { ...broker({ metricsExporterType: 'PROM' }), metrics: true },
   broker({ ...TIERED, tieredStorageLevel: 'NOT_IN_DISK', tieredStoreFileReservedTime: 720, objectStoreBucket: 'b' }),
-  broker({ transientStorePoolEnable: true }, { resources: { limits: { memory: '32Gi' } } }),
+  broker({ transientStorePoolEnable: true, flushDiskType: 'ASYNC_FLUSH' }, LARGE),
 ])('what can work passes in silence (%#)', (props) => {
   const given = Object.entries(props.brokers!.config!).map(([key, value]) => [key, String(value)]);
   expect(confOf(synth(props), 'mq-0')).toMatchObject(Object.fromEntries(given));
   expect(warnings).toEqual([]);
+});
+
+test.each([{}, { replicaPerGroup: 0 }, { clusterMode: 'STATIC' }])('a send waits for the disk in %j', (shape) => {
+  expect(confOf(synth(broker({}, shape)), 'mq-0').flushDiskType).toBe('SYNC_FLUSH');
 });
 
 test('a whole broker.conf gets all its refusals in one run', () => {

@@ -24,7 +24,10 @@ export interface BrokerConfig {
   readonly inSyncReplicas?: number;
   /** The fewest in-sync members that take writes in controller mode. Live. @default 2 of three or more, or else 1 */
   readonly minInSyncReplicas?: number;
-  /** @default 'ASYNC_FLUSH' */
+  /**
+   * Whether a send waits for the master's disk. 'ASYNC_FLUSH' is faster, and a power cut can take what it acknowledged.
+   * @default 'SYNC_FLUSH', where RocketMQ has 'ASYNC_FLUSH'
+   */
   readonly flushDiskType?: 'ASYNC_FLUSH' | 'SYNC_FLUSH';
   /** In bytes. @default 4194304 */
   readonly maxMessageSize?: number;

@@ -126,6 +126,9 @@ function againstEachOther(settings: Settings, flags: readonly string[]): Finding
     flags.findLast((flag) => flag.startsWith(FRAME_FLAG))?.slice(FRAME_FLAG.length) ?? FRAME_BYTES,
   );
   return [
+    settings.transientStorePoolEnable === 'true' &&
+      settings.flushDiskType === 'SYNC_FLUSH' &&
+      "config.transientStorePoolEnable holds each send for up to commitIntervalCommitLog (200 ms) under 'SYNC_FLUSH'; remove it, or write flushDiskType: 'ASYNC_FLUSH'",
     Math.min(cleansAt, forcesAt) >= stopsAt &&
       `config.diskSpaceWarningLevelRatio stops sends at ${stopsAt} % of the disk, before diskMaxUsedSpaceRatio (${cleansAt} %) starts deleting expired messages; raise the one or lower the other`,
     'maxMessageSize' in settings &&

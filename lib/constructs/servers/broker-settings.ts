@@ -34,6 +34,14 @@ export const rollSlotsInEffect = (asked: number): number =>
 export const precisionInEffect = (asked: number): number =>
   TIMER_PRECISIONS.findLast((step) => step <= asked) ?? TIMER_PRECISIONS[0];
 
+const FIXED_DEFAULTS: Readonly<Record<string, string>> = {
+  autoCreateTopicEnable: 'false',
+  // RocketMQ's own default acknowledges a message that a power cut would take.
+  flushDiskType: 'SYNC_FLUSH',
+  // The stock period of two minutes is how long a pushed name-server list would take to work.
+  updateNameServerAddrPeriod: '5000',
+};
+
 function liveDefaults({ mode, replication, members }: GroupShape): Record<string, string> {
   const sync = replication === 'SYNC';
   return {
@@ -63,8 +71,7 @@ export function brokerSettings(scope: IConstruct, given: GivenConfig, shape: Gro
       `config.inSyncReplicas is set, but in clusterMode 'CONTROLLER' a send waits for every member that could be elected; ${cure}`,
     );
   }
-  // The stock period of two minutes is how long a pushed name-server list would take to work.
-  const fixed: Record<string, string> = { autoCreateTopicEnable: 'false', updateNameServerAddrPeriod: '5000' };
+  const fixed: Record<string, string> = { ...FIXED_DEFAULTS };
   for (const [key, value] of Object.entries(checkConfig(scope, 'broker', given, shape.version)))
     (Object.hasOwn(live, key) ? live : fixed)[key] = String(value);
   // Without it, a timed message that falls due while the disk is full is dropped after three tries.

@@ -38,9 +38,9 @@ describe('restarts', () => {
   });
 
   test('any other names its key, and the topics that have no other group', async () => {
-    const changed = small({ brokers: { config: { flushDiskType: 'SYNC_FLUSH' } } }, entries);
+    const changed = small({ brokers: { config: { flushDiskType: 'ASYNC_FLUSH' } } }, entries);
     const { restarts, pauses } = await clusterDiffOf(small({}, entries), changed);
-    const changes = [expect.stringMatching(/^server.conf.flushDiskType: \w+ → SYNC_FLUSH$/)];
+    const changes = [expect.stringMatching(/^server.conf.flushDiskType: SYNC_FLUSH → ASYNC_FLUSH$/)];
     expect(restarts).toEqual(BROKERS.map((name) => ({ name, role: 'broker', reason: 'config changed', changes })));
     expect(pauses).toEqual([{ during: 'the roll of mq-0', topics: ['audit'] }]);
   });
