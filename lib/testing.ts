@@ -23,7 +23,7 @@ export interface SnapshotOptions {
 
 const MASK = '(masked)';
 /** Files that change with the library's release, and not with the user's code. */
-const SHIPPED = /\.(js|sh|xml)$|^defaults\.conf$/;
+const SHIPPED = /\.(js|sh|xml)$/;
 const HASHES: readonly string[] = [
   Annotation.stamp,
   Annotation.template,

@@ -108,7 +108,7 @@ start() {
   await_address "$HOST" "set clusterDomain to this cluster's DNS suffix"
   [[ $ADVERTISED_HOST == "$HOST" ]] || await_address "$ADVERTISED_HOST" 'pods must resolve the names in externalAccess'
   {
-    cat "$FILES/defaults.conf" "$FILES/server.conf" "$FILES/live.conf"
+    cat "$FILES/server.conf" "$FILES/live.conf"
     echo "dLegerGroup=$START_ID"
     echo "dLegerPeers=$(sed 's/.*#//' "$STORE/brokerIdentity" 2>/dev/null)"
     each_secret_setting print_property

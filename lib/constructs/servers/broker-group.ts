@@ -18,7 +18,6 @@ import { ExternalAccessLink, MetricsLink, TlsLink } from './links';
 import { lazy, ManagedObject } from '../support/managed-object';
 import { KEEP_ANNOTATIONS, NO_HEALTH_CHECK, withMarks } from '../support/marks';
 import { NameServiceCluster } from './name-service-cluster';
-import { asMember, withEvictionHook } from '../pods/additions';
 import { JvmProps } from '../pods/jvm';
 import { ResourcesProps } from '../pods/resources';
 import { manifestOf } from '../support/pasted';
@@ -26,7 +25,7 @@ import { checkBrokerLimits } from './broker-limits';
 import { checkExporter } from './exporter';
 import { ServerProps } from '../pods/pod-props';
 import { disruptionBudget, headlessService, serverFiles } from './role-objects';
-import { FILES, Mounted } from './server-pod';
+import { Mounted } from './server-pod';
 import { ServerRole } from './server-role';
 import { DOWNGRADE_FILE, LIVE_FILE, ServerSet } from './server-set';
 import { describeStorage } from '../pods/storage';
@@ -186,6 +185,10 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
         storeName: storeName(name, member),
         claim: claim?.name,
         mounts,
+        // Keeping the groups' members of one number apart spreads static masters over the nodes.
+        distantPeers: { [Label.cluster]: cluster, [Label.member]: String(member) },
+        // With no reconciler, nothing would answer the hook.
+        awaitsEngine: state.props.reconciler !== false,
         ports: outside && { remoting: outside.port, vip: outside.port - 2 },
         env: {
           BROKER_NAME: name,
@@ -210,9 +213,6 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     sets.forEach((set, member) => {
       set.manageBy(state, state.props.stopped);
       const { statefulSet } = set;
-      statefulSet.addToPods(asMember(cluster, member, props.affinity?.podAntiAffinity === undefined));
-      // With no reconciler, nothing would answer the hook.
-      if (state.props.reconciler !== false) statefulSet.addToPods(withEvictionHook(`${FILES}/server.sh`));
       const claim = claims[member];
       const claimText = lazy(() => JSON.stringify(claim?.toJson()));
       if (claim) statefulSet.metadata.addAnnotation(Annotation.claim, claimText);

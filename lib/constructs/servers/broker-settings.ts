@@ -36,6 +36,8 @@ export const precisionInEffect = (asked: number): number =>
 
 const FIXED_DEFAULTS: Readonly<Record<string, string>> = {
   autoCreateTopicEnable: 'false',
+  // With auth on, a broker hears of an election only by asking, which it would do every five seconds.
+  syncBrokerMetadataPeriod: '1000',
   // RocketMQ's own default acknowledges a message that a power cut would take.
   flushDiskType: 'SYNC_FLUSH',
   // The stock period of two minutes is how long a pushed name-server list would take to work.

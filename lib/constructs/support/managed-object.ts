@@ -4,7 +4,6 @@ import { Construct, IConstruct } from 'constructs';
 import { hashOf, hashOfJson } from '../../model/hash';
 import { Manifest, objectKey } from '../../model/manifest';
 import { Annotation, Label } from '../../model/names';
-import type { Addition, PodJson } from '../pods/additions';
 import { fail, Registry } from './diagnostics';
 import { NO_PRUNE, NO_PRUNE_OPTIONS, NO_SUBSTITUTION, SYNC_OPTIONS, withMarks } from './marks';
 import { holdsOutputText, OUTPUT_CURE } from './props/values';
@@ -23,7 +22,6 @@ let synthesized: Map<ManagedObject, Synthesized> | undefined;
 
 /** An object that says, in a stamp, which version of it this is. Stamps are made after JSON patches. */
 export class ManagedObject extends ApiObject {
-  private readonly additions: Addition[] = [];
   private isProtected = false;
 
   /** `manifest` comes from `manifestOf` if it may hold a user's Kubernetes values, or else from `k8s.Kube*.manifest`. */
@@ -69,11 +67,6 @@ export class ManagedObject extends ApiObject {
     return this.node.scope?.node.tryFindChild(this.node.id) !== this;
   }
 
-  addToPods(...additions: Addition[]): this {
-    this.additions.push(...additions);
-    return this;
-  }
-
   override toJson(): Synthesized {
     const isOutermost = synthesized === undefined;
     const known = (synthesized ??= new Map<ManagedObject, Synthesized>());
@@ -92,10 +85,7 @@ export class ManagedObject extends ApiObject {
     const { annotations } = json.metadata;
     if (this.isProtected && annotations?.[SYNC_OPTIONS] !== undefined)
       json.metadata.annotations = withMarks(this, annotations, { [SYNC_OPTIONS]: NO_PRUNE_OPTIONS });
-    if (json.spec?.template) {
-      for (const addition of this.additions) addition(json.spec.template as PodJson);
-      stamp(json.spec.template, Annotation.template);
-    }
+    if (json.spec?.template) stamp(json.spec.template, Annotation.template);
     if (json.spec?.volumeClaimTemplates) {
       stamp(json, Annotation.claimTemplates, json.spec.volumeClaimTemplates);
       // Kubernetes adds these, so they are no change to it. Argo CD's server-side apply finds a difference without them.

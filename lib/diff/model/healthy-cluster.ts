@@ -27,7 +27,7 @@ import { Messages, READINGS } from './readings';
 import { Broker, Servers } from './servers';
 
 /** In the order in which a broker reads them. */
-const CONFIG_FILES = ['defaults.conf', 'server.conf', 'live.conf'];
+const CONFIG_FILES = ['server.conf', 'live.conf'];
 
 type MemoryChange = Parameters<MemoryWriter['write']>[0];
 
