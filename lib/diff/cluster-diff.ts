@@ -16,7 +16,7 @@ import { isAboutPause, pausesOf } from './pauses';
 import { rehearse, Round, roundOf, viewOf } from './rehearsal';
 import { ClusterDiff, Contents, NO_CHANGE, NOTHING, Restart } from './report';
 import { Side } from './side';
-import { assumptions, dependingOnMessages } from './unknowns';
+import { assumptions, dependingOnMessages, lossesAtRestart } from './unknowns';
 
 const unique = <T>(items: readonly T[]): T[] => [...new Set(items)];
 const isPublished = ({ metadata }: Manifest): boolean => metadata.labels?.[Label.owner] !== undefined;
@@ -46,6 +46,8 @@ export async function clusterDiff(old: Side, current: Side, desired: DesiredStat
   const { problems, pending } = isRefused ? preview.plan : last.plan;
   const notes = unique([...preview.plan.notes, ...(isRefused ? [] : last.plan.notes)]);
   const rejections = rejectionsIn(last);
+  const losses = lossesAtRestart(first);
+  const namesLoss = (text: string): boolean => losses.some(({ loss }) => text.includes(loss));
   const created = without(after, before);
   if (!isRefused) notes.push(...notesOnRunning(old.desired, desired, created));
   const isStopping = desired.stopped && !old.desired?.stopped && !isRefused;
@@ -55,7 +57,7 @@ export async function clusterDiff(old: Side, current: Side, desired: DesiredStat
     namespace: desired.namespace,
     name: desired.cluster,
     refusals: [...problems.filter(({ refused }) => refused).map(({ text }) => text), ...rejections],
-    blocked: problems.filter(({ refused }) => !refused).map(({ text }) => text),
+    blocked: problems.filter(({ refused, text }) => !refused && !namesLoss(text)).map(({ text }) => text),
     steps: stepsOf(rounds),
     restarts: firstStops(rounds)
       .filter(({ leaves }) => !leaves)

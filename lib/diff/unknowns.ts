@@ -2,6 +2,7 @@
 import { Problem } from '../engine/plan/problems';
 import { Planned } from '../engine/planner';
 import { ClusterView } from '../engine/state/cluster-view';
+import { unacceptedLossOf } from '../engine/state/only-copy';
 import { DesiredState } from '../model/desired-state';
 import { some } from '../model/text';
 import { AlikeTopics, withoutAlike } from './alike-topics';
@@ -35,6 +36,15 @@ export async function dependingOnMessages(
 const topicsNamedIn = (problems: readonly Problem[]): Set<string> =>
   new Set(problems.filter(({ subject }) => subject.kind === 'topics').map(({ subject }) => subject.name));
 
+/** The restarts that drop a group's only copy. The names of those losses come from the model's pods, and are of no use. */
+export function lossesAtRestart(view: ClusterView): { readonly pod: string; readonly loss: string }[] {
+  return view.groups.flatMap((group) => {
+    const stop = group.spec.mode === 'STATIC' ? view.stops.get(group.pods[0] ?? '') : undefined;
+    const loss = stop?.held === false ? unacceptedLossOf(stop.pod, group, view) : undefined;
+    return stop && loss ? [{ pod: stop.pod.metadata.name, loss }] : [];
+  });
+}
+
 /** `view` is the cluster before the change, by the new version. */
 export function assumptions(old: Side, current: Side, view: ClusterView, madeByHand: readonly string[]): string[] {
   const { desired, groups, stops } = view;
@@ -61,6 +71,12 @@ export function assumptions(old: Side, current: Side, view: ClusterView, madeByH
   const known = new Set(secretsOf(old));
   const secrets = secretsOf(current).filter((name) => !known.has(name));
   return [
+    ...line(
+      lossesAtRestart(view).map(({ pod }) => pod),
+      (list) =>
+        `whether acceptDataLoss allows the restart of ${list}: every message there goes with its emptyDir, ` +
+        'so the restart waits for the name that plan gives',
+    ),
     ...line(leaving, (list) => `the backlog on ${list}: the drain waits until it is read`),
     ...line(
       leaving,

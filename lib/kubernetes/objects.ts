@@ -38,6 +38,7 @@ export interface Pod extends Manifest {
     readonly containers: readonly Container[];
     readonly initContainers?: readonly { readonly name: string; readonly restartPolicy?: string }[];
     readonly nodeName?: string;
+    readonly volumes?: readonly { readonly name: string; readonly emptyDir?: object }[];
   };
   readonly status?: {
     readonly phase?: string;

@@ -71,6 +71,8 @@ const GroupMemory = z.object({
   diskFull: z.optional(z.boolean()),
   /** The stores, by pod, of static replicas that were found with a longer log than their master. */
   longerReplicas: z.optional(z.record(z.string(), z.string())),
+  /** The uids of the pods on emptyDirs whose stores the user last gave up. If this is lost, the engine asks again. */
+  givenUpPods: z.optional(z.array(z.string())),
   /** What it was stopped with, until it runs again. Meanwhile no StatefulSet or broker is there to tell. */
   stopped: z.optional(
     z.object({ members: z.array(z.string()), storeSettings: z.optional(z.record(z.string(), z.string())) }),

@@ -1,9 +1,13 @@
 /** An outdated pod that serves nobody is replaced at once. That is how reverting a bad change heals a cluster. */
 import { isReady } from '../../kubernetes/objects';
+import { isStaticMaster } from '../../model/names';
 import { combine, PlanPart, step } from '../plan/plan';
+import { about, blocked } from '../plan/problems';
 import { Gate } from '../safety/gate';
+import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { unreadyFor } from '../state/faults';
+import { unacceptedLossOf } from '../state/only-copy';
 import { Stop } from '../state/outdated';
 import { MINUTE } from '../state/time';
 
@@ -24,20 +28,39 @@ export function planBrokenPods(view: ClusterView, gate: Gate): Repairs {
   const working = new Map<string, Stop>();
   for (const [name, stop] of view.stops) {
     if (stop.held) continue;
-    if (!isBroken(stop, view)) {
+    const group = view.groups.find(({ pods }) => pods.includes(name));
+    const works = !isBroken(stop, view);
+    // Any other member that works is stopped only as the replica of a master, which refills it.
+    const consent = group && (!works || isStaticMaster(name)) ? awaitConsent(stop, group, view) : undefined;
+    if (consent) {
+      parts.push(consent);
+      continue;
+    }
+    if (works) {
       working.set(name, stop);
       continue;
     }
-    const verdict = gate.stopBroken(
-      stop,
-      view.groups.find(({ pods }) => pods.includes(name)),
-    );
+    const verdict = gate.stopBroken(stop, group);
     const [kind, verb] = stop.leaves ? (['remove', 'remove'] as const) : (['change', 'replace'] as const);
     const why = verdict.granted ? stop.why : `${stop.why}; ${verdict.reason}`;
     parts.push(step(kind, `${verb} ${name}, which is broken`, why, verdict.actions));
     if (verdict.granted) replaced.add(name);
   }
   return { part: combine(parts), replaced, working };
+}
+
+/** Undefined if the stop loses nothing, or the user has accepted what it loses. */
+function awaitConsent({ pod, why }: Stop, group: GroupState, view: ClusterView): PlanPart | undefined {
+  const loss = unacceptedLossOf(pod, group, view);
+  if (loss === undefined) return undefined;
+  const text =
+    `${pod.metadata.name} must restart (${why}), but its store is an emptyDir that no other member would refill, so ` +
+    `group ${group.name} would lose its messages and consumer offsets; to allow this one restart, ` +
+    `add '${loss}' to acceptDataLoss, or to keep the pod, set allowRestart: false`;
+  return combine([
+    step('change', `restart ${pod.metadata.name}`, `${why}; its messages go with it`),
+    blocked(about('brokerGroup', group.name), text),
+  ]);
 }
 
 function isBroken({ pod }: Stop, { observed, downPods, groups }: ClusterView): boolean {

@@ -4,42 +4,44 @@
  */
 import { Notice } from '../../model/notices';
 import { some } from '../../model/text';
-import { accident, combine, PlanPart, task, waitFor } from '../plan/plan';
+import { accident, combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { Gate } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { storeOf } from '../state/copies';
 import { Member } from '../state/group-view';
-import { deadline, SECOND } from '../state/time';
+import { givenUpReplicasOf, longerReplicasOf, storeGoesWith, unacceptedLossOf } from '../state/only-copy';
+import { deadline, MINUTE, SECOND } from '../state/time';
+
+const RESTART_MS = 5 * MINUTE;
 
 const liveStoreOf = ({ config }: Member): string => storeOf(config.get(Notice.startId));
 
-export function planLongerReplica(group: GroupState, { observed }: ClusterView, gate: Gate): PlanPart {
-  const { name, spec, master, members, record } = group;
-  const longer = master?.replicas.ahead
-    ? members.filter((one) => one.commitLogMaxOffset > master.commitLogMaxOffset)
-    : [];
-  if (record?.longerReplicas) return planNoted(group, record.longerReplicas, gate);
+export function planLongerReplica(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
+  const { name, spec, record } = group;
+  const givenUp = givenUpReplicasOf(group, view.observed);
+  if (givenUp.length > 0) return planFreshStart(group, givenUp, view, gate);
+  const longer = longerReplicasOf(group);
+  if (record?.longerReplicas) return planNoted(group, record.longerReplicas, view, gate);
   if (spec.mode !== 'STATIC' || longer.length === 0) return {};
   const pods = some(longer.map(({ pod }) => pod));
   // Logs are read moments apart, so one look proves nothing.
-  const wait = deadline(`${pods} to be behind its master`, 10 * SECOND, observed);
+  const wait = deadline(`${pods} to be behind its master`, 10 * SECOND, view.observed);
   const waiting = combine([wait, waitFor(`group ${name}`, "a replica's log is longer than its master's")]);
   if (!wait.expired) return waiting;
 
-  // Such stores go with their pods by the user's choice, and the master's has just done so.
-  const mayRestart = !gate.blockers.ofCluster && spec.members.every(({ allowRestart }) => allowRestart);
-  if (spec.layout.includes('emptyDir') && mayRestart) {
-    const restarts = longer.slice(0, 1).flatMap((replica) => gate.stopFollowerOfOldMaster(group, replica).actions);
-    return combine([waiting, task(`restart ${pods}, whose master has started afresh`, restarts)]);
-  }
   const stores = Object.fromEntries(longer.map((replica) => [replica.pod, liveStoreOf(replica)]));
-  return combine([waiting, noting(group, stores), keepClosed(group, Object.keys(stores), gate)]);
+  return combine([waiting, noting(group, stores), keepClosed(group, Object.keys(stores), view, gate)]);
 }
 
 /** The master's log may since have grown past the replica's, so only another store ends it. */
-function planNoted(group: GroupState, stores: Readonly<Record<string, string>>, gate: Gate): PlanPart {
+function planNoted(
+  group: GroupState,
+  stores: Readonly<Record<string, string>>,
+  view: ClusterView,
+  gate: Gate,
+): PlanPart {
   const { master, members, pods } = group;
   const isReplaced = (pod: string): boolean => {
     const member = members.find((one) => one.pod === pod);
@@ -49,17 +51,39 @@ function planNoted(group: GroupState, stores: Readonly<Record<string, string>>, 
     return mayBeAnother && member.commitLogMaxOffset <= master.commitLogMaxOffset;
   };
   const left = Object.keys(stores).filter((pod) => !isReplaced(pod));
-  return left.length > 0 ? keepClosed(group, left, gate) : noting(group, undefined);
+  return left.length > 0 ? keepClosed(group, left, view, gate) : noting(group, undefined);
 }
 
 const noting = ({ name }: GroupState, longerReplicas: Record<string, string> | undefined): PlanPart =>
   task(`note the longer replicas of ${name}`, [{ type: 'amendGroup', name, facts: { longerReplicas } }]);
 
-function keepClosed(group: GroupState, replicas: readonly string[], gate: Gate): PlanPart {
+function keepClosed(group: GroupState, replicas: readonly string[], view: ClusterView, gate: Gate): PlanPart {
   const { name, pods } = group;
   gate.fenceAgainstLoss(group);
-  const text =
-    `${some(replicas)} has messages that its master ${pods[0]} has lost, so group ${name} takes no writes; ` +
-    'back its volume up if you need them, and then replace its disk';
+  const live = replicas.flatMap((replica) => view.observed.pods.get(replica) ?? []);
+  const onEmptyDirs = live.filter(storeGoesWith);
+  const losses = onEmptyDirs.flatMap((pod) => unacceptedLossOf(pod, group, view) ?? []);
+  if (onEmptyDirs.length > 0 && losses.length === 0) return planFreshStart(group, replicas, view, gate);
+  const cure =
+    losses.length > 0
+      ? `copy its store if you need them, and then add ${losses.map((loss) => `'${loss}'`).join(', ')} to acceptDataLoss`
+      : 'back its volume up if you need them, and then replace its disk';
+  const text = `${some(replicas)} has messages that its master ${pods[0]} has lost, so group ${name} takes no writes; ${cure}`;
   return combine([accident('MessagesLost', name, text), blocked(about('brokerGroup', name), text)]);
+}
+
+/** The user has given up these replicas' stores, which go with their pods. */
+function planFreshStart(
+  group: GroupState,
+  replicas: readonly string[],
+  { observed }: ClusterView,
+  gate: Gate,
+): PlanPart {
+  const what = `restart ${some(replicas)}, whose master has started afresh`;
+  const next = group.members.find(({ pod }) => replicas.includes(pod));
+  // While the cluster is blocked, it might come back with a template that nobody has checked.
+  const blocker = gate.blockers.ofCluster;
+  const verdict = next && blocker === undefined ? gate.stopFollowerOfOldMaster(group, next) : undefined;
+  const why = verdict?.granted === false ? verdict.reason : (blocker ?? 'the loss is accepted');
+  return combine([step('change', what, why, verdict?.actions), deadline(what, RESTART_MS, observed)]);
 }

@@ -16,6 +16,7 @@ import { ClusterView } from '../state/cluster-view';
 import { BestLog, recordFor } from '../state/controller-records';
 import { fullCopiesBeside } from '../state/copies';
 import { Member } from '../state/group-view';
+import { podsGivenUpWith, unacceptedLossOf } from '../state/only-copy';
 import { Stop } from '../state/outdated';
 import { delayToLeave, routeDelay } from '../state/route-delay';
 import { timeOf } from '../state/time';
@@ -47,6 +48,7 @@ const deletionOf = ({ kind, metadata: { name, uid } }: Manifest, evidence?: Evid
 /** A broker rewrites a whole file for each deletion, so many take long. The engine looks up between batches. */
 const DELETIONS = 50;
 const CLAIM_IS_GOING = 'its claim is being deleted, and no other member has all its messages';
+const NEEDS_CONSENT = 'its store goes with it, and no other member would refill it';
 
 interface StopOptions {
   /** @default none: it is a name server or a controller */
@@ -219,6 +221,7 @@ export class Gate {
       ? obstacleToRestarts(this.blockers.ofRepair(group), this.view, group)
       : undefined;
     if (obstacle) return deny(obstacle);
+    if (unacceptedLossOf(pod, group, this.view)) return deny(NEEDS_CONSENT);
     const write = { type: 'stopPod', pod: replica.pod, uid: pod.metadata.uid, evict: true } as const;
     return allow(grant(write, { readyPods: [group.master.pod], replica: replica.pod }));
   }
@@ -388,6 +391,7 @@ export class Gate {
   private stop(stop: Stop, evidence: Evidence, { group, evict = true, byChange = true }: StopOptions = {}): Verdict {
     const { name, uid } = stop.pod.metadata;
     const { observed } = this.view;
+    if (group && unacceptedLossOf(stop.pod, group, this.view)) return deny(NEEDS_CONSENT);
     if (stop.leaves) {
       const lostIds = { ...observed.memory.lostIds, [name]: timeOf(observed) };
       const note: Action[] = group?.spec.mode === 'CONTROLLER' ? [{ type: 'remember', facts: { lostIds } }] : [];
@@ -397,7 +401,10 @@ export class Gate {
     if (losesVolume && !check.hasAnotherCopy(group ? fullCopiesBeside(name, group, observed) : []))
       return deny(CLAIM_IS_GOING);
     if (!check.hasSeenItsTemplate(stop.set)) return deny("its StatefulSet's controller has not seen the new template");
+    const givenUpPods = group && podsGivenUpWith(stop.pod, group, observed);
+    const notes: Action[] = givenUpPods ? [{ type: 'amendGroup', name: group.name, facts: { givenUpPods } }] : [];
     return allow(
+      ...notes,
       { type: 'rememberDownPod', pod: name, byChange },
       grant({ type: 'stopPod', pod: name, uid, evict }, evidence),
     );
