@@ -10,6 +10,7 @@ export const Limit = {
   consumerGroups: 10_000,
   users: 1000,
   grantsPerUser: 500,
+  topicsPerGroup: 500,
   queues: 1024,
   /** A broker registers all its topics in one frame of at most 16 MiB. This leaves room for undeclared ones. */
   registrationBytes: 15 * 1024 * 1024,
@@ -37,6 +38,10 @@ export type TopicEntry = z.infer<typeof TopicEntry>;
 export const ConsumerGroupEntry = z.object({
   name: z.string(),
   ordered: z.boolean(),
+  /** Whether the chart says `ordered: false`, and does not just leave it out. */
+  unordered: Flag,
+  /** The topics that it subscribes to. Users declare subscriptions too, and `subscriptionsOf` gives both. */
+  topics: z.optional(z.array(z.string())),
   broadcast: z.boolean(),
   enabled: z.boolean(),
   maxRetries: z.int(),
@@ -66,6 +71,8 @@ export const UserEntry = z.object({
   grants: z.array(Grant),
   /** The custom trace topic that it was granted. */
   traceTopic: z.optional(z.string()),
+  /** What `grantConsume` has declared. */
+  subscriptions: z.optional(z.array(z.object({ group: z.string(), topics: z.array(z.string()) }))),
 });
 export type UserEntry = z.infer<typeof UserEntry>;
 

@@ -2,6 +2,7 @@ import { Duration } from 'cdk8s';
 import fc from 'fast-check';
 import { BrokerGroup, ClusterReference, Policy, RocketMQCluster, Topic } from '../../lib';
 import { clustersIn } from '../../lib/model/read-desired';
+import { subscriptionsOf } from '../../lib/model/subscriptions';
 import { find, newChart, parseProperties, synth } from './support/charts';
 
 const entriesOf = (props, more) => clustersIn(synth(props, more))[0].entries;
@@ -147,4 +148,54 @@ test.each<[object, (mq: RocketMQCluster) => unknown, RegExp]>([
   ],
 ])('a mistake stops synthesis (%#)', (props, more, message) => {
   expect(() => synth(props, more)).toThrow(message);
+});
+
+describe('subscriptions', () => {
+  test("come from a group's topics and from grantConsume, each once, and never from a prefix", () => {
+    const entries = entriesOf({ auth: true }, (mq: RocketMQCluster) => {
+      const [orders, user] = [mq.addTopic('orders'), mq.addUser('svc')];
+      orders.grantConsume(user, mq.addConsumerGroup('billing', { topics: [orders, 'refunds'] }));
+      user.grantConsume('elsewhere', 'audit');
+      user.grantConsume('logs-*', 'audit');
+      user.grantConsume(orders, 'audit-*');
+    });
+    expect(subscriptionsOf(entries).map(({ group, topic }) => `${group} ${topic}`)).toEqual([
+      'billing orders',
+      'billing refunds',
+      'audit elsewhere',
+    ]);
+  });
+
+  test.each(['logs-*', '%RETRY%billing', 'a b', ''])('topics refuses %j', (name) => {
+    expect(() => synth({}, (mq) => mq.addConsumerGroup('billing', { topics: [name] }))).toThrow(
+      `topics has '${name}'; give each topic's whole name`,
+    );
+  });
+
+  test.each<[string, (mq: RocketMQCluster, options: object) => unknown]>([
+    ['topics', (mq, options) => mq.addConsumerGroup('billing', { topics: ['paid'], ...options })],
+    ['a grant', (mq, options) => mq.addUser('svc').grantConsume('paid', mq.addConsumerGroup('billing', options))],
+    [
+      "an application's chart in the same App",
+      (mq, options) =>
+        new ClusterReference(mq.node.scope!, 'app', { name: 'mq', owner: 'pay' }).addConsumerGroup('billing', {
+          topics: ['paid'],
+          ...options,
+        }),
+    ],
+  ])('a group that reads a FIFO topic by %s must say ordered', (_way, declare) => {
+    const chart = (options: object) => () =>
+      synth({ auth: true }, (mq) => [declare(mq, options), mq.addTopic('paid', { type: 'FIFO' })]);
+    expect(chart({})).toThrow(
+      "consumer group billing reads the FIFO topic paid, and does not say ordered; write addConsumerGroup('billing', { ordered: true })",
+    );
+    expect(chart({ ordered: true })).not.toThrow();
+    expect(chart({ ordered: false })).not.toThrow();
+  });
+
+  test('a group that is only named must be declared to read a FIFO topic', () => {
+    expect(() =>
+      synth({ auth: true }, (mq) => mq.addTopic('paid', { type: 'FIFO' }).grantConsume(mq.addUser('svc'), 'billing')),
+    ).toThrow("write addConsumerGroup('billing', { ordered: true })");
+  });
 });

@@ -1,10 +1,12 @@
 import { Duration } from 'cdk8s';
 import { Construct } from 'constructs';
-import { ConsumerGroupEntry, deadLetterTopic, retryTopic } from '../../model/entries';
+import { ConsumerGroupEntry, deadLetterTopic, Limit, retryTopic } from '../../model/entries';
+import { isSubscribable } from '../../model/subscriptions';
 import { checkCount } from '../support/checks';
-import { fail } from '../support/diagnostics';
+import { fail, show } from '../support/diagnostics';
 import { milliseconds } from '../support/durations';
 import { ICluster } from './entry-set';
+import { nameOf } from './named';
 import { destroys, RemovalPolicy } from '../support/removal-policy';
 import { checkProps, checkScope } from '../support/props/check-props';
 
@@ -18,7 +20,16 @@ export interface ExponentialRetry {
 }
 
 export interface ConsumerGroupOptions {
-  /** Whether gRPC consumers get each key's messages in order. Remoting clients choose for themselves. @default false */
+  /**
+   * The topics that it reads, as constructs or names. If the group or a topic is new, the group gets every message
+   * from this deploy on, however late its first consumer starts.
+   * @default those that `grantConsume` names it for
+   */
+  readonly topics?: readonly (string | { readonly name: string })[];
+  /**
+   * Whether gRPC consumers get each key's messages in order. Remoting clients choose for themselves.
+   * @default false, but a group that reads a FIFO topic must say it
+   */
   readonly ordered?: boolean;
   /** Whether consumers may use broadcast mode. @default true */
   readonly broadcast?: boolean;
@@ -59,6 +70,8 @@ export class ConsumerGroup extends Construct {
     const entry: ConsumerGroupEntry = {
       name: this.name,
       ordered: Boolean(props.ordered),
+      unordered: props.ordered === false || undefined,
+      topics: props.topics?.length ? this.checkTopics(props.topics.map(nameOf)) : undefined,
       broadcast: Boolean(props.broadcast ?? true),
       enabled: Boolean(props.enabled ?? true),
       maxRetries: checkCount(this, 'maxRetries', props.maxRetries ?? 16, 0, 2 ** 31 - 1),
@@ -66,6 +79,15 @@ export class ConsumerGroup extends Construct {
       destroy: destroys(this, props.removalPolicy),
     };
     props.cluster._entries.add('consumerGroups', this, this.name, () => entry);
+  }
+
+  private checkTopics(names: readonly string[]): string[] {
+    checkCount(this, 'the length of topics', names.length, 1, Limit.topicsPerGroup);
+    for (const name of names) {
+      if (!isSubscribable(name))
+        fail(this, `topics has ${show(name)}; give each topic's whole name, and leave out retry topics`);
+    }
+    return [...new Set(names)].sort();
   }
 
   private retry(policy: readonly Duration[] | ExponentialRetry): ConsumerGroupEntry['retry'] {

@@ -1,6 +1,6 @@
 import { Construct, IConstruct } from 'constructs';
 import { ClientAccess } from '../../model/client-info';
-import { ClusterRef, SHARD_KEY } from '../../model/desired-state';
+import { clusterId, ClusterRef, SHARD_KEY } from '../../model/desired-state';
 import {
   Entries,
   ENTRY_KINDS,
@@ -13,7 +13,8 @@ import {
   shardFileOf,
 } from '../../model/entries';
 import { nameProblem } from '../../model/entry-names';
-import { fail, show } from '../support/diagnostics';
+import { orderCure, orderNotSaid, subscriptionsOf } from '../../model/subscriptions';
+import { fail, Registry, show } from '../support/diagnostics';
 import { lazy, ManagedObject } from '../support/managed-object';
 
 /** Shards hold this much on average, so that the fullest stays well below an object's limit. */
@@ -60,7 +61,9 @@ export class EntrySet {
   constructor(
     private readonly scope: Construct,
     readonly host: EntryHost,
-  ) {}
+  ) {
+    Registry.of(scope).claim(`entries ${clusterId(host.ref)} ${host.owner ?? ''}`, scope);
+  }
 
   add<K extends EntryKind>(kind: K, construct: IConstruct, name: string, describe: () => EntryKinds[K]): void {
     this.checkName(kind, construct, name, NO_GROUPS);
@@ -133,6 +136,7 @@ export class EntrySet {
   private check(entries: Entries): void {
     const problem = limitProblem(entries);
     if (problem) fail(this.scope, problem);
+    this.checkOrderIsSaid(entries);
     const known = this.host.brokerGroups();
     if (!known) return;
     const hasTracing = this.host.hasTracing();
@@ -143,6 +147,23 @@ export class EntrySet {
       if (stranger) fail(construct, `brokerGroups has ${show(stranger)}; choose from ${[...known].join(', ')}`);
       if (trace && !hasTracing)
         fail(construct, "trace is set, and the cluster keeps no traces; set the cluster's tracing");
+    }
+  }
+
+  /** The engine checks the same for topics and groups that another App declares. */
+  private checkOrderIsSaid(entries: Entries): void {
+    const charts = Registry.of(this.scope).findAll(`entries ${clusterId(this.host.ref)} `) as ICluster[];
+    const inApp = <K extends EntryKind>(kind: K, name: string): Declared<K> | undefined =>
+      charts.map(({ _entries }): Declared<K> | undefined => _entries.declared[kind].get(name)).find(Boolean);
+    for (const { group, topic } of subscriptionsOf(entries)) {
+      const fifo = inApp('topics', topic);
+      if (fifo?.describe().type !== 'FIFO') continue;
+      const declared = inApp('consumerGroups', group);
+      const entry = declared?.describe();
+      // An application may name a group of the cluster's own chart, which it cannot see.
+      if (entry ? entry.ordered || entry.unordered : this.host.owner) continue;
+      const mistake = `consumer group ${group} ${orderNotSaid(topic)}; ${orderCure(group)}`;
+      fail((declared ?? fifo).construct, mistake);
     }
   }
 }

@@ -4,6 +4,7 @@ import { checkChoice, checkCount } from '../support/checks';
 import { ConsumerGroup } from './consumer-group';
 import { fail, show, warn } from '../support/diagnostics';
 import { ICluster } from './entry-set';
+import { nameOf } from './named';
 import { destroys, RemovalPolicy } from '../support/removal-policy';
 import { GrantOptions, User } from './user';
 import { checkProps, checkScope } from '../support/props/check-props';
@@ -72,7 +73,7 @@ export class Topic extends Construct {
         this,
         `writeQueues is ${write} and readQueues is ${read}, so some messages would never be read; raise readQueues`,
       );
-    const groups = props.brokerGroups?.map((group) => (typeof group === 'string' ? group : group.name));
+    const groups = props.brokerGroups?.map(nameOf);
     if (groups?.length === 0) fail(this, 'brokerGroups is empty; name at least one group, or leave it out');
     const permission = checkChoice(this, 'permission', props.permission ?? 'READ_WRITE', [
       'READ_WRITE',
@@ -103,7 +104,10 @@ export class Topic extends Construct {
     user.grantPublish(this.name, options);
   }
 
-  /** Lets the user read this topic in that group, with its retries, and write traces if the cluster keeps them. */
+  /**
+   * Lets the user read this topic in that group, with its retries, and write traces if the cluster keeps them.
+   * It subscribes the group to this topic, as the group's `topics` does.
+   */
   grantConsume(user: User, group: ConsumerGroup | string, options?: GrantOptions): void {
     checkProps(this, 'Topic.grantConsume', { user, group });
     this.checkSameCluster(user, user._cluster);

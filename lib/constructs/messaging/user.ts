@@ -1,14 +1,14 @@
 import { Construct } from 'constructs';
-import { Grant, Limit, TRACE_TOPIC } from '../../model/entries';
+import { Grant, Limit, TRACE_TOPIC, UserEntry } from '../../model/entries';
+import { nameProblem } from '../../model/entry-names';
+import { isSubscribable } from '../../model/subscriptions';
 import { checkChoice } from '../support/checks';
 import { fail } from '../support/diagnostics';
 import { ICluster } from './entry-set';
+import { Named, nameOf } from './named';
 import { passwordSource, SecretKey, userSecretName } from './passwords';
 import { grantsOf, mergeGrants, Policy } from './policies';
 import { checkProps, checkScope } from '../support/props/check-props';
-
-type Named = string | { readonly name: string };
-const nameOf = (named: Named): string => (typeof named === 'string' ? named : named?.name);
 
 export interface UserOptions {
   /** A Super user may do anything, whatever its policies. @default 'Normal' */
@@ -45,6 +45,7 @@ export class User extends Construct {
   /** They count only if the cluster keeps traces, which a group that is declared later may decide. */
   private readonly traceGrants: Grant[] = [];
   private traceTopic?: string;
+  private readonly topicsByGroup = new Map<string, Set<string>>();
 
   constructor(scope: Construct, id: string, props: UserProps) {
     super(checkScope(scope, id), id);
@@ -71,7 +72,9 @@ export class User extends Construct {
           `it has grants on ${grants.length} resources, and the limit is ${Limit.grantsPerUser}; grant a prefix instead`,
         );
       }
-      return { name, type, enabled: Boolean(props.enabled ?? true), password, grants, traceTopic: this.traceTopic };
+      const enabled = Boolean(props.enabled ?? true);
+      const { traceTopic } = this;
+      return { name, type, enabled, password, grants, traceTopic, subscriptions: this.subscriptions() };
     });
     for (const policy of props.policies ?? []) this.add(this.grants, policy);
   }
@@ -87,7 +90,10 @@ export class User extends Construct {
     this.grantTracing(checked);
   }
 
-  /** Lets it read a topic in a consumer group. RocketMQ counts the retry topic as part of the group. */
+  /**
+   * Lets it read a topic in a consumer group, with the group's retries. It subscribes the group to the topic, as the
+   * group's `topics` does, unless a name ends in `*`.
+   */
   grantConsume(topic: Named, group: Named, options: GrantOptions = {}): void {
     const checked = checkProps(this, 'User.grantConsume', { topic, group, options }).options ?? {};
     if (!nameOf(group)) fail(this, 'grantConsume has no consumer group; give the one that the user consumes in');
@@ -95,6 +101,19 @@ export class User extends Construct {
     // A remoting consumer with no offset yet asks where a queue ends, which takes Get.
     this.add(this.grants, { resources, actions: ['Sub', 'Get'], sourceIps: checked.sourceIps });
     this.grantTracing(checked);
+    this.subscribe(nameOf(group), nameOf(topic));
+  }
+
+  private subscribe(group: string, topic: string): void {
+    if (!isSubscribable(topic) || nameProblem('consumerGroups', group, '', new Set())) return;
+    this.topicsByGroup.set(group, (this.topicsByGroup.get(group) ?? new Set<string>()).add(topic));
+    this._cluster._entries.grow({ group, topics: [topic] });
+  }
+
+  private subscriptions(): UserEntry['subscriptions'] {
+    const groups = [...this.topicsByGroup.keys()].sort();
+    if (groups.length === 0) return undefined;
+    return groups.map((group) => ({ group, topics: [...(this.topicsByGroup.get(group) ?? [])].sort() }));
   }
 
   private grantTracing({ traceTopic, sourceIps }: GrantOptions): void {
