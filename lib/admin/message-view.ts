@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { bodyOf } from '../remoting/compression';
+import { Body, bodyOf } from '../remoting/compression';
 import { idOf, isDeliveryProperty, keysOf, MessageRecord, Property } from '../remoting/message-record';
 
 /** A message, and the broker group that it was read from. */
@@ -27,7 +27,7 @@ export interface MessageView {
   /** Those with which RocketMQ delays, retries and routes it. */
   readonly systemProperties: Readonly<Record<string, string>>;
   readonly compression: string | null;
-  /** Why the body is still compressed, if it is. */
+  /** Why the body is given as stored: it is damaged, or cannot be unpacked. */
   readonly bodyProblem: string | null;
   readonly bodyBytes: number;
   readonly bodyEncoding: 'utf8' | 'base64';
@@ -47,11 +47,15 @@ export function checkSize(bytes: number): void {
     throw new Error(`these messages have more than ${MAX_SHOWN_BYTES} bytes together; ask for fewer with --count`);
 }
 
-export function viewsOf(messages: readonly Found[]): MessageView[] {
+export async function viewsOf(messages: readonly Found[]): Promise<MessageView[]> {
+  const unpacked: (Found & Body)[] = [];
   let total = 0;
-  return messages.map(({ brokerGroup, record }): MessageView => {
-    const { bytes, compression, problem } = bodyOf(record);
-    checkSize((total += bytes.length));
+  for (const found of messages) {
+    const body = await bodyOf(found.record);
+    checkSize((total += body.bytes.length));
+    unpacked.push({ ...found, ...body });
+  }
+  return unpacked.map(({ brokerGroup, record, bytes, compression, problem }): MessageView => {
     const bodyEncoding = !problem && isUtf8(bytes) ? 'utf8' : 'base64';
     const others = [...record.properties].filter(([name]) => !HAVE_FIELDS.includes(name));
     return {

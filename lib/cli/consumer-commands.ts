@@ -78,7 +78,7 @@ async function list(letters: DeadLetters, options: DeadLetterOptions): Promise<R
   const { group, queues } = letters;
   const found = await withProgress('reading dead letters', () => oldestLetters(letters, options, options.count));
   const origins = found.map(({ record }) => originOf(group, record).topic || null);
-  const messages = viewsOf(found).map((view, i) => ({ ...view, originalTopic: origins[i] }));
+  const messages = (await viewsOf(found)).map((view, i) => ({ ...view, originalTopic: origins[i] }));
   const waiting = queues.reduce((sum, { waitingFrom, end }) => sum + end - waitingFrom, 0);
   const sentAgain = queues.reduce((sum, { start, waitingFrom }) => sum + waitingFrom - start, 0);
   const totals = `${group} has ${count(waiting, 'dead letter')} waiting, and ${sentAgain} already sent again`;

@@ -4,7 +4,6 @@ import { viewsOf } from '../admin/message-view';
 import { peek } from '../admin/peek';
 import { send } from '../admin/send';
 import { count, messageOf } from '../model/text';
-import { bodyOf } from '../remoting/compression';
 import { LiveWork, onMasters } from './live';
 import { messageLines } from './message-lines';
 import { ExitCode } from './result';
@@ -88,7 +87,7 @@ export function preparePeek(topic: string, options: PeekOptions): LiveWork {
     const { messages, gaps } = await withProgress(`reading ${topic}`, () =>
       peek(cluster, { topic, count: raw ? 1 : options.count, key, id, since, until }),
     );
-    const views = viewsOf(messages);
+    const views = await viewsOf(messages);
     const isMiss = messages.length === 0 && (raw || (key ?? id) !== undefined);
     const summary = `${messages.length === 0 ? 'no message' : count(messages.length, 'message')} found in ${topic}`;
     const problems = raw
@@ -99,7 +98,7 @@ export function preparePeek(topic: string, options: PeekOptions): LiveWork {
       lines: [...views.flatMap((view) => messageLines(view, full)), summary],
       json: { topic, messages: views },
       warnings: [...gaps, ...problems, ...(raw && isMiss ? [summary] : [])],
-      raw: raw ? Buffer.concat(messages.map(({ record }) => bodyOf(record).bytes)) : undefined,
+      raw: raw ? Buffer.concat(views.map(({ body, bodyEncoding }) => Buffer.from(body, bodyEncoding))) : undefined,
     };
   });
 }

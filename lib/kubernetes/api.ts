@@ -1,6 +1,8 @@
+import * as z from 'zod/mini';
 import { Manifest } from '../model/manifest';
+import { MAX_REPLY_BYTES } from '../model/reply-limits';
 import { ClusterAccess } from './access';
-import { hasStatus, HttpRequest, send } from './http';
+import { hasStatus, HttpReply, HttpRequest, readJson, send, wrongReply } from './http';
 import { Kind, Kinds, RESOURCES } from './objects';
 
 export interface Selection {
@@ -9,6 +11,20 @@ export interface Selection {
 }
 
 const METADATA_ONLY = 'application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1';
+
+/** No list is asked for in pages, but a gateway may cut one into pages of its own. */
+const MOST_PAGES = 1000;
+
+const Named = z.object({ name: z.string() });
+const AnyObject = z.object({ kind: z.string(), metadata: Named });
+const AnyList = z.object({
+  kind: z.string(),
+  metadata: z.object({ continue: z.optional(z.string()) }),
+  items: z.nullable(z.array(z.object({ metadata: Named }))),
+});
+const Success = z.object({ kind: z.literal('Status'), status: z.literal('Success') });
+/** A deletion answers with the object for some kinds, and while finalizers keep it. */
+const Deleted = z.union([Success, AnyObject]);
 
 /** The few API calls that the engine needs, within one namespace. */
 export class KubeApi {
@@ -26,7 +42,7 @@ export class KubeApi {
 
   async get<K extends Kind>(kind: K, name: string): Promise<Kinds[K] | undefined> {
     try {
-      return await this.json({ method: 'GET', path: this.path(kind, name) });
+      return await this.object(kind, name, { method: 'GET', path: this.path(kind, name) });
     } catch (error) {
       if (hasStatus(error, 404)) return undefined;
       throw error;
@@ -46,19 +62,19 @@ export class KubeApi {
     const { kind, metadata } = object;
     const body = { ...object, apiVersion: RESOURCES[kind].apiVersion };
     return metadata.resourceVersion === undefined
-      ? this.json({ method: 'POST', path: this.path(kind), body })
-      : this.json({ method: 'PUT', path: this.path(kind, metadata.name), body });
+      ? this.object(kind, undefined, { method: 'POST', path: this.path(kind), body })
+      : this.object(kind, metadata.name, { method: 'PUT', path: this.path(kind, metadata.name), body });
   }
 
   async patch(kind: Kind, name: string, body: object): Promise<void> {
     const headers = { 'content-type': 'application/merge-patch+json' };
-    await this.call({ method: 'PATCH', path: this.path(kind, name), headers, body });
+    await this.object(kind, name, { method: 'PATCH', path: this.path(kind, name), headers, body });
   }
 
   /** The uid keeps a successor of the same name from being deleted in its place. */
   async delete(kind: Kind, name: string, uid: string | undefined): Promise<void> {
     try {
-      await this.call({ method: 'DELETE', path: this.path(kind, name), body: { preconditions: { uid } } });
+      await this.json(Deleted, { method: 'DELETE', path: this.path(kind, name), body: { preconditions: { uid } } });
     } catch (error) {
       if (!hasStatus(error, 404, 409)) throw error;
     }
@@ -73,21 +89,44 @@ export class KubeApi {
       deleteOptions: { preconditions: { uid } },
     };
     try {
-      await this.call({ method: 'POST', path: `${this.path('Pod', name)}/eviction`, body });
+      await this.json(Success, { method: 'POST', path: `${this.path('Pod', name)}/eviction`, body });
     } catch (error) {
       if (!hasStatus(error, 404, 409)) throw error;
     }
   }
 
-  logs(pod: string, container: string, tailLines: number, previous: boolean): Promise<string> {
+  async logs(pod: string, container: string, tailLines: number, previous: boolean): Promise<string> {
     const query = new URLSearchParams({ container, tailLines: String(tailLines), previous: String(previous) });
-    return this.call({ method: 'GET', path: `${this.path('Pod', pod)}/log?${query.toString()}` });
+    const reply = await send(this.access, { method: 'GET', path: `${this.path('Pod', pod)}/log?${query.toString()}` });
+    if (/html|json/.test(reply.contentType)) throw wrongReply(reply, `it sent ${reply.contentType}, and a log is text`);
+    return reply.body.toString();
   }
 
   private async items<T>(kind: Kind, selection: Selection, accept: string): Promise<T[]> {
-    const path = `${this.path(kind)}?${new URLSearchParams({ ...selection }).toString()}`;
-    const { items } = await this.json<{ items: T[] | null }>({ method: 'GET', path, headers: { accept } });
-    return (items ?? []).map((item) => ({ ...item, kind }));
+    const pages: object[][] = [];
+    let bytes = 0;
+    let token: string | undefined;
+    do {
+      const query = new URLSearchParams({ ...selection, ...(token && { continue: token }) });
+      const path = `${this.path(kind)}?${query.toString()}`;
+      const [list, reply] = await this.json(AnyList, { method: 'GET', path, headers: { accept } });
+      if (list.kind !== `${kind}List` && !accept.includes(`as=${list.kind};`))
+        throw wrongReply(reply, `it sent a ${list.kind}`);
+      pages.push(list.items ?? []);
+      bytes += reply.body.length;
+      token = list.metadata.continue;
+      if (token && (pages.length >= MOST_PAGES || bytes > MAX_REPLY_BYTES))
+        throw wrongReply(reply, `the list had not ended after ${pages.length} pages`);
+    } while (token);
+    return pages.flat().map((item) => ({ ...item, kind }) as T);
+  }
+
+  /** With no name, an object of any name will do, since the API server may have made it up. */
+  private async object<K extends Kind>(kind: K, name: string | undefined, request: HttpRequest): Promise<Kinds[K]> {
+    const [object, reply] = await this.json(AnyObject, request);
+    if (object.kind !== kind || (name !== undefined && object.metadata.name !== name))
+      throw wrongReply(reply, `it sent the ${object.kind} ${object.metadata.name}`);
+    return object as Kinds[K];
   }
 
   private path(kind: Kind, name?: string): string {
@@ -97,13 +136,10 @@ export class KubeApi {
     return name === undefined ? collection : `${collection}/${encodeURIComponent(name)}`;
   }
 
-  private async json<T>(request: HttpRequest): Promise<T> {
-    return JSON.parse(await this.call(request)) as T;
-  }
-
-  private async call(request: HttpRequest): Promise<string> {
-    const { body, date } = await send(this.access, request);
-    if (date !== undefined) this.clockOffset = date - Date.now();
-    return body;
+  private async json<T>(schema: z.ZodMiniType<T>, request: HttpRequest): Promise<[T, HttpReply]> {
+    const reply = await send(this.access, request);
+    const value = readJson(schema, reply);
+    if (reply.date !== undefined) this.clockOffset = reply.date - Date.now();
+    return [value, reply];
   }
 }

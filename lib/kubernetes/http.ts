@@ -1,7 +1,9 @@
 import * as http from 'node:http';
 import * as https from 'node:https';
-import { text } from 'node:stream/consumers';
-import { messageOf } from '../model/text';
+import * as z from 'zod/mini';
+import { fitsInHeap, MAX_REPLY_BYTES, tooLargeForHeap } from '../model/reply-limits';
+import { firstIssue } from '../model/stored';
+import { clipped, messageOf } from '../model/text';
 import { ClusterAccess } from './access';
 
 export const REQUEST_TIMEOUT_MS = 30_000;
@@ -21,8 +23,19 @@ export class KubeError extends Error {
   }
 }
 
+/** Something answered, but not as Kubernetes does. Its status says nothing about the object that was asked for. */
+export class WrongReplyError extends KubeError {
+  /** A gateway answers for itself while it has no route to the API server. */
+  override get transient(): boolean {
+    return true;
+  }
+}
+
 export const hasStatus = (error: unknown, ...statuses: number[]): boolean =>
-  error instanceof KubeError && error.status !== undefined && statuses.includes(error.status);
+  error instanceof KubeError &&
+  !(error instanceof WrongReplyError) &&
+  error.status !== undefined &&
+  statuses.includes(error.status);
 
 export interface HttpRequest {
   readonly method: string;
@@ -32,14 +45,50 @@ export interface HttpRequest {
 }
 
 export interface HttpReply {
-  readonly body: string;
+  readonly server: string;
+  /** The method and the path that it answers. */
+  readonly to: string;
+  readonly status: number;
+  readonly contentType: string;
+  readonly body: Buffer;
   /** The API server's clock, to the second. */
   readonly date?: number;
 }
 
+export const wrongReply = ({ server, to, status }: Omit<HttpReply, 'body'>, detail: string): WrongReplyError =>
+  new WrongReplyError(
+    `${server} answered ${status} to ${to}, but not as Kubernetes does (${clipped(detail, 200)}); ` +
+      'check the address, and any gateway or proxy on the way',
+    status,
+  );
+
+/** The schema only checks the reply, which comes back whole. No error quotes it, since it can be a Secret. */
+export function readJson<T>(schema: z.ZodMiniType<T>, reply: HttpReply): T {
+  const { server, to, status, body, contentType } = reply;
+  if (!fitsInHeap(body))
+    throw new KubeError(`the reply of ${server} to ${to} is too large: ${tooLargeForHeap(body)}`, status);
+  const value = jsonIn(body);
+  if (value === undefined) throw wrongReply(reply, `it sent ${body.length} bytes of ${contentType} that are not JSON`);
+  const { error } = schema.safeParse(value);
+  if (error) throw wrongReply(reply, firstIssue(error));
+  return value as T;
+}
+
+function jsonIn(body: Buffer): unknown {
+  try {
+    return JSON.parse(body.toString());
+  } catch {
+    return undefined;
+  }
+}
+
+/** Resolves with a reply whose status is a success. The caller must still check that its body is what it asked for. */
 export function send(access: ClusterAccess, request: HttpRequest): Promise<HttpReply> {
-  const attempt = (credentials: https.RequestOptions): Promise<HttpReply> =>
-    sendOnce(access.server, credentials, request);
+  const attempt = async (credentials: https.RequestOptions): Promise<HttpReply> => {
+    const reply = await sendOnce(access.server, credentials, request);
+    if (reply.status < 200 || reply.status > 299) throw refusalIn(reply, request);
+    return reply;
+  };
   return access.withLogin?.(attempt) ?? access.credentials().then(attempt);
 }
 
@@ -62,27 +111,57 @@ async function sendOnce(
     },
     signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS),
   };
-  let reply: http.IncomingMessage;
-  let replyBody: string;
   try {
-    reply = await new Promise((resolve, reject) => {
-      (url.protocol === 'http:' ? http : https).request(url, options, resolve).on('error', reject).end(payload);
+    const message = await new Promise<http.IncomingMessage>((resolve, reject) => {
+      const request = (url.protocol === 'http:' ? http : https).request(url, options, resolve);
+      // After a reply that switches protocols, Node closes the request with neither a response nor an error.
+      request.on('error', reject).on('close', () => reject(new Error('it sent no HTTP response')));
+      request.end(payload);
     });
-    replyBody = await text(reply);
+    const head = {
+      server,
+      to: `${method} ${url.pathname}`,
+      status: message.statusCode ?? 0,
+      contentType: message.headers['content-type'] ?? 'no stated type',
+      date: Date.parse(message.headers.date ?? '') || undefined,
+    };
+    return { ...head, body: await bodyOf(message, head) };
   } catch (error) {
+    if (error instanceof KubeError) throw error;
     throw new KubeError(`cannot reach the Kubernetes API at ${server}: ${messageOf(error)}`);
   }
-  const status = reply.statusCode ?? 0;
-  if (status < 200 || status > 299) {
-    throw new KubeError(`Kubernetes answered ${status} to ${method} ${url.pathname}: ${reason(replyBody)}`, status);
-  }
-  return { body: replyBody, date: Date.parse(reply.headers.date ?? '') || undefined };
 }
 
-function reason(body: string): string {
-  try {
-    return messageOf(JSON.parse(body));
-  } catch {
-    return body.slice(0, 200);
+async function bodyOf(chunks: AsyncIterable<Buffer>, head: Omit<HttpReply, 'body'>): Promise<Buffer> {
+  const parts: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of chunks) {
+    if ((size += chunk.length) > MAX_REPLY_BYTES) throw wrongReply(head, `it sent more than ${MAX_REPLY_BYTES} bytes`);
+    parts.push(chunk);
   }
+  return Buffer.concat(parts);
+}
+
+const Failure = z.object({ kind: z.literal('Status'), code: z.int(), message: z.optional(z.string()) });
+/** A refusal of an invalid object quotes it, and an object has at most 1.5 MiB. */
+const MOST_REFUSAL_BYTES = 2 * 1024 * 1024;
+/** The groups that are built in have no dot in their name, or end in `k8s.io`. */
+const CUSTOM_GROUP = /^\/apis\/[^/]+\.[^/]+(?<!\.k8s\.io)\//;
+
+/** Only the API server's own word may count as "absent", "forbidden" or "changed meanwhile". */
+function refusalIn(reply: HttpReply, { path }: HttpRequest): KubeError {
+  const { server, to, status } = reply;
+  const body = reply.body.subarray(0, MOST_REFUSAL_BYTES);
+  const failure = Failure.safeParse(jsonIn(body)).data;
+  if (failure?.code === status)
+    return new KubeError(`Kubernetes answered ${status} to ${to}: ${clipped(failure.message ?? '', 2000)}`, status);
+
+  const text = body.toString();
+  // The API server has no handler for a group whose CRDs are not installed, so Go's own one answers.
+  const isUnknownGroup = status === 404 && CUSTOM_GROUP.test(path) && text === '404 page not found\n';
+  // These ask for a new login or for patience, whoever sends them.
+  const isAboutTheRequest = status === 401 || status === 429 || status >= 500;
+  return isUnknownGroup || isAboutTheRequest
+    ? new KubeError(`${server} answered ${status} to ${to}: ${clipped(text, 200) || 'no reason is given'}`, status)
+    : wrongReply(reply, text || 'no reason is given');
 }

@@ -1,7 +1,8 @@
 /** Tells Kubernetes clusters apart. They have no name, and one address can lead to several, or several to one. */
+import * as z from 'zod/mini';
 import { hashOf } from '../model/hash';
 import { ClusterAccess } from './access';
-import { hasStatus, send } from './http';
+import { hasStatus, readJson, send } from './http';
 
 /** It is as old as its cluster, but not everyone may read it. */
 const KUBE_SYSTEM = 'kube-system';
@@ -23,10 +24,13 @@ export interface Sighting {
   readonly forbidden: readonly string[];
 }
 
-export interface LiveMetadata {
-  readonly uid: string;
-  readonly managedFields?: readonly { readonly manager?: string }[];
-}
+const LiveObject = z.object({
+  metadata: z.object({
+    uid: z.string().check(z.minLength(1)),
+    managedFields: z.optional(z.array(z.object({ manager: z.optional(z.string()) }))),
+  }),
+});
+export type LiveMetadata = z.infer<typeof LiveObject>['metadata'];
 
 /** Reads the ConfigMaps, each given as `namespace/name`, and whatever else marks the cluster and may be read. */
 export async function identify(access: ClusterAccess, configMaps: readonly string[]): Promise<Sighting> {
@@ -75,8 +79,7 @@ export async function readMetadata(
   path: string,
 ): Promise<LiveMetadata | 'absent' | 'forbidden'> {
   try {
-    const { body } = await send(access, { method: 'GET', path });
-    return (JSON.parse(body) as { metadata: LiveMetadata }).metadata;
+    return readJson(LiveObject, await send(access, { method: 'GET', path })).metadata;
   } catch (error) {
     if (hasStatus(error, 404)) return 'absent';
     if (hasStatus(error, 403)) return 'forbidden';

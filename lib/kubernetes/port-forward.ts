@@ -1,42 +1,56 @@
-import { Duplex, PassThrough, Readable, Writable } from 'node:stream';
-import { messageOf } from '../model/text';
+/** Kubernetes' port-forward over a WebSocket. Each message begins with a channel, and each channel with the port. */
+import { Duplex } from 'node:stream';
+import type { WebSocket } from 'ws';
+import { clipped, messageOf } from '../model/text';
 
-interface Socket {
-  on(event: 'close' | 'error', listener: (detail: unknown) => void): unknown;
-  terminate(): void;
-}
+export const FORWARD_PROTOCOL = 'v4.channel.k8s.io';
 
-type Open = (output: Writable, errors: Writable, input: Readable) => Promise<Socket | (() => unknown)>;
+const Channel = { data: 0, error: 1 } as const;
+const PORT_BYTES = 2;
 
-/** Presents one port-forward as an ordinary stream, which ends when the forward does. */
-export function forwardedStream(open: Open): Duplex {
-  const input = new PassThrough();
-  let socket: Socket | undefined;
+/** Takes a socket that has just been made, and resolves when it is open. */
+export type Attach = (socket: WebSocket) => Promise<void>;
+
+/** Presents one port-forward as an ordinary stream, which ends when the forward does. `open` may try several sockets. */
+export function forwardedStream(open: (attach: Attach) => Promise<void>): Duplex {
+  let current: WebSocket | undefined;
   const stream = new Duplex({
     read: () => undefined,
-    write: (chunk: Buffer, _encoding, done) => void input.write(chunk, done),
+    write: (chunk: Buffer, _encoding, done) =>
+      void opened.then(() => {
+        if (!stream.destroyed) current?.send(Buffer.concat([Buffer.of(Channel.data), chunk]));
+        done();
+      }),
     destroy: (error, done) => {
-      socket?.terminate();
+      current?.terminate();
       done(error);
     },
   });
-  const fail = (cause: unknown): void => void stream.destroy(new Error(`port-forward: ${messageOf(cause)}`));
-  const sink = (take: (chunk: Buffer) => void): Writable =>
-    new Writable({
-      write: (chunk: Buffer, _encoding, done) => {
-        if (chunk.length > 0) take(chunk);
-        done();
-      },
-    });
+  const fail = (cause: unknown): void => void stream.destroy(new Error(`port-forward: ${clipped(messageOf(cause))}`));
 
-  const output = sink((chunk) => stream.push(chunk));
-  const errors = sink((chunk) => fail(chunk.toString()));
-  open(output, errors, input).then((opened) => {
-    // A function comes back only when retries are asked for, and they are not.
-    socket = opened as Socket;
-    socket.on('error', fail);
-    socket.on('close', () => stream.push(null));
-    if (stream.destroyed) socket.terminate();
-  }, fail);
+  const started = new Set<number>();
+  const receive = (message: Buffer): void => {
+    const [channel] = message;
+    // An empty message carries nothing, and so loses nothing.
+    if (channel === undefined) return;
+    const payload = message.subarray(started.has(channel) ? 1 : 1 + PORT_BYTES);
+    started.add(channel);
+    if (channel !== Channel.data && channel !== Channel.error) fail(`a message came on the unknown channel ${channel}`);
+    else if (payload.length === 0) return;
+    else if (channel === Channel.error) fail(payload.toString());
+    else stream.push(payload);
+  };
+
+  const attach: Attach = (socket) =>
+    new Promise((resolve, reject) => {
+      current = socket;
+      socket.on('error', reject).on('message', receive);
+      socket.on('open', () => {
+        socket.on('error', fail).on('close', () => stream.push(null));
+        resolve();
+      });
+      if (stream.destroyed) socket.terminate();
+    });
+  const opened = open(attach).catch(fail);
   return stream;
 }

@@ -17,3 +17,7 @@ export const printable = (text: string): string =>
   text.replace(/[\p{Cc}\p{Cf}\p{Cs}\u2028\u2029]/gu, (char) =>
     char === '\n' ? '\\n' : `\\u{${char.codePointAt(0)?.toString(16)}}`,
   );
+
+/** A peer's text, made fit for one line of an error. */
+export const clipped = (text: string, most = 500): string =>
+  printable(text.slice(0, most).replace(/\s+/g, ' ').trim()) + (text.length > most ? '...' : '');

@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as z from 'zod/mini';
 import { RequestCode } from './codes';
-import { Caller } from './connection';
-import { Frame } from './frame';
+import { Caller, Reply } from './connection';
 import { digestOf, readBody } from './replies';
 import { WeakCache } from './sharing';
 
@@ -42,16 +41,19 @@ const accountsByReplies = new WeakCache<Accounts>();
 /** Keeps what each broker last answered in the cache, for as long as its connection is kept. */
 const lastRead = new WeakMap<Caller, Accounts>();
 
-const listOf = <T>(item: z.ZodMiniType<T>, reply: Frame, what: string): T[] =>
+/** A broker sends no body in place of an empty list. */
+const listOf = <T>(item: z.ZodMiniType<T>, reply: Reply, what: string): T[] =>
   reply.body.length === 0 ? [] : readBody(z.array(item), reply, what);
 
-function parseAccounts(users: Frame, acls: Frame): Accounts {
-  const policies = new Map(listOf(Acl, acls, 'ACLs').map((acl) => [acl.subject, acl.policies ?? []]));
+function parseAccounts(users: Reply, acls: Reply): Accounts {
+  const policies = new Map(listOf(Acl, acls, 'its ACLs').map((acl) => [acl.subject, acl.policies ?? []]));
   const aclOf = (username: string): AclEntry[] =>
     (policies.get(subjectOf(username)) ?? []).flatMap(({ policyType, entries = [] }) =>
       entries.map((entry) => ({ ...entry, policyType })),
     );
-  return new Map(listOf(UserInfo, users, 'users').map((user) => [user.username, { user, acl: aclOf(user.username) }]));
+  return new Map(
+    listOf(UserInfo, users, 'its users').map((user) => [user.username, { user, acl: aclOf(user.username) }]),
+  );
 }
 
 /** One broker's users and ACLs. Replicas do not copy them. */

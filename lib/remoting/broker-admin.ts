@@ -4,43 +4,41 @@ import { formatProperties } from '../model/properties';
 import { GroupConfig, GROUPS, TopicChange, TopicConfig, TOPICS, withSigns } from './broker-metadata';
 import { BrokerTable, Contents, READ_TIMEOUT_MS } from './broker-table';
 import { RequestCode, ResultCode } from './codes';
-import { Caller } from './connection';
+import { Caller, Reply } from './connection';
 import { SyncStateSet } from './controller-admin';
-import { ProtocolError, RemotingError, ReplyError } from './errors';
+import { RemotingError, ReplyError } from './errors';
 import { stringifyJson } from './fastjson';
 import { MessageAdmin } from './message-admin';
-import { offsetRows, parseOffsets, QueueOffset } from './offsets';
-import { digestOf, Long, readBody, table } from './replies';
+import { OffsetRows, offsetRows, parseOffsets, QueueOffset } from './offsets';
+import {
+  digestOf,
+  IntText,
+  Long,
+  LongText,
+  QueueKey,
+  readBody,
+  readFields,
+  table,
+  tableBy,
+  wrongReply,
+} from './replies';
+import { readRuntimeInfo, RuntimeInfo } from './runtime-info';
 import { MapPool } from './sharing';
 import { neverUsedTopics } from './used-topics';
 
-export type { QueueOffset };
+export type { QueueOffset, RuntimeInfo };
 
 const CONFIGS = new MapPool<string>();
 
-const Text = z.optional(z.string());
-const RuntimeTable = z.object({
-  table: z.object({
-    brokerVersionDesc: Text,
-    commitLogMinOffset: Text,
-    commitLogMaxOffset: Text,
-    commitLogDiskRatio: Text,
-    putTps: Text,
-    timerCongestNum: Text,
-    timerOffsetBehind: Text,
-    dispatchBehindBytes: Text,
-  }),
-});
 const QueueStats = z.object({ minOffset: Long, maxOffset: Long, lastUpdateTimestamp: z.number() });
 export type QueueStats = z.infer<typeof QueueStats>;
-const TopicStats = z.object({ offsetTable: table(QueueStats) });
-const QueueEntries = z.object({ queueData: z.optional(z.array(z.object({ tagsCode: Long }))) });
-const DelayOffsets = z.object({ offsetTable: table(Long) });
-const TimerCounts = z.object({ timingCount: z.optional(table(z.object({ count: z.number() }))) });
-const Replication = z.object({
-  haConnectionInfo: z.optional(z.array(z.object({ inSync: z.boolean(), diff: z.optional(Long) }))),
-});
-const Epochs = z.object({ epochList: z.optional(z.array(z.object({ epoch: z.number(), startOffset: Long }))) });
+const TopicStats = z.object({ offsetTable: tableBy(QueueKey, QueueStats) });
+const QueueEnd = z.object({ offset: LongText });
+const QueueEntries = z.object({ queueData: z.array(z.object({ tagsCode: Long })) });
+const DelayOffsets = z.object({ offsetTable: tableBy(IntText, Long) });
+const TimerCounts = z.object({ timingCount: table(z.object({ count: z.number() })) });
+const Replication = z.object({ haConnectionInfo: z.array(z.object({ inSync: z.boolean(), diff: Long })) });
+const Epochs = z.object({ epochList: z.array(z.object({ epoch: z.int(), startOffset: Long })) });
 
 export interface EpochStart {
   readonly epoch: number;
@@ -62,27 +60,39 @@ export interface TopicTable {
   readonly mapped: ReadonlySet<string>;
 }
 
-export interface RuntimeInfo {
-  readonly version: string;
-  /** Where the oldest segment that is still kept begins. It is 0 for a log that has none yet. */
-  readonly commitLogMinOffset: bigint;
-  readonly commitLogMaxOffset: bigint;
-  /** The used share of the commit log's file system, from 0 to 1. */
-  readonly diskRatio: number;
-  /** Over the last ten seconds. */
-  readonly writesPerSecond: number;
-  /** Timed messages that are not due yet. Pop messages that await an acknowledgement are among them. */
-  readonly timedMessages: number;
-  /** Bytes of the commit log that are in no queue yet. */
-  readonly undispatchedBytes: number;
-}
-
+/** A real broker's settings take about 20 KB. */
+const MOST_CONFIG_BYTES = 1024 * 1024;
 /** Far below the frame limit, even with long names and attributes. */
 const BATCH_SIZE = 10_000;
 const MOST_QUEUE_ENTRIES = 50_000;
 const PIPELINE_DEPTH = 200;
 /** A write waits for a registration with every name server, which can take 24 s. */
 const WRITE_TIMEOUT_MS = 40_000;
+
+/** One `key=value` to a line, with nothing escaped. */
+function readConfig(reply: Reply): Map<string, string> {
+  const what = "a broker's settings";
+  if (reply.body.length > MOST_CONFIG_BYTES) throw wrongReply(reply, what, `it has ${reply.body.length} bytes`);
+  const settings = new Map<string, string>();
+  for (const line of reply.body.toString().split(/\r?\n/)) {
+    const cut = line.indexOf('=');
+    if (cut > 0) settings.set(line.slice(0, cut), line.slice(cut + 1));
+  }
+  if (!settings.has('brokerId')) throw wrongReply(reply, what, 'brokerId is missing');
+  return settings;
+}
+
+/** A broker lists every queue of the topic, from 0 on. */
+function readQueues(reply: Reply, topic: string): Map<number, QueueStats> {
+  const what = `the queues of ${topic}`;
+  const rows = [...readBody(TopicStats, reply, what).offsetTable];
+  const other = rows.find(([key]) => key.topic !== topic);
+  if (other) throw wrongReply(reply, what, `it has a queue of ${other[0].topic}`);
+  const queues = new Map(rows.map(([{ queueId }, stats]) => [queueId, stats]));
+  const missing = rows.findIndex((_, id) => !queues.has(id));
+  if (missing >= 0) throw wrongReply(reply, what, `queue ${missing} is missing`);
+  return queues;
+}
 
 export class BrokerAdmin {
   readonly messages: MessageAdmin;
@@ -100,13 +110,9 @@ export class BrokerAdmin {
 
   /** The result can hold credentials: never log it. It is the same object for as long as no setting changes. */
   async config(): Promise<ReadonlyMap<string, string>> {
-    const { body } = await this.caller.call({ code: RequestCode.getConfig });
-    const digest = digestOf(body);
-    if (this.lastConfig?.digest !== digest) {
-      const lines = body.toString().matchAll(/^([^=\n]+)=(.*)$/gm);
-      const settings = new Map(Array.from(lines, ([, key = '', value = '']) => [key, value]));
-      this.lastConfig = { digest, settings: CONFIGS.share(settings) };
-    }
+    const reply = await this.caller.call({ code: RequestCode.getConfig });
+    const digest = digestOf(reply.body);
+    if (this.lastConfig?.digest !== digest) this.lastConfig = { digest, settings: CONFIGS.share(readConfig(reply)) };
     return this.lastConfig.settings;
   }
 
@@ -116,27 +122,14 @@ export class BrokerAdmin {
   }
 
   async runtimeInfo(): Promise<RuntimeInfo> {
-    const reply = await this.caller.call({ code: RequestCode.runtimeInfo });
-    const values = readBody(RuntimeTable, reply, 'runtime information').table;
-    // A log without a segment says -1.
-    const firstSegment = BigInt(values.commitLogMinOffset ?? 0);
-    return {
-      version: (values.brokerVersionDesc ?? '').replace(/^V/, '').replaceAll('_', '.'),
-      commitLogMinOffset: firstSegment < 0n ? 0n : firstSegment,
-      commitLogMaxOffset: BigInt(values.commitLogMaxOffset ?? 0),
-      diskRatio: Number(values.commitLogDiskRatio),
-      writesPerSecond: parseFloat(values.putTps ?? '') || 0,
-      // A recall counts as minus one, and must not cancel out a message that is still to be filed.
-      timedMessages: Math.abs(Number(values.timerCongestNum)) + Number(values.timerOffsetBehind),
-      undispatchedBytes: Number(values.dispatchBehindBytes),
-    };
+    return readRuntimeInfo(await this.caller.call({ code: RequestCode.runtimeInfo }));
   }
 
   async replicas(): Promise<ReplicaCounts> {
     const reply = await this.caller.call({ code: RequestCode.replicationStatus });
-    const { haConnectionInfo = [] } = readBody(Replication, reply, 'the replication status');
+    const { haConnectionInfo } = readBody(Replication, reply, 'its replication status');
     const inSync = haConnectionInfo.filter((one) => one.inSync).length;
-    const ahead = haConnectionInfo.filter(({ diff = 0n }) => diff < 0n).length;
+    const ahead = haConnectionInfo.filter(({ diff }) => diff < 0n).length;
     return { connected: haConnectionInfo.length, inSync, ...(ahead > 0 && { ahead }) };
   }
 
@@ -168,9 +161,7 @@ export class BrokerAdmin {
   /** By queue id. A topic that the broker lacks has no queues. */
   async queues(topic: string): Promise<ReadonlyMap<number, QueueStats>> {
     try {
-      const reply = await this.caller.call({ code: RequestCode.topicStats, fields: { topic } });
-      const stats = [...readBody(TopicStats, reply, 'topic statistics').offsetTable];
-      return new Map(stats.map(([key, value]) => [Number(/"queueId":(\d+)/.exec(key)?.[1]), value]));
+      return readQueues(await this.caller.call({ code: RequestCode.topicStats, fields: { topic } }), topic);
     } catch (error) {
       if (error instanceof ReplyError && error.code === ResultCode.noTopic) return new Map();
       throw error;
@@ -192,27 +183,23 @@ export class BrokerAdmin {
 
   /** The offset that a queue's next message will get. It is 0 for a queue that the broker lacks. */
   async queueEnd(topic: string, queue: number): Promise<bigint> {
-    const { fields } = await this.caller.call({
-      code: RequestCode.queueEnd,
-      fields: { topic, queueId: String(queue) },
-    });
-    const { offset = '' } = fields;
-    if (!/^-?\d{1,19}$/.test(offset)) throw new ProtocolError(`the reply on queue ${queue} of ${topic} has no offset`);
-    return BigInt(offset);
+    const reply = await this.caller.call({ code: RequestCode.queueEnd, fields: { topic, queueId: String(queue) } });
+    return readFields(QueueEnd, reply, `the end of queue ${queue} of ${topic}`).offset;
   }
 
   /** The hash of each message's tag in one queue, from an offset on, as far as fits in one reply. */
   async tagHashes(topic: string, queue: number, from: bigint): Promise<bigint[]> {
     const fields = { topic, queueId: String(queue), index: String(from), count: String(MOST_QUEUE_ENTRIES) };
     const reply = await this.caller.call({ code: RequestCode.queueEntries, fields }, READ_TIMEOUT_MS);
-    return (readBody(QueueEntries, reply, 'queue entries').queueData ?? []).map(({ tagsCode }) => tagsCode);
+    const { queueData } = readBody(QueueEntries, reply, `the entries of queue ${queue} of ${topic}`);
+    return queueData.map(({ tagsCode }) => tagsCode);
   }
 
   /** How many timed messages each topic is still owed. */
   async timers(): Promise<ReadonlyMap<string, number>> {
     try {
       const reply = await this.caller.call({ code: RequestCode.timerCounts });
-      const counts = [...(readBody(TimerCounts, reply, 'timer counts').timingCount ?? [])];
+      const counts = [...readBody(TimerCounts, reply, 'its counts of timed messages').timingCount];
       return new Map(counts.map(([topic, { count }]) => [topic, count]));
     } catch (error) {
       if (error instanceof ReplyError && (await this.config()).get('timerWheelEnable') === 'false') return new Map();
@@ -223,12 +210,8 @@ export class BrokerAdmin {
   /** How far each delay level has been delivered, by queue id. */
   async delayOffsets(): Promise<ReadonlyMap<number, bigint>> {
     const reply = await this.caller.call({ code: RequestCode.delayOffsets });
-    return new Map(
-      [...readBody(DelayOffsets, reply, 'delay offsets').offsetTable].map(([level, offset]) => [
-        Number(level) - 1,
-        offset,
-      ]),
-    );
+    const { offsetTable } = readBody(DelayOffsets, reply, 'its delay offsets');
+    return new Map(Array.from(offsetTable, ([level, offset]) => [level - 1, offset]));
   }
 
   async hasConsumers(consumerGroup: string): Promise<boolean> {
@@ -246,8 +229,8 @@ export class BrokerAdmin {
   }
 
   /** The same, not yet parsed, for `compareOffsets`. */
-  async offsetRows(): Promise<string[]> {
-    return offsetRows((await this.caller.call({ code: RequestCode.allOffsets }, READ_TIMEOUT_MS)).body);
+  async offsetRows(): Promise<OffsetRows> {
+    return offsetRows(await this.caller.call({ code: RequestCode.allOffsets }, READ_TIMEOUT_MS));
   }
 
   /** Give only real changes: one topic that the broker already has just so voids the batch, with an "ok". */
@@ -316,7 +299,7 @@ export class BrokerAdmin {
 
   private async newestEpoch(): Promise<{ epoch: number; startOffset: bigint }> {
     const reply = await this.caller.call({ code: RequestCode.brokerEpochs });
-    return readBody(Epochs, reply, 'epochs').epochList?.at(-1) ?? { epoch: 0, startOffset: 0n };
+    return readBody(Epochs, reply, 'its epochs').epochList.at(-1) ?? { epoch: 0, startOffset: 0n };
   }
 
   private async write(code: number, body: string): Promise<void> {

@@ -1,10 +1,9 @@
 import * as z from 'zod/mini';
-import { Caller } from './connection';
+import { Caller, Reply } from './connection';
 import { ProtocolError } from './errors';
 import { parseFastjson, stringifyJson } from './fastjson';
-import { Frame } from './frame';
 import { Page, readPages } from './paging';
-import { checked, digestOf, readBody, table } from './replies';
+import { checked, digestOf, IntText, parseBody, reading, table, wrongReply } from './replies';
 import { forEachRow } from './rows';
 import { MapPool, patchBetween, WeakCache } from './sharing';
 import { Turns } from './turns';
@@ -16,9 +15,11 @@ const SMALL = { entries: 500, bytes: 256 * 1024 };
 const largeReplies = new Turns();
 
 const BesideTheRows = z.object({
-  dataVersion: z.unknown(),
+  dataVersion: z.looseObject({}),
   topicQueueMappingDetailMap: z.optional(table(z.unknown())),
 });
+
+const Total = z.optional(IntText.check(z.gte(0)));
 
 export interface TableFormat<T> {
   readonly what: string;
@@ -30,6 +31,8 @@ export interface TableFormat<T> {
   readonly entry: z.ZodMiniType<T>;
 }
 
+type ParsedPage<T> = Page<T> & { readonly mapped: readonly string[] };
+
 /** One kind of table, and what all brokers' tables of that kind have in common. */
 export class TableKind<T extends object> {
   readonly maps = new MapPool<T>();
@@ -38,29 +41,31 @@ export class TableKind<T extends object> {
 
   constructor(readonly format: TableFormat<T>) {}
 
-  parse(reply: Frame): Page<T> & { readonly mapped: readonly string[] } {
-    const { what, field, paging } = this.format;
+  parse(reply: Reply): ParsedPage<T> {
+    return reading(reply, `its ${this.format.what}`, () => this.parsePage(reply));
+  }
+
+  private parsePage(reply: Reply): ParsedPage<T> {
+    const { field, paging } = this.format;
     const entries = new Map<string, T>();
     const rest = forEachRow(reply.body, field, (row) => {
       const entry = this.entriesByRow.obtain(row, () => this.parseRow(row));
       entries.set(this.names.get(entry) ?? '', entry);
     });
-    const { dataVersion, topicQueueMappingDetailMap } = readBody(BesideTheRows, { body: rest() }, what);
-    const total = reply.fields[paging.total];
+    const { dataVersion, topicQueueMappingDetailMap } = checked(BesideTheRows, parseBody(rest()));
     return {
       entries,
       version: stringifyJson(dataVersion),
-      total: total === undefined ? undefined : Number(total),
+      total: checked(Total, reply.fields[paging.total], paging.total),
       mapped: [...(topicQueueMappingDetailMap?.keys() ?? [])],
     };
   }
 
   private parseRow(row: string): T {
-    const { what, entry: schema } = this.format;
     const [member] = Object.entries(parseFastjson(`{${row}}`) as object) as [string, unknown][];
-    if (!member) throw new ProtocolError(`the reply with ${what} has an empty row`);
+    if (!member) throw new ProtocolError('it has an empty row');
     const [name, value] = member;
-    const entry = checked(schema, value, `${what}, at ${name}`);
+    const entry = checked(this.format.entry, value, `the row of ${name}`);
     this.names.set(entry, name);
     return entry;
   }
@@ -95,10 +100,13 @@ export class BrokerTable<T extends object> {
 
     const first = kind.parse(reply);
     const mapped = new Set(first.mapped);
-    const { entries, version } = await readPages(what, first, async (offset, version, size) => {
-      const page = kind.parse(await this.fetch((first.total ?? 0) > SMALL.entries, offset, version, size));
-      for (const name of page.mapped) mapped.add(name);
-      return page;
+    const { entries, version } = await readPages(first, {
+      fetch: async (offset, version, size) => {
+        const page = kind.parse(await this.fetch((first.total ?? 0) > SMALL.entries, offset, version, size));
+        for (const name of page.mapped) mapped.add(name);
+        return page;
+      },
+      error: (detail) => wrongReply(reply, `its ${what}`, detail),
     });
     const known = this.last?.contents;
     const fresh = { entries, mapped };
@@ -108,10 +116,10 @@ export class BrokerTable<T extends object> {
     return contents;
   }
 
-  private fetch(isLarge: boolean, offset: number, dataVersion: string, size?: number): Promise<Frame> {
+  private fetch(isLarge: boolean, offset: number, dataVersion: string, size?: number): Promise<Reply> {
     const { code, paging } = this.kind.format;
     const fields = size ? { [paging.offset]: String(offset), [paging.size]: String(size), dataVersion } : undefined;
-    const call = (): Promise<Frame> => this.caller.call({ code, fields }, READ_TIMEOUT_MS);
+    const call = (): Promise<Reply> => this.caller.call({ code, fields }, READ_TIMEOUT_MS);
     return isLarge ? largeReplies.take(call) : call();
   }
 }

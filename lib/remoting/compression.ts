@@ -1,4 +1,4 @@
-import { inflateSync } from 'node:zlib';
+import { gzipSync, inflateSync } from 'node:zlib';
 import { messageOf } from '../model/text';
 import { unpackLz4 } from './lz4';
 import { MessageRecord } from './message-record';
@@ -13,7 +13,7 @@ export const COMPRESSION_BITS = IS_COMPRESSED | METHOD_BITS;
 
 interface Method {
   readonly name: string;
-  readonly unpack: (packed: Buffer, limit: number) => Buffer;
+  readonly unpack: (packed: Buffer, limit: number) => Buffer | Promise<Buffer>;
 }
 
 const ZLIB: Method = { name: 'zlib', unpack: (packed, limit) => inflateSync(packed, { maxOutputLength: limit }) };
@@ -32,13 +32,25 @@ export interface Body {
   readonly problem?: string;
 }
 
-export function bodyOf({ body, sysFlag }: Pick<MessageRecord, 'body' | 'sysFlag'>): Body {
+/** A gzip stream ends with the CRC-32 of its content, and its size. Node has `crc32` itself only from 20.15 on. */
+function crcOf(body: Buffer): number {
+  const stream = gzipSync(body, { level: 0 });
+  return stream.readUInt32LE(stream.length - 8) & 0x7fffffff;
+}
+
+/** Brokers check a stored body only when they recover. A record with the checksum 0 was stored without one. */
+const isDamaged = ({ body, bodyCrc }: Pick<MessageRecord, 'body' | 'bodyCrc'>): boolean =>
+  bodyCrc !== 0 && bodyCrc !== crcOf(body);
+
+export async function bodyOf(record: Pick<MessageRecord, 'body' | 'bodyCrc' | 'sysFlag'>): Promise<Body> {
+  const { body, sysFlag } = record;
+  if (isDamaged(record)) return { bytes: body, problem: 'it has changed since it was stored, as its checksum shows' };
   if (!(sysFlag & IS_COMPRESSED)) return { bytes: body };
   const number = (sysFlag & METHOD_BITS) >> 8;
   const method = METHODS.get(number);
   if (!method) return { bytes: body, compression: `method ${number}`, problem: 'this method cannot be unpacked' };
   try {
-    return { bytes: method.unpack(body, MAX_UNPACKED_BYTES), compression: method.name };
+    return { bytes: await method.unpack(body, MAX_UNPACKED_BYTES), compression: method.name };
   } catch (error) {
     return { bytes: body, compression: method.name, problem: `it cannot be unpacked: ${messageOf(error)}` };
   }

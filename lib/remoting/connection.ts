@@ -1,25 +1,25 @@
 import { Duplex } from 'node:stream';
 import { messageOf } from '../model/text';
 import { ResultCode } from './codes';
-import { ConnectionError, DeadlineError, ProtocolError, RemotingError, ReplyError } from './errors';
+import { ConnectionError, DeadlineError, OversizedError, ProtocolError, RemotingError, ReplyError } from './errors';
 import { encodeRequest, Frame, FrameDecoder, Request } from './frame';
+import { CHECK_THE_PORT, otherProtocol } from './other-protocols';
+
+export interface Reply extends Frame {
+  /** Who sent it, for errors. */
+  readonly server: string;
+}
 
 /** Sends a request and resolves with its successful reply. */
 export interface Caller {
-  call(request: Request, timeoutMs?: number): Promise<Frame>;
+  call(request: Request, timeoutMs?: number): Promise<Reply>;
 }
 
 const DEFAULT_TIMEOUT_MS = 10_000;
 
-interface Pending {
-  readonly resolve: (reply: Frame) => void;
-  readonly reject: (error: RemotingError) => void;
-}
-
 /** Pipelined calls to one server. It dials on first use, and again after any failure. */
 export class Connection implements Caller {
-  private stream?: Duplex;
-  private readonly pending = new Map<number, Pending>();
+  private channels: Channel[] = [];
   private lastOpaque = 0;
 
   /** `dial` returns a stream that may still be connecting. `server` names the other end in errors. */
@@ -28,69 +28,117 @@ export class Connection implements Caller {
     private readonly dial: () => Duplex,
   ) {}
 
-  async call(request: Request, timeoutMs = DEFAULT_TIMEOUT_MS): Promise<Frame> {
+  async call(request: Request, timeoutMs = DEFAULT_TIMEOUT_MS): Promise<Reply> {
+    const { server } = this;
     const opaque = (this.lastOpaque = (this.lastOpaque % 0x7fffffff) + 1);
     const bytes = encodeRequest(request, opaque);
-    const stream = (this.stream ??= this.open());
+    const channel = this.channelForNewCalls();
     const timer = setTimeout(() => {
-      const message = `${this.server} did not answer request ${request.code} within ${timeoutMs} ms`;
-      this.pending.get(opaque)?.reject(new DeadlineError(message));
-      this.pending.delete(opaque);
-      // A silent connection may be dead without saying so. Calls still within their deadline keep it.
-      if (this.pending.size === 0) this.close();
+      const message = `${server} did not answer request ${request.code} within ${timeoutMs} ms`;
+      channel.giveUp(opaque, new DeadlineError(message));
     }, timeoutMs);
     try {
-      const reply = await new Promise<Frame>((resolve, reject) => {
-        this.pending.set(opaque, { resolve, reject });
-        // Calls that are made together leave in one system call, which is most of what a small call costs.
-        stream.cork();
-        stream.write(bytes);
-        void Promise.resolve().then(() => stream.uncork());
-      });
-      if (reply.code !== ResultCode.ok) throw new ReplyError(this.server, request.code, reply.code, reply.remark);
-      return reply;
+      const reply = await channel.send(opaque, bytes);
+      if (reply.code !== ResultCode.ok) throw new ReplyError(server, request.code, reply.code, reply.remark);
+      return { ...reply, server };
     } finally {
       clearTimeout(timer);
     }
   }
 
   close(): void {
-    this.drop(this.stream, new ConnectionError(`the connection to ${this.server} was closed`));
+    for (const channel of this.channels) channel.close();
   }
 
-  private open(): Duplex {
-    const stream = this.dial();
-    const decoder = new FrameDecoder();
-    const decoding = (work: () => void): void => {
-      try {
-        work();
-      } catch (error) {
-        this.drop(stream, new ProtocolError(`${this.server}: ${messageOf(error)}`));
+  private channelForNewCalls(): Channel {
+    const newest = this.channels.at(-1);
+    if (newest?.state === 'open') return newest;
+    const channel = new Channel(this.server, this.dial());
+    this.channels = [...this.channels.filter(({ state }) => state !== 'closed'), channel];
+    return channel;
+  }
+}
+
+interface Pending {
+  readonly resolve: (reply: Frame) => void;
+  readonly reject: (error: RemotingError) => void;
+}
+
+/** One stream, and the calls that await their replies on it. */
+class Channel {
+  /** A channel that is draining takes no new calls, and closes when its last one ends. */
+  state: 'open' | 'draining' | 'closed' = 'open';
+  private readonly pending = new Map<number, Pending>();
+  private readonly decoder = new FrameDecoder();
+  private hasHadBytes = false;
+  private hasHadFrame = false;
+
+  constructor(
+    private readonly server: string,
+    private readonly stream: Duplex,
+  ) {
+    stream
+      .on('data', (chunk: Buffer) => this.receive(chunk))
+      .on('error', (error) => this.fail(new ConnectionError(`cannot reach ${server}: ${messageOf(error)}`)))
+      .on('end', () => this.ended())
+      .on('close', () => this.ended());
+  }
+
+  send(opaque: number, bytes: Buffer): Promise<Frame> {
+    const { stream } = this;
+    return new Promise((resolve, reject) => {
+      this.pending.set(opaque, { resolve, reject });
+      // Calls that are made together leave in one system call, which is most of what a small call costs.
+      stream.cork();
+      stream.write(bytes);
+      void Promise.resolve().then(() => stream.uncork());
+    });
+  }
+
+  /** A silent stream may be dead without saying so. It may also be slow, so the other calls keep their chance. */
+  giveUp(opaque: number, error: DeadlineError): void {
+    if (this.state === 'open') this.state = 'draining';
+    this.settle(opaque, ({ reject }) => reject(error));
+  }
+
+  close(): void {
+    this.fail(new ConnectionError(`the connection to ${this.server} was closed`));
+  }
+
+  private receive(chunk: Buffer): void {
+    const mismatch = this.hasHadBytes ? undefined : otherProtocol(chunk);
+    if (mismatch) return this.fail(new ProtocolError(`${this.server} ${mismatch}`));
+    this.hasHadBytes = true;
+    try {
+      for (const frame of this.decoder.push(chunk)) {
+        this.hasHadFrame = true;
+        if (frame.isReply) this.settle(frame.opaque, ({ resolve }) => resolve(frame));
       }
-    };
-    const ended = (): void => {
-      decoding(() => decoder.end());
-      this.drop(stream, new ConnectionError(`${this.server} closed the connection`));
-    };
-    return stream
-      .on('data', (chunk: Buffer) => decoding(() => decoder.push(chunk).forEach((frame) => this.deliver(frame))))
-      .on('error', (error) =>
-        this.drop(stream, new ConnectionError(`cannot reach ${this.server}: ${messageOf(error)}`)),
-      )
-      .on('end', ended)
-      .on('close', ended);
+    } catch (error) {
+      const message = `${this.server}: ${messageOf(error)}`;
+      if (!this.hasHadFrame) this.fail(new ProtocolError(`${message}; ${CHECK_THE_PORT}`));
+      else this.fail(error instanceof OversizedError ? new OversizedError(message) : new ProtocolError(message));
+    }
   }
 
-  private deliver(frame: Frame): void {
-    if (!frame.isReply) return;
-    this.pending.get(frame.opaque)?.resolve(frame);
-    this.pending.delete(frame.opaque);
+  private ended(): void {
+    const { isInsideFrame } = this.decoder;
+    const when = isInsideFrame ? ' in the middle of a reply' : this.hasHadFrame ? '' : ' before its first reply';
+    const hint = this.hasHadBytes ? '' : `; if it does so every time, ${CHECK_THE_PORT}`;
+    this.fail(new ConnectionError(`${this.server} closed the connection${when}${hint}`));
   }
 
-  private drop(stream: Duplex | undefined, error: RemotingError): void {
-    if (!stream || stream !== this.stream) return;
-    this.stream = undefined;
-    stream.destroy();
+  private settle(opaque: number, outcome: (call: Pending) => void): void {
+    const call = this.pending.get(opaque);
+    if (call) outcome(call);
+    this.pending.delete(opaque);
+    if (this.state === 'draining' && this.pending.size === 0) this.close();
+  }
+
+  private fail(error: RemotingError): void {
+    if (this.state === 'closed') return;
+    this.state = 'closed';
+    this.stream.destroy();
     for (const { reject } of this.pending.values()) reject(error);
     this.pending.clear();
   }

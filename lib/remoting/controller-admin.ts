@@ -2,7 +2,7 @@ import * as z from 'zod/mini';
 import { RequestCode, ResultCode } from './codes';
 import { Caller } from './connection';
 import { ReplyError } from './errors';
-import { readBody, table } from './replies';
+import { BooleanText, readBody, readFields, table } from './replies';
 
 const Replicas = z.array(z.object({ brokerId: z.number(), brokerAddress: z.string(), alive: z.optional(z.boolean()) }));
 
@@ -18,12 +18,14 @@ export type SyncStateSet = z.infer<typeof SyncStateSet>;
 
 const SyncStateSets = z.object({ replicasInfoTable: table(SyncStateSet) });
 
+const Metadata = z.object({ isLeader: BooleanText });
+
 export class ControllerAdmin {
   constructor(private readonly caller: Caller) {}
 
   async isLeader(): Promise<boolean> {
-    const { fields } = await this.caller.call({ code: RequestCode.controllerMetadata });
-    return fields.isLeader === 'true';
+    const reply = await this.caller.call({ code: RequestCode.controllerMetadata });
+    return readFields(Metadata, reply, 'whether it is the leader').isLeader;
   }
 
   /** The leader refuses a broker that is dead or out of sync. */
@@ -83,7 +85,9 @@ export class ControllerAdmin {
 
   /** Only the leader answers. Groups that it has never heard of are left out. */
   async syncStateSets(groups: readonly string[]): Promise<Map<string, SyncStateSet>> {
+    // A controller that is asked about no group sends no body.
+    if (groups.length === 0) return new Map();
     const reply = await this.caller.call({ code: RequestCode.syncStateSets, body: JSON.stringify(groups) });
-    return readBody(SyncStateSets, reply, 'sync state sets').replicasInfoTable;
+    return readBody(SyncStateSets, reply, 'its sync state sets').replicasInfoTable;
   }
 }

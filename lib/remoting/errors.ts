@@ -1,3 +1,5 @@
+import { clipped } from '../model/text';
+
 /** Any failure of a remoting call. */
 export class RemotingError extends Error {}
 
@@ -10,6 +12,9 @@ export class DeadlineError extends RemotingError {}
 /** Bytes that are not what RocketMQ sends, or a request too large for it. */
 export class ProtocolError extends RemotingError {}
 
+/** A server that has answered before began a reply that is longer than the limit. */
+export class OversizedError extends ProtocolError {}
+
 /** The server answered with a result code other than success. */
 export class ReplyError extends RemotingError {
   constructor(
@@ -18,6 +23,6 @@ export class ReplyError extends RemotingError {
     readonly code: number,
     readonly remark: string,
   ) {
-    super(`${server} answered request ${requestCode} with code ${code}${remark && `: ${remark}`}`);
+    super(`${server} answered request ${requestCode} with code ${code}${remark && `: ${clipped(remark)}`}`);
   }
 }

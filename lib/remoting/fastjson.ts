@@ -8,6 +8,10 @@ export interface JsonObject {
 const MAX_DEPTH = 64;
 /** Longer than any Java long or double. It also bounds the work of making a bigint. */
 const MAX_NUMBER_LENGTH = 400;
+/** Real references stand for a few attributes each. One that stands for two others doubles a reply with every level. */
+const MOST_REFERRED = { perCharacter: 2, atLeast: 10_000 };
+/** Its heirs inherit no key, and V8 stores them more compactly than objects that have no prototype. */
+const NO_KEYS = Object.create(null) as object;
 const NUMBER = /-?(?:0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?/y;
 /** A reference, a map whose first key is not a string, or a number that may be too long for a double. */
 const DIALECT = /"\$ref"|\{[{\d]|[:,[]\s*-?\d{16}|^\s*-?\d/;
@@ -19,6 +23,7 @@ const REF_STEP = /\.((?:\\.|[^.[\\])+)|\[(\d+)\]|\['((?:\\.|[^'\\])*)'\]/gy;
  * - an integer beyond 2^53 comes back as a bigint
  * - `{"$ref": path}` stands for an object that came earlier
  *
+ * The result is finite, and walking it takes time in proportion to the text.
  * `__proto__` is a legal topic name, and comes back as a key like any other.
  */
 export function parseFastjson(text: string): Json {
@@ -46,8 +51,12 @@ class Parser {
   private at = 0;
   /** The containers being filled, outermost first, each with the key that is being read. */
   private readonly open: { readonly container: Json[] | JsonObject; key: string }[] = [];
+  /** How much more all references together may stand for, counted in values and characters. */
+  private allowance: number;
 
-  constructor(private readonly text: string) {}
+  constructor(private readonly text: string) {
+    this.allowance = Math.max(MOST_REFERRED.atLeast, MOST_REFERRED.perCharacter * text.length);
+  }
 
   document(): Json {
     const value = this.value();
@@ -68,13 +77,17 @@ class Parser {
   }
 
   private object(): Json {
-    const object = Object.create(null) as JsonObject;
+    const object = Object.create(NO_KEYS) as JsonObject;
     const size = this.items(object, '}', (level) => {
       level.key = this.key();
       this.expect(':');
       object[level.key] = this.value();
     });
-    return size === 1 && typeof object.$ref === 'string' ? this.resolve(object.$ref) : object;
+    if (size !== 1 || typeof object.$ref !== 'string') return object;
+    const target = this.resolve(object.$ref);
+    if (this.open.some(({ container }) => container === target)) this.fail('an object that contains itself');
+    this.charge(target, this.open.length);
+    return target;
   }
 
   private array(): Json {
@@ -139,9 +152,7 @@ class Parser {
   private readonly numberPattern = new RegExp(NUMBER);
 
   private resolve(path: string): Json {
-    if (path === '@' || path === '..') {
-      return this.open.at(path === '@' ? -1 : -2)?.container ?? this.fail('a reference above the root');
-    }
+    if (path === '@' || path === '..') this.fail('an object that contains itself');
     let target: Json | undefined = path.startsWith('$') ? this.open[0]?.container : undefined;
     let read = 1;
     let depth = 0;
@@ -157,6 +168,18 @@ class Parser {
     return read === path.length && target !== undefined ? target : this.fail('a reference to nothing');
   }
 
+  /** Counts a value that a reference repeats, as if it were written out at this depth. */
+  private charge(value: Json, depth: number): void {
+    this.allowance -= typeof value === 'string' ? 1 + value.length : 1;
+    if (this.allowance < 0) this.fail('references that stand for too much');
+    if (typeof value !== 'object' || value === null) return;
+    if (depth >= MAX_DEPTH) this.fail(`nesting deeper than ${MAX_DEPTH}`);
+    for (const [key, item] of Object.entries(value)) {
+      this.allowance -= key.length;
+      this.charge(item, depth + 1);
+    }
+  }
+
   private peek(): string | undefined {
     let next = this.text[this.at];
     while (next === ' ' || next === '\n' || next === '\t' || next === '\r') next = this.text[++this.at];
@@ -170,7 +193,7 @@ class Parser {
 
   /** The text itself stays out of the message: replies can hold passwords. */
   private fail(found: string): never {
-    throw new ProtocolError(`a reply has ${found} at character ${this.at} of ${this.text.length}`);
+    throw new ProtocolError(`it has ${found} at character ${this.at} of ${this.text.length}`);
   }
 }
 

@@ -1,10 +1,9 @@
 import * as z from 'zod/mini';
-import { ProtocolError } from './errors';
+import { fitsInHeap, MAX_REPLY_BYTES, tooLargeForHeap } from '../model/reply-limits';
+import { OversizedError, ProtocolError } from './errors';
 
 /** A server closes the connection on a larger request, without a word. */
 export const MAX_REQUEST_BYTES = 16 * 1024 * 1024;
-/** Servers do not limit what they send, so this is ours. */
-export const MAX_REPLY_BYTES = 64 * 1024 * 1024;
 
 /** RocketMQ 5.3.1: new enough for standard JSON routes, and the last that a stopping server still serves. */
 const CLIENT_VERSION = 475;
@@ -46,14 +45,15 @@ export function encodeRequest({ code, fields = {}, body = '' }: Request, opaque:
 type Header = Omit<Frame, 'body'>;
 
 const JsonHeader = z.object({
-  code: z.number(),
-  opaque: z.number(),
-  flag: z.number(),
+  code: z.int(),
+  opaque: z.int(),
+  flag: z.int(),
   remark: z.nullish(z.string()),
   extFields: z.nullish(z.record(z.string(), z.string())),
 });
 
 function jsonHeader(bytes: Buffer): Header {
+  if (!fitsInHeap(bytes)) throw new RangeError(tooLargeForHeap(bytes));
   const { code, opaque, flag, remark, extFields } = JsonHeader.parse(JSON.parse(bytes.toString()));
   return { code, opaque, isReply: (flag & REPLY_FLAG) !== 0, remark: remark ?? '', fields: extFields ?? {} };
 }
@@ -129,18 +129,17 @@ export class FrameDecoder {
     return frames;
   }
 
-  /** Call when the stream ends. */
-  end(): void {
-    if (this.filled > 0)
-      throw new ProtocolError(`a frame was cut after ${this.filled} of ${this.partial.length} bytes`);
+  /** Whether a stream that ends here has cut a frame. */
+  get isInsideFrame(): boolean {
+    return this.filled > 0;
   }
 }
 
 function sizeOfNext(bytes: Buffer): number {
   if (bytes.length < 4) return 4;
   const length = bytes.readUInt32BE(0);
-  if (length < 4 || length > MAX_REPLY_BYTES) {
-    throw new ProtocolError(`a frame claims ${length} bytes; the limits are 4 and ${MAX_REPLY_BYTES}`);
-  }
+  if (length < 4) throw new ProtocolError(`a frame claims ${length} bytes, which is too few for a header`);
+  if (length > MAX_REPLY_BYTES)
+    throw new OversizedError(`a frame claims ${length} bytes, and the limit is ${MAX_REPLY_BYTES}`);
   return 4 + length;
 }

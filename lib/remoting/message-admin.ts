@@ -1,13 +1,14 @@
 /** The requests that read and send messages, and that move a consumer group among them. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as z from 'zod/mini';
+import { messageOf } from '../model/text';
 import { READ_TIMEOUT_MS } from './broker-table';
 import { RequestCode, ResultCode } from './codes';
-import { Caller } from './connection';
-import { ProtocolError, ReplyError } from './errors';
-import { Frame, Request } from './frame';
-import { decodeRecords, encodeProperties, MessageRecord } from './message-record';
-import { readBody, table } from './replies';
+import { Caller, Reply } from './connection';
+import { OversizedError, ReplyError } from './errors';
+import { Request } from './frame';
+import { decodeRecords, encodeProperties, MessageRecord, recordAt } from './message-record';
+import { checked, LongText, QueueKey, readBody, readFields, reading, tableBy, wrongReply } from './replies';
 
 export const MessageRequest = {
   send: 10,
@@ -41,7 +42,8 @@ const Topic = z.object({
   attributes: z.optional(z.record(z.string(), z.string())),
 });
 export type TopicOnBroker = z.infer<typeof Topic>;
-const Progress = z.object({ offsetTable: table(z.unknown()) });
+const Progress = z.object({ offsetTable: tableBy(QueueKey, z.unknown()) });
+const Sent = z.object({ msgId: z.string() });
 const Readers = z.object({ groupList: z.array(z.string()) });
 
 export interface QueueName {
@@ -68,11 +70,28 @@ const requestOf = (code: number, fields: Fields): Request => ({
 const hasCode = (error: unknown, ...codes: number[]): boolean =>
   error instanceof ReplyError && codes.includes(error.code);
 
-function numberIn({ fields }: Frame, name: string): number {
-  const text = fields[name] ?? '';
-  if (!/^-?\d{1,16}$/.test(text)) throw new ProtocolError(`a reply has no ${name}`);
-  return Number(text);
+/** A client can store any offset for its consumer group, even one that a number would round. */
+function offsetIn(reply: Reply, field: string, { topic, queue }: QueueName): number {
+  const what = `an offset in queue ${queue} of ${topic}`;
+  const offset = reading(reply, what, () => checked(LongText, reply.fields[field], `the header's ${field}`));
+  if (!Number.isSafeInteger(Number(offset))) throw wrongReply(reply, what, `${offset} is more than a queue can hold`);
+  return Number(offset);
 }
+
+/** A broker that has found no message says so with a result code. */
+function recordsIn(reply: Reply, topic: string): MessageRecord[] {
+  const what = `messages of ${topic}`;
+  if (reply.body.length === 0) throw wrongReply(reply, what, 'the reply has no body');
+  return reading(reply, what, () => decodeRecords(reply.body));
+}
+
+/**
+ * A broker takes the four bytes at an offset for a message's length, and sends that much. Where no message begins, the
+ * length is past the log's end, negative, or too large for a reply.
+ */
+const isNoMessageStart = (error: unknown): boolean =>
+  error instanceof OversizedError ||
+  (hasCode(error, Result.error) && /can not find message|IllegalArgumentException/.test(messageOf(error)));
 
 /** For a master. Offsets are plain numbers here, which are exact up to 8 PiB. */
 export class MessageAdmin {
@@ -87,26 +106,25 @@ export class MessageAdmin {
   async topicsOf(consumerGroup: string): Promise<string[]> {
     const reply = await this.call(requestOf(RequestCode.consumerProgress, { consumerGroup }));
     const queues = [...readBody(Progress, reply, "a consumer group's progress").offsetTable.keys()];
-    return [...new Set(queues.flatMap((queue) => /"topic":"([^"]+)"/.exec(queue)?.[1] ?? []))];
+    return [...new Set(queues.map(({ topic }) => topic))];
   }
 
   /** The consumer groups that subscribe to a topic, or have offsets for it. */
   async readersOf(topic: string): Promise<string[]> {
-    return readBody(Readers, await this.call(requestOf(MessageRequest.readers, { topic })), 'readers').groupList;
+    const reply = await this.call(requestOf(MessageRequest.readers, { topic }));
+    return readBody(Readers, reply, `the consumer groups of ${topic}`).groupList;
   }
 
   async storedOffset(consumerGroup: string, { topic, queue }: QueueName): Promise<number | undefined> {
     const fields = { consumerGroup, topic, queueId: queue, setZeroIfNotFound: false };
     const reply = await this.unless(Result.notFound, MessageRequest.storedOffset, fields);
-    return reply && numberIn(reply, 'offset');
+    return reply && offsetIn(reply, 'offset', { topic, queue });
   }
 
   /** The offset of the first message that was stored at that time or later. */
   async offsetAt({ topic, queue }: QueueName, timestamp: number): Promise<number> {
-    return numberIn(
-      await this.call(requestOf(MessageRequest.offsetAt, { topic, queueId: queue, timestamp })),
-      'offset',
-    );
+    const reply = await this.call(requestOf(MessageRequest.offsetAt, { topic, queueId: queue, timestamp }));
+    return offsetIn(reply, 'offset', { topic, queue });
   }
 
   /** Unlike a stored offset, it holds against consumers that are running: each is moved at its next read. */
@@ -133,10 +151,11 @@ export class MessageAdmin {
       });
       try {
         const reply = await this.call(pull);
-        const next = numberIn(reply, 'nextBeginOffset');
-        if (next <= offset) throw new ProtocolError(`queue ${queue} of ${topic} does not go on after ${offset}`);
+        const next = offsetIn(reply, 'nextBeginOffset', { topic, queue });
+        if (next <= offset)
+          throw wrongReply(reply, `messages of ${topic}`, `queue ${queue} does not go on after ${offset}`);
         offset = next;
-        yield decodeRecords(reply.body).filter(({ queueOffset }) => queueOffset < to);
+        yield recordsIn(reply, topic).filter(({ queueOffset }) => queueOffset < to);
       } catch (error) {
         if (!hasCode(error, Result.offsetMoved, Result.pullAgain)) throw error;
         // Only messages that have expired meanwhile are passed over.
@@ -159,15 +178,15 @@ export class MessageAdmin {
       _UNIQUE_KEY_QUERY: by === 'id',
       indexType: by === 'id' ? 'U' : 'K',
     });
-    return reply ? decodeRecords(reply.body) : [];
+    return reply ? recordsIn(reply, topic) : [];
   }
 
   /** Undefined unless a message begins there. A broker does not check that, and sends whatever it finds. */
   async atCommitLogOffset(topic: string, offset: number): Promise<MessageRecord | undefined> {
     try {
-      return decodeRecords((await this.call(requestOf(MessageRequest.view, { topic, offset }))).body)[0];
+      return recordAt((await this.call(requestOf(MessageRequest.view, { topic, offset }))).body, offset);
     } catch (error) {
-      if (error instanceof ProtocolError || hasCode(error, Result.error)) return undefined;
+      if (isNoMessageStart(error)) return undefined;
       throw error;
     }
   }
@@ -188,7 +207,8 @@ export class MessageAdmin {
       properties: encodeProperties(properties),
     });
     const reply = await this.call({ ...request, body });
-    return { offset: numberIn(reply, 'queueOffset'), offsetId: reply.fields.msgId ?? '' };
+    const { msgId } = readFields(Sent, reply, `the id of the message that was sent to ${topic}`);
+    return { offset: offsetIn(reply, 'queueOffset', { topic, queue }), offsetId: msgId };
   }
 
   /** Has the broker copy a record into a consumer group's retry topic, after its shortest delay. */
@@ -203,7 +223,7 @@ export class MessageAdmin {
     await this.call(requestOf(MessageRequest.sendBack, fields));
   }
 
-  private async unless(absent: number, code: number, fields: Fields): Promise<Frame | undefined> {
+  private async unless(absent: number, code: number, fields: Fields): Promise<Reply | undefined> {
     try {
       return await this.call(requestOf(code, fields));
     } catch (error) {
@@ -213,7 +233,7 @@ export class MessageAdmin {
   }
 
   /** A broker that says that it is busy has done nothing, so even a write can be repeated. */
-  private async call(request: Request): Promise<Frame> {
+  private async call(request: Request): Promise<Reply> {
     for (const pause of BUSY_PAUSES_MS) {
       try {
         return await this.caller.call(request, READ_TIMEOUT_MS);

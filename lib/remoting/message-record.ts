@@ -17,6 +17,8 @@ export interface MessageRecord {
   readonly properties: ReadonlyMap<string, string>;
   /** As stored, so possibly compressed. */
   readonly body: Buffer;
+  /** The lower 31 bits of the body's CRC-32, from when it was stored. */
+  readonly bodyCrc: number;
 }
 
 export const Property = {
@@ -72,6 +74,22 @@ const TOPIC_LENGTH_BYTES: ReadonlyMap<number, number> = new Map([
 const BORN_HOST_IS_IPV6 = 1 << 4;
 const STORE_HOST_IS_IPV6 = 1 << 5;
 
+function exactOffset(bytes: Buffer): number {
+  const offset = bytes.readBigInt64BE();
+  if (!Number.isSafeInteger(Number(offset))) throw new ProtocolError(`a message has the impossible offset ${offset}`);
+  return Number(offset);
+}
+
+/** The message in some bytes from a commit log, if they are one and it was stored at that offset. */
+export function recordAt(bytes: Buffer, commitLogOffset: number): MessageRecord | undefined {
+  try {
+    return decodeRecords(bytes).find((record) => record.commitLogOffset === commitLogOffset);
+  } catch (error) {
+    if (error instanceof ProtocolError) return undefined;
+    throw error;
+  }
+}
+
 export function decodeRecords(bytes: Buffer): MessageRecord[] {
   let at = 0;
   const take = (length: number): Buffer => {
@@ -86,11 +104,11 @@ export function decodeRecords(bytes: Buffer): MessageRecord[] {
   while (at < bytes.length) {
     const end = at + unsigned(4);
     const topicLengthBytes = TOPIC_LENGTH_BYTES.get(unsigned(4));
-    if (!topicLengthBytes) throw new ProtocolError('a reply holds something that is not a message');
-    take(4); // The body's checksum
+    if (!topicLengthBytes) throw new ProtocolError('it holds something that is not a message');
+    const bodyCrc = unsigned(4);
     const queue = unsigned(4);
     const flag = take(4).readInt32BE();
-    const queueOffset = long();
+    const queueOffset = exactOffset(take(8));
     const position = take(8);
     const sysFlag = unsigned(4);
     const bornAt = long();
@@ -108,7 +126,7 @@ export function decodeRecords(bytes: Buffer): MessageRecord[] {
       topic,
       queue,
       queueOffset,
-      commitLogOffset: Number(position.readBigInt64BE()),
+      commitLogOffset: exactOffset(position),
       offsetId: Buffer.concat([storeHost, position]).toString('hex').toUpperCase(),
       flag,
       sysFlag,
@@ -117,6 +135,7 @@ export function decodeRecords(bytes: Buffer): MessageRecord[] {
       reconsumeTimes,
       properties,
       body,
+      bodyCrc,
     });
   }
   return records;

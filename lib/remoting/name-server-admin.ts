@@ -1,10 +1,10 @@
 import * as z from 'zod/mini';
 import { RequestCode } from './codes';
 import { Caller } from './connection';
-import { readBody, table } from './replies';
+import { LongText, readBody, table, tableBy } from './replies';
 
 const ClusterInfo = z.object({
-  brokerAddrTable: z.optional(table(z.object({ cluster: z.string(), brokerAddrs: table(z.string()) }))),
+  brokerAddrTable: table(z.object({ cluster: z.string(), brokerAddrs: tableBy(LongText, z.string()) })),
 });
 
 export interface Registration {
@@ -25,7 +25,7 @@ export class NameServerAdmin {
 
   async registrations(): Promise<Registration[]> {
     const reply = await this.caller.call({ code: RequestCode.clusterInfo });
-    const { brokerAddrTable = [] } = readBody(ClusterInfo, reply, 'the cluster information');
+    const { brokerAddrTable } = readBody(ClusterInfo, reply, 'its list of brokers');
     return [...brokerAddrTable].flatMap(([group, { cluster, brokerAddrs }]) =>
       [...brokerAddrs].map(([id, address]) => ({ cluster, group, brokerId: Number(id), address })),
     );

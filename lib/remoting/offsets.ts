@@ -1,6 +1,8 @@
-import { groupBy } from '../model/collections';
+import { batches, groupBy } from '../model/collections';
+import { Reply } from './connection';
 import { ProtocolError } from './errors';
 import { parseFastjson } from './fastjson';
+import { reading } from './replies';
 import { forEachRow } from './rows';
 import { MapPool, WeakCache } from './sharing';
 import { Turns } from './turns';
@@ -13,18 +15,20 @@ export interface QueueOffset {
 }
 
 /** A row is `"topic@group":{queue:offset,...}`. Queue ids are quoted or bare, depending on the version. */
-const ROW = /^("(?:[^"\\]|\\.)*")\s*:\s*\{([^{}]*)\}$/;
+const ROW = /^("[^"]*")\s*:\s*\{([^{}]*)\}$/;
 const QUEUE = /^\s*"?(-?\d{1,10})"?\s*:\s*(-?\d{1,19})\s*$/;
 /** How many rows are parsed at a time. A parsed row takes several times the memory of its text. */
 const BATCH_ROWS = 250;
 
+const WHAT = 'its consumer offsets';
+
 const garbled = (): never => {
-  throw new ProtocolError('in the reply with consumer offsets, a row is not a map from queues to offsets');
+  throw new ProtocolError("a row is not a map from queues to a consumer group's offsets");
 };
 
 function splitRow(row: string): { topic: string; group: string; queues: string } {
   const [, key = '', queues = ''] = ROW.exec(row) ?? garbled();
-  const [topic = '', group = ''] = (parseFastjson(key) as string).split('@');
+  const [topic = '', group = garbled()] = (parseFastjson(key) as string).split('@');
   return { topic, group, queues: queues.trim() };
 }
 
@@ -40,18 +44,28 @@ function parseRow(row: string): QueueOffset[] {
 const keyOf = (row: string): string => row.slice(0, row.indexOf('"', 1));
 
 /** A broker's consumer offsets, still as it sent them: one row for each topic and consumer group. */
-export function offsetRows(body: Buffer): string[] {
-  const rows: string[] = [];
-  forEachRow(body, 'offsetTable', (row) => rows.push(row));
-  return rows;
+export interface OffsetRows {
+  readonly server: string;
+  readonly rows: readonly string[];
 }
 
-export const parseOffsets = (rows: readonly string[]): QueueOffset[] => rows.flatMap(parseRow);
+export function offsetRows(reply: Reply): OffsetRows {
+  const rows: string[] = [];
+  reading(reply, WHAT, () => forEachRow(reply.body, 'offsetTable', (row) => rows.push(row)));
+  return { server: reply.server, rows };
+}
+
+export const parseOffsets = (table: OffsetRows): QueueOffset[] =>
+  reading(table, WHAT, () => table.rows.flatMap(parseRow));
+
+/** The topics and consumer groups of the rows that have an offset. */
+export const pairsIn = (table: OffsetRows): Pick<QueueOffset, 'topic' | 'group'>[] =>
+  reading(table, WHAT, () => table.rows.map(splitRow).filter(({ queues }) => queues !== ''));
 
 export interface OffsetSource {
   offsets(): Promise<readonly QueueOffset[]>;
   /** @default all offsets are parsed and compared */
-  offsetRows?(): Promise<readonly string[]>;
+  offsetRows?(): Promise<OffsetRows>;
 }
 
 const consumerLists = new WeakCache<readonly string[]>();
@@ -61,9 +75,7 @@ const consumerReads = new Turns();
 /** The consumer groups that have an offset on a broker, by topic. Unlike offsets, these can be kept for every broker. */
 export function consumersByTopic(broker: OffsetSource): Promise<ReadonlyMap<string, readonly string[]>> {
   return consumerReads.take(async () => {
-    const rows = broker.offsetRows
-      ? (await broker.offsetRows()).map(splitRow).filter(({ queues }) => queues !== '')
-      : await broker.offsets();
+    const rows = broker.offsetRows ? pairsIn(await broker.offsetRows()) : await broker.offsets();
     const consumers = new Map<string, readonly string[]>();
     for (const [topic, ofTopic] of groupBy<Pick<QueueOffset, 'topic' | 'group'>>(rows, ({ topic }) => topic)) {
       const names = [...new Set(ofTopic.map(({ group }) => group))].sort();
@@ -84,14 +96,15 @@ export async function compareOffsets(master: OffsetSource, replica: OffsetSource
   if (!master.offsetRows || !replica.offsetRows) return [await Promise.all([master.offsets(), replica.offsets()])];
   const [ahead, behind] = await Promise.all([master.offsetRows(), replica.offsetRows()]);
   // Both brokers order rows by their keys' hashes, so most equal rows are found without looking them up.
-  const unmatched = new Set(behind.filter((row, i) => row !== ahead[i]));
-  const changed = ahead.filter((row, i) => row !== behind[i] && !unmatched.delete(row));
-  return inBatches(changed, new Map(Array.from(unmatched, (row) => [keyOf(row), row])));
+  const unmatched = new Set(behind.rows.filter((row, i) => row !== ahead.rows[i]));
+  const changed = ahead.rows.filter((row, i) => row !== behind.rows[i] && !unmatched.delete(row));
+  return inBatches({ ...ahead, rows: changed }, { ...behind, rows: [...unmatched] });
 }
 
-function* inBatches(changed: readonly string[], outdated: ReadonlyMap<string, string>): Iterable<OffsetBatch> {
-  for (let at = 0; at < changed.length; at += BATCH_ROWS) {
-    const rows = changed.slice(at, at + BATCH_ROWS);
-    yield [parseOffsets(rows), parseOffsets(rows.flatMap((row) => outdated.get(keyOf(row)) ?? []))];
+function* inBatches(changed: OffsetRows, outdated: OffsetRows): Iterable<OffsetBatch> {
+  const outdatedByKey = new Map(outdated.rows.map((row) => [keyOf(row), row]));
+  for (const rows of batches(changed.rows, BATCH_ROWS)) {
+    const counterparts = rows.flatMap((row) => outdatedByKey.get(keyOf(row)) ?? []);
+    yield [parseOffsets({ ...changed, rows }), parseOffsets({ ...outdated, rows: counterparts })];
   }
 }

@@ -1,14 +1,16 @@
 /** Cuts the large table of a reply into rows without parsing them, so that only rows that are new need be parsed. */
+import { Byte, endOfString } from '../model/reply-limits';
 import { ProtocolError } from './errors';
-import { parseFastjson, stringifyJson } from './fastjson';
+import { stringifyJson } from './fastjson';
+import { parseBody } from './replies';
 
-const QUOTE = 0x22;
-const COMMA = 0x2c;
-const BACKSLASH = 0x5c;
-const OPEN_BRACKET = 0x5b;
-const CLOSE_BRACKET = 0x5d;
-const OPEN_BRACE = 0x7b;
-const CLOSE_BRACE = 0x7d;
+/** Ten times the largest table that is tested. */
+export const MOST_ROWS = 1_000_000;
+/** The longest real rows are the offsets of a topic with tens of thousands of queues. */
+const MOST_BYTES_IN_ROW = 1024 * 1024;
+
+const { quote: QUOTE, comma: COMMA, openBrace: OPEN_BRACE, closeBrace: CLOSE_BRACE } = Byte;
+const { openBracket: OPEN_BRACKET, closeBracket: CLOSE_BRACKET } = Byte;
 
 /**
  * Visits the text of each `"key":value` in the map that a reply has under `field`.
@@ -18,9 +20,12 @@ export function forEachRow(reply: Buffer, field: string, visit: (row: string) =>
   const body = reply.includes('$ref"') ? withoutReferences(reply) : reply;
   const first = firstRowOf(body, field);
   let end = first - 1;
+  let rows = 0;
   do {
     const start = end + 1;
     end = endOfMember(body, start);
+    if (++rows > MOST_ROWS) throw new ProtocolError(`it has more than ${MOST_ROWS} rows`);
+    if (end - start > MOST_BYTES_IN_ROW) throw new ProtocolError(`it has a row of ${end - start} bytes`);
     const row = body.toString('utf8', start, end).trim();
     const isEmptyMap = row === '' && start === first && body[end] === CLOSE_BRACE;
     if (!isEmptyMap) visit(row);
@@ -37,7 +42,7 @@ function firstRowOf(body: Buffer, field: string): number {
     if (found) return start + found[0].length;
     before = endOfMember(body, start);
   }
-  throw new ProtocolError(`a reply has no ${field}`);
+  throw new ProtocolError(`it has no ${field}`);
 }
 
 /** Where the comma or the brace is that ends the member of an object which begins at `start`. */
@@ -46,21 +51,13 @@ function endOfMember(body: Buffer, start: number): number {
   let depth = 0;
   for (let at = start; at < length; at++) {
     const byte = body[at];
-    if (byte === QUOTE) {
-      for (at++; at < length && body[at] !== QUOTE; at++) if (body[at] === BACKSLASH) at++;
-    } else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) depth++;
+    if (byte === QUOTE) at = endOfString(body, at);
+    else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) depth++;
     else if (depth === 0 && (byte === COMMA || byte === CLOSE_BRACE)) return at;
     else if (byte === CLOSE_BRACE || byte === CLOSE_BRACKET) depth--;
   }
-  throw new ProtocolError(`a reply ends inside an object, after ${length} bytes`);
+  throw new ProtocolError(`it ends inside an object, after ${length} bytes`);
 }
 
 /** A row that refers to another means nothing by itself, so such a reply is first written out in full. */
-function withoutReferences(body: Buffer): Buffer {
-  const value = parseFastjson(body.toString());
-  try {
-    return Buffer.from(stringifyJson(value));
-  } catch (cause) {
-    throw new ProtocolError('a reply has a table that contains itself', { cause });
-  }
-}
+const withoutReferences = (body: Buffer): Buffer => Buffer.from(stringifyJson(parseBody(body)));

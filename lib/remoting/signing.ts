@@ -1,9 +1,9 @@
 import { createHmac } from 'node:crypto';
 import { Login } from '../model/credentials';
 import { ResultCode } from './codes';
-import { Caller } from './connection';
+import { Caller, Reply } from './connection';
 import { RemotingError, ReplyError } from './errors';
-import { Frame, Request } from './frame';
+import { Request } from './frame';
 
 /** Signs as ACL 2.0 wants: the fields' values in the order of their keys, and then the body. */
 export function sign(request: Request, { username, password }: Login): Request {
@@ -36,7 +36,7 @@ export class SigningCaller implements Caller {
     private readonly logins: () => readonly Login[],
   ) {}
 
-  async call(request: Request, timeoutMs?: number): Promise<Frame> {
+  async call(request: Request, timeoutMs?: number): Promise<Reply> {
     const rank = ({ username, password }: Login): number =>
       Number(username !== this.accepted?.username || password !== this.accepted.password);
     const logins = this.logins().toSorted((a, b) => rank(a) - rank(b));

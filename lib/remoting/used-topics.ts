@@ -4,14 +4,14 @@ import { batches } from '../model/collections';
 import { READ_TIMEOUT_MS } from './broker-table';
 import { RequestCode } from './codes';
 import { Caller } from './connection';
-import { Long, readBody, table } from './replies';
+import { Long, QueueKey, readBody, tableBy } from './replies';
 
 /** A reply has about 200 bytes for each queue, and must fit in a frame. */
 const QUEUES_PER_REQUEST = 10_000;
 /** It need not exist. */
 const CONSUMER_GROUP = 'cdk8s-rocketmq';
 
-const Progress = z.object({ offsetTable: table(z.object({ brokerOffset: Long })) });
+const Progress = z.object({ offsetTable: tableBy(QueueKey, z.object({ brokerOffset: Long })) });
 
 interface Topic {
   readonly topicName: string;
@@ -27,10 +27,8 @@ export async function neverUsedTopics(caller: Caller, topics: readonly Topic[]):
     const fields = { consumerGroup: CONSUMER_GROUP, topicList: batch.map(({ topicName }) => topicName).join(';') };
     const reply = await caller.call({ code: RequestCode.consumerProgress, fields }, READ_TIMEOUT_MS);
     const emptyQueues = new Map<string, number>();
-    for (const [queue, { brokerOffset }] of readBody(Progress, reply, "queues' ends").offsetTable) {
-      const topic = /"topic":"([^"]+)"/.exec(queue)?.[1];
-      if (topic !== undefined && brokerOffset === 0n) emptyQueues.set(topic, 1 + (emptyQueues.get(topic) ?? 0));
-    }
+    for (const [{ topic }, { brokerOffset }] of readBody(Progress, reply, "its queues' ends").offsetTable)
+      if (brokerOffset === 0n) emptyQueues.set(topic, 1 + (emptyQueues.get(topic) ?? 0));
     for (const { topicName, readQueueNums, writeQueueNums } of batch)
       if (emptyQueues.get(topicName) === Math.max(readQueueNums, writeQueueNums)) neverUsed.add(topicName);
   }

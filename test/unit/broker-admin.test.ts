@@ -6,7 +6,7 @@ function answering(reply: { fields?: Record<string, string>; body?: string }) {
   const call = async (request: Request) => {
     requests.push(request);
     const body = Buffer.from(reply.body ?? '');
-    return { code: 0, opaque: 1, isReply: true, remark: '', fields: reply.fields ?? {}, body };
+    return { server: 'broker-a', code: 0, opaque: 1, isReply: true, remark: '', fields: reply.fields ?? {}, body };
   };
   return { admin: new BrokerAdmin({ call }), requests };
 }
@@ -18,12 +18,7 @@ test("a queue's end keeps all 64 bits", async () => {
 });
 
 test('a reply without an offset is not an empty queue', async () => {
-  await expect(answering({}).admin.queueEnd('orders', 3)).rejects.toThrow('queue 3 of orders has no offset');
-});
-
-test('a commit log begins at its oldest segment', async () => {
-  const { admin } = answering({ body: '{"table":{"commitLogMinOffset":"1073741824"}}' });
-  expect((await admin.runtimeInfo()).commitLogMinOffset).toBe(2n ** 30n);
+  await expect(answering({}).admin.queueEnd('orders', 3)).rejects.toThrow('the end of queue 3 of orders');
 });
 
 describe('announcing an election', () => {

@@ -15,6 +15,7 @@ import { Turns } from '../../lib/remoting/turns';
 fc.configureGlobal({ seed: 20_911, numRuns: 200 });
 
 const frame = (body: string, fields = {}) => ({
+  server: 'broker-a',
   code: 0,
   opaque: 1,
   isReply: true,
@@ -101,8 +102,8 @@ describe("a broker's topics", () => {
 
   test.each([
     ['{"dataVersion":{}}', 'no topicConfigTable'],
-    ['{"topicConfigTable":{"a":{"topicName":"a"}}}', 'topics, at a'],
-    ['{"topicConfigTable":{"a":null}}', 'topics, at a'],
+    ['{"topicConfigTable":{"a":{"topicName":"a"}}}', 'the row of a'],
+    ['{"topicConfigTable":{"a":null}}', 'the row of a'],
     ['{"topicConfigTable":{,}}', 'an empty row'],
     ['{"topicConfigTable":{"a":{', 'ends inside'],
     ['{"topicConfigTable":{"a":{"$ref":".."}}}', 'contains itself'],
@@ -176,13 +177,13 @@ test('a decoder lets go of a large frame once it is whole', async () => {
   decoder.push(bytes.subarray(0, 100));
   const ref = new WeakRef(decoder.push(bytes.subarray(100))[0].body.buffer);
   expect(await isCollected(ref)).toBe(true);
-  decoder.end();
+  expect(decoder.isInsideFrame).toBe(false);
 });
 
 test('settings and accounts are parsed again only when their bytes change', async () => {
   let word = 'first';
   const users = () => JSON.stringify([{ username: 'app', password: word, userType: 'Normal' }]);
-  const caller = { call: async ({ code }) => frame({ 26: `key=${word}\n`, 3005: users() }[code] ?? '') };
+  const caller = { call: async ({ code }) => frame({ 26: `brokerId=0\nkey=${word}\n`, 3005: users() }[code] ?? '') };
   const admin = new BrokerAdmin(caller);
   const read = () => Promise.all([admin.config(), new AccountAdmin(caller).accounts()]);
   const [before, again] = [await read(), await read()];

@@ -1,8 +1,9 @@
 import fc from 'fast-check';
 import { formatProperties } from '../../lib/model/properties';
+import { MAX_REPLY_BYTES } from '../../lib/model/reply-limits';
 import { ProtocolError } from '../../lib/remoting/errors';
 import { parseFastjson, stringifyJson } from '../../lib/remoting/fastjson';
-import { encodeRequest, FrameDecoder, MAX_REPLY_BYTES, MAX_REQUEST_BYTES } from '../../lib/remoting/frame';
+import { encodeRequest, FrameDecoder, MAX_REQUEST_BYTES } from '../../lib/remoting/frame';
 
 fc.configureGlobal({ seed: 20_911, numRuns: 500 });
 
@@ -105,19 +106,19 @@ describe('frames', () => {
         const frames = Array.from({ length: Math.ceil(bytes.length / size) }, (_, i) =>
           decoder.push(bytes.subarray(i * size, (i + 1) * size)),
         ).flat();
-        decoder.end();
+        expect(decoder.isInsideFrame).toBe(false);
         expect(frames.map(({ code, fields, body }) => ({ code, fields, body: body.toString() }))).toEqual(requests);
       }),
     );
   });
 
-  test('a cut one is an error when the stream ends', () => {
+  test('a cut one is known to be cut', () => {
     fc.assert(
       fc.property(request, fc.nat(), (one, at) => {
         const bytes = encodeRequest(one, 1);
         const decoder = new FrameDecoder();
         expect(decoder.push(bytes.subarray(0, 1 + (at % (bytes.length - 1))))).toEqual([]);
-        expect(() => decoder.end()).toThrow(ProtocolError);
+        expect(decoder.isInsideFrame).toBe(true);
       }),
     );
   });

@@ -8,7 +8,7 @@ import { awaitPublication } from '../../lib/engine/await-publication';
 import { converge } from '../../lib/engine/converge';
 import { identify, shortId } from '../../lib/kubernetes/identity';
 import { kubeconfigAccess } from '../../lib/kubernetes/kubeconfig';
-import { closedAddress } from './support/servers';
+import { closedAddress, kubeFailure, listen } from './support/servers';
 
 // Here a kubeconfig is its server's URL. Real ones are in kubeconfig.test.ts.
 jest.mock('../../lib/kubernetes/kubeconfig', () => ({
@@ -56,7 +56,8 @@ function kubernetes(
     const server = createServer(({ url }, response) => {
       const key = url!.replace('/api/v1/namespaces/', '').replace('/configmaps', '');
       const status = expired ? 401 : forbidden.includes(key) ? 403 : objects.has(key) ? 200 : 404;
-      response.writeHead(status).end(
+      if (status !== 200) return response.writeHead(status).end(kubeFailure(status));
+      response.end(
         JSON.stringify({
           metadata: { uid: objects.get(key), managedFields: managers.map((manager) => ({ manager })) },
         }),
@@ -232,6 +233,16 @@ describe('removal', () => {
     await expect(remove('', state(CLOSED))).rejects.toThrow('may still exist');
     const hidden = await kubernetes([INDEX], { forbidden: [INDEX] }).open();
     await expect(remove('', state(hidden, { deleteUnreachable: true }))).rejects.toThrow('may still exist');
+  });
+
+  test.each([200, 403, 404])("does not take a gateway's %i for a cluster that is gone", async (status) => {
+    const gateway = createServer((_, response) => response.writeHead(status).end('<html>nginx</html>'));
+    servers.push(gateway);
+    const url = `http://127.0.0.1:${await listen(gateway)}`;
+    const more = { deleteUnreachable: true };
+    await expect(remove('', state(url, more))).rejects.toThrow('not as Kubernetes does');
+    const { failures } = await check(inputs(url, more), inputs(url, { ...more, targets: [] }));
+    expect(failures![0].reason).toContain('not as Kubernetes does');
   });
 
   test('from the chart is checked with the new kubeconfig, since the old one may be dead', async () => {

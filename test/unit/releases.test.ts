@@ -8,6 +8,7 @@ import { promisify } from 'node:util';
 import { readMemory } from '../../lib/model/memory';
 import { clustersIn, publicationsIn } from '../../lib/model/read-desired';
 import { expectStuck, identitiesOf, midChange, PROGRAMS } from '../release/scenario';
+import { kubeFailure } from './support/servers';
 
 const DIRECTORY = join(__dirname, '../release');
 const releases = readdirSync(DIRECTORY).filter((name) => name.endsWith('.json'));
@@ -72,7 +73,7 @@ describe.each(releases)('what was stored with %s', (file) => {
     const server = createServer(({ url }, response) =>
       uid && url!.endsWith('/kube-system')
         ? response.end(JSON.stringify({ metadata: { uid } }))
-        : response.writeHead(404).end('{}'),
+        : response.writeHead(404).end(kubeFailure(404)),
     );
     await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
     const kubeconfig = JSON.stringify({

@@ -1,5 +1,5 @@
 /**
- * Opens a kubeconfig as kubectl does. The client library does TLS, proxies, auth providers and port-forwards. Its loader
+ * Opens a kubeconfig as kubectl does. The client library does TLS, proxies and auth providers. Its loader
  * is not used: it refuses a file for one broken entry, and knows neither `tokenFile` nor the proxy variables.
  */
 import { RequestOptions } from 'node:https';

@@ -1,18 +1,22 @@
-/** The part of the work that the Kubernetes client library does: TLS, proxies, auth providers and port-forwards. */
+/** The part of the work that the Kubernetes client library does: TLS, proxies and auth providers. */
 import { OutgoingHttpHeaders } from 'node:http';
 import { RequestOptions } from 'node:https';
 import { Duplex } from 'node:stream';
 import { createSecureContext, rootCertificates } from 'node:tls';
+import type { ClientOptions } from 'ws';
 import { messageOf } from '../../model/text';
 import { PodAddress, WithLogin } from '../access';
 import type * as ClientNode from '../client-node.mjs' with { 'resolution-mode': 'import' };
 import { REQUEST_TIMEOUT_MS } from '../http';
-import { forwardedStream } from '../port-forward';
+import { FORWARD_PROTOCOL, forwardedStream } from '../port-forward';
 import { Endpoint } from './endpoint';
 import { User } from './entries';
 import { Login } from './login';
 
 type Library = typeof ClientNode;
+
+/** A kubelet forwards 32 KiB in one message. */
+const MOST_FORWARDED_AT_ONCE = 16 * 1024 * 1024;
 
 export class Transport {
   private shared?: { readonly login: Login; readonly options: Promise<RequestOptions> };
@@ -64,11 +68,12 @@ export class Transport {
   }
 
   forward({ namespace, name }: PodAddress, port: number, withLogin: WithLogin): Duplex {
-    return forwardedStream((output, errors, input) =>
+    const path = `/api/v1/namespaces/${encodeURIComponent(namespace)}/pods/${encodeURIComponent(name)}/portforward`;
+    const url = `${this.endpoint.server.replace(/^http/, 'ws')}${path}?ports=${port}`;
+    return forwardedStream((attach) =>
       withLogin((options) => {
-        const config = this.config();
-        config.applyToHTTPSOptions = (target) => Promise.resolve(void Object.assign(target, options));
-        return new this.library.PortForward(config).portForward(namespace, name, [port], output, errors, input);
+        const limits = { maxPayload: MOST_FORWARDED_AT_ONCE, perMessageDeflate: false };
+        return attach(new this.library.WebSocket(url, FORWARD_PROTOCOL, { ...(options as ClientOptions), ...limits }));
       }),
     );
   }

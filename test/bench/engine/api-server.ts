@@ -2,6 +2,7 @@
 import { createServer, IncomingMessage } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { RESOURCES } from '../../../lib/kubernetes/objects';
+import { kubeFailure } from '../../unit/support/servers';
 
 const isObject = (value) => typeof value === 'object' && value !== null && !Array.isArray(value);
 
@@ -45,10 +46,10 @@ async function answer(api, request: IncomingMessage): Promise<[status: number, b
   if (name === undefined) {
     const form = request.headers.accept?.includes('PartialObjectMetadata') ? 'metadata' : 'whole';
     const items = await api.list(kind, { labelSelector: url.searchParams.get('labelSelector') ?? undefined });
-    return [200, `{"items":[${items.map((item) => textsOf(item)[form])}]}`];
+    return [200, `{"kind":"${kind}List","metadata":{},"items":[${items.map((item) => textsOf(item)[form])}]}`];
   }
   const object = api.peek(kind, name);
-  if (!object) return [404, '{"message":"not found"}'];
+  if (!object) return [404, kubeFailure(404, 'not found')];
   if (request.method === 'DELETE') await api.delete(kind, name, body.preconditions?.uid);
   return [200, textsOf(request.method === 'PATCH' ? api.put(merged(object, body)) : object).whole];
 }
@@ -57,7 +58,7 @@ export const apiServer = (api) =>
   createServer({ keepAliveTimeout: 600_000 }, async (request, response) => {
     const [status, body] = await answer(api, request).catch((error) => {
       if (error.status === undefined) throw error;
-      return [error.status, JSON.stringify({ message: error.message })];
+      return [error.status, kubeFailure(error.status, error.message)];
     });
     response.writeHead(status, { date: new Date(api.time).toUTCString() }).end(body);
   });

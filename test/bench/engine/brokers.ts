@@ -143,7 +143,7 @@ export function brokerHandlers(broker, contents: Contents): Handlers {
     [RequestCode.timerCounts]: () => ({ body: `{${DATA_VERSION},"timingCount":{}}` }),
     [RequestCode.delayOffsets]: () => ({ body: `{${DATA_VERSION},"offsetTable":{}}` }),
     [RequestCode.consumers]: () => ({ code: ResultCode.noConsumer }),
-    [RequestCode.brokerEpochs]: () => json({ epochList: [{ epoch: 1 }] }),
+    [RequestCode.brokerEpochs]: () => json({ epochList: [{ epoch: 1, startOffset: 0 }] }),
     [RequestCode.roleChanged]: () => ({}),
   };
 }

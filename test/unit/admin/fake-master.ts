@@ -145,7 +145,9 @@ export class FakeMaster {
           }),
         );
       case 208:
-        return byQueue(stored.filter(([, reader]) => reader === consumerGroup).map(([name]) => [{ topic: name }, {}]));
+        return byQueue(
+          stored.filter(([, reader]) => reader === consumerGroup).map(([name]) => [{ queueId: 0, topic: name }, {}]),
+        );
       case 300:
         return json({ groupList: stored.filter(([name]) => name === topic).map(([, reader]) => reader) });
       case 14: {

@@ -2,13 +2,10 @@ import fc from 'fast-check';
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { Writable } from 'node:stream';
-import { deflateSync } from 'node:zlib';
 import { jsonText, render, table, toned, withProgress } from '../../../lib/cli/terminal';
 import { parseTime } from '../../../lib/cli/times';
 import { watch } from '../../../lib/cli/watch';
-import { bodyOf, MAX_UNPACKED_BYTES } from '../../../lib/remoting/compression';
 import { ProtocolError } from '../../../lib/remoting/errors';
-import { unpackLz4 } from '../../../lib/remoting/lz4';
 import { decodeRecords } from '../../../lib/remoting/message-record';
 import { recordBytes } from './fake-master';
 
@@ -152,24 +149,5 @@ describe('a stored message', () => {
     const bytes = recordBytes({ ...message, topic: 't' });
     for (let end = 1; end < bytes.length; end++)
       expect(() => decodeRecords(bytes.subarray(0, end))).toThrow(ProtocolError);
-  });
-
-  // As the lz4 program writes it.
-  const LZ4 = Buffer.from(
-    '04224d186440a735000000ff0b6162636465666768696a6b6c6d6e6f707172737475767778797a1a00ffffffe61f210100ff19c020616e642074686520656e640000000046f1e0e6',
-    'hex',
-  );
-  const PLAIN = `${'abcdefghijklmnopqrstuvwxyz'.repeat(40)}${'!'.repeat(300)} and the end`;
-
-  test('in LZ4 is unpacked, within a limit, and never in part', () => {
-    expect(bodyOf({ body: LZ4, sysFlag: 0x101 })).toEqual({ bytes: Buffer.from(PLAIN), compression: 'lz4' });
-    expect(() => unpackLz4(LZ4, 1000)).toThrow('more than 1000 bytes');
-    for (let end = 0; end < LZ4.length - 4; end++) expect(() => unpackLz4(LZ4.subarray(0, end), 1e6)).toThrow();
-  });
-
-  test('that unpacks to more than the limit stays packed', () => {
-    const body = deflateSync(Buffer.alloc(MAX_UNPACKED_BYTES + 1), { level: 1 });
-    const { bytes, problem } = bodyOf({ body, sysFlag: 1 });
-    expect([bytes === body, problem]).toEqual([true, expect.stringContaining('cannot be unpacked')]);
   });
 });

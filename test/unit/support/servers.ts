@@ -52,3 +52,7 @@ export async function socksProxy(target: number) {
   });
   return { asked, host: `127.0.0.1:${await listen(server)}` };
 }
+
+/** The body with which an API server refuses a request. */
+export const kubeFailure = (code: number, message = '') =>
+  JSON.stringify({ kind: 'Status', apiVersion: 'v1', metadata: {}, status: 'Failure', message, code });
