@@ -1,10 +1,13 @@
 /**
  * Lists a consumer group's dead letters. RocketMQ cannot delete one, so how far they have been sent again is kept as the
- * offset of its consumer group for tools, where every user of the CLI finds it.
+ * offset of its consumer group for tools, where every user of the CLI finds it. The transactions that brokers have given
+ * up are treated alike, under the name `TRANSACTIONS`.
  */
 import { READ } from '../engine/state/closed-topics';
+import { firstWaiting } from '../engine/state/queues';
 import { mapBounded } from '../model/concurrency';
 import { deadLetterTopic, retryTopic } from '../model/entries';
+import { GIVEN_UP_TOPIC, TRANSACTIONS } from '../model/system-entries';
 import { GroupConfig } from '../remoting/broker-metadata';
 import { TOOLS_GROUP } from '../remoting/message-admin';
 import { MessageRecord, Property } from '../remoting/message-record';
@@ -32,13 +35,9 @@ export interface Choice {
   readonly id?: string;
 }
 
-/** An offset past a queue's end is of messages that are lost, and says nothing of those that have their places. */
-export const firstWaiting = (sentUpTo: number | undefined, start: number, end: number): number =>
-  sentUpTo === undefined || sentUpTo > end ? start : Math.max(start, sentUpTo);
-
 export async function findDeadLetters(cluster: Masters, group: string): Promise<DeadLetters> {
-  const configs = await findConsumerGroup(cluster, group);
-  const copies = await copiesOf(cluster, deadLetterTopic(group));
+  const configs = group === TRANSACTIONS ? new Map<Master, GroupConfig>() : await findConsumerGroup(cluster, group);
+  const copies = await copiesOf(cluster, group === TRANSACTIONS ? GIVEN_UP_TOPIC : deadLetterTopic(group));
   const unreadable = copies.find(({ perm }) => (perm & READ) === 0);
   if (unreadable) {
     const place = `${unreadable.topic} on ${unreadable.master.group}`;
@@ -49,6 +48,18 @@ export async function findDeadLetters(cluster: Masters, group: string): Promise<
     return { ...queue, waitingFrom: firstWaiting(sentUpTo, queue.start, queue.end) };
   });
   return { group, configs, queues };
+}
+
+export const nounOf = ({ group }: DeadLetters): string =>
+  group === TRANSACTIONS ? 'given-up transaction' : 'dead letter';
+
+export const holderOf = ({ group }: DeadLetters): string => (group === TRANSACTIONS ? 'the cluster' : group);
+
+export const waitingIn = ({ queues }: DeadLetters): number =>
+  queues.reduce((sum, { waitingFrom, end }) => sum + end - waitingFrom, 0);
+
+export async function noteDealtWith({ master, topic, queue }: DeadLetterQueue, upTo: number): Promise<void> {
+  await master.broker.setOffsets([{ topic, group: TOOLS_GROUP, queue, offset: BigInt(upTo) }]);
 }
 
 export const startOf = (queue: DeadLetterQueue, { all, id }: Choice): number =>
@@ -83,6 +94,7 @@ export interface Origin {
 }
 
 export function originOf(group: string, { properties }: MessageRecord): Origin {
+  if (group === TRANSACTIONS) return { topic: properties.get(Property.realTopic) ?? '', popped: false };
   const topic = properties.get(Property.retryTopic) ?? '';
   const prefix = ['_', '+'].map((joint) => retryTopic(group) + joint).find((start) => topic.startsWith(start));
   return { topic: topic.slice(prefix?.length), popped: prefix !== undefined };

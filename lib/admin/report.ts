@@ -10,6 +10,7 @@ import { isConverged } from '../engine/plan/plan';
 import { isWritable, viewOf } from '../engine/state/group-view';
 import { Inquiry } from '../engine/state/inquiry';
 import { Observed } from '../engine/state/observed';
+import { firstWaiting } from '../engine/state/queues';
 import { refusesSends } from '../engine/state/send-stop';
 import { BrokerStatus, ClusterStatus, statusOf } from '../engine/status';
 import { KubeApi } from '../kubernetes/api';
@@ -19,7 +20,6 @@ import { DesiredState, Group } from '../model/desired-state';
 import { deadLetterTopic } from '../model/entries';
 import { Annotation, podName, reconcilerName } from '../model/names';
 import { TOOLS_GROUP } from '../remoting/message-admin';
-import { firstWaiting } from './dead-letters';
 
 /** Here and below, what could not be read is null. */
 export interface BrokerGroupReport {

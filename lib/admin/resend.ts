@@ -1,18 +1,31 @@
 /** Sends dead letters again. Progress is stored only after the sends that it covers, so an interruption skips none. */
 import { mapBounded } from '../model/concurrency';
 import { retryTopic } from '../model/entries';
-import { isSystemGroup } from '../model/system-entries';
+import { isSystemGroup, TRANSACTIONS } from '../model/system-entries';
 import { count, messageOf } from '../model/text';
 import { COMPRESSION_BITS } from '../remoting/compression';
-import { TOOLS_GROUP } from '../remoting/message-admin';
 import { idOf, isDeliveryProperty, MessageRecord, Property } from '../remoting/message-record';
-import { Choice, DeadLetterQueue, DeadLetters, lettersIn, originOf, startOf } from './dead-letters';
+import {
+  Choice,
+  DeadLetterQueue,
+  DeadLetters,
+  holderOf,
+  lettersIn,
+  noteDealtWith,
+  nounOf,
+  originOf,
+  startOf,
+} from './dead-letters';
 import { topicsReadBy } from './lookup';
 import { Masters } from './masters';
 import { OnProgress } from './reset';
+import { obstaclesToChecks } from './transactions';
 import { queueFor, Route, routeOf, takesSends } from './route';
 
-/** The consumer group's retry topic, which only it reads, or the topic that the message was first sent to. */
+/**
+ * The consumer group's retry topic, which only it reads, or the topic that the message was first sent to.
+ * To retry a transaction is to ask its producers again.
+ */
 export type Destination = 'retry' | 'topic';
 
 export interface Resend {
@@ -44,9 +57,13 @@ export async function planResend(
   const holders = new Set<DeadLetterQueue>();
   let total = 0;
   await mapBounded(queues, async (queue) => {
+    const obstacleTo =
+      group === TRANSACTIONS && destination === 'retry' ? await obstaclesToChecks(queue.master) : undefined;
     for await (const page of lettersIn(queue, choice)) {
       for (const record of page) {
         const { topic, popped } = originOf(group, record);
+        const obstacle = obstacleTo?.(record, topic);
+        if (obstacle) throw new Error(`${idOf(record)} ${obstacle}; if it was committed, use --id with --to topic`);
         if (popped && destination === 'retry')
           throw new Error(
             `${idOf(record)} died in a gRPC or pop consumer, which does not read ${retryTopic(group)}; ${USE_TOPIC}`,
@@ -59,8 +76,10 @@ export async function planResend(
       onProgress((total += page.length), stored);
     }
   });
-  if (total === 0 && choice.id !== undefined) throw new Error(`${group} has no dead letter with the id ${choice.id}`);
-  if (total > 0 && destination === 'retry') await checkRetries(cluster, letters, [...holders]);
+  if (total === 0 && choice.id !== undefined)
+    throw new Error(`${holderOf(letters)} has no ${nounOf(letters)} with the id ${choice.id}`);
+  if (total > 0 && destination === 'retry' && group !== TRANSACTIONS)
+    await checkRetries(cluster, letters, [...holders]);
   const otherReaders = destination === 'topic' ? await otherReadersOf(cluster, [...topics.keys()], group) : [];
   return { letters, choice, destination, topics, total, otherReaders };
 }
@@ -100,8 +119,9 @@ export async function resend(cluster: Masters, plan: Resend, onProgress: OnProgr
   let sent = 0;
   const sendOne = async (queue: DeadLetterQueue, record: MessageRecord): Promise<void> => {
     const { topic } = originOf(letters.group, record);
-    if (destination === 'retry') await queue.master.messages.retry(letters.group, record, topic);
-    else await sendCopy(await routes.of(topic), record);
+    if (destination === 'topic') await sendCopy(await routes.of(topic), record);
+    else if (letters.group === TRANSACTIONS) await queue.master.messages.resumeChecks(record);
+    else await queue.master.messages.retry(letters.group, record, topic);
     onProgress(++sent, total);
   };
   const failures = await mapBounded(letters.queues, (queue) =>
@@ -112,7 +132,7 @@ export async function resend(cluster: Masters, plan: Resend, onProgress: OnProgr
   );
   const [failure] = failures.flat();
   if (failure === undefined) return sent;
-  throw new Error(`sent ${sent} of ${count(total, 'dead letter')}, and then: ${failure}; run it again to go on`);
+  throw new Error(`sent ${sent} of ${count(total, nounOf(letters))}, and then: ${failure}; run it again to go on`);
 }
 
 /** One at a time, which keeps their order and cannot flood a broker. */
@@ -126,8 +146,7 @@ async function resendQueue(
   const note = async (): Promise<void> => {
     // One letter that is picked out says nothing of those before it.
     if (choice.id !== undefined || sentUpTo <= noted) return;
-    const { master, topic } = queue;
-    await master.broker.setOffsets([{ topic, group: TOOLS_GROUP, queue: queue.queue, offset: BigInt(sentUpTo) }]);
+    await noteDealtWith(queue, sentUpTo);
     noted = sentUpTo;
   };
   try {

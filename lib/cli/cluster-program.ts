@@ -139,13 +139,15 @@ function addConsumerCommands(program: Command): void {
     .option('-y, --yes', 'do it')
     .action((group: string, options: LiveOptions & ResetOptions) => run(options, () => prepareReset(group, options)));
 
-  const destination = "where to: the consumer group's retry topic, or the original topic (default: retry)";
+  const destination =
+    "where to: the group's retry topic or a transaction's producers, or the original topic (default: retry)";
   liveCommand(program, 'dead-letters', {
-    description: "List a consumer group's dead letters, or send them again.",
-    examples: ['billing -n mq', 'billing --resend -n mq', 'billing --resend --yes -n mq'],
+    description: "List a consumer group's dead letters, or the given-up transactions, or send them again.",
+    examples: ['billing -n mq', 'billing --resend -n mq', 'billing --resend --yes -n mq', '--transactions -n mq'],
     codes: '0 done, 2 only shown, no such id, or a master is missing, 1 refused or failed',
   })
-    .argument('<group>', 'a consumer group')
+    .argument('[group]', 'a consumer group')
+    .option('--transactions', 'in place of a group: the transactions that brokers have given up')
     .addOption(
       new Option('-c, --count <number>', 'list at most so many')
         .argParser(messageCount)
@@ -157,8 +159,9 @@ function addConsumerCommands(program: Command): void {
     .option('--id <id>', 'only the one with this id')
     .option('--resend', 'show what sending them again would do')
     .addOption(new Option('--to <where>', destination).choices(['retry', 'topic']))
-    .option('-y, --yes', 'with --resend: do it')
-    .action((group: string, options: LiveOptions & DeadLetterOptions) =>
+    .addOption(new Option('--dismiss', 'show what giving up all that wait would do').conflicts(['resend', 'id', 'all']))
+    .option('-y, --yes', 'with --resend or --dismiss: do it')
+    .action((group: string | undefined, options: LiveOptions & DeadLetterOptions) =>
       run(options, () => prepareDeadLetters(group, options)),
     );
 }

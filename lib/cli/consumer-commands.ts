@@ -1,10 +1,21 @@
 /** `reset` and `dead-letters`. Each shows what it would do, and does it only with `--yes`. */
-import { Choice, DeadLetters, findDeadLetters, oldestLetters, originOf } from '../admin/dead-letters';
+import {
+  Choice,
+  DeadLetters,
+  findDeadLetters,
+  holderOf,
+  noteDealtWith,
+  nounOf,
+  oldestLetters,
+  originOf,
+  waitingIn,
+} from '../admin/dead-letters';
 import { Masters } from '../admin/masters';
 import { viewsOf } from '../admin/message-view';
 import { Destination, planResend, resend } from '../admin/resend';
 import { applyReset, planReset, ResetTarget, summarize } from '../admin/reset';
 import { retryTopic } from '../model/entries';
+import { TRANSACTIONS } from '../model/system-entries';
 import { count } from '../model/text';
 import { LiveWork, onMasters } from './live';
 import { messageLines } from './message-lines';
@@ -56,22 +67,41 @@ export function prepareReset(group: string, { to, topic: chosen = [], yes = fals
 export interface DeadLetterOptions extends Choice {
   readonly count: number;
   readonly full?: boolean;
+  /** In place of a consumer group. */
+  readonly transactions?: boolean;
   readonly resend?: boolean;
+  readonly dismiss?: boolean;
   /** @default 'retry' */
   readonly to?: Destination;
   readonly yes?: boolean;
 }
 
-export function prepareDeadLetters(group: string, options: DeadLetterOptions): LiveWork {
-  if (!options.resend && (options.yes || options.to))
-    throw new Error(`${options.yes ? '--yes' : '--to'} is for sending them again; add --resend`);
+export function prepareDeadLetters(given: string | undefined, options: DeadLetterOptions): LiveWork {
+  if ((given === undefined) !== (options.transactions ?? false))
+    throw new Error('name a consumer group, or give --transactions in its place');
+  if (!options.resend && (options.to || (options.yes && !options.dismiss)))
+    throw new Error(`${options.to ? '--to' : '--yes'} is for sending them again; add --resend`);
+  const group = given ?? TRANSACTIONS;
   return onMasters(async (cluster) => {
     const letters = await findDeadLetters(cluster, group);
-    const result = await (options.resend ? sendAgain(cluster, letters, options) : list(letters, options));
+    const result = await (options.resend
+      ? sendAgain(cluster, letters, options)
+      : (options.dismiss ? dismiss : list)(letters, options));
     const code = cluster.missing.length > 0 ? ExitCode.different : result.code;
-    const warnings = cluster.missing.map((text) => `${text}, so its dead letters are left out`);
+    const warnings = cluster.missing.map((text) => `${text}, so its ${nounOf(letters)}s are left out`);
     return { ...result, code, warnings, json: { consumerGroup: group, ...result.json } };
   });
+}
+
+async function dismiss(letters: DeadLetters, { yes = false }: DeadLetterOptions): Promise<Result> {
+  const total = waitingIn(letters);
+  if (yes) for (const queue of letters.queues) await noteDealtWith(queue, queue.end);
+  const what = `${count(total, nounOf(letters))}, which can then expire`;
+  return {
+    code: yes || total === 0 ? ExitCode.ok : ExitCode.different,
+    lines: yes ? [toned('good', `dismissed ${what}`)] : [`would dismiss ${what}`, NOT_YET],
+    json: { applied: yes, total },
+  };
 }
 
 async function list(letters: DeadLetters, options: DeadLetterOptions): Promise<Result> {
@@ -79,9 +109,9 @@ async function list(letters: DeadLetters, options: DeadLetterOptions): Promise<R
   const found = await withProgress('reading dead letters', () => oldestLetters(letters, options, options.count));
   const origins = found.map(({ record }) => originOf(group, record).topic || null);
   const messages = (await viewsOf(found)).map((view, i) => ({ ...view, originalTopic: origins[i] }));
-  const waiting = queues.reduce((sum, { waitingFrom, end }) => sum + end - waitingFrom, 0);
+  const waiting = waitingIn(letters);
   const sentAgain = queues.reduce((sum, { start, waitingFrom }) => sum + waitingFrom - start, 0);
-  const totals = `${group} has ${count(waiting, 'dead letter')} waiting, and ${sentAgain} already sent again`;
+  const totals = `${holderOf(letters)} has ${count(waiting, nounOf(letters))} waiting, and ${sentAgain} already sent again`;
   return {
     code: options.id !== undefined && messages.length === 0 ? ExitCode.different : ExitCode.ok,
     lines: [
@@ -98,26 +128,31 @@ async function sendAgain(cluster: Masters, letters: DeadLetters, options: DeadLe
     planResend(cluster, letters, options, to, onProgress),
   );
   const { total, otherReaders } = plan;
+  const [noun, areTransactions] = [nounOf(letters), letters.group === TRANSACTIONS];
   const sent =
     yes && total > 0
       ? await withProgress('sending dead letters', (onProgress) => resend(cluster, plan, onProgress))
       : 0;
   const topics = [...plan.topics].sort().map(([topic, deadLetters]) => ({ topic, deadLetters }));
   const json = { to, applied: yes, total, sent, topics, otherReaders };
-  if (total === 0) return { code: ExitCode.ok, lines: [`${letters.group} has no dead letter waiting`], json };
+  if (total === 0) return { code: ExitCode.ok, lines: [`${holderOf(letters)} has no ${noun} waiting`], json };
 
-  const where = to === 'retry' ? retryTopic(letters.group) : 'the topics that they came from';
+  const retries = areTransactions ? 'their producers, to be committed or rolled back' : retryTopic(letters.group);
+  const where = to === 'retry' ? retries : 'the topics that they came from';
   const lines: Line[] = [
     ...table(
-      ['TOPIC', 'DEAD LETTERS'],
+      ['TOPIC', `${noun}s`.toUpperCase()],
       topics.map(({ topic, deadLetters }) => [topic || null, deadLetters]),
     ),
+    ...(areTransactions && to === 'topic'
+      ? [toned('warning', 'this commits them, even those that their producers rolled back')]
+      : []),
     ...(otherReaders.length > 0
       ? [toned('warning', `these consumer groups get them too: ${otherReaders.join(', ')}`)]
       : []),
     ...(yes
-      ? [toned('good', `sent ${count(sent, 'dead letter')} to ${where}`)]
-      : [`would send ${count(total, 'dead letter')} to ${where}`, NOT_YET]),
+      ? [toned('good', `sent ${count(sent, noun)} to ${where}`)]
+      : [`would send ${count(total, noun)} to ${where}`, NOT_YET]),
   ];
   return { code: yes ? ExitCode.ok : ExitCode.different, lines, json };
 }

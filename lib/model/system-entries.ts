@@ -24,6 +24,14 @@ const GROUPS: ReadonlySet<string> = new Set([
 export const PROXY_TOPIC = 'DefaultHeartBeatSyncerTopic';
 export const PROXY_GROUP = `CID_${PROXY_TOPIC}`;
 
+/** Open transactions wait here. Each check writes one anew, and the group's offset passes the old copy. */
+export const HALF_TOPIC = 'RMQ_SYS_TRANS_HALF_TOPIC';
+export const HALF_GROUP = 'CID_RMQ_SYS_TRANS';
+/** A broker moves a transaction here when it stops asking the producers about it. */
+export const GIVEN_UP_TOPIC = 'TRANS_CHECK_MAX_TIME_TOPIC';
+/** Stands for those transactions where a consumer group's name stands for its dead letters. */
+export const TRANSACTIONS = '%TRANSACTIONS%';
+
 /** `brokerNames` matters because every broker keeps a topic named after itself. */
 export function isSystemTopic(topic: string, cluster: string, brokerNames: ReadonlySet<string>): boolean {
   return (

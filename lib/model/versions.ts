@@ -31,6 +31,12 @@ export const dropsOffsets = (version: string): boolean => version === '5.5.0';
 /** Whether a broker of this version can be told to keep a timed message that falls due while its disk is full. */
 export const retriesTimedMessages = (version: string): boolean => compareVersions(version, '5.3.2') >= 0;
 
+/** Whether a proxy of this version has the class that assets/AbstractProxyRelayService.java takes the place of. */
+export const takesRelayClass = (version: string): boolean => compareVersions(version, '5.6.0') < 0;
+
+/** Whether a broker of this version unpacks a given-up transaction as it takes it back, and leaves it marked as packed. */
+export const garblesResumedTransactions = (version: string): boolean => compareVersions(version, '5.5.0') < 0;
+
 const KNOWN_FAULTS: readonly { readonly versions: readonly string[]; readonly fault: string }[] = [
   { versions: ['5.3.0'], fault: 'a broker takes up to two minutes to use a new name-server list' },
   { versions: ['5.3.0', '5.3.1'], fault: 'updating a user reports success and changes nothing' },

@@ -1,6 +1,7 @@
 import * as z from 'zod/mini';
 import { batches } from '../model/collections';
 import { formatProperties } from '../model/properties';
+import { HALF_GROUP, HALF_TOPIC } from '../model/system-entries';
 import { GroupConfig, GROUPS, TopicChange, TopicConfig, TOPICS, withSigns } from './broker-metadata';
 import { BrokerTable, Contents, READ_TIMEOUT_MS } from './broker-table';
 import { RequestCode, ResultCode } from './codes';
@@ -9,6 +10,7 @@ import { SyncStateSet } from './controller-admin';
 import { RemotingError, ReplyError } from './errors';
 import { stringifyJson } from './fastjson';
 import { MessageAdmin } from './message-admin';
+import { Property } from './message-record';
 import { OffsetRows, offsetRows, parseOffsets, QueueOffset } from './offsets';
 import {
   digestOf,
@@ -222,6 +224,16 @@ export class BrokerAdmin {
       if (error instanceof ReplyError && error.code === ResultCode.noConsumer) return false;
       throw error;
     }
+  }
+
+  async hasOpenTransaction(topic: string): Promise<boolean> {
+    const halves = { topic: HALF_TOPIC, queue: 0 };
+    // A check writes the new copy before it moves the offset, so in this order every open transaction is in the range.
+    const from = (await this.messages.storedOffset(HALF_GROUP, halves)) ?? 0;
+    const end = Number(await this.queueEnd(HALF_TOPIC, 0));
+    for await (const page of this.messages.read(halves, from, end))
+      if (page.some(({ properties }) => properties.get(Property.realTopic) === topic)) return true;
+    return false;
   }
 
   async offsets(): Promise<QueueOffset[]> {

@@ -20,6 +20,7 @@ export const MessageRequest = {
   sendBack: 36,
   reset: 222,
   readers: 300,
+  resumeChecks: 323,
   topic: 351,
 } as const;
 
@@ -221,6 +222,11 @@ export class MessageAdmin {
       originTopic,
     };
     await this.call(requestOf(MessageRequest.sendBack, fields));
+  }
+
+  /** Makes a given-up transaction a half message again, so that the broker asks its producers anew. */
+  async resumeChecks({ topic, offsetId }: MessageRecord): Promise<void> {
+    await this.call(requestOf(MessageRequest.resumeChecks, { topic, msgId: offsetId }));
   }
 
   private async unless(absent: number, code: number, fields: Fields): Promise<Reply | undefined> {

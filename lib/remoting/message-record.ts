@@ -29,6 +29,9 @@ export const Property = {
   deliverAt: 'TIMER_DELIVER_MS',
   /** On a retry or a dead letter, the topic that it was read from. */
   retryTopic: 'RETRY_TOPIC',
+  /** On a half message, the topic that it goes to if it is committed. */
+  realTopic: 'REAL_TOPIC',
+  realQueue: 'REAL_QID',
 } as const;
 
 const SERVERS_OWN: ReadonlySet<string> = new Set([

@@ -320,6 +320,23 @@ describe('a topic transfer', () => {
     expect(await cluster.plan()).toEqual([]);
   });
 
+  test("waits for the topic's own open transaction past ten minutes, and not for another's", async () => {
+    const { cluster, source, read } = await withBacklog();
+    const [from, to] = [0, 1].map((i) => (mq: RocketMQCluster) => mq.brokerGroups[i]);
+    cluster.apply(
+      cluster.declare(PROPS, (mq) => new TopicTransfer(mq, 'orders', { source: from(mq), target: to(mq) })),
+    );
+    read();
+    source.topics.set('RMQ_SYS_TRANS_HALF_TOPIC', topicConfig('RMQ_SYS_TRANS_HALF_TOPIC'));
+    source.queues.set('RMQ_SYS_TRANS_HALF_TOPIC@0', messages(2n));
+    source.openTransactions = new Set(['orders', 'other']);
+    cluster.stepMs = 60_000;
+    await expect(cluster.converge({ timeoutMs: 1_800_000 })).rejects.toThrow('2 half messages');
+    source.openTransactions.delete('orders');
+    await cluster.converge();
+    expect(source.topics.has('orders')).toBe(false);
+  });
+
   test('that runs out of time is undone', async () => {
     const { cluster, source } = await withBacklog();
     await expect(cluster.converge()).rejects.toThrow(

@@ -92,9 +92,13 @@ describe.each(['5.5.0', '5.3.3'])('replies recorded from RocketMQ %s', (version)
   });
 
   test('every live setting is known, and reads back as it was written', () => {
-    const live = parseProperties(
-      find(synth({ brokers: { config: { fileReservedTime: 5 } } }), 'ConfigMap', 'mq-0').data['live.conf'],
-    );
+    const recorded = {
+      fileReservedTime: 5,
+      timerWheelEnable: false,
+      transactionCheckInterval: 30_000,
+      transactionCheckMax: 15,
+    };
+    const live = parseProperties(find(synth({ brokers: { config: recorded } }), 'ConfigMap', 'mq-0').data['live.conf']);
     // The recorded brokers had other values for these.
     const copies = { allAckInSyncStateSet: 'true', inSyncReplicas: '1', minInSyncReplicas: '1' };
     expect(Object.fromEntries(seen.config)).toMatchObject({

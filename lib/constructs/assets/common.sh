@@ -108,5 +108,5 @@ run_java() {
   exec java -XX:+ExitOnOutOfMemoryError -XX:-OmitStackTraceInFastThrow -Dfile.encoding=UTF-8 \
     -Dsun.net.inetaddr.ttl=5 -Djava.security.properties="$CONF.security" \
     -Duser.home="${TMPDIR:-/tmp}" -Drmq.logback.configurationFile="$FILES/logback.xml" \
-    "${@:2}" -cp "$ROCKETMQ_HOME/conf:$ROCKETMQ_HOME/lib/*" "org.apache.rocketmq.$1" "${CONF_OPTION:--c}" "$CONF"
+    "${@:2}" -cp "${OWN_CLASSES:+$OWN_CLASSES:}$ROCKETMQ_HOME/conf:$ROCKETMQ_HOME/lib/*" "org.apache.rocketmq.$1" "${CONF_OPTION:--c}" "$CONF"
 }

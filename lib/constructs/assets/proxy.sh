@@ -27,8 +27,18 @@ await_brokers() {
   done
 }
 
+# Without this class no transaction check reaches a producer. AbstractProxyRelayService.java, in the package, is its source.
+add_relay_class() {
+  [[ -f $FILES/relay-class.txt ]] || return 0
+  OWN_CLASSES=$CONF.classes
+  local folder=$OWN_CLASSES/org/apache/rocketmq/proxy/service/relay
+  mkdir -p "$folder"
+  base64 -d "$FILES/relay-class.txt" >"$folder/AbstractProxyRelayService.class"
+}
+
 start() {
   check_image
+  add_relay_class
   await_brokers
   local config password
   config=$(<"$FILES/proxy.json")

@@ -37,6 +37,10 @@ export interface BrokerConfig {
   readonly timerMaxDelaySec?: number;
   /** Whether a timed message that cannot be written when it falls due is kept. @default true from 5.3.2, where RocketMQ has false */
   readonly timerEnableRetryUntilSuccess?: boolean;
+  /** The milliseconds between two checks of an open transaction. Each writes the message anew. Live. @default 60000, where RocketMQ has 30000 */
+  readonly transactionCheckInterval?: number;
+  /** The checks after which a transaction is given up. Live. @default as many as take 25 hours, where RocketMQ has 15 */
+  readonly transactionCheckMax?: number;
   /** Lets consumers filter by SQL92. @default false */
   readonly enablePropertyFilter?: boolean;
   readonly [key: string]: string | number | boolean | undefined;

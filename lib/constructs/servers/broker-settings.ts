@@ -44,6 +44,11 @@ const FIXED_DEFAULTS: Readonly<Record<string, string>> = {
   updateNameServerAddrPeriod: '5000',
 };
 
+/** Every check writes the whole half message anew, so RocketMQ's 30 s would cost twice the disk. */
+const CHECK_INTERVAL_MS = 60_000;
+/** A day's outage, and time for the producer to come back. */
+const OPEN_TRANSACTION_MS = 25 * HOUR_MS;
+
 function liveDefaults({ mode, replication, members }: GroupShape): Record<string, string> {
   const sync = replication === 'SYNC';
   return {
@@ -59,6 +64,8 @@ function liveDefaults({ mode, replication, members }: GroupShape): Record<string
     minInSyncReplicas: mode === 'CONTROLLER' && sync && members > 2 ? '2' : '1',
     slaveReadEnable: 'false',
     traceOn: 'true',
+    transactionCheckInterval: String(CHECK_INTERVAL_MS),
+    transactionCheckMax: '',
   };
 }
 
@@ -76,6 +83,9 @@ export function brokerSettings(scope: IConstruct, given: GivenConfig, shape: Gro
   const fixed: Record<string, string> = { ...FIXED_DEFAULTS };
   for (const [key, value] of Object.entries(checkConfig(scope, 'broker', given, shape.version)))
     (Object.hasOwn(live, key) ? live : fixed)[key] = String(value);
+  live.transactionCheckMax ||= String(
+    Math.ceil(OPEN_TRANSACTION_MS / Math.max(1000, Number(live.transactionCheckInterval))),
+  );
   // Without it, a timed message that falls due while the disk is full is dropped after three tries.
   if (retriesTimedMessages(shape.version) && given.config?.timerEnableRetryUntilSuccess === undefined)
     live.timerEnableRetryUntilSuccess = 'true';

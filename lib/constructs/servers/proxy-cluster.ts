@@ -24,6 +24,8 @@ import { FILES, Mounted, serverPod, ServerPod } from './server-pod';
 import { ServerRole } from './server-role';
 import { Topic } from '../messaging/topic';
 import { User } from '../messaging/user';
+import { takesRelayClass } from '../../model/versions';
+import { asset } from '../support/assets';
 import { checkProps, checkScope } from '../support/props/check-props';
 
 export interface ProxyAutoscaling {
@@ -122,7 +124,10 @@ export class ProxyCluster extends Construct {
       remotingListenPort: outside?.remoting ?? Port.proxyRemoting,
       ...(auth && { ...authSettings(this, auth, 'proxy'), enableAclRpcHookForClusterMode: true }),
     };
-    const files = serverFiles(role, { 'proxy.json': storedText(config) });
+    const files = serverFiles(role, {
+      'proxy.json': storedText(config),
+      ...(takesRelayClass(role.release.version) && { 'relay-class.txt': asset('relay-class.txt') }),
+    });
     const user = auth && new User(this, 'User', { cluster: state, name, type: 'Super' });
     this.declareSystemEntries(state);
 

@@ -40,6 +40,7 @@ export const READINGS: { readonly [K in keyof Answers]: Reading<K> } = {
   delayOffsets: () => new Map(),
   tagHashes: () => [],
   hasConsumers: () => true,
+  hasOpenTransaction: () => false,
   lastEpoch: () => 0,
   epochStart: () => ({ epoch: 0 }),
 };

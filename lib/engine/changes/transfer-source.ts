@@ -10,7 +10,7 @@ import { describeHidden, hiddenBacklog } from '../state/hidden-backlog';
 import { storedMessages } from '../state/queues';
 import { deadline, MINUTE, SECOND } from '../state/time';
 
-/** Half messages and pop records have no topic, and a busy broker always has some. After this none should be this topic's. */
+/** A busy broker always has some half messages and pop records, and does not count them by topic. After this long they are rarely this topic's. */
 const HORIZON_MS = 10 * MINUTE;
 
 export interface Source {
@@ -24,12 +24,6 @@ export function delayEndsOf(sources: readonly Source[], context: MetadataContext
     hiddenBacklog(master, context)?.delayed.map(({ queue, end }) => [`${name} ${queue}`, String(end)] as const),
   );
   return ends.every((list) => list !== undefined) ? Object.fromEntries(ends.flat()) : undefined;
-}
-
-/** A broker gives up on a transaction after so many checks, and these settings can make that take long. */
-function transactionHorizon({ config }: Member): number {
-  const checksMs = Number(config.get('transactionCheckMax')) * Number(config.get('transactionCheckInterval'));
-  return Math.max(HORIZON_MS, checksMs + MINUTE || 0);
 }
 
 export function backlogOfSource(
@@ -48,6 +42,11 @@ export function backlogOfSource(
   const hidden = hiddenBacklog(master, context);
   const [timers, queues] = [inquiry.get('timers', master.pod), inquiry.get('queues', master.pod, topic)];
   if (!unread || !hidden || !timers || !queues) return undefined;
+
+  // A transaction can stay open for a day, so those that are left by then are read, to see whose they are.
+  const mayBeOthers = hidden.transactions > 0n && closedForMs >= HORIZON_MS && unread.length === 0;
+  const hasOwn = mayBeOthers ? inquiry.get('hasOpenTransaction', master.pod, topic) : true;
+  if (hasOwn === undefined) return undefined;
 
   // A delay level is delivered in order, so only what it held when producers had left can be this topic's.
   const delayed = hidden.delayed
@@ -69,7 +68,7 @@ export function backlogOfSource(
     ...(timed > 0 ? [count(timed, 'timed message')] : []),
     ...describeHidden({
       delayed,
-      transactions: closedForMs < transactionHorizon(master) ? hidden.transactions : 0n,
+      transactions: hasOwn ? hidden.transactions : 0n,
       unacknowledged: popWait?.expired ? 0n : popped,
     }),
     ...(isFresh ? ['messages that have just arrived'] : []),

@@ -40,6 +40,7 @@ const READERS: { readonly [K in keyof Answers]: Reader<K> } = {
   lastEpoch: (admin) => admin.lastEpoch(),
   epochStart: (admin) => admin.epochStart(),
   hasConsumers: (admin, group) => admin.hasConsumers(group),
+  hasOpenTransaction: (admin, topic) => admin.hasOpenTransaction(topic),
 };
 
 /** Adds what a planner asked for: readings that cost too much to take every time. */

@@ -1,6 +1,6 @@
 /** The messages on a master that consumers have yet to get. Zero lag is not enough: several stores write back later. */
 import { matchesAny } from '../../model/desired-state';
-import { isSystemGroup, PROXY_TOPIC } from '../../model/system-entries';
+import { GIVEN_UP_TOPIC, isSystemGroup, PROXY_TOPIC, TRANSACTIONS } from '../../model/system-entries';
 import { count } from '../../model/text';
 import { QueueStats } from '../../remoting/broker-admin';
 import { GroupState } from './broker-groups';
@@ -10,8 +10,6 @@ import { describeHidden, hiddenBacklog } from './hidden-backlog';
 import { storedMessages, unreadByGroup } from './queues';
 import { userTopics } from './topics';
 
-const UNDECIDED_TRANSACTIONS = 'TRANS_CHECK_MAX_TIME_TOPIC';
-
 /** Everything that a whole master holds, each part in words. Undefined until all of it has been read. */
 export function backlogOfMaster(master: Member, view: ClusterView): string[] | undefined {
   const { pod, metadata, timedMessages, undispatchedBytes } = master;
@@ -19,7 +17,7 @@ export function backlogOfMaster(master: Member, view: ClusterView): string[] | u
   const neverUsed = view.inquiry.get('neverUsedTopics', pod);
   if (!neverUsed) return undefined;
   const ofConsumers = [...metadata.topics.keys()].filter(
-    (topic) => /^%(RETRY|DLQ)%/.test(topic) || topic === UNDECIDED_TRANSACTIONS,
+    (topic) => /^%(RETRY|DLQ)%/.test(topic) || topic === GIVEN_UP_TOPIC,
   );
   const topics = [...userTopics(metadata, view.reserved).map(({ topicName }) => topicName), ...ofConsumers];
   const used = topics.filter((topic) => !neverUsed.has(topic));
@@ -63,7 +61,7 @@ function backlogOfTopic(
   const stored = storedMessages(queues.values());
   const readers = everywhere.flatMap((table) => table?.get(topic) ?? []);
   const unread = [...unreadByGroup(queues, offsets.get(topic) ?? [], readers)].filter(([name]) => !isSystemGroup(name));
-  const deadOf = topic === UNDECIDED_TRANSACTIONS ? '%TRANSACTIONS%' : /^%DLQ%(.*)/.exec(topic)?.[1];
+  const deadOf = topic === GIVEN_UP_TOPIC ? TRANSACTIONS : /^%DLQ%(.*)/.exec(topic)?.[1];
   if (deadOf !== undefined) {
     const left = unread.length > 0 ? unread.reduce((most, [, n]) => (n > most ? n : most), 0n) : stored;
     if (left === 0n || matchesAny(discard.deadLetters, deadOf)) return [];

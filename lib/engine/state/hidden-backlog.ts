@@ -1,12 +1,11 @@
 /** Messages that a broker holds outside their topics, and writes into them later. It cannot say which topics those are. */
-import { isSystemGroup } from '../../model/system-entries';
+import { HALF_TOPIC, isSystemGroup } from '../../model/system-entries';
 import { count } from '../../model/text';
 import { QueueStats } from '../../remoting/broker-admin';
 import { ClusterView } from './cluster-view';
 import { Member } from './group-view';
 
-const DELAY_LEVELS = 'SCHEDULE_TOPIC_XXXX';
-const HALF_MESSAGES = 'RMQ_SYS_TRANS_HALF_TOPIC';
+export const DELAY_LEVELS = 'SCHEDULE_TOPIC_XXXX';
 /** A broker lists this many queues of delayed messages, however many levels it has. */
 const LISTED_LEVELS = 18;
 /** Java's hashes of 'ack' and 'bAck', the tags of acknowledgements in the log of pop messages. */
@@ -32,7 +31,7 @@ export const messagesIn = (rests: readonly Rest[]): bigint =>
 /** Undefined until all of it has been read. */
 export function hiddenBacklog(master: Member, view: ClusterView): HiddenBacklog | undefined {
   const delayed = delayedMessages(master, view);
-  const halves = restOfLog(HALF_MESSAGES, 0n, master, view);
+  const halves = restOfLog(HALF_TOPIC, 0n, master, view);
   const unacknowledged = unsettledPops(master, view);
   if (!delayed || !halves || unacknowledged === undefined) return undefined;
   return { delayed, transactions: messagesIn(halves), unacknowledged };

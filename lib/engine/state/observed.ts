@@ -172,6 +172,8 @@ export interface Answers {
   readonly epochStart: EpochStart;
   /** Whether one consumer group has any consumer connected. */
   readonly hasConsumers: boolean;
+  /** Whether a half message of one topic is still to be settled. It reads all of them. */
+  readonly hasOpenTransaction: boolean;
 }
 
 export interface Question {

@@ -38,3 +38,10 @@ export function missingOffsets(
     .flatMap((group) => Array.from({ length: queues }, (_, queue) => ({ topic, group, queue, offset: startOf(queue) })))
     .filter(({ group, queue }) => !has.has(`${group}@${queue}`));
 }
+
+/**
+ * The first dead letter that has not been dealt with.
+ * An offset past a queue's end is of messages that are lost, and says nothing of those that have their places.
+ */
+export const firstWaiting = (sentUpTo: number | undefined, start: number, end: number): number =>
+  sentUpTo === undefined || sentUpTo > end ? start : Math.max(start, sentUpTo);

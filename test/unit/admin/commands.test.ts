@@ -295,6 +295,15 @@ describe('dead-letters', () => {
     ),
   );
 
+  test('those that are dismissed wait no longer, and are sent nowhere', async () => {
+    kill(a, 'one');
+    kill(b, 'two');
+    expect(await dead({ dismiss: true })).toMatchObject({ code: 2, json: { total: 2 } });
+    expect((await dead()).json.waiting).toBe(2);
+    await dead({ dismiss: true, yes: true });
+    expect([(await dead()).json.waiting, everywhere('%RETRY%billing')]).toEqual([0, []]);
+  });
+
   test('an offset from before a loss of messages skips none', async () => {
     kill(a, 'one');
     a.offsets.set('%DLQ%billing@TOOLS_CONSUMER@0', 9);
@@ -327,5 +336,60 @@ describe('dead-letters', () => {
     kill(a, 'one');
     prepare();
     await isRefused(dead({ resend: true, yes: true, ...options }), message);
+  });
+});
+
+describe('transactions', () => {
+  const [GIVEN_UP, HALF] = ['TRANS_CHECK_MAX_TIME_TOPIC', 'RMQ_SYS_TRANS_HALF_TOPIC'];
+  const givenUp = (options = {}) =>
+    run(() => prepareDeadLetters(undefined, { count: 10, transactions: true, ...options }));
+  const giveUp = (body: string, properties = {}, more = {}) => {
+    b.addTopic(GIVEN_UP, 1);
+    b.config.fileReservedTime = '72';
+    const all = { REAL_TOPIC: 'paid', REAL_QID: '1', TRAN_MSG: 'true', PGROUP: 'shop', ...properties };
+    b.put(GIVEN_UP, 0, body, { at: Date.now(), properties: all, ...more });
+  };
+
+  test('a cluster that has given none up says so', async () => {
+    expect((await givenUp()).text).toContain('the cluster has 0 given-up transactions waiting');
+    expect(() => prepareDeadLetters(undefined, { count: 1 })).toThrow('name a consumer group, or give --transactions');
+  });
+
+  test('given-up ones are listed, and go back to their producers once', async () => {
+    giveUp('one');
+    giveUp('two');
+    expect((await givenUp()).json).toMatchObject({ waiting: 2, messages: [{ originalTopic: 'paid' }, {}] });
+    await givenUp({ resend: true, yes: true });
+    await givenUp({ resend: true, yes: true });
+    expect([b.bodies(HALF), b.bodies('paid'), (await givenUp()).json.waiting]).toEqual([['one', 'two'], [], 0]);
+  });
+
+  test('to the topic, one arrives as a plain message, with a warning', async () => {
+    giveUp('one', { UNIQ_KEY: 'AB' });
+    expect((await givenUp({ resend: true, yes: true, to: 'topic' })).text).toContain('this commits them');
+    const copies = [...a.log, ...b.log].filter(({ topic }) => topic === 'paid');
+    expect(copies.map(({ properties }) => properties)).toEqual([{ UNIQ_KEY: 'AB' }]);
+  });
+
+  test.each<[string, () => unknown]>([
+    ['a queue of moved that is no longer read on mq-1', () => giveUp('x', { REAL_TOPIC: 'moved' })],
+    ['a queue of paid that is no longer read', () => giveUp('x', { REAL_QID: '2' })],
+    ['is older than fileReservedTime (72 hours)', () => giveUp('x', {}, { at: T0 })],
+    ['RocketMQ 5.3.3 would garble it', () => ((b.version = 'V5_3_3'), giveUp('x', {}, { sysFlag: 1 }))],
+  ])('none goes back if one would reach nobody: %s', async (message, prepare) => {
+    giveUp('one');
+    prepare();
+    await isRefused(givenUp({ resend: true, yes: true }), message);
+  });
+
+  test("an open one is found by its topic, unless the broker's checks have passed it", async () => {
+    for (const topic of ['settled', 'other', 'other', 'other', 'paid'])
+      a.put(HALF, 0, 'x', { properties: { REAL_TOPIC: topic } });
+    a.offsets.set(`${HALF}@CID_RMQ_SYS_TRANS@0`, 1);
+    const [{ broker }] = (await connect([a])).masters;
+    expect([await broker.hasOpenTransaction('paid'), await broker.hasOpenTransaction('settled')]).toEqual([
+      true,
+      false,
+    ]);
   });
 });

@@ -50,6 +50,7 @@ export class FakeMaster {
   log: Parameters<typeof recordBytes>[0][] = [];
   /** Messages before this time have expired. */
   expiredBefore = 0;
+  version = 'V5_5_0';
   writes: number[] = [];
   /** Gives a result code to answer with, or 'cut' to do the work and end the connection before the reply. */
   mishap: (code: number) => number | 'cut' | undefined = () => undefined;
@@ -105,7 +106,7 @@ export class FakeMaster {
       .map((name) => fields[name]);
     if (Signature !== createHmac('sha1', LOGIN.password).update(signed.join('')).update(body).digest('base64'))
       return { code: 16, remark: 'check signature failed' };
-    if ([10, 15, 36, 222].includes(code)) this.writes.push(code);
+    if ([10, 15, 36, 222, 323].includes(code)) this.writes.push(code);
     const { topic, consumerGroup, group } = fields;
     const queueId = Number(fields.queueId);
     const messages = this.queue(topic, queueId);
@@ -126,6 +127,20 @@ export class FakeMaster {
             .map((pair) => pair.join('='))
             .join('\n'),
         };
+      case 28: {
+        const zeros = ['commitLogMinOffset', 'commitLogDiskRatio', 'putTps', 'dispatchBehindBytes'];
+        const table = Object.fromEntries([...zeros, 'timerCongestNum', 'timerOffsetBehind'].map((key) => [key, '0']));
+        return json({
+          table: { ...table, brokerVersionDesc: this.version, commitLogMaxOffset: `${100 * this.log.length}` },
+        });
+      }
+      case 30:
+        return { fields: { offset: String(messages.length) } };
+      case 323: {
+        const half = this.log.find(({ position }) => position === parseInt(fields.msgId.slice(-16), 16))!;
+        this.put('RMQ_SYS_TRANS_HALF_TOPIC', 0, half.body, { properties: half.properties });
+        return {};
+      }
       case 21:
         return json({ dataVersion, topicConfigTable: Object.fromEntries(this.topics) });
       case 201:

@@ -27,6 +27,8 @@ export class Store {
   queues = new Map<string, { minOffset: bigint; maxOffset: bigint; lastUpdateTimestamp: number }>();
   tags = new Map<string, bigint[]>();
   timers = new Map<string, number>();
+  /** The topics that have one. */
+  openTransactions = new Set<string>();
   accounts = new Map();
   /** How far each delay level has been delivered. */
   delivered = new Map<number, bigint>();
@@ -161,6 +163,10 @@ export class FakeBroker {
 
   hasConsumers() {
     return this.read(false);
+  }
+
+  hasOpenTransaction(topic: string) {
+    return this.read(this.store.openTransactions.has(topic));
   }
 
   accounts() {
