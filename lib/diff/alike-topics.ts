@@ -5,6 +5,7 @@
 import { groupBy } from '../model/collections';
 import { DesiredState, matchesAny } from '../model/desired-state';
 import { limitProblem, TopicEntry } from '../model/entries';
+import { subscriptionsOf } from '../model/subscriptions';
 import { HealthyCluster } from './model/healthy-cluster';
 import { rehearse, Round } from './rehearsal';
 import { entriesOf, Side } from './side';
@@ -31,7 +32,15 @@ export function alikeTopics(current: Side, old?: Side): AlikeTopics {
   // A transfer has a time limit, which rounds that are made twice would use up.
   if (!desired || desired.transfers.length > 0 || passesLimit(current)) return new Map();
   const moved = old?.desired?.transfers.map(({ topic }) => topic) ?? [];
-  const namedElsewhere = new Set([...moved, ...publishedTopics(current), ...(old ? publishedTopics(old) : [])]);
+  const subscribed = entriesOf(current)
+    .flatMap(subscriptionsOf)
+    .map(({ topic }) => topic);
+  const namedElsewhere = new Set([
+    ...moved,
+    ...subscribed,
+    ...publishedTopics(current),
+    ...(old ? publishedTopics(old) : []),
+  ]);
   const before = new Map(old?.desired?.entries.topics.map((topic) => [topic.name, topic]));
 
   const changes = desired.entries.topics.flatMap((topic) => {

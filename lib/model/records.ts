@@ -3,6 +3,7 @@ import * as z from 'zod/mini';
 import { EntryKind } from './entries';
 import { Manifest } from './manifest';
 import { readStored } from './stored';
+import { Subscription, subscriptionKey } from './subscriptions';
 
 const FORMAT = 1;
 export const RECORDS_KEY = 'records.json';
@@ -15,12 +16,21 @@ const EntryRecord = z.object({
   destroy: z.boolean(),
   /** A topic's declared attributes, or the resources of a user's declared grants. */
   parts: z.array(z.string()),
+  /**
+   * When a subscription started, in milliseconds since 1970. If the record is lost, its offsets stay, and it gets no
+   * more of them for the queues that exist.
+   */
+  since: z.optional(z.number()),
 });
 export type EntryRecord = z.infer<typeof EntryRecord>;
 
 const Page = z.object({ format: z.literal(FORMAT), records: z.record(z.string(), EntryRecord) });
 
 export const recordKey = (kind: EntryKind, name: string): string => `${kind}/${name}`;
+
+export const SUBSCRIPTION_RECORDS = 'subscriptions/';
+export const subscriptionRecordKey = (subscription: Subscription): string =>
+  SUBSCRIPTION_RECORDS + subscriptionKey(subscription);
 
 export function readRecords({ metadata, data }: Manifest): Map<string, EntryRecord> {
   const cure = 'delete it; entries that are removed from the code before the next run will then stay';

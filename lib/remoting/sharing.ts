@@ -22,7 +22,7 @@ export class WeakCache<T extends object> {
 const MOST_DIFFERENT = 1 / 32;
 
 /** Keeps maps that are nearly equal as one whole map and each one's differences from it. Values compare by identity. */
-export class MapPool<T extends object | string> {
+export class MapPool<T extends object | string | number> {
   private bases: WeakRef<ReadonlyMap<string, T>>[] = [];
 
   /** The result has the same entries, perhaps in another order. The caller must not change `map` afterwards. */

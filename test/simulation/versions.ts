@@ -40,6 +40,8 @@ export interface Declaration {
   readonly reservedHours?: number;
   readonly newEntries?: boolean;
   readonly newUser?: boolean;
+  /** More consumer groups, each with the topics that it subscribes to. */
+  readonly subscriptions?: Readonly<Record<string, readonly string[]>>;
   readonly largerClaims?: boolean;
   /** Whether the topic `legacy` is given another type, which is refused. */
   readonly retyped?: boolean;
@@ -119,10 +121,8 @@ function propsOf(declared: Declaration) {
   } as RocketMQClusterProps;
 }
 
-function addEntries(
-  mq: RocketMQCluster,
-  { topics, transfers = [], auth, newEntries, newUser, retyped, unsafeLedger, unsafeLegacy }: Declaration,
-) {
+function addEntries(mq: RocketMQCluster, declared: Declaration) {
+  const { topics, transfers = [], auth, newEntries, newUser, retyped, unsafeLedger, unsafeLegacy } = declared;
   mq.addConsumerGroup(READERS);
   if (topics.orders)
     mq.addTopic('legacy', {
@@ -144,8 +144,9 @@ function addEntries(
     new TopicTransfer(mq, `move-${topic}`, { topic, source, target, timeout: Duration.hours(48) });
   if (newEntries) {
     mq.addTopic('invoices', { queues: 1 });
-    mq.addConsumerGroup('accounting');
+    mq.addConsumerGroup('accounting', { topics: ['invoices'] });
   }
+  for (const [name, read] of Object.entries(declared.subscriptions ?? {})) mq.addConsumerGroup(name, { topics: read });
   if (auth) mq.addUser('shop', { passwordSecret: { name: 'shop' } });
   if (newUser) mq.addUser('courier');
 }

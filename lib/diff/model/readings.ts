@@ -1,5 +1,7 @@
 /** The answers to the planner's questions about messages, which no manifest can give. */
 import { Answers } from '../../engine/state/observed';
+import { queuesWithOffsets } from '../../engine/state/offsets';
+import { groupBy } from '../../model/collections';
 import { QueueStats } from '../../remoting/broker-admin';
 import { Store } from './store';
 
@@ -27,10 +29,13 @@ export const READINGS: { readonly [K in keyof Answers]: Reading<K> } = {
     const minOffset = messages === 'unread' ? 0n : maxOffset;
     return queuesWith(metadata.topics.get(topic)?.readQueueNums ?? 0, minOffset, maxOffset);
   },
-  offsets({ used }, _name, messages) {
+  offsets({ used, offsets }, _name, messages) {
     const read = messages === 'unread' ? [...used.keys()] : [];
-    return new Map(read.map((topic) => [topic, [{ topic, group: READER, queue: 0, offset: 0n }]]));
+    const behind = read.map((topic) => ({ topic, group: READER, queue: 0, offset: 0n }));
+    return groupBy([...behind, ...offsets.values()], ({ topic }) => topic);
   },
+  queuesWithOffsets: ({ offsets }) => queuesWithOffsets([...offsets.values()]),
+  offsetAt: () => 0n,
   // A drain refuses nothing for its backlog, so this spares it a question for each topic.
   neverUsedTopics: ({ metadata }) => new Set(metadata.topics.keys()),
   consumersByTopic: () => new Map(),

@@ -50,7 +50,7 @@ export class Servers {
       for (const pod of pods) this.neighbours.set(pod, { pod, group, version: DEFAULT_VERSION, config });
   }
 
-  /** Offsets and routes are not kept, so their writes change nothing. */
+  /** Routes are not kept, so their writes change nothing. */
   write(action: Action): void {
     if (action.type === 'configure') {
       for (const [key, value] of Object.entries(action.settings)) this.brokers.get(action.pod)?.config.set(key, value);
@@ -59,6 +59,7 @@ export class Servers {
     const store = this.storeAt(action.pod);
     if (action.type === 'putTopics') store.putTopics(action.topics);
     if (action.type === 'putGroups') store.putGroups(action.groups);
+    if (action.type === 'addOffsets') store.addOffsets(action.offsets);
     if (action.type === 'deleteTopics') store.delete('topics', action.names);
     if (action.type === 'deleteGroups') store.delete('groups', action.names);
     if (action.type === 'editAccounts') for (const edit of action.edits) store.editAccount(edit);

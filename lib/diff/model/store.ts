@@ -2,6 +2,7 @@ import { AccountEdit } from '../../engine/plan/actions';
 import { separateClosed } from '../../engine/state/closed-topics';
 import { BrokerMetadata } from '../../engine/state/observed';
 import { Account } from '../../remoting/account-admin';
+import { QueueOffset } from '../../remoting/broker-admin';
 import { GroupConfig, TopicChange, TopicConfig } from '../../remoting/broker-metadata';
 
 /** What one broker group keeps. Its members are in sync, so they share it. */
@@ -9,6 +10,8 @@ export class Store {
   readonly accounts = new Map<string, Account>();
   /** The topics that have had messages. */
   used: ReadonlyMap<string, unknown> = new Map();
+  /** Those that the engine has given, by `topic@group@queue`. No consumer runs here. */
+  readonly offsets = new Map<string, QueueOffset>();
   private readonly topics = new Map<string, TopicConfig>();
   private readonly groups = new Map<string, GroupConfig>();
   private copy?: BrokerMetadata;
@@ -49,7 +52,14 @@ export class Store {
     this.copy = undefined;
   }
 
+  addOffsets(offsets: readonly QueueOffset[]): void {
+    for (const one of offsets) this.offsets.set(`${one.topic}@${one.group}@${one.queue}`, one);
+  }
+
   delete(table: 'topics' | 'groups', names: readonly string[]): void {
+    const gone = new Set(names);
+    for (const [key, { topic, group }] of this.offsets)
+      if (gone.has(table === 'topics' ? topic : group)) this.offsets.delete(key);
     for (const name of names) this[table].delete(name);
     this.copy = undefined;
   }

@@ -78,7 +78,9 @@ export function copyTo(
   const offsets = [...userTopics(metadata, context.reserved), ...writes.topics].flatMap(
     ({ topicName, readQueueNums }) => {
       const names = [...new Set(readers.flatMap((table) => table.get(topicName) ?? []))];
-      const wanted = names.filter((name) => known.has(name) && !isSystemGroup(name));
+      // A subscription's offsets follow from its time, which matters on old claims.
+      const subscribers = new Set(context.subscriptions.startedByTopic.get(topicName)?.map(({ group }) => group));
+      const wanted = names.filter((name) => known.has(name) && !isSystemGroup(name) && !subscribers.has(name));
       return missingOffsets(topicName, wanted, readQueueNums, stored?.get(topicName));
     },
   );

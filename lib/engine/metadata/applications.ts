@@ -39,8 +39,9 @@ function answering(
   );
 }
 
-function busyOwners({ findings, catalog, observed }: MetadataContext): Set<string> {
+function busyOwners({ findings, catalog, subscriptions, observed }: MetadataContext): Set<string> {
   const busy = findings.busyOwners();
+  for (const { owner } of subscriptions.unrecorded) busy.add(owner);
   for (const all of [catalog.topics, catalog.consumerGroups, catalog.users]) {
     for (const { owner, recorded } of all.values()) if (!recorded) busy.add(owner);
   }

@@ -3,6 +3,7 @@ import { DesiredState } from '../../model/desired-state';
 import { Entries, ENTRY_KINDS, EntryKind, EntryKinds, limitProblem } from '../../model/entries';
 import { nameProblem } from '../../model/entry-names';
 import { EntryRecord, OWN, recordKey } from '../../model/records';
+import { Subscription, subscriptionKey, subscriptionsOf } from '../../model/subscriptions';
 import { Observed } from '../state/observed';
 import { Findings, EntryRef } from './findings';
 import { Managed } from '../state/undeclared';
@@ -15,11 +16,20 @@ export interface Declared<K extends EntryKind = EntryKind> extends EntryRef {
   readonly recorded: boolean;
 }
 
+export interface OwnedSubscription extends Subscription {
+  readonly owner: string;
+}
+
 export type Catalog = { readonly [K in EntryKind]: ReadonlyMap<string, Declared<K>> } & {
   /** Differs whenever anything else in it does. */
   readonly version: string;
   /** Recorded entries that nobody declares any more. */
   readonly removed: readonly (EntryRef & EntryRecord)[];
+  /** What its consumer groups and users declare. */
+  readonly subscriptions: readonly OwnedSubscription[];
+  readonly records: ReadonlyMap<string, EntryRecord>;
+  /** The owners whose publications cannot be read. */
+  readonly frozen: ReadonlySet<string>;
 };
 
 interface Source {
@@ -90,7 +100,22 @@ export function catalogOf(desired: Managed, observed: Observed, findings: Findin
     ...observed.publications.map(({ hash }) => hash),
     ...observed.recordPages.map(({ metadata }) => `${metadata.uid}@${metadata.resourceVersion}`),
   ].join(' ');
-  return { ...resolved, version, removed };
+  return { ...resolved, version, removed, subscriptions: subscriptionsAmong(resolved, removed), records, frozen };
+}
+
+/** A grant may still name a group that is being deleted, and must not bring it back meanwhile. */
+function subscriptionsAmong(
+  { consumerGroups, users }: Pick<Catalog, EntryKind>,
+  removed: Catalog['removed'],
+): OwnedSubscription[] {
+  const dying = new Set(
+    removed.filter(({ kind, destroy }) => destroy && kind === 'consumerGroups').map(({ name }) => name),
+  );
+  const all = [
+    ...[...users.values()].map(({ owner, entry }) => ({ owner, users: [entry], consumerGroups: [] })),
+    ...[...consumerGroups.values()].map(({ owner, entry }) => ({ owner, users: [], consumerGroups: [entry] })),
+  ].flatMap((declared) => subscriptionsOf(declared).map((one) => ({ ...one, owner: declared.owner })));
+  return [...new Map(all.filter(({ group }) => !dying.has(group)).map((one) => [subscriptionKey(one), one])).values()];
 }
 
 function declared<K extends EntryKind>(subject: EntryRef, entry: EntryKinds[K], record: EntryRecord): Declared<K> {

@@ -30,7 +30,7 @@ function policyText(policy: GroupConfig['groupRetryPolicy']): string {
 }
 
 /** Finds what differs between the declared consumer groups and each broker's. Every broker has every group. */
-export function planConsumerGroups({ catalog, groups, findings, writes }: MetadataContext): void {
+export function planConsumerGroups({ catalog, subscriptions, groups, findings, writes }: MetadataContext): void {
   for (const group of groups) {
     if (group.notStarted > 0)
       for (const declared of catalog.consumerGroups.values())
@@ -42,7 +42,7 @@ export function planConsumerGroups({ catalog, groups, findings, writes }: Metada
         const exists = holder.metadata.groups.has(name);
         const detail = [changes, topics.length > 0 && 'retry and dead-letter topics'].filter(Boolean).join(', ');
         findings.change(declared, group.name, exists ? 'change' : 'create', exists ? detail : '');
-        if (!declared.recorded) continue;
+        if (!declared.recorded || subscriptions.held.consumerGroups.has(name)) continue;
         const batch = writes.to(declared.owner, holder.pod);
         if (changes) batch.groups.push(config);
         batch.topics.push(...topics);

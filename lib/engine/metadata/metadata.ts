@@ -14,16 +14,21 @@ import { planCredentials } from './credentials';
 import { Findings, remarksOf } from './findings';
 import { planRecords } from './records';
 import { planRemovals } from './removals';
+import { planSubscriptions } from './subscription-offsets';
+import { subscriptionsIn } from './subscriptions';
 import { planTopics } from './topics';
 import { Writes } from './writes';
 
 export function planMetadata(view: ClusterView, gate: Gate): { part: PlanPart; context: MetadataContext } {
   const { desired, observed, groups } = view;
   const findings = new Findings(observed.history);
-  const context = { ...view, gate, catalog: catalogOf(desired, observed, findings), findings, writes: new Writes() };
+  const catalog = catalogOf(desired, observed, findings);
+  const subscriptions = subscriptionsIn(view, catalog, findings);
+  const context = { ...view, gate, catalog, subscriptions, findings, writes: new Writes() };
 
   const accounts = planAccounts(context);
   planConsumerGroups(context);
+  planSubscriptions(context);
   planTopics(context);
   planRemovals(context);
   // The first groups must open first, since having topics is how old claims are recognized.

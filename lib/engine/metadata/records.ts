@@ -13,9 +13,10 @@ import { topicsOf } from './removals';
  * Keeps the engine's records a step ahead of the brokers: one grows before anything is written,
  * and shrinks only once every broker has been seen without what it named.
  */
-export function planRecords({ catalog, findings, groups, desired, observed }: MetadataContext): PlanPart {
+export function planRecords(context: MetadataContext): PlanPart {
+  const { catalog, subscriptions, findings, groups, desired, observed } = context;
   const everyBrokerSeen = groups.every(({ complete, master }) => complete && master);
-  const changes = new Map<string, EntryRecord | undefined>();
+  const changes = new Map(subscriptions.recordChanges);
   const put = (key: string, record: EntryRecord): void => {
     changes.set(key, needsNoRecord(record) ? undefined : record);
   };

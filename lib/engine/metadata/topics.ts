@@ -168,7 +168,7 @@ function planOn(
   copies: readonly Copy[],
   context: MetadataContext,
 ): void {
-  const { findings, writes } = context;
+  const { findings, writes, subscriptions } = context;
   const { name, owner } = topic;
   if (group.notStarted > 0) findings.change(topic, group.name, 'create', describeNew(topic, shape), group.notStarted);
   let difference: Difference | undefined;
@@ -182,7 +182,7 @@ function planOn(
 
     // A new group's offsets are the business of its opening.
     const offsets = group.open ? startingOffsets(change, holder, copies, context) : [];
-    if (!offsets || !topic.recorded) continue;
+    if (!offsets || !topic.recorded || subscriptions.held.topics.has(name)) continue;
     const staysClosed = holder.metadata.closed.has(name) && takesWrites(change);
     writes.to(owner, holder.pod).putTopic(staysClosed ? asClosed(change) : change, live !== undefined, offsets);
   }
@@ -243,23 +243,29 @@ function describe(
   ]);
 }
 
-/** Where a topic's readers start in the queues that one broker is about to open. Undefined until it has been read. */
+/**
+ * Where a topic's readers start in the queues that one broker is about to open. Undefined until it has been read, and
+ * until the broker has the groups that subscribe to it.
+ */
 function startingOffsets(
   change: TopicChange,
   { pod, metadata }: Member,
   copies: readonly Copy[],
-  { inquiry }: MetadataContext,
+  { inquiry, subscriptions }: MetadataContext,
 ): QueueOffset[] | undefined {
   const { topicName: topic, readQueueNums } = change;
   const live = metadata.topics.get(topic);
   const inUse = live && takesWrites(live) ? live.readQueueNums : 0;
-  if (copies.length === 0 || readQueueNums <= inUse || !takesWrites(change)) return [];
+  if (readQueueNums <= inUse || !takesWrites(change)) return [];
+  const subscribers = subscriptions.startedByTopic.get(topic)?.map(({ group }) => group) ?? [];
+  if (copies.length + subscribers.length === 0) return [];
+  if (!subscribers.every((group) => metadata.groups.has(group))) return undefined;
   const tables = copies.map(({ master }) => inquiry.get('consumersByTopic', master.pod));
   // A copy that had no permission may hold old messages, which are nothing to a reader that came later.
   const old = live && inUse === 0 ? inquiry.get('queues', pod, topic) : new Map<never, never>();
   if (tables.includes(undefined) || !old) return undefined;
-  if (!tables.some((table) => table?.has(topic))) return [];
-  const readers = [...new Set(tables.flatMap((table) => table?.get(topic) ?? []))];
+  if (subscribers.length === 0 && !tables.some((table) => table?.has(topic))) return [];
+  const readers = [...new Set([...subscribers, ...tables.flatMap((table) => table?.get(topic) ?? [])])];
   const known = readers.filter((reader) => metadata.groups.has(reader) && !isSystemGroup(reader));
   const offsets = missingOffsets(topic, known, readQueueNums, [], (queue) => old.get(queue)?.maxOffset ?? 0n);
   // Where a readable queue has messages, it is up to each consumer where it starts.

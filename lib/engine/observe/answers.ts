@@ -1,28 +1,47 @@
 import { groupBy } from '../../model/collections';
 import { BrokerAdmin } from '../../remoting/broker-admin';
 import { consumersByTopic } from '../../remoting/offsets';
+import { MapPool } from '../../remoting/sharing';
+import { Turns } from '../../remoting/turns';
 import { ClusterClient } from '../cluster-client';
 import { mapBounded } from '../../model/concurrency';
 import { Answers, Observed, podNamed, Question, questionKey, Seen } from '../state/observed';
+import { queuesWithOffsets } from '../state/offsets';
 import { MINUTE } from '../state/time';
 import { ask } from './ask';
 
 /** From this many topics on, reading every master's offsets in each round of a drain would take seconds. */
 const LARGE_TABLE = 200;
-const largeTables = new WeakMap<BrokerAdmin, { readonly at: number; readonly table: Answers['knownConsumers'] }>();
 
-async function knownConsumers(admin: BrokerAdmin, now: number): Promise<Answers['knownConsumers']> {
-  const known = largeTables.get(admin);
-  if (known && now - known.at < MINUTE) return known.table;
-  const table = await consumersByTopic(admin);
-  if (table.size >= LARGE_TABLE) largeTables.set(admin, { at: now, table });
-  return table;
+/** Reads a small table each time, and a large one once a minute. */
+function seldomIfLarge<T extends { readonly size: number }>(
+  read: (admin: BrokerAdmin) => Promise<T>,
+): (admin: BrokerAdmin, name: string, now: number) => Promise<T> {
+  const largeTables = new WeakMap<BrokerAdmin, { readonly at: number; readonly table: T }>();
+  return async (admin, _name, now) => {
+    const known = largeTables.get(admin);
+    if (known && now - known.at < MINUTE) return known.table;
+    const table = await read(admin);
+    if (table.size >= LARGE_TABLE) largeTables.set(admin, { at: now, table });
+    return table;
+  };
 }
+
+const countTables = new MapPool<number>();
+const countReads = new Turns();
+
+const readQueuesWithOffsets = (admin: BrokerAdmin): Promise<Answers['queuesWithOffsets']> =>
+  countReads.take(async () => countTables.share(queuesWithOffsets(await admin.offsets())));
 
 type Reader<K extends keyof Answers> = (admin: BrokerAdmin, name: string, now: number) => Promise<Answers[K]>;
 
 const READERS: { readonly [K in keyof Answers]: Reader<K> } = {
-  knownConsumers: (admin, _name, now) => knownConsumers(admin, now),
+  knownConsumers: seldomIfLarge(consumersByTopic),
+  queuesWithOffsets: seldomIfLarge(readQueuesWithOffsets),
+  offsetAt: async (admin, place) => {
+    const [topic = '', queue, time] = place.split(' ');
+    return BigInt(await admin.messages.offsetAt({ topic, queue: Number(queue) }, Number(time)));
+  },
   offsets: async (admin) => groupBy(await admin.offsets(), ({ topic }) => topic),
   queues: (admin, topic) => admin.queues(topic),
   consumersByTopic: (admin) => consumersByTopic(admin),

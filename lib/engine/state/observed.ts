@@ -156,6 +156,10 @@ export interface Answers {
   readonly consumersByTopic: ReadonlyMap<string, readonly string[]>;
   /** The same, but a large table may be a minute old. It is for what is asked of every master, round after round. */
   readonly knownConsumers: ReadonlyMap<string, readonly string[]>;
+  /** By `topic@group`, how many queues from the first on have an offset. A large table may be a minute old. */
+  readonly queuesWithOffsets: ReadonlyMap<string, number>;
+  /** That of a queue's first message from some time on, which is named as `topic queue time`. */
+  readonly offsetAt: bigint;
   /** Of one queue, which is named as `topic queue`. */
   readonly queueEnd: bigint;
   /** The topics that have never had a message there. */

@@ -30,7 +30,7 @@ export class Goals {
     yield* this.settings();
   }
 
-  /** Topics, consumer groups, users, passwords and applications' charts, on every open group that has a master. */
+  /** Topics, consumer groups, subscriptions, users, passwords and applications' charts, on every open group that has a master. */
   *entries() {
     const { world, version } = this;
     const { newEntries, newUser } = version.declaration;
@@ -40,6 +40,8 @@ export class Goals {
       const { topics, groups, accounts } = master.store;
       if (newEntries && !topics.has('invoices')) yield `${name} lacks the new topic`;
       if (newEntries && !groups.has('accounting')) yield `${name} lacks the new consumer group`;
+      if (newEntries && master.store.offsets.get('invoices@accounting@0') !== 0n)
+        yield `${name} lacks the offset of the new subscription`;
       if (newUser && !accounts.has('courier')) yield `${name} lacks the new user`;
       if (secret === ROTATED_PASSWORD && accounts.get('shop')?.user.password !== secret)
         yield `${name} still has the old password`;

@@ -1,0 +1,117 @@
+/**
+ * Decides which declared subscriptions the engine gives offsets to. One is new if its group or its topic is on no
+ * broker. Its time is recorded before either is made, so a later run knows both that it was new and where it starts.
+ */
+import { groupBy } from '../../model/collections';
+import { deadLetterTopic } from '../../model/entries';
+import { EntryRecord, OWN, subscriptionRecordKey, SUBSCRIPTION_RECORDS } from '../../model/records';
+import { orderCure, orderNotSaid, Subscription } from '../../model/subscriptions';
+import { count, some } from '../../model/text';
+import { GroupConfig } from '../../remoting/broker-metadata';
+import { PlanPart, step } from '../plan/plan';
+import { ClusterView } from '../state/cluster-view';
+import { Member } from '../state/group-view';
+import { typeOf } from '../state/topics';
+import { Catalog, OwnedSubscription } from './catalog';
+import { Findings } from './findings';
+
+export interface StartedSubscription extends OwnedSubscription {
+  /** The group gets the messages that were stored from this time on, in milliseconds since 1970. */
+  readonly since: number;
+}
+
+export interface Subscriptions {
+  readonly startedByTopic: ReadonlyMap<string, readonly StartedSubscription[]>;
+  /** Those whose group and topic were both there before. They get no offset. */
+  readonly adopted: readonly OwnedSubscription[];
+  /** The new ones, whose time is not recorded yet. */
+  readonly unrecorded: readonly OwnedSubscription[];
+  /** The names of their groups and topics, which must not be made before that. */
+  readonly held: { readonly consumerGroups: ReadonlySet<string>; readonly topics: ReadonlySet<string> };
+  readonly recordChanges: ReadonlyMap<string, EntryRecord | undefined>;
+}
+
+export function subscriptionsIn(view: ClusterView, catalog: Catalog, findings: Findings): Subscriptions {
+  const masters = view.groups.flatMap(({ master, returning }) => (master && !returning ? [master] : []));
+  // Until a group is open, its claims may yet turn out to hold the group and the topic.
+  const canTell = view.groups.some(({ open, master }) => open && master);
+  const started: StartedSubscription[] = [];
+  const adopted: OwnedSubscription[] = [];
+  const unrecorded: OwnedSubscription[] = [];
+  const recordChanges = new Map<string, EntryRecord | undefined>(
+    undeclaredRecords(catalog).map((key) => [key, undefined]),
+  );
+  for (const one of catalog.subscriptions) {
+    const key = subscriptionRecordKey(one);
+    const since = catalog.records.get(key)?.since;
+    const isUsable = checkOrder(one, masters, catalog, findings);
+    if (since !== undefined) {
+      if (isUsable) started.push({ ...one, since });
+    } else if (isNew(one, masters, view, catalog)) {
+      unrecorded.push(one);
+      // Dead letters are kept to be read, so their reader starts at the oldest.
+      const start = one.topic.startsWith(deadLetterTopic('')) ? 0 : view.observed.now;
+      if (canTell) recordChanges.set(key, { owner: one.owner, destroy: false, parts: [], since: start });
+    } else adopted.push(one);
+  }
+  const held = {
+    consumerGroups: new Set(unrecorded.map(({ group }) => group)),
+    topics: new Set(unrecorded.map(({ topic }) => topic)),
+  };
+  return { startedByTopic: groupBy(started, ({ topic }) => topic), adopted, unrecorded, held, recordChanges };
+}
+
+/** A subscription that is no longer declared loses its record, and keeps its offsets. */
+function undeclaredRecords({ records, subscriptions, frozen }: Catalog): string[] {
+  const declared = new Set(subscriptions.map(subscriptionRecordKey));
+  return [...records]
+    .filter(([key, { owner }]) => key.startsWith(SUBSCRIPTION_RECORDS) && !declared.has(key) && !frozen.has(owner))
+    .map(([key]) => key);
+}
+
+function isNew(
+  { group, topic }: Subscription,
+  masters: readonly Member[],
+  view: ClusterView,
+  catalog: Catalog,
+): boolean {
+  if (!groupOn(masters, group)) return true;
+  if (masters.some(({ metadata }) => metadata.topics.has(topic))) return false;
+  // The topic may be on a group that does not answer. It is new only if the engine makes it all the same.
+  const silent = view.groups.filter(({ isNew, master }) => !isNew && !master).map(({ name }) => name);
+  if (silent.length === 0) return true;
+  const entry = catalog.topics.get(topic)?.entry;
+  return entry !== undefined && entry.type !== 'FIFO' && !entry.groups?.every((name) => silent.includes(name));
+}
+
+export const groupOn = (masters: readonly Member[], group: string): GroupConfig | undefined =>
+  masters.find(({ metadata }) => metadata.groups.has(group))?.metadata.groups.get(group);
+
+/** Synthesis checks this within one App. Gives false for a group that the engine would have to make with no order. */
+function checkOrder(
+  { group, topic, owner }: OwnedSubscription,
+  masters: readonly Member[],
+  catalog: Catalog,
+  findings: Findings,
+): boolean {
+  const live = (): string | undefined => {
+    const config = masters.find(({ metadata }) => metadata.topics.has(topic))?.metadata.topics.get(topic);
+    return config && typeOf(config);
+  };
+  if ((catalog.topics.get(topic)?.entry.type ?? live()) !== 'FIFO') return true;
+  const declared = catalog.consumerGroups.get(group);
+  const config = groupOn(masters, group);
+  if (declared ? declared.entry.ordered || declared.entry.unordered : config?.consumeMessageOrderly) return true;
+  // An application's mistake must not become a refusal of the cluster's own chart.
+  const told = owner === OWN ? (declared?.owner ?? OWN) : owner;
+  findings.object({ kind: 'consumerGroups', name: group, owner: told }, `${orderNotSaid(topic)}; ${orderCure(group)}`);
+  return declared !== undefined || config !== undefined;
+}
+
+export const describeSubscriptions = (list: readonly Subscription[]): string =>
+  some(list.map(({ group, topic }) => `${group} to ${topic}`));
+
+export function announceNew({ unrecorded }: Subscriptions): PlanPart {
+  if (unrecorded.length === 0) return {};
+  return step('create', `${count(unrecorded.length, 'subscription')} from now on`, describeSubscriptions(unrecorded));
+}
