@@ -30,7 +30,10 @@ export function readCredentials(data: ReadonlyMap<string, string>, place: string
   }
 }
 
-/** The Secret's data: the credentials, and the settings that a broker adds to its config at start. */
+/**
+ * The Secret's data: the credentials, and the logins that a broker's start script reads. Both ends of a refill derive
+ * their key from that whole file.
+ */
 export function credentialsData(credentials: Credentials): Record<string, string> {
   const inner = credentials.inner.find(({ username }) => username === credentials.active);
   return {

@@ -18,6 +18,8 @@ import { AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createServer } from 'node:tls';
+import { parse } from 'dot-properties';
+import { credentialsData } from '../../lib/model/credentials';
 import { find, parseProperties, synth } from './support/charts';
 
 const { data } = find(synth({ brokers: { clusterMode: 'STATIC' } }), 'ConfigMap', 'mq-0');
@@ -165,6 +167,20 @@ test('a store that is taken over loses its id once', () => {
   const keepsId = () => (write('store/brokerIdentity', 'id'), start(), existsSync(join(dir, 'store/brokerIdentity')));
   expect([keepsId(), keepsId()]).toEqual([false, true]);
 });
+
+test.each(['0a1b', 'a"b\\c $(d) `e` & "}=#', 'é\t中 \\u005c,"secretKey":"x'])(
+  "a broker's config has no password, and its key file has the inner one, %j",
+  (password) => {
+    const inner = [{ username: 'inner-1', password }];
+    const admins = [{ username: 'admin', password: 'of-the-admin' }];
+    write('auth/auth.conf', credentialsData({ format: 1, admins, inner, active: 'inner-1' })['auth.conf']);
+    const { config, args } = start();
+    expect(config.innerClientAuthenticationCredentials).toBe('{"accessKey":"inner-1"}');
+    expect(JSON.stringify(config)).not.toMatch(/of-the-admin|secretKey/);
+    const keyFile = args.find((arg) => arg.startsWith('-Drocketmq.client.keyFile='))!.split('=')[1];
+    expect(parse(readFileSync(keyFile, 'utf8'))).toEqual({ SecretKey: password });
+  },
+);
 
 test("a proxy's password arrives in its JSON as it is", () => {
   write('secret-config/metricsGrpcExporterHeader', 'token:"a\\');

@@ -1,6 +1,7 @@
 . "${BASH_SOURCE[0]%/*}/common.sh"
 ENGINE=${FILES%/*}/engine
 AUTH=${FILES%/*}/auth
+KEY_FILE=$CONF.key
 MARKER=$STORE/cdk8s-rocketmq.properties
 HOST=${BROKER_HOST:-$POD_IP}
 ADVERTISED_HOST=${ADVERTISED_HOST:-$HOST}
@@ -96,6 +97,17 @@ engine_value() {
   if [[ -s $ENGINE/$2 ]]; then cat "$ENGINE/$2"; else echo "$3"; fi
 }
 
+# A broker shows its whole config to every user, so the config names the inner user and holds no password. RocketMQ
+# fills a login's missing password in from its key file. The engine then makes the admin, as it does any other user.
+name_inner_user() {
+  local login password
+  login=$(property innerClientAuthenticationCredentials "$AUTH/auth.conf")
+  password=${login#*'"secretKey":"'} password=${password%'"}'}
+  # Its backslashes were JSON's, and the key file's escapes are the same.
+  (umask 077 && printf 'SecretKey=%s\n' "${password//'\u005c'/\\}" >"$KEY_FILE")
+  echo "innerClientAuthenticationCredentials=${login%%',"secretKey":'*}}"
+}
+
 start() {
   adopt_copy
   prepare_store
@@ -112,7 +124,7 @@ start() {
     echo "dLegerGroup=$START_ID"
     echo "dLegerPeers=$(sed 's/.*#//' "$STORE/brokerIdentity" 2>/dev/null)"
     each_secret_setting print_property
-    [[ ! -d $AUTH ]] || cat "$AUTH/auth.conf"
+    [[ ! -d $AUTH ]] || name_inner_user
     echo "storePathRootDir=$STORE"
     echo "brokerIP1=$ADVERTISED_HOST"
     echo "brokerIP2=$HOST"
@@ -123,7 +135,7 @@ start() {
     echo "brokerPermission=$(engine_value brokerPermission "$BROKER_NAME.permission" 4)"
   } >"$CONF.new"
   mv "$CONF.new" "$CONF"
-  run_java broker.BrokerStartup "$@"
+  run_java broker.BrokerStartup -Drocketmq.client.keyFile="$KEY_FILE" "$@"
 }
 
 # A broker registers only once it has its role.

@@ -62,7 +62,8 @@ export function planCredentials(context: MetadataContext): PlanPart {
   const { uid, resourceVersion } = observed.secrets.get(inner.name)?.metadata ?? {};
   const newInner = {
     username: INNER_USER_PREFIX + hashOf([uid, resourceVersion]).slice(0, 8),
-    password: innerPassword.value,
+    // A broker trims the password that it reads from its key file.
+    password: innerPassword.value.replace(/^[\0- ]+|[\0- ]+$/g, ''),
   };
   const [credentials, why] = nextCredentials(
     { username: admin.name, password: adminPassword.value },

@@ -1,3 +1,4 @@
+import { parse } from 'dot-properties';
 import { Label } from '../../../lib/model/names';
 import { parseProperties } from './charts';
 import { FakeApi } from './fake-api';
@@ -11,11 +12,13 @@ export function boot(api: FakeApi, pod, store: Store, engine = api.peek('ConfigM
     ? api.peek('Secret', 'mq-engine')?.data['auth.conf']
     : '';
   if (!engine || !files || encoded === undefined) return undefined;
-  const auth = Buffer.from(encoded, 'base64').toString();
+  const { innerClientAuthenticationCredentials: login } = parse(Buffer.from(encoded, 'base64').toString());
+  const inner = login && JSON.parse(login as string);
   const env = Object.fromEntries(pod.spec.containers[0].env.map((entry) => [entry.name, entry.value]));
   const settings = {
     messageDelayLevel: DEFAULT_DELAY_LEVELS,
-    ...parseProperties(files['server.conf'] + files['live.conf'] + auth),
+    ...parseProperties(files['server.conf'] + files['live.conf']),
+    ...(inner && { innerClientAuthenticationCredentials: JSON.stringify({ accessKey: inner.accessKey }) }),
     brokerIP1: env.ADVERTISED_HOST ?? env.BROKER_HOST,
     brokerIP2: env.BROKER_HOST,
     listenPort: env.BROKER_PORT ?? '10911',
@@ -23,9 +26,9 @@ export function boot(api: FakeApi, pod, store: Store, engine = api.peek('ConfigM
     namesrvAddr: engine.namesrvAddr,
     brokerPermission: engine[`${group}.permission`] ?? '4',
   };
-  for (const [, username, password] of auth.matchAll(/:"(.*?)",".*?":"(.*?)"/g)) {
-    if (!store.accounts.has(username))
-      store.accounts.set(username, { user: { username, password, userType: 'Super', userStatus: 'enable' }, acl: [] });
+  if (inner && !store.accounts.has(inner.accessKey)) {
+    const user = { username: inner.accessKey, password: inner.secretKey.trim(), userType: 'Super', userStatus: 'enable' } as const;
+    store.accounts.set(user.username, { user, acl: [] });
   }
   return { version: env.BROKER_VERSION as string, settings: new Map<string, string>(Object.entries(settings)) };
 }
