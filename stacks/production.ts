@@ -19,7 +19,11 @@ export const PRODUCTION: RocketMQClusterProps = {
   auth: {},
   tls: { issuer: { kind: 'ClusterIssuer', name: 'internal-ca' } },
   proxy: { size: 2, autoscaling: { maxSize: 6 } },
-  externalAccess: { type: 'LoadBalancer', proxy: { host: 'mq.example.com' }, sourceRanges: ['10.0.0.0/8'] },
+  externalAccess: {
+    type: 'LoadBalancer',
+    proxy: { host: 'mq.example.com', remotingPort: false },
+    sourceRanges: ['10.0.0.0/8'],
+  },
   networkPolicies: {
     scrapers: [{ namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': 'monitoring' } } }],
   },
@@ -34,7 +38,7 @@ export interface ProductionProps extends ExampleProps {
 
 /**
  * Controller mode with groups of three: every acknowledged message has two copies, even while a member is down.
- * Applications come in through the proxy, with a login and TLS. It needs cert-manager with a ClusterIssuer named
+ * Applications come in through the proxy, by gRPC, with a login and TLS. It needs cert-manager with a ClusterIssuer named
  * `internal-ca`, the Prometheus Operator, and DNS names of your own in place of those under example.com.
  */
 export class ProductionChart extends ExampleChart {

@@ -11,6 +11,7 @@ import { planFixedFacts } from './changes/fixed-facts';
 import { planOpening } from './changes/opening';
 import { planOwnership } from './changes/ownership';
 import { planProxies } from './changes/proxies';
+import { planProxyRemoting } from './changes/proxy-remoting';
 import { planPruning } from './changes/pruning';
 import { planRemovedObjects, stoppingPods } from './changes/removed-objects';
 import { planHeldRestarts, planServerRestarts, serverQueue } from './changes/restarts';
@@ -83,6 +84,7 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
   const checks = combine([
     planTakeover(view),
     planTls(view),
+    planProxyRemoting(view),
     planFixedFacts(view),
     planVolumes(view),
     refuseRemovalsWhileStopped(view),

@@ -16,7 +16,7 @@ export type ClientAccess = z.infer<typeof ClientAccess>;
 export const CA_KEY = 'ca.crt';
 
 export interface ClientEndpoints {
-  /** What a remoting client takes as its name server. With a proxy it is the proxy. */
+  /** What a remoting client takes as its name server. With a proxy it is the proxy, if that has `remoting`. */
   readonly nameServer?: string;
   /** The proxy's gRPC endpoint. */
   readonly grpc?: string;
@@ -40,6 +40,9 @@ export interface ClientInfo extends ClientEndpoints {
   /** Present if the cluster keeps traces. */
   readonly traceTopic?: string;
 }
+
+/** What a chart accepts when it opens the proxy's remoting port under `auth`. */
+export const REMOTING_RISK = 'any user with a consumer grant can then read every topic';
 
 export const proxyEndpoints = (host: string): Required<ClientEndpoints> => ({
   nameServer: hostPort(host, Port.proxyRemoting),

@@ -77,6 +77,13 @@ const Transfer = z.object({
 });
 export type Transfer = z.infer<typeof Transfer>;
 
+const Proxy = z.object({
+  name: z.string(),
+  templateHash: z.string(),
+  /** Whether its remoting port is closed only because the chart does not mention it. */
+  remotingIsUnsaid: z.optional(z.boolean()),
+});
+
 export const Tls = z.object({ mode: z.enum(['permissive', 'enforcing']), secretName: z.string() });
 
 export const Topology = z.object({
@@ -94,7 +101,7 @@ export const Topology = z.object({
   acceptedLosses: z.optional(z.array(z.string())),
   transfers: z.array(Transfer),
   /** The proxies' Deployments. Kubernetes rolls them, and the engine waits for that. */
-  proxies: z.optional(z.array(z.object({ name: z.string(), templateHash: z.string() }))),
+  proxies: z.optional(z.array(Proxy)),
   tls: z.optional(Tls),
   clients: z.optional(ClientAccess),
   /** Whether something goes undone between two runs of `pulumi up` unless the reconciler runs too. */

@@ -137,6 +137,8 @@ const Memory = z.object({
   recordsSince: z.optional(z.string()),
   /** The last restore of each group, by its name. */
   restores: z.optional(z.record(z.string(), Restore)),
+  /** The proxies whose new pods may start with no remoting port, since no running one has it. Their pods tell again. */
+  proxiesWithNoRemoting: z.optional(z.array(z.string())),
 });
 export type Memory = z.infer<typeof Memory>;
 
@@ -152,7 +154,7 @@ export function readMemory(object: Manifest | undefined): Memory {
 export const permissionOf = (group: Pick<GroupMemory, 'state' | 'fence'> | undefined): string =>
   group?.state === 'open' && group.fence?.scope !== 'group' ? Permission.readWrite : Permission.readOnly;
 
-/** The ConfigMap's data: the memory itself, and one small file for each fact that a broker reads at start. */
+/** The ConfigMap's data: the memory itself, and one small file for each fact that a server reads at start. */
 export function memoryData(memory: Memory): Record<string, string> {
   const data: Record<string, string> = { [MEMORY_KEY]: storedText(memory), namesrvAddr: memory.nameServers.join(';') };
   for (const group of memory.groups) {
@@ -165,8 +167,11 @@ export function memoryData(memory: Memory): Record<string, string> {
     if (host) data[`${pod}.host`] = host;
   }
   for (const [group, { since }] of Object.entries(memory.restores ?? {})) if (since) data[`${group}.restore`] = since;
+  for (const proxy of memory.proxiesWithNoRemoting ?? []) data[noRemotingFile(proxy)] = 'true';
   return data;
 }
+
+export const noRemotingFile = (proxy: string): string => `${proxy}.no-remoting`;
 
 export const isBeingRestored = (memory: Memory, group: string): boolean =>
   memory.restores?.[group]?.since !== undefined;

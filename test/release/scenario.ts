@@ -15,7 +15,7 @@ export const PROGRAMS: Record<string, RocketMQClusterProps> = {
   everything: {
     auth: true,
     tls: { issuer: { name: 'ca' } },
-    proxy: { autoscaling: { maxSize: 4 } },
+    proxy: { remoting: true, autoscaling: { maxSize: 4 } },
     externalAccess: { type: 'LoadBalancer', proxy: { host: 'mq.example.com' } },
     metrics: { podMonitor: true, alerts: true, grafanaDashboard: true },
     dashboard: { ingress: { host: 'console.example.com' } },

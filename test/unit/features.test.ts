@@ -230,7 +230,7 @@ describe('client settings', () => {
 
   test("are the same in a container, in an application's chart and in Pulumi's outputs", () => {
     const chart = newChart();
-    const mq = new RocketMQCluster(chart, 'mq', { auth: true, proxy: true, tls: TLS, tracing: true });
+    const mq = new RocketMQCluster(chart, 'mq', { auth: true, proxy: { remoting: true }, tls: TLS, tracing: true });
     const settings = mq.clientSettings(mq.addUser('shop'));
     expect(variables(chart, settings.env)).toEqual({
       ROCKETMQ_NAME_SERVER: 'mq-proxy.ns.svc.cluster.local:8080',
@@ -268,7 +268,7 @@ describe('client settings', () => {
 });
 
 test('the constructs of their own make the same objects as the props', () => {
-  const outside = { type: 'LoadBalancer', proxy: { host: 'mq.example.com' } } as const;
+  const outside = { type: 'LoadBalancer', proxy: { host: 'mq.example.com', remotingPort: false } } as const;
   const [issued, monitors] = [{ issuer: { name: 'ca' } }, { podMonitor: true, alerts: true }];
   const chart = newChart();
   const links = { tls: new ClusterTls(chart, 'tls', { ...issued, name: 'mq' }), name: 'mq', metrics: true };

@@ -36,7 +36,10 @@ function admits({ ipBlock, podSelector = {}, namespaceSelector }, source) {
 
 /** Who can reach each port of a workload. */
 function network(props: RocketMQClusterProps, more?: (mq: RocketMQCluster) => unknown) {
-  const objects = synth({ auth: true, proxy: true, ...props, brokers: { size: 1, ...props.brokers } }, more);
+  const objects = synth(
+    { auth: true, proxy: { remoting: true }, ...props, brokers: { size: 1, ...props.brokers } },
+    more,
+  );
   const pods = Object.fromEntries(
     objects
       .filter(({ spec }) => spec?.template)

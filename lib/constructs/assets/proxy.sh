@@ -17,7 +17,6 @@ add_setting() {
 await_brokers() {
   local servers server
   IFS=';' read -ra servers <<<"$NAME_SERVERS"
-  trap 'exit 0' TERM
   echo "waiting for a broker that has the topic $PROXY_TOPIC"
   while true; do
     for server in "${servers[@]}"; do
@@ -36,9 +35,19 @@ add_relay_class() {
   base64 -d "$FILES/relay-class.txt" >"$folder/AbstractProxyRelayService.class"
 }
 
+# This pod has no remoting port, and would take the place of a running one whose clients need it.
+await_engine() {
+  [[ -n ${AWAITED_FILE:-} ]] || return 0
+  local file=${FILES%/*}/engine/$AWAITED_FILE
+  [[ -f $file ]] || echo "waiting for the engine to find that no running proxy serves remoting clients; status says more"
+  until [[ -f $file ]]; do sleep 1; done
+}
+
 start() {
   check_image
   add_relay_class
+  trap 'exit 0' TERM
+  await_engine
   await_brokers
   local config password
   config=$(<"$FILES/proxy.json")

@@ -50,6 +50,7 @@ interface Proxy {
   readonly endpoints: ClientEndpoints;
   readonly outsideEndpoints?: ClientEndpoints;
   readonly deployment: ApiObject;
+  readonly remotingIsUnsaid: boolean;
 }
 
 /** A cluster whose servers are declared in this App: a `RocketMQCluster`, or any `BrokerGroup` of a cluster. */
@@ -243,7 +244,7 @@ export class ClusterState extends Construct {
     const direct = nameService?.outsideAddress && { nameServer: nameService.outsideAddress };
     const viaProxy = this.proxies.find(({ outsideEndpoints }) => outsideEndpoints)?.outsideEndpoints;
     return {
-      inside: this.proxies[0]?.endpoints ?? { nameServer: this.nameServerAddress },
+      inside: this.proxies[0] ? { ...this.proxies[0].endpoints } : { nameServer: this.nameServerAddress },
       outside: direct || viaProxy ? { ...direct, ...viaProxy } : undefined,
       tlsSecret: tls?.secretName,
       tracing: this.hasTracing,
@@ -273,8 +274,9 @@ export class ClusterState extends Construct {
     this.checkNeighboursStop();
     checkProxyUse(this, this.props, this.traits, this.proxies.length > 0);
     const { tls } = this.props;
-    const proxies = this.proxies.map(({ deployment }) => ({
+    const proxies = this.proxies.map(({ deployment, remotingIsUnsaid }) => ({
       name: deployment.name,
+      remotingIsUnsaid: remotingIsUnsaid || undefined,
       templateHash:
         (deployment.toJson() as Synthesized).spec?.template?.metadata.annotations?.[Annotation.template] ?? '',
     }));

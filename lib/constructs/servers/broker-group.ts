@@ -25,7 +25,7 @@ import { checkBrokerLimits } from './broker-limits';
 import { checkExporter } from './exporter';
 import { ServerProps } from '../pods/pod-props';
 import { disruptionBudget, headlessService, serverFiles } from './role-objects';
-import { Mounted } from './server-pod';
+import { engineMount, Mounted } from './server-pod';
 import { ServerRole } from './server-role';
 import { DOWNGRADE_FILE, LIVE_FILE, ServerSet } from './server-set';
 import { describeStorage } from '../pods/storage';
@@ -162,9 +162,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
       ...(props.allowDowngrade && { [DOWNGRADE_FILE]: 'true' }),
     });
 
-    const mounts: Mounted[] = [
-      { volume: { name: 'engine', configMap: { name: engineName(cluster) } }, path: '/etc/rocketmq/engine' },
-    ];
+    const mounts: Mounted[] = [engineMount(cluster)];
     if (state.auth) {
       const secret = { secretName: engineName(cluster), items: [{ key: 'auth.conf', path: 'auth.conf' }] };
       mounts.push({ volume: { name: 'auth', secret }, path: '/etc/rocketmq/auth' });

@@ -1,7 +1,8 @@
 import { ApiObject } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
-import { ClientEndpoints, proxyEndpoints } from '../../model/client-info';
+import { ClientEndpoints } from '../../model/client-info';
+import { noRemotingFile } from '../../model/memory';
 import { hostPort, Label, Port, proxyName } from '../../model/names';
 import { storedText } from '../../model/stored';
 import { PROXY_GROUP, PROXY_TOPIC } from '../../model/system-entries';
@@ -16,11 +17,12 @@ import { ExternalAccessLink, MetricsLink } from './links';
 import { ManagedObject } from '../support/managed-object';
 import { ServerProps } from '../pods/pod-props';
 import { ProxyConfig } from './proxy-config';
+import { endpointsOf, remotingOf } from './proxy-remoting';
 import { checkExporter } from './exporter';
 import { checkConfig } from './server-config';
 import { manifestOf } from '../support/pasted';
 import { configHash, disruptionBudget, serverFiles, service } from './role-objects';
-import { FILES, Mounted, serverPod, ServerPod } from './server-pod';
+import { engineMount, FILES, Mounted, serverPod, ServerPod } from './server-pod';
 import { ServerRole } from './server-role';
 import { Topic } from '../messaging/topic';
 import { User } from '../messaging/user';
@@ -40,6 +42,12 @@ export interface ProxyOptions extends Omit<ServerProps, 'storage' | 'allowRestar
   readonly size?: number;
   /** It needs the metrics server. @default a fixed size */
   readonly autoscaling?: ProxyAutoscaling;
+  /**
+   * Whether it serves remoting clients beside gRPC ones. RocketMQ lets a remoting consumer read topics that it has no
+   * grant for, so under `auth` write `true` only if every user may read every topic.
+   * @default false under `auth`, or else true
+   */
+  readonly remoting?: boolean;
   /** @default RocketMQ's defaults */
   readonly config?: ProxyConfig;
 }
@@ -56,7 +64,7 @@ const DRAIN_SECONDS = 8;
 
 /** RocketMQ's stateless proxy, for gRPC and remoting clients. */
 export class ProxyCluster extends Construct {
-  /** For clients inside Kubernetes. */
+  /** For clients inside Kubernetes. Its `nameServer` needs `remoting`. */
   readonly endpoints: Required<ClientEndpoints>;
   /** Present if `externalAccess` names a host for it. */
   readonly outsideEndpoints?: ClientEndpoints;
@@ -98,6 +106,10 @@ export class ProxyCluster extends Construct {
     const host = serviceHost(name, placement);
     const outside = props.externalAccess?._proxy();
     const auth = authOf(state.props);
+    const remoting = remotingOf(this, props.remoting, {
+      auth: auth !== undefined,
+      outside: Boolean(outside?.remoting),
+    });
     const settings = checkConfig(this, 'proxy', props, role.release.version);
     checkExporter(role, settings);
     const config = {
@@ -134,10 +146,19 @@ export class ProxyCluster extends Construct {
     const template = serverPod(role, {
       labels,
       configHash: configHash(files),
-      ports: { remoting: outside?.remoting },
-      env: { NAME_SERVERS: state.nameServerAddress, PROXY_TOPIC, PROXY_USER: user?.name },
-      mounts: user && [passwordMount(user)],
-      probes: probes(user !== undefined),
+      // The Service and the network policy give the port by name, so they lead only to pods that have that name.
+      ports: { remoting: remoting === 'open' ? outside?.remoting : false },
+      env: {
+        NAME_SERVERS: state.nameServerAddress,
+        PROXY_TOPIC,
+        PROXY_USER: user?.name,
+        AWAITED_FILE: remoting === 'closedByDefault' ? noRemotingFile(name) : undefined,
+      },
+      mounts: [
+        ...(user ? [passwordMount(user)] : []),
+        ...(remoting === 'closedByDefault' ? [engineMount(cluster)] : []),
+      ],
+      probes: probes(config.remotingListenPort, user !== undefined),
     });
     this.deployment = new ManagedObject(
       this,
@@ -174,10 +195,11 @@ export class ProxyCluster extends Construct {
       if (at)
         this.outsideEndpoints = { grpc: hostPort(at, grpc), ...(remoting && { nameServer: hostPort(at, remoting) }) };
     }
-    this.endpoints = proxyEndpoints(host);
+    this.endpoints = endpointsOf(this, host, remoting);
     tls?._cover(name, `${name}.${namespace}`, `${name}.${namespace}.svc`, host, outside?.host);
     state.traits.add(role);
-    state.addProxy(this);
+    const { endpoints, outsideEndpoints, deployment } = this;
+    state.addProxy({ endpoints, outsideEndpoints, deployment, remotingIsUnsaid: remoting === 'closedByDefault' });
     state.protectAll(this);
   }
 
@@ -198,11 +220,11 @@ function passwordMount({ passwordSecret: { name, key } }: User): Mounted {
 }
 
 /** There is no start-up probe, so that it can wait for brokers for any length of time. */
-function probes(hasPassword: boolean): ServerPod['probes'] {
+function probes(remotingPort: number, hasPassword: boolean): ServerPod['probes'] {
   return {
     // The remoting port opens last.
     readinessProbe: {
-      tcpSocket: { port: k8s.IntOrString.fromString('remoting') },
+      tcpSocket: { port: k8s.IntOrString.fromNumber(remotingPort) },
       periodSeconds: 2,
       timeoutSeconds: 5,
     },

@@ -1,5 +1,5 @@
 import { k8s } from 'cdk8s-plus-27';
-import { Annotation } from '../../model/names';
+import { Annotation, engineName } from '../../model/names';
 import { HOOK, HOOK_NOTICE_SECONDS, HOOK_SECONDS } from '../../model/notices';
 import { checkChoice } from '../support/checks';
 import { TLS_DIRECTORY } from '../network/cluster-tls';
@@ -22,6 +22,12 @@ export interface Mounted {
   readonly path: string;
 }
 
+/** The files that the engine keeps for start scripts. */
+export const engineMount = (cluster: string): Mounted => ({
+  volume: { name: 'engine', configMap: { name: engineName(cluster) } },
+  path: '/etc/rocketmq/engine',
+});
+
 export interface ServerPod {
   readonly labels: Labels;
   readonly configHash: string;
@@ -33,8 +39,8 @@ export interface ServerPod {
   readonly env?: Readonly<Record<string, string | undefined>>;
   /** Read-only volumes. @default none */
   readonly mounts?: readonly Mounted[];
-  /** Ports that it has under other numbers, by name. @default the role's */
-  readonly ports?: Readonly<Record<string, number | undefined>>;
+  /** Ports that it has under other numbers, or lacks, by name. @default the role's */
+  readonly ports?: Readonly<Record<string, number | false | undefined>>;
   /** Labels that it shares with pods of other broker groups, from which it stays apart if it can. @default none */
   readonly distantPeers?: Labels;
   /** Whether an eviction waits for the engine. @default false */
@@ -84,7 +90,10 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
       command: ['bash', `${FILES}/server.sh`, 'start'],
       args: role.flags.map(literal),
       env: [...store, fieldEnv('POD_IP', 'status.podIP'), ...envOf({ ...pod.env, TLS_MODE: tls?.mode })],
-      ports: role.ports.map(({ name, port }) => ({ name, containerPort: pod.ports?.[name] ?? port })),
+      ports: role.ports.flatMap(({ name, port }) => {
+        const containerPort = pod.ports?.[name] ?? port;
+        return containerPort === false ? [] : [{ name, containerPort }];
+      }),
       resources: role.requirements,
       volumeMounts: [...mounts, ...typedList<k8s.VolumeMount>(props.volumeMounts)],
       lifecycle: pod.awaitsEngine ? { preStop: { exec: { command: EVICTION_HOOK } } } : undefined,

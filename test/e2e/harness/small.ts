@@ -19,7 +19,10 @@ export const sized = (mebibytes: number, tls: unknown) => ({
   },
 });
 
-/** A static cluster of one name server and one lone broker, unless `props` say more, sized to start quickly on two cores. */
+/**
+ * A static cluster of one name server and one lone broker, unless `props` say more, sized to start quickly on two cores.
+ * Its proxy, if it has one, serves the lab's remoting clients too.
+ */
 export function small(scope: Construct, name: string, props: RocketMQClusterProps = {}) {
   const { clusterMode = 'STATIC', config } = props.brokers ?? {};
   const { tls, auth = false, proxy = false } = props;
@@ -30,7 +33,7 @@ export function small(scope: Construct, name: string, props: RocketMQClusterProp
     auth,
     nameService: props.nameServers ? undefined : { size: 1, ...sized(768, tls), ...props.nameService },
     controllers: clusterMode === 'CONTROLLER' ? { ...sized(768, tls), ...props.controllers } : undefined,
-    proxy: proxy && { size: 1, ...sized(1024, true), ...(proxy as object) },
+    proxy: proxy && { size: 1, remoting: true, ...sized(1024, true), ...(proxy as object) },
     brokers: {
       size: 1,
       replicaPerGroup: 0,

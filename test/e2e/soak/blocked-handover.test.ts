@@ -39,7 +39,7 @@ test(
         await site.applyObjects(version('2'));
         await site.killApplyAt(/done: refuse sends/);
         const stopped = await Promise.all(pods.slice(0, 2).map(stateOf));
-        expect(stopped).toContain('4 999 1');
+        expect(stopped).toContain('4 999 2');
 
         const input = Yaml.stringify(...version('2', true));
         const started = Date.now();
@@ -53,7 +53,7 @@ test(
         });
         const seconds = (Date.now() - started) / 1000;
         site.note('seconds until every group was open', seconds);
-        for (const pod of pods) expect(await stateOf(pod)).toBe('6 1 1');
+        for (const pod of pods) expect(await stateOf(pod)).toBe('6 2 2');
         expect(seconds).toBeLessThan(60);
 
         await eventually('both problems to be named', 200, async () =>

@@ -45,7 +45,7 @@ test(
       for (const pod of Object.keys(before))
         expect(await site.tools.brokerConfig(site.broker(pod))).toMatchObject({
           brokerPermission: '6',
-          minInSyncReplicas: '1',
+          minInSyncReplicas: '2',
         });
       expect(result.failedSends).toBe(0);
     }),

@@ -12,7 +12,7 @@ const LOGINS = [{ name: 'ops', passwordSecret: { name: 'ops' }, admin: true }];
 const FEATURES: RocketMQClusterProps = {
   ...PLAIN,
   proxy: { autoscaling: { maxSize: 4 } },
-  externalAccess: { type: 'LoadBalancer', proxy: { host: 'mq.example.com' } },
+  externalAccess: { type: 'LoadBalancer', proxy: { host: 'mq.example.com', remotingPort: false } },
   networkPolicies: true,
   metrics: { podMonitor: true, alerts: true, grafanaDashboard: true },
   dashboard: { logins: LOGINS, ingress: { host: 'console.example.com' } },
@@ -130,7 +130,8 @@ describe('under deletion protection', () => {
     const { cluster, dropped } = await after(PLAIN, { ...PLAIN, reconciler: false });
     await cluster.converge();
     expect(dropped).toContain('Deployment/mq-reconciler');
-    expect(deletions(cluster).toSorted()).toEqual(dropped.toSorted());
+    // Brokers are rolled too, since nothing would answer their eviction hook.
+    expect(deletions(cluster).toSorted()).toEqual([...dropped, 'Pod/mq-0-master-0'].toSorted());
   });
 
   test('brokers leave only by a drain, and their claims stay', async () => {

@@ -27,7 +27,12 @@ export function boot(api: FakeApi, pod, store: Store, engine = api.peek('ConfigM
     brokerPermission: engine[`${group}.permission`] ?? '4',
   };
   if (inner && !store.accounts.has(inner.accessKey)) {
-    const user = { username: inner.accessKey, password: inner.secretKey.trim(), userType: 'Super', userStatus: 'enable' } as const;
+    const user = {
+      username: inner.accessKey,
+      password: inner.secretKey.trim(),
+      userType: 'Super',
+      userStatus: 'enable',
+    } as const;
     store.accounts.set(user.username, { user, acl: [] });
   }
   return { version: env.BROKER_VERSION as string, settings: new Map<string, string>(Object.entries(settings)) };
