@@ -15,7 +15,12 @@ export interface RocketMQDeploymentArgs {
   readonly kubeconfig?: pulumi.Input<string | object>;
   /** @default the `kubernetes:context` setting, then the current context */
   readonly context?: pulumi.Input<string>;
-  /** Also runs the reconciler, which repairs drift between two runs of `up`. @default only for 'podIp' addressing, for `metrics`, and for controllers with `tls` */
+  /**
+   * Runs each cluster's reconciler, which looks after it between two runs of `up`: it keeps replicas' offsets current,
+   * sends producers away from an evicted broker, and mends accidents. A cluster that cannot work without one, as with
+   * 'podIp' addressing or `metrics`, has it in any case.
+   * @default true
+   */
   readonly reconciler?: pulumi.Input<boolean>;
   /** How long the stateful steps of one cluster may take. @default 2400 */
   readonly timeoutSeconds?: pulumi.Input<number>;

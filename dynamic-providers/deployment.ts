@@ -5,7 +5,7 @@ import { checkNames, optionsOf, RocketMQDeploymentArgs } from './args';
 import { clientsOf, ClientsOutput } from './clients';
 import { StateHooks } from './hooks';
 import { kubeInputs } from './kube-settings';
-import { forPulumi, isKept, reconcilerAdvice } from './manifests';
+import { forPulumi, isKept, isReconcilerOf } from './manifests';
 import { declaredOutput, isMocked } from './mocks';
 import { indexesOf } from './placement';
 import { prepare } from './prepare';
@@ -91,15 +91,15 @@ export class RocketMQDeployment extends pulumi.ComponentResource {
         // Under --continue-on-error, only a failed program keeps Pulumi from deleting what was not registered.
         if (hooks?.refusal !== undefined) throw new pulumi.RunError(hooks.refusal);
         if (!mocked) await prepare(this, clusters, kube.inUse);
-        if (wantsReconciler === undefined)
-          for (const text of reconcilerAdvice(clusters)) await pulumi.log.warn(text, this);
+        const objs = forPulumi(objects, clusters, wantsReconciler ?? true);
         return {
-          objs: forPulumi(objects, clusters, wantsReconciler ?? false),
+          objs,
           targets: clusters.map(({ namespace, cluster, hash, deletionProtection }) => ({
             namespace,
             cluster,
             hash,
             deletionProtection,
+            hasReconciler: objs.some((object) => isReconcilerOf(object, { namespace, cluster })),
           })),
           publications: published.map(({ namespace, cluster, owner, hash }) => ({ namespace, cluster, owner, hash })),
         };

@@ -1,9 +1,8 @@
 /** How a chart's objects differ under Pulumi from what GitOps applies. */
 import { Deployment } from '../lib/kubernetes/objects';
-import { clusterId, DesiredState } from '../lib/model/desired-state';
+import { ClusterRef, DesiredState } from '../lib/model/desired-state';
 import { Manifest, roleOf } from '../lib/model/manifest';
 import { Annotation, Label } from '../lib/model/names';
-import { dropsOffsets } from '../lib/model/versions';
 
 /** Kinds that become ready only after the engine has run, which is after they are applied. */
 const AWAITED = new Set([
@@ -20,17 +19,10 @@ const AWAITED = new Set([
 const requiresReconciler = ({ needsReconciler, nameService }: DesiredState): boolean =>
   needsReconciler === true || nameService.addressing === 'podIp';
 
-/** What the user should know if they have not said whether a reconciler is to run. */
-export function reconcilerAdvice(clusters: readonly DesiredState[]): string[] {
-  return clusters
-    .filter((desired) => !requiresReconciler(desired))
-    .filter(({ groups }) => groups.some(({ mode, version }) => mode === 'CONTROLLER' && dropsOffsets(version)))
-    .map(
-      (desired) =>
-        `${clusterId(desired)}: replicas of this RocketMQ version do not copy consumer offsets, so after a failover ` +
-        'consumers may skip or repeat messages; set reconciler: true, which copies them, or false to accept that',
-    );
-}
+export const isReconcilerOf = (object: Manifest, { namespace, cluster }: ClusterRef): boolean =>
+  roleOf(object) === 'reconciler' &&
+  object.metadata.labels?.[Label.cluster] === cluster &&
+  object.metadata.namespace === namespace;
 
 export function forPulumi(
   objects: readonly Manifest[],
@@ -40,12 +32,7 @@ export function forPulumi(
   const isWanted = (object: Manifest): boolean =>
     roleOf(object) !== 'reconciler' ||
     reconciler ||
-    clusters.some(
-      (desired) =>
-        requiresReconciler(desired) &&
-        desired.cluster === object.metadata.labels?.[Label.cluster] &&
-        desired.namespace === object.metadata.namespace,
-    );
+    clusters.some((desired) => requiresReconciler(desired) && isReconcilerOf(object, desired));
   return objects.filter(isWanted).map((object) => {
     if (!AWAITED.has(object.kind)) return object;
     // Not `skipAwait`, which would also stop Pulumi from waiting for a deletion.

@@ -20,6 +20,7 @@ import { converge, inspect, Snapshot } from '../lib/engine/converge';
 import { holderName } from '../lib/engine/holder';
 import { readLiveDesired } from '../lib/engine/observe/live-desired';
 import { statusOf } from '../lib/engine/status';
+import { awaitReconciler } from './await-reconciler';
 import { indexesOf, place } from './placement';
 import { isDeclared, noteDeclared, objections } from './removal';
 import { withRunbook } from './runbook';
@@ -84,7 +85,12 @@ async function bringAbout(inputs: Inputs): Promise<Outputs> {
     inputs,
     (target) => {
       const options = { holder: holderName('pulumi up'), timeoutMs, log: logFor(clusterId(target)) };
-      return visit(inputs, target, (client, desired) => converge(client, desired, options)).catch((error: unknown) => {
+      const work = async (client: ClusterClient, desired: DesiredState): Promise<Snapshot> => {
+        const snapshot = await converge(client, desired, options);
+        if (target.hasReconciler) await awaitReconciler(client.api, target.cluster, options);
+        return snapshot;
+      };
+      return visit(inputs, target, work).catch((error: unknown) => {
         const cure = 'run pulumi up --refresh, which applies missing objects again';
         if (error instanceof IncompleteStateError) throw new Error(`${error.message}; ${cure}`);
         // After a stop that failed, Pulumi's state still has the StatefulSets that the engine deleted.

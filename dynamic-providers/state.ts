@@ -9,6 +9,8 @@ import { ClusterStatus } from '../lib/engine/status';
 export interface ClusterInput extends ClusterRef {
   readonly hash: string;
   readonly deletionProtection: boolean;
+  /** Whether the applied objects include its reconciler. @default false */
+  readonly hasReconciler?: boolean;
 }
 
 export interface Inputs extends KubeSettings {

@@ -6,7 +6,6 @@ import { addExample } from './examples';
 
 const example = new pulumi.Config().get('example') ?? pulumi.getStack();
 const chart = addExample(new App(), example, process.env);
-// Accidents do not wait for `pulumi up`, so a production cluster has the reconciler too.
-const deployment = new RocketMQDeployment('mq', { chart, reconciler: example === 'production' || undefined });
+const deployment = new RocketMQDeployment('mq', { chart });
 
 export const { nameServerAddresses, nameServerPodIps, brokers, pending, clients } = deployment;

@@ -64,8 +64,7 @@ const PULUMI_MAIN = `import { App } from 'cdk8s';
 import { RocketMQDeployment } from 'cdk8s-rocketmq/pulumi';
 import { rocketMqChart } from './chart';
 
-// The reconciler looks after the cluster between two runs of \`pulumi up\`, as when a node is drained.
-export const { clients } = new RocketMQDeployment('mq', { chart: rocketMqChart(new App()), reconciler: true });
+export const { clients } = new RocketMQDeployment('mq', { chart: rocketMqChart(new App()) });
 `;
 
 const COMPILER_OPTIONS = {

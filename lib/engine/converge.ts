@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { KubeApi } from '../kubernetes/api';
 import { KubeError } from '../kubernetes/http';
-import { isRunning, isTerminating } from '../kubernetes/objects';
+import { isRunning, isTerminating, Pod } from '../kubernetes/objects';
 import { DesiredState } from '../model/desired-state';
 import { Label } from '../model/names';
 import { messageOf } from '../model/text';
@@ -210,6 +211,11 @@ class Run {
 
 /** A reconciler goes on with what this run leaves, and may be in the middle of a roll. */
 export async function hasReconciler({ api }: ClusterClient, cluster: string): Promise<boolean> {
+  return (await reconcilerPods(api, cluster)).some(isRunning);
+}
+
+/** Leaves out those that are going. */
+export async function reconcilerPods(api: KubeApi, cluster: string): Promise<Pod[]> {
   const pods = await api.list('Pod', { labelSelector: `${Label.role}=reconciler,${Label.cluster}=${cluster}` });
-  return pods.some((pod) => isRunning(pod) && !isTerminating(pod));
+  return pods.filter((pod) => !isTerminating(pod));
 }

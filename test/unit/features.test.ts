@@ -1,7 +1,7 @@
 import { App, Chart, Duration } from 'cdk8s';
 import { Deployment } from 'cdk8s-plus-27';
 import { clientsOf } from '../../dynamic-providers/clients';
-import { forPulumi, reconcilerAdvice } from '../../dynamic-providers/manifests';
+import { forPulumi } from '../../dynamic-providers/manifests';
 import {
   BrokerGroup,
   ClusterReference,
@@ -158,7 +158,7 @@ test.each<[RocketMQClusterProps, boolean]>([
   [{ tls: TLS, brokers: LONE }, false],
   [{ metrics: true }, true],
   [{ proxy: true }, false],
-])('whether Pulumi runs the reconciler for %j: %s', (props, runs) => {
+])('whether Pulumi runs the reconciler for %j, though it is turned off: %s', (props, runs) => {
   const objects = synth(props);
   expect(forPulumi(objects, clustersIn(objects), false).some(({ metadata }) => metadata.name === 'mq-reconciler')).toBe(
     runs,
@@ -320,10 +320,4 @@ test('the constructs of their own make the same objects as the props', () => {
 test('an autoscaled proxy loses one pod at a time to a node drain, however many there are', () => {
   const { spec } = find(synth({ proxy: { size: 2, autoscaling: { maxSize: 6 } } }), 'PodDisruptionBudget', 'mq-proxy');
   expect([spec.maxUnavailable, spec.minAvailable]).toEqual([1, undefined]);
-});
-
-test('Pulumi advises a reconciler where replicas need it for their offsets, and none runs', () => {
-  const advice = (props) => reconcilerAdvice(clustersIn(synth(props)));
-  expect(advice({})).toEqual([expect.stringContaining('set reconciler: true')]);
-  expect([{ version: '5.3.4' }, { metrics: true }, { brokers: { clusterMode: 'STATIC' } }].flatMap(advice)).toEqual([]);
 });

@@ -65,6 +65,15 @@ describe('under mocks', () => {
     expect(connections).toBe(0);
   });
 
+  test.each([
+    [undefined, true],
+    [false, false],
+  ])('with reconciler: %s, whether one is applied and waited for is %s', async (reconciler, runs) => {
+    await deploy({ reconciler });
+    expect(inputs[MANIFESTS].objs.some(({ metadata }) => metadata.name === 'orders-reconciler')).toBe(runs);
+    expect(inputs[STEPS].targets).toMatchObject([{ hasReconciler: runs }]);
+  });
+
   test('the mocks may say what the engine found', async () => {
     answers[STEPS] = { clusters: [{ nameServerPodIps: ['192.0.2.1'] }] };
     expect(await valueOf((await deploy()).nameServerPodIps)).toEqual(['192.0.2.1']);

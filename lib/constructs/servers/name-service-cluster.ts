@@ -18,7 +18,7 @@ export interface NameServiceOptions extends ServerProps {
   readonly size?: number;
   /**
    * How brokers know the name servers: by each pod's DNS name, or by its IP. With 'podIp' the
-   * reconciler follows pods to their new IPs, so it runs under Pulumi too.
+   * reconciler follows pods to their new IPs, so Pulumi runs it in any case.
    * @default 'dns'
    */
   readonly addressing?: Addressing;

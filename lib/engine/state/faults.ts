@@ -20,6 +20,8 @@ const HOPELESS_WAITS = /^(ErrImage\w+|ImagePullBackOff|InvalidImageName|(Create|
 /** Kubernetes keeps an event for an hour, and repeats it within this time while a pod's trouble lasts. */
 const EVENT_AGE_MS = 5 * MINUTE;
 
+type Events = Pick<Observed, 'events' | 'now'>;
+
 export interface Cause extends Omit<Fault, 'pod'> {
   /** How long it may last before the run gives up on the pod, since many such states pass by themselves. */
   readonly patienceMs: number;
@@ -125,7 +127,7 @@ function slowStart(pod: Pod, silence: string | undefined, observed: Observed): C
   };
 }
 
-function eventsAbout({ metadata: { uid } }: Manifest, { events, now }: Observed, maxAgeMs: number): KubeEvent[] {
+function eventsAbout({ metadata: { uid } }: Manifest, { events, now }: Events, maxAgeMs: number): KubeEvent[] {
   return events.filter(
     ({ involvedObject, lastTimestamp, eventTime }) =>
       uid !== undefined && involvedObject.uid === uid && now - Date.parse(lastTimestamp ?? eventTime ?? '') < maxAgeMs,
@@ -140,7 +142,7 @@ function fromEvent(events: readonly KubeEvent[], reason: string, patienceMs: num
 }
 
 /** The signs that no healthy start shows. */
-export function failedStart(pod: Pod, observed: Observed): Cause | undefined {
+export function failedStart(pod: Pod, observed: Events): Cause | undefined {
   const { initContainerStatuses = [], containerStatuses = [], conditions = [] } = pod.status ?? {};
   const [inContainer] = [...initContainerStatuses, ...containerStatuses].flatMap(
     (status) => failedContainer(status) ?? [],

@@ -2,13 +2,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createTopic, expectRegistered, staticPods, underLedger } from '../harness/checks';
 import { ROOT, run } from '../harness/shell';
 import { MINUTES, withSite } from '../harness/site';
+import { RECONCILER_IMAGE } from '../harness/small';
 import { Stack } from '../harness/stack';
 
 test(
   'pulumi up in a clone brings up the reference stack, and protects it',
   () =>
     withSite('pulumi', async (site) => {
-      const stack = await Stack.in(site, ROOT, { EXAMPLE_NAMESPACE: site.namespace });
+      const stack = await Stack.in(site, ROOT, { EXAMPLE_NAMESPACE: site.namespace, RECONCILER_IMAGE });
       const configured = ['--config-file', `${site.dir}/config.yaml`];
       const pulumi = (args: string[], mayFail = false) => stack.pulumi([...args, ...configured], { mayFail });
       await pulumi(['config', 'set', 'example', 'reference']);
@@ -27,7 +28,7 @@ test(
       const { items } = await site.get('pods', '-l', 'cdk8s-rocketmq/role=name-server');
       expect(outputs.nameServerPodIps).toEqual(items.map(({ status }) => status.podIP));
       expect(outputs.brokers.map(({ role }) => role)).toEqual(['master', 'replica', 'master', 'replica']);
-      expect((await site.get('deployments')).items).toEqual([]);
+      await site.rollout('reference');
 
       await expectRegistered(site, 'reference', 3, staticPods('reference', 2));
       await createTopic(site, 'reference', 'ledger');

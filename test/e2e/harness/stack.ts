@@ -3,7 +3,10 @@ import { join } from 'node:path';
 import { launch, RunOptions } from './shell';
 import { Site } from './site';
 
-/** The environment may give the component's arguments and options as JSON, its name, and the name of a parent. */
+/**
+ * The environment may give the component's arguments and options as JSON, its name, and the name of a parent.
+ * There is no reconciler unless those say so, or `null` for the default, so that a test sees what `up` itself does.
+ */
 const program = (manifests: string) => `
 const { ComponentResource } = require('@pulumi/pulumi');
 const { App, Chart, Include } = require('cdk8s');
@@ -13,7 +16,7 @@ const chart = new Chart(new App(), 'mq');
 new Include(chart, 'site', { url: ${JSON.stringify(manifests)} });
 const parent = DEPLOYMENT_PARENT ? new ComponentResource('e2e:index:Parent', DEPLOYMENT_PARENT) : undefined;
 const options = { parent, ...JSON.parse(DEPLOYMENT_OPTIONS) };
-const { clusters, clients } = new RocketMQDeployment(DEPLOYMENT_NAME, { chart, ...JSON.parse(DEPLOYMENT_ARGS) }, options);
+const { clusters, clients } = new RocketMQDeployment(DEPLOYMENT_NAME, { chart, reconciler: false, ...JSON.parse(DEPLOYMENT_ARGS) }, options);
 module.exports = { clusters, clients };
 `;
 

@@ -1,0 +1,36 @@
+/** Pulumi waits for no workload, so without this a reconciler that never starts would go unnoticed. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { KubeApi } from '../lib/kubernetes/api';
+import { isRunning } from '../lib/kubernetes/objects';
+import { ConvergeOptions, reconcilerPods } from '../lib/engine/converge';
+import { failedStart } from '../lib/engine/state/faults';
+import { MINUTE, SECOND } from '../lib/engine/state/time';
+
+const POLL_MS = 2 * SECOND;
+/** How long its pod may stay away or Pending with no reason given. */
+const PATIENCE_MS = 10 * MINUTE;
+const CURE =
+  "mend that in the cluster's reconciler prop, as in reconciler: { image: 'mirror.example.com/node:22-slim' }, or " +
+  'go without one by writing reconciler: false on the RocketMQDeployment';
+
+export async function awaitReconciler(
+  api: KubeApi,
+  cluster: string,
+  { log, timeoutMs, clock = { now: Date.now, sleep } }: Pick<ConvergeOptions, 'log' | 'timeoutMs' | 'clock'>,
+): Promise<void> {
+  const start = clock.now();
+  for (let looks = 0; ; looks++) {
+    const [pod] = await reconcilerPods(api, cluster);
+    const cause =
+      pod && failedStart(pod, { now: api.now(), events: await api.list('Event', aboutPod(pod.metadata.name)) });
+    if (pod && !cause && isRunning(pod)) return;
+    if (clock.now() - start >= (cause?.patienceMs ?? Math.min(timeoutMs, PATIENCE_MS))) {
+      const reason = cause?.reason ?? (pod ? 'its pod stays Pending' : 'its Deployment does not create a pod');
+      throw new Error(`the cluster serves, but its reconciler cannot start: ${reason}; ${CURE}`);
+    }
+    if (looks === 0) log('. wait for the reconciler to start');
+    await clock.sleep(POLL_MS);
+  }
+}
+
+const aboutPod = (name: string): { fieldSelector: string } => ({ fieldSelector: `involvedObject.name=${name}` });
