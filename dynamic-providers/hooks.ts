@@ -3,9 +3,10 @@ import { identify, Sighting } from '../lib/kubernetes/identity';
 import { kubeconfigAccess, KubeSettings } from '../lib/kubernetes/kubeconfig';
 import { Manifest } from '../lib/model/manifest';
 import { messageOf } from '../lib/model/text';
-import { appliedTwice } from './applied-twice';
+import { appliedTwice, isFirstReleaseProvider, pendingDeletionRefusal, upgradeRefusal } from './first-release';
 import { ChosenSettings, kubeconfigText } from './kube-settings';
-import { adoptionRefusal, pendingDeletionRefusal, replacementRefusal, upgradeRefusal } from './placement';
+import { isKept } from './manifests';
+import { adoptionRefusal, replacementRefusal } from './placement';
 import { withRunbook } from './runbook';
 import { Consent } from './state';
 
@@ -71,12 +72,13 @@ export class StateHooks {
   }
 
   private async refuseUnsafeUpgrade(stored: Record<string, pulumi.Input<string> | undefined>): Promise<void> {
-    if (stored.clusterIdentifier !== undefined) return;
+    if (!isFirstReleaseProvider(stored)) return;
     const { kubeconfig, context } = stored;
     const old = await new Promise<KubeSettings>((resolve) => pulumi.output({ kubeconfig, context }).apply(resolve));
     await this.refuseIf(async ({ settings, consent, objects, sighting }) => {
       const before = { ...old, kubeconfig: kubeconfigText(old.kubeconfig) };
-      const twice = await appliedTwice(await kubeconfigAccess(settings.inUse), objects);
+      const deletable = objects.filter((object) => !isKept(object));
+      const twice = await appliedTwice(await kubeconfigAccess(settings.inUse), deletable);
       return pendingDeletionRefusal(twice, consent) ?? upgradeRefusal(before, settings.asGiven, sighting, consent);
     });
   }

@@ -8,7 +8,7 @@ import { isMocked } from './mocks';
 export interface ChosenSettings {
   /** What is handed on. */
   readonly inUse: KubeSettings;
-  /** What release 0.1.0 would have handed on, and may have left in the state. */
+  /** What the user gave, before a list of files is made into one. */
   readonly asGiven: KubeSettings;
 }
 

@@ -3,6 +3,7 @@ import { Deployment } from '../lib/kubernetes/objects';
 import { ClusterRef, DesiredState } from '../lib/model/desired-state';
 import { Manifest, roleOf } from '../lib/model/manifest';
 import { Annotation, Label } from '../lib/model/names';
+import { withUntypedClaimTemplates } from './first-release';
 
 /** Kinds that become ready only after the engine has run, which is after they are applied. */
 const AWAITED = new Set([
@@ -48,16 +49,6 @@ export function forPulumi(
     };
     return { ...withUntypedClaimTemplates(object), metadata: { ...object.metadata, annotations } };
   });
-}
-
-/** Pulumi replaces a StatefulSet for any change to its claim templates, and release 0.1.0 wrote them with no type. */
-function withUntypedClaimTemplates<T extends Manifest & { readonly spec?: { volumeClaimTemplates?: object[] } }>(
-  object: T,
-): T {
-  const untyped = object.spec?.volumeClaimTemplates?.map((claim) =>
-    Object.fromEntries(Object.entries(claim).filter(([key]) => key !== 'apiVersion' && key !== 'kind')),
-  );
-  return untyped ? { ...object, spec: { ...object.spec, volumeClaimTemplates: untyped } } : object;
 }
 
 export const isKept = (props: Partial<Manifest>): boolean => props.metadata?.annotations?.[Annotation.keep] === 'true';

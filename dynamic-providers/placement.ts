@@ -1,10 +1,9 @@
 /** Decides whether a run means the Kubernetes cluster and the objects that earlier runs meant. It reads nothing. */
-import { isSameCluster, KubernetesIdentity, shortId, Sighting } from '../lib/kubernetes/identity';
-import { KubeSettings } from '../lib/kubernetes/kubeconfig';
+import { isPulumi, isSameCluster, KubernetesIdentity, shortId, Sighting } from '../lib/kubernetes/identity';
 import { ClusterRef } from '../lib/model/desired-state';
 import { indexName, publicationName } from '../lib/model/names';
 import { PublicationRef } from '../lib/model/publication';
-import { some } from '../lib/model/text';
+import { mayBelongElsewhere } from './first-release';
 import { Consent, Placement, PlacementInputs } from './state';
 
 export const RENAME_ADVICE =
@@ -19,8 +18,6 @@ export function indexesOf(clusters: readonly ClusterRef[], publications: readonl
     ...publications.map(({ namespace, cluster, owner }) => `${namespace}/${publicationName(cluster, owner)}`),
   ];
 }
-
-export const isPulumi = (fieldManager: string): boolean => fieldManager.startsWith('pulumi-');
 
 const appliedByPulumi = (indexes: readonly string[], { managers }: Sighting): string[] =>
   indexes.filter((index) => managers[index]?.some(isPulumi));
@@ -52,34 +49,6 @@ export function replacementRefusal(indexes: readonly string[], sighting: Sightin
   );
 }
 
-/** Release 0.1.0 did not record its Kubernetes cluster, so only the same settings show that this is the one. */
-export function upgradeRefusal(
-  before: KubeSettings,
-  now: KubeSettings,
-  { identity }: Sighting,
-  { moveTo }: Consent,
-): string | undefined {
-  const changed = (['kubeconfig', 'context'] as const).filter((key) => (before[key] ?? '') !== (now[key] ?? ''));
-  if (changed.length === 0 || moveTo === shortId(identity)) return undefined;
-  return (
-    `this run both upgrades from cdk8s-rocketmq 0.1.0 and changes the ${changed.join(' and the ')}. ` +
-    'Run one up with the earlier kubeconfig and context first, which records the Kubernetes cluster. ' +
-    `If they no longer work, make sure that ${identity.host} is the right cluster, ` +
-    `and set moveTo: '${shortId(identity)}' for one up`
-  );
-}
-
-/** Pulumi keeps the deletions of a failed run in its state, and carries them out when the next one succeeds. */
-export function pendingDeletionRefusal(appliedTwice: readonly string[], { adopt }: Consent): string | undefined {
-  if (adopt || appliedTwice.length === 0) return undefined;
-  return (
-    `Pulumi has applied ${some(appliedTwice)} twice. If an up with cdk8s-rocketmq 0.1.0 changed the kubeconfig ` +
-    'and then failed, the state still holds their deletion. Drop any such deletion with\n' +
-    `  pulumi stack export | jq 'del(.deployment.resources[] | select(.delete and (.type | startswith("kubernetes:"))))' | pulumi stack import\n` +
-    'and then set adopt: true for one up'
-  );
-}
-
 function moveRefusal(before: KubernetesIdentity, { identity }: Sighting, held: readonly string[]): string {
   const takenOver = held.length > 0 ? `, where it would take over ConfigMap ${held.join(', ')} and the rest,` : '';
   return (
@@ -102,17 +71,15 @@ export function place(before: Partial<Placement>, inputs: PlacementInputs, sight
     return { refusal: moveRefusal(before.kubernetes, sighting, indexes.filter(exists)) };
   }
 
-  // Without a list, the state is new or from 0.1.0, and the hooks tell which.
+  // With no list there is nothing to compare, and the component's hook judges instead.
   const own = before.indexes ?? indexes;
   const added = indexes.filter((index) => !own.includes(index));
   const refusal = adoptionRefusal(added, sighting, inputs);
   if (refusal) return { refusal };
 
-  // State from 0.1.0 whose objects are not here may belong elsewhere, and a wrong record would refuse the right cluster.
-  const isDoubtful = !before.kubernetes && !inputs.isNew && !indexes.some(exists);
   // The next user may have the rights that this one lacks.
   const kubernetes = { ...identity, uids: { ...before.kubernetes?.uids, ...identity.uids } };
   // What has left the chart stays ours until it is deleted, since this run may fail before that.
   const stillOwn = [...new Set([...indexes, ...own.filter(exists)])];
-  return { placement: { ...(isDoubtful ? {} : { kubernetes }), indexes: stillOwn } };
+  return { placement: { ...(mayBelongElsewhere(before, inputs, sighting) ? {} : { kubernetes }), indexes: stillOwn } };
 }

@@ -44,7 +44,7 @@ export interface Outputs extends Inputs {
   readonly clusters: readonly ClusterOutput[];
   /** The publications that `pulumi refresh` found not to be applied, each with the reason. */
   readonly unapplied: readonly string[];
-  /** Where the manifests were applied. Release 0.1.0 did not record it. */
+  /** Where the manifests were applied. `first-release.ts` deals with a state that lacks it. */
   readonly kubernetes?: KubernetesIdentity;
 }
 

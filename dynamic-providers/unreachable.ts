@@ -2,6 +2,7 @@
 import { KubeError } from '../lib/kubernetes/http';
 import { LoginError, NoServerError } from '../lib/kubernetes/kubeconfig/failures';
 import { messageOf } from '../lib/model/text';
+import { hasImpliedDeleteUnreachable } from './first-release';
 import { Inputs, Outputs } from './state';
 
 export const IF_GONE =
@@ -16,11 +17,9 @@ export const isForgettingRun = (): boolean => process.env.PULUMI_K8S_DELETE_UNRE
 
 /**
  * Whether the Kubernetes provider has `deleteUnreachable` in the state. It then forgets its objects after any failure
- * to connect, in a refresh too. Release 0.1.0, which recorded no cluster, set it for every chart without protection.
+ * to connect, in a refresh too.
  */
-function providerForgets({ deleteUnreachable, kubernetes, targets }: Stored): boolean {
-  return deleteUnreachable || (!kubernetes && targets.every(({ deletionProtection }) => !deletionProtection));
-}
+const providerForgets = (state: Stored): boolean => state.deleteUnreachable || hasImpliedDeleteUnreachable(state);
 
 /** The error shows that a server is there, or is about the user and not about the cluster. */
 const isNoSignOfAbsence = (error: unknown): boolean =>

@@ -70,6 +70,8 @@ export const shortId = ({ uids, address }: KubernetesIdentity): string =>
 export const managersOf = ({ managedFields = [] }: LiveMetadata): string[] =>
   managedFields.flatMap(({ manager }) => manager ?? []);
 
+export const isPulumi = (fieldManager: string): boolean => fieldManager.startsWith('pulumi-');
+
 /** A key is a namespace's name, or a ConfigMap's `namespace/name`. */
 const pathOf = (key: string): string =>
   `/api/v1/namespaces/${key.split('/').map(encodeURIComponent).join('/configmaps/')}`;

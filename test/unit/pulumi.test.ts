@@ -1,8 +1,9 @@
 /** The dynamic provider's methods, against small API servers. Pulumi itself runs in test/e2e/long/kubeconfig.test.ts. */
 import { createServer, Server } from 'node:http';
 import { AddressInfo } from 'node:net';
-import { appliedTwice } from '../../dynamic-providers/applied-twice';
-import { adoptionRefusal, pendingDeletionRefusal, upgradeRefusal } from '../../dynamic-providers/placement';
+import { appliedTwice, pendingDeletionRefusal, upgradeRefusal } from '../../dynamic-providers/first-release';
+import { isKept } from '../../dynamic-providers/manifests';
+import { adoptionRefusal } from '../../dynamic-providers/placement';
 import { check, checkPlacement, create, diff, read, remove } from '../../dynamic-providers/provider';
 import { awaitPublication } from '../../lib/engine/await-publication';
 import { converge } from '../../lib/engine/converge';
@@ -167,7 +168,7 @@ test.each([
       { kind: 'Namespace', metadata: { name: 'ns', annotations } },
       { kind: 'ConfigMap', metadata: { namespace: 'ns', name: 'mq-desired' } },
       { kind: 'Service', metadata: { namespace: 'ns', name: 'absent' } },
-    ]);
+    ].filter((object) => !isKept(object)));
     expect(twice).toEqual(expected);
     expect(pendingDeletionRefusal(twice, {}) !== undefined).toBe(expected.length > 0);
     expect(pendingDeletionRefusal(twice, { adopt: true })).toBeUndefined();
