@@ -19,7 +19,10 @@ export const mayBelongElsewhere = (
 ): boolean => !before.kubernetes && !isNew && !indexes.some((index) => index in identity.uids);
 
 /** Release 0.1.0 gave its Kubernetes provider `deleteUnreachable` for every chart without protection. */
-export const hasImpliedDeleteUnreachable = ({ kubernetes, targets }: Pick<Outputs, 'kubernetes' | 'targets'>): boolean =>
+export const hasImpliedDeleteUnreachable = ({
+  kubernetes,
+  targets,
+}: Pick<Outputs, 'kubernetes' | 'targets'>): boolean =>
   !kubernetes && targets.every(({ deletionProtection }) => !deletionProtection);
 
 /** Pulumi replaces a StatefulSet for any change to its claim templates, and every state since 0.1.0 has them with no type. */

@@ -2,7 +2,6 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { buildOldRelease } from '../e2e/harness/old-release';
 import { RUNS, Samples } from './measure';
 
 const node = (...args: string[]) =>
@@ -11,17 +10,14 @@ const node = (...args: string[]) =>
 export async function synthesis() {
   const samples = new Samples();
   const dir = mkdtempSync(join(tmpdir(), 'bench-'));
-  const [out, old] = [join(dir, 'out'), join(dir, 'old')];
-  await buildOldRelease(old);
+  const out = join(dir, 'out');
   // Each takes under a second, in which a machine's speed varies much.
   for (let run = 0; run < 5 * RUNS; run++) {
     await samples.time('empty cdk8s app', () => node(join(__dirname, 'synth-app.js'), out));
     await samples.time('synthesis of 10,000 topics', () => node(join(__dirname, 'synth-app.js'), out, '10000'));
-    await samples.time('the same by release 0.1.0', () => node(join(old, 'test/bench/synth-app.js'), out, '10000'));
   }
   rmSync(dir, { recursive: true });
   samples.compare('synthesis of 10,000 topics', 'empty cdk8s app', 's', 4);
-  samples.compare('synthesis of 10,000 topics', 'the same by release 0.1.0', 's', 1);
 }
 
 /** Each is one process, and is set against the synthesis of the new version. */

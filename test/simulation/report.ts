@@ -59,7 +59,7 @@ export function settingOf({ first, habits, mayEvict, losesNotices, stepMs }: Sce
     habits.postponed && `some messages wait ${spoken(habits.postponed.ms)}`,
     habits.restMs > 0 && `consumers read every ${habits.restMs / SECOND} s`,
     losesNotices && 'notices of elections are lost',
-    !mayEvict && 'no right to evict',
+    !mayEvict && 'two budgets on each pod',
     `the engine looks every ${stepMs / SECOND} s or less often`,
   ]
     .filter(Boolean)

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { IncomingMessage } from 'node:http';
+import { createServer as createHttpServer, IncomingMessage } from 'node:http';
 import { createServer } from 'node:https';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -225,6 +225,12 @@ describe('logins', () => {
     [{ 'auth-provider': { name: 'gcp', config: { 'access-token': 'g' } } }, { authorization: 'Bearer g' }],
   ])('user %# is shown to the server', async (user, expected) => {
     expect(await ask(open(config(user)))).toMatchObject(expected);
+  });
+
+  test('none is sent over plain HTTP, whatever the entry says', async () => {
+    const plain = createHttpServer(({ headers }, reply) => reply.end(JSON.stringify(headers)));
+    const server = `http://127.0.0.1:${await listen(plain)}`;
+    expect(await loginOf(open(config({ token: 't' }, { server, 'insecure-skip-tls-verify': true })))).toBeUndefined();
   });
 
   test('a refused token that has no successor is sent once', async () => {

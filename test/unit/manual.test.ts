@@ -29,10 +29,6 @@ test('an index lists every page', () => {
   expect(PAGES.filter((page) => page !== 'README.md' && !listed.includes(page))).toEqual([]);
 });
 
-test('the page that a message of 0.1.0 names is still there', () => {
-  expect(anchorsOf('docs/migration.md')).toContain('take-over');
-});
-
 test('the Chinese README has the commands and code of the README and the quick starts, and no others', () => {
   const blocksOf = (...pages: string[]) => [...new Set(pages.flatMap(codeBlocks).map(({ code }) => code))].sort();
   expect(blocksOf('README.zh-CN.md')).toEqual(

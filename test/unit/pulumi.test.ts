@@ -164,11 +164,14 @@ test.each([
   'field managers %j and a namespace with %j hint at the pending deletion of %j',
   async (managers, annotations, expected) => {
     const access = await kubeconfigAccess({ kubeconfig: await kubernetes(['ns', INDEX], { managers }).open() });
-    const twice = await appliedTwice(access, [
-      { kind: 'Namespace', metadata: { name: 'ns', annotations } },
-      { kind: 'ConfigMap', metadata: { namespace: 'ns', name: 'mq-desired' } },
-      { kind: 'Service', metadata: { namespace: 'ns', name: 'absent' } },
-    ].filter((object) => !isKept(object)));
+    const twice = await appliedTwice(
+      access,
+      [
+        { kind: 'Namespace', metadata: { name: 'ns', annotations } },
+        { kind: 'ConfigMap', metadata: { namespace: 'ns', name: 'mq-desired' } },
+        { kind: 'Service', metadata: { namespace: 'ns', name: 'absent' } },
+      ].filter((object) => !isKept(object)),
+    );
     expect(twice).toEqual(expected);
     expect(pendingDeletionRefusal(twice, {}) !== undefined).toBe(expected.length > 0);
     expect(pendingDeletionRefusal(twice, { adopt: true })).toBeUndefined();

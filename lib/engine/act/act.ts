@@ -165,9 +165,8 @@ export class Actor {
     try {
       await api.evict(pod, uid);
     } catch (error) {
-      // Release 0.1.0 needed no right to evict, and Kubernetes cannot evict a pod that two budgets select.
-      const isImpossible = hasStatus(error, 403) || /more than one PodDisruptionBudget/.test(messageOf(error));
-      if (!isImpossible) throw error;
+      // Kubernetes cannot evict a pod that two budgets select.
+      if (!messageOf(error).includes('more than one PodDisruptionBudget')) throw error;
       await api.delete('Pod', pod, uid);
     }
   }

@@ -12,7 +12,7 @@ export interface Endpoint {
   readonly ca?: string;
   readonly tlsServerName?: string;
   readonly skipsVerification: boolean;
-  /** Like kubectl, we send no login over plain HTTP, unless the entry says that it is insecure, as 0.1.0 required. */
+  /** Like kubectl, we send no login over plain HTTP. */
   readonly takesLogin: boolean;
 }
 
@@ -20,14 +20,13 @@ export function endpointOf({ cluster, places }: Selection, env: Machine['env']):
   try {
     const server = serverOf(cluster);
     const isTls = server.startsWith('https:');
-    const skipsVerification = cluster['insecure-skip-tls-verify'] === true;
     return {
       server,
       proxy: proxyFor(new URL(server), cluster['proxy-url'] ?? undefined, env),
       ca: isTls ? readPem(cluster, 'certificate-authority') : undefined,
       tlsServerName: cluster['tls-server-name'] || undefined,
-      skipsVerification,
-      takesLogin: isTls || skipsVerification,
+      skipsVerification: cluster['insecure-skip-tls-verify'] === true,
+      takesLogin: isTls,
     };
   } catch (error) {
     throw new Error(`${places.cluster}: ${messageOf(error)}`);

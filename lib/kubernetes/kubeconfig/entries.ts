@@ -38,8 +38,6 @@ export type Exec = z.infer<typeof Exec>;
 export const User = z.looseObject({
   token: text,
   tokenFile: text,
-  /** Not kubectl's spelling, but the one that release 0.1.0 read. */
-  'token-file': text,
   username: text,
   password: text,
   'client-certificate': text,

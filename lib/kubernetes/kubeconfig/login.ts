@@ -39,7 +39,7 @@ export async function logIn(user: User, { plugin, authProvider }: LoginSources):
 }
 
 function tokenOf(user: User): string | null | undefined {
-  const file = user.tokenFile || (user.token ? undefined : user['token-file']);
+  const file = user.tokenFile;
   if (!file) return user.token;
   try {
     const token = readFileSync(file, 'utf8').trim();

@@ -1,12 +1,12 @@
 /**
- * The engine of the working tree beside that of release 0.1.0, each against a simulated cluster in another process.
- * See sizes.ts for the variables that set its size. BENCH_ONLY=tree leaves out the release, and BENCH_DRAINS=0 the drains.
- * BENCH_VERBOSE=1 shows the engines' logs and each figure as it comes. BENCH_NODE_FLAGS adds flags such as --cpu-prof to
- * the processes that are measured.
+ * The engine against a simulated cluster in another process.
+ * See sizes.ts for the variables that set its size. BENCH_DRAINS=0 leaves out the drains.
+ * BENCH_VERBOSE=1 shows the engine's log and each figure as it comes. BENCH_NODE_FLAGS adds flags such as --cpu-prof to
+ * the process that is measured.
  */
-import { execFileSync, fork } from 'node:child_process';
+import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, mkdtempSync, rmSync, symlinkSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { buildSync } from 'esbuild';
@@ -14,36 +14,9 @@ import { synth } from '../../unit/support/charts';
 import { SIZES } from './sizes';
 
 const ROOT = resolve(__dirname, '../../..');
-const RELEASE = { commit: '9d4a848', flags: ['--max-old-space-size=166'] };
-const LARGER_HEAP = '--max-old-space-size=4096';
 const MEMORY_MIB = 256;
 
 type Figures = Record<string, number>;
-
-function checkOutRelease(dir: string) {
-  const archive = join(dir, 'release.tar');
-  try {
-    execFileSync('git', ['archive', '--output', archive, RELEASE.commit], { cwd: ROOT, stdio: 'pipe' });
-  } catch (cause) {
-    throw new Error(`commit ${RELEASE.commit} of release 0.1.0 is needed; run "git fetch --unshallow"`, { cause });
-  }
-  execFileSync('tar', ['-xf', archive], { cwd: dir });
-  symlinkSync(join(ROOT, 'node_modules'), join(dir, 'node_modules'));
-  cpSync(join(dir, 'lib/constructs/assets'), join(dir, 'build/assets'), { recursive: true });
-}
-
-function bundle(root: string, engine: string, mirror: string, outfile: string) {
-  const contents = `
-    import { ClusterClient } from './lib/${engine}/cluster-client';
-    import { converge } from './lib/${engine}/converge';
-    import { mirrorOffsets } from './lib/${engine}/${mirror}';
-    import { Label } from './lib/model/names';
-    import { clustersIn } from './lib/model/read-desired';
-    import { measure } from ${JSON.stringify(join(__dirname, 'subject'))};
-    measure({ ClusterClient, converge, mirrorOffsets, clustersIn, Label });`;
-  buildSync({ stdin: { contents, resolveDir: root }, outfile, bundle: true, platform: 'node', target: 'node20' });
-  return outfile;
-}
 
 /** What the reconciler's Deployment passes to Node. */
 function reconcilerFlags(): string[] {
@@ -52,8 +25,8 @@ function reconcilerFlags(): string[] {
 }
 
 /** Fills in figures as they come, and returns whether the heap sufficed. */
-async function attempt(release: string, script: string, flags: string[], figures: Figures) {
-  const servers = fork(join(__dirname, 'servers.ts'), [release], { cwd: ROOT, execArgv: ['--require', 'tsx/cjs'] });
+async function attempt(script: string, flags: string[], figures: Figures) {
+  const servers = fork(join(__dirname, 'servers.ts'), { cwd: ROOT, execArgv: ['--require', 'tsx/cjs'] });
   const broken = once(servers, 'exit').then(() => Promise.reject(new Error('the simulated servers ended')));
   await Promise.race([once(servers, 'message'), broken]);
 
@@ -81,19 +54,6 @@ async function attempt(release: string, script: string, flags: string[], figures
   return done;
 }
 
-async function figuresOf(name: string, release: string, script: string, flags: string[]) {
-  const figures: Figures = {};
-  console.log(`${name}: running with ${flags.join(' ')}`);
-  if (await attempt(release, script, flags, figures)) return { figures, fits: true };
-
-  const stage = figures.peakCopy ? 'in a drain' : figures.peakIdle ? 'copying offsets' : 'with nothing to do';
-  console.log(`${name}: OUT OF HEAP ${stage}. Its figures from there on are with ${LARGER_HEAP}`);
-  const larger: Figures = {};
-  if (!(await attempt(release, script, [...flags, LARGER_HEAP], larger)))
-    throw new Error(`${name} ran out of that too`);
-  return { figures: { ...larger, ...figures }, fits: false };
-}
-
 const drainRows = (backlog: 'few' | 'many') => [
   [`${backlog}First`, `drain, ${SIZES[backlog]} topics hold messages: requests of the first round`],
   [`${backlog}Later`, '  requests of a later round, median'],
@@ -115,40 +75,28 @@ const ROWS = [
   ...drainRows('many'),
 ];
 
-function print(tree: Figures, release: Figures = {}) {
-  const line = (label: string, ...cells: string[]) =>
-    console.log(label.padEnd(64) + cells.map((cell) => cell.padStart(10)).join(''));
-  const show = (value: number) =>
-    Number.isFinite(value) ? value.toFixed(value >= 100 || Number.isInteger(value) ? 0 : 2) : '-';
-  line('', '0.1.0', 'tree', 'ratio');
-  for (const [key, label] of ROWS) line(label, ...[release[key], tree[key], tree[key] / release[key]].map(show));
-}
+const show = (value: number) =>
+  Number.isFinite(value) ? value.toFixed(value >= 100 || Number.isInteger(value) ? 0 : 2) : '-';
 
 export async function engine() {
   const { groups, topics, consumerGroups, users } = SIZES;
   console.log(`${groups} broker groups of two, ${topics} topics, ${consumerGroups} consumer groups, ${users} users`);
   const dir = mkdtempSync(join(tmpdir(), 'bench-'));
   try {
-    checkOutRelease(dir);
-    const tree = await figuresOf(
-      'tree',
-      dir,
-      bundle(ROOT, 'engine', 'act/mirror-offsets', join(dir, 'tree.js')),
-      reconcilerFlags(),
-    );
-    const release =
-      process.env.BENCH_ONLY === 'tree'
-        ? undefined
-        : await figuresOf(
-            '0.1.0',
-            dir,
-            bundle(dir, 'reconcile', 'mirror-offsets', join(dir, 'release.js')),
-            RELEASE.flags,
-          );
-    print(tree.figures, release?.figures);
-    const verdict = (target: string, met: boolean) => console.log(`target, ${target}: ${met ? 'met' : 'MISSED'}`);
-    verdict(`within ${MEMORY_MIB} MiB`, tree.fits && (tree.figures.manyPeak ?? tree.figures.peakCopy) <= MEMORY_MIB);
-    if (release) verdict('a tenth of the CPU with nothing to do', tree.figures.idle <= release.figures.idle / 10);
+    const outfile = join(dir, 'subject.js');
+    buildSync({
+      entryPoints: [join(__dirname, 'subject.ts')],
+      outfile,
+      bundle: true,
+      platform: 'node',
+      target: 'node20',
+    });
+    const figures: Figures = {};
+    const fits = await attempt(outfile, reconcilerFlags(), figures);
+    for (const [key, label] of ROWS) console.log(label.padEnd(64) + show(figures[key]).padStart(10));
+    if (!fits) console.log('it ran OUT OF HEAP before the first figure that is missing');
+    const isMet = fits && (figures.manyPeak ?? figures.peakCopy) <= MEMORY_MIB;
+    console.log(`target, within ${MEMORY_MIB} MiB: ${isMet ? 'met' : 'MISSED'}`);
   } finally {
     rmSync(dir, { recursive: true });
   }

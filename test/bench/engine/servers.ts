@@ -1,19 +1,14 @@
-/**
- * The process that plays Kubernetes and RocketMQ on loopback. Argument: a checkout of release 0.1.0, whose constructs and
- * fakes set the cluster up. So both engines meet the very same cluster, as they would in an upgrade.
- */
+/** The process that plays Kubernetes and RocketMQ on loopback. */
 import { once } from 'node:events';
-import { createRequire } from 'node:module';
 import { AddressInfo, Server } from 'node:net';
-import { join } from 'node:path';
 import { RequestCode } from '../../../lib/remoting/codes';
+import { FakeCluster } from '../../unit/support/fake-cluster';
 import { topicNames } from '../measure';
 import { apiServer } from './api-server';
 import { brokerHandlers, Contents } from './brokers';
 import { Handlers, json, remotingServer } from './remoting-server';
 import { QUEUES, SIZES } from './sizes';
 
-const { FakeCluster } = createRequire(join(process.argv[2], 'package.json'))('./test/unit/support/fake-cluster.ts');
 const cluster = new FakeCluster();
 const topics = topicNames(SIZES.topics);
 const groups = Array.from({ length: SIZES.consumerGroups }, (_, i) => `bench-consumers-${i}`);

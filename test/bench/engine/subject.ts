@@ -1,6 +1,11 @@
-/** The process that is measured. It is bundled with one version of the engine, and drives that as the reconciler does. */
+/** The process that is measured. It drives the engine as the reconciler does, and is bundled, so that no compiler counts. */
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { mirrorOffsets } from '../../../lib/engine/act/mirror-offsets';
+import { ClusterClient } from '../../../lib/engine/cluster-client';
+import { converge } from '../../../lib/engine/converge';
+import { Label } from '../../../lib/model/names';
+import { clustersIn } from '../../../lib/model/read-desired';
 import { median, RUNS } from '../measure';
 import { QUEUES, SIZES } from './sizes';
 
@@ -29,7 +34,7 @@ async function cpuSeconds(work: () => Promise<unknown>) {
   return (user + system) / 1e6;
 }
 
-export async function measure({ ClusterClient, converge, mirrorOffsets, clustersIn, Label }) {
+async function measure() {
   process.on('disconnect', () => process.exit());
   const { server, ports } = await tellServers('addresses');
   let requests = 0;
@@ -116,3 +121,5 @@ export async function measure({ ClusterClient, converge, mirrorOffsets, clusters
   client.close();
   process.send!('done', () => process.exit());
 }
+
+void measure();

@@ -131,7 +131,7 @@ describe('a stop', () => {
   test('is left undone if the other member has been evicted since the plan was made', async () => {
     const cluster = await running({});
     cluster.apply(cluster.declare({ brokers: CHANGED }, orders));
-    // Without the right to evict, no disruption budget helps.
+    // A pod that cannot be evicted is deleted, and then no disruption budget helps.
     cluster.api.mayEvict = false;
     let evicted = false;
     const onRound = ({ plan }) => {
@@ -144,11 +144,11 @@ describe('a stop', () => {
     expect(cluster.log).toContain('will try again: restart mq-0-1-0: mq-0-0-0 has gone down since it was seen');
   });
 
-  test('that a disruption budget keeps refusing reopens the group, and is named', async () => {
+  test.each([429, 403])('that Kubernetes keeps refusing with %d reopens the group, and is named', async (status) => {
     const cluster = await running({});
-    cluster.api.evict = () => Promise.reject(new KubeError('the budget says no', 429));
+    cluster.api.evict = () => Promise.reject(new KubeError('no eviction', status));
     await expect(cluster.deploy({ brokers: CHANGED }, orders)).rejects.toThrow(
-      'the roll of group mq-0 is stuck at "restart mq-0-1-0": the budget says no',
+      'the roll of group mq-0 is stuck at "restart mq-0-1-0": no eviction',
     );
     expect(writableGroups(cluster)).toEqual(['mq-0', 'mq-1']);
   });

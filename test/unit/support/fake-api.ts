@@ -21,7 +21,7 @@ export class FakeApi {
   /** Called before each write by the engine. It may throw. */
   onWrite: (what: string) => void = () => undefined;
   onDelete: (kind: string, name: string) => void = () => undefined;
-  /** Whether the caller has the right to create evictions. */
+  /** Kubernetes cannot evict a pod that two disruption budgets select. */
   mayEvict = true;
   protected serial = 0;
 
@@ -98,7 +98,7 @@ export class FakeApi {
 
   /** As with a deletion, a pod that is gone or has a successor is no error. */
   async evict(name: string, uid: string) {
-    if (!this.mayEvict) throw new KubeError(`cannot create resource "pods/eviction" for ${name}`, 403);
+    if (!this.mayEvict) throw new KubeError('This pod has more than one PodDisruptionBudget', 500);
     const refuse = () => {
       const pod = this.peek('Pod', name);
       if (pod?.metadata.uid === uid && !this.budgetsAllow(pod))
