@@ -1,31 +1,24 @@
 /** No change of kubeconfig or of the component's name may make Pulumi delete or replace what it has deployed. */
 import { Yaml } from 'cdk8s';
-import { execFile } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
 import { Annotation } from '../../../lib/model/names';
 import { publicationsIn } from '../../../lib/model/read-desired';
 import { createTopic, underLedger } from '../harness/checks';
 import { base64, freePort, kubeconfigOf, labKubeconfigs, serve, stopServers } from '../harness/kubeconfigs';
+import { buildOldRelease, sh } from '../harness/old-release';
 import { eventually, labTest, ROOT, run } from '../harness/shell';
 import { MINUTES, Site, withSite } from '../harness/site';
 import { small } from '../harness/small';
 import { Stack, writeProject } from '../harness/stack';
 import { DESTROY, KEEP_GOING, PREVIEW, synthPublication, uids, watch, withArgs } from '../harness/watch';
 
-const RELEASE_0_1_0 = '9d4a848';
 const OUTPUT = join(ROOT, 'test/e2e/output', `kubeconfig-${randomBytes(2).toString('hex')}`);
 const OLD = join(OUTPUT, 'release');
-const sh = (cwd: string, script: string, ...args: string[]) =>
-  promisify(execFile)('bash', ['-ec', script, '-', ...args], { cwd });
 
 beforeAll(async () => {
-  mkdirSync(OLD, { recursive: true });
-  await sh(ROOT, 'git archive "$1" | tar -C "$2" -xf -', RELEASE_0_1_0, OLD);
-  symlinkSync(join(ROOT, 'node_modules'), join(OLD, 'node_modules'));
-  await sh(OLD, 'node scripts/build.mjs');
+  await buildOldRelease('0.1.0', OLD);
   await sh(
     OUTPUT,
     'openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=other -keyout other.key -out other.crt -addext subjectAltName=IP:127.0.0.1',
@@ -104,8 +97,8 @@ labTest(
       });
       await old.passes('upgrade', { kubeconfig: lab.plain });
 
-      // This release's chart may have more objects, but it keeps all of the old ones.
-      const before = await uids(site);
+      // This release's chart may have more objects, but it keeps all of the old ones. Only the pods are rolled.
+      const before = Object.fromEntries(Object.entries(await uids(site)).filter(([key]) => !key.startsWith('Pod/')));
       site.synth((chart) => small(chart, 'mq', { deletionProtection: true }));
       await stack.up(withArgs({ kubeconfig: lab.plain }));
       expect(await uids(site)).toMatchObject(before);
