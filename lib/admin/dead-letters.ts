@@ -6,7 +6,8 @@
 import { READ } from '../engine/state/closed-topics';
 import { firstWaiting } from '../engine/state/queues';
 import { mapBounded } from '../model/concurrency';
-import { deadLetterTopic, retryTopic } from '../model/entries';
+import { deadLetterTopic } from '../model/entries';
+import { popRetryPrefixes } from '../model/pop-retries';
 import { GIVEN_UP_TOPIC, TRANSACTIONS } from '../model/system-entries';
 import { GroupConfig } from '../remoting/broker-metadata';
 import { TOOLS_GROUP } from '../remoting/message-admin';
@@ -96,6 +97,6 @@ export interface Origin {
 export function originOf(group: string, { properties }: MessageRecord): Origin {
   if (group === TRANSACTIONS) return { topic: properties.get(Property.realTopic) ?? '', popped: false };
   const topic = properties.get(Property.retryTopic) ?? '';
-  const prefix = ['_', '+'].map((joint) => retryTopic(group) + joint).find((start) => topic.startsWith(start));
+  const prefix = popRetryPrefixes(group).find((start) => topic.startsWith(start));
   return { topic: topic.slice(prefix?.length), popped: prefix !== undefined };
 }

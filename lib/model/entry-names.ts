@@ -29,3 +29,7 @@ export function nameProblem(
   const isOwnName = kind === 'topics' && (name === cluster || brokerNames.has(name));
   return `is reserved${isOwnName ? ', since brokers keep topics named after their cluster and their group' : ''}; choose another name`;
 }
+
+/** Whether an ACL entry can be for this. */
+export const isResource = (resource: string): boolean =>
+  /^(\*|(Cluster|Namespace|Topic|Group):(\*|[\w%|.+-]{1,255}\*?))$/.test(resource);

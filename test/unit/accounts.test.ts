@@ -40,7 +40,7 @@ async function running(more: (mq: RocketMQCluster) => unknown = billing) {
 test('users reach every member with least rights, and no password is logged or put in a ConfigMap', async () => {
   const cluster = await running((mq) => [billing(mq), mq.addUser('made')]);
   expect(passwords(cluster, 'billing')).toEqual(['hunter2-1']);
-  expect(resources(cluster, 'billing')).toEqual(['Group:billing Topic:orders']);
+  expect(resources(cluster, 'billing')).toEqual(['Group:billing Group:billing+* Topic:orders']);
   expect(passwords(cluster, 'made')).toEqual([cluster.secret('mq-user-made')]);
   expect(cluster.secret('mq-user-made')).toMatch(/^[0-9a-f]{48}$/);
   cluster.setSecret('billing', 'hunter2-2');

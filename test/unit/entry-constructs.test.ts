@@ -17,7 +17,7 @@ test('grants give least rights, with the trace topic only where traces are kept'
       topic.grantPublish(user);
       topic.grantConsume(user, mq.addConsumerGroup('billing'));
     }).users[1].grants.map(({ resource, actions }) => `${resource} ${actions}`);
-  expect(grants(false)).toEqual(['Group:billing Get,Sub', 'Topic:orders Get,Pub,Sub']);
+  expect(grants(false)).toEqual(['Group:billing Get,Sub', 'Group:billing+* Get,Sub', 'Topic:orders Get,Pub,Sub']);
   expect(grants(true)).toContain('Topic:RMQ_SYS_TRACE_TOPIC Pub');
 });
 

@@ -105,7 +105,7 @@ export const CLUSTER_SETTINGS = [
 export function discardOf(scope: IConstruct, { discardOnDrain = {} }: ClusterSettings): Discard {
   const names = (prop: keyof DiscardOptions): string[] => {
     const given = discardOnDrain[prop] ?? [];
-    if (!Array.isArray(given) || !given.every((name) => /^(\*|[\w%|-]+\*?)$/.test(String(name)))) {
+    if (!Array.isArray(given) || !given.every((name) => /^(\*|[\w%|+-]+\*?)$/.test(String(name)))) {
       fail(scope, `discardOnDrain.${prop} is ${show(given)}; give a list of names, each of which may end in '*'`);
     }
     return [...(given as string[])];

@@ -2,6 +2,7 @@ import { IConstruct } from 'constructs';
 import { isIP } from 'node:net';
 import { groupBy } from '../../model/collections';
 import { ACTIONS, Grant } from '../../model/entries';
+import { isResource } from '../../model/entry-names';
 import { checkChoice } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 
@@ -39,7 +40,7 @@ export function grantsOf(
     }
   }
   return resources.map((resource) => {
-    if (!/^(\*|(Cluster|Namespace|Topic|Group):(\*|[\w%|.-]{1,255}\*?))$/.test(resource)) {
+    if (!isResource(resource)) {
       fail(
         scope,
         `a policy has the resource ${show(resource)}; write it like 'Topic:orders', 'Group:billing-*', 'Cluster:*' or '*'`,

@@ -1,6 +1,7 @@
 import { Construct } from 'constructs';
 import { Grant, Limit, TRACE_TOPIC, UserEntry } from '../../model/entries';
 import { nameProblem } from '../../model/entry-names';
+import { popRetryResource } from '../../model/pop-retries';
 import { isSubscribable } from '../../model/subscriptions';
 import { checkChoice } from '../support/checks';
 import { fail } from '../support/diagnostics';
@@ -97,7 +98,9 @@ export class User extends Construct {
   grantConsume(topic: Named, group: Named, options: GrantOptions = {}): void {
     const checked = checkProps(this, 'User.grantConsume', { topic, group, options }).options ?? {};
     if (!nameOf(group)) fail(this, 'grantConsume has no consumer group; give the one that the user consumes in');
-    const resources = [`Topic:${nameOf(topic)}`, `Group:${nameOf(group)}`] as const;
+    // A remoting client in pop mode acknowledges a retry on the retry topic itself. A prefix covers that already.
+    const retries = nameOf(group).endsWith('*') ? [] : [popRetryResource(nameOf(group))];
+    const resources = [`Topic:${nameOf(topic)}`, `Group:${nameOf(group)}`, ...retries] as const;
     // A remoting consumer with no offset yet asks where a queue ends, which takes Get.
     this.add(this.grants, { resources, actions: ['Sub', 'Get'], sourceIps: checked.sourceIps });
     this.grantTracing(checked);

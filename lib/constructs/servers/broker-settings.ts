@@ -1,5 +1,6 @@
 import { IConstruct } from 'constructs';
 import { ClusterMode } from '../../model/names';
+import { READS_V1, WRITES_V2 } from '../../model/pop-retries';
 import { count } from '../../model/text';
 import { retriesTimedMessages } from '../../model/versions';
 import { checkConfig, GivenConfig } from './server-config';
@@ -42,6 +43,8 @@ const FIXED_DEFAULTS: Readonly<Record<string, string>> = {
   flushDiskType: 'SYNC_FLUSH',
   // The stock period of two minutes is how long a pushed name-server list would take to work.
   updateNameServerAddrPeriod: '5000',
+  // The engine turns this on where a broker holds such retries.
+  [READS_V1]: 'false',
 };
 
 /** Every check writes the whole half message anew, so RocketMQ's 30 s would cost twice the disk. */
@@ -59,6 +62,7 @@ function liveDefaults({ mode, replication, members }: GroupShape): Record<string
     diskMaxUsedSpaceRatio: '75',
     diskSpaceCleanForciblyRatio: '85',
     diskSpaceWarningLevelRatio: '90',
+    [WRITES_V2]: 'true',
     fileReservedTime: '72',
     inSyncReplicas: String(!sync ? 1 : mode === 'CONTROLLER' ? members : Math.min(2, members)),
     minInSyncReplicas: mode === 'CONTROLLER' && sync && members > 2 ? '2' : '1',
@@ -86,6 +90,11 @@ export function brokerSettings(scope: IConstruct, given: GivenConfig, shape: Gro
   live.transactionCheckMax ||= String(
     Math.ceil(OPEN_TRANSACTION_MS / Math.max(1000, Number(live.transactionCheckInterval))),
   );
+  if (live[WRITES_V2] !== 'true')
+    fail(
+      scope,
+      `config.${WRITES_V2} is ${live[WRITES_V2]}, so two consumer groups could share a retry topic; remove it`,
+    );
   // Without it, a timed message that falls due while the disk is full is dropped after three tries.
   if (retriesTimedMessages(shape.version) && given.config?.timerEnableRetryUntilSuccess === undefined)
     live.timerEnableRetryUntilSuccess = 'true';

@@ -22,6 +22,7 @@ export const OWNED_KEYS: Readonly<Record<ServerKind, readonly Owned[]>> = {
       /^(auth(entic|oriz)ation[A-Z]\w+|(user|acl|statefulAuth\w+)Cache\w+|migrateAuthFromV1Enabled|aclEnable)$/,
       'use auth',
     ],
+    [/^retrieveMessageFromPopRetryTopicV1$/, 'brokers read those retry topics for as long as they hold retries there'],
     [/^messageDelayLevel$/, 'use delayLevels'],
     [/^traceTopicEnable$/, 'use tracing'],
     [/^msgTraceTopicName$/, 'add a topic with trace: true'],

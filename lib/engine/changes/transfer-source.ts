@@ -1,6 +1,7 @@
 /** What a group still holds of a topic that is being moved away. */
 import { deadLetterTopic, retryTopic } from '../../model/entries';
 import { TransferMemory } from '../../model/memory';
+import { popRetryPrefixes } from '../../model/pop-retries';
 import { count } from '../../model/text';
 import { MetadataContext } from '../metadata/context';
 import { PlanPart } from '../plan/plan';
@@ -36,7 +37,7 @@ export function backlogOfSource(
   const { inquiry, observed } = context;
   // Deleting a topic deletes its pop retry topics too.
   const popRetries = readers
-    .flatMap((reader) => ['_', '+'].map((joint) => retryTopic(`${reader}${joint}${topic}`)))
+    .flatMap((reader) => popRetryPrefixes(reader).map((prefix) => prefix + topic))
     .filter((retry) => master.metadata.topics.has(retry));
   const unread = backlogOfTopics(master, [topic, ...popRetries], context);
   const hidden = hiddenBacklog(master, context);

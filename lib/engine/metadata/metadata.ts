@@ -12,6 +12,7 @@ import { planConsumerGroups } from './consumer-groups';
 import { MetadataContext } from './context';
 import { planCredentials } from './credentials';
 import { Findings, remarksOf } from './findings';
+import { planOldRetries } from './old-retries';
 import { planRecords } from './records';
 import { planRemovals } from './removals';
 import { planSubscriptions } from './subscription-offsets';
@@ -43,6 +44,7 @@ export function planMetadata(view: ClusterView, gate: Gate): { part: PlanPart; c
     planCredentials(context),
     planRecords(context),
     accounts,
+    planOldRetries(view),
     { steps: findings.steps(), tasks: context.writes.tasks(writable, gate) },
     ...remarksOf(findings.objections, OWN).map(({ entry, text }) =>
       refuse(about(entry?.kind ?? 'topics', entry?.name), text),

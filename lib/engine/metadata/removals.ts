@@ -1,4 +1,5 @@
 import { deadLetterTopic, retryTopic } from '../../model/entries';
+import { popRetryTopicsOf } from '../state/retry-topics';
 import { EntryRef } from './findings';
 import { MetadataContext } from './context';
 
@@ -13,7 +14,8 @@ export function planRemovals({ catalog, groups, findings, writes }: MetadataCont
   for (const gone of catalog.removed.filter(({ kind, destroy }) => destroy && kind !== 'users')) {
     for (const group of groups) {
       for (const { pod, metadata } of group.holders) {
-        const topics = topicsOf(gone).filter((topic) => metadata.topics.has(topic));
+        const popRetries = gone.kind === 'consumerGroups' ? popRetryTopicsOf(gone.name, metadata) : [];
+        const topics = [...topicsOf(gone).filter((topic) => metadata.topics.has(topic)), ...popRetries];
         const hasGroup = gone.kind === 'consumerGroups' && metadata.groups.has(gone.name);
         if (topics.length === 0 && !hasGroup) continue;
         findings.change(

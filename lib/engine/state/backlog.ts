@@ -1,5 +1,6 @@
 /** The messages on a master that consumers have yet to get. Zero lag is not enough: several stores write back later. */
 import { matchesAny } from '../../model/desired-state';
+import { groupOfRetryTopic } from '../../model/pop-retries';
 import { GIVEN_UP_TOPIC, isSystemGroup, PROXY_TOPIC, TRANSACTIONS } from '../../model/system-entries';
 import { count } from '../../model/text';
 import { QueueStats } from '../../remoting/broker-admin';
@@ -70,7 +71,7 @@ function backlogOfTopic(
     ];
   }
   if (unread.length === 0) {
-    const retryOf = /^%RETRY%(.*)/.exec(topic)?.[1];
+    const retryOf = groupOfRetryTopic(topic);
     if (retryOf !== undefined && matchesAny(discard.consumerGroups, retryOf)) return [];
     return [`${stored} in ${topic}, which nobody reads: consume them, or add it to discardOnDrain.topics`];
   }
