@@ -5,6 +5,7 @@ import { clusterId } from '../model/desired-state';
 import { some } from '../model/text';
 import { GroupConfig } from '../remoting/broker-metadata';
 import { QueueName, TopicOnBroker } from '../remoting/message-admin';
+import { consumersByTopic } from '../remoting/offsets';
 import { Master, Masters } from './masters';
 
 /** A topic on one broker group. */
@@ -70,9 +71,13 @@ export async function findConsumerGroup(cluster: Masters, name: string): Promise
   throw await notFound(cluster, 'consumer group', name, async ({ broker }) => (await broker.groups()).keys());
 }
 
-/** The topics that a consumer group has offsets for, on any master. */
+/** The topics that a consumer group has offsets for, on any master, whatever its running consumers subscribe to. */
 export async function topicsReadBy({ masters }: Masters, group: string): Promise<string[]> {
-  const lists = await mapBounded(masters, ({ messages }) => messages.topicsOf(group));
+  const lists = await mapBounded(masters, async ({ broker, messages }) => {
+    const read = [...(await consumersByTopic(broker))].filter(([, readers]) => readers.includes(group));
+    // A former replica keeps the offsets of topics that were deleted.
+    return (await mapBounded(read, async ([topic]) => ((await messages.topic(topic)) ? topic : []))).flat();
+  });
   return [...new Set(lists.flat())].sort();
 }
 

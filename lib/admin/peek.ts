@@ -1,7 +1,7 @@
 /** Reads messages, and moves no consumer group's offset. */
 import { READ } from '../engine/state/closed-topics';
 import { mapBounded } from '../model/concurrency';
-import { MOST_BY_KEY } from '../remoting/message-admin';
+import { mostFound } from '../remoting/message-admin';
 import { idOf, keysOf, MessageRecord } from '../remoting/message-record';
 import { findTopic, offsetAt, Queue, queuesOf, TopicCopy } from './lookup';
 import { Masters } from './masters';
@@ -72,14 +72,16 @@ async function searchIndex(copies: readonly TopicCopy[], query: PeekQuery, selec
     (key === undefined || keysOf(record).includes(key)) &&
     (id === undefined || hasId(record, id));
   const [from, to] = [Math.max(0, since - INDEX_PRECISION_MS), until + INDEX_PRECISION_MS];
+  const by = id === undefined ? 'key' : 'id';
   const gaps = await mapBounded(copies, async ({ master: { group, messages, config } }) => {
-    const hits = await messages.lookUp(topic, id === undefined ? 'key' : 'id', normalId(id) ?? key ?? '', from, to);
+    const hits = await messages.lookUp(topic, by, normalId(id) ?? key ?? '', from, to);
     // A message is in the index once for each of its keys, which may be alike.
     selection.add(group, [...new Map(hits.filter(isWanted).map((hit) => [hit.commitLogOffset, hit])).values()]);
     if (config.get('messageIndexEnable') === 'false') return `${group} keeps no index, since messageIndexEnable is off`;
-    return hits.length < MOST_BY_KEY
+    const most = mostFound(by, config);
+    return hits.length < most
       ? []
-      : `${group} gives only its newest ${MOST_BY_KEY} messages for a key; reach older ones with --until`;
+      : `${group} gives only its newest ${most} messages for one ${by}; reach older ones with --until`;
   });
 
   // The two kinds of id look alike. An offset id names an address, which is no guide to where its pod is now.

@@ -18,6 +18,7 @@ import {
 } from './dead-letters';
 import { topicsReadBy } from './lookup';
 import { Masters } from './masters';
+import { awaitReplicas } from './replication';
 import { OnProgress } from './reset';
 import { obstaclesToChecks } from './transactions';
 import { queueFor, Route, routeOf, takesSends } from './route';
@@ -125,7 +126,7 @@ export async function resend(cluster: Masters, plan: Resend, onProgress: OnProgr
     onProgress(++sent, total);
   };
   const failures = await mapBounded(letters.queues, (queue) =>
-    resendQueue(queue, choice, (record) => sendOne(queue, record)).then(
+    resendQueue(queue, choice, destination, (record) => sendOne(queue, record)).then(
       () => [],
       (error: unknown) => [messageOf(error)],
     ),
@@ -139,11 +140,16 @@ export async function resend(cluster: Masters, plan: Resend, onProgress: OnProgr
 async function resendQueue(
   queue: DeadLetterQueue,
   choice: Choice,
+  destination: Destination,
   sendOne: (record: MessageRecord) => Promise<void>,
 ): Promise<void> {
   let noted = queue.waitingFrom;
   let sentUpTo = noted;
+  let isUnconfirmed = false;
   const note = async (): Promise<void> => {
+    // A broker acknowledges a retry without its replicas, and the note can reach one that the retry has not.
+    if (destination === 'retry' && isUnconfirmed) await awaitReplicas(queue.master);
+    isUnconfirmed = false;
     // One letter that is picked out says nothing of those before it.
     if (choice.id !== undefined || sentUpTo <= noted) return;
     await noteDealtWith(queue, sentUpTo);
@@ -154,6 +160,7 @@ async function resendQueue(
       for (const record of page) {
         await sendOne(record);
         sentUpTo = record.queueOffset + 1;
+        isUnconfirmed = true;
       }
       await note();
     }

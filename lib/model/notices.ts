@@ -2,6 +2,9 @@
  * How the engine and a broker's scripts talk, with no exec and no delay. A broker writes its live settings to a file
  * that the scripts read, and the engine reads what the start script has put into them. These three belong to DLedger
  * brokers, which this library never runs, so they are free.
+ *
+ * RocketMQ has deprecated them. A broker keeps, updates and reports every key of the file that it started with, whether
+ * it knows the key or not, so the start script must write all three.
  */
 export const Notice = {
   /** From the engine: an `EngineWord`, or `refill HOST:PORT`. */

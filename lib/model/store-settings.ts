@@ -17,4 +17,6 @@ export const STORE_SETTINGS: ReadonlyMap<string, string> = new Map([
   ['maxHashSlotNum', '5000000'],
   // Each type keeps queues, topics, groups and offsets in files of its own.
   ['storeType', 'default'],
+  // Each version keeps topics, groups and offsets in files of its own.
+  ['configManagerVersion', 'v1'],
 ]);

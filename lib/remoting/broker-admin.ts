@@ -11,7 +11,7 @@ import { RemotingError, ReplyError } from './errors';
 import { stringifyJson } from './fastjson';
 import { MessageAdmin } from './message-admin';
 import { Property } from './message-record';
-import { OffsetRows, offsetRows, parseOffsets, QueueOffset } from './offsets';
+import { OffsetRows, offsetRows, parseOffsets, QueueOffset, withoutBroadcasts } from './offsets';
 import {
   digestOf,
   IntText,
@@ -39,7 +39,14 @@ const QueueEnd = z.object({ offset: LongText });
 const QueueEntries = z.object({ queueData: z.array(z.object({ tagsCode: Long })) });
 const DelayOffsets = z.object({ offsetTable: tableBy(IntText, Long) });
 const TimerCounts = z.object({ timingCount: table(z.object({ count: z.number() })) });
-const Replication = z.object({ haConnectionInfo: z.array(z.object({ inSync: z.boolean(), diff: Long })) });
+const ReplicaStates = z.object({ haConnectionInfo: z.array(z.object({ inSync: z.boolean(), diff: Long })) });
+const ReplicationProgress = z.object({
+  master: z.boolean(),
+  masterCommitLogMaxOffset: Long,
+  inSyncSlaveNums: z.int(),
+  haConnectionInfo: z.array(z.object({ inSync: z.boolean(), slaveAckOffset: Long })),
+});
+const Consumers = z.object({ messageModel: z.optional(z.string()), connectionSet: z.array(z.unknown()) });
 const Epochs = z.object({ epochList: z.array(z.object({ epoch: z.int(), startOffset: Long })) });
 
 export interface EpochStart {
@@ -54,6 +61,16 @@ export interface ReplicaCounts {
   readonly inSync: number;
   /** Those whose log is longer than the master's. RocketMQ counts them as in sync. Absent if there are none. */
   readonly ahead?: number;
+}
+
+/** How far a master's replicas have copied its commit log, by its own account. */
+export interface Replication {
+  readonly isMaster: boolean;
+  readonly logEnd: bigint;
+  /** How many replicas it counts as in sync. In controller mode one of them may not be connected. */
+  readonly inSync: number;
+  /** The offset that each of those has acknowledged, if it is connected. */
+  readonly acknowledged: readonly bigint[];
 }
 
 export interface TopicTable {
@@ -129,10 +146,21 @@ export class BrokerAdmin {
 
   async replicas(): Promise<ReplicaCounts> {
     const reply = await this.caller.call({ code: RequestCode.replicationStatus });
-    const { haConnectionInfo } = readBody(Replication, reply, 'its replication status');
+    const { haConnectionInfo } = readBody(ReplicaStates, reply, 'its replication status');
     const inSync = haConnectionInfo.filter((one) => one.inSync).length;
     const ahead = haConnectionInfo.filter(({ diff }) => diff < 0n).length;
     return { connected: haConnectionInfo.length, inSync, ...(ahead > 0 && { ahead }) };
+  }
+
+  async replication(): Promise<Replication> {
+    const reply = await this.caller.call({ code: RequestCode.replicationStatus });
+    const status = readBody(ReplicationProgress, reply, 'its replication status');
+    return {
+      isMaster: status.master,
+      logEnd: status.masterCommitLogMaxOffset,
+      inSync: status.inSyncSlaveNums,
+      acknowledged: status.haConnectionInfo.filter(({ inSync }) => inSync).map(({ slaveAckOffset }) => slaveAckOffset),
+    };
   }
 
   /** The newest master epoch that its log has messages of, or 0. Only in controller mode. */
@@ -217,13 +245,7 @@ export class BrokerAdmin {
   }
 
   async hasConsumers(consumerGroup: string): Promise<boolean> {
-    try {
-      await this.caller.call({ code: RequestCode.consumers, fields: { consumerGroup } });
-      return true;
-    } catch (error) {
-      if (error instanceof ReplyError && error.code === ResultCode.noConsumer) return false;
-      throw error;
-    }
+    return (await this.consumers(consumerGroup)) !== undefined;
   }
 
   async hasOpenTransaction(topic: string): Promise<boolean> {
@@ -242,7 +264,11 @@ export class BrokerAdmin {
 
   /** The same, not yet parsed, for `compareOffsets`. */
   async offsetRows(): Promise<OffsetRows> {
-    return offsetRows(await this.caller.call({ code: RequestCode.allOffsets }, READ_TIMEOUT_MS));
+    const reply = await this.caller.call({ code: RequestCode.allOffsets }, READ_TIMEOUT_MS);
+    return withoutBroadcasts(offsetRows(reply), async (group) => {
+      const consumers = await this.consumers(group);
+      return consumers?.messageModel === 'BROADCASTING' && consumers.connectionSet.length > 0;
+    });
   }
 
   /** Give only real changes: one topic that the broker already has just so voids the batch, with an "ok". */
@@ -307,6 +333,17 @@ export class BrokerAdmin {
       syncStateSetEpoch,
     });
     await this.caller.call({ code: RequestCode.roleChanged, fields, body }, WRITE_TIMEOUT_MS);
+  }
+
+  /** Undefined if none of the consumer group is connected. */
+  private async consumers(consumerGroup: string): Promise<z.infer<typeof Consumers> | undefined> {
+    try {
+      const reply = await this.caller.call({ code: RequestCode.consumers, fields: { consumerGroup } });
+      return readBody(Consumers, reply, `the consumers of ${consumerGroup}`);
+    } catch (error) {
+      if (error instanceof ReplyError && error.code === ResultCode.noConsumer) return undefined;
+      throw error;
+    }
   }
 
   private async newestEpoch(): Promise<{ epoch: number; startOffset: bigint }> {

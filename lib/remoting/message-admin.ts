@@ -3,12 +3,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import * as z from 'zod/mini';
 import { messageOf } from '../model/text';
 import { READ_TIMEOUT_MS } from './broker-table';
-import { RequestCode, ResultCode } from './codes';
+import { ResultCode } from './codes';
 import { Caller, Reply } from './connection';
 import { OversizedError, ReplyError } from './errors';
 import { Request } from './frame';
 import { decodeRecords, encodeProperties, MessageRecord, recordAt } from './message-record';
-import { checked, LongText, QueueKey, readBody, readFields, reading, tableBy, wrongReply } from './replies';
+import { checked, LongText, readBody, readFields, reading, wrongReply } from './replies';
 
 export const MessageRequest = {
   send: 10,
@@ -28,8 +28,13 @@ const Result = { error: 1, busy: 2, pullAgain: 20, offsetMoved: 21, notFound: 22
 
 /** Every broker has this consumer group, for tools. Neither lag nor a drain counts it as a reader. */
 export const TOOLS_GROUP = 'TOOLS_CONSUMER';
-/** The most that a broker finds by one key. */
-export const MOST_BY_KEY = 64;
+const MOST_BY_KEY = 64;
+
+/** The most messages that a broker with these settings finds by one key or id. For an id it ignores what is asked. */
+export function mostFound(by: 'key' | 'id', config: ReadonlyMap<string, string>): number {
+  const asked = by === 'id' ? Number(config.get('defaultQueryMaxNum') ?? 32) : MOST_BY_KEY;
+  return Math.min(asked, Number(config.get('maxMsgsNumBatch') ?? MOST_BY_KEY));
+}
 
 const PAGE_SIZE = 32;
 const HAS_SUBSCRIPTION = 4;
@@ -43,7 +48,6 @@ const Topic = z.object({
   attributes: z.optional(z.record(z.string(), z.string())),
 });
 export type TopicOnBroker = z.infer<typeof Topic>;
-const Progress = z.object({ offsetTable: tableBy(QueueKey, z.unknown()) });
 const Sent = z.object({ msgId: z.string() });
 const Readers = z.object({ groupList: z.array(z.string()) });
 
@@ -101,13 +105,6 @@ export class MessageAdmin {
   async topic(topic: string): Promise<TopicOnBroker | undefined> {
     const reply = await this.unless(ResultCode.noTopic, MessageRequest.topic, { topic, lo: false });
     return reply && readBody(Topic, reply, `topic ${topic}`);
-  }
-
-  /** The topics that a consumer group has offsets for. */
-  async topicsOf(consumerGroup: string): Promise<string[]> {
-    const reply = await this.call(requestOf(RequestCode.consumerProgress, { consumerGroup }));
-    const queues = [...readBody(Progress, reply, "a consumer group's progress").offsetTable.keys()];
-    return [...new Set(queues.map(({ topic }) => topic))];
   }
 
   /** The consumer groups that subscribe to a topic, or have offsets for it. */

@@ -58,8 +58,40 @@ export function offsetRows(reply: Reply): OffsetRows {
 export const parseOffsets = (table: OffsetRows): QueueOffset[] =>
   reading(table, WHAT, () => table.rows.flatMap(parseRow));
 
+const BROADCAST = '@broadcast';
+/** The row `topic@broadcast` belongs to a consumer group of that name. */
+const isBroadcast = (key: string): boolean => key.endsWith(BROADCAST) && key.slice(0, -BROADCAST.length).includes('@');
+
+/**
+ * A broker notes how far broadcast consumers have pulled under `topic@group@broadcast`, and never deletes that row. It is
+ * no consumer group's offset, and goes. Releases before 0.3.0 copied it to `topic@group`, where no consumer advances it.
+ * Such a copy looks like the row of a group that has left broadcast mode, whose unread messages must count. So it goes
+ * only if it is nowhere ahead of its original, and the group's consumers are connected in broadcast mode.
+ */
+export async function withoutBroadcasts(
+  table: OffsetRows,
+  isBroadcasting: (group: string) => Promise<boolean>,
+): Promise<OffsetRows> {
+  const broadcasts = table.rows.filter((row) => isBroadcast(keyOf(row)));
+  if (broadcasts.length === 0) return table;
+  const originals = new Map(broadcasts.map((row) => [keyOf(row).slice(0, -BROADCAST.length), row]));
+  const dropped = new Set(broadcasts);
+  const broadcasting = new Map<string, boolean>();
+  for (const row of table.rows) {
+    const original = originals.get(keyOf(row));
+    if (original === undefined) continue;
+    const ends = new Map(parseOffsets({ ...table, rows: [original] }).map(({ queue, offset }) => [queue, offset]));
+    const offsets = parseOffsets({ ...table, rows: [row] });
+    const group = offsets[0]?.group;
+    if (group === undefined || offsets.some(({ queue, offset }) => offset > (ends.get(queue) ?? 0n))) continue;
+    if (!broadcasting.has(group)) broadcasting.set(group, await isBroadcasting(group));
+    if (broadcasting.get(group)) dropped.add(row);
+  }
+  return { ...table, rows: table.rows.filter((row) => !dropped.has(row)) };
+}
+
 /** The topics and consumer groups of the rows that have an offset. */
-export const pairsIn = (table: OffsetRows): Pick<QueueOffset, 'topic' | 'group'>[] =>
+const pairsIn = (table: OffsetRows): Pick<QueueOffset, 'topic' | 'group'>[] =>
   reading(table, WHAT, () => table.rows.map(splitRow).filter(({ queues }) => queues !== ''));
 
 export interface OffsetSource {

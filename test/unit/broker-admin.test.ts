@@ -1,4 +1,5 @@
 import { BrokerAdmin } from '../../lib/remoting/broker-admin';
+import { ReplyError } from '../../lib/remoting/errors';
 import { Request } from '../../lib/remoting/frame';
 
 function answering(reply: { fields?: Record<string, string>; body?: string }) {
@@ -52,4 +53,31 @@ describe('announcing an election', () => {
     );
     expect(requests).toEqual([]);
   });
+});
+
+describe('the offsets of broadcast consumers', () => {
+  /** `model` is that of the connected consumers, if there are any. */
+  async function offsetsIn(offsetTable: object, model?: string) {
+    const call = async ({ code }: Request) => {
+      if (code === 203 && !model) throw new ReplyError('broker-a', 203, 206, 'not online');
+      const body = Buffer.from(
+        JSON.stringify(code === 43 ? { offsetTable } : { connectionSet: [{}], messageModel: model }),
+      );
+      return { server: 'broker-a', code: 0, opaque: 1, isReply: true, remark: '', fields: {}, body };
+    };
+    const offsets = await new BrokerAdmin({ call }).offsets();
+    return offsets.map(({ topic, group, offset }) => `${topic}@${group} ${offset}`);
+  }
+
+  test('are no offsets of their consumer group', async () =>
+    expect(await offsetsIn({ 't@g@broadcast': { 0: 9 }, 't@broadcast': { 0: 1 } })).toEqual(['t@broadcast 1']));
+
+  test.each([
+    ['is disregarded while the group broadcasts', 5, 'BROADCASTING', []],
+    ['counts once the group has left broadcast mode', 5, 'CLUSTERING', ['t@g 5']],
+    ['counts while no consumer shows the mode', 5, undefined, ['t@g 5']],
+    ['counts if it is too far on to be a copy', 10, 'BROADCASTING', ['t@g 10']],
+  ])('an ordinary row beside them %s', async (_name, offset, model, expected) =>
+    expect(await offsetsIn({ 't@g@broadcast': { 0: 9 }, 't@g': { 0: offset } }, model)).toEqual(expected),
+  );
 });

@@ -110,3 +110,8 @@ test('name servers and controllers take a config, which restarts them alone', ()
   );
   expect(changed).toEqual(['mq-namesrv', 'mq-controller']);
 });
+
+test("configManagerVersion 'v2' is refused, since it would lose what the engine writes in batches", () => {
+  expect(() => synth(broker({ configManagerVersion: 'v2' }))).toThrow(/configManagerVersion is .v2.; give 'v1'/);
+  expect(confOf(synth(broker({ configManagerVersion: 'v1' })), 'mq-0').configManagerVersion).toBe('v1');
+});

@@ -20,6 +20,7 @@ import { join } from 'node:path';
 import { createServer } from 'node:tls';
 import { parse } from 'dot-properties';
 import { credentialsData } from '../../lib/model/credentials';
+import { EngineWord, Notice } from '../../lib/model/notices';
 import { find, parseProperties, synth } from './support/charts';
 
 const { data } = find(synth({ brokers: { clusterMode: 'STATIC' } }), 'ConfigMap', 'mq-0');
@@ -141,6 +142,12 @@ describe('while the engine restores its group', () => {
     prepare();
     expect(start(member())).toMatchObject({ status: 1, stderr: expect.stringContaining(text) });
   });
+});
+
+test('every setting that carries a notice is in the file at the start, so a broker need not know its key', () => {
+  const { config } = start();
+  expect(Object.keys(config)).toEqual(expect.arrayContaining(Object.values(Notice)));
+  expect(config[Notice.engineSays]).toBe(EngineWord.none);
 });
 
 test('it never advertises loopback', () => {

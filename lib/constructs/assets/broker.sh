@@ -121,6 +121,7 @@ start() {
   [[ $ADVERTISED_HOST == "$HOST" ]] || await_address "$ADVERTISED_HOST" 'pods must resolve the names in externalAccess'
   {
     cat "$FILES/server.conf" "$FILES/live.conf"
+    echo "$ENGINE_SAYS=none"
     echo "dLegerGroup=$START_ID"
     echo "dLegerPeers=$(sed 's/.*#//' "$STORE/brokerIdentity" 2>/dev/null)"
     each_secret_setting print_property

@@ -2,6 +2,7 @@ import { IConstruct } from 'constructs';
 import { AccidentKind, RUNBOOKS } from '../../model/accidents';
 import { ClusterRef } from '../../model/desired-state';
 import { Metric } from '../../model/metric-names';
+import { PROXY_GROUP } from '../../model/system-entries';
 import { checkCount } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 
@@ -28,9 +29,12 @@ export const seriesOf =
   (name: string, more = ''): string =>
     `${name}{namespace="${namespace}",cluster="${cluster}"${more && `,${more}`}}`;
 
+/** Proxies read in broadcast mode, so a lag that a broker reports for them comes from an offset that none of them uses. */
+const OF_APPLICATIONS = `is_system="false",consumer_group!="${PROXY_GROUP}"`;
+
 /** Every member of a group reports its lag, under the same `node_id`. */
 export const lagQuery = (ref: ClusterRef): string =>
-  `sum by (consumer_group, topic) (max by (consumer_group, topic, is_retry, node_id) (${seriesOf(ref)('rocketmq_consumer_lag_messages', 'is_system="false"')}))`;
+  `sum by (consumer_group, topic) (max by (consumer_group, topic, is_retry, node_id) (${seriesOf(ref)('rocketmq_consumer_lag_messages', OF_APPLICATIONS)}))`;
 
 const INSTALLED_RUNBOOKS = 'node_modules/cdk8s-rocketmq/docs/failures';
 

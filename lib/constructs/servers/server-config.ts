@@ -33,6 +33,10 @@ const FORMS: Readonly<Record<ValueType, Form>> = {
 /** Settings that are text, and take only some. Two take their choice's number too. */
 const CHOICES: ReadonlyMap<string, Form> = new Map<string, Form>([
   ['flushDiskType', [/^(ASYNC_FLUSH|SYNC_FLUSH)$/, "'ASYNC_FLUSH' or 'SYNC_FLUSH'"]],
+  [
+    'configManagerVersion',
+    [/^v1$/, "'v1', since under 'v2' a broker forgets new topics and consumer groups when it restarts"],
+  ],
   ['deleteWhen', [/^([01]?\d|2[0-3])(;([01]?\d|2[0-3]))*$/, "hours such as '04' or '04;16'"]],
   ['metricsExporterType', [/^(DISABLE|OTLP_GRPC|PROM|LOG|[0-3])$/, "'DISABLE', 'OTLP_GRPC', 'PROM' or 'LOG'"]],
   [

@@ -185,12 +185,28 @@ describe('peek', () => {
   });
 });
 
+test.each([
+  [31, []],
+  [40, ['mq-0 gives only its newest 32 messages for one id; reach older ones with --until']],
+])('peek warns when a broker may have more copies of an id than it gives (%i are stored)', async (copies, warnings) => {
+  for (let i = 0; i < copies; i++) a.put('paid', 0, 'again', { properties: { UNIQ_KEY: 'same' } });
+  expect((await peek({ id: 'same', count: 100 })).warnings).toEqual(warnings);
+});
+
 describe('reset', () => {
   const offsets = () => [a, b].flatMap((master) => [0, 1].map((queue) => master.offsets.get(`paid@billing@${queue}`)));
   beforeEach(() => {
     fill(12);
     a.offsets.set('paid@billing@0', 3).set('paid@billing@1', 3);
     b.offsets.set('paid@billing@0', 1);
+  });
+
+  test('moves every topic that has offsets, but for one that has been deleted', async () => {
+    a.addTopic('refunded', 1);
+    a.put('refunded', 0, 'r');
+    a.offsets.set('refunded@billing@0', 1).set('deleted@billing@0', 1);
+    await reset({ to: 'start', yes: true });
+    expect([a.offsets.get('refunded@billing@0'), offsets()]).toEqual([0, [0, 0, 0, 0]]);
   });
 
   test('shows what it would do, and does nothing without --yes', async () => {
@@ -259,6 +275,22 @@ describe('dead-letters', () => {
     expect(everywhere('%RETRY%billing')).toEqual(['one', 'three', 'two']);
     expect((await dead({ resend: true, yes: true })).text).toBe('billing has no dead letter waiting\n');
     expect((await dead({ resend: true, yes: true, all: true })).json.sent).toBe(3);
+  });
+
+  test('count as sent to the retry topic only once the replicas have them', async () => {
+    kill(a, 'one');
+    const clock = jest.spyOn(performance, 'now');
+    let looks = 0;
+    // The replica is paused, and each look at it takes three seconds.
+    a.replicas = [() => (clock.mockReturnValue(1e9 + 3000 * ++looks), 100)];
+    await expect(dead({ resend: true, yes: true })).rejects.toThrow('only 0 of 1 replicas have copied from mq-0-0');
+    clock.mockRestore();
+    expect((await dead()).json.waiting).toBe(1);
+
+    looks = 0;
+    a.replicas = [() => (++looks < 3 ? 100 : Infinity)];
+    await dead({ resend: true, yes: true });
+    expect([looks, (await dead()).json.waiting]).toEqual([3, 0]);
   });
 
   test('one that is picked by its id leaves the others waiting', async () => {

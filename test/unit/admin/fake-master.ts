@@ -51,6 +51,8 @@ export class FakeMaster {
   /** Messages before this time have expired. */
   expiredBefore = 0;
   version = 'V5_5_0';
+  /** Each gives how far a replica has copied. */
+  replicas: (() => number)[] = [];
   writes: number[] = [];
   /** Gives a result code to answer with, or 'cut' to do the work and end the connection before the reply. */
   mishap: (code: number) => number | 'cut' | undefined = () => undefined;
@@ -159,10 +161,20 @@ export class FakeMaster {
             return [{ queueId: id, topic }, stats];
           }),
         );
-      case 208:
-        return byQueue(
-          stored.filter(([, reader]) => reader === consumerGroup).map(([name]) => [{ queueId: 0, topic: name }, {}]),
-        );
+      case 43: {
+        const rows: Record<string, Record<string, number>> = {};
+        for (const [key, offset] of this.offsets) {
+          const cut = key.lastIndexOf('@');
+          (rows[key.slice(0, cut)] ??= {})[key.slice(cut + 1)] = offset;
+        }
+        return json({ offsetTable: rows });
+      }
+      case 907: {
+        const end = 100 * this.log.length;
+        const haConnectionInfo = this.replicas.map((has) => ({ inSync: true, slaveAckOffset: Math.min(end, has()) }));
+        const status = { masterCommitLogMaxOffset: end, inSyncSlaveNums: this.replicas.length, haConnectionInfo };
+        return json({ master: this.config.brokerId === '0', ...status });
+      }
       case 300:
         return json({ groupList: stored.filter(([name]) => name === topic).map(([, reader]) => reader) });
       case 14: {
@@ -186,7 +198,7 @@ export class FakeMaster {
       }
       case 12:
         // As if every key had the same hash.
-        return records(this.log.slice(-Number(fields.maxNum)), 22);
+        return records(this.log.slice(fields.indexType === 'U' ? -32 : -Number(fields.maxNum)), 22);
       case 33: {
         const found = this.log.filter(({ position }) => position === Number(fields.offset));
         return found.length > 0 ? records(found, 1) : { body: 'the middle of some record' };

@@ -91,7 +91,12 @@ const READERS: [string, (caller: Caller) => Promise<unknown>, string | Buffer, o
     OFFSETS,
   ],
   ['a topic', (c) => messages(c).topic('t'), JSON.stringify(TOPIC)],
-  ["a consumer group's topics", (c) => messages(c).topicsOf('g'), `{"offsetTable":{${key(0)}:{}}}`],
+  ['consumers', (c) => broker(c).hasConsumers('g'), '{"connectionSet":[{}],"messageModel":"CLUSTERING"}'],
+  [
+    'replication',
+    (c) => broker(c).replication(),
+    '{"haConnectionInfo":[],"inSyncSlaveNums":0,"master":true,"masterCommitLogMaxOffset":0}',
+  ],
   ["a topic's readers", (c) => messages(c).readersOf('t'), '{"groupList":["g"]}'],
   ['a stored offset', (c) => messages(c).storedOffset('g', QUEUE), '', { offset: '5' }],
   ['the offset at a time', (c) => messages(c).offsetAt(QUEUE, 0), '', { offset: '5' }],
