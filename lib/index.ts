@@ -67,7 +67,8 @@ export type { ExternalAccessLink, MetricsLink, TlsLink } from './constructs/serv
 export { Monitoring } from './constructs/monitoring/monitoring';
 export type { MonitoringOptions, MonitoringProps } from './constructs/monitoring/monitoring';
 export { NetworkPolicies } from './constructs/network/network-policies';
-export type { NetworkPoliciesProps, NetworkPolicyOptions } from './constructs/network/network-policies';
+export type { NetworkPoliciesProps } from './constructs/network/network-policies';
+export type { NetworkPolicyOptions, Peers } from './constructs/network/policy-options';
 export type { ObjectProps } from './constructs/pods/pod-template';
 export { ProxyCluster } from './constructs/servers/proxy-cluster';
 export type { ProxyAutoscaling, ProxyClusterProps, ProxyOptions } from './constructs/servers/proxy-cluster';

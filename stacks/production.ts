@@ -1,8 +1,12 @@
 import { Size } from 'cdk8s';
-import { Cpu } from 'cdk8s-plus-27';
+import { Cpu, k8s } from 'cdk8s-plus-27';
 import { RocketMQCluster, RocketMQClusterProps } from 'cdk8s-rocketmq';
 import { Construct } from 'constructs';
 import { ExampleChart, ExampleProps } from './example-chart';
+
+const inNamespace = (name: string): k8s.NetworkPolicyPeer => ({
+  namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': name } },
+});
 
 export const PRODUCTION: RocketMQClusterProps = {
   version: '5.5.0',
@@ -24,11 +28,12 @@ export const PRODUCTION: RocketMQClusterProps = {
     proxy: { host: 'mq.example.com', remotingPort: false },
     sourceRanges: ['10.0.0.0/8'],
   },
-  networkPolicies: {
-    scrapers: [{ namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': 'monitoring' } } }],
-  },
+  networkPolicies: { scrapers: [inNamespace('monitoring')] },
   metrics: { podMonitor: true, alerts: true, grafanaDashboard: true },
-  dashboard: { ingress: { host: 'mq-dashboard.example.com', tlsSecretName: 'mq-dashboard-tls' } },
+  dashboard: {
+    ingress: { host: 'mq-dashboard.example.com', tlsSecretName: 'mq-dashboard-tls' },
+    clients: [inNamespace('ingress-nginx')],
+  },
 };
 
 export interface ProductionProps extends ExampleProps {

@@ -28,6 +28,7 @@ export interface CarriedConfig {
   /** Settings that are props of the cluster here. */
   readonly cluster: Props;
   readonly isSync: boolean;
+  readonly hasLogins: boolean;
 }
 
 function fileOf({ namespace, spec }: Resource, { inventory }: ImportContext): Field | undefined {
@@ -59,6 +60,7 @@ export function configOf(broker: Resource, shape: GroupShape, context: ImportCon
   };
   const [role, allAck] = [take('brokerRole'), take('allAckInSyncStateSet')];
   const isSync = role === 'SYNC_MASTER' || allAck?.toLowerCase() === 'true';
+  const hasLogins = [take('aclEnable'), take('authenticationEnabled')].some((text) => text?.toLowerCase() === 'true');
   const tracing = take('traceTopicEnable') === 'true' || undefined;
   const delayLevels = levelsOf(settings.get('messageDelayLevel'));
   if (delayLevels) take('messageDelayLevel');
@@ -80,7 +82,7 @@ export function configOf(broker: Resource, shape: GroupShape, context: ImportCon
     if (objection) file?.warn(`loses ${show(key)}: ${objection}`);
     return objection ? [] : [[key, value]];
   });
-  return { config: Object.fromEntries(config), cluster: { tracing, delayLevels }, isSync };
+  return { config: Object.fromEntries(config), cluster: { tracing, delayLevels }, isSync, hasLogins };
 }
 
 /** These keys size a store's files, so the chart must have the values that the old brokers really used. */

@@ -13,6 +13,7 @@ export interface CarriedBroker {
   readonly nameServers: readonly string[] | undefined;
   readonly cluster: Props;
   readonly brokers: Props;
+  readonly hasLogins: boolean;
 }
 
 export function brokerOf(resource: Resource, context: ImportContext): CarriedBroker {
@@ -23,7 +24,7 @@ export function brokerOf(resource: Resource, context: ImportContext): CarriedBro
   if (!newer.isEmpty) older.drop('replicaPerGroup is given too');
   const mode = modeOf(spec.get('clusterMode'));
   const shape = { mode, members: replicaPerGroup + 1, replication: 'ASYNC', version: DEFAULT_VERSION } as const;
-  const { config, cluster, isSync } = configOf(resource, shape, context);
+  const { config, cluster, isSync, hasLogins } = configOf(resource, shape, context);
   const replication = replicationOf(spec.get('replicationMode')) ?? (isSync ? 'SYNC' : 'ASYNC');
   if (replication === 'ASYNC' && replicaPerGroup > 0)
     spec.warn("keeps replication 'ASYNC', in which a failover can lose messages; prefer 'SYNC'");
@@ -31,6 +32,7 @@ export function brokerOf(resource: Resource, context: ImportContext): CarriedBro
     mode,
     nameServers: outsideNameServers(resource, context),
     cluster,
+    hasLogins,
     brokers: {
       size,
       replicaPerGroup,

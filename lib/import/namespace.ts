@@ -5,6 +5,7 @@ import { Dashboard } from '../constructs/servers/dashboard';
 import { NameServiceCluster } from '../constructs/servers/name-service-cluster';
 import { RocketMQCluster } from '../constructs/cluster/rocketmq-cluster';
 import { TopicTransfer } from '../constructs/messaging/topic-transfer';
+import { accessOf } from './access';
 import { brokerOf } from './broker';
 import { Code, Props } from './code';
 import { ImportContext } from './context';
@@ -35,7 +36,7 @@ export function importNamespace(namespace: string, draft: Draft, context: Import
   const clusters: Cluster[] = [];
   let quorum: Props | undefined;
   for (const broker of brokers) {
-    const { mode, nameServers, cluster, brokers: options } = brokerOf(broker, context);
+    const { mode, nameServers, hasLogins, cluster, brokers: options } = brokerOf(broker, context);
     // The first cluster that needs them runs the name servers. Each gets controllers of its own.
     const owner = clusters.find(({ construct }) => construct.nameService);
     const nameService = nameServers || owner ? undefined : nameServices.shift();
@@ -45,13 +46,16 @@ export function importNamespace(namespace: string, draft: Draft, context: Import
       broker.spec.warn('has no NameService among the files, and gets three name servers');
     if (mode === 'CONTROLLER' && !quorum)
       broker.spec.warn('has no Controller among the files, and gets three controllers');
-    const props = withSharedVersion({
-      nameServers: nameServers ?? owner?.refer('.nameService?.addresses', owner.construct.nameService?.addresses),
-      auth: false,
-      ...cluster,
+    const roles = {
       nameService: nameService && nameServiceOptions(nameService, context),
       controllers: mode === 'CONTROLLER' ? quorum : undefined,
       brokers: options,
+    };
+    const props = withSharedVersion({
+      nameServers: nameServers ?? owner?.refer('.nameService?.addresses', owner.construct.nameService?.addresses),
+      ...accessOf(broker, hasLogins, Object.values(roles)),
+      ...cluster,
+      ...roles,
     });
     clusters.push(draft.add(chart, 'mq', 'RocketMQCluster', RocketMQCluster, broker.name, props, broker.root));
   }
@@ -106,12 +110,15 @@ function dashboardProps({ spec }: Resource, [cluster]: readonly Cluster[]): Prop
   for (const key of ['apiVersion', 'kind', 'status']) deployment.get(key).ignore();
   for (const key of ['name', 'namespace'])
     deployment.get('metadata', key).drop('it comes from the Console, as under the operator');
-  if (deployment.get('spec').isEmpty) deployment.get('spec').expected("the console's Deployment spec");
+  const pod = deployment.get('spec');
+  if (pod.isEmpty) pod.expected("the console's Deployment spec");
   return {
     cluster: cluster?.refer(),
     labels: readOptional(deployment.get('metadata', 'labels'), STRINGS),
     annotations: readOptional(deployment.get('metadata', 'annotations'), STRINGS),
-    deploymentSpec: readStruct(deployment.get('spec'), 'k8s.DeploymentSpec'),
+    deploymentSpec: cluster?.construct._state.auth
+      ? pod.drop("under auth a dashboard is a Super user, so it gets the library's own pod, which asks for a login")
+      : readStruct(pod, 'k8s.DeploymentSpec'),
   };
 }
 

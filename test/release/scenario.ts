@@ -18,7 +18,7 @@ export const PROGRAMS: Record<string, RocketMQClusterProps> = {
     proxy: { remoting: true, autoscaling: { maxSize: 4 } },
     externalAccess: { type: 'LoadBalancer', proxy: { host: 'mq.example.com' } },
     metrics: { podMonitor: true, alerts: true, grafanaDashboard: true },
-    dashboard: { ingress: { host: 'console.example.com' } },
+    dashboard: { ingress: { host: 'console.example.com', tlsEndsElsewhere: true }, clients: 'ANYONE' },
   },
 };
 

@@ -133,7 +133,9 @@ describe('defaults', () => {
     const roles = prunable(synth({ deletionProtection: false })).map(
       ({ metadata }) => metadata.labels['cdk8s-rocketmq/role'],
     );
-    expect(new Set(roles)).toEqual(new Set(['name-server', 'controller', 'shard', 'index', 'reconciler']));
+    expect(new Set(roles)).toEqual(
+      new Set(['name-server', 'controller', 'shard', 'index', 'reconciler', 'network-policy']),
+    );
   });
 
   test('neither more name servers, more groups nor a live setting changes a broker pod', () => {
@@ -197,6 +199,7 @@ describe('pod settings', () => {
     const objects = synth({
       nameService: { storage: { size: Size.gibibytes(2), storageClassName: 'fast' } },
       controllers: { storage: { mode: 'EmptyDir' } },
+      networkPolicies: false,
       brokers: { storage: { hostPath: '/mnt/mq' }, hostNetwork: true },
     });
     expect(find(objects, 'StatefulSet', 'mq-namesrv').spec.volumeClaimTemplates).toMatchObject([

@@ -26,7 +26,10 @@ const LOGINS = [{ name: 'ops', passwordSecret: { name: 'ops' } }];
 const proxyConfig = (objects) => JSON.parse(find(objects, 'ConfigMap', 'mq-proxy').data['proxy.json']);
 const podOf = (objects, name: string) => find(objects, 'Deployment', name).spec.template.spec;
 const envOf = ({ env }) => Object.fromEntries(env.map(({ name, value, valueFrom }) => [name, value ?? valueFrom]));
-const onNodes = (more) => ({ brokers: LONE, externalAccess: { type: 'NodePort' as const, ...more } });
+const onNodes = (more) => ({
+  brokers: LONE,
+  externalAccess: { type: 'NodePort' as const, trustNodeNetwork: true, ...more },
+});
 const broker = (entry) => onNodes({ brokers: { 'mq-0-master': entry } });
 
 test.each<[RocketMQClusterProps, string]>([
@@ -136,7 +139,7 @@ test("a certificate has every name that clients dial, and no server is in Rocket
   const objects = synth({
     tls: { issuer: { name: 'ca' }, hosts: ['*.example.com'] },
     proxy: true,
-    externalAccess: { type: 'LoadBalancer', proxy: { host: '192.0.2.1' } },
+    externalAccess: { type: 'LoadBalancer', proxy: { host: '192.0.2.1' }, sourceRanges: ['10.0.0.0/8'] },
   });
   expect(find(objects, 'Certificate', 'mq-tls').spec).toMatchObject({
     dnsNames: expect.arrayContaining(['*.example.com', 'mq.ns.svc', 'mq-proxy.ns.svc.cluster.local']),
@@ -167,7 +170,11 @@ test.each<[RocketMQClusterProps, boolean]>([
 
 describe('the dashboard', () => {
   test('asks for a login, writes only to volumes, and signs with a password from a Secret', () => {
-    const objects = synth({ auth: true, tls: TLS, dashboard: { ingress: { host: 'mq.example.com' } } });
+    const objects = synth({
+      auth: true,
+      tls: TLS,
+      dashboard: { ingress: { host: 'mq.example.com', tlsEndsElsewhere: true }, clients: 'ANYONE' },
+    });
     const {
       containers: [container],
       initContainers: [init],
@@ -271,9 +278,9 @@ test('the constructs of their own make the same objects as the props', () => {
   const outside = { type: 'LoadBalancer', proxy: { host: 'mq.example.com', remotingPort: false } } as const;
   const [issued, monitors] = [{ issuer: { name: 'ca' } }, { podMonitor: true, alerts: true }];
   const chart = newChart();
-  const links = { tls: new ClusterTls(chart, 'tls', { ...issued, name: 'mq' }), name: 'mq', metrics: true };
+  const links = { tls: new ClusterTls(chart, 'tls', { ...issued, name: 'mq' }), name: 'mq' };
   const nameService = new NameServiceCluster(chart, 'names', links);
-  const controllers = new ControllerQuorum(chart, 'raft', links);
+  const controllers = new ControllerQuorum(chart, 'raft', { ...links, metrics: true });
   const cluster = new BrokerGroup(chart, 'mq-0', {
     nameService,
     controllers,

@@ -44,6 +44,22 @@ function objectsOf(code: string) {
   return objects;
 }
 
+test('a cluster that asked for logins does not lose them, and its console gets a login too', () => {
+  const volumes = [{ name: 'conf', configMap: { name: 'conf' } }];
+  const config = {
+    apiVersion: 'v1',
+    kind: 'ConfigMap',
+    metadata: { name: 'conf' },
+    data: { 'broker-common.conf': 'aclEnable=true' },
+  };
+  const console = { ...resources()[4], metadata: { name: 'web' } };
+  const { code, warnings } = convert(broker({ volumes }), config, console);
+  expect(warnings).toContainEqual(expect.stringContaining('declare its users and their grants before the takeover'));
+  const objects = objectsOf(code);
+  expect(find(objects, 'ConfigMap', 'b-0').data['server.conf']).toContain('authenticationEnabled=true');
+  expect(find(objects, 'Deployment', 'web-dashboard').spec.template.spec.initContainers[0].name).toBe('write-logins');
+});
+
 test('every field is carried over, or named in a warning', () => {
   const { code, warnings } = convert(CLEAN);
   expect(code).toMatchSnapshot();

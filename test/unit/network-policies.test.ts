@@ -1,7 +1,18 @@
-/** The lab enforces no policy, so this evaluates them by Kubernetes' rules. */
+/** Evaluates the policies by Kubernetes' rules. test/e2e/long/strangers.test.ts has them enforced. */
+import { Yaml } from 'cdk8s';
 import { BlockList } from 'node:net';
-import { RocketMQCluster, RocketMQClusterProps } from '../../lib';
-import { synth } from './support/charts';
+import { join } from 'node:path';
+import {
+  BrokerGroup,
+  ControllerQuorum,
+  NameServiceCluster,
+  NetworkPolicies,
+  RocketMQCluster,
+  RocketMQClusterProps,
+} from '../../lib';
+import { captureWarnings, newChart, OPEN, synth } from './support/charts';
+
+const warnings = captureWarnings();
 
 const ofNamespace = (name: string) => ({ namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': name } } });
 const STRANGERS = {
@@ -34,12 +45,11 @@ function admits({ ipBlock, podSelector = {}, namespaceSelector }, source) {
   return inNamespace && selects(podSelector, source.labels);
 }
 
+const network = (props: RocketMQClusterProps, more?: (mq: RocketMQCluster) => unknown) =>
+  networkOf(synth({ auth: true, proxy: { remoting: true }, ...props, brokers: { size: 1, ...props.brokers } }, more));
+
 /** Who can reach each port of a workload. */
-function network(props: RocketMQClusterProps, more?: (mq: RocketMQCluster) => unknown) {
-  const objects = synth(
-    { auth: true, proxy: { remoting: true }, ...props, brokers: { size: 1, ...props.brokers } },
-    more,
-  );
+function networkOf(objects) {
   const pods = Object.fromEntries(
     objects
       .filter(({ spec }) => spec?.template)
@@ -51,11 +61,10 @@ function network(props: RocketMQClusterProps, more?: (mq: RocketMQCluster) => un
   const sources = Object.entries({ ...pods, ...STRANGERS });
   return (target: string, port: number) => {
     const { labels, ports } = pods[target];
-    const { name } = ports.find(({ containerPort }) => containerPort === port);
+    const { name } = ports.find(({ containerPort }) => containerPort === port) ?? {};
+    const covers = (one) => one.port === name || (one.port <= port && port <= (one.endPort ?? one.port));
     const policies = objects.filter(({ kind, spec }) => kind === 'NetworkPolicy' && selects(spec.podSelector, labels));
-    const rules = policies
-      .flatMap(({ spec }) => spec.ingress)
-      .filter((rule) => rule.ports.some((one) => one.port === name));
+    const rules = policies.flatMap(({ spec }) => spec.ingress).filter((rule) => rule.ports?.some(covers) ?? true);
     const reach = sources.filter(
       ([, source]) =>
         policies.length === 0 ||
@@ -89,10 +98,100 @@ test("with auth and a proxy, only the cluster's own pods and the named clients r
   ]);
 });
 
-test('they are the default with both auth and a proxy, and only then', () => {
-  expect(network({})('mq-namesrv', 9876)).toEqual([...BROKERS, 'mq-proxy', 'mq-reconciler']);
-  for (const props of [{ auth: false }, { proxy: false }, { networkPolicies: false }])
-    expect(network(props)('mq-namesrv', 9876)).toBe('anyone');
+const DASHBOARD = { logins: [{ name: 'a', passwordSecret: { name: 'a' }, admin: true }] };
+const SIDECAR_PORTS = [1, 9877, 9879, 10908, 10910, 10913, 65535];
+
+test('with auth and a proxy, a chart that says no more leaves strangers only the proxy', () => {
+  const reach = network({});
+  expect(reach('mq-namesrv', 9876)).toEqual([...BROKERS, 'mq-proxy', 'mq-reconciler']);
+  expect(reach('mq-0-0', 10911)).toEqual([...BROKERS, 'mq-controller', 'mq-proxy', 'mq-reconciler']);
+});
+
+test.each<RocketMQClusterProps>([
+  {},
+  OPEN,
+  { auth: false },
+  { proxy: false },
+  { networkPolicies: { clients: 'ANYONE' } },
+])('with %j no stranger reaches replication, the refill port, a controller or the dashboard', (props) => {
+  const reach = network({ ...props, dashboard: DASHBOARD });
+  expect(reach('mq-0-0', 10912)).toEqual(BROKERS);
+  const refillers = reach('mq-0-0', 10909);
+  expect(refillers).toEqual(expect.arrayContaining(BROKERS));
+  expect([...refillers].filter((source) => source in STRANGERS)).toEqual([]);
+  expect(reach('mq-controller', 9878)).toEqual([...BROKERS, 'mq-controller', 'mq-reconciler']);
+  expect(reach('mq-dashboard', 8082)).toEqual([]);
+});
+
+test.each<RocketMQClusterProps>([OPEN, { auth: false }, { proxy: false }])(
+  "with %j clients' ports, metrics and a sidecar's ports stay open",
+  (props) => {
+    const reach = network({ ...props, metrics: true });
+    const reached = [
+      reach('mq-namesrv', 9876),
+      ...[10911, 5557, ...SIDECAR_PORTS].map((port) => reach('mq-0-0', port)),
+      ...[5557, ...SIDECAR_PORTS].map((port) => reach('mq-controller', port)),
+    ];
+    expect(new Set(reached)).toEqual(new Set(['anyone']));
+    expect(warnings).toEqual([]);
+  },
+);
+
+test('false makes no policy', () => {
+  const kinds = synth({ auth: true, proxy: true, dashboard: true, networkPolicies: false }).map(({ kind }) => kind);
+  expect(kinds).not.toContain('NetworkPolicy');
+});
+
+test('the dashboard admits those that it names', () => {
+  const dashboard = { ingress: { host: 'a', tlsSecretName: 'a' }, clients: [ofNamespace('ops')] };
+  expect(network({ dashboard })('mq-dashboard', 8082)).toEqual(['tool']);
+});
+
+test('a cluster of separate constructs has them too, and NetworkPolicies takes their place', () => {
+  const assemble = (more?: (group: BrokerGroup) => unknown) => {
+    const chart = newChart();
+    const links = { nameService: new NameServiceCluster(chart, 'n'), controllers: new ControllerQuorum(chart, 'c') };
+    const group = new BrokerGroup(chart, 'mq-0', { ...links, auth: false, clusterName: 'mq' });
+    more?.(group);
+    return networkOf(chart.toJson());
+  };
+  const byDefault = assemble();
+  expect([byDefault('mq-0-0', 10912), byDefault('mq-0-0', 10911)]).toEqual([BROKERS, 'anyone']);
+  expect(byDefault('c-controller', 9878)).toEqual(['c-controller', ...BROKERS, 'mq-reconciler']);
+  const given = assemble((cluster) => new NetworkPolicies(cluster, 'p', { cluster, clients: [ofNamespace('ops')] }));
+  expect(given('mq-0-0', 10911)).toEqual(['c-controller', ...BROKERS, 'mq-reconciler', 'tool']);
+});
+
+test.each<RocketMQClusterProps>([
+  { brokers: { hostNetwork: true } },
+  { controllers: { hostNetwork: true } },
+  { externalAccess: { type: 'NodePort', trustNodeNetwork: true, brokers: 'hostNetwork' } },
+])('with %j the chart must choose, and each line that it is shown will do', (props) => {
+  expect(() => synth(props)).toThrow(/nodeCidrs: \['10.0.0.0\/16'\], clients: 'ANYONE'[^]*networkPolicies: false,/);
+  const offered = { nodeCidrs: ['10.0.0.0/16'], clients: 'ANYONE', scrapers: 'ANYONE' } as const;
+  for (const networkPolicies of [offered, false]) synth({ ...props, networkPolicies });
+});
+
+test("pods of an older release go on reaching each other under today's policies", () => {
+  const old = Yaml.load(join(__dirname, '../fixtures/synthesized-by-0.1.0.yaml'));
+  const { name } = old.find(
+    ({ kind, metadata }) => kind === 'Deployment' && /-reconciler$/.test(metadata.name),
+  ).metadata;
+  const chart = newChart();
+  new RocketMQCluster(chart, name.replace(/-reconciler$/, ''), { auth: true, proxy: true });
+  const reach = networkOf([...old, ...chart.toJson().filter(({ kind }) => kind === 'NetworkPolicy')]);
+  const ofRole = (role: string) =>
+    old
+      .filter(({ spec }) => spec?.template?.metadata.labels['cdk8s-rocketmq/role'] === role)
+      .map(({ metadata }) => metadata.name);
+  const brokers = ofRole('broker').sort();
+  expect(reach(brokers[0], 10912)).toEqual(brokers);
+  for (const [target, port] of [
+    [brokers[0], 10909],
+    [brokers[0], 10911],
+    [ofRole('name-server')[0], 9876],
+  ])
+    expect(reach(target, port)).toEqual(expect.arrayContaining([...brokers, name]));
 });
 
 test('an empty list admits nobody', () => {
@@ -103,7 +202,7 @@ test('an empty list admits nobody', () => {
 test('exposed brokers admit outside clients at their own ports, and never to replication or the controllers', () => {
   const brokers = { 'mq-0-0': { host: 'a', port: 30911 }, 'mq-0-1': { host: 'a', port: 30915 } };
   const reach = network({
-    externalAccess: { type: 'NodePort', brokers },
+    externalAccess: { type: 'NodePort', trustNodeNetwork: true, brokers },
     networkPolicies: { nodeCidrs: ['10.1.0.0/16'], clients: [{ ipBlock: { cidr: '203.0.113.0/24' } }] },
   });
   for (const port of [30915, 30913])

@@ -112,12 +112,6 @@ test.each<[RocketMQClusterProps, RegExp]>([
 ])('refused (%#)', (props, message) => expect(() => synth(props)).toThrow(message));
 
 describe('the dashboard warns', () => {
-  test('of a login that is no admin, under auth', () => {
-    const logins = [{ name: 'viewer', passwordSecret: { name: 'v' } }];
-    synth({ auth: true, dashboard: { logins } });
-    expect(warnings).toEqual([expect.stringMatching(/admin is false for 'viewer'.*passwords and create users/)]);
-  });
-
   test('of pod props that its deploymentSpec leaves out', () => {
     const deploymentSpec = { selector: {}, template: { spec: { containers: [agent] } } };
     const objects = synth({ imageRegistry: 'example.com', dashboard: { deploymentSpec, nodeSelector: { a: 'b' } } });

@@ -103,7 +103,12 @@ test("a broker's outside Service goes only after the broker has stopped advertis
   const cluster = new FakeCluster();
   await cluster.deploy({
     brokers: LONE,
-    externalAccess: { type: 'NodePort', brokers: { 'mq-0-master': { host: 'a', port: 30911 } } },
+    networkPolicies: false,
+    externalAccess: {
+      type: 'NodePort',
+      trustNodeNetwork: true,
+      brokers: { 'mq-0-master': { host: 'a', port: 30911 } },
+    },
   });
   expect(cluster.brokers.get('mq-0-master-0')!.address).toBe('a:30911');
   await cluster.deploy({ brokers: LONE });

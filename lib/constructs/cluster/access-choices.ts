@@ -3,16 +3,8 @@
  * would lock out.
  */
 import { IConstruct } from 'constructs';
+import { Choice, choicesText } from '../support/choices';
 import { fail } from '../support/diagnostics';
-
-type Choice = readonly [line: string, meaning: string];
-
-/** Stops synthesis, and shows each line that the chart could have. */
-export function failToChoose(scope: IConstruct, question: string, choices: readonly Choice[]): never {
-  const width = Math.max(...choices.map(([line]) => line.length));
-  const lines = choices.map(([line, meaning]) => `\n  ${line.padEnd(width)}  // ${meaning}`);
-  return fail(scope, `${question}; write one of these lines:${lines.join('')}`);
-}
 
 const AUTH_CHOICES: readonly Choice[] = [
   ['auth: {},', 'Every client needs a login. Choose this for a new cluster.'],
@@ -36,7 +28,7 @@ export interface AccessChoices {
 
 /** `withProxy` is the line that asks for a proxy in this construct. */
 export function checkAccessIsChosen(scope: IConstruct, { auth, proxy }: AccessChoices, withProxy: string): void {
-  if (auth === undefined) failToChoose(scope, 'auth is not set, and has no default', AUTH_CHOICES);
+  if (auth === undefined) fail(scope, choicesText('auth is not set, and has no default', AUTH_CHOICES));
   if (auth && proxy === undefined)
-    failToChoose(scope, 'proxy is not set, and has no default under auth', [[withProxy, THROUGH_PROXY], DIRECT]);
+    fail(scope, choicesText('proxy is not set, and has no default under auth', [[withProxy, THROUGH_PROXY], DIRECT]));
 }

@@ -7,6 +7,7 @@ import { ControllerQuorum } from '../servers/controller-quorum';
 import { fail, show, warn } from '../support/diagnostics';
 import { TlsLink } from '../servers/links';
 import { NameServiceCluster } from '../servers/name-service-cluster';
+import { ClusterPolicies } from '../network/cluster-policies';
 import { PodProps } from '../pods/pod-props';
 import { Traits } from '../servers/traits';
 
@@ -41,7 +42,14 @@ export function differingProp(group: Construct, props: MemberProps, first: Membe
   return CLUSTER_SETTINGS.find((prop) => props[prop] !== undefined && !isDeepStrictEqual(props[prop], settled[prop]));
 }
 
-export function checkProxyUse(scope: Construct, settings: MemberProps, traits: Traits, hasProxy: boolean): void {
+interface ProxyUse {
+  readonly props: MemberProps;
+  readonly traits: Traits;
+  readonly hasProxy: boolean;
+  readonly policies: ClusterPolicies;
+}
+
+export function checkProxyUse(scope: Construct, { props: settings, traits, hasProxy, policies }: ProxyUse): void {
   if (settings.proxy && !hasProxy)
     fail(scope, 'proxy is true, and the cluster has no ProxyCluster; add one, or write proxy: false');
   if (traits.createsTopics && hasProxy)
@@ -51,7 +59,7 @@ export function checkProxyUse(scope: Construct, settings: MemberProps, traits: T
     ? 'there is no proxy'
     : traits.isDirect
       ? 'externalAccess exposes the brokers'
-      : !traits.hasNetworkPolicies && 'no network policy keeps clients from the brokers';
+      : !policies.keepClientsFromBrokers && 'no network policy keeps clients from the brokers';
   if (gap)
     fail(
       scope,

@@ -2,7 +2,6 @@ import { TlsOptions } from '../network/cluster-tls';
 import { DashboardOptions } from '../servers/dashboard';
 import { ExternalAccessOptions } from '../network/external-access';
 import { MonitoringOptions } from '../monitoring/monitoring';
-import { NetworkPolicyOptions } from '../network/network-policies';
 import { ProxyOptions } from '../servers/proxy-cluster';
 
 /** What a `RocketMQCluster` can have around its brokers. Each is a construct of its own too. `true` is the same as `{}`. */
@@ -16,8 +15,6 @@ export interface ClusterFeatures {
   readonly externalAccess?: ExternalAccessOptions;
   /** @default none */
   readonly tls?: TlsOptions;
-  /** @default true with both `auth` and `proxy`, or else false */
-  readonly networkPolicies?: NetworkPolicyOptions | boolean;
   /** Turns on the Prometheus exporter of brokers, controllers and the proxy. @default false */
   readonly metrics?: MonitoringOptions | boolean;
   /** @default none */

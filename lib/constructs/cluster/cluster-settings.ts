@@ -2,6 +2,7 @@ import { Duration } from 'cdk8s';
 import { IConstruct } from 'constructs';
 import { DataSource, Discard } from '../../model/desired-state';
 import { AuthOptions, authSettings } from '../messaging/auth';
+import { NetworkPolicyOptions } from '../network/policy-options';
 import { checkCount } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 import { wholeSeconds } from '../support/durations';
@@ -49,6 +50,12 @@ export interface ClusterSettings {
    */
   readonly auth?: AuthOptions | boolean;
   /**
+   * Closes every port of the servers to all but the cluster's own pods and those that it names. `true` is the same as
+   * `{}`. With `false` nothing is closed. It must be said with `hostNetwork` or exposed brokers.
+   * @default `{}` with both `auth` and `proxy`; or else only replication, the VIP port, controllers and the dashboard are closed
+   */
+  readonly networkPolicies?: NetworkPolicyOptions | boolean;
+  /**
    * The delays that a producer chooses by level, from level 1. A Java consumer's retries start at level 3.
    * @default RocketMQ's 18 levels from 1 s to 2 h
    */
@@ -94,6 +101,7 @@ export const CLUSTER_SETTINGS = [
   'deletionProtection',
   'reconciler',
   'auth',
+  'networkPolicies',
   'delayLevels',
   'maxRollingPercent',
   'discardOnDrain',

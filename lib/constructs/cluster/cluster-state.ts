@@ -29,6 +29,7 @@ import {
   outsideNameServers,
 } from './cluster-checks';
 import { acceptedLossesOf, authOf, clusterConfig, discardOf } from './cluster-settings';
+import { ClusterPolicies } from '../network/cluster-policies';
 import { ControllerQuorum } from '../servers/controller-quorum';
 import { fail, Registry, show, warn } from '../support/diagnostics';
 import { EntrySet, ICluster } from '../messaging/entry-set';
@@ -72,6 +73,7 @@ export class ClusterState extends Construct {
   readonly config: Readonly<Record<string, string>>;
   readonly auth: Topology['auth'];
   readonly traits = new Traits();
+  readonly policies: ClusterPolicies = new ClusterPolicies(this);
   controllers?: ControllerQuorum;
   private readonly proxies: Proxy[] = [];
   private readonly groups = new Map<GroupConstruct, () => Group>();
@@ -153,6 +155,7 @@ export class ClusterState extends Construct {
     this.protectAll(this);
     if (props.tls) this.protectAll(props.tls);
     if (nameService) this.manage(scope, 'nameService', nameService);
+    this.policies.followProps();
   }
 
   addGroup(group: GroupConstruct, describe: () => Group): void {
@@ -168,6 +171,10 @@ export class ClusterState extends Construct {
 
   addProxy(proxy: Proxy): void {
     this.proxies.push(proxy);
+  }
+
+  get hasProxy(): boolean {
+    return this.proxies.length > 0;
   }
 
   /** What a client takes as the name server's address, if it does not go through a proxy. */
@@ -213,6 +220,7 @@ export class ClusterState extends Construct {
     if (!props.controllers) return;
     if (props.controllers !== (this.controllers ??= props.controllers)) clash('controllers');
     this.manage(group, 'controllers', props.controllers);
+    this.policies.update();
   }
 
   private manage(user: Construct, prop: string, servers: NameServiceCluster | ControllerQuorum): void {
@@ -272,7 +280,7 @@ export class ClusterState extends Construct {
       groups.map(({ name }) => name),
     );
     this.checkNeighboursStop();
-    checkProxyUse(this, this.props, this.traits, this.proxies.length > 0);
+    checkProxyUse(this, this);
     const { tls } = this.props;
     const proxies = this.proxies.map(({ deployment, remotingIsUnsaid }) => ({
       name: deployment.name,

@@ -15,7 +15,6 @@ import { EntrySet } from '../messaging/entry-set';
 import { ExternalAccess } from '../network/external-access';
 import { Monitoring } from '../monitoring/monitoring';
 import { NameServiceCluster, NameServiceOptions } from '../servers/name-service-cluster';
-import { NetworkPolicies } from '../network/network-policies';
 import { inherit, PodProps, SharedServerProps } from '../pods/pod-props';
 import { warnOfProxyLimits } from '../servers/proxy-config';
 import { ProxyCluster } from '../servers/proxy-cluster';
@@ -71,7 +70,7 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
 
   constructor(scope: Construct, id: string, props: RocketMQClusterProps = {}) {
     super(checkScope(scope, id), id);
-    props = checkProps(this, 'RocketMQClusterProps', props, 'BrokerOptions');
+    props = checkProps(this, 'RocketMQClusterProps', props);
     const {
       name = id,
       nameService,
@@ -91,7 +90,7 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
       proxy,
       externalAccess,
       tls,
-      networkPolicies = Boolean(auth && proxy),
+      networkPolicies,
       metrics,
       dashboard,
       ...rest
@@ -121,15 +120,11 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
       this.nameService = new NameServiceCluster(
         this,
         'NameService',
-        derived({ ...forRole(shared, nameService), config: nameService?.config, name }),
+        derived({ ...forRole(shared, nameService), name }),
       );
     }
     if (clusterMode === 'CONTROLLER') {
-      this.controllers = new ControllerQuorum(
-        this,
-        'Controllers',
-        derived({ ...forRole(shared, controllers), config: controllers?.config, name }),
-      );
+      this.controllers = new ControllerQuorum(this, 'Controllers', derived({ ...forRole(shared, controllers), name }));
     }
 
     const links = { nameService: this.nameService, nameServers, controllers: this.controllers };
@@ -139,6 +134,7 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
       reconciler,
       auth,
       proxy: Boolean(proxy),
+      networkPolicies,
       delayLevels,
       maxRollingPercent,
       discardOnDrain,
@@ -191,12 +187,6 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
       const pod = inherit({ ...rest, image: undefined } as PodProps, dashboardOptions);
       this.dashboard = new Dashboard(this, 'Dashboard', derived({ ...pod, ...own }));
     }
-    if (networkPolicies)
-      new NetworkPolicies(
-        this,
-        'NetworkPolicies',
-        derived({ labels, annotations, ...optionsOf(networkPolicies), ...own }),
-      );
     if (typeof metrics === 'object')
       new Monitoring(this, 'Monitoring', derived({ ...inherit({ labels, annotations }, metrics), ...own }));
   }

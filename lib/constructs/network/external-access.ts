@@ -4,6 +4,7 @@ import { hostPort, Label, Port } from '../../model/names';
 import { checkChoice, checkCidr, checkCount, checkHost } from '../support/checks';
 import { fail, Registry, show, warn } from '../support/diagnostics';
 import { ManagedObject } from '../support/managed-object';
+import { checkClientsAreLimited, checkNodesAreTrusted, weaknessOfProxy } from './outside-guards';
 import { Labels } from '../pods/pod-template';
 import { NamedPort, ServerRole } from '../servers/server-role';
 import { checkProps, checkScope } from '../support/props/check-props';
@@ -48,8 +49,14 @@ export interface ExternalAccessOptions {
   readonly brokers?: 'hostNetwork' | Readonly<Record<string, OutsideBroker>>;
   /** One address in front of all the name servers. @default exposed if `brokers` are */
   readonly nameServer?: OutsideNameServer;
-  /** The CIDRs that a load balancer admits. @default any */
+  /** The CIDRs that a load balancer admits. @default any, for a proxy with `auth` and enforced `tls`; or else it must be given */
   readonly sourceRanges?: readonly string[];
+  /**
+   * Your word that only trusted clients can reach the nodes. Node ports need it, but for a proxy with `auth` and enforced
+   * `tls`, and so do brokers on the nodes' own network.
+   * @default false
+   */
+  readonly trustNodeNetwork?: boolean;
   /** @default the cluster's default class */
   readonly loadBalancerClass?: string;
   /** 'Local' keeps the clients' addresses, for `sourceIps` in ACLs. @default 'Cluster' */
@@ -93,6 +100,14 @@ export class ExternalAccess extends Construct {
       );
     }
     this._onHostNetwork = brokers === 'hostNetwork';
+    if (this._onHostNetwork)
+      checkNodesAreTrusted(
+        this,
+        props,
+        "externalAccess.brokers is 'hostNetwork', so replication, which has no login, is on the nodes",
+      );
+    if (brokers ?? nameServer)
+      checkClientsAreLimited(this, props, "externalAccess exposes the name servers' port, which never has a login");
     this.node.addValidation({ validate: () => this.unserved() });
   }
 
@@ -125,7 +140,9 @@ export class ExternalAccess extends Construct {
   }
 
   /** @internal */
-  _exposeProxy(role: ServerRole, ports: readonly NamedPort[]): void {
+  _exposeProxy(role: ServerRole, ports: readonly NamedPort[], hasLogin: boolean): void {
+    const weakness = weaknessOfProxy(hasLogin, role.spec.tls?.mode === 'enforcing');
+    if (weakness) checkClientsAreLimited(this, this.props, weakness);
     this.expose('proxy', role, role.spec.name, ports, this.props.proxy);
   }
 

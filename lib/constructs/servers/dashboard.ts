@@ -2,10 +2,11 @@ import { ApiObject } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
 import { Label, Port } from '../../model/names';
-import { some } from '../../model/text';
 import { checkHost, checkName } from '../support/checks';
 import { ClusterState, IOwnCluster, stateOf } from '../cluster/cluster-state';
 import { dashboardPod, Login, signingEnv } from './dashboard-pod';
+import { checkPeers, Peers } from '../network/policy-options';
+import { checkIngressTls, checkLoginsAreAdmins, checkSpecHasLogin, clientGaps } from './dashboard-checks';
 import { fail, show, warn } from '../support/diagnostics';
 import { ManagedObject } from '../support/managed-object';
 import { NO_SUBSTITUTION } from '../support/marks';
@@ -25,8 +26,8 @@ export interface DashboardLogin {
   /** The password has no comma or backslash. It is read when the pod starts. */
   readonly passwordSecret: SecretKey;
   /**
-   * Whether it may change topics and consumer groups. Dashboard 2.1.0 does not hold the other logins to reading: they
-   * too can send messages, read every RocketMQ user's password, and create users.
+   * Whether it may change topics and consumer groups. Under `auth` it must be true, since dashboard 2.1.0 lets every login
+   * read RocketMQ's passwords and create users.
    * @default false
    */
   readonly admin?: boolean;
@@ -36,8 +37,10 @@ export interface DashboardIngress {
   readonly host: string;
   /** @default the cluster's default class */
   readonly className?: string;
-  /** The Secret with the host's certificate. @default none, so passwords cross the network in clear */
+  /** The Secret with the host's certificate. @default none: give this or `tlsEndsElsewhere` */
   readonly tlsSecretName?: string;
+  /** Your word that browsers reach it only by HTTPS, which a load balancer or the controller's own certificate ends. @default false */
+  readonly tlsEndsElsewhere?: boolean;
   /** @default none */
   readonly annotations?: Readonly<Record<string, string>>;
 }
@@ -52,11 +55,18 @@ export interface DashboardOptions extends PodProps {
   /** @default none */
   readonly ingress?: DashboardIngress;
   /**
+   * Who its network policy admits, such as the pods of the ingress controller. A port-forward needs no entry.
+   * @default nobody; with `ingress` it must be said
+   */
+  readonly clients?: Peers;
+  /**
    * The whole spec of the Deployment, as the Go operator's `consoleDeployment`. Its first container gets the name
    * servers' address and the credentials of `auth`. Login and TLS are then up to you.
    * @default the library's own
    */
   readonly deploymentSpec?: Pasted<k8s.DeploymentSpec>;
+  /** Your word that `deploymentSpec` asks for a login of your own, which it must under `auth`. @default false */
+  readonly specHasLogin?: boolean;
 }
 
 export interface DashboardProps extends DashboardOptions {
@@ -68,7 +78,7 @@ export interface DashboardProps extends DashboardOptions {
 /** Pod props that a whole `deploymentSpec` leaves no place for. */
 const isOfPodAlone = (prop: string): boolean =>
   Object.hasOwn(structNamed('DashboardOptions').fields, prop) &&
-  !['labels', 'annotations', 'imageRegistry', 'deploymentSpec'].includes(prop);
+  !['labels', 'annotations', 'imageRegistry', 'deploymentSpec', 'specHasLogin', 'clients'].includes(prop);
 
 const isBlank = (value: unknown): boolean => value === undefined || (Array.isArray(value) && value.length === 0);
 
@@ -86,7 +96,7 @@ export class Dashboard extends Construct {
     const labels = { [Label.role]: 'dashboard', [Label.cluster]: state.ref.cluster, [Label.workload]: name };
     const metadata = objectMeta(this, props, name, state.ref.namespace, labels);
     const user = state.auth && new User(this, 'User', { cluster: state, name, type: 'Super' });
-    const { ingress } = props;
+    const { ingress, clients } = props;
     const deploymentSpec = typed<k8s.DeploymentSpec>(props.deploymentSpec);
     const spec: k8s.DeploymentSpec = deploymentSpec
       ? this.completed(deploymentSpec, props, labels, [
@@ -124,7 +134,11 @@ export class Dashboard extends Construct {
       'Service',
       k8s.KubeService.manifest({ metadata, spec: { selector: labels, ports } }),
     );
+    checkSpecHasLogin(this, props, state.auth !== undefined);
     if (ingress) this.addIngress(name, metadata, ingress);
+    checkPeers(this, 'clients', clients);
+    state.policies.addDashboard({ name, selector: labels, clients: clients ?? [] });
+    this.node.addValidation({ validate: () => clientGaps(props, state.policies.areOn) });
     state.protectAll(this);
   }
 
@@ -146,13 +160,7 @@ export class Dashboard extends Construct {
     });
     if (!first)
       fail(this, "the dashboard needs a login; give logins: [{ name, passwordSecret }], or turn on the cluster's auth");
-    const limited = [first, ...rest].filter((login) => !login.admin).map((login) => show(login.name));
-    if (auth && limited.length > 0)
-      warn(
-        this,
-        `admin is false for ${some(limited)}, but dashboard 2.1.0 lets every login read RocketMQ's passwords and create users; ` +
-          'give a login only to someone who may be a Super user, and say so with admin: true',
-      );
+    if (auth) checkLoginsAreAdmins(this, [first, ...rest]);
     return [first, ...rest];
   }
 
@@ -169,7 +177,6 @@ export class Dashboard extends Construct {
     const { metadata, spec: pod } = spec.template ?? {};
     const [first, ...others] = pod?.containers ?? [];
     if (!first) fail(this, "deploymentSpec has no container; give the dashboard's in template.spec.containers");
-    warn(this, 'with deploymentSpec the dashboard asks for a login only if that spec says so');
     const unused = Object.entries(props).filter(([prop, value]) => isOfPodAlone(prop) && !isBlank(value));
     if (unused.length > 0)
       warn(
@@ -190,11 +197,9 @@ export class Dashboard extends Construct {
     };
   }
 
-  private addIngress(
-    name: string,
-    metadata: k8s.ObjectMeta,
-    { host, className, tlsSecretName, annotations }: DashboardIngress,
-  ): void {
+  private addIngress(name: string, metadata: k8s.ObjectMeta, ingress: DashboardIngress): void {
+    const { host, className, tlsSecretName, annotations } = ingress;
+    checkIngressTls(this, ingress);
     checkHost(this, 'ingress.host', host);
     const backend = { service: { name, port: { name: 'http' } } };
     new ManagedObject(

@@ -187,10 +187,11 @@ export class ProxyCluster extends Construct {
     if (props.autoscaling) autoscaler(role, size, props.autoscaling);
     if (outside) {
       const { grpc, remoting } = outside;
-      props.externalAccess?._exposeProxy(role, [
-        { name: 'grpc', port: grpc },
-        ...(remoting ? [{ name: 'remoting', port: remoting }] : []),
-      ]);
+      props.externalAccess?._exposeProxy(
+        role,
+        [{ name: 'grpc', port: grpc }, ...(remoting ? [{ name: 'remoting', port: remoting }] : [])],
+        auth !== undefined,
+      );
       const at = outside.host;
       if (at)
         this.outsideEndpoints = { grpc: hostPort(at, grpc), ...(remoting && { nameServer: hostPort(at, remoting) }) };

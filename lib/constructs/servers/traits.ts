@@ -12,7 +12,6 @@ export class Traits {
   /** Whether outside clients go straight to brokers. */
   isDirect = false;
   createsTopics = false;
-  hasNetworkPolicies = false;
 
   add({ props, spec }: ServerRole, { isDirect = false, createsTopics = false }: GroupTraits = {}): void {
     this.onHostNetwork ||= props.hostNetwork ?? false;

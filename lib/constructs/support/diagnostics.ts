@@ -47,6 +47,10 @@ export class Registry extends Construct {
     if (!first) this.owners.set(key, owner);
     return first;
   }
+
+  release(owner: IConstruct): void {
+    for (const [key, holder] of this.owners) if (holder === owner) this.owners.delete(key);
+  }
 }
 
 export const WARNING_METADATA = 'cdk8s-rocketmq:warning';

@@ -48,6 +48,8 @@ export function planPruning(view: ClusterView, gate: Gate, rest: readonly PlanPa
       if ((isOfServers || object.kind === 'Certificate') && !isOtherwiseDone) return later('once no server needs it');
       if (isOfServers && observed.now - appliedAt(observed) < APPLY_MS)
         return combine([later('once no server needs it'), underWay(`the removal of ${what}`)]);
+      if (object.kind === 'NetworkPolicy' && goingServers.size > 0)
+        return later('once the servers that leave have gone');
       if (isRight(object) && !unlisted.every(isRight)) return later('once it is no longer needed to remove the rest');
       const verdict = gate.deleteUnlisted(object);
       // The plan has its lines for the topics, consumer groups and users that were in it.

@@ -90,7 +90,11 @@ class Story {
     const [before, brokers] = [await this.objects(), await site.incarnations('broker')];
     await this.ship({
       proxy: {},
-      externalAccess: { type: 'NodePort', proxy: { grpcPort: randomInt(31_000, 32_000), remotingPort: false } },
+      externalAccess: {
+        type: 'NodePort',
+        trustNodeNetwork: true,
+        proxy: { grpcPort: randomInt(31_000, 32_000), remotingPort: false },
+      },
       networkPolicies: true,
       metrics: { alerts: true, grafanaDashboard: true },
     });

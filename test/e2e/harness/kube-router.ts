@@ -21,3 +21,21 @@ export async function withKubeRouter(site: Site, node: string, work: () => Promi
     await lab('on', node, 'iptables', '--flush');
   }
 }
+
+/** The ports of the cluster's servers that the tools' pod can open, as `role/port`. */
+export async function openPorts(site: Site) {
+  const { items } = await site.get(
+    'pods',
+    '-l',
+    'cdk8s-rocketmq/role in (name-server,controller,broker,proxy,dashboard)',
+  );
+  const running = items.filter(({ status }) => status.phase === 'Running');
+  const targets = running.flatMap(({ metadata, spec, status }) =>
+    spec.containers[0].ports.map(
+      ({ name, containerPort }) => `${metadata.labels['cdk8s-rocketmq/role']}/${name}=${status.podIP}/${containerPort}`,
+    ),
+  );
+  const script = 'for one; do timeout 3 bash -c ": </dev/tcp/${one#*=}" 2>/dev/null && echo "${one%=*}" & done; wait';
+  const open = await site.kubectl('exec', 'tools', '--', 'bash', '-c', script, '-', ...targets);
+  return [...new Set(open.trim().split('\n'))].sort();
+}

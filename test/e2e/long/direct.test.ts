@@ -17,7 +17,8 @@ labTest(
       await site.deploy('mq', (chart) =>
         small(chart, 'mq', {
           brokers: { size: 2, replicaPerGroup: 1 },
-          externalAccess: { type: 'NodePort', brokers },
+          externalAccess: { type: 'NodePort', trustNodeNetwork: true, brokers },
+          networkPolicies: false,
         }).addTopic('orders', { queues: 1 }),
       );
       const listed = await site.tools.clusterList(site.nameServer('mq'));
@@ -43,10 +44,16 @@ labTest(
       const authority = new Authority(site.dir);
       const declare = (mode?: 'permissive' | 'enforcing') =>
         site.synth((chart) => {
-          const externalAccess = { type: 'NodePort', brokers: 'hostNetwork', nameServer: { port: 30877 } } as const;
+          const externalAccess = {
+            type: 'NodePort',
+            trustNodeNetwork: true,
+            brokers: 'hostNetwork',
+            nameServer: { port: 30877 },
+          } as const;
           small(chart, 'mq', {
             reconciler: false,
             externalAccess,
+            networkPolicies: false,
             tls: mode && { mode, secretName: 'mq-tls' },
           }).addTopic('orders');
         });

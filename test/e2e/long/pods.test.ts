@@ -69,7 +69,11 @@ test(
       await site.create('privileged');
       const objects = site.synth((chart) => {
         const hostPath = `/run/${site.namespace}`;
-        const first = small(chart, 'a', { reconciler: false, brokers: { hostNetwork: true, storage: { hostPath } } });
+        const first = small(chart, 'a', {
+          reconciler: false,
+          networkPolicies: false,
+          brokers: { hostNetwork: true, storage: { hostPath } },
+        });
         small(chart, 'b', {
           reconciler: false,
           nameServers: first.nameService!.addresses,

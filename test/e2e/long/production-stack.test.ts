@@ -4,7 +4,7 @@ import { PRODUCTION, ProductionChart } from '../../../stacks/production';
 import { ON_WORKERS } from '../harness/accidents';
 import { Authority } from '../harness/authority';
 import { soft } from '../harness/checks';
-import { withKubeRouter } from '../harness/kube-router';
+import { openPorts, withKubeRouter } from '../harness/kube-router';
 import { eventually, labTest, run } from '../harness/shell';
 import { MINUTES, Site, withSite } from '../harness/site';
 import { RECONCILER_IMAGE, sized } from '../harness/small';
@@ -33,19 +33,6 @@ function smallerCopy(site: Site) {
   const builtIn = objects.filter(({ apiVersion }) => !/cert-manager|coreos/.test(apiVersion));
   writeFileSync(site.manifests, Yaml.stringify(...builtIn));
   return [...builtIn, new Authority(site.dir).issue(secretName, dnsNames).secret];
-}
-
-/** The ports of the cluster's servers that the tools' pod can open, as `role/port`. */
-async function openPorts(site: Site) {
-  const { items } = await site.get('pods', '-l', 'cdk8s-rocketmq/role in (name-server,controller,broker,proxy)');
-  const targets = items.flatMap(({ metadata, spec, status }) =>
-    spec.containers[0].ports.map(
-      ({ name, containerPort }) => `${metadata.labels['cdk8s-rocketmq/role']}/${name}=${status.podIP}/${containerPort}`,
-    ),
-  );
-  const script = 'for one; do timeout 3 bash -c ": </dev/tcp/${one#*=}" 2>/dev/null && echo "${one%=*}"; done; true';
-  const open = await site.kubectl('exec', 'tools', '--', 'bash', '-c', script, '-', ...targets);
-  return [...new Set(open.trim().split('\n'))].sort();
 }
 
 async function checkVisitors(site: Site) {

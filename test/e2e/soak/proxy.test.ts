@@ -18,7 +18,11 @@ labTest(
           const mq = small(chart, 'mq', {
             auth: { enforcement: 'PROXY' },
             proxy: { podAnnotations },
-            externalAccess: { type: 'LoadBalancer', proxy: { host: BALANCER, grpcPort: 443 } },
+            externalAccess: {
+              type: 'LoadBalancer',
+              proxy: { host: BALANCER, grpcPort: 443 },
+              sourceRanges: ['0.0.0.0/0'],
+            },
             brokers: { size, podAnnotations, config: { autoCreateSubscriptionGroup: false } },
           });
           const app = mq.addUser('app');
