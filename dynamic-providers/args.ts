@@ -74,8 +74,8 @@ export function checkNames(args: RocketMQDeploymentArgs): void {
   const known = Object.keys(NAMES);
   for (const name of Object.keys(args).filter((key) => !known.includes(key))) {
     const meant = known.find((candidate) => isNearMiss(name.toLowerCase(), candidate.toLowerCase()));
-    if (meant && !(meant in args)) refuse(`it has no argument ${name}; write ${meant}`);
-    void pulumi.log.warn(`RocketMQDeployment: it has no argument ${name}, which is ignored`);
+    const cure = meant && !(meant in args) ? `write ${meant}` : `remove it, or use one of ${known.join(', ')}`;
+    refuse(`it has no argument ${name}; ${cure}`);
   }
 }
 

@@ -27,6 +27,16 @@ test.each<[object, RegExp]>([
   [{ nameService: { node_selector: {} } }, /did you mean nodeSelector\?/],
   [{ proxy: { enabled: false } }, /turns nothing off/],
   [{ deletionProtection: 'false' }, /deletionProtection is 'false'; give true or false/],
+  [{ deletionProtection: 'true' }, /deletionProtection is 'true'; give true or false/],
+  [{ deletionProtection: 0 }, /deletionProtection is 0; give true or false/],
+  [{ team: 'shop' }, /team is not a prop; remove it$/],
+  [{ brokers: { storage: { existingClaim: 'data' } } }, /brokers.storage.existingClaim is not a prop/],
+  [{ replicaPerGroup: 2 }, /replicaPerGroup is not a prop; move it to .*brokers.replicaPerGroup/],
+  [{ config: { maxMessageSize: 1024 } }, /config is not a prop; move it to .*brokers.config/],
+  [{ brokers: { hostPath: '/mnt' } }, /move it to .*: brokers.storage.hostPath$/],
+  [{ tls: false }, /tls is false; give an object.*, or undefined for the default$/],
+  [{ networkPolicies: null }, /networkPolicies is null; give .*true or false/],
+  [{ reconciler: null }, /reconciler is null/],
   [{ env: { TZ: 'UTC' } }, /env is an object; give a list.*name: 'TZ'/],
   [{ brokers: { storage: { size: '10Gi' } } }, /size is '10Gi'; give a Size/],
   [{ brokers: { shutdownGrace: Size.gibibytes(1) } }, /is a Size; give a Duration/],
@@ -65,27 +75,11 @@ test("a method's arguments are checked too", () => {
   const call = (work) => messageOf(() => loose({ auth: true }, work));
   expect(call((mq) => mq.addTopic('t', { queue: 32 }))).toMatch(/topic:t: queue .* did you mean queues\?/);
   expect(call((mq) => mq.addTopic({ name: 't' }))).toMatch(/name is an object; give a string/);
+  expect(call((mq) => mq.addTopic('t', { team: 'shop' }))).toMatch(/topic:t: team is not a prop/);
+  expect(call((mq) => mq.addTopic('t', { name: 'u' }))).toMatch(/the options of 't' have the name 'u'/);
   expect(call((mq) => mq.addTopic('t', 8))).toMatch(/the options of 't' are 8/);
   expect(call((mq) => mq.addTopic('t').grantPublish('billing'))).toMatch(/user is 'billing'; give a User/);
   expect(call((mq) => mq.addUser('u').grantPublish('t', { sourceIp: [] }))).toMatch(/did you mean sourceIps\?/);
-});
-
-test('a wider object warns once for each key, and changes nothing', () => {
-  const wider = loose({ team: 'shop', brokers: { size: 2, costCentre: 7 } }, (mq) =>
-    ['a', 'b'].map((name) => mq.addTopic(name, { owner: 'shop' })),
-  );
-  expect(warnings).toEqual(
-    ['team', 'brokers.costCentre', 'owner'].map((key) => expect.stringContaining(`: ${key} is not a prop`)),
-  );
-  expect(wider).toEqual(synth({}, (mq) => ['a', 'b'].map((name) => mq.addTopic(name))));
-});
-
-test("a broker's prop on the cluster still reaches the brokers, and no other server's config", () => {
-  const objects = loose({ config: { maxMessageSize: 1024 } });
-  expect(warnings).toEqual([expect.stringMatching(/config is not a prop; move it to .*brokers.config/)]);
-  expect(find(objects, 'ConfigMap', 'mq-0').data['server.conf']).toContain('maxMessageSize=1024');
-  for (const name of ['mq-namesrv', 'mq-controller'])
-    expect(find(objects, 'ConfigMap', name).data['server.conf']).not.toContain('maxMessageSize');
 });
 
 test('a cluster with every feature gives no warning of its own parts', () => {

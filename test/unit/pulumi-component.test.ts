@@ -112,6 +112,7 @@ describe('arguments', () => {
   test.each([
     [{ chart: undefined }, 'it has no chart'],
     [{ kubeContext: 'a' }, 'it has no argument kubeContext; write context'],
+    [{ namespace: 'a' }, 'it has no argument namespace; remove it, or use one of chart, kubeconfig'],
     [{ timeout: 60 }, 'write timeoutSeconds'],
     [{ timeoutSeconds: 0 }, 'timeoutSeconds is 0; give a number above 0'],
     [{ deleteUnreachable: 'false' }, 'deleteUnreachable is "false"; give true or false'],

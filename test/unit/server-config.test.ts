@@ -14,6 +14,10 @@ test.each<[RocketMQClusterProps, RegExp]>([
     broker({ transientStorePoolEnable: true }),
     /takes 5 x 1024 MiB of direct memory at start, and a broker has 1024 MiB/,
   ],
+  [broker({ maxMessageSize: 2 ** 20 - 1, mappedFileSizeCommitLog: 2 ** 20 }), /drops .* write maxMessageSize: 983032,/],
+  [broker({ maxMessageSize: 2 ** 30 }), /acknowledges and drops/],
+  [broker({ mappedFileSizeCommitLog: 2 ** 16 }), /write config.mappedFileSizeCommitLog: 131072/],
+  [broker({ duplicationEnable: true }), /neither replicate nor deliver/],
   [broker({ sendMessageThreadPoolNums: 0 }), /is 0; give at least 1/],
   [broker({ metricsExporterType: 'prom' }), /give 'DISABLE', 'OTLP_GRPC', 'PROM' or 'LOG'/],
   [{ ...broker({ metricsExporterType: 1 }), metrics: true }, /metricsExporterType is 1, and metrics needs/],
@@ -38,7 +42,6 @@ test.each<[RocketMQClusterProps, RegExp]>([
   [broker({ timerRollWindowSlot: 1 }), /takes for 604740/],
   [broker({ mappedFileSizeConsumeQueue: 1001 }), /takes for 1020/],
   [broker({ diskSpaceWarningLevelRatio: 70 }), /stops sends at 70 % of the disk, before .* \(75 %\)/],
-  [broker({ maxMessageSize: 2 ** 21, mappedFileSizeCommitLog: 2 ** 20 }), /must fit in one commit-log file/],
   [broker({ maxMessageSize: 2 ** 24 + 1 }, { resources: { limits: { memory: '16Gi' } } }), /frameMaxLength/],
   [broker({ transientStorePoolEnable: true }, LARGE), /holds each send .* write flushDiskType: 'ASYNC_FLUSH'/],
   [broker({ warmMapedFileEnable: true }), /keeps 2048 MiB .* leaves 832 MiB/],
@@ -67,6 +70,11 @@ test.each<RocketMQClusterProps>([
 
 test.each([{}, { replicaPerGroup: 0 }, { clusterMode: 'STATIC' }])('a send waits for the disk in %j', (shape) => {
   expect(confOf(synth(broker({}, shape)), 'mq-0').flushDiskType).toBe('SYNC_FLUSH');
+});
+
+test('a small commit-log file lowers the largest message to what it holds', () => {
+  const limitWith = (bytes: number) => confOf(synth(broker({ mappedFileSizeCommitLog: bytes })), 'mq-0').maxMessageSize;
+  expect([2 ** 20, 2 ** 22, 2 ** 23].map(limitWith)).toEqual(['983032', '4128760', undefined]);
 });
 
 test('a whole broker.conf gets all its refusals in one run', () => {

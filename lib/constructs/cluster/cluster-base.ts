@@ -1,7 +1,7 @@
 import { Construct } from 'constructs';
 import { ClientSettings } from '../messaging/client-settings';
 import { ConsumerGroup, ConsumerGroupOptions } from '../messaging/consumer-group';
-import { fail, show, warn } from '../support/diagnostics';
+import { fail, show } from '../support/diagnostics';
 import { EntrySet, ICluster } from '../messaging/entry-set';
 import { Topic, TopicOptions } from '../messaging/topic';
 import { User, UserOptions } from '../messaging/user';
@@ -47,7 +47,7 @@ export abstract class ClusterBase extends Construct implements ICluster {
     if (isOutput(given)) fail(this, `the options of ${show(name)} are a Pulumi Output; ${OUTPUT_CURE}`);
     if (!hasFields(given)) fail(this, `the options of ${show(name)} are ${found(given)}; give an object`);
     if (given.name !== undefined && given.name !== name)
-      warn(this, `the options of ${show(name)} have another name, which is not used; remove it`);
+      fail(this, `the options of ${show(name)} have the name ${found(given.name)}; remove it from them`);
     // With a spread, V8 gives each of these objects a shape of its own, and ten thousand topics take a tenth longer.
     return Object.assign({}, options, { cluster: this, name });
   }

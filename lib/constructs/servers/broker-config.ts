@@ -29,7 +29,7 @@ export interface BrokerConfig {
    * @default 'SYNC_FLUSH', where RocketMQ has 'ASYNC_FLUSH'
    */
   readonly flushDiskType?: 'ASYNC_FLUSH' | 'SYNC_FLUSH';
-  /** In bytes. @default 4194304 */
+  /** In bytes. @default 4194304, or what fits in one commit-log file if that is less */
   readonly maxMessageSize?: number;
   /** Whether messages can be timed to the second. @default true */
   readonly timerWheelEnable?: boolean;

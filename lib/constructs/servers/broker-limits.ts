@@ -118,10 +118,7 @@ function againstEachOther(settings: Settings, flags: readonly string[]): Finding
     inEffect(settings, 'diskSpaceWarningLevelRatio'),
   ];
   const forcesAt = inEffect(settings, 'diskSpaceCleanForciblyRatio');
-  const [messageBytes, fileBytes] = [
-    numberIn(settings, 'maxMessageSize'),
-    numberIn(settings, 'mappedFileSizeCommitLog'),
-  ];
+  const messageBytes = numberIn(settings, 'maxMessageSize');
   const frameBytes = Number(
     flags.findLast((flag) => flag.startsWith(FRAME_FLAG))?.slice(FRAME_FLAG.length) ?? FRAME_BYTES,
   );
@@ -131,9 +128,6 @@ function againstEachOther(settings: Settings, flags: readonly string[]): Finding
       "config.transientStorePoolEnable holds each send for up to commitIntervalCommitLog (200 ms) under 'SYNC_FLUSH'; remove it, or write flushDiskType: 'ASYNC_FLUSH'",
     Math.min(cleansAt, forcesAt) >= stopsAt &&
       `config.diskSpaceWarningLevelRatio stops sends at ${stopsAt} % of the disk, before diskMaxUsedSpaceRatio (${cleansAt} %) starts deleting expired messages; raise the one or lower the other`,
-    'maxMessageSize' in settings &&
-      messageBytes >= fileBytes &&
-      `config.maxMessageSize is ${messageBytes}, but a message must fit in one commit-log file of ${fileBytes} bytes; lower it`,
     messageBytes > frameBytes &&
       `config.maxMessageSize is ${messageBytes}, but a broker closes a connection that sends more than ${frameBytes} bytes at once; lower it, or give brokers and clients ${FRAME_FLAG}${messageBytes + MIB}`,
   ];

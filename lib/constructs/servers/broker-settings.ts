@@ -3,6 +3,7 @@ import { ClusterMode } from '../../model/names';
 import { READS_V1, WRITES_V2 } from '../../model/pop-retries';
 import { count } from '../../model/text';
 import { retriesTimedMessages } from '../../model/versions';
+import { messageSizeLimit } from './message-size';
 import { checkConfig, GivenConfig } from './server-config';
 import { fail, warn } from '../support/diagnostics';
 
@@ -113,7 +114,7 @@ export function brokerSettings(scope: IConstruct, given: GivenConfig, shape: Gro
       return [];
     },
   });
-  return { fixed, live };
+  return { fixed: { ...fixed, ...messageSizeLimit(scope, fixed) }, live };
 }
 
 /**

@@ -15,6 +15,7 @@ export const OWNED_KEYS: Readonly<Record<ServerKind, readonly Owned[]>> = {
     [/^(namesrvAddr|fetchName[sS]rvAddrBy\w+)$/, 'use nameService or nameServers'],
     [/^(enableControllerMode|controllerAddr|fetchControllerAddrByDnsLookup)$/, 'use clusterMode and controllers'],
     [/^(enableDLegerCommitLog|dLeger\w+)$/, "use clusterMode 'CONTROLLER' for failover"],
+    [/^duplicationEnable$/, 'with it a broker would neither replicate nor deliver what it acknowledges'],
     [/^(storePath\w+|brokerConfigPath|rocketmqHome|authConfigPath)$/, 'use storage'],
     [/^(brokerPermission|configBlackList)$/, 'the engine opens and closes groups'],
     [/^(initAuthenticationUser|innerClientAuthenticationCredentials)$/, 'a password does not belong in a manifest'],

@@ -16,14 +16,13 @@ export function derived<T extends object>(props: T): T {
 }
 
 /**
- * Refuses wrong shapes and misspelt keys, all in one error, and warns of other unknown keys.
+ * Refuses wrong shapes and unknown keys, all in one error.
  * In what it returns, Kubernetes values have the form of cdk8s-plus's types, however they were written.
- * `handsOn` names a struct whose keys the construct passes to its children.
  */
-export function checkProps<T extends object>(scope: IConstruct, name: StructName, props: T, handsOn?: StructName): T {
+export function checkProps<T extends object>(scope: IConstruct, name: StructName, props: T): T {
   if (needsNoReview(props, name)) return props;
   const isDerived = derivedProps.has(props);
-  const review = new Review({ allowsUnknown: isDerived, handsOn });
+  const review = new Review({ allowsUnknown: isDerived });
   const checked = review.value(props ?? {}, { struct: name }, '');
   const { mistakes, warnings, outputs } = review;
   if (!isDerived) for (const text of warnings) warn(scope, text);

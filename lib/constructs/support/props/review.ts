@@ -2,7 +2,6 @@
 import { k8s } from 'cdk8s-plus-27';
 import { isQuantity } from '../../../model/quantity';
 import { some } from '../../../model/text';
-import { show } from '../diagnostics';
 import { alternativesOf, isInstanceOf, own, Shape, Struct, structIn, structNamed } from './shape';
 import { guessAt } from './spelling';
 import { Fields, hasFields, isConstruct, isLazy, isObject, isOutput, isPlain } from './values';
@@ -11,19 +10,10 @@ import { found, mismatch, pathTo } from './wording';
 export interface ReviewOptions {
   /** Passes over unknown keys, which were reported where the user wrote them. */
   readonly allowsUnknown?: boolean;
-  /** A struct whose keys, at the top, take effect though they are no props there. */
-  readonly handsOn?: string;
 }
 
 /** Plain data nests no deeper than this, and a cycle does. */
 const DEEPEST = 32;
-
-/** JavaScript takes these for what their writer meant. The string 'false' it takes for true. */
-const LOOSE_BOOLEANS: ReadonlyMap<unknown, boolean> = new Map<unknown, boolean>([
-  ['true', true],
-  [1, true],
-  [0, false],
-]);
 
 const isText = (value: unknown): value is string | number => typeof value === 'string' || Number.isFinite(value);
 /** The content of a `Quantity` or an `IntOrString`. */
@@ -91,11 +81,6 @@ export class Review {
     // Only a value that goes into a manifest unread can wait until synthesis.
     if (isLazy(value) && (shape === 'string' || (inManifest && (shape === 'number' || shape === 'boolean'))))
       return value;
-    const meant = LOOSE_BOOLEANS.get(value);
-    if (meant !== undefined && !inManifest && alternativesOf(shape).some((one) => fits(meant, one))) {
-      this.warnings.push(`${path} is ${show(value)}, which is taken for ${meant}; write ${meant}`);
-      return meant;
-    }
     this.mistakes.push(mismatch(path, value, shape));
     return value;
   }
@@ -107,7 +92,7 @@ export class Review {
     const result = mapFields(value, (item, key) => {
       const shape = own(struct.fields, key);
       if (item === undefined) return item;
-      if (shape !== undefined) return this.field(item, shape, struct, key, pathTo(path, key));
+      if (shape !== undefined) return this.field(item, shape, struct, pathTo(path, key));
       return struct.rest ? this.entry(item, key, struct.rest, path) : this.unknownKey(value, name, key, path);
     });
     for (const key of struct.required) {
@@ -128,45 +113,36 @@ export class Review {
       const defined = Object.fromEntries(declared.filter(([, item]) => item !== undefined));
       if (!isConstruct(value)) return { ...value, ...defined };
       if (required.length > 0 && !kubernetes) return defined;
-      const text = `${path || 'props'} is ${found(value)}, which is not used as such; give plain options`;
-      (kubernetes ? this.mistakes : this.warnings).push(text);
+      this.mistakes.push(`${path || 'props'} is ${found(value)}, which is not used as such; give plain options`);
       return defined;
     }
     if (!kubernetes || !Object.keys(kubernetes.renamed).some((key) => key in value)) return value;
     return Object.fromEntries(Object.entries(value).map(([key, item]) => [own(kubernetes.renamed, key) ?? key, item]));
   }
 
-  private field(item: unknown, shape: Shape, { required, kubernetes }: Struct, key: string, path: string): unknown {
-    const isOptions = structIn(shape) !== undefined;
-    const canBeOff = isOptions && alternativesOf(shape).some((one) => fits(false, one));
-    if (item === null) return canBeOff ? false : undefined;
-    // As in `ingress: isPublic && { ... }`.
-    if (item === false && isOptions && !canBeOff && !required.includes(key)) {
-      this.warnings.push(`${path} is false, which counts as left out and gives the default; write undefined`);
-      return undefined;
-    }
-    return this.value(item, shape, path, kubernetes !== undefined);
+  private field(item: unknown, shape: Shape, { kubernetes }: Struct, path: string): unknown {
+    // Where options can be `false` too, an empty value could mean either, and `auth: null` must not turn logins off.
+    const isAmbiguous = structIn(shape) !== undefined && alternativesOf(shape).some((one) => fits(false, one));
+    return item === null && !isAmbiguous ? undefined : this.value(item, shape, path, kubernetes !== undefined);
   }
 
   private unknownKey(value: Fields, name: string, key: string, parent: string): unknown {
     const [item, path, { kubernetes }] = [value[key], pathTo(parent, key), structNamed(name)];
-    const { allowsUnknown, handsOn } = this.options;
+    const { allowsUnknown } = this.options;
     if (kubernetes?.newer.includes(key) || (kubernetes && allowsUnknown)) return this.data(item, path, 0);
     if (allowsUnknown) return item;
 
-    const handedOn = handsOn !== undefined && parent === '' ? own(structNamed(handsOn).fields, key) : undefined;
     const { meant, places } = guessAt(name, key);
     const problem = `${path} is not ${kubernetes ? 'a field that Kubernetes is known to have' : 'a prop'}`;
-    const isSlip = meant.length > 0 && !handedOn;
-    if (isSlip) this.mistakes.push(`${problem}; did you mean ${meant.join(' or ')}?`);
+    if (meant.length > 0) this.mistakes.push(`${problem}; did you mean ${meant.join(' or ')}?`);
     else if (/^enabled?$/.test(key) && item === false && parent !== '')
       this.mistakes.push(`${problem}, and turns nothing off; leave ${parent} out, or set it to false if it takes that`);
+    // A later Kubernetes may have the field, and its API server judges it.
     else if (kubernetes) this.warnings.push(`${problem}; it is passed on unchecked`);
-    else if (places.length > 0)
-      this.warnings.push(`${problem}; move it to one of these, or remove it: ${some(places, 6)}`);
-    else this.warnings.push(`${problem}; remove it`);
-
-    if (handedOn) return this.value(item, handedOn, path);
+    else if (places.length > 0) {
+      const paths = places.map((place) => (parent ? `${parent}.${place}` : place));
+      this.mistakes.push(`${problem}; move it to one of these, or remove it: ${some(paths, 6)}`);
+    } else this.mistakes.push(`${problem}; remove it`);
     return kubernetes ? this.data(item, path, 0) : item;
   }
 

@@ -162,12 +162,6 @@ export interface Guess {
   readonly places: readonly string[];
 }
 
-/** Ten thousand topics may each be given the same wider object. */
-const guesses = new Map<string, Guess>();
-
 export function guessAt(structName: string, key: string): Guess {
-  const id = `${structName} ${key}`;
-  const guess = guesses.get(id) ?? { meant: meantBy(structName, key), places: placesOf(structName, key) };
-  guesses.set(id, guess);
-  return guess;
+  return { meant: meantBy(structName, key), places: placesOf(structName, key) };
 }

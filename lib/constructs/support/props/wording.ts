@@ -1,6 +1,6 @@
 /** How a message names a wrong value, and what should stand in its place. */
 import { show } from '../diagnostics';
-import { alternativesOf, own, Shape, structNamed } from './shape';
+import { alternativesOf, own, Shape, structIn, structNamed } from './shape';
 import { builtInOf, isConstruct, isObject, unitOf } from './values';
 
 const SECRET_WORDS = /passw|secret|token|credential/i;
@@ -67,5 +67,7 @@ export function mismatch(path: string, value: unknown, shape: Shape): string {
   const reason = isChoice && UNSUPPORTED.get(value);
   const problem = reason ? `${path} ${reason}` : `${path || 'props'} is ${found(value, path)}`;
   if (isObject(value) && builtInOf(value) === 'Promise') return `${problem}; await it before you build the chart`;
-  return `${problem}; ${isChoice ? 'use' : 'give'} ${expected(shape)}`;
+  // As in `ingress: isPublic && { ... }`.
+  const orNothing = value === false && structIn(shape) !== undefined ? ', or undefined for the default' : '';
+  return `${problem}; ${isChoice ? 'use' : 'give'} ${expected(shape)}${orNothing}`;
 }
