@@ -9,13 +9,14 @@ export interface ReferenceProps extends ExampleProps {
   readonly brokers?: BrokersOptions;
 }
 
-/** Three name servers, two masters and two replicas, in static mode. It fits on one small node. */
+/** Three name servers, two masters and two replicas, in static mode, behind a proxy. It fits on one small node. */
 export class ReferenceChart extends ExampleChart {
   constructor(scope: Construct, id: string, props: ReferenceProps = {}) {
     super(scope, id, props);
-    new RocketMQCluster(this, 'reference', {
+    const mq = new RocketMQCluster(this, 'reference', {
       version: '5.5.0',
-      auth: false,
+      auth: {},
+      proxy: { size: 1, resources: { cpu: { request: Cpu.millis(100) }, memory: { limit: Size.gibibytes(1) } } },
       nameService: {
         size: 3,
         resources: { cpu: { request: Cpu.millis(100) }, memory: { limit: Size.mebibytes(768) } },
@@ -30,5 +31,8 @@ export class ReferenceChart extends ExampleChart {
       },
       reconciler: props.reconciler,
     });
+    const orders = mq.addTopic('orders');
+    orders.grantPublish(mq.addUser('shop'));
+    orders.grantConsume(mq.addUser('billing'), mq.addConsumerGroup('billing'));
   }
 }

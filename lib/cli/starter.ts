@@ -26,7 +26,7 @@ export function rocketMqChart(app: App, namespace = 'rocketmq'): Chart {
   const mq = new RocketMQCluster(chart, 'mq', {
     version: '5.5.0',
     auth: {},
-    proxy: {},
+    proxy: { size: 1, resources: { cpu: { request: Cpu.millis(100) }, memory: { limit: Size.gibibytes(1) } } },
     nameService: { size: 1 },
     brokers: {
       size: 1,
@@ -36,8 +36,10 @@ export function rocketMqChart(app: App, namespace = 'rocketmq'): Chart {
       storage: { size: Size.gibibytes(10) },
     },${tool === 'cdk8s' ? BUNDLE_CHART : ''}
   });
-  mq.addTopic('orders');
-  mq.addConsumerGroup('billing');
+  const orders = mq.addTopic('orders');
+  // Each user gets a password in the Secret mq-user-<name>, and may do only what it is granted.
+  orders.grantPublish(mq.addUser('shop'));
+  orders.grantConsume(mq.addUser('billing'), mq.addConsumerGroup('billing'));
   return chart;
 }
 `;

@@ -2,6 +2,7 @@
 import { App, Yaml } from 'cdk8s';
 import { writeFileSync } from 'node:fs';
 import { addExample } from '../../stacks/examples';
+import { logInAsAdmin } from './harness/checks';
 import { run } from './harness/shell';
 import { withSite } from './harness/site';
 import { RECONCILER_IMAGE } from './harness/small';
@@ -16,6 +17,7 @@ withSite('demo', async (site) => {
   await site.rollout('dev');
   console.log((await site.cli('status')).output);
 
+  await logInAsAdmin(site, 'dev');
   const mqadmin = (command: string, ...args: string[]) =>
     site.tools.mqadmin(command, '-n', site.nameServer('dev'), '-t', 'hello', ...args);
   await mqadmin('updateTopic', '-c', 'dev', '-r', '1', '-w', '1');

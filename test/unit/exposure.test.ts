@@ -3,7 +3,7 @@ import { RocketMQClusterProps } from '../../lib';
 import { captureWarnings, find, synth } from './support/charts';
 
 captureWarnings();
-const proxy = { host: 'mq.example.com' };
+const proxy = { host: 'mq.example.com', remotingPort: false } as const;
 const ENFORCED = { secretName: 'tls' };
 const DIRECT: RocketMQClusterProps = { brokers: { size: 1, replicaPerGroup: 0 }, networkPolicies: false };
 const brokers = { 'mq-0-master': { host: 'a.example.com', port: 30911 } };

@@ -47,7 +47,7 @@ test('every alert has a runbook', () => {
 test('the size given for the default cluster is what it requests', () => {
   const total = { pods: 0, cpus: 0, memory: 0, disk: 0 };
   const gibibytes = (quantity: string) => Number(bytesOf(quantity)) / 2 ** 30;
-  for (const { kind, spec } of synth()) {
+  for (const { kind, spec } of synth({ auth: {}, proxy: {} })) {
     if (kind === 'PersistentVolumeClaim') total.disk += gibibytes(spec.resources.requests.storage);
     if (!spec?.template) continue;
     const { cpu, memory } = spec.template.spec.containers[0].resources.requests;

@@ -1,6 +1,8 @@
+import { App } from 'cdk8s';
+import ts from 'typescript';
 import { starterFiles } from '../../lib/cli/starter';
 import { importChart } from '../../lib/import/import';
-import { captureWarnings } from './support/charts';
+import { captureWarnings, newChart } from './support/charts';
 import { typeErrors } from './support/compile';
 import { codeBlocks, PAGES, read } from './support/manual';
 
@@ -10,6 +12,7 @@ captureWarnings();
 const AMBIENT = [
   'declare const kubeconfig: string;',
   "declare const chart: import('cdk8s').Chart;",
+  "declare const props: import('cdk8s-rocketmq').RocketMQClusterProps;",
   ...Object.entries({ mq: 'RocketMQCluster', paid: 'Topic', billing: 'ConsumerGroup' }).map(
     ([name, type]) => `declare const ${name}: import('cdk8s-rocketmq').${type};`,
   ),
@@ -34,3 +37,22 @@ test("the manual's samples, the starter projects and an imported chart compile",
     typeErrors({ 'ambient.d.ts': AMBIENT, 'imported.ts': chart, ...Object.fromEntries([...samples, ...starters]) }),
   ).toEqual([]);
 }, 180_000);
+
+/** Types cannot tell that a chart leaves out what it must say. */
+const CLUSTER_SAMPLES = PAGES.flatMap((page) =>
+  codeBlocks(page)
+    .filter(({ code }) => /new (RocketMQCluster|BrokerGroup)\(/.test(code) && !code.includes("rocketmq/pulumi'"))
+    .map(({ code }) => [page, code]),
+);
+
+test.each(CLUSTER_SAMPLES)('the cluster in %s synthesizes (%#)', (_, code) => {
+  const charts = [newChart()];
+  jest.spyOn(App.prototype, 'synth').mockImplementation(function (this: App) {
+    charts.push(...this.charts);
+  });
+  const compilerOptions = { module: ts.ModuleKind.CommonJS, target: ts.ScriptTarget.ES2022 };
+  const { outputText } = ts.transpileModule(code, { compilerOptions });
+  const run = new Function('exports', 'require', 'chart', 'props', `{${outputText}}`);
+  run({}, require, charts[0], { auth: {}, proxy: {} });
+  expect(charts.flatMap((chart) => chart.toJson()).map(({ kind }) => kind)).toContain('Service');
+});

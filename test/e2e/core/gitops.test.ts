@@ -1,6 +1,6 @@
 import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { createTopic, expectRegistered, staticPods, underLedger } from '../harness/checks';
+import { createTopic, expectRegistered, logInAsAdmin, staticPods, underLedger } from '../harness/checks';
 import { eventually, run } from '../harness/shell';
 import { MINUTES, withSite } from '../harness/site';
 import { RECONCILER_IMAGE } from '../harness/small';
@@ -22,11 +22,12 @@ test(
       expect(applied.output).not.toContain('Warning');
       await site.rollout('reference');
       site.note('rolled out');
+      const login = await logInAsAdmin(site, 'reference');
       await expectRegistered(site, 'reference', 3, staticPods('reference', 2));
       await createTopic(site, 'reference', 'ledger');
 
       const clientAddress = `reference-namesrv-client.${site.namespace}.svc.cluster.local:9876`;
-      const result = await underLedger(site, clientAddress, 'reference by GitOps', async () => {
+      const readAndRepair = async () => {
         expect(await site.cli('plan')).toMatchObject({ code: 0, stdout: expect.stringContaining('nothing to do') });
         const status = await site.cli('status', ['--json']);
         expect(status.code).toBe(0);
@@ -60,7 +61,8 @@ test(
         await eventually('its repair', 60, async () =>
           expect((await site.tools.brokerConfig(broker)).fileReservedTime).toBe('72'),
         );
-      });
+      };
+      const result = await underLedger(site, clientAddress, 'reference by GitOps', readAndRepair, login);
       expect(result.failedSends).toBe(0);
 
       const account = `--as=system:serviceaccount:${site.namespace}:reference-reconciler`;

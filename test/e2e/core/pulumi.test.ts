@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createTopic, expectRegistered, staticPods, underLedger } from '../harness/checks';
+import { createTopic, expectRegistered, logInAsAdmin, staticPods, underLedger } from '../harness/checks';
 import { ROOT, run } from '../harness/shell';
 import { MINUTES, withSite } from '../harness/site';
 import { RECONCILER_IMAGE } from '../harness/small';
@@ -30,10 +30,15 @@ test(
       expect(outputs.brokers.map(({ role }) => role)).toEqual(['master', 'replica', 'master', 'replica']);
       await site.rollout('reference');
 
+      const login = await logInAsAdmin(site, 'reference');
       await expectRegistered(site, 'reference', 3, staticPods('reference', 2));
       await createTopic(site, 'reference', 'ledger');
-      const result = await underLedger(site, outputs.nameServerAddresses.join(';'), 'reference by Pulumi', () =>
-        sleep(10_000),
+      const result = await underLedger(
+        site,
+        outputs.nameServerAddresses.join(';'),
+        'reference by Pulumi',
+        () => sleep(10_000),
+        login,
       );
       expect(result.failedSends).toBe(0);
 

@@ -16,6 +16,13 @@ export async function underLedger(
   return result;
 }
 
+/** Makes mqadmin sign as the cluster's admin, and gives the same login for a ledger. */
+export async function logInAsAdmin(site: Site, cluster: string) {
+  const password = await site.password(`${cluster}-user-admin`);
+  await site.tools.login('admin', password);
+  return { LEDGER_USER: 'admin', LEDGER_PASSWORD: password };
+}
+
 export function createTopic(site: Site, cluster: string, topic: string, ...args: string[]) {
   return site.tools.mqadmin(
     'updateTopic',

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { files } from '../../../package.json';
 import { codeBlocks } from '../../unit/support/manual';
+import { logInAsAdmin } from '../harness/checks';
 import { ROOT, run } from '../harness/shell';
 import { MINUTES, Site, withSite } from '../harness/site';
 import { RECONCILER_IMAGE } from '../harness/small';
@@ -72,6 +73,7 @@ test.each(['gitops', 'pulumi'])(
       const status = await run(['bash', ...BASH, 'npm run synth && npx cdk8s-rocketmq status dist/'], { cwd: project });
       expect(status.output).toContain('healthy and up to date');
 
+      await logInAsAdmin(site, 'mq');
       const stored = await site.tools.mqadmin('printMsg', '-n', site.nameServer('mq'), '-t', 'orders');
       expect(stored).toContain('BODY: Hello, RocketMQ');
     }),

@@ -77,7 +77,7 @@ labTest(
     withSite('strangers', (site) =>
       withKubeRouter(site, NODE, async () => {
         await site.create();
-        await Promise.all([site.deploy('mq', (chart) => declare(chart, {})), site.tools.start()]);
+        await Promise.all([site.deploy('mq', (chart) => declare(chart, { remoting: undefined })), site.tools.start()]);
         site.note('up');
         await expectOpen(site, 'behind a proxy', (ports) => {
           expect(ports).toContain('proxy/grpc');

@@ -6,6 +6,7 @@ import {
   createTopic,
   expectRegistered,
   expectReplaced,
+  logInAsAdmin,
   messagesByGroup,
   staticPods,
   underLedgerWithRemoval,
@@ -29,12 +30,13 @@ test.each(['Pulumi', 'GitOps'])(
         site.note(what);
       };
       await ship('deployed', {});
+      const login = await logInAsAdmin(site, 'reference');
       await createTopic(site, 'reference', 'ledger');
       const before = await site.incarnations('broker');
 
       const config = { maxMessageSize: 1024 };
       const nameServers = [0, 1, 2].map((i) => site.nameServer('reference', i)).join(';');
-      const result = await underLedgerWithRemoval(site, nameServers, `reference stack by ${route}`, async () => {
+      const change = async () => {
         await ship('rolled', { config });
         expectReplaced(before, await site.incarnations('broker'));
         await ship('grown', { config, size: 3 });
@@ -43,7 +45,8 @@ test.each(['Pulumi', 'GitOps'])(
           expect((await messagesByGroup(site, 'reference', 'ledger'))['reference-2']).toBeGreaterThan(0),
         );
         await ship('shrunk', { config });
-      });
+      };
+      const result = await underLedgerWithRemoval(site, nameServers, `reference stack by ${route}`, change, login);
       await expectRegistered(site, 'reference', 1, staticPods('reference', 2));
       expect(result.failedSends).toBe(0);
     }),
