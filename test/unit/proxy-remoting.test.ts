@@ -29,7 +29,8 @@ test('nothing hands out a closed port', () => {
   expect(Object.keys(mq.clientSettings().env)).toContain('ROCKETMQ_ENDPOINTS');
   expect(Object.keys(mq.clientSettings().env)).not.toContain('ROCKETMQ_NAME_SERVER');
   expect(() => mq.proxy!.endpoints.nameServer).toThrow(/is closed; use endpoints.grpc, or write remoting: true/);
-  const outside = (proxy) => () => synth({ auth: {}, proxy: {}, externalAccess: { type: 'NodePort', proxy } });
+  const outside = (proxy) => () =>
+    synth({ auth: {}, proxy: {}, externalAccess: { type: 'NodePort', trustNodeNetwork: true, proxy } });
   expect(outside({ host: 'mq.example.com' })).toThrow(/write remotingPort: false there, or write remoting: true/);
   expect(outside({ remotingPort: false })).not.toThrow();
 });

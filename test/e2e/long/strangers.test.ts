@@ -25,6 +25,8 @@ const DASHBOARD_POD = {
   securityContext: { runAsNonRoot: true, runAsUser: 3000, seccompProfile: { type: 'RuntimeDefault' } },
   containers: [WEB_SERVER],
 };
+const labels = { app: 'web' };
+const DASHBOARD_SPEC = { selector: { matchLabels: labels }, template: { metadata: { labels }, spec: DASHBOARD_POD } };
 
 /** It says nothing of network policies. */
 function declare(chart: Chart, proxy: RocketMQClusterProps['proxy']) {
@@ -34,7 +36,7 @@ function declare(chart: Chart, proxy: RocketMQClusterProps['proxy']) {
     proxy,
     controllers: { size: 1 },
     brokers: { clusterMode: 'CONTROLLER', replicaPerGroup: 1 },
-    dashboard: { deploymentSpec: { selector: {}, template: { spec: DASHBOARD_POD } }, specHasLogin: true },
+    dashboard: { deploymentSpec: DASHBOARD_SPEC, specHasLogin: true },
   });
   const [app, topic] = [mq.addUser('app'), mq.addTopic('ledger', { queues: 2 })];
   topic.grantPublish(app);
