@@ -174,11 +174,12 @@ labTest(
         };
 
         const old = await serversOf(site);
-        const steps = { proxy: { ...proxy, remoting: true } };
+        const dashboard = { ...PRODUCTION_0_2_0.dashboard, clients: 'ANYONE' };
+        const steps = { dashboard, proxy: { ...proxy, remoting: true } };
         await underTraffic("0.2.0's production stack by GitOps", async () => {
           expect(() => synth(current)).toThrow('remoting: true');
           const grpcOutside = { ...externalAccess, proxy: { ...externalAccess.proxy, remotingPort: false } };
-          const skipped = await diffOf(site, () => synth(current, { externalAccess: grpcOutside }));
+          const skipped = await diffOf(site, () => synth(current, { dashboard, externalAccess: grpcOutside }));
           expect(skipped).toMatchObject({ code: 1, stdout: expect.stringContaining('serves remoting clients') });
           await apply();
           await untilLogged(site, 'production', /serves remoting clients/);
