@@ -12,7 +12,11 @@ const LOGINS = [{ name: 'ops', passwordSecret: { name: 'ops' }, admin: true }];
 const FEATURES: RocketMQClusterProps = {
   ...PLAIN,
   proxy: { autoscaling: { maxSize: 4 } },
-  externalAccess: { type: 'LoadBalancer', proxy: { host: 'mq.example.com', remotingPort: false }, sourceRanges: ['10.0.0.0/8'] },
+  externalAccess: {
+    type: 'LoadBalancer',
+    proxy: { host: 'mq.example.com', remotingPort: false },
+    sourceRanges: ['10.0.0.0/8'],
+  },
   networkPolicies: true,
   metrics: { podMonitor: true, alerts: true, grafanaDashboard: true },
   dashboard: { logins: LOGINS, ingress: { host: 'console.example.com', tlsEndsElsewhere: true }, clients: 'ANYONE' },
