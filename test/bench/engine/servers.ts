@@ -18,7 +18,8 @@ function declare(size: number, most = Infinity) {
   const objects = cluster.declare({ auth: true, brokers: { size } }, (mq) => {
     const [first] = topics.slice(0, most).map((name) => mq.addTopic(name, { queues: QUEUES }));
     for (const name of groups.slice(0, most)) mq.addConsumerGroup(name);
-    for (let i = 0; i < SIZES.users; i++) first.grantConsume(mq.addUser(`bench-user-${i}`), groups[0]);
+    // A prefix declares no subscription, whose first offsets these brokers would not keep.
+    for (let i = 0; i < SIZES.users; i++) first.grantConsume(mq.addUser(`bench-user-${i}`), 'bench-consumers-*');
   });
   cluster.apply(objects);
 }
