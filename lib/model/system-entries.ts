@@ -20,6 +20,9 @@ const GROUPS: ReadonlySet<string> = new Set([
   'CID_ONSAPI_OWNER',
 ]);
 
+/** A master's offsets in its log of popped messages are this group's, though no broker lists the group by itself. */
+export const REVIVE_GROUP = 'CID_RMQ_SYS_REVIVE_GROUP';
+
 /** Proxies tell each other of their consumers through this topic, which each reads in broadcast mode. */
 export const PROXY_TOPIC = 'DefaultHeartBeatSyncerTopic';
 export const PROXY_GROUP = `CID_${PROXY_TOPIC}`;

@@ -14,6 +14,8 @@ export interface RuntimeInfo {
   readonly writesPerSecond: number;
   /** Timed messages that are not due yet. Pop messages that await an acknowledgement are among them. */
   readonly timedMessages: number;
+  /** Those of them that are not in the timer wheel yet. */
+  readonly unfiledTimers: number;
   /** Bytes of the commit log that are in no queue yet. */
   readonly undispatchedBytes: number;
 }
@@ -41,6 +43,8 @@ export function readRuntimeInfo(reply: Reply): RuntimeInfo {
   const { timerCongestNum = withoutTimers, timerOffsetBehind = withoutTimers } = values;
   if (timerCongestNum === undefined || timerOffsetBehind === undefined)
     throw wrongReply(reply, WHAT, 'the counts of timed messages are missing');
+  // The count is negative while a log that was cut ends before what was filed.
+  const unfiledTimers = Math.max(0, Number(timerOffsetBehind));
   return {
     version,
     // A log without a segment says -1.
@@ -50,7 +54,8 @@ export function readRuntimeInfo(reply: Reply): RuntimeInfo {
     // The rate is blank for the first ten seconds of a broker's life.
     writesPerSecond: parseFloat(values.putTps) || 0,
     // A recall counts as minus one, and must not cancel out a message that is still to be filed.
-    timedMessages: Math.abs(Number(timerCongestNum)) + Math.max(0, Number(timerOffsetBehind)),
+    timedMessages: Math.abs(Number(timerCongestNum)) + unfiledTimers,
+    unfiledTimers,
     undispatchedBytes: Number(values.dispatchBehindBytes),
   };
 }

@@ -7,6 +7,8 @@ import org.apache.rocketmq.client.producer.*;
 import org.apache.rocketmq.common.consumer.ConsumeFromWhere;
 import org.apache.rocketmq.common.message.*;
 import org.apache.rocketmq.remoting.RPCHook;
+import org.apache.rocketmq.remoting.protocol.header.PopMessageRequestHeader;
+import org.apache.rocketmq.remoting.protocol.heartbeat.MessageModel;
 
 /**
  * Small experiments with RocketMQ's stock Java client. Each prints its findings as lines of "= KEY VALUE".
@@ -19,6 +21,8 @@ import org.apache.rocketmq.remoting.RPCHook;
  * send TOPIC COUNT [DELAY_SECONDS]  with a negative delay, at that delay level
  * hold TOPIC COUNT FILE          transactions that stay open until FILE exists, and are then committed
  * read TOPIC GROUP COUNT         how many different messages arrive, up to COUNT
+ * abandon TOPIC GROUP COUNT      pops so many messages for five seconds, and acknowledges none
+ * broadcast TOPIC GROUP          reads in broadcast mode until brokers have noted how far it has come
  * styles TOPIC GROUP             sync, async and one-way sends, and what a tag and an SQL filter let through, in GROUP-tag and GROUP-sql
  * try USER/PASSWORD/TOPIC...     whether a send by its own route is allowed, or else why not
  * calls BROKER_NAME CALL...      whether each USER/PASSWORD/TOPIC send, or USER/PASSWORD/TOPIC/GROUP pull, is allowed
@@ -39,6 +43,8 @@ public class Probe {
         case "send": send(args[2], Integer.parseInt(args[3]), args.length > 4 ? Long.parseLong(args[4]) : 0); break;
         case "hold": hold(args[2], Integer.parseInt(args[3]), new java.io.File(args[4])); break;
         case "read": count(args[2], args[3], Integer.parseInt(args[4])); break;
+        case "abandon": abandon(args[2], args[3], Integer.parseInt(args[4])); break;
+        case "broadcast": broadcast(args[2], args[3]); break;
         case "styles": styles(args[2], args[3]); break;
         case "try": for (int i = 2; i < args.length; i++) say(args[i], attempt(args[i].split("/"))); break;
         case "calls": for (int i = 3; i < args.length; i++) say(args[i], call(args[2], args[i].split("/"))); break;
@@ -251,6 +257,40 @@ public class Probe {
     for (String body; seen.size() < count && (body = bodies.poll(400, TimeUnit.SECONDS)) != null; ) seen.add(body);
     // Offsets are stored every five seconds, from the tenth on.
     Thread.sleep(16000);
+    say("read", seen.size());
+  }
+
+  @SuppressWarnings("deprecation") // The stock consumers hide their pops, and always settle what they get.
+  static void abandon(String topic, String group, int count) throws Exception {
+    DefaultMQProducer producer = started(new DefaultMQProducer("probe", HOOK));
+    String broker = producer.fetchPublishMessageQueues(topic).get(0).getBrokerName();
+    var client = producer.getDefaultMQProducerImpl().getMqClientFactory();
+    PopMessageRequestHeader pop = new PopMessageRequestHeader();
+    pop.setConsumerGroup(group);
+    pop.setTopic(topic);
+    pop.setQueueId(-1);
+    pop.setMaxMsgNums(count);
+    pop.setInvisibleTime(5000);
+    pop.setBornTime(System.currentTimeMillis());
+    CompletableFuture<PopResult> result = new CompletableFuture<>();
+    client.getMQClientAPIImpl().popMessageAsync(broker, client.findBrokerAddressInPublish(broker), pop, 15000, new PopCallback() {
+      public void onSuccess(PopResult popped) { result.complete(popped); }
+      public void onException(Throwable error) { result.completeExceptionally(error); }
+    });
+    say("popped", result.get().getMsgFoundList().size());
+  }
+
+  static void broadcast(String topic, String group) throws Exception {
+    DefaultMQPushConsumer consumer = consumer(group, topic);
+    consumer.setMessageModel(MessageModel.BROADCASTING);
+    Set<String> seen = ConcurrentHashMap.newKeySet();
+    consumer.registerMessageListener((MessageListenerConcurrently) (messages, context) -> {
+      for (MessageExt message : messages) seen.add(message.getMsgId());
+      return ConsumeConcurrentlyStatus.CONSUME_SUCCESS;
+    });
+    consumer.start();
+    // A broker stores these offsets every ten seconds.
+    Thread.sleep(30000);
     say("read", seen.size());
   }
 

@@ -291,6 +291,7 @@ describe('an exec plugin', () => {
     [{ command: 'absent-plugin', installHint: 'Install it.' }, 'absent-plugin is not installed (Install it.)'],
     [{ command: 'false' }, 'ended with exit code 1'],
     [{ command: 'echo', args: ['hunter2: ['] }, 'printed no ExecCredential'],
+    [{ command: 'yes', args: ['hunter2'] }, 'printed more than'],
   ])('%j is a failed login', async (exec, expected) => {
     const error = await failureOf(open(config({ exec })));
     expect(error).toBeInstanceOf(LoginError);

@@ -114,6 +114,7 @@ export class Servers {
       diskRatio: 0,
       writesPerSecond: 0,
       timedMessages: 0,
+      unfiledTimers: 0,
       undispatchedBytes: 0,
     };
   }

@@ -7,7 +7,7 @@ import { mapBounded } from '../../model/concurrency';
 import { ask } from '../observe/ask';
 import { Observed, podNamed } from '../state/observed';
 import { viewOf } from '../state/group-view';
-import { offsetsToCopy } from '../state/offsets';
+import { offsetsToCopy, writesOfOffsets } from '../state/offsets';
 import { withUndeclared } from '../state/undeclared';
 
 /**
@@ -23,17 +23,21 @@ export async function mirrorOffsets(
     const { master, members } = viewOf(group, observed);
     const source = master && podNamed(master.pod, observed);
     const replicas = members.filter((member) => member !== master && dropsOffsets(member.version));
-    return source ? replicas.map((replica) => ({ source, replica })) : [];
+    return master && source ? replicas.map((replica) => ({ source, master, replica })) : [];
   });
   const turns = new Turns();
-  const results = await mapBounded(pairs, ({ source, replica }) =>
+  const results = await mapBounded(pairs, ({ source, master, replica }) =>
     ask(replica.pod, podNamed(replica.pod, observed), (pod) =>
       turns.take(async () => {
         const admin = client.broker(pod);
         for (const [ahead, behind] of await compareOffsets(client.broker(source), admin)) {
           const offsets = offsetsToCopy(ahead, behind, replica.metadata);
           // It may have been elected since it was last seen.
-          if (offsets.length > 0 && (await admin.config()).get('brokerId') !== '0') await admin.setOffsets(offsets);
+          if (offsets.length === 0 || (await admin.config()).get('brokerId') === '0') continue;
+          for (const write of writesOfOffsets(offsets, master, replica)) {
+            if (write.type === 'setOffsets') await admin.setOffsets(write.offsets);
+            else await (write.pod === master.pod ? client.broker(source) : admin).putGroups(write.groups);
+          }
         }
       }),
     ),

@@ -8,9 +8,10 @@ import { GroupState } from '../state/broker-groups';
 import { asClosed } from '../state/closed-topics';
 import { ClusterView } from '../state/cluster-view';
 import { Member, replicasInSync } from '../state/group-view';
-import { offsetsToCopy } from '../state/offsets';
+import { offsetsToCopy, writesOfOffsets } from '../state/offsets';
 import { refusesSends } from '../state/send-stop';
-import { deadline, SECOND, waitedFor } from '../state/time';
+import { Deadline, deadline, SECOND, waitedFor } from '../state/time';
+import { filingLagOf, hasTimersToFile } from '../state/unfiled-timers';
 import { userTopics } from '../state/topics';
 
 /** How long a master refuses sends for an election that does not come about. */
@@ -40,8 +41,22 @@ export function candidateOf(group: GroupState, { stops, observed }: ClusterView)
 
 export function handoverIsStuck(group: GroupState, hasFailed: boolean, context: ClusterView): boolean {
   const candidate = candidateOf(group, context);
-  const isBehind = candidate && group.master && candidate.commitLogMaxOffset < group.master.commitLogMaxOffset;
-  return (hasFailed || isBehind === true) && waitedFor(refusalOf(group), context.observed) >= REFUSAL_MS;
+  const { master } = group;
+  const refusedMs = waitedFor(refusalOf(group), context.observed);
+  const isBehind = candidate && master && candidate.commitLogMaxOffset < master.commitLogMaxOffset;
+  if (hasFailed || isBehind) return refusedMs >= REFUSAL_MS;
+  if (!candidate || !master) return false;
+  return awaitTimers(candidate, master, context)?.expired === false && refusedMs >= REFUSAL_MS + filingLagOf(master);
+}
+
+/**
+ * A new master delivers each overdue timer that it has yet to file, although the old one has delivered it. So a candidate
+ * gets time for as long as it gets further. One that stands still has filed all that its master has dealt with.
+ */
+function awaitTimers(candidate: Member, master: Member, { observed }: ClusterView): Deadline | undefined {
+  if (!hasTimersToFile(candidate, master)) return undefined;
+  const what = `${candidate.pod} to file ${candidate.unfiledTimers} timers and ${candidate.undispatchedBytes} bytes`;
+  return deadline(what, filingLagOf(master), observed);
 }
 
 /** Makes an in-sync replica the master, once it has the master's metadata. */
@@ -64,8 +79,12 @@ export function planHandover(
   if (!election.granted)
     return refusesSends(master) ? combine([refusing, waitFor(candidate.pod, election.reason)]) : {};
 
+  const filing = awaitTimers(candidate, master, context);
+  if (filing?.expired === false) return combine([refusing, filing, waitFor(candidate.pod, 'it has timers to file')]);
+
   return combine([
     refusing,
+    filing ?? {},
     step('change', `${handoverOf(group)} to ${candidate.pod}`, '', [...copy, ...election.actions]),
   ]);
 }
@@ -90,7 +109,7 @@ export function prepare(replica: Member, master: Member, context: HandoverContex
   const [ahead, behind] = [inquiry.get('offsets', master.pod), inquiry.get('offsets', pod)];
   if (!ahead || !behind) return { waiting: waitFor(`the offsets of ${pod} and its master`, ''), copy: [] };
   const offsets = offsetsToCopy([...ahead.values()].flat(), [...behind.values()].flat(), metadata);
-  return { copy: offsets.length > 0 ? [{ type: 'setOffsets', pod, offsets }] : [] };
+  return { copy: writesOfOffsets(offsets, master, replica) };
 }
 
 /** Replicas of some versions drop topics when they sync, and would serve that table as master. */

@@ -17,7 +17,7 @@ import { Gate } from '../safety/gate';
 import { clustersServed, isMasters, SHUTDOWN_PATIENCE_MS, turnOf } from '../safety/shutdown';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
-import { offsetsToCopy } from '../state/offsets';
+import { offsetsToCopy, writesOfOffsets } from '../state/offsets';
 import { deadline, MINUTE } from '../state/time';
 import { predatesIndex } from '../state/undeclared';
 import { planFixedFacts } from './fixed-facts';
@@ -119,7 +119,7 @@ function copyOffsets({ master, members }: GroupState, { inquiry }: ClusterView):
     const [ahead, behind] = [inquiry.get('offsets', master.pod), inquiry.get('offsets', pod)];
     if (!ahead || !behind) return undefined;
     const offsets = offsetsToCopy([...ahead.values()].flat(), [...behind.values()].flat(), metadata);
-    if (offsets.length > 0) actions.push({ type: 'setOffsets', pod, offsets });
+    actions.push(...writesOfOffsets(offsets, master, { pod, metadata }));
   }
   return actions;
 }

@@ -104,6 +104,7 @@ async function readBroker(client: ClusterClient, pod: Pod, desired: DesiredState
     diskRatio: runtime.diskRatio,
     writesPerSecond: runtime.writesPerSecond,
     timedMessages: runtime.timedMessages,
+    unfiledTimers: runtime.unfiledTimers,
     undispatchedBytes: runtime.undispatchedBytes,
     pod: pod.metadata.name,
     address: `${config.get('brokerIP1')}:${brokerPort(pod)}`,

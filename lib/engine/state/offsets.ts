@@ -1,20 +1,43 @@
 import { groupBy } from '../../model/collections';
 import { subscriptionKey } from '../../model/subscriptions';
+import { REVIVE_GROUP } from '../../model/system-entries';
 import { QueueOffset } from '../../remoting/broker-admin';
-import { BrokerMetadata } from './observed';
+import { Action } from '../plan/actions';
+import { BrokerMetadata, BrokerState } from './observed';
 
 const keyOf = ({ topic, group, queue }: QueueOffset): string => `${topic}@${group}@${queue}`;
 
-/** The master's offsets that a replica lacks, and would accept. One that was reset counts too. */
+/** The master's offsets that a replica lacks, and can be given. One that was reset counts too. */
 export function offsetsToCopy(
   master: readonly QueueOffset[],
   replica: readonly QueueOffset[],
   { topics, groups }: BrokerMetadata,
 ): QueueOffset[] {
   const has = new Map(replica.map((entry) => [keyOf(entry), entry.offset]));
+  const isKnown = (group: string): boolean => groups.has(group) || group === REVIVE_GROUP;
   return master.filter(
-    (entry) => topics.has(entry.topic) && groups.has(entry.group) && entry.offset !== has.get(keyOf(entry)),
+    (entry) => topics.has(entry.topic) && isKnown(entry.group) && entry.offset !== has.get(keyOf(entry)),
   );
+}
+
+type Holder = Pick<BrokerState, 'pod' | 'metadata'>;
+
+/**
+ * The writes that give a replica some of its master's offsets. Without those of the revive group, it would repeat every
+ * retry of pop consumers once it is master. It takes them only if it has that group, and keeps only groups that its
+ * master has, so the master gets the group first.
+ */
+export function writesOfOffsets(
+  offsets: readonly QueueOffset[],
+  master: Holder,
+  replica: Holder,
+): Extract<Action, { type: 'putGroups' | 'setOffsets' }>[] {
+  if (offsets.length === 0) return [];
+  const needingGroup = offsets.some(({ group }) => group === REVIVE_GROUP) ? [master, replica] : [];
+  const creations = needingGroup
+    .filter(({ metadata }) => !metadata.groups.has(REVIVE_GROUP))
+    .map(({ pod }) => ({ type: 'putGroups', pod, groups: [{ groupName: REVIVE_GROUP }] }) as const);
+  return [...creations, { type: 'setOffsets', pod: replica.pod, offsets }];
 }
 
 /** By `topic@group`, how many queues from the first on have an offset. */

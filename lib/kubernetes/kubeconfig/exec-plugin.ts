@@ -12,6 +12,8 @@ import { Machine } from './settings';
 
 /** Long enough for a login in a browser. */
 const TIMEOUT_MINUTES = 5;
+/** A token or a certificate with its key takes a few thousand. */
+const MOST_CHARACTERS = 1_000_000;
 
 const text = z.nullish(z.string());
 const Status = z.object({ token: text, clientCertificateData: text, clientKeyData: text, expirationTimestamp: text });
@@ -68,7 +70,12 @@ export class ExecPlugin {
         fail(`did not finish within ${TIMEOUT_MINUTES} minutes`);
       }, TIMEOUT_MINUTES * 60_000).unref();
       let [output, errors] = ['', ''];
-      child.stdout?.setEncoding('utf8').on('data', (chunk: string) => (output += chunk));
+      child.stdout?.setEncoding('utf8').on('data', (chunk: string) => {
+        if ((output += chunk).length <= MOST_CHARACTERS) return;
+        child.stdout?.destroy();
+        child.kill('SIGKILL');
+        fail(`printed more than ${MOST_CHARACTERS} characters`);
+      });
       child.stderr?.setEncoding('utf8').on('data', (chunk: string) => {
         // It may be the address at which the plugin waits for its user.
         process.stderr.write(chunk);

@@ -40,8 +40,8 @@ export function small(scope: Construct, name: string, props: RocketMQClusterProp
       clusterMode,
       ...sized(1536, tls),
       ...props.brokers,
-      // Without the optimizing compiler, the stock one-second flush costs a fifth of a core.
-      config: { timerFlushIntervalMs: 30_000, ...config },
+      // Without the optimizing compiler, the stock one-second flush costs a fifth of a core. A handover waits for one.
+      config: { timerFlushIntervalMs: clusterMode === 'CONTROLLER' ? 5000 : 30_000, ...config },
     },
   });
 }

@@ -95,6 +95,8 @@ export class Safety implements Watcher {
       this.simulation.fail('elects safely', `${pod} is elected while ${master.pod} still takes sends`);
     if (store.commitLog < master.store.commitLog)
       this.simulation.fail('elects safely', `${pod} is elected, and lacks the newest messages of ${master.pod}`);
+    if (candidate.unfiledTimers > 0)
+      this.simulation.fail('elects safely', `${pod} is elected, and would repeat timers that it has not filed`);
     if (master.settings.get('brokerPermission') === '4' && candidate.settings.get('brokerPermission') !== '4')
       this.simulation.fail('elects safely', `${pod} is elected, and calls producers back to a group that is closed`);
   }

@@ -175,6 +175,7 @@ class Connection extends FakeBroker {
   override runtimeInfo() {
     this.diskRatio = this.broker.group.diskRatio;
     this.writesPerSecond = Number(this.world.now - this.broker.lastSendAt < 10 * SECOND);
+    this.unfiledTimers = this.broker.unfiledTimers;
     return super.runtimeInfo();
   }
 

@@ -9,6 +9,9 @@ const NOTICE_MS = 10 * SECOND;
 /** A broker that gets no notice of an election asks for its role this often. */
 const ROLE_POLL_MS = 5 * SECOND;
 
+/** A replica files timers up to its master's checkpoint, which is written each second and fetched every three. */
+const FILING_MS = 4 * SECOND;
+
 export class Broker {
   alive = true;
   /** The election that it last heard of. It has no role at 0. */
@@ -22,6 +25,8 @@ export class Broker {
   neverFollows = false;
   turnsSettingsAway = false;
   copiesTablesAt = 0;
+  /** When it will have filed the timers that it had in its log a while ago. */
+  filing?: { readonly at: number; readonly timers: number } = undefined;
   lastSendAt = -Infinity;
   /** When it last became master. */
   electedAt?: number = undefined;
@@ -39,6 +44,10 @@ export class Broker {
   ) {
     this.isMaster = settings.get('brokerId') === '0';
     this.address = `${settings.get('brokerIP1')}:${settings.get('listenPort')}`;
+  }
+
+  get unfiledTimers() {
+    return this.isMaster ? 0 : Math.max(0, this.store.timersStored - this.store.timersFiled);
   }
 
   get hasRole() {
@@ -167,6 +176,7 @@ export class Group {
         replica.caughtUp = true;
         replica.store.copyLog(master.store);
       }
+      this.fileTimers(replica);
       const id = replica.store.brokerId!;
       if (replica.caughtUp && this.mayChangeSet && this.addresses.has(id) && !this.inSync.has(id))
         this.changeSet([...this.inSync, id]);
@@ -180,7 +190,9 @@ export class Group {
       if (!master || replica.follows !== master || !replica.caughtUp) continue;
       const { store } = replica;
       if (store.commitLog !== master.store.commitLog) store.copyLog(master.store);
-      store.copyOffsets(master.store);
+      this.fileTimers(replica);
+      // A pull, and every consumer makes one, ends the copying of offsets on 5.5.0.
+      if (replica.version !== '5.5.0') store.copyOffsets(master.store);
       if (world.now < replica.copiesTablesAt) continue;
       replica.copiesTablesAt = world.now + (this.controlled ? 12 : 60) * SECOND;
       store.topics = master.store.topics;
@@ -346,6 +358,14 @@ export class Group {
     if (!this.world.isDue(this.shrinksAt)) return;
     this.changeSet(inSync.map(({ store }) => store.brokerId!));
     this.shrinksAt = Infinity;
+  }
+
+  private fileTimers(replica: Broker) {
+    const { store, filing } = replica;
+    if (filing && filing.at > this.world.now) return;
+    if (filing) store.timersFiled = filing.timers;
+    const next = { at: this.world.now + FILING_MS, timers: store.timersStored };
+    replica.filing = replica.unfiledTimers > 0 ? next : undefined;
   }
 
   private unfollow(replica: Broker) {

@@ -27,13 +27,20 @@ interface Waiting {
   readonly level?: number;
 }
 
-const SYSTEM_TOPICS = new Map([[SCHEDULE_TOPIC, topicConfig(SCHEDULE_TOPIC, { readQueueNums: 18 })]]);
+export const REVIVE_LOG = 'rmq_sys_REVIVE_LOG_mq';
+const SYSTEM_TOPICS = new Map([
+  [SCHEDULE_TOPIC, topicConfig(SCHEDULE_TOPIC, { readQueueNums: 18 })],
+  [REVIVE_LOG, topicConfig(REVIVE_LOG)],
+]);
 
 /** A volume whose messages have identities. Its tables of topics and consumer groups are replaced, never changed. */
 export class MessageStore extends Store {
   override topics = SYSTEM_TOPICS;
   newest = new Map<string, Entry>();
   waiting: readonly Waiting[] = [];
+  /** How many timers its log has ever had, and how many of those its broker has filed. */
+  timersStored = 0;
+  timersFiled = 0;
   /** What the controllers know its broker by. */
   brokerId?: number;
   lostId?: string;
@@ -47,6 +54,7 @@ export class MessageStore extends Store {
     const clone = Object.assign(new MessageStore(), { topics, groups, brokerId, lostId, starts });
     clone.accounts = new Map(this.accounts);
     clone.copyLog(this);
+    clone.timersFiled = this.timersFiled;
     clone.copyOffsets(this);
     return clone;
   }
@@ -54,6 +62,7 @@ export class MessageStore extends Store {
   copyLog(master: MessageStore) {
     this.commitLog = master.commitLog;
     this.lastEpoch = master.lastEpoch;
+    this.timersStored = master.timersStored;
     this.queues = new Map(master.queues);
     this.newest = new Map(master.newest);
     if (this.waiting === master.waiting) return;
@@ -90,6 +99,7 @@ export class MessageStore extends Store {
     const { message, level } = waiting;
     this.waiting = [...this.waiting, waiting];
     this.commitLog++;
+    if (level === undefined) this.timersFiled = ++this.timersStored;
     if (level === undefined) return void this.timers.set(message.topic, (this.timers.get(message.topic) ?? 0) + 1);
     const key = `${SCHEDULE_TOPIC}@${level}`;
     const maxOffset = (this.queues.get(key)?.maxOffset ?? 0n) + 1n;

@@ -55,6 +55,7 @@ export class FakeBroker {
   afterWrite: () => void = () => undefined;
   writesPerSecond = 0;
   diskRatio = 0.25;
+  unfiledTimers = 0;
   /** Does what the controllers' notice of an election would. */
   onRole: (syncStateSet) => void = () => undefined;
   /** What the caller can sign with. */
@@ -93,6 +94,7 @@ export class FakeBroker {
       diskRatio: this.diskRatio,
       writesPerSecond: this.writesPerSecond,
       timedMessages: [...this.store.timers.values()].reduce((a, b) => a + b, 0),
+      unfiledTimers: this.unfiledTimers,
       undispatchedBytes: 0,
     });
   }

@@ -180,7 +180,11 @@ describe('runtime information', () => {
   });
 
   test.each([
-    ['has run for long', {}, { commitLogMinOffset: 2n ** 30n, writesPerSecond: 2.5, timedMessages: 4 }],
+    [
+      'has run for long',
+      {},
+      { commitLogMinOffset: 2n ** 30n, writesPerSecond: 2.5, timedMessages: 4, unfiledTimers: 1 },
+    ],
     [
       'has just started',
       { putTps: '  ', commitLogMinOffset: '-1', commitLogDiskRatio: '-1.0' },
