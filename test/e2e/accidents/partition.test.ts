@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { breakPod, clientAddress } from '../harness/accidents';
 import { soft } from '../harness/checks';
 import { CUTS, whileCutOff } from '../harness/partition';
-import { labTest } from '../harness/shell';
+import { eventually, labTest } from '../harness/shell';
 import { MINUTES, Site, withSite } from '../harness/site';
 import { small } from '../harness/small';
 
@@ -31,7 +31,8 @@ async function deploy(site: Site, size: number, replicaPerGroup: number) {
 }
 
 async function membersOf(site: Site) {
-  const listed = (await site.tools.clusterList(clientAddress(site))).filter(({ group }) => group === 'mq-0');
+  const all = await eventually('the list of brokers', 120, () => site.tools.clusterList(clientAddress(site)));
+  const listed = all.filter(({ group }) => group === 'mq-0');
   return listed.sort((a, b) => a.id - b.id).map(({ address }) => address.split('.')[0]);
 }
 
