@@ -63,8 +63,11 @@ function networkOf(objects) {
     const { labels, ports } = pods[target];
     const { name } = ports.find(({ containerPort }) => containerPort === port) ?? {};
     const covers = (one) => one.port === name || (one.port <= port && port <= (one.endPort ?? one.port));
+    // kube-router drops the names that no pod has, and takes a rule with no port left for one about all ports.
+    const isKnown = (one) => typeof one.port === 'number' || ports.some((own) => own.name === one.port);
+    const opens = (rule) => !rule.ports?.some(isKnown) || rule.ports.some(covers);
     const policies = objects.filter(({ kind, spec }) => kind === 'NetworkPolicy' && selects(spec.podSelector, labels));
-    const rules = policies.flatMap(({ spec }) => spec.ingress).filter((rule) => rule.ports?.some(covers) ?? true);
+    const rules = policies.flatMap(({ spec }) => spec.ingress).filter(opens);
     const reach = sources.filter(
       ([, source]) =>
         policies.length === 0 ||

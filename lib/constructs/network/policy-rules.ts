@@ -58,7 +58,12 @@ function podsOf({ own }: Network, { cluster, namespace }: ClusterRef, roles: Rol
 const nodesOf = ({ options }: Network): Peer[] => (options?.nodeCidrs ?? []).map((cidr) => ({ ipBlock: { cidr } }));
 const quorumOf = ({ controllers }: Network): Peer[] =>
   controllers ? [{ podSelector: { matchLabels: controllers } }] : [];
-const scraping = ({ options }: Network): Rule => ({ ports: named('metrics'), from: options?.scrapers ?? ANY_POD });
+
+/** Its port is a number, because kube-router opens every port for a rule whose names no pod has, as without `metrics`. */
+const scraping = ({ options }: Network): Rule => ({
+  ports: [{ port: Port.metrics, protocol: 'TCP' }],
+  from: options?.scrapers ?? ANY_POD,
+});
 
 function ownPods(network: Network, ...roles: Role[]): Peer[] {
   return [...[network.own, ...network.neighbours].map((ref) => podsOf(network, ref, roles)), ...nodesOf(network)];
