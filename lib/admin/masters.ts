@@ -1,25 +1,24 @@
 /** Reaches a cluster's masters, and reads no more than that takes. It works under a half-applied version too. */
-import { Duplex } from 'node:stream';
 import { ask } from '../engine/observe/ask';
-import { observeCertificate } from '../engine/observe/certificate';
+import { Authorities, dialServer } from '../engine/dial';
+import { observeCertificates } from '../engine/observe/certificate';
 import { decode } from '../engine/observe/secrets';
 import { ClusterAccess } from '../kubernetes/access';
 import { KubeApi } from '../kubernetes/api';
 import { hasStatus } from '../kubernetes/http';
-import { brokerPort, Pod } from '../kubernetes/objects';
+import { brokerPort, Pod, tlsSecretOf } from '../kubernetes/objects';
 import { groupBy } from '../model/collections';
 import { mapBounded } from '../model/concurrency';
 import { Login, readCredentials } from '../model/credentials';
 import { ClusterRef, DESIRED_FORMAT, SHARD_KEY, stoppedError, Topology } from '../model/desired-state';
 import { groupOf } from '../model/manifest';
-import { Annotation, engineName, Label, topologyName } from '../model/names';
+import { engineName, Label, topologyName } from '../model/names';
 import { readStored } from '../model/stored';
 import { some } from '../model/text';
 import { Caller, Connection } from '../remoting/connection';
 import { BrokerAdmin } from '../remoting/broker-admin';
 import { MessageAdmin } from '../remoting/message-admin';
 import { SigningCaller } from '../remoting/signing';
-import { secured } from '../remoting/tls';
 
 export interface Master {
   readonly group: string;
@@ -45,19 +44,16 @@ export async function withMasters<T>(
   const api = new KubeApi(access, namespace);
   const topology = await readTopology(api, cluster);
   if (topology.stopped) throw stoppedError({ namespace, cluster });
-  const [pods, logins, ca] = await Promise.all([
+  const [pods, logins] = await Promise.all([
     api.list('Pod', { labelSelector: `${Label.role}=broker,${Label.cluster}=${cluster}` }),
     readLogins(api, cluster, topology),
-    readAuthority(api, topology),
   ]);
+  const authorities = await readAuthorities(api, topology, pods);
   const connections: Connection[] = [];
   const callerFor = (pod: Pod): Caller => {
-    const { name, annotations } = pod.metadata;
-    const connection = new Connection(name, (): Duplex => {
-      const stream = access.dial({ namespace, name, ip: pod.status?.podIP ?? '' }, brokerPort(pod));
-      const tlsName = annotations?.[Annotation.tlsName];
-      return tlsName === undefined || ca === undefined ? stream : secured(stream, { ca, name: tlsName });
-    });
+    const connection = new Connection(pod.metadata.name, () =>
+      dialServer(access, namespace, pod, brokerPort(pod), authorities),
+    );
     connections.push(connection);
     return new SigningCaller(connection, () => logins);
   };
@@ -130,9 +126,10 @@ async function readLogins(api: KubeApi, cluster: string, { auth }: Topology): Pr
   return [...inner, ...admins];
 }
 
-async function readAuthority(api: KubeApi, { tls }: Topology): Promise<string | undefined> {
-  if (!tls) return undefined;
-  const { value, problem } = await observeCertificate(api, tls.secretName);
-  if (!value) throw new Error(`the brokers' certificates cannot be checked: ${problem}`);
-  return value.ca;
+async function readAuthorities(api: KubeApi, topology: Topology, pods: readonly Pod[]): Promise<Authorities> {
+  const { certificate, authorities } = await observeCertificates(api, topology, pods);
+  // Brokers that have not been rolled to TLS yet need no certificate.
+  if (certificate?.problem && pods.some(tlsSecretOf))
+    throw new Error(`the brokers' certificates cannot be checked: ${certificate.problem}`);
+  return { bySecret: authorities, declared: topology.tls?.secretName };
 }

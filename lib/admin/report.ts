@@ -12,9 +12,11 @@ import { Inquiry } from '../engine/state/inquiry';
 import { Observed } from '../engine/state/observed';
 import { firstWaiting } from '../engine/state/queues';
 import { refusesSends } from '../engine/state/send-stop';
+import { DAY } from '../engine/state/time';
 import { BrokerStatus, ClusterStatus, statusOf } from '../engine/status';
 import { KubeApi } from '../kubernetes/api';
 import { hasStatus } from '../kubernetes/http';
+import { CERTIFICATE_KEY } from '../model/certificates';
 import { CA_KEY } from '../model/client-info';
 import { DesiredState, Group } from '../model/desired-state';
 import { deadLetterTopic } from '../model/entries';
@@ -65,8 +67,6 @@ export interface ClusterReport extends ClusterStatus {
   /** Why the reconciler cannot go on. It knows how long each wait has lasted, which one look does not. */
   readonly reconcilerFailure: string | null;
 }
-
-const DAY_MS = 24 * 60 * 60 * 1000;
 
 export async function reportOn(client: ClusterClient, desired: DesiredState): Promise<ClusterReport> {
   const snapshot = await inspect(client, desired);
@@ -146,12 +146,12 @@ function sentAgain(group: string, masters: readonly string[], observed: Observed
 async function certificatesIn(api: KubeApi, secret: string): Promise<CertificateReport[]> {
   const object = await api.get('Secret', secret);
   const values = object && decode(object).values;
-  return ['tls.crt', CA_KEY].flatMap((key) =>
+  return [CERTIFICATE_KEY, CA_KEY].flatMap((key) =>
     (values?.get(key)?.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? []).flatMap((pem) => {
       try {
         const { subject = '', validTo } = new X509Certificate(pem);
         const expires = new Date(validTo);
-        const daysLeft = Math.floor((expires.getTime() - api.now()) / DAY_MS);
+        const daysLeft = Math.floor((expires.getTime() - api.now()) / DAY);
         return { secret, key, subject: subject.replaceAll('\n', ', '), expiresAt: expires.toISOString(), daysLeft };
       } catch {
         return [];

@@ -13,6 +13,7 @@ const Named = z.looseObject({ name: z.string() });
 const Volume = z.looseObject({
   name: z.string(),
   configMap: z.optional(Named),
+  secret: z.optional(z.looseObject({ secretName: z.optional(z.string()) })),
   persistentVolumeClaim: z.optional(z.looseObject({ claimName: z.string() })),
 });
 

@@ -66,7 +66,7 @@ export function assumptions(old: Side, current: Side, view: ClusterView, madeByH
 
   const secretsOf = (side: Side): string[] => [
     ...providedPasswords(side).map(({ name }) => name),
-    ...(side.desired?.tls ? [side.desired.tls.secretName] : []),
+    ...(side.desired?.tls && !side.desired.tls.generated ? [side.desired.tls.secretName] : []),
   ];
   const known = new Set(secretsOf(old));
   const secrets = secretsOf(current).filter((name) => !known.has(name));

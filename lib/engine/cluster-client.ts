@@ -1,16 +1,17 @@
 import { Duplex } from 'node:stream';
+import { TLSSocket } from 'node:tls';
 import { ClusterAccess } from '../kubernetes/access';
 import { KubeApi } from '../kubernetes/api';
 import { brokerPort, Pod, serverStatus } from '../kubernetes/objects';
 import { Login } from '../model/credentials';
-import { Annotation, Port } from '../model/names';
+import { Port } from '../model/names';
 import { AccountAdmin } from '../remoting/account-admin';
 import { BrokerAdmin } from '../remoting/broker-admin';
 import { Connection } from '../remoting/connection';
 import { ControllerAdmin } from '../remoting/controller-admin';
 import { NameServerAdmin } from '../remoting/name-server-admin';
 import { SigningCaller } from '../remoting/signing';
-import { secured } from '../remoting/tls';
+import { Authorities, dialServer } from './dial';
 import { LivePublication } from './state/observed';
 
 interface Link {
@@ -30,8 +31,8 @@ export class ClusterClient {
   publications: readonly LivePublication[] = [];
   /** The version of the index under which nothing was left to prune. */
   prunedFor?: string;
-  /** The authority that servers with TLS are checked against. */
-  ca?: string;
+  /** What servers with TLS are checked against. */
+  authorities: Authorities = { bySecret: new Map() };
   private readonly links = new Map<string, Link>();
 
   constructor(
@@ -79,13 +80,11 @@ export class ClusterClient {
   private link(pod: Pod, port: number): Link {
     const known = this.links.get(identity(pod));
     if (known) return known;
-    const address = { namespace: this.api.namespace, name: pod.metadata.name, ip: pod.status?.podIP ?? '' };
-    const connection = new Connection(address.name, (): Duplex => {
-      const stream = this.access.dial(address, port);
-      const name = pod.metadata.annotations?.[Annotation.tlsName];
-      if (name === undefined || this.ca === undefined) return stream;
-      const socket = secured(stream, { ca: this.ca, name });
-      return socket.on('secureConnect', () => (link.fingerprint = socket.getPeerCertificate().fingerprint256));
+    const connection = new Connection(pod.metadata.name, (): Duplex => {
+      const stream = dialServer(this.access, this.api.namespace, pod, port, this.authorities);
+      if (stream instanceof TLSSocket)
+        stream.on('secureConnect', () => (link.fingerprint = stream.getPeerCertificate().fingerprint256));
+      return stream;
     });
     const signed = new SigningCaller(connection, () => this.logins);
     const link: Link = { connection, signed, broker: new BrokerAdmin(signed) };

@@ -47,6 +47,7 @@ import { deadline, MINUTE } from './state/time';
 import { isOrdered } from './state/topics';
 import { withUndeclared } from './state/undeclared';
 import { acceptsTopic, splitOf } from './state/write-routes';
+import { planCertificates } from './upkeep/certificates';
 import { planFullDisks } from './upkeep/full-disks';
 import { planMemberNotes } from './upkeep/members';
 import { planDownPods, planLastWholeVersion, planRebuiltMemory } from './upkeep/memory';
@@ -143,6 +144,7 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     planFailedReadings(view),
   ]);
   const upkeep = combine([
+    planCertificates(view, true),
     planUpkeep(view, gate),
     planMemberNotes(
       view,
@@ -168,7 +170,9 @@ function planStopped(desired: DesiredState, view: ClusterView, unapplied: PlanPa
   const gate = new Gate(view, new Blockers([]));
   const changes = combine([unapplied, planShutdown(view, gate), planOwnership(view), planAnswersWhileStopped(view)]);
   const hasBrokers = view.groups.some(({ members }) => members.length > 0);
-  const upkeep = hasBrokers ? combine([planUpkeep(view, gate), planMemberNotes(view, false)]) : {};
+  const upkeep = hasBrokers
+    ? combine([planCertificates(view, true), planUpkeep(view, gate), planMemberNotes(view, false)])
+    : {};
   return plannedIn(view, planOf({ upkeep, changes: combine([changes, planPruning(view, gate, [changes])]) }));
 }
 
@@ -206,7 +210,12 @@ export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast:
   return plannedIn(
     view,
     planOf({
-      upkeep: combine([...restarting, planUpkeep(view, gate), planMemberNotes(view, false)]),
+      upkeep: combine([
+        ...restarting,
+        planCertificates(view, false),
+        planUpkeep(view, gate),
+        planMemberNotes(view, false),
+      ]),
       repair: combine([evictions.part, planLosses(view, gate)]),
     }),
   );

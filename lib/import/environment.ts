@@ -12,7 +12,7 @@ import { Resource } from './inventory';
 import { readStruct } from './kubernetes-values';
 
 const LIBRARY_VARIABLES =
-  /^(POD_(NAME|IP)|STORE|TLS_MODE|ADVERTISED_HOST|NAMESRV_ADDR|ROCKETMQ_HOME|BROKER_(NAME|MODE|LAYOUT|VERSION|ID|ROLE|HOST|PORT|CLUSTER_NAME))$/;
+  /^(POD_(NAME|IP)|STORE|TLS_(MODE|LINK|PORT)|ADVERTISED_HOST|NAMESRV_ADDR|ROCKETMQ_HOME|BROKER_(NAME|MODE|LAYOUT|VERSION|ID|ROLE|HOST|PORT|CLUSTER_NAME))$/;
 
 export function environmentOf(
   { kind, namespace, spec }: Resource,

@@ -1,6 +1,7 @@
 /** The parts of Kubernetes objects that the engine reads. */
+import { TLS_VOLUME } from '../model/certificates';
 import { Manifest, Metadata, roleOf } from '../model/manifest';
-import { Port } from '../model/names';
+import { Annotation, Port } from '../model/names';
 
 export interface ContainerStatus {
   readonly name: string;
@@ -28,6 +29,7 @@ export interface PodCondition {
 export interface Container {
   readonly name: string;
   readonly image: string;
+  readonly args?: readonly string[];
   readonly ports?: readonly { readonly name?: string; readonly containerPort: number }[];
   readonly env?: readonly { readonly name: string; readonly value?: string }[];
   readonly lifecycle?: { readonly preStop?: { readonly exec?: { readonly command?: readonly string[] } } };
@@ -38,7 +40,11 @@ export interface Pod extends Manifest {
     readonly containers: readonly Container[];
     readonly initContainers?: readonly { readonly name: string; readonly restartPolicy?: string }[];
     readonly nodeName?: string;
-    readonly volumes?: readonly { readonly name: string; readonly emptyDir?: object }[];
+    readonly volumes?: readonly {
+      readonly name: string;
+      readonly emptyDir?: object;
+      readonly secret?: { readonly secretName?: string };
+    }[];
   };
   readonly status?: {
     readonly phase?: string;
@@ -180,4 +186,10 @@ export const isRunning = (pod: Pod): boolean =>
 export function brokerPort({ spec: { containers } }: Pod): number {
   const broker = containers.find(({ name }) => name === 'broker') ?? containers[0];
   return broker?.ports?.find(({ name }) => name === 'remoting')?.containerPort ?? Port.broker;
+}
+
+/** The Secret that a server has its certificate from. Without TLS, a volume of that name is the user's own. */
+export function tlsSecretOf({ metadata, spec }: Pod): string | undefined {
+  if (metadata.annotations?.[Annotation.tls] === undefined) return undefined;
+  return spec.volumes?.find(({ name }) => name === TLS_VOLUME)?.secret?.secretName;
 }

@@ -84,7 +84,12 @@ const Proxy = z.object({
   remotingIsUnsaid: z.optional(z.boolean()),
 });
 
-export const Tls = z.object({ mode: z.enum(['permissive', 'enforcing']), secretName: z.string() });
+export const Tls = z.object({
+  mode: z.enum(['permissive', 'enforcing']),
+  secretName: z.string(),
+  /** Present if the engine fills the Secret: the names in the servers' certificate, and how long that lasts. */
+  generated: z.optional(z.object({ hosts: z.array(z.string()), days: z.number() })),
+});
 
 export const Topology = z.object({
   format: z.literal(DESIRED_FORMAT),

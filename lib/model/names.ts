@@ -46,6 +46,8 @@ export const Annotation = {
   /** A pod's TLS mode, and a name in its certificate. */
   tls: 'cdk8s-rocketmq/tls',
   tlsName: 'cdk8s-rocketmq/tls-name',
+  /** On a pod whose certificate the engine issues. */
+  tlsGenerated: 'cdk8s-rocketmq/tls-generated',
   /** Marks an object that Pulumi and the engine leave behind when it is removed. */
   keep: 'cdk8s-rocketmq/keep',
   /** A user puts it on the index, to say that this version is still the one that counts. */
@@ -87,6 +89,8 @@ export const publicationName = (cluster: string, owner: string): string => `${cl
 export const recordsName = (cluster: string, page: number): string => `${cluster}-records-${page}`;
 /** The name of the engine's ConfigMap, its Secret and its Lease. */
 export const engineName = (cluster: string): string => `${cluster}-engine`;
+/** The name of the Secret with a generated authority, and the certificate that it has issued. */
+export const authorityName = (cluster: string): string => `${cluster}-authority`;
 export const reconcilerName = (cluster: string): string => `${cluster}-reconciler`;
 export const nameServiceName = (name: string): string => `${name}-namesrv`;
 export const nameServiceClientName = (name: string): string => `${nameServiceName(name)}-client`;

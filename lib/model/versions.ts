@@ -37,6 +37,11 @@ export const takesRelayClass = (version: string): boolean => compareVersions(ver
 /** Whether a broker of this version unpacks a given-up transaction as it takes it back, and leaves it marked as packed. */
 export const garblesResumedTransactions = (version: string): boolean => compareVersions(version, '5.5.0') < 0;
 
+const PROXY_KEEPS_CERTIFICATE = ['5.3.0', '5.3.1', '5.3.2', '5.3.3'];
+
+/** Whether a proxy of this version takes up a new certificate while it runs. */
+export const proxyReloadsCertificate = (version: string): boolean => !PROXY_KEEPS_CERTIFICATE.includes(version);
+
 const KNOWN_FAULTS: readonly { readonly versions: readonly string[]; readonly fault: string }[] = [
   { versions: ['5.3.0'], fault: 'a broker takes up to two minutes to use a new name-server list' },
   { versions: ['5.3.0', '5.3.1'], fault: 'updating a user reports success and changes nothing' },
@@ -46,7 +51,7 @@ const KNOWN_FAULTS: readonly { readonly versions: readonly string[]; readonly fa
     fault: 'replicas lose topics once any topic has a message type, and serve that partial table after a failover',
   },
   { versions: REWRITE_AT_SYNC, fault: 'replicas delete and rewrite every topic at each sync' },
-  { versions: ['5.3.0', '5.3.1', '5.3.2', '5.3.3'], fault: 'the proxy reads its certificate only at start' },
+  { versions: PROXY_KEEPS_CERTIFICATE, fault: 'the proxy reads its certificate only at start' },
   { versions: ['5.4.0'], fault: 'the proxy does not start with a metrics exporter configured' },
   { versions: ['5.4.0'], fault: "replicas can fail to read the master's consumer offsets during an upgrade to 5.5.0" },
 ];

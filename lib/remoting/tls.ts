@@ -1,5 +1,5 @@
 import { Duplex } from 'node:stream';
-import { checkServerIdentity, connect, TLSSocket } from 'node:tls';
+import { checkServerIdentity, connect, ConnectionOptions, TLSSocket } from 'node:tls';
 
 export interface Trust {
   /** In PEM form. */
@@ -9,13 +9,18 @@ export interface Trust {
 }
 
 /** Speaks TLS over a stream that may still be connecting. Nothing is sent to a server that fails the check. */
-export function secured(stream: Duplex, { ca, name }: Trust): TLSSocket {
-  const socket = connect({
-    socket: stream,
+export const secured = (stream: Duplex, { ca, name }: Trust): TLSSocket =>
+  over(stream, {
     ca,
     rejectUnauthorized: true,
     checkServerIdentity: (_host, certificate) => checkServerIdentity(name, certificate),
   });
+
+/** Speaks TLS with whoever answers. It is not for a server that is sent a password. */
+export const encrypted = (stream: Duplex): TLSSocket => over(stream, { rejectUnauthorized: false });
+
+function over(stream: Duplex, options: ConnectionOptions): TLSSocket {
+  const socket = connect({ ...options, socket: stream });
   stream.on('error', (error) => socket.destroy(error));
   return socket.on('close', () => stream.destroy());
 }

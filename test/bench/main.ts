@@ -6,13 +6,24 @@ import { atRest } from './at-rest';
 import { engine } from './engine/engine';
 import { diff, scale, synthesis } from './local';
 import { preview } from './preview';
+import { sends } from './sends';
 
-const PARTS = { synthesis, diff, scale, engine, mqadmin: againstMqadmin, admin: adminCommands, rest: atRest, preview };
+const PARTS = {
+  synthesis,
+  diff,
+  scale,
+  engine,
+  mqadmin: againstMqadmin,
+  admin: adminCommands,
+  rest: atRest,
+  preview,
+  sends,
+};
 
 async function main(wanted: string[]) {
   for (const name of wanted.length > 0 ? wanted : Object.keys(PARTS)) {
     if (!(name in PARTS)) throw new Error(`there is no part "${name}"; choose from ${Object.keys(PARTS).join(', ')}`);
-    if (['mqadmin', 'admin', 'rest', 'preview'].includes(name)) start();
+    if (['mqadmin', 'admin', 'rest', 'preview', 'sends'].includes(name)) start();
     await PARTS[name]();
   }
 }

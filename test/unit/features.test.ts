@@ -59,7 +59,7 @@ test.each<[RocketMQClusterProps, string]>([
   [{ proxy: { config: { innerClientAuthenticationCredentials: 'x' } } }, 'use auth'],
   [{ proxy: { size: 3, autoscaling: { maxSize: 2 } } }, 'autoscaling.maxSize is 2'],
   [{ proxy: { shutdownGrace: Duration.seconds(20) } }, 'give at least 40 s'],
-  [{ tls: {} }, 'neither secretName nor issuer'],
+  [{ tls: { ...TLS, hosts: ['a'] } }, 'no effect on a Secret that you fill'],
   [{ tls: TLS, brokers: { jvm: { flags: ['-Dtls.test.mode.enable=true'] } } }, 'which tls sets'],
   [{ metrics: { alerts: true }, reconciler: false }, 'use its metrics'],
   [{ metrics: { alerts: { diskPercent: 85 } } }, 'from 1 to 79'],

@@ -1,5 +1,5 @@
 import { spawn, spawnSync } from 'node:child_process';
-import { randomInt } from 'node:crypto';
+import { randomInt, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import {
   chmodSync,
@@ -17,6 +17,7 @@ import {
 import { AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { createServer } from 'node:tls';
 import { parse } from 'dot-properties';
 import { credentialsData } from '../../lib/model/credentials';
@@ -318,4 +319,39 @@ test.each([
   const [status] = await once(probe, 'exit');
   nameServer.close();
   expect(status).toBe(code);
+});
+
+describe('with a certificate that the engine issues, a server', () => {
+  const link = () => join(dir, 'link');
+  const served = () => readFileSync(join(link(), 'tls.crt'), 'utf8');
+
+  test('starts with that one if it is there', () => {
+    write('tls/tls.crt', 'issued');
+    expect(start({ TLS_LINK: link(), TLS_PORT: '1' }).status).toBe(0);
+    expect(served()).toBe('issued');
+  });
+
+  test('starts with one of its own if not, and gets the issued one once it listens', async () => {
+    const port = createServer();
+    await once(port.listen(0, '127.0.0.1'), 'listening');
+    const number = (port.address() as AddressInfo).port;
+    await once(port.close(), 'close');
+    write('bin/java', '#!/bin/sh\necho started\nexec sleep 60');
+    const env = envWith({ TLS_LINK: link(), TLS_PORT: String(number) });
+    const server = spawn('bash', [join(dir, 'server/server.sh'), 'start'], { env });
+    try {
+      for await (const text of server.stdout) if (String(text).includes('started')) break;
+      expect(new X509Certificate(served()).subject).toBe('CN=not-issued-yet');
+      expect(readFileSync(join(link(), 'tls.key'), 'utf8')).toContain('BEGIN PRIVATE KEY');
+      write('tls/tls.crt', 'issued');
+      await sleep(1200);
+      expect(served()).not.toBe('issued');
+      port.listen(number, '127.0.0.1');
+      for (let tries = 0; tries < 200 && served() !== 'issued'; tries++) await sleep(50);
+      expect(served()).toBe('issued');
+    } finally {
+      server.kill();
+      port.close();
+    }
+  }, 30_000);
 });

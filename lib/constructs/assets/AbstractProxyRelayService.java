@@ -14,7 +14,7 @@ import org.apache.rocketmq.remoting.protocol.header.CheckTransactionStateRequest
  * the addresses in the routes. Brokers are listed there under DNS names, so it drops every check. This one goes by the
  * broker's name, which the check carries.
  *
- * <p>Pods get it compiled, as relay-class.txt, since an image need not have a compiler. scripts/relay-class writes that.
+ * <p>Pods get it compiled, as relay-class.txt, since an image need not have a compiler. scripts/proxy-class writes that.
  */
 public abstract class AbstractProxyRelayService implements ProxyRelayService {
   protected final TransactionService transactionService;

@@ -95,9 +95,38 @@ check_image() {
     die "probes need openssl when TLS is enforced; use an image that has it, as apache/rocketmq does"
 }
 
+# The engine may not have made the cluster's certificate yet. The server then starts with one of its own, and reloads
+# when the link is moved. That waits for its port, since a server watches its files only from late in its start.
+link_certificate() {
+  local mounted=${FILES%/*}/tls own=$TLS_LINK-own
+  trap 'exit 0' TERM
+  until [[ -s $mounted/tls.crt ]] || command -v openssl >/dev/null; do
+    echo 'waiting for the certificate, since this image has no openssl to make one with'
+    sleep 5
+  done
+  if [[ -s $mounted/tls.crt ]]; then
+    ln -sfn "$mounted" "$TLS_LINK"
+    return
+  fi
+  mkdir -p "$own"
+  printf '[req]\ndistinguished_name=name\n[name]\n' >"$own/openssl.cnf"
+  openssl req -x509 -config "$own/openssl.cnf" -newkey rsa:2048 -nodes -days 3650 -subj /CN=not-issued-yet \
+    -keyout "$own/tls.key" -out "$own/tls.crt" 2>"$own/errors" || die "openssl made no certificate: $(<"$own/errors")"
+  ln -sfn "$own" "$TLS_LINK"
+  echo "the cluster's certificate is not there yet; starting with one of this pod's own"
+  {
+    until [[ -s $mounted/tls.crt ]] && (: <>"/dev/tcp/127.0.0.1/$TLS_PORT"); do
+      kill -0 $$ || exit 0
+      sleep 1
+    done
+    ln -sfn "$mounted" "$TLS_LINK"
+  } >/dev/null 2>&1 &
+}
+
 # Replaces this shell with Java, so that SIGTERM reaches the server. $1 is the main class.
 run_java() {
   check_image
+  [[ -z ${TLS_LINK:-} ]] || link_certificate
   # Java 9 and later read this variable. Java 8 would refuse the flags, and needs none of them.
   local package
   for package in java.lang java.nio java.util jdk.internal.ref sun.nio.ch; do

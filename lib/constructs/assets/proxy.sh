@@ -20,19 +20,22 @@ await_brokers() {
   echo "waiting for a broker that has the topic $PROXY_TOPIC"
   while true; do
     for server in "${servers[@]}"; do
-      if answers "$server" 105 '"brokerAddrs"' "\"topic\":\"$PROXY_TOPIC\""; then return; fi
+      if answers "$server" 105 '"brokerAddrs"' "\"topic\":\"$PROXY_TOPIC\""; then
+        export ANSWERING_NAME_SERVER=$server
+        return
+      fi
     done
     sleep 1
   done
 }
 
-# Without this class no transaction check reaches a producer. AbstractProxyRelayService.java, in the package, is its source.
-add_relay_class() {
-  [[ -f $FILES/relay-class.txt ]] || return 0
+# Puts the file $1, if it is there, on the class path as the class $2. The package has each one's source, which says why.
+add_class() {
+  [[ -f $FILES/$1 ]] || return 0
   OWN_CLASSES=$CONF.classes
-  local folder=$OWN_CLASSES/org/apache/rocketmq/proxy/service/relay
-  mkdir -p "$folder"
-  base64 -d "$FILES/relay-class.txt" >"$folder/AbstractProxyRelayService.class"
+  local file=$OWN_CLASSES/org/apache/rocketmq/proxy/$2.class
+  mkdir -p "${file%/*}"
+  base64 -d "$FILES/$1" >"$file"
 }
 
 # This pod has no remoting port, and would take the place of a running one whose clients need it.
@@ -45,7 +48,8 @@ await_engine() {
 
 start() {
   check_image
-  add_relay_class
+  add_class relay-class.txt service/relay/AbstractProxyRelayService
+  add_class warm-start-class.txt WarmProxyStartup
   trap 'exit 0' TERM
   await_engine
   await_brokers
@@ -59,7 +63,9 @@ start() {
   fi
   each_secret_setting add_setting
   printf '%s\n' "$config" >"$CONF"
-  run_java proxy.ProxyStartup "$@"
+  local main=ProxyStartup
+  [[ ! -f $FILES/warm-start-class.txt ]] || main=WarmProxyStartup
+  run_java "proxy.$main" "$@"
 }
 
 # It reads its password only at start, and the brokers take the old one no longer.

@@ -1,6 +1,7 @@
 /** What must hold for a cluster as a whole, whichever constructs it is made of. */
 import { Construct } from 'constructs';
 import { isDeepStrictEqual } from 'node:util';
+import { TLS_DISABLED_FLAG } from '../../model/certificates';
 import { checkAddresses, PlacementProps } from '../support/checks';
 import { authOf, CLUSTER_SETTINGS, ClusterSettings } from './cluster-settings';
 import { ControllerQuorum } from '../servers/controller-quorum';
@@ -9,6 +10,7 @@ import { TlsLink } from '../servers/links';
 import { NameServiceCluster } from '../servers/name-service-cluster';
 import { ClusterPolicies } from '../network/cluster-policies';
 import { PodProps } from '../pods/pod-props';
+import { ServerRole } from '../servers/server-role';
 import { Traits } from '../servers/traits';
 
 export interface MemberProps extends ClusterSettings, PodProps, PlacementProps, TlsLink {
@@ -40,6 +42,18 @@ export function differingProp(group: Construct, props: MemberProps, first: Membe
   const { deletionProtection = true, reconciler = {}, stopped = false } = first;
   const settled = { ...first, deletionProtection, reconciler, stopped };
   return CLUSTER_SETTINGS.find((prop) => props[prop] !== undefined && !isDeepStrictEqual(props[prop], settled[prop]));
+}
+
+/** Under implied TLS, name servers and controllers that have none answer with a certificate of their own. No password goes to them. */
+export function checkSameTls(user: Construct, prop: string, servers: ServerRole, { tls }: MemberProps): void {
+  if (servers.spec.tls === tls) return;
+  if (servers.spec.tls || !tls?._isImplied)
+    fail(user, `its tls differs from that of its ${prop}; give both the same ClusterTls`);
+  if (servers.flags.includes(TLS_DISABLED_FLAG))
+    fail(
+      user,
+      `it calls its ${prop} over TLS, whose jvm.flags has ${TLS_DISABLED_FLAG}; remove that, or write tls: false`,
+    );
 }
 
 interface ProxyUse {

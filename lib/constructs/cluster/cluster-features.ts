@@ -13,8 +13,11 @@ export interface ClusterFeatures {
   readonly proxy?: ProxyOptions | boolean;
   /** @default clients must be inside Kubernetes */
   readonly externalAccess?: ExternalAccessOptions;
-  /** @default none */
-  readonly tls?: TlsOptions;
+  /**
+   * `{}` makes every client use TLS, with a certificate authority that the engine makes. `false` encrypts nothing.
+   * @default false, but under `auth` the cluster's own calls are encrypted, and clients connect as they like
+   */
+  readonly tls?: TlsOptions | boolean;
   /** Turns on the Prometheus exporter of brokers, controllers and the proxy. @default false */
   readonly metrics?: MonitoringOptions | boolean;
   /** @default none */

@@ -22,7 +22,7 @@ export interface ClusterReferenceProps {
   readonly tracing?: boolean;
   /** Whether the cluster has a proxy, for client settings. @default false */
   readonly proxy?: boolean;
-  /** The Secret of the cluster's certificate, for client settings. @default it has no TLS */
+  /** The Secret of the cluster's certificate, for client settings: `<name>-authority` under `tls: {}`. @default clients use no TLS */
   readonly tlsSecretName?: string;
   /** The DNS suffix of the Kubernetes cluster. @default 'cluster.local' */
   readonly clusterDomain?: string;

@@ -24,6 +24,7 @@ import {
   checkNameService,
   checkProxyUse,
   checkRestoredGroups,
+  checkSameTls,
   differingProp,
   MemberProps,
   outsideNameServers,
@@ -84,9 +85,13 @@ export class ClusterState extends Construct {
   private readonly reconciler?: Reconciler;
   private readonly parts: Construct[] = [];
 
+  static find(scope: Construct, ref: ClusterRef): ClusterState | undefined {
+    return Registry.of(scope).find(`cluster ${clusterId(ref)}`) as ClusterState | undefined;
+  }
+
   /** Finds the state of a group's cluster, or starts it. */
   static join(group: Construct, ref: ClusterRef, props: MemberProps): ClusterState {
-    const found = Registry.of(group).find(`cluster ${clusterId(ref)}`) as ClusterState | undefined;
+    const found = ClusterState.find(group, ref);
     if (!found) checkAccessIsChosen(group, props, 'proxy: true, /* and add a ProxyCluster */');
     const state = found ?? new ClusterState(group, 'State', ref, props);
     state.admit(group, props);
@@ -146,7 +151,7 @@ export class ClusterState extends Construct {
       const served = {
         ...ref,
         hasAuth: auth !== undefined,
-        tlsSecret: props.tls?.secretName,
+        tls: props.tls?._desired,
         hash: lazy(() => hashOf(this.index())),
       };
       this.reconciler = new Reconciler(this, 'Reconciler', served, props, reconciler);
@@ -154,6 +159,7 @@ export class ClusterState extends Construct {
     }
     this.protectAll(this);
     if (props.tls) this.protectAll(props.tls);
+    if (!reconciler) props.tls?._makeLasting();
     if (nameService) this.manage(scope, 'nameService', nameService);
     this.policies.followProps();
   }
@@ -166,7 +172,7 @@ export class ClusterState extends Construct {
   addTransfer(construct: Construct, topic: string, target: ClusterState, describe: () => Transfer): void {
     if (this.transfers.has(topic)) fail(construct, `topic ${show(topic)} has another TopicTransfer; keep one of them`);
     this.transfers.set(topic, describe);
-    if (target !== this) this.reconciler?.allowLoginsOf(target.ref.cluster);
+    if (target !== this) this.reconciler?.allowLoginsOf(target.ref.cluster, target.props.tls?.secretName);
   }
 
   addProxy(proxy: Proxy): void {
@@ -231,8 +237,7 @@ export class ClusterState extends Construct {
         `${prop} is in namespace ${show(servers.namespace)}; move it to ${show(this.ref.namespace)}${alternative}`,
       );
     }
-    if (servers._servers.role.spec.tls !== this.props.tls)
-      fail(user, `its tls differs from that of its ${prop}; give both the same ClusterTls`);
+    checkSameTls(user, prop, servers._servers.role, this.props);
     this.traits.add(servers._servers.role);
     servers._servers.manageBy(this, this.props.stopped);
     this.protectAll(servers);
@@ -254,7 +259,7 @@ export class ClusterState extends Construct {
     return {
       inside: this.proxies[0] ? { ...this.proxies[0].endpoints } : { nameServer: this.nameServerAddress },
       outside: direct || viaProxy ? { ...direct, ...viaProxy } : undefined,
-      tlsSecret: tls?.secretName,
+      tlsSecret: tls?._isImplied ? undefined : tls?.secretName,
       tracing: this.hasTracing,
     };
   }
@@ -281,7 +286,9 @@ export class ClusterState extends Construct {
     );
     this.checkNeighboursStop();
     checkProxyUse(this, this);
-    const { tls } = this.props;
+    const tls = this.props.tls?._desired;
+    // The engine renews a generated certificate, and restarts controllers for any. Only it checks an implied one.
+    const needsRenewals = tls && !this.props.tls?._isImplied && (tls.generated ?? this.controllers) !== undefined;
     const proxies = this.proxies.map(({ deployment, remotingIsUnsaid }) => ({
       name: deployment.name,
       remotingIsUnsaid: remotingIsUnsaid || undefined,
@@ -300,10 +307,10 @@ export class ClusterState extends Construct {
       acceptedLosses: acceptedLossesOf(this, this.props),
       transfers: [...this.transfers.values()].map((describe) => describe()),
       proxies: proxies.length > 0 ? proxies : undefined,
-      tls: tls && { mode: tls.mode, secretName: tls.secretName },
+      tls,
       clients: this.clientAccess(),
-      // Alerts use the reconciler's metrics, and controllers take a renewed certificate only by a restart.
-      needsReconciler: this.traits.exportsMetrics || (tls && this.controllers && true) || undefined,
+      // Alerts use the reconciler's metrics.
+      needsReconciler: this.traits.exportsMetrics || needsRenewals || undefined,
       stopped: this.props.stopped || undefined,
     };
   }

@@ -1,9 +1,9 @@
 import { Chart, JsonPatch } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
-import { ClusterRef } from '../../model/desired-state';
+import { ClusterRef, Topology } from '../../model/desired-state';
 import { hashOf } from '../../model/hash';
-import { Annotation, engineName, Label, Port, reconcilerName } from '../../model/names';
+import { Annotation, authorityName, engineName, Label, Port, reconcilerName } from '../../model/names';
 import { CUSTOM_KINDS } from '../../model/pruning';
 import { asset } from '../support/assets';
 import { fail } from '../support/diagnostics';
@@ -30,7 +30,7 @@ export interface ReconcilerOptions extends PodProps {
 interface ServedCluster extends ClusterRef {
   readonly hash: string;
   readonly hasAuth: boolean;
-  readonly tlsSecret?: string;
+  readonly tls?: Topology['tls'];
 }
 
 const RBAC = 'rbac.authorization.k8s.io';
@@ -111,8 +111,9 @@ export class Reconciler extends Construct {
   }
 
   /** Lets it write to another cluster's brokers, to move a topic there. */
-  allowLoginsOf(cluster: string): void {
-    this.role.addJsonPatch(JsonPatch.add('/rules/-', rule('', ['secrets'], ['get'], [engineName(cluster)])));
+  allowLoginsOf(cluster: string, tlsSecret: string | undefined): void {
+    const names = [engineName(cluster), ...(tlsSecret ? [tlsSecret] : [])];
+    this.role.addJsonPatch(JsonPatch.add('/rules/-', rule('', ['secrets'], ['get'], names)));
   }
 
   /**
@@ -159,7 +160,7 @@ const rule = (group: string, resources: string[], verbs: string[], resourceNames
 
 const pruningRoleName = (cluster: string, plural: string): string => `${reconcilerName(cluster)}-${plural}`;
 
-function rules({ cluster, hasAuth, tlsSecret }: ServedCluster): k8s.PolicyRule[] {
+function rules({ cluster, hasAuth, tls }: ServedCluster): k8s.PolicyRule[] {
   const own = [engineName(cluster)];
   const pruningRoles = Object.values(CUSTOM_KINDS).map(({ plural }) => pruningRoleName(cluster, plural));
   return [
@@ -172,7 +173,10 @@ function rules({ cluster, hasAuth, tlsSecret }: ServedCluster): k8s.PolicyRule[]
     rule('', ['secrets'], ['get', 'update'], own),
     // Other charts can publish users whose Secrets have any name.
     ...(hasAuth ? [rule('', ['secrets'], ['get', 'list', 'create'])] : []),
-    ...(tlsSecret ? [rule('', ['secrets'], ['get'], [tlsSecret])] : []),
+    ...(tls ? [rule('', ['secrets'], tls.generated ? ['get', 'update'] : ['get'], [tls.secretName])] : []),
+    ...(tls?.generated && !hasAuth ? [rule('', ['secrets'], ['create'])] : []),
+    // Servers keep a generated certificate until they are rolled to the user's own.
+    ...(tls && !tls.generated && !hasAuth ? [rule('', ['secrets'], ['get'], [authorityName(cluster)])] : []),
     rule('', ['services'], ['list', 'patch', 'delete']),
     rule('apps', ['statefulsets'], ['list', 'patch', 'delete']),
     rule('policy', ['poddisruptionbudgets'], ['list', 'patch', 'delete']),

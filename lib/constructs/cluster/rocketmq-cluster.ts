@@ -100,7 +100,9 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
     const placement = placementOf(this, props);
     this.namespace = placement.namespace;
     const { labels, annotations } = rest;
-    this.tls = tls && new ClusterTls(this, 'Tls', derived({ ...tls, ...placement, labels, annotations, name }));
+    if (tls)
+      this.tls = new ClusterTls(this, 'Tls', derived({ ...optionsOf(tls), ...placement, labels, annotations, name }));
+    else if (tls === undefined && auth) this.tls = ClusterTls._implied(this, name, placement);
     const shared = {
       ...rest,
       ...placement,

@@ -7,14 +7,23 @@ import { formatProperties } from '../../model/properties';
 import { STORE_SETTINGS } from '../../model/store-settings';
 import { BrokerConfig } from './broker-config';
 import { brokerSettings, Replication, warnOfLongDelayLevels } from './broker-settings';
-import { checkChoice, checkCount, checkName, placementOf, PlacementProps, serviceHost } from '../support/checks';
+import {
+  checkChoice,
+  checkCount,
+  checkName,
+  Placement,
+  placementOf,
+  PlacementProps,
+  serviceHost,
+} from '../support/checks';
 import { ClusterBase } from '../cluster/cluster-base';
 import { ClusterSettings, dataSourceOf } from '../cluster/cluster-settings';
 import { ClusterState, IOwnCluster } from '../cluster/cluster-state';
 import { ControllerQuorum } from './controller-quorum';
 import { fail, show } from '../support/diagnostics';
 import { EntrySet } from '../messaging/entry-set';
-import { ExternalAccessLink, MetricsLink, TlsLink } from './links';
+import { ClusterTls } from '../network/cluster-tls';
+import { ExternalAccessLink, MetricsLink } from './links';
 import { lazy, ManagedObject } from '../support/managed-object';
 import { KEEP_ANNOTATIONS, NO_HEALTH_CHECK, withMarks } from '../support/marks';
 import { NameServiceCluster } from './name-service-cluster';
@@ -59,7 +68,12 @@ export interface BrokerOptions extends ServerProps {
 }
 
 export interface BrokerGroupProps
-  extends BrokerOptions, PlacementProps, ClusterSettings, TlsLink, ExternalAccessLink, MetricsLink {
+  extends BrokerOptions, PlacementProps, ClusterSettings, ExternalAccessLink, MetricsLink {
+  /**
+   * The same for every server of a cluster. `false` encrypts nothing.
+   * @default that of its `nameService` or its cluster, or else under `auth` one that encrypts the calls to brokers
+   */
+  readonly tls?: ClusterTls | false;
   /** RocketMQ's `brokerName`. @default the construct's id */
   readonly name?: string;
   /** Groups with the same name here, in one namespace, form a cluster. */
@@ -102,7 +116,8 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     const mode = modeOf(this, props, members);
     const replication = checkChoice(this, 'replication', props.replication ?? 'SYNC', ['SYNC', 'ASYNC']);
     const placement = placementOf(this, { ...props, namespace: props.namespace ?? props.nameService?.namespace });
-    const { externalAccess, tls = props.nameService?._servers.role.spec.tls } = props;
+    const { externalAccess } = props;
+    const tls = tlsOf(this, props, placement);
     const hostNetwork = externalAccess?._onHostNetwork || props.hostNetwork;
     const role = new ServerRole(
       this,
@@ -321,4 +336,12 @@ function describeClaim(claim: ManagedObject | undefined): Workload['claim'] {
       storageClass: spec?.storageClassName,
     }
   );
+}
+
+function tlsOf(group: Construct, props: BrokerGroupProps, placement: Placement): ClusterTls | undefined {
+  const given = props.tls ?? props.nameService?._servers.role.spec.tls;
+  if (given !== undefined) return given || undefined;
+  const state = ClusterState.find(group, { namespace: placement.namespace, cluster: props.clusterName });
+  if (state) return state.props.tls;
+  return props.auth ? ClusterTls._implied(group, props.clusterName, placement) : undefined;
 }

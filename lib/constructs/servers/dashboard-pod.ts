@@ -111,9 +111,7 @@ export function dashboardPod(
         { name: 'data', emptyDir: {} },
         { name: 'tmp', emptyDir: {} },
         { name: 'logins', projected: { sources } },
-        ...(tls
-          ? [{ name: 'ca', secret: { secretName: tls.secretName, items: [{ key: CA_KEY, path: CA_KEY }] } }]
-          : []),
+        ...(tls ? [{ name: 'ca', secret: tls._volumeSource([CA_KEY]) }] : []),
       ],
     },
   });

@@ -2,7 +2,7 @@ import { ClusterTls } from '../network/cluster-tls';
 import { ExternalAccess } from '../network/external-access';
 
 export interface TlsLink {
-  /** The same for every server of a cluster. @default that of a group's `nameService`, or else none */
+  /** The same for every server of a cluster. @default none */
   readonly tls?: ClusterTls;
 }
 

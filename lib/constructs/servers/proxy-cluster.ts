@@ -1,6 +1,7 @@
 import { ApiObject } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
+import { CERTIFICATE_KEY, PRIVATE_KEY, TLS_DISABLED_FLAG } from '../../model/certificates';
 import { ClientEndpoints } from '../../model/client-info';
 import { noRemotingFile } from '../../model/memory';
 import { hostPort, Label, Port, proxyName } from '../../model/names';
@@ -10,7 +11,6 @@ import { authSettings } from '../messaging/auth';
 import { checkCount, checkName, placementOf, serviceHost } from '../support/checks';
 import { authOf } from '../cluster/cluster-settings';
 import { ClusterState, IOwnCluster, stateOf } from '../cluster/cluster-state';
-import { TLS_DIRECTORY } from '../network/cluster-tls';
 import { ConsumerGroup } from '../messaging/consumer-group';
 import { fail } from '../support/diagnostics';
 import { ExternalAccessLink, MetricsLink } from './links';
@@ -82,7 +82,7 @@ export class ProxyCluster extends Construct {
     const placement = placementOf(this, { namespace, clusterDomain });
     const labels = { [Label.role]: 'proxy', [Label.cluster]: cluster, [Label.workload]: name };
     // Left to itself, a server with no TLS would answer with a self-signed certificate.
-    const jvm = { ...props.jvm, flags: [...(tls ? [] : ['-Dtls.server.mode=disabled']), ...(props.jvm?.flags ?? [])] };
+    const jvm = { ...props.jvm, flags: [...(tls ? [] : [TLS_DISABLED_FLAG]), ...(props.jvm?.flags ?? [])] };
     const role = new ServerRole(
       this,
       { ...props, jvm },
@@ -118,10 +118,10 @@ export class ProxyCluster extends Construct {
       printThreadPoolStatusInMillis: 600_000,
       // Its clients find a new master only through this cache, which RocketMQ keeps for 20 s.
       topicRouteServiceCacheRefreshSeconds: 1,
-      ...(tls && {
+      ...(role.tls && {
         tlsTestModeEnable: false,
-        tlsCertPath: `${TLS_DIRECTORY}/tls.crt`,
-        tlsKeyPath: `${TLS_DIRECTORY}/tls.key`,
+        tlsCertPath: `${role.tls.directory}/${CERTIFICATE_KEY}`,
+        tlsKeyPath: `${role.tls.directory}/${PRIVATE_KEY}`,
         tlsCertWatchIntervalMs: 5000,
       }),
       ...role.exporterConfig,
@@ -139,6 +139,7 @@ export class ProxyCluster extends Construct {
     const files = serverFiles(role, {
       'proxy.json': storedText(config),
       ...(takesRelayClass(role.release.version) && { 'relay-class.txt': asset('relay-class.txt') }),
+      ...(tls && { 'warm-start-class.txt': asset('warm-start-class.txt') }),
     });
     const user = auth && new User(this, 'User', { cluster: state, name, type: 'Super' });
     this.declareSystemEntries(state);

@@ -1,4 +1,5 @@
 import { k8s } from 'cdk8s-plus-27';
+import { TLS_VOLUME } from '../../model/certificates';
 import { Annotation, engineName } from '../../model/names';
 import { HOOK, HOOK_NOTICE_SECONDS, HOOK_SECONDS } from '../../model/notices';
 import { checkChoice } from '../support/checks';
@@ -57,8 +58,8 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
   };
   const readOnly = [{ volume: { name: 'server', configMap: { name: spec.name } }, path: FILES }, ...(pod.mounts ?? [])];
   readOnly.push(...secretConfig(role));
-  const { tls } = spec;
-  if (tls) readOnly.push({ volume: { name: 'tls', secret: { secretName: tls.secretName } }, path: TLS_DIRECTORY });
+  const { tls } = role;
+  if (tls) readOnly.push({ volume: { name: TLS_VOLUME, secret: tls.secret }, path: TLS_DIRECTORY });
   const mounts = [
     dataMount,
     { name: 'tmp', mountPath: '/tmp' },
@@ -78,7 +79,7 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
     labels: { ...pod.labels, ...pod.distantPeers },
     annotations: {
       [Annotation.config]: pod.configHash,
-      ...(tls && { [Annotation.tls]: tls.mode, [Annotation.tlsName]: tls.serverName }),
+      ...tls?.annotations,
     },
     peers: spec.selector,
     distantPeers: pod.distantPeers,
@@ -89,7 +90,7 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
       image: role.release.image,
       command: ['bash', `${FILES}/server.sh`, 'start'],
       args: role.flags.map(literal),
-      env: [...store, fieldEnv('POD_IP', 'status.podIP'), ...envOf({ ...pod.env, TLS_MODE: tls?.mode })],
+      env: [...store, fieldEnv('POD_IP', 'status.podIP'), ...envOf({ ...pod.env, ...tlsEnv(role, pod) })],
       ports: role.ports.flatMap(({ name, port }) => {
         const containerPort = pod.ports?.[name] ?? port;
         return containerPort === false ? [] : [{ name, containerPort }];
@@ -123,6 +124,15 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
       ],
     },
   });
+}
+
+/** The link and the port are for `link_certificate` in common.sh. */
+function tlsEnv({ spec, tls }: ServerRole, pod: ServerPod): Record<string, string | undefined> {
+  const [{ name, port }] = spec.ports;
+  return {
+    TLS_MODE: spec.tls?.mode,
+    ...(tls?.secret.optional && { TLS_LINK: tls.directory, TLS_PORT: String(pod.ports?.[name] || port) }),
+  };
 }
 
 /** There is no liveness probe: killing a server that is only slow turns a stall into crash recovery. */

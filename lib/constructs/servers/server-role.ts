@@ -2,8 +2,9 @@ import { Duration } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
 import { Port, Role } from '../../model/names';
+import { proxyReloadsCertificate } from '../../model/versions';
 import { Placement } from '../support/checks';
-import { ClusterTls } from '../network/cluster-tls';
+import { ClusterTls, ServerTls } from '../network/cluster-tls';
 import { fail, show } from '../support/diagnostics';
 import { wholeSeconds } from '../support/durations';
 import { resolveJvm } from '../pods/jvm';
@@ -45,6 +46,7 @@ export class ServerRole {
   readonly storage: Storage;
   readonly requirements: k8s.ResourceRequirements;
   readonly flags: readonly string[];
+  readonly tls?: ServerTls;
   readonly directMiB: number;
   /** What the JVM leaves of the memory, for the page cache. */
   readonly cacheMiB: number;
@@ -65,11 +67,18 @@ export class ServerRole {
     this.requirements = requirements;
     const { tls, metrics } = spec;
     const clash = tls && props.jvm?.flags?.find((flag) => flag.startsWith('-Dtls.'));
-    if (clash) fail(scope, `jvm.flags has ${show(clash)}, which tls sets; remove it`);
+    if (clash)
+      fail(
+        scope,
+        `jvm.flags has ${show(clash)}, which tls sets; remove it${tls._isImplied ? ', or write tls: false' : ''}`,
+      );
     if (tls && tls.namespace !== spec.placement.namespace)
       fail(scope, `tls is in namespace ${show(tls.namespace)}; move it to ${show(spec.placement.namespace)}`);
     const jvm = resolveJvm(scope, props.jvm, memory, props.env, spec.directShare);
-    this.flags = [...(tls?._serverFlags ?? []), ...jvm.flags];
+    const keepsCertificate = spec.role === 'proxy' && !proxyReloadsCertificate(this.release.version);
+    if (keepsCertificate) tls?._makeLasting();
+    this.tls = tls?._forServer(!keepsCertificate);
+    this.flags = [...(this.tls?.flags ?? []), ...jvm.flags];
     this.directMiB = jvm.directMiB;
     this.cacheMiB = jvm.cacheMiB;
     this.ports = [...spec.ports, ...(metrics ? [{ name: 'metrics', port: Port.metrics }] : [])];

@@ -2,9 +2,11 @@
  * A cluster in memory in which nothing goes wrong, for the engine's planner to look at. It decides nothing: it holds the
  * manifests that are applied to it, and takes the writes that the planner asks for.
  */
+import { issueCertificate } from '../../engine/act/certificate-writer';
 import { MemoryWriter } from '../../engine/act/memory-writer';
 import { writeRecords } from '../../engine/act/record-writer';
 import { generatePassword, saveCredentials } from '../../engine/act/secret-writer';
+import { observeCertificates } from '../../engine/observe/certificate';
 import { observeObjects } from '../../engine/observe/objects';
 import { observePublications, observeRecords } from '../../engine/observe/published';
 import { decode, observeSecrets } from '../../engine/observe/secrets';
@@ -88,6 +90,7 @@ export class HealthyCluster {
     if (action.type === 'record') await writeRecords(api.asKubeApi, cluster, recordPages, action.changes);
     else if (action.type === 'generatePassword')
       await generatePassword(api.asKubeApi, cluster, action.secret, action.key, action.username);
+    else if (action.type === 'issueCertificate') await issueCertificate(api.asKubeApi, cluster, action);
     else if (action.type === 'saveCredentials')
       await saveCredentials(api.asKubeApi, cluster, credentialsMetadata, action.credentials);
     else if (action.type === 'annotate')
@@ -110,7 +113,9 @@ export class HealthyCluster {
       recordPages: await observeRecords(api, this.cluster),
       // The model prunes them as it applies, and `diff` lists them among Kubernetes' own changes.
       unlisted: [],
-      certificate: desired.tls && { value: { ca: '', fingerprint: '' } },
+      ...(await observeCertificates(api, desired, [])),
+      // A Secret that the user provides is taken to be sound.
+      ...(desired.tls && !desired.tls.generated && { certificate: { value: { fingerprint: '' } } }),
       history: this.history.at(this.api.time),
       answers: new Map(),
     };

@@ -1,3 +1,4 @@
+import { TLS_VOLUME } from '../../model/certificates';
 import { DesiredState, Workload } from '../../model/desired-state';
 import { objectKey } from '../../model/manifest';
 import { Annotation, Label, Role } from '../../model/names';
@@ -6,6 +7,10 @@ import { WorkloadObject } from '../synthesis';
 /** The StatefulSets that a stopped cluster's manifests lack, with as much as the planner reads of them. */
 export function stoppedSetsOf(desired: DesiredState): WorkloadObject[] {
   const { namespace, cluster, nameService, controllers, groups, index, auth, tls } = desired;
+  const volumes = [
+    ...(auth ? [{ name: 'auth' }] : []),
+    ...(tls ? [{ name: TLS_VOLUME, secret: { secretName: tls.secretName } }] : []),
+  ];
   const setOf = (role: Role, workload: Workload | undefined, more = {}, version?: string): WorkloadObject[] => {
     if (!workload || objectKey('StatefulSet', workload.name) in index.objects) return [];
     const { name, size, image, templateHash, claimTemplates } = workload;
@@ -16,7 +21,7 @@ export function stoppedSetsOf(desired: DesiredState): WorkloadObject[] {
         labels,
         annotations: { [Annotation.template]: templateHash, ...(tls && { [Annotation.tls]: tls.mode }) },
       },
-      spec: { containers: [container], volumes: auth ? [{ name: 'auth' }] : [] },
+      spec: { containers: [container], volumes },
     };
     const annotations = claimTemplates === undefined ? undefined : { [Annotation.claimTemplates]: claimTemplates };
     return [

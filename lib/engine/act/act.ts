@@ -13,6 +13,7 @@ import { PASSES, Plan, Task } from '../plan/plan';
 import { hasHook } from '../state/evicted';
 import { Observed, podNamed } from '../state/observed';
 import { addOffsets, editAccounts, inTurn, putTopics, register, RejectedTopicError } from './broker-writer';
+import { issueCertificate } from './certificate-writer';
 import { restoreRecord } from './controller-writer';
 import { HeldLease } from './lease';
 import { lookAgain } from './look-again';
@@ -139,6 +140,8 @@ export class Actor {
         return writeRecords(api, cluster, this.observed.recordPages, action.changes);
       case 'generatePassword':
         return generatePassword(api, cluster, action.secret, action.key, action.username);
+      case 'issueCertificate':
+        return issueCertificate(api, cluster, action);
       case 'saveCredentials':
         return saveCredentials(api, cluster, this.observed.credentialsMetadata, action.credentials);
       case 'addBroker':

@@ -5,7 +5,11 @@ import { Credentials, credentialsData } from '../../model/credentials';
 import { Metadata } from '../../model/manifest';
 import { engineName, Label } from '../../model/names';
 
-async function save(api: KubeApi, metadata: Metadata, values: Readonly<Record<string, string>>): Promise<void> {
+export async function saveSecret(
+  api: KubeApi,
+  metadata: Metadata,
+  values: Readonly<Record<string, string>>,
+): Promise<void> {
   const data = Object.entries(values).map(([key, value]) => [key, Buffer.from(value).toString('base64')] as const);
   await api.save<'Secret'>({ kind: 'Secret', metadata, data: Object.fromEntries(data) });
 }
@@ -18,7 +22,7 @@ export function generatePassword(
   username: string,
 ): Promise<void> {
   const labels = { [Label.role]: 'password', [Label.cluster]: cluster };
-  return save(api, { name, labels }, { ...(username && { username }), [key]: randomBytes(24).toString('hex') });
+  return saveSecret(api, { name, labels }, { ...(username && { username }), [key]: randomBytes(24).toString('hex') });
 }
 
 export function saveCredentials(
@@ -28,5 +32,5 @@ export function saveCredentials(
   credentials: Credentials,
 ): Promise<void> {
   const labels = { [Label.role]: 'engine', [Label.cluster]: cluster };
-  return save(api, { name: engineName(cluster), labels, ...before }, credentialsData(credentials));
+  return saveSecret(api, { name: engineName(cluster), labels, ...before }, credentialsData(credentials));
 }

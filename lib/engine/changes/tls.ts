@@ -1,31 +1,50 @@
-import { isReady } from '../../kubernetes/objects';
-import { podsOf, workloadsOf } from '../../model/desired-state';
+import { isReady, Pod, serverContainer, tlsSecretOf } from '../../kubernetes/objects';
+import { hasGeneratedCertificate, TLS_DISABLED_FLAG } from '../../model/certificates';
+import { DesiredState, podsOf, workloadsOf } from '../../model/desired-state';
 import { Annotation } from '../../model/names';
 import { combine, PlanPart, waitFor } from '../plan/plan';
 import { about, refuse } from '../plan/problems';
 import { ClusterView } from '../state/cluster-view';
 
-/** A roll mixes old and new pods, and one that enforces TLS cannot talk with one that has none. */
+interface Clash {
+  readonly state: string;
+  /** The step that has to be shipped in between. */
+  readonly via: string;
+}
+
+const PERMISSIVE = "tls.mode 'permissive'";
+
+/** A roll mixes old and new pods, so it is refused if those could not talk with each other. */
 export function planTls({ desired, observed, groups }: ClusterView): PlanPart {
   const { pods, certificate } = observed;
-  const wanted = desired.tls?.mode;
-  const drainingGroupOf = (pod: string): string | undefined =>
-    groups.find((group) => group.leaving && group.open && group.pods.includes(pod))?.name;
-  const clashes = (name: string): boolean => {
+  const problem = desired.tls?.generated ? undefined : certificate?.problem;
+  const waiting = problem ? waitFor('the certificate', problem) : {};
+  for (const name of workloadsOf(desired).flatMap(podsOf)) {
     const pod = pods.get(name);
-    const has = pod?.metadata.annotations?.[Annotation.tls];
-    const differs = wanted === 'enforcing' ? has === undefined : wanted === undefined && has === 'enforcing';
+    const clash = pod && clashOf(pod, desired);
+    if (!clash) continue;
+    const draining = groups.find((group) => group.leaving && group.open && group.pods.includes(name))?.name;
     // Any other pod that is down comes back with the new mode. One that is being drained keeps its own.
-    return differs && (isReady(pod) || (pod !== undefined && drainingGroupOf(name) !== undefined));
-  };
-  const clashing = workloadsOf(desired).flatMap(podsOf).find(clashes);
-  const waiting = certificate?.problem ? waitFor('the certificate', certificate.problem) : {};
-  if (!clashing) return waiting;
+    if (!isReady(pod) && !draining) continue;
+    const cure = draining
+      ? `keep ${clash.via} until the drain of ${draining} has ended`
+      : `ship ${clash.via} first, and let that roll end`;
+    return combine([refuse(about('servers'), `${name} ${clash.state}, and would be cut off; ${cure}`), waiting]);
+  }
+  return waiting;
+}
 
-  const draining = drainingGroupOf(clashing);
-  const cure = draining
-    ? `keep tls.mode 'permissive' until the drain of ${draining} has ended`
-    : "ship tls.mode 'permissive' first, and let that roll end";
-  const state = wanted ? 'runs without TLS' : 'enforces TLS';
-  return combine([refuse(about('servers'), `${clashing} ${state}, and would be cut off; ${cure}`), waiting]);
+function clashOf(pod: Pod, { tls }: DesiredState): Clash | undefined {
+  const has = pod.metadata.annotations?.[Annotation.tls];
+  if (!tls) return has === 'enforcing' ? { state: 'enforces TLS', via: PERMISSIVE } : undefined;
+  // Without that flag a server that has no certificate answers TLS with one of its own.
+  if (serverContainer(pod)?.args?.includes(TLS_DISABLED_FLAG))
+    return { state: 'turns TLS away', via: `tls: false without ${TLS_DISABLED_FLAG} in jvm.flags` };
+  if (has === undefined) return tls.mode === 'enforcing' ? { state: 'runs without TLS', via: PERMISSIVE } : undefined;
+  // Two Secrets of the user's own may have the same authority, and a generated one never has another's.
+  const changesAuthority = tlsSecretOf(pod) !== tls.secretName && (tls.generated || hasGeneratedCertificate(pod));
+  if (!changesAuthority) return undefined;
+  const state = `trusts only the authority of Secret ${tlsSecretOf(pod)}`;
+  if (has === 'enforcing') return { state, via: `${PERMISSIVE} with that authority` };
+  return tls.mode === 'enforcing' ? { state: 'has a certificate of another authority', via: PERMISSIVE } : undefined;
 }

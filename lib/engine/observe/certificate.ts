@@ -1,32 +1,88 @@
-import { X509Certificate } from 'node:crypto';
+import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { isIP } from 'node:net';
 import { KubeApi } from '../../kubernetes/api';
+import { hasStatus } from '../../kubernetes/http';
+import { Pod, tlsSecretOf } from '../../kubernetes/objects';
 import { cacheByObject } from '../../model/cache';
+import { AUTHORITY_KEY, CERTIFICATE_KEY, PRIVATE_KEY } from '../../model/certificates';
 import { CA_KEY } from '../../model/client-info';
+import { mapBounded } from '../../model/concurrency';
+import { Topology } from '../../model/desired-state';
 import { Manifest } from '../../model/manifest';
-import { Certificate, Seen } from '../state/observed';
+import { Certificate, GeneratedSecret, ObservedCertificates, Seen } from '../state/observed';
 import { decode } from './secrets';
 
 const certificates = cacheByObject<Seen<Certificate>>();
+const generatedSecrets = cacheByObject<GeneratedSecret>();
 
-/** A server starts with a key that it cannot read, and then turns every TLS client away. So that is checked here. */
-export async function observeCertificate(api: KubeApi, name: string): Promise<Seen<Certificate>> {
-  const secret = await api.get('Secret', name);
-  return secret ? certificates(secret, '', () => certificateIn(secret)) : { problem: `Secret ${name} does not exist` };
+/** Reads the declared Secret, and any other that one of these pods still has its certificate from. */
+export async function observeCertificates(
+  api: KubeApi,
+  { tls }: Pick<Topology, 'tls'>,
+  pods: Iterable<Pod>,
+): Promise<ObservedCertificates> {
+  const others = new Set(Array.from(pods, tlsSecretOf).filter((name) => name !== undefined));
+  if (tls) others.delete(tls.secretName);
+  const own = tls && (await api.get('Secret', tls.secretName));
+  const secrets = await mapBounded([...others], (name) =>
+    api.get('Secret', name).catch((error: unknown) => {
+      // The right to read a Secret goes when the chart stops naming it.
+      if (!hasStatus(error, 403)) throw error;
+      return undefined;
+    }),
+  );
+  const authorities = new Map<string, string>();
+  for (const secret of [own, ...secrets]) {
+    const ca = secret && decode(secret).values.get(CA_KEY);
+    if (ca) authorities.set(secret.metadata.name, ca);
+  }
+  if (!tls) return { authorities };
+  if (!own) return { authorities, certificate: { problem: `Secret ${tls.secretName} does not exist` } };
+  return {
+    authorities,
+    certificate: certificates(own, '', () => certificateIn(own)),
+    generatedSecret: tls.generated && generatedSecrets(own, '', () => generatedIn(own)),
+  };
 }
 
+function attempt<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}
+
+/** A server starts with a key that it cannot read, and then turns every TLS client away. So that is checked here. */
 function certificateIn(secret: Manifest): Seen<Certificate> {
   const problem = (text: string): Seen<Certificate> => ({ problem: `Secret ${secret.metadata.name} ${text}` });
   const { values } = decode(secret);
-  if (!values.get('tls.key')?.includes('-----BEGIN PRIVATE KEY-----'))
+  if (!values.get(PRIVATE_KEY)?.includes('-----BEGIN PRIVATE KEY-----'))
     return problem('has no unencrypted PKCS#8 key under tls.key; convert it with openssl pkcs8 -topk8 -nocrypt');
-  const read = (key: string): X509Certificate | undefined => {
-    try {
-      return new X509Certificate(values.get(key) ?? '');
-    } catch {
-      return undefined;
-    }
-  };
-  const own = read('tls.crt');
-  if (!own || !read(CA_KEY)) return problem(`has no PEM certificate under ${own ? CA_KEY : 'tls.crt'}; add it`);
-  return { value: { ca: values.get(CA_KEY) ?? '', fingerprint: own.fingerprint256 } };
+  const [own, ca] = [CERTIFICATE_KEY, CA_KEY].map((key) => attempt(() => new X509Certificate(values.get(key) ?? '')));
+  if (!own || !ca) return problem(`has no PEM certificate under ${own ? CA_KEY : CERTIFICATE_KEY}; add it`);
+  return { value: { fingerprint: own.fingerprint256 } };
+}
+
+export function validityOf(pem: string): { from: number; to: number } {
+  const { validFrom, validTo } = new X509Certificate(pem);
+  return { from: Date.parse(validFrom), to: Date.parse(validTo) };
+}
+
+function generatedIn(secret: Manifest): GeneratedSecret {
+  const { values } = decode(secret);
+  const withKey = (name: string, keyName: string): X509Certificate | undefined =>
+    attempt(() => {
+      const certificate = new X509Certificate(values.get(name) ?? '');
+      return certificate.checkPrivateKey(createPrivateKey(values.get(keyName) ?? '')) ? certificate : undefined;
+    });
+  const version = secret.metadata.resourceVersion;
+  const [authority, servers] = [withKey(CA_KEY, AUTHORITY_KEY), withKey(CERTIFICATE_KEY, PRIVATE_KEY)];
+  if (!authority) return { version };
+  const found = { version, authority: validityOf(authority.toString()) };
+  if (!servers?.verify(authority.publicKey)) return found;
+  const names = new Set(servers.subjectAltName?.split(', '));
+  const covers = (host: string): boolean =>
+    isIP(host) ? servers.checkIP(host) !== undefined : names.has(`DNS:${host}`);
+  return { ...found, servers: { to: Date.parse(servers.validTo), covers } };
 }

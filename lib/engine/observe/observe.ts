@@ -4,7 +4,7 @@ import { separateEvicted } from '../state/evicted';
 import { withoutGivenUp } from '../state/given-up';
 import { History, Observed, ObservedObjects, Question } from '../state/observed';
 import { answer } from './answers';
-import { observeCertificate } from './certificate';
+import { observeCertificates } from './certificate';
 import { observeObjects } from './objects';
 import { observePublications, observeRecords } from './published';
 import { observeSecrets } from './secrets';
@@ -43,8 +43,9 @@ async function withServers(
   read: ObservedObjects & Pick<Observed, 'publications' | 'recordPages' | 'unlisted' | 'history'>,
 ): Promise<Observed> {
   const secrets = await observeSecrets(client.api, desired, read.publications);
-  const certificate = desired.tls && (await observeCertificate(client.api, desired.tls.secretName));
-  const stored = { ...read, ...secrets, certificate };
+  const pods = [...read.pods.values(), ...read.neighbourPods.values()];
+  const certificates = await observeCertificates(client.api, desired, pods);
+  const stored = { ...read, ...secrets, ...certificates };
   const servers = await observeServers(client, desired, stored);
   const brokers = withoutGivenUp(servers.brokers, stored);
   return { ...stored, ...servers, brokers, ...separateEvicted(stored.pods, brokers), answers: new Map() };

@@ -1,4 +1,5 @@
 import { brokerPort, Pod } from '../../kubernetes/objects';
+import { isUnchecked } from '../../model/certificates';
 import { DesiredState, podsOf } from '../../model/desired-state';
 import { groupOf, roleOf } from '../../model/manifest';
 import { BrokerAdmin } from '../../remoting/broker-admin';
@@ -26,7 +27,9 @@ export async function observeServers(
 ): Promise<Omit<ObservedServers, 'evicted'>> {
   const { pods, neighbourPods, memory, credentials, neighbourLogins } = store;
   client.keepOnly([...pods.values(), ...neighbourPods.values()]);
-  client.ca = store.certificate?.value?.ca ?? (desired.tls && client.ca);
+  // Servers keep their certificate when its Secret is deleted, so an authority that was read once stays known.
+  const known = client.authorities.bySecret;
+  client.authorities = { bySecret: new Map([...known, ...store.authorities]), declared: desired.tls?.secretName };
   client.logins = [...(credentials?.inner ?? []), ...(credentials?.admins ?? []), ...neighbourLogins];
   const askEach = async <T>(names: readonly string[], read: (pod: Pod) => Promise<T>): Promise<Map<string, Seen<T>>> =>
     new Map(await mapBounded(names, async (name) => [name, await ask(name, podNamed(name, store), read)] as const));
@@ -55,7 +58,7 @@ export async function observeServers(
   const servedCertificates = new Map(
     (desired.tls ? podsOf(desired.controllers) : []).map((name) => {
       const pod = pods.get(name);
-      return [name, pod && client.certificateOf(pod)];
+      return [name, pod && !isUnchecked(pod) ? client.certificateOf(pod) : undefined];
     }),
   );
   const silent = brokerPods.filter(({ metadata }) => !brokers.get(metadata.name)?.value);

@@ -31,6 +31,16 @@ export interface GroupRecord {
   readonly leastSyncEpoch: number;
 }
 
+/** A new certificate for the servers. If the Secret does not exist, an authority is made first. */
+export interface Issuance {
+  readonly secret: string;
+  /** The resource version that the plan was made from. */
+  readonly version: string | undefined;
+  readonly hosts: readonly string[];
+  readonly days: number;
+  readonly renewsAuthority: boolean;
+}
+
 /** A write that stops a pod, changes a master or deletes something. A task can hold one only as `Granted`. */
 export type GuardedWrite =
   | { readonly type: 'stopPod'; readonly pod: string; readonly uid: string | undefined; readonly evict: boolean }
@@ -101,6 +111,7 @@ export type Action =
   | { readonly type: 'editAccounts'; readonly pod: string; readonly edits: readonly AccountEdit[] }
   | { readonly type: 'record'; readonly changes: ReadonlyMap<string, EntryRecord | undefined> }
   | { readonly type: 'generatePassword'; readonly secret: string; readonly key: string; readonly username: string }
+  | ({ readonly type: 'issueCertificate' } & Issuance)
   | { readonly type: 'saveCredentials'; readonly credentials: Credentials }
   | { readonly type: 'annotate'; readonly name: string; readonly annotations: Readonly<Record<string, string>> }
   | {

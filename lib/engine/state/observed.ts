@@ -80,7 +80,7 @@ export interface ObservedServers {
   /** Brokers of other clusters that topics are being moved to. */
   readonly neighbours: ReadonlyMap<string, Seen<BrokerState>>;
   readonly quorum?: Seen<QuorumState>;
-  /** The fingerprint of the certificate that each controller serves. */
+  /** The fingerprint of the certificate that each controller serves, unless nobody checks it. */
   readonly servedCertificates: ReadonlyMap<string, string | undefined>;
   /** The brokers whose start scripts have found a store that they may not serve from, by pod name. */
   readonly waitingForData: ReadonlyMap<string, WaitingForData>;
@@ -130,20 +130,35 @@ export interface RecordPage {
 }
 
 export interface Certificate {
-  readonly ca: string;
   readonly fingerprint: string;
 }
 
+/** What the Secret of a generated authority holds, without its keys. Times are in milliseconds since 1970. */
+export interface GeneratedSecret {
+  readonly version: string | undefined;
+  /** Absent unless its certificate and its key belong together. */
+  readonly authority?: { readonly from: number; readonly to: number };
+  /** The same, and the authority must have signed it. */
+  readonly servers?: { readonly to: number; readonly covers: (host: string) => boolean };
+}
+
+export interface ObservedCertificates {
+  /** Absent without TLS. */
+  readonly certificate?: Seen<Certificate>;
+  /** Absent unless the engine fills the Secret, and that exists. */
+  readonly generatedSecret?: GeneratedSecret;
+  /** The `ca.crt` of the declared Secret and of those that pods mount, by the Secret's name. */
+  readonly authorities: ReadonlyMap<string, string>;
+}
+
 /** All that is read from Kubernetes. */
-export interface ObservedStore extends ObservedObjects, ObservedSecrets {
+export interface ObservedStore extends ObservedObjects, ObservedSecrets, ObservedCertificates {
   readonly publications: readonly LivePublication[];
   readonly recordPages: readonly RecordPage[];
   /** The objects under this cluster's deletion protection that no index lists. */
   readonly unlisted: readonly Manifest[];
   /** The keys of objects of those kinds that the index lists, and Kubernetes lacks. */
   readonly absent?: readonly string[];
-  /** Absent without TLS. */
-  readonly certificate?: Seen<Certificate>;
 }
 
 /** Readings of one broker that are taken only when a planner asks. */

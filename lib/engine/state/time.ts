@@ -5,6 +5,7 @@ import { Observed } from './observed';
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
 
 export const timeOf = ({ now }: Observed): string => new Date(now).toISOString();
 export const ageOf = (since: string, { now }: Observed): number => now - Date.parse(since);

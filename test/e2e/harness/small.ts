@@ -25,7 +25,7 @@ export const sized = (mebibytes: number, tls: unknown) => ({
  */
 export function small(scope: Construct, name: string, props: RocketMQClusterProps = {}) {
   const { clusterMode = 'STATIC', config } = props.brokers ?? {};
-  const { tls, auth = false, proxy = false } = props;
+  const { auth = false, proxy = false, tls = auth } = props;
   return new RocketMQCluster(scope, name, {
     deletionProtection: false,
     reconciler: { image: RECONCILER_IMAGE },
@@ -48,6 +48,6 @@ export function small(scope: Construct, name: string, props: RocketMQClusterProp
 
 /** One more lone broker for a `small` cluster, under a name of its own. */
 export function addGroup(mq: RocketMQCluster, name: string) {
-  const options = { ...sized(1536, undefined), replicaPerGroup: 0, config: { timerFlushIntervalMs: 30_000 } };
+  const options = { ...sized(1536, mq.tls), replicaPerGroup: 0, config: { timerFlushIntervalMs: 30_000 } };
   return new BrokerGroup(mq, name, { ...options, clusterName: mq.node.id, nameService: mq.nameService });
 }

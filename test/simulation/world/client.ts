@@ -4,6 +4,7 @@ import { ConnectionError, ReplyError } from '../../../lib/remoting/errors';
 import { FakeBroker } from '../../unit/support/fake-broker';
 import { SECOND } from '../time';
 import { UNSUPPORTED_ATTRIBUTE } from '../versions';
+import { passesCheck } from './certificates';
 import { Broker } from './groups';
 import { World } from './world';
 
@@ -31,6 +32,7 @@ const topicTables = new WeakMap<object, object>();
 
 export class Client {
   logins = [];
+  authorities = { bySecret: new Map() };
   publications = [];
   readonly api;
   private readonly connections = new Map<Broker, Connection>();
@@ -145,9 +147,10 @@ export class Client {
 
   close() {}
 
-  private serverAt({ metadata }) {
-    const server = this.world.pods.servers.get(metadata.name);
-    return server?.uid === metadata.uid && server!.state === 'running' ? server : undefined;
+  private serverAt(pod) {
+    const server = this.world.pods.servers.get(pod.metadata.name);
+    if (!server || server.uid !== pod.metadata.uid || server.state !== 'running') return undefined;
+    return passesCheck(this.world, server, pod, this.authorities.bySecret) ? server : undefined;
   }
 
   private reach(pod) {

@@ -4,6 +4,7 @@ import { Annotation, Label } from '../../../lib/model/names';
 import { EngineWord, HOOK_NOTICE_SECONDS, HOOK_SECONDS, Notice } from '../../../lib/model/notices';
 import { boot } from '../../unit/support/fake-boot';
 import { SECOND } from '../time';
+import { awaitsCertificate, startsWithOwnCertificate } from './certificates';
 import { Broker } from './groups';
 import type { World } from './world';
 
@@ -25,6 +26,8 @@ export interface Server {
   /** The engine's note of its last start, as it was when the pod was made. */
   readonly firstNote: string | undefined;
   readonly tls: string | undefined;
+  /** Whether it started before the engine had made its Secret. */
+  hasOwnCertificate?: boolean;
   readonly flaw: CannotStart | undefined;
   /** Only a cluster with a reconciler is on several nodes. */
   readonly node: string | undefined;
@@ -233,7 +236,9 @@ export class Pods {
     if (sickness === 'crash loop' || sickness === 'hanging init container') return this.getStuck(server, sickness);
     if (sickness === 'dead node') return this.enter(server, 'stuck');
     const pod = api.peek('Pod', server.name);
+    if (awaitsCertificate(this.world, pod)) return;
     if (server.role === 'broker' && !(server.broker = this.startBroker(server, pod))) return;
+    server.hasOwnCertificate = startsWithOwnCertificate(this.world, pod);
     this.enter(server, 'running');
     const state = { running: { startedAt: iso(now) } };
     this.setStatus(server, 'Running', {

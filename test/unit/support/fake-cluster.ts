@@ -37,6 +37,7 @@ export class FakeCluster {
   onWrite: (what: string) => void = () => undefined;
   desired;
   logins = [];
+  authorities = { bySecret: new Map() };
   publications = [];
   private addresses = 0;
 
