@@ -1,4 +1,5 @@
-export const count = (n: number, noun: string): string => `${n} ${n === 1 ? noun : noun.replace(/y$/, 'ie') + 's'}`;
+export const count = (n: number, noun: string): string =>
+  `${n} ${n === 1 ? noun : noun.replace(/(?<![aeiou])y$/, 'ie') + 's'}`;
 
 /** Lists the first few items and counts the rest. */
 export function some(items: readonly string[], shown = 4): string {

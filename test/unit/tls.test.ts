@@ -1,6 +1,7 @@
 import { BrokerGroup, NameServiceCluster, RocketMQCluster, RocketMQClusterProps } from '../../lib';
 import { renderStep } from '../../lib/engine/render';
 import { clustersIn } from '../../lib/model/read-desired';
+import { count } from '../../lib/model/text';
 import { clusterDiffOf, small } from './diff/support';
 import { captureWarnings, find, newChart, podSpecOf, synth } from './support/charts';
 
@@ -89,4 +90,8 @@ test('only a proxy with TLS gets the class that makes its first call with patien
   // The header of a class file for Java 8, which the official image runs.
   expect(Buffer.from(classOf(), 'base64').toString('hex', 0, 8)).toBe('cafebabe00000034');
   expect(classOf(false)).toBeUndefined();
+});
+
+test('the days that are left of a certificate are spelled right', () => {
+  expect([count(1, 'day'), count(2, 'day'), count(2, 'copy')]).toEqual(['1 day', '2 days', '2 copies']);
 });
