@@ -1,5 +1,11 @@
 /** @module cdk8s-rocketmq */
 // Types are exported apart from values, since the TypeScript 3.8 inside Pulumi cannot read them mixed.
+export type {
+  AdoptOptions,
+  AllowedGrant,
+  ApplicationOptions,
+  ApplicationSubject,
+} from './constructs/messaging/applications';
 export type { AuthOptions, CacheOptions, RefreshingCacheOptions } from './constructs/messaging/auth';
 export type { BrokerConfig } from './constructs/servers/broker-config';
 export { BrokerGroup } from './constructs/servers/broker-group';

@@ -5,9 +5,21 @@ import { ClusterClient } from '../engine/cluster-client';
 import { observe } from '../engine/observe/observe';
 import { NO_HISTORY } from '../engine/state/observed';
 import { Code, evaluate, importsOf, print, Props, quote, unlessEmpty } from '../import/code';
+import { boundsOf, isWithin, mainResource } from '../model/bounds';
 import { groupBy } from '../model/collections';
 import { DesiredState, stoppedError } from '../model/desired-state';
-import { ConsumerGroupEntry, Entries, EntryKind, EntryKinds, NOUNS, TopicEntry, UserEntry } from '../model/entries';
+import {
+  ConsumerGroupEntry,
+  Entries,
+  ENTRY_KINDS,
+  EntryKind,
+  EntryKinds,
+  Grant,
+  NOUNS,
+  TopicEntry,
+  UserEntry,
+} from '../model/entries';
+import { subscriptionsOf } from '../model/subscriptions';
 import { messageOf } from '../model/text';
 import { liveEntries, Warn } from './live-entries';
 
@@ -32,7 +44,6 @@ export async function exportCluster(
   if (desired.stopped) throw stoppedError(desired);
   const warnings: string[] = [];
   const warn: Warn = (text) => void warnings.push(text);
-  const reference: Props = { owner: options.owner, auth: desired.auth && true };
   const trial = new Chart(new App(), 'export', { namespace: desired.namespace });
   const mq = new ClusterReference(trial, desired.cluster, { owner: options.owner, auth: true });
 
@@ -52,7 +63,7 @@ export async function exportCluster(
       }
     });
   const entries = { topics: accepted('topics'), consumerGroups: accepted('consumerGroups'), users: accepted('users') };
-  return { ...entries, source: sourceOf(desired, reference, entries), warnings };
+  return { ...entries, source: sourceOf(desired, options.owner, entries), warnings };
 }
 
 const unless = <T>(value: T, usual: T): T | undefined => (value === usual ? undefined : value);
@@ -81,9 +92,11 @@ function duration(ms: number): Code {
   return new Code(`Duration.${unit}(${ms / size})`, Duration.millis(Math.max(0, ms)), 'Duration');
 }
 
-function consumerGroupOptions({ ordered, broadcast, enabled, maxRetries, retry, destroy }: ConsumerGroupEntry): Props {
+function consumerGroupOptions(entry: ConsumerGroupEntry): Props {
+  const { topics, ordered, unordered, broadcast, enabled, maxRetries, retry, destroy } = entry;
   return {
-    ordered: unless(ordered, false),
+    topics,
+    ordered: unordered ? false : unless(ordered, false),
     broadcast: unless(broadcast, true),
     enabled: unless(enabled, true),
     maxRetries: unless(maxRetries, 16),
@@ -131,9 +144,42 @@ function statements<K extends EntryKind>(kind: K, entries: readonly EntryKinds[K
   return lines.join('');
 }
 
-function sourceOf({ namespace, cluster }: DesiredState, reference: Props, entries: Entries): string {
+/** More names than this would make the cluster's chart hard to review, and its topology large. */
+const MOST_ADOPTED = 200;
+
+/** What the cluster's chart must allow before an application's chart can have these entries. */
+function consentFor(owner: string, entries: Entries): Props {
+  const names = (kind: EntryKind): string[] => entries[kind].map(({ name }) => name);
+  const owned = {
+    topics: new Set(names('topics')),
+    consumerGroups: new Set(names('consumerGroups')),
+    users: new Set(),
+  };
+  const subscribed = subscriptionsOf(entries).map(({ topic }): Grant => ({
+    resource: `Topic:${topic}`,
+    actions: ['Get', 'Sub'],
+    sourceIps: [],
+    decision: 'Allow',
+  }));
+  const beyond = [...entries.users.flatMap(({ grants }) => grants), ...subscribed].filter(
+    (grant) => !isWithin(boundsOf(undefined, owner), (kind, name) => owned[kind].has(name), grant),
+  );
+  const grants = [...groupBy(beyond, ({ actions }) => actions.join()).values()].map((same) => ({
+    resources: [...new Set(same.map(({ resource }) => mainResource(resource)))],
+    actions: same[0]?.actions,
+  }));
+  const secrets = entries.users.filter(({ password }) => !password.generated).map(({ password }) => password.name);
+  const adopt = ENTRY_KINDS.map(
+    (kind) => [kind, entries[kind].length > MOST_ADOPTED ? ['*'] : unlessEmpty(names(kind))] as const,
+  );
+  return { adopt: Object.fromEntries(adopt), secrets: unlessEmpty([...new Set(secrets)]), grants: unlessEmpty(grants) };
+}
+
+function sourceOf({ namespace, cluster, auth }: DesiredState, owner: string, entries: Entries): string {
   const { topics, consumerGroups, users } = entries;
+  const reference: Props = { owner, auth: auth && true };
   const ordinary = users.filter(({ type }) => type !== 'Super');
+  const applications = { [owner]: consentFor(owner, { ...entries, users: ordinary }) };
   const superUsers = statements(
     'users',
     users.filter(({ type }) => type === 'Super'),
@@ -146,7 +192,7 @@ function sourceOf({ namespace, cluster }: DesiredState, reference: Props, entrie
   const fromCdk8s = new Set(['Chart', ...importsOf(consumerGroups.map(consumerGroupOptions))]);
   const parts = [
     `import { ${[...fromCdk8s].join(', ')} } from 'cdk8s';
-import { ClusterBase, ClusterReference${superUsers && ', RocketMQCluster'} } from 'cdk8s-rocketmq';
+import { ClusterBase, ClusterReference, ClusterSettings${superUsers && ', RocketMQCluster'} } from 'cdk8s-rocketmq';
 import { Construct } from 'constructs';
 `,
     `/** Call this in the cluster's own chart, or ship the chart below. */
@@ -157,6 +203,9 @@ ${blocks.filter(Boolean).join('\n')}}
       `/** Only the cluster's own chart can declare these. */
 export function declareSuperUsers(mq: RocketMQCluster): void {
 ${superUsers}}
+`,
+    `/** Give this to the cluster, in its own chart, before you ship the chart below. */
+export const applications: ClusterSettings['applications'] = ${print(applications, '', 60)};
 `,
     `export class ExportedChart extends Chart {
   constructor(scope: Construct, id: string) {

@@ -1,13 +1,14 @@
 /** Finds clusters by what was shipped to their namespace, for those who have no manifests at hand. */
 import { KubeApi } from '../kubernetes/api';
-import { Manifest } from '../model/manifest';
+import { hasNameOfRole, Manifest } from '../model/manifest';
 import { Label } from '../model/names';
 
 export const clusterOf = ({ metadata }: Manifest): string => metadata.labels?.[Label.cluster] ?? '';
 
 /** The names of the clusters in a namespace, or just the wanted one. */
 export async function clusterNames(api: KubeApi, wanted: string | undefined): Promise<string[]> {
-  const names = (await api.listMetadata('ConfigMap', { labelSelector: `${Label.role}=index` })).map(clusterOf).sort();
+  const indexes = await api.listMetadata('ConfigMap', { labelSelector: `${Label.role}=index` });
+  const names = indexes.filter(hasNameOfRole).map(clusterOf).sort();
   if (names.length === 0) {
     throw new Error(
       `namespace ${api.namespace} has no RocketMQ cluster; kubectl get configmaps -A -l ${Label.role}=index lists them all`,
@@ -27,5 +28,7 @@ export async function onlyCluster(api: KubeApi, wanted: string | undefined): Pro
 }
 
 /** The ConfigMaps that hold what a cluster's own chart and its applications' charts have declared. */
-export const declarationsOf = (api: KubeApi, cluster: string): Promise<Manifest[]> =>
-  api.list('ConfigMap', { labelSelector: `${Label.role} in (index,shard,publication),${Label.cluster}=${cluster}` });
+export async function declarationsOf(api: KubeApi, cluster: string): Promise<Manifest[]> {
+  const labelSelector = `${Label.role} in (index,shard,publication),${Label.cluster}=${cluster}`;
+  return (await api.list('ConfigMap', { labelSelector })).filter(hasNameOfRole);
+}

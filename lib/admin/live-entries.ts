@@ -1,5 +1,4 @@
 /** A running cluster's topics, consumer groups and users, as a chart would declare them. No password is among them. */
-import { userSecretName } from '../constructs/messaging/passwords';
 import { READ, WRITE } from '../engine/state/closed-topics';
 import { Member, viewOf } from '../engine/state/group-view';
 import { Observed } from '../engine/state/observed';
@@ -7,7 +6,8 @@ import { isOrdered, typeOf } from '../engine/state/topics';
 import { groupBy } from '../model/collections';
 import { DesiredState, Group } from '../model/desired-state';
 import { ConsumerGroupEntry, Entries, EntryKind, EntryKinds, Grant, TopicEntry, UserEntry } from '../model/entries';
-import { INNER_USER_PREFIX } from '../model/entry-names';
+import { INNER_USER_PREFIX, userSecretName } from '../model/entry-names';
+import { subscriptionsOf } from '../model/subscriptions';
 import { isSystemGroup, isSystemTopic, PROXY_GROUP, PROXY_TOPIC } from '../model/system-entries';
 import { count, some } from '../model/text';
 import { Account } from '../remoting/account-admin';
@@ -60,6 +60,10 @@ export function liveEntries(desired: DesiredState, observed: Observed, onlyUndec
     .flatMap(({ master }) => [...(master.accounts?.values() ?? [])])
     .filter(({ user }) => !isClustersOwn(user.username, desired));
 
+  // The users get plain policies, so what `grantConsume` has declared goes into the groups' `topics`.
+  const subscriptions = groupBy(charts.flatMap(subscriptionsOf), ({ group }) => group);
+  const fifo = new Set(copies.filter(({ live }) => typeOf(live) === 'FIFO').map(({ live }) => live.topicName));
+
   const entries: Entries = {
     topics: entriesOf(
       'topics',
@@ -72,7 +76,17 @@ export function liveEntries(desired: DesiredState, observed: Observed, onlyUndec
     consumerGroups: entriesOf(
       'consumerGroups',
       groupBy(configs, ({ groupName }) => groupName),
-      (all, declared) => ({ ...agreed('consumer group', all.map(consumerGroupOf), warn), destroy: declared?.destroy }),
+      (all, declared) => {
+        const entry = agreed('consumer group', all.map(consumerGroupOf), warn);
+        const topics = subscriptions.get(entry.name)?.map(({ topic }) => topic);
+        const unordered = !entry.ordered && (declared?.unordered || topics?.some((topic) => fifo.has(topic)));
+        return {
+          ...entry,
+          topics: topics && [...new Set(topics)].sort(),
+          unordered: unordered || undefined,
+          destroy: declared?.destroy,
+        };
+      },
     ),
     users: entriesOf(
       'users',

@@ -11,7 +11,7 @@ import { HealthyCluster } from './model/healthy-cluster';
 import { stoppedSetsOf } from './model/stopped-sets';
 import { rehearse } from './rehearsal';
 import { Contents } from './report';
-import { entriesOf, providedPasswords, Side } from './side';
+import { entriesOf, presumedOwners, providedPasswords, Side } from './side';
 
 export interface Before {
   readonly cluster: HealthyCluster;
@@ -24,7 +24,7 @@ export interface Before {
 export async function clusterBefore(ref: ClusterRef, old: Side, current: Side): Promise<Before> {
   const cluster = new HealthyCluster(ref);
   const { servers } = cluster;
-  cluster.provide([...providedPasswords(old), ...providedPasswords(current)]);
+  cluster.provide([...providedPasswords(old), ...providedPasswords(current)], presumedOwners([old, current]));
   cluster.apply(old.objects);
   if (!old.desired) return { cluster, madeByHand: [], contents: contentsOf(cluster) };
   // A stopped cluster is taken to have run as it is declared.

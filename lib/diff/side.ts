@@ -1,3 +1,4 @@
+import { groupBy } from '../model/collections';
 import { ClusterRef, clusterId, DesiredState } from '../model/desired-state';
 import { Entries, PasswordSource } from '../model/entries';
 import { Manifest } from '../model/manifest';
@@ -33,4 +34,19 @@ export function providedPasswords(side: Side): PasswordSource[] {
   const inner = side.desired?.auth?.inner;
   const ofUsers = entriesOf(side).flatMap(({ users }) => users.map(({ password }) => password));
   return [...(inner ? [inner] : []), ...ofUsers].filter(({ generated }) => !generated);
+}
+
+/** The owner of each such Secret that only one application's chart names. No manifest shows whether it has the label. */
+export function presumedOwners(sides: readonly Side[]): Map<string, string> {
+  const ofCluster = new Set(
+    sides.flatMap((side) => providedPasswords({ ...side, publications: [] })).map(({ name }) => name),
+  );
+  const uses = sides
+    .flatMap(({ publications }) => publications)
+    .flatMap(({ owner, entries }) => entries.users.map(({ password }) => ({ ...password, owner })))
+    .filter(({ name, generated }) => !generated && !ofCluster.has(name));
+  const alone = [...groupBy(uses, ({ name }) => name).values()].filter(
+    (all) => new Set(all.map(({ owner }) => owner)).size === 1,
+  );
+  return new Map(alone.flat().map(({ name, owner }) => [name, owner]));
 }

@@ -16,7 +16,8 @@ const OWN = 'stand-in';
 /** The diff of what applications declare for a cluster that neither side has. */
 export async function applicationsDiff(ref: ClusterRef, old: Side, current: Side): Promise<ClusterDiff> {
   const named = [old, current].flatMap(entriesOf).flatMap(({ topics }) => topics.flatMap(({ groups = [] }) => groups));
-  const desired = desiredFor(ref, named.length > 0 ? [...new Set(named)] : [`${ref.cluster}-${OWN}`]);
+  const owners = new Set([...old.publications, ...current.publications].map(({ owner }) => owner));
+  const desired = desiredFor(ref, named.length > 0 ? [...new Set(named)] : [`${ref.cluster}-${OWN}`], [...owners]);
   const own = objectsOf(desired);
   const withCluster = (side: Side): Side => ({ ...side, desired, objects: [...side.objects, ...own] });
   const diff = await clusterDiff(withCluster(old), withCluster(current), desired);
@@ -26,8 +27,12 @@ export async function applicationsDiff(ref: ClusterRef, old: Side, current: Side
   return { ...diff, steps, unknown: [...diff.unknown, ...(steps.length > 0 ? [unseen] : [])] };
 }
 
-/** It has auth, traces and every broker group that a topic names, so it turns nothing away for the lack of those. */
-function desiredFor({ namespace, cluster }: ClusterRef, groups: readonly string[]): DesiredState {
+/** It has auth, traces, the widest bounds and every broker group that a topic names, so it turns nothing away for those. */
+function desiredFor(
+  { namespace, cluster }: ClusterRef,
+  groups: readonly string[],
+  owners: readonly string[],
+): DesiredState {
   const index = { format: DESIRED_FORMAT, cluster, shards: {}, objects: {} } as const;
   const password = { name: `${cluster}-${OWN}`, key: 'password' };
   const admin: UserEntry = { name: OWN, type: 'Super', enabled: true, password, grants: [] };
@@ -45,6 +50,13 @@ function desiredFor({ namespace, cluster }: ClusterRef, groups: readonly string[
     rollPercent: 1,
     discard: { topics: [], consumerGroups: [], deadLetters: [] },
     transfers: [],
+    applications: owners.map((owner) => ({
+      owner,
+      prefixes: [],
+      secrets: ['*'],
+      grants: [{ resources: ['*'], actions: ['All'] }],
+      adopt: { topics: ['*'], consumerGroups: ['*'], users: ['*'] },
+    })),
   };
 }
 

@@ -3,11 +3,13 @@ import { Problem } from '../engine/plan/problems';
 import { Planned } from '../engine/planner';
 import { ClusterView } from '../engine/state/cluster-view';
 import { unacceptedLossOf } from '../engine/state/only-copy';
-import { DesiredState } from '../model/desired-state';
+import { boundsOf } from '../model/bounds';
+import { Bounds, DesiredState, matchesAny } from '../model/desired-state';
+import { Label } from '../model/names';
 import { some } from '../model/text';
 import { AlikeTopics, withoutAlike } from './alike-topics';
 import { HealthyCluster } from './model/healthy-cluster';
-import { entriesOf, providedPasswords, Side } from './side';
+import { entriesOf, presumedOwners, providedPasswords, Side } from './side';
 
 /** Where the planner has looked into a topic's queues, it is asked again with unread messages there. */
 export async function dependingOnMessages(
@@ -77,6 +79,11 @@ export function assumptions(old: Side, current: Side, view: ClusterView, madeByH
         `whether acceptDataLoss allows the restart of ${list}: every message there goes with its emptyDir, ` +
         'so the restart waits for the name that plan gives',
     ),
+    ...line(
+      unlabelledSecrets(current, desired.applications),
+      (list) =>
+        `whether Secret ${list} has the label ${Label.owner} with its application's owner: without it, the user is rejected`,
+    ),
     ...line(leaving, (list) => `the backlog on ${list}: the drain waits until it is read`),
     ...line(
       leaving,
@@ -87,4 +94,11 @@ export function assumptions(old: Side, current: Side, view: ClusterView, madeByH
     ...line(unplaced, (list) => `which broker group has ${list}: a FIFO topic stays where it was first put`),
     ...line(secrets, (list) => `what is in the Secret ${list}: it must exist`),
   ];
+}
+
+/** The Secrets that applications name, and that the cluster's chart does not allow them by name. */
+function unlabelledSecrets(side: Side, applications: readonly Bounds[] | undefined): string[] {
+  return [...presumedOwners([side])]
+    .filter(([name, owner]) => !matchesAny(boundsOf(applications, owner).secrets, name))
+    .map(([name]) => name);
 }

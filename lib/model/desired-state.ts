@@ -1,6 +1,6 @@
 import * as z from 'zod/mini';
 import { ClientAccess } from './client-info';
-import { Entries, PasswordSource } from './entries';
+import { ACTIONS, Entries, PasswordSource } from './entries';
 import { podName } from './names';
 
 export const DESIRED_FORMAT = 1;
@@ -66,6 +66,20 @@ const Discard = z.object({
 });
 export type Discard = z.infer<typeof Discard>;
 
+const Names = z.array(z.string());
+
+/** What one application's chart may declare. A name in `secrets` or `adopt`, and a resource, may end in `*`. */
+const Bounds = z.object({
+  owner: z.string(),
+  /** If there are any, its names start with one of them, and no other application's do. */
+  prefixes: Names,
+  maxQueues: z.optional(z.int()),
+  secrets: Names,
+  grants: z.array(z.object({ resources: Names, actions: z.array(z.enum(ACTIONS)) })),
+  adopt: z.object({ topics: Names, consumerGroups: Names, users: Names }),
+});
+export type Bounds = z.infer<typeof Bounds>;
+
 const Transfer = z.object({
   topic: z.string(),
   /** Groups of this cluster. */
@@ -105,6 +119,8 @@ export const Topology = z.object({
   /** The losses that the user has accepted, each by the name that the engine gave it. */
   acceptedLosses: z.optional(z.array(z.string())),
   transfers: z.array(Transfer),
+  /** An owner that is not listed has the narrowest grants, and any name that is free. */
+  applications: z.optional(z.array(Bounds)),
   /** The proxies' Deployments. Kubernetes rolls them, and the engine waits for that. */
   proxies: z.optional(z.array(Proxy)),
   tls: z.optional(Tls),

@@ -1,4 +1,5 @@
 import { EntryKind } from './entries';
+import { hashOf } from './hash';
 import { isSystemGroup, isSystemTopic } from './system-entries';
 
 /** Brokers sign their calls to each other as a user with such a name. */
@@ -33,3 +34,12 @@ export function nameProblem(
 /** Whether an ACL entry can be for this. */
 export const isResource = (resource: string): boolean =>
   /^(\*|(Cluster|Namespace|Topic|Group):(\*|[\w%|.+-]{1,255}\*?))$/.test(resource);
+
+/** User names allow more than Secret names do, so an unusual one gets a hash to stay unique. */
+export function userSecretName(cluster: string, user: string): string {
+  const slug = String(user)
+    .toLowerCase()
+    .replace(/[^a-z0-9]+/g, '-')
+    .replace(/^-|-$/g, '');
+  return `${cluster}-user-${slug === user ? slug : [slug, hashOf(String(user)).slice(0, 8)].filter(Boolean).join('-')}`;
+}

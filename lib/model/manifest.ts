@@ -1,4 +1,4 @@
-import { Label } from './names';
+import { indexName, Label, publicationName, recordsName } from './names';
 
 export interface OwnerReference {
   readonly apiVersion: string;
@@ -33,6 +33,22 @@ export interface Manifest {
 export const objectKey = (kind: string, name: string): string => `${kind}/${name}`;
 
 export const roleOf = (object: Manifest): string | undefined => object.metadata.labels?.[Label.role];
+
+/** A team can put any label on its own ConfigMaps, but cannot choose their names. So a role counts only under its name. */
+export function hasNameOfRole(configMap: Manifest): boolean {
+  const { name, labels = {} } = configMap.metadata;
+  const cluster = labels[Label.cluster] ?? '';
+  switch (roleOf(configMap)) {
+    case 'index':
+      return name === indexName(cluster);
+    case 'publication':
+      return Boolean(labels[Label.owner]) && name === publicationName(cluster, labels[Label.owner] ?? '');
+    case 'records':
+      return name === recordsName(cluster, Number(name.split('-').at(-1)));
+    default:
+      return true;
+  }
+}
 
 export const groupOf = ({ metadata }: Manifest): string => metadata.labels?.[Label.group] ?? '';
 

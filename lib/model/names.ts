@@ -86,6 +86,9 @@ export type ClusterMode = 'STATIC' | 'CONTROLLER';
 export const indexName = (cluster: string): string => `${cluster}-desired`;
 export const topologyName = (cluster: string): string => `${cluster}-topology`;
 export const publicationName = (cluster: string, owner: string): string => `${cluster}-from-${owner}`;
+/** No owner has a dot in its name, so this is never another owner's index. */
+export const publicationShardName = (cluster: string, owner: string, shard: number): string =>
+  `${publicationName(cluster, owner)}.${shard}`;
 export const recordsName = (cluster: string, page: number): string => `${cluster}-records-${page}`;
 /** The name of the engine's ConfigMap, its Secret and its Lease. */
 export const engineName = (cluster: string): string => `${cluster}-engine`;

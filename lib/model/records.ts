@@ -21,6 +21,10 @@ const EntryRecord = z.object({
    * more of them for the queues that exist.
    */
   since: z.optional(z.number()),
+  /** Broker groups that were silent when an application claimed the entry. One made by hand may be there. */
+  unseen: z.optional(z.array(z.string())),
+  /** Whether an application has stopped declaring an entry that stays. It may declare it again without `adopt`. */
+  released: z.optional(z.boolean()),
 });
 export type EntryRecord = z.infer<typeof EntryRecord>;
 

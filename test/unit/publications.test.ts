@@ -98,7 +98,7 @@ test('what only the cluster can check is rejected by name', async () => {
   expect(statusOf('pay').messages).toEqual([
     expect.stringContaining('topic mq-0 is reserved'),
     'topic t names the broker group mq-9; choose from mq-0',
-    "user admin can be declared only by the cluster's own chart",
+    expect.stringContaining("user admin belongs to the cluster's own chart"),
     'user late: Secret absent does not exist',
   ]);
 });

@@ -1,7 +1,16 @@
 import { Construct } from 'constructs';
 import { proxyEndpoints } from '../../model/client-info';
 import { DESIRED_FORMAT, Index, INDEX_KEY } from '../../model/desired-state';
-import { hostPort, Label, nameServiceClientName, Port, proxyName, publicationName, Role } from '../../model/names';
+import {
+  hostPort,
+  Label,
+  nameServiceClientName,
+  Port,
+  proxyName,
+  publicationName,
+  publicationShardName,
+  Role,
+} from '../../model/names';
 import { storedText } from '../../model/stored';
 import { checkName, placementOf, serviceHost } from '../support/checks';
 import { ClusterBase } from './cluster-base';
@@ -64,8 +73,7 @@ export class ClusterReference extends ClusterBase {
         tlsSecret: props.tlsSecretName,
         tracing: props.tracing ?? false,
       }),
-      // No owner has a dot in its name, so this is never another owner's index.
-      addShard: (i, data) => publish(`Entries${i}`, `${indexName}.${i}`, 'shard', data),
+      addShard: (i, data) => publish(`Entries${i}`, publicationShardName(cluster, owner, i), 'shard', data),
     });
     const index = (): Index => ({ format: DESIRED_FORMAT, cluster, shards: this._entries.hashes(), objects: {} });
     publish('Index', indexName, 'publication', { [INDEX_KEY]: lazy(() => storedText(index())) });

@@ -1,6 +1,7 @@
 import { Duration } from 'cdk8s';
 import { IConstruct } from 'constructs';
 import { DataSource, Discard } from '../../model/desired-state';
+import { ApplicationOptions } from '../messaging/applications';
 import { AuthOptions, authSettings } from '../messaging/auth';
 import { NetworkPolicyOptions } from '../network/policy-options';
 import { checkCount } from '../support/checks';
@@ -56,6 +57,11 @@ export interface ClusterSettings {
    */
   readonly networkPolicies?: NetworkPolicyOptions | boolean;
   /**
+   * What each application's chart may declare, by its owner.
+   * @default an owner takes any name that is free, grants only what it declares, and adopts nothing
+   */
+  readonly applications?: Readonly<Record<string, ApplicationOptions>>;
+  /**
    * The delays that a producer chooses by level, from level 1. A Java consumer's retries start at level 3.
    * @default RocketMQ's 18 levels from 1 s to 2 h
    */
@@ -102,6 +108,7 @@ export const CLUSTER_SETTINGS = [
   'reconciler',
   'auth',
   'networkPolicies',
+  'applications',
   'delayLevels',
   'maxRollingPercent',
   'discardOnDrain',

@@ -33,6 +33,7 @@ import { acceptedLossesOf, authOf, clusterConfig, discardOf } from './cluster-se
 import { ClusterPolicies } from '../network/cluster-policies';
 import { ControllerQuorum } from '../servers/controller-quorum';
 import { fail, Registry, show, warn } from '../support/diagnostics';
+import { addApplicationRoles, boundsIn } from '../messaging/applications';
 import { EntrySet, ICluster } from '../messaging/entry-set';
 import { configMap, lazy, ManagedObject, Synthesized } from '../support/managed-object';
 import { LEFT_BEHIND, withMarks } from '../support/marks';
@@ -81,6 +82,7 @@ export class ClusterState extends Construct {
   private readonly outside: readonly string[];
   private readonly shard: ManagedObject;
   private readonly protected: boolean;
+  private readonly bounds: Topology['applications'];
   private readonly transfers = new Map<string, () => Transfer>();
   private readonly reconciler?: Reconciler;
   private readonly parts: Construct[] = [];
@@ -158,6 +160,9 @@ export class ClusterState extends Construct {
       this.protectAll(this.reconciler.bundle);
     }
     this.protectAll(this);
+    // These come after the protection, so that a team's rights go as soon as they leave the chart.
+    this.bounds = boundsIn(scope, props.applications);
+    addApplicationRoles(this, ref, props);
     if (props.tls) this.protectAll(props.tls);
     if (!reconciler) props.tls?._makeLasting();
     if (nameService) this.manage(scope, 'nameService', nameService);
@@ -306,6 +311,7 @@ export class ClusterState extends Construct {
       discard,
       acceptedLosses: acceptedLossesOf(this, this.props),
       transfers: [...this.transfers.values()].map((describe) => describe()),
+      applications: this.bounds,
       proxies: proxies.length > 0 ? proxies : undefined,
       tls,
       clients: this.clientAccess(),

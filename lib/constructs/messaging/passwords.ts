@@ -1,6 +1,5 @@
 import { IConstruct } from 'constructs';
 import { PasswordSource } from '../../model/entries';
-import { hashOf } from '../../model/hash';
 import { checkObjectName } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 
@@ -26,13 +25,4 @@ export function passwordSource(
   checkObjectName(scope, `${prop}.name`, name, 'a Secret');
   if (!/^[\w.-]{1,253}$/.test(key)) fail(scope, `${prop}.key is ${show(key)}; give a key of that Secret`);
   return { name, key };
-}
-
-/** User names allow more than Secret names do, so an unusual one gets a hash to stay unique. */
-export function userSecretName(cluster: string, user: string): string {
-  const slug = String(user)
-    .toLowerCase()
-    .replace(/[^a-z0-9]+/g, '-')
-    .replace(/^-|-$/g, '');
-  return `${cluster}-user-${slug === user ? slug : [slug, hashOf(String(user)).slice(0, 8)].filter(Boolean).join('-')}`;
 }

@@ -1,13 +1,13 @@
 import { Construct } from 'constructs';
 import { Grant, Limit, TRACE_TOPIC, UserEntry } from '../../model/entries';
-import { nameProblem } from '../../model/entry-names';
+import { nameProblem, userSecretName } from '../../model/entry-names';
 import { popRetryResource } from '../../model/pop-retries';
 import { isSubscribable } from '../../model/subscriptions';
 import { checkChoice } from '../support/checks';
 import { fail } from '../support/diagnostics';
 import { ICluster } from './entry-set';
 import { Named, nameOf } from './named';
-import { passwordSource, SecretKey, userSecretName } from './passwords';
+import { passwordSource, SecretKey } from './passwords';
 import { grantsOf, mergeGrants, Policy } from './policies';
 import { checkProps, checkScope } from '../support/props/check-props';
 

@@ -56,10 +56,11 @@ export class HealthyCluster {
   }
 
   /** Makes the Secrets that the user provides. Each key has a password of its own. */
-  provide(sources: readonly PasswordSource[]): void {
+  provide(sources: readonly PasswordSource[], owners: ReadonlyMap<string, string>): void {
     for (const { name, key } of sources) {
       const data = { ...this.api.peek('Secret', name)?.data, [key]: Buffer.from(`${name}/${key}`).toString('base64') };
-      this.api.put({ kind: 'Secret', metadata: { name }, data });
+      const owner = owners.get(name);
+      this.api.put({ kind: 'Secret', metadata: { name, labels: owner ? { [Label.owner]: owner } : {} }, data });
     }
   }
 

@@ -3,7 +3,9 @@ import { INNER_USER_PREFIX } from '../../model/entry-names';
 import { OWN } from '../../model/records';
 import { some } from '../../model/text';
 import { Account, AclEntry, UserInfo } from '../../remoting/account-admin';
-import { Declared } from './catalog';
+import { Catalog } from './catalog';
+import { isSuperOn } from './claims';
+import { Declared } from './declared';
 import { passwordOf } from './credentials';
 import { MetadataContext } from './context';
 import { describeChanges } from './findings';
@@ -24,6 +26,7 @@ export function planAccounts(context: MetadataContext): PlanPart {
   if (!desired.auth) return {};
   const declared = new Map<string, Account>();
   for (const user of catalog.users.values()) {
+    if (user.lacksPassword) continue;
     const { value: password, problem } = passwordOf(user.entry.password, observed);
     if (problem && (!user.entry.password.generated || observed.secrets.has(user.entry.password.name)))
       findings.delay(user, problem);
@@ -102,7 +105,10 @@ function editsFor(
   const { catalog, findings, observed } = context;
   const { accounts } = member;
   if (!accounts) return [];
-  const revoked = new Map(catalog.removed.filter(({ kind }) => kind === 'users').map((gone) => [gone.name, gone]));
+  // An application's chart deletes no Super user, nor one of that name on a group where the engine never made it.
+  const mayRevoke = ({ kind, name, owner, unseen }: Catalog['removed'][number]): boolean =>
+    kind === 'users' && (owner === OWN || !(isSuperOn(member, name) || unseen?.includes(group.name)));
+  const revoked = new Map(catalog.removed.filter(mayRevoke).map((gone) => [gone.name, gone]));
   const exact = model !== undefined && followsModel(group, member);
 
   return [...new Set([...declared.keys(), ...(model?.keys() ?? []), ...accounts.keys()])].flatMap(

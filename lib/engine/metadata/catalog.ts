@@ -1,20 +1,16 @@
 /** Decides, for each entry, whose declaration counts: the cluster's own chart's, or an application's. */
+import { cacheByObject } from '../../model/cache';
 import { DesiredState } from '../../model/desired-state';
 import { Entries, ENTRY_KINDS, EntryKind, EntryKinds, limitProblem } from '../../model/entries';
-import { nameProblem } from '../../model/entry-names';
+import { hashOf } from '../../model/hash';
 import { EntryRecord, OWN, recordKey } from '../../model/records';
 import { Subscription, subscriptionKey, subscriptionsOf } from '../../model/subscriptions';
+import { ClusterView } from '../state/cluster-view';
 import { Observed } from '../state/observed';
+import { holdToBounds } from './bounds';
+import { Claim, claimOf, publishedProblem } from './claims';
+import { Declared } from './declared';
 import { Findings, EntryRef } from './findings';
-import { Managed } from '../state/undeclared';
-
-export interface Declared<K extends EntryKind = EntryKind> extends EntryRef {
-  readonly entry: EntryKinds[K];
-  /** What was declared for it before, and is not now. */
-  readonly dropped: readonly string[];
-  /** Whether the engine's record covers it. Nothing is written to a broker before that. */
-  readonly recorded: boolean;
-}
 
 export interface OwnedSubscription extends Subscription {
   readonly owner: string;
@@ -25,6 +21,8 @@ export type Catalog = { readonly [K in EntryKind]: ReadonlyMap<string, Declared<
   readonly version: string;
   /** Recorded entries that nobody declares any more. */
   readonly removed: readonly (EntryRef & EntryRecord)[];
+  /** What applications have stopped declaring, and was kept. */
+  readonly released: readonly EntryRef[];
   /** What its consumer groups and users declare. */
   readonly subscriptions: readonly OwnedSubscription[];
   readonly records: ReadonlyMap<string, EntryRecord>;
@@ -43,14 +41,20 @@ export const NO_RECORD: EntryRecord = { owner: OWN, destroy: false, parts: [] };
 export const needsNoRecord = ({ owner, destroy, parts }: EntryRecord): boolean =>
   owner === NO_RECORD.owner && !destroy && parts.length === 0;
 
-export function recordFor(owner: string, entry: EntryKinds[EntryKind]): EntryRecord {
-  if ('grants' in entry) return { owner, destroy: true, parts: entry.grants.map(({ resource }) => resource) };
-  return { owner, destroy: entry.destroy ?? false, parts: 'type' in entry ? Object.keys(entry.attributes ?? {}) : [] };
+export function recordFor(owner: string, entry: EntryKinds[EntryKind], unseen?: string[]): EntryRecord {
+  if ('grants' in entry) return { owner, destroy: true, parts: entry.grants.map(({ resource }) => resource), unseen };
+  const parts = 'type' in entry ? Object.keys(entry.attributes ?? {}) : [];
+  return { owner, destroy: entry.destroy ?? false, parts, unseen };
 }
 
 const ownerText = (owner: string): string => (owner === OWN ? "the cluster's own chart" : owner);
 
-export function catalogOf(desired: Managed, observed: Observed, findings: Findings): Catalog {
+const namesByList = cacheByObject<ReadonlySet<string>>();
+const namesIn = (entries: readonly { readonly name: string }[]): ReadonlySet<string> =>
+  namesByList(entries, '', () => new Set(entries.map(({ name }) => name)));
+
+export function catalogOf(view: ClusterView, findings: Findings): Catalog {
+  const { desired, observed } = view;
   const records = new Map(observed.recordPages.flatMap((page) => [...page.records]));
   const sources = acceptedSources(desired, observed, findings);
   // What an unreadable publication declares is unknown, so all that it owns stays as it is.
@@ -64,43 +68,62 @@ export function catalogOf(desired: Managed, observed: Observed, findings: Findin
   );
   const claimed = new Set<string>();
 
+  const judge = (subject: EntryRef, entry: EntryKinds[EntryKind], record: EntryRecord | undefined): Claim => {
+    if (subject.owner === OWN) return {};
+    const problem = publishedProblem(subject, entry, brokerNames, view);
+    return problem ? { problem } : claimOf(subject, record, view);
+  };
   const resolve = <K extends EntryKind>(kind: K): Map<string, Declared<K>> => {
     const winners = new Map<string, Declared<K>>();
     const lose = (loser: EntryRef, winner: string): void =>
       findings.object(loser, `belongs to ${ownerText(winner)}; remove it from one of the two charts`);
+    const stillDeclares = (owner: string, name: string): boolean =>
+      frozen.has(owner) || sources.some((source) => source.owner === owner && namesIn(source.entries[kind]).has(name));
     for (const { owner, entries } of sources) {
       for (const entry of entries[kind] as readonly EntryKinds[K][]) {
         const { name } = entry;
         const subject = { kind, name, owner };
-        const record = (records.size > 0 && records.get(recordKey(kind, name))) || NO_RECORD;
-        if (record !== NO_RECORD) claimed.add(recordKey(kind, name));
-        const problem = owner === OWN ? undefined : publishedProblem(desired, kind, entry, brokerNames);
+        const record = records.size > 0 ? records.get(recordKey(kind, name)) : undefined;
+        const holder = record && !record.released ? record.owner : undefined;
+        const { problem, unseen } = judge(subject, entry, record);
+        // A claim that is turned away keeps messages from being deleted, but holds up no revocation of a user.
+        if (record && (kind !== 'users' || !problem || holder === owner)) claimed.add(recordKey(kind, name));
         const rival = winners.get(name);
-        if (problem) findings.object(subject, problem);
-        else if (frozen.has(record.owner)) lose(subject, record.owner);
-        else if (rival && record.owner !== owner) lose(subject, rival.owner);
-        else {
-          if (rival) lose(rival, owner);
-          winners.set(name, declared(subject, entry, record));
-        }
+        if (holder !== undefined && holder !== owner && stillDeclares(holder, name)) lose(subject, holder);
+        else if (rival) lose(subject, rival.owner);
+        else if (problem) findings.object(subject, problem);
+        else winners.set(name, declared(subject, entry, record ?? NO_RECORD, unseen));
       }
     }
     return winners;
   };
   const resolved = { topics: resolve('topics'), consumerGroups: resolve('consumerGroups'), users: resolve('users') };
-  const removed = ENTRY_KINDS.flatMap((kind) =>
+  holdToBounds(resolved, view, findings);
+  const undeclared = ENTRY_KINDS.flatMap((kind) =>
     [...records]
       .filter(([key, { owner }]) => key.startsWith(recordKey(kind, '')) && !claimed.has(key) && !frozen.has(owner))
       .map(([key, record]) => ({ ...record, kind, name: key.slice(recordKey(kind, '').length) })),
   );
+  const removed = undeclared.filter(({ released }) => !released);
+  const released = undeclared.filter((record) => record.released);
   const version = [
     desired.hash,
     ...brokerNames,
     ...sources.map(({ owner }) => owner),
     ...observed.publications.map(({ hash }) => hash),
     ...observed.recordPages.map(({ metadata }) => `${metadata.uid}@${metadata.resourceVersion}`),
+    // What is turned away depends on the brokers too.
+    hashOf(findings.objections.map(({ text }) => text)),
   ].join(' ');
-  return { ...resolved, version, removed, subscriptions: subscriptionsAmong(resolved, removed), records, frozen };
+  return {
+    ...resolved,
+    version,
+    removed,
+    released,
+    subscriptions: subscriptionsAmong(resolved, removed),
+    records,
+    frozen,
+  };
 }
 
 /** A grant may still name a group that is being deleted, and must not bring it back meanwhile. */
@@ -118,16 +141,23 @@ function subscriptionsAmong(
   return [...new Map(all.filter(({ group }) => !dying.has(group)).map((one) => [subscriptionKey(one), one])).values()];
 }
 
-function declared<K extends EntryKind>(subject: EntryRef, entry: EntryKinds[K], record: EntryRecord): Declared<K> {
-  const { owner, destroy, parts } = recordFor(subject.owner, entry);
+function declared<K extends EntryKind>(
+  subject: EntryRef,
+  entry: EntryKinds[K],
+  was: EntryRecord,
+  unseen: EntryRecord['unseen'],
+): Declared<K> {
+  const record = recordFor(subject.owner, entry, unseen);
+  const { owner, destroy, parts } = record;
+  const isSameClaim = was.owner === owner && !was.released && was.unseen?.join() === unseen?.join();
   return {
     kind: subject.kind,
     name: subject.name,
     owner,
     entry,
-    dropped: record.parts.filter((part) => !parts.includes(part)),
-    recorded:
-      record.owner === owner && record.destroy === destroy && parts.every((part) => record.parts.includes(part)),
+    record,
+    dropped: was.parts.filter((part) => !parts.includes(part)),
+    recorded: isSameClaim && was.destroy === destroy && parts.every((part) => was.parts.includes(part)),
   };
 }
 
@@ -158,27 +188,4 @@ function acceptedSources({ entries }: DesiredState, { publications }: Observed, 
     sources.push({ owner, entries: more });
   }
   return sources;
-}
-
-/** What synthesis could not check, because the cluster is declared elsewhere. */
-function publishedProblem(
-  { cluster, auth, groups }: DesiredState,
-  kind: EntryKind,
-  entry: EntryKinds[EntryKind],
-  brokerNames: ReadonlySet<string>,
-): string | undefined {
-  const badName = nameProblem(kind, entry.name, cluster, brokerNames);
-  if (badName) return badName;
-  if ('grants' in entry) {
-    if (!auth) return 'needs auth, which the cluster lacks; turn it on there, or remove the user';
-    return entry.type === 'Super' || entry.name === auth.admin
-      ? "can be declared only by the cluster's own chart"
-      : undefined;
-  }
-  if (!('type' in entry)) return undefined;
-  const unknown = entry.groups?.find((name) => !brokerNames.has(name));
-  if (unknown) return `names the broker group ${unknown}; choose from ${[...brokerNames].join(', ')}`;
-  return entry.trace && !groups.some(({ tracing }) => tracing)
-    ? 'is a trace topic, and the cluster keeps no traces'
-    : undefined;
 }

@@ -12,7 +12,7 @@ import { routeDelay } from '../state/route-delay';
 import { deadline, untilConsumed } from '../state/time';
 import { isOrdered } from '../state/topics';
 import { uncountableInTopic, uncountableOnBroker } from '../state/uncountable';
-import { Declared } from './catalog';
+import { Declared } from './declared';
 import { MetadataContext } from './context';
 import { Copy, OPT_IN, Shape } from './topic-safety';
 

@@ -21,9 +21,9 @@ import { planTopics } from './topics';
 import { Writes } from './writes';
 
 export function planMetadata(view: ClusterView, gate: Gate): { part: PlanPart; context: MetadataContext } {
-  const { desired, observed, groups } = view;
+  const { observed, groups } = view;
   const findings = new Findings(observed.history);
-  const catalog = catalogOf(desired, observed, findings);
+  const catalog = catalogOf(view, findings);
   const subscriptions = subscriptionsIn(view, catalog, findings);
   const context = { ...view, gate, catalog, subscriptions, findings, writes: new Writes() };
 

@@ -1,8 +1,10 @@
 import { podsOf } from '../../model/desired-state';
 import { ENTRY_KINDS } from '../../model/entries';
-import { EntryRecord, recordKey } from '../../model/records';
+import { EntryRecord, OWN, recordKey } from '../../model/records';
 import { count, some } from '../../model/text';
-import { Declared, needsNoRecord, recordFor } from './catalog';
+import { needsNoRecord } from './catalog';
+import { isOn } from './claims';
+import { Declared } from './declared';
 import { MetadataContext } from './context';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, step } from '../plan/plan';
@@ -22,9 +24,8 @@ export function planRecords(context: MetadataContext): PlanPart {
   };
   for (const kind of ENTRY_KINDS) {
     for (const declared of catalog[kind].values() as Iterable<Declared>) {
-      const { recorded, dropped, owner, entry, name } = declared;
+      const { recorded, dropped, record, name } = declared;
       if (recorded && dropped.length === 0) continue;
-      const record = recordFor(owner, entry);
       if (!recorded) put(recordKey(kind, name), { ...record, parts: [...record.parts, ...dropped] });
       else if (everyBrokerSeen && !findings.differs(declared) && !findings.isHeld(declared))
         put(recordKey(kind, name), record);
@@ -36,7 +37,17 @@ export function planRecords(context: MetadataContext): PlanPart {
   const isGone = (entry: EntryRef): boolean =>
     everyBrokerSeen && !findings.differs(entry) && (routesCanGo || topicsOf(entry).length === 0);
   const done = catalog.removed.filter((gone) => !gone.destroy || isGone(gone));
-  for (const { kind, name } of done) changes.set(recordKey(kind, name), undefined);
+  for (const { kind, name, owner, destroy, unseen } of done) {
+    const isKeptForOwner = !destroy && owner !== OWN;
+    changes.set(
+      recordKey(kind, name),
+      isKeptForOwner ? { owner, destroy, parts: [], unseen, released: true } : undefined,
+    );
+  }
+  const isNowhere = (entry: EntryRef): boolean =>
+    !groups.some(({ members }) => members.some((one) => isOn(one, entry)));
+  for (const { kind, name } of everyBrokerSeen ? catalog.released.filter(isNowhere) : [])
+    changes.set(recordKey(kind, name), undefined);
   if (changes.size === 0) return {};
 
   // A route outlives its topic, and comes back if it is deleted while any broker still has the topic.

@@ -12,7 +12,7 @@ export function topicsOf({ kind, name }: EntryRef): string[] {
 /** Deletes the topics and consumer groups that were declared with the policy DESTROY, and no longer are. */
 export function planRemovals({ catalog, groups, findings, writes }: MetadataContext): void {
   for (const gone of catalog.removed.filter(({ kind, destroy }) => destroy && kind !== 'users')) {
-    for (const group of groups) {
+    for (const group of groups.filter(({ name }) => !gone.unseen?.includes(name))) {
       for (const { pod, metadata } of group.holders) {
         const popRetries = gone.kind === 'consumerGroups' ? popRetryTopicsOf(gone.name, metadata) : [];
         const topics = [...topicsOf(gone).filter((topic) => metadata.topics.has(topic)), ...popRetries];

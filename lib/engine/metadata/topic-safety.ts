@@ -4,7 +4,7 @@ import { TopicConfig } from '../../remoting/broker-metadata';
 import { GroupState } from '../state/broker-groups';
 import { Member } from '../state/group-view';
 import { isOrdered, typeOf } from '../state/topics';
-import { Declared } from './catalog';
+import { Declared } from './declared';
 import { MetadataContext } from './context';
 
 export type Shape = Pick<TopicEntry, 'read' | 'write' | 'perm'>;

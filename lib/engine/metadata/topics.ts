@@ -12,7 +12,7 @@ import { missingOffsets } from '../state/queues';
 import { routeDelay } from '../state/route-delay';
 import { deadline } from '../state/time';
 import { isOrdered, typeOf } from '../state/topics';
-import { Declared } from './catalog';
+import { Declared } from './declared';
 import { MetadataContext } from './context';
 import { shapeOfCopy } from './dropped-queues';
 import { describeChanges } from './findings';

@@ -1,6 +1,6 @@
 import { KubeApi } from '../../kubernetes/api';
-import { Manifest } from '../../model/manifest';
-import { Label, publicationName } from '../../model/names';
+import { hasNameOfRole, Manifest } from '../../model/manifest';
+import { Label } from '../../model/names';
 import { statusOfPublication } from '../../model/publication';
 import { hashOfIndex, IncompleteStateError, readPublication } from '../../model/read-desired';
 import { readRecords } from '../../model/records';
@@ -18,9 +18,7 @@ export async function observePublications(
     labelSelector: `${Label.role}=publication,${Label.cluster}=${cluster}`,
   });
   const ownerOf = ({ metadata }: Manifest): string => metadata.labels?.[Label.owner] ?? '';
-  // The name makes an owner unique, and keeps anyone from posing as the cluster's own chart.
-  const genuine = indexes.filter((index) => index.metadata.name === publicationName(cluster, ownerOf(index)));
-  return mapBounded(genuine, async (index): Promise<LivePublication> => {
+  return mapBounded(indexes.filter(hasNameOfRole), async (index): Promise<LivePublication> => {
     const owner = ownerOf(index);
     const known = { owner, hash: hashOfIndex(index) ?? '', status: statusOfPublication(index) };
     const entries = before.find((last) => last.owner === owner && last.hash === known.hash)?.entries;
@@ -38,5 +36,5 @@ export async function observePublications(
 
 export async function observeRecords(api: KubeApi, cluster: string): Promise<RecordPage[]> {
   const pages = await api.list('ConfigMap', { labelSelector: `${Label.role}=records,${Label.cluster}=${cluster}` });
-  return pages.map((page) => ({ metadata: page.metadata, records: readRecords(page) }));
+  return pages.filter(hasNameOfRole).map((page) => ({ metadata: page.metadata, records: readRecords(page) }));
 }

@@ -4,7 +4,7 @@ import { hasStatus, KubeError } from '../../kubernetes/http';
 import { isTerminating, Kind } from '../../kubernetes/objects';
 import { mapBounded } from '../../model/concurrency';
 import { DesiredState, Index } from '../../model/desired-state';
-import { Manifest, objectKey, roleOf } from '../../model/manifest';
+import { hasNameOfRole, Manifest, objectKey, roleOf } from '../../model/manifest';
 import { Annotation, Label, topologyName } from '../../model/names';
 import { PRUNED_KINDS } from '../../model/pruning';
 import { ClusterClient } from '../cluster-client';
@@ -41,7 +41,7 @@ async function readUnlisted(api: KubeApi, desired: DesiredState, index: Manifest
 
   // Clusters can share name servers, controllers and a certificate.
   const indexes = await api.list('ConfigMap', { labelSelector: `${Label.role}=index` });
-  const otherIndexes = indexes.filter(({ metadata }) => metadata.name !== index.metadata.name);
+  const otherIndexes = indexes.filter((other) => hasNameOfRole(other) && other.metadata.name !== index.metadata.name);
   const topologies = await Promise.all(
     otherIndexes.map(({ metadata }) => api.get('ConfigMap', topologyName(metadata.labels?.[Label.cluster] ?? ''))),
   );

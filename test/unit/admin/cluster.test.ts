@@ -140,7 +140,7 @@ describe('export', () => {
     const [{ entries }] = publicationsIn(new module.ExportedChart(new App(), 'chart').toJson());
     expect(entries).toEqual({ topics, consumerGroups, users: users.filter(({ type }) => type === 'Normal') });
     expect(topics).toContainEqual(cluster.desired.entries.topics[0]);
-    expect(consumerGroups).toContainEqual(cluster.desired.entries.consumerGroups[0]);
+    expect(consumerGroups).toContainEqual({ ...cluster.desired.entries.consumerGroups[0], topics: ['paid'] });
   });
 
   test('can leave out what a chart declares', async () => {

@@ -293,6 +293,21 @@ describe("an application's chart", () => {
     expect(verdictOf(await diffOfObjects(first, first))).toBe('no step');
   });
 
+  test("is held to the cluster's bounds, and a new subscription is a step", async () => {
+    const cluster = small({ auth: true }, entries);
+    const reading = application((mq) =>
+      mq.addUser('reader', { passwordSecret: { name: 'own' } }).grantConsume('orders', mq.addConsumerGroup('readers')),
+    );
+    expect((await clusterDiffOf(cluster, [...cluster, ...reading])).refusals).toEqual([
+      expect.stringMatching(/^from shop: user reader is granted Get\+Sub on Topic:orders, which is not this chart's/),
+    ]);
+    const applications = { shop: { grants: [{ resources: ['Topic:orders'], actions: ['Get', 'Sub'] }] } } as const;
+    const allowed = await clusterDiffOf(cluster, [...small({ auth: true, applications }, entries), ...reading]);
+    expect(allowed.refusals).toEqual([]);
+    expect(allowed.steps.map(renderStep)).toContain('+ 1 subscription from now on (readers to orders)');
+    expect(allowed.unknown).toContainEqual(expect.stringContaining('whether Secret own has the label'));
+  });
+
   test('is refused where the reconciler would reject it', async () => {
     const retyped = application((mq) => mq.addTopic('carts', { type: 'FIFO' }));
     expect((await clusterDiffOf(first, retyped)).refusals).toEqual([
