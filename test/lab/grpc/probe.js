@@ -27,7 +27,7 @@ async function started(Client, options, accessKey = process.env.PROBE_USER, acce
 const reader = (consumerGroup, topic, filter = '*') =>
   started(SimpleConsumer, { consumerGroup, subscriptions: new Map([[topic, filter]]), awaitDuration: 5000 });
 
-async function receive(consumer, count) {
+async function receiveInOrder(consumer, count) {
   const bodies = [];
   for (const deadline = Date.now() + 90_000; bodies.length < count && Date.now() < deadline; ) {
     for (const message of await consumer.receive(32, 30_000)) {
@@ -35,8 +35,10 @@ async function receive(consumer, count) {
       await consumer.ack(message);
     }
   }
-  return bodies.sort();
+  return bodies;
 }
+
+const receive = async (consumer, count) => (await receiveInOrder(consumer, count)).sort();
 
 const experiments = {
   /** Whether each USER/PASSWORD/TOPIC send is allowed, or else why not. */
@@ -67,6 +69,27 @@ const experiments = {
   /** The bodies of so many messages. */
   async read(topic, group, count) {
     return receive(await reader(group, topic), Number(count));
+  },
+
+  /** Sends the numbers from one up to another to each TOPIC, or TOPIC/KEY for a FIFO topic. */
+  async numbers(from, to, ...targets) {
+    const producer = await started(Producer, {});
+    for (const [topic, messageGroup] of targets.map((target) => target.split('/')))
+      for (let n = Number(from); n < Number(to); n++) await producer.send({ topic, messageGroup, body: Buffer.from(String(n)) });
+    return 'sent';
+  },
+
+  /** For each TOPIC/GROUP/COUNT, so many numbers in the order in which they arrive. */
+  async arrivals(...readers) {
+    const read = async ([topic, group, count]) => (await receiveInOrder(await reader(group, topic), Number(count))).map(Number);
+    return Promise.all(readers.map((one) => read(one.split('/'))));
+  },
+
+  /** Takes one message and does not acknowledge it, so that it becomes a retry after ten seconds. */
+  async drop(topic, group) {
+    const consumer = await reader(group, topic);
+    for (let attempt = 0; attempt < 20; attempt++) for (const { body } of await consumer.receive(1, 10_000)) return body.toString();
+    return null;
   },
 
   /** As Ledger.java, until a file exists. Every tenth message is left unacknowledged once, and counts only when it comes back. */
