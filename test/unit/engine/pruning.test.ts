@@ -234,7 +234,10 @@ describe('controllers that have left the chart', () => {
   test("stay while another cluster's index lists them", async () => {
     const { cluster } = await withOldControllers({ ...PLAIN, brokers: { ...LONE, size: 2 } });
     const index = find(synth(), 'ConfigMap', 'mq-desired');
-    cluster.api.put({ ...index, metadata: { name: 'other-desired', labels: { [Label.role]: 'index', [Label.cluster]: 'other' } } });
+    cluster.api.put({
+      ...index,
+      metadata: { name: 'other-desired', labels: { [Label.role]: 'index', [Label.cluster]: 'other' } },
+    });
     await cluster.converge();
     expect(deletions(cluster)).toEqual([]);
   });
