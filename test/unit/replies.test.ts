@@ -104,6 +104,7 @@ describe.each(['5.5.0', '5.3.3'])('replies recorded from RocketMQ %s', (version)
     expect(Object.fromEntries(seen.config)).toMatchObject({
       ...live,
       ...copies,
+      enableRetryTopicV2: 'false',
       timerEnableRetryUntilSuccess: 'false',
     });
     expect([...serverKeys('broker').keys()]).toEqual(expect.arrayContaining(Object.keys(live)));

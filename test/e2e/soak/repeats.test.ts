@@ -4,7 +4,7 @@ import { eventually } from '../harness/shell';
 import { MINUTES, withSite } from '../harness/site';
 import { small } from '../harness/small';
 
-const RETRIES = '%RETRY%workers_jobs';
+const RETRIES = '%RETRY%workers+jobs';
 
 test(
   'a new master repeats no retry and no timer, and has no offset for a broadcast consumer',
