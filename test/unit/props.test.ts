@@ -91,7 +91,7 @@ test('a cluster with every feature gives no warning of its own parts', () => {
     metrics: { alerts: true },
     tracing: { isolated: true },
     dashboard: { logins },
-    externalAccess: { type: 'LoadBalancer', proxy: { host: 'mq.example.com' } },
+    externalAccess: { type: 'LoadBalancer', proxy: { host: 'mq.example.com', remotingPort: false } },
     brokers: { shutdownGrace: Duration.minutes(3) },
   });
   expect(warnings).toEqual([]);
