@@ -34,7 +34,7 @@ test.each<[object, RegExp]>([
   [{ replicaPerGroup: 2 }, /replicaPerGroup is not a prop; move it to .*brokers.replicaPerGroup/],
   [{ config: { maxMessageSize: 1024 } }, /config is not a prop; move it to .*brokers.config/],
   [{ brokers: { hostPath: '/mnt' } }, /move it to .*: brokers.storage.hostPath$/],
-  [{ tls: false }, /tls is false; give an object.*, or undefined for the default$/],
+  [{ externalAccess: false }, /externalAccess is false; give an object.*, or undefined for the default$/],
   [{ networkPolicies: null }, /networkPolicies is null; give .*true or false/],
   [{ reconciler: null }, /reconciler is null/],
   [{ env: { TZ: 'UTC' } }, /env is an object; give a list.*name: 'TZ'/],
