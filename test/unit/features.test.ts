@@ -153,7 +153,6 @@ test("a certificate has every name that clients dial, and no server is in Rocket
     expect(pod.containers[0].args).toEqual(
       expect.arrayContaining(['-Dtls.test.mode.enable=false', '-Dtls.client.authServer=true']),
     );
-  expect(proxyConfig(objects).tlsTestModeEnable).toBe(false);
 });
 
 test.each<[RocketMQClusterProps, boolean]>([

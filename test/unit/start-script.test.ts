@@ -207,6 +207,22 @@ test("a proxy's password arrives in its JSON as it is", () => {
   ]);
 });
 
+test('a proxy is given the certificate that its own pod has, whatever its ConfigMap is for', () => {
+  const files = find(synth({ auth: {}, proxy: {} }), 'ConfigMap', 'mq-proxy').data;
+  for (const [name, text] of Object.entries<string>(files))
+    write(`server/${name}`, name === 'common.sh' ? `${text}\nanswers() { true; }` : text);
+  write('tls/tls.crt', 'a certificate');
+  const tlsOf = (env: object) => {
+    expect(start({ NAME_SERVERS: 'a:1', PROXY_TOPIC: 't', ...env }).args).toContain('-pc');
+    const { tlsTestModeEnable, tlsCertPath, tlsKeyPath } = JSON.parse(readFileSync(join(dir, 'server.conf'), 'utf8'));
+    return [tlsTestModeEnable, tlsCertPath, tlsKeyPath];
+  };
+  expect(tlsOf({})).toEqual([undefined, undefined, undefined]);
+  expect(tlsOf({ TLS_MODE: 'enforcing' })).toEqual([false, `${dir}/tls/tls.crt`, `${dir}/tls/tls.key`]);
+  const linked = { TLS_MODE: 'permissive', TLS_LINK: `${dir}/link` };
+  expect(tlsOf(linked)).toEqual([false, `${dir}/link/tls.crt`, `${dir}/link/tls.key`]);
+});
+
 test.each([
   ['p=$(x) #!', 'ops=p=$(x) #!,0\n'],
   ['p,1', ''],

@@ -13,6 +13,15 @@ add_setting() {
   config="{\"$1\":$(json "$2"),${config#\{}"
 }
 
+# The pod's own variables decide this, since a pod that is older than its ConfigMap may have no certificate.
+add_certificate() {
+  [[ -n ${TLS_MODE:-} ]] || return 0
+  local directory=${TLS_LINK:-${FILES%/*}/tls}
+  config="{\"tlsTestModeEnable\":false,${config#\{}"
+  add_setting tlsCertPath "$directory/tls.crt"
+  add_setting tlsKeyPath "$directory/tls.key"
+}
+
 # A proxy exits at once if it cannot find its own topic.
 await_brokers() {
   local servers server
@@ -61,6 +70,7 @@ start() {
     local login="{\"accessKey\":$(json "$PROXY_USER"),\"secretKey\":$(json "$password")}"
     add_setting innerClientAuthenticationCredentials "$login"
   fi
+  add_certificate
   each_secret_setting add_setting
   printf '%s\n' "$config" >"$CONF"
   local main=ProxyStartup

@@ -1,7 +1,7 @@
 import { ApiObject } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
-import { CERTIFICATE_KEY, PRIVATE_KEY, TLS_DISABLED_FLAG } from '../../model/certificates';
+import { TLS_DISABLED_FLAG } from '../../model/certificates';
 import { ClientEndpoints } from '../../model/client-info';
 import { noRemotingFile } from '../../model/memory';
 import { hostPort, Label, Port, proxyName } from '../../model/names';
@@ -118,12 +118,7 @@ export class ProxyCluster extends Construct {
       printThreadPoolStatusInMillis: 600_000,
       // Its clients find a new master only through this cache, which RocketMQ keeps for 20 s.
       topicRouteServiceCacheRefreshSeconds: 1,
-      ...(role.tls && {
-        tlsTestModeEnable: false,
-        tlsCertPath: `${role.tls.directory}/${CERTIFICATE_KEY}`,
-        tlsKeyPath: `${role.tls.directory}/${PRIVATE_KEY}`,
-        tlsCertWatchIntervalMs: 5000,
-      }),
+      ...(role.tls && { tlsCertWatchIntervalMs: 5000 }),
       ...role.exporterConfig,
       ...settings,
       proxyMode: 'cluster',

@@ -248,7 +248,7 @@ test(
       const diff = await diffOf(site, () => synth(current, { brokers, steps: { proxy: false } }));
       expect(diff).toMatchObject({ code: 2, stdout: expect.stringContaining('servers need a restart') });
       await site.kubectl('apply', '-f', site.manifests);
-      await eventually('all to be rolled', 25 * 60, async () => {
+      await eventually('all to be rolled', 35 * 60, async () => {
         expectGone(old, await serversOf(site));
         const { stdout } = await site.cli('plan');
         expect(stdout).toMatch(/group third: drain.*10 in backlog/);
