@@ -6,6 +6,7 @@ import { isOrdered, typeOf } from '../engine/state/topics';
 import { groupBy } from '../model/collections';
 import { DesiredState, Group } from '../model/desired-state';
 import { ConsumerGroupEntry, Entries, EntryKind, EntryKinds, Grant, TopicEntry, UserEntry } from '../model/entries';
+import { withoutImplied } from '../model/implied-grants';
 import { INNER_USER_PREFIX, userSecretName } from '../model/entry-names';
 import { subscriptionsOf } from '../model/subscriptions';
 import { isSystemGroup, isSystemTopic, PROXY_GROUP, PROXY_TOPIC } from '../model/system-entries';
@@ -176,15 +177,17 @@ function userOf(accounts: readonly Account[], declared: UserEntry | undefined, c
     enabled: user.userStatus !== 'disable',
     // A generated password would replace the one that the user's applications have.
     password: declared?.password ?? { name: `${userSecretName(cluster, user.username)}-password`, key: 'password' },
-    grants: acl
-      .filter(({ policyType }) => policyType === 'Custom')
-      .map(({ resource, actions, sourceIps = [], decision }) => ({
-        resource,
-        actions: actions.toSorted() as Grant['actions'],
-        sourceIps: sourceIps.toSorted(),
-        decision: decision as Grant['decision'],
-      }))
-      .sort((a, b) => (a.resource < b.resource ? -1 : 1)),
+    grants: withoutImplied(
+      acl
+        .filter(({ policyType }) => policyType === 'Custom')
+        .map(({ resource, actions, sourceIps = [], decision }) => ({
+          resource,
+          actions: actions.toSorted() as Grant['actions'],
+          sourceIps: sourceIps.toSorted(),
+          decision: decision as Grant['decision'],
+        }))
+        .sort((a, b) => (a.resource < b.resource ? -1 : 1)),
+    ),
   }));
   const entry = agreed('user', versions, warn);
   if (accounts.some(({ acl }) => acl.some(({ policyType }) => policyType !== 'Custom')))

@@ -85,6 +85,14 @@ test('removing a grant or a user revokes it, and an entry made by hand stays', a
   expect(passwords(cluster, 'billing')).toEqual([undefined]);
 });
 
+test('a user may answer transaction checks for as long as it may publish', async () => {
+  const shop = (mq: RocketMQCluster) => mq.addUser('shop');
+  const cluster = await running((mq) => shop(mq).grantPublish('orders'));
+  expect(resources(cluster, 'shop')).toEqual(['Topic:RMQ_SYS_TRANS_HALF_TOPIC Topic:orders']);
+  await cluster.deploy(AUTH, shop);
+  expect(resources(cluster, 'shop')).toEqual(['']);
+});
+
 test('a user made by hand reaches the replica, and a new group before any topic does', async () => {
   const cluster = await running();
   for (const group of [0, 1]) cluster.stores.get(`mq-${group}-master-0`)!.accounts.set('legacy', byHand('legacy'));

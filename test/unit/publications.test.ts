@@ -31,7 +31,10 @@ test("an application's entries are applied, and go with its chart as their polic
     mq.addTopic('scratch', DESTROY),
   ]);
   expect(statusOf('pay')).toMatchObject({ state: 'applied', messages: [] });
-  expect(store().accounts.get('payer').acl).toMatchObject([{ resource: 'Topic:kept', actions: ['Pub'] }]);
+  expect(store().accounts.get('payer').acl).toMatchObject([
+    { resource: 'Topic:kept', actions: ['Pub'] },
+    { resource: 'Topic:RMQ_SYS_TRANS_HALF_TOPIC' },
+  ]);
   cluster.api.drop('ConfigMap', 'mq-from-pay');
   await cluster.converge();
   expect([...store().topics.keys()]).toEqual(['platform', 'kept']);

@@ -1,5 +1,6 @@
 /** Users and ACLs. Replicas do not copy them, so the engine gives them to every member, those made by hand too. */
 import { INNER_USER_PREFIX } from '../../model/entry-names';
+import { withImplied } from '../../model/implied-grants';
 import { OWN } from '../../model/records';
 import { some } from '../../model/text';
 import { Account, AclEntry, UserInfo } from '../../remoting/account-admin';
@@ -89,7 +90,7 @@ function planAgreement(group: GroupState, { findings }: MetadataContext): PlanPa
 function accountOf({ entry }: Declared<'users'>, password: string): Account {
   return {
     user: { username: entry.name, password, userType: entry.type, userStatus: entry.enabled ? 'enable' : 'disable' },
-    acl: entry.grants.map((grant) => ({ ...grant, policyType: CUSTOM })),
+    acl: withImplied(entry.grants).map((grant) => ({ ...grant, policyType: CUSTOM })),
   };
 }
 

@@ -3,6 +3,7 @@ import { cacheByObject } from '../../model/cache';
 import { DesiredState } from '../../model/desired-state';
 import { Entries, ENTRY_KINDS, EntryKind, EntryKinds, limitProblem } from '../../model/entries';
 import { hashOf } from '../../model/hash';
+import { withImplied } from '../../model/implied-grants';
 import { EntryRecord, OWN, recordKey } from '../../model/records';
 import { Subscription, subscriptionKey, subscriptionsOf } from '../../model/subscriptions';
 import { ClusterView } from '../state/cluster-view';
@@ -42,7 +43,7 @@ export const needsNoRecord = ({ owner, destroy, parts }: EntryRecord): boolean =
   owner === NO_RECORD.owner && !destroy && parts.length === 0;
 
 export function recordFor(owner: string, entry: EntryKinds[EntryKind], unseen?: string[]): EntryRecord {
-  if ('grants' in entry) return { owner, destroy: true, parts: entry.grants.map(({ resource }) => resource), unseen };
+  if ('grants' in entry) return { owner, destroy: true, parts: withImplied(entry.grants).map(({ resource }) => resource), unseen };
   const parts = 'type' in entry ? Object.keys(entry.attributes ?? {}) : [];
   return { owner, destroy: entry.destroy ?? false, parts, unseen };
 }
