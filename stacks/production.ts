@@ -18,7 +18,6 @@ export const PRODUCTION: RocketMQClusterProps = {
     clusterMode: 'CONTROLLER',
     resources: { cpu: { request: Cpu.units(2) }, memory: { limit: Size.gibibytes(8) } },
     storage: { size: Size.gibibytes(200) },
-    config: { fileReservedTime: 168 },
   },
   auth: {},
   tls: { issuer: { kind: 'ClusterIssuer', name: 'internal-ca' } },

@@ -6,6 +6,7 @@ import { inspect, Snapshot } from '../engine/converge';
 import { ConsumerGroupStatus, consumerGroupsOf } from '../engine/lag';
 import { withAnswers } from '../engine/observe/observe';
 import { decode } from '../engine/observe/secrets';
+import { GroupSurvey, surveyGroups } from '../engine/observe/surveys';
 import { isConverged } from '../engine/plan/plan';
 import { isWritable, viewOf } from '../engine/state/group-view';
 import { Inquiry } from '../engine/state/inquiry';
@@ -46,6 +47,17 @@ export interface ConsumerGroupReport extends ConsumerGroupStatus {
   readonly deadLettersSentAgain: number | null;
 }
 
+/** The old messages that one consumer group has not read in one topic of one broker group. */
+export interface OldMessagesReport {
+  readonly consumerGroup: string;
+  readonly topic: string;
+  readonly brokerGroup: string;
+  /** Those that are past the retention, and stay because they are unread. */
+  readonly kept: number;
+  /** Those that are about to expire. */
+  readonly expiring: number;
+}
+
 export interface CertificateReport {
   readonly secret: string;
   readonly key: string;
@@ -59,6 +71,10 @@ export interface ClusterReport extends ClusterStatus {
   readonly brokerGroups: readonly BrokerGroupReport[];
   readonly brokers: readonly BrokerReport[];
   readonly consumerGroups: readonly ConsumerGroupReport[];
+  /** From the masters that answered. */
+  readonly oldMessages: readonly OldMessagesReport[];
+  /** Those that have not been sent again. */
+  readonly givenUpTransactions: number | null;
   readonly certificates: readonly CertificateReport[];
   readonly faults: readonly { readonly pod: string; readonly reason: string }[];
   readonly notes: readonly string[];
@@ -70,17 +86,42 @@ export interface ClusterReport extends ClusterStatus {
 
 export async function reportOn(client: ClusterClient, desired: DesiredState): Promise<ClusterReport> {
   const snapshot = await inspect(client, desired);
-  const [[observed, { groups }], certificates, reconcilerFailure] = await Promise.all([
+  const [[observed, { groups }], certificates, reconcilerFailure, surveys] = await Promise.all([
     withAnswers(client, snapshot.observed, (known) => consumerGroupsOf(desired, known)),
     desired.tls ? certificatesIn(client.api, desired.tls.secretName) : [],
     isConverged(snapshot.plan) ? null : reconcilerFailureOf(client.api, desired),
+    surveyGroups(client, desired, snapshot.observed),
   ]);
   const masters = desired.groups.flatMap((group) => viewOf(group, observed).master?.pod ?? []);
   const consumerGroups = groups.map((group) => ({
     ...group,
     deadLettersSentAgain: group.deadLetters && sentAgain(group.name, masters, observed),
   }));
-  return { ...serversOf(desired, snapshot), consumerGroups, certificates, reconcilerFailure };
+  const servers = serversOf(desired, snapshot);
+  const unsurveyed = surveys.flatMap(({ group, members, seen }) =>
+    members[0]?.isMaster && seen.problem
+      ? [`it is unknown what is about to expire on ${group.name}: ${seen.problem}`]
+      : [],
+  );
+  const notes = [...servers.notes, ...unsurveyed];
+  return { ...servers, ...agingOf(surveys), notes, consumerGroups, certificates, reconcilerFailure };
+}
+
+type Aging = Pick<ClusterReport, 'oldMessages' | 'givenUpTransactions'>;
+
+function agingOf(surveys: readonly GroupSurvey[]): Aging {
+  const counts = surveys.flatMap(({ seen }) => seen.value?.givenUp ?? []);
+  const givenUp = counts.reduce((sum, n) => sum + n, 0);
+  return {
+    oldMessages: surveys.flatMap(({ group, seen }) =>
+      (seen.value?.fates ?? []).map(({ reader, ...fate }) => ({
+        consumerGroup: reader,
+        brokerGroup: group.name,
+        ...fate,
+      })),
+    ),
+    givenUpTransactions: givenUp > 0 || counts.length === surveys.length ? givenUp : null,
+  };
 }
 
 async function reconcilerFailureOf(api: KubeApi, { cluster }: DesiredState): Promise<string | null> {
@@ -95,7 +136,7 @@ async function reconcilerFailureOf(api: KubeApi, { cluster }: DesiredState): Pro
 function serversOf(
   desired: DesiredState,
   snapshot: Snapshot,
-): Omit<ClusterReport, 'consumerGroups' | 'certificates' | 'reconcilerFailure'> {
+): Omit<ClusterReport, 'consumerGroups' | 'certificates' | 'reconcilerFailure' | keyof Aging> {
   const { observed, plan } = snapshot;
   const status = statusOf(desired, snapshot);
   const claims = new Map(

@@ -6,7 +6,8 @@ import {
   ConsumerGroupReport,
 } from '../admin/report';
 import { renderAccident } from '../engine/render';
-import { count } from '../model/text';
+import { groupBy } from '../model/collections';
+import { count, some } from '../model/text';
 import { Cell, Line, table, Tone, toned } from './terminal';
 
 /** A broker begins to delete unexpired messages at 85%, and refuses sends at 90%. */
@@ -53,6 +54,26 @@ function certificateRow({ secret, key, subject, expiresAt, daysLeft }: Certifica
   return [`${secret}/${key}`, subject, expiresAt.replace('.000', ''), toned(tone, left)];
 }
 
+/** One line for each consumer group, which may have thousands of topics. */
+function agingLines({ oldMessages, givenUpTransactions }: ClusterReport): string[] {
+  const lines = (fate: 'kept' | 'expiring', say: (group: string, messages: string) => string): string[] => {
+    const found = oldMessages.filter((one) => one[fate] > 0);
+    return [...groupBy(found, ({ consumerGroup }) => consumerGroup)].map(([group, list]) => {
+      const total = list.reduce((sum, one) => sum + one[fate], 0);
+      return say(group, `${count(total, 'unread message')} in ${some([...new Set(list.map(({ topic }) => topic))])}`);
+    });
+  };
+  const givenUp = givenUpTransactions ?? 0;
+  return [
+    ...lines(
+      'expiring',
+      (group, messages) => `! about to expire: ${messages} for ${group} (docs/failures/expiring-messages.md)`,
+    ),
+    ...(givenUp > 0 ? [`! given up: ${count(givenUp, 'transaction')} (docs/failures/given-up-transactions.md)`] : []),
+    ...lines('kept', (group, messages) => `note: kept past the retention: ${messages} for ${group}`),
+  ];
+}
+
 /** For the lines of a plan, by their signs. */
 export const planLine = (text: string): Line =>
   toned(text.startsWith('!') ? 'bad' : text.startsWith('?') ? 'warning' : undefined, text);
@@ -65,6 +86,7 @@ export function renderStatus(report: ClusterReport): Line[] {
     ...accidents.map((accident) => `! ${renderAccident(accident)}`),
     // An accident that needs the user is a problem too, and is said once.
     ...report.steps.filter((step) => !accidents.some(({ message }) => step.endsWith(message))),
+    ...agingLines(report),
     ...report.pending.map((item) => `? pending: ${item}`),
     ...report.notes.map((note) => `note: ${note}`),
     ...(report.acting ? [`${report.acting} is acting on this cluster`] : []),

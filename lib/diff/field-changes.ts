@@ -10,7 +10,7 @@ const LONGEST_VALUE = 80;
 /** The library's own annotations are hashes of the rest, or copies of it. */
 const DERIVED = /\.annotations\.cdk8s-rocketmq\//;
 /** The reconciler's code, and the files that a running server takes. */
-const NO_REASON_TO_RESTART = /\.js$|^live\.conf$|^allow-downgrade$/;
+const NO_REASON_TO_RESTART = /\.js$|^live\.conf$|^allow-downgrade$|^accepted-losses$/;
 
 type Fields = Record<string, unknown>;
 

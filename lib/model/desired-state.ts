@@ -48,6 +48,8 @@ const Group = z.object({
   tracing: z.optional(z.enum(['shared', 'dedicated'])),
   /** Every setting that a running broker takes, defaults included, so a removed one goes back. */
   settings: Strings,
+  /** The hours of the day, in UTC, to which the reconciler keeps the expiry of old segments. Absent for any hour. */
+  expiryHours: z.optional(z.array(z.number())),
   /** The settings that shape its stores' files, where they are not RocketMQ's defaults. */
   storeSettings: z.optional(Strings),
   /** What its claims are made from. The engine then makes them, and the manifests do not have them. */

@@ -6,6 +6,7 @@ import { readStored, storedText } from './stored';
 
 const MEMORY_FORMAT = 1;
 const MEMORY_KEY = 'memory.json';
+const FAR_FUTURE = '9999-01-01';
 
 export const Permission = { readOnly: '4', readWrite: '6' } as const;
 
@@ -73,6 +74,8 @@ const GroupMemory = z.object({
   longerReplicas: z.optional(z.record(z.string(), z.string())),
   /** The uids of the pods on emptyDirs whose stores the user last gave up. If this is lost, the engine asks again. */
   givenUpPods: z.optional(z.array(z.string())),
+  /** When it last started after a stop. If this is lost, that stop counts towards the retention of a member that is late. */
+  startedAt: z.optional(z.string()),
   /** What it was stopped with, until it runs again. Meanwhile no StatefulSet or broker is there to tell. */
   stopped: z.optional(
     z.object({ members: z.array(z.string()), storeSettings: z.optional(z.record(z.string(), z.string())) }),
@@ -160,6 +163,8 @@ export function memoryData(memory: Memory): Record<string, string> {
   for (const group of memory.groups) {
     data[`${group.name}.permission`] = permissionOf(group);
     data[`${group.name}.layout`] = group.layout;
+    const stoppedUntil = group.stopped ? FAR_FUTURE : group.startedAt;
+    if (stoppedUntil) data[`${group.name}.stopped`] = String(Math.floor(Date.parse(stoppedUntil) / 1000));
   }
   for (const [pod, time] of Object.entries(memory.lostIds)) data[`${pod}.lost-id`] = time;
   for (const [pod, { start, host }] of Object.entries(memory.members ?? {})) {

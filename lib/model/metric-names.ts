@@ -9,5 +9,8 @@ export const Metric = {
   members: 'rocketmq_reconciler_group_members',
   membersInSync: 'rocketmq_reconciler_group_members_in_sync',
   diskUsed: 'rocketmq_reconciler_broker_disk_used_ratio',
+  keptMessages: 'rocketmq_reconciler_kept_messages',
+  expiringMessages: 'rocketmq_reconciler_expiring_messages',
+  givenUpTransactions: 'rocketmq_reconciler_given_up_transactions',
   accident: 'rocketmq_reconciler_accident',
 } as const;

@@ -1,6 +1,8 @@
+import { groupBy } from '../model/collections';
 import { DesiredState } from '../model/desired-state';
 import { Metric } from '../model/metric-names';
 import { Snapshot } from '../engine/converge';
+import { GroupSurvey } from '../engine/observe/surveys';
 import { viewOf } from '../engine/state/group-view';
 
 export interface Report {
@@ -9,6 +11,8 @@ export interface Report {
   /** Absent while the cluster cannot be read, so that no stale figure passes for a fresh one. */
   readonly latest?: Snapshot & { readonly desired: DesiredState };
   readonly lastError?: { readonly time: number; readonly message: string };
+  /** The last look at old messages and given-up transactions. */
+  readonly surveys?: readonly GroupSurvey[];
 }
 
 type Sample = readonly [value: number | boolean, labels?: Readonly<Record<string, string>>];
@@ -16,7 +20,7 @@ type Sample = readonly [value: number | boolean, labels?: Readonly<Record<string
 const quoted = (text: string): string => `"${text.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n')}"`;
 
 /** Prometheus's text format. */
-export function renderMetrics({ cluster, converged, latest, lastError }: Report): string {
+export function renderMetrics({ cluster, converged, latest, lastError, surveys = [] }: Report): string {
   const gauge = (name: string, help: string, samples: readonly Sample[]): string[] => [
     `# HELP ${name} ${help}`,
     `# TYPE ${name} gauge`,
@@ -35,6 +39,15 @@ export function renderMetrics({ cluster, converged, latest, lastError }: Report)
     value && value.diskRatio >= 0 ? [[value.diskRatio, { broker }]] : [],
   );
   const fenced = latest?.observed.memory.groups.filter(({ fence, stopped }) => fence && !(isStopped && stopped));
+  const surveyed = latest ? surveys.flatMap(({ group, seen: { value } }) => (value ? [{ group, ...value }] : [])) : [];
+  const readers = [
+    ...groupBy(
+      surveyed.flatMap(({ fates }) => fates),
+      ({ reader }) => reader,
+    ),
+  ];
+  const byReader = (fate: 'kept' | 'expiring'): Sample[] =>
+    readers.map(([name, fates]) => [fates.reduce((sum, one) => sum + one[fate], 0), { consumer_group: name }]);
   const error: Sample = lastError
     ? [Math.round(lastError.time / 1000), { message: lastError.message.split('\n')[0]?.slice(0, 200) ?? '' }]
     : [0];
@@ -68,6 +81,21 @@ export function renderMetrics({ cluster, converged, latest, lastError }: Report)
       byGroup(({ view }) => view.inSync),
     ),
     ...gauge(Metric.diskUsed, "The used share of the commit log's file system.", disks),
+    ...gauge(
+      Metric.keptMessages,
+      'Messages that are kept past the retention because they are unread.',
+      byReader('kept'),
+    ),
+    ...gauge(
+      Metric.expiringMessages,
+      'Unread messages and dead letters that are about to expire.',
+      byReader('expiring'),
+    ),
+    ...gauge(
+      Metric.givenUpTransactions,
+      'Transactions that brokers have given up, and that have not been sent again.',
+      surveyed.map(({ group, givenUp }): Sample => [givenUp, { group: group.name }]),
+    ),
     ...gauge(
       Metric.accident,
       'An accident that lasts, by its kind and by the pod, group or node that it befell.',

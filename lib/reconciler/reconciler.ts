@@ -6,12 +6,14 @@ import { messageOf, some } from '../model/text';
 import { ClusterClient } from '../engine/cluster-client';
 import { converge, Snapshot } from '../engine/converge';
 import { publishEvents } from '../engine/act/events';
+import { Expiry } from '../engine/act/expire';
 import { followSyncStateSets } from '../engine/act/follow-sync-state-sets';
 import { mirrorOffsets } from '../engine/act/mirror-offsets';
 import { readLiveDesired } from '../engine/observe/live-desired';
 import { Log } from '../engine/progress';
 import { upkeep } from '../engine/round';
 import { RunHistory } from '../engine/run-history';
+import { HOUR, MINUTE } from '../engine/state/time';
 import { Report } from './metrics';
 import { RolloutWriter } from './rollout-writer';
 import { isSettled, StandingTracker } from './standing';
@@ -21,6 +23,8 @@ const RETRY_MS = 3000;
 const NEXT_STEP_MS = 1000;
 /** A group that has lost a member refuses sends for up to this long after the controllers know it. */
 const FOLLOW_MS = 500;
+/** A look at old messages asks for every topic that has a reader, so it rests this many times as long as it took. */
+const EXPIRY_REST_FACTOR = 100;
 
 export interface ReconcilerSettings {
   readonly cluster: string;
@@ -42,6 +46,9 @@ export class Reconciler {
   private readonly history = new RunHistory(true);
   private readonly standing = new StandingTracker();
   private readonly rollout: RolloutWriter;
+  private readonly expiry: Expiry;
+  private surveys: Report['surveys'];
+  private expiryFails = false;
   private mirrorFails = false;
   private showFails = false;
   private lastRound = new Set<string>();
@@ -51,11 +58,12 @@ export class Reconciler {
     private readonly settings: ReconcilerSettings,
   ) {
     this.rollout = new RolloutWriter(client.api, settings.cluster, settings.hash);
+    this.expiry = new Expiry(client);
   }
 
   get report(): Report {
-    const { converged, latest, lastError } = this;
-    return { cluster: this.settings.cluster, converged, latest, lastError };
+    const { converged, latest, lastError, surveys } = this;
+    return { cluster: this.settings.cluster, converged, latest, lastError, surveys };
   }
 
   async run(): Promise<void> {
@@ -64,7 +72,11 @@ export class Reconciler {
       while (!signal.aborted) await sleep(await work(), undefined, { signal }).catch(() => undefined);
     };
     // Side by side, since a round can wait for days on a drain.
-    await Promise.all([() => this.round(), () => this.follow(), () => this.mirror(), () => this.show()].map(repeat));
+    await Promise.all(
+      [() => this.round(), () => this.follow(), () => this.mirror(), () => this.expire(), () => this.show()].map(
+        repeat,
+      ),
+    );
     this.client.close();
   }
 
@@ -85,6 +97,21 @@ export class Reconciler {
     if (problems.length > 0 && !this.mirrorFails) this.settings.log(`will try again: copy offsets: ${some(problems)}`);
     this.mirrorFails = problems.length > 0;
     return REST_MS;
+  }
+
+  /** Without a whole version it is unknown who is declared, so nothing expires. */
+  private async expire(): Promise<number> {
+    const { latest } = this;
+    if (!latest) return REST_MS;
+    const began = performance.now();
+    const { surveys, problems } = await this.expiry
+      .run(latest.desired, latest.observed)
+      .catch((error: unknown) => ({ surveys: [], problems: [messageOf(error)] }));
+    if (problems.length > 0 && !this.expiryFails)
+      this.settings.log(`will try again: look after old messages: ${some(problems)}`);
+    this.expiryFails = problems.length > 0;
+    this.surveys = surveys;
+    return Math.min(HOUR, Math.max(MINUTE, EXPIRY_REST_FACTOR * (performance.now() - began)));
   }
 
   private async show(): Promise<number> {

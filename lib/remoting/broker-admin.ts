@@ -296,6 +296,11 @@ export class BrokerAdmin {
     await this.caller.call({ code: RequestCode.deleteTopic, fields: { topic } }, WRITE_TIMEOUT_MS);
   }
 
+  /** For its next 20 cleanings, 10 s apart, the broker deletes the segments that are older than `fileReservedTime`. */
+  async deleteExpired(): Promise<void> {
+    await this.caller.call({ code: RequestCode.deleteExpired });
+  }
+
   async deleteGroup(groupName: string): Promise<void> {
     await this.caller.call(
       { code: RequestCode.deleteGroup, fields: { groupName, cleanOffset: 'true' } },

@@ -20,6 +20,7 @@ export const RequestCode = {
   deleteRoute: 216,
   upsertGroups: 225,
   queueEntries: 321,
+  deleteExpired: 329,
   replicationStatus: 907,
   electMaster: 1002,
   registerBroker: 1003,

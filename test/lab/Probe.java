@@ -20,6 +20,8 @@ import org.apache.rocketmq.remoting.protocol.heartbeat.MessageModel;
  * trace TOPIC [TRACE_TOPIC]      a traced send
  * send TOPIC COUNT [DELAY_SECONDS]  with a negative delay, at that delay level
  * hold TOPIC COUNT FILE          transactions that stay open until FILE exists, and are then committed
+ * leave TOPIC                    a transaction that its producer leaves open
+ * settle TOPIC                   a producer of the same group that comes back, and commits it when it is asked
  * read TOPIC GROUP COUNT         how many different messages arrive, up to COUNT
  * abandon TOPIC GROUP COUNT      pops so many messages for five seconds, and acknowledges none
  * broadcast TOPIC GROUP          reads in broadcast mode until brokers have noted how far it has come
@@ -42,6 +44,7 @@ public class Probe {
         case "trace": trace(args[2], args.length > 3 ? args[3] : null); break;
         case "send": send(args[2], Integer.parseInt(args[3]), args.length > 4 ? Long.parseLong(args[4]) : 0); break;
         case "hold": hold(args[2], Integer.parseInt(args[3]), new java.io.File(args[4])); break;
+        case "leave": case "settle": outage(args[2], args[1].equals("settle")); break;
         case "read": count(args[2], args[3], Integer.parseInt(args[4])); break;
         case "abandon": abandon(args[2], args[3], Integer.parseInt(args[4])); break;
         case "broadcast": broadcast(args[2], args[3]); break;
@@ -249,6 +252,28 @@ public class Probe {
     for (int wait = 0; wait < 900 && committed.size() < count; wait++) Thread.sleep(1000);
     Thread.sleep(2000);
     say("committed", committed.size());
+  }
+
+  static void outage(String topic, boolean isBack) throws Exception {
+    BlockingQueue<String> committed = new LinkedBlockingQueue<>();
+    TransactionMQProducer producer = new TransactionMQProducer("probe-" + topic, HOOK);
+    producer.setTransactionListener(new TransactionListener() {
+      public LocalTransactionState executeLocalTransaction(Message message, Object outcome) { return (LocalTransactionState) outcome; }
+      public LocalTransactionState checkLocalTransaction(MessageExt message) {
+        String body = new String(message.getBody());
+        if (!isBack) return LocalTransactionState.UNKNOW;
+        if (!body.equals("left open")) return LocalTransactionState.ROLLBACK_MESSAGE;
+        committed.add(body);
+        return LocalTransactionState.COMMIT_MESSAGE;
+      }
+    });
+    started(producer);
+    // A remoting producer is asked only once it has sent something.
+    producer.sendMessageInTransaction(new Message(topic, (isBack ? "back" : "left open").getBytes()),
+        isBack ? LocalTransactionState.ROLLBACK_MESSAGE : LocalTransactionState.UNKNOW);
+    if (!isBack) return;
+    say("committed", committed.poll(240, TimeUnit.SECONDS));
+    Thread.sleep(5000);
   }
 
   static void count(String topic, String group, int count) throws Exception {

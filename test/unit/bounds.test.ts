@@ -15,6 +15,7 @@ const grantsOf = (user: string) =>
   store()
     .accounts.get(user)
     .acl.map(({ resource }) => resource)
+    .filter((resource) => resource !== 'Topic:RMQ_SYS_TRANS_HALF_TOPIC')
     .sort();
 const account = (username: string, userType: string) => ({ user: { username, userType, password: 'theirs' }, acl: [] });
 

@@ -141,7 +141,10 @@ describe('defaults', () => {
   test('neither more name servers, more groups nor a live setting changes a broker pod', () => {
     const template = (props) => find(synth(props), 'StatefulSet', 'mq-0-0').spec.template;
     expect(
-      template({ nameService: { size: 5 }, brokers: { size: 3, replicaPerGroup: 2, config: { fileReservedTime: 1 } } }),
+      template({
+        nameService: { size: 5 },
+        brokers: { size: 3, replicaPerGroup: 2, config: { fileReservedTime: 96 } },
+      }),
     ).toEqual(template({}));
     expect(template({ brokers: { config: { maxMessageSize: 1024 } } })).not.toEqual(template({}));
   });

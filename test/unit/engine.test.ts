@@ -74,7 +74,10 @@ describe('settings', () => {
   test('a live one is pushed, and goes back to its default when removed', async () => {
     const cluster = await running();
     cluster.apply(cluster.declare(withConfig({ fileReservedTime: 168 })));
-    expect(await cluster.plan()).toEqual(['~ setting fileReservedTime: 72 → 168 on 4 brokers (no restart)']);
+    expect(await cluster.plan()).toEqual([
+      '~ setting deleteWhen: 24 → 04 on 4 brokers (no restart; unread messages will expire too)',
+      '~ setting fileReservedTime: 72 → 168 on 4 brokers (no restart)',
+    ]);
     await cluster.converge();
     expect(setting(cluster, 'fileReservedTime')).toEqual(['168']);
     await cluster.deploy(STATIC);
@@ -116,7 +119,7 @@ describe('a partial or stale picture', () => {
     const next = cluster.declare(withConfig({ fileReservedTime: 96 }));
     cluster.apply(next.filter(({ kind, metadata }) => kind !== 'ConfigMap' || metadata.name !== name));
     await expect(cluster.converge()).rejects.toThrow(`1 object to be applied (ConfigMap/${name})`);
-    expect(cluster.writes).toEqual(reached.map((pod) => `configure fileReservedTime on ${pod}`));
+    expect(cluster.writes).toEqual(reached.map((pod) => `configure deleteWhen,fileReservedTime on ${pod}`));
   });
 
   test('stops a run between looking and writing', async () => {

@@ -9,6 +9,7 @@ import {
   readdirSync,
   readFileSync,
   rmSync,
+  statSync,
   symlinkSync,
   utimesSync,
   lutimesSync,
@@ -370,4 +371,78 @@ describe('with a certificate that the engine issues, a server', () => {
       port.close();
     }
   }, 30_000);
+});
+
+describe('after its store has lain unused', () => {
+  const [HOUR, DAY] = [3600, 86_400];
+  const SEGMENTS = ['store/commitlog/00000000000000000000', 'store/commitlog/00000000001073741824'];
+  const now = () => Math.floor(Date.now() / 1000);
+  const age = (path: string, seconds: number) => utimesSync(join(dir, path), now() - seconds, now() - seconds);
+  const hoursOld = () => SEGMENTS.map((path) => Math.round((now() - statSync(join(dir, path)).mtimeMs / 1000) / HOUR));
+
+  beforeEach(() => {
+    write('store/cdk8s-rocketmq.properties', 'name=mq-0\nmode=STATIC\nversion=5.5.0\n');
+    for (const [i, path] of [...SEGMENTS, 'store/config/consumerOffset.json'].entries()) {
+      write(path, 'x');
+      age(path, 10 * DAY + [60, 2, 0][i] * HOUR);
+    }
+  });
+
+  test.each([
+    ['is stopped', 'engine/mq-0.stopped', () => 253_370_764_800],
+    ['has just started without it', 'engine/mq-0.stopped', () => now() - 60],
+    ['is being restored', 'engine/mq-0.restore', () => 'now'],
+  ])('that time does not count towards the retention if its group %s, however often it starts', (_, file, text) => {
+    write(file, String(text()));
+    for (let i = 0; i < 2; i++) expect([start().status, ...hoursOld()]).toEqual([0, 60, 2]);
+  });
+
+  test('it does count for a member that was down alone', () => {
+    write('engine/mq-0.stopped', String(now() - 11 * DAY));
+    expect([start().status, ...hoursOld()]).toEqual([0, 300, 242]);
+  });
+
+  /** Each slot is when it falls due, in days after the broker stopped, and its count of messages. */
+  function timers(daysAgo: number, slots: [number, number][], perSecond = 1) {
+    const stopped = now() - daysAgo * DAY;
+    const [checkpoint, wheel] = [Buffer.alloc(4096), Buffer.alloc(32 * 100)];
+    checkpoint.writeBigInt64BE(BigInt(1000 * stopped));
+    slots.forEach(([days, count], i) => {
+      wheel.writeBigInt64BE(BigInt(perSecond * (stopped + days * DAY)), 320 * i);
+      wheel.writeInt32BE(count, 320 * i + 24);
+    });
+    writeFileSync(join(dir, 'store/config/timercheck'), checkpoint);
+    writeFileSync(join(dir, 'store/timerwheel'), wheel);
+  }
+
+  test('it does not start if it would skip timed messages, until that loss is accepted', () => {
+    timers(8, [
+      [-1, 50],
+      [0, 2],
+      [0.5, 3],
+      [0.75, -1],
+      [1.5, 70],
+    ]);
+    const { status, stderr } = start();
+    const [, loss] = /never deliver 5 of its timed.*add '(mq-0:[0-9a-f]{12})' to acceptDataLoss/.exec(stderr) ?? [];
+    expect([status, loss]).toEqual([1, expect.any(String)]);
+    expect(start({ BROKER_ID: '1', BROKER_ROLE: 'SLAVE' }).status).toBe(0);
+    write('server/accepted-losses', 'mq-0:000000000001');
+    expect(start().status).toBe(1);
+    write('server/accepted-losses', `mq-0:000000000001\n${loss}`);
+    expect(start().status).toBe(0);
+  });
+
+  test.each([
+    [6, [[0, 1]], 1, 0],
+    [30, [[-1, 1]], 1, 0],
+    [1, [[0, 1]], 10, 1],
+  ])(
+    'after %s days, with the slots %j and %s of them in a second, it exits with %s',
+    (days, slots, perSecond, status) => {
+      write('server/server.conf', `${data['server.conf']}timerPrecisionMs=${1000 / perSecond}\n`);
+      timers(days, slots as never, perSecond);
+      expect(start().status).toBe(status);
+    },
+  );
 });

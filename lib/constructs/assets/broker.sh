@@ -9,6 +9,7 @@ ADDRESS=$ADVERTISED_HOST:${BROKER_PORT:-10911}
 # Three settings that a broker does not use carry words between this script and the engine. See lib/model/notices.ts.
 ENGINE_SAYS=dLegerSelfId
 . "$FILES/store.sh"
+. "$FILES/downtime.sh"
 
 # GitOps tools apply whatever is in Git, so these two are the last guard of the data.
 check_layout() {
@@ -114,6 +115,8 @@ start() {
   check_layout
   await_data
   check_store
+  check_timers
+  pause_retention
   drop_foreign_id
   drop_lost_id
   note_start
@@ -139,16 +142,19 @@ start() {
   run_java broker.BrokerStartup -Drocketmq.client.keyFile="$KEY_FILE" "$@"
 }
 
-# A broker registers only once it has its role.
-is_listed() {
+# Whether one of the name servers $1 has the text $2 in its list of brokers.
+name_servers_list() {
   local servers i first=$RANDOM
-  IFS=';' read -ra servers <<<"$(property namesrvAddr "$CONF")"
+  IFS=';' read -ra servers <<<"$1"
   # The probe has time for four that are down, so each run starts at another.
   for ((i = 0; i < ${#servers[@]} && i < 4; i++)); do
-    if answers "${servers[(first + i) % ${#servers[@]}]}" 106 "\"$ADDRESS\""; then return; fi
+    if answers "${servers[(first + i) % ${#servers[@]}]}" 106 "$2"; then return; fi
   done
   return 1
 }
+
+# A broker registers only once it has its role.
+is_listed() { name_servers_list "$(property namesrvAddr "$CONF")" "\"$ADDRESS\""; }
 
 ready() {
   send_store_if_asked || true

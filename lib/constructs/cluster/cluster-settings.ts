@@ -71,8 +71,8 @@ export interface ClusterSettings {
   /** What a group that is being removed, or a topic that is being moved, need not wait for. @default it waits for everything */
   readonly discardOnDrain?: DiscardOptions;
   /**
-   * Lets a group go on without messages that went with a volume, or that a restart would drop with an emptyDir. Each
-   * entry names one loss, as the engine's message gives it, and counts for no other.
+   * Lets a group go on without messages that went with a volume, that a restart would drop with an emptyDir, or that
+   * are timed and long overdue. Each entry names one loss, as the engine's message gives it, and counts for no other.
    * @default none: the group stays down until its volume is back, and such a restart waits
    */
   readonly acceptDataLoss?: readonly string[];

@@ -3,11 +3,14 @@
  * restart. Any other key of a broker is allowed too, and takes a restart.
  */
 export interface BrokerConfig {
-  /** Hours for which messages are kept, delayed ones too: below 48, a timed message can expire undelivered. Live. @default 72 */
+  /**
+   * Hours for which messages are kept, read or not. Live.
+   * @default 72, and longer while a declared consumer group has unread messages or dead letters and the disk has room
+   */
   readonly fileReservedTime?: number;
-  /** The hours of the day in which old messages are deleted, such as '04;16'. Live. @default '04' */
+  /** The hours of the day in which old messages are deleted, such as '04;16'. Live. @default '04' with `fileReservedTime`, or else any */
   readonly deleteWhen?: string;
-  /** The disk use, in percent, above which old messages are deleted at once. Live. @default 75 */
+  /** The disk use, in percent, above which old messages are deleted at once, read or not. Live. @default 75 */
   readonly diskMaxUsedSpaceRatio?: number;
   /**
    * Whether a disk above 85 % loses its oldest messages, read or not. If not, sends fail above 90 %. Live.

@@ -6,7 +6,7 @@ import { Annotation, ClusterMode, engineName, Label, memberName, podName, Port, 
 import { formatProperties } from '../../model/properties';
 import { STORE_SETTINGS } from '../../model/store-settings';
 import { BrokerConfig } from './broker-config';
-import { brokerSettings, Replication, warnOfLongDelayLevels } from './broker-settings';
+import { brokerSettings, Replication } from './broker-settings';
 import {
   checkChoice,
   checkCount,
@@ -17,10 +17,10 @@ import {
   serviceHost,
 } from '../support/checks';
 import { ClusterBase } from '../cluster/cluster-base';
-import { ClusterSettings, dataSourceOf } from '../cluster/cluster-settings';
+import { acceptedLossesOf, ClusterSettings, dataSourceOf } from '../cluster/cluster-settings';
 import { ClusterState, IOwnCluster } from '../cluster/cluster-state';
 import { ControllerQuorum } from './controller-quorum';
-import { fail, show } from '../support/diagnostics';
+import { fail, failAll, show } from '../support/diagnostics';
 import { EntrySet } from '../messaging/entry-set';
 import { ClusterTls } from '../network/cluster-tls';
 import { ExternalAccessLink, MetricsLink } from './links';
@@ -33,10 +33,11 @@ import { manifestOf } from '../support/pasted';
 import { checkBrokerLimits } from './broker-limits';
 import { checkExporter } from './exporter';
 import { ServerProps } from '../pods/pod-props';
+import { keepingUnread, retentionMistakes } from './retention';
 import { disruptionBudget, headlessService, serverFiles } from './role-objects';
 import { engineMount, Mounted } from './server-pod';
 import { ServerRole } from './server-role';
-import { DOWNGRADE_FILE, LIVE_FILE, ServerSet } from './server-set';
+import { DOWNGRADE_FILE, LIVE_FILE, LOSSES_FILE, ServerSet } from './server-set';
 import { describeStorage } from '../pods/storage';
 import { writerPools } from '../messaging/writer-pools';
 import { checkProps, checkScope } from '../support/props/check-props';
@@ -149,12 +150,14 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     this.keepsTraces = tracing !== undefined;
     const { version } = role.release;
     const shape = { mode, replication, members, version };
-    const { fixed, live } = brokerSettings(this, props, shape);
+    const { fixed, live: declared } = brokerSettings(this, props, shape);
+    const live = keepingUnread(declared, props.config, role.storage);
     checkBrokerLimits(role, { ...fixed, ...live }, shape);
     checkExporter(role, props.config);
     const replicaRole = replicaRoleOf(role, props, mode);
     if (replicaRole !== role) checkBrokerLimits(replicaRole, { ...fixed, ...live }, shape);
-    warnOfLongDelayLevels(this, state.config.messageDelayLevel, live);
+    failAll(this, retentionMistakes({ ...fixed, ...live }, state.config.messageDelayLevel));
+    const losses = acceptedLossesOf(state, state.props)?.filter((loss) => loss.startsWith(`${name}:`)) ?? [];
     const layout = `${mode} mode on ${describeStorage(role.storage)}`;
     const controlled = props.controllers && {
       enableControllerMode: 'true',
@@ -175,6 +178,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
       // A master starts by asking for every member, until the engine has seen which of them the controllers could elect.
       [LIVE_FILE]: formatProperties(followsSet ? { ...live, minInSyncReplicas: String(members) } : live),
       ...(props.allowDowngrade && { [DOWNGRADE_FILE]: 'true' }),
+      ...(losses.length > 0 && { [LOSSES_FILE]: losses.join('\n') }),
     });
 
     const mounts: Mounted[] = [engineMount(cluster)];
@@ -251,6 +255,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
         copyFrom,
         tracing,
         settings: live,
+        expiryHours: live === declared ? undefined : props.config?.deleteWhen?.toString().split(';').map(Number),
         storeSettings: storeSettingsIn(fixed),
         restoreFrom,
         members: workloads,

@@ -3,7 +3,8 @@ import { bytesOf } from '../../model/quantity';
 import { STORE_SETTINGS } from '../../model/store-settings';
 import { failAll, warn } from '../support/diagnostics';
 import { Storage } from '../pods/storage';
-import { GroupShape, MOST_ROLL_SLOTS, precisionInEffect, rollSlotsInEffect, TIMER_PRECISIONS } from './broker-settings';
+import { GroupShape } from './broker-settings';
+import { MOST_ROLL_SLOTS, precisionInEffect, rollSlotsInEffect, TIMER_PRECISIONS } from './retention';
 import { ServerRole } from './server-role';
 
 type Settings = Readonly<Record<string, string>>;

@@ -1,11 +1,10 @@
 import { IConstruct } from 'constructs';
 import { ClusterMode } from '../../model/names';
 import { READS_V1, WRITES_V2 } from '../../model/pop-retries';
-import { count } from '../../model/text';
 import { retriesTimedMessages } from '../../model/versions';
 import { messageSizeLimit } from './message-size';
 import { checkConfig, GivenConfig } from './server-config';
-import { fail, warn } from '../support/diagnostics';
+import { fail } from '../support/diagnostics';
 
 export type Replication = 'SYNC' | 'ASYNC';
 
@@ -24,17 +23,6 @@ export interface BrokerSettings {
 }
 
 const HOUR_MS = 3_600_000;
-/** RocketMQ's defaults for the settings that decide how long a timed message stays in one segment. */
-const TIMER_DEFAULTS = { timerMaxDelaySec: 259_200, timerRollWindowSlot: 172_800, timerPrecisionMs: 1000 } as const;
-/** A broker uses this in place of a `timerRollWindowSlot` that is larger, or below 2. */
-export const MOST_ROLL_SLOTS = 604_740;
-export const TIMER_PRECISIONS = [100, 200, 500, 1000] as const;
-
-export const rollSlotsInEffect = (asked: number): number =>
-  asked < 2 ? MOST_ROLL_SLOTS : Math.min(asked, MOST_ROLL_SLOTS);
-
-export const precisionInEffect = (asked: number): number =>
-  TIMER_PRECISIONS.findLast((step) => step <= asked) ?? TIMER_PRECISIONS[0];
 
 const FIXED_DEFAULTS: Readonly<Record<string, string>> = {
   autoCreateTopicEnable: 'false',
@@ -107,54 +95,5 @@ export function brokerSettings(scope: IConstruct, given: GivenConfig, shape: Gro
       );
     }
   }
-  // At synthesis, because the importer tries each key alone here, and this needs them all.
-  scope.node.addValidation({
-    validate: () => {
-      warnOfShortRetention(scope, { ...fixed, ...live });
-      return [];
-    },
-  });
   return { fixed: { ...fixed, ...messageSizeLimit(scope, fixed) }, live };
-}
-
-/**
- * A timed message waits in the commit log, and is written anew only once in each roll window.
- * If its segment expires before that, the broker skips it without a word.
- */
-function warnOfShortRetention(scope: IConstruct, settings: Readonly<Record<string, string>>): void {
-  if (settings.timerWheelEnable === 'false') return;
-  const timer = (key: keyof typeof TIMER_DEFAULTS): number => Number(settings[key] ?? TIMER_DEFAULTS[key]);
-  const slots = rollSlotsInEffect(timer('timerRollWindowSlot'));
-  const precisionMs = precisionInEffect(timer('timerPrecisionMs'));
-  const longestWaitMs = Math.min(timer('timerMaxDelaySec') * 1000, slots * precisionMs);
-  const neededHours = Math.ceil(longestWaitMs / HOUR_MS);
-  const keptHours = Number(settings.fileReservedTime);
-  if (keptHours >= neededHours) return;
-
-  const keptMs = keptHours * HOUR_MS;
-  const fittingSlots = Math.floor(keptMs / precisionMs);
-  const otherCures =
-    fittingSlots >= 2
-      ? `, or set config.timerMaxDelaySec to at most ${keptMs / 1000} or config.timerRollWindowSlot to at most ${fittingSlots}`
-      : '';
-  warn(
-    scope,
-    `config.fileReservedTime keeps messages for ${count(keptHours, 'hour')}, but a timed message can wait in one segment for up to ${count(neededHours, 'hour')}, and is lost if that expires first; raise it to ${neededHours} or more${otherCures}`,
-  );
-}
-
-/** A message of a delay level is never written anew. `levels` are in seconds, as in '1s 3600s'. */
-export function warnOfLongDelayLevels(
-  scope: IConstruct,
-  levels: string | undefined,
-  live: BrokerSettings['live'],
-): void {
-  const longestSeconds = Math.max(0, ...(levels?.split(' ') ?? []).map((level) => parseInt(level, 10)));
-  const neededHours = Math.ceil((1000 * longestSeconds) / HOUR_MS);
-  const keptHours = Number(live.fileReservedTime);
-  if (keptHours >= neededHours) return;
-  warn(
-    scope,
-    `config.fileReservedTime keeps messages for ${count(keptHours, 'hour')}, but the longest of delayLevels is ${count(neededHours, 'hour')}, and its messages are lost if they expire first; raise it to ${neededHours} or more, or shorten that level`,
-  );
 }

@@ -21,7 +21,7 @@ const shippedFiles = ({ spec, props }: ServerRole): Record<string, string> => ({
   'common.sh': asset('common.sh'),
   'server.sh': asset(`${spec.role}.sh`),
   'logback.xml': logback(props.logLevel),
-  ...(spec.role === 'broker' && { 'store.sh': asset('store.sh') }),
+  ...(spec.role === 'broker' && { 'store.sh': asset('store.sh'), 'downtime.sh': asset('downtime.sh') }),
 });
 
 export function serverFiles(role: ServerRole, files: Record<string, string>): ManagedObject {

@@ -1,5 +1,6 @@
 import { groupBy } from '../../model/collections';
 import { Group } from '../../model/desired-state';
+import { NEVER } from '../../model/retention';
 import { count } from '../../model/text';
 import { PlanPart, Step, Task } from '../plan/plan';
 import { Blockers } from '../safety/blockers';
@@ -30,6 +31,13 @@ function differences({ spec, members }: GroupState): Difference[] {
   return found;
 }
 
+function consequencesOf([change]: readonly Difference[]): string[] {
+  if (change?.key === 'deleteWhen' && change.to === NEVER) return ['unread messages stay while the disk has room'];
+  if (change?.key === 'deleteWhen' && change.from === NEVER) return ['unread messages will expire too'];
+  const isShorter = change?.key === 'fileReservedTime' && Number(change.to) < Number(change.from);
+  return isShorter ? ['older messages will expire'] : [];
+}
+
 /** Pushes the settings that a running broker takes. */
 export function planSettings({ groups }: ClusterView, blockers: Blockers): PlanPart {
   const byGroup = groups.map((group) => ({
@@ -40,7 +48,7 @@ export function planSettings({ groups }: ClusterView, blockers: Blockers): PlanP
   const steps = [...groupBy(all, ({ key, from, to }) => `${key}: ${from} → ${to}`)].map(([change, list]): Step => ({
     kind: 'change',
     what: `setting ${change} on ${count(list.length, 'broker')}`,
-    why: 'no restart',
+    why: ['no restart', ...consequencesOf(list)].join('; '),
   }));
   const unblocked = byGroup.flatMap(({ found, isBlocked }) => (isBlocked ? [] : found));
   const tasks = [...groupBy(unblocked, ({ pod }) => pod)].map(([pod, list]): Task => {

@@ -9,7 +9,8 @@ import { isTerminating, StatefulSet } from '../../kubernetes/objects';
 import { Workload, workloadsOf } from '../../model/desired-state';
 import { objectKey, roleOf } from '../../model/manifest';
 import { Label, podName } from '../../model/names';
-import { some } from '../../model/text';
+import { TIMER_SLOTS } from '../../model/retention';
+import { count, some } from '../../model/text';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, blocked, refuse } from '../plan/problems';
@@ -18,7 +19,7 @@ import { clustersServed, isMasters, SHUTDOWN_PATIENCE_MS, turnOf } from '../safe
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { offsetsToCopy, writesOfOffsets } from '../state/offsets';
-import { deadline, MINUTE } from '../state/time';
+import { deadline, HOUR, MINUTE, SECOND } from '../state/time';
 import { predatesIndex } from '../state/undeclared';
 import { planFixedFacts } from './fixed-facts';
 import { planNewerObjects, planStopping } from './removed-objects';
@@ -106,9 +107,19 @@ function planGroup(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
   return combine([
     noting,
     step('change', `stop group ${name}`, 'replicas first; its volumes stay'),
+    noteTimers(group),
     wait,
     verdict.granted ? task(`stop ${pods}`, copy ? [...copy, ...verdict.actions] : []) : waitFor(pods, verdict.reason),
   ]);
+}
+
+function noteTimers({ name, master }: GroupState): PlanPart {
+  if (!master || !(master.timedMessages > 0)) return {};
+  const hours = Math.floor((TIMER_SLOTS * Number(master.config.get('timerPrecisionMs') || SECOND)) / HOUR) - 1;
+  const waiting = count(master.timedMessages, 'timed or unacknowledged message');
+  return {
+    notes: [`${name} holds ${waiting}; start it within ${hours} hours, since RocketMQ skips what is overdue by more`],
+  };
 }
 
 /** For the case that the master's volume does not come back. Undefined until the offsets have been read. */

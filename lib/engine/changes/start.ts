@@ -7,6 +7,7 @@ import { combine, PlanPart, step } from '../plan/plan';
 import { about, refuse } from '../plan/problems';
 import { isBeingRolled } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
+import { timeOf } from '../state/time';
 import { splitOf } from '../state/write-routes';
 
 /** Only a running group can be drained, and a replica that does not come back may be the one that was master. */
@@ -45,7 +46,8 @@ export function planStart(context: MetadataContext): PlanPart {
       }
       const isBack = record.stopped.members.every((member) => observed.statefulSets.has(member));
       const mayForget = isBack && (master !== undefined || group.isDown) && !gate.blockers.ofGroup(group);
-      return starting(mayForget ? [{ type: 'amendGroup', name, facts: { stopped: undefined } }] : []);
+      const facts = { stopped: undefined, startedAt: timeOf(observed) };
+      return starting(mayForget ? [{ type: 'amendGroup', name, facts }] : []);
     }),
   );
 }

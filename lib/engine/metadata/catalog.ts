@@ -43,7 +43,8 @@ export const needsNoRecord = ({ owner, destroy, parts }: EntryRecord): boolean =
   owner === NO_RECORD.owner && !destroy && parts.length === 0;
 
 export function recordFor(owner: string, entry: EntryKinds[EntryKind], unseen?: string[]): EntryRecord {
-  if ('grants' in entry) return { owner, destroy: true, parts: withImplied(entry.grants).map(({ resource }) => resource), unseen };
+  if ('grants' in entry)
+    return { owner, destroy: true, parts: withImplied(entry.grants).map(({ resource }) => resource), unseen };
   const parts = 'type' in entry ? Object.keys(entry.attributes ?? {}) : [];
   return { owner, destroy: entry.destroy ?? false, parts, unseen };
 }

@@ -17,14 +17,14 @@ test(
         await eventually(complaint, 120, async () => expect(await site.reconcilerLog('mq')).toContain(complaint));
         // Longer than the reconciler's rest, so it has had its chance.
         await sleep(12_000);
-        expect(await hours()).toBe('10');
+        expect(await hours()).toBe('100');
         expect((await site.get('deployment', 'mq-reconciler')).status.readyReplicas).toBeUndefined();
       };
-      const first = version(10);
+      const first = version(100);
       await site.applyObjects(first);
       await site.rollout('mq');
       const brokers = await site.incarnations('broker');
-      const second = version(20);
+      const second = version(200);
 
       await site.applyObjects(second.filter((object) => roleOf(object) !== 'reconciler'));
       await expectIdle('and this run is for');
@@ -40,8 +40,8 @@ test(
       await expectIdle('1 object to be applied (ConfigMap/mq-0)');
 
       for (const [objects, expected] of [
-        [second, '20'],
-        [first, '10'],
+        [second, '200'],
+        [first, '100'],
       ] as const) {
         await site.applyObjects(objects);
         await site.rollout('mq');

@@ -62,6 +62,18 @@ const CASES: Record<
     { consumer_group: 'billing', topic: 'orders' },
   ],
   DeadLetters: [20, { [DEAD]: '_x18 1x5' }, { [DEAD]: '7x25' }, { consumer_group: 'billing' }],
+  MessagesExpiring: [
+    2,
+    { [`${R}_expiring_messages{consumer_group="billing"`]: '3x5' },
+    { [`${R}_expiring_messages{consumer_group="billing"`]: '0x5' },
+    { consumer_group: 'billing' },
+  ],
+  TransactionsGivenUp: [
+    2,
+    { [`${R}_given_up_transactions{group="g"`]: '1x5' },
+    { [`${R}_given_up_transactions{group="g"`]: '0x5' },
+    { group: 'g' },
+  ],
   DiskFilling: [
     7,
     { [`${R}_broker_disk_used_ratio{broker="b"`]: '0.71x9' },

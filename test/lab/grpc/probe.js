@@ -7,6 +7,7 @@ const { FilterExpression, Producer, SimpleConsumer } = require('rocketmq-client-
 
 const [endpoints, experiment, ...args] = process.argv.slice(2);
 const SQL = 2;
+const COMMIT = 1;
 const ignore = () => undefined;
 
 async function started(Client, options, accessKey = process.env.PROBE_USER, accessSecret = process.env.PROBE_PASSWORD) {
@@ -90,6 +91,23 @@ const experiments = {
     const consumer = await reader(group, topic);
     for (let attempt = 0; attempt < 20; attempt++) for (const { body } of await consumer.receive(1, 10_000)) return body.toString();
     return null;
+  },
+
+  /** A transaction that its producer leaves open. */
+  async leave(topic) {
+    const producer = await started(Producer, { topic, checker: { check: async () => null } });
+    await producer.send({ topic, body: Buffer.from('left open') }, producer.beginTransaction());
+    return {};
+  },
+
+  /** A producer that comes back, sends nothing, and commits that transaction when it is asked. */
+  async settle(topic) {
+    let committed = null;
+    const check = async ({ body }) => ((committed = body.toString()), COMMIT);
+    await started(Producer, { topic, checker: { check } });
+    for (let wait = 0; wait < 240 && !committed; wait++) await sleep(1000);
+    await sleep(5000);
+    return { committed };
   },
 
   /** As Ledger.java, until a file exists. Every tenth message is left unacknowledged once, and counts only when it comes back. */

@@ -32,7 +32,10 @@ describe('restarts', () => {
   test('a live setting needs none', async () => {
     const { steps, restarts } = await clusterDiffOf(small(), small({ brokers: { config: { fileReservedTime: 96 } } }));
     expect([steps.map(renderStep), restarts]).toEqual([
-      ['~ setting fileReservedTime: 72 → 96 on 4 brokers (no restart)'],
+      [
+        '~ setting deleteWhen: 24 → 04 on 4 brokers (no restart; unread messages will expire too)',
+        '~ setting fileReservedTime: 72 → 96 on 4 brokers (no restart)',
+      ],
       [],
     ]);
   });

@@ -1,0 +1,111 @@
+/** Time is shortened by rewriting the times in the stores, so that the brokers and the engine run with their real settings. */
+import { BrokerConfig } from 'cdk8s-rocketmq';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { live, liveJson } from '../harness/admin';
+import { soft } from '../harness/checks';
+import { eventually, labTest, ROOT, run } from '../harness/shell';
+import { MINUTES, withSite } from '../harness/site';
+import { small } from '../harness/small';
+
+const MEMBERS = ['mq-0-master', 'mq-0-replica-1'];
+const EVERY_HOUR = Array.from({ length: 24 }, (_, hour) => hour).join(';');
+
+labTest(
+  'unread messages outlast the retention while the disk has room, read ones expire, and a stop costs none',
+  () =>
+    withSite('retention', async (site) => {
+      await site.create();
+      const declare = (given: BrokerConfig, props = {}) =>
+        site.applyObjects(
+          site.synth((chart) => {
+            const config = { mappedFileSizeCommitLog: 32_768, maxMessageSize: 4096, ...given };
+            const mq = small(chart, 'mq', { brokers: { replicaPerGroup: 1, config }, ...props });
+            mq.addConsumerGroup('billing', { topics: [mq.addTopic('orders', { queues: 1 })] });
+            mq.addTopic('later', { queues: 1 });
+          }),
+        );
+      const ship = async (given: BrokerConfig, props = {}) => {
+        await declare(given, props);
+        await site.rollout('mq');
+      };
+      const probe = (...args: string[]) => site.tools.probe([site.nameServer('mq'), ...args]);
+      await Promise.all([ship({}), site.tools.start()]);
+      const stores = await Promise.all(
+        MEMBERS.map(async (member) => {
+          const { volumeName } = (await site.get('pvc', `broker-storage-${member}-0`)).spec;
+          return join((await site.get('pv', volumeName)).spec.local.path, member);
+        }),
+      );
+      const onStores = (command: (store: string) => string[]) =>
+        Promise.all(stores.map(async (store) => (await run(command(store), { from: 'node' })).stdout));
+      const age = (...args: string[]) =>
+        onStores((store) => ['node', join(ROOT, 'test/e2e/harness/age-store.js'), store, ...args]);
+      const oldestSegments = async () =>
+        (await onStores((store) => ['ls', join(store, 'commitlog')])).map((names) => parseInt(names, 10));
+      const expires = async (what: string) => {
+        const [began, before] = [Date.now(), await oldestSegments()];
+        await eventually(what, 240, async () => {
+          for (const [i, oldest] of (await oldestSegments()).entries()) expect(oldest).toBeGreaterThan(before[i]);
+        });
+        site.note(what, { seconds: Math.round((Date.now() - began) / 1000), oldest: await oldestSegments() });
+      };
+      const oldMessages = async () => (await liveJson(site, 'status')).clusters[0].oldMessages;
+      const oldestOffset = async () =>
+        Number(
+          /^mq-0 +0 +(\d+)/m.exec(
+            await site.tools.mqadmin('topicStatus', '-n', site.nameServer('mq'), '-t', 'orders'),
+          )![1],
+        );
+
+      await probe('send', 'orders', '400');
+      await age('80');
+      await sleep(100_000);
+      const [kept] = await oldMessages();
+      site.note('kept after 80 hours', kept);
+      expect([await oldestSegments(), kept.kept > 200, kept.expiring]).toEqual([[0, 0], true, 0]);
+      const { status } = (await site.get('pods', '-l', 'cdk8s-rocketmq/role=reconciler')).items[0];
+      const scrape = `fetch('http://${status.podIP}:8080/metrics').then((reply) => reply.text()).then(console.log)`;
+      soft(site, (await run(['node', '-e', scrape], { from: 'node' })).stdout).toContain(
+        `rocketmq_reconciler_kept_messages{cluster="mq",consumer_group="billing"} ${kept.kept}`,
+      );
+      expect(await probe('read', 'orders', 'billing', '400')).toEqual({ read: '400' });
+      await expires('read messages to expire');
+
+      const exact = { fileReservedTime: 72, deleteWhen: EVERY_HOUR };
+      await Promise.all([ship(exact), probe('send', 'orders', '400').then(() => probe('send', 'later', '2', '3600'))]);
+      // The segment that was being written is 80 hours old only in part, so it has its time from the last send.
+      await age('60');
+      soft(site, (await live(site, ['status'])).output).toMatch(
+        /about to expire: \d+ unread messages in orders for billing/,
+      );
+      const before = await oldestSegments();
+      await ship(exact, { stopped: true });
+      await age('240', 'stopped');
+      await declare(exact);
+      const refusal = await eventually('the refusal', 240, async () => {
+        const { output } = await live(site, ['status']);
+        return (
+          /never deliver 2 of its timed.*add '(.+?)' to acceptDataLoss/.exec(output) ??
+          Promise.reject(new Error(output))
+        );
+      });
+      site.note('refused', refusal[0]);
+      await ship(exact, { acceptDataLoss: [refusal[1]] });
+      // A broker first cleans a minute after its start.
+      await sleep(80_000);
+      site.note('after ten days', { before, after: await oldestSegments(), oldestOffset: await oldestOffset() });
+      expect(await oldestSegments()).toEqual(before);
+      expect(await oldestOffset()).toBeLessThanOrEqual(400);
+
+      await age('13');
+      await expires('unread messages to expire by a given retention');
+
+      await Promise.all([ship({ diskMaxUsedSpaceRatio: 10 }), probe('send', 'orders', '400')]);
+      await age('60');
+      soft(site, await oldMessages()).toEqual([expect.objectContaining({ kept: 0, expiring: expect.any(Number) })]);
+      await age('13');
+      await expires('unread messages to expire from a disk with no room');
+    }),
+  30 * MINUTES,
+);
