@@ -73,11 +73,13 @@ export function expectGone(before: Record<string, string>, after: Record<string,
 export async function settleOffsets(site: Site, cluster: string, queues: number) {
   const asAdmin = async () => {
     await site.tools.login('admin', await site.password(`${cluster}-user-admin`));
-    return consumerOffsets(site, cluster, 'earlier', 'ledger');
+    const offsets = await consumerOffsets(site, cluster, 'earlier', 'ledger');
+    // mqadmin also lists the queues of a group that is being drained, which got none of these messages.
+    return Object.fromEntries(Object.entries(offsets).filter(([, offset]) => offset > 0));
   };
   const ledger = await site.tools.ledger(site.nameServer(cluster), 'ledger', 'earlier', await loginOf(site, cluster));
   await eventually('offsets on every queue', 180, async () =>
-    expect(Object.values(await asAdmin()).filter((offset) => offset > 0)).toHaveLength(queues),
+    expect(Object.keys(await asAdmin())).toHaveLength(queues),
   );
   expect(await ledger.finish('before the upgrade')).toMatchObject({ lost: 0, notStored: 0 });
   const offsets = await asAdmin();
