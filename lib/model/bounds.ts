@@ -25,8 +25,10 @@ export function isWithin(bounds: Bounds, owns: Owns, grant: Pick<Grant, 'resourc
   if (grant.decision === 'Deny') return true;
   const resource = mainResource(grant.resource);
   const [, ofGroup, name] = /^(?:(Group:|Topic:%DLQ%|Topic:%RETRY%)|Topic:)(.+)$/.exec(resource) ?? [];
-  if (name !== undefined && (owns(ofGroup ? 'consumerGroups' : 'topics', name) || hasPrefixOf(bounds, name)))
-    return true;
+  const isOwn = name !== undefined && (owns(ofGroup ? 'consumerGroups' : 'topics', name) || hasPrefixOf(bounds, name));
+  // RocketMQ lets a consumer have any message made a dead letter of its own group, so their reader can read every topic.
+  const readsDeadLetters = ofGroup === 'Topic:%DLQ%' && grant.actions.some((action) => action !== 'Pub');
+  if (isOwn && !readsDeadLetters) return true;
   const allowed = bounds.grants
     .filter(({ resources }) => matchesAny(resources, resource))
     .flatMap(({ actions }) => actions);

@@ -65,6 +65,14 @@ describe('grants', () => {
     ]);
   });
 
+  test("to read its own dead letters need the cluster's word, since that reads every topic", async () => {
+    await publish((mq) => mq.addUser('payer').grantConsume('%DLQ%billing', mq.addConsumerGroup('billing')));
+    expect(statusOf().messages).toEqual([expect.stringContaining("resources: ['Topic:%DLQ%billing']")]);
+    expect(grantsOf('payer')).not.toContain('Topic:%DLQ%billing');
+    await allow({ pay: { grants: [{ resources: ['Topic:%DLQ%billing'], actions: ['Sub', 'Get'] }] } });
+    expect(grantsOf('payer')).toContain('Topic:%DLQ%billing');
+  });
+
   test('are allowed by resource and action', async () => {
     await publish(greedy);
     await allow({ pay: { grants: [{ resources: ['Topic:plat*'], actions: ['Sub'] }] } });
