@@ -258,15 +258,16 @@ export class BrokerAdmin {
     return false;
   }
 
-  async offsets(): Promise<QueueOffset[]> {
-    return parseOffsets(await this.offsetRows());
+  /** With `evenUnused`, also those that are stored for a group whose consumers broadcast, and so do not use them. */
+  async offsets({ evenUnused = false } = {}): Promise<QueueOffset[]> {
+    return parseOffsets(await this.offsetRows({ evenUnused }));
   }
 
   /** The same, not yet parsed, for `compareOffsets`. */
-  async offsetRows(): Promise<OffsetRows> {
+  async offsetRows({ evenUnused = false } = {}): Promise<OffsetRows> {
     const reply = await this.caller.call({ code: RequestCode.allOffsets }, READ_TIMEOUT_MS);
     return withoutBroadcasts(offsetRows(reply), async (group) => {
-      const consumers = await this.consumers(group);
+      const consumers = evenUnused ? undefined : await this.consumers(group);
       return consumers?.messageModel === 'BROADCASTING' && consumers.connectionSet.length > 0;
     });
   }

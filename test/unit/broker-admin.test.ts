@@ -57,7 +57,7 @@ describe('announcing an election', () => {
 
 describe('the offsets of broadcast consumers', () => {
   /** `model` is that of the connected consumers, if there are any. */
-  async function offsetsIn(offsetTable: object, model?: string) {
+  async function offsetsIn(offsetTable: object, model?: string, options = {}) {
     const call = async ({ code }: Request) => {
       if (code === 203 && !model) throw new ReplyError('broker-a', 203, 206, 'not online');
       const body = Buffer.from(
@@ -65,7 +65,7 @@ describe('the offsets of broadcast consumers', () => {
       );
       return { server: 'broker-a', code: 0, opaque: 1, isReply: true, remark: '', fields: {}, body };
     };
-    const offsets = await new BrokerAdmin({ call }).offsets();
+    const offsets = await new BrokerAdmin({ call }).offsets(options);
     return offsets.map(({ topic, group, offset }) => `${topic}@${group} ${offset}`);
   }
 
@@ -80,4 +80,9 @@ describe('the offsets of broadcast consumers', () => {
   ])('an ordinary row beside them %s', async (_name, offset, model, expected) =>
     expect(await offsetsIn({ 't@g@broadcast': { 0: 9 }, 't@g': { 0: offset } }, model)).toEqual(expected),
   );
+
+  test('a subscription sees the row that it wrote, or it would write it in every round', async () => {
+    const table = { 't@g@broadcast': { 0: 9 }, 't@g': { 0: 5 } };
+    expect(await offsetsIn(table, 'BROADCASTING', { evenUnused: true })).toEqual(['t@g 5']);
+  });
 });

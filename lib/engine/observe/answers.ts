@@ -31,7 +31,7 @@ const countTables = new MapPool<number>();
 const countReads = new Turns();
 
 const readQueuesWithOffsets = (admin: BrokerAdmin): Promise<Answers['queuesWithOffsets']> =>
-  countReads.take(async () => countTables.share(queuesWithOffsets(await admin.offsets())));
+  countReads.take(async () => countTables.share(queuesWithOffsets(await admin.offsets({ evenUnused: true }))));
 
 type Reader<K extends keyof Answers> = (admin: BrokerAdmin, name: string, now: number) => Promise<Answers[K]>;
 
