@@ -24,10 +24,15 @@ test('the Service and the policy lead to the port by its name, so that pods whic
   expect(containerOf(objects).readinessProbe.tcpSocket.port).toBe(8080);
 });
 
-test('nothing hands out a closed port', () => {
+test('an application loses the address of the port only once the chart says that it is closed', () => {
+  const variables = (proxy) => new RocketMQCluster(newChart(), 'mq', { auth: {}, proxy }).clientSettings().env;
+  expect(variables({})).toHaveProperty('ROCKETMQ_NAME_SERVER');
+  expect(variables({ remoting: false })).not.toHaveProperty('ROCKETMQ_NAME_SERVER');
+  expect(variables({ remoting: false })).toHaveProperty('ROCKETMQ_ENDPOINTS');
+});
+
+test('a chart that asks for a closed port is refused', () => {
   const mq = new RocketMQCluster(newChart(), 'mq', { auth: {}, proxy: {} });
-  expect(Object.keys(mq.clientSettings().env)).toContain('ROCKETMQ_ENDPOINTS');
-  expect(Object.keys(mq.clientSettings().env)).not.toContain('ROCKETMQ_NAME_SERVER');
   expect(() => mq.proxy!.endpoints.nameServer).toThrow(/is closed; use endpoints.grpc, or write remoting: true/);
   const outside = (proxy) => () =>
     synth({ auth: {}, proxy: {}, externalAccess: { type: 'NodePort', trustNodeNetwork: true, proxy } });

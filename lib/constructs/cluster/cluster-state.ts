@@ -262,7 +262,7 @@ export class ClusterState extends Construct {
     const direct = nameService?.outsideAddress && { nameServer: nameService.outsideAddress };
     const viaProxy = this.proxies.find(({ outsideEndpoints }) => outsideEndpoints)?.outsideEndpoints;
     return {
-      inside: this.proxies[0] ? { ...this.proxies[0].endpoints } : { nameServer: this.nameServerAddress },
+      inside: this.proxies[0]?.endpoints ?? { nameServer: this.nameServerAddress },
       outside: direct || viaProxy ? { ...direct, ...viaProxy } : undefined,
       tlsSecret: tls?._isImplied ? undefined : tls?.secretName,
       tracing: this.hasTracing,

@@ -2,7 +2,7 @@ import { ApiObject } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
 import { TLS_DISABLED_FLAG } from '../../model/certificates';
-import { ClientEndpoints } from '../../model/client-info';
+import { ClientEndpoints, proxyEndpoints } from '../../model/client-info';
 import { noRemotingFile } from '../../model/memory';
 import { hostPort, Label, Port, proxyName } from '../../model/names';
 import { storedText } from '../../model/stored';
@@ -195,7 +195,9 @@ export class ProxyCluster extends Construct {
     this.endpoints = endpointsOf(this, host, remoting);
     tls?._cover(name, `${name}.${namespace}`, `${name}.${namespace}.svc`, host, outside?.host);
     state.traits.add(role);
-    const { endpoints, outsideEndpoints, deployment } = this;
+    const { outsideEndpoints, deployment } = this;
+    // While the chart does not say, running applications keep the address: GitOps would restart them without it.
+    const endpoints = remoting === 'closed' ? { grpc: this.endpoints.grpc } : proxyEndpoints(host);
     state.addProxy({ endpoints, outsideEndpoints, deployment, remotingIsUnsaid: remoting === 'closedByDefault' });
     state.protectAll(this);
   }
