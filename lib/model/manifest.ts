@@ -38,7 +38,7 @@ export const roleOf = (object: Manifest): string | undefined => object.metadata.
 export function hasNameOfRole(configMap: Manifest): boolean {
   const { name, labels = {} } = configMap.metadata;
   const cluster = labels[Label.cluster] ?? '';
-  switch (roleOf(configMap)) {
+  switch (roleOf(configMap) ?? '') {
     case 'index':
       return name === indexName(cluster);
     case 'publication':

@@ -1,7 +1,6 @@
 import { RocketMQClusterProps } from '../../../lib';
 import { restart } from '../../../lib/cli/restart-command';
 import { render } from '../../../lib/cli/terminal';
-import { Annotation } from '../../../lib/model/names';
 import { FakeCluster } from '../support/fake-cluster';
 
 async function running(brokers: RocketMQClusterProps['brokers'] = {}) {

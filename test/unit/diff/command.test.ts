@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { diffCommand } from '../../../lib/cli/diff-command';
-import { find, synth } from '../support/charts';
+import { synth } from '../support/charts';
 import { small } from './support';
 
 const dir = mkdtempSync(join(tmpdir(), 'diff-'));

@@ -7,7 +7,7 @@ import { isConverged } from '../../../lib/engine/plan/plan';
 import { renderPlan } from '../../../lib/engine/render';
 import { RunHistory } from '../../../lib/engine/run-history';
 import { statusOf } from '../../../lib/engine/status';
-import { Annotation, Label } from '../../../lib/model/names';
+import { Label } from '../../../lib/model/names';
 import { renderMetrics } from '../../../lib/reconciler/metrics';
 import { PLAIN_WIRE, runningCluster } from '../../simulation/first-start';
 import { Declaration, versionOf } from '../../simulation/versions';

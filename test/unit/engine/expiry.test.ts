@@ -19,7 +19,10 @@ const MEMBERS = ['mq-0-master-0', 'mq-0-replica-1-0'];
 const GIVEN_UP = 'TRANS_CHECK_MAX_TIME_TOPIC';
 
 /** A pair whose commit log has four messages in a segment. It notes which members are asked to delete. */
-async function pair(brokers: RocketMQClusterProps['brokers'] = {}, more = (_: RocketMQCluster): unknown => undefined) {
+async function pair(
+  brokers: RocketMQClusterProps['brokers'] = {},
+  more: (mq: RocketMQCluster) => unknown = () => undefined,
+) {
   const cluster = new FakeCluster();
   await cluster.deploy({ nameService: { size: 1 }, brokers: { size: 1, clusterMode: 'STATIC', ...brokers } }, (mq) => [
     mq.addTopic('orders', { queues: 1 }),
