@@ -105,16 +105,19 @@ export function expectReplaced(before: Record<string, string>, after: Record<str
 
 /** An expectation whose failure fails the test only at its end, since setting a cluster up again takes minutes. */
 export function soft(site: Site, value: unknown) {
-  return new Proxy(expect(value), {
-    get:
-      (matchers, name) =>
-      (...args: unknown[]) => {
-        try {
-          matchers[name](...args);
-        } catch (error) {
-          site.note('missed', (error as Error).message.slice(0, 1500));
-          site.misses.push(error as Error);
-        }
-      },
-  });
+  const softened = (matchers) =>
+    new Proxy(matchers, {
+      get: (_, name) =>
+        name === 'not'
+          ? softened(matchers.not)
+          : (...args: unknown[]) => {
+              try {
+                matchers[name](...args);
+              } catch (error) {
+                site.note('missed', (error as Error).message.slice(0, 1500));
+                site.misses.push(error as Error);
+              }
+            },
+    });
+  return softened(expect(value));
 }
