@@ -1,6 +1,7 @@
 import * as pulumi from '@pulumi/pulumi';
 import { kubeconfigAccess, KubeSettings } from '../lib/kubernetes/kubeconfig';
 import { clusterId, DesiredState } from '../lib/model/desired-state';
+import { isTemporary } from '../lib/model/memory';
 import { messageOf } from '../lib/model/text';
 import { ClusterClient, withClient } from '../lib/engine/cluster-client';
 import { hasReconciler, inspect, Snapshot } from '../lib/engine/converge';
@@ -69,7 +70,7 @@ async function reopenGroups(
   desired: DesiredState,
   { observed, plan }: Snapshot,
 ): Promise<void> {
-  const isRolling = observed.memory.groups.some(({ fence }) => fence?.reason === 'roll');
+  const isRolling = observed.memory.groups.some(({ fence }) => isTemporary(fence));
   if (!isRolling || (await hasReconciler(client, desired.cluster))) return;
   const log = (line: string): void => void pulumi.log.info(`${clusterId(desired)}: ${line}`, owner);
   const isLast = plan.refusals.length > 0;

@@ -1,8 +1,8 @@
 /** What only the running cluster can tell of a change. */
 import { Problem } from '../engine/plan/problems';
 import { Planned } from '../engine/planner';
+import { unacceptedLossOf } from '../engine/safety/consent';
 import { ClusterView } from '../engine/state/cluster-view';
-import { unacceptedLossOf } from '../engine/state/only-copy';
 import { boundsOf } from '../model/bounds';
 import { Bounds, DesiredState, matchesAny } from '../model/desired-state';
 import { Label } from '../model/names';

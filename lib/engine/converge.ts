@@ -4,9 +4,10 @@ import { KubeError } from '../kubernetes/http';
 import { isRunning, isTerminating, Pod } from '../kubernetes/objects';
 import { DesiredState } from '../model/desired-state';
 import { Label } from '../model/names';
-import { messageOf } from '../model/text';
+import { messageOf, some } from '../model/text';
 import { Outcome } from './act/act';
 import { publishEvents } from './act/events';
+import { mirrorOffsets } from './act/mirror-offsets';
 import { ClusterClient } from './cluster-client';
 import { explainFault } from './observe/explain-fault';
 import { Log, Progress } from './progress';
@@ -14,6 +15,7 @@ import { renderProblem, renderStep, runbooksFor } from './render';
 import { act, inspect, rivalOf, Snapshot, upkeep } from './round';
 import { RunHistory } from './run-history';
 import { isLive } from './state/applied';
+import { offsetsToAdd } from './state/offsets';
 import { MINUTE, SECOND } from './state/time';
 import { Streaks } from './streaks';
 
@@ -26,6 +28,8 @@ const POLL_MS = 2 * SECOND;
 const PATIENCE_MS = 2 * MINUTE;
 /** How long steps may be left with nothing under way and no problem to name, as when a Secret is awaited. */
 const STANDSTILL_MS = 10 * MINUTE;
+/** How long a reconciler that is told to stop looks for the pod that replaces it. Its grace period is 30 s. */
+const SUCCESSOR_MS = 8 * SECOND;
 const MOST_FAULTS_EXPLAINED = 5;
 
 export interface Clock {
@@ -78,7 +82,9 @@ class Run {
 
   async toEnd(): Promise<Snapshot> {
     try {
-      return await this.rounds();
+      const last = await this.rounds();
+      await this.addOffsets(last);
+      return last;
     } catch (error) {
       if (this.needsUpkeep) await this.lastUpkeep();
       throw error;
@@ -149,7 +155,8 @@ class Run {
   }
 
   /** A problem ends the run only once everything that does not depend on it is done. */
-  private async endIfBlocked({ plan }: Snapshot, now: number): Promise<void> {
+  private async endIfBlocked(snapshot: Snapshot, now: number): Promise<void> {
+    const { plan } = snapshot;
     const failures = plan.tasks.flatMap((task) => this.history.failureOf(task, now) ?? []);
     const isUnderWay = failures.length < plan.tasks.length || plan.waits.some(({ expired }) => !expired);
     this.standstill.update(isUnderWay ? [] : ['steps'], now);
@@ -159,7 +166,15 @@ class Run {
     if (!hasReason && this.standstill.age('steps', now) < STANDSTILL_MS) return;
     // With nothing under way, upkeep has lifted all that it can.
     this.needsUpkeep = false;
+    await this.addOffsets(snapshot);
     throw await this.failure(hasReason ? failures : [`nothing has advanced for ${STANDSTILL_MS / MINUTE} minutes.`]);
+  }
+
+  /** A replica on a new volume has no offsets, and only a reconciler keeps copying them. So a single run ends with that. */
+  private async addOffsets({ observed }: Snapshot): Promise<void> {
+    if (this.options.history) return;
+    const problems = await mirrorOffsets(this.client, this.desired, observed, offsetsToAdd);
+    if (problems.length > 0) this.options.log(`could not copy offsets to every replica: ${some(problems)}`);
   }
 
   /** Lists what is blocked, why, and the cure. */
@@ -184,14 +199,23 @@ class Run {
   private async lastUpkeep(): Promise<void> {
     const { client, desired } = this;
     const { holder, log } = this.options;
-    const runsAgain = this.options.history !== undefined;
+    const isReconciler = this.options.history !== undefined;
     try {
-      if (!runsAgain && (await hasReconciler(client, desired.cluster))) return;
+      if (!isReconciler && (await hasReconciler(client, desired.cluster))) return;
+      const runsAgain = isReconciler && (!this.options.signal?.aborted || (await this.findsSuccessor()));
       const history = this.history.at(this.clock.now());
       await upkeep(client, desired.cluster, { holder, log, desired, history, isLast: !runsAgain });
     } catch (error) {
       // The error that ended the run matters more, and this one is usually the same.
       if (this.latest) log(`could not look after the cluster once more: ${messageOf(error)}`);
+    }
+  }
+
+  /** A successor keeps the fence of a group whose member is still away, which spares sends. With none, it must go now. */
+  private async findsSuccessor(): Promise<boolean> {
+    for (const end = this.clock.now() + SUCCESSOR_MS; ; await this.clock.sleep(SECOND)) {
+      if ((await reconcilerPods(this.client.api, this.desired.cluster)).length > 0) return true;
+      if (this.clock.now() >= end) return false;
     }
   }
 

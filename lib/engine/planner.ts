@@ -4,6 +4,7 @@
  */
 import { DesiredState } from '../model/desired-state';
 import { groupOf } from '../model/manifest';
+import { isTemporary } from '../model/memory';
 import { some } from '../model/text';
 import { planDrains } from './changes/drain';
 import { planEvictions } from './changes/evictions';
@@ -28,6 +29,7 @@ import { planUnapplied, waitForObjects } from './changes/unapplied';
 import { planVolumes } from './changes/volumes';
 import { planAnswersWhileStopped } from './metadata/applications';
 import { planMetadata } from './metadata/metadata';
+import { keyFor } from './plan/keys';
 import { combine, Plan, planOf, PlanPart, waitFor } from './plan/plan';
 import { about, blocked } from './plan/problems';
 import { planBrokenPods } from './repair/broken-pods';
@@ -53,7 +55,7 @@ import { planMemberNotes } from './upkeep/members';
 import { planDownPods, planLastWholeVersion, planRebuiltMemory } from './upkeep/memory';
 import { planNameServerList } from './upkeep/name-servers';
 import { planFollowersOfOldMasters } from './upkeep/old-master';
-import { planOutOfSyncLabels, planStaleWords } from './upkeep/pod-marks';
+import { planLongerLogLabels, planOutOfSyncLabels, planStaleWords } from './upkeep/pod-marks';
 import { planWriteStates } from './upkeep/write-state';
 
 export interface Planned {
@@ -148,6 +150,7 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     planUpkeep(view, gate),
     planMemberNotes(
       view,
+      gate,
       !isPreview && gate.blockers.ofCluster === undefined && view.desired.ofNewerVersion.length === 0,
     ),
     planFollowersOfOldMasters(view, gate),
@@ -171,7 +174,7 @@ function planStopped(desired: DesiredState, view: ClusterView, unapplied: PlanPa
   const changes = combine([unapplied, planShutdown(view, gate), planOwnership(view), planAnswersWhileStopped(view)]);
   const hasBrokers = view.groups.some(({ members }) => members.length > 0);
   const upkeep = hasBrokers
-    ? combine([planCertificates(view, true), planUpkeep(view, gate), planMemberNotes(view, false)])
+    ? combine([planCertificates(view, true), planUpkeep(view, gate), planMemberNotes(view, gate, false)])
     : {};
   return plannedIn(view, planOf({ upkeep, changes: combine([changes, planPruning(view, gate, [changes])]) }));
 }
@@ -183,7 +186,7 @@ function planStopped(desired: DesiredState, view: ClusterView, unapplied: PlanPa
  */
 export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast: boolean): Planned {
   const found = withUndeclared(known, observed);
-  const draining = observed.memory.groups.filter(({ fence }) => fence?.reason === 'drain').map(({ name }) => name);
+  const draining = observed.memory.groups.filter(({ fence }) => fence?.cause === 'drain').map(({ name }) => name);
   const view = clusterViewOf(
     { ...found, leavingGroups: new Set(draining), leavingMembers: new Set() },
     observed,
@@ -194,8 +197,8 @@ export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast:
   const findings = { podsWithOtherUsers: new Set<string>() };
   const evictions = planEvictions({ ...view, gate, findings, isLast });
   const restarting = view.groups.map((group) => {
-    if (group.fence?.reason === 'drain') gate.fenceForDrain(group, [], group.fence.clean);
-    if (isLast || group.fence?.reason !== 'roll' || evictions.groups.has(group)) return {};
+    if (group.fence?.cause === 'drain') gate.fenceForDrain(group, [], group.fence.clean);
+    if (isLast || !isTemporary(group.fence) || evictions.groups.has(group)) return {};
     return planRestarted(group, group.master && splitOf(group, group.master, view), view, gate);
   });
   // A moving topic stays closed if it is FIFO, or if some other group takes it. The target may be another cluster's.
@@ -207,6 +210,8 @@ export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast:
     );
     if (!failure && (copies.length === 0 || copies.some(isOrdered) || isElsewhere)) keepClosed(topic, view, gate);
   }
+  // A group that is closed against loss gets its fence here, so this comes before the write states.
+  const losses = planLosses(view, gate);
   return plannedIn(
     view,
     planOf({
@@ -214,9 +219,9 @@ export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast:
         ...restarting,
         planCertificates(view, false),
         planUpkeep(view, gate),
-        planMemberNotes(view, false),
+        planMemberNotes(view, gate, false),
       ]),
-      repair: combine([evictions.part, planLosses(view, gate)]),
+      repair: combine([evictions.part, losses]),
     }),
   );
 }
@@ -228,6 +233,7 @@ function planUpkeep(view: ClusterView, gate: Gate): PlanPart {
     planFullDisks(view, gate),
     planWriteStates(view, gate),
     planOutOfSyncLabels(view),
+    planLongerLogLabels(view),
   ]);
 }
 
@@ -246,7 +252,7 @@ function planLosses(view: ClusterView, gate: Gate): PlanPart {
 function planFailedReadings({ inquiry, observed }: ClusterView): PlanPart {
   const { problems } = inquiry;
   if (problems.length === 0) return {};
-  const wait = deadline('an answer to a question', 2 * MINUTE, observed);
+  const wait = deadline(keyFor('reading'), 2 * MINUTE, observed);
   const text = `a reading keeps failing: ${some(problems)}; read that broker's log`;
   return combine([wait, waitFor('an answer', some(problems)), wait.expired ? blocked(about('task'), text) : {}]);
 }

@@ -76,8 +76,8 @@ export interface UpkeepOptions {
 }
 
 /**
- * Serves first when nothing else can be done: under a version that is half applied or another's, and as a run ends.
- * It goes by the last whole version, as the engine's memory has it, and deletes nothing. Gives its last round, if any.
+ * Keeps the brokers serving while no change can be made: under a version that is half applied or another's, and as a
+ * run ends. It goes by the last version that was fully applied, and deletes nothing. Gives its last round, if any.
  */
 export async function upkeep(
   client: ClusterClient,

@@ -15,6 +15,8 @@ export const EVENT_MS = 30 * MINUTE;
 
 type Rejection = NonNullable<Outcome['rejection']> & { readonly since: number; readonly times: number };
 
+const keyOfTask = ({ key, what }: Task): string => key ?? what;
+
 /** Times a run's waits, and keeps count of its tasks. The reconciler keeps one from each run to the next. */
 export class RunHistory {
   private readonly waits = new Streaks();
@@ -56,13 +58,14 @@ export class RunHistory {
   }
 
   noteOutcomes(outcomes: readonly Outcome[], now: number): void {
+    // A task that is done in parts is planned again though it has had its effect.
     this.attempts.update(
-      outcomes.map(({ task }) => task.what),
+      outcomes.flatMap(({ task, isUnfinished }) => (isUnfinished ? [] : task.what)),
       now,
     );
     for (const { task, error } of outcomes) {
-      if (error === undefined) this.errors.delete(task.what);
-      else this.errors.set(task.what, { text: error, at: now });
+      if (error === undefined) this.errors.delete(keyOfTask(task));
+      else this.errors.set(keyOfTask(task), { text: error, at: now });
     }
     const rejected = new Map(
       outcomes.flatMap(({ rejection }) => (rejection ? [[rejection.topic.topicName, rejection]] : [])),
@@ -76,8 +79,9 @@ export class RunHistory {
   }
 
   /** Why a task is no longer expected to work. The next look is the read-back: RocketMQ says "ok" to writes that it ignores. */
-  failureOf({ what }: Task, now: number): string | undefined {
+  failureOf(task: Task, now: number): string | undefined {
+    const { what } = task;
     if (this.attempts.age(what, now) < PATIENCE_MS || this.attempts.sightings(what) <= 3) return undefined;
-    return `could not ${what}: ${this.errors.get(what)?.text ?? 'it is accepted, and has no effect'}`;
+    return `could not ${what}: ${this.errors.get(keyOfTask(task))?.text ?? 'it is accepted, and has no effect'}`;
   }
 }

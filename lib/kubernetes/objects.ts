@@ -44,6 +44,7 @@ export interface Pod extends Manifest {
       readonly name: string;
       readonly emptyDir?: object;
       readonly secret?: { readonly secretName?: string };
+      readonly persistentVolumeClaim?: { readonly claimName: string };
     }[];
   };
   readonly status?: {

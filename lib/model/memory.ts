@@ -10,9 +10,14 @@ const FAR_FUTURE = '9999-01-01';
 
 export const Permission = { readOnly: '4', readWrite: '6' } as const;
 
-/** Keeps producers away from an open group. */
-const Fence = z.object({
+/** Why a group is fenced. `unknown` is a fence that was found on the brokers after the ConfigMap had been lost. */
+const FenceCause = z.enum(['roll', 'eviction', 'spreading', 'shutdown', 'loss', 'drain', 'unknown']);
+export type FenceCause = z.infer<typeof FenceCause>;
+
+const StoredFence = z.object({
+  /** All that release 0.2.0 knows of a cause. It refuses a ConfigMap with any other value. */
   reason: z.enum(['roll', 'drain']),
+  cause: z.catch(z.optional(FenceCause), 'unknown'),
   /** The whole group is read-only, or only the topics that have another group to go to. */
   scope: z.enum(['group', 'topics']),
   /** When it was first seen to be in force. */
@@ -20,17 +25,41 @@ const Fence = z.object({
   /** When a drain first found nothing unread, on which master, and where its commit log ended then. */
   clean: z.optional(z.object({ since: z.string(), commitLog: z.string(), master: z.optional(z.string()) })),
 });
-export type Fence = z.infer<typeof Fence>;
+
+/** Keeps producers away from an open group. */
+export type Fence = Omit<z.infer<typeof StoredFence>, 'reason' | 'cause'> & { readonly cause: FenceCause };
+const Fence = z.pipe(
+  StoredFence,
+  z.transform((stored): Fence => ({ ...stored, cause: stored.cause ?? stored.reason })),
+);
+
+/** A drain's fence stays until its group is gone. Any other is lifted once the group's members are back. */
+export const isTemporary = (fence: Pick<Fence, 'cause'> | undefined): boolean =>
+  fence !== undefined && fence.cause !== 'drain';
+
+const storedFence = (fence: Fence): z.infer<typeof StoredFence> => ({
+  ...fence,
+  reason: isTemporary(fence) ? 'roll' : 'drain',
+});
 
 const TransferMemory = z.object({
   topic: z.string(),
-  /** When its sources were first seen to be closed to writes. */
+  /** When its sources were first seen to be closed to writes. If lost: timed afresh. */
   since: z.optional(z.string()),
-  /** The version of the desired state under which it ran out of time and was undone, and what held it up. */
+  /**
+   * The version of the desired state under which it ran out of time and was undone, and what held it up.
+   * If lost: it is tried again.
+   */
   failure: z.optional(z.object({ hash: z.string(), reason: z.string() })),
-  /** Where each delay level ended once producers had left, by `group queue`. No later message is this topic's. */
+  /**
+   * Where each delay level ended once producers had left, by `group queue`. No later message is this topic's.
+   * If lost: read again.
+   */
   delayEnds: z.optional(z.record(z.string(), z.string())),
-  /** Whether a FIFO topic may have reached its target. From then on its source must never open again. */
+  /**
+   * Whether a FIFO topic may have reached its target. From then on its source must never open again.
+   * If lost: true, unless every target shows otherwise.
+   */
   arrived: z.optional(z.boolean()),
 });
 export type TransferMemory = z.infer<typeof TransferMemory>;
@@ -39,7 +68,10 @@ export type TransferMemory = z.infer<typeof TransferMemory>;
 const Copies = z.object({
   inSyncReplicas: z.number(),
   minInSyncReplicas: z.number(),
-  /** Whether a static pair may fall back to one copy; in controller mode, whether the count follows the sync state set. */
+  /**
+   * Whether a static pair may fall back to one copy; in controller mode, whether the count follows the sync state
+   * set.
+   */
   flexible: z.boolean(),
 });
 export type Copies = z.infer<typeof Copies>;
@@ -57,26 +89,48 @@ export type Servers = z.infer<typeof Servers>;
 
 const GroupMemory = z.object({
   name: z.string(),
-  /** `seeded`: has its metadata and is still read-only. A group with no entry may be new. */
+  /**
+   * `seeded`: has its metadata and is still read-only. A group with no entry may be new.
+   * If lost: read from its brokers.
+   */
   state: z.enum(['seeded', 'open']),
+  /** When it entered that state. If lost: now. */
   since: z.string(),
+  /** Where its members keep their stores. If lost: read from a running pod. */
   layout: z.string(),
+  /** If lost: read from its brokers' permissions and closed topics, and timed afresh. */
   fence: z.optional(Fence),
-  /** As the last version that was whole for this group declared them. */
+  /**
+   * As the last version that was fully applied to it declared them.
+   * If lost: brokers keep theirs until the next one.
+   */
   copies: z.optional(Copies),
-  /** The last election that its consumers' positions are known to suit. Without it, the present one is taken to. */
+  /** The last election that its consumers' positions are known to suit. If lost: 0, and no consumer is moved. */
   masterEpoch: z.optional(z.number()),
-  /** The master that its replicas were last seen to have the same users as. */
+  /** The pod that won that election. If lost: noted again with it. */
+  master: z.optional(z.string()),
+  /**
+   * When it was last found to have failed over with asynchronous replication.
+   * If lost: said again, see `masterEpoch`.
+   */
+  failedOverAt: z.optional(z.string()),
+  /** The master that its replicas were last seen to have the same users as. If lost: they are compared again. */
   usersFrom: z.optional(z.string()),
-  /** Whether its disk has filled up, and has not had room enough since. */
+  /** Whether its disk has filled up, and has not had room enough since. If lost: judged by the upper limit alone. */
   diskFull: z.optional(z.boolean()),
-  /** The stores, by pod, of static replicas that were found with a longer log than their master. */
+  /**
+   * The stores, by pod, of static replicas that were found with a longer log than their master.
+   * If lost: read from a label of their pods.
+   */
   longerReplicas: z.optional(z.record(z.string(), z.string())),
-  /** The uids of the pods on emptyDirs whose stores the user last gave up. If this is lost, the engine asks again. */
+  /** The uids of the pods on emptyDirs whose stores the user last gave up. If lost: the user is asked again. */
   givenUpPods: z.optional(z.array(z.string())),
-  /** When it last started after a stop. If this is lost, that stop counts towards the retention of a member that is late. */
+  /** When it last started after a stop. If lost: that stop counts towards the retention of a member that is late. */
   startedAt: z.optional(z.string()),
-  /** What it was stopped with, until it runs again. Meanwhile no StatefulSet or broker is there to tell. */
+  /**
+   * What it was stopped with, until it runs again.
+   * If lost: it opens as a new group does, and its start script guards its store.
+   */
   stopped: z.optional(
     z.object({ members: z.array(z.string()), storeSettings: z.optional(z.record(z.string(), z.string())) }),
   ),
@@ -85,58 +139,101 @@ export type GroupMemory = z.infer<typeof GroupMemory>;
 
 /** A broker that has been seen to run. */
 const MemberMemory = z.object({
-  /** The id that its last start left on its volume. It starts only on a volume that has it. */
+  /**
+   * The id that its last start left on its volume. It starts only on a volume that has it.
+   * If lost: read from the broker.
+   */
   start: z.optional(z.string()),
-  /** Whether its static master may have acknowledged messages that it lacks. */
-  behind: z.optional(z.boolean()),
-  /** The IP of a static master on its node's network. */
+  /**
+   * Of a static replica: the most replicas that a send has not waited for, since this one was seen to have its master's
+   * whole log. If lost: it has no proof, until the logs have been compared again.
+   */
+  notAwaited: z.optional(z.number()),
+  /**
+   * The one loss that a static replica may refill its master for, which the gate has stopped.
+   * If lost: the user is asked.
+   */
+  refills: z.optional(z.string()),
+  /** The IP of a static master on its node's network. If lost: read from the broker. */
   host: z.optional(z.string()),
-  /** What the controllers know it by. */
+  /** What the controllers know it by. If lost: read from them, or room is left for it in a restored record. */
   id: z.optional(z.number()),
-  /** The uid of the pod that it had when its store was given up. That pod may not have heard of it. */
+  /**
+   * The uid of the pod that it had when its store was given up. That pod may not have heard of it.
+   * If lost: see `longerReplicas`.
+   */
   givenUpPod: z.optional(z.string()),
 });
 export type MemberMemory = z.infer<typeof MemberMemory>;
 
 const SyncEpoch = z.object({
-  /** The highest epoch that a group's sync state set has had. Controllers that have a lower one have lost records. */
+  /**
+   * The highest epoch that a group's sync state set has had. Controllers that have a lower one have lost records.
+   * If lost: read from them.
+   */
   epoch: z.number(),
-  /** Whether its record is being written anew, up to that epoch. */
+  /**
+   * Whether its record is being written anew, up to that epoch.
+   * If lost: masters' epochs show a record that is too old.
+   */
   restoring: z.optional(z.boolean()),
 });
 export type SyncEpoch = z.infer<typeof SyncEpoch>;
 
 const Restore = z.object({
-  /** The data source, as `Kind/name`. */
+  /** The data source, as `Kind/name`. If lost: read from the group's claims. */
   from: z.string(),
-  /** When it began, until the group has opened. A start script adopts a copied store once for each such time. */
+  /**
+   * When it began, until the group has opened. A start script adopts a copied store once for each such time.
+   * If lost: offsets are clamped all the same.
+   */
   since: z.optional(z.string()),
 });
 export type Restore = z.infer<typeof Restore>;
 
-/** What the engine must remember between runs. It lives in a ConfigMap that is never synthesized. */
+/**
+ * What the engine must remember between runs. It lives in a ConfigMap that is never synthesized, and that can be deleted
+ * at any time. So each field says what takes its place then; state/rebuilt-memory.ts does the reading.
+ */
 const Memory = z.object({
   format: z.literal(MEMORY_FORMAT),
+  /** The addresses that brokers start with. If lost: worked out again from the name servers' pods. */
   nameServers: z.array(z.string()),
-  /** The size of the controller quorum when the first group opened. */
+  /** The size of the controller quorum when the first group opened. If lost: read from running brokers. */
   controllers: z.optional(z.number()),
   groups: z.array(GroupMemory),
-  /** Groups that were drained and removed, and whose claims may come back. */
+  /**
+   * Groups that were drained and removed, and whose claims may come back.
+   * If lost: read from claims that have no member.
+   */
   removed: z._default(z.array(z.string()), []),
-  /** When each removed replica's pod lost its id at the controllers. It drops that id if it comes back. */
+  /**
+   * When each removed replica's pod lost its id at the controllers. It drops that id if it comes back.
+   * If lost: as `removed`, with the time now.
+   */
   lostIds: z._default(z.record(z.string(), z.string()), {}),
+  /** If lost: read from the topics that brokers have closed. */
   transfers: z._default(z.array(TransferMemory), []),
-  /** The version of the desired state that one group has been rolled to, so that others may follow together. */
+  /**
+   * The version of the desired state that one group has been rolled to, so that others may follow together.
+   * If lost: one group goes first again.
+   */
   proven: z.optional(z.string()),
-  /** As the last version that was whole for them declared them. */
+  /** As the last version that was fully applied to them declared them. If lost: upkeep waits for the next one. */
   servers: z.optional(Servers),
-  /** The pods that the engine has stopped or found failed, until they are ready again. */
+  /**
+   * The pods that the engine has stopped or found failed, until they are ready again.
+   * If lost: judged by their ages and templates.
+   */
   downPods: z.optional(z.record(z.string(), z.object({ byChange: z.boolean() }))),
   /** By pod name. */
   members: z.optional(z.record(z.string(), MemberMemory)),
   /** By group name. */
   syncEpochs: z.optional(z.record(z.string(), SyncEpoch)),
-  /** When the leader started that last had lost records. A controller that is older may still hold the lost ones. */
+  /**
+   * When the leader started that last had lost records. A controller that is older may still hold the lost ones.
+   * If lost: none is restarted for it.
+   */
   recordsSince: z.optional(z.string()),
   /** The last restore of each group, by its name. */
   restores: z.optional(z.record(z.string(), Restore)),
@@ -159,7 +256,11 @@ export const permissionOf = (group: Pick<GroupMemory, 'state' | 'fence'> | undef
 
 /** The ConfigMap's data: the memory itself, and one small file for each fact that a server reads at start. */
 export function memoryData(memory: Memory): Record<string, string> {
-  const data: Record<string, string> = { [MEMORY_KEY]: storedText(memory), namesrvAddr: memory.nameServers.join(';') };
+  const groups = memory.groups.map((group) => ({ ...group, fence: group.fence && storedFence(group.fence) }));
+  const data: Record<string, string> = {
+    [MEMORY_KEY]: storedText({ ...memory, groups }),
+    namesrvAddr: memory.nameServers.join(';'),
+  };
   for (const group of memory.groups) {
     data[`${group.name}.permission`] = permissionOf(group);
     data[`${group.name}.layout`] = group.layout;

@@ -26,6 +26,8 @@ export const Label = {
   member: 'cdk8s-rocketmq/member',
   /** The reconciler puts it on a replica that lacks messages, which its disruption budget then does not count. */
   outOfSync: 'cdk8s-rocketmq/out-of-sync',
+  /** The store of a static replica that was found with a longer log than its master. It outlasts the engine's ConfigMap. */
+  longerLog: 'cdk8s-rocketmq/longer-log',
   /** The cluster whose deletion protection keeps GitOps tools from pruning an object, and whose engine does it instead. */
   protectedBy: 'cdk8s-rocketmq/protected-by',
 } as const;

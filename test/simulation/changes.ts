@@ -37,6 +37,19 @@ const transfer = (topic: TopicName) => (now: Declaration) =>
     transfers: [...(now.transfers ?? []), topic],
   };
 
+/** Puts on each member's volume what its start script makes of a backup. The user gives up all that is newer. */
+function restore({ world, backups, clients }: Simulation) {
+  for (const { metadata } of world.api.all('PersistentVolumeClaim'))
+    world.api.drop('PersistentVolumeClaim', metadata.name);
+  for (const [name, backup] of backups) {
+    const adopted = { brokerId: undefined, lastEpoch: 0, starts: ['copied'] };
+    for (const pod of world.podsOf(name)) world.stores.set(pod, Object.assign(backup.clone(), adopted));
+    for (const message of clients.sent)
+      message.excused ||= message.group === name && message.position > backup.commitLog;
+    world.groups.get(name)!.opened = false;
+  }
+}
+
 export const CHANGES = {
   'the brokers get a new template': {
     weight: 22,
@@ -131,6 +144,23 @@ export const CHANGES = {
   // The stops mode puts these two in itself.
   'the cluster is stopped': { weight: 0, declare: (now) => ({ ...now, stopped: true }) },
   'the cluster is started': { weight: 0, declare: ({ stopped, ...rest }) => stopped && rest },
+  // The losses mode puts these in itself.
+  'monitoring leaves the chart': { weight: 0, declare: ({ monitored, ...rest }) => monitored && rest },
+  'each group is backed up': {
+    weight: 0,
+    declare: (now) => now,
+    act: ({ world, backups }) => {
+      for (const { name, master } of world.groups.values()) backups.set(name, master!.store.clone());
+    },
+  },
+  'the claims are deleted, and the cluster is started on its backups': {
+    weight: 0,
+    declare: ({ stopped, ...rest }) => {
+      const names = indexes(rest.groups).map(groupName);
+      return stopped && { ...rest, restoreFrom: Object.fromEntries(names.map((name) => [name, `${name}-backup`])) };
+    },
+    act: restore,
+  },
 } satisfies Record<string, Change>;
 
 export type ChangeName = keyof typeof CHANGES;

@@ -4,6 +4,7 @@ import { converge } from '../../lib/engine/converge';
 import { Action } from '../../lib/engine/plan/actions';
 import { Plan } from '../../lib/engine/plan/plan';
 import { evictOneOf } from './mishaps';
+import { hasAccidents } from './scenario';
 import type { Simulation } from './simulation';
 import { Version } from './versions';
 import { Client, Wire } from './world/client';
@@ -87,7 +88,7 @@ export class Engine implements Wire {
 
   /** The notes that only accidents need would thin out the mishaps that strike at the steps of a change. */
   isEvent(before: string | undefined, after: string) {
-    if (before === undefined || this.simulation.scenario.mode === 'accidents') return true;
+    if (before === undefined || hasAccidents(this.simulation.scenario)) return true;
     const [old, next] = [before, after].map((text) => JSON.parse(text));
     const rest = (memory) => JSON.stringify({ ...memory, members: undefined, syncEpochs: undefined });
     return before === after || rest(old) !== rest(next);
@@ -132,11 +133,13 @@ export class Engine implements Wire {
     return counted ? all.filter((name) => name !== pod) : [];
   }
 
-  private hasLooked({ notes, tasks }: Plan) {
+  private hasLooked(plan: Plan) {
+    const { notes, tasks } = plan;
     const { simulation } = this;
     this.assertAlive();
     simulation.noteRound();
     simulation.safety.readNotes(notes);
+    simulation.copies.readPlan(plan);
     for (const { actions } of tasks) for (const action of actions) this.springBefore(action);
     if (!simulation.springs('evictionAfterLook')) return;
     const groups = [...simulation.world.groups.values()];

@@ -2,6 +2,7 @@ import type { Mode } from './scenario';
 
 /** For each check, a run that fails without it. `npm run test:simulation -- --teeth` prints these lines. */
 export const KNOWN_SEEDS: Record<string, readonly [Mode, number]> = {
+  acknowledgementsAreTrue: ['losses', 3], // keeps one log
   allLogsAreKnown: ['accidents', 1], // loses no message
   anotherIsMaster: ['accidents', 3], // converges
   areAllClosed: ['accidents', 4], // elects safely
@@ -11,6 +12,7 @@ export const KNOWN_SEEDS: Record<string, readonly [Mode, number]> = {
   hasCaughtUp: ['safety', 35], // elects safely
   hasConfirmedMaster: ['safety', 50], // spares a degraded group
   hasDiskSpace: ['liveness', 200], // keeps topics writable
+  hasEveryMessage: ['losses', 0], // tells of every loss
   hasNoBacklog: ['liveness', 65], // loses no message
   hasQuorum: ['accidents', 6], // spares lone peers
   hasSeenItsTemplate: ['accidents', 7], // restarts nothing in vain
@@ -19,12 +21,16 @@ export const KNOWN_SEEDS: Record<string, readonly [Mode, number]> = {
   hasThatManyCopies: ['liveness', 96], // asks for no missing copy
   haveSomewhereElse: ['liveness', 190], // keeps topics writable
   haveStopped: ['stops', 10], // stops in order
+  includeEveryAcknowledgement: ['losses', 4], // tells of every loss
+  isAccepted: ['losses', 1], // keeps the last copy
   isNotBlocked: ['liveness', 185], // ends by itself
   isStillReplica: ['accidents', 10], // spares a degraded group
-  isWhole: ['accidents', 2], // spares a degraded group
+  isHealthy: ['accidents', 2], // spares a degraded group
+  lacksNoOffset: ['losses', 7], // stops in order
   masterIsAloneInSync: ['stops', 155], // stops in order
   nameServersKnowEveryBroker: ['safety', 215], // spares lone peers
   noGroupIsBeingRolled: ['accidents', 11], // spares a degraded group
+  notesAreWithdrawn: ['losses', 5], // tells of every loss
   peersAreUp: ['safety', 210], // spares lone peers
   producersHaveLeft: ['liveness', 35], // waits for producers
   sendsNeedNoMoreThan: ['accidents', 5], // asks for no missing copy

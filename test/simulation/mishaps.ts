@@ -5,7 +5,8 @@ import { CANNOT_START, Sickness } from './world/pods';
 
 /** A mishap that lasts. */
 export interface Fault {
-  readonly kind: 'brokers' | 'name server' | 'controllers' | 'disk' | 'object' | 'refusal' | 'chart' | 'rival';
+  readonly kind:
+    'brokers' | 'name server' | 'controllers' | 'disk' | 'object' | 'refusal' | 'chart' | 'rival' | 'absence';
   readonly story: string;
   /** An error that it causes must have one of these. */
   readonly names: readonly string[];

@@ -2,26 +2,29 @@
 import { AccidentName, ACCIDENTS } from './accidents';
 import { Change, ChangeName, CHANGES } from './changes';
 import { Habits, Postponed } from './clients';
+import { LOSSES, LossName } from './losses';
 import { Mishap, MishapName, MISHAPS } from './mishaps';
 import { RaceName } from './races';
 import { Random } from './random';
 import { HOUR, MINUTE, SECOND } from './time';
 import { Declaration, LONG_DELAY_LEVELS } from './versions';
 import { Pace } from './world/world';
-import { WRITTEN } from './written';
+import { WRITTEN, WRITTEN_LOSSES } from './written';
 
-export const MODES = ['safety', 'liveness', 'accidents', 'stops'] as const;
+export const MODES = ['safety', 'liveness', 'accidents', 'stops', 'losses'] as const;
 export type Mode = (typeof MODES)[number];
+
+export const hasAccidents = ({ mode }: Pick<Scenario, 'mode'>) => mode === 'accidents' || mode === 'losses';
 
 /** Synthesis costs more than a run, so this many seeds in a row share their cluster and its changes. */
 export const SEEDS_PER_PLOT = 32;
 
 /** Keeps the modes' random numbers apart. */
-const SALTS: Record<Mode, number> = { safety: 0, liveness: 1, accidents: 2 ** 30, stops: 2 ** 29 };
+const SALTS: Record<Mode, number> = { safety: 0, liveness: 1, accidents: 2 ** 30, stops: 2 ** 29, losses: 2 ** 28 };
 
 export interface Event {
   readonly change?: ChangeName;
-  readonly mishap?: MishapName | AccidentName | RaceName;
+  readonly mishap?: MishapName | AccidentName | LossName | RaceName;
   /** Decides among pods, groups and kinds. */
   readonly pick: number;
   /** It follows the event before it after so many writes by the engine, or once a run has ended, and then a delay. */
@@ -46,15 +49,18 @@ export interface Scenario {
 
 export function scenarioOf(mode: Mode, seed: number, withMishaps = true): Scenario {
   if (mode === 'accidents' && seed < WRITTEN.length) return WRITTEN[seed];
+  if (mode === 'losses' && seed < WRITTEN_LOSSES.length) return WRITTEN_LOSSES[seed];
   const salt = SALTS[mode];
   const plot = new Random(4 * Math.floor(seed / SEEDS_PER_PLOT) + salt);
   const random = new Random(4 * seed + 2 + salt);
-  const cluster = clusterOf(plot);
-  const hasReconciler = mode === 'accidents' || (mode === 'stops' && plot.chance(50));
+  const cluster = mode === 'losses' ? replicatedClusterOf(plot) : clusterOf(plot);
+  const hasReconciler = mode === 'accidents' || ((mode === 'stops' || mode === 'losses') && plot.chance(50));
   const first: Declaration = { ...cluster, ...(hasReconciler && { reconciler: true }) };
   const mayLast = withMishaps && (mode === 'safety' || mode === 'liveness');
-  const ordinary = changesOf(plot, first, mode, mayLast);
+  const pruning = [{ change: 'monitoring leaves the chart', pick: 0 } as const];
+  const ordinary = first.monitored ? pruning : changesOf(plot, first, mode, mayLast);
   const changes = (mode === 'stops' ? addStop(ordinary, plot) : ordinary).map((change, i) => timed(change, i, random));
+  const isRestore = mode === 'losses' && plot.chance(10);
   return {
     mode,
     first,
@@ -71,12 +77,37 @@ export function scenarioOf(mode: Mode, seed: number, withMishaps = true): Scenar
     },
     stepMs: random.oneOf(2, 10, 10, 20, 20, 20, 40, 40) * SECOND,
     mayEvict: random.chance(80),
-    events: !withMishaps
-      ? changes
-      : mode === 'accidents'
-        ? addAccidents(changes, random)
-        : addMishaps(changes, random, mode),
+    events: isRestore ? restoreOf(random) : withMishaps ? withMishapsOf(mode, changes, random) : changes,
     losesNotices: withMishaps && random.chance(30),
+  };
+}
+
+function withMishapsOf(mode: Mode, changes: readonly Event[], random: Random) {
+  if (mode === 'losses') return addLosses(changes, random);
+  return mode === 'accidents' ? addAccidents(changes, random) : addMishaps(changes, random, mode);
+}
+
+function replicatedClusterOf(random: Random): Declaration {
+  const [mode, replicas, replication] = random.weighted([
+    [['STATIC', 1, 'SYNC'], 30],
+    [['STATIC', 1, 'ASYNC'], 22],
+    [['STATIC', 2, 'SYNC'], 10],
+    [['STATIC', 2, 'ASYNC'], 3],
+    [['CONTROLLER', 1, 'SYNC'], 15],
+    [['CONTROLLER', 2, 'SYNC'], 5],
+    [['CONTROLLER', 1, 'ASYNC'], 15],
+  ] as const);
+  const groups = random.oneOf(1, 1, 2);
+  return {
+    mode,
+    replication,
+    groups,
+    replicas,
+    controllers: 1,
+    auth: false,
+    longDelays: false,
+    topics: { orders: 'all' },
+    ...(random.chance(20) && { monitored: true }),
   };
 }
 
@@ -214,4 +245,32 @@ function addAccidents(changes: readonly Event[], random: Random) {
     });
   }
   return events;
+}
+
+/** They follow each other closely, so that one meets what the last has left. None lasts. */
+function addLosses(changes: readonly Event[], random: Random) {
+  const events = changes.slice(0, changes[0].change === 'monitoring leaves the chart' || random.chance(35) ? 1 : 0);
+  const rows = Object.entries<Mishap>(LOSSES).map(([name, { weight }]) => [name as LossName, weight] as const);
+  for (let left = random.oneOf(2, 2, 3, 3, 4); left > 0; left--) {
+    events.splice(random.below(events.length + 1), 0, {
+      mishap: random.weighted(rows),
+      pick: random.below(1000),
+      afterWrites: random.oneOf(0, 0, 0, 1, 2, 4, 8),
+      delayMs: random.oneOf(0, 15, 50, 50, 150) * SECOND,
+      lastsMs: random.oneOf(20 * SECOND, 100 * SECOND, 4 * MINUTE, 4 * MINUTE, 13 * MINUTE),
+    });
+  }
+  return events;
+}
+
+/** Each step waits for the run before it to end. The engine is killed somewhere in the restore. */
+function restoreOf(random: Random): Event[] {
+  const next = { pick: random.below(1000), afterWrites: Infinity, delayMs: MINUTE, lastsMs: 0 };
+  return [
+    { ...next, change: 'a live setting changes' },
+    { ...next, change: 'each group is backed up' },
+    { ...next, change: 'the cluster is stopped' },
+    { ...next, change: 'the claims are deleted, and the cluster is started on its backups' },
+    { ...next, mishap: 'a killed engine', afterWrites: random.below(12), delayMs: 0 },
+  ];
 }

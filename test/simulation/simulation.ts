@@ -1,21 +1,24 @@
 /** Plays one scenario: events happen, the engine runs again and again, and time passes while it sleeps. */
 import { setImmediate as otherWork } from 'node:timers/promises';
 import { RunHistory } from '../../lib/engine/run-history';
-import { Annotation } from '../../lib/model/names';
+import { Annotation, Label } from '../../lib/model/names';
 import { ACCIDENTS } from './accidents';
 import { Change, CHANGES } from './changes';
 import { Clients } from './clients';
 import { Engine } from './engine';
 import { runningCluster } from './first-start';
+import { LOSSES } from './losses';
 import { Fault, Mishap, MISHAPS } from './mishaps';
+import { Copies, lossWith } from './promises/copies';
 import { Liveness } from './promises/liveness';
 import { Breach, PromiseName } from './promises/promises';
 import { Safety, TOO_MANY_COPIES } from './promises/safety';
 import { RACES } from './races';
 import { Random } from './random';
-import { Event, Scenario } from './scenario';
+import { Event, hasAccidents, Scenario } from './scenario';
 import { HOUR, MINUTE, SECOND, spoken } from './time';
 import { Declaration, TopicName, Version, versionOf } from './versions';
+import { MessageStore } from './world/store';
 import { World } from './world/world';
 
 const LONGEST_SCENARIO_MS = 200 * HOUR;
@@ -49,9 +52,12 @@ export async function simulate(scenario: Scenario, trace?: (line: string) => voi
 export class Simulation {
   readonly clients: Clients;
   readonly safety: Safety;
+  readonly copies: Copies;
   readonly liveness: Liveness;
   readonly story: Line[] = [];
   readonly faults = new Set<Fault>();
+  /** By group. */
+  readonly backups = new Map<string, MessageStore>();
   /** The names of the objects that the API server turns away. */
   readonly rejected = new Set<string>();
   /** Each is sprung when its count of chances reaches 0. */
@@ -103,6 +109,7 @@ export class Simulation {
     this.last = { at: world.now, writes: 0, runEnded: true };
     this.clients = new Clients(world, Object.keys(first.declaration.topics) as TopicName[], scenario.habits);
     this.safety = new Safety(this);
+    this.copies = new Copies(this);
     this.liveness = new Liveness(this);
     world.api.mayEvict = scenario.mayEvict;
     world.watcher = this.safety;
@@ -117,7 +124,8 @@ export class Simulation {
       this.fireWhatIsDue();
       for (const engine of this.engines) engine.wake();
       // Nothing is worth a run before the first event.
-      if (!this.main && (this.story.length > 0 || this.events.length === 0)) this.main = this.startEngine();
+      const isWorthIt = this.story.length > 0 || this.events.length === 0;
+      if (!this.main && isWorthIt && !this.isUnattended) this.main = this.startEngine();
       await this.untilEnginesRest();
       if (await this.collectRuns()) break;
       this.pass(this.nextLook());
@@ -173,6 +181,10 @@ export class Simulation {
     engine.kill();
   }
 
+  killAll() {
+    for (const engine of this.engines) this.kill(engine);
+  }
+
   springs(trap: keyof Simulation['traps'], story?: string) {
     if (this.traps[trap] === 0 || --this.traps[trap] > 0) return false;
     if (story) this.disturb(story, trap !== 'interruption');
@@ -196,8 +208,16 @@ export class Simulation {
       this.fail('comes to rest', `the engine has made ${this.rounds} rounds, and goes on`);
   }
 
+  private get isUnattended() {
+    return [...this.faults].some(({ kind }) => kind === 'absence');
+  }
+
+  /** Its Deployment makes the next pod as soon as the last one is told to stop. */
   private replaceReconciler() {
-    if (this.live.declaration.reconciler) this.history = new RunHistory(true);
+    if (!this.live.declaration.reconciler) return;
+    this.history = new RunHistory(true);
+    const metadata = { name: 'mq-reconciler', labels: { [Label.role]: 'reconciler', [Label.cluster]: 'mq' } };
+    this.world.api.put({ kind: 'Pod', metadata, status: { phase: 'Pending' } });
   }
 
   private tell(by: Line['by'], text: string) {
@@ -227,7 +247,7 @@ export class Simulation {
     const [event] = this.events;
     if (!event) return Infinity;
     const overdue = event.afterWrites < Infinity && world.now >= last.at + LONGEST_GAP_MS;
-    if (last.runEnded || overdue || this.writes - last.writes >= event.afterWrites)
+    if (last.runEnded || this.isUnattended || overdue || this.writes - last.writes >= event.afterWrites)
       last.nextAt ??= world.now + event.delayMs;
     return last.nextAt ?? Infinity;
   }
@@ -235,7 +255,7 @@ export class Simulation {
   private happen({ change, mishap, pick, lastsMs }: Event) {
     if (mishap || lastsMs > 0) this.hasHadOnlyChanges = false;
     if (mishap) {
-      const result = ({ ...MISHAPS, ...ACCIDENTS, ...RACES }[mishap] as Mishap).happen(this, pick);
+      const result = ({ ...MISHAPS, ...ACCIDENTS, ...LOSSES, ...RACES }[mishap] as Mishap).happen(this, pick);
       if (typeof result === 'string') this.disturb(result);
       else if (result) this.begin(result, lastsMs);
       return;
@@ -265,6 +285,7 @@ export class Simulation {
       const { name, error, killed } = engine;
       this.engines = this.engines.filter((other) => other !== engine);
       if (killed) continue;
+      if (!error) this.safety.converged();
       this.tell('engine', `${name} ${error ? `ends: ${error.message.replace(/\s*\n\s*/g, ' | ')}` : 'converges'}`);
       if (error instanceof TypeError || error instanceof RangeError || error instanceof ReferenceError)
         this.fail('does not crash', `${error.stack}`);
@@ -276,7 +297,7 @@ export class Simulation {
     if (main.error) this.answerLoss(main.error.message);
     const isAlone = this.engines.length === 0 && this.world.now >= this.leaseFreeAt;
     // A reconciler goes on with what a failed run leaves.
-    const isResumed = scenario.mode === 'accidents' ? main.error : this.history && main.interrupted;
+    const isResumed = hasAccidents(scenario) && this.history ? main.error : this.history && main.interrupted;
     const leavesForGood = scenario.mode !== 'safety' && !isResumed;
     if (leavesForGood && isAlone && !main.killed) this.liveness.judgeLeftovers(main);
     if (this.events.length + this.timers.length > 0 || main.interrupted || !isAlone) return Boolean(this.breach);
@@ -304,6 +325,11 @@ export class Simulation {
       this.disturb(`the user deletes ${pod}, as the error says`, true);
       return world.pods.terminate(world.pods.servers.get(pod)!, false, true);
     }
+    const [, longer] = /(\S+) has messages that its master.*replace its disk/.exec(error) ?? [];
+    if (longer && !world.volumes.isDoomed(longer)) {
+      this.disturb(`the user deletes the claim of ${longer}, as the error says`, true);
+      return world.volumes.deleteClaim(longer);
+    }
     // With its notes gone, the engine cannot tell a deleted claim from one that was never applied.
     if (
       this.liveness.memoryWasLost &&
@@ -317,13 +343,13 @@ export class Simulation {
     }
     const [, unknown] =
       /(mq-\d+)(?:-\d-0 does not tell its id|: it has no master.*delete their pods)/.exec(error) ?? [];
-    if (unknown && this.scenario.mode === 'accidents') {
+    if (unknown && hasAccidents(this.scenario)) {
       this.disturb(`the user deletes the pods of ${unknown}, as the error says`, true);
       for (const pod of world.podsOf(unknown)) world.pods.terminate(world.pods.servers.get(pod)!, false, true);
       return;
     }
     const [, down] = /give it up, add '(\S+)' to discardOnDrain/.exec(error) ?? [];
-    if (down && this.scenario.mode === 'accidents' && !wanted.declaration.discard && this.safety.hasLostAll(down)) {
+    if (down && hasAccidents(this.scenario) && !wanted.declaration.discard && this.safety.hasLostAll(down)) {
       this.disturb(`the user gives ${down} up`, true);
       return this.deploy({ ...wanted.declaration, discard: { group: down, byName: true } });
     }
@@ -343,7 +369,8 @@ export class Simulation {
     }
     if (!loss || acceptDataLoss.includes(loss)) return;
     this.disturb(`the user accepts the loss ${loss}`, true);
-    this.safety.accepting(group);
+    // What goes with one pod is given up when that pod stops.
+    if (!world.pods.withRole('broker').some((server) => lossWith(server) === loss)) this.safety.accepting(group);
     this.deploy({ ...wanted.declaration, acceptDataLoss: [...acceptDataLoss, loss] });
   }
 
@@ -363,10 +390,11 @@ export class Simulation {
     clients.lookUpRoutes();
     clients.findQueues();
     for (;;) {
-      const canAct = this.main !== undefined && world.now >= this.leaseFreeAt;
+      const isAttended = !this.isUnattended && world.now >= this.leaseFreeAt;
+      const canAct = this.main !== undefined && isAttended;
       if (canAct && this.awaitsLaggingReplica()) until = Math.min(until, Math.max(world.now, lookedAt + POLL_MS));
-      if (safety.watch(canAct) || world.pods.areHeld)
-        until = Math.min(until, Math.max(world.now, lookedAt + URGENT_STEP_MS));
+      const isUrgent = [safety.watch(canAct), this.copies.watch(isAttended), world.pods.areHeld].includes(true);
+      if (isUrgent) until = Math.min(until, Math.max(world.now, lookedAt + URGENT_STEP_MS));
       if (world.now >= until || this.breach) return;
       this.tick(Math.min(until, world.nextDue), true);
     }
@@ -396,6 +424,7 @@ export class Simulation {
   }
 
   private replicate() {
+    this.world.copiesOffsets = this.history !== undefined && !this.isUnattended;
     for (const group of this.world.groups.values()) group.replicate();
   }
 

@@ -55,7 +55,10 @@ export interface Declaration {
   readonly unsafeLedger?: true;
   readonly acceptDataLoss?: readonly string[];
   readonly stopped?: boolean;
-  /** No seed declares this. */
+  /** How many topics there are that go when they are no longer declared. */
+  readonly doomedTopics?: number;
+  /** Whether the chart has objects for monitoring, which the engine prunes once they have left it. */
+  readonly monitored?: true;
   readonly restoreFrom?: Readonly<Record<string, string>>;
 }
 
@@ -102,6 +105,7 @@ function propsOf(declared: Declaration) {
     reconciler: declared.reconciler ? {} : false,
     acceptDataLoss: declared.acceptDataLoss,
     stopped: declared.stopped,
+    ...(declared.monitored && { metrics: { podMonitor: true, grafanaDashboard: true } }),
     restoreFrom: declared.restoreFrom,
     auth,
     tls: tls && { mode: tls, secretName: 'tls' },
@@ -147,6 +151,8 @@ function addEntries(mq: RocketMQCluster, declared: Declaration) {
     mq.addConsumerGroup('accounting', { topics: ['invoices'] });
   }
   for (const [name, read] of Object.entries(declared.subscriptions ?? {})) mq.addConsumerGroup(name, { topics: read });
+  for (let i = 0; i < (declared.doomedTopics ?? 0); i++)
+    mq.addTopic(`doomed-${i}`, { queues: 1, removalPolicy: 'DESTROY' });
   if (auth) mq.addUser('shop', { passwordSecret: { name: 'shop' } });
   if (newUser) mq.addUser('courier');
 }

@@ -1,4 +1,4 @@
-/** Scenarios that chance makes too seldom. They are the first seeds of the accidents mode. */
+/** Scenarios that chance makes too seldom. They are the first seeds of the accidents mode, and of the losses mode. */
 import type { Event, Scenario } from './scenario';
 import { MINUTE, SECOND } from './time';
 import { Declaration } from './versions';
@@ -115,3 +115,76 @@ export const WRITTEN: readonly Scenario[] = [
     scenario('CONTROLLER', ROLL, after(75 * SECOND, { change: 'every server gets a new template' })),
   ),
 ];
+
+const [MASTER, REPLICA] = [0, 1];
+const LAG = after(0, { mishap: 'a replica lags', lastsMs: 4 * MINUTE });
+const LOST_MASTER = after(MINUTE, { mishap: 'a member loses its volume', pick: MASTER });
+const ASYNC = { replication: 'ASYNC' } as const;
+
+export const WRITTEN_LOSSES = [
+  // With no engine at hand, an asynchronous master takes messages while its replica is down, and loses its volume.
+  having(
+    { ...ASYNC, reconciler: undefined },
+    scenario(
+      'STATIC',
+      after(0, { mishap: 'no engine runs', lastsMs: 4 * MINUTE }),
+      after(0, { mishap: 'a member crashes', pick: REPLICA, lastsMs: 2 * MINUTE }),
+      LOST_MASTER,
+    ),
+  ),
+  // A replica counts as in sync and lags, while its master crashes and has its claim deleted.
+  having(
+    ASYNC,
+    scenario(
+      'STATIC',
+      LAG,
+      after(MINUTE, { mishap: "a member's disk fails, and its claim is deleted", pick: MASTER, lastsMs: 4 * MINUTE }),
+    ),
+  ),
+  // A master's claim and pod are deleted while its replica fills a new volume.
+  scenario(
+    'STATIC',
+    LAG,
+    after(0, { mishap: 'a member loses its volume', pick: 5 }),
+    after(20 * SECOND, { mishap: "a member's claim and pod are deleted", pick: MASTER }),
+  ),
+  // A group is closed for a replica with a longer log. Then its master's log grows past that, and the ConfigMap is lost.
+  scenario(
+    'STATIC',
+    after(0, { mishap: 'a replica with a longer log' }),
+    after(0, { mishap: 'a sick name server', lastsMs: LONG }),
+    after(2 * MINUTE, { mishap: 'a master that outgrows its replica' }),
+    after(MINUTE, { mishap: 'a lost ConfigMap' }),
+  ),
+  // One of two replicas lags, and then the other and the master lose their volumes.
+  having(
+    { replicas: 2 },
+    scenario(
+      'STATIC',
+      LAG,
+      after(MINUTE, { mishap: 'a member loses its volume', pick: 15 }),
+      after(0, { mishap: 'a member loses its volume', pick: MASTER }),
+    ),
+  ),
+  // The engine's ConfigMap cannot be written while a replica is down, and the master then loses its volume.
+  scenario(
+    'STATIC',
+    after(0, { mishap: 'a ConfigMap that cannot be written', lastsMs: 3 * MINUTE }),
+    after(0, { mishap: 'a member crashes', pick: REPLICA, lastsMs: 2 * MINUTE }),
+    { ...LOST_MASTER, delayMs: 2 * MINUTE },
+  ),
+  // An asynchronous master is cut off, and goes on acknowledging after its replica has been elected.
+  having(ASYNC, scenario('CONTROLLER', after(0, { mishap: 'a partition', pick: MASTER, lastsMs: 2 * MINUTE }))),
+  // A cluster whose consumers keep reading is stopped, and no reconciler has copied their offsets.
+  {
+    ...having(
+      { reconciler: undefined },
+      scenario(
+        'STATIC',
+        after(0, { change: 'the cluster is stopped' }),
+        after(0, { change: 'the cluster is started', afterWrites: Infinity }),
+      ),
+    ),
+    habits: { restMs: 0, discoveryMs: 0, quiet: false },
+  },
+].map((one): Scenario => ({ ...one, mode: 'losses' }));

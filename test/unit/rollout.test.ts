@@ -1,4 +1,5 @@
 /** How a failure, and a long drain, come to show on the reconciler's Deployment. */
+import { keyFor } from '../../lib/engine/plan/keys';
 import { KubeApi } from '../../lib/kubernetes/api';
 import { Annotation } from '../../lib/model/names';
 import { planOf, PlanPart } from '../../lib/engine/plan/plan';
@@ -12,7 +13,7 @@ import { find, synth } from './support/charts';
 describe('how a change stands', () => {
   const steps = [{ kind: 'change', what: 'something', why: '' }] as const;
   const plan = (part: PlanPart = {}) => planOf({ changes: { steps, ...part } });
-  const drain = { name: 'drain', expired: false, isForConsumers: true };
+  const drain = { name: keyFor('drain', 'mq-1'), expired: false, isForConsumers: true };
   const fault = { pod: 'mq-proxy-a', reason: 'it crashes', symptom: 'cannot start' } as const;
   const lasting = (part: PlanPart, failedTasks: string[] = []) => {
     const tracker = new StandingTracker();
@@ -24,16 +25,24 @@ describe('how a change stands', () => {
 
   test.each<[string, PlanPart, Standing]>([
     ['a drain', { waits: [drain] }, { state: 'draining' }],
-    ['a drain beside a roll', { waits: [drain, { name: 'roll', expired: false }] }, { state: 'working' }],
+    [
+      'a drain beside a roll',
+      { waits: [drain, { name: keyFor('stop', 'mq-0-1-0'), expired: false }] },
+      { state: 'working' },
+    ],
     [
       'a refusal beside a drain',
       { waits: [drain], ...refuse(about('topics', 'a'), 'no') },
       { state: 'failed', reason: 'refused: no' },
     ],
-    ['a pod that still has time', { faults: [fault], waits: [{ name: 'pod', expired: false }] }, { state: 'working' }],
+    [
+      'a pod that still has time',
+      { faults: [fault], waits: [{ name: keyFor('podDown', 'mq-0-1-0'), expired: false }] },
+      { state: 'working' },
+    ],
     [
       'a pod that has had its time',
-      { faults: [fault], waits: [{ name: 'pod', expired: true }] },
+      { faults: [fault], waits: [{ name: keyFor('podDown', 'mq-0-1-0'), expired: true }] },
       { state: 'failed', reason: 'mq-proxy-a: it crashes' },
     ],
   ])('after 30 s of %s', (_, part, standing) => expect(lasting(part)).toEqual(standing));
@@ -47,7 +56,7 @@ describe('how a change stands', () => {
     tracker.noteError('nothing has advanced\nStill to do:', 0);
     tracker.notePlan(plan(), [], MINUTE);
     expect(tracker.at(MINUTE)).toEqual({ state: 'failed', reason: 'nothing has advanced' });
-    tracker.notePlan(plan({ waits: [{ name: 'roll', expired: false }] }), [], 2 * MINUTE);
+    tracker.notePlan(plan({ waits: [{ name: keyFor('stop', 'mq-0-1-0'), expired: false }] }), [], 2 * MINUTE);
     expect(tracker.at(2 * MINUTE)).toEqual({ state: 'working' });
   });
 

@@ -3,7 +3,7 @@
  * manifests that are applied to it, and takes the writes that the planner asks for.
  */
 import { issueCertificate } from '../../engine/act/certificate-writer';
-import { MemoryWriter } from '../../engine/act/memory-writer';
+import { isMemoryChange, MemoryWriter } from '../../engine/act/memory-writer';
 import { writeRecords } from '../../engine/act/record-writer';
 import { generatePassword, saveCredentials } from '../../engine/act/secret-writer';
 import { observeCertificates } from '../../engine/observe/certificate';
@@ -30,11 +30,6 @@ import { Broker, Servers } from './servers';
 
 /** In the order in which a broker reads them. */
 const CONFIG_FILES = ['server.conf', 'live.conf'];
-
-type MemoryChange = Parameters<MemoryWriter['write']>[0];
-
-const isMemoryChange = (action: Action): action is MemoryChange =>
-  action.type.startsWith('remember') || action.type === 'amendGroup' || action.type === 'markRemoved';
 
 export class HealthyCluster {
   readonly api: ModelApi;

@@ -46,6 +46,7 @@ export const READINGS: { readonly [K in keyof Answers]: Reading<K> } = {
   tagHashes: () => [],
   hasConsumers: () => true,
   hasOpenTransaction: () => false,
+  logEnd: () => 0n,
   lastEpoch: () => 0,
   epochStart: () => ({ epoch: 0 }),
 };

@@ -12,12 +12,13 @@ import { Action, Granted } from '../plan/actions';
 import { PASSES, Plan, Task } from '../plan/plan';
 import { hasHook } from '../state/evicted';
 import { Observed, podNamed } from '../state/observed';
+import { SECOND } from '../state/time';
 import { addOffsets, editAccounts, inTurn, putTopics, register, RejectedTopicError } from './broker-writer';
 import { issueCertificate } from './certificate-writer';
 import { restoreRecord } from './controller-writer';
 import { HeldLease } from './lease';
 import { lookAgain } from './look-again';
-import { MemoryWriter } from './memory-writer';
+import { isMemoryChange, MemoryWriter } from './memory-writer';
 import { writeRecords } from './record-writer';
 import { rewindConsumers } from './rewind-consumers';
 import { generatePassword, saveCredentials } from './secret-writer';
@@ -25,8 +26,15 @@ import { generatePassword, saveCredentials } from './secret-writer';
 export interface Outcome {
   readonly task: Task;
   readonly error?: string;
+  /** Whether it has left some deletions to the next round. */
+  readonly isUnfinished?: boolean;
   readonly rejection?: Pick<RejectedTopicError, 'topic' | 'remark'>;
 }
+
+/** An evicted broker must be held within 30 s, so a round leaves the rest of a mass deletion to the next one. */
+const DELETING_MS = 10 * SECOND;
+
+const isBatchOfDeletions = ({ type }: Action): boolean => type === 'deleteTopics' || type === 'deleteGroups';
 
 async function createClaim(api: KubeApi, claim: Claim): Promise<void> {
   await api.save({ ...claim, kind: 'PersistentVolumeClaim' }).catch((error: unknown) => {
@@ -38,6 +46,7 @@ async function createClaim(api: KubeApi, claim: Claim): Promise<void> {
 /** Carries out one round of tasks, pass by pass. A task stops at its first failure, and the next plan shows what is left. */
 export class Actor {
   private readonly memory: MemoryWriter;
+  private deletingSince?: number;
 
   constructor(
     private readonly client: ClusterClient,
@@ -60,6 +69,7 @@ export class Actor {
   private async attempt(task: Task): Promise<Outcome> {
     try {
       for (const action of task.actions) {
+        if (isBatchOfDeletions(action) && !this.hasTimeToDelete()) return { task, isUnfinished: true };
         await this.checkStillInCharge();
         await ('evidence' in action ? this.performGranted(action) : this.perform(action));
       }
@@ -67,6 +77,11 @@ export class Actor {
     } catch (error) {
       return { task, error: messageOf(error), rejection: error instanceof RejectedTopicError ? error : undefined };
     }
+  }
+
+  private hasTimeToDelete(): boolean {
+    const now = this.client.api.now();
+    return now - (this.deletingSince ??= now) < DELETING_MS;
   }
 
   private async checkStillInCharge(): Promise<void> {
@@ -87,6 +102,8 @@ export class Actor {
         return;
       case 'release':
         return this.release(action.pod);
+      case 'refill':
+        return this.broker(action.pod).updateConfig({ [Notice.engineSays]: action.command });
       case 'restoreRecord':
         return restoreRecord(client.controller(this.pod(action.pod)), cluster, action.group, action);
       case 'elect':
@@ -107,17 +124,8 @@ export class Actor {
   private perform(action: Exclude<Action, Granted>): Promise<void> {
     const { client, cluster } = this;
     const { api } = client;
+    if (isMemoryChange(action)) return this.memory.write(action);
     switch (action.type) {
-      case 'remember':
-      case 'rememberGroup':
-      case 'amendGroup':
-      case 'rememberTransfer':
-      case 'rememberDownPod':
-      case 'rememberMembers':
-      case 'rememberRestore':
-      case 'rememberSyncEpochs':
-      case 'markRemoved':
-        return this.memory.write(action);
       case 'register':
         return register(this.broker(action.pod));
       case 'configure':

@@ -6,6 +6,9 @@ import { Action } from '../plan/actions';
 
 type MemoryChange = Extract<Action, { type: `remember${string}` | 'amendGroup' | 'markRemoved' }>;
 
+export const isMemoryChange = (action: Action): action is MemoryChange =>
+  action.type.startsWith('remember') || action.type === 'amendGroup' || action.type === 'markRemoved';
+
 /** An entry that is set to undefined goes. */
 function patched<T>(before: Record<string, T> | undefined, patch: Record<string, T | undefined>): Record<string, T> {
   const entries = Object.entries({ ...before, ...patch });
@@ -34,6 +37,8 @@ function changed(memory: Memory, change: MemoryChange): Memory {
       const own = change.byChange === undefined ? [] : [[change.pod, { byChange: change.byChange }] as const];
       return { ...memory, downPods: Object.fromEntries([...others, ...own]) };
     }
+    case 'rememberLostId':
+      return { ...memory, lostIds: { ...memory.lostIds, [change.pod]: change.time } };
     case 'rememberMembers':
       return { ...memory, members: patched(memory.members, change.members) };
     case 'rememberRestore':

@@ -18,6 +18,7 @@ export async function mirrorOffsets(
   client: ClusterClient,
   desired: DesiredState,
   observed: Observed,
+  choose = offsetsToCopy,
 ): Promise<string[]> {
   const pairs = withUndeclared(desired, observed).groups.flatMap((group) => {
     const { master, members } = viewOf(group, observed);
@@ -31,7 +32,7 @@ export async function mirrorOffsets(
       turns.take(async () => {
         const admin = client.broker(pod);
         for (const [ahead, behind] of await compareOffsets(client.broker(source), admin)) {
-          const offsets = offsetsToCopy(ahead, behind, replica.metadata);
+          const offsets = choose(ahead, behind, replica.metadata);
           // It may have been elected since it was last seen.
           if (offsets.length === 0 || (await admin.config()).get('brokerId') === '0') continue;
           for (const write of writesOfOffsets(offsets, master, replica)) {

@@ -5,6 +5,7 @@ import { some } from '../../model/text';
 import { TopicConfig } from '../../remoting/broker-metadata';
 import { MetadataContext } from '../metadata/context';
 import { Action } from '../plan/actions';
+import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step, waitFor } from '../plan/plan';
 import { about, blocked, refuse } from '../plan/problems';
 import { fencedFor, PRODUCERS_STAY } from '../safety/write-state';
@@ -38,7 +39,7 @@ function drain(group: GroupState, context: MetadataContext): PlanPart {
   const { observed, desired, gate } = context;
   const { name, master, fence } = group;
   if (!group.open) return removal(group, 'it never opened', gate.deleteUndrainedGroup(group, 'never opened').actions);
-  const hasBegun = fence?.reason === 'drain';
+  const hasBegun = fence?.cause === 'drain';
   if (hasBegun) gate.fenceForDrain(group, [], fence.clean);
   // The last look found it empty, and a run ended between two deletions.
   const masterIsDeleted = fence?.clean?.master !== undefined && !group.pods.includes(fence.clean.master);
@@ -83,7 +84,7 @@ function finish(group: GroupState, master: Member, backlog: string[] | undefined
   const { name, fence } = group;
   // The fence carries the note of the first look that found nothing unread.
   const noteClean = (clean: Fence['clean']): void => void gate.fenceForDrain(group, [], clean);
-  const going = untilConsumed(`the drain of ${name}`);
+  const going = untilConsumed(keyFor('drain', name));
   const drained = gate.isDrained(group, fencedFor(group, gate.restrictions.of(group), context), backlog);
   if (!drained.granted) {
     noteClean(undefined);

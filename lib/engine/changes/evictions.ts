@@ -4,23 +4,30 @@
  *     hold ► fence ► producers leave ► hand over, if it is master ► release
  *
  * The groups on one node take turns. The hook cannot wait for ever, so a step that cannot be taken in time is left out.
+ * Only a broker whose store goes with it, and that has the last copy of some message, is held until its hook ends.
  */
+import { isTemporary } from '../../model/memory';
 import { EngineWord, Notice } from '../../model/notices';
+import { keyFor } from '../plan/keys';
 import { accident, combine, PlanPart, step, task, waitFor } from '../plan/plan';
+import { describeLoss, unacceptedLossOf } from '../safety/consent';
 import { Verdict } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
-import { wordOn } from '../state/evicted';
+import { engineCommandFor } from '../state/evicted';
 import { Member, nameServersBehind, replicasInSync } from '../state/group-view';
 import { routeDelay } from '../state/route-delay';
+import { isOnEmptyDir } from '../state/stores';
 import { ageOf, Deadline, deadline, SECOND, underWay } from '../state/time';
 import { Split, SplitContext, splitOf } from '../state/write-routes';
-import { candidateOf, errorOf, HandoverContext, handoverIsStuck, handoverOf, planHandover } from './handover';
+import { candidateOf, HandoverContext, handoverIsStuck, planEnd, planHandover } from './handover';
 import { pauseNotes, planRestarted, scopeOf } from './roll';
 
 /** An election, and a group's opening, each take a few rounds. */
 const SETTLING_MS = 30 * SECOND;
 /** A broker is released this long before its hook would end. */
 const LAST_CALL_MS = 10 * SECOND;
+/** From this long before its hook ends, a broker with the last copy is reported as a loss. */
+const LOSS_AHEAD_MS = 60 * SECOND;
 
 export interface EvictionContext extends HandoverContext, SplitContext {
   /** Whether no later round would release a broker that this one holds. */
@@ -62,6 +69,7 @@ function planGroup(group: GroupState, evicted: readonly Member[], context: Evict
   return combine([
     ...evicted.map((member) => planHold(member, group, !isReleased(member))),
     work,
+    describeLastCopy(next, group, context),
     isFenced || context.isLast ? {} : planRestarted(group, split, context, gate),
   ]);
 }
@@ -72,44 +80,63 @@ function planHold(member: Member, { name }: GroupState, stays: boolean): PlanPar
   return combine([
     accident('BrokerEvicted', pod, `${pod} is being evicted; it stops once producers have left group ${name}`),
     step('change', `evict ${pod}`, 'once no send depends on it'),
-    underWay(`the eviction of ${pod}`),
+    underWay(keyFor('eviction', pod)),
     task(
       `keep ${pod} serving`,
-      stays && wordOn(member) !== EngineWord.hold ? [{ type: 'configure', pod, settings }] : [],
+      stays && engineCommandFor(member) !== EngineWord.hold ? [{ type: 'configure', pod, settings }] : [],
     ),
+  ]);
+}
+
+const timeLeftTo = ({ pod }: Member, { observed }: EvictionContext): number =>
+  (observed.evicted.get(pod)?.endsAt ?? 0) - observed.now;
+
+/** Says why the gate does not release a member. A store on an emptyDir leaves no trace later, so its loss is named now. */
+function describeLastCopy(member: Member, group: GroupState, context: EvictionContext): PlanPart {
+  const pod = context.observed.pods.get(member.pod);
+  const loss = pod && unacceptedLossOf(pod, group, context);
+  if (!pod || loss === undefined) return {};
+  const isLost = isOnEmptyDir(pod) && timeLeftTo(member, context) < LOSS_AHEAD_MS;
+  const text = `${member.pod} is evicted and can be held no longer, so the messages that only its emptyDir has are lost`;
+  return combine([
+    waitFor(`another copy of the messages of ${member.pod}`, describeLoss(pod, group, loss)),
+    isLost ? accident('MessagesLost', group.name, text) : {},
   ]);
 }
 
 function planStop(group: GroupState, member: Member, split: Split | undefined, context: EvictionContext): PlanPart {
   const { desired, observed, gate } = context;
   const { name, master, fence } = group;
-  const { pod } = member;
-  const releaseNow = releasing(pod, gate.releaseNow(pod));
-  const leftMs = (observed.evicted.get(pod)?.endsAt ?? 0) - observed.now;
-  if (!group.open || context.isLast || leftMs < LAST_CALL_MS) return releaseNow;
-  if (fence?.reason === 'drain')
+  const releaseNow = releasing(member.pod, gate.releaseNow(member.pod));
+  if (!group.open || context.isLast || timeLeftTo(member, context) < LAST_CALL_MS) return releaseNow;
+  if (fence?.cause === 'drain')
     return fence.since && ageOf(fence.since, observed) >= routeDelay(desired) ? releaseNow : {};
   if (!master || !split) {
-    const wait = deadline(`a master of ${name}, for an eviction`, SETTLING_MS, observed);
+    const wait = deadline(keyFor('evictionMaster', name), SETTLING_MS, observed);
     return combine([wait, wait.expired ? releaseNow : {}]);
   }
-  if (member !== master && !replicasInSync(name, group, observed).includes(member)) return releaseNow;
+  const sendsDependOnIt = member === master || replicasInSync(name, group, observed).includes(member);
+  return sendsDependOnIt ? planFencedStop(group, member, split, context) : releaseNow;
+}
 
-  const mayWait = leftMs > routeDelay(desired) + SETTLING_MS;
+function planFencedStop(group: GroupState, member: Member, split: Split, context: EvictionContext): PlanPart {
+  const { desired, gate } = context;
+  const { name, master } = group;
+  const { pod } = member;
+  const mayWait = timeLeftTo(member, context) > routeDelay(desired) + SETTLING_MS;
   const mustHandOver = member === master && group.spec.mode === 'CONTROLLER' && group.confirmed;
   const canHandOver = mustHandOver && candidateOf(group, context) !== undefined;
   if (mustHandOver && !canHandOver && mayWait) return waitFor(`a replica of ${name} to take over`, 'none is in sync');
 
   const turn = awaitTurn(group, split, context);
   if (mayWait && turn.isComing) return turn.part;
-  gate.fenceForEviction(group, scopeOf(group, turn.split), turn.split.shared);
+  gate.fenceForEviction(group, scopeOf(group, turn.split, context), turn.split.shared);
   const fenced = combine([turn.part, { notes: pauseNotes(`while ${pod} is away`, turn.split) }]);
   if (!gate.mayInterrupt(group).granted) return combine([fenced, waitFor(`producers to leave ${name}`, '')]);
 
   // Without a handover the controllers elect a replica once the master has stopped.
-  const isStuck = handoverIsStuck(group, errorOf(handoverOf(group), context) !== undefined, context);
-  if (canHandOver && !isStuck) return combine([fenced, planHandover(group, master, context)]);
-  return combine([fenced, releasing(pod, gate.releaseMember(group, pod))]);
+  if (canHandOver && !handoverIsStuck(group, context)) return combine([fenced, planHandover(group, member, context)]);
+  return combine([fenced, planEnd(`let ${pod} stop`, pod, gate.releaseMember(group, pod), group, context)]);
 }
 
 interface Turn {
@@ -127,10 +154,12 @@ function awaitTurn(group: GroupState, split: Split, { groups, gate, observed }: 
 
   const what = `another group to take the producers of ${group.name}`;
   const isRestarting = (other: GroupState): boolean =>
-    other !== group && (other.fence ?? restrictions.of(other).fence)?.reason === 'roll';
+    other !== group && isTemporary(other.fence ?? restrictions.of(other).fence);
   // A name server from the same node comes back with no routes, and no group counts as open until it has them.
   const isOnItsWay = groups.some(isRestarting) || nameServersBehind(groups, observed).length > 0;
-  const wait: Deadline = isOnItsWay ? { expired: false } : deadline(what, SETTLING_MS, observed);
+  const wait: Deadline = isOnItsWay
+    ? { expired: false }
+    : deadline(keyFor('evictionTurn', group.name), SETTLING_MS, observed);
   const shared = split.shared.filter((topic) => !stranded.has(topic));
   const pinned = [...split.pinned, ...[...stranded].flatMap((topic) => group.master?.metadata.topics.get(topic) ?? [])];
   return {

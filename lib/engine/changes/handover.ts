@@ -2,27 +2,26 @@ import { some } from '../../model/text';
 import { Findings } from '../metadata/findings';
 import { BrokerWrites } from '../metadata/writes';
 import { Action } from '../plan/actions';
-import { combine, PlanPart, step, waitFor } from '../plan/plan';
-import { Gate } from '../safety/gate';
+import { keyFor, Key } from '../plan/keys';
+import { combine, keyed, PlanPart, step, task, waitFor } from '../plan/plan';
+import { Gate, Verdict } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
 import { asClosed } from '../state/closed-topics';
 import { ClusterView } from '../state/cluster-view';
 import { Member, replicasInSync } from '../state/group-view';
 import { offsetsToCopy, writesOfOffsets } from '../state/offsets';
 import { refusesSends } from '../state/send-stop';
-import { Deadline, deadline, SECOND, waitedFor } from '../state/time';
+import { Deadline, deadline, errorOf, SECOND, waitedFor } from '../state/time';
 import { filingLagOf, hasTimersToFile } from '../state/unfiled-timers';
 import { userTopics } from '../state/topics';
 
 /** How long a master refuses sends for an election that does not come about. */
 const REFUSAL_MS = 20 * SECOND;
 
-/** Why a step failed when it was last tried, if it did. */
-export const errorOf = (what: string, { observed }: ClusterView): string | undefined =>
-  [...observed.history.errors].find(([failed]) => failed.startsWith(what))?.[1];
-
-export const handoverOf = ({ name, master }: GroupState): string => `group ${name}: hand over from ${master?.pod}`;
-const refusalOf = (group: GroupState): string => `${handoverOf(group)}, with sends refused`;
+export const describeHandover = ({ name, master }: GroupState): string =>
+  `group ${name}: hand over from ${master?.pod}`;
+export const handoverOf = ({ master }: GroupState): Key => keyFor('handover', master?.pod);
+const refusalOf = ({ master }: GroupState): Key => keyFor('refusedSends', master?.pod);
 
 /** What a handover needs of a round. Under upkeep alone, nothing is known of users. */
 export interface HandoverContext extends ClusterView {
@@ -39,7 +38,9 @@ export function candidateOf(group: GroupState, { stops, observed }: ClusterView)
   );
 }
 
-export function handoverIsStuck(group: GroupState, hasFailed: boolean, context: ClusterView): boolean {
+/** Whether the master has refused sends for too long, for an election that fails or a replica that stays behind. */
+export function handoverIsStuck(group: GroupState, context: ClusterView): boolean {
+  const hasFailed = errorOf(handoverOf(group), context.observed) !== undefined;
   const candidate = candidateOf(group, context);
   const { master } = group;
   const refusedMs = waitedFor(refusalOf(group), context.observed);
@@ -55,8 +56,8 @@ export function handoverIsStuck(group: GroupState, hasFailed: boolean, context: 
  */
 function awaitTimers(candidate: Member, master: Member, { observed }: ClusterView): Deadline | undefined {
   if (!hasTimersToFile(candidate, master)) return undefined;
-  const what = `${candidate.pod} to file ${candidate.unfiledTimers} timers and ${candidate.undispatchedBytes} bytes`;
-  return deadline(what, filingLagOf(master), observed);
+  const timer = keyFor('timerFiling', candidate.pod, candidate.unfiledTimers, candidate.undispatchedBytes);
+  return deadline(timer, filingLagOf(master), observed);
 }
 
 /** Makes an in-sync replica the master, once it has the master's metadata. */
@@ -82,11 +83,27 @@ export function planHandover(
   const filing = awaitTimers(candidate, master, context);
   if (filing?.expired === false) return combine([refusing, filing, waitFor(candidate.pod, 'it has timers to file')]);
 
-  return combine([
-    refusing,
-    filing ?? {},
-    step('change', `${handoverOf(group)} to ${candidate.pod}`, '', [...copy, ...election.actions]),
-  ]);
+  const electing = step('change', `${describeHandover(group)} to ${candidate.pod}`, '', [...copy, ...election.actions]);
+  return combine([refusing, filing ?? {}, keyed(handoverOf(group), electing)]);
+}
+
+/**
+ * Carries out a pod's stop or release, if the gate has granted it. A static master whose claim goes with its pod comes
+ * back with a replica's store, so each replica first gets all that the master has besides messages.
+ */
+export function planEnd(
+  what: string,
+  pod: string,
+  verdict: Verdict,
+  group: GroupState,
+  context: HandoverContext,
+): PlanPart {
+  const { master, holders, spec } = group;
+  const isRefilled = verdict.granted && spec.mode === 'STATIC' && pod === master?.pod && context.doomedClaims.has(pod);
+  const preparations = isRefilled ? holders.slice(1).map((replica) => prepare(replica, master, context)) : [];
+  const waiting = preparations.flatMap((one) => one.waiting ?? []);
+  if (waiting.length > 0) return combine(waiting);
+  return keyed(keyFor('stop', pod), task(what, [...preparations.flatMap(({ copy }) => copy), ...verdict.actions]));
 }
 
 interface Preparation {
@@ -97,7 +114,7 @@ interface Preparation {
 }
 
 /** Gives a replica all that its master has besides messages. */
-export function prepare(replica: Member, master: Member, context: HandoverContext): Preparation {
+function prepare(replica: Member, master: Member, context: HandoverContext): Preparation {
   const { inquiry, findings } = context;
   const { pod, metadata } = replica;
   const copying = planMetadata(master, replica, context);

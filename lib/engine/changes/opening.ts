@@ -10,6 +10,7 @@ import { count, some } from '../../model/text';
 import { MetadataContext } from '../metadata/context';
 import { clearRoutes } from '../metadata/routes';
 import { Action } from '../plan/actions';
+import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { GroupState, sourceFor, takesBusinessTopics } from '../state/broker-groups';
 import { hasEarlierClaim } from '../state/claims';
@@ -109,7 +110,7 @@ function planCopy(group: GroupState, context: MetadataContext): PlanPart {
   return combine([
     notes,
     opening(group, 'once consumers have had a minute to find its queues', shown),
-    record ? underWay(`consumers to find ${name}`) : {},
+    record ? underWay(keyFor('consumersFind', name)) : {},
   ]);
 }
 

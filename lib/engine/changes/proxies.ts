@@ -1,6 +1,7 @@
 import { Deployment } from '../../kubernetes/objects';
 import { roleOf } from '../../model/manifest';
 import { Annotation } from '../../model/names';
+import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step, waitFor } from '../plan/plan';
 import { ClusterView } from '../state/cluster-view';
 import { judgePod } from '../state/down-pods';
@@ -27,7 +28,7 @@ export function planProxies({ desired: { proxies = [] }, observed }: ClusterView
         const patienceMs = Math.max(cause?.patienceMs ?? 0, PATIENCE_MS);
         return cause ? [judgePod(pod.metadata.name, { ...cause, patienceMs }, observed)] : [];
       });
-      const progress = `proxy ${name} to get past ${deployment.status?.updatedReplicas ?? 0} new pods`;
+      const progress = keyFor('proxyRollout', name, deployment.status?.updatedReplicas ?? 0);
       return combine([
         waitFor(`proxy ${name}`, 'not ready'),
         { faults: failing.map(({ fault }) => fault), waits: failing.map(({ wait }) => wait) },

@@ -2,6 +2,7 @@
 import { workloadsOf } from '../../model/desired-state';
 import { Manifest, objectKey, roleOf } from '../../model/manifest';
 import { some } from '../../model/text';
+import { keyFor } from '../plan/keys';
 import { combine, isConverged, planOf, PlanPart, step, task } from '../plan/plan';
 import { Gate } from '../safety/gate';
 import { appliedAt } from '../state/applied';
@@ -47,7 +48,7 @@ export function planPruning(view: ClusterView, gate: Gate, rest: readonly PlanPa
       // Brokers use their old name servers, controllers and certificate until they have been rolled or drained.
       if ((isOfServers || object.kind === 'Certificate') && !isOtherwiseDone) return later('once no server needs it');
       if (isOfServers && observed.now - appliedAt(observed) < APPLY_MS)
-        return combine([later('once no server needs it'), underWay(`the removal of ${what}`)]);
+        return combine([later('once no server needs it'), underWay(keyFor('pruning', what))]);
       if (object.kind === 'NetworkPolicy' && goingServers.size > 0)
         return later('once the servers that leave have gone');
       if (isRight(object) && !unlisted.every(isRight)) return later('once it is no longer needed to remove the rest');

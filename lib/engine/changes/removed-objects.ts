@@ -4,6 +4,7 @@ import { Workload } from '../../model/desired-state';
 import { groupOf, objectKey, roleOf } from '../../model/manifest';
 import { Annotation, indexName, Label, podName } from '../../model/names';
 import { some } from '../../model/text';
+import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { Gate } from '../safety/gate';
@@ -36,7 +37,7 @@ export function planNewerObjects({ desired, observed }: ClusterView): PlanPart {
   const names = desired.ofNewerVersion;
   if (names.length === 0) return {};
   const why = 'it is not declared, and is newer than this version; apply the version that it belongs to';
-  const wait = deadline('the rest of a newer version', 2 * MINUTE, observed);
+  const wait = deadline(keyFor('newerVersion'), 2 * MINUTE, observed);
   const confirm = `kubectl annotate -n ${desired.namespace} configmap ${indexName(desired.cluster)} --overwrite ${Annotation.confirmed}=${timeOf(observed)}`;
   const text = `StatefulSet ${some(names)} is left from a version that was only half applied; apply that version, or to have it removed, run ${confirm}`;
   return combine([
@@ -52,7 +53,7 @@ export function planStopping(stopping: readonly Pod[], { observed }: ClusterView
   const parts = stopping.map((pod): PlanPart => {
     const { name } = pod.metadata;
     const cause = causeOf(pod, undefined, observed);
-    if (cause?.symptom !== 'does not stop') return deadline(`${name} to be deleted`, 2 * MINUTE, observed);
+    if (cause?.symptom !== 'does not stop') return deadline(keyFor('podDeletion', name), 2 * MINUTE, observed);
     const { wait, hasFailed, fault } = judgePod(name, cause, observed);
     return { waits: [wait], faults: hasFailed ? [fault] : [] };
   });

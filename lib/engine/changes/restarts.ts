@@ -1,5 +1,6 @@
 /** The restarts of name servers and controllers, which need no fence. */
 import { podsOf } from '../../model/desired-state';
+import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step } from '../plan/plan';
 import { Gate } from '../safety/gate';
 import { ClusterView } from '../state/cluster-view';
@@ -30,6 +31,6 @@ export function planHeldRestarts({ stops, observed }: ClusterView): PlanPart {
     .map(({ pod, why }) => ({ what: `restart ${pod.metadata.name}`, why, held: true }));
   return {
     pending: byUser,
-    waits: unseen ? deadline('StatefulSets to take up their templates', 2 * MINUTE, observed).waits : [],
+    waits: unseen ? deadline(keyFor('newTemplates'), 2 * MINUTE, observed).waits : [],
   };
 }

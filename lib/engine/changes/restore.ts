@@ -13,9 +13,10 @@ import { count, some } from '../../model/text';
 import { QueueOffset } from '../../remoting/broker-admin';
 import { Catalog } from '../metadata/catalog';
 import { Action } from '../plan/actions';
+import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, blocked, refuse } from '../plan/problems';
-import { isWhole } from '../safety/checks';
+import { isHealthy } from '../safety/checks';
 import { Gate } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
 import { awaitsRestore, claimOf, isOnCopies, liveClaimsOf } from '../state/claims';
@@ -102,7 +103,9 @@ function planBeginning(group: GroupState, from: string, { observed }: ClusterVie
   const what = `group ${name}: restore it from ${from}`;
   return combine([
     step('create', what, 'every member starts on that copy', obstacle ? [] : actions),
-    obstacle ? combine([waitFor(`the restore of ${name}`, obstacle), deadline(what, 10 * MINUTE, observed)]) : {},
+    obstacle
+      ? combine([waitFor(`the restore of ${name}`, obstacle), deadline(keyFor('restore', name), 10 * MINUTE, observed)])
+      : {},
   ]);
 }
 
@@ -130,13 +133,9 @@ function planClaims({ name, spec, pods }: GroupState, { observed }: ClusterView)
 function planClamp(group: GroupState, view: ClusterView): PlanPart | undefined {
   const { name, master, holders } = group;
   const what = `group ${name}: clamp consumer offsets to what was restored`;
-  if (!master || !isWhole(group, view.observed)) return step('change', what, 'once every member is in sync');
+  if (!master || !isHealthy(group, view.observed)) return step('change', what, 'once every member is in sync');
   if (master.undispatchedBytes > 0) {
-    const progress = deadline(
-      `the queues of ${name} to get past ${master.undispatchedBytes}`,
-      3 * MINUTE,
-      view.observed,
-    );
+    const progress = deadline(keyFor('queueRebuild', name, master.undispatchedBytes), 3 * MINUTE, view.observed);
     return combine([step('change', what, 'once its queues are rebuilt'), progress]);
   }
   const found = holders.map((member) => ({ pod: member.pod, offsets: clampedOffsets(member, master, view) }));

@@ -7,32 +7,34 @@
  * A roll asks the gate for its fence in every round in which it can go on. In any other, the group opens.
  */
 import { createdAt } from '../../model/manifest';
-import { Fence } from '../../model/memory';
+import { Fence, isTemporary } from '../../model/memory';
 import { some } from '../../model/text';
 import { MetadataContext } from '../metadata/context';
+import { keyFor, Key } from '../plan/keys';
 import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
-import { isWhole } from '../safety/checks';
+import { isHealthy } from '../safety/checks';
 import { Gate } from '../safety/gate';
 import { PRODUCERS_STAY } from '../safety/write-state';
 import { GroupState, isBeingRolled } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { waitsForReplicas } from '../state/copy-counts';
-import { Member } from '../state/group-view';
 import { Observed } from '../state/observed';
 import { Stop } from '../state/outdated';
 import { ADDRESS_DELAY_MS, routeDelay } from '../state/route-delay';
-import { deadline, MINUTE, underWay, waitedFor } from '../state/time';
+import { deadline, errorOf, MINUTE, underWay, waitedFor } from '../state/time';
 import { isOrdered } from '../state/topics';
 import { Split, splitOf } from '../state/write-routes';
-import { errorOf, handoverIsStuck, handoverOf, planHandover, prepare } from './handover';
+import { describeHandover, handoverIsStuck, handoverOf, planEnd, planHandover } from './handover';
 
 /** A group whose member stays away for this long takes writes again, and its roll starts afresh later. */
 const GIVE_UP_MS = 5 * MINUTE;
 /** How long one stop may take to be allowed, after producers have left. */
 const STOP_PATIENCE_MS = 3 * MINUTE;
-/** How long a group stays open after its roll got stuck, before a run that is still going tries again. */
-const RETRY_AFTER_MS = 15 * MINUTE;
+/** Only another try shows that the cause of a stuck roll is gone. A reconciler makes one after this long. */
+const RETRY_AFTER_MS = 2 * MINUTE;
+/** It waits longer if each try pauses sends. So does a single run, which ends unless other work keeps it going. */
+const LATE_RETRY_AFTER_MS = 15 * MINUTE;
 
 export interface RollOrder {
   /** The working pods that must be stopped. */
@@ -65,7 +67,7 @@ export function planRolls(context: MetadataContext, { stops, serversFirst, movin
     const split = group.master && splitOf(group, group.master, context);
     const announcement = announce(group, own, split);
     if (busy.has(group)) return own.length > 0 ? announcement : {};
-    if (isRolling(group) && (own.length === 0 || !isWhole(group, observed)))
+    if (isRolling(group) && (own.length === 0 || !isHealthy(group, observed)))
       return combine([
         announcement,
         planRestarted(group, split, context, gate),
@@ -84,8 +86,8 @@ export function planRolls(context: MetadataContext, { stops, serversFirst, movin
   return combine(staying.map(rollOf));
 }
 
-const isRolling = ({ fence }: GroupState): boolean => fence?.reason === 'roll';
-const pauseOf = ({ name }: GroupState): string => `a pause in the roll of ${name}`;
+const isRolling = ({ fence }: GroupState): boolean => isTemporary(fence);
+const pauseOf = ({ name }: GroupState): Key => keyFor('rollPause', name);
 const verbOf = ({ pod, leaves }: Stop): string => `${leaves ? 'remove' : 'restart'} ${pod.metadata.name}`;
 
 /** Says which topics have no other group to go to while this one's members stop. */
@@ -117,31 +119,39 @@ export function planRestarted(group: GroupState, split: Split | undefined, view:
   const { observed, downPods } = view;
   const { name, master, pods, fence } = group;
   const keepFence = (part: PlanPart): PlanPart => (gate.keepRollFence(group, split?.shared).granted ? part : {});
-  if (!master || !isWhole(group, observed)) {
-    const wait = deadline(`the members of ${name} to come back`, GIVE_UP_MS, observed);
+  if (!master || !isHealthy(group, observed)) {
+    const wait = deadline(keyFor('restartedMembers', name), GIVE_UP_MS, observed);
     if (wait.expired || pods.some((pod) => downPods.get(pod)?.hasFailed)) return wait;
     return combine([wait, keepFence(waitFor(`group ${name}`, 'every member must be ready and in sync'))]);
   }
   const closesNothing = fence?.scope === 'topics' && master.metadata.closed.size === 0;
   const hasNewAddress = observed.now - createdAt(observed.pods.get(master.pod)) < ADDRESS_DELAY_MS;
   if (closesNothing || !hasNewAddress) return {};
-  const what = `clients to learn the new address of ${master.pod}`;
-  return keepFence(combine([underWay(what), waitFor(what, '')]));
+  const learning = waitFor(`clients to learn the new address of ${master.pod}`, '');
+  return keepFence(combine([underWay(keyFor('newAddress', master.pod)), learning]));
 }
 
 function noteProven(group: GroupState, { desired, observed, gate, stops }: MetadataContext): PlanPart {
   const isRolled =
-    isWhole(group, observed) && !gate.restrictions.of(group).fence && !group.pods.some((pod) => stops.has(pod));
-  if (!isRolled || observed.memory.proven === desired.hash) return {};
+    isHealthy(group, observed) && !gate.restrictions.of(group).fence && !group.pods.some((pod) => stops.has(pod));
+  if (!isRolled || group.fence?.cause === 'loss' || observed.memory.proven === desired.hash) return {};
   return task(`note that ${group.name} is rolled`, [{ type: 'remember', facts: { proven: desired.hash } }]);
 }
 
-export function scopeOf({ spec, master, record }: GroupState, { pinned, sharesKeys }: Split): Fence['scope'] {
-  // It is closed as a whole already, and a fence of another scope would never be seen to be in force.
-  if (record?.longerReplicas) return 'group';
+/** Which fence a group needs while its members stop. */
+export function scopeOf(
+  group: GroupState,
+  { pinned, sharesKeys }: Split,
+  { doomedClaims }: ClusterView,
+): Fence['scope'] {
+  const { spec, master, record } = group;
+  // The group is closed as a whole already, and a fence of another scope would never be seen to be in force.
+  if (record?.longerReplicas || pinned.length === 0) return 'group';
+  // What a static master acknowledges alone up to its last moment would go with its claim.
+  if (spec.mode === 'STATIC')
+    return spec.settings.inSyncReplicas === '1' && doomedClaims.has(master?.pod ?? '') ? 'group' : 'topics';
   // An asynchronous replica can be far behind, so it gets the time to catch up.
-  const isAsynchronous = spec.mode === 'CONTROLLER' && !waitsForReplicas(master);
-  return pinned.length === 0 || (isAsynchronous && !sharesKeys) ? 'group' : 'topics';
+  return waitsForReplicas(master) || sharesKeys ? 'topics' : 'group';
 }
 
 function planNextStop(group: GroupState, stops: readonly Stop[], split: Split, context: MetadataContext): PlanPart {
@@ -149,49 +159,57 @@ function planNextStop(group: GroupState, stops: readonly Stop[], split: Split, c
   const { name, master, spec } = group;
   const next = stops.find(({ pod }) => pod.metadata.name !== master?.pod) ?? stops[0];
   if (!next || !master) return {};
-  const mustHandOver = spec.mode === 'CONTROLLER' && next.pod.metadata.name === master.pod;
-  const what = mustHandOver ? handoverOf(group) : verbOf(next);
-  const error = errorOf(what, context);
+  const { name: pod, uid } = next.pod.metadata;
+  const mustHandOver = spec.mode === 'CONTROLLER' && pod === master.pod;
+  const scope = scopeOf(group, split, context);
 
-  const wait = deadline(`${what} (${next.pod.metadata.uid})`, routeDelay(desired) + STOP_PATIENCE_MS, observed);
-  const isStuck = wait.expired || (mustHandOver && handoverIsStuck(group, error !== undefined, context));
-  const pause = planPause(group, isStuck, `"${what}"${error ? `: ${error}` : ''}`, observed);
-  if (pause) return pause;
+  const wait = deadline(
+    keyFor(mustHandOver ? 'handover' : 'stop', pod, uid),
+    routeDelay(desired) + STOP_PATIENCE_MS,
+    observed,
+  );
+  const isStuck = wait.expired || (mustHandOver && handoverIsStuck(group, context));
+  if (isStuck || observed.history.waited.has(pauseOf(group))) {
+    const pausesSends = split.pinned.length > 0 && (mustHandOver || scope === 'group');
+    return planPause(group, describeObstacle(group, next, mustHandOver, observed), pausesSends, observed);
+  }
 
-  // What a static master acknowledges alone up to its last moment would go with its claim.
-  const mustBeQuiet =
-    spec.mode === 'STATIC' && spec.settings.inSyncReplicas === '1' && context.doomedClaims.has(master.pod);
-  const fenced = gate.fenceForRoll(group, mustBeQuiet ? 'group' : scopeOf(group, split), split.shared);
+  const fenced = gate.fenceForRoll(group, scope, split.shared);
   if (!fenced.granted) return waitFor(`the roll of ${name}`, fenced.reason);
+  return combine([wait, planFencedStop(group, next, mustHandOver, context)]);
+}
+
+function planFencedStop(group: GroupState, next: Stop, mustHandOver: boolean, context: MetadataContext): PlanPart {
+  const { gate, doomedClaims } = context;
+  const { name, master, fence } = group;
+  const pod = next.pod.metadata.name;
   const interrupted = gate.mayInterrupt(group);
   if (!interrupted.granted) {
-    const isTimed = group.fence?.since !== undefined && interrupted.reason === PRODUCERS_STAY;
-    return combine([wait, isTimed ? waitFor(`producers to leave ${name}`, '') : {}]);
+    const isTimed = fence?.since !== undefined && interrupted.reason === PRODUCERS_STAY;
+    return isTimed ? waitFor(`producers to leave ${name}`, '') : {};
   }
-  if (mustHandOver) return combine([wait, planHandover(group, master, context)]);
-  if (context.doomedClaims.has(next.pod.metadata.name))
-    return combine([wait, planLastStop(group, master, next, context)]);
-  return combine([wait, task(what, gate.stopMember(group, next).actions)]);
+  if (mustHandOver && master) return planHandover(group, master, context);
+  const verdict = gate.stopMember(group, next);
+  if (!verdict.granted && doomedClaims.has(pod)) return waitFor(verbOf(next), verdict.reason);
+  return planEnd(verbOf(next), pod, verdict, group, context);
 }
 
-/** Stops a member whose volume goes with it. A static master comes back with a replica's store, so each gets all it has. */
-function planLastStop(group: GroupState, master: Member, stop: Stop, context: MetadataContext): PlanPart {
-  const verdict = context.gate.stopMember(group, stop);
-  if (!verdict.granted) return waitFor(verbOf(stop), verdict.reason);
-  const replicas = stop.pod.metadata.name === master.pod ? group.holders.filter((member) => member !== master) : [];
-  const preparations = replicas.map((replica) => prepare(replica, master, context));
-  const waiting = preparations.flatMap((one) => one.waiting ?? []);
-  if (waiting.length > 0) return combine(waiting);
-  return task(verbOf(stop), [...preparations.flatMap(({ copy }) => copy), ...verdict.actions]);
+function describeObstacle(group: GroupState, next: Stop, mustHandOver: boolean, observed: Observed): string {
+  const [what, failed] = mustHandOver
+    ? [describeHandover(group), handoverOf(group)]
+    : [verbOf(next), keyFor('stop', next.pod.metadata.name)];
+  const error = errorOf(failed, observed);
+  return `"${what}"${error ? `: ${error}` : ''}`;
 }
 
-/** A roll that is stuck asks for no fence for a while, so that its group serves. Undefined if it may go on. */
-function planPause(group: GroupState, isStuck: boolean, where: string, observed: Observed): PlanPart | undefined {
+/** A roll that is stuck asks for no fence for a while, so that its group serves. */
+function planPause(group: GroupState, obstacle: string, retryPausesSends: boolean, observed: Observed): PlanPart {
   const { name } = group;
-  const pause = pauseOf(group);
-  if (!isStuck && !observed.history.waited.has(pause)) return undefined;
-  // Leaving the wait out for one round ends the pause.
-  if (waitedFor(pause, observed) >= RETRY_AFTER_MS) return {};
-  const text = `the roll of group ${name} is stuck at ${where}; the group stays open, so mend that and run again`;
-  return combine([deadline(pause, 0, observed), blocked(about('brokerGroup', name), text)]);
+  const { isWatching } = observed.history;
+  const pauseMs = isWatching && !retryPausesSends ? RETRY_AFTER_MS : LATE_RETRY_AFTER_MS;
+  const isOver = waitedFor(pauseOf(group), observed) >= pauseMs;
+  const cure = isWatching ? `; the reconciler tries again every ${pauseMs / MINUTE} minutes` : ' and run again';
+  const text = `the roll of group ${name} is stuck at ${obstacle}; the group stays open, so mend that${cure}`;
+  // Leaving the pause's timer out resets it, so the next round tries again.
+  return isOver ? {} : combine([deadline(pauseOf(group), 0, observed), blocked(about('brokerGroup', name), text)]);
 }

@@ -12,8 +12,10 @@ import { Label, podName } from '../../model/names';
 import { TIMER_SLOTS } from '../../model/retention';
 import { count, some } from '../../model/text';
 import { Action } from '../plan/actions';
+import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, blocked, refuse } from '../plan/problems';
+import { lacksNoOffset } from '../safety/checks';
 import { Gate } from '../safety/gate';
 import { clustersServed, isMasters, SHUTDOWN_PATIENCE_MS, turnOf } from '../safety/shutdown';
 import { GroupState } from '../state/broker-groups';
@@ -130,7 +132,7 @@ function copyOffsets({ master, members }: GroupState, { inquiry }: ClusterView):
     const [ahead, behind] = [inquiry.get('offsets', master.pod), inquiry.get('offsets', pod)];
     if (!ahead || !behind) return undefined;
     const offsets = offsetsToCopy([...ahead.values()].flat(), [...behind.values()].flat(), metadata);
-    actions.push(...writesOfOffsets(offsets, master, { pod, metadata }));
+    if (!lacksNoOffset(offsets)) actions.push(...writesOfOffsets(offsets, master, { pod, metadata }));
   }
   return actions;
 }
@@ -143,7 +145,7 @@ function planServers(view: ClusterView, gate: Gate): PlanPart {
   const stopping = step('change', `stop ${names}`, 'after the brokers', gate.shutDown(left).actions);
   const others = some(clustersServed(view));
   if (!others) return stopping;
-  const wait = deadline('other clusters to stop', NEIGHBOUR_PATIENCE_MS, observed);
+  const wait = deadline(keyFor('otherClusters'), NEIGHBOUR_PATIENCE_MS, observed);
   const text = `${names} cannot stop while brokers of cluster ${others} use them; stop that cluster too`;
   return combine([
     stopping,

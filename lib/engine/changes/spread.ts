@@ -2,19 +2,20 @@
 import { groupBy } from '../../model/collections';
 import { createdAt } from '../../model/manifest';
 import { MetadataContext } from '../metadata/context';
+import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step } from '../plan/plan';
 import { GroupState } from '../state/broker-groups';
 import { Member, replicasInSync } from '../state/group-view';
 import { routeDelay } from '../state/route-delay';
 import { deadline, MINUTE, waitedFor } from '../state/time';
 import { splitOf } from '../state/write-routes';
-import { errorOf, handoverIsStuck, handoverOf, planHandover } from './handover';
+import { handoverIsStuck, handoverOf, planHandover } from './handover';
 
 /** Nodes are drained in series, so the masters are left where they are until no broker has moved for this long. */
 const CALM_MS = 5 * MINUTE;
 /** A move that does not come about is given up, and tried again after this long. */
 const RETRY_AFTER_MS = 60 * MINUTE;
-const PAUSE = 'a pause in spreading the masters';
+const PAUSE = keyFor('spreadPause');
 
 export interface Spreading {
   readonly part: PlanPart;
@@ -36,13 +37,12 @@ export function planSpreading(context: MetadataContext): Spreading {
   if (!move) return { part: {} };
   const { group, master, candidate, shared } = move;
 
-  const what = handoverOf(group);
-  const wait = deadline(what, routeDelay(desired) + MINUTE, observed);
-  const isStuck = wait.expired || handoverIsStuck(group, errorOf(what, context) !== undefined, context);
+  const wait = deadline(handoverOf(group), routeDelay(desired) + MINUTE, observed);
+  const isStuck = wait.expired || handoverIsStuck(group, context);
   if (isStuck || observed.history.waited.has(PAUSE))
     return { part: waitedFor(PAUSE, observed) < RETRY_AFTER_MS ? deadline(PAUSE, 0, observed) : {} };
 
-  if (!gate.fenceForRoll(group, 'group', shared).granted) return { part: {} };
+  if (!gate.fenceForRoll(group, 'group', shared, 'spreading').granted) return { part: {} };
   const handover = gate.mayInterrupt(group).granted ? planHandover(group, master, context, candidate) : {};
   const announcement = step('change', `group ${group.name}: move its master to another node`, 'masters share a node');
   return { group, part: combine([wait, announcement, handover]) };

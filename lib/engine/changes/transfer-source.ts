@@ -4,6 +4,7 @@ import { TransferMemory } from '../../model/memory';
 import { popRetryPrefixes } from '../../model/pop-retries';
 import { count } from '../../model/text';
 import { MetadataContext } from '../metadata/context';
+import { keyFor } from '../plan/keys';
 import { PlanPart } from '../plan/plan';
 import { backlogOfTopics } from '../state/backlog';
 import { Member } from '../state/group-view';
@@ -62,8 +63,7 @@ export function backlogOfSource(
     ({ lastUpdateTimestamp }) => observed.now - lastUpdateTimestamp < 10 * SECOND,
   );
   // Its last message may have been popped just now, so this time runs from when nothing is unread.
-  const popWait =
-    unread.length === 0 ? deadline(`the pop records of ${topic} on ${name}`, HORIZON_MS, observed) : undefined;
+  const popWait = unread.length === 0 ? deadline(keyFor('popRecords', name, topic), HORIZON_MS, observed) : undefined;
   const backlog = [
     ...unread,
     ...(timed > 0 ? [count(timed, 'timed message')] : []),

@@ -3,12 +3,13 @@
  * delete it there. A FIFO topic reaches the target last, so that no key is written in two places.
  */
 import { matchesAny, Transfer } from '../../model/desired-state';
-import { TransferMemory } from '../../model/memory';
+import { isTemporary, TransferMemory } from '../../model/memory';
 import { isSystemGroup } from '../../model/system-entries';
 import { some } from '../../model/text';
 import { TopicConfig } from '../../remoting/broker-metadata';
 import { MetadataContext } from '../metadata/context';
 import { Action } from '../plan/actions';
+import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { about, blocked, refuse } from '../plan/problems';
 import { Gate } from '../safety/gate';
@@ -153,7 +154,7 @@ class TopicMove {
     const pause = `sends to ${topic} will pause until its consumers have finished (FIFO keys must not be in two places)`;
     const notes = { notes: isOrdered(config) ? [pause] : [] };
     if (!memory) {
-      const isRolling = groups.some(({ name, fence }) => fence?.reason === 'roll' && this.transfer.from.includes(name));
+      const isRolling = groups.some(({ name, fence }) => isTemporary(fence) && this.transfer.from.includes(name));
       const start = isRolling ? [] : [remember(topic, { topic })];
       return combine([notes, this.moving('writes to the source stop next', 'start the transfer', start)]);
     }
@@ -178,7 +179,7 @@ class TopicMove {
   ): PlanPart {
     const { topic, context } = this;
     const { gate, inquiry, desired } = context;
-    const going = untilConsumed(this.what);
+    const going = untilConsumed(keyFor('transfer', this.transfer.topic));
     const delayEnds = !memory.delayEnds && closedForMs >= routeDelay(desired) && delayEndsOf(sources, context);
     if (delayEnds)
       return this.moving('producers have left the source', 'note the delayed messages', [

@@ -1,6 +1,7 @@
 /** The objects of the live version that Kubernetes does not have: the apply is under way, or they were turned away. */
 import { groupBy } from '../../model/collections';
 import { count, some } from '../../model/text';
+import { keyFor } from '../plan/keys';
 import { combine, PlanPart, waitFor } from '../plan/plan';
 import { about, blocked, Subject } from '../plan/problems';
 import { Blocker } from '../safety/blockers';
@@ -27,7 +28,7 @@ export function planUnapplied(keys: readonly string[], view: ClusterView): { par
   );
   const cure = 'apply the manifests again, and mend what Kubernetes says of it';
   const parts = blockers.map(({ subject, reason }) => {
-    const wait = deadline(`the objects of ${subject.kind} ${subject.name}`, PATIENCE_MS, view.observed);
+    const wait = deadline(keyFor('unappliedObjects', subject.kind, subject.name), PATIENCE_MS, view.observed);
     return combine([wait, wait.expired ? blocked(subject, `${reason}; ${cure}`) : {}]);
   });
   return { part: combine([waitForObjects(keys), ...parts]), blockers };

@@ -3,6 +3,7 @@ import { cacheByObject } from '../../model/cache';
 import { OWN } from '../../model/records';
 import { count, some } from '../../model/text';
 import { QueueStats } from '../../remoting/broker-admin';
+import { keyFor } from '../plan/keys';
 import { READ, takesWrites, WRITE } from '../state/closed-topics';
 import { Member } from '../state/group-view';
 import { describeHidden, hiddenBacklog } from '../state/hidden-backlog';
@@ -131,7 +132,7 @@ function awaitReaders(topic: Topic, { group }: Copy, { unread }: Contents, { fin
   const rest = unread.length > 0 ? `; unread: ${some(unread)}` : '';
   findings.delay(topic, `queues go from ${group.name} once they are read and have been quiet for a minute${rest}`);
   // An application's slow consumers keep no run of the cluster going.
-  if (topic.owner === OWN) findings.add(untilConsumed(`readers of ${topic.name} on ${group.name}`));
+  if (topic.owner === OWN) findings.add(untilConsumed(keyFor('readers', group.name, topic.name)));
 }
 
 /** Readable queues that take no writes do no harm, and a busy broker may always hold something. So this is no step. */
@@ -173,7 +174,7 @@ function leaving(topic: Topic, copy: Copy, context: MetadataContext): number | u
     return live.perm & (READ | WRITE);
   }
   // A broker stores what a producer sends by a cached route, whatever the permission. A quiet topic is no exception.
-  const producers = deadline(`producers to leave ${topic.name} on ${group.name}`, routeDelay(desired), observed);
+  const producers = deadline(keyFor('producersLeave', group.name, topic.name), routeDelay(desired), observed);
   findings.add(producers);
   if (contents.unread.length > 0 || contents.isRecent) awaitReaders(topic, copy, contents, context);
   else if (contents.unknown.length > 0) noteUnknown(topic, copy, contents, context);

@@ -5,6 +5,7 @@ import { isSystemGroup } from '../../model/system-entries';
 import { count } from '../../model/text';
 import { QueueOffset } from '../../remoting/broker-admin';
 import { TopicChange, TopicConfig } from '../../remoting/broker-metadata';
+import { keyFor } from '../plan/keys';
 import { GroupState, takesBusinessTopics } from '../state/broker-groups';
 import { asClosed, READ, takesWrites, WRITE } from '../state/closed-topics';
 import { Member } from '../state/group-view';
@@ -150,7 +151,7 @@ function shownFirst(group: GroupState, topic: Topic, shape: Shape, context: Meta
   if (!silent || !opensForWrites || (shape.perm & READ) === 0) return shape;
   const isShown = live !== undefined && (live.perm & READ) !== 0;
   const wait = isShown
-    ? deadline(`consumers to find ${topic.name} on ${group.name}`, routeDelay(desired), observed)
+    ? deadline(keyFor('consumersFind', group.name, topic.name), routeDelay(desired), observed)
     : undefined;
   if (wait) findings.add(wait);
   if (wait?.expired) return shape;

@@ -56,6 +56,7 @@ const READERS: { readonly [K in keyof Answers]: Reader<K> } = {
     const [topic = '', queue, offset = ''] = place.split(' ');
     return admin.tagHashes(topic, Number(queue), BigInt(offset));
   },
+  logEnd: async (admin) => (await admin.runtimeInfo()).commitLogMaxOffset,
   lastEpoch: (admin) => admin.lastEpoch(),
   epochStart: (admin) => admin.epochStart(),
   hasConsumers: (admin, group) => admin.hasConsumers(group),

@@ -55,6 +55,8 @@ export type GuardedWrite =
     }
   /** Ends the wait of a terminating broker's preStop hook. */
   | { readonly type: 'release'; readonly pod: string }
+  /** Has a static replica send its store to its master. `command` says where to, as model/notices.ts describes. */
+  | { readonly type: 'refill'; readonly pod: string; readonly command: string }
   | ({ readonly type: 'restoreRecord'; readonly pod: string; readonly group: string } & GroupRecord)
   | { readonly type: 'forgetBrokers'; readonly pod: string; readonly group: string; readonly ids: readonly number[] }
   | { readonly type: 'deleteTopics' | 'deleteGroups'; readonly pod: string; readonly names: readonly string[] }
@@ -77,14 +79,18 @@ declare const byTheGate: unique symbol;
 /** Only safety/gate.ts makes one. No value has the key, and the linter forbids a cast to this type anywhere else. */
 export type Granted = GuardedWrite & { readonly evidence: Evidence; readonly [byTheGate]: true };
 
+/** The tasks of one round each change their own entry of these. With a whole table, they would undo each other's. */
+type Table = 'groups' | 'transfers' | 'removed' | 'lostIds' | 'downPods' | 'members' | 'syncEpochs' | 'restores';
+
 /** Some hold passwords. Never log one. */
 export type Action =
   | Granted
-  | { readonly type: 'remember'; readonly facts: Partial<Omit<Memory, 'format' | 'groups' | 'transfers'>> }
+  | { readonly type: 'remember'; readonly facts: Partial<Omit<Memory, 'format' | Table>> }
   | { readonly type: 'rememberGroup'; readonly name: string; readonly group: GroupMemory | undefined }
   | { readonly type: 'amendGroup'; readonly name: string; readonly facts: Partial<GroupMemory> }
   | { readonly type: 'rememberTransfer'; readonly topic: string; readonly transfer: TransferMemory | undefined }
   | { readonly type: 'rememberDownPod'; readonly pod: string; readonly byChange: boolean | undefined }
+  | { readonly type: 'rememberLostId'; readonly pod: string; readonly time: string }
   | { readonly type: 'rememberMembers'; readonly members: Readonly<Record<string, MemberMemory | undefined>> }
   | { readonly type: 'rememberRestore'; readonly name: string; readonly restore: Restore | undefined }
   | { readonly type: 'rememberSyncEpochs'; readonly epochs: Readonly<Record<string, SyncEpoch | undefined>> }

@@ -1,5 +1,6 @@
 import { Accident, AccidentKind } from '../../model/accidents';
 import { Action } from './actions';
+import { Key } from './keys';
 import { Problem } from './problems';
 
 /** One line of a preview. */
@@ -17,6 +18,8 @@ export type Pass = (typeof PASSES)[number];
 /** Work that is safe to do now. Its actions run in order; tasks do not depend on each other. */
 export interface Task {
   readonly what: string;
+  /** For a planner that asks in a later round why it failed. */
+  readonly key?: Key;
   readonly actions: readonly Action[];
 }
 
@@ -40,7 +43,7 @@ export interface Fault {
 /** A condition that is expected to come about by itself. A run goes on for as long as one has not expired. */
 export interface Wait {
   /** Names the condition from one round to the next, so that the run can time it. */
-  readonly name: string;
+  readonly name: Key;
   readonly expired: boolean;
   /** Whether only consumers can end it, which may take days. */
   readonly isForConsumers?: boolean;
@@ -117,6 +120,12 @@ export const task = (what: string, actions: readonly Action[]): PlanPart => ({
 export function step(kind: Step['kind'], what: string, why: string, actions: readonly Action[] = []): PlanPart {
   return { steps: [{ kind, what, why }], ...task(what, actions) };
 }
+
+/** Gives a part's tasks a key. */
+export const keyed = (key: Key, part: PlanPart): PlanPart => ({
+  ...part,
+  tasks: part.tasks?.map((one) => ({ ...one, key })),
+});
 
 /** A task for each broker, so that one that fails holds up no other. */
 export function configureEach(

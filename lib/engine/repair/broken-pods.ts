@@ -1,14 +1,14 @@
 /** An outdated pod that serves nobody is replaced at once. That is how reverting a bad change heals a cluster. */
 import { isReady } from '../../kubernetes/objects';
-import { isStaticMaster } from '../../model/names';
 import { combine, PlanPart, step } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
+import { describeLoss, hasNoHeir, unacceptedLossOf } from '../safety/consent';
 import { Gate } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { unreadyFor } from '../state/faults';
-import { unacceptedLossOf } from '../state/only-copy';
 import { Stop } from '../state/outdated';
+import { isOnEmptyDir } from '../state/stores';
 import { MINUTE } from '../state/time';
 
 /** An outdated pod that has served nobody for this long is not waited for. */
@@ -30,8 +30,8 @@ export function planBrokenPods(view: ClusterView, gate: Gate): Repairs {
     if (stop.held) continue;
     const group = view.groups.find(({ pods }) => pods.includes(name));
     const works = !isBroken(stop, view);
-    // Any other member that works is stopped only as the replica of a master, which refills it.
-    const consent = group && (!works || isStaticMaster(name)) ? awaitConsent(stop, group, view) : undefined;
+    // A roll waits until another member has all that any other working one has.
+    const consent = group && (!works || hasNoHeir(stop.pod, group)) ? awaitConsent(stop, group, view) : undefined;
     if (consent) {
       parts.push(consent);
       continue;
@@ -53,10 +53,8 @@ export function planBrokenPods(view: ClusterView, gate: Gate): Repairs {
 function awaitConsent({ pod, why }: Stop, group: GroupState, view: ClusterView): PlanPart | undefined {
   const loss = unacceptedLossOf(pod, group, view);
   if (loss === undefined) return undefined;
-  const text =
-    `${pod.metadata.name} must restart (${why}), but its store is an emptyDir that no other member would refill, so ` +
-    `group ${group.name} would lose its messages and consumer offsets; to allow this one restart, ` +
-    `add '${loss}' to acceptDataLoss, or to keep the pod, set allowRestart: false`;
+  const keep = isOnEmptyDir(pod) ? 'or to keep the pod, set allowRestart: false' : 'or mend the group first';
+  const text = `${pod.metadata.name} must restart (${why}), but ${describeLoss(pod, group, loss)}, ${keep}`;
   return combine([
     step('change', `restart ${pod.metadata.name}`, `${why}; its messages go with it`),
     blocked(about('brokerGroup', group.name), text),

@@ -1,5 +1,6 @@
+import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step } from '../plan/plan';
-import { isWhole } from '../safety/checks';
+import { isHealthy } from '../safety/checks';
 import { Gate } from '../safety/gate';
 import { ClusterView } from '../state/cluster-view';
 import { deadline, MINUTE } from '../state/time';
@@ -14,7 +15,7 @@ export function planControllerRecords(
     groups.map((group) => {
       const { name, members } = group;
       const set = observed.quorum?.value?.syncStateSets.get(name);
-      if (!set || stopping.has(name) || gate.blockers.ofGroup(group) || !isWhole(group, observed)) return {};
+      if (!set || stopping.has(name) || gate.blockers.ofGroup(group) || !isHealthy(group, observed)) return {};
       const live = set.inSyncReplicas.filter(({ brokerAddress }) =>
         members.some(({ address }) => address === brokerAddress),
       );
@@ -24,7 +25,7 @@ export function planControllerRecords(
       const what = `group ${name}: the controllers' record of broker ${ids.join(', ')}`;
       return combine([
         step('remove', what, 'it is gone', gate.forgetBrokers(name, ids).actions),
-        deadline(what, 2 * MINUTE, observed),
+        deadline(keyFor('goneIds', name, ...ids), 2 * MINUTE, observed),
       ]);
     }),
   );

@@ -1,33 +1,69 @@
 /**
  * A master hands out a message before its replicas have it. After a failover a consumer may therefore stand beyond the
- * end of the new master's queue, and would skip the next messages that are acknowledged there.
+ * end of the new master's queue, and would skip the next messages that are acknowledged there. With asynchronous
+ * replication those messages were acknowledged too, and the user is told that they may be lost.
  */
 import { Action } from '../plan/actions';
-import { combine, PlanPart, step, task } from '../plan/plan';
+import { accident, combine, PlanPart, step, task } from '../plan/plan';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { recordIsLost } from '../state/controller-records';
+import { Observed } from '../state/observed';
+import { UNKNOWN_EPOCH } from '../state/rebuilt-memory';
 import { refusesSends } from '../state/send-stop';
-import { MINUTE, SECOND } from '../state/time';
+import { ageOf, MINUTE, SECOND, timeOf } from '../state/time';
 
 /** No consumer is sent further back than this from an election, nor to an election that is longer ago. */
 const FURTHEST_BACK_MS = 10 * MINUTE;
 /** The two masters' clocks, and the API server's, may differ by this much. */
 const CLOCK_SKEW_MS = 2 * SECOND;
 
+/** A possible loss is named for long enough that an alert fires and someone can look. */
+const NAMED_FOR_MS = 60 * MINUTE;
+
 export const planFailovers = (view: ClusterView): PlanPart =>
-  combine(view.groups.map((group) => planFailover(group, view)));
+  combine(view.groups.flatMap((group) => [planFailover(group, view), planPossibleLoss(group, view.observed)]));
+
+/** The epoch of an election that the engine has not dealt with yet. */
+function newEpochOf(group: GroupState, observed: Observed): number | undefined {
+  const { name, open, confirmed, record } = group;
+  const masterEpoch = observed.quorum?.value?.syncStateSets.get(name)?.masterEpoch;
+  return open && confirmed && masterEpoch !== record?.masterEpoch && !recordIsLost(group, observed)
+    ? masterEpoch
+    : undefined;
+}
+
+/** A master that hands over refuses sends first, and waits until its replica has all that it has. */
+const wasHandover = ({ members }: GroupState): boolean => members.some(refusesSends);
+
+function mayHaveLostMessages(group: GroupState, observed: Observed): boolean {
+  const { spec, record, master } = group;
+  const isAsynchronous = Number(spec.settings.inSyncReplicas ?? record?.copies?.inSyncReplicas) === 1;
+  if (!isAsynchronous || record?.masterEpoch === undefined || wasHandover(group)) return false;
+  // A cluster that was stopped in order elects the same master when it starts.
+  const isStart = record.stopped !== undefined && record.master === master?.pod;
+  return !isStart && (newEpochOf(group, observed) ?? 0) > 1;
+}
+
+function planPossibleLoss(group: GroupState, observed: Observed): PlanPart {
+  const { name, record } = group;
+  const foundAt = mayHaveLostMessages(group, observed) ? timeOf(observed) : record?.failedOverAt;
+  if (foundAt === undefined || ageOf(foundAt, observed) > NAMED_FOR_MS) return {};
+  const text =
+    `group ${name} has had an election that the engine did not prepare, and its replication is 'ASYNC', so the last ` +
+    "messages that its old master acknowledged may be lost; have producers send those again, and use 'SYNC' to rule this out";
+  return accident('MessagesLost', name, text);
+}
 
 function planFailover(group: GroupState, { observed, inquiry }: ClusterView): PlanPart {
-  const { name, open, master, confirmed, members, record } = group;
-  const masterEpoch = observed.quorum?.value?.syncStateSets.get(name)?.masterEpoch;
-  if (!open || !master || !confirmed || masterEpoch === undefined || masterEpoch === record?.masterEpoch) return {};
-  if (recordIsLost(group, observed)) return {};
+  const { name, master, record } = group;
+  const masterEpoch = newEpochOf(group, observed);
+  if (!master || masterEpoch === undefined) return {};
 
-  const noting: Action = { type: 'amendGroup', name, facts: { masterEpoch } };
-  // A master that hands over refuses sends first, and waits until its replica has all that it has.
-  const wasHandover = members.some(refusesSends);
-  if (record?.masterEpoch === undefined || wasHandover) return task(`note the election in ${name}`, [noting]);
+  const failedOverAt = mayHaveLostMessages(group, observed) ? timeOf(observed) : record?.failedOverAt;
+  const noting: Action = { type: 'amendGroup', name, facts: { masterEpoch, master: master.pod, failedOverAt } };
+  const isFirstSight = (record?.masterEpoch ?? UNKNOWN_EPOCH) === UNKNOWN_EPOCH;
+  if (isFirstSight || wasHandover(group)) return task(`note the election in ${name}`, [noting]);
 
   const start = inquiry.get('epochStart', master.pod);
   if (!start || start.epoch < masterEpoch) return {};

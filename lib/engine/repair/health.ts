@@ -1,7 +1,8 @@
-/** Waits until every pod is ready, every group is whole, and every name server knows every broker. */
+/** Waits until every pod is ready, every group is healthy, and every name server knows every broker. */
 import { isReady } from '../../kubernetes/objects';
 import { podsOf, workloadsOf } from '../../model/desired-state';
 import { some } from '../../model/text';
+import { keyFor, Key } from '../plan/keys';
 import { combine, PlanPart, waitFor } from '../plan/plan';
 import { about, blocked, Subject } from '../plan/problems';
 import { silenceOf } from '../safety/restrictions';
@@ -36,6 +37,7 @@ export function planHealth(view: ClusterView, replaced: ReadonlySet<string>): Pl
     },
     quorum?.problem && controllersAreUp
       ? awaiting(
+          keyFor('leader'),
           about('controllers'),
           'the controllers',
           'they have no single leader',
@@ -49,14 +51,14 @@ export function planHealth(view: ClusterView, replaced: ReadonlySet<string>): Pl
 }
 
 function awaiting(
+  timer: Key,
   subject: Subject,
   what: string,
   why: string,
   cure: string,
   { observed }: ClusterView,
-  progress = '',
 ): PlanPart {
-  const wait = deadline(`${what}: ${why} ${progress}`, PATIENCE_MS, observed);
+  const wait = deadline(timer, PATIENCE_MS, observed);
   return combine([wait, waitFor(what, why), wait.expired ? blocked(subject, `${what}: ${why}; ${cure}`) : {}]);
 }
 
@@ -81,9 +83,20 @@ function groupHealth(group: GroupState, view: ClusterView): PlanPart {
   // A broker that got its id just before the controllers lost their records tells it only at its next start.
   const isUnknown = group.spec.mode === 'CONTROLLER' && observed.quorum?.value?.syncStateSets.has(name) === false;
   const cure = isUnknown ? `${logs}; if the controllers turn them away, delete their pods` : logs;
-  if (!master) return combine([silence, awaiting(subject, `group ${name}`, 'it has no master', cure, view)]);
+  if (!master)
+    return combine([
+      silence,
+      awaiting(keyFor('master', name), subject, `group ${name}`, 'it has no master', cure, view),
+    ]);
   if (!confirmed && observed.quorum?.value)
-    return awaiting(subject, `group ${name}`, 'the controllers have no record of it', 'check their volumes', view);
+    return awaiting(
+      keyFor('unknownGroup', name),
+      subject,
+      `group ${name}`,
+      'the controllers have no record of it',
+      'check their volumes',
+      view,
+    );
   const up = pods.filter((pod) => !downPods.has(pod) && observed.pods.has(pod));
   if (inSync >= up.length) return planHistory(group);
   const why = `${inSync} of ${pods.length} members are in sync`;
@@ -92,7 +105,8 @@ function groupHealth(group: GroupState, view: ClusterView): PlanPart {
   const following = replicasInSync(name, group, observed);
   const copying = isConnected ? group.members.filter((one) => one !== master && !following.includes(one)) : [];
   const progress = copying.map(({ commitLogMaxOffset }) => commitLogMaxOffset);
-  return awaiting(subject, `group ${name}`, why, `${logs}, and check their disks`, view, progress.join());
+  const timer = keyFor('catchUp', name, inSync, pods.length, ...progress);
+  return awaiting(timer, subject, `group ${name}`, why, `${logs}, and check their disks`, view);
 }
 
 /** A static replica that release 0.1.0 started copied only its master's last segment, and then counted as in sync. */
@@ -111,5 +125,12 @@ function planRegistrations(view: ClusterView): PlanPart {
   const lacking = nameServersBehind(groups, observed).filter((name) => !downPods.has(name));
   if (lacking.length === 0) return {};
   const why = 'every name server must know every broker';
-  return awaiting(about('nameServers'), some(lacking), why, 'check that brokers can reach them', view);
+  return awaiting(
+    keyFor('registration', ...lacking),
+    about('nameServers'),
+    some(lacking),
+    why,
+    'check that brokers can reach them',
+    view,
+  );
 }

@@ -2,21 +2,18 @@
  * A static replica never shortens its log. If that is longer than its master's, it acknowledges sends that it never
  * gets, and later appends them to a log that they do not belong to.
  */
-import { Notice } from '../../model/notices';
 import { some } from '../../model/text';
+import { keyFor } from '../plan/keys';
 import { accident, combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
+import { givenUpReplicasOf, unacceptedLossOf } from '../safety/consent';
 import { Gate } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
-import { storeOf } from '../state/copies';
-import { Member } from '../state/group-view';
-import { givenUpReplicasOf, longerReplicasOf, storeGoesWith, unacceptedLossOf } from '../state/only-copy';
+import { isOnEmptyDir, liveStoreOf, longerReplicasOf } from '../state/stores';
 import { deadline, MINUTE, SECOND } from '../state/time';
 
 const RESTART_MS = 5 * MINUTE;
-
-const liveStoreOf = ({ config }: Member): string => storeOf(config.get(Notice.startId));
 
 export function planLongerReplica(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
   const { name, spec, record } = group;
@@ -27,7 +24,7 @@ export function planLongerReplica(group: GroupState, view: ClusterView, gate: Ga
   if (spec.mode !== 'STATIC' || longer.length === 0) return {};
   const pods = some(longer.map(({ pod }) => pod));
   // Logs are read moments apart, so one look proves nothing.
-  const wait = deadline(`${pods} to be behind its master`, 10 * SECOND, view.observed);
+  const wait = deadline(keyFor('longerReplica', pods), 10 * SECOND, view.observed);
   const waiting = combine([wait, waitFor(`group ${name}`, "a replica's log is longer than its master's")]);
   if (!wait.expired) return waiting;
 
@@ -35,7 +32,7 @@ export function planLongerReplica(group: GroupState, view: ClusterView, gate: Ga
   return combine([waiting, noting(group, stores), keepClosed(group, Object.keys(stores), view, gate)]);
 }
 
-/** The master's log may since have grown past the replica's, so only another store ends it. */
+/** The master's log may since have grown past the replica's, so the group reopens only when the replica has a new store. */
 function planNoted(
   group: GroupState,
   stores: Readonly<Record<string, string>>,
@@ -59,9 +56,9 @@ const noting = ({ name }: GroupState, longerReplicas: Record<string, string> | u
 
 function keepClosed(group: GroupState, replicas: readonly string[], view: ClusterView, gate: Gate): PlanPart {
   const { name, pods } = group;
-  gate.fenceAgainstLoss(group);
+  gate.fenceAgainstLoss(group, replicas);
   const live = replicas.flatMap((replica) => view.observed.pods.get(replica) ?? []);
-  const onEmptyDirs = live.filter(storeGoesWith);
+  const onEmptyDirs = live.filter(isOnEmptyDir);
   const losses = onEmptyDirs.flatMap((pod) => unacceptedLossOf(pod, group, view) ?? []);
   if (onEmptyDirs.length > 0 && losses.length === 0) return planFreshStart(group, replicas, view, gate);
   const cure =
@@ -85,5 +82,8 @@ function planFreshStart(
   const blocker = gate.blockers.ofCluster;
   const verdict = next && blocker === undefined ? gate.stopFollowerOfOldMaster(group, next) : undefined;
   const why = verdict?.granted === false ? verdict.reason : (blocker ?? 'the loss is accepted');
-  return combine([step('change', what, why, verdict?.actions), deadline(what, RESTART_MS, observed)]);
+  return combine([
+    step('change', what, why, verdict?.actions),
+    deadline(keyFor('givenUpReplicas', ...replicas), RESTART_MS, observed),
+  ]);
 }

@@ -1,6 +1,7 @@
 /** Controllers that have lost their volumes know no broker, and never learn of one again. Then no group can fail over. */
 import { NOWHERE } from '../../model/names';
 import { Action } from '../plan/actions';
+import { keyFor } from '../plan/keys';
 import { accident, combine, PlanPart, step, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { Gate } from '../safety/gate';
@@ -26,10 +27,11 @@ export function planLostRecords(view: ClusterView, gate: Gate): PlanPart {
 
 function planRestore(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
   const { observed } = view;
-  const { name, pods, members } = group;
+  const { name, pods } = group;
   const what = `group ${name}: restore the controllers' record of it`;
-  const wait = deadline(what, PATIENCE_MS, observed);
-  const isSure = waitedFor(what, observed) >= DOUBT_MS;
+  const timer = keyFor('lostRecord', name);
+  const wait = deadline(timer, PATIENCE_MS, observed);
+  const isSure = waitedFor(timer, observed) >= DOUBT_MS;
   const text = `the controllers have lost their record of group ${name}, so it cannot fail over until that is restored`;
   const isPlain = !observed.quorum?.value?.syncStateSets.has(name) || observed.memory.syncEpochs?.[name]?.restoring;
   const news = combine([wait, isSure || isPlain ? accident('ControllerRecordsLost', name, text) : {}]);
@@ -39,8 +41,7 @@ function planRestore(group: GroupState, view: ClusterView, gate: Gate): PlanPart
   const isServing = best && servingMasters(group, observed).includes(best.member);
   // If a volume is lost too, repair/lost-volumes.ts asks for consent and then does this.
   if (!isServing && pods.some((pod) => observed.waitingForData.has(pod))) return news;
-  const silent = isServing ? [] : pods.filter((pod) => !members.some((member) => member.pod === pod));
-  const verdict = best && gate.restoreRecord(group, best, silent);
+  const verdict = best && gate.restoreRecord(group, best);
   if (verdict?.granted)
     return combine([news, step('change', what, 'no broker restarts', [...noteLeader(view), ...verdict.actions])]);
   const reason = verdict?.reason ?? 'its brokers must answer';
@@ -67,7 +68,8 @@ function planLostIds({ name, spec, members }: GroupState, { observed }: ClusterV
   return combine(
     unknown.map(({ id, member: { pod, address } }) => {
       const what = `group ${name}: tell the controllers of ${pod}`;
-      const isSure = waitedFor(what, observed) >= DOUBT_MS;
+      const timer = keyFor('lostId', pod);
+      const isSure = waitedFor(timer, observed) >= DOUBT_MS;
       // They find the next free id by counting, so the ids below it are added too.
       const ids = Array.from({ length: id }, (_, i) => i + 1).filter((one) => !known.includes(one));
       const actions = ids.map((one): Action => ({
@@ -80,7 +82,7 @@ function planLostIds({ name, spec, members }: GroupState, { observed }: ClusterV
       const adding = isSure
         ? step('change', what, 'they do not know its id', actions)
         : waitFor(pod, 'it must register');
-      return combine([deadline(what, PATIENCE_MS, observed), adding]);
+      return combine([deadline(timer, PATIENCE_MS, observed), adding]);
     }),
   );
 }

@@ -2,23 +2,20 @@
  * A broker's start script never serves from a store that is empty or not its own. With a master in its group it copies
  * from that by itself. Here are the other cases, in which a replica's log must take the place of the master's.
  */
-import { MemberMemory } from '../../model/memory';
 import { hostPort, isStaticMaster } from '../../model/names';
-import { Notice, refillWord } from '../../model/notices';
+import { refillWord } from '../../model/notices';
 import { brokerPort } from '../../kubernetes/objects';
 import { some } from '../../model/text';
 import { Action } from '../plan/actions';
+import { keyFor } from '../plan/keys';
 import { accident, combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
-import { allLogsAreKnown } from '../safety/checks';
+import { consentTo, lossIsAccepted, LostVolume, lostVolumeOf, refillSourceOf } from '../safety/consent';
 import { Gate } from '../safety/gate';
-import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { bestLogOf, recordIsLost, servingMasters } from '../state/controller-records';
-import { isBehind } from '../state/copies';
-import { isStopping, wordOn } from '../state/evicted';
-import { givenUpIn, podsWithClaims } from '../state/given-up';
-import { byLongestLog, Member } from '../state/group-view';
+import { isStopping } from '../state/evicted';
+import { Member } from '../state/group-view';
 import { startedAt } from '../state/outdated';
 import { deadline, MINUTE, SECOND } from '../state/time';
 import { planLongerReplica } from './longer-replica';
@@ -34,29 +31,17 @@ export interface LostVolumes {
   readonly senders: ReadonlySet<string>;
 }
 
-interface Loss {
-  readonly group: GroupState;
-  /** The pods that wait for data. The first is a static group's master. */
-  readonly waiting: readonly [string, ...string[]];
-  /** The pods that neither answer nor wait. */
-  readonly silent: readonly string[];
-  /** What the user puts into `acceptDataLoss`. */
-  readonly name: string;
-}
-
 const hadVolume = (pod: string, { observed }: ClusterView): boolean => observed.memory.members?.[pod] !== undefined;
 
 export function planLostVolumes(view: ClusterView, gate: Gate): LostVolumes {
   const senders = new Set<string>();
   const parts = view.groups.map((group): PlanPart => {
-    const { waitingForData } = view.observed;
-    const [first, ...more] = group.pods.filter((pod) => waitingForData.has(pod));
-    if (first === undefined) return planLongerReplica(group, view, gate);
-    const waiting = [first, ...more] as const;
-    const silent = group.pods.filter((pod) => !waiting.includes(pod) && !group.members.some((one) => one.pod === pod));
-    const loss = { group, waiting, silent, name: `${group.name}:${waitingForData.get(first)?.loss}` };
+    const loss = lostVolumeOf(group, view.observed);
+    if (!loss) return planLongerReplica(group, view, gate);
     const text = (pod: string): string => `the volume of ${pod} is empty or not its own, so it does not serve from it`;
-    const news = waiting.filter((pod) => hadVolume(pod, view)).map((pod) => accident('VolumeLost', pod, text(pod)));
+    const news = loss.waiting
+      .filter((pod) => hadVolume(pod, view))
+      .map((pod) => accident('VolumeLost', pod, text(pod)));
     // A group that is being removed is given up as any other that is down.
     if (group.leaving && group.members.length === 0) return combine(news);
     const cure =
@@ -68,14 +53,13 @@ export function planLostVolumes(view: ClusterView, gate: Gate): LostVolumes {
   return { part: combine(parts), senders };
 }
 
-function planStatic(loss: Loss, view: ClusterView, gate: Gate, senders: Set<string>): PlanPart {
+function planStatic(loss: LostVolume, view: ClusterView, gate: Gate, senders: Set<string>): PlanPart {
   const { group, waiting, silent } = loss;
   const [master] = waiting;
   if (!isStaticMaster(master)) return awaitMaster(loss, view);
-  const source = group.members.toSorted(byLongestLog)[0];
-  const isWhole = source && isBehind(source.pod, group, view.observed) === false && allLogsAreKnown(silent);
+  const { source, needsConsent } = refillSourceOf(loss, view);
   const what = source ? `the messages that ${source.pod} lacks` : 'all its messages';
-  const consent = isWhole ? undefined : awaitConsent(loss, what, view);
+  const consent = needsConsent ? awaitConsent(loss, what, view) : undefined;
   if (consent) return consent;
   if (!source) return startEmpty(loss, [], view, gate);
 
@@ -83,32 +67,31 @@ function planStatic(loss: Loss, view: ClusterView, gate: Gate, senders: Set<stri
     return waitFor(source.pod, `it is being evicted, and ${master} needs its store`);
   senders.add(source.pod);
   return combine([
-    task(`give up the other stores of ${group.name}`, isWhole ? [] : givingUp(silent, loss, view, gate)),
-    planRefill(master, source, view),
+    task(`give up the other stores of ${group.name}`, needsConsent ? gate.giveUpStores(loss, silent).actions : []),
+    planRefill(loss, source, view, gate),
   ]);
 }
 
-function planRefill(master: string, source: Member, { observed }: ClusterView): PlanPart {
+function planRefill(loss: LostVolume, source: Member, { observed }: ClusterView, gate: Gate): PlanPart {
+  const [master] = loss.waiting;
   const pod = observed.pods.get(master);
   if (!pod?.status?.podIP) return {};
-  const word = refillWord(hostPort(pod.status.podIP, brokerPort(pod) - 2));
-  const asking: Action[] = [{ type: 'configure', pod: source.pod, settings: { [Notice.engineSays]: word } }];
-  const copiedKiB = observed.waitingForData.get(master)?.copiedKiB;
-  const wait = deadline(`the copy to ${master} to get past ${copiedKiB} KiB`, PATIENCE_MS, observed);
-  const text = `${master} gets no copy from ${source.pod}; check that its volume has room, that startupTimeout is long enough, and that brokers can reach its port ${brokerPort(pod) - 2}`;
+  const port = brokerPort(pod) - 2;
+  const { actions } = gate.refill(loss, refillWord(hostPort(pod.status.podIP, port)));
+  const wait = deadline(
+    keyFor('refill', master, observed.waitingForData.get(master)?.copiedKiB),
+    PATIENCE_MS,
+    observed,
+  );
+  const text = `${master} gets no copy from ${source.pod}; check that its volume has room, that startupTimeout is long enough, and that brokers can reach its port ${port}`;
   return combine([
-    step(
-      'change',
-      `copy the store of ${source.pod} to ${master}`,
-      'its volume was lost',
-      wordOn(source) === word ? [] : asking,
-    ),
+    step('change', `copy the store of ${source.pod} to ${master}`, 'its volume was lost', actions),
     wait,
     wait.expired ? blocked(about('task'), text) : {},
   ]);
 }
 
-function planControlled(loss: Loss, view: ClusterView, gate: Gate): PlanPart {
+function planControlled(loss: LostVolume, view: ClusterView, gate: Gate): PlanPart {
   const { group } = loss;
   const { observed } = view;
   if (!observed.quorum?.value || servingMasters(group, observed).length > 0) return awaitMaster(loss, view);
@@ -123,7 +106,7 @@ function planControlled(loss: Loss, view: ClusterView, gate: Gate): PlanPart {
   return waitedMs < ELECTION_MS ? awaitMaster(loss, view) : planWithoutMaster(loss, view, gate);
 }
 
-function planWithoutMaster(loss: Loss, view: ClusterView, gate: Gate): PlanPart {
+function planWithoutMaster(loss: LostVolume, view: ClusterView, gate: Gate): PlanPart {
   const { group, waiting } = loss;
   const what = group.members.length > 0 ? `any message that only ${some(waiting)} had` : 'all its messages';
   const consent = awaitConsent(loss, what, view);
@@ -133,53 +116,32 @@ function planWithoutMaster(loss: Loss, view: ClusterView, gate: Gate): PlanPart 
     return forgetting.granted ? startEmpty(loss, forgetting.actions, view, gate) : {};
   }
   const best = bestLogOf(group, view);
-  const verdict = best && gate.restoreRecord(group, best, []);
-  const actions = verdict?.granted ? [...givingUp(loss.silent, loss, view, gate), ...verdict.actions] : [];
+  const verdict = best && gate.restoreRecord(group, best);
+  const actions = verdict?.granted ? [...gate.giveUpStores(loss, loss.silent).actions, ...verdict.actions] : [];
   const why = verdict && !verdict.granted ? verdict.reason : 'the loss is accepted';
   return step('change', `group ${group.name}: make ${best?.member.pod ?? 'a replica'} its master`, why, actions);
 }
 
-function awaitMaster({ group, waiting }: Loss, { observed }: ClusterView): PlanPart {
+function awaitMaster({ group, waiting }: LostVolume, { observed }: ClusterView): PlanPart {
   const what = `a master of ${group.name} for ${some(waiting)} to copy from`;
-  return combine([waitFor(what, ''), deadline(what, MINUTE, observed)]);
+  return combine([waitFor(what, ''), deadline(keyFor('refillSource', ...waiting), MINUTE, observed)]);
 }
 
 /** Undefined once the user has accepted this loss, and no member that may have more is worth waiting for. */
-function awaitConsent(loss: Loss, what: string, view: ClusterView): PlanPart | undefined {
+function awaitConsent(loss: LostVolume, what: string, view: ClusterView): PlanPart | undefined {
   const { group, waiting, silent } = loss;
-  // Consent to go on with a shorter log is no consent to go on with none.
-  const name = group.members.length > 0 ? loss.name : `${loss.name}:all`;
   const coming = silent.filter((pod) => view.downPods.get(pod)?.isOverdue === false);
   if (coming.length > 0) return waitFor(some(coming), `it may have the messages of ${some(waiting)}`);
-  if (view.desired.acceptedLosses?.includes(name)) return undefined;
+  if (lossIsAccepted(loss, view)) return undefined;
   const hope = silent.length > 0 ? `mend ${some(silent)}, which may have them, or ` : '';
   const text =
     `group ${group.name} has lost ${what}, with the volume of ${some(waiting)}; ${hope}bring that volume back, ` +
-    `or to go on without them, add '${name}' to acceptDataLoss`;
+    `or to go on without them, add '${consentTo(loss)}' to acceptDataLoss`;
   return combine([accident('MessagesLost', group.name, text), blocked(about('brokerGroup', group.name), text)]);
 }
 
-/**
- * Gives up these members' stores, and those of replicas that were removed. A member that waits for data keeps reading
- * its note. A silent one may have read it already, so it gets a new pod.
- */
-function givingUp(pods: readonly string[], loss: Loss, { observed }: ClusterView, gate: Gate): Action[] {
-  const note = givenUpIn(loss.name);
-  const removed = podsWithClaims(loss.group.spec, observed).filter((pod) => !loss.group.pods.includes(pod));
-  const notes: Record<string, MemberMemory> = {};
-  const stops: Action[] = [];
-  for (const pod of [...pods, ...removed]) {
-    const uid = loss.silent.includes(pod) ? observed.pods.get(pod)?.metadata.uid : undefined;
-    const noted = observed.memory.members?.[pod];
-    const isNoted = noted?.start === note.start;
-    if (!isNoted) notes[pod] = uid ? { ...note, givenUpPod: uid } : note;
-    if (uid && (!isNoted || noted?.givenUpPod === uid)) stops.push(...gate.stopGivenUp(loss.group, pod).actions);
-  }
-  return Object.keys(notes).length > 0 ? [{ type: 'rememberMembers', members: notes }, ...stops] : stops;
-}
-
 /** With no note of its group or of its last start, one member starts on what it has. The group then opens as a new one. */
-function startEmpty(loss: Loss, before: readonly Action[], view: ClusterView, gate: Gate): PlanPart {
+function startEmpty(loss: LostVolume, before: readonly Action[], view: ClusterView, gate: Gate): PlanPart {
   const { name, pods, record } = loss.group;
   const [first] = loss.waiting;
   const isNoted = record !== undefined || hadVolume(first, view);
@@ -189,7 +151,10 @@ function startEmpty(loss: Loss, before: readonly Action[], view: ClusterView, ga
     { type: 'rememberMembers', members: { [first]: undefined } },
   ];
   const others = pods.filter((pod) => pod !== first);
-  const actions = [...givingUp(others, loss, view, gate), ...before, ...(isNoted ? forgetting : [])];
-  const what = `group ${name}: start again with no messages`;
-  return combine([step('change', what, 'the loss is accepted', actions), deadline(what, PATIENCE_MS, view.observed)]);
+  const givingUp = gate.giveUpStores(loss, others);
+  const actions = givingUp.granted ? [...givingUp.actions, ...before, ...(isNoted ? forgetting : [])] : [];
+  return combine([
+    step('change', `group ${name}: start again with no messages`, 'the loss is accepted', actions),
+    deadline(keyFor('emptyStart', name), PATIENCE_MS, view.observed),
+  ]);
 }

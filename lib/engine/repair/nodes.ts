@@ -2,6 +2,7 @@
 import { groupBy } from '../../model/collections';
 import { podsOf } from '../../model/desired-state';
 import { some } from '../../model/text';
+import { keyFor } from '../plan/keys';
 import { accident, combine, PlanPart } from '../plan/plan';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
@@ -47,8 +48,8 @@ function planLackingCopy({ name, pods, master, inSync, complete }: GroupState, v
       view,
     );
   if (!master || inSync >= pods.length) return {};
-  const what = `every member of ${name} to be in sync`;
+  const timer = keyFor('missingCopy', name);
   // An Event waits until it has lasted, since every roll has such a moment.
-  const isWorthSaying = view.observed.history.isSingleLook || waitedFor(what, view.observed) >= 2 * MINUTE;
-  return combine([deadline(what, 0, view.observed), isWorthSaying ? refusing(name, 'a replica lacks messages') : {}]);
+  const isWorthSaying = view.observed.history.isSingleLook || waitedFor(timer, view.observed) >= 2 * MINUTE;
+  return combine([deadline(timer, 0, view.observed), isWorthSaying ? refusing(name, 'a replica lacks messages') : {}]);
 }

@@ -3,7 +3,9 @@
  * turn with `true`, to show that it is needed. So this file exports nothing else.
  */
 import { isReady, StatefulSet } from '../../kubernetes/objects';
+import { DesiredState } from '../../model/desired-state';
 import { Copies } from '../../model/memory';
+import { QueueOffset } from '../../remoting/broker-admin';
 import { GroupState, isBeingRolled } from '../state/broker-groups';
 import { Member, nameServersBehind, nameServersLacking } from '../state/group-view';
 import { Observed } from '../state/observed';
@@ -15,7 +17,7 @@ const DISK_MARGIN_PERCENT = 5;
 const HIGHEST_WARNING_PERCENT = 90;
 
 /** Every member is ready, in sync and known to the name servers. Only then may a working one be stopped. */
-export function isWhole({ pods, members, complete, master, inSync }: GroupState, observed: Observed): boolean {
+export function isHealthy({ pods, members, complete, master, inSync }: GroupState, observed: Observed): boolean {
   return (
     complete &&
     master !== undefined &&
@@ -88,6 +90,36 @@ export function hasThatManyCopies(copies: number, { inSync }: GroupState): boole
 /** A volume is given up only while another member has all its messages. */
 export function hasAnotherCopy(copies: readonly Member[]): boolean {
   return copies.length > 0;
+}
+
+/** A static master is refilled unasked only from a replica that is proven to have all that it acknowledged. */
+export function hasEveryMessage(source: Member, proven: readonly Member[]): boolean {
+  return proven.includes(source);
+}
+
+/** If each send has done without at most `notAwaited` replicas, then any larger number includes one that has it. */
+export function includeEveryAcknowledgement(replicas: number, notAwaited: number): boolean {
+  return replicas > notAwaited;
+}
+
+/** A send may need fewer copies only once no stored note says otherwise. `notes` are the replicas whose notes do. */
+export function notesAreWithdrawn(notes: readonly string[]): boolean {
+  return notes.length === 0;
+}
+
+/** Only the user gives messages up, by naming that one loss. */
+export function isAccepted(loss: string, { acceptedLosses = [] }: Pick<DesiredState, 'acceptedLosses'>): boolean {
+  return acceptedLosses.includes(loss);
+}
+
+/** A static replica whose log is longer than its master's acknowledges sends that it never stores. */
+export function acknowledgementsAreTrue(longerReplicas: readonly string[]): boolean {
+  return longerReplicas.length === 0;
+}
+
+/** A replica stops with its master's offsets, since the master's volume may not come back. */
+export function lacksNoOffset(toCopy: readonly QueueOffset[]): boolean {
+  return toCopy.length === 0;
 }
 
 /** A member that is silent may have messages that the others lack. `silent` are those that may. */

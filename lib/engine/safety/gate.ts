@@ -1,27 +1,40 @@
 /**
  * The one gate. A step asks here to restrict a group, stop a pod, hold an election or delete data, and gets the
- * action or a reason to wait. Nothing else can make such an action, or restrict a group.
+ * action or a reason to wait. Nothing else can make such an action, or restrict a group. The gate takes no caller's
+ * word that a step loses nothing: it asks copies.ts who has every message, and consent.ts what the user has given up.
  */
-import { isReady, isTerminating, Kind, StatefulSet } from '../../kubernetes/objects';
+import { isReady, isTerminating, Kind, Pod, StatefulSet } from '../../kubernetes/objects';
 import { batches } from '../../model/collections';
 import { podsOf } from '../../model/desired-state';
 import { Manifest, roleOf } from '../../model/manifest';
-import { Fence } from '../../model/memory';
+import { Fence, isTemporary, MemberMemory } from '../../model/memory';
 import { podName } from '../../model/names';
 import { PRUNED_KINDS } from '../../model/pruning';
 import { some } from '../../model/text';
 import { Action, Evidence, Granted, GuardedWrite } from '../plan/actions';
 import { GroupState } from '../state/broker-groups';
+import { awaitsRestore } from '../state/claims';
 import { ClusterView } from '../state/cluster-view';
-import { BestLog, recordFor } from '../state/controller-records';
-import { fullCopiesBeside } from '../state/copies';
+import { BestLog, recordFor, servingMasters } from '../state/controller-records';
+import { engineCommandFor } from '../state/evicted';
+import { givenUpIn, podsWithClaims } from '../state/given-up';
 import { Member } from '../state/group-view';
-import { podsGivenUpWith, unacceptedLossOf } from '../state/only-copy';
 import { Stop } from '../state/outdated';
 import { delayToLeave, routeDelay } from '../state/route-delay';
 import { timeOf } from '../state/time';
 import { Blockers } from './blockers';
 import * as check from './checks';
+import {
+  describeLoss,
+  lossIsAccepted,
+  LostVolume,
+  lostVolumeOf,
+  notesOfStop,
+  notingRefill,
+  refillSourceOf,
+  unacceptedLossOf,
+} from './consent';
+import { fullCopiesBeside, NEXT_LOSS, storeGoesWith } from './copies';
 import { Restrictions } from './restrictions';
 import { obstacleToShutdownOf, obstacleToShutdownOfServers } from './shutdown';
 import {
@@ -45,10 +58,9 @@ const grant = (write: GuardedWrite, evidence: Evidence = {}): Granted => ({ ...w
 const deletionOf = ({ kind, metadata: { name, uid } }: Manifest, evidence?: Evidence): Granted =>
   grant({ type: 'delete', kind: kind as Kind, name, uid }, evidence);
 
-/** A broker rewrites a whole file for each deletion, so many take long. The engine looks up between batches. */
+/** A broker rewrites a whole file for each deletion. Before each batch, the engine checks the Lease and the version. */
 const DELETIONS = 50;
-const CLAIM_IS_GOING = 'its claim is being deleted, and no other member has all its messages';
-const NEEDS_CONSENT = 'its store goes with it, and no other member would refill it';
+const NOT_ACCEPTED = 'the user has not accepted the loss';
 
 interface StopOptions {
   /** @default none: it is a name server or a controller */
@@ -78,33 +90,39 @@ export class Gate {
   // Restrictions
 
   /** Sends producers away for a roll that can go on. `shared` are the topics that they must still be able to send to. */
-  fenceForRoll(group: GroupState, scope: Fence['scope'], shared: readonly string[]): Verdict {
+  fenceForRoll(
+    group: GroupState,
+    scope: Fence['scope'],
+    shared: readonly string[],
+    cause: 'roll' | 'spreading' = 'roll',
+  ): Verdict {
     const { observed } = this.view;
     const obstacle = obstacleToRestarts(this.blockers.ofRoll(group), this.view, group);
     if (obstacle) return deny(obstacle);
-    if (!check.isWhole(group, observed)) return deny('every member must be ready and in sync');
+    if (!check.isHealthy(group, observed)) return deny('every member must be ready and in sync');
     if (!check.hasConfirmedMaster(group)) return deny('the controllers must confirm its master');
-    return this.fence(group, { reason: 'roll', scope }, shared);
+    return this.fence(group, { cause, scope }, shared);
   }
 
-  /** An eviction goes ahead whatever is refused or broken, so all that can keep its fence back is want of another group. */
+  /** Kubernetes evicts the pod in any case, so this fence is denied only if no other group can take the writes. */
   fenceForEviction(group: GroupState, scope: Fence['scope'], shared: readonly string[]): Verdict {
-    return this.fence(group, { reason: 'roll', scope }, shared);
+    return this.fence(group, { cause: 'eviction', scope }, shared);
   }
 
   /** A loss is worse than a pause, so a group whose acknowledgements are false is closed even if it is the last one. */
-  fenceAgainstLoss(group: GroupState): void {
-    if (this.granted.of(group).fence?.reason !== 'drain') this.fence(group, { reason: 'roll', scope: 'group' }, []);
+  fenceAgainstLoss(group: GroupState, longerReplicas: readonly string[]): void {
+    if (check.acknowledgementsAreTrue(longerReplicas) || this.granted.of(group).fence?.cause === 'drain') return;
+    this.fence(group, { cause: 'loss', scope: 'group' }, []);
   }
 
   /** A cluster that is to stop has no other group for its producers, and needs none. */
   fenceForShutdown(group: GroupState): void {
-    if (this.view.desired.stopped) this.fence(group, { reason: 'roll', scope: 'group' }, []);
+    if (this.view.desired.stopped) this.fence(group, { cause: 'shutdown', scope: 'group' }, []);
   }
 
   /** Keeps producers away while a restarted member comes back, unless they have nowhere else to go. */
   keepRollFence(group: GroupState, shared: readonly string[] | undefined): Verdict {
-    if (group.fence?.reason !== 'roll') return deny('it is not being rolled');
+    if (!group.fence || !isTemporary(group.fence)) return deny('it is not being rolled');
     if (shared && !this.granted.isInDoubt(group)) return this.fence(group, group.fence, shared);
     this.granted.keep(group);
     return allow();
@@ -112,8 +130,8 @@ export class Gate {
 
   /** A drain that has begun stays closed whatever happens elsewhere, since each new message would be one more to lose. */
   fenceForDrain(group: GroupState, shared: readonly string[], clean?: Fence['clean']): Verdict {
-    const fence = { reason: 'drain', scope: 'group', clean } as const;
-    if (group.fence?.reason === 'drain') return this.fence(group, fence, []);
+    const fence = { cause: 'drain', scope: 'group', clean } as const;
+    if (group.fence?.cause === 'drain') return this.fence(group, fence, []);
     const obstacle = obstacleOf(this.blockers.ofCluster) ?? evictionUnderWay(this.view);
     return obstacle ? deny(obstacle) : this.fence(group, fence, shared);
   }
@@ -147,8 +165,8 @@ export class Gate {
     const { master, holders, members } = group;
     const restriction = this.granted.of(group);
     // An evicted member stops in the end, whatever the state of the others.
-    const mayLoseMember = group.pods.some((pod) => observed.evicted.has(pod)) || check.isWhole(group, observed);
-    if (!master || !restriction.fence || !mayLoseMember) return deny('it must be whole, and fenced');
+    const mayLoseMember = group.pods.some((pod) => observed.evicted.has(pod)) || check.isHealthy(group, observed);
+    if (!master || !restriction.fence || !mayLoseMember) return deny('it must be healthy, and fenced');
     const fencedMs = fencedFor(group, restriction, this.view);
     // A replica may be master next, so it must be closed as well.
     const mustBeClosed = restriction.fence.scope === 'group' ? members : holders;
@@ -174,12 +192,17 @@ export class Gate {
   /** Lets an evicted member stop, once producers have left its group. */
   releaseMember(group: GroupState, pod: string): Verdict {
     const verdict = this.maySpareMember(group);
-    return verdict.granted ? allow(grant({ type: 'release', pod })) : verdict;
+    return verdict.granted ? this.releaseNow(pod) : verdict;
   }
 
-  /** Lets an evicted broker stop that no send depends on, or that can be held no longer. */
-  releaseNow(pod: string): Verdict {
-    return this.view.observed.evicted.has(pod) ? allow(grant({ type: 'release', pod })) : deny('it is not evicted');
+  /** Lets an evicted broker stop that no send depends on, or whose time is up. One with the last copy is never let go. */
+  releaseNow(name: string): Verdict {
+    const { observed, groups } = this.view;
+    const pod = observed.pods.get(name);
+    if (!pod || !observed.evicted.has(name)) return deny('it is not evicted');
+    // A pod of no group has lost its StatefulSet, which only the gate deletes.
+    const group = groups.find(({ pods }) => pods.includes(name));
+    return this.endPod(pod, group, (evidence) => [grant({ type: 'release', pod: name }, evidence)]);
   }
 
   /** A group that has never opened has no producers and no messages. */
@@ -221,17 +244,9 @@ export class Gate {
       ? obstacleToRestarts(this.blockers.ofRepair(group), this.view, group)
       : undefined;
     if (obstacle) return deny(obstacle);
-    if (unacceptedLossOf(pod, group, this.view)) return deny(NEEDS_CONSENT);
     const write = { type: 'stopPod', pod: replica.pod, uid: pod.metadata.uid, evict: true } as const;
-    return allow(grant(write, { readyPods: [group.master.pod], replica: replica.pod }));
-  }
-
-  /** With the user's consent, replaces a pod that does not answer, so that it cannot come back on its store. */
-  stopGivenUp(group: GroupState, name: string): Verdict {
-    const pod = this.view.observed.pods.get(name);
-    if (!pod || isTerminating(pod) || group.members.some((member) => member.pod === name))
-      return deny('it is not down');
-    return allow(grant({ type: 'stopPod', pod: name, uid: pod.metadata.uid, evict: false }));
+    const readyPods = [group.master.pod];
+    return this.endPod(pod, group, (evidence) => [grant(write, { ...evidence, readyPods, replica: replica.pod })]);
   }
 
   /** Deletes StatefulSets of a cluster that is to stop: some of a group's, or else the name servers' and controllers'. */
@@ -258,15 +273,17 @@ export class Gate {
     return allow(grant(write, { readyPods: isEvicted ? [master.pod, candidate.pod] : group.pods }));
   }
 
-  /**
-   * Has the controllers know a group anew, with the member that has the best log as its master. `silent` are the
-   * members that may have a better one, and that the user has not given up.
-   */
-  restoreRecord(group: GroupState, best: BestLog, silent: readonly string[]): Verdict {
+  /** Has the controllers know a group anew, with the member that has the best log as its master. */
+  restoreRecord(group: GroupState, best: BestLog): Verdict {
     const { observed } = this.view;
     const leader = observed.quorum?.value?.leader;
     if (!leader) return deny('the controllers must have a leader');
-    if (!check.allLogsAreKnown(silent)) return deny(`${some(silent)} may have messages that the others lack`);
+    // A master that still serves has all that the group has acknowledged.
+    const isServing = servingMasters(group, observed).includes(best.member);
+    const silent = isServing ? [] : group.pods.filter((pod) => !group.members.some((one) => one.pod === pod));
+    const loss = lostVolumeOf(group, observed);
+    if (!check.allLogsAreKnown(silent) && !(loss && lossIsAccepted(loss, this.view)))
+      return deny(`${some(silent)} may have messages that the others lack`);
     const record = recordFor(group, best, observed);
     if (!record) return deny(`${best.member.pod} does not tell its id; delete that pod, and the next one will`);
     const note = (restoring?: true): Action => ({
@@ -276,10 +293,14 @@ export class Gate {
     return allow(note(true), grant({ type: 'restoreRecord', pod: leader, group: group.name, ...record }), note());
   }
 
-  /** With the user's consent, has the controllers forget a group that has no message left. */
-  forgetLostGroup({ name, members }: GroupState): Verdict {
-    const quorum = this.view.observed.quorum?.value;
+  /** Has the controllers forget a group that is to be restored, or whose every message the user has given up. */
+  forgetLostGroup(group: GroupState): Verdict {
+    const { name, members, spec } = group;
+    const { observed } = this.view;
+    const quorum = observed.quorum?.value;
     if (!quorum || members.length > 0) return deny('the controllers must have a leader');
+    const loss = lostVolumeOf(group, observed);
+    if (!awaitsRestore(spec, observed) && !(loss && lossIsAccepted(loss, this.view))) return deny(NOT_ACCEPTED);
     const write = { type: 'forgetBrokers', pod: quorum.leader, group: name, ids: [] } as const;
     return quorum.syncStateSets.has(name) ? allow(grant(write)) : allow();
   }
@@ -292,10 +313,47 @@ export class Gate {
     const inSync = quorum?.syncStateSets.get(name)?.inSyncReplicas ?? [];
     // Forgetting the last member of the sync set would let any broker become master.
     const isSafe = group
-      ? ids.length > 0 && check.isWhole(group, observed) && !inSync.some(({ brokerId }) => ids.includes(brokerId))
+      ? ids.length > 0 && check.isHealthy(group, observed) && !inSync.some(({ brokerId }) => ids.includes(brokerId))
       : ids.length === 0;
     if (!quorum || !isSafe) return deny('it is in the sync set');
     return allow(grant({ type: 'forgetBrokers', pod: quorum.leader, group: name, ids }));
+  }
+
+  // Lost volumes
+
+  /** Has the replica with the longest log send its store to a static master. The master's own is then put aside. */
+  refill(loss: LostVolume, command: string): Verdict {
+    const { observed } = this.view;
+    const { source, needsConsent } = refillSourceOf(loss, this.view);
+    if (!source) return deny('no replica answers');
+    if (needsConsent && !lossIsAccepted(loss, this.view)) return deny(NOT_ACCEPTED);
+    const isUsedUp = observed.memory.members?.[source.pod]?.refills === NEXT_LOSS;
+    const asking = engineCommandFor(source) === command ? [] : [grant({ type: 'refill', pod: source.pod, command })];
+    return allow(...(isUsedUp ? [notingRefill(source, loss.name, observed)] : []), ...asking);
+  }
+
+  /**
+   * Gives up these members' stores, and those of replicas that were removed. A member that waits for data keeps reading
+   * its note. A silent one may have read it already, so it gets a new pod.
+   */
+  giveUpStores(loss: LostVolume, pods: readonly string[]): Verdict {
+    const { group, silent } = loss;
+    const { observed } = this.view;
+    if (!lossIsAccepted(loss, this.view)) return deny(NOT_ACCEPTED);
+    const note = givenUpIn(loss.name);
+    const removed = podsWithClaims(group.spec, observed).filter((pod) => !group.pods.includes(pod));
+    const members: Record<string, MemberMemory> = {};
+    const stops: Action[] = [];
+    for (const name of [...pods, ...removed]) {
+      const pod = silent.includes(name) ? observed.pods.get(name) : undefined;
+      const uid = pod?.metadata.uid;
+      const noted = observed.memory.members?.[name];
+      const isNoted = noted?.start === note.start;
+      if (!isNoted) members[name] = uid ? { ...note, givenUpPod: uid } : note;
+      if (pod && !isTerminating(pod) && (!isNoted || noted?.givenUpPod === uid))
+        stops.push(grant({ type: 'stopPod', pod: name, uid, evict: false }));
+    }
+    return Object.keys(members).length > 0 ? allow({ type: 'rememberMembers', members }, ...stops) : allow(...stops);
   }
 
   // Deletions
@@ -390,23 +448,26 @@ export class Gate {
 
   private stop(stop: Stop, evidence: Evidence, { group, evict = true, byChange = true }: StopOptions = {}): Verdict {
     const { name, uid } = stop.pod.metadata;
-    const { observed } = this.view;
-    if (group && unacceptedLossOf(stop.pod, group, this.view)) return deny(NEEDS_CONSENT);
     if (stop.leaves) {
-      const lostIds = { ...observed.memory.lostIds, [name]: timeOf(observed) };
-      const note: Action[] = group?.spec.mode === 'CONTROLLER' ? [{ type: 'remember', facts: { lostIds } }] : [];
-      return allow(...note, deletionOf(stop.set, evidence));
+      const losesId = group?.spec.mode === 'CONTROLLER';
+      const note: Action[] = losesId ? [{ type: 'rememberLostId', pod: name, time: timeOf(this.view.observed) }] : [];
+      return this.endPod(stop.pod, group, (more) => [...note, deletionOf(stop.set, { ...evidence, ...more })]);
     }
-    const losesVolume = this.view.doomedClaims.has(name);
-    if (losesVolume && !check.hasAnotherCopy(group ? fullCopiesBeside(name, group, observed) : []))
-      return deny(CLAIM_IS_GOING);
     if (!check.hasSeenItsTemplate(stop.set)) return deny("its StatefulSet's controller has not seen the new template");
-    const givenUpPods = group && podsGivenUpWith(stop.pod, group, observed);
-    const notes: Action[] = givenUpPods ? [{ type: 'amendGroup', name: group.name, facts: { givenUpPods } }] : [];
-    return allow(
-      ...notes,
+    return this.endPod(stop.pod, group, (more) => [
       { type: 'rememberDownPod', pod: name, byChange },
-      grant({ type: 'stopPod', pod: name, uid, evict }, evidence),
-    );
+      grant({ type: 'stopPod', pod: name, uid, evict }, { ...evidence, ...more }),
+    ]);
+  }
+
+  /** Every stop and release of a member ends here, since its store may go with its pod. */
+  private endPod(pod: Pod, group: GroupState | undefined, actionsWith: (evidence: Evidence) => Action[]): Verdict {
+    const { view } = this;
+    if (!group || !storeGoesWith(pod, view)) return allow(...actionsWith({}));
+    const loss = unacceptedLossOf(pod, group, view);
+    if (loss !== undefined) return deny(describeLoss(pod, group, loss));
+    const { members, unchanged } = fullCopiesBeside(pod, group, view);
+    const { before, after } = notesOfStop(pod, group, view);
+    return allow(...before, ...actionsWith(members.length > 0 ? { unchanged } : {}), ...after);
   }
 }

@@ -1,5 +1,6 @@
 import { isReady } from '../../kubernetes/objects';
 import { some } from '../../model/text';
+import { keyFor, Key } from '../plan/keys';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { Member } from '../state/group-view';
@@ -11,7 +12,7 @@ import { closedTopicsOf, Restriction, UNRESTRICTED } from './write-state';
 /** How long a group whose pods are all ready is taken to be serving though it does not answer the engine. */
 const DOUBT_MS = 20 * SECOND;
 
-export const silenceOf = ({ name }: GroupState): string => `an answer from the master of ${name}`;
+export const silenceOf = ({ name }: GroupState): Key => keyFor('silentMaster', name);
 
 /** How far below its limit a disk must be to count as having room again, so that routes do not flap. */
 const ROOM_AGAIN = 0.05;

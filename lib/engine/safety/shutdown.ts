@@ -5,6 +5,7 @@
 import { isRunning, isTerminating, StatefulSet } from '../../kubernetes/objects';
 import { isStaticMaster, podName } from '../../model/names';
 import { some } from '../../model/text';
+import { keyFor, Key } from '../plan/keys';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { replicasInSync } from '../state/group-view';
@@ -16,8 +17,8 @@ import { fencedFor, PRODUCERS_STAY, Restriction } from './write-state';
 /** After this long a broker is stopped whatever it waited for, so that a broken cluster can be stopped too. */
 export const SHUTDOWN_PATIENCE_MS = 3 * MINUTE;
 
-export const turnOf = (sets: readonly StatefulSet[]): string =>
-  `the turn of ${sets.map(({ metadata }) => metadata.name).join()} to stop`;
+export const turnOf = (sets: readonly StatefulSet[]): Key =>
+  keyFor('shutdownTurn', ...sets.map(({ metadata }) => metadata.name));
 
 export const isMasters = ({ metadata }: StatefulSet, { master }: GroupState): boolean =>
   podName(metadata.name) === master?.pod || isStaticMaster(podName(metadata.name));

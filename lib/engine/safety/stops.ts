@@ -1,6 +1,7 @@
 /** The gate's rules for stopping a pod that look beyond its own group. Each gives the reason to wait, or nothing. */
 import { isReady } from '../../kubernetes/objects';
 import { roleOf } from '../../model/manifest';
+import { isTemporary } from '../../model/memory';
 import { some } from '../../model/text';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
@@ -23,7 +24,7 @@ export function evictionUnderWay({ groups, observed }: ClusterView): string | un
   return obstacleOf(evicted.length > 0 ? `${some(evicted)} is being evicted` : undefined);
 }
 
-/** `own` is the group whose pods are judged by whether it is whole. */
+/** `own` is the group whose pods are judged by whether it is healthy. */
 export function obstacleToRestarts(
   blocker: string | undefined,
   view: ClusterView,
@@ -33,7 +34,7 @@ export function obstacleToRestarts(
   if (obstacle) return obstacle;
   const { desired, observed, groups, downPods } = view;
   const isProven = observed.memory.proven === desired.hash;
-  const rolling = new Set(groups.flatMap(({ fence, pods }) => (fence?.reason === 'roll' ? pods : [])));
+  const rolling = new Set(groups.flatMap(({ fence, pods }) => (isTemporary(fence) ? pods : [])));
   const leaving = new Set(groups.flatMap(({ leaving, pods }) => (leaving ? pods : [])));
   const isSuspect = (pod: string, { byChange, hasFailed, isOverdue, fault }: DownPod): boolean => {
     if (own?.pods.includes(pod)) return false;

@@ -2,20 +2,22 @@
  * A restriction is derived, never left. Each round the gate starts with none, and grants those that an operation asks
  * for while it can advance. A group's write state follows from them alone, so nothing has to remember to undo anything.
  */
-import { Copies, Fence, Permission, permissionOf } from '../../model/memory';
+import { Copies, Fence, isTemporary, Permission, permissionOf } from '../../model/memory';
 import { GroupState } from '../state/broker-groups';
 import { takesWrites } from '../state/closed-topics';
 import { ClusterView } from '../state/cluster-view';
 import { copiesForMaster, settingsForCopies } from '../state/copy-counts';
 import { Member } from '../state/group-view';
+import { Observed } from '../state/observed';
 import { refusesSends, TOO_MANY_COPIES } from '../state/send-stop';
 import { ageOf, timeOf } from '../state/time';
 import { Blockers } from './blockers';
-import { electionIsSettled, hasThatManyCopies } from './checks';
+import { electionIsSettled, hasThatManyCopies, notesAreWithdrawn } from './checks';
+import { notesAgainst, proofOf } from './copies';
 
 /** What the gate has granted for one group in this round. */
 export interface Restriction {
-  readonly fence?: Pick<Fence, 'reason' | 'scope' | 'clean'>;
+  readonly fence?: Pick<Fence, 'cause' | 'scope' | 'clean'>;
   readonly closedTopics: ReadonlySet<string>;
   readonly stopsSends?: boolean;
 }
@@ -87,9 +89,10 @@ function copiesNeeded(
   group: GroupState,
   declared: Copies | undefined,
   fence: Fence | undefined,
-  { downPods, doomedClaims, observed }: ClusterView,
+  view: ClusterView,
 ): Copies | undefined {
   if (!declared?.flexible) return declared;
+  const { downPods, doomedClaims } = view;
   const { pods, master, members, inSync, fence: stored } = group;
   // A replica that is being removed can be elected until it has gone.
   if (runsInControllerMode(group))
@@ -97,10 +100,10 @@ function copiesNeeded(
   const replicaHasFailed = pods.some((pod) => master && pod !== master.pod && downPods.get(pod)?.hasFailed);
   // What a master acknowledged alone would go with its claim.
   const keepsVolume = !master || !doomedClaims.has(master.pod);
-  const servesThroughRoll =
-    keepsVolume && [fence, stored].every((one) => one?.reason === 'roll' && one.scope === 'topics');
-  const isCopying = ({ pod }: Member): boolean =>
-    inSync < pods.length && observed.memory.members?.[pod]?.behind === true;
+  const servesThroughRoll = keepsVolume && [fence, stored].every((one) => isTemporary(one) && one?.scope === 'topics');
+  // A replica with no proof may have much to copy. One with a proof is only a moment behind.
+  const isCopying = ({ pod, isMaster }: Member): boolean =>
+    inSync < pods.length && !isMaster && proofOf(pod, group, view).notAwaited === undefined;
   return replicaHasFailed || servesThroughRoll || (master && keepsVolume && members.some(isCopying))
     ? { ...declared, inSyncReplicas: 1 }
     : declared;
@@ -123,11 +126,15 @@ function copiesInControllerMode(member: Member, group: GroupState, copies: Copie
   return Math.max(Number(config.get('inSyncReplicas')), Math.min(copies.inSyncReplicas, 1 + replicas.inSync));
 }
 
-/** The counts that one member should have now. One is raised only once that many members are in sync. */
+/**
+ * The counts that one member should have now. One is raised only once that many members are in sync, and lowered only
+ * once no replica is noted as one that every send waits for.
+ */
 export function copyCountsFor(
   member: Member,
   group: GroupState,
   { copies, stopped }: WriteState,
+  observed: Observed,
 ): Record<string, string> {
   if (copies && followsSyncStateSet(group, copies))
     return settingsForCopies(copiesInControllerMode(member, group, copies), stopped.has(member.pod));
@@ -135,8 +142,9 @@ export function copyCountsFor(
     const has = member.config.get(key);
     const wanted = copies?.[key];
     if (has === TOO_MANY_COPIES) return String(wanted ?? 1);
-    const mayChange = wanted !== undefined && (wanted <= Number(has) || hasThatManyCopies(wanted, group));
-    return mayChange ? String(wanted) : has;
+    if (wanted === undefined) return has;
+    const mayLower = key !== 'inSyncReplicas' || notesAreWithdrawn(notesAgainst(wanted, group, observed));
+    return (wanted <= Number(has) ? mayLower : hasThatManyCopies(wanted, group)) ? String(wanted) : has;
   };
   return {
     inSyncReplicas: countOf('inSyncReplicas'),
@@ -156,12 +164,13 @@ export function isInForce(member: Member, { fence, closedTopics }: Restriction):
 /** A fence is timed from when its master was first seen with it. Producers may come back whenever it is not. */
 function timedFence(group: GroupState, restriction: Restriction, { observed }: ClusterView): Fence | undefined {
   if (!restriction.fence) return undefined;
-  const { reason, scope, clean } = restriction.fence;
-  const isSame = group.fence?.reason === reason && group.fence.scope === scope;
+  const { cause, scope, clean } = restriction.fence;
+  // Producers do not care why they were sent away, so an eviction in the middle of a roll does not wait for them again.
+  const isSame = isTemporary(group.fence) === isTemporary(restriction.fence) && group.fence?.scope === scope;
   const stored = isSame ? group.fence?.since : undefined;
-  if (!group.master) return { reason, scope, since: stored, clean };
-  if (!isSame || !isInForce(group.master, restriction)) return { reason, scope };
-  return { reason, scope, since: stored ?? timeOf(observed), clean };
+  if (!group.master) return { cause, scope, since: stored, clean };
+  if (!isSame || !isInForce(group.master, restriction)) return { cause, scope };
+  return { cause, scope, since: stored ?? timeOf(observed), clean };
 }
 
 /** How long producers have been told to stay away. Undefined if they have not been. */

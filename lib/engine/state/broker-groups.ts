@@ -1,5 +1,5 @@
 import { Group, membersOf } from '../../model/desired-state';
-import { Fence, GroupMemory, recall } from '../../model/memory';
+import { Fence, GroupMemory, isTemporary, recall } from '../../model/memory';
 import { rewritesAtSync } from '../../model/versions';
 import { DownPod } from './down-pods';
 import { GroupView, Member, viewOf } from './group-view';
@@ -75,6 +75,5 @@ export function sourceFor({ spec }: GroupState, groups: readonly GroupState[]): 
   return open.find(({ name }) => name === spec.copyFrom) ?? alive.find(takesBusinessTopics) ?? alive[0];
 }
 
-/** A group that is closed against loss has a roll's fence too, but holds up no restart elsewhere. */
-export const isBeingRolled = ({ fence, record }: GroupState): boolean =>
-  fence?.reason === 'roll' && !record?.longerReplicas;
+/** A group that is closed against loss may stay so for days, and holds up no restart elsewhere. */
+export const isBeingRolled = ({ fence }: GroupState): boolean => isTemporary(fence) && fence?.cause !== 'loss';

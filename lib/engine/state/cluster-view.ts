@@ -47,10 +47,13 @@ export function clusterViewOf(desired: Managed, asRead: Observed, knownStops?: R
   };
 }
 
-function doomedClaimsOf({ groups }: Managed, { objects }: Observed): Map<string, string> {
+/** A member that is not declared, or not in a version at hand, names its claim only in its pod. */
+function doomedClaimsOf({ groups }: Managed, { objects, pods }: Observed): Map<string, string> {
   const doomed = new Map<string, string>();
   for (const { name, claim } of groups.flatMap(({ members }) => members)) {
-    const live = claim && objects.get(objectKey('PersistentVolumeClaim', claim.name));
+    const mounted = pods.get(podName(name))?.spec.volumes?.find((volume) => volume.name === 'data');
+    const claimName = claim?.name ?? mounted?.persistentVolumeClaim?.claimName;
+    const live = claimName && objects.get(objectKey('PersistentVolumeClaim', claimName));
     if (live && isTerminating(live)) doomed.set(podName(name), live.metadata.name);
   }
   return doomed;

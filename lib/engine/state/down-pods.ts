@@ -2,6 +2,7 @@
 import { isTerminating } from '../../kubernetes/objects';
 import { podsOf, Workload, workloadsOf } from '../../model/desired-state';
 import { createdAt, roleOf } from '../../model/manifest';
+import { keyFor } from '../plan/keys';
 import { Fault, Wait } from '../plan/plan';
 import { Cause, causeOf, causeOfAbsence } from './faults';
 import { Observed } from './observed';
@@ -32,7 +33,7 @@ export function judgePod(pod: string, cause: Cause, observed: Observed): DownPod
   const { symptom, reason, container, patienceMs, isUsual, lastedMs = 0, deadNode } = cause;
   // Each stage of a start has its own patience, and so its own clock.
   const stage = symptom === 'does not stop' ? symptom : `${symptom} ${patienceMs}`;
-  const name = `pod ${pod} ${observed.pods.get(pod)?.metadata.uid ?? 'absent'} ${stage}`;
+  const name = keyFor('podDown', pod, observed.pods.get(pod)?.metadata.uid, stage);
   const waitedMs = symptom === 'does not stop' ? lastedMs : Math.max(lastedMs, waitedFor(name, observed));
   const isOverdue = waitedMs >= patienceMs;
   return {
@@ -92,7 +93,7 @@ function blame(
   // With no change left to hold back, it is simply a pod that has failed.
   if (!isChanging) return isOverdue ? false : noted;
   if (noted !== undefined) return noted;
-  // The change came after each of them was made. So it cannot have reached a pod that is no younger.
+  // A pod that is as old as an outdated peer cannot have the new template.
   const predatesChange = outdatedPeers.some((peer) => createdAt(pod) <= createdAt(peer.pod) + MADE_TOGETHER_MS);
   if (!stops.has(fault.pod) && !predatesChange) return true;
   // Only a pod that has had its time can be said to have failed by itself.

@@ -10,7 +10,7 @@ const SHUTDOWN_MS = 30 * SECOND;
 export const hasHook = (pod: Pod): boolean =>
   serverContainer(pod)?.lifecycle?.preStop?.exec?.command?.includes(HOOK) ?? false;
 
-export const wordOn = ({ config }: BrokerState): string => config.get(Notice.engineSays) || EngineWord.none;
+export const engineCommandFor = ({ config }: BrokerState): string => config.get(Notice.engineSays) || EngineWord.none;
 
 /** Whether a pod is on its way out, whether or not it has been released. */
 export function isStopping(name: string, { evicted, pods }: Observed): boolean {
@@ -27,7 +27,8 @@ export function separateEvicted(
   const serving = new Map(pods);
   for (const [name, { value }] of brokers) {
     const pod = pods.get(name);
-    if (!pod || !isTerminating(pod) || !value || !hasHook(pod) || wordOn(value) === EngineWord.release) continue;
+    if (!pod || !isTerminating(pod) || !value || !hasHook(pod) || engineCommandFor(value) === EngineWord.release)
+      continue;
     // Its deletionTimestamp is the end of its grace period, which whoever deleted it may have shortened.
     const { deletionTimestamp = '', deletionGracePeriodSeconds = 0, ...metadata } = pod.metadata;
     const killedAt = Date.parse(deletionTimestamp);

@@ -9,7 +9,7 @@ const GIVEN_UP = 'given up in ';
 const MEMBER_NUMBERS = Array.from({ length: 10 }, (_, member) => member);
 
 /** No volume has this id, so a broker that it is noted for puts its store aside, and copies its master's. */
-export const givenUpIn = (loss: string): MemberMemory => ({ start: GIVEN_UP + loss, behind: true });
+export const givenUpIn = (loss: string): MemberMemory => ({ start: GIVEN_UP + loss });
 
 const hasClaim = (pod: string, { objects }: Observed): boolean =>
   [...objects.values()].some(

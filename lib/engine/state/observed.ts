@@ -185,6 +185,8 @@ export interface Answers {
   readonly delayOffsets: ReadonlyMap<number, bigint>;
   /** Of the messages from one place on, which is named as `topic queue offset`. */
   readonly tagHashes: readonly bigint[];
+  /** Where its commit log ends, read after all that a look reads first. */
+  readonly logEnd: bigint;
   /** The newest election that its log has messages of. */
   readonly lastEpoch: number;
   /** That election, and when the first message after it was stored. */
@@ -206,9 +208,9 @@ export const questionKey = ({ kind, pod, name = '' }: Question): string => `${ki
 
 /** What earlier rounds of the same run have found. */
 export interface History {
-  /** How long each wait has lasted, by its name. */
+  /** How long each wait has lasted, by its key. */
   readonly waited: ReadonlyMap<string, number>;
-  /** Why each task failed when it was last tried, by its `what`. */
+  /** Why each task failed when it was last tried, by its key, or by its `what` if it has none. */
   readonly errors: ReadonlyMap<string, string>;
   /** What brokers said of the topics that they turned away, by topic. */
   readonly rejections: ReadonlyMap<string, { readonly topic: TopicChange; readonly remark: string }>;

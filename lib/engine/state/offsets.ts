@@ -20,6 +20,12 @@ export function offsetsToCopy(
   );
 }
 
+/** Those of which the replica has none at all. As master it would start their consumers at the ends of the queues. */
+export const offsetsToAdd: typeof offsetsToCopy = (master, replica, metadata) => {
+  const known = new Set(replica.map(keyOf));
+  return offsetsToCopy(master, replica, metadata).filter((entry) => !known.has(keyOf(entry)));
+};
+
 type Holder = Pick<BrokerState, 'pod' | 'metadata'>;
 
 /**

@@ -1,17 +1,23 @@
 /**
- * No record is not "new". The engine's ConfigMap can be deleted at any time, so what it said is also read from the
- * brokers, their commit logs and their claims. Every plan is made from the result, whether or not it is stored yet.
+ * A group that the engine's ConfigMap does not list may still have served, since that can be deleted at any time. So
+ * what it said is also read from the brokers, their pods and their claims. Every plan is made from the result, whether
+ * or not it is stored yet.
  */
 import { Pod, serverContainer } from '../../kubernetes/objects';
 import { Group, membersOf } from '../../model/desired-state';
 import { createdAt, groupOf, Manifest } from '../../model/manifest';
-import { Fence, GroupMemory, isBeingRestored, Memory, recall, TransferMemory } from '../../model/memory';
+import { Fence, FenceCause, GroupMemory, isBeingRestored, Memory, recall, TransferMemory } from '../../model/memory';
+import { Label } from '../../model/names';
 import { hasEarlierClaim, isOnCopies, liveClaimsOf } from './claims';
-import { isWritable, Member, viewOf } from './group-view';
+import { GroupView, isWritable, Member, viewOf } from './group-view';
 import { Observed } from './observed';
+import { liveStoreOf, longerReplicasOf } from './stores';
 import { timeOf } from './time';
 import { isOrdered } from './topics';
 import { brokerObjects, Managed } from './undeclared';
+
+/** The `masterEpoch` of a group that may have had any election unseen. */
+export const UNKNOWN_EPOCH = 0;
 
 /** Only of a group that was made after the ConfigMap does a missing record prove that it has never opened. */
 export function isYoungerThanMemory({ members }: Group, { memoryObject, statefulSets }: Observed): boolean {
@@ -31,13 +37,23 @@ export function rebuiltMemory(desired: Managed, observed: Observed): Memory {
   const groups: GroupMemory[] = [];
   const transfers: TransferMemory[] = [];
   for (const group of unrecorded) {
-    const { members } = viewOf(group, observed);
+    const seen = viewOf(group, observed);
+    const { members } = seen;
     const closed = new Set(members.flatMap(({ metadata }) => [...metadata.closed]));
     const moving = [...closed].flatMap((topic) => transferOf(topic, group, members, desired, observed) ?? []);
     transfers.push(...moving.filter(({ topic }) => !memory.transfers.some((known) => known.topic === topic)));
     if (!hasServed(group, members, desired, observed)) continue;
-    const fence = fenceOf(members, closed.size > moving.length, desired.leavingGroups.has(group.name));
-    groups.push({ name: group.name, state: 'open', since: timeOf(observed), layout: layoutOf(group, observed), fence });
+    const longerReplicas = longerReplicasIn(group, seen, observed);
+    const cause = desired.leavingGroups.has(group.name) ? 'drain' : longerReplicas ? 'loss' : 'unknown';
+    groups.push({
+      name: group.name,
+      state: 'open',
+      since: timeOf(observed),
+      layout: layoutOf(group, observed),
+      fence: fenceOf(members, closed.size > moving.length, cause),
+      longerReplicas,
+      masterEpoch: group.mode === 'CONTROLLER' ? UNKNOWN_EPOCH : undefined,
+    });
   }
   const removals = fromVolumes ? fromVolumes.removed.length + Object.keys(fromVolumes.lostIds).length : 0;
   if (groups.length + transfers.length + removals === 0 && !isLost) return memory;
@@ -89,10 +105,22 @@ function transferOf(
 }
 
 /** A restriction that is found is kept, and timed afresh. Upkeep lifts it unless some change still needs it. */
-function fenceOf(members: readonly Member[], hasClosedTopics: boolean, isLeaving: boolean): Fence | undefined {
+function fenceOf(members: readonly Member[], hasClosedTopics: boolean, cause: FenceCause): Fence | undefined {
   const isReadOnly = members.length > 0 && !members.some(isWritable);
-  if (isReadOnly) return { reason: isLeaving ? 'drain' : 'roll', scope: 'group' };
-  return hasClosedTopics ? { reason: 'roll', scope: 'topics' } : undefined;
+  if (isReadOnly) return { cause, scope: 'group' };
+  return hasClosedTopics ? { cause: 'unknown', scope: 'topics' } : undefined;
+}
+
+/** A pod that has been replaced has no label. If its group is closed and its log is still the longer, that is why. */
+function longerReplicasIn(group: Group, seen: GroupView, { pods }: Observed): GroupMemory['longerReplicas'] {
+  if (group.mode !== 'STATIC') return undefined;
+  const labelled = membersOf(group).flatMap((pod) => {
+    const store = pods.get(pod)?.metadata.labels?.[Label.longerLog];
+    return store === undefined ? [] : [[pod, store] as const];
+  });
+  const longer = seen.members.some(isWritable) ? [] : longerReplicasOf(seen);
+  const stores = [...longer.map((replica) => [replica.pod, liveStoreOf(replica)] as const), ...labelled];
+  return stores.length > 0 ? Object.fromEntries(stores) : undefined;
 }
 
 /** The declared layout may be a change that must be refused, so the one that a running member has comes first. */

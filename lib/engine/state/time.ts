@@ -1,4 +1,5 @@
 /** Times that are stored are the API server's. Waits are timed by the run, so a new run is patient again. */
+import { Key } from '../plan/keys';
 import { PlanPart } from '../plan/plan';
 import { Observed } from './observed';
 
@@ -10,23 +11,26 @@ export const DAY = 24 * HOUR;
 export const timeOf = ({ now }: Observed): string => new Date(now).toISOString();
 export const ageOf = (since: string, { now }: Observed): number => now - Date.parse(since);
 
-export const waitedFor = (name: string, { history }: Observed): number => history.waited.get(name) ?? 0;
+export const waitedFor = (name: Key, { history }: Observed): number => history.waited.get(name) ?? 0;
+
+/** Why a task failed when it was last tried, if it did. */
+export const errorOf = (task: Key, { history }: Observed): string | undefined => history.errors.get(task);
 
 export interface Deadline extends PlanPart {
   readonly expired: boolean;
 }
 
 /** Waits for a named condition. The time runs for as long as every plan includes the result, expired or not. */
-export function deadline(name: string, patienceMs: number, observed: Observed): Deadline {
+export function deadline(name: Key, patienceMs: number, observed: Observed): Deadline {
   const expired = waitedFor(name, observed) >= patienceMs;
   return { expired, waits: [{ name, expired }] };
 }
 
 /** Keeps the run going for something that ends by a stored time. */
-export const underWay = (name: string): PlanPart => ({ waits: [{ name, expired: false }] });
+export const underWay = (name: Key): PlanPart => ({ waits: [{ name, expired: false }] });
 
 /** Keeps the run going for something that only consumers can end. */
-export const untilConsumed = (name: string): PlanPart => ({ waits: [{ name, expired: false, isForConsumers: true }] });
+export const untilConsumed = (name: Key): PlanPart => ({ waits: [{ name, expired: false, isForConsumers: true }] });
 
 /** The objects and pods of one apply are made within this time of each other. */
 export const MADE_TOGETHER_MS = 10 * SECOND;

@@ -6,22 +6,25 @@ import { Notice } from '../../model/notices';
 import { some } from '../../model/text';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, task } from '../plan/plan';
+import { proofOf } from '../safety/copies';
+import { Gate } from '../safety/gate';
+import { writeStateOf } from '../safety/write-state';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { recordIsLost } from '../state/controller-records';
-import { isBehind } from '../state/copies';
 import { podsOnGivenUpClaims } from '../state/given-up';
 import { Member } from '../state/group-view';
 import { Observed } from '../state/observed';
 
-/** With `isWhole`, the view has every group that there is, and notes of any other go. */
-export function planMemberNotes({ groups, observed }: ClusterView, isWhole: boolean): PlanPart {
+/** Call it once the changes have their fences. With `seesAllGroups`, the notes of any group that the view lacks go. */
+export function planMemberNotes(view: ClusterView, gate: Gate, seesAllGroups: boolean): PlanPart {
+  const { groups, observed } = view;
   const { memory, memoryObject } = observed;
   if (!memoryObject) return {};
-  const members = groups.flatMap((group) => group.pods.map((pod) => [pod, noteOf(pod, group, observed)] as const));
+  const members = groups.flatMap((group) => group.pods.map((pod) => [pod, noteOf(pod, group, view, gate)] as const));
   const epochs = groups.map((group) => [group.name, epochOf(group, observed)] as const);
-  const pods = isWhole ? [...groups.flatMap((group) => group.pods), ...podsOnGivenUpClaims(observed)] : undefined;
-  const names = isWhole ? groups.map((group) => group.name) : undefined;
+  const pods = seesAllGroups ? [...groups.flatMap((group) => group.pods), ...podsOnGivenUpClaims(observed)] : undefined;
+  const names = seesAllGroups ? groups.map((group) => group.name) : undefined;
   const ofMembers = changesTo(memory.members, members, pods);
   const ofEpochs = changesTo(memory.syncEpochs, epochs, names);
   const noting = (what: string, changes: object, action: Action): PlanPart =>
@@ -43,21 +46,27 @@ function changesTo<T>(
   return Object.fromEntries([...changed, ...gone.map((key) => [key, undefined] as const)]);
 }
 
-function noteOf(pod: string, group: GroupState, observed: Observed): MemberMemory | undefined {
+function noteOf(pod: string, group: GroupState, view: ClusterView, gate: Gate): MemberMemory | undefined {
+  const { observed } = view;
   const before = observed.memory.members?.[pod];
   const member = group.members.find((one) => one.pod === pod);
   if (!member && (!before || before.givenUpPod)) return before;
   const start = member?.config.get(Notice.startId) || before?.start;
-  const id = (member && idOf(member, group, observed)) ?? (start === before?.start ? before?.id : undefined);
-  const noted = { ...(start && { start }), ...(id && { id }) };
-  if (group.spec.mode !== 'STATIC') return noted;
-  if (!isStaticMaster(pod)) {
-    const behind = isBehind(pod, group, observed);
-    return behind === undefined ? noted : { ...noted, behind };
-  }
-  const isOnHostNetwork = member && member.config.get('brokerIP2') === observed.pods.get(pod)?.status?.podIP;
-  const host = member ? isOnHostNetwork && member.config.get('brokerIP2') : before?.host;
-  return host ? { ...noted, host } : noted;
+  const ofItsRole = (): MemberMemory => {
+    if (group.spec.mode === 'CONTROLLER')
+      return { id: (member && idOf(member, group, observed)) ?? (start === before?.start ? before?.id : undefined) };
+    if (isStaticMaster(pod)) return { host: member ? hostOf(member, observed) : before?.host };
+    const { copies } = writeStateOf(group, gate.restrictions.of(group), gate.blockers, view);
+    return proofOf(pod, group, view, copies?.inSyncReplicas);
+  };
+  // A note is compared with the stored one, which has no field that is undefined.
+  return Object.fromEntries(Object.entries({ start, ...ofItsRole() }).filter(([, value]) => value !== undefined));
+}
+
+/** Only a master on its node's network has no name that its replicas could resolve. */
+function hostOf({ pod, config }: Member, { pods }: Observed): string | undefined {
+  const host = config.get('brokerIP2');
+  return host === pods.get(pod)?.status?.podIP ? host : undefined;
 }
 
 function idOf({ address }: Member, group: GroupState, observed: Observed): number | undefined {

@@ -1,5 +1,6 @@
 import { isReady } from '../../kubernetes/objects';
 import { podsOf } from '../../model/desired-state';
+import { keyFor } from '../plan/keys';
 import { combine, PlanPart, task } from '../plan/plan';
 import { Gate } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
@@ -14,7 +15,7 @@ export function planFollowersOfOldMasters(view: ClusterView, gate: Gate): PlanPa
       const replica = followerIn(group, view);
       if (!replica) return {};
       // A replica that is well finds a new master within seconds.
-      const wait = deadline(`${replica.pod} to follow its master`, MINUTE, view.observed);
+      const wait = deadline(keyFor('oldMaster', replica.pod), MINUTE, view.observed);
       const actions = wait.expired ? gate.stopFollowerOfOldMaster(group, replica).actions : [];
       return combine([wait, task(`restart ${replica.pod}, which has not followed its master for a minute`, actions)]);
     }),

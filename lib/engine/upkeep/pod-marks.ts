@@ -5,14 +5,15 @@ import { EngineWord, Notice } from '../../model/notices';
 import { combine, configureEach, PlanPart, task } from '../plan/plan';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
-import { wordOn } from '../state/evicted';
+import { engineCommandFor } from '../state/evicted';
 import { replicasInSync } from '../state/group-view';
 import { Observed } from '../state/observed';
 
 /** Takes back a word to a broker's scripts that no longer holds. `senders` are to send their stores. */
 export function planStaleWords({ observed }: ClusterView, senders: ReadonlySet<string>): PlanPart {
   const stale = [...observed.brokers].flatMap(([name, { value }]) => {
-    if (!value || wordOn(value) === EngineWord.none || senders.has(name) || observed.evicted.has(name)) return [];
+    if (!value || engineCommandFor(value) === EngineWord.none || senders.has(name) || observed.evicted.has(name))
+      return [];
     const pod = observed.pods.get(name);
     return pod && !isTerminating(pod) ? [name] : [];
   });
@@ -33,6 +34,21 @@ export function planOutOfSyncLabels({ groups, observed }: ClusterView): PlanPart
       if (wanted === has) continue;
       const labels = { [Label.outOfSync]: wanted ? 'true' : null };
       parts.push(task(`label ${name} as ${wanted ? 'out of' : 'in'} sync`, [{ type: 'labelPod', pod: name, labels }]));
+    }
+  }
+  return combine(parts);
+}
+
+/** Two logs that have parted look alike once the master's is the longer, so the finding is kept in a second place. */
+export function planLongerLogLabels({ groups, observed }: ClusterView): PlanPart {
+  const parts: PlanPart[] = [];
+  for (const { pods, record, open } of groups) {
+    for (const name of open ? pods : []) {
+      const pod = observed.pods.get(name);
+      const store = record?.longerReplicas?.[name];
+      if (!pod || isTerminating(pod) || pod.metadata.labels?.[Label.longerLog] === store) continue;
+      const labels = { [Label.longerLog]: store ?? null };
+      parts.push(task(`label ${name} by the length of its log`, [{ type: 'labelPod', pod: name, labels }]));
     }
   }
   return combine(parts);

@@ -3,6 +3,7 @@ import { Fence, Permission } from '../../model/memory';
 import { count, some } from '../../model/text';
 import { TopicChange } from '../../remoting/broker-metadata';
 import { Action } from '../plan/actions';
+import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { Gate } from '../safety/gate';
@@ -33,7 +34,7 @@ export function planWriteStates(view: ClusterView, gate: Gate): PlanPart {
         planFence(group, state),
         planPermission(group, state),
         planClosedTopics(group, state),
-        planCopies(group, state),
+        planCopies(group, state, view),
         planUnsettledElection(group, view),
       ]);
     }),
@@ -41,7 +42,7 @@ export function planWriteStates(view: ClusterView, gate: Gate): PlanPart {
 }
 
 const textOf = (fence: Fence | undefined): string =>
-  fence ? [fence.reason, fence.scope, fence.since, fence.clean?.since, fence.clean?.commitLog].join() : '';
+  fence ? [fence.cause, fence.scope, fence.since, fence.clean?.since, fence.clean?.commitLog].join() : '';
 
 const storing = ({ name }: GroupState, fence: Fence | undefined): Action => ({
   type: 'amendGroup',
@@ -54,12 +55,12 @@ function planFence(group: GroupState, { fence }: WriteState): PlanPart {
   if (textOf(stored) === textOf(fence)) return {};
   const actions = [storing(group, fence)];
   if (!fence) {
-    const what = stored?.reason === 'drain' ? 'cancel its drain' : 'lift its fence';
+    const what = stored?.cause === 'drain' ? 'cancel its drain' : 'lift its fence';
     return step('change', `group ${name}: ${what}`, '', actions);
   }
   if (fence.clean && !stored?.clean)
     return task(`note that ${name} is empty at offset ${fence.clean.commitLog}`, actions);
-  return task(stored?.reason === fence.reason ? `time the fence of ${name}` : `fence group ${name}`, actions);
+  return task(stored?.cause === fence.cause ? `time the fence of ${name}` : `fence group ${name}`, actions);
 }
 
 /**
@@ -101,11 +102,11 @@ function planClosedTopics(group: GroupState, state: WriteState): PlanPart {
   return step('change', `group ${group.name}: ${what}`, '', actions);
 }
 
-function planCopies(group: GroupState, state: WriteState): PlanPart {
+function planCopies(group: GroupState, state: WriteState, { observed }: ClusterView): PlanPart {
   const follows = followsSyncStateSet(group, state.copies);
   const writes = group.members.map((member) => {
     const { pod, config } = member;
-    const counts = copyCountsFor(member, group, state);
+    const counts = copyCountsFor(member, group, state, observed);
     const changes = writesFor(counts, config);
     if (changes.length === 0) return {};
     const actions = changes.map((settings): Action => ({ type: 'configure', pod, settings }));
@@ -145,7 +146,7 @@ function describeCounts(group: GroupState, state: WriteState): PlanPart {
 function planUnsettledElection(group: GroupState, { observed }: ClusterView): PlanPart {
   const [master] = unsettledMasters(group);
   if (!master) return {};
-  const wait = deadline(`the election in ${group.name}`, MINUTE, observed);
+  const wait = deadline(keyFor('election', group.name), MINUTE, observed);
   const text =
     `group ${group.name} refuses sends: ${master.pod} was handing over, and may have been deposed; ` +
     'it opens once the controllers have a quorum and name its master, so mend them';

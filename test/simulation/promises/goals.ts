@@ -26,6 +26,7 @@ export class Goals {
     for (const name of world.groups.keys()) if (!groupIn(version, name)) yield* this.removed(name);
     for (const { name, workload, role } of world.pods.servers.values())
       if (role !== 'broker') yield* this.current(name, workload);
+    if (!version.declaration.monitored && world.api.all('PodMonitor').length > 0) yield 'a PodMonitor is not pruned';
     yield* this.entries();
     yield* this.settings();
   }

@@ -25,8 +25,8 @@ import {
 
 /** A run that begins as the last fault heals may still see it, and end with an error. */
 const RUNS_TO_RECOVER = 2;
-/** A reconciler leaves a group open for this long before it tries a stuck roll again. */
-const STUCK_ROLL_REST_MS = 15 * MINUTE;
+/** A reconciler leaves a group open for this long before it tries a stuck roll again, and longer if a try pauses sends. */
+const [STUCK_ROLL_REST_MS, LONG_REST_MS] = [3 * MINUTE, 15 * MINUTE];
 
 export class Liveness {
   memoryWasLost = false;
@@ -77,7 +77,8 @@ export class Liveness {
         );
     } else if (run.error) {
       const isResting = simulation.history && run.error.message.includes('is stuck at');
-      if (isResting && world.now - simulation.disturbedAt <= STUCK_ROLL_REST_MS) return false;
+      const restMs = simulation.safety.hasAnnouncedPause ? LONG_REST_MS : STUCK_ROLL_REST_MS;
+      if (isResting && world.now - simulation.disturbedAt <= restMs) return false;
       if (++this.failedRuns < RUNS_TO_RECOVER) return false;
       simulation.fail('converges', `${RUNS_TO_RECOVER} runs have failed since the last fault ended`);
     } else {
@@ -87,6 +88,7 @@ export class Liveness {
       const left = steps.filter(({ why }) => why !== 'masters share a node');
       const [undone] = [...new Goals(simulation).all(), ...left.map(({ what }) => `the plan has: ${what}`)];
       if (undone) simulation.fail('converges', undone);
+      simulation.copies.judgeSilence();
     }
     return true;
   }

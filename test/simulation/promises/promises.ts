@@ -1,6 +1,11 @@
 /** What the engine promises, by the name that a failure is reported under. */
 export const PROMISES = {
   'loses no message': 'Every acknowledged message is consumed or can be, unless consent in code discards it.',
+  'keeps the last copy': 'It stops or releases no pod whose store goes with it and has a last copy, without consent.',
+  'tells of every loss':
+    'Whatever acknowledged message an accident takes, it asks for consent or says that it is lost.',
+  'keeps one log': 'A group whose replica has another log than its master is soon closed, and stays closed.',
+  'prunes only what has left': 'It deletes no claim, and no object that its version declares.',
   'moves no offset': "It neither rewinds a consumer's offset, nor moves it past an unread message.",
   'keeps FIFO order': 'No key goes to another group while its last message is unread.',
   'spares a degraded group': 'It stops a working broker only while the rest of its group is ready and in sync.',
@@ -15,7 +20,7 @@ export const PROMISES = {
   'spares lone peers': 'It stops a name server or a controller only while all its peers are ready.',
   'restarts nothing in vain': 'It stops no pod that would come back with the template that it has.',
   'stops in order':
-    'Left in peace, it stops replicas, then their master, and then the other servers, until none is left.',
+    "Left in peace, it stops replicas with their master's offsets, then their master, and then the other servers, until none is left.",
   'cuts nobody off': 'It enforces TLS nowhere while a server runs without it.',
   'revives no user': 'A user that was deleted on a master does not come back.',
   'leaves nothing restricted': 'When a run has ended, in any way but a kill, no healthy group is restricted.',

@@ -8,6 +8,7 @@ import { MINUTE, SECOND, spoken } from '../time';
 import { groupName, isPlacedOn, TopicName, TOPICS, Version } from '../versions';
 import { Broker, Group } from '../world/groups';
 import { FLAW, Server } from '../world/pods';
+import { MessageStore } from '../world/store';
 import { Watcher, World } from '../world/world';
 
 /** How long an engine that can act may be the reason that a topic has no writable group. */
@@ -43,12 +44,15 @@ export class Safety implements Watcher {
   /** The group that the engine closed when it was a topic's last writable one. */
   private readonly closedLast = new Map<TopicName, Group>();
   private stoppedForBadTemplate: string[] = [];
+  /** The stores that were there when a run converged. A newer one may not have been given any offset yet. */
+  private readonly tended = new WeakSet<MessageStore>();
   /** The version of the engine that is writing. */
   private version: Version;
 
   constructor(private readonly simulation: Simulation) {
     this.world = simulation.world;
     this.version = simulation.live;
+    this.converged();
     simulation.clients.onKeyMoved = (from, to) => {
       if (this.isFifoExcused()) return;
       simulation.fail('keeps FIFO order', `a key of ledger goes to ${to} while its last message is unread on ${from}`);
@@ -58,6 +62,14 @@ export class Safety implements Watcher {
   readNotes(notes: readonly string[]) {
     for (const note of notes)
       for (const topic of TOPICS) if (note.includes('pause') && note.includes(topic)) this.announced.add(topic);
+  }
+
+  converged() {
+    for (const { members } of this.world.groups.values()) for (const { store } of members) this.tended.add(store);
+  }
+
+  get hasAnnouncedPause() {
+    return this.announced.size > 0;
   }
 
   expectBadTemplate() {
@@ -106,18 +118,20 @@ export class Safety implements Watcher {
     const { clients, scenario } = this.simulation;
     if (!group.lastMaster || group.lastMaster.byEngine) return;
     this.revokedOn.delete(group);
+    clients.offsetsWereLost ||= !this.tended.has(store);
     for (const { topic, offsetKey } of clients.lanes) {
-      if (!group.lastMaster.store.offsets.has(offsetKey)) continue;
-      const [offset, end] = [store.offsets.get(offsetKey) ?? 0n, store.endOf(topic)];
-      store.offsets.set(offsetKey, offset < end ? offset : end);
+      const offset = store.offsets.get(offsetKey);
+      if (offset !== undefined && offset > store.endOf(topic)) store.offsets.set(offsetKey, store.endOf(topic));
     }
-    for (const message of scenario.first.replication === 'ASYNC' ? clients.sent : [])
-      message.excused ||= message.group === group.name && message.position > store.commitLog;
+    const isDropped = (message) =>
+      !message.excused && message.group === group.name && message.position > store.commitLog;
+    if (scenario.first.replication === 'ASYNC') this.simulation.copies.lose(clients.sent.filter(isDropped));
   }
 
   releasing(broker: Broker, heldMs: number) {
     const { simulation, world } = this;
     const { group, pod } = broker;
+    simulation.copies.judgeEnd(world.pods.servers.get(pod)!, this.version);
     const mustGo = heldMs >= (HOOK_SECONDS - 30) * SECOND || simulation.surprisedAt >= world.now - heldMs;
     const isUndisturbed = simulation.faults.size === 0 && simulation.disturbedAt <= world.now - heldMs;
     if (mustGo || !isUndisturbed || !hasServed(group) || !group.master || !group.isInSync(broker)) return;
@@ -137,24 +151,19 @@ export class Safety implements Watcher {
       simulation.fail('hands over first', `${pod} is released while it is the master`);
   }
 
-  /** What no other volume has is not the engine's to save. */
+  /** What no other volume has is not the engine's to save, but to report. */
   losingVolume(pod: string) {
     const { world } = this;
+    const { clients, copies } = this.simulation;
     const group = world.groups.get(pod.split('-', 2).join('-'))!;
-    const isGoing = (member: string) =>
-      world.pods.servers.get(member)?.state === 'terminating' &&
-      world.api.peek('PersistentVolumeClaim', `broker-storage-${member}`)?.metadata.deletionTimestamp;
-    const longest = world
-      .podsOf(group.name)
-      .filter((member) => !isGoing(member))
-      .reduce((most, member) => {
-        const { commitLog = 0n } = world.stores.get(member) ?? {};
-        return commitLog > most ? commitLog : most;
-      }, 0n);
     this.revokedOn.delete(group);
-    for (const message of this.simulation.clients.sent)
-      message.excused ||= message.group === group.name && message.position > longest;
-    this.simulation.clients.offsetsWereLost ||= longest === 0n;
+    copies.lose(copies.onlyOn(pod));
+    const isGoing = (member: string) =>
+      world.pods.servers.get(member)?.state === 'terminating' && world.volumes.isDoomed(member);
+    const left = world
+      .podsOf(group.name)
+      .flatMap((one) => (one !== pod && !isGoing(one) && world.stores.get(one)) || []);
+    clients.offsetsWereLost ||= left.length === 0 || left.some((store) => !this.tended.has(store));
   }
 
   hasLostAll(group: string) {
@@ -180,8 +189,13 @@ export class Safety implements Watcher {
   }
 
   removing({ kind, metadata }) {
+    const isDeclared = this.version.objects.some((one) => one.kind === kind && one.metadata.name === metadata.name);
+    if (isDeclared || kind === 'PersistentVolumeClaim')
+      this.simulation.fail('prunes only what has left', `${kind} ${metadata.name} is deleted`);
     if (kind !== 'Pod' && kind !== 'StatefulSet') return;
     const server = this.world.pods.servers.get(kind === 'Pod' ? metadata.name : `${metadata.name}-0`);
+    const isLeaving = kind === 'StatefulSet' && !groupIn(this.version, metadata.labels[Label.group]);
+    if (server?.role === 'broker' && !isLeaving) this.simulation.copies.judgeEnd(server, this.version);
     if (
       kind === 'StatefulSet' &&
       this.version.declaration.stopped &&
@@ -257,7 +271,8 @@ export class Safety implements Watcher {
       );
     if (neededCopies <= neededBefore) return;
     const copies = group.copiesOf(master);
-    if (group.master === master && hasServed(group) && copies < neededCopies)
+    // The controllers could still elect the replica of a master that is cut off.
+    if (group.master === master && hasServed(group) && copies < neededCopies && !group.cutOff.has(pod))
       this.simulation.fail('asks for no missing copy', `${pod} now needs ${neededCopies} copies, and has ${copies}`);
   }
 
@@ -285,7 +300,7 @@ export class Safety implements Watcher {
     if (scenario.mode === 'stops' && liveness.memoryWasLost) return false;
     const { master, name } = group;
     if (!master?.store.topics.has(topic) || !hasServed(group) || !world.isReachable(master)) return false;
-    if (group.diskRatio >= NEARLY_FULL || group.isStalled(master)) return false;
+    if (group.diskRatio >= NEARLY_FULL || group.isStalled(master) || group.hasPartedLogs) return false;
     if (!world.isDue(world.pods.servers.get(master.pod)!.createdAt + ADDRESS_AGE_MS)) return false;
     const declared = groupIn(live, name);
     const refusesSends = master.settings.get('minInSyncReplicas') === TOO_MANY_COPIES;
@@ -320,6 +335,8 @@ export class Safety implements Watcher {
     if (!simulation.hasHadOnlyChanges || !hasServed(group) || !group.master) return;
     const busy = simulation.clients.lanes.find((lane) => lane.group === group && takesWrites(lane));
     if (busy) fail(`while its group takes sends to ${busy.topic}`);
+    const isStale = ([key, offset]) => broker.store.offsets.get(key) !== offset;
+    if ([...group.master.store.offsets].some(isStale)) fail("without its master's offsets");
     if (broker !== group.master) return;
     const replica = world.podsOf(group.name).find((pod) => pod !== name);
     if (replica) fail(`before ${replica}`);

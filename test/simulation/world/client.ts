@@ -57,6 +57,7 @@ export class Client {
       save: async (object) => {
         wire.assertAlive();
         const memory = object.data?.['memory.json'];
+        if (memory && !world.savesMemory) throw new KubeError('an admission webhook denies it', 400);
         const isQuiet = memory && !wire.isEvent(api.peek('ConfigMap', 'mq-engine')?.data['memory.json'], memory);
         if (object.kind === 'Lease' || object.kind === 'Event' || isQuiet) return api.save(object);
         return wire.write(`save ${object.kind}/${object.metadata.name}`, () => api.save(object), lostFromApi);

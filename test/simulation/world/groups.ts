@@ -69,6 +69,10 @@ export class Group {
   /** Whether it has ever been open for writes, since it was last removed. */
   opened = false;
   diskRatio = 0.25;
+  /** The pods that copy nothing. A static master counts such a replica as in sync, since it is less than 256 MiB behind. */
+  readonly lagging = new Set<string>();
+  /** The pods that reach no other server. */
+  readonly cutOff = new Set<string>();
   /** The controllers' record: addresses by id, and the result of the last election. */
   addresses = new Map<number, string>();
   inSync = new Set<number>();
@@ -120,7 +124,12 @@ export class Group {
   get isLedByAnother() {
     return this.controlled
       ? this.world.hasQuorum && this.memberWith(this.masterId) !== undefined
-      : this.master !== undefined;
+      : this.master !== undefined && !this.cutOff.has(this.master.pod);
+  }
+
+  get hasPartedLogs() {
+    const { master } = this;
+    return master !== undefined && this.replicasOf(master).some(({ store }) => store.parted?.from === master.store);
   }
 
   replicasOf(master: Broker) {
@@ -134,6 +143,8 @@ export class Group {
 
   /** The copies that a master believes a send would get. */
   copiesOf(master: Broker) {
+    // A master of 5.5.0 drops a replica from its own set as soon as their connection ends.
+    if (this.cutOff.has(master.pod)) return 1;
     if (this.controlled) return master === this.master ? this.believedSet.size : master.lastCopies;
     let copies = 1;
     for (const { follows, caughtUp } of this.members) if (follows === master && caughtUp) copies++;
@@ -142,12 +153,12 @@ export class Group {
 
   /** Whether sends time out, because the master waits for a member that is away. */
   isStalled(master: Broker) {
-    if (!this.controlled) return false;
-    if (!master.waitsForAll) {
-      const connected = this.replicasOf(master).filter(({ caughtUp }) => caughtUp);
+    if (!this.controlled && this.lagging.size === 0) return false;
+    if (!this.controlled || !master.waitsForAll) {
+      const connected = this.replicasOf(master).filter(({ caughtUp, pod }) => caughtUp && !this.lagging.has(pod));
       return 1 + connected.length < Number(master.settings.get('inSyncReplicas'));
     }
-    if (master !== this.master) return false;
+    if (master !== this.master || this.cutOff.has(master.pod)) return false;
     return this.members.filter((member) => this.isInSync(member)).length < this.believedSet.size;
   }
 
@@ -159,6 +170,13 @@ export class Group {
     for (const replica of this.replicasOf(broker)) this.unfollow(replica);
   }
 
+  cut(broker: Broker) {
+    if (broker === this.master) this.lastMaster = { store: broker.store, byEngine: false };
+    if (broker.store.brokerId === this.masterId) this.electsAt = this.world.now + NOTICE_MS;
+    this.cutOff.add(broker.pod);
+    for (const other of [broker, ...this.replicasOf(broker)]) this.unfollow(other);
+  }
+
   react() {
     if (this.controlled && this.world.hasQuorum) this.control();
     const { master, world } = this;
@@ -166,15 +184,25 @@ export class Group {
     this.opened ||= master.settings.get('brokerPermission') === '6';
     for (const replica of this.members) {
       if (replica.isMaster || replica.neverFollows || (this.controlled && replica.epoch !== master.epoch)) continue;
+      const isDropped = this.controlled && this.lagging.has(replica.pod);
+      if (isDropped || this.cutOff.has(replica.pod) || this.cutOff.has(master.pod)) {
+        this.unfollow(replica);
+        continue;
+      }
+      // A static replica never shortens its log. It reports an end past its master's, which acknowledges every send.
+      if (
+        !this.controlled &&
+        replica.store.commitLog > master.store.commitLog &&
+        replica.store.parted?.from !== master.store
+      )
+        replica.store.parted = { from: master.store, at: master.store.commitLog };
       if (replica.follows !== master) {
-        // A static replica never shortens its log, and so cannot follow a master that has less.
-        if (!this.controlled && replica.store.commitLog > master.store.commitLog) continue;
         replica.follows = master;
         replica.catchesUpAt = world.now + world.pace.catchUpMs;
       }
       if (!replica.caughtUp && world.isDue(replica.catchesUpAt)) {
         replica.caughtUp = true;
-        replica.store.copyLog(master.store);
+        this.copyLog(master, replica);
       }
       this.fileTimers(replica);
       const id = replica.store.brokerId!;
@@ -189,10 +217,10 @@ export class Group {
     for (const replica of this.members) {
       if (!master || replica.follows !== master || !replica.caughtUp) continue;
       const { store } = replica;
-      if (store.commitLog !== master.store.commitLog) store.copyLog(master.store);
+      if (store.commitLog !== master.store.commitLog) this.copyLog(master, replica);
       this.fileTimers(replica);
       // A pull, and every consumer makes one, ends the copying of offsets on 5.5.0.
-      if (replica.version !== '5.5.0') store.copyOffsets(master.store);
+      if (replica.version !== '5.5.0' || world.copiesOffsets) store.copyOffsets(master.store);
       if (world.now < replica.copiesTablesAt) continue;
       replica.copiesTablesAt = world.now + (this.controlled ? 12 : 60) * SECOND;
       store.topics = master.store.topics;
@@ -201,7 +229,8 @@ export class Group {
   }
 
   memberWith(id: number | undefined) {
-    return this.addresses.has(id!) ? this.members.find(({ store }) => store.brokerId === id) : undefined;
+    const member = this.addresses.has(id!) ? this.members.find(({ store }) => store.brokerId === id) : undefined;
+    return member && this.cutOff.has(member.pod) ? undefined : member;
   }
 
   syncStateSet() {
@@ -294,6 +323,12 @@ export class Group {
     }
   }
 
+  private copyLog(master: Broker, { pod, store }: Broker) {
+    if (this.lagging.has(pod)) return;
+    if (store.parted?.from !== master.store) store.copyLog(master.store);
+    else if (store.commitLog < master.store.commitLog) store.commitLog = master.store.commitLog;
+  }
+
   /** Whether a broker has heard of a later election than the controllers have on record. */
   private isAhead({ epoch }: Broker) {
     return epoch > this.epoch && !this.members.some((other) => other.epoch > epoch);
@@ -307,7 +342,11 @@ export class Group {
   private get mayChangeSet() {
     const { master } = this;
     return (
-      this.controlled && this.world.hasQuorum && master?.epoch === this.epoch && master.syncEpoch <= this.syncEpoch
+      this.controlled &&
+      this.world.hasQuorum &&
+      master?.epoch === this.epoch &&
+      !this.cutOff.has(master.pod) &&
+      master.syncEpoch <= this.syncEpoch
     );
   }
 
@@ -327,7 +366,7 @@ export class Group {
     if (!this.memberWith(this.masterId) && world.isDue(this.electsAt)) this.failOver();
     if (this.masterId === undefined) return;
     for (const member of this.members) {
-      if (member.epoch < this.epoch && this.addresses.has(member.store.brokerId!) && world.isDue(member.hearsAt))
+      if (member.epoch < this.epoch && this.memberWith(member.store.brokerId) && world.isDue(member.hearsAt))
         this.announce(member, { masterEpoch: this.epoch, masterBrokerId: this.masterId });
     }
     this.shrink();
@@ -336,7 +375,7 @@ export class Group {
   private failOver() {
     const candidate = this.members.find(
       ({ hasRole, store: { brokerId } }) =>
-        this.addresses.has(brokerId!) && (this.epoch === 0 ? !hasRole : this.inSync.has(brokerId!)),
+        this.memberWith(brokerId) && (this.epoch === 0 ? !hasRole : this.inSync.has(brokerId!)),
     );
     if (!candidate) return void (this.masterId = undefined);
     if (this.lastMaster && this.lastMaster.store !== candidate.store) this.world.watcher.failingOver(candidate);

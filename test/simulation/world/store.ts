@@ -10,6 +10,8 @@ export interface Message {
   consumed: boolean;
   /** Whether an accident may have cost it. */
   excused: boolean;
+  /** When an accident took its last copy. */
+  lostAt?: number;
 }
 
 /** A queue's messages, newest first. Entries never change, so a replica can share them with its master. */
@@ -48,6 +50,14 @@ export class MessageStore extends Store {
   starts: readonly string[] = [];
   /** Names the loss while its broker waits for data. */
   loss?: string;
+
+  /** The store of a static master that had less than this one, and where its log ended then. No later byte is alike. */
+  parted?: { readonly from: MessageStore; readonly at: bigint };
+
+  /** Up to here it has what its master acknowledged. */
+  get trueEnd() {
+    return this.parted?.at ?? this.commitLog;
+  }
 
   clone() {
     const { topics, groups, brokerId, lostId, starts } = this;

@@ -30,11 +30,15 @@ export class Volumes {
     if (claim) api.put({ ...claim, metadata: { ...claim.metadata, deletionTimestamp: new Date(now).toISOString() } });
   }
 
+  isDoomed(pod: string) {
+    return this.world.api.peek('PersistentVolumeClaim', claimOf(pod))?.metadata.deletionTimestamp !== undefined;
+  }
+
   /** A claim that has been deleted lasts as long as its pod. */
   podHasGone({ name, byEngine }: Server) {
     const { api } = this.world;
     this.copies.delete(name);
-    if (!api.peek('PersistentVolumeClaim', claimOf(name))?.metadata.deletionTimestamp) return;
+    if (!this.isDoomed(name)) return;
     api.drop('PersistentVolumeClaim', claimOf(name));
     this.wipe(name, byEngine);
   }

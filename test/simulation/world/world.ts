@@ -37,6 +37,9 @@ export class World {
   /** The controllers' leader, while they have a quorum. */
   leader?: string = undefined;
   electsLeader = true;
+  savesMemory = true;
+  /** Whether a reconciler is copying offsets to the replicas that fetch none. */
+  copiesOffsets = false;
   /** The next time at which something happens by itself. */
   nextDue = Infinity;
 

@@ -23,6 +23,7 @@ export function boot(api: FakeApi, pod, store: Store, engine = api.peek('ConfigM
     brokerIP2: env.BROKER_HOST,
     listenPort: env.BROKER_PORT ?? '10911',
     brokerId: env.BROKER_ID ?? '-1',
+    brokerRole: env.BROKER_ROLE ?? 'SLAVE',
     namesrvAddr: engine.namesrvAddr,
     brokerPermission: engine[`${group}.permission`] ?? '4',
   };

@@ -1,0 +1,60 @@
+/** A run times its waits, and remembers why tasks failed, by these keys. No message is a key, so any can be reworded. */
+
+type Kind =
+  // Pods and objects
+  | 'podDown'
+  | 'podDeletion'
+  | 'unappliedObjects'
+  | 'newerVersion'
+  | 'newTemplates'
+  | 'proxyRollout'
+  | 'pruning'
+  | 'reading'
+  // A group's health
+  | 'leader'
+  | 'master'
+  | 'silentMaster'
+  | 'unknownGroup'
+  | 'catchUp'
+  | 'missingCopy'
+  | 'registration'
+  | 'oldMaster'
+  | 'election'
+  // Rolls, evictions and stops
+  | 'stop'
+  | 'handover'
+  | 'refusedSends'
+  | 'timerFiling'
+  | 'restartedMembers'
+  | 'newAddress'
+  | 'rollPause'
+  | 'spreadPause'
+  | 'eviction'
+  | 'evictionMaster'
+  | 'evictionTurn'
+  | 'shutdownTurn'
+  | 'otherClusters'
+  // Lost data
+  | 'refill'
+  | 'refillSource'
+  | 'emptyStart'
+  | 'longerReplica'
+  | 'givenUpReplicas'
+  | 'lostRecord'
+  | 'lostId'
+  | 'goneIds'
+  | 'restore'
+  | 'queueRebuild'
+  // Clients
+  | 'consumersFind'
+  | 'producersLeave'
+  | 'readers'
+  | 'popRecords'
+  | 'drain'
+  | 'transfer';
+
+export type Key = `${Kind}:${string}`;
+
+/** A timer starts again whenever one of its subjects changes, so a measure of progress can be among them. */
+export const keyFor = (kind: Kind, ...subjects: readonly (string | number | bigint | undefined)[]): Key =>
+  `${kind}:${subjects.join(' ')}`;

@@ -1,0 +1,120 @@
+/**
+ * What the gate would lose by a step, and whether the user has accepted that. Each loss has a name for `acceptDataLoss`
+ * that no other event shares, so a consent that is left in the chart allows nothing later.
+ */
+import { Pod } from '../../kubernetes/objects';
+import { hashOf } from '../../model/hash';
+import { MemberMemory } from '../../model/memory';
+import { isStaticMaster } from '../../model/names';
+import { Action } from '../plan/actions';
+import { GroupState } from '../state/broker-groups';
+import { ClusterView } from '../state/cluster-view';
+import { byLongestLog, Member } from '../state/group-view';
+import { Observed } from '../state/observed';
+import { isOnEmptyDir } from '../state/stores';
+import { allLogsAreKnown, hasAnotherCopy, hasEveryMessage, isAccepted } from './checks';
+import { fullCopiesBeside, hasDiverged, NEXT_LOSS, proofOf, replicasWithEveryMessage, storeGoesWith } from './copies';
+
+// A store that goes with its pod
+
+/** A pod that has not started has put nothing on its emptyDir. */
+const stopEndsStore = (pod: Pod, { isNew }: GroupState, view: ClusterView): boolean =>
+  storeGoesWith(pod, view) && !isNew && !(isOnEmptyDir(pod) && pod.status?.phase === 'Pending');
+
+/** The name for `acceptDataLoss`, if stopping this pod now may lose messages that the user has not given up. */
+export function unacceptedLossOf(pod: Pod, group: GroupState, view: ClusterView): string | undefined {
+  const { name, uid = '' } = pod.metadata;
+  if (!stopEndsStore(pod, group, view) || hasAnotherCopy(fullCopiesBeside(pod, group, view).members)) return undefined;
+  if (givenUpReplicasOf(group, view.observed).includes(name)) return undefined;
+  // The uid ends with the pod, so no consent covers a second restart.
+  const loss = `${group.name}:${hashOf(uid).slice(0, 12)}`;
+  return isAccepted(loss, view.desired) ? undefined : loss;
+}
+
+/** Whether no step of a roll can give another member what this pod's store has, so that only consent can free it. */
+export const hasNoHeir = (pod: Pod, group: GroupState): boolean =>
+  (isStaticMaster(pod.metadata.name) && isOnEmptyDir(pod)) || hasDiverged(pod.metadata.name, group);
+
+/** Says what a pod's stop would lose, and how to allow it. */
+export function describeLoss(pod: Pod, { name }: GroupState, loss: string): string {
+  const cause = isOnEmptyDir(pod)
+    ? `its store is an emptyDir that no other member would refill, so group ${name} would lose its messages and consumer offsets`
+    : `its claim is being deleted, and no other member is known to have all its messages, so group ${name} would lose the rest`;
+  return `${cause}; to allow this one restart, add '${loss}' to acceptDataLoss`;
+}
+
+/** The replicas that still have the store which the user gave up for their static master's restart. */
+export function givenUpReplicasOf({ pods, record }: GroupState, observed: Observed): string[] {
+  const givenUp = record?.givenUpPods;
+  if (!givenUp) return [];
+  const uidOf = (name: string): string | undefined => observed.pods.get(name)?.metadata.uid;
+  const [master = '', ...replicas] = pods;
+  // A run can be killed between the note and the master's stop.
+  const masterUid = uidOf(master);
+  if (masterUid === undefined || givenUp.includes(masterUid)) return [];
+  return replicas.filter((name) => givenUp.includes(uidOf(name) ?? ''));
+}
+
+export interface NotesOfStop {
+  readonly before: readonly Action[];
+  readonly after: readonly Action[];
+}
+
+/** What the engine must remember when a static master's store ends with a stop that the gate has granted. */
+export function notesOfStop(pod: Pod, group: GroupState, view: ClusterView): NotesOfStop {
+  const { name, pods } = group;
+  const { observed } = view;
+  const none = { before: [], after: [] };
+  if (pods.length === 1 || !isStaticMaster(pod.metadata.name) || !stopEndsStore(pod, group, view)) return none;
+  if (isOnEmptyDir(pod)) {
+    // The master starts empty, and then its replicas' stores are of no use.
+    const givenUpPods = pods.flatMap((member) => observed.pods.get(member)?.metadata.uid ?? []);
+    return { ...none, before: [{ type: 'amendGroup', name, facts: { givenUpPods } }] };
+  }
+  const { members, unchanged } = fullCopiesBeside(pod, group, view);
+  if (members.length > 0 && !unchanged) return none;
+  // The proof or the consent holds for the refill too, but only once the master can acknowledge nothing more.
+  const source = members[0] ?? group.members.filter((one) => one.pod !== pod.metadata.name).sort(byLongestLog)[0];
+  return { ...none, after: source ? [notingRefill(source, NEXT_LOSS, observed)] : [] };
+}
+
+export function notingRefill({ pod }: Member, refills: string, { memory }: Observed): Action {
+  const note: MemberMemory = { ...memory.members?.[pod], refills };
+  return { type: 'rememberMembers', members: { [pod]: note } };
+}
+
+// A store that is gone
+
+export interface LostVolume {
+  readonly group: GroupState;
+  /** The pods that wait for data. The first is a static group's master, if that is among them. */
+  readonly waiting: readonly [string, ...string[]];
+  /** The pods that neither answer nor wait. */
+  readonly silent: readonly string[];
+  /** Names the event. */
+  readonly name: string;
+}
+
+export function lostVolumeOf(group: GroupState, { waitingForData }: Observed): LostVolume | undefined {
+  const [first, ...more] = group.pods.filter((pod) => waitingForData.has(pod));
+  if (first === undefined) return undefined;
+  const silent = group.pods.filter((pod) => !waitingForData.has(pod) && !group.members.some((one) => one.pod === pod));
+  return { group, waiting: [first, ...more], silent, name: `${group.name}:${waitingForData.get(first)?.loss}` };
+}
+
+/** The name for `acceptDataLoss`. Consent to go on with a shorter log is no consent to go on with none. */
+export const consentTo = ({ group, name }: LostVolume): string => (group.members.length > 0 ? name : `${name}:all`);
+
+export const lossIsAccepted = (loss: LostVolume, { desired }: ClusterView): boolean =>
+  isAccepted(consentTo(loss), desired);
+
+/** The replica with the longest log, and whether a static master can be refilled from it without asking the user. */
+export function refillSourceOf(loss: LostVolume, view: ClusterView): { source?: Member; needsConsent: boolean } {
+  const { group, silent } = loss;
+  const isChosen = ({ pod }: Member): boolean =>
+    [NEXT_LOSS, loss.name].includes(proofOf(pod, group, view).refills ?? '');
+  const full = [...replicasWithEveryMessage(group, view).members, ...group.members.filter(isChosen)];
+  // The sort is stable, so a proven replica comes before another with as long a log.
+  const [source] = [...full, ...group.members].sort(byLongestLog);
+  return { source, needsConsent: !source || !hasEveryMessage(source, full) || !allLogsAreKnown(silent) };
+}

@@ -1,0 +1,153 @@
+/**
+ * Who provably has every acknowledged message of a group? A master's word that a replica is "in sync" is no proof, since
+ * RocketMQ allows such a replica to lack 256 MiB. A replica's log must have been compared with the master's, and then:
+ *
+ * - the master has acknowledged nothing since, because producers have left it; or
+ * - every send since has waited for so many replicas that one of those which answer must have it.
+ *
+ * For a static group the engine notes the second proof, since it cannot be read once the master's volume is gone. The
+ * note is withdrawn before the engine lets a send wait for fewer replicas, so a killed run leaves a true one.
+ */
+import { isTerminating, Pod } from '../../kubernetes/objects';
+import { MemberMemory } from '../../model/memory';
+import { isStaticMaster } from '../../model/names';
+import { Evidence } from '../plan/actions';
+import { GroupState } from '../state/broker-groups';
+import { ClusterView } from '../state/cluster-view';
+import { byLongestLog, isWritable, Member, replicasInSync } from '../state/group-view';
+import { Observed } from '../state/observed';
+import { delayToLeave } from '../state/route-delay';
+import { isOnEmptyDir, liveStoreOf, longerReplicasOf, storeOf } from '../state/stores';
+import { ageOf } from '../state/time';
+import { hasCaughtUp, includeEveryAcknowledgement, producersHaveLeft } from './checks';
+
+/** The value of `refills` until the master's new volume has named its loss. */
+export const NEXT_LOSS = 'next';
+
+/** What the engine notes of a static replica. */
+export type Proof = Pick<MemberMemory, 'notAwaited' | 'refills'>;
+
+export interface FullCopies {
+  readonly members: readonly Member[];
+  /** Is set if they have every message only for as long as the master stores no other. */
+  readonly unchanged?: Evidence['unchanged'];
+}
+
+const NONE: FullCopies = { members: [] };
+
+/** Whether the pod's store ends when the pod does. */
+export const storeGoesWith = (pod: Pod, { doomedClaims }: ClusterView): boolean =>
+  isOnEmptyDir(pod) || doomedClaims.has(pod.metadata.name);
+
+/** Whether a static replica has, or has had, messages that its master lacks. It stores nothing that it acknowledges. */
+export const hasDiverged = (pod: string, group: GroupState): boolean =>
+  group.spec.mode === 'STATIC' &&
+  (group.record?.longerReplicas?.[pod] !== undefined || longerReplicasOf(group).some((one) => one.pod === pod));
+
+/** The other members from which the group would get every acknowledged message back, if this pod's store were gone. */
+export function fullCopiesBeside(pod: Pod, group: GroupState, view: ClusterView): FullCopies {
+  const { name } = pod.metadata;
+  const { master, confirmed } = group;
+  // A static master's start script takes an empty emptyDir for its own, and asks for no refill.
+  if (isStaticMaster(name) && isOnEmptyDir(pod)) return NONE;
+  const isReplica = master !== undefined && master.pod !== name;
+  if (isReplica && (!confirmed || hasDiverged(name, group))) return NONE;
+  const found = isReplica ? { members: [master] } : replicasWithEveryMessage(group, view);
+  return { ...found, members: found.members.filter((one) => one.pod !== name && !isBeingLost(one, group, view)) };
+}
+
+/** A master that the engine holds can still fill a replica. Any other stopping member takes such a store away soon. */
+function isBeingLost(member: Member, { master }: GroupState, view: ClusterView): boolean {
+  const { pods, evicted } = view.observed;
+  const pod = pods.get(member.pod);
+  if (!pod || !storeGoesWith(pod, view)) return false;
+  return isTerminating(pod) || (evicted.has(member.pod) && member !== master);
+}
+
+export function replicasWithEveryMessage(group: GroupState, view: ClusterView): FullCopies {
+  const awaited = group.spec.mode === 'STATIC' ? provenByNotes(group, view) : provenBySyncStateSet(group, view);
+  if (awaited.length > 0) return { members: awaited };
+  const { master } = group;
+  if (!master || !hasNoProducers(group, master, view)) return NONE;
+  const members = comparableReplicas(group, master, view.observed).filter((one) => hasCaughtUp(one, master));
+  return { members, unchanged: { pod: master.pod, end: master.commitLogMaxOffset } };
+}
+
+/** Each replica's log is a prefix of the master's, so the longest of enough of them has all that any acknowledged. */
+function provenByNotes(group: GroupState, view: ClusterView): Member[] {
+  const { spec, record, members } = group;
+  const proven = members.flatMap((member) => {
+    const { notAwaited } = isStaticMaster(member.pod) ? {} : proofOf(member.pod, group, view);
+    return notAwaited === undefined ? [] : [{ member, notAwaited }];
+  });
+  // A master that has restarted while no engine watched has gone by the declared count.
+  const declared = Number(spec.settings.inSyncReplicas ?? record?.copies?.inSyncReplicas ?? 1);
+  const notAwaited = Math.max(notAwaitedWith(declared, group), ...proven.map((one) => one.notAwaited));
+  if (!includeEveryAcknowledgement(proven.length, notAwaited)) return [];
+  const replicas = proven.map(({ member }) => member).sort(byLongestLog);
+  return replicas.filter(({ commitLogMaxOffset }) => commitLogMaxOffset === replicas[0]?.commitLogMaxOffset);
+}
+
+/** The controllers admit a replica once it has the master's log, and state/copy-counts.ts makes each send wait for it. */
+function provenBySyncStateSet(group: GroupState, { observed }: ClusterView): Member[] {
+  const { master, electable } = group;
+  return master && electable > 1 && copiesNeededBy(master) >= electable
+    ? comparableReplicas(group, master, observed)
+    : [];
+}
+
+function hasNoProducers({ fence }: GroupState, master: Member, { desired, observed }: ClusterView): boolean {
+  if (fence?.scope !== 'group' || fence.since === undefined || isWritable(master)) return false;
+  return producersHaveLeft(ageOf(fence.since, observed), delayToLeave(master, desired));
+}
+
+/** The replicas whose logs are a prefix of their master's. One that release 0.1.0 started has only the last segments. */
+const comparableReplicas = (group: GroupState, master: Member, observed: Observed): Member[] =>
+  replicasInSync(group.name, group, observed).filter(
+    ({ pod, commitLogMinOffset }) => !hasDiverged(pod, group) && commitLogMinOffset <= master.commitLogMinOffset,
+  );
+
+/** A master that was started as an asynchronous one ignores the count until it restarts. */
+const copiesNeededBy = ({ config }: Member): number =>
+  config.get('brokerRole') === 'ASYNC_MASTER' ? 1 : Number(config.get('inSyncReplicas')) || 1;
+
+const notAwaitedWith = (copies: number, { pods }: GroupState): number => Math.max(0, pods.length - copies);
+
+/** What is to be noted of a static replica now. `copiesToCome` is the count that the engine is about to set. */
+export function proofOf(pod: string, group: GroupState, view: ClusterView, copiesToCome = Infinity): Proof {
+  const { master, members, pods } = group;
+  const { observed } = view;
+  const noted = notedProofOf(pod, group, observed);
+  const masterPod = master && observed.pods.get(master.pod);
+  if (!master || !masterPod) return noted;
+
+  const refills = isTerminating(masterPod) ? noted.refills : undefined;
+  const notAwaited = notAwaitedWith(Math.min(copiesNeededBy(master), copiesToCome), group);
+  if (notAwaited >= pods.length - 1) return { refills };
+  const replica = members.find((one) => one.pod === pod);
+  if (replica && replica.commitLogMinOffset > master.commitLogMinOffset) return { refills };
+  if (noted.notAwaited !== undefined && noted.notAwaited <= notAwaited) return { refills, notAwaited };
+  const isCompared = replica !== undefined && hasMastersLog(replica, master, group, view);
+  return { refills, notAwaited: isCompared ? notAwaited : noted.notAwaited };
+}
+
+/** A note is about one store, which has followed its master ever since. */
+function notedProofOf(pod: string, group: GroupState, { memory, waitingForData }: Observed): Proof {
+  const { start, notAwaited, refills } = memory.members?.[pod] ?? {};
+  const member = group.members.find((one) => one.pod === pod);
+  const stores = new Set([storeOf(start), member ? liveStoreOf(member) : ''].filter(Boolean));
+  return stores.size > 1 || waitingForData.has(pod) || hasDiverged(pod, group) ? {} : { notAwaited, refills };
+}
+
+/** Under load the master's log has grown by the time that the replica's is read, so the replica is read once more. */
+function hasMastersLog(replica: Member, master: Member, group: GroupState, view: ClusterView): boolean {
+  if (!comparableReplicas(group, master, view.observed).includes(replica)) return false;
+  if (hasCaughtUp(replica, master)) return true;
+  const commitLogMaxOffset = view.inquiry.get('logEnd', replica.pod);
+  return commitLogMaxOffset !== undefined && hasCaughtUp({ ...replica, commitLogMaxOffset }, master);
+}
+
+/** The replicas whose stored notes would be false if a send needed only so many copies. */
+export function notesAgainst(copies: number, group: GroupState, { memory }: Observed): string[] {
+  return group.pods.filter((pod) => (memory.members?.[pod]?.notAwaited ?? Infinity) < notAwaitedWith(copies, group));
+}
