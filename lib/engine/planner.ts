@@ -40,6 +40,7 @@ import { planHealth } from './repair/health';
 import { planLostRecords } from './repair/lost-records';
 import { planLostVolumes } from './repair/lost-volumes';
 import { planNodes } from './repair/nodes';
+import { planShortLogs } from './repair/short-logs';
 import { Blocker, Blockers } from './safety/blockers';
 import { Gate } from './safety/gate';
 import { isLive, unappliedObjects } from './state/applied';
@@ -240,9 +241,11 @@ function planUpkeep(view: ClusterView, gate: Gate): PlanPart {
 /** Lost volumes, failovers and dead nodes need nothing of a version, so they are seen to without one too. */
 function planLosses(view: ClusterView, gate: Gate): PlanPart {
   const volumes = planLostVolumes(view, gate);
+  const logs = planShortLogs(view, gate);
   return combine([
     volumes.part,
-    planStaleWords(view, volumes.senders),
+    logs.part,
+    planStaleWords(view, new Set([...volumes.senders, ...logs.senders])),
     planLostRecords(view, gate),
     planFailovers(view),
     planNodes(view),

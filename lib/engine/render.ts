@@ -32,6 +32,9 @@ export function runbooksFor({ accidents, faults, waits }: Plan): string[] {
   return [
     ...new Set(accidents.map(({ kind }) => runbookOf(kind))),
     ...(faults.some(({ symptom }) => symptom === 'cannot start') ? ['docs/failures/pod-does-not-start.md'] : []),
+    ...(faults.some(({ symptom, container }) => symptom === 'does not serve' && container)
+      ? ['docs/failures/hung-server.md']
+      : []),
     ...(waits.some(({ isForConsumers }) => isForConsumers) ? ['docs/failures/stuck-drain.md'] : []),
   ];
 }

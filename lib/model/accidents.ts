@@ -4,6 +4,7 @@ export const RUNBOOKS = {
   EvictionBlocked: 'node-drain',
   NodeUnreachable: 'dead-node',
   VolumeLost: 'lost-volume',
+  LogDamaged: 'damaged-log',
   MessagesLost: 'lost-volume',
   ControllerRecordsLost: 'lost-controllers',
   DiskFull: 'full-disk',

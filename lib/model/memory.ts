@@ -228,6 +228,8 @@ const Memory = z.object({
   downPods: z.optional(z.record(z.string(), z.object({ byChange: z.boolean() }))),
   /** By pod name. */
   members: z.optional(z.record(z.string(), MemberMemory)),
+  /** The loss for which each pod is to start on its short commit log. The engine works this out anew in every round. */
+  cuts: z.optional(z.record(z.string(), z.string())),
   /** By group name. */
   syncEpochs: z.optional(z.record(z.string(), SyncEpoch)),
   /**
@@ -268,6 +270,7 @@ export function memoryData(memory: Memory): Record<string, string> {
     if (stoppedUntil) data[`${group.name}.stopped`] = String(Math.floor(Date.parse(stoppedUntil) / 1000));
   }
   for (const [pod, time] of Object.entries(memory.lostIds)) data[`${pod}.lost-id`] = time;
+  for (const [pod, loss] of Object.entries(memory.cuts ?? {})) data[`${pod}.cut`] = loss;
   for (const [pod, { start, host }] of Object.entries(memory.members ?? {})) {
     if (start) data[`${pod}.start`] = start;
     if (host) data[`${pod}.host`] = host;

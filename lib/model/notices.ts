@@ -23,8 +23,9 @@ export const EngineWord = {
   release: 'release',
 } as const;
 
-/** Has a static replica send its store to its master, which listens at this address. */
-export const refillWord = (address: string): string => `refill ${address}`;
+/** Has a static replica send its store to its master, which listens at this address, or only its log from an offset on. */
+export const refillWord = (address: string, from?: bigint): string =>
+  from === undefined ? `refill ${address}` : `refill ${address} ${from}`;
 
 /** The function of the start script that is a broker's preStop hook. */
 export const HOOK = 'await_release';
@@ -34,4 +35,7 @@ export const HOOK_SECONDS = 480;
 export const HOOK_NOTICE_SECONDS = 30;
 
 /** What a start script logs while it has no store that it may serve from. */
-export const WAITING_LINE = /^waiting for data: loss (\w+), (\d+) KiB copied$/;
+export const WAITING_LINE = /^waiting for data: loss (\w+), (\d+) KiB copied(?:; (.*))?$/;
+
+/** The end of that line, if the store is its own and the commit log is short. A log whose old end is unknown "had 0". */
+export const SHORTFALL = /^its log ends at (\d+) in epoch (\d+), had (\d+) in epoch (\d+), and lacks (.+)$/;

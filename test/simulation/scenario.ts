@@ -2,6 +2,7 @@
 import { AccidentName, ACCIDENTS } from './accidents';
 import { Change, ChangeName, CHANGES } from './changes';
 import { Habits, Postponed } from './clients';
+import { DAMAGE, DamageName } from './damage';
 import { LOSSES, LossName } from './losses';
 import { Mishap, MishapName, MISHAPS } from './mishaps';
 import { RaceName } from './races';
@@ -11,7 +12,7 @@ import { Declaration, LONG_DELAY_LEVELS } from './versions';
 import { Pace } from './world/world';
 import { WRITTEN, WRITTEN_LOSSES } from './written';
 
-export const MODES = ['safety', 'liveness', 'accidents', 'stops', 'losses'] as const;
+export const MODES = ['safety', 'liveness', 'accidents', 'stops', 'losses', 'damage'] as const;
 export type Mode = (typeof MODES)[number];
 
 export const hasAccidents = ({ mode }: Pick<Scenario, 'mode'>) => mode === 'accidents' || mode === 'losses';
@@ -20,11 +21,18 @@ export const hasAccidents = ({ mode }: Pick<Scenario, 'mode'>) => mode === 'acci
 export const SEEDS_PER_PLOT = 32;
 
 /** Keeps the modes' random numbers apart. */
-const SALTS: Record<Mode, number> = { safety: 0, liveness: 1, accidents: 2 ** 30, stops: 2 ** 29, losses: 2 ** 28 };
+const SALTS: Record<Mode, number> = {
+  safety: 0,
+  liveness: 1,
+  accidents: 2 ** 30,
+  stops: 2 ** 29,
+  losses: 2 ** 28,
+  damage: 2 ** 27,
+};
 
 export interface Event {
   readonly change?: ChangeName;
-  readonly mishap?: MishapName | AccidentName | LossName | RaceName;
+  readonly mishap?: MishapName | AccidentName | LossName | DamageName | RaceName;
   /** Decides among pods, groups and kinds. */
   readonly pick: number;
   /** It follows the event before it after so many writes by the engine, or once a run has ended, and then a delay. */
@@ -51,11 +59,19 @@ export function scenarioOf(mode: Mode, seed: number, withMishaps = true): Scenar
   if (mode === 'accidents' && seed < WRITTEN.length) return WRITTEN[seed];
   if (mode === 'losses' && seed < WRITTEN_LOSSES.length) return WRITTEN_LOSSES[seed];
   const salt = SALTS[mode];
+  const rows = mode === 'damage' ? { ...LOSSES, ...DAMAGE } : LOSSES;
+  const hasLoneBroker = mode === 'damage' && Math.floor(seed / SEEDS_PER_PLOT) % 8 === 7;
+  // The damage mode differs from the losses mode only in what it draws.
+  if (mode === 'damage') mode = 'losses';
   const plot = new Random(4 * Math.floor(seed / SEEDS_PER_PLOT) + salt);
   const random = new Random(4 * seed + 2 + salt);
   const cluster = mode === 'losses' ? replicatedClusterOf(plot) : clusterOf(plot);
   const hasReconciler = mode === 'accidents' || ((mode === 'stops' || mode === 'losses') && plot.chance(50));
-  const first: Declaration = { ...cluster, ...(hasReconciler && { reconciler: true }) };
+  const first: Declaration = {
+    ...cluster,
+    ...(hasLoneBroker && { mode: 'STATIC', replicas: 0 }),
+    ...(hasReconciler && { reconciler: true }),
+  };
   const mayLast = withMishaps && (mode === 'safety' || mode === 'liveness');
   const pruning = [{ change: 'monitoring leaves the chart', pick: 0 } as const];
   const ordinary = first.monitored ? pruning : changesOf(plot, first, mode, mayLast);
@@ -77,13 +93,13 @@ export function scenarioOf(mode: Mode, seed: number, withMishaps = true): Scenar
     },
     stepMs: random.oneOf(2, 10, 10, 20, 20, 20, 40, 40) * SECOND,
     mayEvict: random.chance(80),
-    events: isRestore ? restoreOf(random) : withMishaps ? withMishapsOf(mode, changes, random) : changes,
+    events: isRestore ? restoreOf(random) : withMishaps ? withMishapsOf(mode, changes, random, rows) : changes,
     losesNotices: withMishaps && random.chance(30),
   };
 }
 
-function withMishapsOf(mode: Mode, changes: readonly Event[], random: Random) {
-  if (mode === 'losses') return addLosses(changes, random);
+function withMishapsOf(mode: Mode, changes: readonly Event[], random: Random, losses: Record<string, Mishap>) {
+  if (mode === 'losses') return addLosses(changes, random, losses);
   return mode === 'accidents' ? addAccidents(changes, random) : addMishaps(changes, random, mode);
 }
 
@@ -248,9 +264,9 @@ function addAccidents(changes: readonly Event[], random: Random) {
 }
 
 /** They follow each other closely, so that one meets what the last has left. None lasts. */
-function addLosses(changes: readonly Event[], random: Random) {
+function addLosses(changes: readonly Event[], random: Random, losses: Record<string, Mishap>) {
   const events = changes.slice(0, changes[0].change === 'monitoring leaves the chart' || random.chance(35) ? 1 : 0);
-  const rows = Object.entries<Mishap>(LOSSES).map(([name, { weight }]) => [name as LossName, weight] as const);
+  const rows = Object.entries(losses).map(([name, { weight }]) => [name as LossName, weight] as const);
   for (let left = random.oneOf(2, 2, 3, 3, 4); left > 0; left--) {
     events.splice(random.below(events.length + 1), 0, {
       mishap: random.weighted(rows),

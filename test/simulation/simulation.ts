@@ -5,6 +5,7 @@ import { Annotation, Label } from '../../lib/model/names';
 import { ACCIDENTS } from './accidents';
 import { Change, CHANGES } from './changes';
 import { Clients } from './clients';
+import { DAMAGE } from './damage';
 import { Engine } from './engine';
 import { runningCluster } from './first-start';
 import { LOSSES } from './losses';
@@ -255,7 +256,10 @@ export class Simulation {
   private happen({ change, mishap, pick, lastsMs }: Event) {
     if (mishap || lastsMs > 0) this.hasHadOnlyChanges = false;
     if (mishap) {
-      const result = ({ ...MISHAPS, ...ACCIDENTS, ...LOSSES, ...RACES }[mishap] as Mishap).happen(this, pick);
+      const result = ({ ...MISHAPS, ...ACCIDENTS, ...LOSSES, ...DAMAGE, ...RACES }[mishap] as Mishap).happen(
+        this,
+        pick,
+      );
       if (typeof result === 'string') this.disturb(result);
       else if (result) this.begin(result, lastsMs);
       return;

@@ -10,6 +10,7 @@ ADDRESS=$ADVERTISED_HOST:${BROKER_PORT:-10911}
 ENGINE_SAYS=dLegerSelfId
 . "$FILES/store.sh"
 . "$FILES/downtime.sh"
+. "$FILES/short-log.sh"
 
 # GitOps tools apply whatever is in Git, so these two are the last guard of the data.
 check_layout() {
@@ -114,7 +115,6 @@ start() {
   prepare_store
   check_layout
   await_data
-  check_store
   check_timers
   pause_retention
   drop_foreign_id
@@ -132,7 +132,7 @@ start() {
     echo "storePathRootDir=$STORE"
     echo "brokerIP1=$ADVERTISED_HOST"
     echo "brokerIP2=$HOST"
-    printf 'listenPort=%s\nhaListenPort=10912\n' "${ADDRESS##*:}"
+    printf 'listenPort=%s\nhaListenPort=%s\n' "${ADDRESS##*:}" "$HA_PORT"
     [[ $BROKER_MODE != STATIC ]] || printf 'brokerId=%s\nbrokerRole=%s\n' "$BROKER_ID" "$BROKER_ROLE"
     echo "namesrvAddr=$(engine_value namesrvAddr namesrvAddr '')"
     # A group that the engine has not opened starts read-only.
@@ -162,6 +162,8 @@ ready() {
   # A full disk must not take a broker away from its consumers.
   mark_store || true
 }
+
+alive() { responds "${ADDRESS##*:}" request 0; }
 
 # The preStop hook. The broker goes on serving until the engine has sent its producers away and releases it, for $1
 # seconds at most. It does not wait for an engine that has not answered within $2, nor if no client can find it.

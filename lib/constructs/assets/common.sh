@@ -89,6 +89,17 @@ answers() {
   return $status
 }
 
+# Whether the server in this pod reacts when it is sent what the command $2... prints, on port $1. A refusal will do, and
+# so will hanging up, so no login and no TLS is needed. The kernel accepts connections for a JVM that is frozen.
+responds() {
+  local status=0
+  trap '' PIPE
+  { exec 3<>"/dev/tcp/127.0.0.1/$1"; } 2>/dev/null || { echo "port $1 is closed" && return 1; }
+  "${@:2}" >&3 2>/dev/null || true
+  read -r -t 10 -n 1 <&3 2>/dev/null || status=$?
+  ((status <= 128)) || { echo "the server does not answer on port $1" && return 1; }
+}
+
 check_image() {
   [[ -d ${ROCKETMQ_HOME:-}/lib ]] || die "ROCKETMQ_HOME is '${ROCKETMQ_HOME:-}'; use an image that has RocketMQ there"
   [[ ${TLS_MODE:-} != enforcing ]] || command -v openssl >/dev/null ||

@@ -43,4 +43,6 @@ ready() {
   answers 127.0.0.1:9878 1005 '"controllerLeaderId":"n'
 }
 
+alive() { responds 9878 request 1005; }
+
 "$@"

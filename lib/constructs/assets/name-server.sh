@@ -10,4 +10,6 @@ start() {
   run_java namesrv.NamesrvStartup "$@"
 }
 
+alive() { responds 9876 request 0; }
+
 "$@"

@@ -1,6 +1,7 @@
 . "${BASH_SOURCE[0]%/*}/common.sh"
 CONF_OPTION=-pc
 PASSWORD=${FILES%/*}/auth/password
+PATIENT_UNTIL=$CONF.patient-until
 
 json() {
   local text=${1//\\/\\\\}
@@ -55,7 +56,10 @@ await_engine() {
   until [[ -f $file ]]; do sleep 1; done
 }
 
+be_patient() { echo $(($(date +%s) + $1)) >"$PATIENT_UNTIL"; }
+
 start() {
+  rm -f "$PATIENT_UNTIL"
   check_image
   add_class relay-class.txt service/relay/AbstractProxyRelayService
   add_class warm-start-class.txt WarmProxyStartup
@@ -75,12 +79,18 @@ start() {
   printf '%s\n' "$config" >"$CONF"
   local main=ProxyStartup
   [[ ! -f $FILES/warm-start-class.txt ]] || main=WarmProxyStartup
+  be_patient 600
   run_java "proxy.$main" "$@"
 }
 
-# It reads its password only at start, and the brokers take the old one no longer.
+http2_greeting() { printf 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0'; }
+
 alive() {
-  [[ ! -f $CONF.password || $(<"$CONF.password") == "$(<"$PASSWORD")" ]]
+  # It reads its password only at start, and the brokers take the old one no longer.
+  [[ ! -f $CONF.password || $(<"$CONF.password") == "$(<"$PASSWORD")" ]] || return 1
+  # It has no start-up probe, and may wait for brokers for any length of time.
+  [[ -s $PATIENT_UNTIL ]] || return 0
+  if responds 8081 http2_greeting; then be_patient 100; else (($(date +%s) < $(<"$PATIENT_UNTIL"))); fi
 }
 
 "$@"

@@ -5,10 +5,12 @@ INCOMING=$STORE.incoming
 END_OF_STORE=cdk8s-rocketmq.end
 # A master that waits for its store listens on the port that its broker would use for VIP clients.
 REFILL_PORT=$((${BROKER_PORT:-10911} - 2))
+HA_PORT=10912
 
 random_id() { od -An -N6 -tx1 /dev/urandom | tr -d ' \n'; }
 is_static_master() { [[ $BROKER_MODE == STATIC && $BROKER_ID == 0 ]]; }
 has_log() { compgen -G "$STORE/commitlog/[0-9]*" >/dev/null; }
+segment_size() { property mappedFileSizeCommitLog "$FILES/server.conf" | grep . || echo 1073741824; }
 last_start() { cat "$ENGINE/${POD_NAME:-}.start" 2>/dev/null || true; }
 
 # Each start leaves an id on the volume, and the engine notes the newest. So an empty volume lacks that id, and so do
@@ -32,6 +34,7 @@ note_start() {
   START_ID=${last%%-*}-$(random_id)
   { { last_start && echo && tail -n 50 "$STARTS" 2>/dev/null | grep . || true; } && echo "$START_ID"; } >"$STARTS.new" &&
     sync "$STARTS.new" && mv "$STARTS.new" "$STARTS" && sync "$STORE" || START_ID=
+  boot_id >"$BOOT" || true
 }
 
 # The engine reads this line from the pod's log. The id names this one loss, for the user's consent. The figure is
@@ -40,7 +43,7 @@ say_waiting() {
   local most; most=$(cat "$CONF.copied" 2>/dev/null) || most=0
   ((${1:-0} <= most)) || echo "$1" >"$CONF.copied"
   [[ -s $WAITING ]] || random_id >"$WAITING"
-  echo "waiting for data: loss $(<"$WAITING"), $(cat "$CONF.copied" 2>/dev/null || echo 0) KiB copied"
+  echo "waiting for data: loss $(<"$WAITING"), $(cat "$CONF.copied" 2>/dev/null || echo 0) KiB copied${SHORTFALL:-}"
 }
 
 # Only the user deletes what may be data.
@@ -48,31 +51,33 @@ move_store_aside() {
   if has_log; then
     local aside; aside=$STORE.aside-$(date -u +%Y%m%dT%H%M%S)
     mv "$STORE" "$aside"
-    echo "$STORE was not this broker's last store; it is kept as $aside"
+    echo "$STORE is not one that this broker can serve from; it is kept as $aside"
   else
     rm -rf "$STORE"
   fi
 }
 
 # A store holds passwords, so both ends prove that they have the brokers' own. With no auth there is none to prove.
+# The offset $1 is part of the key, so that some segments never pass for a whole store.
 transfer_options() {
-  local key; key=$({ echo "$BROKER_NAME"; cat "$AUTH/auth.conf" 2>/dev/null || true; } | sha256sum)
+  local key; key=$({ echo "$BROKER_NAME${1:+ $1}"; cat "$AUTH/auth.conf" 2>/dev/null || true; } | sha256sum)
   echo "-quiet -tls1_2 -cipher PSK-AES128-GCM-SHA256 -psk ${key%% *}"
 }
 
-# Listens for one replica's store, for as long as the store is in doubt and something arrives every two minutes.
+# Listens for one replica's store, or with $2 for its segments from that offset on, for as long as the function $1
+# succeeds and something arrives every two minutes.
 receive_store() {
-  command -v openssl >/dev/null || die "$STORE is empty or foreign, and refilling it needs openssl; use an image that has it"
+  command -v openssl >/dev/null || die "$STORE must be refilled, which needs openssl; use an image that has it"
   local server unpacker size last=0 idle=0
   rm -rf "$INCOMING" "$CONF.in" "$CONF.out"
   mkdir "$INCOMING"
   mkfifo "$CONF.in" "$CONF.out"
   # It would end the connection at the end of its input, so that stays open.
-  openssl s_server $(transfer_options) -nocert -naccept 1 -accept $REFILL_PORT <>"$CONF.in" >"$CONF.out" 2>/dev/null &
+  openssl s_server $(transfer_options "${2:-}") -nocert -naccept 1 -accept $REFILL_PORT <>"$CONF.in" >"$CONF.out" 2>/dev/null &
   server=$!
   tar -x --no-same-owner -C "$INCOMING" <"$CONF.out" 2>"$CONF.errors" &
   unpacker=$!
-  while kill -0 $unpacker 2>/dev/null && ((idle++ < 60)) && is_in_doubt; do
+  while kill -0 $unpacker 2>/dev/null && ((idle++ < 60)) && "$1"; do
     size=$(du -sk "$INCOMING" 2>/dev/null | cut -f1) || true
     [[ $size == "$last" ]] || idle=0 last=$size
     say_waiting "$size"
@@ -90,18 +95,20 @@ receive_store() {
 
 # Runs beside a replica's broker. Its master is down, so the log stands still, and the copy is like one after a crash.
 send_store() {
+  local files=(.)
+  [[ -z ${2:-} ]] || files=(./checkpoint $(segments_from "$STORE" "$2" | sed 's|^|./commitlog/|'))
   # The last file of the archive holds tar's own complaints up to then, so it is empty only after a whole copy.
-  { tar -cS --warning=no-file-changed --warning=no-file-removed -C "$STORE" --exclude='./cdk8s-rocketmq.*' --exclude=./lock . \
+  { tar -cS --warning=no-file-changed --warning=no-file-removed -C "$STORE" --exclude='./cdk8s-rocketmq.*' --exclude=./lock "${files[@]}" \
     -C "${CONF%/*}" $END_OF_STORE 2>"${CONF%/*}/$END_OF_STORE" || true; } |
-    openssl s_client $(transfer_options) -connect "$1"
+    openssl s_client $(transfer_options "${2:-}") -connect "$1"
 }
 
 # The probe calls this. The engine names the address in the config of the replica that has the most.
 send_store_if_asked() {
-  local word address
-  read -r word address <<<"$(property "$ENGINE_SAYS" "$CONF")"
+  local word address from
+  read -r word address from <<<"$(property "$ENGINE_SAYS" "$CONF")"
   [[ $word == refill ]] || return 0
-  setsid -f flock -n "$CONF.sending" bash "$FILES/server.sh" send_store "${address//\\/}" </dev/null >/dev/null 2>&1
+  setsid -f flock -n "$CONF.sending" bash "$FILES/server.sh" send_store "${address//\\/}" "$from" </dev/null >/dev/null 2>&1
 }
 
 # On the node's network a pod may lack the cluster's DNS, so there the engine notes the master's address.
@@ -112,7 +119,7 @@ master_host() {
 
 has_master() {
   if [[ $BROKER_MODE == STATIC ]]; then
-    timeout 2 bash -c ': <>"/dev/tcp/$0/10912"' "$(master_host)" 2>/dev/null
+    timeout 2 bash -c ': <>"/dev/tcp/$0"' "$(master_host)/$HA_PORT" 2>/dev/null
     return
   fi
   local controller request="\"brokerName\":\"$BROKER_NAME\""
@@ -133,7 +140,7 @@ read_number() {
 
 # Asks the master for its log from offset $1, as a replica does. Sets FRAME_OFFSET and FRAME_SIZE, which is 0 if it has none.
 open_log() {
-  exec 4<>"/dev/tcp/$(master_host)/10912" || return 1
+  exec 4<>"/dev/tcp/$(master_host)/$HA_PORT" || return 1
   printf "$(printf '%016x' "$1" | sed 's/../\\x&/g')" >&4
   next_frame
 }
@@ -143,8 +150,7 @@ next_frame() { FRAME_OFFSET=$(read_number 8) && FRAME_SIZE=$(read_number 4); }
 # A replica that asks from offset 0 gets only the last segment. With the master's first message it asks for all the rest.
 fetch_first_message() {
   local segment first last size file=$CONF.first
-  segment=$(property mappedFileSizeCommitLog "$FILES/server.conf")
-  segment=${segment:-1073741824}
+  segment=$(segment_size)
   open_log 0 || return 1
   last=$FRAME_OFFSET first=$FRAME_OFFSET
   while ((first > 0)); do
@@ -175,26 +181,28 @@ fetch_first_message() {
 # A broker never serves from a store that is in doubt. A static master gets its replica's. Any other member waits for
 # a master to copy from. With the user's consent the engine drops its note, and the doubt ends.
 await_data() {
-  local had_master=
+  HAD_MASTER=
   trap 'exit 0' TERM
   while is_in_doubt; do
     say_waiting
     if is_static_master; then
-      receive_store || { sleep 1 && continue; }
+      receive_store is_in_doubt || { sleep 1 && continue; }
       move_store_aside
       # If it stops between these two, the store is empty again, and is copied again.
       mv "$INCOMING" "$STORE"
       break
     elif has_master; then
-      had_master=yes
+      HAD_MASTER=yes
       move_store_aside
       prepare_store
       break
     fi
     sleep 2
   done
+  check_store
+  await_whole_log
   rm -f "$WAITING"
-  if [[ $BROKER_MODE == STATIC ]] && ! is_static_master && ! has_log && { [[ $had_master ]] || has_master; }; then
+  if [[ $BROKER_MODE == STATIC ]] && ! is_static_master && ! has_log && { [[ $HAD_MASTER ]] || has_master; }; then
     (fetch_first_message) || die "the first message of $(master_host) could not be read; check that it runs"
   fi
 }

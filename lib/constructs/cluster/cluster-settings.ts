@@ -138,7 +138,10 @@ export function discardOf(scope: IConstruct, { discardOnDrain = {} }: ClusterSet
 
 export function acceptedLossesOf(scope: IConstruct, { acceptDataLoss = [] }: ClusterSettings): string[] | undefined {
   const names: unknown = acceptDataLoss;
-  if (!Array.isArray(names) || !names.every((name) => /^[a-z0-9-]+:[0-9a-f]{12}(:all)?$/.test(String(name)))) {
+  if (
+    !Array.isArray(names) ||
+    !names.every((name) => /^[a-z0-9-]+:[0-9a-f]{12}(:all|(\.[0-9a-f]{12})*)$/.test(String(name)))
+  ) {
     const cure = "give a list of the names that status prints, such as ['orders-0:5f1c09ab73de']";
     fail(scope, `acceptDataLoss is ${show(acceptDataLoss)}; ${cure}`);
   }

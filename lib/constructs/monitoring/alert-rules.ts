@@ -175,6 +175,12 @@ export function alertRules(scope: IConstruct, ref: ClusterRef, options: AlertOpt
       '{{ $labels.subject }} has lost its volume, and needs a copy of its messages.',
     ),
     accident(
+      'LogDamaged',
+      'warning',
+      '0m',
+      'The commit log of {{ $labels.subject }} has come back short, and needs a copy of its end.',
+    ),
+    accident(
       'MessagesLost',
       'critical',
       '0m',

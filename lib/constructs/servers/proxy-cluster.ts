@@ -22,7 +22,7 @@ import { checkExporter } from './exporter';
 import { checkConfig } from './server-config';
 import { manifestOf } from '../support/pasted';
 import { configHash, disruptionBudget, serverFiles, service } from './role-objects';
-import { engineMount, FILES, Mounted, serverPod, ServerPod } from './server-pod';
+import { engineMount, livenessProbe, Mounted, serverPod, ServerPod } from './server-pod';
 import { ServerRole } from './server-role';
 import { Topic } from '../messaging/topic';
 import { User } from '../messaging/user';
@@ -154,7 +154,7 @@ export class ProxyCluster extends Construct {
         ...(user ? [passwordMount(user)] : []),
         ...(remoting === 'closedByDefault' ? [engineMount(cluster)] : []),
       ],
-      probes: probes(config.remotingListenPort, user !== undefined),
+      probes: probes(config.remotingListenPort),
     });
     this.deployment = new ManagedObject(
       this,
@@ -219,7 +219,7 @@ function passwordMount({ passwordSecret: { name, key } }: User): Mounted {
 }
 
 /** There is no start-up probe, so that it can wait for brokers for any length of time. */
-function probes(remotingPort: number, hasPassword: boolean): ServerPod['probes'] {
+function probes(remotingPort: number): ServerPod['probes'] {
   return {
     // The remoting port opens last.
     readinessProbe: {
@@ -227,9 +227,8 @@ function probes(remotingPort: number, hasPassword: boolean): ServerPod['probes']
       periodSeconds: 2,
       timeoutSeconds: 5,
     },
-    livenessProbe: hasPassword
-      ? { exec: { command: ['bash', `${FILES}/server.sh`, 'alive'] }, periodSeconds: 10, timeoutSeconds: 30 }
-      : undefined,
+    // The script itself bears with a silent proxy, since one with an old password must restart sooner.
+    livenessProbe: livenessProbe(2),
     lifecycle: { preStop: { exec: { command: ['sleep', String(DRAIN_SECONDS)] } } },
   };
 }

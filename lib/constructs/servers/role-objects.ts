@@ -17,11 +17,13 @@ function logback(level: LogLevel = 'INFO'): string {
     .replace(/(?<=<root level=")\w+/, level);
 }
 
+const BROKER_FILES = ['store.sh', 'downtime.sh', 'short-log.sh', 'log-check-jar.txt'];
+
 const shippedFiles = ({ spec, props }: ServerRole): Record<string, string> => ({
   'common.sh': asset('common.sh'),
   'server.sh': asset(`${spec.role}.sh`),
   'logback.xml': logback(props.logLevel),
-  ...(spec.role === 'broker' && { 'store.sh': asset('store.sh'), 'downtime.sh': asset('downtime.sh') }),
+  ...(spec.role === 'broker' && Object.fromEntries(BROKER_FILES.map((name) => [name, asset(name)]))),
 });
 
 export function serverFiles(role: ServerRole, files: Record<string, string>): ManagedObject {

@@ -15,6 +15,9 @@ export const FILES = '/etc/rocketmq/server';
 const EVICTION_HOOK = ['bash', `${FILES}/server.sh`, HOOK, String(HOOK_SECONDS), String(HOOK_NOTICE_SECONDS)];
 const DATA = '/data';
 const PROBE_PERIOD_SECONDS = 2;
+const LIVENESS_PERIOD_SECONDS = 15;
+/** Killing a server that is only slow turns a stall into crash recovery, so it must answer nothing for this long. */
+const HUNG_SECONDS = 120;
 /** Brokers register every 30 s. Until all have, a new name server gives routes that lack masters, and sends fail. */
 const REGISTRATION_SECONDS = 45;
 
@@ -135,8 +138,17 @@ function tlsEnv({ spec, tls }: ServerRole, pod: ServerPod): Record<string, strin
   };
 }
 
-/** There is no liveness probe: killing a server that is only slow turns a stall into crash recovery. */
-function probes({ spec, startupSeconds }: ServerRole): Pick<k8s.Container, 'startupProbe' | 'readinessProbe'> {
+/** The script's function `alive` decides. A frozen JVM ignores SIGTERM, so the pod's own long grace period would be wasted. */
+export const livenessProbe = (failureThreshold: number): k8s.Probe => ({
+  exec: { command: ['bash', `${FILES}/server.sh`, 'alive'] },
+  periodSeconds: LIVENESS_PERIOD_SECONDS,
+  timeoutSeconds: 30,
+  failureThreshold,
+  terminationGracePeriodSeconds: 20,
+});
+
+/** A server opens its port only after crash recovery, and the liveness probe begins only when the port is open. */
+function probes({ spec, startupSeconds }: ServerRole): ServerPod['probes'] {
   const tcpSocket = { port: k8s.IntOrString.fromString(spec.ports[0].name) };
   const check =
     spec.role === 'name-server' ? { tcpSocket } : { exec: { command: ['bash', `${FILES}/server.sh`, 'ready'] } };
@@ -148,6 +160,7 @@ function probes({ spec, startupSeconds }: ServerRole): Pick<k8s.Container, 'star
       failureThreshold: Math.ceil(startupSeconds / PROBE_PERIOD_SECONDS),
     },
     readinessProbe: { ...check, periodSeconds: 5, timeoutSeconds: 10, failureThreshold: 3 },
+    livenessProbe: livenessProbe(HUNG_SECONDS / LIVENESS_PERIOD_SECONDS),
   };
 }
 

@@ -1,11 +1,12 @@
 /** An outdated pod that serves nobody is replaced at once. That is how reverting a bad change heals a cluster. */
-import { isReady } from '../../kubernetes/objects';
+import { isReady, Pod, serverStatus } from '../../kubernetes/objects';
 import { combine, PlanPart, step } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { describeLoss, hasNoHeir, unacceptedLossOf } from '../safety/consent';
 import { Gate } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
+import { DownPod } from '../state/down-pods';
 import { unreadyFor } from '../state/faults';
 import { Stop } from '../state/outdated';
 import { isOnEmptyDir } from '../state/stores';
@@ -61,12 +62,19 @@ function awaitConsent({ pod, why }: Stop, group: GroupState, view: ClusterView):
   ]);
 }
 
+/** A server opens its port only after crash recovery, which a new pod would have to begin again. */
+function isRecovering(pod: Pod, down: DownPod | undefined): boolean {
+  const server = serverStatus(pod);
+  return server?.state?.running !== undefined && server.started === false && !down?.byChange && !down?.hasFailed;
+}
+
 function isBroken({ pod }: Stop, { observed, downPods, groups }: ClusterView): boolean {
   const { name } = pod.metadata;
   const down = downPods.get(name);
   // A copy that is under way would start again.
   if (observed.waitingForData.has(name)) return false;
   if (down?.hasFailed && down.fault.symptom === 'cannot start') return true;
+  if (isRecovering(pod, down)) return false;
   if (unreadyFor(pod, observed) < BROKEN_AFTER_MS) return false;
   const group = groups.find(({ members }) => members.some((member) => member.pod === name));
   if (!group?.open || down?.byChange) return true;

@@ -21,7 +21,7 @@ import { deadline, MINUTE, SECOND } from '../state/time';
 import { planLongerReplica } from './longer-replica';
 
 /** The kubelet takes up to a minute and a half to pass the engine's note on, and a copy reports every two seconds. */
-const PATIENCE_MS = 4 * MINUTE;
+export const PATIENCE_MS = 4 * MINUTE;
 
 const ELECTION_MS = 30 * SECOND;
 
@@ -39,9 +39,10 @@ export function planLostVolumes(view: ClusterView, gate: Gate): LostVolumes {
     const loss = lostVolumeOf(group, view.observed);
     if (!loss) return planLongerReplica(group, view, gate);
     const text = (pod: string): string => `the volume of ${pod} is empty or not its own, so it does not serve from it`;
-    const news = loss.waiting
-      .filter((pod) => hadVolume(pod, view))
-      .map((pod) => accident('VolumeLost', pod, text(pod)));
+    const empty = loss.waiting.filter((pod) => !view.observed.waitingForData.get(pod)?.shortLog);
+    const news = empty.filter((pod) => hadVolume(pod, view)).map((pod) => accident('VolumeLost', pod, text(pod)));
+    // short-logs.ts plans for a group in which a member that waits still has a part of its log.
+    if (empty.length < loss.waiting.length) return combine(news);
     // A group that is being removed is given up as any other that is down.
     if (group.leaving && group.members.length === 0) return combine(news);
     const cure =
@@ -59,25 +60,34 @@ function planStatic(loss: LostVolume, view: ClusterView, gate: Gate, senders: Se
   if (!isStaticMaster(master)) return awaitMaster(loss, view);
   const { source, needsConsent } = refillSourceOf(loss, view);
   const what = source ? `the messages that ${source.pod} lacks` : 'all its messages';
-  const consent = needsConsent ? awaitConsent(loss, what, view) : undefined;
+  const consent = needsConsent ? awaitConsent(loss, withVolumeOf(loss, what), view) : undefined;
   if (consent) return consent;
   if (!source) return startEmpty(loss, [], view, gate);
 
-  if (isStopping(source.pod, view.observed))
-    return waitFor(source.pod, `it is being evicted, and ${master} needs its store`);
-  senders.add(source.pod);
   return combine([
     task(`give up the other stores of ${group.name}`, needsConsent ? gate.giveUpStores(loss, silent).actions : []),
-    planRefill(loss, source, view, gate),
+    planRefill(loss, source, senders, view, gate),
   ]);
 }
 
-function planRefill(loss: LostVolume, source: Member, { observed }: ClusterView, gate: Gate): PlanPart {
+/** A master that has the start of its log gets only the segments from its damage on. */
+export function planRefill(
+  loss: LostVolume,
+  source: Member,
+  senders: Set<string>,
+  { observed }: ClusterView,
+  gate: Gate,
+): PlanPart {
   const [master] = loss.waiting;
+  if (isStopping(source.pod, observed))
+    return waitFor(source.pod, `it is being evicted, and ${master} needs its store`);
+  senders.add(source.pod);
+  const from = observed.waitingForData.get(master)?.shortLog?.end.offset;
+  const why = from === undefined ? 'its volume was lost' : `from offset ${from} on, where its commit log is damaged`;
   const pod = observed.pods.get(master);
   if (!pod?.status?.podIP) return {};
   const port = brokerPort(pod) - 2;
-  const { actions } = gate.refill(loss, refillWord(hostPort(pod.status.podIP, port)));
+  const { actions } = gate.refill(loss, refillWord(hostPort(pod.status.podIP, port), from));
   const wait = deadline(
     keyFor('refill', master, observed.waitingForData.get(master)?.copiedKiB),
     PATIENCE_MS,
@@ -85,31 +95,32 @@ function planRefill(loss: LostVolume, source: Member, { observed }: ClusterView,
   );
   const text = `${master} gets no copy from ${source.pod}; check that its volume has room, that startupTimeout is long enough, and that brokers can reach its port ${port}`;
   return combine([
-    step('change', `copy the store of ${source.pod} to ${master}`, 'its volume was lost', actions),
+    step('change', `copy the store of ${source.pod} to ${master}`, why, actions),
     wait,
     wait.expired ? blocked(about('task'), text) : {},
   ]);
 }
 
-function planControlled(loss: LostVolume, view: ClusterView, gate: Gate): PlanPart {
-  const { group } = loss;
-  const { observed } = view;
-  if (!observed.quorum?.value || servingMasters(group, observed).length > 0) return awaitMaster(loss, view);
+/** Whether a group in controller mode has a master, or may yet get one without the engine. */
+export function mayGetMaster({ group, waiting }: LostVolume, { observed }: ClusterView): boolean {
+  if (!observed.quorum?.value || servingMasters(group, observed).length > 0) return true;
   const record = observed.quorum.value.syncStateSets.get(group.name);
   // The controllers elect a live member of the sync state set by themselves.
   const canElect = record?.inSyncReplicas.some(({ alive }) => alive) === true && !recordIsLost(group, observed);
-  if (canElect) return awaitMaster(loss, view);
+  return canElect || observed.now - startedAt(observed.pods.get(waiting[0])) < ELECTION_MS;
+}
+
+function planControlled(loss: LostVolume, view: ClusterView, gate: Gate): PlanPart {
   // A replica that is added to a group that is down waits for data too, but nothing was lost with its volume.
   const areNew = loss.waiting.every((pod) => !hadVolume(pod, view));
-  if (areNew && loss.silent.length > 0) return awaitMaster(loss, view);
-  const waitedMs = observed.now - startedAt(observed.pods.get(loss.waiting[0]));
-  return waitedMs < ELECTION_MS ? awaitMaster(loss, view) : planWithoutMaster(loss, view, gate);
+  const waits = mayGetMaster(loss, view) || (areNew && loss.silent.length > 0);
+  return waits ? awaitMaster(loss, view) : planWithoutMaster(loss, view, gate);
 }
 
 function planWithoutMaster(loss: LostVolume, view: ClusterView, gate: Gate): PlanPart {
   const { group, waiting } = loss;
   const what = group.members.length > 0 ? `any message that only ${some(waiting)} had` : 'all its messages';
-  const consent = awaitConsent(loss, what, view);
+  const consent = awaitConsent(loss, withVolumeOf(loss, what), view);
   if (consent) return consent;
   if (group.members.length === 0) {
     const forgetting = gate.forgetLostGroup(group);
@@ -122,21 +133,33 @@ function planWithoutMaster(loss: LostVolume, view: ClusterView, gate: Gate): Pla
   return step('change', `group ${group.name}: make ${best?.member.pod ?? 'a replica'} its master`, why, actions);
 }
 
-function awaitMaster({ group, waiting }: LostVolume, { observed }: ClusterView): PlanPart {
+export function awaitMaster({ group, waiting }: LostVolume, { observed }: ClusterView): PlanPart {
   const what = `a master of ${group.name} for ${some(waiting)} to copy from`;
   return combine([waitFor(what, ''), deadline(keyFor('refillSource', ...waiting), MINUTE, observed)]);
 }
 
+interface Wording {
+  /** What the group has lost. */
+  readonly what: string;
+  /** A way to get it back, besides mending a member that is down. */
+  readonly cure?: string;
+}
+
+const withVolumeOf = ({ waiting }: LostVolume, what: string): Wording => ({
+  what: `${what}, with the volume of ${some(waiting)}`,
+  cure: 'bring that volume back',
+});
+
 /** Undefined once the user has accepted this loss, and no member that may have more is worth waiting for. */
-function awaitConsent(loss: LostVolume, what: string, view: ClusterView): PlanPart | undefined {
+export function awaitConsent(loss: LostVolume, { what, cure }: Wording, view: ClusterView): PlanPart | undefined {
   const { group, waiting, silent } = loss;
   const coming = silent.filter((pod) => view.downPods.get(pod)?.isOverdue === false);
   if (coming.length > 0) return waitFor(some(coming), `it may have the messages of ${some(waiting)}`);
   if (lossIsAccepted(loss, view)) return undefined;
   const hope = silent.length > 0 ? `mend ${some(silent)}, which may have them, or ` : '';
   const text =
-    `group ${group.name} has lost ${what}, with the volume of ${some(waiting)}; ${hope}bring that volume back, ` +
-    `or to go on without them, add '${consentTo(loss)}' to acceptDataLoss`;
+    `group ${group.name} has lost ${what}; ${hope}${cure ? `${cure}, or ` : ''}` +
+    `to go on without them, add '${consentTo(loss)}' to acceptDataLoss`;
   return combine([accident('MessagesLost', group.name, text), blocked(about('brokerGroup', group.name), text)]);
 }
 

@@ -11,6 +11,7 @@ import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { byLongestLog, Member } from '../state/group-view';
 import { Observed } from '../state/observed';
+import { covers, shortMembersOf } from '../state/short-logs';
 import { isOnEmptyDir } from '../state/stores';
 import { allLogsAreKnown, hasAnotherCopy, hasEveryMessage, isAccepted } from './checks';
 import { fullCopiesBeside, hasDiverged, NEXT_LOSS, proofOf, replicasWithEveryMessage, storeGoesWith } from './copies';
@@ -93,20 +94,33 @@ export interface LostVolume {
   readonly silent: readonly string[];
   /** Names the event. */
   readonly name: string;
+  /** Whether no member that runs or waits has any of the group's log. */
+  readonly isTotal: boolean;
 }
 
-export function lostVolumeOf(group: GroupState, { waitingForData }: Observed): LostVolume | undefined {
+export function lostVolumeOf(group: GroupState, observed: Observed): LostVolume | undefined {
+  const { waitingForData } = observed;
   const [first, ...more] = group.pods.filter((pod) => waitingForData.has(pod));
   if (first === undefined) return undefined;
   const silent = group.pods.filter((pod) => !waitingForData.has(pod) && !group.members.some((one) => one.pod === pod));
-  return { group, waiting: [first, ...more], silent, name: `${group.name}:${waitingForData.get(first)?.loss}` };
+  const [short] = shortMembersOf(group, observed);
+  // A log that is damaged later is a further loss, so with a short log the name has the id of every member that waits.
+  const ids = (short ? [first, ...more] : [first]).map((pod) => waitingForData.get(pod)?.loss);
+  const name = `${group.name}:${ids.join('.')}`;
+  return { group, waiting: [first, ...more], silent, name, isTotal: group.members.length === 0 && !short };
 }
 
 /** The name for `acceptDataLoss`. Consent to go on with a shorter log is no consent to go on with none. */
-export const consentTo = ({ group, name }: LostVolume): string => (group.members.length > 0 ? name : `${name}:all`);
+export const consentTo = ({ name, isTotal }: LostVolume): string => (isTotal ? `${name}:all` : name);
 
-export const lossIsAccepted = (loss: LostVolume, { desired }: ClusterView): boolean =>
-  isAccepted(consentTo(loss), desired);
+/** A member whose log is cut stops waiting, so a consent that names several members holds for those that are left. */
+export function lossIsAccepted(loss: LostVolume, { desired }: ClusterView): boolean {
+  const partsOf = (name: string): string[] => name.split(/[:.]/);
+  const name = consentTo(loss);
+  const includesIt = (other: string): boolean =>
+    other.includes('.') && partsOf(name).every((part) => partsOf(other).includes(part));
+  return isAccepted(desired.acceptedLosses?.find(includesIt) ?? name, desired);
+}
 
 /** The replica with the longest log, and whether a static master can be refilled from it without asking the user. */
 export function refillSourceOf(loss: LostVolume, view: ClusterView): { source?: Member; needsConsent: boolean } {
@@ -116,5 +130,7 @@ export function refillSourceOf(loss: LostVolume, view: ClusterView): { source?: 
   const full = [...replicasWithEveryMessage(group, view).members, ...group.members.filter(isChosen)];
   // The sort is stable, so a proven replica comes before another with as long a log.
   const [source] = [...full, ...group.members].sort(byLongestLog);
+  const short = view.observed.waitingForData.get(loss.waiting[0])?.shortLog;
+  if (source && covers({ epoch: 0, offset: source.commitLogMaxOffset }, short)) return { source, needsConsent: false };
   return { source, needsConsent: !source || !hasEveryMessage(source, full) || !allLogsAreKnown(silent) };
 }

@@ -45,6 +45,7 @@ import {
   obstacleToStopOfBroken,
   serverKindOf,
 } from './stops';
+import { survivorOf } from './survivor';
 import { fencedFor, isInForce, PRODUCERS_STAY, writeStateOf } from './write-state';
 
 export type Verdict =
@@ -330,6 +331,13 @@ export class Gate {
     const isUsedUp = observed.memory.members?.[source.pod]?.refills === NEXT_LOSS;
     const asking = engineCommandFor(source) === command ? [] : [grant({ type: 'refill', pod: source.pod, command })];
     return allow(...(isUsedUp ? [notingRefill(source, loss.name, observed)] : []), ...asking);
+  }
+
+  /** Whether a member may start on what is left of its damaged log. */
+  mayCutLog(loss: LostVolume, pod: string): Verdict {
+    const survivor = survivorOf(loss, this.view);
+    if (survivor?.cut?.pod !== pod) return deny('another member has a better log');
+    return survivor.needsConsent && !lossIsAccepted(loss, this.view) ? deny(NOT_ACCEPTED) : allow();
   }
 
   /**

@@ -25,7 +25,7 @@ export interface DownPod {
 
 const WAITING_FOR_DATA: Cause = {
   symptom: 'does not serve',
-  reason: 'its volume is empty or not its own, so it waits for a copy of its messages',
+  reason: 'its volume is empty, damaged or not its own, so it waits for a copy of its messages',
   patienceMs: 0,
 };
 

@@ -92,6 +92,24 @@ export interface WaitingForData {
   /** Names this one loss. */
   readonly loss: string;
   readonly copiedKiB: number;
+  /** Absent if the volume is empty or not its own. */
+  readonly shortLog?: ShortLog;
+}
+
+export interface LogEnd {
+  /** The newest election that the log has messages of. It is 0 in static mode. */
+  readonly epoch: number;
+  readonly offset: bigint;
+}
+
+/** A commit log that has come back shorter than it was. */
+export interface ShortLog {
+  /** Where the part that can still be read ends. */
+  readonly end: LogEnd;
+  /** Where it used to end. Absent if its store does not show that for sure. */
+  readonly had?: LogEnd;
+  /** The messages in between, in words. */
+  readonly missing: string;
 }
 
 export interface Eviction {

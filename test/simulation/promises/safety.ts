@@ -166,6 +166,12 @@ export class Safety implements Watcher {
     clients.offsetsWereLost ||= left.length === 0 || left.some((store) => !this.tended.has(store));
   }
 
+  damagingLog(pod: string) {
+    const { copies } = this.simulation;
+    const left = this.world.stores.get(pod)!.trueEnd;
+    copies.lose(copies.onlyOn(pod).filter(({ position }) => position > left));
+  }
+
   hasLostAll(group: string) {
     const { api, pods } = this.world;
     const hasClaim = (pod: string) => api.peek('PersistentVolumeClaim', `broker-storage-${pod}`) !== undefined;
@@ -178,14 +184,18 @@ export class Safety implements Watcher {
   accepting(name: string) {
     const group = this.world.groups.get(name);
     if (!group) return;
-    const running = group.members.map(({ store }) => store);
+    const waiting = this.world
+      .podsOf(name)
+      .filter((pod) => this.world.pods.servers.get(pod)?.state === 'waiting for data');
+    const short = waiting.flatMap((pod) => this.world.stores.get(pod) ?? []).filter(({ had }) => had);
+    const running = [...group.members.map(({ store }) => store), ...short];
     const all = [...this.world.stores].filter(([pod]) => pod.startsWith(`${name}-`)).map(([, store]) => store);
     for (const message of this.simulation.clients.sent) {
       const hasIt = ({ commitLog }) => commitLog >= message.position;
       message.excused ||= message.group === name && all.some(hasIt) && !running.some(hasIt);
     }
-    this.simulation.clients.offsetsWereLost ||= group.members.length === 0;
-    if (group.members.length === 0) group.opened = false;
+    this.simulation.clients.offsetsWereLost ||= running.length === 0;
+    if (running.length === 0) group.opened = false;
   }
 
   removing({ kind, metadata }) {

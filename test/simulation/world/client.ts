@@ -52,7 +52,7 @@ export class Client {
       listMetadata: (kind, selection) => api.list(kind, selection),
       logs: async (pod) =>
         world.pods.servers.get(pod)?.state === 'waiting for data'
-          ? `waiting for data: loss ${world.stores.get(pod)!.loss}, 0 KiB copied\n`
+          ? `${world.volumes.waitingLine(pod)}\n`
           : api.logs(pod),
       save: async (object) => {
         wire.assertAlive();

@@ -214,6 +214,7 @@ export class Group {
   /** What replicas fetch as time passes. They never get users. */
   replicate() {
     const { master, world } = this;
+    master?.store.mark();
     for (const replica of this.members) {
       if (!master || replica.follows !== master || !replica.caughtUp) continue;
       const { store } = replica;

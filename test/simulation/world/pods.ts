@@ -17,6 +17,9 @@ export const FLAW = 'flaw';
 /** The StatefulSet controller backs off up to this long between two tries. */
 const LONGEST_BACKOFF_MS = 1000 * SECOND;
 
+/** The liveness probe fails for two minutes, and the kubelet then waits 20 s before it kills. */
+const HUNG_MS = 140 * SECOND;
+
 export interface Server {
   readonly name: string;
   readonly role: string;
@@ -31,7 +34,7 @@ export interface Server {
   readonly flaw: CannotStart | undefined;
   /** Only a cluster with a reconciler is on several nodes. */
   readonly node: string | undefined;
-  state: 'starting' | 'waiting for data' | 'stuck' | 'running' | 'terminating';
+  state: 'starting' | 'waiting for data' | 'stuck' | 'running' | 'hung' | 'terminating';
   /** When it was deleted, if its preStop hook has kept it running since. */
   heldSince?: number;
   /** Whether the engine deleted it. */
@@ -92,7 +95,14 @@ export class Pods {
     if (!server || sickness === 'unreachable') return;
     if (sickness === 'dead node') return this.cutOff(server);
     if (sickness !== 'crash loop' || server.heldSince !== undefined) this.terminate(server, false, true);
-    else if (server.state === 'running') this.getStuck(server, sickness);
+    else if (server.state === 'running' || server.state === 'hung') this.getStuck(server, sickness);
+  }
+
+  /** Its JVM stands still. Kubernetes goes on calling it Ready, since the kernel takes connections and routes expire late. */
+  freeze(server: Server) {
+    if (server.state !== 'running' || server.heldSince !== undefined) return false;
+    this.enter(server, 'hung');
+    return true;
   }
 
   heal(name: string) {
@@ -115,6 +125,7 @@ export class Pods {
     for (const server of this.servers.values()) {
       if (server.state === 'starting' && world.isDue(server.since + world.pace.startMs)) this.start(server);
       else if (server.state === 'waiting for data') this.start(server);
+      if (server.state === 'hung') this.probeLiveness(server);
       if (server.heldSince !== undefined) this.runHook(server, server.heldSince);
       const sickness = this.sick.get(server.name);
       if (server.state !== 'terminating' || sickness === 'stuck in Terminating' || sickness === 'dead node') continue;
@@ -132,6 +143,18 @@ export class Pods {
     const listed = this.running('name-server') > 0;
     for (const server of this.servers.values())
       if (server.state === 'running') this.setReady(server, !server.broker || (listed && server.broker.hasRole));
+  }
+
+  private probeLiveness(server: Server) {
+    const { world } = this;
+    const [{ name, livenessProbe }] = world.api.peek('Pod', server.name).spec.containers;
+    if (!livenessProbe || !world.isDue(server.since + HUNG_MS)) return;
+    this.enter(server, 'starting');
+    const state = { running: { startedAt: iso(world.now) } };
+    this.setStatus(server, 'Running', {
+      containerStatuses: [{ name, restartCount: ++server.restarts, started: false, state }],
+    });
+    world.isDue(server.since + world.pace.startMs);
   }
 
   private runHook(server: Server, since: number) {

@@ -35,6 +35,8 @@ const SYSTEM_TOPICS = new Map([
   [REVIVE_LOG, topicConfig(REVIVE_LOG)],
 ]);
 
+const MARKS_APART = 5n;
+
 /** A volume whose messages have identities. Its tables of topics and consumer groups are replaced, never changed. */
 export class MessageStore extends Store {
   override topics = SYSTEM_TOPICS;
@@ -50,6 +52,10 @@ export class MessageStore extends Store {
   starts: readonly string[] = [];
   /** Names the loss while its broker waits for data. */
   loss?: string;
+  /** Its log as it was some messages ago. */
+  earlier?: MessageStore;
+  /** Where its log ended before it was damaged, until that is mended. A power cut can leave that unknown. */
+  had?: { readonly offset: bigint; readonly epoch: number; readonly isKnown: boolean };
 
   /** The store of a static master that had less than this one, and where its log ended then. No later byte is alike. */
   parted?: { readonly from: MessageStore; readonly at: bigint };
@@ -73,12 +79,32 @@ export class MessageStore extends Store {
     this.commitLog = master.commitLog;
     this.lastEpoch = master.lastEpoch;
     this.timersStored = master.timersStored;
+    this.earlier = master.earlier;
     this.queues = new Map(master.queues);
     this.newest = new Map(master.newest);
     if (this.waiting === master.waiting) return;
     this.waiting = master.waiting;
     this.timers = new Map(master.timers);
     this.delivered = new Map(master.delivered);
+  }
+
+  /** Keeps the log as it is now, as a point that damage can take it back to. */
+  mark() {
+    if (this.commitLog < (this.earlier?.commitLog ?? 0n) + MARKS_APART) return;
+    const earlier = new MessageStore();
+    earlier.copyLog(this);
+    this.earlier = earlier;
+  }
+
+  /** Takes the log back by so many marks. Says whether it had anything to lose. */
+  shorten(marks: number, isKnown: boolean) {
+    let left = this.earlier;
+    while (left && (left.commitLog >= this.commitLog || --marks > 0)) left = left.earlier;
+    if (this.commitLog === 0n) return false;
+    this.had ??= { offset: this.commitLog, epoch: this.lastEpoch, isKnown };
+    this.copyLog(left ?? Object.assign(new MessageStore(), { lastEpoch: Math.min(1, this.lastEpoch) }));
+    if (this.parted && this.parted.at >= this.commitLog) this.parted = undefined;
+    return true;
   }
 
   /** Offsets are merged, never removed. */

@@ -1,8 +1,10 @@
-/** Brokers' claims, and what their start scripts do with a volume that is not the one that they last ran on. */
+/** Brokers' claims, and what their start scripts do with a volume that is damaged, or not the one that they last ran on. */
+import { isOnEmptyDir } from '../../../lib/engine/state/stores';
 import { Label } from '../../../lib/model/names';
 import { Notice, refillWord } from '../../../lib/model/notices';
 import { SECOND } from '../time';
 import type { Server } from './pods';
+import { Decision, decisionIn } from './start-script';
 import { MessageStore } from './store';
 import type { World } from './world';
 
@@ -14,6 +16,10 @@ export class Volumes {
   /** When each copy to a static master ends, and whose store it is. */
   private readonly copies = new Map<string, { readonly from: MessageStore; readonly endsAt: number }>();
 
+  /** The pods that wait for the rest of a log, and not for a whole store. */
+  private readonly shortPods = new Set<string>();
+  private losses = 0;
+
   constructor(private readonly world: World) {}
 
   /** The broker dies, and comes back on an empty volume. */
@@ -22,6 +28,16 @@ export class Volumes {
     const server = pods.servers.get(pod);
     if (server) pods.terminate(server, false, true);
     this.wipe(pod, false);
+  }
+
+  /** The broker dies, and its log comes back shorter. Says whether it had anything to lose. */
+  damage(pod: string, marks: number, isKnown: boolean) {
+    const { pods, stores, watcher } = this.world;
+    const server = pods.servers.get(pod);
+    if (!stores.get(pod)?.shorten(marks, isKnown)) return false;
+    if (server) pods.terminate(server, false, true);
+    watcher.damagingLog(pod);
+    return true;
   }
 
   deleteClaim(pod: string) {
@@ -49,24 +65,66 @@ export class Volumes {
     const { name, labels } = pod.metadata;
     if (!world.stores.has(name)) world.stores.set(name, new MessageStore());
     const store = world.stores.get(name)!;
-    const isStaticMaster = name.endsWith('-master-0');
-    const noted = engine[`${name}.start`];
-    const peers = [0, 1, 2].map((member) => engine[`${labels[Label.group]}-${member}-0.start`]);
-    const groupHasRun =
-      `${labels[Label.group]}.layout` in engine || peers.some((start) => start && !start.startsWith('given up'));
-    const isInDoubt = noted ? !store.starts.includes(noted) : groupHasRun && store.starts.length === 0;
-    if (!isInDoubt) return store;
-
-    const group = world.groups.get(labels[Label.group]);
-    const next = isStaticMaster ? this.refilled(pod) : group?.isLedByAnother && new MessageStore();
+    const decision = decisionIn({
+      pod: name,
+      group: labels[Label.group],
+      isOnEmptyDir: isOnEmptyDir(pod),
+      engine,
+      hasMaster: world.groups.get(labels[Label.group])?.isLedByAnother ?? false,
+      store: { starts: store.starts, hasLog: store.commitLog > 0n, isShort: store.had !== undefined, loss: store.loss },
+    });
+    const next = this.carryOut(decision, pod, store);
     if (next) world.stores.set(name, next);
-    else store.loss ??= `${world.now}`.slice(-12);
-    return next || undefined;
+    else store.loss ??= `${world.now}${++this.losses}`.slice(-12);
+    if (decision === 'waits for segments') this.shortPods.add(name);
+    else this.shortPods.delete(name);
+    return next;
   }
 
-  private refilled({ metadata: { name, labels }, status }) {
+  /** The last line of a script that waits. */
+  waitingLine(pod: string) {
+    const { loss, had, commitLog, lastEpoch } = this.world.stores.get(pod)!;
+    const line = `waiting for data: loss ${loss}, 0 KiB copied`;
+    if (!had || !this.shortPods.has(pod)) return line;
+    const before = `had ${had.isKnown ? had.offset : 0} in epoch ${had.epoch}`;
+    return `${line}; its log ends at ${commitLog} in epoch ${lastEpoch}, ${before}, and lacks ${had.offset - commitLog} messages`;
+  }
+
+  private carryOut(decision: Decision, pod, store: MessageStore): MessageStore | undefined {
+    switch (decision) {
+      case 'starts':
+        return store;
+      case 'starts empty':
+        return new MessageStore();
+      case 'cuts its log':
+        return this.mended(store, true);
+      case 'cuts its log, and drops its id':
+        return Object.assign(this.mended(store, false), { brokerId: undefined });
+      case 'waits for a store': {
+        const sent = this.sentTo(pod);
+        return sent && Object.assign(sent.clone(), { starts: [] });
+      }
+      case 'waits for segments': {
+        const sent = this.sentTo(pod, store.commitLog);
+        if (!sent || sent.commitLog < store.commitLog) return undefined;
+        store.copyLog(sent);
+        return this.mended(store, true);
+      }
+    }
+  }
+
+  private mended(store: MessageStore, rewindsConsumers: boolean) {
+    for (const [key, offset] of rewindsConsumers ? store.offsets : []) {
+      const end = store.endOf(key.split('@')[0]);
+      if (offset > end) store.offsets.set(key, end);
+    }
+    return Object.assign(store, { had: undefined, starts: [...store.starts, `${this.world.now}-mended`] });
+  }
+
+  /** The store of the replica that has been told to refill this static master, once its copy has arrived. */
+  private sentTo({ metadata: { name, labels }, status }, from?: bigint) {
     const { world } = this;
-    const word = refillWord(`${status.podIP}:10909`);
+    const word = refillWord(`${status.podIP}:10909`, from);
     const sender = world.groups
       .get(labels[Label.group])
       ?.members.find(({ settings }) => settings.get(Notice.engineSays) === word);
@@ -75,7 +133,7 @@ export class Volumes {
     if (copy?.from !== sender.store) this.copies.set(name, { from: sender.store, endsAt: world.now + COPY_MS });
     if (!world.isDue(this.copies.get(name)!.endsAt)) return undefined;
     this.copies.delete(name);
-    return Object.assign(sender.store.clone(), { starts: [] });
+    return sender.store;
   }
 
   private wipe(pod: string, byEngine: boolean) {

@@ -22,6 +22,8 @@ export interface Watcher {
   releasing(broker: Broker, heldMs: number): void;
   /** Is told just after it. */
   losingVolume(pod: string): void;
+  /** Is told just after it. */
+  damagingLog(pod: string): void;
 }
 
 /** A name server starts with no routes, and gets them as brokers register again. */
@@ -33,7 +35,7 @@ export class World {
   readonly volumes = new Volumes(this);
   readonly groups = new Map<string, Group>();
   readonly stores = new Map<string, MessageStore>();
-  watcher: Watcher = { electing() {}, failingOver() {}, releasing() {}, losingVolume() {} };
+  watcher: Watcher = { electing() {}, failingOver() {}, releasing() {}, losingVolume() {}, damagingLog() {} };
   /** The controllers' leader, while they have a quorum. */
   leader?: string = undefined;
   electsLeader = true;

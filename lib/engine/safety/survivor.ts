@@ -1,0 +1,45 @@
+/** Which log a group with no master goes on with, when some of its logs have come back short, and whether that needs consent. */
+import { isStaticMaster } from '../../model/names';
+import { ClusterView } from '../state/cluster-view';
+import { BestLog, bestLogOf } from '../state/controller-records';
+import { byBestEnd, covers, ShortMember, shortMembersOf } from '../state/short-logs';
+import { allLogsAreKnown } from './checks';
+import { LostVolume, refillSourceOf } from './consent';
+
+export interface Survivor {
+  /** The member that runs and has the best log, if any runs. */
+  readonly source?: BestLog;
+  /** The member that is to start on what is left of its log, if that is better than the source's. */
+  readonly cut?: ShortMember;
+  readonly needsConsent: boolean;
+}
+
+/** Undefined until the logs of the members that run have been read. */
+export function survivorOf(loss: LostVolume, view: ClusterView): Survivor | undefined {
+  const { group } = loss;
+  const shorts = shortMembersOf(group, view.observed);
+  const [best] = shorts;
+  if (group.members.length === 0) return { cut: best, needsConsent: true };
+  const { source, needsConsent } =
+    group.spec.mode === 'STATIC' ? staticSource(loss, view) : controlledSource(loss, view);
+  if (!source) return undefined;
+
+  const end = { epoch: source.epoch, offset: source.member.commitLogMaxOffset };
+  // A static master has no use for a copy of what it has.
+  const master = shorts.find((short) => isStaticMaster(short.pod) && byBestEnd(short.end, end) <= 0);
+  const better = needsConsent && best && byBestEnd(best.end, end) < 0 ? best : undefined;
+  return { source, cut: better ?? master, needsConsent };
+}
+
+function staticSource(loss: LostVolume, view: ClusterView): Survivor {
+  const { source, needsConsent } = refillSourceOf(loss, view);
+  return { source: source && { member: source, epoch: 0 }, needsConsent };
+}
+
+/** Each acknowledged message was on some member, so a log that has all that every member had lacks none. */
+function controlledSource({ group, waiting, silent }: LostVolume, view: ClusterView): Survivor {
+  const source = bestLogOf(group, view);
+  const end = source && { epoch: source.epoch, offset: source.member.commitLogMaxOffset };
+  const coversAll = end && waiting.every((pod) => covers(end, view.observed.waitingForData.get(pod)?.shortLog));
+  return { source, needsConsent: !coversAll || !allLogsAreKnown(silent) };
+}

@@ -1,0 +1,54 @@
+/** Power cuts and damaged disks, for brokers that a test can freeze and can keep from starting. */
+import { JsonPatch } from 'cdk8s';
+import { RocketMQCluster } from 'cdk8s-rocketmq';
+import { makeFreezable } from './copies';
+import { eventually } from './shell';
+import { Site } from './site';
+
+const HOLD = '/data/hold';
+const LOG = '"$STORE"/commitlog/00000000000000000000';
+/** Prints where the body of each message of the topic ledger ends. */
+const BODY_ENDS = `LC_ALL=C grep -abo $'\\x06ledger' ${LOG} | cut -d: -f1`;
+
+/** One segment holds all that a test sends, and is quick to search. */
+export const ONE_SEGMENT = { mappedFileSizeCommitLog: 33_554_432 };
+
+export const inPod = async (site: Site, pod: string, script: string) =>
+  (await site.kubectl('exec', pod, '--', 'bash', '-ec', script)).trim();
+
+export function makeHoldable(mq: RocketMQCluster) {
+  makeFreezable(mq);
+  const script = `while [ -e ${HOLD} ]; do sleep 0.5; done; exec bash /etc/rocketmq/server/server.sh start "$@"`;
+  for (const set of mq.brokerGroups.flatMap(({ statefulSets }) => statefulSets))
+    set.addJsonPatch(JsonPatch.replace('/spec/template/spec/containers/0/command', ['bash', '-c', script, '-']));
+}
+
+export const freeze = (site: Site, pod: string) =>
+  inPod(site, pod, 'kill -STOP $(grep -lx java /proc/[0-9]*/comm | cut -d/ -f3)');
+
+/** The pods come back at once, and their brokers only with `powerOn`. */
+export async function stopAndHold(site: Site, pods: string[], how: 'cleanly' | 'by a power cut') {
+  await Promise.all(pods.map((pod) => inPod(site, pod, `touch ${HOLD}`)));
+  const abruptly = how === 'by a power cut';
+  if (abruptly) await Promise.all(pods.map((pod) => freeze(site, pod)));
+  await site.kubectl('delete', 'pod', ...pods, ...(abruptly ? ['--grace-period=1'] : []));
+  for (const pod of pods) await eventually(`a new ${pod}`, 120, () => inPod(site, pod, 'true'));
+}
+
+export const powerOn = (site: Site, pod: string) => inPod(site, pod, `rm ${HOLD}`);
+
+export const bodyEnds = async (site: Site, pod: string) => (await inPod(site, pod, BODY_ENDS)).split('\n').map(Number);
+
+export const checksumOfLog = (site: Site, pod: string, bytes: number) =>
+  inPod(site, pod, `head -c ${bytes} ${LOG} | md5sum`);
+
+const zeroFrom = (offset: number) =>
+  `size=$(stat -c %s ${LOG}); truncate -s ${offset} ${LOG}; truncate -s $size ${LOG}`;
+
+/** Each is a script that damages a log at the end of one message's body. */
+export const DAMAGES = {
+  'a flipped bit': (bodyEnd: number) =>
+    `byte=$(od -An -tu1 -j ${bodyEnd - 1} -N1 ${LOG})
+    printf "\\\\$(printf %o $((byte ^ 1)))" | dd of=${LOG} bs=1 seek=${bodyEnd - 1} conv=notrunc status=none`,
+  'a lost tail': zeroFrom,
+};

@@ -1,0 +1,47 @@
+/** Damaged commit logs and hung JVMs. The damage mode mixes these with the losses. To add one, add a row. */
+import { Mishap, oneOf } from './mishaps';
+import type { Simulation } from './simulation';
+
+/** All befall one group, since it takes two accidents in the same place to lose a message. */
+const membersOf = ({ world }: Simulation) => (world.groups.get('mq-0')?.opened ? world.podsOf('mq-0') : []);
+
+/** A flipped bit leaves later records that show the log's old end. A tail that went with a power cut does not. */
+function damage({ world }: Simulation, pod: string | undefined, pick: number) {
+  const isFlip = pick % 3 > 0;
+  if (!pod || !world.volumes.damage(pod, 1 + (pick % 4), isFlip)) return undefined;
+  return `the log of ${pod} ${isFlip ? 'has a flipped bit' : 'loses its tail'}`;
+}
+
+export const DAMAGE = {
+  'a damaged log': {
+    weight: 40,
+    happen: (simulation, pick) => damage(simulation, oneOf(membersOf(simulation), pick >> 4), pick),
+  },
+  'a power cut, and a damaged log': {
+    weight: 40,
+    happen: (simulation, pick) => {
+      const { pods } = simulation.world;
+      const members = membersOf(simulation);
+      const story = damage(simulation, oneOf(members, pick >> 4), pick);
+      for (const server of story ? members.flatMap((pod) => pods.servers.get(pod) ?? []) : [])
+        pods.terminate(server, false, true);
+      return story && `mq-0 loses power, and ${story}`;
+    },
+  },
+  'damage to every log': {
+    weight: 15,
+    happen: (simulation, pick) =>
+      membersOf(simulation)
+        .flatMap((pod, i) => damage(simulation, pod, pick >> (2 * i)) ?? [])
+        .join(', and ') || undefined,
+  },
+  'a hung server': {
+    weight: 30,
+    happen: ({ world: { pods } }, pick) => {
+      const server = oneOf([...pods.servers.values()], pick);
+      return server && pods.freeze(server) ? `the JVM of ${server.name} hangs` : undefined;
+    },
+  },
+} satisfies Record<string, Mishap>;
+
+export type DamageName = keyof typeof DAMAGE;
