@@ -1,12 +1,14 @@
 /** The start script and its Java check, on stores with real records. Without Java only the first test runs. */
 import { createHash, randomInt } from 'node:crypto';
+import { once } from 'node:events';
 import { cpSync, existsSync, readdirSync, readFileSync, rmSync, truncateSync } from 'node:fs';
+import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readWaitingLine } from '../../lib/engine/observe/waiting';
 import { Random } from '../simulation/random';
 import { HAS_JAVA, ScriptSite, STARTED } from './support/script-site';
-import { logOf, SEGMENT, StoreFiles } from './support/stores';
+import { FIRST_TIME, logOf, SEGMENT, StoreFiles } from './support/stores';
 
 const ASSETS = join(__dirname, '../../lib/constructs/assets');
 const REPLICA = { POD_NAME: 'mq-0-1-0', BROKER_MODE: 'CONTROLLER', BROKER_ID: '' };
@@ -251,5 +253,35 @@ test('the jar is built from the sources as they are', () => {
     expect(logOf(site.store)).toEqual(whole);
     expect(site.read('store/config/topics.json')).toBe("the master's own");
     expect(readdirSync(join(aside(), 'commitlog'))).toHaveLength(3);
+  });
+
+  test.each([
+    ['is never elected', false, 120],
+    ['is elected', true, 15],
+  ])('of a replica that lost power waits for its master, which %s', async (_, hasMaster, seconds) => {
+    store.send(20).checkpoint().crash();
+    site.write('store/cdk8s-rocketmq.follows', '');
+    if (hasMaster) site.write('master', '');
+    site.append('server/store.sh', 'unset SECONDS; SECONDS=0; sleep() { SECONDS=$((SECONDS + 1)) && echo slept; }\n');
+    const rests = async () => (await start(REPLICA)).output().match(/slept/g)?.length ?? 0;
+    // The second start is in the same boot as the first, and so follows a mere crash.
+    expect([await rests(), await rests()]).toEqual([seconds, 0]);
+  });
+
+  test.each([
+    [0, false],
+    [500, true],
+  ])('of a static master that lost power, whose replica reports %i bytes more, is short: %s', async (more, isShort) => {
+    store.send(20, { time: FIRST_TIME }).checkpoint().crash();
+    site.write('engine/mq-0-replica-1-0.start', 'a-start');
+    site.write('engine/mq-0-replica-2-0.start', 'given up in a loss');
+    site.write('store/cdk8s-rocketmq.properties', 'name=mq-0\nmode=STATIC\nversion=5.5.0\n');
+    site.append('server/store.sh', `HA_PORT=${port + 1}\n`);
+    const starting = start();
+    const report = Buffer.alloc(8);
+    report.writeBigUInt64BE(BigInt(store.end + more));
+    const dial = () => once(connect(port + 1, '127.0.0.1').end(report), 'connect').catch(() => sleep(200, false));
+    while (!(await dial()));
+    expect((await starting).short?.had?.offset).toBe(isShort ? BigInt(store.end + more) : undefined);
   });
 });

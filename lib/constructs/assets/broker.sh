@@ -133,6 +133,8 @@ start() {
     echo "brokerIP1=$ADVERTISED_HOST"
     echo "brokerIP2=$HOST"
     printf 'listenPort=%s\nhaListenPort=%s\n' "${ADDRESS##*:}" "$HA_PORT"
+    # A master that has lost power listens for its replicas before any name server knows it.
+    [[ $BROKER_MODE != STATIC || -z ${BROKER_HOST:-} ]] || is_static_master || echo "haMasterAddress=$(master_host):$HA_PORT"
     [[ $BROKER_MODE != STATIC ]] || printf 'brokerId=%s\nbrokerRole=%s\n' "$BROKER_ID" "$BROKER_ROLE"
     echo "namesrvAddr=$(engine_value namesrvAddr namesrvAddr '')"
     # A group that the engine has not opened starts read-only.
@@ -153,14 +155,15 @@ name_servers_list() {
   return 1
 }
 
-# A broker registers only once it has its role.
-is_listed() { name_servers_list "$(property namesrvAddr "$CONF")" "\"$ADDRESS\""; }
+# A broker registers only once it has its role. With "0:" for $1, it must be listed as master.
+is_listed() { name_servers_list "$(property namesrvAddr "$CONF")" "${1:-}\"$ADDRESS\""; }
 
 ready() {
   send_store_if_asked || true
   is_listed || { echo "no name server lists $ADDRESS" && return 1; }
   # A full disk must not take a broker away from its consumers.
   mark_store || true
+  [[ $BROKER_MODE == STATIC ]] || note_role || true
 }
 
 alive() { responds "${ADDRESS##*:}" request 0; }

@@ -201,6 +201,7 @@ await_data() {
   done
   check_store
   await_whole_log
+  let_master_go_first
   rm -f "$WAITING"
   if [[ $BROKER_MODE == STATIC ]] && ! is_static_master && ! has_log && { [[ $HAD_MASTER ]] || has_master; }; then
     (fetch_first_message) || die "the first message of $(master_host) could not be read; check that it runs"

@@ -55,7 +55,7 @@ async function tryDamage(site: Site, members: string[], [damage, victim, first]:
   await inPod(site, pods[victim], DAMAGES[damage](ends.at(-100)!));
 
   await powerOn(site, pods[first]);
-  await logShows(site, pods[first], first === victim ? /and lacks/ : /boot success/);
+  await logShows(site, pods[first], first === victim ? /and lacks|after a power cut/ : /boot success/);
   const since = Date.now();
   await powerOn(site, pods[first === 'master' ? 'replica' : 'master']);
   await site.healthy(420);
@@ -63,7 +63,7 @@ async function tryDamage(site: Site, members: string[], [damage, victim, first]:
     healthyAfterSeconds: Math.round((Date.now() - since) / 1000),
   });
   await expectSameLog(site, members, ...whole);
-  await logShows(site, pods[victim], /its damaged end is kept in/);
+  if (damage !== 'an unflushed tail') await logShows(site, pods[victim], /its damaged end is kept in/);
   expect(await site.kubectl('logs', pods[victim === 'master' ? 'replica' : 'master'])).not.toMatch(/and lacks/);
 }
 
@@ -74,8 +74,10 @@ test.each(['STATIC', 'CONTROLLER'] as const)(
       await site.create();
       const members = MEMBERS[clusterMode];
       await deploy(site, { brokers: { replicaPerGroup: 1, clusterMode } });
+      const hasty = clusterMode === 'STATIC' ? 'master' : 'replica';
+      const unflushed: Trial = ['an unflushed tail', hasty, hasty];
       await underLedger(site, clientAddress(site), 'damaged logs', async () => {
-        await tryDamage(site, members, TRIALS[0]);
+        for (const trial of [unflushed, TRIALS[0]]) await tryDamage(site, members, trial);
         // A store that has been mended must pass for whole at its next start.
         const before = await site.incarnations('broker');
         await deploy(site, { brokers: { replicaPerGroup: 1, clusterMode, config: { maxMessageSize: 65_536 } } });

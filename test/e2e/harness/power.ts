@@ -51,4 +51,7 @@ export const DAMAGES = {
     `byte=$(od -An -tu1 -j ${bodyEnd - 1} -N1 ${LOG})
     printf "\\\\$(printf %o $((byte ^ 1)))" | dd of=${LOG} bs=1 seek=${bodyEnd - 1} conv=notrunc status=none`,
   'a lost tail': zeroFrom,
+  // The node has booted again, and nothing on the disk tells of what never reached it.
+  'an unflushed tail': (bodyEnd: number) =>
+    `${zeroFrom(bodyEnd)}; rm -r "$STORE"/{consumequeue,checkpoint,cdk8s-rocketmq.boot}`,
 };

@@ -33,6 +33,8 @@ public final class LogCheck {
   /** The places in the checkpoint file of two store times and two offsets. */
   private static final int FLUSHED_TIME = 0, QUEUES_TIME = 8, CONFIRMED_OFFSET = 32, QUEUES_OFFSET = 40;
   private static final int TOPICS_NAMED = 4;
+  /** A replica that lost power too needs this long to start. */
+  private static final int REPLICAS_SECONDS = 120;
 
   private final File store, checkpointFile;
   private final ByteBuffer checkpoint;
@@ -98,7 +100,7 @@ public final class LogCheck {
       goesOn = true;
       log.readToEnd();
     }
-    if (!wasFlushed && !wasConfirmed && !isQueued && !goesOn) return Long.toString(end);
+    if (!wasFlushed && !wasConfirmed && !isQueued && !goesOn) return verdictOfReplicas();
 
     long had = Math.max(log.offset, confirmed);
     for (Tail tail : tails) had = Math.max(had, tail.logTo);
@@ -106,6 +108,13 @@ public final class LogCheck {
     boolean queuesAreWhole = !crashed || Boolean.getBoolean("sameBoot");
     boolean isKnown = (isQueued && queuesAreWhole) || (goesOn && log.newest >= flushedTime);
     return end + " " + (isKnown ? had : 0) + " " + describe(isQueued && queuesAreWhole);
+  }
+
+  /** What a master had not flushed when it lost power leaves no sign in its own store. */
+  private String verdictOfReplicas() throws IOException {
+    int replicas = crashed && !Boolean.getBoolean("sameBoot") ? Integer.getInteger("replicas", 0) : 0;
+    long longest = replicas > 0 ? Replicas.longestLog(replicas, Integer.getInteger("haPort", 10912), REPLICAS_SECONDS) : 0;
+    return longest > end ? end + " " + longest + " " + describe(false) : Long.toString(end);
   }
 
   private String describe(boolean isExact) {
