@@ -72,19 +72,22 @@ receive_store() {
   rm -rf "$INCOMING" "$CONF.in" "$CONF.out"
   mkdir "$INCOMING"
   mkfifo "$CONF.in" "$CONF.out"
-  # It would end the connection at the end of its input, so that stays open.
-  openssl s_server $(transfer_options "${2:-}") -nocert -naccept 1 -accept $REFILL_PORT <>"$CONF.in" >"$CONF.out" 2>/dev/null &
+  # Both ends are opened here, since tar would wait for ever to open a pipe whose writer has been killed already.
+  exec 5<>"$CONF.out" 6<"$CONF.out"
+  # openssl would end the connection at the end of its input, so that stays open.
+  openssl s_server $(transfer_options "${2:-}") -nocert -naccept 1 -accept $REFILL_PORT <>"$CONF.in" >&5 2>/dev/null &
   server=$!
-  tar -x --no-same-owner -C "$INCOMING" <"$CONF.out" 2>"$CONF.errors" &
+  exec 5>&-
+  tar -x --no-same-owner -C "$INCOMING" <&6 2>"$CONF.errors" &
   unpacker=$!
+  exec 6<&-
   while kill -0 $unpacker 2>/dev/null && ((idle++ < 60)) && "$1"; do
     size=$(du -sk "$INCOMING" 2>/dev/null | cut -f1) || true
     [[ $size == "$last" ]] || idle=0 last=$size
     say_waiting "$size"
     sleep 2
   done
-  kill $server 2>/dev/null || true
-  wait $server || true
+  { kill -KILL $server || true; wait $server || true; } 2>/dev/null
   if wait $unpacker && [[ -f $INCOMING/$END_OF_STORE && ! -s $INCOMING/$END_OF_STORE ]]; then
     rm "$INCOMING/$END_OF_STORE" && sync -f "$INCOMING" && return
   fi
