@@ -7,7 +7,7 @@ import { stringify } from 'yaml';
 import { readObjects } from './cli/manifests';
 import { diff } from './diff/diff';
 import { Diff, verdictOf } from './diff/report';
-import { LOGBACK_FILE, rootLevelOf } from './diff/start-files';
+import { LOGBACK_FILE, rootLevelOf, START_FILES } from './diff/start-files';
 import { Synthesis } from './diff/synthesis';
 import { renderText } from './diff/text';
 import { INDEX_KEY } from './model/desired-state';
@@ -23,7 +23,7 @@ export interface SnapshotOptions {
 
 const MASK = '(masked)';
 /** Files that change with the library's release, and not with the user's code. */
-const SHIPPED = /\.(js|sh|xml)$/;
+const isShipped = (file: string): boolean => file.endsWith('.js') || START_FILES.test(file);
 const HASHES: readonly string[] = [
   Annotation.stamp,
   Annotation.template,
@@ -48,11 +48,7 @@ function mask(this: unknown, key: unknown, value: unknown): unknown {
   if (HASHES.includes(key)) return undefined;
   const level = key === LOGBACK_FILE ? rootLevelOf(value) : undefined;
   if (level && level !== 'INFO') return `${MASK} at level ${level}`;
-  if (
-    key === INDEX_KEY ||
-    SHIPPED.test(key) ||
-    (key === 'value' && (this as { name?: string }).name === 'DESIRED_HASH')
-  )
+  if (key === INDEX_KEY || isShipped(key) || (key === 'value' && (this as { name?: string }).name === 'DESIRED_HASH'))
     return MASK;
   return key.endsWith('.json') ? value.replace(/("(?:\w+Hash|claimTemplates)": )"\w+"/g, `$1"${MASK}"`) : value;
 }

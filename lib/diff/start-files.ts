@@ -1,5 +1,5 @@
-/** The files that the library ships for a server's start: its scripts, the proxy's class, and Logback's config. */
-export const START_FILES = /\.(sh|xml)$|^relay-class\.txt$/;
+/** The files that the library ships for a server's start: its scripts, its compiled Java, and Logback's config. */
+export const START_FILES = /\.(sh|xml)$|-(class|jar)\.txt$/;
 export const LOGBACK_FILE = 'logback.xml';
 
 export const rootLevelOf = (text: string | undefined): string | undefined =>
