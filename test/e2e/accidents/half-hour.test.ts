@@ -12,13 +12,16 @@ import {
   WORKERS,
 } from '../harness/accidents';
 import { underLedger } from '../harness/checks';
-import { labTest, run } from '../harness/shell';
+import { CUTS, whileCutOff } from '../harness/partition';
+import { damageNewestSegment, freeze, makeHoldable, powerOn, stopAndHold, thaw } from '../harness/power';
+import { eventually, labTest, run } from '../harness/shell';
 import { MINUTES, withSite } from '../harness/site';
 import { small } from '../harness/small';
 
 const SEED = Number(process.env.SEED ?? 1);
 const DURATION_MS = Number(process.env.HALF_HOUR_MINUTES ?? 30) * MINUTES;
 const BROKERS = ['mq-0-0-0', 'mq-0-1-0', 'mq-1-0-0', 'mq-1-1-0'];
+const SERVERS = ['broker', 'controller', 'name-server'];
 const CONTROLLERS = ['mq-controller-0', 'mq-controller-1', 'mq-controller-2'];
 
 beforeAll(mendWorkers, 5 * MINUTES);
@@ -40,6 +43,7 @@ labTest(
             const brokers = { size: 2, replicaPerGroup: 1, clusterMode: 'CONTROLLER', config, podAnnotations } as const;
             const mq = small(chart, 'mq', { ...ON_WORKERS, nameService: { size: 2 }, brokers });
             mq.addTopic('ledger', { queues: 4 });
+            makeHoldable(mq);
             for (let i = 0; i < topics; i++) mq.addTopic(`topic-${i}`, { queues: 1 });
           }),
         );
@@ -47,6 +51,12 @@ labTest(
         'a roll': () => declared.generation++,
         'a new topic': () => declared.topics++,
         'a live setting': () => declared.fileReservedTime++,
+      };
+      /** A roll may have a broker down, and these accidents need a JVM. */
+      const withRunning = async (happen: (pod: string) => Promise<unknown>) => {
+        const pod = random.oneOf(...BROKERS);
+        await eventually(`${pod} to run`, 300, () => site.kubectl('wait', '--for=condition=Ready', `pod/${pod}`));
+        await happen(pod);
       };
       const accidents = {
         'a node is drained': async (node = random.oneOf(...WORKERS)) => {
@@ -64,6 +74,26 @@ labTest(
         "the engine's ConfigMap is deleted": () => site.kubectl('delete', 'configmap', 'mq-engine'),
         'a claim is deleted': () =>
           site.kubectl('delete', 'pvc', `broker-storage-${random.oneOf(...BROKERS)}`, '--wait=false'),
+        'a broker is cut off for a minute': () => {
+          const how = random.oneOf(...(Object.keys(CUTS) as (keyof typeof CUTS)[]));
+          return withRunning((pod) => whileCutOff(site, pod, how, SERVERS, () => sleep(60_000)));
+        },
+        'a broker is frozen for a while': () =>
+          withRunning(async (pod) => {
+            await freeze(site, pod);
+            await sleep(40_000);
+            // The roll may have replaced it meanwhile.
+            await thaw(site, pod).catch(() => undefined);
+          }),
+        'a broker is frozen for good': () => withRunning((pod) => freeze(site, pod)),
+        'a broker loses power, and its log is damaged': () => {
+          const damage = random.oneOf('a flipped bit', 'a lost tail');
+          return withRunning(async (pod) => {
+            await stopAndHold(site, [pod], 'by a power cut');
+            await damageNewestSegment(site, pod, damage);
+            await powerOn(site, pod);
+          });
+        },
       };
       await apply();
       await site.rollout('mq');

@@ -8,7 +8,7 @@ import { Site } from './site';
 const HOLD = '/data/hold';
 const LOG = '"$STORE"/commitlog/00000000000000000000';
 /** Prints where the body of each message of the topic ledger ends. */
-const BODY_ENDS = `LC_ALL=C grep -abo $'\\x06ledger' ${LOG} | cut -d: -f1`;
+const bodyEndsIn = (log: string) => `LC_ALL=C grep -abo $'\\x06ledger' ${log} | cut -d: -f1`;
 
 /** One segment holds all that a test sends, and is quick to search. */
 export const ONE_SEGMENT = { mappedFileSizeCommitLog: 33_554_432 };
@@ -23,8 +23,9 @@ export function makeHoldable(mq: RocketMQCluster) {
     set.addJsonPatch(JsonPatch.replace('/spec/template/spec/containers/0/command', ['bash', '-c', script, '-']));
 }
 
-export const freeze = (site: Site, pod: string) =>
-  inPod(site, pod, 'kill -STOP $(grep -lx java /proc/[0-9]*/comm | cut -d/ -f3)');
+const JAVA = '$(grep -lx java /proc/[0-9]*/comm | cut -d/ -f3)';
+export const freeze = (site: Site, pod: string) => inPod(site, pod, `kill -STOP ${JAVA}`);
+export const thaw = (site: Site, pod: string) => inPod(site, pod, `kill -CONT ${JAVA}`);
 
 /** The pods come back at once, and their brokers only with `powerOn`. */
 export async function stopAndHold(site: Site, pods: string[], how: 'cleanly' | 'by a power cut') {
@@ -37,21 +38,29 @@ export async function stopAndHold(site: Site, pods: string[], how: 'cleanly' | '
 
 export const powerOn = (site: Site, pod: string) => inPod(site, pod, `rm ${HOLD}`);
 
-export const bodyEnds = async (site: Site, pod: string) => (await inPod(site, pod, BODY_ENDS)).split('\n').map(Number);
+export const bodyEnds = async (site: Site, pod: string, log = LOG) =>
+  (await inPod(site, pod, bodyEndsIn(log))).split('\n').map(Number);
 
 export const checksumOfLog = (site: Site, pod: string, bytes: number) =>
   inPod(site, pod, `head -c ${bytes} ${LOG} | md5sum`);
 
-const zeroFrom = (offset: number) =>
-  `size=$(stat -c %s ${LOG}); truncate -s ${offset} ${LOG}; truncate -s $size ${LOG}`;
+const zeroFrom = (offset: number, log = LOG) =>
+  `size=$(stat -c %s ${log}); truncate -s ${offset} ${log}; truncate -s $size ${log}`;
 
 /** Each is a script that damages a log at the end of one message's body. */
 export const DAMAGES = {
-  'a flipped bit': (bodyEnd: number) =>
-    `byte=$(od -An -tu1 -j ${bodyEnd - 1} -N1 ${LOG})
-    printf "\\\\$(printf %o $((byte ^ 1)))" | dd of=${LOG} bs=1 seek=${bodyEnd - 1} conv=notrunc status=none`,
+  'a flipped bit': (bodyEnd: number, log = LOG) =>
+    `byte=$(od -An -tu1 -j ${bodyEnd - 1} -N1 ${log})
+    printf "\\\\$(printf %o $((byte ^ 1)))" | dd of=${log} bs=1 seek=${bodyEnd - 1} conv=notrunc status=none`,
   'a lost tail': zeroFrom,
   // The node has booted again, and nothing on the disk tells of what never reached it.
   'an unflushed tail': (bodyEnd: number) =>
     `${zeroFrom(bodyEnd)}; rm -r "$STORE"/{consumequeue,checkpoint,cdk8s-rocketmq.boot}`,
 };
+
+/** Damages the middle message of the last segment that has any. */
+export async function damageNewestSegment(site: Site, pod: string, damage: 'a flipped bit' | 'a lost tail') {
+  const log = await inPod(site, pod, `LC_ALL=C grep -al $'\\x06ledger' "$STORE"/commitlog/[0-9]* | tail -n 1`);
+  const ends = await bodyEnds(site, pod, log);
+  await inPod(site, pod, DAMAGES[damage](ends[ends.length >> 1], log));
+}
