@@ -25,6 +25,7 @@ import org.apache.rocketmq.remoting.protocol.heartbeat.MessageModel;
  * read TOPIC GROUP COUNT         how many different messages arrive, up to COUNT
  * abandon TOPIC GROUP COUNT      pops so many messages for five seconds, and acknowledges none
  * broadcast TOPIC GROUP          reads in broadcast mode until brokers have noted how far it has come
+ * large TOPIC                    one message of 3 MB that does not compress; says its status
  * styles TOPIC GROUP             sync, async and one-way sends, and what a tag and an SQL filter let through, in GROUP-tag and GROUP-sql
  * try USER/PASSWORD/TOPIC...     whether a send by its own route is allowed, or else why not
  * calls BROKER_NAME CALL...      whether each USER/PASSWORD/TOPIC send, or USER/PASSWORD/TOPIC/GROUP pull, is allowed
@@ -42,6 +43,7 @@ public class Probe {
         case "types": types(); break;
         case "deadletter": deadLetter(args[2], args[3], Boolean.parseBoolean(args[4])); break;
         case "trace": trace(args[2], args.length > 3 ? args[3] : null); break;
+        case "large": large(args[2]); break;
         case "send": send(args[2], Integer.parseInt(args[3]), args.length > 4 ? Long.parseLong(args[4]) : 0); break;
         case "hold": hold(args[2], Integer.parseInt(args[3]), new java.io.File(args[4])); break;
         case "leave": case "settle": outage(args[2], args[1].equals("settle")); break;
@@ -222,6 +224,12 @@ public class Probe {
     // Traces are sent in the background, in batches.
     Thread.sleep(8000);
     producer.shutdown();
+  }
+
+  static void large(String topic) throws Exception {
+    byte[] body = new byte[3 << 20];
+    new Random(1).nextBytes(body);
+    say("status", started(new DefaultMQProducer("probe", HOOK)).send(new Message(topic, body), 60000).getSendStatus());
   }
 
   static void send(String topic, int count, long delaySeconds) throws Exception {

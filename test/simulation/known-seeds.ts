@@ -21,6 +21,7 @@ export const KNOWN_SEEDS: Record<string, readonly [Mode, number]> = {
   hasThatManyCopies: ['liveness', 96], // asks for no missing copy
   haveSomewhereElse: ['liveness', 190], // keeps topics writable
   haveStopped: ['stops', 10], // stops in order
+  holdOnlyWholeMessages: ['losses', 90], // keeps one log
   includeEveryAcknowledgement: ['losses', 4], // tells of every loss
   isAccepted: ['losses', 1], // keeps the last copy
   isNotBlocked: ['liveness', 185], // ends by itself

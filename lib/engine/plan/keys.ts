@@ -37,6 +37,7 @@ type Kind =
   // Lost data
   | 'refill'
   | 'refillSource'
+  | 'halfMessage'
   | 'cut'
   | 'emptyStart'
   | 'longerReplica'

@@ -16,7 +16,9 @@ import { ClusterView } from '../state/cluster-view';
 import { bestLogOf, recordIsLost, servingMasters } from '../state/controller-records';
 import { isStopping } from '../state/evicted';
 import { Member } from '../state/group-view';
+import { Observed } from '../state/observed';
 import { startedAt } from '../state/outdated';
+import { replicasWithHalfAMessage } from '../state/stores';
 import { deadline, MINUTE, SECOND } from '../state/time';
 import { planLongerReplica } from './longer-replica';
 
@@ -87,7 +89,9 @@ export function planRefill(
   const pod = observed.pods.get(master);
   if (!pod?.status?.podIP) return {};
   const port = brokerPort(pod) - 2;
-  const { actions } = gate.refill(loss, refillWord(hostPort(pod.status.podIP, port), from));
+  const { granted, actions } = gate.refill(loss, refillWord(hostPort(pod.status.podIP, port), from));
+  const [withHalf] = replicasWithHalfAMessage(loss.group, master, observed);
+  if (!granted && withHalf) return planDropOfHalfMessage(loss, withHalf, observed, gate);
   const wait = deadline(
     keyFor('refill', master, observed.waitingForData.get(master)?.copiedKiB),
     PATIENCE_MS,
@@ -98,6 +102,20 @@ export function planRefill(
     step('change', `copy the store of ${source.pod} to ${master}`, why, actions),
     wait,
     wait.expired ? blocked(about('task'), text) : {},
+  ]);
+}
+
+function planDropOfHalfMessage(loss: LostVolume, replica: Member, observed: Observed, gate: Gate): PlanPart {
+  const { pod } = replica;
+  const wait = deadline(keyFor('halfMessage', pod), PATIENCE_MS, observed);
+  if (isStopping(pod, observed)) return combine([waitFor(pod, 'it drops half a message when it starts again'), wait]);
+  const verdict = gate.stopReplicaWithHalfAMessage(loss, replica);
+  const why = verdict.granted ? 'its master died in the middle of a message' : verdict.reason;
+  const text = `${pod} holds half a message, which it must drop before ${loss.waiting[0]} is refilled; delete that pod`;
+  return combine([
+    step('change', `restart ${pod}`, why, verdict.actions),
+    wait,
+    wait.expired ? blocked(about('brokerGroup', loss.group.name), text) : {},
   ]);
 }
 

@@ -117,6 +117,11 @@ export function acknowledgementsAreTrue(longerReplicas: readonly string[]): bool
   return longerReplicas.length === 0;
 }
 
+/** A refilled master cuts half a message off, and a replica that kept its half would append every later one behind it. */
+export function holdOnlyWholeMessages(replicasWithHalfAMessage: readonly Member[]): boolean {
+  return replicasWithHalfAMessage.length === 0;
+}
+
 /** A replica stops with its master's offsets, since the master's volume may not come back. */
 export function lacksNoOffset(toCopy: readonly QueueOffset[]): boolean {
   return toCopy.length === 0;

@@ -21,6 +21,7 @@ import { givenUpIn, podsWithClaims } from '../state/given-up';
 import { Member } from '../state/group-view';
 import { Stop } from '../state/outdated';
 import { delayToLeave, routeDelay } from '../state/route-delay';
+import { replicasWithHalfAMessage } from '../state/stores';
 import { timeOf } from '../state/time';
 import { Blockers } from './blockers';
 import * as check from './checks';
@@ -45,7 +46,7 @@ import {
   obstacleToStopOfBroken,
   serverKindOf,
 } from './stops';
-import { survivorOf } from './survivor';
+import { podsThatMayHaveMore, survivorOf } from './survivor';
 import { fencedFor, isInForce, PRODUCERS_STAY, writeStateOf } from './write-state';
 
 export type Verdict =
@@ -237,17 +238,13 @@ export class Gate {
 
   /** A replica that follows an old master is out of the sync set and gets no message, so stopping it costs no copy. */
   stopFollowerOfOldMaster(group: GroupState, replica: Member): Verdict {
-    const { observed, stops } = this.view;
-    const pod = observed.pods.get(replica.pod);
-    if (!pod || !group.master) return deny('it has no master');
-    // It would come back with the new template.
-    const obstacle = stops.has(replica.pod)
-      ? obstacleToRestarts(this.blockers.ofRepair(group), this.view, group)
-      : undefined;
-    if (obstacle) return deny(obstacle);
-    const write = { type: 'stopPod', pod: replica.pod, uid: pod.metadata.uid, evict: true } as const;
-    const readyPods = [group.master.pod];
-    return this.endPod(pod, group, (evidence) => [grant(write, { ...evidence, readyPods, replica: replica.pod })]);
+    if (!group.master) return deny('it has no master');
+    return this.restartReplica(group, replica, { readyPods: [group.master.pod] }, true);
+  }
+
+  /** The replica of a master that waits for data acknowledges nothing. The group's disruption budget is used up already. */
+  stopReplicaWithHalfAMessage({ group }: LostVolume, replica: Member): Verdict {
+    return this.restartReplica(group, replica, {}, false);
   }
 
   /** Deletes StatefulSets of a cluster that is to stop: some of a group's, or else the name servers' and controllers'. */
@@ -281,7 +278,7 @@ export class Gate {
     if (!leader) return deny('the controllers must have a leader');
     // A master that still serves has all that the group has acknowledged.
     const isServing = servingMasters(group, observed).includes(best.member);
-    const silent = isServing ? [] : group.pods.filter((pod) => !group.members.some((one) => one.pod === pod));
+    const silent = isServing ? [] : podsThatMayHaveMore(best, group, observed);
     const loss = lostVolumeOf(group, observed);
     if (!check.allLogsAreKnown(silent) && !(loss && lossIsAccepted(loss, this.view)))
       return deny(`${some(silent)} may have messages that the others lack`);
@@ -328,6 +325,8 @@ export class Gate {
     const { source, needsConsent } = refillSourceOf(loss, this.view);
     if (!source) return deny('no replica answers');
     if (needsConsent && !lossIsAccepted(loss, this.view)) return deny(NOT_ACCEPTED);
+    if (!check.holdOnlyWholeMessages(replicasWithHalfAMessage(loss.group, loss.waiting[0], observed)))
+      return deny('a replica holds half a message');
     const isUsedUp = observed.memory.members?.[source.pod]?.refills === NEXT_LOSS;
     const asking = engineCommandFor(source) === command ? [] : [grant({ type: 'refill', pod: source.pod, command })];
     return allow(...(isUsedUp ? [notingRefill(source, loss.name, observed)] : []), ...asking);
@@ -452,6 +451,17 @@ export class Gate {
     if (!verdict.granted) return verdict;
     const { copies } = writeStateOf(group, this.granted.of(group), this.blockers, this.view);
     return check.sendsNeedNoMoreThan(copies, group) ? verdict : deny('its sends still wait for that member');
+  }
+
+  private restartReplica(group: GroupState, { pod: name }: Member, evidence: Evidence, evict: boolean): Verdict {
+    const { observed, stops } = this.view;
+    const pod = observed.pods.get(name);
+    if (!pod) return deny('its pod is gone');
+    // An outdated replica would come back with the new template.
+    const obstacle = stops.has(name) ? obstacleToRestarts(this.blockers.ofRepair(group), this.view, group) : undefined;
+    if (obstacle) return deny(obstacle);
+    const write = { type: 'stopPod', pod: name, uid: pod.metadata.uid, evict } as const;
+    return this.endPod(pod, group, (more) => [grant(write, { ...more, ...evidence, replica: name })]);
   }
 
   private stop(stop: Stop, evidence: Evidence, { group, evict = true, byChange = true }: StopOptions = {}): Verdict {

@@ -1,7 +1,9 @@
 /** Which log a group with no master goes on with, when some of its logs have come back short, and whether that needs consent. */
 import { isStaticMaster } from '../../model/names';
+import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { BestLog, bestLogOf } from '../state/controller-records';
+import { Observed } from '../state/observed';
 import { byBestEnd, covers, ShortMember, shortMembersOf } from '../state/short-logs';
 import { allLogsAreKnown } from './checks';
 import { LostVolume, refillSourceOf } from './consent';
@@ -37,9 +39,15 @@ function staticSource(loss: LostVolume, view: ClusterView): Survivor {
 }
 
 /** Each acknowledged message was on some member, so a log that has all that every member had lacks none. */
-function controlledSource({ group, waiting, silent }: LostVolume, view: ClusterView): Survivor {
+function controlledSource({ group }: LostVolume, view: ClusterView): Survivor {
   const source = bestLogOf(group, view);
-  const end = source && { epoch: source.epoch, offset: source.member.commitLogMaxOffset };
-  const coversAll = end && waiting.every((pod) => covers(end, view.observed.waitingForData.get(pod)?.shortLog));
-  return { source, needsConsent: !coversAll || !allLogsAreKnown(silent) };
+  return { source, needsConsent: !source || !allLogsAreKnown(podsThatMayHaveMore(source, group, view.observed)) };
+}
+
+/** The members that do not answer, except those whose damaged logs are known to have had no more than this one has. */
+export function podsThatMayHaveMore(best: BestLog, { pods, members }: GroupState, observed: Observed): string[] {
+  const end = { epoch: best.epoch, offset: best.member.commitLogMaxOffset };
+  return pods.filter(
+    (pod) => !members.some((one) => one.pod === pod) && !covers(end, observed.waitingForData.get(pod)?.shortLog),
+  );
 }

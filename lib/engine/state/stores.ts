@@ -2,6 +2,8 @@
 import { Pod } from '../../kubernetes/objects';
 import { Notice } from '../../model/notices';
 import { GroupView, Member } from './group-view';
+import { Observed } from './observed';
+import { startedAt } from './outdated';
 
 /** The part of a start's id that stays the same for as long as the store does. */
 export const storeOf = (start: string | undefined): string => start?.split('-')[0] ?? '';
@@ -16,3 +18,12 @@ export const isOnEmptyDir = ({ spec }: Pod): boolean =>
 /** The replicas whose logs go on past their master's. */
 export const longerReplicasOf = ({ master, members }: GroupView): Member[] =>
   master?.replicas.ahead ? members.filter((one) => one.commitLogMaxOffset > master.commitLogMaxOffset) : [];
+
+/**
+ * The static replicas to which a master that died has sent only the start of a message. Such bytes never reach a queue.
+ * A replica drops them when it starts, so one that has started after its waiting master has none.
+ */
+export function replicasWithHalfAMessage({ members }: GroupView, master: string, { pods }: Observed): Member[] {
+  const startedLater = (replica: string): boolean => startedAt(pods.get(replica)) > startedAt(pods.get(master));
+  return members.filter(({ pod, undispatchedBytes }) => undispatchedBytes > 0 && !startedLater(pod));
+}

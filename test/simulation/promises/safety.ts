@@ -380,6 +380,8 @@ export class Safety implements Watcher {
     const { master } = group;
     const mayTakeOver = !master && (!group.controlled || group.inSync.has(broker.store.brokerId!));
     if (!hasServed(group) || !broker.hasRole || !(group.isInSync(broker) || mayTakeOver)) return;
+    // Only a restart drops half a message, and the group takes no sends meanwhile.
+    if (broker.hasHalfAMessage) return;
     const lanes = simulation.clients.lanes.filter((lane) => lane.group === group && !this.announced.has(lane.topic));
     const declared = groupIn(version, group.name);
     if (declared) {

@@ -180,6 +180,7 @@ class Connection extends FakeBroker {
     this.diskRatio = this.broker.group.diskRatio;
     this.writesPerSecond = Number(this.world.now - this.broker.lastSendAt < 10 * SECOND);
     this.unfiledTimers = this.broker.unfiledTimers;
+    this.undispatchedBytes = Number(this.broker.hasHalfAMessage);
     return super.runtimeInfo();
   }
 

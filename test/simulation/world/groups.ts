@@ -24,6 +24,8 @@ export class Broker {
   caughtUp = false;
   neverFollows = false;
   turnsSettingsAway = false;
+  /** Whether its log ends in the first bytes of a message that its master has lost since. */
+  hasHalfAMessage = false;
   copiesTablesAt = 0;
   /** When it will have filed the timers that it had in its log a while ago. */
   filing?: { readonly at: number; readonly timers: number } = undefined;
@@ -170,6 +172,13 @@ export class Group {
     for (const replica of this.replicasOf(broker)) this.unfollow(replica);
   }
 
+  /** A static replica appends raw bytes, so a master that dies can leave it half a message. Here every third one does. */
+  tearMessageOf(master: Broker) {
+    if (this.controlled || master.store.commitLog % 3n !== 1n) return;
+    for (const replica of this.replicasOf(master))
+      replica.hasHalfAMessage = replica.store.commitLog === master.store.commitLog;
+  }
+
   cut(broker: Broker) {
     if (broker === this.master) this.lastMaster = { store: broker.store, byEngine: false };
     if (broker.store.brokerId === this.masterId) this.electsAt = this.world.now + NOTICE_MS;
@@ -192,10 +201,11 @@ export class Group {
       // A static replica never shortens its log. It reports an end past its master's, which acknowledges every send.
       if (
         !this.controlled &&
-        replica.store.commitLog > master.store.commitLog &&
+        (replica.store.commitLog > master.store.commitLog || replica.hasHalfAMessage) &&
         replica.store.parted?.from !== master.store
       )
         replica.store.parted = { from: master.store, at: master.store.commitLog };
+      replica.hasHalfAMessage = false;
       if (replica.follows !== master) {
         replica.follows = master;
         replica.catchesUpAt = world.now + world.pace.catchUpMs;

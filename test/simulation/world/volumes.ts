@@ -26,6 +26,7 @@ export class Volumes {
   lose(pod: string) {
     const { pods } = this.world;
     const server = pods.servers.get(pod);
+    server?.broker?.group.tearMessageOf(server.broker);
     if (server) pods.terminate(server, false, true);
     this.wipe(pod, false);
   }

@@ -103,6 +103,18 @@ test('consent to a lost volume is no consent to a log that is damaged afterwards
   await expect(story.ship({ acceptDataLoss: [loss] })).rejects.toThrow(/has lost 10 messages from the commit log/);
 });
 
+test('a replica with half a message is restarted before it refills its master, and then gets every later one', async () => {
+  const { story, world, master, replica, ends } = await filled({});
+  story.fill('mq-0', 1, 30);
+  const { uid } = world.pods.servers.get(replica)!;
+  world.volumes.lose(master);
+  expect(world.pods.servers.get(replica)!.broker!.hasHalfAMessage).toBe(true);
+  await story.run();
+  expect(world.pods.servers.get(replica)!.uid).not.toBe(uid);
+  story.fill('mq-0', 7, 30);
+  expect(ends()).toEqual([38, 38]);
+});
+
 test('an outdated broker is not replaced in the middle of crash recovery', async () => {
   const { story, world, replica } = await filled({});
   world.pods.sicken(replica, 'crash loop');

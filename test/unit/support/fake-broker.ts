@@ -56,6 +56,7 @@ export class FakeBroker {
   writesPerSecond = 0;
   diskRatio = 0.25;
   unfiledTimers = 0;
+  undispatchedBytes = 0;
   /** Does what the controllers' notice of an election would. */
   onRole: (syncStateSet) => void = () => undefined;
   /** What the caller can sign with. */
@@ -95,7 +96,7 @@ export class FakeBroker {
       writesPerSecond: this.writesPerSecond,
       timedMessages: [...this.store.timers.values()].reduce((a, b) => a + b, 0),
       unfiledTimers: this.unfiledTimers,
-      undispatchedBytes: 0,
+      undispatchedBytes: this.undispatchedBytes,
     });
   }
 
