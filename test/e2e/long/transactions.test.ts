@@ -70,10 +70,13 @@ labTest(
 );
 
 labTest(
-  "the proxy's relay class is its source, compiled",
+  "the proxy's classes are their sources, compiled",
   async () => {
-    const { stdout } = await run([join(ROOT, 'scripts/relay-class')]);
-    expect(stdout).toBe(readFileSync(join(ROOT, 'lib/constructs/assets/relay-class.txt'), 'utf8'));
+    const files = { AbstractProxyRelayService: 'relay-class.txt', WarmProxyStartup: 'warm-start-class.txt' };
+    for (const [name, file] of Object.entries(files)) {
+      const { stdout } = await run([join(ROOT, 'scripts/proxy-class'), name]);
+      expect(stdout).toBe(readFileSync(join(ROOT, 'lib/constructs/assets', file), 'utf8'));
+    }
   },
   5 * MINUTES,
 );
