@@ -19,7 +19,7 @@ labTest(
       const declare = (given: BrokerConfig, props = {}) =>
         site.applyObjects(
           site.synth((chart) => {
-            const config = { mappedFileSizeCommitLog: 32_768, maxMessageSize: 4096, ...given };
+            const config = { mappedFileSizeCommitLog: 131_072, maxMessageSize: 4096, ...given };
             const mq = small(chart, 'mq', { brokers: { replicaPerGroup: 1, config }, ...props });
             mq.addConsumerGroup('billing', { topics: [mq.addTopic('orders', { queues: 1 })] });
             mq.addTopic('later', { queues: 1 });
@@ -58,22 +58,22 @@ labTest(
           )![1],
         );
 
-      await probe('send', 'orders', '400');
+      await probe('send', 'orders', '1600');
       await age('80');
       await sleep(100_000);
       const [kept] = await oldMessages();
       site.note('kept after 80 hours', kept);
-      expect([await oldestSegments(), kept.kept > 200, kept.expiring]).toEqual([[0, 0], true, 0]);
+      expect([await oldestSegments(), kept.kept > 800, kept.expiring]).toEqual([[0, 0], true, 0]);
       const { status } = (await site.get('pods', '-l', 'cdk8s-rocketmq/role=reconciler')).items[0];
       const scrape = `fetch('http://${status.podIP}:8080/metrics').then((reply) => reply.text()).then(console.log)`;
       soft(site, (await run(['node', '-e', scrape], { from: 'node' })).stdout).toContain(
         `rocketmq_reconciler_kept_messages{cluster="mq",consumer_group="billing"} ${kept.kept}`,
       );
-      expect(await probe('read', 'orders', 'billing', '400')).toEqual({ read: '400' });
+      expect(await probe('read', 'orders', 'billing', '1600')).toEqual({ read: '1600' });
       await expires('read messages to expire');
 
       const exact = { fileReservedTime: 72, deleteWhen: EVERY_HOUR };
-      await Promise.all([ship(exact), probe('send', 'orders', '400').then(() => probe('send', 'later', '2', '3600'))]);
+      await Promise.all([ship(exact), probe('send', 'orders', '1600').then(() => probe('send', 'later', '2', '3600'))]);
       // The segment that was being written is 80 hours old only in part, so it has its time from the last send.
       await age('60');
       soft(site, (await live(site, ['status'])).output).toMatch(
@@ -96,12 +96,12 @@ labTest(
       await sleep(80_000);
       site.note('after ten days', { before, after: await oldestSegments(), oldestOffset: await oldestOffset() });
       expect(await oldestSegments()).toEqual(before);
-      expect(await oldestOffset()).toBeLessThanOrEqual(400);
+      expect(await oldestOffset()).toBeLessThanOrEqual(1600);
 
       await age('13');
       await expires('unread messages to expire by a given retention');
 
-      await Promise.all([ship({ diskMaxUsedSpaceRatio: 10 }), probe('send', 'orders', '400')]);
+      await Promise.all([ship({ diskMaxUsedSpaceRatio: 10 }), probe('send', 'orders', '1600')]);
       await age('60');
       soft(site, await oldMessages()).toEqual([expect.objectContaining({ kept: 0, expiring: expect.any(Number) })]);
       await age('13');

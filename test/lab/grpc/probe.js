@@ -93,6 +93,21 @@ const experiments = {
     return null;
   },
 
+  /** Lets so many messages become retries, and acknowledges them when they come back. */
+  async retry(topic, group, count) {
+    const consumer = await reader(group, topic);
+    for (let dropped = 0; dropped < Number(count); ) dropped += (await consumer.receive(32, 10_000)).length;
+    return receive(consumer, Number(count));
+  },
+
+  /** The bodies that arrive within so many seconds. */
+  async listen(topic, group, seconds) {
+    const [consumer, bodies] = [await reader(group, topic), []];
+    for (const deadline = Date.now() + 1000 * seconds; Date.now() < deadline; )
+      bodies.push(...(await consumer.receive(32, 30_000)).map(({ body }) => body.toString()));
+    return bodies;
+  },
+
   /** A transaction that its producer leaves open. */
   async leave(topic) {
     const producer = await started(Producer, { topic, checker: { check: async () => null } });
