@@ -1,16 +1,16 @@
 /** Converges a simulated cluster from nothing, and prints the seconds and MiB that took. Arguments: GROUPS TOPICS. */
-import { FakeCluster } from '../unit/support/fake-cluster';
+import { addedTopics, SimulatedCluster } from '../unit/support/cluster';
 import { seconds, topicNames } from './measure';
 
 async function main(size: number, topics: number) {
   const idle = process.memoryUsage.rss() / 2 ** 20;
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   const time = await seconds(() =>
     cluster.deploy({ brokers: { size, clusterMode: 'STATIC' } }, (mq) =>
       topicNames(topics).forEach((name) => mq.addTopic(name)),
     ),
   );
-  if (cluster.stores.get(`mq-${size - 1}-replica-1-0`)?.topics.size !== topics)
+  if (addedTopics(cluster.stores.get(`mq-${size - 1}-replica-1-0`)!).length !== topics)
     throw new Error('the topics did not arrive');
   console.log(time, process.resourceUsage().maxRSS / 1024 - idle);
 }

@@ -1,8 +1,8 @@
 /** A user's program, and a cluster in the middle of changes. Every release runs this same code, so only add to it, as the changelog's steps do. */
 import { ClusterReference, RocketMQCluster, RocketMQClusterProps, TopicTransfer } from '../../lib';
+import { topicConfig } from '../simulation/world/store';
 import { newChart, synth } from '../unit/support/charts';
-import { topicConfig } from '../unit/support/fake-broker';
-import { FakeCluster } from '../unit/support/fake-cluster';
+import { SimulatedCluster } from '../unit/support/cluster';
 
 export const PROGRAMS: Record<string, RocketMQClusterProps> = {
   defaults: { auth: false },
@@ -41,7 +41,7 @@ function entries(mq: RocketMQCluster) {
   topic.grantConsume(mq.addUser('billing'), mq.addConsumerGroup('billing'));
 }
 
-export function declareChange(cluster: FakeCluster) {
+export function declareChange(cluster: SimulatedCluster) {
   return cluster.declare({ auth: true, proxy: false, brokers: { size: 2 } }, (mq) => {
     entries(mq);
     new TopicTransfer(mq, 'moving', { source: mq.brokerGroups[0], target: mq.brokerGroups[1] });
@@ -50,14 +50,17 @@ export function declareChange(cluster: FakeCluster) {
 
 /** A drain and a transfer both wait for consumers. */
 export async function midChange() {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   const application = newChart();
   new ClusterReference(application, 'mq', { owner: 'shop' }).addTopic('refunds');
   cluster.apply(application.toJson());
   await cluster.deploy({ auth: true, proxy: false, brokers: { size: 3 } }, entries);
   const unread = { minOffset: 0n, maxOffset: 5n, lastUpdateTimestamp: 0 };
-  for (const { group, store } of cluster.brokers.values()) {
-    if (group === 'mq-0') store.topics.set('moving', topicConfig('moving'));
+  for (const {
+    group: { name: group },
+    store,
+  } of cluster.brokers.values()) {
+    if (group === 'mq-0') store.putTopics([topicConfig('moving')]);
     if (group !== 'mq-1') store.queues.set(group === 'mq-0' ? 'moving@0' : 'orders@0', unread);
   }
   cluster.apply(declareChange(cluster));
@@ -65,13 +68,13 @@ export async function midChange() {
   return cluster;
 }
 
-export const expectStuck = (cluster: FakeCluster) =>
+export const expectStuck = (cluster: SimulatedCluster) =>
   cluster.converge({ timeoutMs: 120_000 }).then(
     () => Promise.reject(new Error('it should wait for consumers')),
     (error) => (/not done after/.test(error.message) ? error.message : Promise.reject(error)),
   );
 
-export const storedIn = (cluster: FakeCluster) =>
+export const storedIn = (cluster: SimulatedCluster) =>
   [...cluster.api.all('ConfigMap'), ...cluster.api.all('Secret')]
     .filter(({ metadata }) =>
       /^(index|shard|publication|engine|records|password)$/.test(metadata.labels['cdk8s-rocketmq/role']),

@@ -1,5 +1,5 @@
 import { RocketMQCluster, RocketMQClusterProps } from '../../lib';
-import { FakeCluster } from './support/fake-cluster';
+import { SimulatedCluster } from './support/cluster';
 
 const AUTH: RocketMQClusterProps = {
   auth: { adminPasswordSecret: { name: 'admin' } },
@@ -7,19 +7,19 @@ const AUTH: RocketMQClusterProps = {
 };
 const billing = (mq: RocketMQCluster) =>
   mq.addTopic('orders').grantConsume(mq.addUser('billing', { passwordSecret: { name: 'billing' } }), 'billing');
-const everywhere = (cluster: FakeCluster, name: string, read) => [
+const everywhere = (cluster: SimulatedCluster, name: string, read) => [
   ...new Set([...cluster.brokers.values()].map(({ store }) => read(store.accounts.get(name)))),
 ];
-const passwords = (cluster: FakeCluster, name: string) =>
+const passwords = (cluster: SimulatedCluster, name: string) =>
   everywhere(cluster, name, (account) => account?.user.password);
-const resources = (cluster: FakeCluster, name: string) =>
+const resources = (cluster: SimulatedCluster, name: string) =>
   everywhere(cluster, name, (account) =>
     account?.acl
       .map(({ resource }) => resource)
       .sort()
       .join(' '),
   );
-const innerUsers = (cluster: FakeCluster) =>
+const innerUsers = (cluster: SimulatedCluster) =>
   [...new Set([...cluster.stores.values()].flatMap(({ accounts }) => [...accounts.keys()]))].filter((name) =>
     name.startsWith('rocketmq-inner'),
   );
@@ -29,7 +29,7 @@ const byHand = (username: string) => ({
 });
 
 async function running(more: (mq: RocketMQCluster) => unknown = billing) {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   cluster.setSecret('admin', 'hunter2-admin');
   cluster.setSecret('billing', 'hunter2-1');
   await cluster.deploy(AUTH, more);
@@ -52,7 +52,7 @@ test('users reach every member with least rights, and no password is logged or p
 
 test('a broker reloads its cached copy of a user before the user is changed or removed', async () => {
   const cluster = await running();
-  const broker = cluster.brokers.get('mq-0-master-0')!;
+  const broker = cluster.connectionTo('mq-0-master-0');
   const [reload, put, remove] = (['reloadCached', 'putUser', 'deleteUser'] as const).map(
     (method) => jest.spyOn(broker, method).mock,
   );
@@ -100,7 +100,7 @@ test('a user made by hand reaches the replica, and a new group before any topic 
   expect(resources(cluster, 'legacy')).toEqual(['Topic:x']);
   const onNew = cluster.writes.filter((what) => what.includes('on mq-2'));
   expect(onNew.findLastIndex((what) => /^(user|acl)/.test(what))).toBeLessThan(
-    onNew.findIndex((what) => what.startsWith('topics')),
+    onNew.findIndex((what) => what.includes('(perm ')),
   );
 });
 
@@ -108,11 +108,11 @@ test("the admin's password rotates, even when changed twice with a broker away a
   for (let fatal = 1; fatal <= 4; fatal++) {
     const cluster = await running();
     const stop = new AbortController();
-    cluster.brokers.get('mq-1-replica-1-0')!.reachable = false;
+    cluster.pods.sicken('mq-1-replica-1-0', 'unreachable');
     cluster.setSecret('admin', 'second');
-    cluster.onWrite = () => void (cluster.writes.length >= fatal && stop.abort());
+    cluster.afterWrite = () => void (cluster.writes.length >= fatal && stop.abort());
     await expect(cluster.converge({ signal: stop.signal })).rejects.toThrow('aborted');
-    cluster.brokers.get('mq-1-replica-1-0')!.reachable = true;
+    cluster.pods.heal('mq-1-replica-1-0');
     cluster.setSecret('admin', 'third');
     await cluster.converge();
     expect(passwords(cluster, 'admin')).toEqual(['third']);
@@ -127,28 +127,28 @@ test('the inner password rotates through a second user, and the first goes when 
   const { plan } = await cluster.deploy({ ...AUTH, allowRestart: false }, billing);
   expect(plan.pending.map(({ why }) => why)).toEqual(Array(4).fill('the inner password changed'));
   expect(innerUsers(cluster)).toHaveLength(2);
-  for (const pod of [...cluster.brokers.keys()]) cluster.killPod(pod);
+  for (const pod of [...cluster.brokers.keys()]) cluster.pods.kill(pod);
   await cluster.converge();
   expect(innerUsers(cluster)).toEqual([expect.not.stringContaining(first)]);
   expect(passwords(cluster, innerUsers(cluster)[0])).toEqual(['new-inner']);
 });
 
 test.each([
-  ['its own Secret is lost', (cluster: FakeCluster) => cluster.api.drop('Secret', 'mq-engine')],
+  ['its own Secret is lost', (cluster: SimulatedCluster) => cluster.api.drop('Secret', 'mq-engine')],
   [
     'the inner user is deleted by hand',
-    (cluster: FakeCluster) => cluster.stores.forEach(({ accounts }) => accounts.delete(innerUsers(cluster)[0])),
+    (cluster: SimulatedCluster) => cluster.stores.forEach(({ accounts }) => accounts.delete(innerUsers(cluster)[0])),
   ],
   [
     'the admin is deleted by hand',
-    (cluster: FakeCluster) => cluster.stores.forEach(({ accounts }) => accounts.delete('admin')),
+    (cluster: SimulatedCluster) => cluster.stores.forEach(({ accounts }) => accounts.delete('admin')),
   ],
   [
     'every Secret is lost and the brokers restart',
-    (cluster: FakeCluster) => {
+    (cluster: SimulatedCluster) => {
       for (const name of ['mq-engine', 'mq-inner']) cluster.api.drop('Secret', name);
       cluster.setSecret('admin', 'other');
-      for (const pod of [...cluster.brokers.keys()]) cluster.killPod(pod);
+      for (const pod of [...cluster.brokers.keys()]) cluster.pods.kill(pod);
     },
   ],
 ])('the engine is not locked out when %s', async (_, damage) => {

@@ -1,6 +1,6 @@
 import { awaitReconciler } from '../../dynamic-providers/await-reconciler';
 import { Label } from '../../lib/model/names';
-import { FakeApi } from './support/fake-api';
+import { Api } from '../simulation/world/api';
 
 const inState = (state: object) => ({ podIP: '192.0.2.1', containerStatuses: [{ name: 'reconciler', state }] });
 const RUNNING = { phase: 'Running', ...inState({ running: {} }) };
@@ -8,7 +8,7 @@ const NO_IMAGE = { phase: 'Pending', ...inState({ waiting: { reason: 'ImagePullB
 
 /** Gives the seconds that it waited. */
 async function wait(statusAt: (seconds: number) => object | undefined) {
-  const api = new FakeApi();
+  const api = new Api();
   const metadata = { name: 'mq-reconciler-1', labels: { [Label.role]: 'reconciler', [Label.cluster]: 'mq' } };
   let now = 0;
   const sleep = async (ms: number) => {

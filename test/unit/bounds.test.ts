@@ -1,13 +1,13 @@
 /** An application's chart gets what is its own, and what the cluster's chart allows it. */
 import { ClusterReference, RocketMQCluster, RocketMQClusterProps } from '../../lib';
 import { hashOf } from '../../lib/model/hash';
+import { topicConfig } from '../simulation/world/store';
 import { LONE, takeDown } from './engine/support';
 import { find, newChart, synth } from './support/charts';
-import { topicConfig } from './support/fake-broker';
-import { FakeCluster } from './support/fake-cluster';
+import { addedTopics, SimulatedCluster } from './support/cluster';
 
 const DESTROY = { removalPolicy: 'DESTROY' } as const;
-let cluster: FakeCluster;
+let cluster: SimulatedCluster;
 const store = (group = 0) => cluster.stores.get(`mq-${group}-master-0`)!;
 const statusOf = (owner = 'pay') =>
   JSON.parse(cluster.api.peek('ConfigMap', `mq-from-${owner}`).metadata.annotations['cdk8s-rocketmq/status']);
@@ -35,7 +35,7 @@ function publish(declare: (mq: ClusterReference) => unknown, owner = 'pay') {
 }
 
 beforeEach(async () => {
-  cluster = new FakeCluster();
+  cluster = new SimulatedCluster();
   await allow(undefined);
 });
 
@@ -130,8 +130,8 @@ describe('what was made by hand', () => {
     mq.addTopic('fresh'),
   ];
   const makeByHand = () => {
-    store(1).topics.set('legacy', topicConfig('legacy'));
-    store(1).groups.set('manual', { groupName: 'manual' });
+    store(1).putTopics([topicConfig('legacy')]);
+    store(1).putGroups([{ groupName: 'manual' }]);
     store(1).accounts.set('clerk', account('clerk', 'Normal')).set('ops', account('ops', 'Super'));
   };
   const expectUntouched = () => {
@@ -164,8 +164,8 @@ describe('what was made by hand', () => {
     takeDown(cluster, broker.pod);
     await publish(taking).catch(() => undefined);
     expect(store().topics.has('fresh')).toBe(true);
-    cluster.failure = () => undefined;
-    cluster.killPod(broker.pod);
+    cluster.pods.failure = () => undefined;
+    cluster.pods.kill(broker.pod);
     await cluster.converge();
     expect([statusOf().messages.length, store(1).topics.has('fresh')]).toEqual([4, true]);
     await publish(() => undefined);
@@ -209,7 +209,7 @@ test("prefixes bind their owner's names, keep others out, and may be granted who
     expect.stringContaining('topic refunds does not start with pay-'),
     'topic pay-out has a prefix that belongs to pay; choose another name',
   ]);
-  expect([[...store().topics.keys()], grantsOf('pay-svc')]).toEqual([
+  expect([addedTopics(store()), grantsOf('pay-svc')]).toEqual([
     ['platform', 'pay-in'],
     ['Topic:RMQ_SYS_TRACE_TOPIC', 'Topic:pay-*'],
   ]);
@@ -219,7 +219,7 @@ test('maxQueues turns away what would be added, and not what is there', async ()
   await allow({ pay: { maxQueues: 10 } });
   await publish((mq) => mq.addTopic('z'));
   await publish((mq) => [mq.addTopic('a', { queues: 4 }), mq.addTopic('b', { queues: 2 }), mq.addTopic('z')]);
-  expect([...store().topics.keys()]).toEqual(['platform', 'z', 'b']);
+  expect(addedTopics(store())).toEqual(['platform', 'z', 'b']);
   expect(statusOf().messages).toEqual([
     expect.stringMatching(/^topic a would take this chart past its limit of 10 .*maxQueues: 14/),
   ]);
@@ -243,7 +243,7 @@ describe('ConfigMaps that a team has edited', () => {
   test("are not taken for the engine's records", async () => {
     const labels = { 'cdk8s-rocketmq/role': 'records', 'cdk8s-rocketmq/cluster': 'mq' };
     const records = { 'topics/legacy': { owner: 'pay', destroy: true, parts: [] } };
-    store().topics.set('legacy', topicConfig('legacy'));
+    store().putTopics([topicConfig('legacy')]);
     cluster.api.put({
       kind: 'ConfigMap',
       metadata: { name: 'mq-from-pay.1', labels },

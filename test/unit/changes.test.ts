@@ -2,20 +2,20 @@ import { Duration, Size } from 'cdk8s';
 import { RocketMQCluster, RocketMQClusterProps, TopicTransfer } from '../../lib';
 import { inspect } from '../../lib/engine/converge';
 import { mirrorOffsets } from '../../lib/engine/act/mirror-offsets';
+import { topicConfig } from '../simulation/world/store';
 import { captureWarnings } from './support/charts';
-import { topicConfig } from './support/fake-broker';
-import { FakeCluster } from './support/fake-cluster';
+import { addedTopics, SimulatedCluster } from './support/cluster';
 
 captureWarnings();
 const shared = (mq: RocketMQCluster) => mq.addTopic('orders', { queues: 1 });
 const STATIC = { clusterMode: 'STATIC' } as const;
 const CHANGED = { config: { maxMessageSize: 1024 } };
-const stops = ({ writes }: FakeCluster) =>
+const stops = ({ writes }: SimulatedCluster) =>
   writes.filter((what) => /^(delete Pod|elect)/.test(what)).map((what) => what.replace('delete Pod/', ''));
 const messages = (count: bigint) => ({ minOffset: 0n, maxOffset: count, lastUpdateTimestamp: 0 });
 
 async function running(props: RocketMQClusterProps, more: (mq: RocketMQCluster) => unknown = shared) {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   cluster.stepMs = 5000;
   await cluster.deploy(props, more);
   cluster.writes.length = 0;
@@ -28,7 +28,7 @@ describe('a roll', () => {
     await cluster.deploy({ version: '5.5.0' }, shared);
     expect(stops(cluster)).toEqual([
       ...['mq-namesrv-0', 'mq-namesrv-1', 'mq-namesrv-2', 'mq-controller-1', 'mq-controller-2', 'mq-controller-0'],
-      ...['mq-0-1-0', 'elect mq-0-1-0', 'mq-0-0-0', 'mq-1-1-0', 'elect mq-1-1-0', 'mq-1-0-0'],
+      ...['mq-0-1-0', 'elect broker 2 of mq-0', 'mq-0-0-0', 'mq-1-1-0', 'elect broker 2 of mq-1', 'mq-1-0-0'],
     ]);
     await expect(cluster.deploy({ version: '5.3.3' }, shared)).rejects.toThrow(
       'runs RocketMQ 5.5.0, and 5.3.3 may not read its store',
@@ -60,13 +60,11 @@ describe('a roll', () => {
 
   test('gives a replica the topics that it dropped before promoting it', async () => {
     const cluster = await running({ brokers: { size: 1 } });
-    cluster.stores
-      .get('mq-0-0-0')!
-      .topics.set('typed', topicConfig('typed', { attributes: { 'message.type': 'DELAY' } }));
+    cluster.stores.get('mq-0-0-0')!.putTopics([topicConfig('typed', { attributes: { 'message.type': 'DELAY' } })]);
     cluster.onWrite = (what) =>
       what.startsWith('elect') && expect(cluster.stores.get('mq-0-1-0')!.topics.has('typed')).toBe(true);
     await cluster.deploy({ brokers: { size: 1, ...CHANGED } }, shared);
-    expect(stops(cluster)).toContain('elect mq-0-1-0');
+    expect(stops(cluster)).toContain('elect broker 2 of mq-0');
   });
 
   test.each([
@@ -87,16 +85,18 @@ describe('a roll', () => {
   test('restarts a replica that goes on following the old master, and only then the old master', async () => {
     const brokers = { size: 1, replicaPerGroup: 2 };
     const cluster = await running({ brokers });
-    cluster.onWrite = (what) => what.startsWith('elect') && (cluster.brokers.get('mq-0-2-0')!.stray = true);
+    cluster.onWrite = (what) => what.startsWith('elect') && (cluster.brokers.get('mq-0-2-0')!.neverFollows = true);
     await cluster.deploy({ brokers: { ...brokers, ...CHANGED } }, shared);
-    expect(stops(cluster)).toEqual(['mq-0-1-0', 'mq-0-2-0', 'elect mq-0-1-0', 'mq-0-2-0', 'mq-0-0-0']);
+    expect(stops(cluster)).toEqual(['mq-0-1-0', 'mq-0-2-0', 'elect broker 2 of mq-0', 'mq-0-2-0', 'mq-0-0-0']);
   });
 
   test('leaves a replica alone for as long as it is catching up', async () => {
     const cluster = await running({ brokers: { size: 1 } });
-    const replica = Object.assign(cluster.brokers.get('mq-0-1-0')!, { ticks: -100 });
-    cluster.onTick = () => void replica.store.commitLog++;
-    cluster.tick();
+    const replica = cluster.brokers.get('mq-0-1-0')!;
+    cluster.masterOf('mq-0').store.commitLog = 1000n;
+    Object.assign(replica, { caughtUp: false, catchesUpAt: cluster.api.time + 500_000 });
+    cluster.onPass = () => void replica.store.commitLog++;
+    cluster.pass();
     await cluster.converge();
     expect(stops(cluster)).toEqual([]);
   });
@@ -107,7 +107,7 @@ describe('a roll', () => {
     const stuck = {
       containerStatuses: [{ name: 'broker', restartCount: 0, state: { waiting: { reason: 'ErrImagePull' } } }],
     };
-    cluster.failure = (pod) => (pod.spec.containers[0].image === 'bad' ? stuck : undefined);
+    cluster.pods.failure = (pod) => (pod.spec.containers[0].image === 'bad' ? stuck : undefined);
     await expect(cluster.deploy(props('bad'), shared)).rejects.toThrow('mq-0-replica-1-0 cannot start: ErrImagePull');
     const master = cluster.brokers.get('mq-0-master-0')!;
     expect([master.writable, master.settings.get('inSyncReplicas')]).toEqual([true, '1']);
@@ -123,7 +123,7 @@ describe('a roll', () => {
     const times: Record<string, number> = {};
     cluster.onWrite = (what) => void (times[what] = cluster.api.time);
     let reopened = 0;
-    cluster.onTick = () => {
+    cluster.onPass = () => {
       if (times['delete Pod/mq-0-master-0'] && cluster.brokers.get('mq-0-master-0')?.writable)
         reopened ||= cluster.api.time;
     };
@@ -133,22 +133,22 @@ describe('a roll', () => {
 
   describe('with a replica that runs and is not ready', () => {
     const silent = { phase: 'Running', containerStatuses: [{ name: 'broker', restartCount: 0, started: true }] };
-    const state = (cluster: FakeCluster) => {
+    const state = (cluster: SimulatedCluster) => {
       const master = cluster.brokers.get('mq-0-master-0')!;
       return [master.writable, master.settings.get('inSyncReplicas')];
     };
 
     test('asks for two copies for as long as it may be starting', async () => {
       const cluster = await running({ brokers: STATIC });
-      cluster.failure = () => silent;
-      cluster.killPod('mq-0-replica-1-0');
+      cluster.pods.failure = () => silent;
+      cluster.pods.kill('mq-0-replica-1-0');
       await expect(cluster.converge({ timeoutMs: 60_000 })).rejects.toThrow('mq-0-replica-1-0');
       expect(state(cluster)).toEqual([true, '2']);
     });
 
     test('reopens the group before the run fails', async () => {
       const cluster = await running({ brokers: STATIC });
-      cluster.failure = () => silent;
+      cluster.pods.failure = () => silent;
       await expect(cluster.deploy({ brokers: { ...STATIC, ...CHANGED } }, shared)).rejects.toThrow(
         'mq-0-replica-1-0 does not serve',
       );
@@ -170,7 +170,7 @@ describe('a roll', () => {
 describe('scale-in', () => {
   const groups = (size: number, more = {}) => ({ ...more, brokers: { size, replicaPerGroup: 0 } });
   const system = (store, name: string) => {
-    store.topics.set(name, topicConfig(name));
+    store.putTopics([topicConfig(name)]);
     store.queues.set(`${name}@0`, messages(2n));
   };
 
@@ -227,7 +227,7 @@ describe('scale-in', () => {
       'PersistentVolumeClaim/broker-storage-mq-1-master-0',
     ]);
     await cluster.deploy(groups(2), shared);
-    expect([...store.topics.keys()]).toEqual(['orders', '%DLQ%billing']);
+    expect(addedTopics(store)).toEqual(['orders', '%DLQ%billing']);
   });
 
   test.each([true, false])(
@@ -238,7 +238,7 @@ describe('scale-in', () => {
       broker.store.commitLog = 10n;
       broker.store.queues.set('orders@0', messages(10n));
       broker.settings.set('brokerPermission', '4');
-      broker.reachable = answers;
+      if (!answers) cluster.pods.sicken(broker.pod, 'unreachable');
       cluster.api.drop('ConfigMap', 'mq-engine');
       cluster.apply(cluster.declare(groups(1), shared));
       await expect(cluster.converge({ timeoutMs: 150_000 })).rejects.toThrow(
@@ -250,18 +250,18 @@ describe('scale-in', () => {
 
   test('removes a new group that never started', async () => {
     const cluster = await running(groups(1));
-    cluster.failure = ({ metadata }) => (metadata.name.startsWith('mq-1') ? {} : undefined);
+    cluster.pods.failure = ({ metadata }) => (metadata.name.startsWith('mq-1') ? {} : undefined);
     cluster.apply(cluster.declare(groups(2), shared));
-    cluster.tick();
+    cluster.pass();
     await cluster.deploy(groups(1), shared);
     expect(cluster.writes).toContain('delete StatefulSet/mq-1-master');
   });
 
   test('does not take the brokers of a newer, half-applied version for leftovers', async () => {
     const cluster = await running(groups(1));
-    cluster.tick();
+    cluster.pass();
     cluster.apply(
-      new FakeCluster().declare(groups(2), shared).filter(({ metadata }) => metadata.name.includes('mq-1')),
+      new SimulatedCluster().declare(groups(2), shared).filter(({ metadata }) => metadata.name.includes('mq-1')),
     );
     await expect(cluster.converge()).rejects.toThrow('mq-1-master is left from a version that was only half applied');
     expect(cluster.writes).toEqual([]);
@@ -269,12 +269,13 @@ describe('scale-in', () => {
 
   test('of a replica that is the master hands over first, and clears its record', async () => {
     const cluster = await running({ brokers: { size: 1, replicaPerGroup: 2 } });
-    cluster.groups.elect('mq-0', 3);
+    cluster.world.groups.get('mq-0')!.elect(3);
+    cluster.pass(10_000);
     await cluster.deploy({ brokers: { size: 1 } }, shared);
     expect(cluster.writes.filter((what) => /^(elect|delete|forget)/.test(what))).toEqual([
-      'elect mq-0-0-0',
+      'elect broker 1 of mq-0',
       'delete StatefulSet/mq-0-2',
-      'forget 1 of mq-0',
+      'forget 3 of mq-0',
     ]);
     expect(cluster.api.peek('ConfigMap', 'mq-engine').data['mq-0-2-0.lost-id']).toBeDefined();
   });
@@ -292,8 +293,8 @@ describe('a topic transfer', () => {
   async function withBacklog(attributes = {}) {
     const cluster = await running(PROPS, () => undefined);
     const [source, target] = [0, 1].map((i) => cluster.stores.get(`mq-${i}-master-0`)!);
-    for (const name of ['orders', 'other']) source.topics.set(name, topicConfig(name, { attributes }));
-    for (const groupName of ['only', 'both']) source.groups.set(groupName, { groupName });
+    for (const name of ['orders', 'other']) source.putTopics([topicConfig(name, { attributes })]);
+    for (const groupName of ['only', 'both']) source.putGroups([{ groupName }]);
     source.queues.set('orders@0', messages(50n));
     for (const key of ['orders@only@0', 'orders@both@0', 'other@both@0']) source.offsets.set(key, 0n);
     const read = () => ['only', 'both'].forEach((group) => source.offsets.set(`orders@${group}@0`, 50n));
@@ -312,7 +313,7 @@ describe('a topic transfer', () => {
     expect([source.topics.get('orders').perm, target.topics.has('orders')]).toEqual([4, early]);
     read();
     await cluster.converge();
-    expect([[...source.topics.keys()], [...source.groups.keys()]]).toEqual([['other'], ['both']]);
+    expect([addedTopics(source), [...source.groups.keys()]]).toEqual([['other'], ['both']]);
     expect([target.topics.get('orders'), target.offsets.get('orders@only@1')]).toEqual([
       expect.objectContaining({ perm: 6, attributes }),
       0n,
@@ -327,7 +328,7 @@ describe('a topic transfer', () => {
       cluster.declare(PROPS, (mq) => new TopicTransfer(mq, 'orders', { source: from(mq), target: to(mq) })),
     );
     read();
-    source.topics.set('RMQ_SYS_TRANS_HALF_TOPIC', topicConfig('RMQ_SYS_TRANS_HALF_TOPIC'));
+    source.putTopics([topicConfig('RMQ_SYS_TRANS_HALF_TOPIC')]);
     source.queues.set('RMQ_SYS_TRANS_HALF_TOPIC@0', messages(2n));
     source.openTransactions = new Set(['orders', 'other']);
     cluster.stepMs = 60_000;
@@ -357,7 +358,7 @@ test.each<[RocketMQClusterProps, string]>([
 });
 
 describe("a replica's offsets", () => {
-  async function mirrored(version: string, change?: (cluster: FakeCluster) => unknown) {
+  async function mirrored(version: string, change?: (cluster: SimulatedCluster) => unknown) {
     const cluster = await running({ version, brokers: { size: 1 } }, (mq) => [shared(mq), mq.addConsumerGroup('g')]);
     const [master, replica] = ['mq-0-0-0', 'mq-0-1-0'].map((pod) => cluster.stores.get(pod)!.offsets);
     master.set('orders@g@0', 7n).set('orders@unknown@0', 1n);
@@ -374,7 +375,7 @@ describe("a replica's offsets", () => {
     expect(await mirrored('5.3.4')).toEqual([[], { 'orders@g@0': 9n }]));
 
   test('are left alone once it has been elected', async () => {
-    const elect = ({ brokers }: FakeCluster) => brokers.get('mq-0-1-0')!.settings.set('brokerId', '0');
+    const elect = ({ world }: SimulatedCluster) => world.groups.get('mq-0')!.elect(2);
     expect(await mirrored('5.5.0', elect)).toEqual([[], { 'orders@g@0': 9n }]);
   });
 });

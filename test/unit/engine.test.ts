@@ -2,25 +2,25 @@ import { RocketMQClusterProps } from '../../lib';
 import { KubeError } from '../../lib/kubernetes/http';
 import { inspect } from '../../lib/engine/converge';
 import { statusOf } from '../../lib/engine/status';
-import { FakeCluster } from './support/fake-cluster';
+import { SimulatedCluster } from './support/cluster';
 
 const STATIC: RocketMQClusterProps = { brokers: { clusterMode: 'STATIC' } };
 const withConfig = (config) => ({ brokers: { ...STATIC.brokers, config } });
 
 async function running(props = STATIC) {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   await cluster.deploy(props);
   cluster.writes.length = 0;
   return cluster;
 }
 
-const setting = (cluster: FakeCluster, key: string) => [
+const setting = (cluster: SimulatedCluster, key: string) => [
   ...new Set([...cluster.brokers.values()].map(({ settings }) => settings.get(key))),
 ];
 
 describe('a new cluster', () => {
   test('is previewed without a write', async () => {
-    const cluster = new FakeCluster();
+    const cluster = new SimulatedCluster();
     cluster.declare({});
     expect(await cluster.plan()).toEqual([
       '. wait for 24 objects to be applied (ConfigMap/mq-namesrv, StatefulSet/mq-namesrv and 22 more)',
@@ -62,7 +62,7 @@ describe('the name-server list', () => {
 
   test('follows pods to new IPs, and is never emptied meanwhile', async () => {
     const cluster = await running({ ...STATIC, nameService: { addressing: 'podIp' } });
-    for (const i of [0, 1, 2]) cluster.killPod(`mq-namesrv-${i}`);
+    for (const i of [0, 1, 2]) cluster.pods.kill(`mq-namesrv-${i}`);
     await cluster.converge({ onRound: () => expect(setting(cluster, 'namesrvAddr')).not.toContain('') });
     const ips = [0, 1, 2].map((i) => `${cluster.api.peek('Pod', `mq-namesrv-${i}`).status.podIP}:9876`);
     expect(setting(cluster, 'namesrvAddr')).toEqual([ips.join(';')]);
@@ -102,7 +102,7 @@ describe('settings', () => {
 
   test('a write that is accepted and ignored fails the run, and names the broker', async () => {
     const cluster = await running();
-    cluster.brokers.get('mq-1-replica-1-0')!.deaf = true;
+    cluster.brokers.get('mq-1-replica-1-0')!.ignoresWrites = true;
     await expect(cluster.deploy(withConfig({ traceOn: false }))).rejects.toThrow(
       'could not set traceOn on mq-1-replica-1-0: it is accepted, and has no effect',
     );
@@ -119,12 +119,12 @@ describe('a partial or stale picture', () => {
     const next = cluster.declare(withConfig({ fileReservedTime: 96 }));
     cluster.apply(next.filter(({ kind, metadata }) => kind !== 'ConfigMap' || metadata.name !== name));
     await expect(cluster.converge()).rejects.toThrow(`1 object to be applied (ConfigMap/${name})`);
-    expect(cluster.writes).toEqual(reached.map((pod) => `configure deleteWhen,fileReservedTime on ${pod}`));
+    expect(cluster.writes).toEqual(reached.map((pod) => `set deleteWhen=04 fileReservedTime=96 on ${pod}`));
   });
 
   test('stops a run between looking and writing', async () => {
     const cluster = await running();
-    const newer = new FakeCluster().declare(withConfig({ fileReservedTime: 120 }));
+    const newer = new SimulatedCluster().declare(withConfig({ fileReservedTime: 120 }));
     cluster.apply(cluster.declare(withConfig({ fileReservedTime: 96 })));
     await expect(cluster.converge({ timeoutMs: 10_000, onRound: () => cluster.apply(newer) })).rejects.toThrow(
       'not done after 10 s',
@@ -157,7 +157,7 @@ describe('a partial or stale picture', () => {
   });
 
   test('an API outage in the middle of a run is ridden out', async () => {
-    const cluster = new FakeCluster();
+    const cluster = new SimulatedCluster();
     const [list, start] = [cluster.api.list.bind(cluster.api), cluster.api.time];
     cluster.api.list = (...args) => {
       const elapsed = cluster.api.time - start;
@@ -184,7 +184,7 @@ describe('what cannot change in place is refused', () => {
   ])('%j', async (props, reason) => {
     const cluster = await running({});
     await expect(cluster.deploy(props)).rejects.toThrow(reason);
-    // Real members of another mode refuse to start, so what the fake ones are told does not count.
+    // Real members of another mode refuse to start, so what the simulated ones are told does not count.
     expect(cluster.writes.filter((what) => !/^save|on mq-\d-(master|replica)/.test(what))).toEqual([]);
   });
 });
@@ -208,14 +208,14 @@ describe('a pod that cannot start', () => {
       'no node fits: Insufficient cpu',
     ],
   ])('fails the run early with its reason (%#)', async (status, reason) => {
-    const cluster = new FakeCluster();
-    cluster.failure = (pod) => (pod.metadata.name === 'mq-1-master-0' ? status : undefined);
+    const cluster = new SimulatedCluster();
+    cluster.pods.failure = (pod) => (pod.metadata.name === 'mq-1-master-0' ? status : undefined);
     await expect(cluster.deploy(STATIC)).rejects.toThrow(`mq-1-master-0 cannot start: ${reason}`);
   });
 
   test('is replaced once its template is corrected', async () => {
-    const cluster = new FakeCluster();
-    cluster.failure = (pod) => (pod.spec.containers[0].image === 'bad' ? crashing : undefined);
+    const cluster = new SimulatedCluster();
+    cluster.pods.failure = (pod) => (pod.spec.containers[0].image === 'bad' ? crashing : undefined);
     await expect(cluster.deploy({ brokers: { image: 'bad' } })).rejects.toThrow('cannot start');
     await cluster.deploy({});
     expect(await cluster.plan()).toEqual([]);

@@ -1,15 +1,18 @@
 import { RocketMQClusterProps } from '../../lib';
-import { topicConfig } from './support/fake-broker';
-import { FakeCluster } from './support/fake-cluster';
+import { topicConfig } from '../simulation/world/store';
+import { addedTopics, SimulatedCluster } from './support/cluster';
 
 const groups = (size: number, more = {}): RocketMQClusterProps => ({
   brokers: { size, clusterMode: 'STATIC', ...more },
 });
 
 async function withMetadata() {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   await cluster.deploy(groups(2));
-  for (const { store, group } of cluster.brokers.values()) {
+  for (const {
+    store,
+    group: { name: group },
+  } of cluster.brokers.values()) {
     const topics = [
       topicConfig('orders'),
       topicConfig('later', { attributes: { 'message.type': 'DELAY' }, futureField: 1 }),
@@ -19,8 +22,8 @@ async function withMetadata() {
         topicConfig(name),
       ),
     ];
-    for (const topic of topics) store.topics.set(topic.topicName, topic);
-    for (const groupName of ['billing', 'TOOLS_CONSUMER']) store.groups.set(groupName, { groupName, retryMaxTimes: 7 });
+    store.putTopics(topics);
+    for (const groupName of ['billing', 'TOOLS_CONSUMER']) store.putGroups([{ groupName, retryMaxTimes: 7 }]);
     store.offsets.set('orders@billing@0', 500n);
   }
   cluster.writes.length = 0;
@@ -44,19 +47,19 @@ test('every member gets groups, topics and offsets of zero, and opens a minute l
   await cluster.deploy(groups(3, { copyFrom: 'mq-1' }));
 
   for (const { store } of cluster.membersOf('mq-2')) {
-    expect([...store.topics.keys()]).toEqual(['orders', 'later', 'only-mq-1']);
+    expect(addedTopics(store)).toEqual(['orders', 'later', 'only-mq-1']);
     expect(store.topics.get('later')).toMatchObject({ attributes: { 'message.type': 'DELAY' }, futureField: 1 });
     expect([...store.groups.values()]).toEqual([{ groupName: 'billing', retryMaxTimes: 7 }]);
     expect(Object.fromEntries(store.offsets)).toEqual({ 'orders@billing@0': 0n, 'orders@billing@1': 0n });
   }
-  expect(cluster.writes.filter((what) => what.endsWith('mq-2-master-0')).map((what) => what.split(' ')[0])).toEqual([
-    'groups',
-    'topics',
-    'offsets',
-    'configure',
+  expect(cluster.writes.filter((what) => what.endsWith('mq-2-master-0'))).toEqual([
+    'put consumer groups on mq-2-master-0',
+    'put orders (perm 6), later (perm 6), only-mq-1 (perm 6) on mq-2-master-0',
+    'set offsets on mq-2-master-0',
+    'set brokerPermission=6 on mq-2-master-0',
   ]);
   expect(
-    times.get('configure brokerPermission on mq-2-master-0')! - times.get('offsets on mq-2-replica-1-0')!,
+    times.get('set brokerPermission=6 on mq-2-master-0')! - times.get('set offsets on mq-2-replica-1-0')!,
   ).toBeGreaterThanOrEqual(60_000);
 });
 
@@ -65,9 +68,9 @@ test.each(['mq-0-master-0', 'mq-1-master-0', 'mq-2-replica-1-0'])(
   async (pod) => {
     const cluster = await withMetadata();
     cluster.apply(cluster.declare(groups(3)));
-    cluster.tick();
-    cluster.tick();
-    cluster.brokers.get(pod)!.reachable = false;
+    cluster.pass();
+    cluster.pass();
+    cluster.pods.sicken(pod, 'unreachable');
     await expect(cluster.converge({ timeoutMs: 170_000 })).rejects.toThrow(`cannot reach ${pod}`);
     expect(cluster.membersOf('mq-2').some(({ writable }) => writable)).toBe(false);
   },
@@ -78,7 +81,7 @@ test('a run that dies at any write ends the same when run again', async () => {
     const cluster = await withMetadata();
     const stop = new AbortController();
     cluster.onWrite = () => {
-      if (cluster.writes.length < fatal) return;
+      if (cluster.writes.length + 1 < fatal) return;
       stop.abort();
       throw new Error('killed');
     };
@@ -87,7 +90,7 @@ test('a run that dies at any write ends the same when run again', async () => {
     cluster.onWrite = () => undefined;
     await cluster.converge();
     expect(
-      cluster.membersOf('mq-2').map(({ store, writable }) => [store.topics.size, store.offsets.size, writable]),
+      cluster.membersOf('mq-2').map(({ store, writable }) => [addedTopics(store).length, store.offsets.size, writable]),
     ).toEqual([
       [3, 2, true],
       [3, 2, false],
@@ -105,12 +108,12 @@ test("losing the engine's memory closes nothing and copies nothing", async () =>
 
 test('on old claims, groups with topics open as they are, and a further group copies from them', async () => {
   const cluster = await withMetadata();
-  cluster.api.objects.clear();
-  cluster.tick();
+  for (const pod of [...cluster.pods.servers.keys()]) cluster.pods.kill(pod);
+  for (const { kind, metadata } of [...cluster.api.objects.values()]) cluster.api.drop(kind, metadata.name);
   await cluster.deploy(groups(3));
-  expect(cluster.writes.filter((what) => what.startsWith('topics'))).toEqual([
-    'topics on mq-2-master-0',
-    'topics on mq-2-replica-1-0',
+  expect(cluster.writes.filter((what) => what.includes('(perm '))).toEqual([
+    expect.stringMatching(/ on mq-2-master-0$/),
+    expect.stringMatching(/ on mq-2-replica-1-0$/),
   ]);
   expect(cluster.stores.get('mq-0-master-0')!.offsets.get('orders@billing@0')).toBe(500n);
 });

@@ -1,7 +1,7 @@
 import { RocketMQCluster } from '../../lib';
 import { diffOfObjects, small } from './diff/support';
 import { captureWarnings, find, newChart, synth } from './support/charts';
-import { FakeCluster } from './support/fake-cluster';
+import { SimulatedCluster } from './support/cluster';
 
 captureWarnings();
 
@@ -54,7 +54,7 @@ test('diff refuses to close the port of a running proxy unless the chart says so
 });
 
 test('applied anyway, new pods may start only once no pod serves remoting', async () => {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   const brokers = { size: 1, replicaPerGroup: 0, clusterMode: 'STATIC' } as const;
   const objects = cluster.declare({ auth: {}, proxy: {}, brokers });
   const { value: awaited } = containerOf(objects).env.find(({ name }) => name === 'AWAITED_FILE');

@@ -1,10 +1,10 @@
 import { ClusterReference, RocketMQCluster } from '../../lib';
 import { newChart } from './support/charts';
-import { FakeCluster } from './support/fake-cluster';
+import { addedTopics, SimulatedCluster } from './support/cluster';
 
 const PROPS = { auth: true, brokers: { size: 1, replicaPerGroup: 0 } };
 const DESTROY = { removalPolicy: 'DESTROY' } as const;
-let cluster: FakeCluster;
+let cluster: SimulatedCluster;
 const store = () => cluster.stores.get('mq-0-master-0')!;
 const statusOf = (owner: string) =>
   JSON.parse(cluster.api.peek('ConfigMap', `mq-from-${owner}`).metadata.annotations['cdk8s-rocketmq/status']);
@@ -21,7 +21,7 @@ function publish(owner: string, declare: (mq: ClusterReference) => unknown) {
 }
 
 beforeEach(async () => {
-  cluster = new FakeCluster();
+  cluster = new SimulatedCluster();
   await cluster.deploy(PROPS, (mq: RocketMQCluster) => mq.addTopic('platform'));
 });
 
@@ -37,7 +37,7 @@ test("an application's entries are applied, and go with its chart as their polic
   ]);
   cluster.api.drop('ConfigMap', 'mq-from-pay');
   await cluster.converge();
-  expect([...store().topics.keys()]).toEqual(['platform', 'kept']);
+  expect(addedTopics(store())).toEqual(['platform', 'kept']);
   expect(store().accounts.has('payer')).toBe(false);
 });
 
@@ -56,7 +56,7 @@ test('the first owner keeps an entry; the second is told, and can neither change
     'user shared belongs to zeta; remove it from one of the two charts',
   ]);
   await publish('alpha', () => undefined);
-  expect([...store().topics.values()].map(({ topicName, readQueueNums }) => `${topicName} ${readQueueNums}`)).toEqual([
+  expect(addedTopics(store()).map((name) => `${name} ${store().topics.get(name).readQueueNums}`)).toEqual([
     'platform 8',
     'orders 8',
     'mine 8',

@@ -5,8 +5,11 @@ import { serverKeys } from '../../lib/constructs/servers/server-keys';
 import { isSystemGroup, isSystemTopic } from '../../lib/model/system-entries';
 import { Connection } from '../../lib/remoting/connection';
 import { exercise, Servers } from '../replies/exercise';
+import { PLAIN_WIRE } from '../simulation/first-start';
+import { Connection as SimulatedConnection } from '../simulation/world/connection';
+import { MessageStore } from '../simulation/world/store';
+import { World } from '../simulation/world/world';
 import { captureWarnings, find, parseProperties, synth } from './support/charts';
-import { FakeBroker, Store } from './support/fake-broker';
 
 function replay(version: string) {
   const recording: Record<string, string[]> = JSON.parse(
@@ -110,13 +113,17 @@ describe.each(['5.5.0', '5.3.3'])('replies recorded from RocketMQ %s', (version)
     expect([...serverKeys('broker').keys()]).toEqual(expect.arrayContaining(Object.keys(live)));
   });
 
-  test('the fake broker answers in the same shapes', async () => {
-    const fake = new FakeBroker('pod', 'mq-0', version, new Map(), new Store(), () => undefined);
-    await fake.putTopics([seen.topics.get('later')]);
-    expect(await fake.queues('later')).toEqual(seen.queues);
-    await fake.setOffsets(seen.offsets);
-    expect((await fake.topics()).topics.get('later')).toEqual(seen.topics.get('later'));
-    expect(await fake.offsets()).toEqual(seen.offsets);
-    expect(Object.keys(await fake.runtimeInfo()).sort()).toEqual(Object.keys(seen.runtime).sort());
+  test('a simulated broker answers in the same shapes', async () => {
+    const world = new World({ startMs: 0, stopMs: 0, catchUpMs: 0 });
+    const broker = world.group('mq-0', false).start('pod', version, new Map(), new MessageStore());
+    const simulated = new SimulatedConnection(broker, world, PLAIN_WIRE, () => []);
+    broker.store.putTopics(seen.offsets.map(({ topic }) => ({ topicName: topic })));
+    await simulated.putGroups(seen.offsets.map(({ group }) => ({ groupName: group })));
+    await simulated.putTopics([seen.topics.get('later')]);
+    expect(await simulated.queues('later')).toEqual(seen.queues);
+    await simulated.setOffsets(seen.offsets);
+    expect((await simulated.topics()).topics.get('later')).toEqual(seen.topics.get('later'));
+    expect(await simulated.offsets()).toEqual(seen.offsets);
+    expect(Object.keys(await simulated.runtimeInfo()).sort()).toEqual(Object.keys(seen.runtime).sort());
   });
 });

@@ -8,7 +8,7 @@ import { renderMetrics } from '../../lib/reconciler/metrics';
 import { Connection } from '../../lib/remoting/connection';
 import { secured } from '../../lib/remoting/tls';
 import { Authority } from '../e2e/harness/authority';
-import { FakeCluster } from './support/fake-cluster';
+import { SimulatedCluster } from './support/cluster';
 import { frameOf } from './support/frames';
 
 const LONE = { size: 1, replicaPerGroup: 0 };
@@ -17,10 +17,7 @@ afterAll(() => rmSync(dir, { recursive: true }));
 const authority = new Authority(dir);
 const [first, renewed] = [0, 1].map(() => authority.issue('tls', ['mq.ns.svc']));
 
-function store(cluster: FakeCluster, values: Record<string, string>) {
-  const data = Object.entries(values).map(([key, text]) => [key, Buffer.from(text).toString('base64')]);
-  cluster.api.put({ kind: 'Secret', metadata: { name: 'tls' }, data: Object.fromEntries(data) });
-}
+const store = ({ world }: SimulatedCluster, values: Record<string, string>) => world.setSecret('tls', values);
 
 describe('TLS', () => {
   test('the admin client sends nothing to a server with another name or authority', async () => {
@@ -48,7 +45,7 @@ describe('TLS', () => {
   });
 
   test('goes on and off only by way of permissive', async () => {
-    const cluster = new FakeCluster();
+    const cluster = new SimulatedCluster();
     store(cluster, first.secret.stringData);
     const ship = (mode?) => cluster.deploy({ brokers: LONE, tls: mode && { mode, secretName: 'tls' } });
     await ship();
@@ -61,10 +58,9 @@ describe('TLS', () => {
   });
 
   test('a renewal restarts the controllers, and nothing else', async () => {
-    const cluster = new FakeCluster();
+    const cluster = new SimulatedCluster();
     store(cluster, first.secret.stringData);
     await cluster.deploy({ tls: { secretName: 'tls' } });
-    for (const { metadata } of cluster.api.all('Pod')) cluster.certificates.set(metadata.uid, first.fingerprint);
     expect(await cluster.plan()).toEqual([]);
     store(cluster, renewed.secret.stringData);
     expect(await cluster.plan()).toEqual(
@@ -76,14 +72,14 @@ describe('TLS', () => {
     [{ 'tls.key': '-----BEGIN RSA PRIVATE KEY-----' }, 'has no unencrypted PKCS#8 key'],
     [{ 'ca.crt': '' }, 'has no PEM certificate under ca.crt'],
   ])('a Secret with %j is named as the reason to wait', async (change, reason) => {
-    const cluster = new FakeCluster();
+    const cluster = new SimulatedCluster();
     store(cluster, { ...first.secret.stringData, ...change });
     await expect(cluster.deploy({ brokers: LONE, tls: { secretName: 'tls' } })).rejects.toThrow(reason);
   });
 });
 
 test("a change is done when the proxy is rolled out, and a new group gets the proxy's topic and group", async () => {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   const props = (size: number) => ({ proxy: true, brokers: { ...LONE, size } });
   await expect(cluster.deploy(props(1))).rejects.toThrow('wait for proxy mq-proxy (not ready)');
   cluster.apply(cluster.declare(props(2)));
@@ -100,7 +96,7 @@ test("a change is done when the proxy is rolled out, and a new group gets the pr
 });
 
 test("a broker's outside Service goes only after the broker has stopped advertising it", async () => {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   await cluster.deploy({
     brokers: LONE,
     networkPolicies: false,
@@ -128,7 +124,7 @@ test.each([
   ['mq-0-0', { app: 'broker', broker_cr: 'mq' }, 'the Go operator runs mq-0-0'],
   ['mq-0-0', { app: 'other' }, "StatefulSet mq-0-0 exists and is not this library's"],
 ])('a plan is refused beside the StatefulSet %s with %j', async (name, matchLabels, refusal) => {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   cluster.api.put({ kind: 'StatefulSet', metadata: { name }, spec: { selector: { matchLabels } } });
   cluster.api.put({
     kind: 'StatefulSet',
@@ -142,9 +138,9 @@ test.each([
 });
 
 test("the reconciler's metrics show a group with no master, and keep an error on one line", async () => {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   await cluster.deploy({ brokers: { clusterMode: 'STATIC' } });
-  cluster.killPod('mq-1-master-0');
+  cluster.pods.kill('mq-1-master-0');
   const latest = { ...(await inspect(cluster.client, cluster.desired)), desired: cluster.desired };
   const text = renderMetrics({
     cluster: 'mq',

@@ -3,39 +3,40 @@ import { RocketMQCluster, RocketMQClusterProps, TopicOptions } from '../../lib';
 import { inspect } from '../../lib/engine/converge';
 import { consumerGroupsOf } from '../../lib/engine/lag';
 import { withAnswers } from '../../lib/engine/observe/observe';
-import { topicConfig } from './support/fake-broker';
-import { FakeCluster } from './support/fake-cluster';
+import { topicConfig } from '../simulation/world/store';
+import { addedTopics, SimulatedCluster } from './support/cluster';
 
 const STATIC: RocketMQClusterProps = { brokers: { clusterMode: 'STATIC' } };
 const orders = (options?: TopicOptions) => (mq: RocketMQCluster) => mq.addTopic('orders', options);
-const copies = (cluster: FakeCluster, topic = 'orders') =>
+const copies = (cluster: SimulatedCluster, topic = 'orders') =>
   [...cluster.stores.values()].map(({ topics }) => topics.get(topic));
-const holders = (cluster: FakeCluster, topic: string) =>
+const holders = (cluster: SimulatedCluster, topic: string) =>
   [...cluster.stores].filter(([, { topics }]) => topics.has(topic)).map(([pod]) => pod);
 
 async function running(more?: (mq: RocketMQCluster) => unknown, props = STATIC) {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   await cluster.deploy(props, more);
   cluster.writes.length = 0;
   return cluster;
 }
 
-async function planOf(cluster: FakeCluster, more?: (mq: RocketMQCluster) => unknown, props = STATIC) {
+async function planOf(cluster: SimulatedCluster, more?: (mq: RocketMQCluster) => unknown, props = STATIC) {
   cluster.apply(cluster.declare(props, more));
   return cluster.plan();
 }
 
 /** Puts 10 messages in queue 7 of `orders` on the first group, and says how many `billing` has read. */
-function fill(cluster: FakeCluster, read: bigint, ageMs = 3_600_000) {
-  for (const { store } of cluster.brokers.values()) store.groups.set('billing', { groupName: 'billing' });
-  const { queues, offsets } = cluster.stores.get('mq-0-master-0')!;
-  queues.set('orders@7', { minOffset: 0n, maxOffset: 10n, lastUpdateTimestamp: cluster.api.time - ageMs });
-  offsets.set('orders@billing@7', read);
+function fill(cluster: SimulatedCluster, read: bigint, ageMs = 3_600_000) {
+  for (const { store } of cluster.brokers.values()) store.putGroups([{ groupName: 'billing' }]);
+  for (const { store } of cluster.membersOf('mq-0')) {
+    store.queues.set('orders@7', { minOffset: 0n, maxOffset: 10n, lastUpdateTimestamp: cluster.api.time - ageMs });
+    store.offsets.set('orders@billing@7', read);
+  }
 }
 
 describe('a topic', () => {
   test('is previewed before there is a broker, lands on every member, and is then left alone', async () => {
-    const cluster = new FakeCluster();
+    const cluster = new SimulatedCluster();
     cluster.declare(STATIC, orders({ type: 'DELAY' }));
     expect(await cluster.plan()).toContain('+ topic orders: DELAY, 8 queues on 4 brokers');
     await cluster.deploy(STATIC, orders({ type: 'DELAY' }));
@@ -53,8 +54,8 @@ describe('a topic', () => {
     expect(await planOf(cluster, orders({ queues: 16 }))).toEqual(['~ topic orders: queues 8 → 16 on 4 brokers']);
     await cluster.converge();
     expect(cluster.writes.filter((what) => what.endsWith('mq-1-master-0'))).toEqual([
-      'offsets on mq-1-master-0',
-      'topics on mq-1-master-0',
+      'set offsets on mq-1-master-0',
+      'put orders (perm 6) on mq-1-master-0',
     ]);
     expect([...cluster.stores.get('mq-1-master-0')!.offsets.keys()]).toEqual(
       [8, 9, 10, 11, 12, 13, 14, 15].map((queue) => `orders@billing@${queue}`),
@@ -70,7 +71,7 @@ describe('a topic', () => {
       futureField: 1,
       attributes: { theirs: 'x' },
     });
-    for (const { topics } of cluster.stores.values()) topics.set('orders', handMade);
+    for (const store of cluster.stores.values()) store.putTopics([handMade]);
     expect(await planOf(cluster, orders())).toEqual([]);
     await cluster.deploy(STATIC, orders({ attributes: { 'reserve.time': '5' } }));
     expect(copies(cluster)[3]).toEqual({ ...handMade, attributes: { theirs: 'x', 'reserve.time': '5' } });
@@ -81,10 +82,10 @@ describe('a topic', () => {
   test('stays when it is removed, unless its policy was DESTROY', async () => {
     const cluster = await running((mq) => [mq.addTopic('kept'), mq.addTopic('doomed', { removalPolicy: 'DESTROY' })]);
     expect(await planOf(cluster)).toEqual(['- topic doomed: deleted with its messages on 4 brokers']);
-    cluster.brokers.get('mq-1-replica-1-0')!.reachable = false;
+    cluster.pods.sicken('mq-1-replica-1-0', 'unreachable');
     await expect(cluster.converge({ timeoutMs: 10_000 })).rejects.toThrow('cannot reach mq-1-replica-1-0');
     expect(cluster.writes.filter((what) => what.startsWith('unroute'))).toEqual([]);
-    cluster.brokers.get('mq-1-replica-1-0')!.reachable = true;
+    cluster.pods.heal('mq-1-replica-1-0');
     await cluster.converge();
     expect([holders(cluster, 'doomed').length, holders(cluster, 'kept').length]).toEqual([0, 4]);
     expect(cluster.writes.filter((what) => what.startsWith('unroute'))).toHaveLength(3);
@@ -112,7 +113,7 @@ describe('a topic', () => {
 
   test('FIFO is not made again while its group is silent', async () => {
     const cluster = await running(orders({ type: 'FIFO' }));
-    cluster.brokers.get(holders(cluster, 'orders')[0])!.reachable = false;
+    cluster.pods.sicken(holders(cluster, 'orders')[0], 'unreachable');
     await expect(cluster.converge({ timeoutMs: 10_000 })).rejects.toThrow('whose master does not answer');
     expect(cluster.writes).toEqual([]);
   });
@@ -197,7 +198,7 @@ describe('a consumer group', () => {
       mq.addConsumerGroup('billing', { retryPolicy: [Duration.seconds(1), Duration.minutes(1)] }),
     );
     expect([holders(cluster, '%RETRY%billing').length, holders(cluster, '%DLQ%billing').length]).toEqual([4, 4]);
-    for (const { groups } of cluster.stores.values()) groups.get('billing').futureField = 1;
+    for (const store of cluster.stores.values()) store.putGroups([{ ...store.groups.get('billing'), futureField: 1 }]);
     expect(
       await planOf(cluster, (mq) => mq.addConsumerGroup('billing', { maxRetries: 8, retryPolicy: { multiplier: 3 } })),
     ).toEqual([
@@ -214,7 +215,9 @@ describe('a consumer group', () => {
   test('goes with its topics under DESTROY', async () => {
     const cluster = await running((mq) => mq.addConsumerGroup('billing', { removalPolicy: 'DESTROY' }));
     await cluster.deploy(STATIC);
-    expect([...cluster.stores.values()].map(({ groups, topics }) => groups.size + topics.size)).toEqual([0, 0, 0, 0]);
+    expect([...cluster.stores.values()].map((store) => store.groups.size + addedTopics(store).length)).toEqual([
+      0, 0, 0, 0,
+    ]);
   });
 
   test('shows its lag and dead letters, and no figure while a master is silent', async () => {
@@ -234,7 +237,7 @@ describe('a consumer group', () => {
       .get('mq-1-master-0')!
       .queues.set('orders@0', { minOffset: 0n, maxOffset: 3n, lastUpdateTimestamp: 0 });
     expect(await status()).toEqual([{ name: 'billing', lag: 9, deadLetters: 2 }]);
-    cluster.brokers.get('mq-0-master-0')!.reachable = false;
+    cluster.pods.sicken('mq-0-master-0', 'unreachable');
     expect(await status()).toEqual([{ name: 'billing', lag: null, deadLetters: null }]);
   });
 });

@@ -1,9 +1,10 @@
-/** What simulated brokers answer. Settings, roles and users are the fake broker's, and the large tables are made here. */
+/** Answers for the world's brokers, in replies that are as large as a real broker's. */
+import { cacheByObject } from '../../../lib/model/cache';
 import { RequestCode, ResultCode } from '../../../lib/remoting/codes';
 import { Frame } from '../../../lib/remoting/frame';
+import { Broker } from '../../simulation/world/groups';
 import { parseProperties } from '../../unit/support/charts';
 import { Handlers, json, recorded, Reply } from './remoting-server';
-import { QUEUES } from './sizes';
 
 const SETTINGS = parseProperties(recorded('accessMessageInMemoryHotRatio'));
 const RUNTIME = JSON.parse(recorded('commitLogMaxOffset')).table;
@@ -12,8 +13,8 @@ const { later: TOPIC, ...SYSTEM_TOPICS } = JSON.parse(recorded('topicConfigTable
 const { billing: GROUP, ...SYSTEM_GROUPS } = JSON.parse(recorded('subscriptionGroupTable')).subscriptionGroupTable;
 const DATA_VERSION = '"dataVersion":{"counter":1,"stateVersion":1,"timestamp":1798052922331}';
 
-const READ = 123_456;
-const UNREAD = 100;
+export const traffic = { offsetsWritten: 0 };
+
 const queueIds = (count: number) => Array.from({ length: count }, (_, queue) => queue);
 const rowsOf = (table: object) => Object.entries(table).map(([name, entry]) => `"${name}":${JSON.stringify(entry)}`);
 
@@ -27,58 +28,39 @@ function page({ fields }: Frame, kind: 'Topic' | 'Group', field: string, own: st
   return { fields: { [`total${kind}Num`]: String(total) }, body: `{${DATA_VERSION},"${field}":{${rows}}}` };
 }
 
-/** What all brokers have alike. */
-export class Contents {
-  readonly topics: string[];
-  readonly groups: string[];
-  offsetsWritten = 0;
-  /** The topics that hold messages. Each has one consumer group, which has not read the last of them. */
-  filled = new Set<string>();
-  commitLog = 0;
-  offsets = { master: Buffer.alloc(0), replica: Buffer.alloc(0) };
+const tableRows = cacheByObject<string[]>();
 
-  /** `store` has what the engine wrote for the first topic and the first consumer group. */
-  constructor(
-    readonly topicNames: string[],
-    readonly groupNames: string[],
-    store,
-  ) {
-    const copies = (names: string[], model: object, nameKey: string) =>
-      rowsOf(Object.fromEntries(names.map((name) => [name, { ...model, [nameKey]: name }])));
-    const topicsLikeFirst = (names: string[]) =>
-      copies(names, { ...TOPIC, ...store.topics.get(names[0]) }, 'topicName');
-    const ofGroups = ['%RETRY%', '%DLQ%'].map((prefix) => groupNames.map((name) => prefix + name));
-    this.topics = [topicNames, ...ofGroups].flatMap(topicsLikeFirst);
-    this.groups = copies(groupNames, { ...GROUP, ...store.groups.get(groupNames[0]) }, 'groupName');
-    this.fill(0, 0);
-  }
+/** Each entry gets the fields of a recorded one that the engine did not write. */
+const rowsIn = (table: Map<string, object>, recordedEntry: object, systemEntries: object) =>
+  tableRows(table, '', () => {
+    const added = [...table].filter(([name]) => !(name in systemEntries));
+    return rowsOf(Object.fromEntries(added.map(([name, entry]) => [name, { ...recordedEntry, ...entry }])));
+  });
 
-  /** Gives the first `count` topics messages and offsets. For `moved` of them, replicas have older offsets. */
-  fill(count: number, moved: number) {
-    const topics = this.topicNames.slice(0, count);
-    const readerOf = (i: number) => this.groupNames[i % this.groupNames.length];
-    const table = (behind: number) =>
-      topics.map((topic, i) => {
-        const offsets = queueIds(QUEUES).map((queue) => `${queue}:${i < behind ? READ - 1 : READ}`);
-        return `"${topic}@${readerOf(i)}":{${offsets}}`;
-      });
+const offsetBodies = cacheByObject<Buffer>();
+
+/** Consumers pull from a master, so only that has a second table of how far they have pulled. */
+const offsetsOn = ({ store: { offsets }, isMaster }: Broker) =>
+  offsetBodies(offsets, '', () => {
+    const queuesByRow: Record<string, string[]> = {};
     const topicsByGroup: Record<string, string[]> = {};
-    topics.forEach((topic, i) => (topicsByGroup[readerOf(i)] ??= []).push(topic));
-    const body = (committed: string[], pulled: string[]) =>
-      Buffer.from(
-        `{${DATA_VERSION},"groupTopicMap":${JSON.stringify(topicsByGroup)},"offsetTable":{${committed}},"pullOffsetTable":{${pulled}}}`,
-      );
-    this.offsets = { master: body(table(0), table(0)), replica: body(table(moved), []) };
-    this.filled = new Set(topics);
-    this.commitLog += count * QUEUES * UNREAD * 1024;
-  }
-}
+    for (const [key, offset] of offsets) {
+      const [topic, group, queue] = key.split('@');
+      if (queue === '0') (topicsByGroup[group] ??= []).push(topic);
+      (queuesByRow[`${topic}@${group}`] ??= []).push(`${queue}:${offset}`);
+    }
+    const rows = Object.entries(queuesByRow).map(([row, queues]) => `"${row}":{${queues}}`);
+    return Buffer.from(
+      `{${DATA_VERSION},"groupTopicMap":${JSON.stringify(topicsByGroup)},"offsetTable":{${rows}},"pullOffsetTable":{${isMaster ? rows : ''}}}`,
+    );
+  });
 
-export function brokerHandlers(broker, contents: Contents): Handlers {
-  const ownTopics = JSON.parse(JSON.stringify(SYSTEM_TOPICS).replaceAll('mq-0', broker.group));
-  const endOf = (topic: string) => (contents.filled.has(topic) ? READ + UNREAD : 0);
-  const accounts = () =>
-    [...broker.store.accounts.values()].sort((a, b) => a.user.username.localeCompare(b.user.username));
+export function brokerHandlers(broker: Broker): Handlers {
+  const { store, group } = broker;
+  const ownTopics = JSON.parse(JSON.stringify(SYSTEM_TOPICS).replaceAll('mq-0', group.name));
+  const queuesOf = (topic: string) => queueIds((ownTopics[topic] ?? store.topics.get(topic))?.readQueueNums ?? 0);
+  const keyOf = (topic: string, queueId: number) => JSON.stringify({ brokerName: group.name, queueId, topic });
+  const accounts = () => [...store.accounts.values()].sort((a, b) => a.user.username.localeCompare(b.user.username));
   const aclOf = ({ user, acl }) => ({
     policies: [{ entries: acl.map((entry) => ({ ...entry, policyType: undefined })), policyType: 'Custom' }],
     subject: `User:${user.username}`,
@@ -99,16 +81,22 @@ export function brokerHandlers(broker, contents: Contents): Handlers {
         table: {
           ...RUNTIME,
           commitLogMinOffset: '0',
-          commitLogMaxOffset: String(contents.commitLog),
+          commitLogMaxOffset: String(store.commitLog),
           // A real reply is never the same twice.
           getMissTps: String(performance.now()),
         },
       }),
     [RequestCode.replicationStatus]: () => json(REPLICATION),
     [RequestCode.allTopics]: (request) =>
-      page(request, 'Topic', 'topicConfigTable', rowsOf(ownTopics), contents.topics),
+      page(request, 'Topic', 'topicConfigTable', rowsOf(ownTopics), rowsIn(store.topics, TOPIC, ownTopics)),
     [RequestCode.allGroups]: (request) =>
-      page(request, 'Group', 'subscriptionGroupTable', rowsOf(SYSTEM_GROUPS), contents.groups),
+      page(
+        request,
+        'Group',
+        'subscriptionGroupTable',
+        rowsOf(SYSTEM_GROUPS),
+        rowsIn(store.groups, GROUP, SYSTEM_GROUPS),
+      ),
     [RequestCode.listUsers]: () => json(accounts().map(({ user }) => user)),
     [RequestCode.listAcls]: () =>
       json(
@@ -116,34 +104,29 @@ export function brokerHandlers(broker, contents: Contents): Handlers {
           .filter(({ acl }) => acl.length > 0)
           .map(aclOf),
       ),
-    [RequestCode.allOffsets]: () => ({ body: contents.offsets[broker.isMaster ? 'master' : 'replica'] }),
-    [RequestCode.setOffset]: () => (contents.offsetsWritten++, {}),
-    [RequestCode.queueEnd]: ({ fields }) => ({ fields: { offset: String(endOf(fields.topic)) } }),
+    [RequestCode.allOffsets]: () => ({ body: offsetsOn(broker) }),
+    // The replicas share one table, so an offset that was stored for one would no longer be due to the others.
+    [RequestCode.setOffset]: () => (traffic.offsetsWritten++, {}),
+    [RequestCode.queueEnd]: ({ fields: { topic, queueId } }) => ({
+      fields: { offset: String(store.statsOf(topic, Number(queueId)).maxOffset) },
+    }),
     [RequestCode.topicStats]: ({ fields: { topic } }) => {
-      const stats = JSON.stringify({
-        lastUpdateTimestamp: endOf(topic) && 1798052922331,
-        maxOffset: endOf(topic),
-        minOffset: 0,
+      const queues = queuesOf(topic).map((queue) => {
+        const { lastUpdateTimestamp, maxOffset, minOffset } = store.statsOf(topic, queue);
+        return `${keyOf(topic, queue)}:{"lastUpdateTimestamp":${lastUpdateTimestamp},"maxOffset":${maxOffset},"minOffset":${minOffset}}`;
       });
-      const queues = queueIds(ownTopics[topic]?.writeQueueNums ?? QUEUES).map(
-        (queueId) => `${JSON.stringify({ brokerName: broker.group, queueId, topic })}:${stats}`,
-      );
       return { body: `{"offsetTable":{${queues}},"topicPutTps":0.0}` };
     },
     [RequestCode.consumerProgress]: ({ fields: { topicList } }) => {
-      const queues = topicList.split(';').flatMap((topic) => {
-        const progress = `{"brokerOffset":${endOf(topic)},"consumerOffset":0,"lastTimestamp":0,"pullOffset":0}`;
-        const count = ownTopics[topic]?.readQueueNums ?? (topic.startsWith('%') ? 1 : QUEUES);
-        return queueIds(count).map(
-          (queueId) => `${JSON.stringify({ brokerName: broker.group, queueId, topic })}:${progress}`,
-        );
-      });
+      const progressIn = (topic: string, queue: number) =>
+        `${keyOf(topic, queue)}:{"brokerOffset":${store.statsOf(topic, queue).maxOffset},"consumerOffset":0,"lastTimestamp":0,"pullOffset":0}`;
+      const queues = topicList.split(';').flatMap((topic) => queuesOf(topic).map((queue) => progressIn(topic, queue)));
       return { body: `{"consumeTps":0.0,"offsetTable":{${queues}}}` };
     },
     [RequestCode.timerCounts]: () => ({ body: `{${DATA_VERSION},"timingCount":{}}` }),
     [RequestCode.delayOffsets]: () => ({ body: `{${DATA_VERSION},"offsetTable":{}}` }),
     [RequestCode.consumers]: () => ({ code: ResultCode.noConsumer }),
-    [RequestCode.brokerEpochs]: () => json({ epochList: [{ epoch: 1, startOffset: 0 }] }),
+    [RequestCode.brokerEpochs]: () => json({ epochList: [{ epoch: store.lastEpoch, startOffset: 0 }] }),
     [RequestCode.roleChanged]: () => ({}),
   };
 }

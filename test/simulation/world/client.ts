@@ -1,10 +1,8 @@
 /** One engine's connections to the world, behind the interface of `ClusterClient`. */
 import { KubeError } from '../../../lib/kubernetes/http';
-import { ConnectionError, ReplyError } from '../../../lib/remoting/errors';
-import { FakeBroker } from '../../unit/support/fake-broker';
-import { SECOND } from '../time';
-import { UNSUPPORTED_ATTRIBUTE } from '../versions';
-import { passesCheck } from './certificates';
+import { ReplyError } from '../../../lib/remoting/errors';
+import { certificateShownBy, passesCheck } from './certificates';
+import { Connection, lostFromServer, refused } from './connection';
 import { Broker } from './groups';
 import { World } from './world';
 
@@ -25,10 +23,6 @@ export interface Wire {
 }
 
 const lostFromApi = () => new KubeError('the reply was lost', 504);
-const lostFromServer = () => new ConnectionError('the reply was lost');
-const refused = (pod: string) => new ConnectionError(`cannot reach ${pod}`);
-/** Like the real client, this gives the same object for as long as a table is unchanged. */
-const topicTables = new WeakMap<object, object>();
 
 export class Client {
   logins = [];
@@ -75,12 +69,9 @@ export class Client {
   broker(pod) {
     const broker = this.serverAt(pod)?.broker;
     if (!broker) return new Proxy({}, { get: () => () => Promise.reject(refused(pod.metadata.name)) });
-    let connection = this.connections.get(broker);
-    if (!connection) {
-      this.connections.set(broker, (connection = new Connection(broker, this.world, this.wire)));
-      connection.logins = () => this.logins;
-    }
-    return connection;
+    if (!this.connections.has(broker))
+      this.connections.set(broker, new Connection(broker, this.world, this.wire, () => this.logins));
+    return this.connections.get(broker)!;
   }
 
   accounts(pod) {
@@ -94,8 +85,8 @@ export class Client {
         const registrations: object[] = [];
         if (!world.hasRoutes(this.reach(pod))) return registrations;
         for (const { name, members } of world.groups.values()) {
-          for (const { hasRole, address, isMaster } of members)
-            if (hasRole) registrations.push({ cluster: 'mq', group: name, address, brokerId: isMaster ? 0 : 1 });
+          for (const { address, isMaster } of members.filter((member) => member.registersWith(pod)))
+            registrations.push({ cluster: 'mq', group: name, address, brokerId: isMaster ? 0 : 1 });
         }
         return registrations;
       },
@@ -140,8 +131,9 @@ export class Client {
     };
   }
 
-  certificateOf() {
-    return undefined;
+  certificateOf(pod) {
+    const server = this.serverAt(pod);
+    return server && certificateShownBy(this.world, server, pod);
   }
 
   keepOnly() {}
@@ -158,139 +150,5 @@ export class Client {
     const server = this.serverAt(pod);
     if (!server) throw refused(pod.metadata.name);
     return server;
-  }
-}
-
-class Connection extends FakeBroker {
-  constructor(
-    private readonly broker: Broker,
-    private readonly world: World,
-    private readonly wire: Wire,
-  ) {
-    super(broker.pod, broker.group.name, broker.version, broker.settings, broker.store, () => undefined);
-    this.onRole = (set) => {
-      wire.assertAlive();
-      if (wire.dropsNotice()) return;
-      broker.group.announce(broker, set);
-      broker.group.react();
-    };
-  }
-
-  override runtimeInfo() {
-    this.diskRatio = this.broker.group.diskRatio;
-    this.writesPerSecond = Number(this.world.now - this.broker.lastSendAt < 10 * SECOND);
-    this.unfiledTimers = this.broker.unfiledTimers;
-    this.undispatchedBytes = Number(this.broker.hasHalfAMessage);
-    return super.runtimeInfo();
-  }
-
-  override replicas() {
-    const replicas = this.broker.group.replicasOf(this.broker);
-    const ahead = replicas.filter(({ store }) => store.commitLog > this.store.commitLog).length;
-    return this.read({ connected: replicas.length, inSync: replicas.filter(({ caughtUp }) => caughtUp).length, ahead });
-  }
-
-  override topics() {
-    const { topics } = this.store;
-    if (!topicTables.has(topics)) topicTables.set(topics, { topics, mapped: new Set() });
-    return this.read(topicTables.get(topics) as never);
-  }
-
-  override groups() {
-    return this.read(this.store.groups);
-  }
-
-  override offsets() {
-    return this.wire.dropsRead() ? Promise.reject(lostFromServer()) : super.offsets();
-  }
-
-  epochStart() {
-    return this.read({ epoch: this.store.lastEpoch, firstStoredAt: this.broker.electedAt });
-  }
-
-  get messages() {
-    const { store } = this.broker;
-    return {
-      offsetAt: ({ topic }, time: number) => this.read(Number(store.offsetAt(topic, time))),
-      resetOffset: (group: string, { topic, queue }, offset: number) =>
-        this.write('reset an offset', [offset], () => store.offsets.set(`${topic}@${group}@${queue}`, BigInt(offset))),
-    };
-  }
-
-  override hasConsumers() {
-    return this.read(true);
-  }
-
-  override updateConfig(settings: Record<string, string>) {
-    const pairs = Object.entries(settings).map(([key, value]) => `${key}=${value.slice(0, 20)}`);
-    return this.write(`set ${pairs.join(' ')}`, [settings], () => {
-      if (this.broker.turnsSettingsAway) throw new ReplyError(this.pod, 25, 2, 'too busy');
-      this.wire.configuring(this.broker, settings);
-      for (const [key, value] of Object.entries(settings)) this.settings.set(key, value);
-      this.broker.group.react();
-    });
-  }
-
-  /** A broker takes the topics of a batch in turn, up to one that it rejects. */
-  override putTopics(topics) {
-    const described = topics.map(({ topicName, perm }) => `${topicName} (perm ${perm})`);
-    return this.write(`put ${described.join(', ')}`, topics, (topic) => {
-      if (topic.attributes?.[UNSUPPORTED_ATTRIBUTE])
-        throw new ReplyError(this.pod, 513, 1, `unsupported key: ${UNSUPPORTED_ATTRIBUTE}`);
-      const patched = Object.entries({ ...this.store.topics.get(topic.topicName)?.attributes, ...topic.attributes });
-      const attributes = Object.fromEntries(patched.filter(([, value]) => value !== null));
-      this.store.topics = new Map(this.store.topics).set(topic.topicName, { ...topic, attributes });
-    });
-  }
-
-  override putGroups(groups) {
-    return this.write('put consumer groups', groups, (group) => {
-      this.store.groups = new Map(this.store.groups).set(group.groupName, group);
-    });
-  }
-
-  override deleteTopic(name: string) {
-    return this.write(`delete topic ${name}`, [name], () => {
-      (this.store.topics = new Map(this.store.topics)).delete(name);
-      this.broker.store.dropMessages(name);
-    });
-  }
-
-  override deleteGroup(name: string) {
-    return this.write(`delete consumer group ${name}`, [name], () => {
-      (this.store.groups = new Map(this.store.groups)).delete(name);
-      for (const key of this.store.offsets.keys()) if (key.includes(`@${name}@`)) this.store.offsets.delete(key);
-    });
-  }
-
-  override setOffsets(offsets) {
-    return this.write('set offsets', offsets, ({ topic, group, queue, offset }) => {
-      if (!this.store.groups.has(group)) throw new ReplyError(this.pod, 15, 26, `no consumer group ${group}`);
-      if (!this.store.topics.has(topic)) throw new ReplyError(this.pod, 15, 17, `no topic ${topic}`);
-      const key = `${topic}@${group}@${queue}`;
-      this.wire.settingOffset(this.broker, topic, key, offset);
-      this.store.offsets.set(key, offset);
-    });
-  }
-
-  override async putUser(user, exists: boolean) {
-    if (exists !== this.store.accounts.has(user.username))
-      throw new ReplyError(this.pod, 3001, 1, `${user.username} ${exists ? 'does not exist' : 'exists'}`);
-    return super.putUser(user, exists);
-  }
-
-  protected override read<T>(value: T) {
-    return this.broker.alive && this.world.isReachable(this.broker)
-      ? super.read(value)
-      : Promise.reject(refused(this.pod));
-  }
-
-  protected override async write(what: string, items, apply) {
-    await this.read(undefined);
-    const perform = () => {
-      if (!this.broker.alive) throw refused(this.pod);
-      for (const item of items) apply(item);
-    };
-    await this.wire.write(`${what} on ${this.pod}`, perform, lostFromServer);
   }
 }

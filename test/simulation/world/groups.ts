@@ -26,6 +26,8 @@ export class Broker {
   turnsSettingsAway = false;
   /** Whether its log ends in the first bytes of a message that its master has lost since. */
   hasHalfAMessage = false;
+  /** It answers "ok" to writes and does nothing, as a real one can. */
+  ignoresWrites = false;
   copiesTablesAt = 0;
   /** When it will have filed the timers that it had in its log a while ago. */
   filing?: { readonly at: number; readonly timers: number } = undefined;
@@ -56,12 +58,22 @@ export class Broker {
     return this.epoch > 0 || !this.group.controlled;
   }
 
+  get writable() {
+    return this.isMaster && this.settings.get('brokerPermission') === '6';
+  }
+
   get neededCopies() {
     return Math.max(Number(this.settings.get('inSyncReplicas')), Number(this.settings.get('minInSyncReplicas')));
   }
 
   get waitsForAll() {
     return this.settings.get('allAckInSyncStateSet') === 'true';
+  }
+
+  /** Whether it has a role to tell of, and this name server's pod is on its list. */
+  registersWith({ metadata, status }) {
+    const list = `;${this.settings.get('namesrvAddr')}`;
+    return this.hasRole && (list.includes(`;${metadata.name}.`) || list.includes(`;${status.podIP}:`));
   }
 }
 
@@ -164,6 +176,18 @@ export class Group {
     return this.members.filter((member) => this.isInSync(member)).length < this.believedSet.size;
   }
 
+  start(pod: string, version: string, settings: Map<string, string>, store: MessageStore) {
+    const broker = new Broker(pod, this, version, settings, store);
+    this.members.push(broker);
+    return broker;
+  }
+
+  /** A replica follows a master that has stepped down, until it is restarted. */
+  leadAstray(replica: Broker) {
+    replica.neverFollows = true;
+    this.unfollow(replica);
+  }
+
   stop(broker: Broker, byEngine: boolean) {
     if (broker === this.master) this.lastMaster = { store: broker.store, byEngine };
     if (broker.store.brokerId === this.masterId) this.electsAt = this.world.now + NOTICE_MS;
@@ -232,7 +256,7 @@ export class Group {
       this.fileTimers(replica);
       // A pull, and every consumer makes one, ends the copying of offsets on 5.5.0.
       if (replica.version !== '5.5.0' || world.copiesOffsets) store.copyOffsets(master.store);
-      if (world.now < replica.copiesTablesAt) continue;
+      if (!world.copiesTables || world.now < replica.copiesTablesAt) continue;
       replica.copiesTablesAt = world.now + (this.controlled ? 12 : 60) * SECOND;
       store.topics = master.store.topics;
       store.groups = master.store.groups;

@@ -2,10 +2,10 @@
 import { hasHook } from '../../../lib/engine/state/evicted';
 import { Annotation, Label } from '../../../lib/model/names';
 import { EngineWord, HOOK_NOTICE_SECONDS, HOOK_SECONDS, Notice } from '../../../lib/model/notices';
-import { boot } from '../../unit/support/fake-boot';
 import { SECOND } from '../time';
-import { awaitsCertificate, startsWithOwnCertificate } from './certificates';
-import { Broker } from './groups';
+import { boot } from './boot';
+import { awaitsCertificate, mountedCertificate, startsWithOwnCertificate } from './certificates';
+import type { Broker } from './groups';
 import type { World } from './world';
 
 export const CANNOT_START = ['crash loop', 'quota', 'scheduling gate', 'hanging init container'] as const;
@@ -31,6 +31,8 @@ export interface Server {
   readonly tls: string | undefined;
   /** Whether it started before the engine had made its Secret. */
   hasOwnCertificate?: boolean;
+  /** The `tls.crt` that it started with. */
+  firstCertificate?: string;
   readonly flaw: CannotStart | undefined;
   /** Only a cluster with a reconciler is on several nodes. */
   readonly node: string | undefined;
@@ -52,6 +54,8 @@ export class Pods {
   readonly servers = new Map<string, Server>();
   /** By pod name, so it outlasts a pod's replacement, as a bad node or volume would. */
   readonly sick = new Map<string, Sickness>();
+  /** The status in which a pod stays when it should start, if any. It is for troubles that are no `Sickness`. */
+  failure: (pod) => object | undefined = () => undefined;
   /** Whether pods start whatever their template, and without the engine's ConfigMap. */
   private startAnyway = false;
   private readonly refusals = new Map<string, { at: number; backoffMs: number }>();
@@ -83,6 +87,14 @@ export class Pods {
     server.byEngine = byEngine;
     if (isHeld) server.heldSince = now;
     else this.stop(server);
+  }
+
+  /** As after a deletion with no grace period, the process and the pod go at once. */
+  kill(name: string) {
+    const server = this.servers.get(name);
+    if (!server) return;
+    this.terminate(server, false, true);
+    this.remove(server);
   }
 
   get areHeld() {
@@ -129,11 +141,7 @@ export class Pods {
       if (server.heldSince !== undefined) this.runHook(server, server.heldSince);
       const sickness = this.sick.get(server.name);
       if (server.state !== 'terminating' || sickness === 'stuck in Terminating' || sickness === 'dead node') continue;
-      if (!world.isDue(server.since + world.pace.stopMs)) continue;
-      world.api.drop('Pod', server.name);
-      this.servers.delete(server.name);
-      world.volumes.podHasGone(server);
-      this.settledSets = undefined;
+      if (world.isDue(server.since + world.pace.stopMs)) this.remove(server);
     }
     if (this.settledSets !== world.api.all('StatefulSet')) this.followSets();
   }
@@ -143,6 +151,15 @@ export class Pods {
     const listed = this.running('name-server') > 0;
     for (const server of this.servers.values())
       if (server.state === 'running') this.setReady(server, !server.broker || (listed && server.broker.hasRole));
+  }
+
+  private remove(server: Server) {
+    const { api, volumes } = this.world;
+    const pod = api.peek('Pod', server.name);
+    api.drop('Pod', server.name);
+    this.servers.delete(server.name);
+    volumes.podHasGone(server, pod);
+    this.settledSets = undefined;
   }
 
   private probeLiveness(server: Server) {
@@ -187,7 +204,8 @@ export class Pods {
     const { api } = this.world;
     const sets = (this.settledSets = api.all('StatefulSet'));
     for (const server of this.servers.values()) {
-      if (api.peek('StatefulSet', server.workload) || server.state === 'terminating') continue;
+      const size = api.peek('StatefulSet', server.workload)?.spec.replicas ?? 0;
+      if (Number(server.name.slice(server.workload.length + 1)) < size || server.state === 'terminating') continue;
       this.terminate(server, true);
       this.world.isDue(server.since + this.world.pace.stopMs);
     }
@@ -259,9 +277,15 @@ export class Pods {
     if (sickness === 'crash loop' || sickness === 'hanging init container') return this.getStuck(server, sickness);
     if (sickness === 'dead node') return this.enter(server, 'stuck');
     const pod = api.peek('Pod', server.name);
+    const failure = this.failure(pod);
+    if (failure) {
+      this.enter(server, 'stuck');
+      return void api.put({ ...pod, status: { phase: 'Pending', ...failure } });
+    }
     if (awaitsCertificate(this.world, pod)) return;
     if (server.role === 'broker' && !(server.broker = this.startBroker(server, pod))) return;
     server.hasOwnCertificate = startsWithOwnCertificate(this.world, pod);
+    server.firstCertificate = mountedCertificate(this.world, pod);
     this.enter(server, 'running');
     const state = { running: { startedAt: iso(now) } };
     this.setStatus(server, 'Running', {
@@ -285,9 +309,7 @@ export class Pods {
     if (lostId !== undefined && lostId !== store.lostId) Object.assign(store, { lostId, brokerId: undefined });
     booted.settings.set(Notice.startId, start).set(Notice.controllerId, `${store.brokerId ?? ''}`);
     const group = this.world.group(labels[Label.group], booted.settings.has('enableControllerMode'));
-    const broker = new Broker(name, group, booted.version, booted.settings, store);
-    group.members.push(broker);
-    return broker;
+    return group.start(name, booted.version, booted.settings, store);
   }
 
   /** The kubelet is slow to pass on that a store is given up. Only a new pod, or one that waits for data, is sure to hear. */

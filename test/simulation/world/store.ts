@@ -1,4 +1,14 @@
-import { SCHEDULE_TOPIC, Store, topicConfig } from '../../unit/support/fake-broker';
+export const SCHEDULE_TOPIC = 'SCHEDULE_TOPIC_XXXX';
+
+export const topicConfig = (topicName: string, more = {}) => ({
+  topicName,
+  readQueueNums: 2,
+  writeQueueNums: 2,
+  perm: 6,
+  order: false,
+  attributes: {},
+  ...more,
+});
 
 export interface Message {
   readonly topic: string;
@@ -14,12 +24,31 @@ export interface Message {
   lostAt?: number;
 }
 
-/** A queue's messages, newest first. Entries never change, so a replica can share them with its master. */
+/** What a producer sent. Only a message that is read through a broker's port needs it. */
+export interface Content {
+  readonly body: Buffer;
+  readonly properties: Readonly<Record<string, string>>;
+  readonly sysFlag?: number;
+  readonly retries?: number;
+}
+
+/** A topic's messages, newest first. Entries never change, so a replica can share them with its master. */
 export interface Entry {
   readonly message: Message;
+  readonly queue: number;
   readonly offset: bigint;
+  /** Where it starts in the commit log. */
+  readonly start: bigint;
   readonly storedAt: number;
+  readonly content?: Content;
   readonly previous?: Entry;
+}
+
+/** The simulation's clients use the first queue of each topic, and each of their messages takes one byte. */
+interface Placing {
+  readonly queue?: number;
+  readonly bytes?: bigint;
+  readonly content?: Content;
 }
 
 interface Waiting {
@@ -30,16 +59,36 @@ interface Waiting {
 }
 
 export const REVIVE_LOG = 'rmq_sys_REVIVE_LOG_mq';
-const SYSTEM_TOPICS = new Map([
+export const SYSTEM_TOPICS = new Map([
   [SCHEDULE_TOPIC, topicConfig(SCHEDULE_TOPIC, { readQueueNums: 18 })],
   [REVIVE_LOG, topicConfig(REVIVE_LOG)],
 ]);
 
 const MARKS_APART = 5n;
 
-/** A volume whose messages have identities. Its tables of topics and consumer groups are replaced, never changed. */
-export class MessageStore extends Store {
-  override topics = SYSTEM_TOPICS;
+/** What a broker keeps on its volume. Its tables of topics and consumer groups are shared, so they are replaced, never changed. */
+export class MessageStore {
+  topics = SYSTEM_TOPICS;
+  groups = new Map();
+  accounts = new Map();
+  /** By `topic@group@queue`. */
+  offsets = new Map<string, bigint>();
+  commitLog = 0n;
+  commitLogMin = 0n;
+  /** How full it is, if that differs from the other volumes of its group. */
+  diskRatio?: number = undefined;
+  /** The newest election that its log has messages of. */
+  lastEpoch = 0;
+  /** By `topic@queue`. */
+  queues = new Map<string, { minOffset: bigint; maxOffset: bigint; lastUpdateTimestamp: number }>();
+  /** The hash of each message's tag, by `topic@queue`. */
+  tags = new Map<string, bigint[]>();
+  /** How many timed messages each topic is still owed. */
+  timers = new Map<string, number>();
+  /** The topics that have one. */
+  openTransactions = new Set<string>();
+  /** How far each delay level has been delivered. */
+  delivered = new Map<number, bigint>();
   newest = new Map<string, Entry>();
   waiting: readonly Waiting[] = [];
   /** How many timers its log has ever had, and how many of those its broker has filed. */
@@ -73,6 +122,28 @@ export class MessageStore extends Store {
     clone.timersFiled = this.timersFiled;
     clone.copyOffsets(this);
     return clone;
+  }
+
+  putTopics(topics) {
+    this.topics = new Map(this.topics);
+    for (const topic of topics) this.topics.set(topic.topicName, topic);
+  }
+
+  putGroups(groups) {
+    this.groups = new Map(this.groups);
+    for (const group of groups) this.groups.set(group.groupName, group);
+  }
+
+  deleteTopic(topic: string) {
+    (this.topics = new Map(this.topics)).delete(topic);
+    this.newest.delete(topic);
+    for (const table of [this.queues, this.offsets])
+      for (const key of table.keys()) if (key.startsWith(`${topic}@`)) table.delete(key);
+  }
+
+  deleteGroup(group: string) {
+    (this.groups = new Map(this.groups)).delete(group);
+    for (const key of this.offsets.keys()) if (key.includes(`@${group}@`)) this.offsets.delete(key);
   }
 
   copyLog(master: MessageStore) {
@@ -112,23 +183,57 @@ export class MessageStore extends Store {
     for (const [key, offset] of master.offsets) this.offsets.set(key, offset);
   }
 
-  endOf(topic: string) {
-    return (this.newest.get(topic)?.offset ?? -1n) + 1n;
+  /** The messages of a topic, or of all topics, oldest first. */
+  log(topic?: string) {
+    const entries: Entry[] = [];
+    for (const newest of topic === undefined ? this.newest.values() : [this.newest.get(topic)])
+      for (let entry = newest; entry; entry = entry.previous) entries.push(entry);
+    return entries.sort((a, b) => Number(a.start - b.start));
   }
 
-  /** The offset of the first message that was stored at that time or later. */
-  offsetAt(topic: string, time: number) {
+  entryAt(start: bigint) {
+    return this.log().find((entry) => entry.start === start);
+  }
+
+  statsOf(topic: string, queue: number) {
+    return this.queues.get(`${topic}@${queue}`) ?? { minOffset: 0n, maxOffset: 0n, lastUpdateTimestamp: 0 };
+  }
+
+  /** The figures of each queue that a broker lists for a topic. */
+  queuesOf(topic: string) {
+    const { readQueueNums = 0 } = this.topics.get(topic) ?? {};
+    // A broker gives this topic 18 queues, however many delay levels it has.
+    const length = topic === SCHEDULE_TOPIC ? Math.min(18, readQueueNums) : readQueueNums;
+    return new Map(Array.from({ length }, (_, queue) => [queue, this.statsOf(topic, queue)]));
+  }
+
+  endOf(topic: string, queue = 0) {
+    return this.offsetAt(topic, Infinity, queue);
+  }
+
+  /** The offset of the first message that was stored at that time or later, and has not expired. */
+  offsetAt(topic: string, time: number, queue = 0) {
     let entry = this.newest.get(topic);
-    while (entry && entry.storedAt >= time) entry = entry.previous;
-    return (entry?.offset ?? -1n) + 1n;
+    while (entry && (entry.queue !== queue || entry.storedAt >= time)) entry = entry.previous;
+    const [offset, { minOffset }] = [(entry?.offset ?? -1n) + 1n, this.statsOf(topic, queue)];
+    return offset > minOffset ? offset : minOffset;
   }
 
-  /** Clients use one queue of each topic. */
-  append(message: Message, time: number) {
-    const offset = this.endOf(message.topic);
-    this.newest.set(message.topic, { message, offset, storedAt: time, previous: this.newest.get(message.topic) });
-    this.queues.set(`${message.topic}@0`, { minOffset: 0n, maxOffset: offset + 1n, lastUpdateTimestamp: time });
-    this.commitLog++;
+  append(message: Message, time: number, { queue = 0, bytes = 1n, content }: Placing = {}) {
+    const { topic } = message;
+    const [offset, { minOffset }] = [this.endOf(topic, queue), this.statsOf(topic, queue)];
+    const previous = this.newest.get(topic);
+    this.newest.set(topic, { message, queue, offset, start: this.commitLog, storedAt: time, content, previous });
+    this.queues.set(`${topic}@${queue}`, { minOffset, maxOffset: offset + 1n, lastUpdateTimestamp: time });
+    this.commitLog += bytes;
+    return offset;
+  }
+
+  expireBefore(time: number) {
+    for (const [key, stats] of this.queues) {
+      const [topic, queue] = key.split('@');
+      this.queues.set(key, { ...stats, minOffset: this.offsetAt(topic, time, Number(queue)) });
+    }
   }
 
   hold(waiting: Waiting, time: number) {
@@ -152,11 +257,5 @@ export class MessageStore extends Store {
       else this.delivered.set(level, (this.delivered.get(level) ?? 0n) + 1n);
     }
     this.waiting = this.waiting.filter(({ dueAt }) => dueAt > time);
-  }
-
-  dropMessages(topic: string) {
-    this.newest.delete(topic);
-    this.queues.delete(`${topic}@0`);
-    for (const key of this.offsets.keys()) if (key.startsWith(`${topic}@`)) this.offsets.delete(key);
   }
 }

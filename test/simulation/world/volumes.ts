@@ -51,10 +51,11 @@ export class Volumes {
     return this.world.api.peek('PersistentVolumeClaim', claimOf(pod))?.metadata.deletionTimestamp !== undefined;
   }
 
-  /** A claim that has been deleted lasts as long as its pod. */
-  podHasGone({ name, byEngine }: Server) {
+  /** An `emptyDir` lasts as long as its pod, and so does a claim that has been deleted. */
+  podHasGone({ name, role, byEngine }: Server, pod) {
     const { api } = this.world;
     this.copies.delete(name);
+    if (role === 'broker' && isOnEmptyDir(pod)) return this.wipe(name, byEngine);
     if (!this.isDoomed(name)) return;
     api.drop('PersistentVolumeClaim', claimOf(name));
     this.wipe(name, byEngine);

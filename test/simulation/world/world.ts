@@ -40,6 +40,10 @@ export class World {
   leader?: string = undefined;
   electsLeader = true;
   savesMemory = true;
+  /** Whether consumers are connected to the brokers. */
+  hasConsumers = true;
+  /** Whether replicas fetch their master's topics and consumer groups. A real one may fail to, or drop some. */
+  copiesTables = true;
   /** Whether a reconciler is copying offsets to the replicas that fetch none. */
   copiesOffsets = false;
   /** The next time at which something happens by itself. */
@@ -112,11 +116,13 @@ export class World {
   }
 
   apply(objects) {
-    for (const object of objects) {
-      if (this.isLive(object)) continue;
-      const updateRevision = object.spec?.template?.metadata.annotations[Annotation.template];
-      this.api.put(updateRevision ? { ...object, status: { updateRevision } } : object);
-    }
+    for (const object of objects) if (!this.isLive(object)) this.put(object);
+  }
+
+  /** Applies an object, whether or not its stamp has changed. */
+  put(object) {
+    const updateRevision = object.spec?.template?.metadata.annotations[Annotation.template];
+    this.api.put(updateRevision ? { ...object, status: { updateRevision } } : object);
   }
 
   setSecret(name: string, values: Record<string, string>) {

@@ -9,16 +9,18 @@ import { liveTargets } from '../../../lib/cli/targets';
 import { render } from '../../../lib/cli/terminal';
 import { Annotation } from '../../../lib/model/names';
 import { publicationsIn } from '../../../lib/model/read-desired';
+import { topicConfig } from '../../simulation/world/store';
 import { newChart } from '../support/charts';
 import { typeErrors } from '../support/compile';
-import { topicConfig } from '../support/fake-broker';
-import { FakeCluster } from '../support/fake-cluster';
+import { SimulatedCluster } from '../support/cluster';
 
 const SMALL = { nameService: { size: 1 }, controllers: { size: 1 }, brokers: { size: 1 } };
 
 test('status shows roles, copies in sync, disks, lag and dead letters', async () => {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   await cluster.deploy(SMALL, (mq) => [mq.addTopic('paid'), mq.addConsumerGroup('billing')]);
+  const nameServer = cluster.api.peek('Pod', 'mq-namesrv-0');
+  cluster.api.put({ ...nameServer, status: { ...nameServer.status, podIP: '10.0.0.1' } });
   const store = cluster.stores.get('mq-0-0-0')!;
   store.commitLog = 4096n;
   store.queues.set('paid@0', { minOffset: 0n, maxOffset: 5n, lastUpdateTimestamp: 0 });
@@ -26,11 +28,11 @@ test('status shows roles, copies in sync, disks, lag and dead letters', async ()
   store.offsets.set('paid@billing@0', 2n).set('%DLQ%billing@TOOLS_CONSUMER@0', 4n);
   expect(render(renderStatus(await reportOn(cluster.client, cluster.desired)))).toMatchSnapshot();
 
-  for (const broker of cluster.brokers.values()) broker.diskRatio = 0.95;
+  cluster.world.groups.get('mq-0')!.diskRatio = 0.95;
   const full = render(renderStatus(await reportOn(cluster.client, cluster.desired)));
   expect(full).toMatch(/^! DiskFull: .* \(docs\/failures\/full-disk\.md\)$/m);
 
-  for (const broker of cluster.brokers.values()) broker.reachable = false;
+  for (const pod of cluster.brokers.keys()) cluster.pods.sicken(pod, 'unreachable');
   expect(await reportOn(cluster.client, cluster.desired)).toMatchObject({
     converged: false,
     brokerGroups: [{ master: null, copiesInSync: null, copies: 2, writable: false }],
@@ -38,7 +40,7 @@ test('status shows roles, copies in sync, disks, lag and dead letters', async ()
 });
 
 test('status adds what the reconciler has found by waiting, and repeats nothing', async () => {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   await cluster.deploy(SMALL);
   const status = async () => render(renderStatus(await reportOn(cluster.client, cluster.desired)));
   const fail = (reason: string) =>
@@ -49,8 +51,8 @@ test('status adds what the reconciler has found by waiting, and repeats nothing'
   fail('blocked: long ago');
   expect(await status()).not.toContain('long ago');
 
-  for (const broker of cluster.brokers.values()) broker.diskRatio = 0.95;
-  cluster.brokers.get('mq-0-1-0')!.reachable = false;
+  cluster.world.groups.get('mq-0')!.diskRatio = 0.95;
+  cluster.pods.sicken('mq-0-1-0', 'unreachable');
   const [{ message }] = (await reportOn(cluster.client, cluster.desired)).accidents;
   fail(`blocked: ${message}\nblocked: mq-0-0-0 gets no copy`);
   expect((await status()).match(/.*reconciler says.*/g)).toEqual([
@@ -63,33 +65,33 @@ describe('a namespace', () => {
     const chart = newChart();
     for (const name of ['one', 'two']) new library.RocketMQCluster(chart, name, { auth: false, reconciler: false });
     new library.ClusterReference(chart, 'app', { name: 'two', owner: 'payments' }).addTopic('paid');
-    const cluster = new FakeCluster();
+    const cluster = new SimulatedCluster();
     cluster.apply(chart.toJson());
-    return cluster.api;
+    return cluster;
   }
 
   test('has clusters and publications, and a half-applied one hides no other', async () => {
-    const api = shipped();
+    const { api, client } = shipped();
     api.drop('ConfigMap', 'one-topology');
-    const [one, two, app] = await liveTargets(api as never, undefined, false);
+    const [one, two, app] = await liveTargets(client.api, undefined, false);
     expect(one.read).toThrow('ConfigMap ns/one-topology is missing');
     expect([two.read(), app.read()]).toMatchObject([{ cluster: 'two' }, { owner: 'payments' }]);
   });
 
   test('with two clusters, or none, or not the wanted one, says so', async () => {
-    const api = shipped() as never;
+    const { api } = shipped().client;
     await expect(liveTargets(api, undefined, true)).rejects.toThrow(
       'has the clusters one, two; choose one with --cluster',
     );
     await expect(liveTargets(api, 'three', true)).rejects.toThrow('has no cluster "three"; choose from one, two');
-    await expect(liveTargets(new FakeCluster().api as never, undefined, false)).rejects.toThrow(
+    await expect(liveTargets(new SimulatedCluster().client.api, undefined, false)).rejects.toThrow(
       'has no RocketMQ cluster',
     );
   });
 });
 
 describe('export', () => {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   const exported = (undeclared: boolean) =>
     exportCluster(cluster.client, cluster.desired, { owner: 'team', undeclared });
   const account = (username: string, userType: string, acl: object[] = []) => ({
@@ -103,15 +105,17 @@ describe('export', () => {
       paid.grantConsume(mq.addUser('app'), mq.addConsumerGroup('billing', { ordered: true, retryPolicy: {} }));
     });
     const [first, second] = ['mq-0-0-0', 'mq-1-0-0'].map((pod) => cluster.stores.get(pod)!);
-    first.topics.set('__proto__', topicConfig('__proto__', { writeQueueNums: 1, perm: 4 }));
-    first.topics.set('uneven', topicConfig('uneven'));
-    second.topics.set('uneven', topicConfig('uneven', { readQueueNums: 4, writeQueueNums: 4 }));
-    first.topics.set('mixed', topicConfig('mixed', { attributes: { 'message.type': 'MIXED' } }));
-    first.groups.set('manual', {
-      groupName: 'manual',
-      retryMaxTimes: 3,
-      groupRetryPolicy: { type: 'CUSTOMIZED', customizedRetryPolicy: { next: [1500, 60_000] } },
-    });
+    first.putTopics([topicConfig('__proto__', { writeQueueNums: 1, perm: 4 })]);
+    first.putTopics([topicConfig('uneven')]);
+    second.putTopics([topicConfig('uneven', { readQueueNums: 4, writeQueueNums: 4 })]);
+    first.putTopics([topicConfig('mixed', { attributes: { 'message.type': 'MIXED' } })]);
+    first.putGroups([
+      {
+        groupName: 'manual',
+        retryMaxTimes: 3,
+        groupRetryPolicy: { type: 'CUSTOMIZED', customizedRetryPolicy: { next: [1500, 60_000] } },
+      },
+    ]);
     first.accounts.set('ops', account('ops', 'Super'));
     first.accounts.set("x');evil('", account("x');evil('", 'Normal'));
     first.accounts.set(
@@ -150,7 +154,7 @@ describe('export', () => {
   });
 
   test('refuses rather than print half a cluster', async () => {
-    for (const broker of cluster.membersOf('mq-1')) broker.reachable = false;
+    for (const { pod } of cluster.membersOf('mq-1')) cluster.pods.sicken(pod, 'unreachable');
     await expect(exported(false)).rejects.toThrow('needs every master, and mq-1 has none');
   });
 });

@@ -1,15 +1,14 @@
 import { RocketMQClusterProps } from '../../../lib';
 import { restart } from '../../../lib/cli/restart-command';
 import { render } from '../../../lib/cli/terminal';
-import { FakeCluster } from '../support/fake-cluster';
+import { SimulatedCluster } from '../support/cluster';
 
 async function running(brokers: RocketMQClusterProps['brokers'] = {}) {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   const props = { nameService: { size: 2 }, controllers: { size: 3 }, brokers: { size: 2, ...brokers } };
   await cluster.deploy(props, (mq) => mq.addTopic('paid'));
   cluster.writes.length = 0;
-  const clock = { now: () => cluster.api.time, sleep: async (ms: number) => cluster.tick(ms) };
-  const run = { holder: 'test', timeoutMs: 1_800_000, log: () => undefined, clock };
+  const run = { holder: 'test', timeoutMs: 1_800_000, log: () => undefined, clock: cluster.clock };
   return {
     cluster,
     props,
@@ -34,7 +33,7 @@ test('a broker group goes replica first, and its master only after a handover', 
   await act(['mq-0']);
   expect(cluster.writes.filter((write) => /^(delete Pod|elect)/.test(write))).toEqual([
     'delete Pod/mq-0-1-0',
-    'elect mq-0-1-0',
+    'elect broker 2 of mq-0',
     'delete Pod/mq-0-0-0',
   ]);
   expect(await cluster.plan()).toEqual([]);
@@ -49,10 +48,10 @@ test('with no name every server restarts once, though allowRestart is off', asyn
 
 test('the gate keeps a master whose replica is away, and a later run finishes the request', async () => {
   const { cluster, act, stopped } = await running();
-  cluster.brokers.get('mq-0-1-0')!.reachable = false;
+  cluster.pods.sicken('mq-0-1-0', 'unreachable');
   await expect(act(['mq-0-0-0'], { timeoutMs: 60_000 })).rejects.toThrow('Restarts that are left stay asked for');
   expect(stopped()).toEqual([]);
-  cluster.brokers.get('mq-0-1-0')!.reachable = true;
+  cluster.pods.heal('mq-0-1-0');
   await cluster.converge();
   expect(stopped()).toEqual(['mq-0-0-0']);
 });

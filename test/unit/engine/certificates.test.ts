@@ -11,24 +11,24 @@ import { authorityCertificate, newKey, serverCertificate } from '../../../lib/en
 import { Authorities, dialServer } from '../../../lib/engine/dial';
 import { DAY } from '../../../lib/engine/state/time';
 import { find, synth } from '../support/charts';
-import { FakeCluster } from '../support/fake-cluster';
+import { SimulatedCluster } from '../support/cluster';
 import { LONE, orders, running, stoppedPods } from './support';
 
 const KEYS = ['ca.crt', 'ca.key', 'tls.crt', 'tls.key'];
-const valuesOf = (cluster: FakeCluster) =>
+const valuesOf = (cluster: SimulatedCluster) =>
   Object.fromEntries(KEYS.map((key) => [key, cluster.secret('mq-authority', key)]));
-const daysLeft = ({ api }: FakeCluster, pem: string) =>
+const daysLeft = ({ api }: SimulatedCluster, pem: string) =>
   Math.round((Date.parse(new X509Certificate(pem).validTo) - api.time) / DAY);
-const modesOf = ({ api }: FakeCluster) =>
+const modesOf = ({ api }: SimulatedCluster) =>
   new Set(api.all('Pod').map(({ metadata }) => metadata.annotations['cdk8s-rocketmq/tls']));
 
-function edit({ api }: FakeCluster, key: string, text: string) {
+function edit({ api }: SimulatedCluster, key: string, text: string) {
   const secret = api.peek('Secret', 'mq-authority');
   api.put({ ...secret, data: { ...secret.data, [key]: Buffer.from(text).toString('base64') } });
 }
 
 /** What OpenSSL's strict check says of a server's certificate at the cluster's time. */
-function verify({ api }: FakeCluster, ca: string, certificate: string, ...options: string[]) {
+function verify({ api }: SimulatedCluster, ca: string, certificate: string, ...options: string[]) {
   const dir = mkdtempSync(join(tmpdir(), 'x509-'));
   try {
     writeFileSync(join(dir, 'ca'), ca);
@@ -43,7 +43,7 @@ const OK = 'stdin: OK';
 const RENEWED: RocketMQClusterProps = { auth: true, reconciler: {}, brokers: { ...LONE, size: 1 } };
 
 test('the engine makes an authority before any password can be sent, and names every host', async () => {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   const hosts = ['*.example.com', '192.0.2.1', '2001:db8::1'];
   await cluster.deploy({ ...RENEWED, tls: { hosts } }, orders);
   const { 'ca.crt': ca, 'tls.crt': own } = valuesOf(cluster);
@@ -106,8 +106,6 @@ test.each([
   ['enforcing', ['mq-controller-0']],
 ] as const)('in the mode %s a renewal restarts %j', async (mode, restarted) => {
   const cluster = await running({ tls: { mode }, reconciler: {}, controllers: { size: 1 }, brokers: { size: 1 } });
-  const { fingerprint256 } = new X509Certificate(valuesOf(cluster)['tls.crt']);
-  cluster.certificates.set(cluster.api.peek('Pod', 'mq-controller-0').metadata.uid, fingerprint256);
   cluster.api.time += 200 * DAY;
   await cluster.converge();
   expect(stoppedPods(cluster)).toEqual(restarted);
@@ -137,7 +135,7 @@ describe('a Secret that', () => {
     await cluster.deploy({ ...RENEWED, tls: {} }, orders);
     cluster.api.drop('Secret', 'mq-authority');
     await expect(cluster.converge()).rejects.toThrow(/mq-authority is gone.*restore it from a backup/);
-    for (const { metadata } of cluster.api.all('Pod')) cluster.killPod(metadata.name);
+    for (const { metadata } of cluster.api.all('Pod')) cluster.pods.kill(metadata.name);
     await cluster.converge();
     expect(daysLeft(cluster, valuesOf(cluster)['ca.crt'])).toBe(3650);
   });
@@ -175,7 +173,7 @@ describe('a running cluster', () => {
     await expect(ship({ secretName: 'own' })).rejects.toThrow('has a certificate of another authority');
     await ship({ secretName: 'own', mode: 'permissive' });
     await ship({ secretName: 'own' });
-    expect([...cluster.authorities.bySecret.keys()]).toEqual(['mq-authority', 'own']);
+    expect([...cluster.client.authorities.bySecret.keys()]).toEqual(['mq-authority', 'own']);
   });
 });
 

@@ -8,9 +8,9 @@ import { inspect } from '../../../lib/engine/converge';
 import { HOUR } from '../../../lib/engine/state/time';
 import { renderMetrics } from '../../../lib/reconciler/metrics';
 import { ConnectionError } from '../../../lib/remoting/errors';
+import { MessageStore, topicConfig } from '../../simulation/world/store';
 import { captureWarnings } from '../support/charts';
-import { topicConfig } from '../support/fake-broker';
-import { FakeCluster } from '../support/fake-cluster';
+import { SimulatedCluster } from '../support/cluster';
 
 captureWarnings();
 const SEGMENT = 2 ** 30;
@@ -23,7 +23,7 @@ async function pair(
   brokers: RocketMQClusterProps['brokers'] = {},
   more: (mq: RocketMQCluster) => unknown = () => undefined,
 ) {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   await cluster.deploy({ nameService: { size: 1 }, brokers: { size: 1, clusterMode: 'STATIC', ...brokers } }, (mq) => [
     mq.addTopic('orders', { queues: 1 }),
     mq.addConsumerGroup('billing'),
@@ -31,38 +31,29 @@ async function pair(
   ]);
   const [master, replica] = MEMBERS.map((pod) => cluster.brokers.get(pod)!);
   const { store } = master;
-  store.groups.set('stray', { groupName: 'stray' });
-  let log: { topic: string; storedAt: number }[] = [];
-  const asked: string[] = [];
-  for (const broker of [master, replica]) Object.assign(broker, { deleteExpired: async () => asked.push(broker.pod) });
-  const messages = {
-    atCommitLogOffset: async (_, offset: number) => log[(offset / SEGMENT) * PER_SEGMENT],
-    offsetAt: async ({ topic }, time: number) => log.filter((one) => one.topic === topic && one.storedAt < time).length,
-    storedOffset: async (group: string, { topic }) => Number(store.offsets.get(`${topic}@${group}@0`) ?? 0),
-  };
-  Object.assign(master, { messages });
+  store.putGroups([{ groupName: 'stray' }]);
+  const connection = cluster.connectionTo(master.pod);
   const expiry = new Expiry(cluster.client);
   return {
-    ...{ cluster, master, replica, store, messages },
+    ...{ cluster, master, replica, store, connection },
     /** Each message is a topic and an age in hours, oldest first. */
     fill(list: readonly (readonly [string, number])[]) {
-      log = list.map(([topic, hours]) => ({ topic, storedAt: cluster.api.now() - hours * HOUR }));
-      store.queues.clear();
-      for (const { topic, storedAt } of log) {
-        if (!store.topics.has(topic)) store.topics.set(topic, topicConfig(topic, { readQueueNums: 1 }));
-        const maxOffset = (store.queues.get(`${topic}@0`)?.maxOffset ?? 0n) + 1n;
-        store.queues.set(`${topic}@0`, { minOffset: 0n, maxOffset, lastUpdateTimestamp: storedAt });
+      store.copyLog(new MessageStore());
+      for (const [topic, hours] of list) {
+        if (!store.topics.has(topic)) store.putTopics([topicConfig(topic, { readQueueNums: 1 })]);
+        store.append({ topic } as never, cluster.api.now() - hours * HOUR, { bytes: BigInt(SEGMENT / PER_SEGMENT) });
       }
-      store.commitLog = replica.store.commitLog = BigInt((log.length * SEGMENT) / PER_SEGMENT);
+      replica.store.copyLog(store);
     },
     async look(laterMs = 0) {
-      asked.length = 0;
+      cluster.writes.length = 0;
       const snapshot = await inspect(cluster.client, cluster.desired);
       const observed = { ...snapshot.observed, now: snapshot.observed.now + laterMs };
       const { surveys, problems } = await expiry.run(cluster.desired, observed);
       const latest = { ...snapshot, desired: cluster.desired };
       const metrics = renderMetrics({ cluster: 'mq', converged: true, latest, surveys });
-      return { asked: [...asked], fates: surveys[0].seen.value?.fates, problems, metrics };
+      const asked = cluster.writes.map((what) => what.replace('expire old segments on ', ''));
+      return { asked, fates: surveys[0].seen.value?.fates, problems, metrics };
     },
     status: async () => render(renderStatus(await reportOn(cluster.client, cluster.desired))),
   };
@@ -89,7 +80,7 @@ test('the fullest member decides whether kept messages are about to expire', asy
   const { fill, look, store, replica, status } = await pair();
   fill(aged('orders'));
   store.offsets.set('orders@billing@0', 0n);
-  replica.diskRatio = 0.66;
+  replica.store.diskRatio = 0.66;
   const { asked, metrics } = await look();
   expect([asked, metrics]).toEqual([
     [],
@@ -154,24 +145,24 @@ test('a deleteWhen without a retention keeps the reconciler to those hours', asy
 });
 
 test('nothing expires on what is unknown', async () => {
-  const { fill, look, master, status } = await pair();
+  const { fill, look, cluster, master, connection, status } = await pair();
   fill(aged('orders'));
-  master.delayOffsets = () => Promise.reject(new ConnectionError('no reply'));
+  connection.delayOffsets = () => Promise.reject(new ConnectionError('no reply'));
   expect(await look()).toMatchObject({ asked: [], problems: ['no reply'] });
   expect(await status()).toContain('it is unknown what is about to expire on mq-0: no reply');
-  master.reachable = false;
+  cluster.pods.sicken(master.pod, 'unreachable');
   expect((await look()).asked).toEqual([]);
 });
 
 test('with no old segment, a look reads one message, however many topics have readers', async () => {
-  const { fill, look, master, store, messages } = await pair();
+  const { fill, look, connection, store } = await pair();
   fill(many(400, 'orders', 10));
   store.offsets.set('orders@billing@0', 0n);
   const reads: string[] = [];
   for (const [owner, name] of [
-    [messages, 'atCommitLogOffset'],
-    [master, 'queues'],
-    [master, 'offsets'],
+    [connection.messages, 'atCommitLogOffset'],
+    [connection, 'queues'],
+    [connection, 'offsets'],
   ] as const) {
     const read = owner[name].bind(owner);
     owner[name] = (...args) => (reads.push(name), read(...args));

@@ -1,13 +1,13 @@
 /** What the gate must not let a roll do. */
 import { KubeError } from '../../../lib/kubernetes/http';
-import { FakeCluster } from '../support/fake-cluster';
+import { FLAW } from '../../simulation/world/pods';
+import { SimulatedCluster } from '../support/cluster';
 import {
   CHANGED,
   CRASH,
   isReadOnly,
   killWhen,
   LONE,
-  masterOf,
   memoryOf,
   orders,
   running,
@@ -18,9 +18,9 @@ import {
 } from './support';
 
 /** The most members of any one group, and the most groups, that were down at once. */
-function watchOutages(cluster: FakeCluster, groups: number, members: number) {
+function watchOutages(cluster: SimulatedCluster, groups: number, members: number) {
   const most = { members: 0, groups: 0 };
-  cluster.onTick = () => {
+  cluster.onPass = () => {
     const down = Array.from({ length: groups }, (_, i) => members - cluster.membersOf(`mq-${i}`).length);
     most.members = Math.max(most.members, ...down);
     most.groups = Math.max(most.groups, down.filter(Boolean).length);
@@ -58,7 +58,7 @@ describe("with the engine's ConfigMap deleted", () => {
       cluster.api.drop('ConfigMap', 'mq-engine');
       const most = watchOutages(cluster, 2, 2);
       await cluster.converge();
-      expect([most.members, masterOf(cluster, 'mq-1').store.accounts.has('only-here')]).toEqual([1, true]);
+      expect([most.members, cluster.masterOf('mq-1').store.accounts.has('only-here')]).toEqual([1, true]);
     },
   );
 
@@ -82,28 +82,23 @@ describe("with the engine's ConfigMap deleted", () => {
 
 describe('a template whose pods never start', () => {
   const GOOD = { maxRollingPercent: 50, brokers: { size: 4, ...STATIC } };
-  const bad = (attempt: string) => ({ ...GOOD, brokers: { ...GOOD.brokers, podAnnotations: { bad: attempt } } });
-  const gated = { conditions: [{ type: 'PodScheduled', status: 'False', reason: 'SchedulingGated' }] };
-  const hanging = { initContainerStatuses: [{ name: 'warm-up', restartCount: 0, state: { running: {} } }] };
+  const bad = (flaw: string, attempt: string) => ({
+    ...GOOD,
+    brokers: { ...GOOD.brokers, podAnnotations: { [FLAW]: flaw, attempt } },
+  });
 
   test.each([
-    ['a quota, with no event left', undefined, 'its StatefulSet does not create it'],
-    ['a scheduling gate', gated, 'a scheduling gate holds it back'],
-    ['a hanging init container', hanging, 'its init container warm-up does not end'],
+    ['quota', 'its StatefulSet does not create it'],
+    ['scheduling gate', 'a scheduling gate holds it back'],
+    ['hanging init container', 'its init container init does not end'],
   ])(
-    'because of %s takes down one pod, however often it is tried, and a revert heals it',
-    async (_, status, reason) => {
+    'because of a %s, with no event left, takes down one pod, however often it is tried, and a revert heals it',
+    async (flaw, reason) => {
       const cluster = await running(GOOD);
-      const isBad = ({ metadata }) => metadata.annotations.bad !== undefined;
-      cluster.failure = (pod) => (isBad(pod) ? status : undefined);
-      if (!status)
-        cluster.onTick = () =>
-          cluster.api
-            .all('Pod')
-            .filter(isBad)
-            .forEach(({ metadata }) => cluster.api.drop('Pod', metadata.name));
+      cluster.onPass = () =>
+        cluster.api.all('Event').forEach(({ metadata }) => cluster.api.drop('Event', metadata.name));
       for (const attempt of ['1', '1', '2']) {
-        cluster.apply(cluster.declare(bad(attempt), orders));
+        cluster.apply(cluster.declare(bad(flaw, attempt), orders));
         await expect(cluster.converge({ timeoutMs: 3_600_000 })).rejects.toThrow(
           `mq-0-replica-1-0 cannot start: ${reason}`,
         );
@@ -113,7 +108,7 @@ describe('a template whose pods never start', () => {
         ]);
       }
       await cluster.deploy(GOOD, orders);
-      expect([cluster.brokers.size, masterOf(cluster, 'mq-0').settings.get('inSyncReplicas')]).toEqual([8, '2']);
+      expect([cluster.brokers.size, cluster.masterOf('mq-0').settings.get('inSyncReplicas')]).toEqual([8, '2']);
     },
   );
 });
@@ -137,7 +132,7 @@ describe('a stop', () => {
     const onRound = ({ plan }) => {
       if (evicted || !plan.tasks.some(({ what }) => what === 'restart mq-0-1-0')) return;
       evicted = true;
-      cluster.killPod('mq-0-0-0');
+      cluster.pods.kill('mq-0-0-0');
     };
     cluster.onWrite = (what) => what.startsWith('delete Pod/mq-0') && expect(cluster.membersOf('mq-0')).toHaveLength(2);
     await cluster.converge({ onRound });
@@ -159,14 +154,14 @@ test('a fenced group opens as soon as the only other master dies, and stops noth
   cluster.apply(cluster.declare({ brokers: { ...STATIC, ...CHANGED } }, orders));
   await killWhen(cluster, () => isReadOnly(cluster, 'mq-0'));
   takeDown(cluster, 'mq-1-master-0', {});
-  cluster.onTick = () => expect(writableGroups(cluster)).toEqual(['mq-0']);
+  cluster.onPass = () => expect(writableGroups(cluster)).toEqual(['mq-0']);
   await expect(cluster.converge()).rejects.toThrow('group mq-1 is down');
   expect(stoppedPods(cluster)).toEqual([]);
 });
 
 test('a group with a full disk does not count as somewhere else to send', async () => {
   const cluster = await running({});
-  for (const member of cluster.membersOf('mq-1')) member.diskRatio = 0.97;
+  cluster.world.groups.get('mq-1')!.diskRatio = 0.97;
   cluster.apply(cluster.declare({ brokers: CHANGED }, orders));
   expect((await cluster.plan()).join()).toContain('the disk of mq-1 is nearly full; raise storage.size');
   await killWhen(cluster, () => isReadOnly(cluster, 'mq-1'));
@@ -214,6 +209,8 @@ test('a broker that is only starting is not reported as a fault, and one that cr
     phase: 'Running',
     containerStatuses: [{ name: 'broker', restartCount: 0, started: true }],
   });
+  // The master drops it from the sync state set.
+  cluster.pass(10_000);
   expect(await cluster.plan()).toEqual([
     '~ set the copies that a send needs to 1 on mq-0-0-0 (no restart)',
     '. wait for mq-0-1-0 (not ready)',
@@ -243,7 +240,7 @@ test('brokers that answer and are all unready are not taken for broken', async (
 
 test('a topic that is narrowed to one group stays writable while that group is rolled', async () => {
   const cluster = await running({});
-  cluster.onTick = () => {
+  cluster.onPass = () => {
     const takers = [...cluster.brokers.values()].filter(
       ({ writable, store }) => writable && store.topics.get('orders').perm === 6,
     );

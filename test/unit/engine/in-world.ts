@@ -1,11 +1,9 @@
 /** An engine on the simulation's world, for stories that are told step by step. */
-import { ClusterClient } from '../../../lib/engine/cluster-client';
-import { converge, ConvergeOptions, inspect } from '../../../lib/engine/converge';
-import { renderPlan } from '../../../lib/engine/render';
-import { PLAIN_WIRE, runningCluster } from '../../simulation/first-start';
+import { ConvergeOptions } from '../../../lib/engine/converge';
+import { runningCluster } from '../../simulation/first-start';
 import { Declaration, READERS, versionOf } from '../../simulation/versions';
-import { Client, Wire } from '../../simulation/world/client';
 import { World } from '../../simulation/world/world';
+import { Driver } from '../support/driver';
 
 export const TWO_PAIRS: Declaration = {
   mode: 'STATIC',
@@ -21,22 +19,14 @@ export const TWO_PAIRS: Declaration = {
 export const PACE = { startMs: 5000, stopMs: 2000, catchUpMs: 10_000 };
 export const OFFSET = `orders@${READERS}@0`;
 
-export class Story {
-  readonly writes: string[] = [];
-  /** Called before each write. */
-  onWrite: (what: string) => void = () => undefined;
-  private version;
-  readonly client: ClusterClient;
-
+export class Story extends Driver {
   constructor(
-    readonly world: World,
+    world: World,
     private readonly declaration: Declaration,
   ) {
-    this.version = versionOf(declaration);
-    world.api.onDelete = (kind, name) =>
-      void (kind === 'Pod' && world.pods.terminate(world.pods.servers.get(name)!, true));
-    const write: Wire['write'] = async (what, perform) => (this.onWrite(what), this.writes.push(what), perform());
-    this.client = new Client(world, { ...PLAIN_WIRE, write }) as unknown as ClusterClient;
+    super(world);
+    this.desired = versionOf(declaration).desired;
+    this.stepMs = 10_000;
   }
 
   static async running(more: Partial<Declaration> = {}) {
@@ -59,10 +49,6 @@ export class Story {
       .sort();
   }
 
-  masterOf(group: string) {
-    return this.world.groups.get(group)!.master!;
-  }
-
   /** Stores messages on a master, of which its consumer has then read so many. */
   fill(group: string, messages: number, read: number) {
     const { store } = this.masterOf(group);
@@ -71,17 +57,11 @@ export class Story {
     store.offsets.set(OFFSET, BigInt(read));
   }
 
-  pass(ms: number) {
-    const { world } = this;
-    world.react();
-    world.api.time += ms;
-    world.react();
-    for (const group of world.groups.values()) group.replicate();
-  }
-
   /** Gives the version's objects, and applies none. */
   declare(more: Partial<Declaration>) {
-    return (this.version = versionOf({ ...this.declaration, ...more })).objects;
+    const { objects, desired } = versionOf({ ...this.declaration, ...more });
+    this.desired = desired;
+    return objects;
   }
 
   ship(more: Partial<Declaration>, options: Partial<ConvergeOptions> = {}) {
@@ -91,16 +71,7 @@ export class Story {
   }
 
   run(options: Partial<ConvergeOptions> = {}) {
-    const clock = { now: () => this.world.now, sleep: async () => this.pass(10_000) };
-    return converge(this.client, this.version.desired, { holder: 'test', timeoutMs: 3e6, log() {}, clock, ...options });
-  }
-
-  async look() {
-    return { ...(await inspect(this.client, this.version.desired)), desired: this.version.desired };
-  }
-
-  async plan() {
-    return renderPlan((await this.look()).plan);
+    return this.converge({ timeoutMs: 3e6, ...options });
   }
 }
 

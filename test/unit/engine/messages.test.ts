@@ -2,12 +2,12 @@
 import { Duration } from 'cdk8s';
 import { RocketMQCluster, TopicTransfer } from '../../../lib';
 import { ConnectionError } from '../../../lib/remoting/errors';
-import { Store, topicConfig } from '../support/fake-broker';
-import { FakeCluster } from '../support/fake-cluster';
+import { MessageStore, topicConfig } from '../../simulation/world/store';
+import { SimulatedCluster } from '../support/cluster';
 import { killWhen, LONE, messages, orders, running, STATIC, takeDown } from './support';
 
 const DELAYS = 'SCHEDULE_TOPIC_XXXX';
-const storesOf = ({ stores }: FakeCluster) => [0, 1].map((i) => stores.get(`mq-${i}-master-0`)!);
+const storesOf = ({ stores }: SimulatedCluster) => [0, 1].map((i) => stores.get(`mq-${i}-master-0`)!);
 const on =
   (group: string, more = {}) =>
   (mq: RocketMQCluster) =>
@@ -24,8 +24,8 @@ const moved =
     }),
   ];
 
-function delay(store: Store, queue: number, count: bigint) {
-  store.topics.set(DELAYS, topicConfig(DELAYS, { readQueueNums: 18, writeQueueNums: 18 }));
+function delay(store: MessageStore, queue: number, count: bigint) {
+  store.putTopics([topicConfig(DELAYS, { readQueueNums: 18, writeQueueNums: 18 })]);
   store.queues.set(`${DELAYS}@${queue}`, messages(count));
 }
 
@@ -48,12 +48,12 @@ describe('a transfer', () => {
   test("rewinds no offset when the target's cannot be read", async () => {
     const cluster = await running({ brokers: LONE });
     storesOf(cluster).forEach((store, i) => {
-      store.groups.set('billing', { groupName: 'billing' });
+      store.putGroups([{ groupName: 'billing' }]);
       store.queues.set('orders@0', messages([10n, 900_000n][i]));
       store.offsets.set('orders@billing@0', [10n, 900_000n][i]);
     });
     jest
-      .spyOn(cluster.brokers.get('mq-1-master-0')!, 'offsets')
+      .spyOn(cluster.connectionTo('mq-1-master-0'), 'offsets')
       .mockRejectedValueOnce(new ConnectionError('timed out'));
     await cluster.deploy({ brokers: LONE }, moved());
     expect(storesOf(cluster)[1].offsets.get('orders@billing@0')).toBe(900_000n);
@@ -76,11 +76,11 @@ describe('a transfer', () => {
     const cluster = await running({ brokers: LONE }, on('mq-0'));
     const [source] = storesOf(cluster);
     const popLog = 'rmq_sys_REVIVE_LOG_mq';
-    source.topics.set(popLog, topicConfig(popLog));
+    source.putTopics([topicConfig(popLog)]);
     source.queues.set(`${popLog}@0`, messages(2n)).set('orders@0', messages(9n));
     source.offsets.set('orders@billing@0', 0n);
     const readAt = cluster.api.time + 900_000;
-    cluster.onTick = () => void (cluster.api.time >= readAt && source.offsets.set('orders@billing@0', 9n));
+    cluster.onPass = () => void (cluster.api.time >= readAt && source.offsets.set('orders@billing@0', 9n));
     cluster.apply(cluster.declare({ brokers: LONE }, moved()));
     await cluster.converge({ timeoutMs: 3_600_000 });
     expect(cluster.api.time - readAt).toBeGreaterThanOrEqual(600_000);
@@ -138,8 +138,9 @@ test.each([1, 2, 3])(
     const cluster = await running({ brokers: LONE }, declare(on('mq-0')));
     const [first, second] = storesOf(cluster);
     first.offsets.set('orders@billing@0', 7n);
+    let writes = 0;
     cluster.onWrite = () => {
-      if (cluster.writes.length === fatal) throw new Error('killed');
+      if (++writes === fatal) throw new Error('killed');
     };
     cluster.apply(cluster.declare({ brokers: LONE }, declare(orders)));
     const state = () => [second.topics.get('orders')?.perm, second.offsets.get('orders@billing@0')];
@@ -158,12 +159,12 @@ describe('a drain', () => {
     );
   });
 
-  const attribute = (attributes: object) => (store: Store) => {
-    store.topics.set('orders', { ...store.topics.get('orders'), attributes });
+  const attribute = (attributes: object) => (store: MessageStore) => {
+    store.putTopics([{ ...store.topics.get('orders'), attributes }]);
     store.queues.set('orders@0', messages(9n, 9n));
   };
 
-  test.each<[string, object, ((store: Store) => unknown) | undefined]>([
+  test.each<[string, object, ((store: MessageStore) => unknown) | undefined]>([
     ['pop messages in RocksDB', { popConsumerKVServiceInit: true }, undefined],
     ['timed messages in RocksDB', { timerRocksDBEnable: true }, undefined],
     ['open transactions in RocksDB', { transRocksDBEnable: true }, undefined],
@@ -186,14 +187,14 @@ describe('a drain', () => {
     expect([...cluster.brokers.keys()]).toEqual(['mq-0-master-0']);
   });
 
-  test('asks only about the topics that have had a message', async () => {
+  test("asks only about RocketMQ's own topics, and those that have had a message", async () => {
     const many = (mq: RocketMQCluster) => [orders(mq), Array.from({ length: 50 }, (_, i) => mq.addTopic(`t${i}`))];
     const cluster = await running({ brokers: LONE }, many);
     storesOf(cluster)[1].queues.set('orders@0', messages(1n));
-    const asked = jest.spyOn(cluster.brokers.get('mq-1-master-0')!, 'queues');
+    const asked = jest.spyOn(cluster.connectionTo('mq-1-master-0'), 'queues');
     cluster.apply(cluster.declare({ brokers: { ...LONE, size: 1 } }, many));
     await cluster.plan();
-    expect(asked.mock.calls).toEqual([['orders']]);
+    expect(asked.mock.calls).toEqual([[DELAYS], ['rmq_sys_REVIVE_LOG_mq'], ['orders']]);
   });
 
   test('deletes nothing if a message arrives after its last look', async () => {
@@ -212,10 +213,12 @@ describe('a drain', () => {
 
 test('a drain whose last look failed does not take a silent master for a deleted one', async () => {
   const cluster = await running({ brokers: LONE });
-  const broker = cluster.brokers.get('mq-1-master-0')!;
   cluster.apply(cluster.declare({ brokers: { ...LONE, size: 1 } }, orders));
   const onRound = ({ plan }) =>
-    void (plan.tasks.some(({ what }) => what.includes('drain and remove')) && (broker.reachable = false));
+    void (
+      plan.tasks.some(({ what }) => what.includes('drain and remove')) &&
+      cluster.pods.sicken('mq-1-master-0', 'unreachable')
+    );
   await expect(cluster.converge({ onRound })).rejects.toThrow('group mq-1 is down');
   expect(cluster.brokers.has('mq-1-master-0')).toBe(true);
 });
@@ -224,7 +227,7 @@ test('a topic that reaches a group while another is silent is readable for a min
   const cluster = await running({ brokers: LONE }, on('mq-0'));
   takeDown(cluster, 'mq-0-master-0');
   const since = new Map<number, number>();
-  cluster.onTick = () => {
+  cluster.onPass = () => {
     const perm = storesOf(cluster)[1].topics.get('orders')?.perm;
     if (!since.has(perm)) since.set(perm, cluster.api.time);
   };
@@ -243,8 +246,6 @@ test('a FIFO topic that stays where it is can be changed while another group is 
 
 test('a static replica that has only the last segment is named', async () => {
   const cluster = await running({ brokers: { ...STATIC, size: 1 } });
-  const replica = cluster.brokers.get('mq-0-replica-1-0')!;
-  const info = await replica.runtimeInfo();
-  replica.runtimeInfo = async () => ({ ...info, commitLogMinOffset: 2n ** 31n });
+  cluster.stores.get('mq-0-replica-1-0')!.commitLogMin = 2n ** 31n;
   expect(await cluster.plan()).toEqual([expect.stringContaining('mq-0-replica-1-0 lacks the oldest 2048 MiB')]);
 });

@@ -1,19 +1,20 @@
 /** Two groups share no retry topic, and retries under the older names are still delivered. */
 import { RocketMQCluster } from '../../../lib';
+import { topicConfig } from '../../simulation/world/store';
 import { synth } from '../support/charts';
-import { topicConfig } from '../support/fake-broker';
-import { FakeCluster } from '../support/fake-cluster';
+import { SimulatedCluster } from '../support/cluster';
 import { LONE, running } from './support';
 
 const READS = 'retrieveMessageFromPopRetryTopicV1';
 const OLD = '%RETRY%billing_orders';
 const PROPS = { brokers: LONE };
 const declare = (mq: RocketMQCluster) => [mq.addTopic('orders'), mq.addConsumerGroup('billing')];
-const reads = ({ brokers }: FakeCluster) => [0, 1].map((i) => brokers.get(`mq-${i}-master-0`)!.settings.get(READS));
+const reads = ({ brokers }: SimulatedCluster) =>
+  [0, 1].map((i) => brokers.get(`mq-${i}-master-0`)!.settings.get(READS));
 
-function holdRetries(cluster: FakeCluster, lastUpdateTimestamp: number, offsets: Record<string, bigint>) {
+function holdRetries(cluster: SimulatedCluster, lastUpdateTimestamp: number, offsets: Record<string, bigint>) {
   const store = cluster.stores.get('mq-0-master-0')!;
-  store.topics.set(OLD, topicConfig(OLD, { readQueueNums: 1, writeQueueNums: 1 }));
+  store.putTopics([topicConfig(OLD, { readQueueNums: 1, writeQueueNums: 1 })]);
   store.queues.set(`${OLD}@0`, { minOffset: 0n, maxOffset: 3n, lastUpdateTimestamp });
   for (const [group, offset] of Object.entries(offsets)) store.offsets.set(`${OLD}@${group}@0`, offset);
 }
@@ -32,13 +33,13 @@ test('a broker group reads its old retries, also after a restart, until they are
   holdRetries(cluster, 0, { billing: 1n });
   await cluster.converge();
   expect(reads(cluster)).toEqual(['true', 'false']);
-  cluster.killPod('mq-0-master-0');
+  cluster.pods.kill('mq-0-master-0');
   await cluster.converge();
   expect(reads(cluster)).toEqual(['true', 'false']);
   holdRetries(cluster, cluster.api.time, { billing: 3n });
   await cluster.converge();
   expect(reads(cluster)).toEqual(['true', 'false']);
-  cluster.tick(25 * 3_600_000);
+  cluster.pass(25 * 3_600_000);
   await cluster.converge();
   expect(reads(cluster)).toEqual(['false', 'false']);
 });
@@ -67,10 +68,10 @@ test("a destroyed group takes its pop retry topics, and leaves another group's",
     others(mq),
     mq.addConsumerGroup('billing', { removalPolicy: 'DESTROY' }),
   ]);
-  const { topics } = cluster.stores.get('mq-0-master-0')!;
-  for (const name of ['%RETRY%billing+orders', OLD, '%RETRY%billing_eu+orders']) topics.set(name, topicConfig(name));
+  const store = cluster.stores.get('mq-0-master-0')!;
+  for (const name of ['%RETRY%billing+orders', OLD, '%RETRY%billing_eu+orders']) store.putTopics([topicConfig(name)]);
   await cluster.deploy(PROPS, others);
-  expect([...topics.keys()].filter((name) => name.startsWith('%RETRY%')).sort()).toEqual([
+  expect([...store.topics.keys()].filter((name) => name.startsWith('%RETRY%')).sort()).toEqual([
     '%RETRY%billing_eu',
     '%RETRY%billing_eu+orders',
   ]);

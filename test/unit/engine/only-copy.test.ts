@@ -2,7 +2,7 @@
 import { RocketMQClusterProps } from '../../../lib';
 import { Annotation } from '../../../lib/model/names';
 import { clusterDiffOf, small } from '../diff/support';
-import { FakeCluster } from '../support/fake-cluster';
+import { SimulatedCluster } from '../support/cluster';
 import { CHANGED, CRASH, killWhen, LONE, orders, running, STATIC, stoppedPods, writableGroups } from './support';
 
 const MASTER = 'mq-0-master-0';
@@ -25,7 +25,7 @@ async function lossNamedBy(run: Promise<unknown>) {
   return /'(mq-0:\w+)'/.exec(message)![1];
 }
 
-function amend({ api }: FakeCluster, name: string, change: (pod) => unknown) {
+function amend({ api }: SimulatedCluster, name: string, change: (pod) => unknown) {
   const pod = structuredClone(api.peek('Pod', name));
   change(pod);
   api.put(pod);
@@ -81,10 +81,7 @@ test("one consent covers a static master and its replica's old store, also if th
 
 test('a replica that has what its master lost by accident is kept, and the group closed, until the user consents', async () => {
   const cluster = await running(onEmptyDir(STATIC));
-  const [master, replica] = [cluster.brokers.get(MASTER)!, cluster.brokers.get(REPLICA)!];
-  const runtime = await replica.runtimeInfo();
-  replica.runtimeInfo = async () => ({ ...runtime, commitLogMaxOffset: runtime.commitLogMaxOffset + 100n });
-  master.replicas = async () => ({ connected: 1, inSync: 1, ahead: Number(cluster.brokers.get(REPLICA) === replica) });
+  cluster.stores.get(REPLICA)!.commitLog += 100n;
   const loss = await lossNamedBy(cluster.converge());
   expect([stoppedPods(cluster), writableGroups(cluster)]).toEqual([[], []]);
 

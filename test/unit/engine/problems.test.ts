@@ -4,18 +4,17 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ClusterReference, RocketMQCluster } from '../../../lib';
-import { ReplyError } from '../../../lib/remoting/errors';
 import { Authority } from '../../e2e/harness/authority';
 import { captureWarnings, newChart, synth } from '../support/charts';
-import { FakeCluster } from '../support/fake-cluster';
-import { CHANGED, LONE, masterOf, messages, orders, running, STATIC, takeDown, writableGroups } from './support';
+import { addedTopics, SimulatedCluster } from '../support/cluster';
+import { CHANGED, LONE, messages, orders, running, STATIC, takeDown, writableGroups } from './support';
 
 const warnings = captureWarnings();
-const setNames = ({ api }: FakeCluster) => api.all('StatefulSet').map(({ metadata }) => metadata.name);
-const statusOf = ({ api }: FakeCluster) =>
+const setNames = ({ api }: SimulatedCluster) => api.all('StatefulSet').map(({ metadata }) => metadata.name);
+const statusOf = ({ api }: SimulatedCluster) =>
   JSON.parse(api.peek('ConfigMap', 'mq-from-pay').metadata.annotations['cdk8s-rocketmq/status']);
 
-function publish(cluster: FakeCluster, declare: (mq: ClusterReference) => unknown) {
+function publish(cluster: SimulatedCluster, declare: (mq: ClusterReference) => unknown) {
   const chart = newChart('app');
   declare(new ClusterReference(chart, 'mq', { namespace: 'ns', owner: 'pay' }));
   cluster.apply(chart.toJson());
@@ -64,7 +63,7 @@ describe('while a group is down for good', () => {
 
   test('consent does not remove a group that only the engine cannot reach', async () => {
     const cluster = await running({ brokers: LONE });
-    cluster.brokers.get('mq-1-master-0')!.reachable = false;
+    cluster.pods.sicken('mq-1-master-0', 'unreachable');
     await expect(
       cluster.deploy({ brokers: { ...LONE, size: 1 }, discardOnDrain: { brokerGroups: ['mq-1'] } }, orders),
     ).rejects.toThrow('mq-1-master-0 is ready and may be taking sends');
@@ -74,13 +73,8 @@ describe('while a group is down for good', () => {
   test('a pod that stays in Terminating is named with its node', async () => {
     const cluster = await running({ brokers: STATIC });
     const pod = cluster.api.peek('Pod', 'mq-1-master-0');
-    const deletionTimestamp = new Date(cluster.api.time).toISOString();
-    cluster.api.put({
-      ...pod,
-      metadata: { ...pod.metadata, deletionTimestamp },
-      spec: { ...pod.spec, nodeName: 'n7' },
-    });
-    cluster.brokers.get('mq-1-master-0')!.reachable = false;
+    cluster.api.put({ ...pod, spec: { ...pod.spec, nodeName: 'n7' } });
+    cluster.pods.sicken('mq-1-master-0', 'stuck in Terminating');
     await expect(cluster.converge()).rejects.toThrow(
       'mq-1-master-0 does not stop: it stays in Terminating; bring node n7 back',
     );
@@ -108,31 +102,18 @@ test("a refused topic holds up no password, setting, roll or other team's topic"
   await expect(cluster.deploy({ auth: true, brokers: { ...STATIC, config } }, more('DELAY'))).rejects.toThrow(
     /^refused: topic x is NORMAL.*$/,
   );
-  const { store, settings } = masterOf(cluster, 'mq-0');
+  const { store, settings } = cluster.masterOf('mq-0');
   expect([store.accounts.get('app').user.password, store.topics.has('refunds')]).toEqual(['rotated', true]);
   expect([settings.get('fileReservedTime'), settings.get('maxMessageSize')]).toEqual(['96', '1024']);
 });
 
 test("an application's bad attribute is rejected by name, and stops neither its other topics nor a scale-out", async () => {
   const cluster = await running({});
-  const strict = new Set();
-  cluster.onTick = () => {
-    for (const broker of [...cluster.brokers.values()].filter((one) => !strict.has(one))) {
-      const put = broker.putTopics.bind(broker);
-      const isBad = ({ attributes }) => attributes?.['retention.ms'];
-      broker.putTopics = (topics) =>
-        topics.some(isBad)
-          ? Promise.reject(new ReplyError(broker.pod, 18, 1, 'unsupported key: retention.ms'))
-          : put(topics);
-      strict.add(broker);
-    }
-  };
-  cluster.tick();
   publish(cluster, (mq) =>
     ['a', 'bad', 'c'].map((name) => mq.addTopic(name, name === 'bad' ? { attributes: { 'retention.ms': '1' } } : {})),
   );
   await cluster.deploy({ brokers: { size: 3 } }, orders);
-  expect([writableGroups(cluster).length, [...masterOf(cluster, 'mq-2').store.topics.keys()].sort()]).toEqual([
+  expect([writableGroups(cluster).length, addedTopics(cluster.masterOf('mq-2').store).sort()]).toEqual([
     3,
     ['a', 'c', 'orders'],
   ]);
@@ -151,7 +132,7 @@ test('a claim that grew outside the chart blocks no topic, and the message gives
     cluster.declare(props, (mq) => mq.addTopic('refunds')).filter(({ kind }) => kind !== 'PersistentVolumeClaim'),
   );
   await expect(cluster.converge()).rejects.toThrow('raise storage.size to 15Gi');
-  expect(masterOf(cluster, 'mq-0').store.topics.has('refunds')).toBe(true);
+  expect(cluster.masterOf('mq-0').store.topics.has('refunds')).toBe(true);
 });
 
 test('TLS is not enforced while a group that has none is being drained, and the drain goes on', async () => {
@@ -178,23 +159,26 @@ test('TLS is not enforced while a group that has none is being drained, and the 
 
 describe('a user made by hand', () => {
   const account = { user: { username: 'former', password: 'p', userType: 'Normal' }, acl: [] };
-  const holders = (cluster: FakeCluster) =>
+  const holders = (cluster: SimulatedCluster) =>
     cluster.membersOf('mq-0').filter(({ store }) => store.accounts.has('former')).length;
 
   test('and deleted on the master goes from the replica too', async () => {
     const cluster = await running({ auth: true, brokers: { size: 1 } });
-    masterOf(cluster, 'mq-0').store.accounts.set('former', account);
+    cluster.masterOf('mq-0').store.accounts.set('former', account);
     await cluster.converge();
     expect(holders(cluster)).toBe(2);
-    masterOf(cluster, 'mq-0').store.accounts.delete('former');
+    cluster.masterOf('mq-0').store.accounts.delete('former');
     await cluster.deploy({ auth: true, brokers: { size: 1, ...CHANGED } }, orders);
     expect(holders(cluster)).toBe(0);
   });
 
   test('just before a failover is neither deleted nor spread, and is named', async () => {
     const cluster = await running({ auth: true, brokers: { size: 1 } });
-    masterOf(cluster, 'mq-0').store.accounts.set('former', account);
-    cluster.killPod('mq-0-0-0');
+    cluster.masterOf('mq-0').store.accounts.set('former', account);
+    cluster.pods.sicken('mq-0-0-0', 'crash loop');
+    cluster.pass(10_000);
+    expect(cluster.masterOf('mq-0').pod).toBe('mq-0-1-0');
+    cluster.pods.heal('mq-0-0-0');
     const { plan } = await cluster.converge();
     expect([holders(cluster), plan.notes]).toEqual([1, [expect.stringContaining('former on mq-0-0-0')]]);
   });
@@ -202,7 +186,7 @@ describe('a user made by hand', () => {
 
 test('a group that is left from a reverted, half-applied version is named, and goes once the user confirms', async () => {
   const cluster = await running({ brokers: LONE });
-  cluster.tick();
+  cluster.pass();
   const larger = synth({ reconciler: false, brokers: { ...LONE, size: 3 } }, orders);
   cluster.apply(larger.filter(({ metadata }) => metadata.name.includes('mq-2')));
   await expect(cluster.converge()).rejects.toThrow(

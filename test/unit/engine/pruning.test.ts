@@ -2,7 +2,7 @@ import { KEEP_ANNOTATIONS, RocketMQClusterProps } from '../../../lib';
 import { KubeError } from '../../../lib/kubernetes/http';
 import { Annotation, Label, topologyName } from '../../../lib/model/names';
 import { captureWarnings, find, synth } from '../support/charts';
-import { FakeCluster } from '../support/fake-cluster';
+import { SimulatedCluster } from '../support/cluster';
 import { LONE, messages, orders, running } from './support';
 
 captureWarnings();
@@ -23,7 +23,7 @@ const FEATURES: RocketMQClusterProps = {
 };
 
 const keyOf = ({ kind, metadata }) => `${kind}/${metadata.name}`;
-const deletions = ({ writes }: FakeCluster) => writes.flatMap((what) => /^delete (.*)/.exec(what)?.[1] ?? []);
+const deletions = ({ writes }: SimulatedCluster) => writes.flatMap((what) => /^delete (.*)/.exec(what)?.[1] ?? []);
 const keysOnlyIn = (before, after) => before.map(keyOf).filter((key) => !after.map(keyOf).includes(key));
 
 /** A cluster that has had these features applied, and whose next version, `PLAIN`, is applied but not yet acted on. */
@@ -31,7 +31,7 @@ async function after(features: RocketMQClusterProps, next = PLAIN) {
   const cluster = await running(PLAIN);
   const before = cluster.declare(features, orders);
   cluster.apply(before);
-  cluster.tick();
+  cluster.pass();
   const objects = cluster.declare(next, orders);
   cluster.apply(objects);
   return { cluster, dropped: keysOnlyIn(before, objects) };
@@ -87,7 +87,7 @@ describe('under deletion protection', () => {
 
   test('old name servers stay while another cluster has their address', async () => {
     const elsewhere = { ...PLAIN, nameServers: 'elsewhere:9876' };
-    const isListed = async (cluster: FakeCluster) =>
+    const isListed = async (cluster: SimulatedCluster) =>
       (await cluster.plan()).find((line) => line.startsWith('- StatefulSet mq-namesrv'));
     const { cluster } = await after(PLAIN, elsewhere);
     expect(await isListed(cluster)).toBeDefined();
@@ -105,9 +105,9 @@ describe('under deletion protection', () => {
 
   test('a listing that keeps failing stops no other work, and is tried again', async () => {
     const { cluster } = await after({ ...PLAIN, metrics: { grafanaDashboard: true } });
-    const list = cluster.api.listMetadata.bind(cluster.api);
+    const list = cluster.client.api.listMetadata;
     const spy = jest
-      .spyOn(cluster.api, 'listMetadata')
+      .spyOn(cluster.client.api, 'listMetadata')
       .mockImplementation((kind, selection) =>
         kind === 'Ingress' ? Promise.reject(new KubeError('away', 503)) : list(kind, selection),
       );
@@ -151,7 +151,7 @@ describe('under deletion protection', () => {
     expect(deletions(cluster)).toEqual([]);
   });
 
-  test.each<[string, (object, cluster: FakeCluster) => object]>([
+  test.each<[string, (object, cluster: SimulatedCluster) => object]>([
     ['is to be kept', ({ annotations }) => ({ annotations: { ...annotations, ...KEEP_ANNOTATIONS } })],
     ['has only inherited the label', () => ({ annotations: {} })],
     ['is a copy under another name', () => ({ name: 'theirs' })],
@@ -179,9 +179,9 @@ describe('under deletion protection', () => {
 
   test('a kind that cannot be listed holds up no other, and a cluster at rest lists none', async () => {
     const { cluster } = await after(FEATURES);
-    const list = cluster.api.listMetadata.bind(cluster.api);
+    const list = cluster.client.api.listMetadata;
     const spy = jest
-      .spyOn(cluster.api, 'listMetadata')
+      .spyOn(cluster.client.api, 'listMetadata')
       .mockImplementation((kind, selection) =>
         kind === 'Certificate' ? Promise.reject(new KubeError('no such resource', 404)) : list(kind, selection),
       );
@@ -205,7 +205,7 @@ describe('controllers that have left the chart', () => {
 
   test('stay until the last drain has ended', async () => {
     const { cluster, keys } = await withOldControllers();
-    const { queues } = cluster.brokers.get('mq-1-master-0')!.store;
+    const { queues } = cluster.stores.get('mq-1-master-0')!;
     queues.set('orders@0', messages(5n));
     await expect(cluster.converge({ timeoutMs: 300_000 })).rejects.toThrow('mq-controller (once no server needs it)');
     expect(deletions(cluster)).toEqual([]);

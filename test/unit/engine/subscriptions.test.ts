@@ -1,7 +1,7 @@
 /** A new subscription gets every message since its deploy, and no other offset is touched. */
 import { RocketMQCluster } from '../../../lib';
 import { Declaration } from '../../simulation/versions';
-import { FakeCluster } from '../support/fake-cluster';
+import { SimulatedCluster } from '../support/cluster';
 import { Story } from './in-world';
 import { LONE, running } from './support';
 
@@ -88,7 +88,7 @@ test('a broker group that is added later has the offset before it opens', async 
 
 describe('with the queues of a topic', () => {
   const PROPS = { auth: true, brokers: LONE };
-  const rows = (cluster: FakeCluster) =>
+  const rows = (cluster: SimulatedCluster) =>
     [...cluster.stores.get('mq-1-master-0')!.offsets].map(([key, at]) => `${key} ${at}`);
 
   test('a new topic, and its later queues, take no write before their offsets are there', async () => {
@@ -96,12 +96,12 @@ describe('with the queues of a topic', () => {
     const declare = (queues: number) => (mq: RocketMQCluster) =>
       mq.addConsumerGroup('billing', { topics: [mq.addTopic('paid', { queues })] });
     const early: string[] = [];
-    for (const broker of cluster.brokers.values()) {
-      broker.afterWrite = () => {
-        const { perm = 0, writeQueueNums = 0 } = broker.store.topics.get('paid') ?? {};
-        if (perm & 2 && broker.store.offsets.size < writeQueueNums) early.push(broker.pod);
-      };
-    }
+    cluster.afterWrite = () => {
+      for (const { pod, store } of cluster.brokers.values()) {
+        const { perm = 0, writeQueueNums = 0 } = store.topics.get('paid') ?? {};
+        if (perm & 2 && store.offsets.size < writeQueueNums) early.push(pod);
+      }
+    };
     await cluster.deploy(PROPS, declare(1));
     await cluster.deploy(PROPS, declare(3));
     expect([rows(cluster), early]).toEqual([['paid@billing@0 0', 'paid@billing@1 0', 'paid@billing@2 0'], []]);

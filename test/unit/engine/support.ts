@@ -1,5 +1,5 @@
 import { RocketMQCluster, RocketMQClusterProps } from '../../../lib';
-import { FakeCluster } from '../support/fake-cluster';
+import { SimulatedCluster } from '../support/cluster';
 
 export const orders = (mq: RocketMQCluster) => mq.addTopic('orders', { queues: 1 });
 export const STATIC = { clusterMode: 'STATIC' } as const;
@@ -21,9 +21,9 @@ export const messages = (maxOffset: bigint, minOffset = 0n) => ({ minOffset, max
 export async function running(
   props: RocketMQClusterProps,
   more: (mq: RocketMQCluster) => unknown = orders,
-  prepare?: (cluster: FakeCluster) => unknown,
+  prepare?: (cluster: SimulatedCluster) => unknown,
 ) {
-  const cluster = new FakeCluster();
+  const cluster = new SimulatedCluster();
   cluster.stepMs = 10_000;
   prepare?.(cluster);
   await cluster.deploy(props, more);
@@ -33,7 +33,7 @@ export async function running(
 }
 
 /** Runs the engine, and kills it at the first round in which a condition holds. */
-export async function killWhen(cluster: FakeCluster, condition: () => unknown) {
+export async function killWhen(cluster: SimulatedCluster, condition: () => unknown) {
   const onRound = () => {
     if (condition()) throw new Error('killed');
   };
@@ -41,39 +41,36 @@ export async function killWhen(cluster: FakeCluster, condition: () => unknown) {
 }
 
 /** Takes a pod down for good, with the status that its successors get. */
-export function takeDown(cluster: FakeCluster, pod: string, status: object = CRASH) {
-  const before = cluster.failure;
-  cluster.failure = (candidate) => (candidate.metadata.name === pod ? status : before(candidate));
-  cluster.killPod(pod);
-  cluster.tick();
-  cluster.tick();
+export function takeDown(cluster: SimulatedCluster, pod: string, status: object = CRASH) {
+  const before = cluster.pods.failure;
+  cluster.pods.failure = (candidate) => (candidate.metadata.name === pod ? status : before(candidate));
+  cluster.pods.kill(pod);
+  cluster.pass();
 }
 
-export const masterOf = (cluster: FakeCluster, group: string) =>
-  cluster.membersOf(group).find(({ isMaster }) => isMaster)!;
-
-export const writableGroups = ({ brokers }: FakeCluster) =>
+export const writableGroups = ({ brokers }: SimulatedCluster) =>
   [...brokers.values()]
     .filter(
       ({ writable, store, settings }) =>
         writable && store.topics.get('orders')?.perm === 6 && settings.get('minInSyncReplicas') !== '999',
     )
-    .map(({ group }) => group)
+    .map(({ group }) => group.name)
     .sort();
 
-export const isReadOnly = (cluster: FakeCluster, group: string) =>
+export const isReadOnly = (cluster: SimulatedCluster, group: string) =>
   cluster.membersOf(group).every(({ settings }) => settings.get('brokerPermission') === '4');
 
-export const refusesSends = ({ brokers }: FakeCluster) =>
+export const refusesSends = ({ brokers }: SimulatedCluster) =>
   [...brokers.values()].some(({ settings }) => settings.get('minInSyncReplicas') === '999');
 
-export const stoppedPods = ({ writes }: FakeCluster) =>
+export const stoppedPods = ({ writes }: SimulatedCluster) =>
   writes.flatMap((what) => /^delete Pod\/(.*)/.exec(what)?.[1] ?? []);
 
-export const memoryOf = ({ api }: FakeCluster) => JSON.parse(api.peek('ConfigMap', 'mq-engine').data['memory.json']);
+export const memoryOf = ({ api }: SimulatedCluster) =>
+  JSON.parse(api.peek('ConfigMap', 'mq-engine').data['memory.json']);
 
-export function loseQuorum(cluster: FakeCluster) {
-  const controller = cluster.controller.bind(cluster);
-  cluster.controller = (pod) => ({ ...controller(pod), isLeader: async () => false });
-  return () => (cluster.controller = controller);
+export function loseQuorum({ world }: SimulatedCluster) {
+  world.electsLeader = false;
+  world.chooseLeader();
+  return () => (world.electsLeader = true);
 }

@@ -3,14 +3,13 @@ import { Size } from 'cdk8s';
 import { RocketMQCluster } from '../../../lib';
 import { Reconciler } from '../../../lib/reconciler/reconciler';
 import { ReplyError } from '../../../lib/remoting/errors';
-import { FakeCluster } from '../support/fake-cluster';
+import { SimulatedCluster } from '../support/cluster';
 import {
   CHANGED,
   CRASH,
   isReadOnly,
   killWhen,
   loseQuorum,
-  masterOf,
   orders,
   refusesSends,
   running,
@@ -34,7 +33,7 @@ describe('in the middle of a handover', () => {
   test('a rejected claim opens the group at once, and is named', async () => {
     const cluster = await inHandover();
     cluster.apply(cluster.declare(bigger, orders).filter(({ kind }) => kind !== 'PersistentVolumeClaim'));
-    cluster.onTick = () => expect(writableGroups(cluster)).toEqual(['mq-0', 'mq-1']);
+    cluster.onPass = () => expect(writableGroups(cluster)).toEqual(['mq-0', 'mq-1']);
     await expect(cluster.converge()).rejects.toThrow(/^blocked: PersistentVolumeClaim\/broker-storage-mq-0-0-0/);
     expect(stoppedPods(cluster)).toEqual([]);
   });
@@ -56,7 +55,7 @@ describe('in the middle of a handover', () => {
     expect(writableGroups(cluster)).toEqual(['mq-0', 'mq-1']);
     expect(
       cluster.writes.filter(
-        (what) => !/^save ConfigMap\/mq-engine|^configure (brokerPermission|minInSyncReplicas) on mq-0/.test(what),
+        (what) => !/^save ConfigMap\/mq-engine|^set (brokerPermission|minInSyncReplicas)=\d+ on mq-0/.test(what),
       ),
     ).toEqual([]);
   });
@@ -73,13 +72,13 @@ describe('in the middle of a handover', () => {
 
   test('an election that keeps failing ends the refusal of sends', async () => {
     const cluster = await inHandover();
-    const controller = cluster.controller.bind(cluster);
-    cluster.controller = (pod) => ({
+    const controller = cluster.client.controller.bind(cluster.client);
+    cluster.client.controller = (pod) => ({
       ...controller(pod),
       elect: () => Promise.reject(new ReplyError('c', 1002, 1, 'no')),
     });
     const started = cluster.api.time;
-    cluster.onTick = () =>
+    cluster.onPass = () =>
       void (cluster.api.time - started > 45_000 && expect(writableGroups(cluster)).toContain('mq-0'));
     await expect(cluster.converge()).rejects.toThrow('the roll of group mq-0 is stuck at "group mq-0: hand over');
     expect(writableGroups(cluster)).toEqual(['mq-0', 'mq-1']);
@@ -87,10 +86,10 @@ describe('in the middle of a handover', () => {
 
   test('a replica that does not catch up ends the refusal of sends', async () => {
     const cluster = await inHandover();
-    const master = masterOf(cluster, 'mq-0');
+    const master = cluster.masterOf('mq-0');
     const started = cluster.api.time;
     master.store.commitLog++;
-    cluster.onTick = () => {
+    cluster.onPass = () => {
       master.store.commitLog++;
       if (cluster.api.time - started > 45_000) expect(writableGroups(cluster)).toContain('mq-0');
     };
@@ -99,7 +98,7 @@ describe('in the middle of a handover', () => {
 
   test('both members are told of the election, which they would not hear of at once with auth on', async () => {
     const cluster = await inHandover();
-    const told = cluster.membersOf('mq-0').map((member) => jest.spyOn(member, 'announceRole'));
+    const told = cluster.membersOf('mq-0').map(({ pod }) => jest.spyOn(cluster.connectionTo(pod), 'announceRole'));
     await cluster.converge();
     expect(told.map(({ mock }) => mock.calls.length)).toEqual([1, 1]);
   });
@@ -134,7 +133,7 @@ test('a crash in another group stops the roll, and opens the fenced one', async 
 
 test('one of several groups that are rolled at once fails, and all of them open', async () => {
   const cluster = await running({ brokers: { size: 12 } });
-  cluster.failure = ({ metadata }) => (metadata.name === 'mq-2-1-0' ? CRASH : undefined);
+  cluster.pods.failure = ({ metadata }) => (metadata.name === 'mq-2-1-0' ? CRASH : undefined);
   await expect(cluster.deploy({ brokers: { size: 12, ...CHANGED } }, orders)).rejects.toThrow('mq-2-1-0 cannot start');
   expect(writableGroups(cluster)).toHaveLength(12);
   expect(stoppedPods(cluster).filter((pod) => !/^mq-[0-3]-/.test(pod))).toEqual([]);
@@ -157,7 +156,7 @@ test.each([
   ['the group', { version: '5.3.3', brokers: { ...STATIC, ...CHANGED } }, 'NORMAL'],
 ] as const)('a refusal of %s does not leave a synchronous pair with one copy', async (_, props, type) => {
   const pinned = (type) => (mq: RocketMQCluster) => [orders(mq), mq.addTopic('pin', { brokerGroups: ['mq-0'], type })];
-  const copies = (cluster: FakeCluster) => masterOf(cluster, 'mq-0').settings.get('inSyncReplicas');
+  const copies = (cluster: SimulatedCluster) => cluster.masterOf('mq-0').settings.get('inSyncReplicas');
   jest.spyOn(console, 'warn').mockImplementation(() => undefined);
   const cluster = await running({ brokers: STATIC }, pinned('NORMAL'));
   cluster.apply(cluster.declare({ brokers: { ...STATIC, ...CHANGED } }, pinned('NORMAL')));
@@ -170,7 +169,7 @@ test('with a claim missing, brokers still get the addresses of new name servers'
   const cluster = await running({ nameService: { addressing: 'podIp' } });
   cluster.api.drop('PersistentVolumeClaim', 'broker-storage-mq-1-1-0');
   takeDown(cluster, 'mq-1-1-0', {});
-  for (const i of [0, 1, 2]) cluster.killPod(`mq-namesrv-${i}`);
+  for (const i of [0, 1, 2]) cluster.pods.kill(`mq-namesrv-${i}`);
   await expect(cluster.converge()).rejects.toThrow('mq-1-1-0 cannot start');
   expect(cluster.api.peek('PersistentVolumeClaim', 'broker-storage-mq-1-1-0')).toBeDefined();
   const live = [0, 1, 2].map((i) => `${cluster.api.peek('Pod', `mq-namesrv-${i}`).status.podIP}:9876`).join(';');
@@ -179,7 +178,7 @@ test('with a claim missing, brokers still get the addresses of new name servers'
 
 test('a replica that follows an old master is restarted, though a pod crashes elsewhere', async () => {
   const cluster = await running({});
-  cluster.brokers.get('mq-0-1-0')!.stray = true;
+  cluster.world.groups.get('mq-0')!.leadAstray(cluster.brokers.get('mq-0-1-0')!);
   takeDown(cluster, 'mq-1-1-0');
   await expect(cluster.converge()).rejects.toThrow('mq-1-1-0 cannot start');
   expect(stoppedPods(cluster)).toEqual(['mq-0-1-0']);

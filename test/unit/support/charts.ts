@@ -1,6 +1,8 @@
 import { App, Chart } from 'cdk8s';
 import { RocketMQCluster, RocketMQClusterProps } from '../../../lib';
 
+export { parseProperties } from './properties';
+
 export const newChart = (namespace = 'ns') => new Chart(new App(), 'chart', { namespace });
 
 /** What a chart must say, for a test that is about something else. */
@@ -21,9 +23,6 @@ export function find(objects, kind: string, name: string) {
 }
 
 export const podSpecOf = (objects, name: string) => find(objects, 'StatefulSet', name).spec.template.spec;
-
-export const parseProperties = (text: string): Record<string, string> =>
-  Object.fromEntries([...text.matchAll(/^([^=\n]+)=(.*)$/gm)].map(([, key, value]) => [key, value]));
 
 /** Collects warnings, and keeps them out of the test's output. */
 export function captureWarnings() {

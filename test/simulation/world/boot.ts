@@ -1,17 +1,22 @@
 import { parse } from 'dot-properties';
 import { Label } from '../../../lib/model/names';
-import { parseProperties } from './charts';
-import { FakeApi } from './fake-api';
-import { DEFAULT_DELAY_LEVELS, Store } from './fake-broker';
+import { parseProperties } from '../../unit/support/properties';
+import type { Api } from './api';
+import type { MessageStore } from './store';
 
-/** Does what a broker's start script would. Gives nothing while a file that the pod mounts is missing. */
-export function boot(api: FakeApi, pod, store: Store, engine = api.peek('ConfigMap', 'mq-engine')?.data) {
+const DEFAULT_DELAY_LEVELS = '1s 5s 10s 30s 1m 2m 3m 4m 5m 6m 7m 8m 9m 10m 20m 30m 1h 2h';
+
+/**
+ * Gives the settings that a broker's start script would write, or nothing while a file that the pod mounts is missing.
+ * `engine` is the data of the engine's ConfigMap.
+ */
+export function boot(api: Api, pod, store: MessageStore, engine: Record<string, string>) {
   const group = pod.metadata.labels[Label.group];
   const files = api.peek('ConfigMap', group)?.data;
   const encoded = pod.spec.volumes.some(({ name }) => name === 'auth')
     ? api.peek('Secret', 'mq-engine')?.data['auth.conf']
     : '';
-  if (!engine || !files || encoded === undefined) return undefined;
+  if (!files || encoded === undefined) return undefined;
   const { innerClientAuthenticationCredentials: login } = parse(Buffer.from(encoded, 'base64').toString());
   const inner = login && JSON.parse(login as string);
   const env = Object.fromEntries(pod.spec.containers[0].env.map((entry) => [entry.name, entry.value]));
