@@ -7,25 +7,25 @@ import { bucketOf } from '../../../lib/admin/route';
 import { prepareDeadLetters, prepareReset } from '../../../lib/cli/consumer-commands';
 import { preparePeek, prepareSend } from '../../../lib/cli/message-commands';
 import { render } from '../../../lib/cli/terminal';
-import { connect, FakeMaster, T0 } from './fake-master';
+import { connect, Master, T0 } from './support';
 
 jest.mock('../../../lib/cli/live', () => ({ onMasters: (work) => work }));
 
-let a: FakeMaster;
-let b: FakeMaster;
+let a: Master;
+let b: Master;
 let silent: string[];
 
-function fresh() {
-  [a, b, silent] = [new FakeMaster('mq-0'), new FakeMaster('mq-1'), []];
+function fresh(version?: string) {
+  [a, b, silent] = [new Master('mq-0'), new Master('mq-1', version), []];
   for (const master of [a, b]) {
     master.addTopic('paid');
     master.addGroup('billing');
     master.addTopic('%RETRY%billing', 1);
     master.addTopic('%DLQ%billing', 1);
-    master.offsets.set('%RETRY%billing@billing@0', 0);
+    master.offsets.set('%RETRY%billing@billing@0', 0n);
   }
 }
-beforeEach(fresh);
+beforeEach(() => fresh());
 
 async function run(prepare) {
   const result = await (await prepare())(await connect([a, b], silent));
@@ -65,13 +65,13 @@ describe('send', () => {
   });
 
   test.each([
-    ['a fence', () => (a.config.brokerPermission = '4')],
-    ['stopped sends', () => (a.config.minInSyncReplicas = '999')],
+    ['a fence', () => a.settings.set('brokerPermission', '4')],
+    ['stopped sends', () => a.settings.set('minInSyncReplicas', '999')],
     ['a closed topic', () => a.addTopic('paid', 2, { perm: 4 })],
   ])('goes round %s, which a broker would not enforce', async (_, close) => {
     close();
     for (let i = 0; i < 12; i++) await send('paid', 'x');
-    expect([a.log.length, b.log.length]).toEqual([0, 12]);
+    expect([a.contents().length, b.contents().length]).toEqual([0, 12]);
     b.addTopic('paid', 2, { perm: 4 });
     await expect(send('paid', 'x')).rejects.toThrow('paid takes no message now');
   });
@@ -84,7 +84,7 @@ describe('send', () => {
       places.add(`${json.brokerGroup} ${json.queue}`);
     }
     expect(places.size).toBe(1);
-    b.config.brokerPermission = '4';
+    b.settings.set('brokerPermission', '4');
     await expect(send('paid', 'x', { messageGroup: 'order-1' })).rejects.toThrow('mq-1 is closed to writes');
     silent = ['mq-2'];
     await expect(send('paid', 'x', { messageGroup: 'order-1' })).rejects.toThrow('needs every master');
@@ -113,14 +113,14 @@ describe('send', () => {
     ['TRANSACTION', 'x', {}, 'only a producer that answers checks'],
   ])('refuses bad input, and writes nothing (%#)', async (topic, body, options, message) => {
     for (const type of ['FIFO', 'DELAY', 'TRANSACTION']) a.addTopic(type, 1, { attributes: { 'message.type': type } });
-    a.config.maxMessageSize = b.config.maxMessageSize = '10';
+    for (const { settings } of [a, b]) settings.set('maxMessageSize', '10');
     await isRefused(send(topic, body, options), message);
   });
 
   test('does not repeat a send whose reply is lost, and says how to look for it', async () => {
     a.mishap = b.mishap = (code) => (code === 10 ? 'cut' : undefined);
     await expect(send('paid', 'x')).rejects.toThrow(/may be stored.*peek paid --id [\dA-F]{32}/);
-    expect(a.log.length + b.log.length).toBe(1);
+    expect(a.contents().length + b.contents().length).toBe(1);
   });
 });
 
@@ -171,7 +171,7 @@ describe('peek', () => {
 
   test('passes over what expires while it reads', async () => {
     for (let i = 0; i < 6; i++) a.put('paid', 0, `m${i}`, { at: T0 + i });
-    a.mishap = (code) => void (code === 11 && (a.expiredBefore = T0 + 4));
+    a.mishap = (code) => void (code === 11 && a.store.expireBefore(T0 + 4));
     expect(bodiesIn(await peek())).toEqual(['m4', 'm5']);
   });
 
@@ -194,19 +194,20 @@ test.each([
 });
 
 describe('reset', () => {
-  const offsets = () => [a, b].flatMap((master) => [0, 1].map((queue) => master.offsets.get(`paid@billing@${queue}`)));
+  const offsets = () =>
+    [a, b].flatMap((master) => [0, 1].map((queue) => Number(master.offsets.get(`paid@billing@${queue}`))));
   beforeEach(() => {
     fill(12);
-    a.offsets.set('paid@billing@0', 3).set('paid@billing@1', 3);
-    b.offsets.set('paid@billing@0', 1);
+    a.offsets.set('paid@billing@0', 3n).set('paid@billing@1', 3n);
+    b.offsets.set('paid@billing@0', 1n);
   });
 
   test('moves every topic that has offsets, but for one that has been deleted', async () => {
     a.addTopic('refunded', 1);
     a.put('refunded', 0, 'r');
-    a.offsets.set('refunded@billing@0', 1).set('deleted@billing@0', 1);
+    a.offsets.set('refunded@billing@0', 1n).set('deleted@billing@0', 1n);
     await reset({ to: 'start', yes: true });
-    expect([a.offsets.get('refunded@billing@0'), offsets()]).toEqual([0, [0, 0, 0, 0]]);
+    expect([a.offsets.get('refunded@billing@0'), offsets()]).toEqual([0n, [0, 0, 0, 0]]);
   });
 
   test('shows what it would do, and does nothing without --yes', async () => {
@@ -227,7 +228,7 @@ describe('reset', () => {
   });
 
   test('takes the start to be the oldest message that is left', async () => {
-    a.expiredBefore = T0 + 1;
+    a.store.expireBefore(T0 + 1);
     await reset({ to: 'start', yes: true });
     expect(offsets()).toEqual([1, 0, 0, 0]);
   });
@@ -237,8 +238,8 @@ describe('reset', () => {
       ['no consumer group "biling"; did you mean "billing"?', () => undefined, {}, 'biling'],
       ['has no topic "absent"', () => undefined, { topic: ['paid', 'absent'] }],
       ['a reset needs every master, and mq-2', () => (silent = ['mq-2'])],
-      ['mq-1 has paid but not the consumer group', () => b.groups.delete('billing')],
-      ['useServerSideResetOffset off', () => (b.config.useServerSideResetOffset = 'false')],
+      ['mq-1 has paid but not the consumer group', () => b.store.deleteGroup('billing')],
+      ['useServerSideResetOffset off', () => b.settings.set('useServerSideResetOffset', 'false')],
       ['name one with --topic', () => a.addGroup('new'), {}, 'new'],
     ].map(([message, prepare, options = {}, group]) => [message, prepare, options, group] as never),
   )('changes nothing: %s', async (message, prepare, options, group) => {
@@ -253,7 +254,7 @@ describe('reset', () => {
 });
 
 describe('dead-letters', () => {
-  const kill = (master: FakeMaster, body, properties = {}, more = {}) =>
+  const kill = (master: Master, body, properties = {}, more = {}) =>
     master.put('%DLQ%billing', 0, body, {
       properties: { RETRY_TOPIC: 'paid', ...properties },
       retries: 17,
@@ -282,13 +283,16 @@ describe('dead-letters', () => {
     const clock = jest.spyOn(performance, 'now');
     let looks = 0;
     // The replica is paused, and each look at it takes three seconds.
-    a.replicas = [() => (clock.mockReturnValue(1e9 + 3000 * ++looks), 100)];
+    const { pod, group } = a.addReplica();
+    group.lagging.add(pod);
+    a.mishap = (code) => void (code === 907 && clock.mockReturnValue(1e9 + 3000 * ++looks));
     await expect(dead({ resend: true, yes: true })).rejects.toThrow('only 0 of 1 replicas have copied from mq-0-0');
     clock.mockRestore();
     expect((await dead()).json.waiting).toBe(1);
 
     looks = 0;
-    a.replicas = [() => (++looks < 3 ? 100 : Infinity)];
+    group.lagging.clear();
+    a.mishap = (code) => void (code === 907 && ++looks === 3 && group.replicate());
     await dead({ resend: true, yes: true });
     expect([looks, (await dead()).json.waiting]).toEqual([3, 0]);
   });
@@ -338,7 +342,7 @@ describe('dead-letters', () => {
 
   test('an offset from before a loss of messages skips none', async () => {
     kill(a, 'one');
-    a.offsets.set('%DLQ%billing@TOOLS_CONSUMER@0', 9);
+    a.offsets.set('%DLQ%billing@TOOLS_CONSUMER@0', 9n);
     expect((await dead({ resend: true, yes: true })).json.sent).toBe(1);
   });
 
@@ -346,9 +350,9 @@ describe('dead-letters', () => {
     const packed = deflateSync('body');
     const delivery = { RETRY_TOPIC: '%RETRY%billing_paid', DELAY: '3', TIMER_DELIVER_MS: '1', TRAN_MSG: 'true' };
     kill(a, packed, { ...delivery, UNIQ_KEY: 'AB', TAGS: 'eu', mine: 'x' }, { sysFlag: 0x301 | 8 });
-    b.offsets.set('paid@audit@0', 0).set('paid@billing@0', 0);
+    b.offsets.set('paid@audit@0', 0n).set('paid@billing@0', 0n);
     expect((await dead({ resend: true, yes: true, to: 'topic' })).text).toContain('get them too: audit\n');
-    const [copy] = [...a.log, ...b.log].filter(({ topic }) => topic === 'paid');
+    const [copy] = [...a.contents('paid'), ...b.contents('paid')];
     expect([copy.body, copy.sysFlag, copy.properties]).toEqual([
       packed,
       0x301,
@@ -360,7 +364,7 @@ describe('dead-letters', () => {
     ['died in a gRPC or pop consumer', () => kill(b, 'x', { RETRY_TOPIC: '%RETRY%billing+paid' }), {}],
     ['no consumer has an offset in %RETRY%billing', () => [a, b].map(({ offsets }) => offsets.clear()), {}],
     ['billing has no retry queue on mq-0', () => a.addGroup('billing', 0), {}],
-    ['mq-0 is closed to writes', () => (a.config.brokerPermission = '4'), {}],
+    ['mq-0 is closed to writes', () => a.settings.set('brokerPermission', '4'), {}],
     ['has no topic "gone"', () => kill(b, 'x', { RETRY_TOPIC: 'gone' }), { to: 'topic' }],
     ['no dead letter with the id AB', () => undefined, { id: 'AB' }],
     ['add --resend', () => undefined, { resend: false }],
@@ -377,7 +381,7 @@ describe('transactions', () => {
     run(() => prepareDeadLetters(undefined, { count: 10, transactions: true, ...options }));
   const giveUp = (body: string, properties = {}, more = {}) => {
     b.addTopic(GIVEN_UP, 1);
-    b.config.fileReservedTime = '72';
+    b.settings.set('fileReservedTime', '72');
     const all = { REAL_TOPIC: 'paid', REAL_QID: '1', TRAN_MSG: 'true', PGROUP: 'shop', ...properties };
     b.put(GIVEN_UP, 0, body, { at: Date.now(), properties: all, ...more });
   };
@@ -399,7 +403,7 @@ describe('transactions', () => {
   test('to the topic, one arrives as a plain message, with a warning', async () => {
     giveUp('one', { UNIQ_KEY: 'AB' });
     expect((await givenUp({ resend: true, yes: true, to: 'topic' })).text).toContain('this commits them');
-    const copies = [...a.log, ...b.log].filter(({ topic }) => topic === 'paid');
+    const copies = [...a.contents('paid'), ...b.contents('paid')];
     expect(copies.map(({ properties }) => properties)).toEqual([{ UNIQ_KEY: 'AB' }]);
   });
 
@@ -407,7 +411,7 @@ describe('transactions', () => {
     ['a queue of moved that is no longer read on mq-1', () => giveUp('x', { REAL_TOPIC: 'moved' })],
     ['a queue of paid that is no longer read', () => giveUp('x', { REAL_QID: '2' })],
     ['is older than fileReservedTime (72 hours)', () => giveUp('x', {}, { at: T0 })],
-    ['RocketMQ 5.3.3 would garble it', () => ((b.version = 'V5_3_3'), giveUp('x', {}, { sysFlag: 1 }))],
+    ['RocketMQ 5.3.3 would garble it', () => (fresh('5.3.3'), giveUp('one'), giveUp('x', {}, { sysFlag: 1 }))],
   ])('none goes back if one would reach nobody: %s', async (message, prepare) => {
     giveUp('one');
     prepare();
@@ -417,7 +421,7 @@ describe('transactions', () => {
   test("an open one is found by its topic, unless the broker's checks have passed it", async () => {
     for (const topic of ['settled', 'other', 'other', 'other', 'paid'])
       a.put(HALF, 0, 'x', { properties: { REAL_TOPIC: topic } });
-    a.offsets.set(`${HALF}@CID_RMQ_SYS_TRANS@0`, 1);
+    a.offsets.set(`${HALF}@CID_RMQ_SYS_TRANS@0`, 1n);
     const [{ broker }] = (await connect([a])).masters;
     expect([await broker.hasOpenTransaction('paid'), await broker.hasOpenTransaction('settled')]).toEqual([
       true,

@@ -7,7 +7,7 @@ import { parseTime } from '../../../lib/cli/times';
 import { watch } from '../../../lib/cli/watch';
 import { ProtocolError } from '../../../lib/remoting/errors';
 import { decodeRecords } from '../../../lib/remoting/message-record';
-import { recordBytes } from './fake-master';
+import { recordBytes } from '../support/frames';
 
 describe('a time', () => {
   const NOW = Date.parse('2026-12-24T16:00:00Z');

@@ -11,8 +11,7 @@ import { MessageAdmin } from '../../../lib/remoting/message-admin';
 import { NameServerAdmin } from '../../../lib/remoting/name-server-admin';
 import { compareOffsets, consumersByTopic } from '../../../lib/remoting/offsets';
 import { neverUsedTopics } from '../../../lib/remoting/used-topics';
-import { recordBytes } from '../admin/fake-master';
-import { frameOf } from '../support/frames';
+import { frameOf, recordBytes } from '../support/frames';
 import { listen, stopServers } from '../support/servers';
 import { damaged, damages, FUZZ } from './damage';
 

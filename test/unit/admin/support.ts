@@ -1,0 +1,67 @@
+import { findMasters } from '../../../lib/admin/masters';
+import { Label } from '../../../lib/model/names';
+import { Connection } from '../../../lib/remoting/connection';
+import { SigningCaller } from '../../../lib/remoting/signing';
+import { Port } from '../../simulation/world/port';
+import { MessageStore, topicConfig } from '../../simulation/world/store';
+import { World } from '../../simulation/world/world';
+
+export const T0 = Date.parse('2020-06-01T12:00:00Z');
+const LOGIN = { username: 'inner', password: 'secret' };
+
+/** The port of a static master in the simulation's world, with short ways to fill its store. */
+export class Master extends Port {
+  readonly settings = this.broker.settings;
+  readonly store = this.broker.store;
+  readonly offsets = this.broker.store.offsets;
+
+  constructor(group: string, version = '5.5.0') {
+    const world = new World({ startMs: 0, stopMs: 0, catchUpMs: 0 });
+    const settings = new Map(Object.entries({ brokerId: '0', brokerPermission: '6', maxMessageSize: '4194304' }));
+    super(world.group(group, false).start(`${group}-0`, version, settings, new MessageStore()), () => T0);
+    this.store.accounts.set(LOGIN.username, { user: LOGIN, acl: [] });
+    this.addGroup('TOOLS_CONSUMER');
+  }
+
+  addTopic(name: string, queues = 2, more = {}) {
+    this.store.putTopics([topicConfig(name, { readQueueNums: queues, writeQueueNums: queues, ...more })]);
+  }
+
+  addGroup(groupName: string, retryQueueNums = 1) {
+    this.store.putGroups([{ groupName, retryQueueNums }]);
+  }
+
+  /** Starts a replica, which copies what there is. */
+  addReplica() {
+    const { group, version } = this.broker;
+    const replica = group.start(`${group.name}-1`, version, new Map([['brokerId', '1']]), new MessageStore());
+    group.react();
+    return replica;
+  }
+
+  put(topic: string, queue: number, body: string | Buffer, { at = T0, properties = {}, ...more } = {}) {
+    return this.append(topic, queue, { body: Buffer.from(body), properties, ...more }, at);
+  }
+
+  /** What producers sent to a topic, or to any. */
+  contents(topic?: string) {
+    return this.store.log(topic).map(({ content }) => content!);
+  }
+
+  bodies(topic: string) {
+    return this.contents(topic).map(({ body }) => body.toString());
+  }
+}
+
+/** What `withMasters` would find. A broker group in `silent` has no pod. */
+export async function connect(ports: Port[], silent: string[] = []) {
+  const pods = ports.map(({ broker }) => ({
+    kind: 'Pod',
+    metadata: { name: broker.pod, labels: { [Label.group]: broker.group.name } },
+    spec: { containers: [] },
+    status: { podIP: '10.0.0.1', containerStatuses: [{ name: 'broker', restartCount: 0, state: { running: {} } }] },
+  }));
+  const callerFor = (pod) =>
+    new SigningCaller(new Connection(pod.metadata.name, () => ports[pods.indexOf(pod)].dial()), () => [LOGIN]);
+  return { namespace: 'ns', cluster: 'mq', ...(await findMasters(silent, pods, callerFor)) };
+}
