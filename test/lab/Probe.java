@@ -25,6 +25,7 @@ import org.apache.rocketmq.remoting.protocol.heartbeat.MessageModel;
  * read TOPIC GROUP COUNT         how many different messages arrive, up to COUNT
  * abandon TOPIC GROUP COUNT      pops so many messages for five seconds, and acknowledges none
  * broadcast TOPIC GROUP          reads in broadcast mode until brokers have noted how far it has come
+ * twice TOPIC FILE               one message, and once FILE exists another by the same route; says the second's status
  * large TOPIC                    one message of 3 MB that does not compress; says its status
  * styles TOPIC GROUP             sync, async and one-way sends, and what a tag and an SQL filter let through, in GROUP-tag and GROUP-sql
  * try USER/PASSWORD/TOPIC...     whether a send by its own route is allowed, or else why not
@@ -43,6 +44,7 @@ public class Probe {
         case "types": types(); break;
         case "deadletter": deadLetter(args[2], args[3], Boolean.parseBoolean(args[4])); break;
         case "trace": trace(args[2], args.length > 3 ? args[3] : null); break;
+        case "twice": twice(args[2], new java.io.File(args[3])); break;
         case "large": large(args[2]); break;
         case "send": send(args[2], Integer.parseInt(args[3]), args.length > 4 ? Long.parseLong(args[4]) : 0); break;
         case "hold": hold(args[2], Integer.parseInt(args[3]), new java.io.File(args[4])); break;
@@ -224,6 +226,13 @@ public class Probe {
     // Traces are sent in the background, in batches.
     Thread.sleep(8000);
     producer.shutdown();
+  }
+
+  static void twice(String topic, java.io.File release) throws Exception {
+    DefaultMQProducer producer = started(new DefaultMQProducer("probe", HOOK));
+    MessageQueue queue = producer.send(new Message(topic, "first".getBytes())).getMessageQueue();
+    while (!release.exists()) Thread.sleep(50);
+    say("status", producer.send(new Message(topic, "second".getBytes()), queue, 20000).getSendStatus());
   }
 
   static void large(String topic) throws Exception {

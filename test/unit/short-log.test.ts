@@ -255,17 +255,30 @@ test('the jar is built from the sources as they are', () => {
     expect(readdirSync(join(aside(), 'commitlog'))).toHaveLength(3);
   });
 
-  test.each([
-    ['is never elected', false, 120],
-    ['is elected', true, 15],
-  ])('of a replica that lost power waits for its master, which %s', async (_, hasMaster, seconds) => {
-    store.send(20).checkpoint().crash();
-    site.write('store/cdk8s-rocketmq.follows', '');
-    if (hasMaster) site.write('master', '');
-    site.append('server/store.sh', 'unset SECONDS; SECONDS=0; sleep() { SECONDS=$((SECONDS + 1)) && echo slept; }\n');
-    const rests = async () => (await start(REPLICA)).output().match(/slept/g)?.length ?? 0;
-    // The second start is in the same boot as the first, and so follows a mere crash.
-    expect([await rests(), await rests()]).toEqual([seconds, 0]);
+  test.each([1, 2, 3, 4, 5, 6])('keeps no entry of a message that a deposed master dropped (seed %i)', async (seed) => {
+    const random = new Random(seed);
+    store.send(40 + random.below(20)).dropFrom(20 + random.below(20));
+    // Records of the same size begin where the dropped ones did.
+    const bytes = random.oneOf(100, 101, 33);
+    store.send(random.below(4), { bytes }).send(200, { topic: 'others', bytes });
+    store.checkpoint({ queuesOffset: random.oneOf(5, store.end - 1) });
+    expect((await start(REPLICA)).loss).toBeUndefined();
+    for (const [topic, queue] of [
+      ['orders', 0],
+      ['orders', 1],
+      ['others', 1],
+    ] as const) {
+      const real = store.messages.filter((one) => one.topic === topic && one.queue === queue);
+      expect(store.entriesOf(topic, queue)).toEqual(real.map(({ offset }) => offset));
+    }
+  });
+
+  test('keeps the entries of messages that have expired, or that are blank in an old segment', async () => {
+    store.send(4, { topic: 'expired' }).send(100).send(4, { topic: 'blank' }).send(200);
+    store.checkpoint({ queuesOffset: store.end - 1 }).zero(startOf(104), startOf(108));
+    rmSync(store.segmentOf(0));
+    expect((await start(REPLICA)).loss).toBeUndefined();
+    expect(['expired', 'blank'].map((topic) => store.entriesOf(topic, 1).length)).toEqual([2, 2]);
   });
 
   test.each([

@@ -11,6 +11,7 @@ ENGINE_SAYS=dLegerSelfId
 . "$FILES/store.sh"
 . "$FILES/downtime.sh"
 . "$FILES/short-log.sh"
+. "$FILES/power-cut.sh"
 
 # GitOps tools apply whatever is in Git, so these two are the last guard of the data.
 check_layout() {
@@ -115,6 +116,7 @@ start() {
   prepare_store
   check_layout
   await_data
+  keep_log_end
   check_timers
   pause_retention
   drop_foreign_id
@@ -133,8 +135,6 @@ start() {
     echo "brokerIP1=$ADVERTISED_HOST"
     echo "brokerIP2=$HOST"
     printf 'listenPort=%s\nhaListenPort=%s\n' "${ADDRESS##*:}" "$HA_PORT"
-    # A master that has lost power listens for its replicas before any name server knows it.
-    [[ $BROKER_MODE != STATIC || -z ${BROKER_HOST:-} ]] || is_static_master || echo "haMasterAddress=$(master_host):$HA_PORT"
     [[ $BROKER_MODE != STATIC ]] || printf 'brokerId=%s\nbrokerRole=%s\n' "$BROKER_ID" "$BROKER_ROLE"
     echo "namesrvAddr=$(engine_value namesrvAddr namesrvAddr '')"
     # A group that the engine has not opened starts read-only.
@@ -160,6 +160,7 @@ is_listed() { name_servers_list "$(property namesrvAddr "$CONF")" "${1:-}\"$ADDR
 
 ready() {
   send_store_if_asked || true
+  report_log_end || true
   is_listed || { echo "no name server lists $ADDRESS" && return 1; }
   # A full disk must not take a broker away from its consumers.
   mark_store || true

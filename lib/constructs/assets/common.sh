@@ -45,10 +45,10 @@ request() {
   printf "$sizes%s" "$header"
 }
 
-# Reads a reply from descriptor 3 until it finds the text $1.
+# Reads a reply from descriptor 3 until it finds the text $1, and prints the part that has it.
 finds() {
   local part
-  while read -r -d '}' part <&3; do [[ $part != *"$1"* ]] || return 0; done
+  while read -r -d '}' part <&3; do [[ $part != *"$1"* ]] || { echo "$part" && return; }; done
   return 1
 }
 
@@ -73,7 +73,10 @@ ask_over_tls() {
 }
 
 # Whether server $1 (host:port) answers request $2, with the fields $4, with a reply that has the text $3.
-answers() {
+answers() { answer_of "$@" >/dev/null; }
+
+# The same, and prints the part of the reply that has the text.
+answer_of() {
   if [[ ${TLS_MODE:-} == enforcing ]]; then
     ask_over_tls "$@"
     return

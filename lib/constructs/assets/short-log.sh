@@ -1,20 +1,24 @@
 # A commit log that has come back shorter than it was: finding that out, and mending it. broker.sh reads this.
 BOOT=$STORE/cdk8s-rocketmq.boot
-FOLLOWS=$STORE/cdk8s-rocketmq.follows
 
 boot_id() { cat /proc/sys/kernel/random/boot_id 2>/dev/null || random_id; }
 # While its node runs, the page cache keeps all that a broker has written, however the broker ends.
 is_same_boot() { [[ $(cat "$BOOT" 2>/dev/null) == "$(boot_id)" ]]; }
 
-# Runs command $1 of LogCheck.java on the store $2, which has $3 replicas to hear. The dropped options are the broker's.
+# Replaces this shell with a class of log-check/. The options that are dropped are meant for the broker.
+exec_check() {
+  exec env -u JAVA_TOOL_OPTIONS -u _JAVA_OPTIONS -u JDK_JAVA_OPTIONS java -Xmx256m -XX:+UseSerialGC -XX:-UsePerfData \
+    -cp "$CONF.jar" "$@"
+}
+
+# Runs command $1 of LogCheck.java on the store $2, which has $3 replicas to hear.
 log_check() {
   local is_older=true same_boot=false
   [[ $(printf '5.5.0\n%s\n' "$BROKER_VERSION" | sort -V | head -n 1) != 5.5.0 ]] || is_older=false
   ! is_same_boot || same_boot=true
-  tail -n +2 "$FILES/log-check-jar.txt" | base64 -d >"$CONF.jar"
-  env -u JAVA_TOOL_OPTIONS -u _JAVA_OPTIONS -u JDK_JAVA_OPTIONS java -Xmx256m -XX:+UseSerialGC -XX:-UsePerfData \
-    -DolderRelease=$is_older -DsameBoot=$same_boot -Dreplicas="${3:-0}" -DhaPort="$HA_PORT" \
-    -cp "$CONF.jar" LogCheck "$1" "$2" "$FILES/server.conf" ||
+  tail -n +2 "$FILES/log-check-jar.txt" | base64 -d >"$CONF.jar.new" && mv "$CONF.jar.new" "$CONF.jar"
+  (exec_check -DolderRelease=$is_older -DsameBoot=$same_boot -Dreplicas="${3:-0}" -DhaPort="$HA_PORT" \
+    LogCheck "$1" "$2" "$FILES/server.conf") ||
     die "the commit log in $2 cannot be read; check its volume, or replace it"
 }
 
@@ -31,7 +35,7 @@ epoch_before() {
 # Sets LOG_END, and for a log that is short the words SHORTFALL, which the engine reads. See lib/model/notices.ts.
 check_log() {
   local verdict had missing replicas=0
-  SHORTFALL=
+  LOG_END= SHORTFALL=
   has_log || [[ -f $STORE/checkpoint ]] || return 0
   ! is_static_master || replicas=$(grep -slv '^given up' "$ENGINE/$BROKER_NAME"-replica-[1-8]-0.start | wc -l) || true
   verdict=$(log_check check "$STORE" "$replicas")
@@ -125,7 +129,6 @@ awaits_segments() { ! may_cut; }
 
 # A broker never starts on a short log by itself: as master it would make its replicas cut theirs to match.
 await_whole_log() {
-  check_log
   while [[ -n $SHORTFALL ]]; do
     say_waiting
     if may_cut; then
@@ -140,26 +143,5 @@ await_whole_log() {
     else
       sleep 2
     fi
-  done
-}
-
-# The probe calls this. Only a replica has a connection to another broker's replication port.
-note_role() {
-  if ! grep -qs ":$(printf %04X "$HA_PORT") 01 " /proc/net/tcp /proc/net/tcp6; then
-    [[ ! -f $FOLLOWS ]] || ! is_listed 0: || { rm "$FOLLOWS" && sync "$STORE"; }
-  elif [[ ! -f $FOLLOWS ]]; then
-    touch "$FOLLOWS" && sync "$STORE"
-  fi
-}
-
-# A replica acknowledges from its page cache, and a master from its disk. So after a power cut of both, the master is to
-# be elected. Controllers that have just started go on naming a dead master for some seconds.
-let_master_go_first() {
-  [[ $BROKER_MODE != STATIC && -f $FOLLOWS && -f $STORE/abort && -z $HAD_MASTER ]] && ! is_same_boot || return 0
-  local deadline=$((SECONDS + 120)) since=$SECONDS
-  echo 'after a power cut, waiting up to 120 s for another member to be master'
-  while ((SECONDS < deadline && SECONDS < since + 15)); do
-    has_master || since=$SECONDS
-    sleep 1
   done
 }

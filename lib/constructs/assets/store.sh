@@ -120,17 +120,20 @@ master_host() {
   cat "$ENGINE/$BROKER_NAME-master-0.host" 2>/dev/null || echo "$BROKER_NAME-master-0.${domain#*.}"
 }
 
+is_open() { timeout 2 bash -c ': <>"/dev/tcp/$0/$1"' "${1//[][]/}" "$2" 2>/dev/null; }
+
+# Whether another member is master. Controllers go on naming one that has died, so it must be listening too.
 has_master() {
   if [[ $BROKER_MODE == STATIC ]]; then
-    timeout 2 bash -c ': <>"/dev/tcp/$0"' "$(master_host)/$HA_PORT" 2>/dev/null
+    is_open "$(master_host)" "$HA_PORT"
     return
   fi
-  local controller request="\"brokerName\":\"$BROKER_NAME\""
+  local controller reply named='"masterAddress":"([^"]+):([0-9]+)"'
   for controller in $(property controllerAddr "$FILES/server.conf" | tr -d '\\' | tr ';' ' '); do
-    if answers "$controller" 1004 '"masterAddress"' "$request"; then
-      ! answers "$controller" 1004 "\"$ADDRESS\"" "$request"
-      return
-    fi
+    reply=$(answer_of "$controller" 1004 '"masterAddress"' "\"brokerName\":\"$BROKER_NAME\"") || continue
+    [[ $reply =~ $named && ${BASH_REMATCH[1]}:${BASH_REMATCH[2]} != "$ADDRESS" ]] || return 1
+    is_open "${BASH_REMATCH[@]:1}"
+    return
   done
   return 1
 }
@@ -141,10 +144,13 @@ read_number() {
   ((${#hex} == 2 * $1)) && echo $((16#$hex))
 }
 
+# The format for printf that gives offset $1 as a replica sends it.
+offset_bytes() { printf '%016x' "$1" | sed 's/../\\x&/g'; }
+
 # Asks the master for its log from offset $1, as a replica does. Sets FRAME_OFFSET and FRAME_SIZE, which is 0 if it has none.
 open_log() {
   exec 4<>"/dev/tcp/$(master_host)/$HA_PORT" || return 1
-  printf "$(printf '%016x' "$1" | sed 's/../\\x&/g')" >&4
+  printf "$(offset_bytes "$1")" >&4
   next_frame
 }
 
@@ -203,8 +209,10 @@ await_data() {
     sleep 2
   done
   check_store
+  check_log
+  tell_members
   await_whole_log
-  let_master_go_first
+  let_longest_log_go_first
   rm -f "$WAITING"
   if [[ $BROKER_MODE == STATIC ]] && ! is_static_master && ! has_log && { [[ $HAD_MASTER ]] || has_master; }; then
     (fetch_first_message) || die "the first message of $(master_host) could not be read; check that it runs"

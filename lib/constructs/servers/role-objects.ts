@@ -17,7 +17,7 @@ function logback(level: LogLevel = 'INFO'): string {
     .replace(/(?<=<root level=")\w+/, level);
 }
 
-const BROKER_FILES = ['store.sh', 'downtime.sh', 'short-log.sh', 'log-check-jar.txt'];
+const BROKER_FILES = ['store.sh', 'downtime.sh', 'short-log.sh', 'power-cut.sh', 'log-check-jar.txt'];
 
 const shippedFiles = ({ spec, props }: ServerRole): Record<string, string> => ({
   'common.sh': asset('common.sh'),

@@ -7,6 +7,7 @@ import {
   DAMAGES,
   inPod,
   makeHoldable,
+  NEW_BOOT,
   ONE_SEGMENT,
   powerOn,
   stopAndHold,
@@ -52,10 +53,11 @@ async function tryDamage(site: Site, members: string[], [damage, victim, first]:
   const ends = await bodyEnds(site, pods.replica);
   // The very last message may not have been acknowledged.
   const whole = [ends.at(-2)!, await checksumOfLog(site, pods.replica, ends.at(-2)!)] as const;
+  for (const pod of members) await inPod(site, pod, NEW_BOOT);
   await inPod(site, pods[victim], DAMAGES[damage](ends.at(-100)!));
 
   await powerOn(site, pods[first]);
-  await logShows(site, pods[first], first === victim ? /and lacks|after a power cut/ : /boot success/);
+  await logShows(site, pods[first], /and lacks|after a power cut|boot success/);
   const since = Date.now();
   await powerOn(site, pods[first === 'master' ? 'replica' : 'master']);
   await site.healthy(420);
@@ -74,8 +76,7 @@ test.each(['STATIC', 'CONTROLLER'] as const)(
       await site.create();
       const members = MEMBERS[clusterMode];
       await deploy(site, { brokers: { replicaPerGroup: 1, clusterMode } });
-      const hasty = clusterMode === 'STATIC' ? 'master' : 'replica';
-      const unflushed: Trial = ['an unflushed tail', hasty, hasty];
+      const unflushed: Trial = ['an unflushed tail', 'master', 'master'];
       await underLedger(site, clientAddress(site), 'damaged logs', async () => {
         for (const trial of [unflushed, TRIALS[0]]) await tryDamage(site, members, trial);
         // A store that has been mended must pass for whole at its next start.

@@ -36,6 +36,9 @@ export async function stopAndHold(site: Site, pods: string[], how: 'cleanly' | '
   for (const pod of pods) await eventually(`a new ${pod}`, 120, () => inPod(site, pod, 'true'));
 }
 
+/** A script after which a broker finds that its node has booted again. */
+export const NEW_BOOT = 'rm "$STORE"/cdk8s-rocketmq.boot';
+
 export const powerOn = (site: Site, pod: string) => inPod(site, pod, `rm ${HOLD}`);
 
 export const bodyEnds = async (site: Site, pod: string, log = LOG) =>
@@ -53,9 +56,8 @@ export const DAMAGES = {
     `byte=$(od -An -tu1 -j ${bodyEnd - 1} -N1 ${log})
     printf "\\\\$(printf %o $((byte ^ 1)))" | dd of=${log} bs=1 seek=${bodyEnd - 1} conv=notrunc status=none`,
   'a lost tail': zeroFrom,
-  // The node has booted again, and nothing on the disk tells of what never reached it.
-  'an unflushed tail': (bodyEnd: number) =>
-    `${zeroFrom(bodyEnd)}; rm -r "$STORE"/{consumequeue,checkpoint,cdk8s-rocketmq.boot}`,
+  // Nothing on the disk tells of what never reached it.
+  'an unflushed tail': (bodyEnd: number) => `${zeroFrom(bodyEnd)}; rm -r "$STORE"/{consumequeue,checkpoint}`,
 };
 
 /** Damages the middle message of the last segment that has any. */

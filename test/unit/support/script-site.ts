@@ -19,16 +19,20 @@ export class ScriptSite {
   readonly store = join(this.dir, 'store');
   private readonly children: ChildProcess[] = [];
 
-  constructor(readonly env: Record<string, string> = {}) {
+  constructor(
+    readonly env: Record<string, string> = {},
+    asksForMaster = false,
+  ) {
     files ??= find(synth({ brokers: { clusterMode: 'STATIC', config } }), 'ConfigMap', 'mq-0').data;
     for (const [name, text] of Object.entries(files!)) this.write(`server/${name}`, text);
     this.append('server/server.conf', `mappedFileSizeCommitLog=${SEGMENT}\n`);
     this.write('lib/rocketmq.jar', '');
     this.write(
       'bin/java',
-      `#!/bin/sh\ncase "$*" in *LogCheck*) exec ${JAVA} -XX:TieredStopAtLevel=1 "$@";; esac\necho ${STARTED}`,
+      `#!/bin/sh\ncase "$*" in *server.conf.jar*) exec ${JAVA} -XX:TieredStopAtLevel=1 "$@";; esac\necho ${STARTED}`,
     );
     chmodSync(join(this.dir, 'bin/java'), 0o755);
+    if (asksForMaster) return;
     // The script finds a master only where a test says so, and dials nothing.
     this.append('server/store.sh', `has_master() { [[ -f $TMPDIR/master ]]; }\nfetch_first_message() { :; }\n`);
   }

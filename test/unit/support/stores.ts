@@ -61,7 +61,10 @@ export class StoreFiles {
         this.end += left;
       }
       const message = { topic, queue: this.messages.length % 2, offset: this.end, size: record().length, time: at };
-      this.write(this.end, record());
+      const bytesOfRecord = record();
+      bytesOfRecord.writeUInt32BE(message.queue, 12);
+      bytesOfRecord.writeBigUInt64BE(BigInt(this.lengths.get(this.folderOf(message)) ?? 0) / 20n, 20);
+      this.write(this.end, bytesOfRecord);
       this.messages.push(message);
       this.end += message.size;
       if (queued) this.enqueue(message);
@@ -103,8 +106,30 @@ export class StoreFiles {
     return this;
   }
 
+  /** What a deposed master does: it goes on from an earlier message, and clears nothing. */
+  dropFrom(n: number) {
+    this.end = this.messages[n].offset;
+    for (const folder of this.messages.splice(n).map((message) => this.folderOf(message)))
+      this.lengths.set(folder, this.lengths.get(folder)! - 20);
+    return this;
+  }
+
+  /** The offsets in the log that a broker would find in a queue at its start. */
+  entriesOf(topic: string, queue: number) {
+    const folder = this.folderOf({ topic, queue });
+    const bytes = Buffer.concat(readdirSync(folder).map((name) => readFileSync(join(folder, name))));
+    const offsets: number[] = [];
+    for (let at = 0; at < bytes.length && bytes.readUInt32BE(at + 8) > 0; at += 20)
+      offsets.push(Number(bytes.readBigUInt64BE(at)));
+    return offsets;
+  }
+
+  private folderOf({ topic, queue }: Pick<Stored, 'topic' | 'queue'>) {
+    return join(this.dir, 'consumequeue', topic, `${queue}`);
+  }
+
   private enqueue({ topic, queue, offset, size }: Stored) {
-    const folder = join(this.dir, 'consumequeue', topic, `${queue}`);
+    const folder = this.folderOf({ topic, queue });
     const at = this.lengths.get(folder) ?? 0;
     const entry = Buffer.alloc(20);
     entry.writeBigUInt64BE(BigInt(offset));

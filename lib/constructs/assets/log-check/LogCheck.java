@@ -23,8 +23,8 @@ import java.util.regex.Pattern;
  * cuts a log at its first bad record, deletes what follows, and tells nobody. Usage: LogCheck COMMAND STORE CONFIG.
  *
  * <ul>
- *   <li>`check` writes nothing. It prints the log's end, and for a log that is short also where it used to end (0 if
- *       that is unknown) and what is missing.
+ *   <li>`check` prints the log's end. For a log that is short it also prints where that used to end (0 if that is
+ *       unknown) and what is missing, and changes nothing. Beside a whole log it erases {@link Leftovers}.
  *   <li>`trim` makes the queues and the checkpoint end where the log does.
  *   <li>`rewind` does so too, and moves the consumers that stand beyond their queues' new ends back.
  * </ul>
@@ -42,6 +42,7 @@ public final class LogCheck {
   private final Segments log;
   private final long end, newest;
   private final List<Tail> tails;
+  private final Leftovers leftovers;
 
   private LogCheck(File store, Properties config) throws IOException {
     this.store = store;
@@ -50,11 +51,13 @@ public final class LogCheck {
     byte[] stored = checkpointFile.exists() ? Files.readAllBytes(checkpointFile.toPath()) : new byte[0];
     checkpoint = ByteBuffer.wrap(Arrays.copyOf(stored, 48));
     log = new Segments(store, !"false".equals(config.getProperty("checkCRCOnRecover")));
-    log.open(firstRecoveredSegment(Integer.parseInt(config.getProperty("commitLogRecoverMaxNum", "10"))));
+    long first = firstRecoveredSegment(Integer.parseInt(config.getProperty("commitLogRecoverMaxNum", "10")));
+    log.open(first);
     log.readToEnd();
     end = log.offset;
     newest = log.newest;
     tails = Tail.past(end, store);
+    leftovers = new Leftovers(log.files, first, end);
   }
 
   public static void main(String[] args) throws IOException {
@@ -114,7 +117,9 @@ public final class LogCheck {
   private String verdictOfReplicas() throws IOException {
     int replicas = crashed && !Boolean.getBoolean("sameBoot") ? Integer.getInteger("replicas", 0) : 0;
     long longest = replicas > 0 ? Replicas.longestLog(replicas, Integer.getInteger("haPort", 10912), REPLICAS_SECONDS) : 0;
-    return longest > end ? end + " " + longest + " " + describe(false) : Long.toString(end);
+    if (longest > end) return end + " " + longest + " " + describe(false);
+    leftovers.erase(store);
+    return Long.toString(end);
   }
 
   private String describe(boolean isExact) {
@@ -136,6 +141,7 @@ public final class LogCheck {
 
   private void trim() throws IOException {
     for (Tail tail : tails) tail.erase();
+    leftovers.erase(store);
     lower(FLUSHED_TIME, newest);
     lower(QUEUES_TIME, newest);
     lower(CONFIRMED_OFFSET, end);

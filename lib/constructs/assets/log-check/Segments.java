@@ -8,7 +8,8 @@ import java.util.zip.CRC32;
 /** A commit log, read as a broker's recovery reads it: record by record, up to the first one that is not valid. */
 final class Segments {
   static final int SMALLEST_RECORD = 91;
-  private static final int MESSAGE = 0xDAA320A7, MESSAGE_V2 = 0xDAA320AB, END_OF_SEGMENT = 0xCBD43194;
+  static final int MESSAGE = 0xDAA320A7;
+  private static final int MESSAGE_V2 = 0xDAA320AB, END_OF_SEGMENT = 0xCBD43194;
   private static final int SECTOR = 512;
 
   /** By the offset of their first byte. */
@@ -94,7 +95,7 @@ final class Segments {
   long storeTimeAt(int at) {
     if (bytes.limit() - at < SMALLEST_RECORD) return 0;
     int size = bytes.getInt(at), magic = bytes.getInt(at + 4);
-    if (magic != MESSAGE && magic != MESSAGE_V2) return 0;
+    if (!isMessage(magic)) return 0;
     if (size < SMALLEST_RECORD || size > bytes.limit() - at || bytes.getLong(at + 28) != base + at) return 0;
     ByteBuffer record = bytes.duplicate();
     record.position(at).limit(at + size);
@@ -105,11 +106,21 @@ final class Segments {
     }
   }
 
+  static boolean isMessage(int magic) {
+    return magic == MESSAGE || magic == MESSAGE_V2;
+  }
+
+  /** Two flags say whether the producer's and the broker's address are IPv6. */
+  private static int timeAt(ByteBuffer record) {
+    return 48 + ((record.getInt(36) & 16) == 0 ? 8 : 20);
+  }
+
+  static int bodyAt(ByteBuffer record) {
+    return timeAt(record) + 8 + ((record.getInt(36) & 32) == 0 ? 8 : 20) + 16;
+  }
+
   private long storeTimeOf(ByteBuffer record, int magic) {
-    int flags = record.getInt(36);
-    // Two flags say whether the producer's and the broker's address are IPv6.
-    int timeAt = 48 + ((flags & 16) == 0 ? 8 : 20);
-    int bodyAt = timeAt + 8 + ((flags & 32) == 0 ? 8 : 20) + 16;
+    int timeAt = timeAt(record), bodyAt = bodyAt(record);
     int bodyEnd = bodyAt + record.getInt(bodyAt - 4);
     int topicEnd = magic == MESSAGE ? bodyEnd + 1 + record.get(bodyEnd) : bodyEnd + 2 + record.getShort(bodyEnd);
     if (topicEnd + 2 + record.getShort(topicEnd) != record.limit()) return 0;

@@ -9,7 +9,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 
-/** The entries of one consume queue that point past the end of the commit log. */
+/** The last entries of one consume queue, whose messages are not in the commit log. */
 final class Tail {
   private static final int ENTRY = 20;
 
@@ -27,15 +27,38 @@ final class Tail {
   }
 
   static List<Tail> past(long end, File store) throws IOException {
+    List<Tail> tails = ofEveryQueue(store);
+    for (Tail tail : tails) tail.find(end);
+    tails.removeIf(tail -> tail.to == tail.from);
+    return tails;
+  }
+
+  /** Each has no entries yet. */
+  static List<Tail> ofEveryQueue(File store) {
     List<Tail> tails = new ArrayList<>();
-    for (File topic : sorted(new File(store, "consumequeue"))) {
-      for (File queue : sorted(topic)) {
-        Tail tail = new Tail(queue);
-        tail.find(end);
-        if (tail.to > tail.from) tails.add(tail);
+    for (File topic : sorted(new File(store, "consumequeue"))) for (File queue : sorted(topic)) tails.add(new Tail(queue));
+    return tails;
+  }
+
+  /** The queue offset after the whole queue's last entry. */
+  long length() throws IOException {
+    for (Map.Entry<Long, File> named : files.descendingMap().entrySet()) {
+      try (RandomAccessFile file = new RandomAccessFile(named.getValue(), "r")) {
+        long used = countBefore(Long.MAX_VALUE, file);
+        if (used > 0) return named.getKey() / ENTRY + used;
       }
     }
-    return tails;
+    return 0;
+  }
+
+  /** Null if the queue has no file for that offset. */
+  ByteBuffer entryAt(long offset) throws IOException {
+    Map.Entry<Long, File> named = files.floorEntry(offset * ENTRY);
+    if (named == null) return null;
+    try (RandomAccessFile file = new RandomAccessFile(named.getValue(), "r")) {
+      long index = offset - named.getKey() / ENTRY;
+      return index < file.length() / ENTRY ? entry(file, index) : null;
+    }
   }
 
   private static File[] sorted(File directory) {
