@@ -184,7 +184,7 @@ export function alertRules(scope: IConstruct, ref: ClusterRef, options: AlertOpt
       'MessagesLost',
       'critical',
       '0m',
-      'Group {{ $labels.subject }} has lost messages, and waits for your decision.',
+      'Group {{ $labels.subject }} may have lost acknowledged messages. Its Event says which, and whether it waits for your decision.',
     ),
     accident(
       'ControllerRecordsLost',
