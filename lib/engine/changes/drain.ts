@@ -1,5 +1,5 @@
 /** Removes a group that is no longer declared: stop writes, find nothing unread twice running, delete all but the claims. */
-import { Discard, matchesAny } from '../../model/desired-state';
+import { matchesAny } from '../../model/desired-state';
 import { Fence } from '../../model/memory';
 import { some } from '../../model/text';
 import { TopicConfig } from '../../remoting/broker-metadata';
@@ -8,6 +8,8 @@ import { Action } from '../plan/actions';
 import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step, waitFor } from '../plan/plan';
 import { about, blocked, refuse } from '../plan/problems';
+import { isGroupGivenUp } from '../safety/consent';
+import { isPartlyDeleted, mayGoUnread } from '../safety/deletions';
 import { fencedFor, PRODUCERS_STAY } from '../safety/write-state';
 import { backlogOfMaster, describeBacklog, groupsWithReaders } from '../state/backlog';
 import { GroupState } from '../state/broker-groups';
@@ -28,35 +30,13 @@ export function planDrains(context: MetadataContext): PlanPart {
 const removal = ({ name }: GroupState, why: string, actions?: readonly Action[]): PlanPart =>
   step('remove', `group ${name}: drain and remove it`, why, actions);
 
-/** Whether the user has given up what cannot be read there: by its name, or by discarding all that there can be. */
-const isGivenUp = (
-  { name }: GroupState,
-  { brokerGroups = [], topics, consumerGroups, deadLetters }: Discard,
-): boolean =>
-  brokerGroups.includes(name) || [topics, consumerGroups, deadLetters].every((names) => names.includes('*'));
-
 function drain(group: GroupState, context: MetadataContext): PlanPart {
-  const { observed, desired, gate } = context;
+  const { desired, gate } = context;
   const { name, master, fence } = group;
   if (!group.open) return removal(group, 'it never opened', gate.deleteUndrainedGroup(group, 'never opened').actions);
   const hasBegun = fence?.cause === 'drain';
   if (hasBegun) gate.fenceForDrain(group, [], fence.clean);
-  // The last look found it empty, and a run ended between two deletions.
-  const masterIsDeleted = fence?.clean?.master !== undefined && !group.pods.includes(fence.clean.master);
-  if (!master && masterIsDeleted && observed.memory.removed.includes(name))
-    return removal(group, 'it is drained', gate.deleteUndrainedGroup(group, 'partly deleted').actions);
-  if (!master) {
-    // With the memory lost, a silent group is taken to have served. Its empty volumes then show that it has not.
-    const hasNeverRun = group.pods.every((pod) => observed.waitingForData.has(pod) && !observed.memory.members?.[pod]);
-    if (!group.isDown || !(hasNeverRun || isGivenUp(group, desired.discard)))
-      return removal(group, 'once its master answers, since it may hold messages');
-    const verdict = gate.deleteUndrainedGroup(group, 'given up');
-    return removal(
-      group,
-      verdict.granted ? 'it is down, and given up; its claims stay' : verdict.reason,
-      verdict.actions,
-    );
-  }
+  if (!master) return planWithoutMaster(group, context);
 
   const split = splitOf(group, master, context);
   const backlog = backlogOfMaster(master, context);
@@ -77,6 +57,21 @@ function drain(group: GroupState, context: MetadataContext): PlanPart {
   const shared = split.shared.filter((topic) => !discarded(topic) || isElsewhere(topic, group, context));
   const verdict = gate.fenceForDrain(group, shared);
   return removal(group, verdict.granted ? state : `${verdict.reason}; ${state}`);
+}
+
+/** A group with no master cannot be read, so it goes only if it was drained before, is empty, or has been given up. */
+function planWithoutMaster(group: GroupState, context: MetadataContext): PlanPart {
+  const { observed, gate } = context;
+  if (isPartlyDeleted(group, observed))
+    return removal(group, 'it is drained', gate.deleteUndrainedGroup(group, 'partly deleted').actions);
+  if (!group.isDown || !mayGoUnread(group, context))
+    return removal(group, 'once its master answers, since it may hold messages');
+  const verdict = gate.deleteUndrainedGroup(group, 'given up');
+  return removal(
+    group,
+    verdict.granted ? 'it is down, and given up; its claims stay' : verdict.reason,
+    verdict.actions,
+  );
 }
 
 function finish(group: GroupState, master: Member, backlog: string[] | undefined, context: MetadataContext): PlanPart {
@@ -123,7 +118,7 @@ function finish(group: GroupState, master: Member, backlog: string[] | undefined
 /** Undefined until it has been read. */
 function uncountableOn(group: GroupState, master: Member, context: MetadataContext): string[] | undefined {
   const { discard } = context.desired;
-  if (isGivenUp(group, discard)) return [];
+  if (isGroupGivenUp(group, discard)) return [];
   const topics = userTopics(master.metadata, context.reserved).filter(
     ({ topicName }) => !matchesAny(discard.topics, topicName),
   );

@@ -3,6 +3,7 @@ import { isReady, Pod, serverStatus } from '../../kubernetes/objects';
 import { combine, PlanPart, step } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { describeLoss, hasNoHeir, unacceptedLossOf } from '../safety/consent';
+import { obstacleToRemovalOf } from '../safety/deletions';
 import { Gate } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
@@ -51,7 +52,13 @@ export function planBrokenPods(view: ClusterView, gate: Gate): Repairs {
 }
 
 /** Undefined if the stop loses nothing, or the user has accepted what it loses. */
-function awaitConsent({ pod, why }: Stop, group: GroupState, view: ClusterView): PlanPart | undefined {
+function awaitConsent({ pod, why, leaves }: Stop, group: GroupState, view: ClusterView): PlanPart | undefined {
+  const obstacle = leaves ? obstacleToRemovalOf(pod, group, view) : undefined;
+  if (obstacle)
+    return combine([
+      step('remove', `remove ${pod.metadata.name}`, why),
+      blocked(about('brokerGroup', group.name), obstacle),
+    ]);
   const loss = unacceptedLossOf(pod, group, view);
   if (loss === undefined) return undefined;
   const keep = isOnEmptyDir(pod) ? 'or to keep the pod, set allowRestart: false' : 'or mend the group first';

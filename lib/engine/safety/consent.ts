@@ -3,6 +3,7 @@
  * that no other event shares, so a consent that is left in the chart allows nothing later.
  */
 import { Pod } from '../../kubernetes/objects';
+import { Discard } from '../../model/desired-state';
 import { hashOf } from '../../model/hash';
 import { MemberMemory } from '../../model/memory';
 import { isStaticMaster } from '../../model/names';
@@ -24,8 +25,16 @@ const stopEndsStore = (pod: Pod, { isNew }: GroupState, view: ClusterView): bool
 
 /** The name for `acceptDataLoss`, if stopping this pod now may lose messages that the user has not given up. */
 export function unacceptedLossOf(pod: Pod, group: GroupState, view: ClusterView): string | undefined {
-  const { name, uid = '' } = pod.metadata;
   if (!stopEndsStore(pod, group, view) || hasAnotherCopy(fullCopiesBeside(pod, group, view).members)) return undefined;
+  return unacceptedLossOfStore(pod, group, view);
+}
+
+/** The name under which the user gives up one pod's store. Undefined if they have done so. */
+export function unacceptedLossOfStore(
+  { metadata: { name, uid = '' } }: Pod,
+  group: GroupState,
+  view: ClusterView,
+): string | undefined {
   if (givenUpReplicasOf(group, view.observed).includes(name)) return undefined;
   // The uid ends with the pod, so no consent covers a second restart.
   const loss = `${group.name}:${hashOf(uid).slice(0, 12)}`;
@@ -134,3 +143,12 @@ export function refillSourceOf(loss: LostVolume, view: ClusterView): { source?: 
   if (source && covers({ epoch: 0, offset: source.commitLogMaxOffset }, short)) return { source, needsConsent: false };
   return { source, needsConsent: !source || !hasEveryMessage(source, full) || !allLogsAreKnown(silent) };
 }
+
+// A group that is removed
+
+/** Whether the user has given up a group's unread messages: by its name, or by discarding all that there can be. */
+export const isGroupGivenUp = (
+  { name }: GroupState,
+  { brokerGroups = [], topics, consumerGroups, deadLetters }: Discard,
+): boolean =>
+  brokerGroups.includes(name) || [topics, consumerGroups, deadLetters].every((names) => names.includes('*'));

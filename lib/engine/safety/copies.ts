@@ -14,12 +14,14 @@ import { isStaticMaster } from '../../model/names';
 import { Evidence } from '../plan/actions';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
+import { BestLog, servingMasters } from '../state/controller-records';
 import { byLongestLog, isWritable, Member, replicasInSync } from '../state/group-view';
 import { Observed } from '../state/observed';
 import { delayToLeave } from '../state/route-delay';
+import { covers } from '../state/short-logs';
 import { isOnEmptyDir, liveStoreOf, longerReplicasOf, storeOf } from '../state/stores';
 import { ageOf } from '../state/time';
-import { hasCaughtUp, includeEveryAcknowledgement, producersHaveLeft } from './checks';
+import { hasCaughtUp, hasStoppedSends, includeEveryAcknowledgement, producersHaveLeft } from './checks';
 
 /** The value of `refills` until the master's new volume has named its loss. */
 export const NEXT_LOSS = 'next';
@@ -43,6 +45,9 @@ export const storeGoesWith = (pod: Pod, { doomedClaims }: ClusterView): boolean 
 export const hasDiverged = (pod: string, group: GroupState): boolean =>
   group.spec.mode === 'STATIC' &&
   (group.record?.longerReplicas?.[pod] !== undefined || longerReplicasOf(group).some((one) => one.pod === pod));
+
+/** The static replicas that have acknowledged messages which their master lacks. */
+export const divergedReplicasOf = (group: GroupState): string[] => group.pods.filter((pod) => hasDiverged(pod, group));
 
 /** The other members from which the group would get every acknowledged message back, if this pod's store were gone. */
 export function fullCopiesBeside(pod: Pod, group: GroupState, view: ClusterView): FullCopies {
@@ -72,6 +77,37 @@ export function replicasWithEveryMessage(group: GroupState, view: ClusterView): 
   const members = comparableReplicas(group, master, view.observed).filter((one) => hasCaughtUp(one, master));
   return { members, unchanged: { pod: master.pod, end: master.commitLogMaxOffset } };
 }
+
+/**
+ * The replicas that can be elected in a handover without a loss. The comparison of the logs holds only because the master
+ * refuses sends. The oldest segments are not compared, since each member deletes its expired ones at a time of its own.
+ */
+export function successorsWithEveryMessage(group: GroupState, view: ClusterView): Member[] {
+  const { name, master } = group;
+  if (!master || !hasStoppedSends(master)) return [];
+  return replicasInSync(name, group, view.observed).filter(
+    (replica) => hasCaughtUp(replica, master) && !isBeingLost(replica, group, view),
+  );
+}
+
+/** The pods that do not answer, and that may have acknowledged messages which the best log of the others lacks. */
+export function podsThatMayHaveMore(group: GroupState, best: BestLog, observed: Observed): string[] {
+  const { pods, members, record } = group;
+  const end = { epoch: best.epoch, offset: best.member.commitLogMaxOffset };
+  const unknown = pods.filter(
+    (pod) => !members.some((member) => member.pod === pod) && !covers(end, observed.waitingForData.get(pod)?.shortLog),
+  );
+  if (!servingMasters(group, observed).includes(best.member)) return unknown;
+  // A master that still serves has all that the group has acknowledged, unless it has missed a later election.
+  return unknown.filter((pod) => pod === record?.master && (record.masterEpoch ?? 0) > best.epoch);
+}
+
+/**
+ * Whether every member has an empty volume, and none is known to have run. A member that waits with a damaged log has
+ * run, even if the engine's note of that was lost.
+ */
+export const hasNeverStoredMessages = ({ pods }: GroupState, { waitingForData, memory }: Observed): boolean =>
+  pods.every((pod) => waitingForData.has(pod) && !waitingForData.get(pod)?.shortLog && !memory.members?.[pod]);
 
 /** Each replica's log is a prefix of the master's, so the longest of enough of them has all that any acknowledged. */
 function provenByNotes(group: GroupState, view: ClusterView): Member[] {

@@ -15,12 +15,12 @@ import { Action, Evidence, Granted, GuardedWrite } from '../plan/actions';
 import { GroupState } from '../state/broker-groups';
 import { awaitsRestore } from '../state/claims';
 import { ClusterView } from '../state/cluster-view';
-import { BestLog, recordFor, servingMasters } from '../state/controller-records';
+import { BestLog, recordFor } from '../state/controller-records';
 import { engineCommandFor } from '../state/evicted';
 import { givenUpIn, podsWithClaims } from '../state/given-up';
 import { Member } from '../state/group-view';
 import { Stop } from '../state/outdated';
-import { delayToLeave, routeDelay } from '../state/route-delay';
+import { delayToLeave } from '../state/route-delay';
 import { replicasWithHalfAMessage } from '../state/stores';
 import { timeOf } from '../state/time';
 import { Blockers } from './blockers';
@@ -36,6 +36,8 @@ import {
   unacceptedLossOf,
 } from './consent';
 import { fullCopiesBeside, NEXT_LOSS, storeGoesWith } from './copies';
+import { obstacleToEndOfDrain, obstacleToRemovalOf, obstacleToUndrainedDeletion, UndrainedGround } from './deletions';
+import { MASTER_TAKES_SENDS, obstacleToHandover, obstacleToRestoredRecord } from './elections';
 import { Restrictions } from './restrictions';
 import { obstacleToShutdownOf, obstacleToShutdownOfServers } from './shutdown';
 import {
@@ -46,7 +48,7 @@ import {
   obstacleToStopOfBroken,
   serverKindOf,
 } from './stops';
-import { podsThatMayHaveMore, survivorOf } from './survivor';
+import { survivorOf } from './survivor';
 import { fencedFor, isInForce, PRODUCERS_STAY, writeStateOf } from './write-state';
 
 export type Verdict =
@@ -263,9 +265,9 @@ export class Gate {
   elect(group: GroupState, candidate: Member, id: number): Verdict {
     const { master } = group;
     const leader = this.view.observed.quorum?.value?.leader;
-    if (!master || !leader || !this.granted.of(group).stopsSends || !check.hasStoppedSends(master))
-      return deny('its master still takes sends');
-    if (!check.hasCaughtUp(candidate, master)) return deny("it lacks its master's newest messages");
+    if (!master || !leader || !this.granted.of(group).stopsSends) return deny(MASTER_TAKES_SENDS);
+    const obstacle = obstacleToHandover(group, master, candidate, this.view);
+    if (obstacle) return deny(obstacle);
     const write = { type: 'elect', pod: leader, group: group.name, id, from: master.pod, to: candidate.pod } as const;
     const isEvicted = this.view.observed.evicted.has(master.pod);
     return allow(grant(write, { readyPods: isEvicted ? [master.pod, candidate.pod] : group.pods }));
@@ -276,12 +278,8 @@ export class Gate {
     const { observed } = this.view;
     const leader = observed.quorum?.value?.leader;
     if (!leader) return deny('the controllers must have a leader');
-    // A master that still serves has all that the group has acknowledged.
-    const isServing = servingMasters(group, observed).includes(best.member);
-    const silent = isServing ? [] : podsThatMayHaveMore(best, group, observed);
-    const loss = lostVolumeOf(group, observed);
-    if (!check.allLogsAreKnown(silent) && !(loss && lossIsAccepted(loss, this.view)))
-      return deny(`${some(silent)} may have messages that the others lack`);
+    const obstacle = obstacleToRestoredRecord(group, best, this.view);
+    if (obstacle) return deny(obstacle);
     const record = recordFor(group, best, observed);
     if (!record) return deny(`${best.member.pod} does not tell its id; delete that pod, and the next one will`);
     const note = (restoring?: true): Action => ({
@@ -367,12 +365,9 @@ export class Gate {
 
   /** Whether nothing is unread on a master, and nothing more will arrive. */
   isDrained(group: GroupState, closedForMs: number | undefined, backlog: readonly string[] | undefined): Verdict {
-    const obstacle = obstacleOf(this.blockers.ofCluster);
-    if (obstacle) return deny(obstacle);
-    if (!check.hasConfirmedMaster(group)) return deny('the controllers must confirm its master');
-    if (closedForMs === undefined || !check.producersHaveLeft(closedForMs, routeDelay(this.view.desired)))
-      return deny(PRODUCERS_STAY);
-    return check.hasNoBacklog(backlog) ? allow() : deny(backlog ? 'it has unread messages' : 'it cannot be read');
+    const obstacle =
+      obstacleOf(this.blockers.ofCluster) ?? obstacleToEndOfDrain(group, closedForMs, backlog, this.view);
+    return obstacle ? deny(obstacle) : allow();
   }
 
   /** Deletes a drained group's StatefulSets. */
@@ -383,15 +378,9 @@ export class Gate {
   }
 
   /** Deletes the StatefulSets of a group that has nothing to drain, or that the user has given up. */
-  deleteUndrainedGroup(group: GroupState, ground: 'never opened' | 'partly deleted' | 'given up'): Verdict {
-    const obstacle = obstacleOf(this.blockers.ofCluster);
-    if (obstacle) return deny(obstacle);
-    if (ground === 'never opened' && group.open) return deny('it has opened');
-    const { pods, brokers } = this.view.observed;
-    const serving = group.pods.filter((pod) => isReady(pods.get(pod)) && !brokers.get(pod)?.value);
-    if (ground === 'given up' && !check.serveNobody(serving))
-      return deny(`${some(serving)} is ready and may be taking sends; let the engine reach it, or stop it`);
-    return this.deleteGroup(group, {});
+  deleteUndrainedGroup(group: GroupState, ground: UndrainedGround): Verdict {
+    const obstacle = obstacleOf(this.blockers.ofCluster) ?? obstacleToUndrainedDeletion(group, ground, this.view);
+    return obstacle ? deny(obstacle) : this.deleteGroup(group, {});
   }
 
   /** Deletes a topic that has moved. `end` is the sum of its queues' ends on the master. */
@@ -467,6 +456,8 @@ export class Gate {
   private stop(stop: Stop, evidence: Evidence, { group, evict = true, byChange = true }: StopOptions = {}): Verdict {
     const { name, uid } = stop.pod.metadata;
     if (stop.leaves) {
+      const obstacle = group && obstacleToRemovalOf(stop.pod, group, this.view);
+      if (obstacle) return deny(obstacle);
       const losesId = group?.spec.mode === 'CONTROLLER';
       const note: Action[] = losesId ? [{ type: 'rememberLostId', pod: name, time: timeOf(this.view.observed) }] : [];
       return this.endPod(stop.pod, group, (more) => [...note, deletionOf(stop.set, { ...evidence, ...more })]);

@@ -12,6 +12,7 @@ import { replicasInSync } from '../state/group-view';
 import { delayToLeave } from '../state/route-delay';
 import { MINUTE, waitedFor } from '../state/time';
 import { hasCaughtUp, haveStopped, masterIsAloneInSync, producersHaveLeft } from './checks';
+import { describeLoss, unacceptedLossOf } from './consent';
 import { fencedFor, PRODUCERS_STAY, Restriction } from './write-state';
 
 /** After this long a broker is stopped whatever it waited for, so that a broken cluster can be stopped too. */
@@ -29,6 +30,13 @@ function isStillThere(name: string, { observed, downPods }: ClusterView): boolea
   return pod !== undefined && !(isTerminating(pod) && downPods.get(name)?.isOverdue);
 }
 
+/** Synthesis refuses to stop a cluster on emptyDirs, but a patch can put a pod on one. Patience never allows a loss. */
+function lossWith({ metadata }: StatefulSet, group: GroupState, view: ClusterView): string | undefined {
+  const pod = view.observed.pods.get(podName(metadata.name));
+  const loss = pod && unacceptedLossOf(pod, group, view);
+  return loss && describeLoss(pod, group, loss);
+}
+
 export function obstacleToShutdownOf(
   group: GroupState,
   sets: readonly StatefulSet[],
@@ -39,6 +47,8 @@ export function obstacleToShutdownOf(
   const { name, pods, master, record } = group;
   if (!group.open) return undefined;
   if (!record?.stopped) return 'the stop must be noted first';
+  const [loss] = sets.flatMap((set) => lossWith(set, group, view) ?? []);
+  if (loss) return loss;
   if (waitedFor(turnOf(sets), observed) >= SHUTDOWN_PATIENCE_MS) return undefined;
   if (!master) {
     const runs = pods.flatMap((pod) => observed.pods.get(pod) ?? []).some(isRunning);

@@ -1,12 +1,11 @@
 /** Which log a group with no master goes on with, when some of its logs have come back short, and whether that needs consent. */
 import { isStaticMaster } from '../../model/names';
-import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { BestLog, bestLogOf } from '../state/controller-records';
-import { Observed } from '../state/observed';
-import { byBestEnd, covers, ShortMember, shortMembersOf } from '../state/short-logs';
+import { byBestEnd, ShortMember, shortMembersOf } from '../state/short-logs';
 import { allLogsAreKnown } from './checks';
 import { LostVolume, refillSourceOf } from './consent';
+import { podsThatMayHaveMore } from './copies';
 
 export interface Survivor {
   /** The member that runs and has the best log, if any runs. */
@@ -41,13 +40,5 @@ function staticSource(loss: LostVolume, view: ClusterView): Survivor {
 /** Each acknowledged message was on some member, so a log that has all that every member had lacks none. */
 function controlledSource({ group }: LostVolume, view: ClusterView): Survivor {
   const source = bestLogOf(group, view);
-  return { source, needsConsent: !source || !allLogsAreKnown(podsThatMayHaveMore(source, group, view.observed)) };
-}
-
-/** The members that do not answer, except those whose damaged logs are known to have had no more than this one has. */
-export function podsThatMayHaveMore(best: BestLog, { pods, members }: GroupState, observed: Observed): string[] {
-  const end = { epoch: best.epoch, offset: best.member.commitLogMaxOffset };
-  return pods.filter(
-    (pod) => !members.some((one) => one.pod === pod) && !covers(end, observed.waitingForData.get(pod)?.shortLog),
-  );
+  return { source, needsConsent: !source || !allLogsAreKnown(podsThatMayHaveMore(group, source, view.observed)) };
 }

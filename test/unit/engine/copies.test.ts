@@ -1,8 +1,14 @@
 /** Who has every acknowledged message, and what the gate does when nobody is known to. */
 import { RunHistory } from '../../../lib/engine/run-history';
+import { Blockers } from '../../../lib/engine/safety/blockers';
+import { Gate } from '../../../lib/engine/safety/gate';
+import { clusterViewOf } from '../../../lib/engine/state/cluster-view';
+import { bestLogOf } from '../../../lib/engine/state/controller-records';
+import { Observed } from '../../../lib/engine/state/observed';
+import { withUndeclared } from '../../../lib/engine/state/undeclared';
 import { memoryData, readMemory } from '../../../lib/model/memory';
 import { Label } from '../../../lib/model/names';
-import { Story } from './in-world';
+import { killedWhen, Story } from './in-world';
 
 const [MASTER, REPLICA] = ['mq-0-master-0', 'mq-0-replica-1-0'];
 const ASYNC_PAIR = { replication: 'ASYNC', groups: 1 } as const;
@@ -173,6 +179,137 @@ test('an asynchronous failover is named as a possible loss for an hour, and a ha
   expect(await kinds()).toEqual(['MessagesLost']);
   story.pass(3_600_000);
   expect(await kinds()).toEqual([]);
+});
+
+/** The gate of a round that sees the cluster as it is now, but for some edits. Every log is of the first election. */
+async function gateOf(story: Story, edit: (observed: Observed) => Partial<Observed> = () => ({})) {
+  const { desired, observed: seen } = await story.look();
+  const observed: Observed = { ...seen, answerTo: () => ({ value: 1 }), ...edit(seen) };
+  const view = clusterViewOf(withUndeclared(desired, observed), observed);
+  return { view, gate: new Gate(view, new Blockers([])), group: view.groups[0] };
+}
+
+describe('an election', () => {
+  test('goes to no replica that lacks a message, or whose store is about to go', async () => {
+    const story = await Story.running({ mode: 'CONTROLLER' });
+    const master = story.masterOf('mq-0');
+    const refuses = () => master.settings.get('minInSyncReplicas') === '999';
+    story.world.pods.terminate(story.world.pods.servers.get(master.pod)!);
+    await expect(story.run(killedWhen(refuses))).rejects.toThrow('killed');
+
+    const verdictOn = async (lacking: bigint, isGoing: boolean) => {
+      const replica = groupOf(story).members.find((member) => member !== master)!.pod;
+      if (isGoing) story.world.volumes.deleteClaim(replica);
+      const { gate, group } = await gateOf(story, ({ brokers, evicted }) => {
+        const value = brokers.get(replica)!.value!;
+        return {
+          brokers: new Map(brokers).set(replica, {
+            value: { ...value, commitLogMaxOffset: value.commitLogMaxOffset - lacking },
+          }),
+          evicted: isGoing ? new Map(evicted).set(replica, { endsAt: Infinity }) : evicted,
+        };
+      });
+      gate.fenceForEviction(group, group.fence!.scope, []);
+      gate.stopSends(group);
+      return gate.elect(group, group.members[1], 2);
+    };
+    expect(await verdictOn(0n, false)).toMatchObject({ granted: true });
+    expect(await verdictOn(1n, false)).toMatchObject({ reason: "it lacks its master's newest messages" });
+    expect(await verdictOn(0n, true)).toMatchObject({ reason: 'it must be in sync, and keep its store' });
+  });
+
+  test('that restores a record goes to the best log, whichever member is named', async () => {
+    const { gate, group, view } = await gateOf(await Story.running({ mode: 'CONTROLLER', groups: 1 }));
+    expect(gate.restoreRecord(group, bestLogOf(group, view)!).granted).toBe(true);
+    expect(gate.restoreRecord(group, { member: group.members[1], epoch: 1 })).toMatchObject({
+      reason: 'another member has a better log',
+    });
+  });
+
+  test.each([
+    [1, true],
+    [2, false],
+  ])(
+    'goes to a master that still serves, if a silent member last won election %i: %s',
+    async (masterEpoch, granted) => {
+      const story = await Story.running({ mode: 'CONTROLLER', groups: 1 });
+      const silent = groupOf(story).members.find(({ isMaster }) => !isMaster)!.pod;
+      story.world.pods.sicken(silent, 'crash loop');
+      const { gate, group, view } = await gateOf(story, ({ memory }) => ({
+        memory: { ...memory, groups: [{ ...memory.groups[0], master: silent, masterEpoch }] },
+      }));
+      expect(gate.restoreRecord(group, bestLogOf(group, view)!).granted).toBe(granted);
+    },
+  );
+
+  test.each([
+    [0n, true],
+    [1n, false],
+  ])('goes to a replica that lacks %i of what a damaged master had: %s', async (lacking, granted) => {
+    const story = await Story.running({ mode: 'CONTROLLER', groups: 1 });
+    story.fill('mq-0', 10, 0);
+    const { pod, store } = story.masterOf('mq-0');
+    const had = { epoch: 1, offset: store.commitLog + lacking };
+    const shortLog = { end: { epoch: 1, offset: 0n }, had, missing: '10 messages' };
+    const { gate, group, view } = await gateOf(story, ({ brokers }) => ({
+      brokers: new Map(brokers).set(pod, { problem: 'it does not answer' }),
+      waitingForData: new Map([[pod, { loss: 'abc', copiedKiB: 0, shortLog }]]),
+    }));
+    expect(gate.restoreRecord(group, bestLogOf(group, view)!)).toMatchObject(
+      granted ? { granted } : { reason: expect.stringContaining("add 'mq-0:abc' to acceptDataLoss") },
+    );
+  });
+});
+
+describe('a deletion', () => {
+  async function withLongerReplica(group: string) {
+    const story = await Story.running();
+    story.world.stores.get(`${group}-replica-1-0`)!.commitLog += 100n;
+    await expect(story.run()).rejects.toThrow('has messages that its master');
+    return story;
+  }
+
+  test('takes a replica with a longer log than its master only with consent', async () => {
+    const story = await withLongerReplica('mq-0');
+    const loss = await lossNamedBy(story.ship({ replicas: 0 }));
+    expect(story.pods).toContain(REPLICA);
+    await story.ship({ replicas: 0, acceptDataLoss: [loss] });
+    expect([story.pods.includes(REPLICA), story.openGroups]).toEqual([false, ['mq-0', 'mq-1']]);
+  });
+
+  test('ends the drain of a group with such a replica only once the group is given up', async () => {
+    const story = await withLongerReplica('mq-1');
+    await expect(story.ship({ groups: 1 })).rejects.toThrow("add 'mq-1' to discardOnDrain.brokerGroups");
+    expect(story.pods).toContain('mq-1-replica-1-0');
+    await story.ship({ groups: 1, discard: { group: 'mq-1', byName: true } });
+    expect(story.pods).not.toContain('mq-1-replica-1-0');
+  });
+
+  test('takes no group with a damaged log for one that has never run, though the ConfigMap is lost', async () => {
+    const story = await Story.running({ replicas: 0 });
+    for (let i = 0; i < 3; i++) story.fill('mq-1', 10, 0);
+    story.world.volumes.damage('mq-1-master-0', 1, true);
+    wait(story, 30);
+    story.world.api.drop('ConfigMap', 'mq-engine');
+    await expect(story.ship({ replicas: 0, groups: 1 })).rejects.toThrow("add 'mq-1' to discardOnDrain.brokerGroups");
+    expect(story.pods).toContain('mq-1-master-0');
+  });
+
+  test.each(['never opened', 'partly deleted', 'given up'] as const)(
+    'is refused on the ground "%s" if that is untrue',
+    async (ground) => {
+      const { gate, group } = await gateOf(await Story.running());
+      expect(gate.deleteUndrainedGroup(group, ground).granted).toBe(false);
+    },
+  );
+
+  test('does not stop a cluster whose last copy a patch has put on an emptyDir', async () => {
+    const story = await Story.running({ groups: 1, replicas: 0 });
+    const pod = story.world.api.peek('Pod', MASTER);
+    story.world.api.put({ ...pod, spec: { ...pod.spec, volumes: [{ name: 'data', emptyDir: {} }] } });
+    await lossNamedBy(story.ship({ stopped: true }));
+    expect(story.world.api.peek('StatefulSet', 'mq-0-master')).toBeDefined();
+  });
 });
 
 test("a fence's cause is stored so that release 0.2.0 can read it, and any release's fence can be read", () => {
