@@ -11,7 +11,7 @@ import { EngineWord, Notice } from '../../model/notices';
 import { keyFor } from '../plan/keys';
 import { accident, combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { describeLoss, unacceptedLossOf } from '../safety/consent';
-import { Verdict } from '../safety/gate';
+import { Verdict } from '../safety/verdict';
 import { GroupState } from '../state/broker-groups';
 import { engineCommandFor } from '../state/evicted';
 import { Member, nameServersBehind, replicasInSync } from '../state/group-view';

@@ -2,7 +2,7 @@
  * What the gate would lose by a step, and whether the user has accepted that. Each loss has a name for `acceptDataLoss`
  * that no other event shares, so a consent that is left in the chart allows nothing later.
  */
-import { Pod } from '../../kubernetes/objects';
+import { isTerminating, Pod } from '../../kubernetes/objects';
 import { Discard } from '../../model/desired-state';
 import { hashOf } from '../../model/hash';
 import { MemberMemory } from '../../model/memory';
@@ -10,6 +10,7 @@ import { isStaticMaster } from '../../model/names';
 import { Action } from '../plan/actions';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
+import { givenUpIn, podsWithClaims } from '../state/given-up';
 import { byLongestLog, Member } from '../state/group-view';
 import { Observed } from '../state/observed';
 import { covers, shortMembersOf } from '../state/short-logs';
@@ -142,6 +143,32 @@ export function refillSourceOf(loss: LostVolume, view: ClusterView): { source?: 
   const short = view.observed.waitingForData.get(loss.waiting[0])?.shortLog;
   if (source && covers({ epoch: 0, offset: source.commitLogMaxOffset }, short)) return { source, needsConsent: false };
   return { source, needsConsent: !source || !hasEveryMessage(source, full) || !allLogsAreKnown(silent) };
+}
+
+export interface GivenUpStores {
+  /** The notes that are still to be written, by pod name. */
+  readonly members: Readonly<Record<string, MemberMemory>>;
+  /** The pods that may have started before their notes were there. */
+  readonly podsToReplace: readonly Pod[];
+}
+
+/** What it takes to give up the stores of these pods, and those of the group's removed replicas, after a loss. */
+export function notesOfGivenUpStores(loss: LostVolume, pods: readonly string[], observed: Observed): GivenUpStores {
+  const { group, silent } = loss;
+  const note = givenUpIn(loss.name);
+  const removed = podsWithClaims(group.spec, observed).filter((pod) => !group.pods.includes(pod));
+  const stores = [...pods, ...removed].map((name) => {
+    const stored = observed.memory.members?.[name];
+    const pod = silent.includes(name) ? observed.pods.get(name) : undefined;
+    return { name, pod, uid: pod?.metadata.uid, noted: stored?.start === note.start ? stored : undefined };
+  });
+  const unnoted = stores.filter(({ noted }) => !noted);
+  return {
+    members: Object.fromEntries(unnoted.map(({ name, uid }) => [name, uid ? { ...note, givenUpPod: uid } : note])),
+    podsToReplace: stores.flatMap(({ pod, uid, noted }) =>
+      pod && !isTerminating(pod) && (!noted || noted.givenUpPod === uid) ? [pod] : [],
+    ),
+  };
 }
 
 // A group that is removed

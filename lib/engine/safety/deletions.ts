@@ -2,7 +2,8 @@
  * The gate's rules for deleting a broker group, a replica, or a topic that has moved. The engine never deletes a claim, but nobody
  * can read the messages on a claim that has no broker. So a deletion counts as the loss of whatever is still unread.
  */
-import { isReady, Pod } from '../../kubernetes/objects';
+import { isReady, Pod, StatefulSet } from '../../kubernetes/objects';
+import { podName } from '../../model/names';
 import { some } from '../../model/text';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
@@ -68,4 +69,10 @@ export function obstacleToRemovalOf(pod: Pod, group: GroupState, view: ClusterVi
     `${pod.metadata.name} has messages that its master has lost, so group ${group.name} would lose them with it; ` +
     `back its volume up if you need them, and to remove it, add '${loss}' to acceptDataLoss`
   );
+}
+
+/** The master's StatefulSet comes first, so that it is deleted straight after the check that it has stored nothing new. */
+export function setsInOrderOfDeletion({ spec, master }: GroupState, { statefulSets }: Observed): StatefulSet[] {
+  const rankOf = ({ metadata }: StatefulSet): number => (podName(metadata.name) === master?.pod ? 0 : 1);
+  return spec.members.flatMap(({ name }) => statefulSets.get(name) ?? []).sort((a, b) => rankOf(a) - rankOf(b));
 }

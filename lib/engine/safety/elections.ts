@@ -1,10 +1,11 @@
-/** The gate's rules for choosing a master. Each function returns the reason to wait, or undefined if there is none. */
+/** The gate's rules for choosing a master. An obstacle is the reason to wait, and is undefined if there is none. */
 import { some } from '../../model/text';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { BestLog, bestLogOf } from '../state/controller-records';
 import { Member } from '../state/group-view';
-import { allLogsAreKnown, hasCaughtUp, hasEveryMessage, hasStoppedSends } from './checks';
+import { QuorumState } from '../state/observed';
+import { allLogsAreKnown, hasCaughtUp, hasEveryMessage, hasStoppedSends, isHealthy } from './checks';
 import { consentTo, lossIsAccepted, lostVolumeOf } from './consent';
 import { podsThatMayHaveMore, successorsWithEveryMessage } from './copies';
 
@@ -32,4 +33,18 @@ export function obstacleToRestoredRecord(group: GroupState, best: BestLog, view:
   if (allLogsAreKnown(unknown) || (loss && lossIsAccepted(loss, view))) return undefined;
   const cure = loss ? `; to go on without them, add '${consentTo(loss)}' to acceptDataLoss` : '';
   return `${some(unknown)} may have messages that the others lack${cure}`;
+}
+
+/** Whether the controllers can forget these ids of a group, or with no ids the whole group, and still elect safely. */
+export function mayForgetIds(
+  name: string,
+  ids: readonly number[],
+  quorum: QuorumState,
+  { groups, observed }: ClusterView,
+): boolean {
+  const group = groups.find((one) => one.name === name);
+  if (!group) return ids.length === 0;
+  const inSync = quorum.syncStateSets.get(name)?.inSyncReplicas ?? [];
+  // Forgetting the last member of the sync state set would let any broker become master.
+  return ids.length > 0 && isHealthy(group, observed) && !inSync.some(({ brokerId }) => ids.includes(brokerId));
 }

@@ -3,12 +3,11 @@
  * action or a reason to wait. Nothing else can make such an action, or restrict a group. The gate takes no caller's
  * word that a step loses nothing: it asks copies.ts who has every message, and consent.ts what the user has given up.
  */
-import { isReady, isTerminating, Kind, Pod, StatefulSet } from '../../kubernetes/objects';
+import { isReady, Kind, Pod, StatefulSet } from '../../kubernetes/objects';
 import { batches } from '../../model/collections';
 import { podsOf } from '../../model/desired-state';
 import { Manifest, roleOf } from '../../model/manifest';
-import { Fence, isTemporary, MemberMemory } from '../../model/memory';
-import { podName } from '../../model/names';
+import { Fence, isTemporary } from '../../model/memory';
 import { PRUNED_KINDS } from '../../model/pruning';
 import { some } from '../../model/text';
 import { Action, Evidence, Granted, GuardedWrite } from '../plan/actions';
@@ -17,10 +16,8 @@ import { awaitsRestore } from '../state/claims';
 import { ClusterView } from '../state/cluster-view';
 import { BestLog, recordFor } from '../state/controller-records';
 import { engineCommandFor } from '../state/evicted';
-import { givenUpIn, podsWithClaims } from '../state/given-up';
 import { Member } from '../state/group-view';
 import { Stop } from '../state/outdated';
-import { delayToLeave } from '../state/route-delay';
 import { replicasWithHalfAMessage } from '../state/stores';
 import { timeOf } from '../state/time';
 import { Blockers } from './blockers';
@@ -30,33 +27,37 @@ import {
   lossIsAccepted,
   LostVolume,
   lostVolumeOf,
+  notesOfGivenUpStores,
   notesOfStop,
   notingRefill,
   refillSourceOf,
   unacceptedLossOf,
 } from './consent';
 import { fullCopiesBeside, NEXT_LOSS, storeGoesWith } from './copies';
-import { obstacleToEndOfDrain, obstacleToRemovalOf, obstacleToUndrainedDeletion, UndrainedGround } from './deletions';
-import { MASTER_TAKES_SENDS, obstacleToHandover, obstacleToRestoredRecord } from './elections';
+import {
+  obstacleToEndOfDrain,
+  obstacleToRemovalOf,
+  obstacleToUndrainedDeletion,
+  setsInOrderOfDeletion,
+  UndrainedGround,
+} from './deletions';
+import { MASTER_TAKES_SENDS, mayForgetIds, obstacleToHandover, obstacleToRestoredRecord } from './elections';
 import { Restrictions } from './restrictions';
 import { obstacleToShutdownOf, obstacleToShutdownOfServers } from './shutdown';
 import {
   evictionUnderWay,
   obstacleOf,
+  obstacleToInterruption,
   obstacleToRestarts,
+  obstacleToRoll,
   obstacleToServerStop,
   obstacleToStopOfBroken,
   serverKindOf,
 } from './stops';
 import { survivorOf } from './survivor';
-import { fencedFor, isInForce, PRODUCERS_STAY, writeStateOf } from './write-state';
+import { allow, deny, Verdict } from './verdict';
+import { fencedFor, writeStateOf } from './write-state';
 
-export type Verdict =
-  | { readonly granted: true; readonly actions: readonly Action[] }
-  | { readonly granted: false; readonly reason: string; readonly actions: readonly [] };
-
-const allow = (...actions: Action[]): Verdict => ({ granted: true, actions });
-const deny = (reason: string): Verdict => ({ granted: false, reason, actions: [] });
 const grant = (write: GuardedWrite, evidence: Evidence = {}): Granted => ({ ...write, evidence }) as Granted;
 
 const deletionOf = ({ kind, metadata: { name, uid } }: Manifest, evidence?: Evidence): Granted =>
@@ -100,12 +101,8 @@ export class Gate {
     shared: readonly string[],
     cause: 'roll' | 'spreading' = 'roll',
   ): Verdict {
-    const { observed } = this.view;
-    const obstacle = obstacleToRestarts(this.blockers.ofRoll(group), this.view, group);
-    if (obstacle) return deny(obstacle);
-    if (!check.isHealthy(group, observed)) return deny('every member must be ready and in sync');
-    if (!check.hasConfirmedMaster(group)) return deny('the controllers must confirm its master');
-    return this.fence(group, { cause, scope }, shared);
+    const obstacle = obstacleToRoll(this.blockers.ofRoll(group), group, this.view);
+    return obstacle ? deny(obstacle) : this.fence(group, { cause, scope }, shared);
   }
 
   /** Kubernetes evicts the pod in any case, so this fence is denied only if no other group can take the writes. */
@@ -165,20 +162,8 @@ export class Gate {
 
   /** Whether producers have left a group that is fenced in this round. */
   mayInterrupt(group: GroupState): Verdict {
-    const { desired, observed } = this.view;
-    const { master, holders, members } = group;
-    const restriction = this.granted.of(group);
-    // An evicted member stops in the end, whatever the state of the others.
-    const mayLoseMember = group.pods.some((pod) => observed.evicted.has(pod)) || check.isHealthy(group, observed);
-    if (!master || !restriction.fence || !mayLoseMember) return deny('it must be healthy, and fenced');
-    const fencedMs = fencedFor(group, restriction, this.view);
-    // A replica may be master next, so it must be closed as well.
-    const mustBeClosed = restriction.fence.scope === 'group' ? members : holders;
-    if (fencedMs === undefined || !check.areAllClosed(mustBeClosed, (member) => isInForce(member, restriction)))
-      return deny(PRODUCERS_STAY);
-    const closesNothing = restriction.fence.scope === 'topics' && restriction.closedTopics.size === 0;
-    const neededMs = closesNothing ? 0 : delayToLeave(master, desired);
-    return check.producersHaveLeft(fencedMs, neededMs) ? allow() : deny(PRODUCERS_STAY);
+    const obstacle = obstacleToInterruption(group, this.granted.of(group), this.view);
+    return obstacle ? deny(obstacle) : allow();
   }
 
   // Stops
@@ -303,15 +288,8 @@ export class Gate {
 
   /** With no ids, the controllers forget a whole group, which must have no object left. */
   forgetBrokers(name: string, ids: readonly number[]): Verdict {
-    const { groups, observed } = this.view;
-    const group = groups.find((one) => one.name === name);
-    const quorum = observed.quorum?.value;
-    const inSync = quorum?.syncStateSets.get(name)?.inSyncReplicas ?? [];
-    // Forgetting the last member of the sync set would let any broker become master.
-    const isSafe = group
-      ? ids.length > 0 && check.isHealthy(group, observed) && !inSync.some(({ brokerId }) => ids.includes(brokerId))
-      : ids.length === 0;
-    if (!quorum || !isSafe) return deny('it is in the sync set');
+    const quorum = this.view.observed.quorum?.value;
+    if (!quorum || !mayForgetIds(name, ids, quorum, this.view)) return deny('it is in the sync set');
     return allow(grant({ type: 'forgetBrokers', pod: quorum.leader, group: name, ids }));
   }
 
@@ -342,22 +320,11 @@ export class Gate {
    * its note. A silent one may have read it already, so it gets a new pod.
    */
   giveUpStores(loss: LostVolume, pods: readonly string[]): Verdict {
-    const { group, silent } = loss;
-    const { observed } = this.view;
     if (!lossIsAccepted(loss, this.view)) return deny(NOT_ACCEPTED);
-    const note = givenUpIn(loss.name);
-    const removed = podsWithClaims(group.spec, observed).filter((pod) => !group.pods.includes(pod));
-    const members: Record<string, MemberMemory> = {};
-    const stops: Action[] = [];
-    for (const name of [...pods, ...removed]) {
-      const pod = silent.includes(name) ? observed.pods.get(name) : undefined;
-      const uid = pod?.metadata.uid;
-      const noted = observed.memory.members?.[name];
-      const isNoted = noted?.start === note.start;
-      if (!isNoted) members[name] = uid ? { ...note, givenUpPod: uid } : note;
-      if (pod && !isTerminating(pod) && (!isNoted || noted?.givenUpPod === uid))
-        stops.push(grant({ type: 'stopPod', pod: name, uid, evict: false }));
-    }
+    const { members, podsToReplace } = notesOfGivenUpStores(loss, pods, this.view.observed);
+    const stops = podsToReplace.map(({ metadata: { name, uid } }) =>
+      grant({ type: 'stopPod', pod: name, uid, evict: false }),
+    );
     return Object.keys(members).length > 0 ? allow({ type: 'rememberMembers', members }, ...stops) : allow(...stops);
   }
 
@@ -415,12 +382,11 @@ export class Gate {
     return mayGo ? allow(deletionOf(object)) : deny('it may hold data');
   }
 
-  private deleteGroup({ name, spec, open, master }: GroupState, evidence: Evidence): Verdict {
-    const sets = spec.members.flatMap((member) => this.view.observed.statefulSets.get(member.name) ?? []);
-    // The master goes first, straight after the last look at it.
-    const isMasters = ({ metadata }: Manifest): number => Number(podName(metadata.name) === master?.pod);
-    sets.sort((a, b) => isMasters(b) - isMasters(a));
-    const deletions = sets.map((set, i) => deletionOf(set, i === 0 ? evidence : {}));
+  private deleteGroup(group: GroupState, evidence: Evidence): Verdict {
+    const { name, open } = group;
+    const deletions = setsInOrderOfDeletion(group, this.view.observed).map((set, i) =>
+      deletionOf(set, i === 0 ? evidence : {}),
+    );
     const note: Action[] = open ? [{ type: 'markRemoved', name, removed: true }] : [];
     return allow(...note, ...deletions);
   }

@@ -7,7 +7,9 @@ import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { DownPod } from '../state/down-pods';
 import { Stop } from '../state/outdated';
+import { delayToLeave } from '../state/route-delay';
 import * as check from './checks';
+import { fencedFor, isInForce, PRODUCERS_STAY, Restriction } from './write-state';
 
 type ServerKind = 'nameServers' | 'controllers';
 
@@ -49,6 +51,13 @@ export function obstacleToRestarts(
   return check.hasBrokenNothing(suspects) ? undefined : `${some(suspects)} must come up first`;
 }
 
+export function obstacleToRoll(blocker: string | undefined, group: GroupState, view: ClusterView): string | undefined {
+  const obstacle = obstacleToRestarts(blocker, view, group);
+  if (obstacle) return obstacle;
+  if (!check.isHealthy(group, view.observed)) return 'every member must be ready and in sync';
+  return check.hasConfirmedMaster(group) ? undefined : 'the controllers must confirm its master';
+}
+
 export function obstacleToServerStop(
   kind: ServerKind,
   peers: readonly string[],
@@ -72,4 +81,25 @@ export function obstacleToStopOfBroken(
   // It may yet recover on its old template, and would not on one that has broken another pod.
   const suspects = [...downPods].filter(([other, down]) => down.byChange && down.hasFailed && !stops.has(other));
   return check.hasBrokenNothing(suspects.map(([other]) => other)) ? undefined : 'the change has broken another pod';
+}
+
+/** A group's sends may be interrupted only once its fence has been in force for long enough that producers have left. */
+export function obstacleToInterruption(
+  group: GroupState,
+  restriction: Restriction,
+  view: ClusterView,
+): string | undefined {
+  const { desired, observed } = view;
+  const { master, holders, members } = group;
+  // An evicted member stops in the end, whatever the state of the others.
+  const mayLoseMember = group.pods.some((pod) => observed.evicted.has(pod)) || check.isHealthy(group, observed);
+  if (!master || !restriction.fence || !mayLoseMember) return 'it must be healthy, and fenced';
+  const fencedMs = fencedFor(group, restriction, view);
+  // A replica may be master next, so it must be closed as well.
+  const mustBeClosed = restriction.fence.scope === 'group' ? members : holders;
+  if (fencedMs === undefined || !check.areAllClosed(mustBeClosed, (member) => isInForce(member, restriction)))
+    return PRODUCERS_STAY;
+  const closesNothing = restriction.fence.scope === 'topics' && restriction.closedTopics.size === 0;
+  const neededMs = closesNothing ? 0 : delayToLeave(master, desired);
+  return check.producersHaveLeft(fencedMs, neededMs) ? undefined : PRODUCERS_STAY;
 }
