@@ -19,6 +19,10 @@ export default defineConfig(
   },
   {
     files: ['lib/**/*.ts', 'dynamic-providers/**/*.ts'],
+    rules: { complexity: ['error', { max: 15, variant: 'modified' }] },
+  },
+  {
+    files: ['lib/**/*.ts', 'dynamic-providers/**/*.ts'],
     ignores: ['lib/engine/safety/gate.ts'],
     rules: {
       'no-restricted-syntax': [

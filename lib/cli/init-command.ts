@@ -49,14 +49,7 @@ export function init(tool: Tool, dir: string, library: string | undefined): void
     Object.fromEntries(Object.entries(wanted).filter(([name]) => !has[name]));
   const source = library && { [LIBRARY]: existsSync(library) ? `file:${resolve(library)}` : library };
   const ownScripts = Object.entries(scripts).filter(([, command]) => !command.includes('no test specified'));
-  for (const [name, text] of Object.entries(files)) {
-    mkdirSync(dirname(join(dir, name)), { recursive: true });
-    writeFileSync(join(dir, name), text);
-  }
-  const attributes = join(dir, '.gitattributes');
-  if (tool === 'cdk8s') appendFileSync(attributes, `${existsSync(attributes) ? '\n' : ''}${GIT_ATTRIBUTES}`);
-  if (!existsSync(join(dir, '.gitignore')))
-    writeFileSync(join(dir, '.gitignore'), tool === 'pulumi' ? 'node_modules/\ndist/\n' : 'node_modules/\n');
+  writeStarterFiles(files, tool, dir);
   writeFileSync(
     path,
     json({
@@ -73,4 +66,15 @@ export function init(tool: Tool, dir: string, library: string | undefined): void
   console.log(
     `The cluster is in ${join(dir, 'chart.ts')}. In that directory, run:\n\n  npm install\n  npm test\n  ${ship}`,
   );
+}
+
+function writeStarterFiles(files: Readonly<Record<string, string>>, tool: Tool, dir: string): void {
+  for (const [name, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(dir, name)), { recursive: true });
+    writeFileSync(join(dir, name), text);
+  }
+  const attributes = join(dir, '.gitattributes');
+  if (tool === 'cdk8s') appendFileSync(attributes, `${existsSync(attributes) ? '\n' : ''}${GIT_ATTRIBUTES}`);
+  if (!existsSync(join(dir, '.gitignore')))
+    writeFileSync(join(dir, '.gitignore'), tool === 'pulumi' ? 'node_modules/\ndist/\n' : 'node_modules/\n');
 }

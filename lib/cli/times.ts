@@ -81,30 +81,34 @@ const CLOCK =
 
 function momentOf(text: string, now: number): number | undefined {
   const clock = CLOCK.exec(text);
-  const [, hours = '0', minutes = '0', seconds = '0', fraction = '', half, rest] = clock ?? [];
   const [, dayText = '', zone = ''] = clock
-    ? ['', text.slice(0, clock.index), rest]
+    ? ['', text.slice(0, clock.index), clock[6]]
     : (/^(.*?)(?: (utc|gmt))?$/.exec(text) ?? []);
   const offset = zone === '' ? undefined : offsetOf(zone);
   const day = dayOf(dayText, now + (offset ?? localOffset(now)));
   // An unset shell variable gives no text at all, which must not pass for today.
   if (!day || (!clock && dayText === '')) return undefined;
-  if (half && !(Number(hours) >= 1 && Number(hours) <= 12)) return undefined;
-  const hour = half ? (Number(hours) % 12) + (half === 'p' ? 12 : 0) : Number(hours);
-
-  const [year, month, date] = day;
-  const onClock = Date.UTC(
-    year,
-    month - 1,
-    date,
-    hour,
-    Number(minutes),
-    Number(seconds),
-    Number(fraction.padEnd(3, '0').slice(0, 3)),
-  );
-  const exists = new Date(onClock).getUTCMonth() === month - 1 && new Date(onClock).getUTCDate() === date;
-  if (!exists || year < 1970 || Number(minutes) > 59 || Number(seconds) > 59) return undefined;
+  const sinceMidnight = clock ? timeOfDay(clock) : 0;
+  const onClock = sinceMidnight === undefined ? undefined : timeOn(day, sinceMidnight);
+  if (onClock === undefined) return undefined;
   return offset === undefined ? fromLocal(onClock) : onClock - offset;
+}
+
+/** The milliseconds since midnight that a match of `CLOCK` names. Undefined if no clock shows that. */
+function timeOfDay([, hours, minutes = '0', seconds = '0', fraction = '', half]: RegExpExecArray): number | undefined {
+  if (half && !(Number(hours) >= 1 && Number(hours) <= 12)) return undefined;
+  if (Number(minutes) > 59 || Number(seconds) > 59) return undefined;
+  const hour = half ? (Number(hours) % 12) + (half === 'p' ? 12 : 0) : Number(hours);
+  return (
+    hour * HOUR + Number(minutes) * MINUTE + Number(seconds) * SECOND + Number(fraction.padEnd(3, '0').slice(0, 3))
+  );
+}
+
+/** A time on a day, as if in UTC. Undefined if the calendar has no such day, or the time runs over into the next. */
+function timeOn([year, month, date]: Day, sinceMidnight: number): number | undefined {
+  const time = Date.UTC(year, month - 1, date) + sinceMidnight;
+  const exists = new Date(time).getUTCMonth() === month - 1 && new Date(time).getUTCDate() === date;
+  return exists && year >= 1970 ? time : undefined;
 }
 
 function offsetOf(zone: string): number {

@@ -50,9 +50,8 @@ export async function clusterDiff(old: Side, current: Side, desired: DesiredStat
   const namesLoss = (text: string): boolean => losses.some(({ loss }) => text.includes(loss));
   const created = without(after, before);
   if (!isRefused) notes.push(...notesOnRunning(old.desired, desired, created));
+  notes.push(...notesOnStopped(old.desired, desired));
   const isStopping = desired.stopped && !old.desired?.stopped && !isRefused;
-  if (desired.stopped && old.desired?.hash !== desired.hash && old.desired?.stopped)
-    notes.push('the cluster is stopped, so the change takes effect when it starts');
   return {
     namespace: desired.namespace,
     name: desired.cluster,
@@ -72,6 +71,11 @@ export async function clusterDiff(old: Side, current: Side, desired: DesiredStat
     unknown,
     notes: notes.filter((note) => !isAboutPause(note) && !rejections.includes(note)),
   };
+}
+
+function notesOnStopped(old: DesiredState | undefined, desired: DesiredState): string[] {
+  const changesWhileStopped = desired.stopped && old?.stopped && old.hash !== desired.hash;
+  return changesWhileStopped ? ['the cluster is stopped, so the change takes effect when it starts'] : [];
 }
 
 /** What matters to a reviewer of a running cluster, and is no step of the engine's. */

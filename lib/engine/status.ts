@@ -4,7 +4,7 @@ import { DesiredState, Group, membersOf, podsOf } from '../model/desired-state';
 import { isConverged } from './plan/plan';
 import { Snapshot } from './round';
 import { Observed } from './state/observed';
-import { isWritable, viewOf } from './state/group-view';
+import { isWritable, Member, viewOf } from './state/group-view';
 import { renderPending, renderProblem, renderStep } from './render';
 
 /** Fields that could not be read are null. */
@@ -71,18 +71,31 @@ function brokersOf(group: Group, observed: Observed, stopped: boolean): BrokerSt
   const { master } = viewOf(group, observed);
   return membersOf(group).map((pod) => {
     const { value, problem = value || stopped ? null : `${pod} does not exist` } = observed.brokers.get(pod) ?? {};
-    return {
-      pod,
-      group: group.name,
-      ready: isReady(observed.pods.get(pod)),
-      role: value ? (value.isMaster ? 'master' : 'replica') : null,
-      address: value?.address ?? null,
-      version: value?.version ?? null,
-      writable: value ? value.isMaster && isWritable(value) : null,
-      // The two are read moments apart, so a replica can seem to be ahead.
-      lagBytes: value && master ? Math.max(0, Number(master.commitLogMaxOffset - value.commitLogMaxOffset)) : null,
-      diskUsedPercent: value && value.diskRatio >= 0 ? Math.round(100 * value.diskRatio) : null,
-      problem,
-    };
+    const ready = isReady(observed.pods.get(pod));
+    return { pod, group: group.name, ready, ...(value ? readingsOf(value, master) : NO_READINGS), problem };
   });
+}
+
+type Readings = Omit<BrokerStatus, 'pod' | 'group' | 'ready' | 'problem'>;
+
+const NO_READINGS: Readings = {
+  role: null,
+  address: null,
+  version: null,
+  writable: null,
+  lagBytes: null,
+  diskUsedPercent: null,
+};
+
+function readingsOf(broker: Member, master: Member | undefined): Readings {
+  const { isMaster, address, version, commitLogMaxOffset, diskRatio } = broker;
+  return {
+    role: isMaster ? 'master' : 'replica',
+    address,
+    version,
+    writable: isMaster && isWritable(broker),
+    // The two are read moments apart, so a replica can seem to be ahead.
+    lagBytes: master ? Math.max(0, Number(master.commitLogMaxOffset - commitLogMaxOffset)) : null,
+    diskUsedPercent: diskRatio >= 0 ? Math.round(100 * diskRatio) : null,
+  };
 }

@@ -67,7 +67,10 @@ export class Inventory {
     if (!root.isMap) root.fail('is plain text; give Kubernetes resources, as YAML or JSON');
     const kind = root.get('kind').text()?.trim() ?? root.get('kind').expected("the resource's kind, such as Broker");
     if (kind.endsWith('List') && !root.get('items').isAbsent) return this.add(root.get('items'));
+    this.addObject(kind, root);
+  }
 
+  private addObject(kind: string, root: Field): void {
     const apiVersion =
       root.get('apiVersion').text()?.trim() ?? root.get('apiVersion').expected(`one, such as ${GROUP}v1alpha1`);
     const metadata = root.get('metadata');

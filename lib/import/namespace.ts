@@ -33,32 +33,7 @@ export function importNamespace(namespace: string, draft: Draft, context: Import
   if (!first) return;
 
   const chart = draft.chart(namespace, first.root);
-  const clusters: Cluster[] = [];
-  let quorum: Props | undefined;
-  for (const broker of brokers) {
-    const { mode, nameServers, hasLogins, cluster, brokers: options } = brokerOf(broker, context);
-    // The first cluster that needs them runs the name servers. Each gets controllers of its own.
-    const owner = clusters.find(({ construct }) => construct.nameService);
-    const nameService = nameServers || owner ? undefined : nameServices.shift();
-    const controller = mode === 'CONTROLLER' && !quorum ? controllers.shift() : undefined;
-    if (controller) quorum = controllerOptions(controller, context);
-    if (!nameServers && !owner && !nameService)
-      broker.spec.warn('has no NameService among the files, and gets three name servers');
-    if (mode === 'CONTROLLER' && !quorum)
-      broker.spec.warn('has no Controller among the files, and gets three controllers');
-    const roles = {
-      nameService: nameService && nameServiceOptions(nameService, context),
-      controllers: mode === 'CONTROLLER' ? quorum : undefined,
-      brokers: options,
-    };
-    const props = withSharedVersion({
-      nameServers: nameServers ?? owner?.refer('.nameService?.addresses', owner.construct.nameService?.addresses),
-      ...accessOf(broker, hasLogins, Object.values(roles)),
-      ...cluster,
-      ...roles,
-    });
-    clusters.push(draft.add(chart, 'mq', 'RocketMQCluster', RocketMQCluster, broker.name, props, broker.root));
-  }
+  const clusters = addClusters(brokers, { nameServices, controllers }, chart, draft, context);
 
   const idFor = ({ name, kind }: Resource): string =>
     chart.construct.node.tryFindChild(name) ? `${name}-${kind.toLowerCase()}` : name;
@@ -89,6 +64,57 @@ export function importNamespace(namespace: string, draft: Draft, context: Import
     draft.add(chart, 'dashboard', 'Dashboard', Dashboard, idFor(one), dashboardProps(one, clusters), one.root);
   for (const one of transfers) addTransfer(one, idFor(one), clusters, chart, draft);
 }
+
+/** The NameServices and Controllers that no cluster has taken yet. */
+interface UnusedServers {
+  readonly nameServices: Resource[];
+  readonly controllers: Resource[];
+}
+
+/** Adds a cluster for each Broker, and takes the servers that those clusters run out of `unused`. */
+function addClusters(
+  brokers: readonly Resource[],
+  unused: UnusedServers,
+  chart: Declared<Chart>,
+  draft: Draft,
+  context: ImportContext,
+): Cluster[] {
+  const clusters: Cluster[] = [];
+  let quorum: Props | undefined;
+  for (const broker of brokers) {
+    const { mode, nameServers, hasLogins, cluster, brokers: options } = brokerOf(broker, context);
+    // The first cluster that needs them runs the name servers. Each gets controllers of its own.
+    const owner = clusters.find(({ construct }) => construct.nameService);
+    const runsNameServers = !nameServers && !owner;
+    const nameService = runsNameServers ? unused.nameServices.shift() : undefined;
+    const isControlled = mode === 'CONTROLLER';
+    if (isControlled) quorum ??= takeController(unused, context);
+    if (runsNameServers && !nameService)
+      broker.spec.warn('has no NameService among the files, and gets three name servers');
+    if (isControlled && !quorum) broker.spec.warn('has no Controller among the files, and gets three controllers');
+    const roles = {
+      nameService: nameService && nameServiceOptions(nameService, context),
+      controllers: isControlled ? quorum : undefined,
+      brokers: options,
+    };
+    const props = withSharedVersion({
+      nameServers: nameServers ?? addressesOf(owner),
+      ...accessOf(broker, hasLogins, Object.values(roles)),
+      ...cluster,
+      ...roles,
+    });
+    clusters.push(draft.add(chart, 'mq', 'RocketMQCluster', RocketMQCluster, broker.name, props, broker.root));
+  }
+  return clusters;
+}
+
+function takeController({ controllers }: UnusedServers, context: ImportContext): Props | undefined {
+  const controller = controllers.shift();
+  return controller && controllerOptions(controller, context);
+}
+
+const addressesOf = (owner: Cluster | undefined): Code | undefined =>
+  owner?.refer('.nameService?.addresses', owner.construct.nameService?.addresses);
 
 /** Says a version once if every role has it. */
 function withSharedVersion(props: Props): Props {

@@ -259,25 +259,36 @@ export const permissionOf = (group: Pick<GroupMemory, 'state' | 'fence'> | undef
 /** The ConfigMap's data: the memory itself, and one small file for each fact that a server reads at start. */
 export function memoryData(memory: Memory): Record<string, string> {
   const groups = memory.groups.map((group) => ({ ...group, fence: group.fence && storedFence(group.fence) }));
-  const data: Record<string, string> = {
+  return {
     [MEMORY_KEY]: storedText({ ...memory, groups }),
     namesrvAddr: memory.nameServers.join(';'),
+    ...filesOfGroups(memory),
+    ...filesOfPods(memory),
+    ...Object.fromEntries((memory.proxiesWithNoRemoting ?? []).map((proxy) => [noRemotingFile(proxy), 'true'])),
   };
-  for (const group of memory.groups) {
-    data[`${group.name}.permission`] = permissionOf(group);
-    data[`${group.name}.layout`] = group.layout;
+}
+
+function filesOfGroups({ groups, restores = {} }: Memory): Record<string, string> {
+  const files: Record<string, string> = {};
+  for (const group of groups) {
+    files[`${group.name}.permission`] = permissionOf(group);
+    files[`${group.name}.layout`] = group.layout;
     const stoppedUntil = group.stopped ? FAR_FUTURE : group.startedAt;
-    if (stoppedUntil) data[`${group.name}.stopped`] = String(Math.floor(Date.parse(stoppedUntil) / 1000));
+    if (stoppedUntil) files[`${group.name}.stopped`] = String(Math.floor(Date.parse(stoppedUntil) / 1000));
   }
-  for (const [pod, time] of Object.entries(memory.lostIds)) data[`${pod}.lost-id`] = time;
-  for (const [pod, loss] of Object.entries(memory.cuts ?? {})) data[`${pod}.cut`] = loss;
-  for (const [pod, { start, host }] of Object.entries(memory.members ?? {})) {
-    if (start) data[`${pod}.start`] = start;
-    if (host) data[`${pod}.host`] = host;
+  for (const [group, { since }] of Object.entries(restores)) if (since) files[`${group}.restore`] = since;
+  return files;
+}
+
+function filesOfPods({ lostIds, cuts = {}, members = {} }: Memory): Record<string, string> {
+  const files: Record<string, string> = {};
+  for (const [pod, time] of Object.entries(lostIds)) files[`${pod}.lost-id`] = time;
+  for (const [pod, loss] of Object.entries(cuts)) files[`${pod}.cut`] = loss;
+  for (const [pod, { start, host }] of Object.entries(members)) {
+    if (start) files[`${pod}.start`] = start;
+    if (host) files[`${pod}.host`] = host;
   }
-  for (const [group, { since }] of Object.entries(memory.restores ?? {})) if (since) data[`${group}.restore`] = since;
-  for (const proxy of memory.proxiesWithNoRemoting ?? []) data[noRemotingFile(proxy)] = 'true';
-  return data;
+  return files;
 }
 
 export const noRemotingFile = (proxy: string): string => `${proxy}.no-remoting`;

@@ -19,6 +19,11 @@ type Sample = readonly [value: number | boolean, labels?: Readonly<Record<string
 
 const quoted = (text: string): string => `"${text.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n')}"`;
 
+function sampleOfError(error: Report['lastError']): Sample {
+  if (!error) return [0];
+  return [Math.round(error.time / 1000), { message: error.message.split('\n')[0]?.slice(0, 200) ?? '' }];
+}
+
 /** Prometheus's text format. */
 export function renderMetrics({ cluster, converged, latest, lastError, surveys = [] }: Report): string {
   const gauge = (name: string, help: string, samples: readonly Sample[]): string[] => [
@@ -48,9 +53,6 @@ export function renderMetrics({ cluster, converged, latest, lastError, surveys =
   ];
   const byReader = (fate: 'kept' | 'expiring'): Sample[] =>
     readers.map(([name, fates]) => [fates.reduce((sum, one) => sum + one[fate], 0), { consumer_group: name }]);
-  const error: Sample = lastError
-    ? [Math.round(lastError.time / 1000), { message: lastError.message.split('\n')[0]?.slice(0, 200) ?? '' }]
-    : [0];
   return [
     ...gauge(Metric.converged, 'Whether the cluster matches the desired state.', [[converged]]),
     ...gauge(Metric.stopped, 'Whether the cluster is declared to be stopped.', latest ? [[isStopped]] : []),
@@ -64,7 +66,7 @@ export function renderMetrics({ cluster, converged, latest, lastError, surveys =
       'Groups that are closed to producers for a roll or a drain.',
       fenced ? [[fenced.length]] : [],
     ),
-    ...gauge(Metric.lastError, 'When a run last failed, or 0.', [error]),
+    ...gauge(Metric.lastError, 'When a run last failed, or 0.', [sampleOfError(lastError)]),
     ...gauge(
       Metric.hasMaster,
       'Whether exactly one member is master.',

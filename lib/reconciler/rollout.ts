@@ -35,7 +35,17 @@ export function rolloutPatch(deployment: Deployment, standing: Standing, now: nu
   return { metadata: { resourceVersion, annotations }, spec: { progressDeadlineSeconds } };
 }
 
-/** Undefined leaves it as it is. */
+/** What the condition `Progressing` says. Kubernetes keeps either reason whatever the deadline is, until the pods change. */
+function progressOf(status: Deployment['status']): { hasPassed: boolean; isRolledOut: boolean; since: number } {
+  const { reason, lastUpdateTime = '' } = status?.conditions?.find(({ type }) => type === 'Progressing') ?? {};
+  return {
+    hasPassed: reason === 'ProgressDeadlineExceeded',
+    isRolledOut: reason === 'NewReplicaSetAvailable',
+    since: Date.parse(lastUpdateTime),
+  };
+}
+
+/** The progress deadline that the Deployment should have now. Undefined leaves the deadline as it is. */
 function nextDeadline(
   { metadata, spec, status }: Deployment,
   { state }: Standing,
@@ -43,11 +53,8 @@ function nextDeadline(
 ): number | null | undefined {
   if (status?.observedGeneration !== metadata.generation) return undefined;
   const { progressDeadlineSeconds: current = NO_DEADLINE } = spec;
-  const { reason, lastUpdateTime = '' } = status?.conditions?.find(({ type }) => type === 'Progressing') ?? {};
-  // Kubernetes keeps either reason whatever the deadline is, until the pods change.
-  const hasPassed = reason === 'ProgressDeadlineExceeded';
-  const isRolledOut = reason === 'NewReplicaSetAvailable';
-  const isHalfSpent = now - Date.parse(lastUpdateTime) > (current * SECOND) / 2;
+  const { hasPassed, isRolledOut, since } = progressOf(status);
+  const isHalfSpent = now - since > (current * SECOND) / 2;
 
   const set = (seconds: number): number | undefined => (seconds === current ? undefined : seconds);
   if (state === 'failed' && !hasPassed) return set(isRolledOut ? NO_DEADLINE : AT_ONCE);

@@ -158,14 +158,16 @@ class Parser {
     let depth = 0;
     for (const [step, name, index, quoted] of path.slice(1).matchAll(REF_STEP)) {
       const key = (name ?? index ?? quoted ?? '').replace(/\\(.)/g, '$1');
-      // A container that is still being filled is not in its parent yet.
-      const level = this.open[depth++];
-      const unfinished: { container: Json } | undefined =
-        level && level.container === target && level.key === key ? this.open[depth] : undefined;
-      target = unfinished?.container ?? child(target, key);
+      target = this.unfinishedChild(target, key, depth++) ?? child(target, key);
       read += step.length;
     }
     return read === path.length && target !== undefined ? target : this.fail('a reference to nothing');
+  }
+
+  /** A container that is still being filled is not in its parent yet, so it is looked up among the open ones. */
+  private unfinishedChild(parent: Json | undefined, key: string, depth: number): Json | undefined {
+    const level = this.open[depth];
+    return level && level.container === parent && level.key === key ? this.open[depth + 1]?.container : undefined;
   }
 
   /** Counts a value that a reference repeats, as if it were written out at this depth. */

@@ -1,7 +1,8 @@
 import { Construct } from 'constructs';
+import { ClusterMode } from '../../model/names';
 import { versionOfImage } from '../../model/versions';
-import { BrokerGroup, BrokerOptions } from '../servers/broker-group';
-import { checkCount, checkName, placementOf, PlacementProps } from '../support/checks';
+import { BrokerGroup, BrokerGroupProps, BrokerOptions } from '../servers/broker-group';
+import { checkCount, checkName, Placement, placementOf, PlacementProps } from '../support/checks';
 import { checkAccessIsChosen } from './access-choices';
 import { ClusterBase } from './cluster-base';
 import { ClusterFeatures } from './cluster-features';
@@ -16,8 +17,8 @@ import { ExternalAccess } from '../network/external-access';
 import { Monitoring } from '../monitoring/monitoring';
 import { NameServiceCluster, NameServiceOptions } from '../servers/name-service-cluster';
 import { inherit, PodProps, SharedServerProps } from '../pods/pod-props';
-import { warnOfProxyLimits } from '../servers/proxy-config';
-import { ProxyCluster } from '../servers/proxy-cluster';
+import { ProxyConfig, warnOfProxyLimits } from '../servers/proxy-config';
+import { ProxyCluster, ProxyOptions } from '../servers/proxy-cluster';
 import { checkProps, checkScope, derived } from '../support/props/check-props';
 
 export interface BrokersOptions extends BrokerOptions {
@@ -101,9 +102,7 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
     const placement = placementOf(this, props);
     this.namespace = placement.namespace;
     const { labels, annotations } = rest;
-    if (tls)
-      this.tls = new ClusterTls(this, 'Tls', derived({ ...optionsOf(tls), ...placement, labels, annotations, name }));
-    else if (tls === undefined && auth) this.tls = ClusterTls._implied(this, name, placement);
+    this.tls = tlsOf(this, name, placement, { tls, auth, labels, annotations });
     const shared = {
       ...rest,
       ...placement,
@@ -112,12 +111,7 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
       metrics: Boolean(metrics),
     };
     const size = checkCount(this, 'brokers.size', brokers.size ?? 2, 1, 100);
-    const clusterMode =
-      brokers.clusterMode ?? (brokers.replicaPerGroup === 0 && !controllers ? 'STATIC' : 'CONTROLLER');
-    if (nameService && nameServers !== undefined) fail(this, 'both nameService and nameServers are set; give only one');
-    if (controllers && clusterMode === 'STATIC') {
-      fail(this, "controllers is set, and brokers.clusterMode 'STATIC' uses none; remove one of them");
-    }
+    const clusterMode = checkRoles(this, props);
 
     if (nameServers === undefined) {
       this.nameService = new NameServiceCluster(
@@ -164,27 +158,12 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
           }),
         ),
     );
-    if (isolated) {
-      const own = isolated === true ? {} : isolated;
-      const mode = own.clusterMode ?? (own.replicaPerGroup === 0 ? 'STATIC' : clusterMode);
-      this.traceGroup = new BrokerGroup(
-        this,
-        'TraceGroup',
-        derived({
-          ...forRole(group, own),
-          name: `${name}-trace`,
-          tracing: 'dedicated',
-          clusterMode: mode,
-          controllers: mode === 'CONTROLLER' ? this.controllers : undefined,
-        }),
-      );
-    }
+    if (isolated) this.traceGroup = traceGroupOf(this, group, isolated === true ? {} : isolated);
 
     const own = { cluster: this, name };
     const [proxyOptions, dashboardOptions] = [optionsOf(proxy), optionsOf(dashboard)];
     if (proxyOptions) {
-      const config = { maxMessageSize: brokers.config?.maxMessageSize, ...proxyOptions.config };
-      warnOfProxyLimits(this, config, brokers.config);
+      const config = proxyConfigOf(this, proxyOptions, brokers);
       this.proxy = new ProxyCluster(this, 'Proxy', derived({ ...forRole(shared, proxyOptions), config, ...own }));
     }
     if (dashboardOptions) {
@@ -194,6 +173,52 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
     if (typeof metrics === 'object')
       new Monitoring(this, 'Monitoring', derived({ ...inherit({ labels, annotations }, metrics), ...own }));
   }
+}
+
+function tlsOf(
+  scope: Construct,
+  name: string,
+  placement: Placement,
+  { tls, auth, labels, annotations }: Pick<RocketMQClusterProps, 'tls' | 'auth' | 'labels' | 'annotations'>,
+): ClusterTls | undefined {
+  if (tls) return new ClusterTls(scope, 'Tls', derived({ ...optionsOf(tls), ...placement, labels, annotations, name }));
+  return tls === undefined && auth ? ClusterTls._implied(scope, name, placement) : undefined;
+}
+
+/** Refuses servers that contradict each other, and returns the brokers' mode. */
+function checkRoles(
+  scope: Construct,
+  { nameService, nameServers, controllers, brokers = {} }: RocketMQClusterProps,
+): ClusterMode {
+  const clusterMode = brokers.clusterMode ?? (brokers.replicaPerGroup === 0 && !controllers ? 'STATIC' : 'CONTROLLER');
+  if (nameService && nameServers !== undefined) fail(scope, 'both nameService and nameServers are set; give only one');
+  if (controllers && clusterMode === 'STATIC') {
+    fail(scope, "controllers is set, and brokers.clusterMode 'STATIC' uses none; remove one of them");
+  }
+  return clusterMode;
+}
+
+/** The group that holds only traces. It has the props of the other groups, but for those in `own`. */
+function traceGroupOf(scope: Construct, others: BrokerGroupProps, own: BrokerOptions): BrokerGroup {
+  const mode = own.clusterMode ?? (own.replicaPerGroup === 0 ? 'STATIC' : others.clusterMode);
+  return new BrokerGroup(
+    scope,
+    'TraceGroup',
+    derived({
+      ...forRole(others, own),
+      name: `${others.clusterName}-trace`,
+      tracing: 'dedicated',
+      clusterMode: mode,
+      controllers: mode === 'CONTROLLER' ? others.controllers : undefined,
+    }),
+  );
+}
+
+/** The proxy takes messages as large as the brokers do, unless its own config says otherwise. */
+function proxyConfigOf(scope: Construct, proxy: ProxyOptions, brokers: BrokerOptions): ProxyConfig {
+  const config = { maxMessageSize: brokers.config?.maxMessageSize, ...proxy.config };
+  warnOfProxyLimits(scope, config, brokers.config);
+  return config;
 }
 
 /** The version in a role's own image tag wins over the cluster's version. */

@@ -65,14 +65,7 @@ export class Topic extends Construct {
     props = checkProps(this, 'TopicProps', props);
     this.name = props.name ?? id;
     this.cluster = props.cluster;
-    const queues = checkCount(this, 'queues', props.queues ?? 8, 1, Limit.queues);
-    const read = checkCount(this, 'readQueues', props.readQueues ?? queues, 1, Limit.queues);
-    const write = checkCount(this, 'writeQueues', props.writeQueues ?? props.queues ?? read, 1, Limit.queues);
-    if (write > read)
-      fail(
-        this,
-        `writeQueues is ${write} and readQueues is ${read}, so some messages would never be read; raise readQueues`,
-      );
+    const { read, write } = queuesOf(this, props);
     const groups = props.brokerGroups?.map(nameOf);
     if (groups?.length === 0) fail(this, 'brokerGroups is empty; name at least one group, or leave it out');
     const permission = checkChoice(this, 'permission', props.permission ?? 'READ_WRITE', [
@@ -137,4 +130,16 @@ export class Topic extends Construct {
     }
     return Object.fromEntries(Object.entries(attributes).sort(([a], [b]) => (a < b ? -1 : 1)));
   }
+}
+
+function queuesOf(scope: Construct, props: TopicOptions): Pick<TopicEntry, 'read' | 'write'> {
+  const queues = checkCount(scope, 'queues', props.queues ?? 8, 1, Limit.queues);
+  const read = checkCount(scope, 'readQueues', props.readQueues ?? queues, 1, Limit.queues);
+  const write = checkCount(scope, 'writeQueues', props.writeQueues ?? props.queues ?? read, 1, Limit.queues);
+  if (write > read)
+    fail(
+      scope,
+      `writeQueues is ${write} and readQueues is ${read}, so some messages would never be read; raise readQueues`,
+    );
+  return { read, write };
 }

@@ -86,11 +86,7 @@ export class ClusterTls extends Construct {
     props = checkProps(this, 'ClusterTlsProps', props);
     const { issuer, secretName, commonName, hosts = [] } = props;
     this.isGenerated = !issuer && secretName === undefined;
-    if (!issuer && !this.isGenerated && hosts.length > 0)
-      fail(this, 'tls.hosts has no effect on a Secret that you fill; remove it');
-    if (!issuer && commonName !== undefined) fail(this, 'tls.commonName has no effect without an issuer; remove it');
-    if (commonName !== undefined && !/^.{1,64}$/.test(commonName))
-      fail(this, `tls.commonName is ${show(commonName)}; give 1 to 64 characters`);
+    checkIssuance(this, props);
     const name = checkName(this, 'the name', props.name ?? id);
     this.namespace = placementOf(this, props).namespace;
     this.mode = checkChoice(this, 'tls.mode', props.mode ?? 'enforcing', ['permissive', 'enforcing']);
@@ -200,4 +196,13 @@ export class ClusterTls extends Construct {
       ],
     };
   }
+}
+
+/** Refuses the options that have no effect on a certificate from this source. */
+function checkIssuance(scope: Construct, { issuer, secretName, commonName, hosts = [] }: TlsOptions): void {
+  if (!issuer && secretName !== undefined && hosts.length > 0)
+    fail(scope, 'tls.hosts has no effect on a Secret that you fill; remove it');
+  if (!issuer && commonName !== undefined) fail(scope, 'tls.commonName has no effect without an issuer; remove it');
+  if (commonName !== undefined && !/^.{1,64}$/.test(commonName))
+    fail(scope, `tls.commonName is ${show(commonName)}; give 1 to 64 characters`);
 }

@@ -82,16 +82,8 @@ export class ExternalAccess extends Construct {
   constructor(scope: Construct, id: string, props: ExternalAccessOptions) {
     super(checkScope(scope, id), id);
     this.props = props = checkProps(this, 'ExternalAccessOptions', props);
-    const { type, proxy, brokers, nameServer, sourceRanges = [] } = props;
-    checkChoice(this, 'externalAccess.type', type, ['NodePort', 'LoadBalancer']);
-    if (typeof brokers === 'string') checkChoice(this, 'externalAccess.brokers', brokers, ['hostNetwork']);
-    checkChoice(this, 'externalAccess.externalTrafficPolicy', props.externalTrafficPolicy ?? 'Cluster', [
-      'Cluster',
-      'Local',
-    ]);
-    for (const range of sourceRanges) checkCidr(this, 'externalAccess.sourceRanges', range);
-    if (type === 'NodePort' && (props.sourceRanges || props.loadBalancerClass))
-      fail(this, "externalAccess has settings of a load balancer, and its type is 'NodePort'; remove them");
+    const { proxy, brokers, nameServer } = props;
+    checkServiceOptions(this, props);
     if (!proxy && !brokers && !nameServer) fail(this, 'externalAccess exposes nothing; give its proxy or its brokers');
     if (nameServer && !brokers) {
       warn(
@@ -262,4 +254,17 @@ export class ExternalAccess extends Construct {
       .filter((prop) => !this.served.has(prop))
       .map((prop) => `externalAccess.${prop} matches no server; declare that server, or remove the entry`);
   }
+}
+
+function checkServiceOptions(scope: Construct, props: ExternalAccessOptions): void {
+  const { type, brokers, sourceRanges = [] } = props;
+  checkChoice(scope, 'externalAccess.type', type, ['NodePort', 'LoadBalancer']);
+  if (typeof brokers === 'string') checkChoice(scope, 'externalAccess.brokers', brokers, ['hostNetwork']);
+  checkChoice(scope, 'externalAccess.externalTrafficPolicy', props.externalTrafficPolicy ?? 'Cluster', [
+    'Cluster',
+    'Local',
+  ]);
+  for (const range of sourceRanges) checkCidr(scope, 'externalAccess.sourceRanges', range);
+  if (type === 'NodePort' && (props.sourceRanges || props.loadBalancerClass))
+    fail(scope, "externalAccess has settings of a load balancer, and its type is 'NodePort'; remove them");
 }

@@ -29,15 +29,7 @@ export function resolveJvm(
   env: readonly Pick<k8s.EnvVar, 'name' | 'value'>[] = [],
   directShare = LEAST_DIRECT_SHARE,
 ): { flags: string[]; directMiB: number; cacheMiB: number } {
-  for (const flag of flags) {
-    if (!flag.startsWith('-')) fail(scope, `jvm.flags has ${show(flag)}; give one flag to an entry, each with its '-'`);
-    if (SIZE_FLAG.test(flag)) fail(scope, `jvm.flags has ${show(flag)}; set jvm.heap or jvm.directMemory instead`);
-  }
-  for (const { name, value = '' } of env) {
-    if (SCRIPT_VARIABLES.includes(name) || (/JAVA_(TOOL_)?OPTIONS$/.test(name) && SIZE_FLAG.test(value))) {
-      fail(scope, `env has ${name}, which cannot size this JVM; use jvm.heap, jvm.directMemory and jvm.flags`);
-    }
-  }
+  checkFlags(scope, flags, env);
   const heapMiB = heap ? mebibytes(scope, 'jvm.heap', heap) : Math.floor(memory.mib / 2);
   const room = Math.max(memory.mib - heapMiB - OVERHEAD_MIB, memory.mib * LEAST_DIRECT_SHARE);
   const directMiB = directMemory
@@ -60,4 +52,21 @@ export function resolveJvm(
     ...flags,
   ];
   return { flags: all, directMiB, cacheMiB: memory.mib - heapMiB - directMiB - OVERHEAD_MIB };
+}
+
+/** Refuses flags and variables that would size the JVM in a way which the check against its memory cannot see. */
+function checkFlags(
+  scope: IConstruct,
+  flags: readonly string[],
+  env: readonly Pick<k8s.EnvVar, 'name' | 'value'>[],
+): void {
+  for (const flag of flags) {
+    if (!flag.startsWith('-')) fail(scope, `jvm.flags has ${show(flag)}; give one flag to an entry, each with its '-'`);
+    if (SIZE_FLAG.test(flag)) fail(scope, `jvm.flags has ${show(flag)}; set jvm.heap or jvm.directMemory instead`);
+  }
+  for (const { name, value = '' } of env) {
+    if (SCRIPT_VARIABLES.includes(name) || (/JAVA_(TOOL_)?OPTIONS$/.test(name) && SIZE_FLAG.test(value))) {
+      fail(scope, `env has ${name}, which cannot size this JVM; use jvm.heap, jvm.directMemory and jvm.flags`);
+    }
+  }
 }

@@ -107,12 +107,7 @@ export function resolveResources(
   if (request && limit && request > limit) {
     fail(scope, `${prop}.memory.request is ${request} MiB, above ${prop}.memory.limit of ${limit} MiB; lower it`);
   }
-  const cpuLimit = allowed.cpu;
-  const cpuRequest =
-    asked.cpu ?? (cpuLimit && millis(cpuLimit) < millis(defaults.cpuRequest) ? cpuLimit : defaults.cpuRequest);
-  if (cpuLimit && millis(cpuRequest) > millis(cpuLimit)) {
-    fail(scope, `${prop}.cpu.request is ${cpuRequest}, above ${prop}.cpu.limit of ${cpuLimit}; lower it`);
-  }
+  const cpuRequest = cpuRequestOf(scope, asked.cpu, allowed.cpu, defaults, prop);
   const limits = quantitiesOf({ ...allowed, memory: limit });
   return {
     requirements: {
@@ -121,4 +116,19 @@ export function resolveResources(
     },
     memory: { mib: limit ?? request ?? defaults.memoryMiB, prop: `${prop}.memory.${limit ? 'limit' : 'request'}` },
   };
+}
+
+/** The default request is lowered to fit under the user's limit. A request of the user's own is not. */
+function cpuRequestOf(
+  scope: IConstruct,
+  asked: string | undefined,
+  limit: string | undefined,
+  defaults: ResourceDefaults,
+  prop: string,
+): string {
+  const request = asked ?? (limit && millis(limit) < millis(defaults.cpuRequest) ? limit : defaults.cpuRequest);
+  if (limit && millis(request) > millis(limit)) {
+    fail(scope, `${prop}.cpu.request is ${request}, above ${prop}.cpu.limit of ${limit}; lower it`);
+  }
+  return request;
 }

@@ -71,27 +71,37 @@ export function resolveStorage(
     if (defaults.mode !== mode) warn(scope, "with storage mode 'EmptyDir', a server's data is deleted with its pod");
     return { mode, sizeLimit: size === undefined ? undefined : quantity(size) };
   }
-  if (mode === 'HostPath') {
-    const path = props.hostPath ?? `/var/lib/rocketmq/${namespace}`;
-    if (!/^\/[^\0]*[^/\0]\/*$/.test(path) || path.split('/').includes('..')) {
-      fail(scope, `storage.hostPath is ${show(path)}; give an absolute path below '/', with no '..'`);
-    }
-    warn(scope, "with storage mode 'HostPath', a pod that moves to another node leaves its data behind; pin it to one");
-    return { mode, path: path.replace(/\/+$/, '') };
+  if (mode === 'HostPath') return hostPathStorage(scope, props.hostPath ?? `/var/lib/rocketmq/${namespace}`);
+  return claimStorage(scope, props, size, defaults);
+}
+
+function hostPathStorage(scope: IConstruct, path: string): Storage {
+  if (!/^\/[^\0]*[^/\0]\/*$/.test(path) || path.split('/').includes('..')) {
+    fail(scope, `storage.hostPath is ${show(path)}; give an absolute path below '/', with no '..'`);
   }
+  warn(scope, "with storage mode 'HostPath', a pod that moves to another node leaves its data behind; pin it to one");
+  return { mode: 'HostPath', path: path.replace(/\/+$/, '') };
+}
+
+function claimStorage(
+  scope: IConstruct,
+  props: StorageProps,
+  sizeMiB: number | undefined,
+  defaults: StorageDefaults,
+): Storage {
   const claimSpec = typed<k8s.PersistentVolumeClaimSpec>(props.claimSpec);
-  if (has('size') && claimSpec?.resources)
+  if (props.size !== undefined && claimSpec?.resources)
     warn(scope, 'storage.claimSpec.resources replaces storage.size; remove one of them');
-  if (has('storageClassName') && claimSpec?.storageClassName !== undefined)
+  if (props.storageClassName !== undefined && claimSpec?.storageClassName !== undefined)
     warn(scope, 'storage.claimSpec.storageClassName replaces storage.storageClassName; remove one of them');
   return {
-    mode,
+    mode: 'StorageClass',
     claimName: checkName(scope, 'storage.claimName', props.claimName ?? defaults.claimName),
     annotations: props.claimAnnotations,
     spec: {
       accessModes: ['ReadWriteOnce'],
       storageClassName: props.storageClassName,
-      resources: { requests: { storage: quantity(size ?? defaults.sizeMiB) } },
+      resources: { requests: { storage: quantity(sizeMiB ?? defaults.sizeMiB) } },
       ...claimSpec,
     },
   };

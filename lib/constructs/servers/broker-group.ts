@@ -95,6 +95,24 @@ export interface BrokerGroupProps
   readonly proxy?: boolean;
 }
 
+/** The files that tell a group's start scripts which downgrades and losses the user has accepted. */
+function consentFiles(group: string, { allowDowngrade }: BrokerOptions, state: ClusterState): Record<string, string> {
+  const losses = acceptedLossesOf(state, state.props)?.filter((loss) => loss.startsWith(`${group}:`)) ?? [];
+  return {
+    ...(allowDowngrade && { [DOWNGRADE_FILE]: 'true' }),
+    ...(losses.length > 0 && { [LOSSES_FILE]: losses.join('\n') }),
+  };
+}
+
+function mountsOf({ ref: { cluster }, auth }: ClusterState): Mounted[] {
+  const secret = { secretName: engineName(cluster), items: [{ key: 'auth.conf', path: 'auth.conf' }] };
+  return [engineMount(cluster), ...(auth ? [{ volume: { name: 'auth', secret }, path: '/etc/rocketmq/auth' }] : [])];
+}
+
+/** The group is in its name servers' namespace, unless it names one itself. */
+const placementOfGroup = (scope: Construct, props: BrokerGroupProps): Placement =>
+  placementOf(scope, { ...props, namespace: props.namespace ?? props.nameService?.namespace });
+
 /** A master and its replicas: one StatefulSet and one claim for each. */
 export class BrokerGroup extends ClusterBase implements IOwnCluster {
   readonly name: string;
@@ -116,7 +134,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     const members = 1 + checkCount(this, 'replicaPerGroup', props.replicaPerGroup ?? 1, 0, 8);
     const mode = modeOf(this, props, members);
     const replication = checkChoice(this, 'replication', props.replication ?? 'SYNC', ['SYNC', 'ASYNC']);
-    const placement = placementOf(this, { ...props, namespace: props.namespace ?? props.nameService?.namespace });
+    const placement = placementOfGroup(this, props);
     const { externalAccess } = props;
     const tls = tlsOf(this, props, placement);
     const hostNetwork = externalAccess?._onHostNetwork || props.hostNetwork;
@@ -157,7 +175,6 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     const replicaRole = replicaRoleOf(role, props, mode);
     if (replicaRole !== role) checkBrokerLimits(replicaRole, { ...fixed, ...live }, shape);
     failAll(this, retentionMistakes({ ...fixed, ...live }, state.config.messageDelayLevel));
-    const losses = acceptedLossesOf(state, state.props)?.filter((loss) => loss.startsWith(`${name}:`)) ?? [];
     const layout = `${mode} mode on ${describeStorage(role.storage)}`;
     const controlled = props.controllers && {
       enableControllerMode: 'true',
@@ -177,15 +194,9 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
       }),
       // A master starts by asking for every member, until the engine has seen which of them the controllers could elect.
       [LIVE_FILE]: formatProperties(followsSet ? { ...live, minInSyncReplicas: String(members) } : live),
-      ...(props.allowDowngrade && { [DOWNGRADE_FILE]: 'true' }),
-      ...(losses.length > 0 && { [LOSSES_FILE]: losses.join('\n') }),
+      ...consentFiles(name, props, state),
     });
-
-    const mounts: Mounted[] = [engineMount(cluster)];
-    if (state.auth) {
-      const secret = { secretName: engineName(cluster), items: [{ key: 'auth.conf', path: 'auth.conf' }] };
-      mounts.push({ volume: { name: 'auth', secret }, path: '/etc/rocketmq/auth' });
-    }
+    const mounts = mountsOf(state);
 
     const claims = Array.from({ length: members }, (_, member) =>
       claimFor(role, member, podName(memberName(name, mode, member))),

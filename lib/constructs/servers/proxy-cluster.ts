@@ -8,7 +8,8 @@ import { hostPort, Label, Port, proxyName } from '../../model/names';
 import { storedText } from '../../model/stored';
 import { PROXY_GROUP, PROXY_TOPIC } from '../../model/system-entries';
 import { authSettings } from '../messaging/auth';
-import { checkCount, checkName, placementOf, serviceHost } from '../support/checks';
+import { ExternalAccess } from '../network/external-access';
+import { checkCount, checkName, Placement, placementOf, serviceHost } from '../support/checks';
 import { authOf } from '../cluster/cluster-settings';
 import { ClusterState, IOwnCluster, stateOf } from '../cluster/cluster-state';
 import { ConsumerGroup } from '../messaging/consumer-group';
@@ -75,34 +76,12 @@ export class ProxyCluster extends Construct {
     super(checkScope(scope, id), id);
     props = checkProps(this, 'ProxyClusterProps', props);
     const state = stateOf(this, props.cluster);
-    const { cluster, namespace } = state.ref;
+    const { namespace } = state.ref;
     const { tls, clusterDomain } = state.props;
     const name = checkName(this, 'the name', proxyName(props.name ?? id), 55);
     const size = checkCount(this, 'size', props.size ?? 2, 1, 100);
     const placement = placementOf(this, { namespace, clusterDomain });
-    const labels = { [Label.role]: 'proxy', [Label.cluster]: cluster, [Label.workload]: name };
-    // Left to itself, a server with no TLS would answer with a self-signed certificate.
-    const jvm = { ...props.jvm, flags: [...(tls ? [] : [TLS_DISABLED_FLAG]), ...(props.jvm?.flags ?? [])] };
-    const role = new ServerRole(
-      this,
-      { ...props, jvm },
-      {
-        role: 'proxy',
-        name,
-        placement,
-        selector: labels,
-        ports: [
-          { name: 'remoting', port: Port.proxyRemoting },
-          { name: 'grpc', port: Port.proxyGrpc },
-        ],
-        resources: { cpuRequest: '500m', memoryMiB: 2048 },
-        storage: { mode: 'EmptyDir', claimName: 'data', sizeMiB: 1 },
-        tls,
-        metrics: props.metrics,
-      },
-    );
-    if (role.graceSeconds <= DRAIN_SECONDS + 30)
-      fail(this, `shutdownGrace is ${role.graceSeconds} s, and open calls get 30 s to end; give at least 40 s`);
+    const role = proxyRole(this, name, placement, props, state);
     const host = serviceHost(name, placement);
     const outside = props.externalAccess?._proxy();
     const auth = authOf(state.props);
@@ -110,92 +89,29 @@ export class ProxyCluster extends Construct {
       auth: auth !== undefined,
       outside: Boolean(outside?.remoting),
     });
-    const settings = checkConfig(this, 'proxy', props, role.release.version);
-    checkExporter(role, settings);
-    const config = {
-      // The stock values log every thread's stack each minute, and every pool every three seconds.
-      enablePrintJstack: false,
-      printThreadPoolStatusInMillis: 600_000,
-      // Its clients find a new master only through this cache, which RocketMQ keeps for 20 s.
-      topicRouteServiceCacheRefreshSeconds: 1,
-      ...(role.tls && { tlsCertWatchIntervalMs: 5000 }),
-      ...role.exporterConfig,
-      ...settings,
-      proxyMode: 'cluster',
-      rocketMQClusterName: cluster,
-      proxyClusterName: cluster,
-      namesrvAddr: state.nameServerAddress,
-      useEndpointPortFromRequest: true,
-      // A remoting route has this host and this port, whichever way the client came in.
-      remotingAccessAddr: outside?.remoting ? outside.host : host,
-      remotingListenPort: outside?.remoting ?? Port.proxyRemoting,
-      ...(auth && { ...authSettings(this, auth, 'proxy'), enableAclRpcHookForClusterMode: true }),
-    };
-    const files = serverFiles(role, {
-      'proxy.json': storedText(config),
-      ...(takesRelayClass(role.release.version) && { 'relay-class.txt': asset('relay-class.txt') }),
-      ...(tls && { 'warm-start-class.txt': asset('warm-start-class.txt') }),
-    });
+    const route = remotingRoute(host, outside);
+    const files = proxyFiles(role, props, route, state);
     const user = auth && new User(this, 'User', { cluster: state, name, type: 'Super' });
     this.declareSystemEntries(state);
 
     const template = serverPod(role, {
-      labels,
+      labels: role.spec.selector,
       configHash: configHash(files),
       // The Service and the network policy give the port by name, so they lead only to pods that have that name.
-      ports: { remoting: remoting === 'open' ? outside?.remoting : false },
-      env: {
-        NAME_SERVERS: state.nameServerAddress,
-        PROXY_TOPIC,
-        PROXY_USER: user?.name,
-        AWAITED_FILE: remoting === 'closedByDefault' ? noRemotingFile(name) : undefined,
-      },
-      mounts: [
-        ...(user ? [passwordMount(user)] : []),
-        ...(remoting === 'closedByDefault' ? [engineMount(cluster)] : []),
-      ],
-      probes: probes(config.remotingListenPort),
+      ports: { remoting: remoting === 'open' ? route.port : false },
+      ...startInputs(name, user, remoting === 'closedByDefault', state),
+      probes: probes(route.port),
     });
-    this.deployment = new ManagedObject(
-      this,
-      'Resource',
-      manifestOf(k8s.KubeDeployment, {
-        metadata: role.metadata(),
-        spec: {
-          // An autoscaler leaves a Deployment alone that has been scaled to 0.
-          replicas: state.props.stopped ? 0 : props.autoscaling ? undefined : size,
-          selector: { matchLabels: labels },
-          strategy: {
-            type: 'RollingUpdate',
-            rollingUpdate: {
-              maxUnavailable: k8s.IntOrString.fromNumber(0),
-              maxSurge: k8s.IntOrString.fromString('25%'),
-            },
-          },
-          progressDeadlineSeconds: role.startupSeconds,
-          revisionHistoryLimit: 2,
-          template,
-        },
-      }),
-    );
+    this.deployment = proxyDeployment(role, replicasOf(size, props, state), template);
     service(role, 'Service', name, {});
     disruptionBudget(role, props.autoscaling ? 'varying' : size);
     if (props.autoscaling) autoscaler(role, size, props.autoscaling);
-    if (outside) {
-      const { grpc, remoting } = outside;
-      props.externalAccess?._exposeProxy(
-        role,
-        [{ name: 'grpc', port: grpc }, ...(remoting ? [{ name: 'remoting', port: remoting }] : [])],
-        auth !== undefined,
-      );
-      const at = outside.host;
-      if (at)
-        this.outsideEndpoints = { grpc: hostPort(at, grpc), ...(remoting && { nameServer: hostPort(at, remoting) }) };
-    }
+    const outsideEndpoints = outside && expose(role, outside, props, auth !== undefined);
+    this.outsideEndpoints = outsideEndpoints;
     this.endpoints = endpointsOf(this, host, remoting);
     tls?._cover(name, `${name}.${namespace}`, `${name}.${namespace}.svc`, host, outside?.host);
     state.traits.add(role);
-    const { outsideEndpoints, deployment } = this;
+    const { deployment } = this;
     // While the chart does not say, running applications keep the address: GitOps would restart them without it.
     const endpoints = remoting === 'closed' ? { grpc: this.endpoints.grpc } : proxyEndpoints(host);
     state.addProxy({ endpoints, outsideEndpoints, deployment, remotingIsUnsaid: remoting === 'closedByDefault' });
@@ -209,6 +125,148 @@ export class ProxyCluster extends Construct {
     if (!cluster._entries.find('consumerGroups', PROXY_GROUP))
       new ConsumerGroup(this, 'Group', { cluster, name: PROXY_GROUP });
   }
+}
+
+function proxyRole(
+  scope: Construct,
+  name: string,
+  placement: Placement,
+  props: ProxyClusterProps,
+  state: ClusterState,
+): ServerRole {
+  const { tls } = state.props;
+  // Left to itself, a server with no TLS would answer with a self-signed certificate.
+  const jvm = { ...props.jvm, flags: [...(tls ? [] : [TLS_DISABLED_FLAG]), ...(props.jvm?.flags ?? [])] };
+  const role = new ServerRole(
+    scope,
+    { ...props, jvm },
+    {
+      role: 'proxy',
+      name,
+      placement,
+      selector: { [Label.role]: 'proxy', [Label.cluster]: state.ref.cluster, [Label.workload]: name },
+      ports: [
+        { name: 'remoting', port: Port.proxyRemoting },
+        { name: 'grpc', port: Port.proxyGrpc },
+      ],
+      resources: { cpuRequest: '500m', memoryMiB: 2048 },
+      storage: { mode: 'EmptyDir', claimName: 'data', sizeMiB: 1 },
+      tls,
+      metrics: props.metrics,
+    },
+  );
+  if (role.graceSeconds <= DRAIN_SECONDS + 30)
+    fail(scope, `shutdownGrace is ${role.graceSeconds} s, and open calls get 30 s to end; give at least 40 s`);
+  return role;
+}
+
+/** The host and the ports by which clients outside Kubernetes reach the proxy. */
+type Outside = NonNullable<ReturnType<ExternalAccess['_proxy']>>;
+
+interface RemotingRoute {
+  readonly host: string | undefined;
+  readonly port: number;
+}
+
+/** The proxy gives every remoting client the same address, so that must be the outside one if there is one. */
+const remotingRoute = (host: string, outside: Outside | undefined): RemotingRoute =>
+  outside?.remoting ? { host: outside.host, port: outside.remoting } : { host, port: Port.proxyRemoting };
+
+function proxyFiles(
+  role: ServerRole,
+  props: ProxyClusterProps,
+  route: RemotingRoute,
+  state: ClusterState,
+): ReturnType<typeof serverFiles> {
+  const { scope, release } = role;
+  const { cluster } = state.ref;
+  const auth = authOf(state.props);
+  const settings = checkConfig(scope, 'proxy', props, release.version);
+  checkExporter(role, settings);
+  const config = {
+    // The stock values log every thread's stack each minute, and every pool every three seconds.
+    enablePrintJstack: false,
+    printThreadPoolStatusInMillis: 600_000,
+    // The proxy's clients find a new master only through this cache, which RocketMQ keeps for 20 s.
+    topicRouteServiceCacheRefreshSeconds: 1,
+    ...(role.tls && { tlsCertWatchIntervalMs: 5000 }),
+    ...role.exporterConfig,
+    ...settings,
+    proxyMode: 'cluster',
+    rocketMQClusterName: cluster,
+    proxyClusterName: cluster,
+    namesrvAddr: state.nameServerAddress,
+    useEndpointPortFromRequest: true,
+    remotingAccessAddr: route.host,
+    remotingListenPort: route.port,
+    ...(auth && { ...authSettings(scope, auth, 'proxy'), enableAclRpcHookForClusterMode: true }),
+  };
+  return serverFiles(role, {
+    'proxy.json': storedText(config),
+    ...(takesRelayClass(release.version) && { 'relay-class.txt': asset('relay-class.txt') }),
+    ...(state.props.tls && { 'warm-start-class.txt': asset('warm-start-class.txt') }),
+  });
+}
+
+/** What the start script reads. With `awaitsEngine`, it starts the proxy only once the engine has allowed that. */
+function startInputs(
+  name: string,
+  user: User | undefined,
+  awaitsEngine: boolean,
+  state: ClusterState,
+): Pick<ServerPod, 'env' | 'mounts'> {
+  return {
+    env: {
+      NAME_SERVERS: state.nameServerAddress,
+      PROXY_TOPIC,
+      PROXY_USER: user?.name,
+      AWAITED_FILE: awaitsEngine ? noRemotingFile(name) : undefined,
+    },
+    mounts: [...(user ? [passwordMount(user)] : []), ...(awaitsEngine ? [engineMount(state.ref.cluster)] : [])],
+  };
+}
+
+/** Undefined leaves the count to the autoscaler, which in turn leaves a Deployment alone that has been scaled to 0. */
+function replicasOf(size: number, { autoscaling }: ProxyOptions, state: ClusterState): number | undefined {
+  if (state.props.stopped) return 0;
+  return autoscaling ? undefined : size;
+}
+
+function proxyDeployment(role: ServerRole, replicas: number | undefined, template: k8s.PodTemplateSpec): ManagedObject {
+  return new ManagedObject(
+    role.scope,
+    'Resource',
+    manifestOf(k8s.KubeDeployment, {
+      metadata: role.metadata(),
+      spec: {
+        replicas,
+        selector: { matchLabels: role.spec.selector },
+        strategy: {
+          type: 'RollingUpdate',
+          rollingUpdate: {
+            maxUnavailable: k8s.IntOrString.fromNumber(0),
+            maxSurge: k8s.IntOrString.fromString('25%'),
+          },
+        },
+        progressDeadlineSeconds: role.startupSeconds,
+        revisionHistoryLimit: 2,
+        template,
+      },
+    }),
+  );
+}
+
+/** Makes the outside Service, and returns what outside clients dial if its host is known. */
+function expose(
+  role: ServerRole,
+  { host, grpc, remoting }: Outside,
+  { externalAccess }: ProxyClusterProps,
+  hasLogin: boolean,
+): ClientEndpoints | undefined {
+  const ports = [{ name: 'grpc', port: grpc }, ...(remoting ? [{ name: 'remoting', port: remoting }] : [])];
+  externalAccess?._exposeProxy(role, ports, hasLogin);
+  if (!host) return undefined;
+  return { grpc: hostPort(host, grpc), ...(remoting && { nameServer: hostPort(host, remoting) }) };
 }
 
 function passwordMount({ passwordSecret: { name, key } }: User): Mounted {

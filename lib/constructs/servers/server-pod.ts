@@ -54,15 +54,12 @@ export interface ServerPod {
 }
 
 export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec {
-  const { scope, props, spec, storage } = role;
+  const { scope, props, spec, storage, tls } = role;
   const dataMount = {
     name: storage.mode === 'StorageClass' && !pod.claim ? storage.claimName : 'data',
     mountPath: DATA,
   };
-  const readOnly = [{ volume: { name: 'server', configMap: { name: spec.name } }, path: FILES }, ...(pod.mounts ?? [])];
-  readOnly.push(...secretConfig(role));
-  const { tls } = role;
-  if (tls) readOnly.push({ volume: { name: TLS_VOLUME, secret: tls.secret }, path: TLS_DIRECTORY });
+  const readOnly = readOnlyMounts(role, pod);
   const mounts = [
     dataMount,
     { name: 'tmp', mountPath: '/tmp' },
@@ -73,10 +70,7 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
     fieldEnv('POD_NAME', 'metadata.name'),
     { name: 'STORE', value: `${DATA}/store/${pod.storeName ?? '$(POD_NAME)'}` },
   ];
-  const dnsPolicy = props.dnsPolicy ?? (props.hostNetwork ? 'ClusterFirstWithHostNet' : 'ClusterFirst');
-  if (props.hostNetwork && dnsPolicy === 'ClusterFirst') {
-    fail(scope, "dnsPolicy 'ClusterFirst' cannot resolve pod names with hostNetwork; use 'ClusterFirstWithHostNet'");
-  }
+  const dnsPolicy = dnsPolicyOf(role);
 
   return podTemplate(scope, props, {
     labels: { ...pod.labels, ...pod.distantPeers },
@@ -127,6 +121,24 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
       ],
     },
   });
+}
+
+function readOnlyMounts(role: ServerRole, { mounts = [] }: ServerPod): Mounted[] {
+  const { spec, tls } = role;
+  return [
+    { volume: { name: 'server', configMap: { name: spec.name } }, path: FILES },
+    ...mounts,
+    ...secretConfig(role),
+    ...(tls ? [{ volume: { name: TLS_VOLUME, secret: tls.secret }, path: TLS_DIRECTORY }] : []),
+  ];
+}
+
+function dnsPolicyOf({ scope, props }: ServerRole): string {
+  const dnsPolicy = props.dnsPolicy ?? (props.hostNetwork ? 'ClusterFirstWithHostNet' : 'ClusterFirst');
+  if (props.hostNetwork && dnsPolicy === 'ClusterFirst') {
+    fail(scope, "dnsPolicy 'ClusterFirst' cannot resolve pod names with hostNetwork; use 'ClusterFirstWithHostNet'");
+  }
+  return dnsPolicy;
 }
 
 /** The link and the port are for `link_certificate` in common.sh. */

@@ -66,14 +66,7 @@ export class ServerRole {
     const { requirements, memory } = resolveResources(scope, props.resources, spec.resources, spec.resourcesProp);
     this.requirements = requirements;
     const { tls, metrics } = spec;
-    const clash = tls && props.jvm?.flags?.find((flag) => flag.startsWith('-Dtls.'));
-    if (clash)
-      fail(
-        scope,
-        `jvm.flags has ${show(clash)}, which tls sets; remove it${tls._isImplied ? ', or write tls: false' : ''}`,
-      );
-    if (tls && tls.namespace !== spec.placement.namespace)
-      fail(scope, `tls is in namespace ${show(tls.namespace)}; move it to ${show(spec.placement.namespace)}`);
+    if (tls) checkTlsFits(scope, tls, props, spec.placement);
     const jvm = resolveJvm(scope, props.jvm, memory, props.env, spec.directShare);
     const keepsCertificate = spec.role === 'proxy' && !proxyReloadsCertificate(this.release.version);
     if (keepsCertificate) tls?._makeLasting();
@@ -96,4 +89,15 @@ export class ServerRole {
   metadata(name = this.spec.name): k8s.ObjectMeta {
     return objectMeta(this.scope, this.props, name, this.spec.placement.namespace, this.spec.selector);
   }
+}
+
+function checkTlsFits(scope: Construct, tls: ClusterTls, { jvm }: ServerProps, { namespace }: Placement): void {
+  const clash = jvm?.flags?.find((flag) => flag.startsWith('-Dtls.'));
+  if (clash)
+    fail(
+      scope,
+      `jvm.flags has ${show(clash)}, which tls sets; remove it${tls._isImplied ? ', or write tls: false' : ''}`,
+    );
+  if (tls.namespace !== namespace)
+    fail(scope, `tls is in namespace ${show(tls.namespace)}; move it to ${show(namespace)}`);
 }

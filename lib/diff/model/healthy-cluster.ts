@@ -141,19 +141,30 @@ export class HealthyCluster {
     const secret = hasAuth ? api.peek('Secret', engineName(cluster)) : undefined;
     if (pod.metadata.labels?.[Label.cluster] !== cluster || !engine || (hasAuth && !secret)) return undefined;
 
-    const claim = spec.template.spec.volumes?.find(({ name }) => name === 'data')?.persistentVolumeClaim;
-    if (claim && !api.peek('PersistentVolumeClaim', claim.claimName)) return undefined;
+    if (this.lacksClaim(spec)) return undefined;
 
-    const files = api.peek('ConfigMap', group)?.data ?? {};
-    const config = parseProperties(CONFIG_FILES.map((file) => files[file] ?? '').join('\n'))
-      .set('namesrvAddr', engine.namesrvAddr ?? '')
-      .set('brokerPermission', engine[`${group}.permission`] ?? '4');
     return {
       pod: pod.metadata.name,
       group,
-      version: serverContainer(pod)?.env?.find(({ name }) => name === 'BROKER_VERSION')?.value ?? DEFAULT_VERSION,
-      config,
+      version: versionOf(pod),
+      config: this.configOf(group, engine),
       innerUser: secret && readCredentials(decode(secret).values, engineName(cluster)).active,
     };
   }
+
+  private lacksClaim({ template }: WorkloadObject['spec']): boolean {
+    const claim = template.spec.volumes?.find(({ name }) => name === 'data')?.persistentVolumeClaim;
+    return claim !== undefined && !this.api.peek('PersistentVolumeClaim', claim.claimName);
+  }
+
+  /** The settings of a group's brokers. `engine` is the data of the engine's ConfigMap. */
+  private configOf(group: string, engine: Readonly<Record<string, string>>): Broker['config'] {
+    const files = this.api.peek('ConfigMap', group)?.data ?? {};
+    return parseProperties(CONFIG_FILES.map((file) => files[file] ?? '').join('\n'))
+      .set('namesrvAddr', engine.namesrvAddr ?? '')
+      .set('brokerPermission', engine[`${group}.permission`] ?? '4');
+  }
 }
+
+const versionOf = (pod: Pod): string =>
+  serverContainer(pod)?.env?.find(({ name }) => name === 'BROKER_VERSION')?.value ?? DEFAULT_VERSION;

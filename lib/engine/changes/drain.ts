@@ -79,19 +79,10 @@ function finish(group: GroupState, master: Member, backlog: string[] | undefined
   const { name, fence } = group;
   // The fence carries the note of the first look that found nothing unread.
   const noteClean = (clean: Fence['clean']): void => void gate.fenceForDrain(group, [], clean);
-  const going = untilConsumed(keyFor('drain', name));
   const drained = gate.isDrained(group, fencedFor(group, gate.restrictions.of(group), context), backlog);
   if (!drained.granted) {
     noteClean(undefined);
-    const unread = backlog && backlog.length > 0 ? describeBacklog(backlog) : undefined;
-    if (drained.reason === PRODUCERS_STAY)
-      return combine([going, removal(group, unread ?? 'its claims stay'), waitFor(`producers to leave ${name}`, '')]);
-    if (unread) return combine([going, removal(group, unread)]);
-    const silent = groupsWithReaders(context)
-      .filter((other) => !other.master)
-      .map((other) => other.name);
-    const readers = `once the master of ${some(silent)} answers, which may know of its topics' readers`;
-    return removal(group, !backlog && silent.length > 0 ? readers : drained.reason);
+    return describeUndrained(group, drained.reason, backlog, context);
   }
 
   const uncountable = uncountableOn(group, master, context);
@@ -112,7 +103,31 @@ function finish(group: GroupState, master: Member, backlog: string[] | undefined
   noteClean(clean);
   const hasSettled = isAsBefore && clean !== undefined && ageOf(clean.since, observed) >= SETTLE_MS;
   const actions = hasSettled ? gate.deleteDrainedGroup(group, master, backlog).actions : [];
-  return combine([going, removal(group, 'nothing is unread', actions)]);
+  return combine([untilDrained(group), removal(group, 'nothing is unread', actions)]);
+}
+
+const untilDrained = ({ name }: GroupState): PlanPart => untilConsumed(keyFor('drain', name));
+
+/** Says what a drain still waits for. `reason` is why the gate does not count the group as drained. */
+function describeUndrained(
+  group: GroupState,
+  reason: string,
+  backlog: readonly string[] | undefined,
+  context: MetadataContext,
+): PlanPart {
+  const unread = backlog && backlog.length > 0 ? describeBacklog(backlog) : undefined;
+  if (reason === PRODUCERS_STAY)
+    return combine([
+      untilDrained(group),
+      removal(group, unread ?? 'its claims stay'),
+      waitFor(`producers to leave ${group.name}`, ''),
+    ]);
+  if (unread) return combine([untilDrained(group), removal(group, unread)]);
+  const silent = groupsWithReaders(context)
+    .filter((other) => !other.master)
+    .map((other) => other.name);
+  const readers = `once the master of ${some(silent)} answers, which may know of its topics' readers`;
+  return removal(group, !backlog && silent.length > 0 ? readers : reason);
 }
 
 /** Undefined until it has been read. */

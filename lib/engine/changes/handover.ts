@@ -61,6 +61,11 @@ function awaitTimers(candidate: Member, master: Member, { observed }: ClusterVie
   return deadline(timer, filingLagOf(master), observed);
 }
 
+function idInSyncStateSet({ address }: Member, { name }: GroupState, { observed }: ClusterView): number | undefined {
+  const inSync = observed.quorum?.value?.syncStateSets.get(name)?.inSyncReplicas ?? [];
+  return inSync.find(({ brokerAddress }) => brokerAddress === address)?.brokerId;
+}
+
 /** Makes an in-sync replica the master, once it has the master's metadata. */
 export function planHandover(
   group: GroupState,
@@ -69,8 +74,7 @@ export function planHandover(
   candidate = candidateOf(group, context),
 ): PlanPart {
   const { observed, gate } = context;
-  const inSync = observed.quorum?.value?.syncStateSets.get(group.name)?.inSyncReplicas ?? [];
-  const id = inSync.find(({ brokerAddress }) => brokerAddress === candidate?.address)?.brokerId;
+  const id = candidate && idInSyncStateSet(candidate, group, context);
   if (!candidate || id === undefined) return waitFor(`a replica of ${group.name}`, 'none is in sync');
 
   const { waiting, copy } = prepare(candidate, master, context);

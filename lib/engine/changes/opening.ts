@@ -15,7 +15,7 @@ import { combine, PlanPart, step, task } from '../plan/plan';
 import { GroupState, sourceFor, takesBusinessTopics } from '../state/broker-groups';
 import { hasEarlierClaim } from '../state/claims';
 import { isStopping } from '../state/evicted';
-import { nameServersLacking } from '../state/group-view';
+import { Member, nameServersLacking } from '../state/group-view';
 import { routeDelay } from '../state/route-delay';
 import { ageOf, timeOf, underWay } from '../state/time';
 import { userTopics } from '../state/topics';
@@ -61,8 +61,8 @@ function firstGroups({ groups, reserved, gate, observed }: MetadataContext): rea
 }
 
 function planCopy(group: GroupState, context: MetadataContext): PlanPart {
-  const { groups, desired, observed, inquiry, findings, reserved } = context;
-  const { name, master, record } = group;
+  const { groups, findings } = context;
+  const { name, master } = group;
   const source = sourceFor(group, groups);
   const copying = (what: string): PlanPart =>
     step(
@@ -89,26 +89,44 @@ function planCopy(group: GroupState, context: MetadataContext): PlanPart {
     combine([notes, copy, more, opening(group, 'once the copy has been read back')]);
   if (!group.complete || !master || findings.groupsLackingUsers.has(name)) return notYet();
 
-  const readers = masters.map(({ pod }) => inquiry.get('consumersByTopic', pod));
-  const stored = group.holders.map(({ pod }) => inquiry.get('offsets', pod));
-  if (!readers.every((table) => table !== undefined) || !stored.every((table) => table !== undefined)) return notYet();
   // What a silent group alone has is unknown, so nothing on old claims can be shown to be stale.
   const dropsStale = group.returning && down.length === 0;
-  const actions = group.holders.flatMap((holder, i) =>
+  const actions = writesOfCopy(group, initial, masters, dropsStale, context);
+  if (!actions) return notYet();
+  if (actions.length > 0) return notYet(task(`copy metadata to group ${name}`, actions));
+  if (findings.busyGroups.has(name)) return notYet();
+  return combine([notes, planShowToConsumers(group, master, context)]);
+}
+
+/** The writes that a new group's members still need. Undefined until their offsets, and the masters', have been read. */
+function writesOfCopy(
+  { holders }: GroupState,
+  initial: InitialMetadata,
+  masters: readonly Member[],
+  dropsStale: boolean,
+  context: MetadataContext,
+): Action[] | undefined {
+  const { inquiry } = context;
+  const readers = masters.map(({ pod }) => inquiry.get('consumersByTopic', pod));
+  const stored = holders.map(({ pod }) => inquiry.get('offsets', pod));
+  if (!readers.every((table) => table !== undefined) || !stored.every((table) => table !== undefined)) return undefined;
+  const actions = holders.flatMap((holder, i) =>
     copyTo(holder, initial, { readers, stored: stored[i], dropsStale }, context),
   );
   const stale = [...new Set(actions.flatMap((action) => (action.type === 'deleteTopics' ? action.names : [])))];
-  if (stale.length > 0) actions.push(...clearRoutes(stale, masters, context));
-  if (actions.length > 0) return notYet(task(`copy metadata to group ${name}`, actions));
-  if (findings.busyGroups.has(name)) return notYet();
+  return stale.length > 0 ? [...actions, ...clearRoutes(stale, masters, context)] : actions;
+}
 
+/** Opens a group that has its metadata, once consumers have had the time to find its queues. */
+function planShowToConsumers(group: GroupState, master: Member, context: MetadataContext): PlanPart {
+  const { desired, observed, reserved } = context;
+  const { name, record } = group;
   const hasNoTopics = userTopics(master.metadata, reserved).length === 0;
   if (hasNoTopics || (record && ageOf(record.since, observed) >= routeDelay(desired)))
-    return combine([notes, opening(group, 'it has its metadata', [enter(group, 'open', context)])]);
+    return opening(group, 'it has its metadata', [enter(group, 'open', context)]);
   const isRouted = nameServersLacking([master], observed).length === 0;
   const shown = !record && isRouted ? [enter(group, 'seeded', context)] : [];
   return combine([
-    notes,
     opening(group, 'once consumers have had a minute to find its queues', shown),
     record ? underWay(keyFor('consumersFind', name)) : {},
   ]);

@@ -57,33 +57,47 @@ export function planRolls(context: MetadataContext, { stops, serversFirst, movin
   // More can be fenced than may be rolled, as when a rebuilt memory takes a full disk's closed topics for a roll's.
   const beyondShare = staying.filter((one) => isBeingRolled(one) && one.pods.some((pod) => stops.has(pod))).slice(most);
 
-  const rollOf = (group: GroupState): PlanPart => {
+  const parts = staying.map((group) => {
     const own = group.pods.flatMap((pod) => stops.get(pod) ?? []);
     if (own.length === 0 && !isRolling(group)) return {};
-    if (!group.open)
-      return combine(
-        own.map((stop) => step('change', verbOf(stop), stop.why, gate.stopMemberOfNewGroup(group, stop).actions)),
-      );
-    const split = group.master && splitOf(group, group.master, context);
-    const announcement = announce(group, own, split);
-    if (busy.has(group)) return own.length > 0 ? announcement : {};
+    if (!group.open) return planRestartsOfNewGroup(group, own, gate);
+    if (busy.has(group)) return own.length > 0 ? announce(group, own, splitIfKnown(group, context)) : {};
     if (isRolling(group) && (own.length === 0 || !isHealthy(group, observed)))
-      return combine([
-        announcement,
-        planRestarted(group, split, context, gate),
-        own.length === 0 ? noteProven(group, context) : {},
-      ]);
+      return planReturnOfMembers(group, own, context);
 
     const hasRoom = isRolling(group) ? !beyondShare.includes(group) : room > 0;
-    const hasTurn = !serversFirst && !moving.has(group.name) && hasRoom;
-    // A pause lasts whether or not it is the group's turn.
-    const goesOn = hasTurn || observed.history.waited.has(pauseOf(group));
-    const next = goesOn && split ? planNextStop(group, own, split, context) : {};
-    const isFenced = gate.restrictions.of(group).fence !== undefined;
-    if (isFenced && !isRolling(group)) room--;
-    return combine([announcement, next, isFenced ? {} : planRestarted(group, split, context, gate)]);
-  };
-  return combine(staying.map(rollOf));
+    const part = planRoll(group, own, !serversFirst && !moving.has(group.name) && hasRoom, context);
+    if (gate.restrictions.of(group).fence && !isRolling(group)) room--;
+    return part;
+  });
+  return combine(parts);
+}
+
+const splitIfKnown = (group: GroupState, context: MetadataContext): Split | undefined =>
+  group.master && splitOf(group, group.master, context);
+
+const planRestartsOfNewGroup = (group: GroupState, stops: readonly Stop[], gate: Gate): PlanPart =>
+  combine(stops.map((stop) => step('change', verbOf(stop), stop.why, gate.stopMemberOfNewGroup(group, stop).actions)));
+
+/** Plans for a fenced group that has nothing left to stop, or whose last stopped member is not back yet. */
+function planReturnOfMembers(group: GroupState, stops: readonly Stop[], context: MetadataContext): PlanPart {
+  const split = splitIfKnown(group, context);
+  return combine([
+    announce(group, stops, split),
+    planRestarted(group, split, context, context.gate),
+    stops.length === 0 ? noteProven(group, context) : {},
+  ]);
+}
+
+/** Plans for a group that has members to stop. It takes the next step only if it `hasTurn`. */
+function planRoll(group: GroupState, stops: readonly Stop[], hasTurn: boolean, context: MetadataContext): PlanPart {
+  const { observed, gate } = context;
+  const split = splitIfKnown(group, context);
+  // A pause lasts whether or not it is the group's turn.
+  const goesOn = hasTurn || observed.history.waited.has(pauseOf(group));
+  const next = goesOn && split ? planNextStop(group, stops, split, context) : {};
+  const isFenced = gate.restrictions.of(group).fence !== undefined;
+  return combine([announce(group, stops, split), next, isFenced ? {} : planRestarted(group, split, context, gate)]);
 }
 
 const isRolling = ({ fence }: GroupState): boolean => isTemporary(fence);

@@ -8,7 +8,8 @@ import { keyFor } from '../plan/keys';
 import { PlanPart } from '../plan/plan';
 import { backlogOfTopics } from '../state/backlog';
 import { Member } from '../state/group-view';
-import { describeHidden, hiddenBacklog } from '../state/hidden-backlog';
+import { describeHidden, HiddenBacklog, hiddenBacklog } from '../state/hidden-backlog';
+import { Answers } from '../state/observed';
 import { storedMessages } from '../state/queues';
 import { deadline, MINUTE, SECOND } from '../state/time';
 
@@ -28,6 +29,27 @@ export function delayEndsOf(sources: readonly Source[], context: MetadataContext
   return ends.every((list) => list !== undefined) ? Object.fromEntries(ends.flat()) : undefined;
 }
 
+/** A master's timers that may deliver to a topic: its timed messages, and the revivals of any popped message. */
+function timersOf(topic: string, timers: Answers['timers'], master: Member): { timed: number; revivals: number } {
+  const sumOf = (wanted: (name: string) => boolean): number =>
+    [...timers].reduce((sum, [of, n]) => (wanted(of) ? sum + Math.abs(n) : sum), 0);
+  // The counts by topic are kept apart from the timers themselves, and can be too low after a crash or an election.
+  const timed = sumOf((of) => of === topic) + Math.max(0, master.timedMessages - sumOf(() => true));
+  return { timed, revivals: sumOf((of) => of.startsWith('rmq_sys_REVIVE_LOG_')) };
+}
+
+/** Whether some of a master's half messages may be of this topic. Undefined until that has been read. */
+function mayHaveOpenTransaction(
+  topic: string,
+  { pod }: Member,
+  hidden: HiddenBacklog,
+  isPastHorizon: boolean,
+  { inquiry }: MetadataContext,
+): boolean | undefined {
+  // A transaction can stay open for a day, so those that are left by then are read, to see whose they are.
+  return hidden.transactions > 0n && isPastHorizon ? inquiry.get('hasOpenTransaction', pod, topic) : true;
+}
+
 export function backlogOfSource(
   { name, master }: Source,
   { topic, delayEnds }: TransferMemory,
@@ -45,20 +67,16 @@ export function backlogOfSource(
   const [timers, queues] = [inquiry.get('timers', master.pod), inquiry.get('queues', master.pod, topic)];
   if (!unread || !hidden || !timers || !queues) return undefined;
 
-  // A transaction can stay open for a day, so those that are left by then are read, to see whose they are.
-  const mayBeOthers = hidden.transactions > 0n && closedForMs >= HORIZON_MS && unread.length === 0;
-  const hasOwn = mayBeOthers ? inquiry.get('hasOpenTransaction', master.pod, topic) : true;
+  const isPastHorizon = closedForMs >= HORIZON_MS && unread.length === 0;
+  const hasOwn = mayHaveOpenTransaction(topic, master, hidden, isPastHorizon, context);
   if (hasOwn === undefined) return undefined;
 
   // A delay level is delivered in order, so only what it held when producers had left can be this topic's.
   const delayed = hidden.delayed
     .map((rest) => (delayEnds ? { ...rest, end: BigInt(delayEnds[`${name} ${rest.queue}`] ?? 0) } : rest))
     .filter(({ from, end }) => from < end);
-  const sumOf = (wanted: (name: string) => boolean): number =>
-    [...timers].reduce((sum, [of, n]) => (wanted(of) ? sum + Math.abs(n) : sum), 0);
-  const popped = hidden.unacknowledged + BigInt(sumOf((of) => of.startsWith('rmq_sys_REVIVE_LOG_')));
-  // The counts by topic are kept apart from the timers themselves, and can be too low after a crash or an election.
-  const timed = sumOf((of) => of === topic) + Math.max(0, master.timedMessages - sumOf(() => true));
+  const { timed, revivals } = timersOf(topic, timers, master);
+  const popped = hidden.unacknowledged + BigInt(revivals);
   const isFresh = [...queues.values()].some(
     ({ lastUpdateTimestamp }) => observed.now - lastUpdateTimestamp < 10 * SECOND,
   );

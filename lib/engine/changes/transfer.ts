@@ -90,12 +90,7 @@ class TopicMove {
 
   plan(): PlanPart {
     const { topic, memory, context, from } = this;
-    const { desired, gate, catalog } = context;
-    if (memory?.failure?.hash === desired.hash) {
-      const text = `the attempt to ${this.what} ran out of time and was undone (${memory.failure.reason}); raise its timeout to try again, or remove it`;
-      return refuse(about('topics', topic), text);
-    }
-    if (memory?.failure) return this.moving('another try', 'start again', [remember(topic, undefined)]);
+    if (memory?.failure) return this.afterFailure(memory.failure);
 
     const targets = targetsOf(this.transfer, context);
     const holding = from.filter(({ members }) => members.some(({ metadata }) => metadata.topics.has(topic)));
@@ -105,29 +100,54 @@ class TopicMove {
     const config = holding.flatMap(({ members }) =>
       members.flatMap(({ metadata }) => metadata.topics.get(topic) ?? []),
     )[0];
-    // Producers of a FIFO topic are better paused than sent to two places.
-    const isWritableThere = targets?.every(([master]) => takesWrites(master?.metadata.topics.get(topic))) ?? false;
-    const hasSomewhereElse = config !== undefined && (isOrdered(config) || isWritableThere);
-    const closing = memory ? holding.map((group) => gate.closeTopic(group, topic, hasSomewhereElse)) : [];
-    const isClosed =
-      closing.every(({ granted }) => granted) &&
-      holding.every(({ holders }) => holders.every((holder) => topicsLeftOpen(holder, new Set([topic])).length === 0));
+    const isClosed = this.closeSource(holding, config, targets);
     // Producers may come back while it is open, so the times start again.
     if (memory?.since && !isClosed)
       return this.moving('the source takes writes for now', 'start the timing again', [
         remember(topic, { topic, arrived: memory.arrived }),
       ]);
 
-    if (gate.blockers.ofCluster) return this.moving(gate.blockers.ofCluster);
+    const blocker = context.gate.blockers.ofCluster;
+    if (blocker) return this.moving(blocker);
     if (from.some(({ master }) => !master)) return this.moving('once every master of the source answers');
-    if (!config && !memory) {
-      const isNowhere = targets?.every(([master]) => !master?.metadata.topics.has(topic)) && !catalog.topics.has(topic);
-      const text = `cannot ${this.what}: it is in neither place; correct the name, or remove the TopicTransfer`;
-      return isNowhere ? refuse(about('topics', topic), text) : {};
-    }
+    if (!config && !memory) return this.refuseIfNowhere(targets);
     if (!targets) return this.undoIfLate('the target takes no writes') ?? this.moving('once the target takes writes');
     if (!config || sources.length === 0) return this.finish(holding, targets);
     return this.empty(config, sources, targets, isClosed);
+  }
+
+  /** A transfer that ran out of time is tried again only under another version of the desired state. */
+  private afterFailure({ hash, reason }: NonNullable<TransferMemory['failure']>): PlanPart {
+    const { topic, context } = this;
+    if (hash !== context.desired.hash) return this.moving('another try', 'start again', [remember(topic, undefined)]);
+    const text = `the attempt to ${this.what} ran out of time and was undone (${reason}); raise its timeout to try again, or remove it`;
+    return refuse(about('topics', topic), text);
+  }
+
+  /** Asks the gate to close the topic on the source once the transfer has begun, and tells whether it is closed there. */
+  private closeSource(
+    holding: readonly GroupState[],
+    config: TopicConfig | undefined,
+    targets: readonly Member[][] | undefined,
+  ): boolean {
+    const { topic, memory, context } = this;
+    // Producers of a FIFO topic are better paused than sent to two places.
+    const isWritableThere = targets?.every(([master]) => takesWrites(master?.metadata.topics.get(topic))) ?? false;
+    const hasSomewhereElse = config !== undefined && (isOrdered(config) || isWritableThere);
+    const closing = memory ? holding.map((group) => context.gate.closeTopic(group, topic, hasSomewhereElse)) : [];
+    return (
+      closing.every(({ granted }) => granted) &&
+      holding.every(({ holders }) => holders.every((holder) => topicsLeftOpen(holder, new Set([topic])).length === 0))
+    );
+  }
+
+  /** If the source lacks the topic, the transfer is either done, or names a topic that does not exist. */
+  private refuseIfNowhere(targets: readonly Member[][] | undefined): PlanPart {
+    const { topic, context } = this;
+    const isNowhere =
+      targets?.every(([master]) => !master?.metadata.topics.has(topic)) && !context.catalog.topics.has(topic);
+    const text = `cannot ${this.what}: it is in neither place; correct the name, or remove the TopicTransfer`;
+    return isNowhere ? refuse(about('topics', topic), text) : {};
   }
 
   /** Prepares the target, closes the source, and deletes the topic there once it has been read. */
@@ -179,7 +199,6 @@ class TopicMove {
   ): PlanPart {
     const { topic, context } = this;
     const { gate, inquiry, desired } = context;
-    const going = untilConsumed(keyFor('transfer', this.transfer.topic));
     const delayEnds = !memory.delayEnds && closedForMs >= routeDelay(desired) && delayEndsOf(sources, context);
     if (delayEnds)
       return this.moving('producers have left the source', 'note the delayed messages', [
@@ -191,16 +210,12 @@ class TopicMove {
     const groups = this.from.filter(({ name }) => sources.some((source) => source.name === name));
     const verdicts = groups.map((group) => gate.isDrained(group, closedForMs, backlog));
     const denied = verdicts.find((verdict) => !verdict.granted);
-    if (denied) {
-      if (backlog && backlog.length > 0) {
-        const reason = `the source has ${describeBacklog(backlog)}`;
-        return (
-          this.undoIfLate(reason) ?? combine([going, ...backlogs.map((one) => one?.wait ?? {}), this.moving(reason)])
-        );
-      }
-      if (denied.reason === PRODUCERS_STAY) return combine([going, this.moving('producers are leaving the source')]);
-      return this.undoIfLate(`the source: ${denied.reason}`) ?? this.moving(`the source: ${denied.reason}`);
-    }
+    if (denied)
+      return this.describeUndrained(
+        denied.reason,
+        backlog,
+        backlogs.map((one) => one?.wait ?? {}),
+      );
 
     const uncountable = this.uncountable(config, sources);
     if (uncountable?.length !== 0) {
@@ -227,6 +242,21 @@ class TopicMove {
       ];
     });
     return this.moving(read, 'delete it from the source', unused ? deletions : []);
+  }
+
+  /** Says what the transfer still waits for, or undoes it if its time is up. `denial` is the gate's reason. */
+  private describeUndrained(
+    denial: string,
+    backlog: readonly string[] | undefined,
+    waits: readonly PlanPart[],
+  ): PlanPart {
+    const going = untilConsumed(keyFor('transfer', this.topic));
+    if (backlog && backlog.length > 0) {
+      const reason = `the source has ${describeBacklog(backlog)}`;
+      return this.undoIfLate(reason) ?? combine([going, ...waits, this.moving(reason)]);
+    }
+    if (denial === PRODUCERS_STAY) return combine([going, this.moving('producers are leaving the source')]);
+    return this.undoIfLate(`the source: ${denial}`) ?? this.moving(`the source: ${denial}`);
   }
 
   /** Its masters no longer have the topic. A replica that is away would bring it back if it were elected. */

@@ -9,7 +9,7 @@ import { isSuperOn } from './claims';
 import { Declared } from './declared';
 import { passwordOf } from './credentials';
 import { MetadataContext } from './context';
-import { describeChanges } from './findings';
+import { describeChanges, EntryRef } from './findings';
 import { Member } from '../state/group-view';
 import { AccountEdit } from '../plan/actions';
 import { combine, PlanPart, task } from '../plan/plan';
@@ -23,22 +23,9 @@ const entryText = ({ decision, actions, sourceIps = [], resource }: AclEntry): s
   `${decision} ${actions.toSorted().join('+')} on ${resource}${sourceIps.length > 0 ? ` from ${sourceIps.toSorted().join(' ')}` : ''}`;
 
 export function planAccounts(context: MetadataContext): PlanPart {
-  const { desired, observed, catalog, findings, groups } = context;
+  const { desired, observed, findings, groups } = context;
   if (!desired.auth) return {};
-  const declared = new Map<string, Account>();
-  for (const user of catalog.users.values()) {
-    if (user.lacksPassword) continue;
-    const { value: password, problem } = passwordOf(user.entry.password, observed);
-    if (problem && (!user.entry.password.generated || observed.secrets.has(user.entry.password.name)))
-      findings.delay(user, problem);
-    // The admin's password is in the engine's Secret before it is on any broker.
-    const held =
-      password === undefined ||
-      (user.name === desired.auth.admin && observed.credentials?.admins[0]?.password !== password);
-    if (!held) declared.set(user.name, accountOf(user, password));
-    for (const group of groups)
-      findings.change(user, group.name, 'create', '', group.members.length === 0 ? group.notStarted : 0);
-  }
+  const declared = declaredAccounts(desired.auth.admin, context);
   for (const { username, password } of observed.credentials?.inner ?? []) {
     declared.set(username, { user: { username, password, userType: 'Super', userStatus: 'enable' }, acl: [] });
   }
@@ -56,6 +43,27 @@ export function planAccounts(context: MetadataContext): PlanPart {
     return writing.length > 0 ? writing : [planAgreement(group, context)];
   });
   return combine(parts);
+}
+
+/** The declared users whose passwords can be written now. It also notes that groups which have not started lack them. */
+function declaredAccounts(
+  admin: string,
+  { observed, catalog, findings, groups }: MetadataContext,
+): Map<string, Account> {
+  const declared = new Map<string, Account>();
+  for (const user of catalog.users.values()) {
+    if (user.lacksPassword) continue;
+    const { value: password, problem } = passwordOf(user.entry.password, observed);
+    if (problem && (!user.entry.password.generated || observed.secrets.has(user.entry.password.name)))
+      findings.delay(user, problem);
+    // The admin's password is in the engine's Secret before it is on any broker.
+    const held =
+      password === undefined || (user.name === admin && observed.credentials?.admins[0]?.password !== password);
+    if (!held) declared.set(user.name, accountOf(user, password));
+    for (const group of groups)
+      findings.change(user, group.name, 'create', '', group.members.length === 0 ? group.notStarted : 0);
+  }
+  return declared;
 }
 
 /** Whether what the member has and its model lacks was deleted there, and must go here too. */
@@ -103,66 +111,106 @@ function editsFor(
   innerInUse: ReadonlySet<string | undefined>,
   context: MetadataContext,
 ): AccountEdit[] {
-  const { catalog, findings, observed } = context;
+  const { catalog } = context;
   const { accounts } = member;
   if (!accounts) return [];
   // An application's chart deletes no Super user, nor one of that name on a group where the engine never made it.
   const mayRevoke = ({ kind, name, owner, unseen }: Catalog['removed'][number]): boolean =>
     kind === 'users' && (owner === OWN || !(isSuperOn(member, name) || unseen?.includes(group.name)));
   const revoked = new Map(catalog.removed.filter(mayRevoke).map((gone) => [gone.name, gone]));
-  const exact = model !== undefined && followsModel(group, member);
+  const mirrorsModel = model !== undefined && followsModel(group, member);
+  const comparison = { group: group.name, accounts, model, declared, revoked, innerInUse, mirrorsModel };
+  const names = new Set([...declared.keys(), ...(model?.keys() ?? []), ...accounts.keys()]);
+  return [...names].flatMap((name) => editOf(name, comparison, context) ?? []);
+}
 
-  return [...new Set([...declared.keys(), ...(model?.keys() ?? []), ...accounts.keys()])].flatMap(
-    (name): AccountEdit[] => {
-      const user = catalog.users.get(name);
-      const subject = user ?? revoked.get(name) ?? { kind: 'users' as const, name, owner: OWN };
-      const isInner = name.startsWith(INNER_USER_PREFIX);
-      const live = accounts.get(name);
-      const copied = revoked.has(name) || (isInner && !innerInUse.has(name)) ? undefined : model?.get(name);
-      // A declared user whose Secret is missing keeps its password, and all else about it still applies.
-      const password = (live ?? copied)?.user.password;
-      const own = declared.get(name) ?? (user && password !== undefined ? accountOf(user, password) : undefined);
-      const wanted = own ?? copied;
-      if (!wanted) {
-        const stale = isInner ? observed.credentials && !innerInUse.has(name) : exact;
-        if (!live || !(revoked.has(name) || stale)) return [];
-        findings.change(subject, group.name, 'remove', '');
-        return [{ type: 'deleteUser', username: name }];
-      }
+/** What one member's users are compared with. */
+interface Comparison {
+  readonly group: string;
+  /** The users that the member has. */
+  readonly accounts: Accounts;
+  /** The users of the master that it copies undeclared users from. */
+  readonly model: Accounts | undefined;
+  readonly declared: Accounts;
+  /** The users that are no longer declared, and that the member is to lose. */
+  readonly revoked: ReadonlyMap<string, EntryRef>;
+  /** The inner users that running brokers log in as. */
+  readonly innerInUse: ReadonlySet<string | undefined>;
+  /** Whether the member is to lose the users and grants that its model lacks. */
+  readonly mirrorsModel: boolean;
+}
 
-      const isDropped = ({ policyType, resource }: AclEntry): boolean =>
-        policyType === CUSTOM && (user?.dropped.includes(resource) ?? false);
-      const acl = new Map(
-        [...(copied?.acl ?? []).filter((entry) => !isDropped(entry)), ...(own?.acl ?? [])].map((entry) => [
-          keyOf(entry),
-          entry,
-        ]),
-      );
-      const has = new Map(live?.acl.map((entry) => [keyOf(entry), entryText(entry)]));
-      const put = [...acl.values()].filter((entry) => has.get(keyOf(entry)) !== entryText(entry));
-      const drop = live?.acl.filter((entry) => !acl.has(keyOf(entry)) && (exact || isDropped(entry))) ?? [];
-      const changes = live ? describeUser(live.user, wanted.user) : '';
-      if (live && !changes && put.length + drop.length === 0) return [];
+/** The edit that one user needs on one member, if any. The difference is noted in the findings too. */
+function editOf(name: string, comparison: Comparison, context: MetadataContext): AccountEdit | undefined {
+  const { catalog, findings } = context;
+  const { group, accounts, revoked, mirrorsModel } = comparison;
+  const user = catalog.users.get(name);
+  const subject: EntryRef = user ?? revoked.get(name) ?? { kind: 'users', name, owner: OWN };
+  const live = accounts.get(name);
+  const wanted = wantedAccount(name, user, comparison);
+  if (!wanted) {
+    if (!live || !isToBeDeleted(name, comparison, context)) return undefined;
+    findings.change(subject, group, 'remove', '');
+    return { type: 'deleteUser', username: name };
+  }
 
-      const detail = [
-        changes,
-        some(put.map(entryText)),
-        drop.length > 0 && `revoke ${some(drop.map(({ resource }) => resource))}`,
-      ];
-      findings.change(subject, group.name, live ? 'change' : 'create', live ? detail.filter(Boolean).join(', ') : '');
-      if (user && !user.recorded) return [];
-      return [
-        {
-          type: 'putUser',
-          username: name,
-          user: !live || changes ? wanted.user : undefined,
-          exists: live !== undefined,
-          put,
-          drop,
-        },
-      ];
-    },
-  );
+  const difference = differenceOf(live, wanted, (entry) => mirrorsModel || isNoLongerGranted(entry, user));
+  if (!difference) return undefined;
+  const { detail, ...edit } = difference;
+  findings.change(subject, group, live ? 'change' : 'create', detail);
+  return user && !user.recorded ? undefined : { type: 'putUser', username: name, ...edit };
+}
+
+const isInnerUser = (name: string): boolean => name.startsWith(INNER_USER_PREFIX);
+
+const isNoLongerGranted = ({ policyType, resource }: AclEntry, user: Declared<'users'> | undefined): boolean =>
+  policyType === CUSTOM && (user?.dropped.includes(resource) ?? false);
+
+/** The model's account of a user, unless that user is on its way out. */
+function accountToCopy(name: string, { model, revoked, innerInUse }: Comparison): Account | undefined {
+  return revoked.has(name) || (isInnerUser(name) && !innerInUse.has(name)) ? undefined : model?.get(name);
+}
+
+/** A user as it is declared, with the grants that were added on the model by hand. Undefined if neither has the user. */
+function wantedAccount(name: string, user: Declared<'users'> | undefined, comparison: Comparison): Account | undefined {
+  const copied = accountToCopy(name, comparison);
+  // A declared user whose Secret is missing keeps its password, and all else about it still applies.
+  const password = (comparison.accounts.get(name) ?? copied)?.user.password;
+  const own = comparison.declared.get(name) ?? (user && password !== undefined ? accountOf(user, password) : undefined);
+  const account = own ?? copied;
+  if (!account) return undefined;
+  const entries = [...(copied?.acl ?? []).filter((entry) => !isNoLongerGranted(entry, user)), ...(own?.acl ?? [])];
+  return { user: account.user, acl: [...new Map(entries.map((entry) => [keyOf(entry), entry])).values()] };
+}
+
+/** Whether to delete a user that is neither declared nor on the model. */
+function isToBeDeleted(
+  name: string,
+  { revoked, innerInUse, mirrorsModel }: Comparison,
+  { observed }: MetadataContext,
+): boolean {
+  if (revoked.has(name)) return true;
+  return isInnerUser(name) ? observed.credentials !== undefined && !innerInUse.has(name) : mirrorsModel;
+}
+
+type Difference = Omit<Extract<AccountEdit, { type: 'putUser' }>, 'type' | 'username'> & { readonly detail: string };
+
+/** Undefined if a broker has the account as it should. Of its further grants, it loses those that `mayDrop` names. */
+function differenceOf(
+  live: Account | undefined,
+  wanted: Account,
+  mayDrop: (entry: AclEntry) => boolean,
+): Difference | undefined {
+  if (!live) return { user: wanted.user, exists: false, put: wanted.acl, drop: [], detail: '' };
+  const has = new Map(live.acl.map((entry) => [keyOf(entry), entryText(entry)]));
+  const wantedKeys = new Set(wanted.acl.map(keyOf));
+  const put = wanted.acl.filter((entry) => has.get(keyOf(entry)) !== entryText(entry));
+  const drop = live.acl.filter((entry) => !wantedKeys.has(keyOf(entry)) && mayDrop(entry));
+  const changes = describeUser(live.user, wanted.user);
+  if (!changes && put.length + drop.length === 0) return undefined;
+  const revoking = drop.length > 0 && `revoke ${some(drop.map(({ resource }) => resource))}`;
+  const detail = [changes, some(put.map(entryText)), revoking].filter(Boolean).join(', ');
+  return { user: changes ? wanted.user : undefined, exists: true, put, drop, detail };
 }
 
 function describeUser(from: UserInfo, to: UserInfo): string {

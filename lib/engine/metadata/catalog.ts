@@ -55,6 +55,10 @@ const namesByList = cacheByObject<ReadonlySet<string>>();
 const namesIn = (entries: readonly { readonly name: string }[]): ReadonlySet<string> =>
   namesByList(entries, '', () => new Set(entries.map(({ name }) => name)));
 
+/** An entry that its application has released has no owner any more. */
+const currentOwnerIn = (record: EntryRecord | undefined): string | undefined =>
+  record && !record.released ? record.owner : undefined;
+
 export function catalogOf(view: ClusterView, findings: Findings): Catalog {
   const { desired, observed } = view;
   const records = new Map(observed.recordPages.flatMap((page) => [...page.records]));
@@ -86,7 +90,7 @@ export function catalogOf(view: ClusterView, findings: Findings): Catalog {
         const { name } = entry;
         const subject = { kind, name, owner };
         const record = records.size > 0 ? records.get(recordKey(kind, name)) : undefined;
-        const holder = record && !record.released ? record.owner : undefined;
+        const holder = currentOwnerIn(record);
         const { problem, unseen } = judge(subject, entry, record);
         // A claim that is turned away keeps messages from being deleted, but holds up no revocation of a user.
         if (record && (kind !== 'users' || !problem || holder === owner)) claimed.add(recordKey(kind, name));

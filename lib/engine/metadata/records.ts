@@ -18,19 +18,7 @@ import { topicsOf } from './removals';
 export function planRecords(context: MetadataContext): PlanPart {
   const { catalog, subscriptions, findings, groups, desired, observed } = context;
   const everyBrokerSeen = groups.every(({ complete, master }) => complete && master);
-  const changes = new Map(subscriptions.recordChanges);
-  const put = (key: string, record: EntryRecord): void => {
-    changes.set(key, needsNoRecord(record) ? undefined : record);
-  };
-  for (const kind of ENTRY_KINDS) {
-    for (const declared of catalog[kind].values() as Iterable<Declared>) {
-      const { recorded, dropped, record, name } = declared;
-      if (recorded && dropped.length === 0) continue;
-      if (!recorded) put(recordKey(kind, name), { ...record, parts: [...record.parts, ...dropped] });
-      else if (everyBrokerSeen && !findings.differs(declared) && !findings.isHeld(declared))
-        put(recordKey(kind, name), record);
-    }
-  }
+  const changes = new Map([...subscriptions.recordChanges, ...changesForDeclared(everyBrokerSeen, context)]);
 
   const nameServers = podsOf(desired.nameService.workload);
   const routesCanGo = nameServers.every((pod) => observed.nameServers.get(pod)?.value);
@@ -58,4 +46,25 @@ export function planRecords(context: MetadataContext): PlanPart {
     step('change', `record who owns ${count(changes.size, 'entry')}`, '', [...routes, { type: 'record', changes }]),
     { notes: kept.length > 0 ? [`no longer declared, and kept: ${some(kept)}`] : [] },
   ]);
+}
+
+/** The changes to the records of declared entries. A record that is set to undefined is removed. */
+function changesForDeclared(
+  everyBrokerSeen: boolean,
+  { catalog, findings }: MetadataContext,
+): Map<string, EntryRecord | undefined> {
+  const changes = new Map<string, EntryRecord | undefined>();
+  const put = (key: string, record: EntryRecord): void => {
+    changes.set(key, needsNoRecord(record) ? undefined : record);
+  };
+  for (const kind of ENTRY_KINDS) {
+    for (const declared of catalog[kind].values() as Iterable<Declared>) {
+      const { recorded, dropped, record, name } = declared;
+      if (recorded && dropped.length === 0) continue;
+      if (!recorded) put(recordKey(kind, name), { ...record, parts: [...record.parts, ...dropped] });
+      else if (everyBrokerSeen && !findings.differs(declared) && !findings.isHeld(declared))
+        put(recordKey(kind, name), record);
+    }
+  }
+  return changes;
 }

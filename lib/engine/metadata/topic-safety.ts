@@ -35,23 +35,9 @@ export function mayChange(
     context.findings.object(topic, text);
     return false;
   };
-  for (const { live, group } of copies) {
-    for (const [key, absent] of FIXED_ATTRIBUTES) {
-      const [from, to] = [live.attributes?.[key] ?? absent, entry.attributes?.[key]];
-      if (to !== undefined && to !== from)
-        return refuse(`has ${key} ${from}, which RocketMQ cannot change to ${to}; declare a new topic`);
-    }
-    if (typeOf(live) !== entry.type && !entry.unsafe) {
-      // A copy that was made while the others could not be read has whatever type was declared then.
-      const other = copies.find((copy) => typeOf(copy.live) !== typeOf(live));
-      if (other)
-        return refuse(
-          `is ${typeOf(live)} on ${group.name} and ${typeOf(other.live)} on ${other.group.name}; declare the type that its producers send, and set allowUnsafeChanges on the topic`,
-        );
-      return refuse(
-        `is ${typeOf(live)}, and as ${entry.type} it would turn its producers away; declare it as it is, move them to a new topic, ${OPT_IN}`,
-      );
-    }
+  for (const copy of copies) {
+    const problem = fixedAttributeProblem(entry, copy) ?? typeProblem(entry, copy, copies);
+    if (problem) return refuse(problem);
   }
   const active = copies.filter(({ live }) => live.perm !== 0);
   if (entry.unsafe || !active.some(({ live }) => isOrdered(live))) return true;
@@ -71,4 +57,22 @@ export function mayChange(
   return (
     (unused && from.every((name) => to.includes(name))) || reorders(`groups ${from.join(', ')} → ${to.join(', ')}`)
   );
+}
+
+function fixedAttributeProblem(entry: TopicEntry, { live }: Copy): string | undefined {
+  for (const [key, absent] of FIXED_ATTRIBUTES) {
+    const [from, to] = [live.attributes?.[key] ?? absent, entry.attributes?.[key]];
+    if (to !== undefined && to !== from)
+      return `has ${key} ${from}, which RocketMQ cannot change to ${to}; declare a new topic`;
+  }
+  return undefined;
+}
+
+function typeProblem(entry: TopicEntry, { live, group }: Copy, copies: readonly Copy[]): string | undefined {
+  if (typeOf(live) === entry.type || entry.unsafe) return undefined;
+  // A copy that was made while the others could not be read has whatever type was declared then.
+  const other = copies.find((copy) => typeOf(copy.live) !== typeOf(live));
+  return other
+    ? `is ${typeOf(live)} on ${group.name} and ${typeOf(other.live)} on ${other.group.name}; declare the type that its producers send, and set allowUnsafeChanges on the topic`
+    : `is ${typeOf(live)}, and as ${entry.type} it would turn its producers away; declare it as it is, move them to a new topic, ${OPT_IN}`;
 }

@@ -67,13 +67,19 @@ function doubtfulOn({ metadata }: Member, group: GroupState, { catalog }: Metada
   });
 }
 
-function planTopic(topic: Topic, context: MetadataContext): void {
-  const { groups, desired, writes, findings } = context;
+/** A topic's copies on the masters. What a new or a returning group has does not count, since it may be stale. */
+function copiesOf({ name }: Topic, groups: readonly GroupState[]): Copy[] {
   const copies: Copy[] = [];
   for (const group of groups) {
-    const live = group.isNew || group.returning ? undefined : group.master?.metadata.topics.get(topic.name);
+    const live = group.isNew || group.returning ? undefined : group.master?.metadata.topics.get(name);
     if (live && group.master) copies.push({ group, master: group.master, live });
   }
+  return copies;
+}
+
+function planTopic(topic: Topic, context: MetadataContext): void {
+  const { groups, desired, writes, findings } = context;
+  const copies = copiesOf(topic, groups);
   const transfer = desired.transfers.find((one) => one.topic === topic.name);
   const isSource = ({ name }: GroupState): boolean => transfer?.from.includes(name) ?? false;
   const isMoving =
@@ -113,7 +119,7 @@ function placementOf(
   isSource: (group: GroupState) => boolean,
   { groups, findings }: MetadataContext,
 ): readonly GroupState[] | undefined {
-  const { groups: named, trace, type, name } = topic.entry;
+  const { groups: named, trace, type } = topic.entry;
   const ordered = type === 'FIFO' || copies.some(({ live }) => isOrdered(live));
   // Before any group has opened nothing is written, and a preview should list the topic.
   const hasOpened = groups.some(({ open }) => open);
@@ -128,15 +134,22 @@ function placementOf(
   if (named) return groups.filter((group) => named.includes(group.name));
   if (trace) return groups.filter(({ spec }) => spec.tracing);
   const business = groups.filter((group) => takesBusinessTopics(group) && !group.leaving && !isSource(group));
-  if (!ordered) return business;
+  return ordered ? placementOfOrdered(topic, copies, business) : business;
+}
 
+/** A FIFO topic that names no group stays where it is. A new one gets a single group, chosen by the hash of its name. */
+function placementOfOrdered(
+  topic: Topic,
+  copies: readonly Copy[],
+  business: readonly GroupState[],
+): readonly GroupState[] | undefined {
   const active = copies.filter(({ live }) => live.perm !== 0);
   const staying = (active.length > 0 ? active : copies).map(({ group }) => group).filter(({ leaving }) => !leaving);
   if (staying.length > 0) return staying;
   // The drain of its group says what to do about it.
   if (copies.length > 0 && !topic.entry.unsafe) return undefined;
   const candidates = business.some(({ open }) => open) ? business.filter(({ open }) => open) : business;
-  return candidates.filter((_, i) => i === parseInt(hashOf(name).slice(0, 8), 16) % candidates.length);
+  return candidates.filter((_, i) => i === parseInt(hashOf(topic.name).slice(0, 8), 16) % candidates.length);
 }
 
 /**

@@ -9,7 +9,7 @@ import { silenceOf } from '../safety/restrictions';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { recordIsLost } from '../state/controller-records';
-import { nameServersBehind, replicasInSync } from '../state/group-view';
+import { Member, nameServersBehind, replicasInSync } from '../state/group-view';
 import { deadline, MINUTE } from '../state/time';
 
 /** Elections, registrations and a replica's connection to its master all take seconds. */
@@ -62,9 +62,11 @@ function awaiting(
   return combine([wait, waitFor(what, why), wait.expired ? blocked(subject, `${what}: ${why}; ${cure}`) : {}]);
 }
 
+const READ_LOGS = "read its brokers' logs";
+
 function groupHealth(group: GroupState, view: ClusterView): PlanPart {
-  const { name, pods, master, confirmed, inSync, leaving } = group;
-  const { observed, downPods } = view;
+  const { name, pods, master, confirmed, leaving } = group;
+  const { observed } = view;
   const subject = about('brokerGroup', name);
   // What is wrong with it, and the cure, are said where that is mended.
   const awaitsData = !master && pods.some((pod) => observed.waitingForData.has(pod));
@@ -75,19 +77,7 @@ function groupHealth(group: GroupState, view: ClusterView): PlanPart {
     const text = `group ${name} is down, and its messages cannot be read; mend its pods, or to give it up, ${giveUp}`;
     return blocked(subject, text);
   }
-  const silence = master ? {} : deadline(silenceOf(group), 0, observed);
-  const isStarting = (pod: string): boolean => downPods.get(pod)?.isOverdue === false || !observed.pods.has(pod);
-  if (!master && pods.some(isStarting)) return silence;
-
-  const logs = "read its brokers' logs";
-  // A broker that got its id just before the controllers lost their records tells it only at its next start.
-  const isUnknown = group.spec.mode === 'CONTROLLER' && observed.quorum?.value?.syncStateSets.has(name) === false;
-  const cure = isUnknown ? `${logs}; if the controllers turn them away, delete their pods` : logs;
-  if (!master)
-    return combine([
-      silence,
-      awaiting(keyFor('master', name), subject, `group ${name}`, 'it has no master', cure, view),
-    ]);
+  if (!master) return awaitMasterOf(group, view);
   if (!confirmed && observed.quorum?.value)
     return awaiting(
       keyFor('unknownGroup', name),
@@ -97,6 +87,26 @@ function groupHealth(group: GroupState, view: ClusterView): PlanPart {
       'check their volumes',
       view,
     );
+  return awaitReplicasOf(group, master, view);
+}
+
+function awaitMasterOf(group: GroupState, view: ClusterView): PlanPart {
+  const { name, pods, spec } = group;
+  const { observed, downPods } = view;
+  const silence = deadline(silenceOf(group), 0, observed);
+  const isStarting = (pod: string): boolean => downPods.get(pod)?.isOverdue === false || !observed.pods.has(pod);
+  if (pods.some(isStarting)) return silence;
+
+  // A broker that got its id just before the controllers lost their records tells it only at its next start.
+  const isUnknown = spec.mode === 'CONTROLLER' && observed.quorum?.value?.syncStateSets.has(name) === false;
+  const cure = isUnknown ? `${READ_LOGS}; if the controllers turn them away, delete their pods` : READ_LOGS;
+  const subject = about('brokerGroup', name);
+  return combine([silence, awaiting(keyFor('master', name), subject, `group ${name}`, 'it has no master', cure, view)]);
+}
+
+function awaitReplicasOf(group: GroupState, master: Member, view: ClusterView): PlanPart {
+  const { name, pods, inSync } = group;
+  const { observed, downPods } = view;
   const up = pods.filter((pod) => !downPods.has(pod) && observed.pods.has(pod));
   if (inSync >= up.length) return planHistory(group);
   const why = `${inSync} of ${pods.length} members are in sync`;
@@ -106,7 +116,7 @@ function groupHealth(group: GroupState, view: ClusterView): PlanPart {
   const copying = isConnected ? group.members.filter((one) => one !== master && !following.includes(one)) : [];
   const progress = copying.map(({ commitLogMaxOffset }) => commitLogMaxOffset);
   const timer = keyFor('catchUp', name, inSync, pods.length, ...progress);
-  return awaiting(timer, subject, `group ${name}`, why, `${logs}, and check their disks`, view);
+  return awaiting(timer, about('brokerGroup', name), `group ${name}`, why, `${READ_LOGS}, and check their disks`, view);
 }
 
 /** A static replica that release 0.1.0 started copied only its master's last segment, and then counted as in sync. */

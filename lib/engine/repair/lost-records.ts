@@ -8,6 +8,7 @@ import { Gate } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { bestLogOf, controllerIdOf, recordIsLost, servingMasters } from '../state/controller-records';
+import { Observed } from '../state/observed';
 import { startedAt } from '../state/outdated';
 import { deadline, MINUTE, SECOND, waitedFor } from '../state/time';
 
@@ -25,6 +26,10 @@ export function planLostRecords(view: ClusterView, gate: Gate): PlanPart {
   );
 }
 
+/** A record that is absent or half restored is lost beyond doubt. One that is only too old may have been read too early. */
+const isPlainlyLost = ({ name }: GroupState, { quorum, memory }: Observed): boolean =>
+  !quorum?.value?.syncStateSets.has(name) || memory.syncEpochs?.[name]?.restoring === true;
+
 function planRestore(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
   const { observed } = view;
   const { name, pods } = group;
@@ -33,8 +38,10 @@ function planRestore(group: GroupState, view: ClusterView, gate: Gate): PlanPart
   const wait = deadline(timer, PATIENCE_MS, observed);
   const isSure = waitedFor(timer, observed) >= DOUBT_MS;
   const text = `the controllers have lost their record of group ${name}, so it cannot fail over until that is restored`;
-  const isPlain = !observed.quorum?.value?.syncStateSets.has(name) || observed.memory.syncEpochs?.[name]?.restoring;
-  const news = combine([wait, isSure || isPlain ? accident('ControllerRecordsLost', name, text) : {}]);
+  const news = combine([
+    wait,
+    isSure || isPlainlyLost(group, observed) ? accident('ControllerRecordsLost', name, text) : {},
+  ]);
   if (!isSure && !observed.history.isSingleLook) return combine([news, step('change', what, 'no broker restarts')]);
 
   const best = bestLogOf(group, view);

@@ -108,7 +108,11 @@ function slowStart(pod: Pod, silence: string | undefined, observed: Observed): C
   // Its start-up probe allows 30 minutes for crash recovery.
   if (server?.state?.running)
     return { ...starting, reason: 'it does not open its port', container: server.name, patienceMs: 35 * MINUTE };
+  return { ...starting, ...whyPending(pod), patienceMs: 10 * MINUTE };
+}
 
+/** What holds back a pod whose server has not been started yet. */
+function whyPending(pod: Pod): Pick<Cause, 'reason' | 'container'> {
   const { conditions = [], initContainerStatuses = [] } = pod.status ?? {};
   const isGated = conditions.some(({ reason }) => reason === 'SchedulingGated');
   // A native sidecar is an init container that never ends, and holds the pod back only until it has started.
@@ -119,12 +123,7 @@ function slowStart(pod: Pod, silence: string | undefined, observed: Observed): C
   )?.name;
   const symptom = hanging && isSidecar(hanging) ? 'does not pass its start-up probe' : 'does not end';
   const reason = hanging ? `its init container ${hanging} ${symptom}` : 'it stays Pending';
-  return {
-    ...starting,
-    reason: isGated ? 'a scheduling gate holds it back' : reason,
-    container: hanging,
-    patienceMs: 10 * MINUTE,
-  };
+  return { reason: isGated ? 'a scheduling gate holds it back' : reason, container: hanging };
 }
 
 function eventsAbout({ metadata: { uid } }: Manifest, { events, now }: Events, maxAgeMs: number): KubeEvent[] {
@@ -143,12 +142,16 @@ function fromEvent(events: readonly KubeEvent[], reason: string, patienceMs: num
 
 /** The signs that no healthy start shows. */
 export function failedStart(pod: Pod, observed: Events): Cause | undefined {
-  const { initContainerStatuses = [], containerStatuses = [], conditions = [] } = pod.status ?? {};
+  const { initContainerStatuses = [], containerStatuses = [] } = pod.status ?? {};
   const [inContainer] = [...initContainerStatuses, ...containerStatuses].flatMap(
     (status) => failedContainer(status) ?? [],
   );
-  if (inContainer || pod.status?.phase !== 'Pending') return inContainer;
+  return inContainer ?? (pod.status?.phase === 'Pending' ? failedSetup(pod, observed) : undefined);
+}
 
+/** Looks for a failure before any container starts: in scheduling, in mounting volumes, or in making the sandbox. */
+function failedSetup(pod: Pod, observed: Events): Cause | undefined {
+  const conditions = pod.status?.conditions ?? [];
   const events = eventsAbout(pod, observed, EVENT_AGE_MS);
   const cluster = pod.metadata.labels?.[Label.cluster] ?? '';
   const unschedulable = conditions.find(({ reason }) => reason === 'Unschedulable');

@@ -38,31 +38,48 @@ export function stopsOf(
       if (!pod || isTerminating(pod)) continue;
       const needsNewDisk = doomedClaims.has(name) && replicated.has(workload);
       const reason = needsNewDisk ? 'its claim has been deleted' : restartReason(workload, pod, set, observed);
-      const isAsked = pod.metadata.annotations?.[Annotation.restart] !== undefined;
-      const why = leaves ? 'it is no longer declared' : (reason ?? (isAsked && 'a restart was asked for'));
-      if (why) stops.set(name, { pod, set, why, leaves, held: !leaves && !isAsked && !workload.allowRestart });
+      const stop = leaves ? { why: 'it is no longer declared', held: false } : restartOf(pod, workload, reason);
+      if (stop) stops.set(name, { pod, set, leaves, ...stop });
     }
   }
   return stops;
+}
+
+/** A restart that the user has asked for is made even if the pod is up to date, and whatever `allowRestart` says. */
+function restartOf(
+  pod: Pod,
+  { allowRestart }: Workload,
+  reason: string | undefined,
+): Pick<Stop, 'why' | 'held'> | undefined {
+  const isAsked = pod.metadata.annotations?.[Annotation.restart] !== undefined;
+  if (isAsked) return { why: reason ?? 'a restart was asked for', held: false };
+  return reason ? { why: reason, held: !allowRestart } : undefined;
 }
 
 /** Whether its controller has seen its newest template. Before that a pod would come back as it was. */
 export const isCurrent = ({ status, metadata }: StatefulSet): boolean =>
   status?.observedGeneration === metadata.generation;
 
-function restartReason(
-  workload: Workload,
+function changeOfTemplate(workload: Workload, pod: Pod): string | undefined {
+  const { annotations = {} } = pod.metadata;
+  if (annotations[Annotation.template] === workload.templateHash) return undefined;
+  const image = serverContainer(pod)?.image ?? '';
+  // An admission webhook may put a registry in front of the name.
+  if (!image.endsWith(workload.image)) return `image ${image} → ${workload.image}`;
+  return annotations[Annotation.config] === workload.configHash ? 'pod settings changed' : 'config changed';
+}
+
+function restartReason(workload: Workload, pod: Pod, set: StatefulSet, observed: Observed): string | undefined {
+  // Kustomize patches and `kubectl rollout restart` change the template after synthesis.
+  const edit = hasOldRevision(pod, set) ? 'its StatefulSet was edited' : undefined;
+  return changeOfTemplate(workload, pod) ?? changeSinceStart(pod, observed) ?? edit;
+}
+
+/** Finds something that a server reads only as it starts, and that has changed since. */
+function changeSinceStart(
   pod: Pod,
-  set: StatefulSet,
   { brokers, credentials, certificate, servedCertificates, memory }: Observed,
 ): string | undefined {
-  const { annotations = {} } = pod.metadata;
-  if (annotations[Annotation.template] !== workload.templateHash) {
-    const image = serverContainer(pod)?.image ?? '';
-    // An admission webhook may put a registry in front of the name.
-    if (!image.endsWith(workload.image)) return `image ${image} → ${workload.image}`;
-    return annotations[Annotation.config] === workload.configHash ? 'pod settings changed' : 'config changed';
-  }
   const innerUser = brokers.get(pod.metadata.name)?.value?.innerUser;
   if (innerUser && credentials && innerUser !== credentials.active) return 'the inner password changed';
   // Every other server reloads its certificate by itself.
@@ -70,9 +87,9 @@ function restartReason(
   if (served && certificate?.value && served !== certificate.value.fingerprint) return 'the certificate was renewed';
   // A controller's log can be cut back by its peers, but what it holds in memory cannot.
   const predatesRecords = startedAt(pod) + MADE_TOGETHER_MS < Date.parse(memory.recordsSince ?? '');
-  if (roleOf(pod) === 'controller' && predatesRecords) return 'it ran before the controllers lost their records';
-  // Kustomize patches and `kubectl rollout restart` change the template after synthesis.
-  return hasOldRevision(pod, set) ? 'its StatefulSet was edited' : undefined;
+  return roleOf(pod) === 'controller' && predatesRecords
+    ? 'it ran before the controllers lost their records'
+    : undefined;
 }
 
 export const startedAt = (pod: Pod | undefined): number =>
