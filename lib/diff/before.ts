@@ -1,5 +1,5 @@
 /** Brings a healthy cluster to where it stands before the change. */
-import { needsNoRecord, recordFor } from '../engine/metadata/catalog';
+import { needsNoRecord, entryRecordFor } from '../engine/metadata/catalog';
 import { newTopic } from '../engine/metadata/topics';
 import { MINUTE } from '../engine/state/time';
 import { ClusterRef } from '../model/desired-state';
@@ -48,7 +48,8 @@ export async function clusterBefore(ref: ClusterRef, old: Side, current: Side): 
   const alike = alikeTopics(old);
   await rehearseOneOfEach(cluster, desired, alike);
   // A topic that was put beside another has no record yet.
-  const lacksRecord = (topic: TopicEntry): boolean => alike.has(topic.name) && !needsNoRecord(recordFor(OWN, topic));
+  const lacksRecord = (topic: TopicEntry): boolean =>
+    alike.has(topic.name) && !needsNoRecord(entryRecordFor(OWN, topic));
   if (alike.size === 0 || desired.entries.topics.some(lacksRecord)) await rehearse(cluster, desired);
 
   const moving = (current.desired?.transfers ?? []).filter(

@@ -24,10 +24,10 @@ import { planSpreading } from './changes/spread';
 import { planStart, refuseRemovalsWhileStopped } from './changes/start';
 import { planTakeover } from './changes/takeover';
 import { planTls } from './changes/tls';
-import { keepClosed, planTransfers } from './changes/transfer';
+import { keepTopicClosed, planTransfers } from './changes/transfer';
 import { planUnapplied, waitForObjects } from './changes/unapplied';
 import { planVolumes } from './changes/volumes';
-import { planAnswersWhileStopped } from './metadata/applications';
+import { planStatusesWhileStopped } from './metadata/applications';
 import { planMetadata } from './metadata/metadata';
 import { keyFor } from './plan/keys';
 import { combine, Plan, planOf, PlanPart, waitFor } from './plan/plan';
@@ -53,10 +53,10 @@ import { acceptsTopic, splitOf } from './state/write-routes';
 import { planCertificates } from './upkeep/certificates';
 import { planFullDisks } from './upkeep/full-disks';
 import { planMemberNotes } from './upkeep/members';
-import { planDownPods, planLastWholeVersion, planRebuiltMemory } from './upkeep/memory';
+import { planDownPods, planLastAppliedVersion, planRebuiltMemory } from './upkeep/memory';
 import { planNameServerList } from './upkeep/name-servers';
 import { planFollowersOfOldMasters } from './upkeep/old-master';
-import { planLongerLogLabels, planOutOfSyncLabels, planStaleWords } from './upkeep/pod-marks';
+import { planLongerLogLabels, planOutOfSyncLabels, planStaleCommands } from './upkeep/pod-marks';
 import { planWriteStates } from './upkeep/write-state';
 
 export interface Planned {
@@ -155,7 +155,7 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
       !isPreview && gate.blockers.ofCluster === undefined && view.desired.ofNewerVersion.length === 0,
     ),
     planFollowersOfOldMasters(view, gate),
-    planLastWholeVersion(view, gate.blockers),
+    planLastAppliedVersion(view, gate.blockers),
     planDownPods(view),
   ]);
   const pruning = planPruning(view, gate, [upkeep, repair, changes]);
@@ -172,7 +172,7 @@ function planStopped(desired: DesiredState, view: ClusterView, unapplied: PlanPa
     return { ...serving, plan: { ...plan, tasks: serving.plan.tasks } };
   }
   const gate = new Gate(view, new Blockers([]));
-  const changes = combine([unapplied, planShutdown(view, gate), planOwnership(view), planAnswersWhileStopped(view)]);
+  const changes = combine([unapplied, planShutdown(view, gate), planOwnership(view), planStatusesWhileStopped(view)]);
   const hasBrokers = view.groups.some(({ members }) => members.length > 0);
   const upkeep = hasBrokers
     ? combine([planCertificates(view, true), planUpkeep(view, gate), planMemberNotes(view, gate, false)])
@@ -209,7 +209,7 @@ export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast:
     const isElsewhere = view.groups.some(
       (group) => gate.restrictions.serves(group) && group.master && acceptsTopic(group.master, topic),
     );
-    if (!failure && (copies.length === 0 || copies.some(isOrdered) || isElsewhere)) keepClosed(topic, view, gate);
+    if (!failure && (copies.length === 0 || copies.some(isOrdered) || isElsewhere)) keepTopicClosed(topic, view, gate);
   }
   // A group that is closed against loss gets its fence here, so this comes before the write states.
   const losses = planLosses(view, gate);
@@ -245,7 +245,7 @@ function planLosses(view: ClusterView, gate: Gate): PlanPart {
   return combine([
     volumes.part,
     logs.part,
-    planStaleWords(view, new Set([...volumes.senders, ...logs.senders])),
+    planStaleCommands(view, new Set([...volumes.senders, ...logs.senders])),
     planLostRecords(view, gate),
     planFailovers(view),
     planNodes(view),

@@ -56,13 +56,13 @@ function claimOf(template: Field, isBroker: boolean): Props {
       .map((mode) => mode.text())
       .join() === 'ReadWriteOnce';
   // A claim that is taken over must keep its exact size.
-  const isWhole = bytes === undefined || bytes % MIB === 0;
-  const told = ['storageClassName', ...(isPlain ? ['accessModes'] : []), ...(isWhole ? ['resources'] : [])];
+  const isInMebibytes = bytes === undefined || bytes % MIB === 0;
+  const told = ['storageClassName', ...(isPlain ? ['accessModes'] : []), ...(isInMebibytes ? ['resources'] : [])];
   if (isBroker)
     template.warn('gets takeOwnership, since root wrote these claims; remove that once the brokers have started');
   return {
     claimName: name.text() === (isBroker ? 'broker-storage' : 'controller-storage') ? undefined : name.text(),
-    size: bytes !== undefined && isWhole ? size(bytes) : undefined,
+    size: bytes !== undefined && isInMebibytes ? size(bytes) : undefined,
     storageClassName: read(spec.get('storageClassName'), 'string'),
     claimSpec: unlessEmpty(readStruct(spec, 'k8s.PersistentVolumeClaimSpec', told)),
     claimAnnotations: readOptional(template.get('metadata', 'annotations'), STRINGS),

@@ -7,7 +7,7 @@
  * it knows the key or not, so the start script must write all three.
  */
 export const Notice = {
-  /** From the engine: an `EngineWord`, or `refill HOST:PORT`. */
+  /** From the engine: an `EngineCommand`, or `refill HOST:PORT`. */
   engineSays: 'dLegerSelfId',
   /** The id that this start has left on the volume, as `STORE-START`. */
   startId: 'dLegerGroup',
@@ -15,7 +15,7 @@ export const Notice = {
   controllerId: 'dLegerPeers',
 } as const;
 
-export const EngineWord = {
+export const EngineCommand = {
   none: 'none',
   /** The preStop hook is to wait. */
   hold: 'hold',
@@ -24,7 +24,7 @@ export const EngineWord = {
 } as const;
 
 /** Has a static replica send its store to its master, which listens at this address, or only its log from an offset on. */
-export const refillWord = (address: string, from?: bigint): string =>
+export const refillCommand = (address: string, from?: bigint): string =>
   from === undefined ? `refill ${address}` : `refill ${address} ${from}`;
 
 /** The function of the start script that is a broker's preStop hook. */

@@ -22,7 +22,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createServer } from 'node:tls';
 import { parse } from 'dot-properties';
 import { credentialsData } from '../../lib/model/credentials';
-import { EngineWord, Notice } from '../../lib/model/notices';
+import { EngineCommand, Notice } from '../../lib/model/notices';
 import { find, parseProperties, synth } from './support/charts';
 
 const { data } = find(synth({ brokers: { clusterMode: 'STATIC' } }), 'ConfigMap', 'mq-0');
@@ -149,7 +149,7 @@ describe('while the engine restores its group', () => {
 test('every setting that carries a notice is in the file at the start, so a broker need not know its key', () => {
   const { config } = start();
   expect(Object.keys(config)).toEqual(expect.arrayContaining(Object.values(Notice)));
-  expect(config[Notice.engineSays]).toBe(EngineWord.none);
+  expect(config[Notice.engineSays]).toBe(EngineCommand.none);
 });
 
 test('it never advertises loopback', () => {

@@ -3,7 +3,7 @@ import { hasStatus } from '../../kubernetes/http';
 import { Claim, Pod } from '../../kubernetes/objects';
 import { mapBounded } from '../../model/concurrency';
 import { indexName } from '../../model/names';
-import { EngineWord, Notice } from '../../model/notices';
+import { EngineCommand, Notice } from '../../model/notices';
 import { hashOfIndex } from '../../model/read-desired';
 import { messageOf } from '../../model/text';
 import { BrokerAdmin } from '../../remoting/broker-admin';
@@ -167,7 +167,7 @@ export class Actor {
   }
 
   private release(pod: string): Promise<void> {
-    return this.broker(pod).updateConfig({ [Notice.engineSays]: EngineWord.release });
+    return this.broker(pod).updateConfig({ [Notice.engineSays]: EngineCommand.release });
   }
 
   /** An eviction counts against the disruption budget, so the engine and a node drain cannot each take one member. */

@@ -7,7 +7,7 @@
  * Only a broker whose store goes with it, and that has the last copy of some message, is held until its hook ends.
  */
 import { isTemporary } from '../../model/memory';
-import { EngineWord, Notice } from '../../model/notices';
+import { EngineCommand, Notice } from '../../model/notices';
 import { keyFor } from '../plan/keys';
 import { accident, combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { describeLoss, unacceptedLossOf } from '../safety/consent';
@@ -19,7 +19,7 @@ import { routeDelay } from '../state/route-delay';
 import { isOnEmptyDir } from '../state/stores';
 import { ageOf, Deadline, deadline, SECOND, underWay } from '../state/time';
 import { Split, SplitContext, splitOf } from '../state/write-routes';
-import { candidateOf, HandoverContext, handoverIsStuck, planEnd, planHandover } from './handover';
+import { candidateOf, HandoverContext, handoverIsStuck, planStopOrRelease, planHandover } from './handover';
 import { pauseNotes, planRestarted, scopeOf } from './roll';
 
 /** An election, and a group's opening, each take a few rounds. */
@@ -76,14 +76,14 @@ function planGroup(group: GroupState, evicted: readonly Member[], context: Evict
 
 function planHold(member: Member, { name }: GroupState, stays: boolean): PlanPart {
   const { pod } = member;
-  const settings = { [Notice.engineSays]: EngineWord.hold };
+  const settings = { [Notice.engineSays]: EngineCommand.hold };
   return combine([
     accident('BrokerEvicted', pod, `${pod} is being evicted; it stops once producers have left group ${name}`),
     step('change', `evict ${pod}`, 'once no send depends on it'),
     underWay(keyFor('eviction', pod)),
     task(
       `keep ${pod} serving`,
-      stays && engineCommandFor(member) !== EngineWord.hold ? [{ type: 'configure', pod, settings }] : [],
+      stays && engineCommandFor(member) !== EngineCommand.hold ? [{ type: 'configure', pod, settings }] : [],
     ),
   ]);
 }
@@ -136,7 +136,7 @@ function planFencedStop(group: GroupState, member: Member, split: Split, context
 
   // Without a handover the controllers elect a replica once the master has stopped.
   if (canHandOver && !handoverIsStuck(group, context)) return combine([fenced, planHandover(group, member, context)]);
-  return combine([fenced, planEnd(`let ${pod} stop`, pod, gate.releaseMember(group, pod), group, context)]);
+  return combine([fenced, planStopOrRelease(`let ${pod} stop`, pod, gate.releaseMember(group, pod), group, context)]);
 }
 
 interface Turn {

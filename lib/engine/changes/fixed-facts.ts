@@ -24,26 +24,26 @@ function downgrade({ name, spec, members }: GroupState): string | undefined {
 
 const NEW_GROUP = 'undo the change, and add a new group with the new settings';
 
-function otherLayout({ name, spec, record }: GroupState): string | undefined {
-  if (!record || record.layout === spec.layout) return undefined;
+function otherLayout({ name, spec, remembered }: GroupState): string | undefined {
+  if (!remembered || remembered.layout === spec.layout) return undefined;
   // The default mode follows the number of replicas, so a user can change it without naming it.
-  const [mode = ''] = record.layout.split(' ');
-  const onlyModeDiffers = record.layout === spec.layout.replace(spec.mode, mode);
+  const [mode = ''] = remembered.layout.split(' ');
+  const onlyModeDiffers = remembered.layout === spec.layout.replace(spec.mode, mode);
   const cure = onlyModeDiffers ? `set clusterMode: '${mode}' to keep its mode, or ${NEW_GROUP}` : NEW_GROUP;
-  return `group ${name} has its data in ${record.layout}, and ${spec.layout} would start it empty; ${cure}`;
+  return `group ${name} has its data in ${remembered.layout}, and ${spec.layout} would start it empty; ${cure}`;
 }
 
 function otherStoreFiles(
-  { name, spec, members, record }: GroupState,
+  { name, spec, members, remembered }: GroupState,
   { stops, observed }: ClusterView,
 ): string | undefined {
   // A member that was restarted by accident may have taken up the refused value, so the oldest one counts.
   const startOf = ({ pod }: Member): number => createdAt(observed.pods.get(pod));
   const [oldest] = members.toSorted((a, b) => startOf(a) - startOf(b));
   // One that needs no restart runs what is declared, even where an earlier release did not list these settings.
-  if (!record?.stopped && (!oldest || !stops.has(oldest.pod))) return undefined;
+  if (!remembered?.stopped && (!oldest || !stops.has(oldest.pod))) return undefined;
   for (const [key, standard] of STORE_SETTINGS) {
-    const written = record?.stopped ? record.stopped.storeSettings?.[key] : oldest?.config.get(key);
+    const written = remembered?.stopped ? remembered.stopped.storeSettings?.[key] : oldest?.config.get(key);
     const [from, to] = [written || standard, spec.storeSettings?.[key] ?? standard];
     if (from !== to)
       return `group ${name} has written its store with ${key} ${from}, and could not read it with ${to}; ${NEW_GROUP}`;

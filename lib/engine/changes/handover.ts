@@ -77,7 +77,7 @@ export function planHandover(
   const id = candidate && idInSyncStateSet(candidate, group, context);
   if (!candidate || id === undefined) return waitFor(`a replica of ${group.name}`, 'none is in sync');
 
-  const { waiting, copy } = prepare(candidate, master, context);
+  const { waiting, copy } = prepareToTakeOver(candidate, master, context);
   if (waiting) return waiting;
   if (!gate.stopSends(group).granted) return {};
   const refusing = refusesSends(master) ? deadline(refusalOf(group), REFUSAL_MS, observed) : {};
@@ -96,7 +96,7 @@ export function planHandover(
  * Carries out a pod's stop or release, if the gate has granted it. A static master whose claim goes with its pod comes
  * back with a replica's store, so each replica first gets all that the master has besides messages.
  */
-export function planEnd(
+export function planStopOrRelease(
   what: string,
   pod: string,
   verdict: Verdict,
@@ -105,7 +105,7 @@ export function planEnd(
 ): PlanPart {
   const { master, holders, spec } = group;
   const isRefilled = verdict.granted && spec.mode === 'STATIC' && pod === master?.pod && context.doomedClaims.has(pod);
-  const preparations = isRefilled ? holders.slice(1).map((replica) => prepare(replica, master, context)) : [];
+  const preparations = isRefilled ? holders.slice(1).map((replica) => prepareToTakeOver(replica, master, context)) : [];
   const waiting = preparations.flatMap((one) => one.waiting ?? []);
   if (waiting.length > 0) return combine(waiting);
   return keyed(keyFor('stop', pod), task(what, [...preparations.flatMap(({ copy }) => copy), ...verdict.actions]));
@@ -119,10 +119,10 @@ interface Preparation {
 }
 
 /** Gives a replica all that its master has besides messages. */
-function prepare(replica: Member, master: Member, context: HandoverContext): Preparation {
+function prepareToTakeOver(replica: Member, master: Member, context: HandoverContext): Preparation {
   const { inquiry, findings } = context;
   const { pod, metadata } = replica;
-  const copying = planMetadata(master, replica, context);
+  const copying = planMissingMetadata(master, replica, context);
   if (copying) return { waiting: copying, copy: [] };
   if (findings.podsWithOtherUsers.has(pod))
     return { waiting: waitFor(pod, "its users differ from its master's"), copy: [] };
@@ -135,7 +135,11 @@ function prepare(replica: Member, master: Member, context: HandoverContext): Pre
 }
 
 /** Replicas of some versions drop topics when they sync, and would serve that table as master. */
-function planMetadata(master: Member, { pod, metadata }: Member, { reserved }: ClusterView): PlanPart | undefined {
+function planMissingMetadata(
+  master: Member,
+  { pod, metadata }: Member,
+  { reserved }: ClusterView,
+): PlanPart | undefined {
   const writes = new BrokerWrites();
   for (const consumerGroup of master.metadata.groups.values())
     if (!metadata.groups.has(consumerGroup.groupName)) writes.groups.push(consumerGroup);

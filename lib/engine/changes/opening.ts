@@ -35,10 +35,10 @@ export function planOpening(context: MetadataContext, restoring: ReadonlySet<str
       const stopping = group.members.find(({ pod }) => isStopping(pod, observed));
       if (stopping) return opening(group, `once ${stopping.pod} is back`);
       if (!first) return planCopy(group, context);
-      const isReady =
+      const mayOpen =
         first.includes(group) &&
         first.every(({ name }) => !findings.groupsLackingUsers.has(name) && !restoring.has(name));
-      return opening(group, 'no other group is open', isReady ? [enter(group, 'open', context)] : []);
+      return opening(group, 'no other group is open', mayOpen ? [enter(group, 'open', context)] : []);
     }),
   );
 }
@@ -120,15 +120,15 @@ function writesOfCopy(
 /** Opens a group that has its metadata, once consumers have had the time to find its queues. */
 function planShowToConsumers(group: GroupState, master: Member, context: MetadataContext): PlanPart {
   const { desired, observed, reserved } = context;
-  const { name, record } = group;
+  const { name, remembered } = group;
   const hasNoTopics = userTopics(master.metadata, reserved).length === 0;
-  if (hasNoTopics || (record && ageOf(record.since, observed) >= routeDelay(desired)))
+  if (hasNoTopics || (remembered && ageOf(remembered.since, observed) >= routeDelay(desired)))
     return opening(group, 'it has its metadata', [enter(group, 'open', context)]);
   const isRouted = nameServersLacking([master], observed).length === 0;
-  const shown = !record && isRouted ? [enter(group, 'seeded', context)] : [];
+  const shown = !remembered && isRouted ? [enter(group, 'seeded', context)] : [];
   return combine([
     opening(group, 'once consumers have had a minute to find its queues', shown),
-    record ? underWay(keyFor('consumersFind', name)) : {},
+    remembered ? underWay(keyFor('consumersFind', name)) : {},
   ]);
 }
 

@@ -36,7 +36,7 @@ export function planPruning(view: ClusterView, gate: Gate, rest: readonly PlanPa
     kind === 'StatefulSet' && workloadsOf(desired).some(({ name }) => name === metadata.name);
   const unlisted = observed.unlisted.filter(predatesIndex(desired, observed)).filter((object) => !isDeclared(object));
   const goingServers = new Set(unlisted.filter(({ kind }) => kind === 'StatefulSet').map(roleOf));
-  const isRight = ({ kind }: Manifest): boolean => kind === 'Role' || kind === 'RoleBinding';
+  const isRbac = ({ kind }: Manifest): boolean => kind === 'Role' || kind === 'RoleBinding';
 
   return combine(
     unlisted.map((object) => {
@@ -51,7 +51,7 @@ export function planPruning(view: ClusterView, gate: Gate, rest: readonly PlanPa
         return combine([later('once no server needs it'), underWay(keyFor('pruning', what))]);
       if (object.kind === 'NetworkPolicy' && goingServers.size > 0)
         return later('once the servers that leave have gone');
-      if (isRight(object) && !unlisted.every(isRight)) return later('once it is no longer needed to remove the rest');
+      if (isRbac(object) && !unlisted.every(isRbac)) return later('once it is no longer needed to remove the rest');
       const verdict = gate.deleteUnlisted(object);
       // The plan has its lines for the topics, consumer groups and users that were in it.
       if (roleOf(object) === 'shard') return task(`delete ${what}`, verdict.actions);

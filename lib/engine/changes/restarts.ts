@@ -4,7 +4,7 @@ import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step } from '../plan/plan';
 import { Gate } from '../safety/gate';
 import { ClusterView } from '../state/cluster-view';
-import { isCurrent, Stop } from '../state/outdated';
+import { hasObservedGeneration, Stop } from '../state/outdated';
 import { deadline, MINUTE } from '../state/time';
 
 /** Name servers before controllers, as RocketMQ's upgrades go. The leader is last, so there is one election. */
@@ -25,7 +25,7 @@ export function planServerRestarts(queue: readonly Stop[], gate: Gate): PlanPart
 /** The restarts that are not made: those that the user holds back, and those that Kubernetes is not ready for. */
 export function planHeldRestarts({ stops, observed }: ClusterView): PlanPart {
   const all = [...stops.values()];
-  const unseen = all.some(({ set, held }) => !held && !isCurrent(set));
+  const unseen = all.some(({ set, held }) => !held && !hasObservedGeneration(set));
   const byUser = all
     .filter(({ held }) => held)
     .map(({ pod, why }) => ({ what: `restart ${pod.metadata.name}`, why, held: true }));

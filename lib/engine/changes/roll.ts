@@ -25,7 +25,7 @@ import { ADDRESS_DELAY_MS, routeDelay } from '../state/route-delay';
 import { deadline, errorOf, MINUTE, underWay, waitedFor } from '../state/time';
 import { isOrdered } from '../state/topics';
 import { Split, splitOf } from '../state/write-routes';
-import { describeHandover, handoverIsStuck, handoverOf, planEnd, planHandover } from './handover';
+import { describeHandover, handoverIsStuck, handoverOf, planStopOrRelease, planHandover } from './handover';
 
 /** A group whose member stays away for this long takes writes again, and its roll starts afresh later. */
 const GIVE_UP_MS = 5 * MINUTE;
@@ -59,15 +59,15 @@ export function planRolls(context: MetadataContext, { stops, serversFirst, movin
 
   const parts = staying.map((group) => {
     const own = group.pods.flatMap((pod) => stops.get(pod) ?? []);
-    if (own.length === 0 && !isRolling(group)) return {};
+    if (own.length === 0 && !hasTemporaryFence(group)) return {};
     if (!group.open) return planRestartsOfNewGroup(group, own, gate);
     if (busy.has(group)) return own.length > 0 ? announce(group, own, splitIfKnown(group, context)) : {};
-    if (isRolling(group) && (own.length === 0 || !isHealthy(group, observed)))
+    if (hasTemporaryFence(group) && (own.length === 0 || !isHealthy(group, observed)))
       return planReturnOfMembers(group, own, context);
 
-    const hasRoom = isRolling(group) ? !beyondShare.includes(group) : room > 0;
+    const hasRoom = hasTemporaryFence(group) ? !beyondShare.includes(group) : room > 0;
     const part = planRoll(group, own, !serversFirst && !moving.has(group.name) && hasRoom, context);
-    if (gate.restrictions.of(group).fence && !isRolling(group)) room--;
+    if (gate.restrictions.of(group).fence && !hasTemporaryFence(group)) room--;
     return part;
   });
   return combine(parts);
@@ -100,7 +100,7 @@ function planRoll(group: GroupState, stops: readonly Stop[], hasTurn: boolean, c
   return combine([announce(group, stops, split), next, isFenced ? {} : planRestarted(group, split, context, gate)]);
 }
 
-const isRolling = ({ fence }: GroupState): boolean => isTemporary(fence);
+const hasTemporaryFence = ({ fence }: GroupState): boolean => isTemporary(fence);
 const pauseOf = ({ name }: GroupState): Key => keyFor('rollPause', name);
 const verbOf = ({ pod, leaves }: Stop): string => `${leaves ? 'remove' : 'restart'} ${pod.metadata.name}`;
 
@@ -129,7 +129,7 @@ function announce({ name }: GroupState, stops: readonly Stop[], split: Split | u
  * change, so it goes on under a refusal too.
  */
 export function planRestarted(group: GroupState, split: Split | undefined, view: ClusterView, gate: Gate): PlanPart {
-  if (!isRolling(group)) return {};
+  if (!hasTemporaryFence(group)) return {};
   const { observed, downPods } = view;
   const { name, master, pods, fence } = group;
   const keepFence = (part: PlanPart): PlanPart => (gate.keepRollFence(group, split?.shared).granted ? part : {});
@@ -158,9 +158,9 @@ export function scopeOf(
   { pinned, sharesKeys }: Split,
   { doomedClaims }: ClusterView,
 ): Fence['scope'] {
-  const { spec, master, record } = group;
+  const { spec, master, remembered } = group;
   // The group is closed as a whole already, and a fence of another scope would never be seen to be in force.
-  if (record?.longerReplicas || pinned.length === 0) return 'group';
+  if (remembered?.longerReplicas || pinned.length === 0) return 'group';
   // What a static master acknowledges alone up to its last moment would go with its claim.
   if (spec.mode === 'STATIC')
     return spec.settings.inSyncReplicas === '1' && doomedClaims.has(master?.pod ?? '') ? 'group' : 'topics';
@@ -205,7 +205,7 @@ function planFencedStop(group: GroupState, next: Stop, mustHandOver: boolean, co
   if (mustHandOver && master) return planHandover(group, master, context);
   const verdict = gate.stopMember(group, next);
   if (!verdict.granted && doomedClaims.has(pod)) return waitFor(verbOf(next), verdict.reason);
-  return planEnd(verbOf(next), pod, verdict, group, context);
+  return planStopOrRelease(verbOf(next), pod, verdict, group, context);
 }
 
 function describeObstacle(group: GroupState, next: Stop, mustHandOver: boolean, observed: Observed): string {

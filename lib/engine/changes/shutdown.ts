@@ -17,7 +17,7 @@ import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, blocked, refuse } from '../plan/problems';
 import { lacksNoOffset } from '../safety/checks';
 import { Gate } from '../safety/gate';
-import { clustersServed, isMasters, SHUTDOWN_PATIENCE_MS, turnOf } from '../safety/shutdown';
+import { clustersServed, isSetOfMaster, SHUTDOWN_PATIENCE_MS, turnOf } from '../safety/shutdown';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { offsetsToCopy, writesOfOffsets } from '../state/offsets';
@@ -34,12 +34,14 @@ const NEIGHBOUR_PATIENCE_MS = 10 * MINUTE;
 const namesOf = (sets: readonly StatefulSet[]): string[] => sets.map(({ metadata }) => metadata.name);
 
 /** Servers that another cluster keeps running are still in the index. */
-const stops = ({ name }: Pick<Workload, 'name'>, { desired }: ClusterView): boolean =>
+const isToStop = ({ name }: Pick<Workload, 'name'>, { desired }: ClusterView): boolean =>
   !(objectKey('StatefulSet', name) in desired.index.objects);
 
 function setsLeft(workloads: readonly (Workload | undefined)[], view: ClusterView): StatefulSet[] {
   return workloads
-    .flatMap((workload) => (workload && stops(workload, view) && view.observed.statefulSets.get(workload.name)) || [])
+    .flatMap(
+      (workload) => (workload && isToStop(workload, view) && view.observed.statefulSets.get(workload.name)) || [],
+    )
     .filter((set) => !isTerminating(set));
 }
 
@@ -75,7 +77,7 @@ export function planShutdown(view: ClusterView, gate: Gate): PlanPart {
   const { observed, groups } = view;
   const stopping = [...observed.pods.values()].filter((pod) => {
     const name = pod.metadata.labels?.[Label.workload] ?? '';
-    return roleOf(pod) === 'proxy' || (stops({ name }, view) && !observed.statefulSets.has(name));
+    return roleOf(pod) === 'proxy' || (isToStop({ name }, view) && !observed.statefulSets.has(name));
   });
   // The preStop hook cannot tell this from an eviction.
   const releases = stopping.map(({ metadata: { name } }) => task(`let ${name} stop`, gate.releaseNow(name).actions));
@@ -88,7 +90,7 @@ export function planShutdown(view: ClusterView, gate: Gate): PlanPart {
 }
 
 function planGroup(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
-  const { name, spec, open, record } = group;
+  const { name, spec, open, remembered } = group;
   const left = setsLeft(spec.members, view);
   if (open) gate.fenceForShutdown(group);
   // A member that has never been there holds nothing that a later version must keep.
@@ -96,10 +98,13 @@ function planGroup(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
     .map((member) => member.name)
     .filter((set) => view.observed.memory.members?.[podName(set)] ?? namesOf(left).includes(set));
   const facts = { stopped: { members, storeSettings: spec.storeSettings } };
-  const noting = task(`note that ${name} stops`, open && !record?.stopped ? [{ type: 'amendGroup', name, facts }] : []);
+  const noting = task(
+    `note that ${name} stops`,
+    open && !remembered?.stopped ? [{ type: 'amendGroup', name, facts }] : [],
+  );
   if (left.length === 0) return noting;
 
-  const replicas = left.filter((set) => !isMasters(set, group));
+  const replicas = left.filter((set) => !isSetOfMaster(set, group));
   const next = open && replicas.length > 0 ? replicas : left;
   const pods = some(namesOf(next).map((set) => podName(set)));
   const wait = deadline(turnOf(next), SHUTDOWN_PATIENCE_MS, view.observed);

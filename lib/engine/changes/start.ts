@@ -32,8 +32,8 @@ export function planStart(context: MetadataContext): PlanPart {
   const awaited = groups.filter((one) => isBeingRolled(one) && gate.restrictions.of(one).fence?.scope === 'group');
   return combine(
     groups.map((group) => {
-      const { name, record, master } = group;
-      if (!record?.stopped) return {};
+      const { name, remembered, master } = group;
+      if (!remembered?.stopped) return {};
       const starting = (actions: Action[]): PlanPart =>
         step('change', `start group ${name}`, 'on the volumes that it was stopped with', actions);
 
@@ -44,7 +44,7 @@ export function planStart(context: MetadataContext): PlanPart {
         const note = `until all groups have started, sends to ${topics} will pause (FIFO keys must stay on their queues)`;
         return combine([starting([]), { notes: [note] }]);
       }
-      const isBack = record.stopped.members.every((member) => observed.statefulSets.has(member));
+      const isBack = remembered.stopped.members.every((member) => observed.statefulSets.has(member));
       const mayForget = isBack && (master !== undefined || group.isDown) && !gate.blockers.ofGroup(group);
       const facts = { stopped: undefined, startedAt: timeOf(observed) };
       return starting(mayForget ? [{ type: 'amendGroup', name, facts }] : []);

@@ -56,14 +56,14 @@ const remember = (topic: string, transfer: TransferMemory | undefined): Action =
 });
 
 /** Keeps a topic closed wherever it is now. Returns those groups. */
-export function keepClosed(topic: string, { groups }: ClusterView, gate: Gate): GroupState[] {
+export function keepTopicClosed(topic: string, { groups }: ClusterView, gate: Gate): GroupState[] {
   const closed = groups.filter((group) => group.members.some(({ metadata }) => metadata.closed.has(topic)));
   for (const group of closed) gate.closeTopic(group, topic, true);
   return closed;
 }
 
 function planDropped({ topic, arrived }: TransferMemory, context: MetadataContext): PlanPart {
-  const closed = arrived ? keepClosed(topic, context, context.gate) : [];
+  const closed = arrived ? keepTopicClosed(topic, context, context.gate) : [];
   if (closed.length === 0)
     return step('change', `topic ${topic}: undo its transfer`, 'it is no longer declared', [
       remember(topic, undefined),
@@ -113,7 +113,7 @@ class TopicMove {
     if (!config && !memory) return this.refuseIfNowhere(targets);
     if (!targets) return this.undoIfLate('the target takes no writes') ?? this.moving('once the target takes writes');
     if (!config || sources.length === 0) return this.finish(holding, targets);
-    return this.empty(config, sources, targets, isClosed);
+    return this.emptySource(config, sources, targets, isClosed);
   }
 
   /** A transfer that ran out of time is tried again only under another version of the desired state. */
@@ -151,7 +151,7 @@ class TopicMove {
   }
 
   /** Prepares the target, closes the source, and deletes the topic there once it has been read. */
-  private empty(
+  private emptySource(
     config: TopicConfig,
     sources: readonly Source[],
     targets: readonly Member[][],

@@ -5,7 +5,7 @@ import { OWN } from '../../model/records';
 import { some } from '../../model/text';
 import { Account, AclEntry, UserInfo } from '../../remoting/account-admin';
 import { Catalog } from './catalog';
-import { isSuperOn } from './claims';
+import { isSuperOn } from './owners';
 import { Declared } from './declared';
 import { passwordOf } from './credentials';
 import { MetadataContext } from './context';
@@ -67,20 +67,20 @@ function declaredAccounts(
 }
 
 /** Whether what the member has and its model lacks was deleted there, and must go here too. */
-function followsModel({ open, isNew, spec, master, record }: GroupState, member: Member): boolean {
+function followsModel({ open, isNew, spec, master, remembered }: GroupState, member: Member): boolean {
   // A new group may be on old claims.
   if (!open) return isNew;
   if (!master || master.pod === member.pod) return false;
   // A master that was elected since they last agreed may never have got it, nor may one on an empty volume.
-  const isSameMaster = spec.mode === 'STATIC' || (record?.usersFrom ?? master.pod) === master.pod;
+  const isSameMaster = spec.mode === 'STATIC' || (remembered?.usersFrom ?? master.pod) === master.pod;
   return isSameMaster && master.commitLogMaxOffset >= member.commitLogMaxOffset;
 }
 
 /** Notes which master its replicas agree with, or names the users that they do not agree on. */
 function planAgreement(group: GroupState, { findings }: MetadataContext): PlanPart {
-  const { name, spec, open, complete, master, members, record } = group;
+  const { name, spec, open, complete, master, members, remembered } = group;
   const model = master?.accounts;
-  if (!open || !complete || !model || spec.mode === 'STATIC' || record?.usersFrom === master.pod) return {};
+  if (!open || !complete || !model || spec.mode === 'STATIC' || remembered?.usersFrom === master.pod) return {};
   const extras = members.flatMap(({ pod, accounts }) =>
     [...(accounts?.keys() ?? [])].filter((user) => !model.has(user)).map((user) => ({ user, pod })),
   );

@@ -8,14 +8,14 @@ import { LivePublication } from '../state/observed';
 import { MetadataContext } from './context';
 import { remarksOf } from './findings';
 
-export function planAnswers(context: MetadataContext): PlanPart {
+export function planPublicationStatuses(context: MetadataContext): PlanPart {
   if (context.observed.publications.length === 0) return {};
   const busy = busyOwners(context);
   return answering(context, (publication) => statusOf(publication, busy.has(publication.owner), context));
 }
 
 /** What was applied before the stop stays so. */
-export function planAnswersWhileStopped(view: ClusterView): PlanPart {
+export function planStatusesWhileStopped(view: ClusterView): PlanPart {
   const messages = [`cluster ${view.desired.cluster} is stopped; this is applied once it starts`];
   return answering(view, ({ hash, status }) =>
     status?.hash === hash && status.state !== 'applying' ? status : { hash, state: 'applying', messages },

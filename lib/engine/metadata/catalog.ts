@@ -9,7 +9,7 @@ import { Subscription, subscriptionKey, subscriptionsOf } from '../../model/subs
 import { ClusterView } from '../state/cluster-view';
 import { Observed } from '../state/observed';
 import { holdToBounds } from './bounds';
-import { Claim, claimOf, publishedProblem } from './claims';
+import { OwnerCheck, checkOwner, publishedProblem } from './owners';
 import { Declared } from './declared';
 import { Findings, EntryRef } from './findings';
 
@@ -42,7 +42,7 @@ export const NO_RECORD: EntryRecord = { owner: OWN, destroy: false, parts: [] };
 export const needsNoRecord = ({ owner, destroy, parts }: EntryRecord): boolean =>
   owner === NO_RECORD.owner && !destroy && parts.length === 0;
 
-export function recordFor(owner: string, entry: EntryKinds[EntryKind], unseen?: string[]): EntryRecord {
+export function entryRecordFor(owner: string, entry: EntryKinds[EntryKind], unseen?: string[]): EntryRecord {
   if ('grants' in entry)
     return { owner, destroy: true, parts: withImplied(entry.grants).map(({ resource }) => resource), unseen };
   const parts = 'type' in entry ? Object.keys(entry.attributes ?? {}) : [];
@@ -72,12 +72,12 @@ export function catalogOf(view: ClusterView, findings: Findings): Catalog {
   const brokerNames = new Set(
     desired.groups.map(({ name }) => name).filter((name) => !desired.leavingGroups.has(name)),
   );
-  const claimed = new Set<string>();
+  const stillDeclared = new Set<string>();
 
-  const judge = (subject: EntryRef, entry: EntryKinds[EntryKind], record: EntryRecord | undefined): Claim => {
+  const judge = (subject: EntryRef, entry: EntryKinds[EntryKind], record: EntryRecord | undefined): OwnerCheck => {
     if (subject.owner === OWN) return {};
     const problem = publishedProblem(subject, entry, brokerNames, view);
-    return problem ? { problem } : claimOf(subject, record, view);
+    return problem ? { problem } : checkOwner(subject, record, view);
   };
   const resolve = <K extends EntryKind>(kind: K): Map<string, Declared<K>> => {
     const winners = new Map<string, Declared<K>>();
@@ -93,7 +93,7 @@ export function catalogOf(view: ClusterView, findings: Findings): Catalog {
         const holder = currentOwnerIn(record);
         const { problem, unseen } = judge(subject, entry, record);
         // A claim that is turned away keeps messages from being deleted, but holds up no revocation of a user.
-        if (record && (kind !== 'users' || !problem || holder === owner)) claimed.add(recordKey(kind, name));
+        if (record && (kind !== 'users' || !problem || holder === owner)) stillDeclared.add(recordKey(kind, name));
         const rival = winners.get(name);
         if (holder !== undefined && holder !== owner && stillDeclares(holder, name)) lose(subject, holder);
         else if (rival) lose(subject, rival.owner);
@@ -107,7 +107,9 @@ export function catalogOf(view: ClusterView, findings: Findings): Catalog {
   holdToBounds(resolved, view, findings);
   const undeclared = ENTRY_KINDS.flatMap((kind) =>
     [...records]
-      .filter(([key, { owner }]) => key.startsWith(recordKey(kind, '')) && !claimed.has(key) && !frozen.has(owner))
+      .filter(
+        ([key, { owner }]) => key.startsWith(recordKey(kind, '')) && !stillDeclared.has(key) && !frozen.has(owner),
+      )
       .map(([key, record]) => ({ ...record, kind, name: key.slice(recordKey(kind, '').length) })),
   );
   const removed = undeclared.filter(({ released }) => !released);
@@ -153,9 +155,9 @@ function declared<K extends EntryKind>(
   was: EntryRecord,
   unseen: EntryRecord['unseen'],
 ): Declared<K> {
-  const record = recordFor(subject.owner, entry, unseen);
+  const record = entryRecordFor(subject.owner, entry, unseen);
   const { owner, destroy, parts } = record;
-  const isSameClaim = was.owner === owner && !was.released && was.unseen?.join() === unseen?.join();
+  const hasSameOwner = was.owner === owner && !was.released && was.unseen?.join() === unseen?.join();
   return {
     kind: subject.kind,
     name: subject.name,
@@ -163,7 +165,7 @@ function declared<K extends EntryKind>(
     entry,
     record,
     dropped: was.parts.filter((part) => !parts.includes(part)),
-    recorded: isSameClaim && was.destroy === destroy && parts.every((part) => was.parts.includes(part)),
+    recorded: hasSameOwner && was.destroy === destroy && parts.every((part) => was.parts.includes(part)),
   };
 }
 

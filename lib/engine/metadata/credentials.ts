@@ -98,8 +98,8 @@ function nextCredentials(
   const cannotStart = (pod: string): boolean =>
     downPods.get(pod)?.isOverdue === true && downPods.get(pod)?.fault.symptom === 'cannot start';
   if (now.active !== newest.username) {
-    const isReady = silent.every(cannotStart) && everywhere(newest);
-    return [isReady ? { ...now, active: newest.username } : now, 'make the new inner user active'];
+    const mayActivate = silent.every(cannotStart) && everywhere(newest);
+    return [mayActivate ? { ...now, active: newest.username } : now, 'make the new inner user active'];
   }
   if (silent.length > 0 || brokers.includes(undefined)) return [now, ''];
   const admins = everywhere(admin) ? [admin] : now.admins;

@@ -15,7 +15,7 @@ import { isOrdered } from '../state/topics';
 import { uncountableInTopic, uncountableOnBroker } from '../state/uncountable';
 import { Declared } from './declared';
 import { MetadataContext } from './context';
-import { Copy, OPT_IN, Shape } from './topic-safety';
+import { TopicCopy, OPT_IN, Shape } from './topic-safety';
 
 type Topic = Declared<'topics'>;
 
@@ -23,12 +23,21 @@ type Topic = Declared<'topics'>;
  * What an existing copy should be now. Undefined when nothing may be done to the topic. A group that should no longer
  * hold it keeps it with no permission, so its messages stay and the change can be undone.
  */
-export function shapeOfCopy(topic: Topic, copy: Copy, isPlaced: boolean, context: MetadataContext): Shape | undefined {
+export function shapeOfCopy(
+  topic: Topic,
+  copy: TopicCopy,
+  isPlaced: boolean,
+  context: MetadataContext,
+): Shape | undefined {
   const { entry } = topic;
   const { readQueueNums: read, writeQueueNums: write, perm } = copy.live;
   if (isPlaced && (entry.read >= read || entry.unsafe)) return entry;
   if (isPlaced) return fewerQueues(topic, copy, context);
-  const wanted = entry.unsafe ? 0 : perm === 0 ? afterLeaving(topic, copy, context) : leaving(topic, copy, context);
+  const wanted = entry.unsafe
+    ? 0
+    : perm === 0
+      ? permissionAfterLeaving(topic, copy, context)
+      : permissionWhileLeaving(topic, copy, context);
   return wanted === undefined ? undefined : { read, write, perm: wanted };
 }
 
@@ -82,7 +91,7 @@ const queuesFrom = (keep: number, queues: Answers['queues']): DroppedQueues =>
 /** What the queues from `keep` on hold. Undefined until it has been read, or if it cannot be. */
 function contentsOf(
   topic: Topic,
-  { group, master, live }: Copy,
+  { group, master, live }: TopicCopy,
   keep: number,
   context: MetadataContext,
 ): Contents | undefined {
@@ -116,7 +125,7 @@ function contentsOf(
 
 function refuseUnread(
   topic: Topic,
-  { group }: Copy,
+  { group }: TopicCopy,
   { unread }: Contents,
   way: string,
   { findings }: MetadataContext,
@@ -128,7 +137,7 @@ function refuseUnread(
   return undefined;
 }
 
-function awaitReaders(topic: Topic, { group }: Copy, { unread }: Contents, { findings }: MetadataContext): void {
+function awaitReaders(topic: Topic, { group }: TopicCopy, { unread }: Contents, { findings }: MetadataContext): void {
   const rest = unread.length > 0 ? `; unread: ${some(unread)}` : '';
   findings.delay(topic, `queues go from ${group.name} once they are read and have been quiet for a minute${rest}`);
   // An application's slow consumers keep no run of the cluster going.
@@ -136,13 +145,13 @@ function awaitReaders(topic: Topic, { group }: Copy, { unread }: Contents, { fin
 }
 
 /** Readable queues that take no writes do no harm, and a busy broker may always hold something. So this is no step. */
-function noteUnknown(topic: Topic, { group }: Copy, { unknown }: Contents, { findings }: MetadataContext): void {
+function noteUnknown(topic: Topic, { group }: TopicCopy, { unknown }: Contents, { findings }: MetadataContext): void {
   const text = `topic ${topic.name}: its old queues on ${group.name} stay readable, since ${some(unknown)}; to close them all the same, set allowUnsafeChanges on it`;
   findings.add({ notes: [text] });
 }
 
 /** Fewer queues have a safe way that the user can take, so unread messages are a refusal. */
-function fewerQueues(topic: Topic, copy: Copy, context: MetadataContext): Shape | undefined {
+function fewerQueues(topic: Topic, copy: TopicCopy, context: MetadataContext): Shape | undefined {
   const { entry } = topic;
   const { live } = copy;
   const contents = contentsOf(topic, copy, entry.read, context);
@@ -160,7 +169,7 @@ function fewerQueues(topic: Topic, copy: Copy, context: MetadataContext): Shape 
 }
 
 /** The permission of a copy on a group that the topic is leaving. */
-function leaving(topic: Topic, copy: Copy, context: MetadataContext): number | undefined {
+function permissionWhileLeaving(topic: Topic, copy: TopicCopy, context: MetadataContext): number | undefined {
   const { gate, findings, desired, observed } = context;
   const { group, live } = copy;
   const contents = contentsOf(topic, copy, 0, context);
@@ -184,7 +193,11 @@ function leaving(topic: Topic, copy: Copy, context: MetadataContext): number | u
 }
 
 /** A message that arrives all the same, from a client that never fetches a route, is shown to its readers again. */
-function afterLeaving(topic: Topic, { group, master, live }: Copy, { inquiry, findings }: MetadataContext): number {
+function permissionAfterLeaving(
+  topic: Topic,
+  { group, master, live }: TopicCopy,
+  { inquiry, findings }: MetadataContext,
+): number {
   const queues = inquiry.get('queues', master.pod, topic.name);
   const offsets = queues && storedMessages(queues.values()) > 0n ? inquiry.get('offsets', master.pod) : undefined;
   if (!queues || !offsets) return 0;

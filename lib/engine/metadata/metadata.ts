@@ -6,7 +6,7 @@ import { about, refuse } from '../plan/problems';
 import { Gate } from '../safety/gate';
 import { ClusterView } from '../state/cluster-view';
 import { planAccounts } from './accounts';
-import { planAnswers } from './applications';
+import { planPublicationStatuses } from './applications';
 import { catalogOf } from './catalog';
 import { planConsumerGroups } from './consumer-groups';
 import { MetadataContext } from './context';
@@ -52,7 +52,7 @@ export function planMetadata(view: ClusterView, gate: Gate): { part: PlanPart; c
     ...remarksOf(findings.delays, OWN).map(({ text }) => waitFor(text, '')),
     ...findings.parts,
     { notes: [...othersNotes, ...replicaNotes(context)] },
-    planAnswers(context),
+    planPublicationStatuses(context),
   ]);
   return { part, context };
 }

@@ -3,7 +3,7 @@ import { ENTRY_KINDS } from '../../model/entries';
 import { EntryRecord, OWN, recordKey } from '../../model/records';
 import { count, some } from '../../model/text';
 import { needsNoRecord } from './catalog';
-import { isOn } from './claims';
+import { isOn } from './owners';
 import { Declared } from './declared';
 import { MetadataContext } from './context';
 import { Action } from '../plan/actions';

@@ -17,7 +17,7 @@ export const FIXED_ATTRIBUTES: ReadonlyMap<string, string> = new Map([
 ]);
 
 /** A topic on the master of an open group. */
-export interface Copy {
+export interface TopicCopy {
   readonly group: GroupState;
   readonly master: Member;
   readonly live: TopicConfig;
@@ -26,7 +26,7 @@ export interface Copy {
 /** Whether the change may go on. If it may not, the reason has been noted, or a reading has been asked for. */
 export function mayChange(
   topic: Declared<'topics'>,
-  copies: readonly Copy[],
+  copies: readonly TopicCopy[],
   placed: readonly GroupState[],
   context: MetadataContext,
 ): boolean {
@@ -59,7 +59,7 @@ export function mayChange(
   );
 }
 
-function fixedAttributeProblem(entry: TopicEntry, { live }: Copy): string | undefined {
+function fixedAttributeProblem(entry: TopicEntry, { live }: TopicCopy): string | undefined {
   for (const [key, absent] of FIXED_ATTRIBUTES) {
     const [from, to] = [live.attributes?.[key] ?? absent, entry.attributes?.[key]];
     if (to !== undefined && to !== from)
@@ -68,7 +68,7 @@ function fixedAttributeProblem(entry: TopicEntry, { live }: Copy): string | unde
   return undefined;
 }
 
-function typeProblem(entry: TopicEntry, { live, group }: Copy, copies: readonly Copy[]): string | undefined {
+function typeProblem(entry: TopicEntry, { live, group }: TopicCopy, copies: readonly TopicCopy[]): string | undefined {
   if (typeOf(live) === entry.type || entry.unsafe) return undefined;
   // A copy that was made while the others could not be read has whatever type was declared then.
   const other = copies.find((copy) => typeOf(copy.live) !== typeOf(live));

@@ -17,7 +17,7 @@ import { Declared } from './declared';
 import { MetadataContext } from './context';
 import { shapeOfCopy } from './dropped-queues';
 import { describeChanges } from './findings';
-import { Copy, FIXED_ATTRIBUTES, mayChange, Shape } from './topic-safety';
+import { TopicCopy, FIXED_ATTRIBUTES, mayChange, Shape } from './topic-safety';
 
 type Topic = Declared<'topics'>;
 
@@ -68,8 +68,8 @@ function doubtfulOn({ metadata }: Member, group: GroupState, { catalog }: Metada
 }
 
 /** A topic's copies on the masters. What a new or a returning group has does not count, since it may be stale. */
-function copiesOf({ name }: Topic, groups: readonly GroupState[]): Copy[] {
-  const copies: Copy[] = [];
+function copiesOf({ name }: Topic, groups: readonly GroupState[]): TopicCopy[] {
+  const copies: TopicCopy[] = [];
   for (const group of groups) {
     const live = group.isNew || group.returning ? undefined : group.master?.metadata.topics.get(name);
     if (live && group.master) copies.push({ group, master: group.master, live });
@@ -115,7 +115,7 @@ function isRejected(topic: Topic, { observed, findings }: MetadataContext): bool
 
 function placementOf(
   topic: Topic,
-  copies: readonly Copy[],
+  copies: readonly TopicCopy[],
   isSource: (group: GroupState) => boolean,
   { groups, findings }: MetadataContext,
 ): readonly GroupState[] | undefined {
@@ -140,7 +140,7 @@ function placementOf(
 /** A FIFO topic that names no group stays where it is. A new one gets a single group, chosen by the hash of its name. */
 function placementOfOrdered(
   topic: Topic,
-  copies: readonly Copy[],
+  copies: readonly TopicCopy[],
   business: readonly GroupState[],
 ): readonly GroupState[] | undefined {
   const active = copies.filter(({ live }) => live.perm !== 0);
@@ -179,7 +179,7 @@ function planOn(
   group: GroupState,
   topic: Topic,
   shape: Shape,
-  copies: readonly Copy[],
+  copies: readonly TopicCopy[],
   context: MetadataContext,
 ): void {
   const { findings, writes, subscriptions } = context;
@@ -264,7 +264,7 @@ function describe(
 function startingOffsets(
   change: TopicChange,
   { pod, metadata }: Member,
-  copies: readonly Copy[],
+  copies: readonly TopicCopy[],
   { inquiry, subscriptions }: MetadataContext,
 ): QueueOffset[] | undefined {
   const { topicName: topic, readQueueNums } = change;

@@ -2,7 +2,7 @@
 import { isReady, Pod, serverStatus } from '../../kubernetes/objects';
 import { combine, PlanPart, step } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
-import { describeLoss, hasNoHeir, unacceptedLossOf } from '../safety/consent';
+import { describeLoss, isFreedOnlyByConsent, unacceptedLossOf } from '../safety/consent';
 import { obstacleToRemovalOf } from '../safety/deletions';
 import { Gate } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
@@ -33,7 +33,8 @@ export function planBrokenPods(view: ClusterView, gate: Gate): Repairs {
     const group = view.groups.find(({ pods }) => pods.includes(name));
     const works = !isBroken(stop, view);
     // A roll waits until another member has all that any other working one has.
-    const consent = group && (!works || hasNoHeir(stop.pod, group)) ? awaitConsent(stop, group, view) : undefined;
+    const consent =
+      group && (!works || isFreedOnlyByConsent(stop.pod, group)) ? awaitConsentToStop(stop, group, view) : undefined;
     if (consent) {
       parts.push(consent);
       continue;
@@ -52,7 +53,7 @@ export function planBrokenPods(view: ClusterView, gate: Gate): Repairs {
 }
 
 /** Undefined if the stop loses nothing, or the user has accepted what it loses. */
-function awaitConsent({ pod, why, leaves }: Stop, group: GroupState, view: ClusterView): PlanPart | undefined {
+function awaitConsentToStop({ pod, why, leaves }: Stop, group: GroupState, view: ClusterView): PlanPart | undefined {
   const obstacle = leaves ? obstacleToRemovalOf(pod, group, view) : undefined;
   if (obstacle)
     return combine([

@@ -26,9 +26,9 @@ export const planFailovers = (view: ClusterView): PlanPart =>
 
 /** The epoch of an election that the engine has not dealt with yet. */
 function newEpochOf(group: GroupState, observed: Observed): number | undefined {
-  const { name, open, confirmed, record } = group;
+  const { name, open, confirmed, remembered } = group;
   const masterEpoch = observed.quorum?.value?.syncStateSets.get(name)?.masterEpoch;
-  return open && confirmed && masterEpoch !== record?.masterEpoch && !recordIsLost(group, observed)
+  return open && confirmed && masterEpoch !== remembered?.masterEpoch && !recordIsLost(group, observed)
     ? masterEpoch
     : undefined;
 }
@@ -37,17 +37,17 @@ function newEpochOf(group: GroupState, observed: Observed): number | undefined {
 const wasHandover = ({ members }: GroupState): boolean => members.some(refusesSends);
 
 function mayHaveLostMessages(group: GroupState, observed: Observed): boolean {
-  const { spec, record, master } = group;
-  const isAsynchronous = Number(spec.settings.inSyncReplicas ?? record?.copies?.inSyncReplicas) === 1;
-  if (!isAsynchronous || record?.masterEpoch === undefined || wasHandover(group)) return false;
+  const { spec, remembered, master } = group;
+  const isAsynchronous = Number(spec.settings.inSyncReplicas ?? remembered?.copies?.inSyncReplicas) === 1;
+  if (!isAsynchronous || remembered?.masterEpoch === undefined || wasHandover(group)) return false;
   // A cluster that was stopped in order elects the same master when it starts.
-  const isStart = record.stopped !== undefined && record.master === master?.pod;
+  const isStart = remembered.stopped !== undefined && remembered.master === master?.pod;
   return !isStart && (newEpochOf(group, observed) ?? 0) > 1;
 }
 
 function planPossibleLoss(group: GroupState, observed: Observed): PlanPart {
-  const { name, record } = group;
-  const foundAt = mayHaveLostMessages(group, observed) ? timeOf(observed) : record?.failedOverAt;
+  const { name, remembered } = group;
+  const foundAt = mayHaveLostMessages(group, observed) ? timeOf(observed) : remembered?.failedOverAt;
   if (foundAt === undefined || ageOf(foundAt, observed) > NAMED_FOR_MS) return {};
   const text =
     `group ${name} has had an election that the engine did not prepare, and its replication is 'ASYNC', so the last ` +
@@ -56,13 +56,13 @@ function planPossibleLoss(group: GroupState, observed: Observed): PlanPart {
 }
 
 function planFailover(group: GroupState, { observed, inquiry }: ClusterView): PlanPart {
-  const { name, master, record } = group;
+  const { name, master, remembered } = group;
   const masterEpoch = newEpochOf(group, observed);
   if (!master || masterEpoch === undefined) return {};
 
-  const failedOverAt = mayHaveLostMessages(group, observed) ? timeOf(observed) : record?.failedOverAt;
+  const failedOverAt = mayHaveLostMessages(group, observed) ? timeOf(observed) : remembered?.failedOverAt;
   const noting: Action = { type: 'amendGroup', name, facts: { masterEpoch, master: master.pod, failedOverAt } };
-  const isFirstSight = (record?.masterEpoch ?? UNKNOWN_EPOCH) === UNKNOWN_EPOCH;
+  const isFirstSight = (remembered?.masterEpoch ?? UNKNOWN_EPOCH) === UNKNOWN_EPOCH;
   if (isFirstSight || wasHandover(group)) return task(`note the election in ${name}`, [noting]);
 
   const start = inquiry.get('epochStart', master.pod);

@@ -108,7 +108,7 @@ function awaitReplicasOf(group: GroupState, master: Member, view: ClusterView): 
   const { name, pods, inSync } = group;
   const { observed, downPods } = view;
   const up = pods.filter((pod) => !downPods.has(pod) && observed.pods.has(pod));
-  if (inSync >= up.length) return planHistory(group);
+  if (inSync >= up.length) return noteMissingSegments(group);
   const why = `${inSync} of ${pods.length} members are in sync`;
   // A new replica may have a whole disk to copy, so the time starts again whenever it has got further.
   const isConnected = master.replicas.connected > master.replicas.inSync;
@@ -120,7 +120,7 @@ function awaitReplicasOf(group: GroupState, master: Member, view: ClusterView): 
 }
 
 /** A static replica that release 0.1.0 started copied only its master's last segment, and then counted as in sync. */
-function planHistory({ name, spec, master, members }: GroupState): PlanPart {
+function noteMissingSegments({ name, spec, master, members }: GroupState): PlanPart {
   if (spec.mode !== 'STATIC' || !master) return {};
   const short = members.filter(({ commitLogMinOffset }) => commitLogMinOffset > master.commitLogMinOffset);
   const note = (pod: string, bytes: bigint): string =>

@@ -16,11 +16,11 @@ import { deadline, MINUTE, SECOND } from '../state/time';
 const RESTART_MS = 5 * MINUTE;
 
 export function planLongerReplica(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
-  const { name, spec, record } = group;
+  const { name, spec, remembered } = group;
   const givenUp = givenUpReplicasOf(group, view.observed);
   if (givenUp.length > 0) return planFreshStart(group, givenUp, view, gate);
   const longer = longerReplicasOf(group);
-  if (record?.longerReplicas) return planNoted(group, record.longerReplicas, view, gate);
+  if (remembered?.longerReplicas) return planNoted(group, remembered.longerReplicas, view, gate);
   if (spec.mode !== 'STATIC' || longer.length === 0) return {};
   const pods = some(longer.map(({ pod }) => pod));
   // Logs are read moments apart, so one look proves nothing.

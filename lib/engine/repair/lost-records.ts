@@ -20,7 +20,7 @@ export function planLostRecords(view: ClusterView, gate: Gate): PlanPart {
   return combine(
     view.groups.map((group) =>
       recordIsLost(group, view.observed)
-        ? planRestore(group, view, gate)
+        ? planRestoreOfRecord(group, view, gate)
         : combine([planLostIds(group, view), planLostAddresses(group, view)]),
     ),
   );
@@ -30,7 +30,7 @@ export function planLostRecords(view: ClusterView, gate: Gate): PlanPart {
 const isPlainlyLost = ({ name }: GroupState, { quorum, memory }: Observed): boolean =>
   !quorum?.value?.syncStateSets.has(name) || memory.syncEpochs?.[name]?.restoring === true;
 
-function planRestore(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
+function planRestoreOfRecord(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
   const { observed } = view;
   const { name, pods } = group;
   const what = `group ${name}: restore the controllers' record of it`;

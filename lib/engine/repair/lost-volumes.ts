@@ -3,7 +3,7 @@
  * from that by itself. Here are the other cases, in which a replica's log must take the place of the master's.
  */
 import { hostPort, isStaticMaster } from '../../model/names';
-import { refillWord } from '../../model/notices';
+import { refillCommand } from '../../model/notices';
 import { brokerPort } from '../../kubernetes/objects';
 import { some } from '../../model/text';
 import { Action } from '../plan/actions';
@@ -89,7 +89,7 @@ export function planRefill(
   const pod = observed.pods.get(master);
   if (!pod?.status?.podIP) return {};
   const port = brokerPort(pod) - 2;
-  const { granted, actions } = gate.refill(loss, refillWord(hostPort(pod.status.podIP, port), from));
+  const { granted, actions } = gate.refill(loss, refillCommand(hostPort(pod.status.podIP, port), from));
   const [withHalf] = replicasWithHalfAMessage(loss.group, master, observed);
   if (!granted && withHalf) return planDropOfHalfMessage(loss, withHalf, observed, gate);
   const wait = deadline(
@@ -183,9 +183,9 @@ export function awaitConsent(loss: LostVolume, { what, cure }: Wording, view: Cl
 
 /** With no note of its group or of its last start, one member starts on what it has. The group then opens as a new one. */
 function startEmpty(loss: LostVolume, before: readonly Action[], view: ClusterView, gate: Gate): PlanPart {
-  const { name, pods, record } = loss.group;
+  const { name, pods, remembered } = loss.group;
   const [first] = loss.waiting;
-  const isNoted = record !== undefined || hadVolume(first, view);
+  const isNoted = remembered !== undefined || hadVolume(first, view);
   const forgetting: Action[] = [
     { type: 'rememberSyncEpochs', epochs: { [name]: undefined } },
     { type: 'rememberGroup', name, group: undefined },

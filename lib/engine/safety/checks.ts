@@ -9,7 +9,7 @@ import { QueueOffset } from '../../remoting/broker-admin';
 import { GroupState, isBeingRolled } from '../state/broker-groups';
 import { Member, nameServersBehind, nameServersLacking } from '../state/group-view';
 import { Observed } from '../state/observed';
-import { isCurrent } from '../state/outdated';
+import { hasObservedGeneration } from '../state/outdated';
 import { refusesSends } from '../state/send-stop';
 
 /** Writes fail above the warning level, and once they have, until the disk is five points below it. */
@@ -164,7 +164,7 @@ export function anotherIsMaster(pod: string, group: GroupState | undefined): boo
 
 /** Until a StatefulSet's controller has seen a template, a pod that is stopped comes back with the old one. */
 export function hasSeenItsTemplate(set: StatefulSet): boolean {
-  return isCurrent(set);
+  return hasObservedGeneration(set);
 }
 
 /** Clients may well reach a broker that the engine cannot. `silent` are the pods that are ready and do not answer. */

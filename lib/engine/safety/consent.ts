@@ -43,7 +43,7 @@ export function unacceptedLossOfStore(
 }
 
 /** Whether no step of a roll can give another member what this pod's store has, so that only consent can free it. */
-export const hasNoHeir = (pod: Pod, group: GroupState): boolean =>
+export const isFreedOnlyByConsent = (pod: Pod, group: GroupState): boolean =>
   (isStaticMaster(pod.metadata.name) && isOnEmptyDir(pod)) || hasDiverged(pod.metadata.name, group);
 
 /** Says what a pod's stop would lose, and how to allow it. */
@@ -55,8 +55,8 @@ export function describeLoss(pod: Pod, { name }: GroupState, loss: string): stri
 }
 
 /** The replicas that still have the store which the user gave up for their static master's restart. */
-export function givenUpReplicasOf({ pods, record }: GroupState, observed: Observed): string[] {
-  const givenUp = record?.givenUpPods;
+export function givenUpReplicasOf({ pods, remembered }: GroupState, observed: Observed): string[] {
+  const givenUp = remembered?.givenUpPods;
   if (!givenUp) return [];
   const uidOf = (name: string): string | undefined => observed.pods.get(name)?.metadata.uid;
   const [master = '', ...replicas] = pods;

@@ -44,7 +44,7 @@ export const storeGoesWith = (pod: Pod, { doomedClaims }: ClusterView): boolean 
 /** Whether a static replica has, or has had, messages that its master lacks. It stores nothing that it acknowledges. */
 export const hasDiverged = (pod: string, group: GroupState): boolean =>
   group.spec.mode === 'STATIC' &&
-  (group.record?.longerReplicas?.[pod] !== undefined || longerReplicasOf(group).some((one) => one.pod === pod));
+  (group.remembered?.longerReplicas?.[pod] !== undefined || longerReplicasOf(group).some((one) => one.pod === pod));
 
 /** The static replicas that have acknowledged messages which their master lacks. */
 export const divergedReplicasOf = (group: GroupState): string[] => group.pods.filter((pod) => hasDiverged(pod, group));
@@ -92,14 +92,14 @@ export function successorsWithEveryMessage(group: GroupState, view: ClusterView)
 
 /** The pods that do not answer, and that may have acknowledged messages which the best log of the others lacks. */
 export function podsThatMayHaveMore(group: GroupState, best: BestLog, observed: Observed): string[] {
-  const { pods, members, record } = group;
+  const { pods, members, remembered } = group;
   const end = { epoch: best.epoch, offset: best.member.commitLogMaxOffset };
   const unknown = pods.filter(
     (pod) => !members.some((member) => member.pod === pod) && !covers(end, observed.waitingForData.get(pod)?.shortLog),
   );
   if (!servingMasters(group, observed).includes(best.member)) return unknown;
   // A master that still serves has all that the group has acknowledged, unless it has missed a later election.
-  return unknown.filter((pod) => pod === record?.master && (record.masterEpoch ?? 0) > best.epoch);
+  return unknown.filter((pod) => pod === remembered?.master && (remembered.masterEpoch ?? 0) > best.epoch);
 }
 
 /**
@@ -111,13 +111,13 @@ export const hasNeverStoredMessages = ({ pods }: GroupState, { waitingForData, m
 
 /** Each replica's log is a prefix of the master's, so the longest of enough of them has all that any acknowledged. */
 function provenByNotes(group: GroupState, view: ClusterView): Member[] {
-  const { spec, record, members } = group;
+  const { spec, remembered, members } = group;
   const proven = members.flatMap((member) => {
     const { notAwaited } = isStaticMaster(member.pod) ? {} : proofOf(member.pod, group, view);
     return notAwaited === undefined ? [] : [{ member, notAwaited }];
   });
   // A master that has restarted while no engine watched has gone by the declared count.
-  const declared = Number(spec.settings.inSyncReplicas ?? record?.copies?.inSyncReplicas ?? 1);
+  const declared = Number(spec.settings.inSyncReplicas ?? remembered?.copies?.inSyncReplicas ?? 1);
   const notAwaited = Math.max(notAwaitedWith(declared, group), ...proven.map((one) => one.notAwaited));
   if (!includeEveryAcknowledgement(proven.length, notAwaited)) return [];
   const replicas = proven.map(({ member }) => member).sort(byLongestLog);

@@ -14,7 +14,7 @@ import { Action, Evidence, Granted, GuardedWrite } from '../plan/actions';
 import { GroupState } from '../state/broker-groups';
 import { awaitsRestore } from '../state/claims';
 import { ClusterView } from '../state/cluster-view';
-import { BestLog, recordFor } from '../state/controller-records';
+import { BestLog, controllerRecordFor } from '../state/controller-records';
 import { engineCommandFor } from '../state/evicted';
 import { Member } from '../state/group-view';
 import { Stop } from '../state/outdated';
@@ -265,7 +265,7 @@ export class Gate {
     if (!leader) return deny('the controllers must have a leader');
     const obstacle = obstacleToRestoredRecord(group, best, this.view);
     if (obstacle) return deny(obstacle);
-    const record = recordFor(group, best, observed);
+    const record = controllerRecordFor(group, best, observed);
     if (!record) return deny(`${best.member.pod} does not tell its id; delete that pod, and the next one will`);
     const note = (restoring?: true): Action => ({
       type: 'rememberSyncEpochs',

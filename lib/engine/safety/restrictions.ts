@@ -18,8 +18,8 @@ export const silenceOf = ({ name }: GroupState): Key => keyFor('silentMaster', n
 const ROOM_AGAIN = 0.05;
 
 /** A replica stores whatever its master does, so the fullest disk counts. */
-export function hasFullDisk({ members, record }: GroupState): boolean {
-  const margin = record?.diskFull ? ROOM_AGAIN : 0;
+export function hasFullDisk({ members, remembered }: GroupState): boolean {
+  const margin = remembered?.diskFull ? ROOM_AGAIN : 0;
   return members.some((member) => !hasDiskSpace(margin ? { ...member, diskRatio: member.diskRatio + margin } : member));
 }
 

@@ -21,7 +21,7 @@ export const SHUTDOWN_PATIENCE_MS = 3 * MINUTE;
 export const turnOf = (sets: readonly StatefulSet[]): Key =>
   keyFor('shutdownTurn', ...sets.map(({ metadata }) => metadata.name));
 
-export const isMasters = ({ metadata }: StatefulSet, { master }: GroupState): boolean =>
+export const isSetOfMaster = ({ metadata }: StatefulSet, { master }: GroupState): boolean =>
   podName(metadata.name) === master?.pod || isStaticMaster(podName(metadata.name));
 
 /** A pod that stays in Terminating, as on a dead node, is a fault and holds up no other. */
@@ -44,9 +44,9 @@ export function obstacleToShutdownOf(
   view: ClusterView,
 ): string | undefined {
   const { desired, observed } = view;
-  const { name, pods, master, record } = group;
+  const { name, pods, master, remembered } = group;
   if (!group.open) return undefined;
-  if (!record?.stopped) return 'the stop must be noted first';
+  if (!remembered?.stopped) return 'the stop must be noted first';
   const [loss] = sets.flatMap((set) => lossWith(set, group, view) ?? []);
   if (loss) return loss;
   if (waitedFor(turnOf(sets), observed) >= SHUTDOWN_PATIENCE_MS) return undefined;
@@ -57,7 +57,7 @@ export function obstacleToShutdownOf(
 
   const fencedMs = fencedFor(group, restriction, view);
   if (fencedMs === undefined || !producersHaveLeft(fencedMs, delayToLeave(master, desired))) return PRODUCERS_STAY;
-  if (!sets.some((set) => isMasters(set, group))) {
+  if (!sets.some((set) => isSetOfMaster(set, group))) {
     const areAlike = replicasInSync(name, group, observed).every((replica) => hasCaughtUp(replica, master));
     return areAlike ? undefined : "its replicas lack their master's newest messages";
   }

@@ -34,7 +34,7 @@ export interface WriteState {
   /** Absent if no whole version has said. */
   readonly copies?: Copies;
   /** The members that must refuse sends. */
-  readonly stopped: ReadonlySet<string>;
+  readonly refusingSends: ReadonlySet<string>;
 }
 
 /** The members that refuse sends and may have been deposed. A loss is worse than a pause, so they stay as they are. */
@@ -55,13 +55,13 @@ export function writeStateOf(
   const restriction: Restriction =
     unsettled.length > 0 && !granted.fence ? { fence: group.fence, closedTopics: closedTopicsOf(group) } : granted;
   const fence = timedFence(group, restriction, view);
-  const stopped = restriction.stopsSends && group.master ? [group.master] : unsettled;
+  const refusingSends = restriction.stopsSends && group.master ? [group.master] : unsettled;
   return {
     fence,
     permission: permissionOf({ state: 'open', fence }),
     closedTopics: restriction.closedTopics,
     copies: copiesNeeded(group, declaredCopies(group, blockers), fence, view),
-    stopped: new Set(stopped.map(({ pod }) => pod)),
+    refusingSends: new Set(refusingSends.map(({ pod }) => pod)),
   };
 }
 
@@ -78,7 +78,7 @@ export function declaredCopies(group: GroupState, blockers: Blockers): Copies | 
 
 /** A record of 0.2.0 says one copy for a synchronous group, which would make a member that counts copies wait for none. */
 function recordedCopies(group: GroupState): Copies | undefined {
-  const { copies } = group.record ?? {};
+  const { copies } = group.remembered ?? {};
   const counts =
     runsInControllerMode(group) && group.members.some(({ config }) => config.get('inSyncReplicas') !== '1');
   return copies && counts ? { ...copies, flexible: true } : copies;
@@ -133,11 +133,11 @@ function copiesInControllerMode(member: Member, group: GroupState, copies: Copie
 export function copyCountsFor(
   member: Member,
   group: GroupState,
-  { copies, stopped }: WriteState,
+  { copies, refusingSends }: WriteState,
   observed: Observed,
 ): Record<string, string> {
   if (copies && followsSyncStateSet(group, copies))
-    return settingsForCopies(copiesInControllerMode(member, group, copies), stopped.has(member.pod));
+    return settingsForCopies(copiesInControllerMode(member, group, copies), refusingSends.has(member.pod));
   const countOf = (key: 'inSyncReplicas' | 'minInSyncReplicas'): string => {
     const has = member.config.get(key);
     const wanted = copies?.[key];
@@ -148,7 +148,7 @@ export function copyCountsFor(
   };
   return {
     inSyncReplicas: countOf('inSyncReplicas'),
-    minInSyncReplicas: stopped.has(member.pod) ? TOO_MANY_COPIES : countOf('minInSyncReplicas'),
+    minInSyncReplicas: refusingSends.has(member.pod) ? TOO_MANY_COPIES : countOf('minInSyncReplicas'),
   };
 }
 

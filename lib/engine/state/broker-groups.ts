@@ -13,7 +13,8 @@ export interface GroupState extends GroupView {
   readonly spec: Group;
   /** The names of its pods, whether or not they answer. */
   readonly pods: readonly string[];
-  readonly record?: GroupMemory;
+  /** What the engine's ConfigMap says of the group, or would say once it has been rebuilt. */
+  readonly remembered?: GroupMemory;
   readonly open: boolean;
   /**
    * Whether it is known never to have opened. After the memory was lost a group can be neither this nor open, and must
@@ -38,8 +39,8 @@ export function groupsOf(desired: Managed, observed: Observed, downPods: Readonl
     const { name } = spec;
     const { members, complete, master, confirmed, inSync, electable } = viewOf(spec, observed);
     const pods = membersOf(spec);
-    const record = recall(observed.memory, name);
-    const open = record?.state === 'open';
+    const remembered = recall(observed.memory, name);
+    const open = remembered?.state === 'open';
     const leaving = desired.leavingGroups.has(name);
     const down = pods.flatMap((pod) => downPods.get(pod) ?? []);
     const isDown = !master && down.length > 0 && down.every(({ isOverdue }) => isOverdue);
@@ -47,7 +48,7 @@ export function groupsOf(desired: Managed, observed: Observed, downPods: Readonl
       name,
       spec,
       pods,
-      record,
+      remembered,
       open,
       leaving,
       isDown,
@@ -59,7 +60,7 @@ export function groupsOf(desired: Managed, observed: Observed, downPods: Readonl
       electable,
       isNew: !open && isYoungerThanMemory(spec, observed),
       returning: !open && observed.memory.removed.includes(name),
-      fence: record?.fence,
+      fence: remembered?.fence,
       holders: master ? members.filter(({ isMaster, version }) => isMaster || !rewritesAtSync(version)) : [],
       notStarted: open || leaving || master || isDown ? 0 : pods.length,
     };

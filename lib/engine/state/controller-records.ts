@@ -73,7 +73,7 @@ function highestSilentId({ pods, members }: GroupState, highestSeen: number, { m
 }
 
 /** Undefined if the id of its master is unknown. */
-export function recordFor(group: GroupState, best: BestLog, observed: Observed): GroupRecord | undefined {
+export function controllerRecordFor(group: GroupState, best: BestLog, observed: Observed): GroupRecord | undefined {
   const { name, members } = group;
   const masterId = controllerIdOf(best.member, observed);
   if (masterId === undefined) return undefined;

@@ -1,6 +1,6 @@
 /** A broker that is evicted goes on serving while its preStop hook waits for the engine. */
 import { isTerminating, Pod, serverContainer } from '../../kubernetes/objects';
-import { EngineWord, HOOK, HOOK_SECONDS, Notice } from '../../model/notices';
+import { EngineCommand, HOOK, HOOK_SECONDS, Notice } from '../../model/notices';
 import { BrokerState, Eviction, Observed } from './observed';
 import { SECOND } from './time';
 
@@ -10,7 +10,8 @@ const SHUTDOWN_MS = 30 * SECOND;
 export const hasHook = (pod: Pod): boolean =>
   serverContainer(pod)?.lifecycle?.preStop?.exec?.command?.includes(HOOK) ?? false;
 
-export const engineCommandFor = ({ config }: BrokerState): string => config.get(Notice.engineSays) || EngineWord.none;
+export const engineCommandFor = ({ config }: BrokerState): string =>
+  config.get(Notice.engineSays) || EngineCommand.none;
 
 /** Whether a pod is on its way out, whether or not it has been released. */
 export function isStopping(name: string, { evicted, pods }: Observed): boolean {
@@ -27,7 +28,7 @@ export function separateEvicted(
   const serving = new Map(pods);
   for (const [name, { value }] of brokers) {
     const pod = pods.get(name);
-    if (!pod || !isTerminating(pod) || !value || !hasHook(pod) || engineCommandFor(value) === EngineWord.release)
+    if (!pod || !isTerminating(pod) || !value || !hasHook(pod) || engineCommandFor(value) === EngineCommand.release)
       continue;
     // Its deletionTimestamp is the end of its grace period, which whoever deleted it may have shortened.
     const { deletionTimestamp = '', deletionGracePeriodSeconds = 0, ...metadata } = pod.metadata;

@@ -57,7 +57,7 @@ function restartOf(
 }
 
 /** Whether its controller has seen its newest template. Before that a pod would come back as it was. */
-export const isCurrent = ({ status, metadata }: StatefulSet): boolean =>
+export const hasObservedGeneration = ({ status, metadata }: StatefulSet): boolean =>
   status?.observedGeneration === metadata.generation;
 
 function changeOfTemplate(workload: Workload, pod: Pod): string | undefined {
@@ -96,6 +96,6 @@ export const startedAt = (pod: Pod | undefined): number =>
   Date.parse((pod && serverStatus(pod)?.state?.running?.startedAt) ?? '');
 
 function hasOldRevision({ metadata: { labels = {} } }: Pod, set: StatefulSet): boolean {
-  const revision = isCurrent(set) ? set.status?.updateRevision : undefined;
+  const revision = hasObservedGeneration(set) ? set.status?.updateRevision : undefined;
   return Boolean(revision) && labels['controller-revision-hash'] !== revision;
 }

@@ -25,8 +25,8 @@ export function oldRetryTopicsIn({ topics, groups }: BrokerMetadata): OldRetryTo
     const poppers = Array.from(topic.matchAll(/_/g), ({ index }) => topic.slice(prefix.length, index)).filter(
       (group) => groups.has(group) && topics.has(topic.slice(popRetryPrefixV1(group).length)),
     );
-    const whole = topic.slice(prefix.length);
-    return poppers.length > 0 ? [{ topic, poppers, namesake: groups.has(whole) ? whole : undefined }] : [];
+    const afterPrefix = topic.slice(prefix.length);
+    return poppers.length > 0 ? [{ topic, poppers, namesake: groups.has(afterPrefix) ? afterPrefix : undefined }] : [];
   });
 }
 

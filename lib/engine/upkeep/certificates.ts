@@ -9,8 +9,8 @@ import { about, blocked } from '../plan/problems';
 import { ClusterView } from '../state/cluster-view';
 import { DAY } from '../state/time';
 
-/** Without `isWhole` the names are those of an earlier version, which must not undo what a later one has added. */
-export function planCertificates({ desired: { tls }, observed }: ClusterView, isWhole: boolean): PlanPart {
+/** Without `isFullyApplied` the names are those of an earlier version, which must not undo what a later one has added. */
+export function planCertificates({ desired: { tls }, observed }: ClusterView, isFullyApplied: boolean): PlanPart {
   if (!tls?.generated) return {};
   const { secretName: secret, generated } = tls;
   const { generatedSecret, now } = observed;
@@ -43,7 +43,7 @@ export function planCertificates({ desired: { tls }, observed }: ClusterView, is
   if (!servers) return renew('it is damaged');
   if (servers.to < authority.to && servers.to - now < (generated.days * DAY) / 2)
     return renew(`it is valid until ${new Date(servers.to).toISOString().slice(0, 10)}`);
-  const missing = isWhole ? hosts.filter((host) => !servers.covers(host)) : [];
+  const missing = isFullyApplied ? hosts.filter((host) => !servers.covers(host)) : [];
   return missing.length > 0 ? renew(`it lacks ${some(missing)}`) : {};
 }
 

@@ -12,11 +12,11 @@ import { acceptsTopic, isOpenForWrites, splitOf } from '../state/write-routes';
 export function planFullDisks(view: ClusterView, gate: Gate): PlanPart {
   return combine(
     view.groups.map((group) => {
-      const { name, open, members, record } = group;
+      const { name, open, members, remembered } = group;
       if (!open || members.length === 0) return {};
       const isFull = hasFullDisk(group);
       const facts = { diskFull: isFull || undefined };
-      const isNews = isFull !== (record?.diskFull ?? false);
+      const isNews = isFull !== (remembered?.diskFull ?? false);
       const noting = task(
         `note that ${name} has ${isFull ? 'no ' : ''}room`,
         isNews ? [{ type: 'amendGroup', name, facts }] : [],

@@ -27,13 +27,13 @@ export function serversOf({ nameService, controllers, tls }: DesiredState): Serv
 }
 
 /** Notes what upkeep goes by when a later version is refused or half applied. */
-export function planLastWholeVersion({ desired, observed, groups }: ClusterView, blockers: Blockers): PlanPart {
+export function planLastAppliedVersion({ desired, observed, groups }: ClusterView, blockers: Blockers): PlanPart {
   const servers = serversOf(desired);
   const serversAreApplied = !blockers.ofServers('nameServers') && !blockers.ofServers('controllers');
   const isNews = observed.memoryObject && serversAreApplied && !isDeepStrictEqual(servers, observed.memory.servers);
   const copies = groups.flatMap((group) => {
     const declared = group.open ? declaredCopies(group, blockers) : undefined;
-    if (!declared || isDeepStrictEqual(declared, group.record?.copies)) return [];
+    if (!declared || isDeepStrictEqual(declared, group.remembered?.copies)) return [];
     return [{ type: 'amendGroup', name: group.name, facts: { copies: declared } } as const];
   });
   return combine([

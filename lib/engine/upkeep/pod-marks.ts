@@ -1,7 +1,7 @@
 /** What the engine writes on a broker or its pod for a while. Like a fence, each is derived anew in every round. */
 import { isReady, isTerminating } from '../../kubernetes/objects';
 import { isStaticMaster, Label } from '../../model/names';
-import { EngineWord, Notice } from '../../model/notices';
+import { EngineCommand, Notice } from '../../model/notices';
 import { combine, configureEach, PlanPart, task } from '../plan/plan';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
@@ -10,14 +10,14 @@ import { replicasInSync } from '../state/group-view';
 import { Observed } from '../state/observed';
 
 /** Takes back a word to a broker's scripts that no longer holds. `senders` are to send their stores. */
-export function planStaleWords({ observed }: ClusterView, senders: ReadonlySet<string>): PlanPart {
+export function planStaleCommands({ observed }: ClusterView, senders: ReadonlySet<string>): PlanPart {
   const stale = [...observed.brokers].flatMap(([name, { value }]) => {
-    if (!value || engineCommandFor(value) === EngineWord.none || senders.has(name) || observed.evicted.has(name))
+    if (!value || engineCommandFor(value) === EngineCommand.none || senders.has(name) || observed.evicted.has(name))
       return [];
     const pod = observed.pods.get(name);
     return pod && !isTerminating(pod) ? [name] : [];
   });
-  return configureEach('end the request to send its store', stale, { [Notice.engineSays]: EngineWord.none });
+  return configureEach('end the request to send its store', stale, { [Notice.engineSays]: EngineCommand.none });
 }
 
 /** Labels the replicas that lack messages, so that a node drain cannot take the only member that has them. */
@@ -42,10 +42,10 @@ export function planOutOfSyncLabels({ groups, observed }: ClusterView): PlanPart
 /** Two logs that have parted look alike once the master's is the longer, so the finding is kept in a second place. */
 export function planLongerLogLabels({ groups, observed }: ClusterView): PlanPart {
   const parts: PlanPart[] = [];
-  for (const { pods, record, open } of groups) {
+  for (const { pods, remembered, open } of groups) {
     for (const name of open ? pods : []) {
       const pod = observed.pods.get(name);
-      const store = record?.longerReplicas?.[name];
+      const store = remembered?.longerReplicas?.[name];
       if (!pod || isTerminating(pod) || pod.metadata.labels?.[Label.longerLog] === store) continue;
       const labels = { [Label.longerLog]: store ?? null };
       parts.push(task(`label ${name} by the length of its log`, [{ type: 'labelPod', pod: name, labels }]));

@@ -122,8 +122,8 @@ function planCopies(group: GroupState, state: WriteState, { observed }: ClusterV
 }
 
 /** While every member is in sync, a new minimum changes no broker's settings. */
-function describeMinimum({ name, record }: GroupState, { copies }: WriteState): PlanPart {
-  const [from, to] = [record?.copies?.minInSyncReplicas, copies?.minInSyncReplicas];
+function describeMinimum({ name, remembered }: GroupState, { copies }: WriteState): PlanPart {
+  const [from, to] = [remembered?.copies?.minInSyncReplicas, copies?.minInSyncReplicas];
   if (from === undefined || from === to) return {};
   return step('change', `setting minInSyncReplicas: ${from} → ${to} on group ${name}`, 'no restart');
 }

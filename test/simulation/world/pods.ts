@@ -1,7 +1,7 @@
 /** What the StatefulSet controller and the kubelets do. */
 import { hasHook } from '../../../lib/engine/state/evicted';
 import { Annotation, Label } from '../../../lib/model/names';
-import { EngineWord, HOOK_NOTICE_SECONDS, HOOK_SECONDS, Notice } from '../../../lib/model/notices';
+import { EngineCommand, HOOK_NOTICE_SECONDS, HOOK_SECONDS, Notice } from '../../../lib/model/notices';
 import { SECOND } from '../time';
 import { boot } from './boot';
 import { awaitsCertificate, mountedCertificate, startsWithOwnCertificate } from './certificates';
@@ -177,9 +177,10 @@ export class Pods {
   private runHook(server: Server, since: number) {
     const { world } = this;
     const word = server.broker!.settings.get(Notice.engineSays);
-    if (word === EngineWord.release) {
+    if (word === EngineCommand.release) {
       if (!server.byEngine) world.watcher.releasing(server.broker!, world.now - since);
-    } else if (!world.isDue(since + (word === EngineWord.hold ? HOOK_SECONDS : HOOK_NOTICE_SECONDS) * SECOND)) return;
+    } else if (!world.isDue(since + (word === EngineCommand.hold ? HOOK_SECONDS : HOOK_NOTICE_SECONDS) * SECOND))
+      return;
     this.stop(server);
   }
 

@@ -1,7 +1,7 @@
 /** Brokers' claims, and what their start scripts do with a volume that is damaged, or not the one that they last ran on. */
 import { isOnEmptyDir } from '../../../lib/engine/state/stores';
 import { Label } from '../../../lib/model/names';
-import { Notice, refillWord } from '../../../lib/model/notices';
+import { Notice, refillCommand } from '../../../lib/model/notices';
 import { SECOND } from '../time';
 import type { Server } from './pods';
 import { Decision, decisionIn } from './start-script';
@@ -126,7 +126,7 @@ export class Volumes {
   /** The store of the replica that has been told to refill this static master, once its copy has arrived. */
   private sentTo({ metadata: { name, labels }, status }, from?: bigint) {
     const { world } = this;
-    const word = refillWord(`${status.podIP}:10909`, from);
+    const word = refillCommand(`${status.podIP}:10909`, from);
     const sender = world.groups
       .get(labels[Label.group])
       ?.members.find(({ settings }) => settings.get(Notice.engineSays) === word);

@@ -87,7 +87,7 @@ export function isOn({ metadata, accounts }: Member, { kind, name }: Pick<EntryR
   return { topics: metadata.topics, consumerGroups: metadata.groups, users: accounts }[kind]?.has(name) ?? false;
 }
 
-export interface Claim {
+export interface OwnerCheck {
   readonly problem?: string;
   /** The broker groups that have yet to show that they do not have such an entry, made by hand. */
   readonly unseen?: string[];
@@ -97,7 +97,7 @@ export interface Claim {
  * An application gets an entry that brokers already have only from its own record, from another application that lets
  * go of it just then, or by `adopt`. A broker group that is silent holds up no claim, and is checked when it answers.
  */
-export function claimOf(subject: EntryRef, record: EntryRecord | undefined, view: ClusterView): Claim {
+export function checkOwner(subject: EntryRef, record: EntryRecord | undefined, view: ClusterView): OwnerCheck {
   const { kind, name, owner } = subject;
   if (matchesAny(boundsOf(view.desired.applications, owner).adopt[kind], name)) return {};
   if (kind === 'users' && record?.owner === OWN)
