@@ -1,4 +1,7 @@
-/** An application's side of a publication. It reads one ConfigMap, and needs no access to brokers or Secrets. */
+/**
+ * Lets an application wait until its topics, consumer groups and users are applied. This reads one ConfigMap, and needs
+ * no access to brokers or Secrets.
+ */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { KubeApi } from '../kubernetes/api';
 import { publicationName } from '../model/names';

@@ -17,7 +17,7 @@ import { LivePublication } from './state/observed';
 interface Link {
   readonly connection: Connection;
   readonly signed: SigningCaller;
-  /** Kept, because it remembers the tables that it has read. */
+  /** One instance is kept for each pod, because it remembers the tables that it has read. */
   readonly broker: BrokerAdmin;
   fingerprint?: string;
 }
@@ -25,13 +25,13 @@ interface Link {
 /** Everything that the engine talks to in one namespace. It keeps one connection to each pod. */
 export class ClusterClient {
   readonly api: KubeApi;
-  /** What calls to brokers are signed with. */
+  /** The logins that calls to brokers are signed with. */
   logins: readonly Login[] = [];
-  /** As they were last read. */
+  /** The applications' publications as they were last read, so that unchanged ones need not be read again. */
   publications: readonly LivePublication[] = [];
   /** The version of the index under which nothing was left to prune. */
   prunedFor?: string;
-  /** What servers with TLS are checked against. */
+  /** The authorities that the certificates of servers are checked against. */
   authorities: Authorities = { bySecret: new Map() };
   private readonly links = new Map<string, Link>();
 

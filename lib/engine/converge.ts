@@ -28,7 +28,10 @@ const POLL_MS = 2 * SECOND;
 const PATIENCE_MS = 2 * MINUTE;
 /** How long steps may be left with nothing under way and no problem to name, as when a Secret is awaited. */
 const STANDSTILL_MS = 10 * MINUTE;
-/** How long a reconciler that is told to stop looks for the pod that replaces it. Its grace period is 30 s. */
+/**
+ * How long a reconciler that is told to stop looks for the pod that replaces it. This fits well within its grace period
+ * of 30 s.
+ */
 const SUCCESSOR_MS = 8 * SECOND;
 const MOST_FAULTS_EXPLAINED = 5;
 
@@ -124,7 +127,7 @@ class Run {
     history.notePlan(plan, now);
     const outcomes = await act(client, { cluster: desired.cluster, holder, version: desired.hash }, snapshot);
     await publishEvents(client.api, history.takeNews(plan, now), observed);
-    // A round that the Lease went to someone else in says nothing about its tasks.
+    // If another engine had the Lease, no task was tried, so the outcomes of earlier rounds still stand.
     if (outcomes.length > 0 || plan.tasks.length === 0) history.noteOutcomes(outcomes, now);
     if (plan.steps.length + plan.problems.length + plan.tasks.length === 0) return snapshot;
     if (this.report(outcomes)) return 'again';
@@ -160,7 +163,8 @@ class Run {
     const failures = plan.tasks.flatMap((task) => this.history.failureOf(task, now) ?? []);
     const isUnderWay = failures.length < plan.tasks.length || plan.waits.some(({ expired }) => !expired);
     this.standstill.update(isUnderWay ? [] : ['steps'], now);
-    // One look can fall between two stages, in which nothing seems to be under way.
+    // One look can fall between two stages of a step, when nothing seems to be under way. So it takes two looks to end
+    // a run.
     if (this.standstill.sightings('steps') < 2) return;
     const hasReason = failures.length + plan.problems.length + plan.faults.length > 0;
     if (!hasReason && this.standstill.age('steps', now) < STANDSTILL_MS) return;
@@ -170,7 +174,10 @@ class Run {
     throw await this.failure(hasReason ? failures : [`nothing has advanced for ${STANDSTILL_MS / MINUTE} minutes.`]);
   }
 
-  /** A replica on a new volume has no offsets, and only a reconciler keeps copying them. So a single run ends with that. */
+  /**
+   * Gives replicas the offsets that they lack, as a single run ends. A replica on a new volume has none, and only a
+   * reconciler would copy them later.
+   */
   private async addOffsets({ observed }: Snapshot): Promise<void> {
     if (this.options.history) return;
     const problems = await mirrorOffsets(this.client, this.desired, observed, offsetsToAdd);
@@ -211,7 +218,10 @@ class Run {
     }
   }
 
-  /** A successor keeps the fence of a group whose member is still away, which spares sends. With none, it must go now. */
+  /**
+   * Whether a pod is coming to replace this reconciler. That pod would keep the fence of a group whose member is still
+   * away, which spares failed sends. If none is coming, the fence must be lifted now.
+   */
   private async findsSuccessor(): Promise<boolean> {
     for (const end = this.clock.now() + SUCCESSOR_MS; ; await this.clock.sleep(SECOND)) {
       if ((await reconcilerPods(this.client.api, this.desired.cluster)).length > 0) return true;
@@ -233,12 +243,12 @@ class Run {
   }
 }
 
-/** A reconciler goes on with what this run leaves, and may be in the middle of a roll. */
+/** Whether a reconciler runs. It goes on with what a single run leaves, and may be in the middle of a roll. */
 export async function hasReconciler({ api }: ClusterClient, cluster: string): Promise<boolean> {
   return (await reconcilerPods(api, cluster)).some(isRunning);
 }
 
-/** Leaves out those that are going. */
+/** The reconciler's pods, without those that are terminating. */
 export async function reconcilerPods(api: KubeApi, cluster: string): Promise<Pod[]> {
   const pods = await api.list('Pod', { labelSelector: `${Label.role}=reconciler,${Label.cluster}=${cluster}` });
   return pods.filter((pod) => !isTerminating(pod));

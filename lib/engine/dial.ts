@@ -9,7 +9,7 @@ import { encrypted, secured } from '../remoting/tls';
 export interface Authorities {
   /** Each `ca.crt` that has been read, by the name of its Secret. */
   readonly bySecret: ReadonlyMap<string, string>;
-  /** The Secret that the chart names. Absent when it has no TLS. */
+  /** The Secret that the chart names. Absent when the chart has no TLS. */
   readonly declared?: string;
 }
 

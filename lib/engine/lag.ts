@@ -10,7 +10,7 @@ import { Inquiry } from './state/inquiry';
 /** The figures are null unless every master answered. */
 export interface ConsumerGroupStatus {
   readonly name: string;
-  /** Messages beyond its stored offsets, retries included. */
+  /** The messages beyond the consumer group's stored offsets, retries included. */
   readonly lag: number | null;
   readonly deadLetters: number | null;
 }

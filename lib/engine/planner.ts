@@ -1,6 +1,7 @@
 /**
- * What stands between a cluster and its desired state: a pure function, the same under Pulumi, in the reconciler and in
- * the CLI. A plan counts only when there are no questions: the caller answers them and asks again.
+ * Plans all that stands between a cluster and its desired state. Planning is a pure function, and is the same under
+ * Pulumi, in the reconciler and in the CLI. A plan that comes with questions is not to be acted on: the caller takes
+ * those readings, and plans again.
  */
 import { DesiredState } from '../model/desired-state';
 import { groupOf } from '../model/manifest';
@@ -61,10 +62,10 @@ import { planWriteStates } from './upkeep/write-state';
 
 export interface Planned {
   readonly plan: Plan;
-  /** With its memory made whole. */
+  /** The observed state, with the memory as it was rebuilt from the servers. */
   readonly observed: Observed;
   readonly questions: Question[];
-  /** Every reading that it used. The next round will very likely need the same. */
+  /** Every reading that the plan used. The next round will very likely need the same ones. */
   readonly readings: Question[];
 }
 
@@ -163,7 +164,10 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
   return plannedIn(view, isPreview ? asPreview(plan, unappliedKeys) : plan);
 }
 
-/** Nothing but the stop is carried out. While that cannot go on, whatever still runs is kept serving. */
+/**
+ * Plans for a cluster that is declared to be stopped, so that no other change is made. While the stop cannot go on,
+ * whatever still runs is kept serving.
+ */
 function planStopped(desired: DesiredState, view: ClusterView, unapplied: PlanPart): Planned {
   const obstacles = obstaclesToShutdown(view);
   if (obstacles) {
@@ -181,9 +185,9 @@ function planStopped(desired: DesiredState, view: ClusterView, unapplied: PlanPa
 }
 
 /**
- * Upkeep alone, for when no whole version is at hand or a run is ending. `known` declares no groups, so nothing is
- * changed or deleted, and no pod is stopped: it would come back with a template that nobody has checked.
- * With `isLast`, no later round would lift a fence, so none is kept for a restarting member.
+ * Plans upkeep alone, for when no fully applied version is at hand or a run is ending. `known` declares no groups, so
+ * nothing is changed or deleted. No pod is stopped either, since it would come back with a template that nobody has
+ * checked. With `isLast`, no later round would lift a fence, so none is kept for a restarting member.
  */
 export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast: boolean): Planned {
   const found = withUndeclared(known, observed);
@@ -238,7 +242,10 @@ function planUpkeep(view: ClusterView, gate: Gate): PlanPart {
   ]);
 }
 
-/** Lost volumes, failovers and dead nodes need nothing of a version, so they are seen to without one too. */
+/**
+ * Plans for lost volumes, failovers and dead nodes. None of these depends on what is declared, so upkeep alone sees to
+ * them too.
+ */
 function planLosses(view: ClusterView, gate: Gate): PlanPart {
   const volumes = planLostVolumes(view, gate);
   const logs = planShortLogs(view, gate);
@@ -260,7 +267,10 @@ function planFailedReadings({ inquiry, observed }: ClusterView): PlanPart {
   return combine([wait, waitFor('an answer', some(problems)), wait.expired ? blocked(about('task'), text) : {}]);
 }
 
-/** Says what will follow, and does none of it. What is waited for now says nothing about then. */
+/**
+ * Turns a plan into a preview, which says what will follow and does none of it. The present waits are left out, since
+ * they say nothing about the time after the apply.
+ */
 function asPreview(plan: Plan, unapplied: readonly string[]): Plan {
   const later = plan.steps.filter(({ kind, why }) => kind !== 'wait' || why === '');
   const steps = [...(waitForObjects(unapplied).steps ?? []), ...later];

@@ -15,7 +15,7 @@ export const renderProblem = ({ refused, text }: Problem): string => `${refused 
 
 /** The lines that `pulumi preview`, `plan` and the reconciler's log all print. */
 export function renderPlan({ problems, steps, pending, faults, notes, accidents }: Plan): string[] {
-  // An accident that needs the user is a problem too, and is said once.
+  // An accident that needs the user is in the plan as a problem too, and is printed only once.
   const others = problems.filter(({ text }) => !accidents.some(({ message }) => message === text));
   return [
     ...accidents.map((accident) => `! ${renderAccident(accident)}`),
@@ -27,7 +27,7 @@ export function renderPlan({ problems, steps, pending, faults, notes, accidents 
   ];
 }
 
-/** The pages for what keeps a plan from being carried out. */
+/** The pages of the manual that explain what keeps a plan from being carried out. */
 export function runbooksFor({ accidents, faults, waits }: Plan): string[] {
   return [
     ...new Set(accidents.map(({ kind }) => runbookOf(kind))),

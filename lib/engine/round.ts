@@ -22,13 +22,16 @@ const SUCCESSOR_MS = 5 * MINUTE;
 const UPKEEP_ROUNDS = 3;
 
 export interface Snapshot {
-  /** Its memory is the one that the plan was made from. */
+  /** What was observed, with the memory that the plan was made from. */
   readonly observed: Observed;
   readonly plan: Plan;
   readonly readings: readonly Question[];
 }
 
-/** Readings that are `expected` are taken at once, which saves planning once to ask for them. */
+/**
+ * Observes a cluster and plans for it. The `expected` readings are taken at once, which saves one pass of planning that
+ * would only ask for them.
+ */
 export async function inspect(
   client: ClusterClient,
   desired: DesiredState,
@@ -40,13 +43,16 @@ export async function inspect(
   return { observed, plan, readings };
 }
 
-/** Whoever else holds the Lease. */
+/** The name of the engine that holds the Lease, if that is not this one. */
 export function rivalOf({ lease, now }: Observed, holder: string): string | undefined {
   const current = holderOf(lease, now);
   return current === holder ? undefined : current;
 }
 
-/** Does nothing if someone else has acted since the cluster was observed. `version` is the one acted on, if any. */
+/**
+ * Carries out a plan's tasks under the Lease. It does nothing if another engine has acted since the cluster was
+ * observed. `version` is the hash of the desired state that is acted on, if there is one.
+ */
 export async function act(
   client: ClusterClient,
   { cluster, holder, version }: { cluster: string; holder: string; version?: string },
@@ -77,7 +83,8 @@ export interface UpkeepOptions {
 
 /**
  * Keeps the brokers serving while no change can be made: under a version that is half applied or another's, and as a
- * run ends. It goes by the last version that was fully applied, and deletes nothing. Gives its last round, if any.
+ * run ends. It goes by the last version that was fully applied, and deletes nothing. Returns its last round, if it made
+ * any.
  */
 export async function upkeep(
   client: ClusterClient,
@@ -102,7 +109,7 @@ export async function upkeep(
   return snapshot && { ...snapshot, desired: known };
 }
 
-/** An engine that has the live version knows better which fences are needed. */
+/** Whether an engine of the live version has acted lately. That engine knows better which fences are needed. */
 function hasSuccessor({ index, lease, now }: Observed, own: DesiredState | undefined): boolean {
   const live = hashOfIndex(index);
   const isRecent = now - Date.parse(lease?.spec?.renewTime ?? '') < SUCCESSOR_MS;
@@ -135,7 +142,7 @@ function knownOf(
     groups: [],
     rollPercent: 0,
     discard: { topics: [], consumerGroups: [], deadLetters: [] },
-    // Only to tell a moving topic from one that a roll has closed, should the memory have to be rebuilt.
+    // The transfers only serve to tell a moving topic from one that a roll has closed, if the memory has to be rebuilt.
     transfers: desired?.transfers ?? [],
   };
 }

@@ -5,12 +5,15 @@ import { History } from './state/observed';
 import { MINUTE } from './state/time';
 import { Streaks } from './streaks';
 
-/** How long one task may fail, or succeed to no effect, before that is a problem. It is tried on all the same. */
+/**
+ * How long one task may fail, or succeed to no effect, before that is a problem. The engine keeps trying the task after
+ * that.
+ */
 const PATIENCE_MS = 2 * MINUTE;
 /** A topic that was turned away is tried again after this long, since the brokers may have changed. */
 const REJECTION_MS = 10 * MINUTE;
 
-/** Kubernetes drops an Event after an hour. */
+/** How often the Event of a lasting accident is published again, since Kubernetes drops an Event after an hour. */
 export const EVENT_MS = 30 * MINUTE;
 
 type Rejection = NonNullable<Outcome['rejection']> & { readonly since: number; readonly times: number };
@@ -27,7 +30,7 @@ export class RunHistory {
 
   constructor(private readonly isWatching = false) {}
 
-  /** What the planner may know. */
+  /** What the planner may know of earlier rounds. */
   at(now: number): History {
     for (const [topic, { since }] of this.rejections) if (now - since >= REJECTION_MS) this.rejections.delete(topic);
     for (const [what, { at }] of this.errors) if (now - at >= 2 * REJECTION_MS) this.errors.delete(what);
@@ -35,7 +38,8 @@ export class RunHistory {
       waited: this.waits.ages(now),
       isWatching: this.isWatching,
       errors: new Map([...this.errors].map(([what, { text }]) => [what, text])),
-      // A broker answers many passing troubles in the same way, so once is not enough.
+      // A topic counts as rejected only the second time, since a broker gives the same answer for many passing
+      // troubles.
       rejections: new Map([...this.rejections].filter(([, { times }]) => times > 1)),
     };
   }
@@ -58,7 +62,7 @@ export class RunHistory {
   }
 
   noteOutcomes(outcomes: readonly Outcome[], now: number): void {
-    // A task that is done in parts is planned again though it has had its effect.
+    // An unfinished task is planned again though it has had its effect, so it does not count as a repeated attempt.
     this.attempts.update(
       outcomes.flatMap(({ task, isUnfinished }) => (isUnfinished ? [] : task.what)),
       now,
@@ -78,7 +82,10 @@ export class RunHistory {
     return this.attempts.sightings(what) <= 1;
   }
 
-  /** Why a task is no longer expected to work. The next look is the read-back: RocketMQ says "ok" to writes that it ignores. */
+  /**
+   * Says why a task is no longer expected to work, if it is not. A task that succeeds and is planned again and again
+   * has failed too, since RocketMQ says "ok" to some writes that it ignores.
+   */
   failureOf(task: Task, now: number): string | undefined {
     const { what } = task;
     if (this.attempts.age(what, now) < PATIENCE_MS || this.attempts.sightings(what) <= 3) return undefined;

@@ -16,7 +16,7 @@ export interface BrokerStatus {
   readonly address: string | null;
   readonly version: string | null;
   readonly writable: boolean | null;
-  /** How far its commit log is behind its master's. */
+  /** How far the broker's commit log is behind its master's. */
   readonly lagBytes: number | null;
   readonly diskUsedPercent: number | null;
   readonly problem: string | null;
@@ -27,7 +27,7 @@ export interface ClusterStatus {
   readonly name: string;
   /** Whether nothing is left to do or pending. */
   readonly converged: boolean;
-  /** Whether it is declared to be stopped. It has stopped once it has converged too. */
+  /** Whether the cluster is declared to be stopped. It has really stopped once it has converged too. */
   readonly stopped: boolean;
   readonly nameServerAddresses: readonly string[];
   readonly nameServers: readonly { pod: string; ready: boolean; ip: string | null; brokers: number | null }[];
@@ -35,7 +35,7 @@ export interface ClusterStatus {
   readonly brokers: readonly BrokerStatus[];
   readonly steps: readonly string[];
   readonly pending: readonly string[];
-  /** Each with the path of its page in the package. */
+  /** The accidents, each with the path of its page of the manual in the package. */
   readonly accidents: readonly (Accident & { readonly runbook: string })[];
 }
 
@@ -94,7 +94,7 @@ function readingsOf(broker: Member, master: Member | undefined): Readings {
     address,
     version,
     writable: isMaster && isWritable(broker),
-    // The two are read moments apart, so a replica can seem to be ahead.
+    // The two logs are read moments apart, so a replica can seem to be ahead.
     lagBytes: master ? Math.max(0, Number(master.commitLogMaxOffset - commitLogMaxOffset)) : null,
     diskUsedPercent: diskRatio >= 0 ? Math.round(100 * diskRatio) : null,
   };

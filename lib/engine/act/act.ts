@@ -26,7 +26,7 @@ import { generatePassword, saveCredentials } from './secret-writer';
 export interface Outcome {
   readonly task: Task;
   readonly error?: string;
-  /** Whether it has left some deletions to the next round. */
+  /** Whether the task has left some of its deletions to the next round. */
   readonly isUnfinished?: boolean;
   readonly rejection?: Pick<RejectedTopicError, 'topic' | 'remark'>;
 }
@@ -38,7 +38,7 @@ const isBatchOfDeletions = ({ type }: Action): boolean => type === 'deleteTopics
 
 async function createClaim(api: KubeApi, claim: Claim): Promise<void> {
   await api.save({ ...claim, kind: 'PersistentVolumeClaim' }).catch((error: unknown) => {
-    // A GitOps tool may have been quicker.
+    // A GitOps tool may have created the claim first, which is just as good.
     if (!hasStatus(error, 409)) throw error;
   });
 }
@@ -97,7 +97,7 @@ export class Actor {
     switch (action.type) {
       case 'stopPod':
         await (action.evict ? this.evict(action.pod, action.uid) : client.api.delete('Pod', action.pod, action.uid));
-        // Should this fail, the next round takes it for an eviction, and releases it then.
+        // If this release fails, the next round takes the terminating pod for an evicted one, and releases it then.
         if (hasHook(this.pod(action.pod))) await this.release(action.pod).catch(() => undefined);
         return;
       case 'release':
@@ -108,7 +108,8 @@ export class Actor {
         return restoreRecord(client.controller(this.pod(action.pod)), cluster, action.group, action);
       case 'elect':
         await client.controller(this.pod(action.pod)).elect(cluster, action.group, action.id);
-        // The election has happened, and brokers also ask for its result every five seconds.
+        // A failed announcement does no harm: the election has happened, and brokers ask for its result every five
+        // seconds.
         return this.announceRoles(action).catch(() => undefined);
       case 'forgetBrokers':
         return client.controller(this.pod(action.pod)).forget(cluster, action.group, action.ids);
@@ -183,8 +184,9 @@ export class Actor {
   }
 
   /**
-   * With auth on, brokers refuse the controllers' unsigned notice. Until the old master knows, it stores consumers'
-   * retries, which no stop of sends holds back and the new master never gets.
+   * Tells the old and the new master of an election at once, since brokers with auth refuse the controllers' unsigned
+   * notice. Until the old master knows, it goes on storing consumers' retries even while it refuses sends, and the new
+   * master never gets those.
    */
   private async announceRoles({ pod, group, from, to }: Extract<Granted, { type: 'elect' }>): Promise<void> {
     const set = (await this.client.controller(this.pod(pod)).syncStateSets([group])).get(group);

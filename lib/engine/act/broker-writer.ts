@@ -9,7 +9,7 @@ export async function inTurn<T>(items: readonly T[], work: (item: T) => Promise<
   for (const item of items) await work(item);
 }
 
-/** A broker turned one topic away, whatever is written with it. */
+/** A broker has turned one topic away even when that topic was written alone, so the topic itself is at fault. */
 export class RejectedTopicError extends Error {
   constructor(
     readonly topic: TopicChange,
@@ -19,7 +19,10 @@ export class RejectedTopicError extends Error {
   }
 }
 
-/** One bad topic fails a whole batch, and the broker does not say which. So a batch that fails is halved. */
+/**
+ * One bad topic fails a whole batch, and the broker does not say which. So a batch that fails is halved until the bad
+ * topic is found.
+ */
 export async function putTopics(admin: BrokerAdmin, topics: readonly TopicChange[]): Promise<void> {
   try {
     await admin.putTopics(topics);
@@ -30,7 +33,8 @@ export async function putTopics(admin: BrokerAdmin, topics: readonly TopicChange
     const half = Math.ceil(topics.length / 2);
     await putTopics(admin, topics.slice(0, half));
     await putTopics(admin, topics.slice(half));
-    // The topics before the bad one were applied, which makes the broker ignore a half that has any of them.
+    // Both halves can seem to succeed: the failed batch has applied the topics before the bad one, and the broker then
+    // ignores a half that has any of those. So the first error still stands.
     throw error;
   }
 }
@@ -42,13 +46,16 @@ export async function addOffsets(admin: BrokerAdmin, offsets: readonly QueueOffs
   if (missing.length > 0) await admin.setOffsets(missing);
 }
 
-/** Setting its permission, even to what it is, makes a broker register with every name server at once. */
+/**
+ * Makes a broker register with every name server at once. It does so whenever its permission is set, even to the same
+ * value.
+ */
 export async function register(admin: BrokerAdmin): Promise<void> {
   const brokerPermission = (await admin.config()).get('brokerPermission');
   if (brokerPermission) await admin.updateConfig({ brokerPermission });
 }
 
-/** A user that the broker turns away holds up no other. */
+/** Applies every edit before it reports a failure, so that one user which the broker turns away holds up no other. */
 export async function editAccounts(admin: AccountAdmin, edits: readonly AccountEdit[]): Promise<void> {
   await admin.reloadCached(edits.map(({ username }) => username));
   const rejections: string[] = [];

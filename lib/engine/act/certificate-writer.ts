@@ -1,4 +1,7 @@
-/** Makes and renews the Secret of a generated authority. Like a password's, it has no owner. */
+/**
+ * Makes and renews the Secret of a generated authority. Like a password's Secret, it has no owner, so it outlives the
+ * cluster.
+ */
 import { KubeApi } from '../../kubernetes/api';
 import { AUTHORITY_DAYS, AUTHORITY_KEY, CERTIFICATE_KEY, PRIVATE_KEY } from '../../model/certificates';
 import { CA_KEY } from '../../model/client-info';
@@ -20,7 +23,7 @@ export async function issueCertificate(api: KubeApi, cluster: string, issuance: 
   if (secret?.metadata.resourceVersion !== version) throw new Error(`Secret ${name} has changed since it was read`);
   const old = secret && decode(secret).values;
   const now = api.now();
-  // A node's clock may be behind the API server's.
+  // The certificate is backdated, since a node's clock may be behind the API server's.
   const from = now - HOUR;
   const authorityKey = old?.get(AUTHORITY_KEY) ?? newKey();
   const kept = renewsAuthority ? undefined : old?.get(CA_KEY);

@@ -19,16 +19,18 @@ export async function restoreRecord(
   const add = (id: number): Promise<void> => admin.addBroker(cluster, group, id, addresses.get(id) ?? NOWHERE);
 
   if ((await admin.syncStateSets([group])).has(group)) await admin.forget(cluster, group, []);
-  // A group's first election goes to whichever id is named, so it is held before any other broker can register.
+  // A group's first election goes to whichever id is named, so the engine holds it before any other broker can
+  // register.
   await add(1);
   await admin.elect(cluster, group, masterId).catch(async (error: unknown) => {
     await admin.forget(cluster, group, []);
     throw error;
   });
-  // No request sets an epoch, so it is counted up. A replica that gets its role at a lower one than its log has never
-  // replicates, so the other ids come afterwards.
+  // No request sets the master epoch, so the engine counts it up by deposing the master. A replica never replicates if
+  // it gets its role at a lower epoch than its log has, so the other ids are added only afterwards.
   for (let epoch = 0; epoch < leastMasterEpoch; epoch++) await admin.depose(cluster, group);
-  // The controllers find the next free id by counting, so the gaps are filled too. Those go once the group is whole.
+  // The controllers find the next free id by counting, so unused ids are added too. repair/controller-records.ts
+  // removes those once the group is healthy.
   for (let id = 2; id <= highestId; id++) await add(id);
   // Only an election raises the epoch of the sync state set.
   for (let epoch = 0; epoch < leastSyncEpoch; epoch++) {
@@ -43,7 +45,8 @@ async function electOnceAlive(elect: () => Promise<void>): Promise<void> {
       return await elect();
     } catch (error) {
       const code = error instanceof ReplyError ? error.code : undefined;
-      // A broker that finds no master asks for an election too, which only this one can win.
+      // A broker that finds no master asks for an election too. Only the chosen broker can win it, so the goal is
+      // reached.
       if (code === ResultCode.masterExists) return;
       if (code !== ResultCode.electionFailed || performance.now() >= deadline) throw error;
     }

@@ -5,7 +5,7 @@ import { hashOf } from '../../model/hash';
 import { Manifest } from '../../model/manifest';
 import { Observed } from '../state/observed';
 
-/** Tells Kubernetes of each accident: on its pod, or else on the cluster's index. */
+/** Publishes an Event for each accident: on the pod that it concerns, or else on the cluster's index. */
 export async function publishEvents(api: KubeApi, accidents: readonly Accident[], observed: Observed): Promise<void> {
   for (const { kind, subject, message } of accidents) {
     const object = observed.pods.get(subject) ?? observed.index;
@@ -15,7 +15,7 @@ export async function publishEvents(api: KubeApi, accidents: readonly Accident[]
   }
 }
 
-/** An Event is never worth failing for. */
+/** Publishes one Event and ignores any failure, since an Event is never worth ending a run for. */
 export async function publishEvent(
   api: KubeApi,
   { kind, metadata: { name, uid } }: Manifest,

@@ -9,14 +9,16 @@ import { Observed, podNamed } from '../state/observed';
 import { HOUR } from '../state/time';
 
 /**
- * A pop consumer's offset passes a message before it is acknowledged, and a broker that was away has timers to catch up
- * with. Both wait in the timer wheel, and still need their segments.
+ * How long a master with timers must have had no old unread messages before its segments expire. A pop consumer's
+ * offset passes a message before that is acknowledged, and a broker that was away has timers to catch up with. Both
+ * kinds of message wait in the timer wheel, and still need their segments.
  */
 const SETTLE_MS = HOUR;
 
 /**
- * Has brokers delete their old segments once every declared consumer group has read them. It is not part of a plan,
- * which would then never end. It leaves no setting behind: a broker that is asked deletes for 200 s, and then stops.
+ * Has brokers delete their old segments once every declared consumer group has read them. Expiry is not part of a plan,
+ * since the plan would then never be empty. It leaves no setting behind: a broker that is asked deletes for 200 s, and
+ * then stops.
  */
 export class Expiry {
   /** Since when each broker group has been seen, without a break, to keep nothing for a reader. */

@@ -9,8 +9,9 @@ import { TOO_MANY_COPIES } from '../state/send-stop';
 
 /**
  * Sets the copies that a send needs on each master whose sync state set has changed since a round last looked, and
- * returns what it did. Sends fail until then, and a round first waits for the very broker that has gone.
- * It takes no Lease, since every engine would write the same, and it leaves a master alone that is handing over.
+ * returns what it did. This runs beside the rounds, because sends fail until the count is set, and a round would first
+ * wait for an answer from the very broker that has gone. It takes no Lease, since every engine would write the same
+ * values. It does not touch a master that is handing over.
  */
 export async function followSyncStateSets(client: ClusterClient, observed: Observed): Promise<string[]> {
   const { leader = '', syncStateSets: seen } = observed.quorum?.value ?? {};

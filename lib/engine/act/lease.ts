@@ -7,7 +7,10 @@ import { Observed } from '../state/observed';
 
 const DURATION_SECONDS = 60;
 const RENEW_EVERY_MS = 10_000;
-/** Writes stop well before another engine may take over, which leaves time for one that is under way. */
+/**
+ * The engine stops writing this long after its last renewal. That is well before another engine may take the Lease, so
+ * a write that is under way has time to end.
+ */
 const TRUSTED_MS = 25_000;
 
 export function holderOf(lease: Lease | undefined, now: number): string | undefined {
@@ -27,7 +30,10 @@ export class HeldLease {
     private lease: Lease,
   ) {}
 
-  /** Succeeds only if the Lease is as it was before the cluster was observed, so the plan is not stale. */
+  /**
+   * Takes the Lease only if it is unchanged since the cluster was observed. That proves that no other engine has acted
+   * since.
+   */
   static async take(
     api: KubeApi,
     cluster: string,

@@ -1,4 +1,6 @@
-/** The gate decides on a picture that is seconds old. This reads again what it relied on, just before the write. */
+/**
+ * The gate decides on readings that are seconds old. So what it relied on is read again here, just before the write.
+ */
 import { conditionOf, isReady, Pod, serverStatus } from '../../kubernetes/objects';
 import { Label } from '../../model/names';
 import { ClusterClient } from '../cluster-client';
@@ -11,7 +13,7 @@ const SERVERS = { labelSelector: `${Label.role} in (name-server,controller,broke
 const incarnationOf = (pod: Pod | undefined): string =>
   pod ? `${pod.metadata.uid} ${serverStatus(pod)?.restartCount}` : '';
 
-/** Throws if anything has changed. The next round then decides afresh. */
+/** Throws if any of the evidence has changed, so that the write is left undone and the next round decides afresh. */
 export async function lookAgain(client: ClusterClient, observed: Observed, evidence: Evidence): Promise<void> {
   const { readyPods = [], unreadyPod, replica, unchanged } = evidence;
   const brokerOf = (name: string): ReturnType<ClusterClient['broker']> => {

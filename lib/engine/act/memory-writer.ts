@@ -9,7 +9,7 @@ type MemoryChange = Extract<Action, { type: `remember${string}` | 'amendGroup' |
 export const isMemoryChange = (action: Action): action is MemoryChange =>
   action.type.startsWith('remember') || action.type === 'amendGroup' || action.type === 'markRemoved';
 
-/** An entry that is set to undefined goes. */
+/** Applies a patch to a table. An entry that the patch sets to undefined is removed. */
 function patched<T>(before: Record<string, T> | undefined, patch: Record<string, T | undefined>): Record<string, T> {
   const entries = Object.entries({ ...before, ...patch });
   return Object.fromEntries(entries.filter((entry): entry is [string, T] => entry[1] !== undefined));

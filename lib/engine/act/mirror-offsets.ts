@@ -11,8 +11,9 @@ import { offsetsToCopy, writesOfOffsets } from '../state/offsets';
 import { withUndeclared } from '../state/undeclared';
 
 /**
- * Gives consumer offsets to the replicas that cannot fetch them, and returns what went wrong. It is not part of a plan,
- * which would then never end, and it takes no Lease: at worst a new master delivers some seconds' messages again.
+ * Gives consumer offsets to the replicas that cannot fetch them, and returns what went wrong. This is not part of a
+ * plan, since offsets keep moving and the plan would never be empty. It takes no Lease, since the worst that a stale
+ * write can do is to make a new master deliver a few seconds' messages again.
  */
 export async function mirrorOffsets(
   client: ClusterClient,
@@ -33,7 +34,7 @@ export async function mirrorOffsets(
         const admin = client.broker(pod);
         for (const [ahead, behind] of await compareOffsets(client.broker(source), admin)) {
           const offsets = choose(ahead, behind, replica.metadata);
-          // It may have been elected since it was last seen.
+          // The replica may have been elected since it was last seen, and a master's offsets must not be overwritten.
           if (offsets.length === 0 || (await admin.config()).get('brokerId') === '0') continue;
           for (const write of writesOfOffsets(offsets, master, replica)) {
             if (write.type === 'setOffsets') await admin.setOffsets(write.offsets);

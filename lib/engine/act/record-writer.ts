@@ -3,7 +3,10 @@ import { Label, recordsName } from '../../model/names';
 import { EntryRecord, RECORDS_KEY, recordsText } from '../../model/records';
 import { RecordPage } from '../state/observed';
 
-/** New records go to a page below this size. The rest of a ConfigMap's MiB is for records that grow in place. */
+/**
+ * New records go to a page below this size. The rest of the MiB that a ConfigMap may hold is left for records that
+ * grow.
+ */
 const PAGE_BYTES = 400 * 1024;
 
 /** Writes records into pages. A record stays on its page, so each page can be saved on its own. */

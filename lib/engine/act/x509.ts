@@ -7,7 +7,7 @@ import { isIP } from 'node:net';
 const COMMON_NAME = '2.5.4.3';
 const ECDSA_WITH_SHA256 = '1.2.840.10045.4.3.2';
 
-/** In milliseconds since 1970. */
+/** The period for which a certificate is valid, in milliseconds since 1970. */
 export interface Validity {
   readonly from: number;
   readonly to: number;

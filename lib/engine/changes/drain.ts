@@ -1,4 +1,7 @@
-/** Removes a group that is no longer declared: stop writes, find nothing unread twice running, delete all but the claims. */
+/**
+ * Removes a group that is no longer declared. The engine stops writes to it, waits until two looks in a row have found
+ * nothing unread, and then deletes everything but its claims.
+ */
 import { matchesAny } from '../../model/desired-state';
 import { Fence } from '../../model/memory';
 import { some } from '../../model/text';
@@ -20,7 +23,10 @@ import { isOrdered, userTopics } from '../state/topics';
 import { uncountableInTopic, uncountableOnBroker } from '../state/uncountable';
 import { Split, splitOf } from '../state/write-routes';
 
-/** Longer than a broker takes to move a due timer or a committed transaction into its topic. */
+/**
+ * The time between those two looks. It is longer than a broker takes to move a due timer or a committed transaction
+ * into its topic.
+ */
 const SETTLE_MS = 10 * SECOND;
 
 export function planDrains(context: MetadataContext): PlanPart {
@@ -53,7 +59,7 @@ function drain(group: GroupState, context: MetadataContext): PlanPart {
     !discarded(topicName) && !isElsewhere(topicName, group, context);
   if (split.pinned.some(isHomeless) || isGrowing(context))
     return removal(group, `once its topics can be written to elsewhere; ${state}`);
-  // What the group alone takes sends for is not shared after all, if the user has given it up.
+  // A topic that the user has given up needs no other group to take its sends, so it does not hold up the fence.
   const shared = split.shared.filter((topic) => !discarded(topic) || isElsewhere(topic, group, context));
   const verdict = gate.fenceForDrain(group, shared);
   return removal(group, verdict.granted ? state : `${verdict.reason}; ${state}`);
@@ -77,7 +83,7 @@ function planWithoutMaster(group: GroupState, context: MetadataContext): PlanPar
 function finish(group: GroupState, master: Member, backlog: string[] | undefined, context: MetadataContext): PlanPart {
   const { observed, gate } = context;
   const { name, fence } = group;
-  // The fence carries the note of the first look that found nothing unread.
+  // The first look that finds nothing unread is noted in the fence, so that the note is stored and lifted with it.
   const noteClean = (clean: Fence['clean']): void => void gate.fenceForDrain(group, [], clean);
   const drained = gate.isDrained(group, fencedFor(group, gate.restrictions.of(group), context), backlog);
   if (!drained.granted) {
@@ -130,7 +136,7 @@ function describeUndrained(
   return removal(group, !backlog && silent.length > 0 ? readers : reason);
 }
 
-/** Undefined until it has been read. */
+/** The reasons why the master may hold messages that cannot be counted. Undefined until all of that has been read. */
 function uncountableOn(group: GroupState, master: Member, context: MetadataContext): string[] | undefined {
   const { discard } = context.desired;
   if (isGroupGivenUp(group, discard)) return [];
@@ -152,7 +158,10 @@ const isElsewhere = (topic: string, group: GroupState, { groups }: MetadataConte
     (other) => other !== group && other.open && !other.leaving && takesWrites(other.master?.metadata.topics.get(topic)),
   );
 
-/** The topics that only the user can find a place for. They are known before anything is closed. */
+/**
+ * The topics that keep a group from being drained until the user moves them or gives them up. They are found before
+ * anything is closed.
+ */
 function strandedTopics(group: GroupState, { pinned }: Split, context: MetadataContext): string[] {
   const { desired, catalog, findings } = context;
   const isStranded = (topic: TopicConfig): boolean => {

@@ -22,7 +22,7 @@ import { Split, SplitContext, splitOf } from '../state/write-routes';
 import { candidateOf, HandoverContext, handoverIsStuck, planStopOrRelease, planHandover } from './handover';
 import { pauseNotes, planRestarted, scopeOf } from './roll';
 
-/** An election, and a group's opening, each take a few rounds. */
+/** How long an eviction waits for an election, or for another group to open. Each of those takes a few rounds. */
 const SETTLING_MS = 30 * SECOND;
 /** A broker is released this long before its hook would end. */
 const LAST_CALL_MS = 10 * SECOND;
@@ -30,7 +30,7 @@ const LAST_CALL_MS = 10 * SECOND;
 const LOSS_AHEAD_MS = 60 * SECOND;
 
 export interface EvictionContext extends HandoverContext, SplitContext {
-  /** Whether no later round would release a broker that this one holds. */
+  /** Whether this is the engine's last round, so that nothing would later release a broker that it holds now. */
   readonly isLast: boolean;
 }
 
@@ -58,7 +58,7 @@ const releasing = (pod: string, { actions }: Verdict): PlanPart => task(`let ${p
 
 function planGroup(group: GroupState, evicted: readonly Member[], context: EvictionContext): PlanPart {
   const { gate } = context;
-  // The master comes first among the members, and goes last.
+  // The master is listed first among the members, so taking them from the end stops it last.
   const next = evicted.at(-1);
   if (!next) return {};
   const split = group.master && splitOf(group, group.master, context);
@@ -134,7 +134,7 @@ function planFencedStop(group: GroupState, member: Member, split: Split, context
   const fenced = combine([turn.part, { notes: pauseNotes(`while ${pod} is away`, turn.split) }]);
   if (!gate.mayInterrupt(group).granted) return combine([fenced, waitFor(`producers to leave ${name}`, '')]);
 
-  // Without a handover the controllers elect a replica once the master has stopped.
+  // If no handover is possible, the master is released all the same, and the controllers then elect a replica.
   if (canHandOver && !handoverIsStuck(group, context)) return combine([fenced, planHandover(group, member, context)]);
   return combine([fenced, planStopOrRelease(`let ${pod} stop`, pod, gate.releaseMember(group, pod), group, context)]);
 }
@@ -142,7 +142,7 @@ function planFencedStop(group: GroupState, member: Member, split: Split, context
 interface Turn {
   /** Whether a group that is closed now may soon take this one's producers. */
   readonly isComing: boolean;
-  /** With the topics that no other group takes now among the pinned ones. */
+  /** The group's topics. Those that no other group takes right now count as pinned. */
   readonly split: Split;
   readonly part: PlanPart;
 }
@@ -155,7 +155,8 @@ function awaitTurn(group: GroupState, split: Split, { groups, gate, observed }: 
   const what = `another group to take the producers of ${group.name}`;
   const isRestarting = (other: GroupState): boolean =>
     other !== group && isTemporary(other.fence ?? restrictions.of(other).fence);
-  // A name server from the same node comes back with no routes, and no group counts as open until it has them.
+  // A name server that was evicted from the same node comes back with no routes, and no group counts as open until that
+  // name server has them.
   const isOnItsWay = groups.some(isRestarting) || nameServersBehind(groups, observed).length > 0;
   const wait: Deadline = isOnItsWay
     ? { expired: false }

@@ -1,4 +1,7 @@
-/** Refuses changes to what cannot change in place. */
+/**
+ * Refuses changes that running servers cannot take: a downgrade, another layout of the store, or another size of the
+ * quorum.
+ */
 import { createdAt } from '../../model/manifest';
 import { STORE_SETTINGS } from '../../model/store-settings';
 import { compareVersions } from '../../model/versions';
@@ -37,10 +40,11 @@ function otherStoreFiles(
   { name, spec, members, remembered }: GroupState,
   { stops, observed }: ClusterView,
 ): string | undefined {
-  // A member that was restarted by accident may have taken up the refused value, so the oldest one counts.
+  // A member that was restarted by accident may have taken up the refused value, so the oldest member's value counts.
   const startOf = ({ pod }: Member): number => createdAt(observed.pods.get(pod));
   const [oldest] = members.toSorted((a, b) => startOf(a) - startOf(b));
-  // One that needs no restart runs what is declared, even where an earlier release did not list these settings.
+  // A member that needs no restart already runs what is declared, even if an earlier release did not list these
+  // settings.
   if (!remembered?.stopped && (!oldest || !stops.has(oldest.pod))) return undefined;
   for (const [key, standard] of STORE_SETTINGS) {
     const written = remembered?.stopped ? remembered.stopped.storeSettings?.[key] : oldest?.config.get(key);
@@ -51,11 +55,11 @@ function otherStoreFiles(
   return undefined;
 }
 
-/** The size is recorded so that a change can be refused. */
+/** Records the number of controllers, so that a later change of it can be refused. */
 function planQuorumSize({ desired: { controllers }, observed, groups }: ClusterView): PlanPart {
   const { memory, memoryObject, quorum } = observed;
   if (!controllers) return {};
-  // Should the record be lost, a running broker still has the controllers that it started with.
+  // If the engine's note is lost, a running broker still lists the controllers that it started with.
   const listed = groups.flatMap(({ members }) => members).find(({ config }) => config.get('controllerAddr'));
   const size = memory.controllers ?? listed?.config.get('controllerAddr').split(';').length ?? controllers.size;
   const recording = task(

@@ -24,16 +24,16 @@ export const describeHandover = ({ name, master }: GroupState): string =>
 export const handoverOf = ({ master }: GroupState): Key => keyFor('handover', master?.pod);
 const refusalOf = ({ master }: GroupState): Key => keyFor('refusedSends', master?.pod);
 
-/** What a handover needs of a round. Under upkeep alone, nothing is known of users. */
+/** What a handover needs to know of a round. When only upkeep is planned, nothing is known of users. */
 export interface HandoverContext extends ClusterView {
   readonly gate: Gate;
   readonly findings: Pick<Findings, 'podsWithOtherUsers'>;
 }
 
-/** The replica that is to be master next: one that is in sync, and stays. */
+/** The replica that is to be master next. It must be in sync, and must be neither evicted nor about to be removed. */
 export function candidateOf(group: GroupState, { stops, observed }: ClusterView): Member | undefined {
   const inSync = replicasInSync(group.name, group, observed);
-  // In the order of their names, since the longest log can be another's at each look.
+  // Replicas are tried in the order of their names, since a different one can have the longest log at each look.
   return group.members.find(
     (one) => inSync.includes(one) && !stops.get(one.pod)?.leaves && !observed.evicted.has(one.pod),
   );
@@ -52,8 +52,9 @@ export function handoverIsStuck(group: GroupState, context: ClusterView): boolea
 }
 
 /**
- * A new master delivers each overdue timer that it has yet to file, although the old one has delivered it. So a candidate
- * gets time for as long as it gets further. One that stands still has filed all that its master has dealt with.
+ * A new master delivers each overdue timer that it has yet to file, although the old one has delivered it. So the
+ * handover waits for as long as the candidate files more timers. A candidate that stands still has filed all that its
+ * master has dealt with.
  */
 function awaitTimers(candidate: Member, master: Member, { observed }: ClusterView): Deadline | undefined {
   if (!hasTimersToFile(candidate, master)) return undefined;
@@ -112,9 +113,9 @@ export function planStopOrRelease(
 }
 
 interface Preparation {
-  /** What must come first, if anything. */
+  /** The work that must be done before the replica is ready, if there is any. */
   readonly waiting?: PlanPart;
-  /** To be done just before the replica takes its master's place. */
+  /** The writes of offsets, which are to be made just before the replica takes its master's place. */
   readonly copy: readonly Action[];
 }
 
@@ -127,14 +128,17 @@ function prepareToTakeOver(replica: Member, master: Member, context: HandoverCon
   if (findings.podsWithOtherUsers.has(pod))
     return { waiting: waitFor(pod, "its users differ from its master's"), copy: [] };
 
-  // A replica's offsets are seconds old, and what lies between would be delivered again.
+  // A replica's offsets are seconds old, so as master it would deliver the messages of those seconds again.
   const [ahead, behind] = [inquiry.get('offsets', master.pod), inquiry.get('offsets', pod)];
   if (!ahead || !behind) return { waiting: waitFor(`the offsets of ${pod} and its master`, ''), copy: [] };
   const offsets = offsetsToCopy([...ahead.values()].flat(), [...behind.values()].flat(), metadata);
   return { copy: writesOfOffsets(offsets, master, replica) };
 }
 
-/** Replicas of some versions drop topics when they sync, and would serve that table as master. */
+/**
+ * Gives a replica the topics and consumer groups that it lacks. Replicas of some versions drop topics when they sync,
+ * and would go on without them as master.
+ */
 function planMissingMetadata(
   master: Member,
   { pod, metadata }: Member,

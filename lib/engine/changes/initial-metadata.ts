@@ -12,13 +12,16 @@ import { isOrdered, userTopics } from '../state/topics';
 export interface InitialMetadata {
   readonly topics: readonly TopicConfig[];
   readonly consumerGroups: readonly GroupConfig[];
-  /** Topics that more queues would reorder. */
+  /** The FIFO topics that are not copied, since more queues would reorder their messages. */
   readonly ordered: readonly string[];
-  /** Static topics, whose queues are mapped onto brokers by hand. */
+  /** The static topics, which are not copied, since their queues are mapped onto brokers by hand. */
   readonly mapped: readonly string[];
 }
 
-/** Topics come from one group, if any. Consumer groups come from all, since any of them may read a copied topic. */
+/**
+ * Chooses what a new group is to get. Its topics come from one source group, if there is one. Its consumer groups come
+ * from all masters, since any of them may read a copied topic.
+ */
 export function initialMetadata(
   source: BrokerMetadata | undefined,
   masters: readonly Member[],
@@ -49,15 +52,18 @@ export function initialMetadata(
 }
 
 interface Readings {
-  /** Of each open group. */
+  /** The consumer groups that read each topic, in one table for each open broker group. */
   readonly readers: readonly Answers['consumersByTopic'][];
   /** The member's own offsets. */
   readonly stored: Answers['offsets'] | undefined;
-  /** Whether it is on old claims, which hold what the cluster had when the group was drained. */
+  /**
+   * Whether to delete what the cluster no longer has. A member on old claims still holds what the cluster had when its
+   * group was drained.
+   */
   readonly dropsStale: boolean;
 }
 
-/** What one member lacks. */
+/** The writes that give one member of a new group the metadata and offsets that it lacks. */
 export function copyTo(
   member: Member,
   initial: InitialMetadata,
@@ -78,13 +84,14 @@ export function copyTo(
   const offsets = [...userTopics(metadata, context.reserved), ...writes.topics].flatMap(
     ({ topicName, readQueueNums }) => {
       const names = [...new Set(readers.flatMap((table) => table.get(topicName) ?? []))];
-      // A subscription's offsets follow from its time, which matters on old claims.
+      // Declared subscriptions are left to metadata/subscription-offsets.ts. That starts each at its recorded time,
+      // which matters if the member is on old claims with old messages.
       const subscribers = new Set(context.subscriptions.startedByTopic.get(topicName)?.map(({ group }) => group));
       const wanted = names.filter((name) => known.has(name) && !isSystemGroup(name) && !subscribers.has(name));
       return missingOffsets(topicName, wanted, readQueueNums, stored?.get(topicName));
     },
   );
-  // The group is read-only, so its offsets can follow its topics.
+  // The group is still read-only, so no message can arrive between the writing of its topics and of their offsets.
   const adding: Action[] = offsets.length > 0 ? [{ type: 'addOffsets', pod, offsets }] : [];
   return [...writes.actions(pod), ...adding, ...(dropsStale ? staleMetadata(member, initial, context) : [])];
 }

@@ -31,7 +31,8 @@ export function planOpening(context: MetadataContext, restoring: ReadonlySet<str
       const blocker = gate.blockers.ofGroup(group);
       if (blocker) return opening(group, blocker);
       if (restoring.has(group.name)) return opening(group, 'once it is restored');
-      // A member of a group that is not open is let go at once, with no fence.
+      // An evicted member of a group that is not open is released at once, with no fence. So the group must not open
+      // under it.
       const stopping = group.members.find(({ pod }) => isStopping(pod, observed));
       if (stopping) return opening(group, `once ${stopping.pod} is back`);
       if (!first) return planCopy(group, context);
@@ -50,9 +51,13 @@ function enter({ name, spec }: GroupState, state: GroupMemory['state'], { observ
   return { type: 'rememberGroup', name, group: { name, state, layout: spec.layout, since: timeOf(observed) } };
 }
 
-/** Claims outlive a cluster. Groups that come back with topics open as they are, and the others copy from them. */
+/**
+ * The groups that open first, when none is open yet. Claims outlive a cluster, so some groups may come back with
+ * topics. Those open as they are, and the others then copy from them.
+ */
 function firstGroups({ groups, reserved, gate, observed }: MetadataContext): readonly GroupState[] {
-  // Such a group may know of consumers, which would skip what an empty group took before they had found it.
+  // A blocked group on old claims may know of consumers. If an empty group opened before it, those consumers would skip
+  // the messages which that group took before they had found it.
   if (groups.some((group) => gate.blockers.ofGroup(group) && hasEarlierClaim(group.spec, observed))) return [];
   const expected = groups.filter((group) => !group.leaving && !group.isDown && !gate.blockers.ofGroup(group));
   if (expected.some(({ master }) => !master)) return [];
@@ -89,7 +94,8 @@ function planCopy(group: GroupState, context: MetadataContext): PlanPart {
     combine([notes, copy, more, opening(group, 'once the copy has been read back')]);
   if (!group.complete || !master || findings.groupsLackingUsers.has(name)) return notYet();
 
-  // What a silent group alone has is unknown, so nothing on old claims can be shown to be stale.
+  // Nobody knows which entries exist only on a group that is down, so then no entry on old claims can be shown to be
+  // stale.
   const dropsStale = group.returning && down.length === 0;
   const actions = writesOfCopy(group, initial, masters, dropsStale, context);
   if (!actions) return notYet();

@@ -8,8 +8,8 @@ import { brokerObjects } from '../state/undeclared';
 import { PlanPart, step } from '../plan/plan';
 
 /**
- * GitOps tools never prune brokers. So, without deletion protection, the brokers belong to the index:
- * when that goes with the whole cluster, Kubernetes deletes them. Claims have no owner.
+ * GitOps tools never prune brokers. So, without deletion protection, the brokers belong to the index: when the index is
+ * deleted with the whole cluster, Kubernetes deletes them. Claims have no owner.
  */
 export function planOwnership({ desired, observed }: ClusterView): PlanPart {
   const { index, memoryObject } = observed;

@@ -11,7 +11,7 @@ import { deadline, MINUTE } from '../state/time';
 /** A proxy exits if one call to a name server times out while it starts, which a busy node can cause a few times. */
 const PATIENCE_MS = 90_000;
 
-/** Kubernetes rolls the proxies. A change is done only when it has. */
+/** Kubernetes rolls the proxies by itself. The engine only waits for that, since a change is not done before. */
 export function planProxies({ desired: { proxies = [] }, observed }: ClusterView): PlanPart {
   return combine(
     proxies.map(({ name, templateHash }) => {

@@ -1,6 +1,6 @@
 /**
  * A chart that does not mention the proxy's remoting port closes it under `auth`, which would lock running clients out.
- * GitOps applies such a chart whatever the engine says, so its new pods start only once the engine lets them.
+ * GitOps applies such a chart whatever the engine says, so the proxy's new pods start only once the engine lets them.
  */
 import { isDeepStrictEqual } from 'node:util';
 import { Container, isTerminating } from '../../kubernetes/objects';

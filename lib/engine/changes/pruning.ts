@@ -1,4 +1,7 @@
-/** Deletes what has left the chart. Under deletion protection no GitOps tool does, since it cannot tell that from the whole cluster leaving. */
+/**
+ * Deletes the objects that have left the chart. Under deletion protection no GitOps tool deletes them, since such a
+ * tool cannot tell one object leaving the chart from the whole cluster leaving it.
+ */
 import { workloadsOf } from '../../model/desired-state';
 import { Manifest, objectKey, roleOf } from '../../model/manifest';
 import { some } from '../../model/text';
@@ -10,10 +13,16 @@ import { ClusterView } from '../state/cluster-view';
 import { MINUTE, underWay } from '../state/time';
 import { predatesIndex } from '../state/undeclared';
 
-/** Servers that stay in the chart for someone else lose their label in the same apply, which has this long. */
+/**
+ * Servers that leave this cluster and stay in the chart for another lose this cluster's label in the same apply. The
+ * engine gives that apply this long before it deletes them.
+ */
 const APPLY_MS = 2 * MINUTE;
 
-/** An object may have been renamed, and must then serve until the one that takes its place does. */
+/**
+ * Says what an object's deletion must wait for. The object may have been renamed, and must then serve until its
+ * replacement does.
+ */
 function awaitedBefore({ kind }: Manifest, view: ClusterView): string | undefined {
   const absent = view.observed.absent?.filter((key) => key.startsWith(objectKey(kind, ''))) ?? [];
   if (absent.length > 0) return `once ${some(absent)} is applied`;
@@ -31,7 +40,8 @@ export function planPruning(view: ClusterView, gate: Gate, rest: readonly PlanPa
   const { desired, observed } = view;
   // A restart that `allowRestart` holds back counts as not done, since its pod still uses the old servers.
   const isOtherwiseDone = isConverged(planOf({ changes: combine(rest) }));
-  // A stopped cluster's index lists no StatefulSet, and those go in an order of their own.
+  // A stopped cluster's index lists no StatefulSet. Those are not pruned here, since changes/shutdown.ts deletes them
+  // in order.
   const isDeclared = ({ kind, metadata }: Manifest): boolean =>
     kind === 'StatefulSet' && workloadsOf(desired).some(({ name }) => name === metadata.name);
   const unlisted = observed.unlisted.filter(predatesIndex(desired, observed)).filter((object) => !isDeclared(object));
@@ -53,7 +63,8 @@ export function planPruning(view: ClusterView, gate: Gate, rest: readonly PlanPa
         return later('once the servers that leave have gone');
       if (isRbac(object) && !unlisted.every(isRbac)) return later('once it is no longer needed to remove the rest');
       const verdict = gate.deleteUnlisted(object);
-      // The plan has its lines for the topics, consumer groups and users that were in it.
+      // A shard's deletion needs no line in the plan, which has lines for the topics, consumer groups and users that
+      // were in it.
       if (roleOf(object) === 'shard') return task(`delete ${what}`, verdict.actions);
       return step('remove', what, verdict.granted ? 'it is no longer declared' : verdict.reason, verdict.actions);
     }),

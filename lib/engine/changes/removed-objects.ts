@@ -1,4 +1,7 @@
-/** What is left of brokers that have gone. No tool prunes a broker's objects. */
+/**
+ * Deletes what is left of brokers that have been removed. That falls to the engine, since no tool prunes a broker's
+ * objects.
+ */
 import { Pod } from '../../kubernetes/objects';
 import { Workload } from '../../model/desired-state';
 import { groupOf, objectKey, roleOf } from '../../model/manifest';
@@ -32,7 +35,10 @@ export function planRemovedObjects(view: ClusterView, gate: Gate, stopping: read
   ]);
 }
 
-/** Only the user knows whether the rest of such a version is still to come, or it has been reverted. */
+/**
+ * Reports undeclared StatefulSets that are newer than the index, and leaves them alone. Only the user knows whether the
+ * rest of their version is still to be applied, or whether that version has been reverted.
+ */
 export function planNewerObjects({ desired, observed }: ClusterView): PlanPart {
   const names = desired.ofNewerVersion;
   if (names.length === 0) return {};
@@ -60,7 +66,10 @@ export function planStopping(stopping: readonly Pod[], { observed }: ClusterView
   return combine([waitFor(some(stopping.map(({ metadata }) => metadata.name)), 'it is stopping'), ...parts]);
 }
 
-/** A lone member's budget would block a node drain, and a spare Service costs money. */
+/**
+ * Deletes the disruption budgets and Services that a group no longer declares. The budget of a member that is now alone
+ * would block a node drain, and a spare Service can cost money.
+ */
 function planSpareObjects({ desired, observed, groups }: ClusterView, gate: Gate, busy: ReadonlySet<string>): PlanPart {
   const spare = brokerObjects(desired, observed)
     .filter(({ kind }) => kind === 'PodDisruptionBudget' || kind === 'Service')
@@ -72,7 +81,8 @@ function planSpareObjects({ desired, observed, groups }: ClusterView, gate: Gate
     spare.map((object) => {
       const group = groups.find(({ name, leaving }) => name === groupOf(object) && !leaving);
       if (!group || busy.has(group.name) || gate.blockers.ofGroup(group)) return {};
-      // Until a broker has restarted, it advertises the address of its Service.
+      // A Service must stay until its broker has restarted, since the broker advertises that Service's address until
+      // then.
       const unused = group.spec.members.every((member) =>
         object.kind === 'Service' ? isUpToDate(member) : !desired.leavingMembers.has(member.name),
       );
@@ -104,7 +114,7 @@ function planGoneGroups({ desired, observed }: ClusterView, gate: Gate, busy: Re
     ]),
   );
 
-  // The controllers keep a removed group for as long as its claims can bring the same members back.
+  // The controllers keep their record of a removed group for as long as its claims could bring the same members back.
   const claimed = new Set(objects.map(groupOf));
   const hasReopened = (name: string): boolean =>
     !desired.leavingGroups.has(name) &&

@@ -7,7 +7,10 @@ import { ClusterView } from '../state/cluster-view';
 import { hasObservedGeneration, Stop } from '../state/outdated';
 import { deadline, MINUTE } from '../state/time';
 
-/** Name servers before controllers, as RocketMQ's upgrades go. The leader is last, so there is one election. */
+/**
+ * The order in which servers restart. Name servers come before controllers, as in RocketMQ's own upgrades. The
+ * controllers' leader comes last, so that there is only one election.
+ */
 export function serverQueue({ desired, observed }: ClusterView, stops: ReadonlyMap<string, Stop>): Stop[] {
   const isLeader = (pod: string): number => Number(pod === observed.quorum?.value?.leader);
   const controllers = podsOf(desired.controllers).sort((a, b) => isLeader(a) - isLeader(b));

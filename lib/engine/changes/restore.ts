@@ -87,7 +87,10 @@ export function planRestores(view: ClusterView, gate: Gate, catalog: Catalog): R
   return { part: combine(parts), unfinished };
 }
 
-/** What the engine and the controllers know of the group was true of volumes that are gone. */
+/**
+ * Begins a restore. The engine and the controllers first forget the group, since what they know of it was true only of
+ * volumes that are gone.
+ */
 function planBeginning(group: GroupState, from: string, { observed }: ClusterView, gate: Gate): PlanPart {
   const { name, spec, pods } = group;
   const verdict = spec.mode === 'CONTROLLER' ? gate.forgetLostGroup(group) : undefined;
@@ -109,7 +112,10 @@ function planBeginning(group: GroupState, from: string, { observed }: ClusterVie
   ]);
 }
 
-/** A member that is added later starts empty, and copies from its master. repair/deleted-claims.ts sees to one that has run. */
+/**
+ * Creates the claims of a group that has `restoreFrom`. A member that is added after the restore gets an empty claim,
+ * and copies from its master. A member that has run before gets its new claim from repair/deleted-claims.ts.
+ */
 function planClaims({ name, spec, pods }: GroupState, { observed }: ClusterView): PlanPart {
   if (!spec.restoreFrom) return {};
   const dataSource = isBeingRestored(observed.memory, name) ? spec.restoreFrom : undefined;
@@ -127,8 +133,8 @@ function planClaims({ name, spec, pods }: GroupState, { observed }: ClusterView)
 }
 
 /**
- * A copy can have an offset of messages that it lacks. Left so, the consumer would skip as many new ones.
- * Undefined once every member is seen to have none.
+ * Moves consumer offsets back to the ends of their queues. A copied volume can have an offset beyond its messages, and
+ * that consumer would skip as many new ones. Returns undefined once no member has such an offset.
  */
 function planClamp(group: GroupState, view: ClusterView): PlanPart | undefined {
   const { name, master, holders } = group;
@@ -147,7 +153,10 @@ function planClamp(group: GroupState, view: ClusterView): PlanPart | undefined {
   return actions.length > 0 ? step('change', what, `${count(most, 'offset')} past the end`, actions) : undefined;
 }
 
-/** A copy from before a transfer still has the topic, whose keys would then be written in two places. */
+/**
+ * Blocks the opening of a group whose copy has a FIFO topic that has since moved, since that topic's keys would be
+ * written in two places.
+ */
 function planMovedFifoTopics(group: GroupState, view: ClusterView, catalog: Catalog): PlanPart | undefined {
   const { name, master } = group;
   const others = view.groups.filter((other) => other !== group);
@@ -168,7 +177,7 @@ function planMovedFifoTopics(group: GroupState, view: ClusterView, catalog: Cata
   return blocked(about('brokerGroup', name), text);
 }
 
-/** Those that must move, each at its queue's end. Undefined until all has been read. */
+/** A member's offsets that lie beyond their queues, each set to its queue's end. Undefined until all has been read. */
 function clampedOffsets(
   { pod, metadata }: Member,
   master: Member,

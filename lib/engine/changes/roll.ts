@@ -29,11 +29,13 @@ import { describeHandover, handoverIsStuck, handoverOf, planStopOrRelease, planH
 
 /** A group whose member stays away for this long takes writes again, and its roll starts afresh later. */
 const GIVE_UP_MS = 5 * MINUTE;
-/** How long one stop may take to be allowed, after producers have left. */
+/** How long the gate may go on denying one stop after producers have left. The roll then counts as stuck. */
 const STOP_PATIENCE_MS = 3 * MINUTE;
-/** Only another try shows that the cause of a stuck roll is gone. A reconciler makes one after this long. */
+/** Only another try shows that the cause of a stuck roll is gone. A reconciler tries again after this long. */
 const RETRY_AFTER_MS = 2 * MINUTE;
-/** It waits longer if each try pauses sends. So does a single run, which ends unless other work keeps it going. */
+/**
+ * A reconciler waits this much longer if each try pauses sends. A single run always does, and usually ends before then.
+ */
 const LATE_RETRY_AFTER_MS = 15 * MINUTE;
 
 export interface RollOrder {
@@ -43,18 +45,19 @@ export interface RollOrder {
   readonly serversFirst: boolean;
   /** The groups that a topic is being moved from or to. */
   readonly moving: ReadonlySet<string>;
-  /** The groups that an eviction or a handover of its own has in hand. */
+  /** The groups that a roll must leave alone, since an eviction or a move of their master is under way. */
   readonly busy: ReadonlySet<GroupState>;
 }
 
 export function planRolls(context: MetadataContext, { stops, serversFirst, moving, busy }: RollOrder): PlanPart {
   const { desired, observed, groups, gate } = context;
   const staying = groups.filter(({ leaving }) => !leaving);
-  // One group proves a version before several risk it.
+  // Groups are rolled together only once one group has come through this version.
   const share = observed.memory.proven === desired.hash ? Math.floor((staying.length * desired.rollPercent) / 100) : 1;
   const most = Math.max(1, share);
   let room = most - staying.filter(isBeingRolled).length;
-  // More can be fenced than may be rolled, as when a rebuilt memory takes a full disk's closed topics for a roll's.
+  // More groups can be fenced than may be rolled at once, and the extra ones get no turn. That happens when the memory
+  // was rebuilt, and topics that were closed for a full disk were taken for a roll's.
   const beyondShare = staying.filter((one) => isBeingRolled(one) && one.pods.some((pod) => stops.has(pod))).slice(most);
 
   const parts = staying.map((group) => {
@@ -93,7 +96,7 @@ function planReturnOfMembers(group: GroupState, stops: readonly Stop[], context:
 function planRoll(group: GroupState, stops: readonly Stop[], hasTurn: boolean, context: MetadataContext): PlanPart {
   const { observed, gate } = context;
   const split = splitIfKnown(group, context);
-  // A pause lasts whether or not it is the group's turn.
+  // A stuck roll is planned even when it is not the group's turn, so that the timer of its pause keeps running.
   const goesOn = hasTurn || observed.history.waited.has(pauseOf(group));
   const next = goesOn && split ? planNextStop(group, stops, split, context) : {};
   const isFenced = gate.restrictions.of(group).fence !== undefined;
@@ -125,8 +128,8 @@ function announce({ name }: GroupState, stops: readonly Stop[], split: Split | u
 }
 
 /**
- * Keeps a fence while a member that was stopped comes back, since sends would fail meanwhile. That needs nothing of the
- * change, so it goes on under a refusal too.
+ * Keeps a fence while a member that was stopped comes back, since sends would fail meanwhile. This does not depend on
+ * the declared change, so it goes on even if that change is refused.
  */
 export function planRestarted(group: GroupState, split: Split | undefined, view: ClusterView, gate: Gate): PlanPart {
   if (!hasTemporaryFence(group)) return {};
@@ -152,19 +155,23 @@ function noteProven(group: GroupState, { desired, observed, gate, stops }: Metad
   return task(`note that ${group.name} is rolled`, [{ type: 'remember', facts: { proven: desired.hash } }]);
 }
 
-/** Which fence a group needs while its members stop. */
+/**
+ * Whether the whole group is to be fenced while its members stop, or only the topics that have another group to go to.
+ */
 export function scopeOf(
   group: GroupState,
   { pinned, sharesKeys }: Split,
   { doomedClaims }: ClusterView,
 ): Fence['scope'] {
   const { spec, master, remembered } = group;
-  // The group is closed as a whole already, and a fence of another scope would never be seen to be in force.
+  // With no pinned topic, nothing needs to stay open. A group with a longer replica is read-only already, and a fence
+  // of another scope would never be seen to be in force.
   if (remembered?.longerReplicas || pinned.length === 0) return 'group';
-  // What a static master acknowledges alone up to its last moment would go with its claim.
+  // If a static master's claim goes with its pod, so do the messages that it acknowledges alone up to its last moment.
+  // So all writes to it must stop.
   if (spec.mode === 'STATIC')
     return spec.settings.inSyncReplicas === '1' && doomedClaims.has(master?.pod ?? '') ? 'group' : 'topics';
-  // An asynchronous replica can be far behind, so it gets the time to catch up.
+  // An asynchronous replica can be far behind, so all writes stop to let it catch up, unless that would move FIFO keys.
   return waitsForReplicas(master) || sharesKeys ? 'topics' : 'group';
 }
 

@@ -15,7 +15,7 @@ interface Difference {
   readonly to: string;
 }
 
-/** The copies that a send needs are part of a group's write state. */
+/** The copies that a send needs are part of a group's write state, so upkeep/write-state.ts sets them. */
 const isCopyCount = (key: string, { flexibleCopies }: Group): boolean =>
   (COPY_COUNTS as readonly string[]).includes(key) || (flexibleCopies && key === 'allAckInSyncStateSet');
 

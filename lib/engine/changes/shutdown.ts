@@ -33,7 +33,7 @@ const NEIGHBOUR_PATIENCE_MS = 10 * MINUTE;
 
 const namesOf = (sets: readonly StatefulSet[]): string[] => sets.map(({ metadata }) => metadata.name);
 
-/** Servers that another cluster keeps running are still in the index. */
+/** Whether a workload is to stop. Servers that another cluster keeps running are still in the index, and do not. */
 const isToStop = ({ name }: Pick<Workload, 'name'>, { desired }: ClusterView): boolean =>
   !(objectKey('StatefulSet', name) in desired.index.objects);
 
@@ -45,7 +45,7 @@ function setsLeft(workloads: readonly (Workload | undefined)[], view: ClusterVie
     .filter((set) => !isTerminating(set));
 }
 
-/** What a stop would cut short or lose. Undefined if there is nothing. */
+/** Refuses to stop a cluster if that would cut a change short or lose messages. Undefined if the stop may go on. */
 export function obstaclesToShutdown(view: ClusterView): PlanPart | undefined {
   const { desired, observed, doomedClaims } = view;
   const moving = observed.memory.transfers.filter(({ failure }) => !failure).map(({ topic }) => topic);
@@ -64,7 +64,10 @@ export function obstaclesToShutdown(view: ClusterView): PlanPart | undefined {
   return refusals.problems.length > 0 ? refusals : planNewerSets(view);
 }
 
-/** The apply that starts the cluster again may make StatefulSets before it replaces the index. */
+/**
+ * Holds the stop back if a StatefulSet is newer than the index, since the apply that starts the cluster again may make
+ * StatefulSets before it replaces the index.
+ */
 function planNewerSets(view: ClusterView): PlanPart | undefined {
   const { desired, observed } = view;
   const isOld = predatesIndex(desired, observed);
@@ -79,7 +82,7 @@ export function planShutdown(view: ClusterView, gate: Gate): PlanPart {
     const name = pod.metadata.labels?.[Label.workload] ?? '';
     return roleOf(pod) === 'proxy' || (isToStop({ name }, view) && !observed.statefulSets.has(name));
   });
-  // The preStop hook cannot tell this from an eviction.
+  // A broker's preStop hook cannot tell a stop of the cluster from an eviction, so it waits to be released.
   const releases = stopping.map(({ metadata: { name } }) => task(`let ${name} stop`, gate.releaseNow(name).actions));
   return combine([
     ...groups.map((group) => planGroup(group, view, gate)),
@@ -93,7 +96,7 @@ function planGroup(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
   const { name, spec, open, remembered } = group;
   const left = setsLeft(spec.members, view);
   if (open) gate.fenceForShutdown(group);
-  // A member that has never been there holds nothing that a later version must keep.
+  // A member that has never existed holds no messages, so a later version need not declare it.
   const members = spec.members
     .map((member) => member.name)
     .filter((set) => view.observed.memory.members?.[podName(set)] ?? namesOf(left).includes(set));
@@ -109,7 +112,7 @@ function planGroup(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
   const pods = some(namesOf(next).map((set) => podName(set)));
   const wait = deadline(turnOf(next), SHUTDOWN_PATIENCE_MS, view.observed);
   const verdict = gate.shutDown(next, group);
-  // A copy that keeps failing must not keep the cluster running.
+  // Offsets are copied only until the deadline, since a copy that keeps failing must not keep the cluster running.
   const copy = verdict.granted && next === replicas && !wait.expired ? copyOffsets(group, view) : [];
   return combine([
     noting,
@@ -129,7 +132,10 @@ function noteTimers({ name, master }: GroupState): PlanPart {
   };
 }
 
-/** For the case that the master's volume does not come back. Undefined until the offsets have been read. */
+/**
+ * Gives the replicas their master's offsets, in case the master's volume does not come back. Undefined until the
+ * offsets have been read.
+ */
 function copyOffsets({ master, members }: GroupState, { inquiry }: ClusterView): Action[] | undefined {
   const actions: Action[] = [];
   for (const { pod, metadata, isMaster } of members) {

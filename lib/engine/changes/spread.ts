@@ -1,4 +1,7 @@
-/** After drains and failovers the masters can end up on one node, whose loss would then pause every group at once. */
+/**
+ * Spreads masters over nodes. After node drains and failovers they can end up on one node, whose loss would then pause
+ * every group at once.
+ */
 import { groupBy } from '../../model/collections';
 import { createdAt } from '../../model/manifest';
 import { MetadataContext } from '../metadata/context';

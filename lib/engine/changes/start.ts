@@ -23,12 +23,13 @@ export function refuseRemovalsWhileStopped({ desired, observed }: ClusterView): 
 }
 
 /**
- * The note of the stop goes once StatefulSets and brokers tell the same again. Upkeep lifts the fence.
- * Call it after the rolls, which keep a group fenced until its members are back, or are given up.
+ * Removes the note of a group's stop once its StatefulSets are back and its master answers or is given up. Upkeep lifts
+ * the fence. Call this after the rolls are planned, since they keep a group fenced until its members are back.
  */
 export function planStart(context: MetadataContext): PlanPart {
   const { groups, observed, gate } = context;
-  // A roll that has begun since closes only topics, and waiting for it would keep it from ever going on.
+  // Only groups that are still read-only count as starting. A roll that has begun since the start closes only topics,
+  // and if the other groups waited for that roll, it could never go on.
   const awaited = groups.filter((one) => isBeingRolled(one) && gate.restrictions.of(one).fence?.scope === 'group');
   return combine(
     groups.map((group) => {
@@ -37,7 +38,7 @@ export function planStart(context: MetadataContext): PlanPart {
       const starting = (actions: Action[]): PlanPart =>
         step('change', `start group ${name}`, 'on the volumes that it was stopped with', actions);
 
-      // A group that opened alone would get the FIFO keys of the others.
+      // A group that opened before the others would get their FIFO keys, so it stays fenced until they have started.
       const split = master && awaited.length > 0 ? splitOf(group, master, context) : undefined;
       if (split?.sharesKeys && gate.keepRollFence(group, undefined).granted) {
         const topics = some([...split.shared, ...split.pinned.map(({ topicName }) => topicName)], 8);

@@ -8,7 +8,7 @@ import { ClusterView } from '../state/cluster-view';
 
 interface Clash {
   readonly state: string;
-  /** The step that has to be shipped in between. */
+  /** The setting that the user has to ship first, as a step between the old one and the new. */
   readonly via: string;
 }
 
@@ -24,7 +24,8 @@ export function planTls({ desired, observed, groups }: ClusterView): PlanPart {
     const clash = pod && clashOf(pod, desired);
     if (!clash) continue;
     const draining = groups.find((group) => group.leaving && group.open && group.pods.includes(name))?.name;
-    // Any other pod that is down comes back with the new mode. One that is being drained keeps its own.
+    // A pod that is down is no obstacle, since it comes back with the new mode. But a pod that is being drained is
+    // never replaced, and keeps its old mode.
     if (!isReady(pod) && !draining) continue;
     const cure = draining
       ? `keep ${clash.via} until the drain of ${draining} has ended`

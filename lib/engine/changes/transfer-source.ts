@@ -13,7 +13,10 @@ import { Answers } from '../state/observed';
 import { storedMessages } from '../state/queues';
 import { deadline, MINUTE, SECOND } from '../state/time';
 
-/** A busy broker always has some half messages and pop records, and does not count them by topic. After this long they are rarely this topic's. */
+/**
+ * A busy broker always has some half messages and pop records, and does not count them by topic. Once a topic has been
+ * closed for this long, those that are left are rarely its own.
+ */
 const HORIZON_MS = 10 * MINUTE;
 
 export interface Source {
@@ -33,7 +36,8 @@ export function delayEndsOf(sources: readonly Source[], context: MetadataContext
 function timersOf(topic: string, timers: Answers['timers'], master: Member): { timed: number; revivals: number } {
   const sumOf = (wanted: (name: string) => boolean): number =>
     [...timers].reduce((sum, [of, n]) => (wanted(of) ? sum + Math.abs(n) : sum), 0);
-  // The counts by topic are kept apart from the timers themselves, and can be too low after a crash or an election.
+  // A broker's counts of timers by topic can be too low after a crash or an election. So any timer that they leave out
+  // is taken to be this topic's.
   const timed = sumOf((of) => of === topic) + Math.max(0, master.timedMessages - sumOf(() => true));
   return { timed, revivals: sumOf((of) => of.startsWith('rmq_sys_REVIVE_LOG_')) };
 }
@@ -46,7 +50,8 @@ function mayHaveOpenTransaction(
   isPastHorizon: boolean,
   { inquiry }: MetadataContext,
 ): boolean | undefined {
-  // A transaction can stay open for a day, so those that are left by then are read, to see whose they are.
+  // A transaction can stay open for a day. So the half messages that are left after the horizon are read, to see
+  // whether any is of this topic.
   return hidden.transactions > 0n && isPastHorizon ? inquiry.get('hasOpenTransaction', pod, topic) : true;
 }
 
@@ -80,7 +85,8 @@ export function backlogOfSource(
   const isFresh = [...queues.values()].some(
     ({ lastUpdateTimestamp }) => observed.now - lastUpdateTimestamp < 10 * SECOND,
   );
-  // Its last message may have been popped just now, so this time runs from when nothing is unread.
+  // The topic's last message may have been popped just now, so the wait for pop records starts only when nothing is
+  // unread.
   const popWait = unread.length === 0 ? deadline(keyFor('popRecords', name, topic), HORIZON_MS, observed) : undefined;
   const backlog = [
     ...unread,
@@ -103,7 +109,7 @@ export function unusedReaders(
   { groups, inquiry, catalog }: MetadataContext,
 ): string[] | undefined {
   const masters = groups.filter(({ isNew }) => !isNew).map(({ master }) => master);
-  // A silent group may have any of them reading something else.
+  // Any of the readers may read another topic on a group that does not answer, so then none counts as unused.
   if (!masters.every((master) => master !== undefined)) return [];
   const tables = masters.map(({ pod }) => inquiry.get('consumersByTopic', pod));
   const ownTopics = (reader: string): string[] => [retryTopic(reader), deadLetterTopic(reader)];

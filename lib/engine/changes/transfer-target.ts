@@ -29,7 +29,10 @@ export function targetsOf({ to }: Transfer, { observed, groups, gate }: Metadata
   return targets.every((members) => members !== undefined) ? targets : undefined;
 }
 
-/** What one member of a target lacks. Undefined until its offsets have been read. */
+/**
+ * The writes that give one member of a target group the topic, its consumer groups and their offsets. Undefined until
+ * that member's offsets have been read.
+ */
 export function arrivalOn(
   { pod, metadata, isMaster }: Member,
   config: TopicConfig,

@@ -1,6 +1,7 @@
 /**
- * Moves a topic: give the target its consumer groups and the topic, stop writes on the source, wait for consumers,
- * delete it there. A FIFO topic reaches the target last, so that no key is written in two places.
+ * Moves a topic. The engine gives the target the topic and its consumer groups, stops writes on the source, waits for
+ * the consumers, and then deletes the topic on the source. A FIFO topic reaches the target last, so that no key is
+ * written in two places.
  */
 import { matchesAny, Transfer } from '../../model/desired-state';
 import { isTemporary, TransferMemory } from '../../model/memory';
@@ -55,7 +56,7 @@ const remember = (topic: string, transfer: TransferMemory | undefined): Action =
   transfer,
 });
 
-/** Keeps a topic closed wherever it is now. Returns those groups. */
+/** Keeps a topic closed on every group where it is closed now, and returns those groups. */
 export function keepTopicClosed(topic: string, { groups }: ClusterView, gate: Gate): GroupState[] {
   const closed = groups.filter((group) => group.members.some(({ metadata }) => metadata.closed.has(topic)));
   for (const group of closed) gate.closeTopic(group, topic, true);
@@ -101,7 +102,7 @@ class TopicMove {
       members.flatMap(({ metadata }) => metadata.topics.get(topic) ?? []),
     )[0];
     const isClosed = this.closeSource(holding, config, targets);
-    // Producers may come back while it is open, so the times start again.
+    // Producers may come back while the source is open, so the wait for them starts again.
     if (memory?.since && !isClosed)
       return this.moving('the source takes writes for now', 'start the timing again', [
         remember(topic, { topic, arrived: memory.arrived }),
@@ -131,7 +132,8 @@ class TopicMove {
     targets: readonly Member[][] | undefined,
   ): boolean {
     const { topic, memory, context } = this;
-    // Producers of a FIFO topic are better paused than sent to two places.
+    // A FIFO topic is closed even while no target takes it, since its producers are better paused than sent to two
+    // places.
     const isWritableThere = targets?.every(([master]) => takesWrites(master?.metadata.topics.get(topic))) ?? false;
     const hasSomewhereElse = config !== undefined && (isOrdered(config) || isWritableThere);
     const closing = memory ? holding.map((group) => context.gate.closeTopic(group, topic, hasSomewhereElse)) : [];
@@ -235,7 +237,8 @@ class TopicMove {
       const queues = group.master && inquiry.get('queues', group.master.pod, topic);
       const end = [...(queues?.values() ?? [])].reduce((sum, { maxOffset }) => sum + maxOffset, 0n);
       const verdict = verdicts[i] && gate.deleteDrainedTopic(group, topic, verdicts[i], end);
-      // The topic goes first: with its readers gone before it, nobody could tell that it had been read.
+      // The topic is deleted before its consumer groups, since without their offsets a later run could not tell that it
+      // had been read.
       return [
         ...(verdict?.actions ?? []),
         ...group.holders.flatMap(({ pod }) => gate.deleteMetadata(pod, [], unused ?? [])),
@@ -259,7 +262,10 @@ class TopicMove {
     return this.undoIfLate(`the source: ${denial}`) ?? this.moving(`the source: ${denial}`);
   }
 
-  /** Its masters no longer have the topic. A replica that is away would bring it back if it were elected. */
+  /**
+   * Ends a transfer once the source's masters no longer have the topic. It waits for a replica that is away, since that
+   * would bring the topic back if it were elected.
+   */
   private finish(holding: readonly GroupState[], targets: readonly Member[][]): PlanPart {
     const { topic, context } = this;
     const copies = holding.flatMap(({ holders }) => holders.filter(({ metadata }) => metadata.topics.has(topic)));

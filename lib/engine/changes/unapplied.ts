@@ -1,4 +1,7 @@
-/** The objects of the live version that Kubernetes does not have: the apply is under way, or they were turned away. */
+/**
+ * Waits for the objects of the live version that Kubernetes does not have. Either the apply is still under way, or
+ * Kubernetes has turned them away.
+ */
 import { groupBy } from '../../model/collections';
 import { count, some } from '../../model/text';
 import { keyFor } from '../plan/keys';
@@ -34,7 +37,10 @@ export function planUnapplied(keys: readonly string[], view: ClusterView): { par
   return { part: combine([waitForObjects(keys), ...parts]), blockers };
 }
 
-/** An object may be absent, so its name is all there is to go by. One that fits nothing blocks every change. */
+/**
+ * Finds what an unapplied object belongs to. The object may be absent, so only its name can tell. An object whose name
+ * fits nothing blocks every change.
+ */
 function subjectOf(key: string, { desired }: ClusterView): Subject {
   const name = key.slice(key.indexOf('/') + 1);
   const isOf = (set: string): boolean => name === set || name === `${set}-outside`;

@@ -6,7 +6,7 @@ import { combine, PlanPart, step } from '../plan/plan';
 import { about, blocked, refuse, Subject } from '../plan/problems';
 import { ClusterView } from '../state/cluster-view';
 
-/** Announces growth, and refuses what Kubernetes could do only by replacing a claim or a StatefulSet. */
+/** Announces the growth of claims, and refuses what Kubernetes could do only by replacing a claim or a StatefulSet. */
 export function planVolumes(view: ClusterView): PlanPart {
   const { nameService, controllers, groups } = view.desired;
   return combine([
@@ -17,7 +17,10 @@ export function planVolumes(view: ClusterView): PlanPart {
   ]);
 }
 
-/** Kubernetes deletes such a claim as soon as its pod stops. With replicas that is a roll, and with none a loss. */
+/**
+ * Warns of a lone broker's claim that has been deleted. Kubernetes removes it as soon as its pod stops, and no replica
+ * could refill the new one. A group with replicas is simply rolled.
+ */
 function planDoomedClaims({ groups, doomedClaims, stops }: ClusterView): PlanPart {
   return combine(
     [...doomedClaims].map(([pod, claim]) => {
@@ -58,7 +61,7 @@ function planClaim({ claim }: Workload, group: string, { desired, observed }: Cl
   const size = resources?.requests?.storage ?? claim.size;
   if (size === claim.size) return {};
   if (bytesOf(claim.size) < bytesOf(size)) {
-    // It may have grown outside the chart, so "back" would be the wrong word.
+    // The claim may have been grown outside the chart, so the message does not tell the user to set the size "back".
     const text = `claim ${claim.name} has ${size}, and cannot shrink to ${claim.size}; raise storage.size to ${size}, or ${newGroup}`;
     return refuse(about('claims', group), text);
   }

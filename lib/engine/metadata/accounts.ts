@@ -1,4 +1,7 @@
-/** Users and ACLs. Replicas do not copy them, so the engine gives them to every member, those made by hand too. */
+/**
+ * Plans users and ACLs. Replicas do not copy these from their master, so the engine writes them to every member. That
+ * includes the users that were made by hand.
+ */
 import { INNER_USER_PREFIX } from '../../model/entry-names';
 import { withImplied } from '../../model/implied-grants';
 import { OWN } from '../../model/records';
@@ -56,7 +59,8 @@ function declaredAccounts(
     const { value: password, problem } = passwordOf(user.entry.password, observed);
     if (problem && (!user.entry.password.generated || observed.secrets.has(user.entry.password.name)))
       findings.delay(user, problem);
-    // The admin's password is in the engine's Secret before it is on any broker.
+    // A new admin password is held back until the engine's Secret has it, since the engine could otherwise be locked
+    // out.
     const held =
       password === undefined || (user.name === admin && observed.credentials?.admins[0]?.password !== password);
     if (!held) declared.set(user.name, accountOf(user, password));
@@ -66,17 +70,21 @@ function declaredAccounts(
   return declared;
 }
 
-/** Whether what the member has and its model lacks was deleted there, and must go here too. */
+/**
+ * Whether a user or a grant that this member has, and that its model lacks, was deleted on the model and must be
+ * deleted here too. The model is the master that the member copies undeclared users from.
+ */
 function followsModel({ open, isNew, spec, master, remembered }: GroupState, member: Member): boolean {
-  // A new group may be on old claims.
+  // A new group may be on old claims, with users that the cluster has deleted since.
   if (!open) return isNew;
   if (!master || master.pod === member.pod) return false;
-  // A master that was elected since they last agreed may never have got it, nor may one on an empty volume.
+  // The master may simply never have got that user: if it was elected after the members last agreed, or if it has
+  // started on an empty volume.
   const isSameMaster = spec.mode === 'STATIC' || (remembered?.usersFrom ?? master.pod) === master.pod;
   return isSameMaster && master.commitLogMaxOffset >= member.commitLogMaxOffset;
 }
 
-/** Notes which master its replicas agree with, or names the users that they do not agree on. */
+/** Notes that a group's replicas have the same users as their master, or names the users that only a replica has. */
 function planAgreement(group: GroupState, { findings }: MetadataContext): PlanPart {
   const { name, spec, open, complete, master, members, remembered } = group;
   const model = master?.accounts;
@@ -114,7 +122,7 @@ function editsFor(
   const { catalog } = context;
   const { accounts } = member;
   if (!accounts) return [];
-  // An application's chart deletes no Super user, nor one of that name on a group where the engine never made it.
+  // An application's chart may not delete a Super user, nor a user on a group where the engine never made that user.
   const mayRevoke = ({ kind, name, owner, unseen }: Catalog['removed'][number]): boolean =>
     kind === 'users' && (owner === OWN || !(isSuperOn(member, name) || unseen?.includes(group.name)));
   const revoked = new Map(catalog.removed.filter(mayRevoke).map((gone) => [gone.name, gone]));

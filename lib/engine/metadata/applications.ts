@@ -1,4 +1,4 @@
-/** Tells each application how its declarations stand. Its problems never hold up the cluster. */
+/** Tells each application how its declarations stand. An application's problems never hold up the cluster. */
 import { isDeepStrictEqual } from 'node:util';
 import { Annotation, publicationName } from '../../model/names';
 import { PublicationStatus } from '../../model/publication';
@@ -14,7 +14,10 @@ export function planPublicationStatuses(context: MetadataContext): PlanPart {
   return answering(context, (publication) => statusOf(publication, busy.has(publication.owner), context));
 }
 
-/** What was applied before the stop stays so. */
+/**
+ * Tells applications that the cluster is stopped. A publication that was applied or rejected before the stop keeps that
+ * status.
+ */
 export function planStatusesWhileStopped(view: ClusterView): PlanPart {
   const messages = [`cluster ${view.desired.cluster} is stopped; this is applied once it starts`];
   return answering(view, ({ hash, status }) =>
@@ -55,7 +58,7 @@ function statusOf(publication: LivePublication, isBusy: boolean, context: Metada
   const { findings } = context;
   const objections = remarksOf(findings.objections, owner).map(({ text }) => text);
   const delays = remarksOf(findings.delays, owner).map(({ text }) => text);
-  // A new run has to try a rejected topic once more to learn of it, which is no news to the application.
+  // A new run learns that a topic is rejected only by trying it once more. The status stays "rejected" meanwhile.
   if (isBusy && was?.hash === hash && was.state === 'rejected') return was;
   // A broker that goes down later does not undo what was applied.
   const isUnsure = !(was?.hash === hash && was.state !== 'applying') && isOutOfSight(publication, context);
@@ -63,7 +66,10 @@ function statusOf(publication: LivePublication, isBusy: boolean, context: Metada
   return { hash, state, messages: [...objections, ...delays, ...(isUnsure ? ['a broker does not answer'] : [])] };
 }
 
-/** A broker that has failed gets everything when it returns. It is waited for only if a topic has nowhere else to be. */
+/**
+ * Whether the engine cannot yet see that a publication is applied. A broker that has failed gets everything when it
+ * returns, so it is waited for only if a topic has no other group to be on.
+ */
 function isOutOfSight({ owner }: LivePublication, { groups, downPods, inquiry, catalog }: MetadataContext): boolean {
   const serving = groups.filter(({ master, open }) => master && open).map(({ name }) => name);
   const isAwaited = groups.some(

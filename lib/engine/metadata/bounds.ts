@@ -20,7 +20,7 @@ const allow = (owner: string, setting: string): string =>
 const grantSetting = ({ resource, actions }: Pick<Grant, 'resource' | 'actions'>): string =>
   `grants: [{ resources: ['${mainResource(resource)}'], actions: ['${actions.join("', '")}'] }]`;
 
-/** Takes what is out of bounds out of `resolved`, and objects to each such thing. */
+/** Removes from `resolved` whatever an application may not declare, and objects to each such thing. */
 export function holdToBounds(resolved: Resolved, view: ClusterView, findings: Findings): void {
   const { desired, observed } = view;
   if (observed.publications.length === 0) return;
@@ -114,7 +114,10 @@ function grantProblem({ name, owner }: Declared<'users'>, grant: Grant, { view }
   return `${reason}; remove the grant, or ${allow(owner, grantSetting(grant))}`;
 }
 
-/** A Secret that does not exist yet is waited for, since it may come with the label. */
+/**
+ * Why a user may not take its password from the Secret that it names. A Secret that does not exist yet is no problem,
+ * since it may still be created with the owner's label.
+ */
 function secretProblem({ entry, owner }: Declared<'users'>, { bounds, view }: Judge): string | undefined {
   const { name, generated } = entry.password;
   const secret = view.observed.secrets.get(name);

@@ -18,13 +18,13 @@ export interface OwnedSubscription extends Subscription {
 }
 
 export type Catalog = { readonly [K in EntryKind]: ReadonlyMap<string, Declared<K>> } & {
-  /** Differs whenever anything else in it does. */
+  /** Changes whenever anything else in the catalog does, so it can be the key of a cache. */
   readonly version: string;
   /** Recorded entries that nobody declares any more. */
   readonly removed: readonly (EntryRef & EntryRecord)[];
-  /** What applications have stopped declaring, and was kept. */
+  /** The entries that applications have stopped declaring, and that were kept on the brokers. */
   readonly released: readonly EntryRef[];
-  /** What its consumer groups and users declare. */
+  /** The subscriptions that the consumer groups and users declare. */
   readonly subscriptions: readonly OwnedSubscription[];
   readonly records: ReadonlyMap<string, EntryRecord>;
   /** The owners whose publications cannot be read. */
@@ -36,7 +36,10 @@ interface Source {
   readonly entries: Entries;
 }
 
-/** An entry with no record is the cluster's own, stays when removed, and has no parts. Most topics are so. */
+/**
+ * An entry with no record is the cluster's own, stays when removed, and has no parts. That is true of most topics,
+ * which keeps the records small.
+ */
 export const NO_RECORD: EntryRecord = { owner: OWN, destroy: false, parts: [] };
 
 export const needsNoRecord = ({ owner, destroy, parts }: EntryRecord): boolean =>
@@ -92,7 +95,8 @@ export function catalogOf(view: ClusterView, findings: Findings): Catalog {
         const record = records.size > 0 ? records.get(recordKey(kind, name)) : undefined;
         const holder = currentOwnerIn(record);
         const { problem, unseen } = judge(subject, entry, record);
-        // A claim that is turned away keeps messages from being deleted, but holds up no revocation of a user.
+        // Even a declaration that is turned away keeps a topic or a consumer group from being deleted, since that would
+        // lose messages. But it does not keep another owner's user from being revoked.
         if (record && (kind !== 'users' || !problem || holder === owner)) stillDeclared.add(recordKey(kind, name));
         const rival = winners.get(name);
         if (holder !== undefined && holder !== owner && stillDeclares(holder, name)) lose(subject, holder);
@@ -120,7 +124,7 @@ export function catalogOf(view: ClusterView, findings: Findings): Catalog {
     ...sources.map(({ owner }) => owner),
     ...observed.publications.map(({ hash }) => hash),
     ...observed.recordPages.map(({ metadata }) => `${metadata.uid}@${metadata.resourceVersion}`),
-    // What is turned away depends on the brokers too.
+    // Which entries are turned away depends on the brokers too, so the objections are part of the version.
     hashOf(findings.objections.map(({ text }) => text)),
   ].join(' ');
   return {
@@ -134,7 +138,10 @@ export function catalogOf(view: ClusterView, findings: Findings): Catalog {
   };
 }
 
-/** A grant may still name a group that is being deleted, and must not bring it back meanwhile. */
+/**
+ * The declared subscriptions, without those of consumer groups that are being deleted. A grant may still name such a
+ * group, and must not bring it back.
+ */
 function subscriptionsAmong(
   { consumerGroups, users }: Pick<Catalog, EntryKind>,
   removed: Catalog['removed'],
@@ -169,11 +176,14 @@ function declared<K extends EntryKind>(
   };
 }
 
-/** The cluster's own chart comes first, so it wins an entry that nobody owns yet. */
+/**
+ * The charts whose entries are considered. The cluster's own chart comes first, so it wins an entry that nobody owns
+ * yet.
+ */
 function acceptedSources({ entries }: DesiredState, { publications }: Observed, findings: Findings): Source[] {
   const sources: Source[] = [{ owner: OWN, entries }];
   let total = entries;
-  // Those that were applied before come first, so that a newcomer cannot push them over a limit.
+  // Publications that were applied before come first, so that a newcomer cannot push them over a limit.
   const isApplied = ({ status, hash }: (typeof publications)[number]): number =>
     Number(status?.hash === hash && status.state === 'applied');
   for (const publication of publications.toSorted((a, b) => isApplied(b) - isApplied(a))) {

@@ -54,12 +54,15 @@ export function planConsumerGroups({ catalog, subscriptions, groups, findings, w
 interface Difference {
   readonly name: string;
   readonly config: GroupConfig;
-  /** What differs in its settings, in words. */
+  /** What differs in the consumer group's settings, in words. */
   readonly changes: string;
   readonly topics: readonly TopicChange[];
 }
 
-/** Remembers only that a pair of tables was right, by the table of topics, which each broker has one of its own of. */
+/**
+ * Remembers which brokers' tables of topics and consumer groups were found to be right, so that they are not compared
+ * again. The key is the table of topics, since no two brokers share that object.
+ */
 const rightByTable = new WeakMap<object, { readonly version: string; readonly groups: object }>();
 
 function differencesOn({ metadata }: Member, needsTopics: boolean, catalog: Catalog): Difference[] {
@@ -85,7 +88,8 @@ function differenceOf(
     ...FIELDS.map(([prop, field]) => [prop, live?.[field], entry[prop]] as const),
     ['retryPolicy', policyText(live?.groupRetryPolicy), policyText(groupRetryPolicy)],
   ]);
-  // A broker makes these only when they are first used, and nobody can subscribe to one before that.
+  // The engine makes the retry and dead-letter topics, since a broker makes them only on first use, and nobody can
+  // subscribe to one before that.
   const topics = (needsTopics ? [retryTopic(name), deadLetterTopic(name)] : []).flatMap((topic) => {
     const has = metadata.topics.get(topic);
     if (!has) return [newTopic(topic, { read: 1, write: 1, perm: 6 })];

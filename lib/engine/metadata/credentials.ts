@@ -94,7 +94,7 @@ function nextCredentials(
   const silent = groups.flatMap(({ pods }) => pods).filter((pod) => !observed.brokers.get(pod)?.value);
   const everywhere = ({ username, password }: Login): boolean =>
     brokers.every((broker) => !broker?.accounts || broker.accounts.get(username)?.user.password === password);
-  // A broker makes the active inner user as it starts, so one that cannot start need not have it yet.
+  // A broker creates the active inner user as it starts, so a broker that cannot start need not have that user yet.
   const cannotStart = (pod: string): boolean =>
     downPods.get(pod)?.isOverdue === true && downPods.get(pod)?.fault.symptom === 'cannot start';
   if (now.active !== newest.username) {

@@ -4,14 +4,14 @@ import { EntryRef } from './findings';
 
 /** An entry whose declaration counts. */
 export interface Declared<K extends EntryKind = EntryKind> extends EntryRef {
-  /** Without what is out of its owner's bounds. */
+  /** The declared entry, without what is outside its owner's bounds. */
   readonly entry: EntryKinds[K];
-  /** What its record should be. */
+  /** What the engine's record of the entry should be. */
   readonly record: EntryRecord;
-  /** Whether it is a user that names a Secret which its owner may not use. */
+  /** Whether the entry is a user whose password is in a Secret which its owner may not use. */
   readonly lacksPassword?: boolean;
-  /** What was declared for it before, and is not now. */
+  /** The attributes or the granted resources that were declared for the entry before, and no longer are. */
   readonly dropped: readonly string[];
-  /** Whether the engine's record covers it. Nothing is written to a broker before that. */
+  /** Whether the engine's record covers the entry. Nothing of it is written to a broker before that. */
   readonly recorded: boolean;
 }

@@ -1,4 +1,7 @@
-/** Queues that a topic is to lose on one group, or all of them. They lose their writes first, and their readers last. */
+/**
+ * Takes queues away from a topic on one group: some of them, or all. Such queues are first closed to writes, and are
+ * closed to reads only once they have been read.
+ */
 import { cacheByObject } from '../../model/cache';
 import { OWN } from '../../model/records';
 import { count, some } from '../../model/text';
@@ -20,8 +23,9 @@ import { TopicCopy, OPT_IN, Shape } from './topic-safety';
 type Topic = Declared<'topics'>;
 
 /**
- * What an existing copy should be now. Undefined when nothing may be done to the topic. A group that should no longer
- * hold it keeps it with no permission, so its messages stay and the change can be undone.
+ * The queues and the permission that an existing copy of a topic should have now. Undefined when nothing may be done to
+ * the topic. A group that should no longer have the topic keeps it with no permission, so that its messages stay and
+ * the change can be undone.
  */
 export function shapeOfCopy(
   topic: Topic,
@@ -47,7 +51,10 @@ interface Contents {
   readonly stored: bigint;
   /** Whether a message has arrived within the time that producers keep a route. */
   readonly isRecent: boolean;
-  /** What the broker may yet write into them, or hides, and cannot say is this topic's. */
+  /**
+   * Messages that the broker holds elsewhere and may yet write into these queues, though it cannot say which topic they
+   * are of.
+   */
   readonly unknown: readonly string[];
 }
 
@@ -55,7 +62,10 @@ type BrokerContents = Pick<Answers, 'offsets' | 'timers'> & Pick<Contents, 'unkn
 
 const knownInPlan = cacheByObject<Map<Member, BrokerContents | undefined>>();
 
-/** Every topic on a master needs the same, so it is worked out once in each plan. Each plan has an inquiry of its own. */
+/**
+ * What a master holds outside its queues. Every topic on it needs this, so it is worked out once in each plan. The
+ * cache is keyed by the inquiry, since each plan has its own.
+ */
 function brokerContentsOf(master: Member, context: MetadataContext): BrokerContents | undefined {
   const known = knownInPlan(context.inquiry, '', () => new Map());
   if (!known.has(master)) known.set(master, readBrokerContents(master, context));
@@ -140,17 +150,24 @@ function refuseUnread(
 function awaitReaders(topic: Topic, { group }: TopicCopy, { unread }: Contents, { findings }: MetadataContext): void {
   const rest = unread.length > 0 ? `; unread: ${some(unread)}` : '';
   findings.delay(topic, `queues go from ${group.name} once they are read and have been quiet for a minute${rest}`);
-  // An application's slow consumers keep no run of the cluster going.
+  // Only the cluster's own topics are waited for, since an application's slow consumers must not keep the cluster's run
+  // going.
   if (topic.owner === OWN) findings.add(untilConsumed(keyFor('readers', group.name, topic.name)));
 }
 
-/** Readable queues that take no writes do no harm, and a busy broker may always hold something. So this is no step. */
+/**
+ * Says why old queues stay readable. This is a note and not a step, since such queues do no harm, and a busy broker may
+ * never be free of messages that it cannot count by topic.
+ */
 function noteUnknown(topic: Topic, { group }: TopicCopy, { unknown }: Contents, { findings }: MetadataContext): void {
   const text = `topic ${topic.name}: its old queues on ${group.name} stay readable, since ${some(unknown)}; to close them all the same, set allowUnsafeChanges on it`;
   findings.add({ notes: [text] });
 }
 
-/** Fewer queues have a safe way that the user can take, so unread messages are a refusal. */
+/**
+ * The shape of a copy that is to have fewer queues. Unread messages in those queues lead to a refusal, since the user
+ * can take the safe way: lower writeQueues first, and readQueues later.
+ */
 function fewerQueues(topic: Topic, copy: TopicCopy, context: MetadataContext): Shape | undefined {
   const { entry } = topic;
   const { live } = copy;
@@ -182,7 +199,8 @@ function permissionWhileLeaving(topic: Topic, copy: TopicCopy, context: Metadata
     findings.delay(topic, `it stays on ${group.name} for now, since ${verdict.reason}`);
     return live.perm & (READ | WRITE);
   }
-  // A broker stores what a producer sends by a cached route, whatever the permission. A quiet topic is no exception.
+  // A broker stores what a producer sends by a cached route, whatever the topic's permission. So even a quiet topic
+  // waits until those routes have expired.
   const producers = deadline(keyFor('producersLeave', group.name, topic.name), routeDelay(desired), observed);
   findings.add(producers);
   if (contents.unread.length > 0 || contents.isRecent) awaitReaders(topic, copy, contents, context);
@@ -192,7 +210,10 @@ function permissionWhileLeaving(topic: Topic, copy: TopicCopy, context: Metadata
   return live.perm & READ;
 }
 
-/** A message that arrives all the same, from a client that never fetches a route, is shown to its readers again. */
+/**
+ * The permission of a copy on a group that the topic has left. A client that never fetches a route can still send
+ * there, and the copy then becomes readable again.
+ */
 function permissionAfterLeaving(
   topic: Topic,
   { group, master, live }: TopicCopy,
@@ -207,6 +228,6 @@ function permissionAfterLeaving(
   findings.add({
     notes: [`topic ${topic.name} has left ${group.name}, and has unread messages there: ${unread}`],
   });
-  // Old messages of a FIFO topic would be read after newer ones.
+  // A FIFO topic stays unreadable, since its old messages would be read after newer ones.
   return isOrdered(live) ? 0 : READ;
 }

@@ -22,7 +22,7 @@ interface Change {
 export interface Remark {
   readonly owner: string;
   readonly text: string;
-  /** Absent when it is about a whole chart. */
+  /** Absent when the remark is about a whole chart. */
   readonly entry?: EntryRef;
 }
 
@@ -35,7 +35,7 @@ export function remarksOf(remarks: readonly Remark[], owner: string): Remark[] {
   return [...own.slice(0, MOST_REMARKS), { owner, text: `and ${own.length - MOST_REMARKS} more` }];
 }
 
-/** A longer list of changes of one kind of entry is summed up. */
+/** If one kind of entry has more changes than this, the plan sums them up. */
 const MOST_LINES = 20;
 
 /** What the planners of topics, consumer groups and users have found: differences, and reasons not to act on them. */
@@ -47,11 +47,14 @@ export class Findings {
   readonly groupsLackingUsers = new Set<string>();
   /** The pods that lack a user or a grant, or have one too many. */
   readonly podsWithOtherUsers = new Set<string>();
-  /** The broker groups that still have something to get. */
+  /** The broker groups to which some topic, consumer group, user or offset is still to be written. */
   readonly busyGroups = new Set<string>();
   private readonly held = new Set<string>();
   private readonly changes = new Map<string, Change[]>();
-  /** An entry's changes come one after another, one for each broker. */
+  /**
+   * The entry that changed last. It spares a lookup, since an entry's changes come one after another, one for each
+   * broker.
+   */
   private latest?: { readonly subject: EntryRef; readonly list: Change[] };
 
   constructor(private readonly history: History) {}

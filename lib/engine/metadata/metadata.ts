@@ -32,7 +32,8 @@ export function planMetadata(view: ClusterView, gate: Gate): { part: PlanPart; c
   planSubscriptions(context);
   planTopics(context);
   planRemovals(context);
-  // The first groups must open first, since having topics is how old claims are recognized.
+  // Nothing is written until a group has opened, since the engine recognizes a group on old claims by its having
+  // topics.
   const writable = groups.some(({ open }) => open)
     ? groups.filter(({ open, name }) => open || !findings.groupsLackingUsers.has(name))
     : [];

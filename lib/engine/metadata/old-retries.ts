@@ -12,7 +12,10 @@ import { storedMessages, unreadByGroup } from '../state/queues';
 import { OldRetryTopic, oldRetryTopicsIn } from '../state/retry-topics';
 import { MINUTE } from '../state/time';
 
-/** A retry that has been read comes back to the same topic if it fails again, after at most half of this. */
+/**
+ * How long a retry topic counts as in use after its last message. A retry that has been read comes back to the same
+ * topic if it fails again, within half of this time.
+ */
 const QUIET_MS = 24 * 60 * MINUTE;
 
 export function planOldRetries(view: ClusterView): PlanPart {
@@ -45,7 +48,7 @@ function planGroup({ name, master, members }: GroupState, view: ClusterView): Pl
   ]);
 }
 
-/** Undefined until it has been read. */
+/** Whether pop consumers still have retries in this topic, or may get more. Undefined until that has been read. */
 function isInUse({ topic, poppers, namesake }: OldRetryTopic, { pod }: Member, view: ClusterView): boolean | undefined {
   const queues = view.inquiry.get('queues', pod, topic);
   if (!queues) return undefined;

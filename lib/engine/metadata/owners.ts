@@ -1,4 +1,4 @@
-/** Whether an application may have an entry at all. What it may put in one is for `bounds.ts` to say. */
+/** Decides whether an application may own an entry at all. bounds.ts decides what it may put into one. */
 import { applicationsLine, boundsOf, hasPrefixOf } from '../../model/bounds';
 import { matchesAny } from '../../model/desired-state';
 import { ConsumerGroupEntry, EntryKind, EntryKinds, TopicEntry, UserEntry } from '../../model/entries';
@@ -14,7 +14,10 @@ import { EntryRef } from './findings';
 const ONLY_OWN_CHART = "can be declared only by the cluster's own chart";
 const EDITED = 'is not as synthesis writes it; synthesize the chart again, and do not edit the result';
 
-/** What synthesis could not check, because the cluster is declared elsewhere. A team can also edit its ConfigMaps. */
+/**
+ * Checks an application's entry for what synthesis could not check, because the cluster is declared in another chart.
+ * It also repeats some checks of synthesis, since a team can edit its ConfigMaps.
+ */
 export function publishedProblem(
   subject: EntryRef,
   entry: EntryKinds[EntryKind],
@@ -89,13 +92,17 @@ export function isOn({ metadata, accounts }: Member, { kind, name }: Pick<EntryR
 
 export interface OwnerCheck {
   readonly problem?: string;
-  /** The broker groups that have yet to show that they do not have such an entry, made by hand. */
+  /**
+   * The broker groups that did not answer, and so may still turn out to have an entry of that name which was made by
+   * hand.
+   */
   readonly unseen?: string[];
 }
 
 /**
- * An application gets an entry that brokers already have only from its own record, from another application that lets
- * go of it just then, or by `adopt`. A broker group that is silent holds up no claim, and is checked when it answers.
+ * An application may own an entry that brokers already have in only three cases: its own record has the entry, another
+ * application lets go of it just then, or the cluster's chart allows it with `adopt`. A broker group that does not
+ * answer holds nothing up, and is checked when it answers.
  */
 export function checkOwner(subject: EntryRef, record: EntryRecord | undefined, view: ClusterView): OwnerCheck {
   const { kind, name, owner } = subject;
@@ -116,7 +123,10 @@ export function checkOwner(subject: EntryRef, record: EntryRecord | undefined, v
   return unseen.length > 0 ? { unseen } : {};
 }
 
-/** A new broker group gets its entries from the open ones. The first groups of a cluster may be on old claims. */
+/**
+ * The broker groups that can have entries of their own. A new group only gets its entries from the open ones, but the
+ * first groups of a cluster may be on old claims.
+ */
 function groupsWithEntries({ groups }: ClusterView): GroupState[] {
   const hasOpened = groups.some(({ open }) => open);
   return groups.filter(({ isNew, returning }) => !hasOpened || !(isNew || returning));

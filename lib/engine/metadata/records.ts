@@ -12,8 +12,8 @@ import { EntryRef } from './findings';
 import { topicsOf } from './removals';
 
 /**
- * Keeps the engine's records a step ahead of the brokers: one grows before anything is written,
- * and shrinks only once every broker has been seen without what it named.
+ * Keeps the engine's records of entries a step ahead of the brokers. A record grows before anything is written to a
+ * broker, and shrinks only once every broker has been seen without what the record named.
  */
 export function planRecords(context: MetadataContext): PlanPart {
   const { catalog, subscriptions, findings, groups, desired, observed } = context;
@@ -38,7 +38,8 @@ export function planRecords(context: MetadataContext): PlanPart {
     changes.set(recordKey(kind, name), undefined);
   if (changes.size === 0) return {};
 
-  // A route outlives its topic, and comes back if it is deleted while any broker still has the topic.
+  // Routes are deleted last. A route outlives its topic, and comes back if it is deleted while any broker still has the
+  // topic.
   const topics = done.filter(({ destroy }) => destroy).flatMap(topicsOf);
   const routes = topics.length > 0 ? nameServers.map((pod): Action => ({ type: 'deleteRoutes', pod, topics })) : [];
   const kept = done.filter(({ destroy }) => !destroy).map(({ name }) => name);

@@ -2,13 +2,16 @@ import { MetadataContext } from './context';
 import { Member } from '../state/group-view';
 import { Action } from '../plan/actions';
 
-/** Routes can be deleted only for a whole cluster, so the masters that keep the topics register again at once. */
+/**
+ * Deletes the routes of some topics. Name servers can do that only for a whole cluster, so the masters that keep those
+ * topics are made to register again at once.
+ */
 export function clearRoutes(
   topics: readonly string[],
   keepers: readonly Member[],
   { observed }: MetadataContext,
 ): Action[] {
-  // A name server that is down starts again with no routes.
+  // A name server that is down is skipped, since it starts again with no routes.
   const nameServers = [...observed.nameServers].flatMap(([pod, { value }]) => (value ? [pod] : []));
   return [
     ...nameServers.map((pod): Action => ({ type: 'deleteRoutes', pod, topics })),

@@ -31,7 +31,10 @@ export function planSubscriptions(context: MetadataContext): void {
 
 const subjectOf = ({ group, owner }: StartedSubscription): EntryRef => ({ kind: 'consumerGroups', name: group, owner });
 
-/** A broker takes no offset for a group that it lacks. One that only a grant names is made as its consumer would make it. */
+/**
+ * Creates the consumer groups that only a grant names, with the settings that their consumers would give them. They
+ * must exist, since a broker takes no offset for a group that it lacks.
+ */
 function planNamedGroups(started: readonly StartedSubscription[], context: MetadataContext): void {
   const { groups, catalog, findings, writes } = context;
   const masters = groups.flatMap(({ master }) => master ?? []);
@@ -49,7 +52,10 @@ function planNamedGroups(started: readonly StartedSubscription[], context: Metad
   }
 }
 
-/** Remembers only that a broker's table of topics and its offsets were right together. */
+/**
+ * Remembers which brokers were found to have every offset, so that they are not checked again until their topics or
+ * offsets change.
+ */
 const rightByTable = new WeakMap<object, { readonly version: string; readonly counts: object }>();
 
 /** The subscriptions that may lack an offset on one broker. Undefined until that has been read. */
@@ -80,7 +86,7 @@ function planOffsets(one: StartedSubscription, group: GroupState, holder: Member
   findings.change(subjectOf(one), group.name, 'create', `offsets in ${one.topic}`);
   if (!stored) return;
 
-  // In the batch that makes the group, its offsets follow it at once.
+  // The offsets join the batch that creates the consumer group, so that they follow it at once.
   const batch = writes.to(catalog.consumerGroups.get(one.group)?.owner ?? one.owner, pod);
   if (!metadata.groups.has(one.group) && !batch.groups.some(({ groupName }) => groupName === one.group)) return;
   for (const entry of missing) {
@@ -89,7 +95,10 @@ function planOffsets(one: StartedSubscription, group: GroupState, holder: Member
   }
 }
 
-/** Where the group stands on the master, or else the queue's first message from that time on. Undefined until it is read. */
+/**
+ * The offset at which a consumer group starts in a queue: the one that it has on the master, or else that of the
+ * queue's first message from `since` on. Undefined until that has been read.
+ */
 function startOf(
   { topic, group, queue }: QueueOffset,
   since: number,
@@ -105,7 +114,10 @@ function startOf(
   return inquiry.get('offsetAt', master, `${topic} ${queue} ${since}`);
 }
 
-/** A group and a topic that were both there may have a consumer that chooses its own start, so the user is only told. */
+/**
+ * Tells the user of subscriptions that have no offsets and get none. Their consumer group and topic were both there
+ * before, so they may have a consumer that chooses its own start.
+ */
 function noteAdopted({ groups, subscriptions, inquiry, findings }: MetadataContext): void {
   if (subscriptions.adopted.length === 0) return;
   const serving = groups.filter(({ isNew }) => !isNew);

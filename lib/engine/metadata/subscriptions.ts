@@ -1,6 +1,7 @@
 /**
- * Decides which declared subscriptions the engine gives offsets to. One is new if its group or its topic is on no
- * broker. Its time is recorded before either is made, so a later run knows both that it was new and where it starts.
+ * Decides which declared subscriptions the engine gives offsets to. A subscription is new if its consumer group or its
+ * topic is on no broker. Its time is recorded before either is made, so a later run knows both that it was new and
+ * where it starts.
  */
 import { groupBy } from '../../model/collections';
 import { deadLetterTopic } from '../../model/entries';
@@ -22,18 +23,21 @@ export interface StartedSubscription extends OwnedSubscription {
 
 export interface Subscriptions {
   readonly startedByTopic: ReadonlyMap<string, readonly StartedSubscription[]>;
-  /** Those whose group and topic were both there before. They get no offset. */
+  /** The subscriptions whose consumer group and topic were both there before. They get no offset. */
   readonly adopted: readonly OwnedSubscription[];
-  /** The new ones, whose time is not recorded yet. */
+  /** The new subscriptions, whose time is not recorded yet. */
   readonly unrecorded: readonly OwnedSubscription[];
-  /** The names of their groups and topics, which must not be made before that. */
+  /**
+   * The consumer groups and topics of the unrecorded subscriptions. None may be created before that time is recorded.
+   */
   readonly held: { readonly consumerGroups: ReadonlySet<string>; readonly topics: ReadonlySet<string> };
   readonly recordChanges: ReadonlyMap<string, EntryRecord | undefined>;
 }
 
 export function subscriptionsIn(view: ClusterView, catalog: Catalog, findings: Findings): Subscriptions {
   const masters = view.groups.flatMap(({ master, returning }) => (master && !returning ? [master] : []));
-  // Until a group is open, its claims may yet turn out to hold the group and the topic.
+  // Nothing is recorded until a broker group is open, since its claims may yet turn out to hold the consumer group and
+  // the topic.
   const canTell = view.groups.some(({ open, master }) => open && master);
   const started: StartedSubscription[] = [];
   const adopted: OwnedSubscription[] = [];
@@ -77,7 +81,8 @@ function isNew(
 ): boolean {
   if (!groupOn(masters, group)) return true;
   if (masters.some(({ metadata }) => metadata.topics.has(topic))) return false;
-  // The topic may be on a group that does not answer. It is new only if the engine makes it all the same.
+  // The topic may be on a broker group that does not answer. The subscription is then new only if the engine creates
+  // the topic elsewhere all the same.
   const silent = view.groups.filter(({ isNew, master }) => !isNew && !master).map(({ name }) => name);
   if (silent.length === 0) return true;
   const entry = catalog.topics.get(topic)?.entry;
@@ -87,7 +92,10 @@ function isNew(
 export const groupOn = (masters: readonly Member[], group: string): GroupConfig | undefined =>
   masters.find(({ metadata }) => metadata.groups.has(group))?.metadata.groups.get(group);
 
-/** Synthesis checks this within one App. Gives false for a group that the engine would have to make with no order. */
+/**
+ * Objects to a consumer group that reads a FIFO topic and does not say whether it keeps the order. Synthesis can check
+ * that only within one App. Returns false if the engine would have to create the group, and would make it unordered.
+ */
 function checkOrder(
   { group, topic, owner }: OwnedSubscription,
   masters: readonly Member[],

@@ -1,4 +1,4 @@
-/** Whether a change to a topic that exists could strand or reorder its messages. */
+/** Decides whether a change to an existing topic could strand or reorder its messages. */
 import { TopicEntry } from '../../model/entries';
 import { TopicConfig } from '../../remoting/broker-metadata';
 import { GroupState } from '../state/broker-groups';
@@ -50,7 +50,8 @@ export function mayChange(
   if (resized) return reorders(`queues ${resized.live.writeQueueNums} → ${entry.write}`);
   const [from, to] = [active.map(({ group }) => group.name), placed.map(({ name }) => name)];
   if (from.join() === to.join()) return true;
-  // A run that ended halfway through creating it must be able to go on.
+  // A FIFO topic that has never had a message may get more groups, so that a run which ended halfway through creating
+  // it can go on.
   const stats = active.map(({ master }) => context.inquiry.get('queues', master.pod, entry.name));
   if (stats.includes(undefined)) return false;
   const unused = stats.every((queues) => [...(queues?.values() ?? [])].every(({ maxOffset }) => maxOffset === 0n));
@@ -70,7 +71,8 @@ function fixedAttributeProblem(entry: TopicEntry, { live }: TopicCopy): string |
 
 function typeProblem(entry: TopicEntry, { live, group }: TopicCopy, copies: readonly TopicCopy[]): string | undefined {
   if (typeOf(live) === entry.type || entry.unsafe) return undefined;
-  // A copy that was made while the others could not be read has whatever type was declared then.
+  // Copies can differ in type: one that was made while the others could not be read has whatever type was declared
+  // then.
   const other = copies.find((copy) => typeOf(copy.live) !== typeOf(live));
   return other
     ? `is ${typeOf(live)} on ${group.name} and ${typeOf(other.live)} on ${other.group.name}; declare the type that its producers send, and set allowUnsafeChanges on the topic`

@@ -43,12 +43,18 @@ export function planTopics(context: MetadataContext): void {
     if (everyTopic || doubtful.has(topic.name) || dependsOnOthers(topic.entry)) planTopic(topic, context);
 }
 
-/** Whether its place depends on where it already is, or on more than one group's name. */
+/**
+ * Whether a topic's groups depend on where it already is, or on what other groups there are. One broker's table cannot
+ * show that such a topic is right.
+ */
 const dependsOnOthers = ({ type, trace }: TopicEntry): boolean => type === 'FIFO' || trace === true;
 
 const doubtfulByTable = cacheByObject<readonly string[]>();
 
-/** The declared topics that one broker does not plainly have as it should. With none, a round costs next to nothing. */
+/**
+ * The declared topics that may differ on one broker. Only these are planned in full, so an idle round costs next to
+ * nothing.
+ */
 function doubtfulOn({ metadata }: Member, group: GroupState, { catalog }: MetadataContext): readonly string[] {
   const isBusiness = takesBusinessTopics(group);
   return doubtfulByTable(metadata.topics, `${catalog.version} ${group.name} ${isBusiness}`, () => {
@@ -102,7 +108,9 @@ function planTopic(topic: Topic, context: MetadataContext): void {
   }
 }
 
-/** A topic that a broker has turned away is left out, for as long as it asks for the same. */
+/**
+ * Whether a broker has turned this topic away. It is then left out, until its declaration asks for other attributes.
+ */
 function isRejected(topic: Topic, { observed, findings }: MetadataContext): boolean {
   const rejection = observed.history.rejections.get(topic.name);
   if (!rejection) return false;
@@ -121,11 +129,12 @@ function placementOf(
 ): readonly GroupState[] | undefined {
   const { groups: named, trace, type } = topic.entry;
   const ordered = type === 'FIFO' || copies.some(({ live }) => isOrdered(live));
-  // Before any group has opened nothing is written, and a preview should list the topic.
+  // Before any group has opened, nothing is written anyway. So silent groups are ignored then, and a preview lists the
+  // topic.
   const hasOpened = groups.some(({ open }) => open);
   const silent = ordered && hasOpened && groups.find(({ isNew, master }) => !isNew && !master);
   if (silent) {
-    // A second copy beside one that cannot be seen would reorder it.
+    // A FIFO topic must not get a second copy beside one that cannot be seen, since that would reorder its messages.
     const hasCopy = (group: string): boolean => copies.some((copy) => copy.group.name === group && !copy.group.leaving);
     const staysInPlace = named ? named.every(hasCopy) : copies.some(({ group }) => !group.leaving);
     if (copies.length === 0) findings.delay(topic, `it may be on ${silent.name}, whose master does not answer`);
@@ -146,15 +155,16 @@ function placementOfOrdered(
   const active = copies.filter(({ live }) => live.perm !== 0);
   const staying = (active.length > 0 ? active : copies).map(({ group }) => group).filter(({ leaving }) => !leaving);
   if (staying.length > 0) return staying;
-  // The drain of its group says what to do about it.
+  // The topic lives only on a group that is being removed, and that group's drain tells the user what to do.
   if (copies.length > 0 && !topic.entry.unsafe) return undefined;
   const candidates = business.some(({ open }) => open) ? business.filter(({ open }) => open) : business;
   return candidates.filter((_, i) => i === parseInt(hashOf(topic.name).slice(0, 8), 16) % candidates.length);
 }
 
 /**
- * A silent group may be the only one that knows a topic's readers, so their offsets cannot be set for them. The topic
- * is then only readable at first, until they have found its empty queues by themselves.
+ * Keeps a topic read-only on a group at first, if another group does not answer. That silent group may be the only one
+ * that knows the topic's readers, so the engine cannot set their offsets. They get time to find the empty queues by
+ * themselves.
  */
 function shownFirst(group: GroupState, topic: Topic, shape: Shape, context: MetadataContext): Shape {
   const { groups, findings, desired, observed } = context;
@@ -188,13 +198,14 @@ function planOn(
   let difference: Difference | undefined;
   for (const holder of group.holders) {
     const live = holder.metadata.topics.get(name);
-    // Members that agree share one object, so this is worked out once for most groups.
+    // Members that have the same topic share one object for it, so the difference is usually worked out once for a
+    // group.
     if (!difference || difference.live !== live) difference = differenceOf(topic, live, shape);
     if (!difference) continue;
     const { detail, change } = difference;
     findings.change(topic, group.name, live ? 'change' : 'create', detail);
 
-    // A new group's offsets are the business of its opening.
+    // A group that is not open yet gets its offsets from changes/opening.ts.
     const offsets = group.open ? startingOffsets(change, holder, copies, context) : [];
     if (!offsets || !topic.recorded || subscriptions.held.topics.has(name)) continue;
     const staysClosed = holder.metadata.closed.has(name) && takesWrites(change);
@@ -224,7 +235,10 @@ const describeNew = ({ entry }: Topic, { read }: Shape): string =>
 const isAlready = (live: TopicConfig, { read, write, perm }: Shape): boolean =>
   live.readQueueNums === read && live.writeQueueNums === write && (live.perm & READ_WRITE_BITS) === perm;
 
-/** Only what differs, since naming a fixed attribute fails even with its own value. */
+/**
+ * The attributes to write to a broker. Only those that differ are named, since a broker refuses a fixed attribute even
+ * with the value that it has.
+ */
 function attributePatch(
   { entry, dropped }: Topic,
   live: TopicConfig | undefined,
@@ -258,8 +272,8 @@ function describe(
 }
 
 /**
- * Where a topic's readers start in the queues that one broker is about to open. Undefined until it has been read, and
- * until the broker has the groups that subscribe to it.
+ * Where a topic's readers start in the queues that one broker is about to open. Undefined until their offsets have been
+ * read, and until the broker has the groups that subscribe to it.
  */
 function startingOffsets(
   change: TopicChange,
@@ -275,13 +289,13 @@ function startingOffsets(
   if (copies.length + subscribers.length === 0) return [];
   if (!subscribers.every((group) => metadata.groups.has(group))) return undefined;
   const tables = copies.map(({ master }) => inquiry.get('consumersByTopic', master.pod));
-  // A copy that had no permission may hold old messages, which are nothing to a reader that came later.
+  // A copy that had no permission may hold old messages. Readers that came later start after those.
   const old = live && inUse === 0 ? inquiry.get('queues', pod, topic) : new Map<never, never>();
   if (tables.includes(undefined) || !old) return undefined;
   if (subscribers.length === 0 && !tables.some((table) => table?.has(topic))) return [];
   const readers = [...new Set([...subscribers, ...tables.flatMap((table) => table?.get(topic) ?? [])])];
   const known = readers.filter((reader) => metadata.groups.has(reader) && !isSystemGroup(reader));
   const offsets = missingOffsets(topic, known, readQueueNums, [], (queue) => old.get(queue)?.maxOffset ?? 0n);
-  // Where a readable queue has messages, it is up to each consumer where it starts.
+  // A readable queue that already has messages gets no offset, since each consumer chooses where it starts there.
   return offsets.filter(({ queue, offset }) => queue >= inUse && (offset === 0n || live?.perm === 0));
 }

@@ -9,14 +9,14 @@ import { GroupState } from '../state/broker-groups';
 /** What is to be written to one broker. */
 export class BrokerWrites {
   readonly groups: GroupConfig[] = [];
-  /** Set before the topics, so before anything can be sent to their new queues. */
+  /** These are set before the topics are written, and so before anything can be sent to their new queues. */
   readonly offsets: QueueOffset[] = [];
   readonly topics: TopicChange[] = [];
   private readonly withoutPermission: TopicChange[] = [];
 
   /**
-   * A broker takes no offset for a topic that it lacks. So a new one is first made with no permission, and a run that
-   * ends halfway leaves a topic that nobody uses and that the next run finishes.
+   * A broker takes no offset for a topic that it lacks. So a new topic is first made with no permission, then gets its
+   * offsets, and then opens. A run that ends halfway leaves a topic that nobody can use, and the next run finishes it.
    */
   putTopic(topic: TopicChange, exists: boolean, startingOffsets: readonly QueueOffset[]): void {
     const inTwoSteps = !exists && startingOffsets.length > 0;
@@ -25,7 +25,10 @@ export class BrokerWrites {
     this.topics.push(inTwoSteps ? { ...topic, attributes: {} } : topic);
   }
 
-  /** A topic makes a broker routable, so consumer groups go first. */
+  /**
+   * The writes in their order. Consumer groups come first, since clients are routed to a broker as soon as it has the
+   * topic.
+   */
   actions(pod: string): Action[] {
     const { groups, withoutPermission, offsets, topics } = this;
     const actions: (Action | false)[] = [
@@ -46,7 +49,7 @@ class OwnersWrites extends BrokerWrites {
 export const writingTask = (owner: string, group: string): string =>
   `write topics and consumer groups${owner === OWN ? '' : ` from ${owner}`} to group ${group}`;
 
-/** Gathers writes into a task for each owner and group, so that one's bad entry holds up nobody else. */
+/** Gathers writes into a task for each owner and group, so that one owner's bad entry holds up nobody else. */
 export class Writes {
   private readonly byOwner = new Map<string, Map<string, OwnersWrites>>();
 

@@ -3,7 +3,9 @@ import { messageOf } from '../../model/text';
 import { RemotingError } from '../../remoting/errors';
 import { Seen } from '../state/observed';
 
-/** Reads from one server. A server that fails is a finding, not an error. */
+/**
+ * Reads from one server. If the server fails, that is returned as a problem and not thrown, so that the round goes on.
+ */
 export async function ask<T>(name: string, pod: Pod | undefined, read: (pod: Pod) => Promise<T>): Promise<Seen<T>> {
   if (!pod || !isRunning(pod)) return { problem: `${name} is not running` };
   try {

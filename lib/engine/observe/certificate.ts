@@ -26,7 +26,7 @@ export async function observeCertificates(
   const own = tls && (await api.get('Secret', tls.secretName));
   const secrets = await mapBounded([...others], (name) =>
     api.get('Secret', name).catch((error: unknown) => {
-      // The right to read a Secret goes when the chart stops naming it.
+      // The engine loses its right to read a Secret when the chart stops naming that Secret.
       if (!hasStatus(error, 403)) throw error;
       return undefined;
     }),
@@ -53,7 +53,10 @@ function attempt<T>(read: () => T): T | undefined {
   }
 }
 
-/** A server starts with a key that it cannot read, and then turns every TLS client away. So that is checked here. */
+/**
+ * Checks the key and the certificate. A server would start with a key that it cannot read, and then turn every TLS
+ * client away.
+ */
 function certificateIn(secret: Manifest): Seen<Certificate> {
   const problem = (text: string): Seen<Certificate> => ({ problem: `Secret ${secret.metadata.name} ${text}` });
   const { values } = decode(secret);

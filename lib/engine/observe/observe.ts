@@ -27,7 +27,7 @@ export async function observe(client: ClusterClient, desired: DesiredState, hist
   return { ...observed, ...unlisted };
 }
 
-/** Leaves out what only topics, consumer groups and users need, so that no damage to it can stop upkeep. */
+/** Reads only what upkeep needs. Publications and records are left out, so that no damage to them can stop upkeep. */
 export async function observeForUpkeep(
   client: ClusterClient,
   known: DesiredState,

@@ -75,7 +75,10 @@ export async function observeServers(
 
 const masterEpochs = new WeakMap<BrokerAdmin, { readonly at: number; readonly epoch: number }>();
 
-/** It only ever rises, and is compared with the controllers' to find theirs too low. So it need not be read each round. */
+/**
+ * A master's epoch, read at most once a minute. It only ever rises, and is used only to find that the controllers'
+ * epoch is too low, so an old value raises no false alarm.
+ */
 async function masterEpochOf(admin: BrokerAdmin, now: number): Promise<number> {
   const known = masterEpochs.get(admin);
   if (known && now - known.at < MINUTE) return known.epoch;
@@ -88,7 +91,7 @@ async function readBroker(client: ClusterClient, pod: Pod, desired: DesiredState
   const admin = client.broker(pod);
   const [config, runtime] = await Promise.all([admin.config(), admin.runtimeInfo()]);
   const host = config.get('brokerIP2') ?? '';
-  // A pod's IP can pass to another cluster's broker between two looks.
+  // The broker must say that it is this pod, since a pod's IP can pass to another cluster's broker between two looks.
   if (host !== pod.status?.podIP && !host.startsWith(`${pod.metadata.name}.${groupOf(pod)}.${desired.namespace}.`)) {
     throw new RemotingError(`the broker at the address of ${pod.metadata.name} is ${host}`);
   }

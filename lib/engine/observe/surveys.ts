@@ -26,12 +26,12 @@ import { ask } from './ask';
 
 export interface GroupSurvey {
   readonly group: Group;
-  /** Those that answered, master first. */
+  /** The members that answered, master first. */
   readonly members: readonly Member[];
   readonly seen: Seen<Survey & { readonly fates: readonly UnreadFate[] }>;
 }
 
-/** One group at a time, since a master's offsets can take much memory. */
+/** Surveys one group at a time, since a master's offsets can take much memory. */
 export function surveyGroups(client: ClusterClient, desired: DesiredState, observed: Observed): Promise<GroupSurvey[]> {
   const declared = declaredReaders(desired, observed);
   const surveyGroup = async (group: Group): Promise<GroupSurvey> => {
@@ -46,7 +46,9 @@ export function surveyGroups(client: ClusterClient, desired: DesiredState, obser
   return mapBounded(withUndeclared(desired, observed).groups, surveyGroup, 1);
 }
 
-/** When the last message was stored of the segments that are overdue, if there are any, and of those that soon will be. */
+/**
+ * The times at which the last overdue segment ended, if there is one, and the last segment that will soon be overdue.
+ */
 interface Ends {
   readonly overdue: number | undefined;
   readonly soon: number;
@@ -56,7 +58,7 @@ async function survey(admin: BrokerAdmin, master: Member, members: readonly Memb
   const ages = agesOf(members);
   const givenUp = master.metadata.topics.has(GIVEN_UP_TOPIC) ? await givenUpOn(admin) : 0;
   const soon = await endOfSegmentsBy(now - ages.soon, admin, master);
-  // A replica that was away while its master deleted has older segments, and nobody can read those.
+  // A replica that was away while its master deleted segments still has them. Nobody can read those, so they may go.
   const hasLeftovers = members.some(({ commitLogMinOffset }) => commitLogMinOffset < master.commitLogMinOffset);
   if (soon === undefined) return { isDue: hasLeftovers, unread: [], givenUp };
 
@@ -74,15 +76,18 @@ async function givenUpOn(admin: BrokerAdmin): Promise<number> {
   return Number(maxOffset) - firstWaiting(sentUpTo, Number(minOffset), Number(maxOffset));
 }
 
-/** A segment ends when the first message of the next is stored. The newest has no end, and a broker never deletes it. */
+/**
+ * The time at which the last segment ended that had ended by `time`. A segment ends when the first message of the next
+ * is stored. The newest segment has no end, and a broker never deletes it.
+ */
 async function endOfSegmentsBy(time: number, admin: BrokerAdmin, master: Member): Promise<number | undefined> {
   const size = Number(master.config.get('mappedFileSizeCommitLog') || STORE_SETTINGS.get('mappedFileSizeCommitLog'));
   const oldest = Math.floor(Number(master.commitLogMinOffset) / size);
   let [low, high] = [oldest + 1, Math.floor((Number(master.commitLogMaxOffset) - 1) / size)];
   let end: number | undefined;
-  // The oldest comes first, since it usually settles the matter.
+  // This binary search tries the oldest segment first, since usually even that one is too young.
   for (let segment = low; low <= high; segment = (low + high) >> 1) {
-    // A broker looks up the offset alone, whatever the topic.
+    // Any topic's name will do here, since a broker looks the message up by its offset alone.
     const first = await admin.messages.atCommitLogOffset('TBW102', segment * size);
     if (!first) throw new RemotingError(`${master.pod} has no message at the start of its segment ${segment * size}`);
     if (first.storedAt > time) high = segment - 1;

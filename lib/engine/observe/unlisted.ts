@@ -13,7 +13,10 @@ import { Observed } from '../state/observed';
 type Unlisted = Pick<Observed, 'unlisted' | 'absent'>;
 
 const NOTHING: Unlisted = { unlisted: [] };
-/** More would each need a connection of their own, whose handshake costs more than the list. */
+/**
+ * How many kinds are listed at once. Each further list would need a connection of its own, whose handshake costs more
+ * than the list.
+ */
 const AT_ONCE = 4;
 
 /** A reading that fails finds nothing to delete, stops no other work, and is made again in the next round. */
@@ -23,7 +26,8 @@ export async function observeUnlisted(
   index: Manifest | undefined,
 ): Promise<Unlisted> {
   if (!index || !desired.index.otherObjects) return NOTHING;
-  // Only what is older than the index can go, so with none found, none will be until the index is written again.
+  // Only objects that are older than the index can be pruned. So once none is found, there is no need to look again
+  // until the index is written.
   const version = `${desired.hash} ${index.metadata.resourceVersion}`;
   if (client.prunedFor === version) return NOTHING;
   const found = await readUnlisted(client.api, desired, index).catch((error: unknown) => {
@@ -39,7 +43,7 @@ async function readUnlisted(api: KubeApi, desired: DesiredState, index: Manifest
   const candidates = notListedIn(desired.index, protectedObjects.flat().filter(isPrunable));
   if (candidates.length === 0) return NOTHING;
 
-  // Clusters can share name servers, controllers and a certificate.
+  // Clusters can share name servers, controllers and a certificate, so an object that another cluster uses must stay.
   const indexes = await api.list('ConfigMap', { labelSelector: `${Label.role}=index` });
   const otherIndexes = indexes.filter((other) => hasNameOfRole(other) && other.metadata.name !== index.metadata.name);
   const topologies = await Promise.all(
@@ -55,7 +59,10 @@ async function readUnlisted(api: KubeApi, desired: DesiredState, index: Manifest
   return { unlisted, absent: listedIn(desired.index).filter((key) => isOfThoseKinds(key) && !live.has(key)) };
 }
 
-/** A kind may have no CRD, and the reconciler has a right to a custom kind only while the cluster has objects of it. */
+/**
+ * Lists one kind's protected objects. A 403 or 404 means that there are none: a kind may have no CRD, and the
+ * reconciler has a right to a custom kind only while the cluster has objects of it.
+ */
 function listProtected(api: KubeApi, kind: Kind, cluster: string): Promise<Manifest[]> {
   return api.listMetadata(kind, { labelSelector: `${Label.protectedBy}=${cluster}` }).catch((error: unknown) => {
     if (hasStatus(error, 403, 404)) return [];
@@ -63,7 +70,10 @@ function listProtected(api: KubeApi, kind: Kind, cluster: string): Promise<Manif
   });
 }
 
-/** Controllers and people copy labels to objects of their own, and a patch can give an object a name that no index has. */
+/**
+ * Whether synthesis made this very object. Its labels do not prove that, since controllers and people copy labels to
+ * objects of their own, and a patch can give an object a name that no index has.
+ */
 function isPrunable(object: Manifest): boolean {
   const { name, annotations = {}, ownerReferences = [] } = object.metadata;
   const isSynthesized =
@@ -79,8 +89,9 @@ function notListedIn(index: Index, live: readonly Manifest[]): Manifest[] {
 }
 
 /**
- * By their text, since another cluster's index and topology may be of a format that this release cannot read. The index
- * lists the servers that it shares. While it is stopped, or has only their address, just the topology names them.
+ * Whether another cluster's index or topology names an object. Their text is searched, since they may be of a format
+ * that this release cannot read. An index lists the servers that its cluster shares. But only the topology names them
+ * while that cluster is stopped, or knows just their address.
  */
 function uses({ data = {} }: Manifest, object: Manifest): boolean {
   const text = Object.values(data).join();

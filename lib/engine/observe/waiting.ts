@@ -4,14 +4,17 @@ import { mapBounded } from '../../model/concurrency';
 import { SHORTFALL, WAITING_LINE } from '../../model/notices';
 import { ShortLog, WaitingForData } from '../state/observed';
 
-/** A start script that waits for data has no broker to ask, and says so in its log every few seconds. */
+/**
+ * Finds the brokers whose start scripts wait for data. Such a pod runs no broker that could be asked, so the script
+ * writes its state to the pod's log every few seconds.
+ */
 export async function observeWaiting(api: KubeApi, silent: readonly Pod[]): Promise<Map<string, WaitingForData>> {
   const starting = silent.filter(
     (pod) => isRunning(pod) && !isTerminating(pod) && serverStatus(pod)?.started === false,
   );
   const found = await mapBounded(starting, async (pod): Promise<[string, WaitingForData][]> => {
     const { name } = pod.metadata;
-    // A log that cannot be read leaves it a pod that does not start, which is a fault of its own.
+    // If the log cannot be read, the pod counts as one that does not start, and is reported as that.
     const log = await api.logs(name, serverStatus(pod)?.name ?? '', 1, false).catch(() => '');
     const waiting = readWaitingLine(log.trim());
     return waiting ? [[name, waiting]] : [];
@@ -19,7 +22,10 @@ export async function observeWaiting(api: KubeApi, silent: readonly Pod[]): Prom
   return new Map(found.flat());
 }
 
-/** Undefined for any other line. A short log that cannot be read must not pass for an empty volume. */
+/**
+ * Parses a start script's line about waiting for data, and returns undefined for any other line. That includes a line
+ * whose part about a short log is malformed, which must not pass for an empty volume.
+ */
 export function readWaitingLine(line: string): WaitingForData | undefined {
   const [, loss, copied, shortfall] = WAITING_LINE.exec(line) ?? [];
   if (!loss) return undefined;

@@ -12,7 +12,7 @@ export type AccountEdit =
   | {
       readonly type: 'putUser';
       readonly username: string;
-      /** Absent when only its ACL changes. */
+      /** Absent when only the user's ACL changes. */
       readonly user: UserInfo | undefined;
       readonly exists: boolean;
       readonly put: readonly AclEntry[];
@@ -22,7 +22,7 @@ export type AccountEdit =
 /** What the controllers are to know of a group. */
 export interface GroupRecord {
   readonly masterId: number;
-  /** By broker id. */
+  /** The address of each member, by its broker id. */
   readonly addresses: ReadonlyMap<number, string>;
   /** Every id up to this one is taken, so that no new member gets the id of one that is away. */
   readonly highestId: number;
@@ -34,7 +34,7 @@ export interface GroupRecord {
 /** A new certificate for the servers. If the Secret does not exist, an authority is made first. */
 export interface Issuance {
   readonly secret: string;
-  /** The resource version that the plan was made from. */
+  /** The resource version of the Secret that the plan was made from. */
   readonly version: string | undefined;
   readonly hosts: readonly string[];
   readonly days: number;
@@ -76,13 +76,19 @@ export interface Evidence {
 
 declare const byTheGate: unique symbol;
 
-/** Only safety/gate.ts makes one. No value has the key, and the linter forbids a cast to this type anywhere else. */
+/**
+ * A write that the gate has allowed. Only safety/gate.ts makes one, by a cast: no real value has the key `byTheGate`,
+ * and the linter forbids that cast anywhere else.
+ */
 export type Granted = GuardedWrite & { readonly evidence: Evidence; readonly [byTheGate]: true };
 
-/** The tasks of one round each change their own entry of these. With a whole table, they would undo each other's. */
+/**
+ * The tables of the engine's memory. A task may change only single entries of these, since the tasks of one round would
+ * undo each other's work if each wrote a whole table.
+ */
 type Table = 'groups' | 'transfers' | 'removed' | 'lostIds' | 'downPods' | 'members' | 'syncEpochs' | 'restores';
 
-/** Some hold passwords. Never log one. */
+/** One write to Kubernetes or to a server. Some actions hold passwords, so never log one. */
 export type Action =
   | Granted
   | { readonly type: 'remember'; readonly facts: Partial<Omit<Memory, 'format' | Table>> }

@@ -57,6 +57,9 @@ type Kind =
 
 export type Key = `${Kind}:${string}`;
 
-/** A timer starts again whenever one of its subjects changes, so a measure of progress can be among them. */
+/**
+ * Makes a key. Its timer starts again whenever one of the subjects changes, so a measure of progress can be one of
+ * them.
+ */
 export const keyFor = (kind: Kind, ...subjects: readonly (string | number | bigint | undefined)[]): Key =>
   `${kind}:${subjects.join(' ')}`;

@@ -11,14 +11,14 @@ export interface Step {
   readonly why: string;
 }
 
-/** In the order in which a round carries them out. */
+/** The passes of a round, in the order in which it carries them out. */
 export const PASSES = ['upkeep', 'repair', 'changes'] as const;
 export type Pass = (typeof PASSES)[number];
 
 /** Work that is safe to do now. Its actions run in order; tasks do not depend on each other. */
 export interface Task {
   readonly what: string;
-  /** For a planner that asks in a later round why it failed. */
+  /** Lets a planner ask in a later round why this task failed. */
   readonly key?: Key;
   readonly actions: readonly Action[];
 }
@@ -27,7 +27,7 @@ export interface Task {
 export interface Pending {
   readonly what: string;
   readonly why: string;
-  /** Whether it is meant to wait: the user has set `allowRestart: false`. */
+  /** Whether the difference is meant to stay for now, because the user has set `allowRestart: false`. */
   readonly held: boolean;
 }
 
@@ -108,7 +108,7 @@ export const accident = (kind: AccidentKind, subject: string, message: string): 
   accidents: [{ kind, subject, message }],
 });
 
-/** A line that says what is waited for. A `Wait` beside it keeps the run going. */
+/** A line in the plan that says what is waited for. It does not keep the run going by itself: that takes a `Wait`. */
 export const waitFor = (what: string, why: string): PlanPart => ({ steps: [{ kind: 'wait', what, why }] });
 
 /** Work that needs no line of its own in a preview. */
@@ -127,7 +127,7 @@ export const keyed = (key: Key, part: PlanPart): PlanPart => ({
   tasks: part.tasks?.map((one) => ({ ...one, key })),
 });
 
-/** A task for each broker, so that one that fails holds up no other. */
+/** Sets the same settings on several brokers. Each gets a task of its own, so that one that fails holds up no other. */
 export function configureEach(
   what: string,
   pods: readonly string[],

@@ -12,7 +12,10 @@ export interface Subject {
     | 'consumerGroups'
     | 'users'
     | 'task';
-  /** For claims, their broker group's. Empty where a cluster has only one of the kind. */
+  /**
+   * The subject's name, or for claims the name of their broker group. It is empty if a cluster has only one of the
+   * kind.
+   */
   readonly name: string;
 }
 

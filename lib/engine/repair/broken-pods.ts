@@ -18,7 +18,7 @@ const BROKEN_AFTER_MS = 2 * MINUTE;
 
 export interface Repairs {
   readonly part: PlanPart;
-  /** The pods that are being replaced, whose faults are no news. */
+  /** The pods that are being replaced, so that their faults need not be reported. */
   readonly replaced: ReadonlySet<string>;
   /** The outdated pods that work, by name. Only a change may stop those. */
   readonly working: ReadonlyMap<string, Stop>;
@@ -32,7 +32,7 @@ export function planBrokenPods(view: ClusterView, gate: Gate): Repairs {
     if (stop.held) continue;
     const group = view.groups.find(({ pods }) => pods.includes(name));
     const works = !isBroken(stop, view);
-    // A roll waits until another member has all that any other working one has.
+    // A working pod usually needs no consent, since its roll waits until another member has all its messages.
     const consent =
       group && (!works || isFreedOnlyByConsent(stop.pod, group)) ? awaitConsentToStop(stop, group, view) : undefined;
     if (consent) {
@@ -52,7 +52,10 @@ export function planBrokenPods(view: ClusterView, gate: Gate): Repairs {
   return { part: combine(parts), replaced, working };
 }
 
-/** Undefined if the stop loses nothing, or the user has accepted what it loses. */
+/**
+ * Asks the user to accept what a pod's stop would lose. Undefined if it loses nothing, or the user has accepted the
+ * loss.
+ */
 function awaitConsentToStop({ pod, why, leaves }: Stop, group: GroupState, view: ClusterView): PlanPart | undefined {
   const obstacle = leaves ? obstacleToRemovalOf(pod, group, view) : undefined;
   if (obstacle)
@@ -70,7 +73,10 @@ function awaitConsentToStop({ pod, why, leaves }: Stop, group: GroupState, view:
   ]);
 }
 
-/** A server opens its port only after crash recovery, which a new pod would have to begin again. */
+/**
+ * Whether a server may be in crash recovery, which a new pod would have to begin again. It opens its port only after
+ * that.
+ */
 function isRecovering(pod: Pod, down: DownPod | undefined): boolean {
   const server = serverStatus(pod);
   return server?.state?.running !== undefined && server.started === false && !down?.byChange && !down?.hasFailed;
@@ -79,15 +85,16 @@ function isRecovering(pod: Pod, down: DownPod | undefined): boolean {
 function isBroken({ pod }: Stop, { observed, downPods, groups }: ClusterView): boolean {
   const { name } = pod.metadata;
   const down = downPods.get(name);
-  // A copy that is under way would start again.
+  // A pod that waits for data is left alone, since a copy that is under way would have to start again.
   if (observed.waitingForData.has(name)) return false;
   if (down?.hasFailed && down.fault.symptom === 'cannot start') return true;
   if (isRecovering(pod, down)) return false;
   if (unreadyFor(pod, observed) < BROKEN_AFTER_MS) return false;
   const group = groups.find(({ members }) => members.some((member) => member.pod === name));
   if (!group?.open || down?.byChange) return true;
-  // A broker that answers is unready too if it has no role, or if no name server lists it. It may be serving clients
-  // with cached routes, so it is to blame only if its controllers are there and another broker does get listed.
+  // A broker that answers is also unready if it has no role, or if no name server lists it. It may still be serving
+  // clients with cached routes. So it counts as broken only if the controllers have a leader and some other broker is
+  // ready.
   const hasControllers = group.spec.mode === 'STATIC' || !observed.quorum?.problem;
   return hasControllers && groups.some(({ pods }) => pods.some((other) => isReady(observed.pods.get(other))));
 }

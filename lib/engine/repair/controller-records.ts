@@ -5,7 +5,10 @@ import { Gate } from '../safety/gate';
 import { ClusterView } from '../state/cluster-view';
 import { deadline, MINUTE } from '../state/time';
 
-/** While every member is in sync, any other id in a group's record is one that is gone. `stopping` groups wait. */
+/**
+ * Has the controllers forget the ids of brokers that are gone. While every member of a group is in sync, any other id
+ * in its record is such a one. The groups in `stopping` still have a pod that is terminating, and are left for later.
+ */
 export function planControllerRecords(
   { groups, observed }: ClusterView,
   gate: Gate,

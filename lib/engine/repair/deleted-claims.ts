@@ -1,4 +1,7 @@
-/** Deleting a claim is how a disk is replaced. A broker's claim is an object of its own, so Kubernetes makes no new one. */
+/**
+ * Creates a broker's claim again after the user has deleted it, which is how a disk is replaced. Kubernetes would not,
+ * since the claim is an object of its own and comes from no claim template.
+ */
 import { objectKey } from '../../model/manifest';
 import { podName } from '../../model/names';
 import { accident, combine, PlanPart, step } from '../plan/plan';
@@ -12,7 +15,8 @@ export function planDeletedClaims({ desired, observed }: ClusterView): PlanPart 
       if (!declared || observed.objects.has(objectKey('PersistentVolumeClaim', declared.name))) return {};
       const pod = podName(name);
       const claim = claimOf(observed.statefulSets.get(name));
-      // The claim of a member that has never run is still to be applied, or was turned away.
+      // If the member has never run, its claim was not deleted: it is still to be applied, or Kubernetes has turned it
+      // away.
       if (claim?.metadata?.name !== declared.name || !observed.memory.members?.[pod]) return {};
       return combine([
         accident('VolumeLost', pod, `claim ${declared.name} was deleted, so ${pod} gets a new, empty one`),

@@ -13,7 +13,10 @@ import { UNKNOWN_EPOCH } from '../state/rebuilt-memory';
 import { refusesSends } from '../state/send-stop';
 import { ageOf, MINUTE, SECOND, timeOf } from '../state/time';
 
-/** No consumer is sent further back than this from an election, nor to an election that is longer ago. */
+/**
+ * Consumers are moved back by at most this much before an election. They are not moved at all for an election that is
+ * older than this.
+ */
 const FURTHEST_BACK_MS = 10 * MINUTE;
 /** The two masters' clocks, and the API server's, may differ by this much. */
 const CLOCK_SKEW_MS = 2 * SECOND;
@@ -33,7 +36,9 @@ function newEpochOf(group: GroupState, observed: Observed): number | undefined {
     : undefined;
 }
 
-/** A master that hands over refuses sends first, and waits until its replica has all that it has. */
+/**
+ * Whether the last election was a handover, which loses nothing. Only in a handover does the old master refuse sends.
+ */
 const wasHandover = ({ members }: GroupState): boolean => members.some(refusesSends);
 
 function mayHaveLostMessages(group: GroupState, observed: Observed): boolean {

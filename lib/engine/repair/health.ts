@@ -12,7 +12,9 @@ import { recordIsLost } from '../state/controller-records';
 import { Member, nameServersBehind, replicasInSync } from '../state/group-view';
 import { deadline, MINUTE } from '../state/time';
 
-/** Elections, registrations and a replica's connection to its master all take seconds. */
+/**
+ * How long an election, a registration or a replica's connection to its master may take. Each usually takes seconds.
+ */
 const PATIENCE_MS = 3 * MINUTE;
 
 export function planHealth(view: ClusterView, replaced: ReadonlySet<string>): PlanPart {
@@ -68,7 +70,7 @@ function groupHealth(group: GroupState, view: ClusterView): PlanPart {
   const { name, pods, master, confirmed, leaving } = group;
   const { observed } = view;
   const subject = about('brokerGroup', name);
-  // What is wrong with it, and the cure, are said where that is mended.
+  // lost-records.ts, lost-volumes.ts and short-logs.ts report these cases themselves, each with its cure.
   const awaitsData = !master && pods.some((pod) => observed.waitingForData.has(pod));
   const isBeingMended = recordIsLost(group, observed) || (awaitsData && !(leaving && group.members.length === 0));
   if (isBeingMended) return {};
@@ -119,7 +121,10 @@ function awaitReplicasOf(group: GroupState, master: Member, view: ClusterView): 
   return awaiting(timer, about('brokerGroup', name), `group ${name}`, why, `${READ_LOGS}, and check their disks`, view);
 }
 
-/** A static replica that release 0.1.0 started copied only its master's last segment, and then counted as in sync. */
+/**
+ * Notes each static replica that lacks its master's oldest segments. A replica that release 0.1.0 started copied only
+ * the last segment, and then counted as in sync.
+ */
 function noteMissingSegments({ name, spec, master, members }: GroupState): PlanPart {
   if (spec.mode !== 'STATIC' || !master) return {};
   const short = members.filter(({ commitLogMinOffset }) => commitLogMinOffset > master.commitLogMinOffset);

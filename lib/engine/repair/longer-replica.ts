@@ -1,6 +1,6 @@
 /**
- * A static replica never shortens its log. If that is longer than its master's, it acknowledges sends that it never
- * gets, and later appends them to a log that they do not belong to.
+ * A static replica never shortens its log. If its log is longer than its master's, the replica acknowledges sends that
+ * it never gets, and later appends them to a log that they do not belong to. So the engine closes such a group.
  */
 import { some } from '../../model/text';
 import { keyFor } from '../plan/keys';
@@ -23,13 +23,13 @@ export function planLongerReplica(group: GroupState, view: ClusterView, gate: Ga
   if (remembered?.longerReplicas) return planNoted(group, remembered.longerReplicas, view, gate);
   if (spec.mode !== 'STATIC' || longer.length === 0) return {};
   const pods = some(longer.map(({ pod }) => pod));
-  // Logs are read moments apart, so one look proves nothing.
+  // Logs are read moments apart, so the replica must look longer for some seconds before the engine believes it.
   const wait = deadline(keyFor('longerReplica', pods), 10 * SECOND, view.observed);
   const waiting = combine([wait, waitFor(`group ${name}`, "a replica's log is longer than its master's")]);
   if (!wait.expired) return waiting;
 
   const stores = Object.fromEntries(longer.map((replica) => [replica.pod, liveStoreOf(replica)]));
-  return combine([waiting, noting(group, stores), keepClosed(group, Object.keys(stores), view, gate)]);
+  return combine([waiting, noting(group, stores), keepGroupClosed(group, Object.keys(stores), view, gate)]);
 }
 
 /** The master's log may since have grown past the replica's, so the group reopens only when the replica has a new store. */
@@ -48,13 +48,13 @@ function planNoted(
     return mayBeAnother && member.commitLogMaxOffset <= master.commitLogMaxOffset;
   };
   const left = Object.keys(stores).filter((pod) => !isReplaced(pod));
-  return left.length > 0 ? keepClosed(group, left, view, gate) : noting(group, undefined);
+  return left.length > 0 ? keepGroupClosed(group, left, view, gate) : noting(group, undefined);
 }
 
 const noting = ({ name }: GroupState, longerReplicas: Record<string, string> | undefined): PlanPart =>
   task(`note the longer replicas of ${name}`, [{ type: 'amendGroup', name, facts: { longerReplicas } }]);
 
-function keepClosed(group: GroupState, replicas: readonly string[], view: ClusterView, gate: Gate): PlanPart {
+function keepGroupClosed(group: GroupState, replicas: readonly string[], view: ClusterView, gate: Gate): PlanPart {
   const { name, pods } = group;
   gate.fenceAgainstLoss(group, replicas);
   const live = replicas.flatMap((replica) => view.observed.pods.get(replica) ?? []);
@@ -69,7 +69,9 @@ function keepClosed(group: GroupState, replicas: readonly string[], view: Cluste
   return combine([accident('MessagesLost', name, text), blocked(about('brokerGroup', name), text)]);
 }
 
-/** The user has given up these replicas' stores, which go with their pods. */
+/**
+ * Restarts replicas whose stores the user has given up. Those stores are emptyDirs, so the replicas come back empty.
+ */
 function planFreshStart(
   group: GroupState,
   replicas: readonly string[],
@@ -78,7 +80,7 @@ function planFreshStart(
 ): PlanPart {
   const what = `restart ${some(replicas)}, whose master has started afresh`;
   const next = group.members.find(({ pod }) => replicas.includes(pod));
-  // While the cluster is blocked, it might come back with a template that nobody has checked.
+  // While the cluster is blocked, the replica might come back with a template that nobody has checked.
   const blocker = gate.blockers.ofCluster;
   const verdict = next && blocker === undefined ? gate.stopFollowerOfOldMaster(group, next) : undefined;
   const why = verdict?.granted === false ? verdict.reason : (blocker ?? 'the loss is accepted');

@@ -1,4 +1,7 @@
-/** Controllers that have lost their volumes know no broker, and never learn of one again. Then no group can fail over. */
+/**
+ * Restores the controllers' records. Controllers that have lost their volumes know no broker, and never learn of one
+ * again by themselves, so no group could fail over.
+ */
 import { NOWHERE } from '../../model/names';
 import { Action } from '../plan/actions';
 import { keyFor } from '../plan/keys';
@@ -12,7 +15,10 @@ import { Observed } from '../state/observed';
 import { startedAt } from '../state/outdated';
 import { deadline, MINUTE, SECOND, waitedFor } from '../state/time';
 
-/** Brokers and controllers are read moments apart, and a new leader takes some seconds to hear from every broker. */
+/**
+ * How long a record must look lost before the engine acts. Brokers and controllers are read moments apart, and a new
+ * leader takes some seconds to hear from every broker.
+ */
 const DOUBT_MS = 20 * SECOND;
 const PATIENCE_MS = 3 * MINUTE;
 
@@ -46,7 +52,7 @@ function planRestoreOfRecord(group: GroupState, view: ClusterView, gate: Gate): 
 
   const best = bestLogOf(group, view);
   const isServing = best && servingMasters(group, observed).includes(best.member);
-  // If a volume is lost too, repair/lost-volumes.ts asks for consent and then does this.
+  // If a volume is lost too, repair/lost-volumes.ts asks for consent and then restores the record.
   if (!isServing && pods.some((pod) => observed.waitingForData.has(pod))) return news;
   const verdict = best && gate.restoreRecord(group, best);
   if (verdict?.granted)
@@ -62,7 +68,10 @@ function noteLeader({ observed }: ClusterView): Action[] {
   return recordsSince === observed.memory.recordsSince ? [] : [{ type: 'remember', facts: { recordsSince } }];
 }
 
-/** A member that was away while the record was restored comes back with an id that is not in it. */
+/**
+ * Adds the id of a member that was away while the record was restored, and has come back with an id that the record
+ * lacks.
+ */
 function planLostIds({ name, spec, members }: GroupState, { observed }: ClusterView): PlanPart {
   const quorum = observed.quorum?.value;
   const record = spec.mode === 'CONTROLLER' ? quorum?.syncStateSets.get(name) : undefined;
@@ -77,7 +86,7 @@ function planLostIds({ name, spec, members }: GroupState, { observed }: ClusterV
       const what = `group ${name}: tell the controllers of ${pod}`;
       const timer = keyFor('lostId', pod);
       const isSure = waitedFor(timer, observed) >= DOUBT_MS;
-      // They find the next free id by counting, so the ids below it are added too.
+      // The controllers find the next free id by counting, so the ids below this one are added too.
       const ids = Array.from({ length: id }, (_, i) => i + 1).filter((one) => !known.includes(one));
       const actions = ids.map((one): Action => ({
         type: 'addBroker',
@@ -94,7 +103,10 @@ function planLostIds({ name, spec, members }: GroupState, { observed }: ClusterV
   );
 }
 
-/** A member that ran on, and did not answer, while the record was restored has its id in it and no address. */
+/**
+ * Registers a member that kept running, but did not answer, while the record was restored. The record has its id and no
+ * address.
+ */
 function planLostAddresses({ name, members }: GroupState, { observed }: ClusterView): PlanPart {
   const quorum = observed.quorum?.value;
   const record = quorum?.syncStateSets.get(name);

@@ -1,6 +1,7 @@
 /**
- * A broker's start script never serves from a store that is empty or not its own. With a master in its group it copies
- * from that by itself. Here are the other cases, in which a replica's log must take the place of the master's.
+ * A broker's start script never serves from a store that is empty or not its own. If its group has a master, the script
+ * copies from that master by itself. This file plans the other cases, in which a replica's log must take the place of
+ * the master's.
  */
 import { hostPort, isStaticMaster } from '../../model/names';
 import { refillCommand } from '../../model/notices';
@@ -22,7 +23,10 @@ import { replicasWithHalfAMessage } from '../state/stores';
 import { deadline, MINUTE, SECOND } from '../state/time';
 import { planLongerReplica } from './longer-replica';
 
-/** The kubelet takes up to a minute and a half to pass the engine's note on, and a copy reports every two seconds. */
+/**
+ * How long a refill may make no progress. The kubelet takes up to a minute and a half to pass the engine's note on, and
+ * a copy reports every two seconds.
+ */
 export const PATIENCE_MS = 4 * MINUTE;
 
 const ELECTION_MS = 30 * SECOND;
@@ -45,11 +49,12 @@ export function planLostVolumes(view: ClusterView, gate: Gate): LostVolumes {
     const news = empty.filter((pod) => hadVolume(pod, view)).map((pod) => accident('VolumeLost', pod, text(pod)));
     // short-logs.ts plans for a group in which a member that waits still has a part of its log.
     if (empty.length < loss.waiting.length) return combine(news);
-    // A group that is being removed is given up as any other that is down.
+    // A group that is being removed is not refilled. Its drain treats it like any other group that is down.
     if (group.leaving && group.members.length === 0) return combine(news);
     const cure =
       group.spec.mode === 'STATIC' ? planStatic(loss, view, gate, senders) : planControlled(loss, view, gate);
-    // Of two replicas that are longer than their master, one may be getting a new disk.
+    // The group may have a longer replica as well: of two such replicas, one may be getting a new disk while the other
+    // is not.
     const longer = group.master ? planLongerReplica(group, view, gate) : {};
     return combine([...news, cure, longer]);
   });
@@ -72,7 +77,10 @@ function planStatic(loss: LostVolume, view: ClusterView, gate: Gate, senders: Se
   ]);
 }
 
-/** A master that has the start of its log gets only the segments from its damage on. */
+/**
+ * Has a replica send its store to a static master. A master that still has the start of its log gets only the segments
+ * from the damage on.
+ */
 export function planRefill(
   loss: LostVolume,
   source: Member,
@@ -159,7 +167,7 @@ export function awaitMaster({ group, waiting }: LostVolume, { observed }: Cluste
 interface Wording {
   /** What the group has lost. */
   readonly what: string;
-  /** A way to get it back, besides mending a member that is down. */
+  /** A way to get the messages back, besides mending a member that is down. */
   readonly cure?: string;
 }
 
@@ -168,7 +176,10 @@ const withVolumeOf = ({ waiting }: LostVolume, what: string): Wording => ({
   cure: 'bring that volume back',
 });
 
-/** Undefined once the user has accepted this loss, and no member that may have more is worth waiting for. */
+/**
+ * Waits for members that may have the lost messages, and then asks for consent. Undefined once the user has accepted
+ * this loss, and no such member is worth waiting for.
+ */
 export function awaitConsent(loss: LostVolume, { what, cure }: Wording, view: ClusterView): PlanPart | undefined {
   const { group, waiting, silent } = loss;
   const coming = silent.filter((pod) => view.downPods.get(pod)?.isOverdue === false);
@@ -181,7 +192,10 @@ export function awaitConsent(loss: LostVolume, { what, cure }: Wording, view: Cl
   return combine([accident('MessagesLost', group.name, text), blocked(about('brokerGroup', group.name), text)]);
 }
 
-/** With no note of its group or of its last start, one member starts on what it has. The group then opens as a new one. */
+/**
+ * Starts a group again with no messages. The engine forgets the group and one member's last start, so that this
+ * member's script starts on its empty volume. The group then opens as a new one.
+ */
 function startEmpty(loss: LostVolume, before: readonly Action[], view: ClusterView, gate: Gate): PlanPart {
   const { name, pods, remembered } = loss.group;
   const [first] = loss.waiting;

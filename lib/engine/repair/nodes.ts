@@ -1,4 +1,4 @@
-/** What the engine cannot mend about nodes, and so only names. */
+/** Reports the troubles with nodes that the engine cannot mend: dead nodes, and node drains that would wait. */
 import { groupBy } from '../../model/collections';
 import { podsOf } from '../../model/desired-state';
 import { some } from '../../model/text';
@@ -27,7 +27,10 @@ function planDeadNodes({ downPods }: ClusterView): PlanPart {
   );
 }
 
-/** An eviction that a disruption budget refuses leaves no trace, so this names what would be refused. */
+/**
+ * Reports that evictions would be refused. The engine cannot see real refusals, since a disruption budget leaves no
+ * trace of them.
+ */
 const refusing = (subject: string, why: string): PlanPart =>
   accident('EvictionBlocked', subject, `no other pod of ${subject} can be evicted, so a node drain may wait: ${why}`);
 
@@ -37,7 +40,7 @@ function planFailedPeers(subject: string, pods: readonly string[], { downPods }:
 }
 
 function planLackingCopy({ name, pods, master, inSync, complete }: GroupState, view: ClusterView): PlanPart {
-  // A new replica looks like this until it has found its master.
+  // A new replica waits for data until it has found its master, which is no failure.
   const { waitingForData, memory } = view.observed;
   const isAboutToCopy = (pod: string): boolean =>
     master !== undefined && waitingForData.has(pod) && !memory.members?.[pod];
@@ -49,7 +52,7 @@ function planLackingCopy({ name, pods, master, inSync, complete }: GroupState, v
     );
   if (!master || inSync >= pods.length) return {};
   const timer = keyFor('missingCopy', name);
-  // An Event waits until it has lasted, since every roll has such a moment.
+  // Every roll has a moment in which a replica is behind, so this is reported only once it has lasted.
   const isWorthSaying = view.observed.history.isSingleLook || waitedFor(timer, view.observed) >= 2 * MINUTE;
   return combine([deadline(timer, 0, view.observed), isWorthSaying ? refusing(name, 'a replica lacks messages') : {}]);
 }

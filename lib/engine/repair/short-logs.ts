@@ -1,7 +1,7 @@
 /**
- * A broker's start script never starts on a commit log that has come back shorter than it was. With a master in its
- * group it copies the rest from that by itself. Here are the other cases, in which the group goes on with the best log
- * that is left, and the user must consent if that may lack an acknowledged message.
+ * A broker's start script never starts on a commit log that has come back shorter than it was. If its group has a
+ * master, the script copies the rest from that master by itself. This file plans the other cases, in which the group
+ * goes on with the best log that is left, and the user must consent if that may lack an acknowledged message.
  */
 import { isDeepStrictEqual } from 'node:util';
 import { isStaticMaster } from '../../model/names';
@@ -40,7 +40,7 @@ export function planShortLogs(view: ClusterView, gate: Gate): LostVolumes {
     const news = shorts.map(({ pod, missing }) =>
       accident('LogDamaged', pod, `the commit log of ${pod} has come back without ${missing}, so it does not serve`),
     );
-    // A group that is being removed is given up as any other that is down.
+    // A group that is being removed is not repaired. Its drain treats it like any other group that is down.
     if (group.leaving && group.members.length === 0) return combine(news);
     const longer = group.master ? planLongerReplica(group, view, gate) : {};
     return combine([...news, planCure(loss, shorts[0], round), longer]);
@@ -68,14 +68,17 @@ function planCure(loss: LostVolume, best: ShortMember, round: Round): PlanPart {
   const rest = source && !cut ? `${source.member.pod} may lack some of them` : 'no member that runs has them';
   const consent = awaitConsent(loss, { what: `${best.missing} from the commit log of ${best.pod}, and ${rest}` }, view);
   if (consent) return consent;
-  // A member that came back later with a longer log would have to cut it, so its store is put aside first.
+  // A silent member's store is put aside first. If it came back later with a longer log, RocketMQ would cut that log.
   const { actions } = gate.giveUpStores(loss, silent);
   return actions.length > 0
     ? step('change', `give up the store of ${some(silent) || group.name}`, 'the loss is accepted', actions)
     : planSurvivor(loss, survivor, round);
 }
 
-/** A replica outside the sync state set is no better for being cut. Its group waits for the member that is down. */
+/**
+ * Whether a damaged member is outside the sync state set while another is down. The controllers would not elect it even
+ * with its log cut, so the group waits for the member that is down.
+ */
 function couldNotBeElected({ pod }: ShortMember, { group, waiting, silent }: LostVolume, observed: Observed): boolean {
   const id = observed.memory.members?.[pod]?.id;
   const electable = observed.quorum?.value?.syncStateSets.get(group.name)?.inSyncReplicas;

@@ -1,8 +1,14 @@
-/** What depends on what. Topics, consumer groups and users depend on nothing here, and neither does upkeep. */
+/**
+ * Says which steps a refusal or an unapplied object blocks. Each method returns the reason why its steps are blocked,
+ * if they are. Upkeep, topics, consumer groups and users are never blocked here.
+ */
 import { Subject } from '../plan/problems';
 import { GroupState } from '../state/broker-groups';
 
-/** A refusal or an unapplied object. It blocks from the start, before the run calls it a problem. */
+/**
+ * A refusal or an unapplied object. It blocks at once, even before the run has waited long enough to report it as a
+ * problem.
+ */
 export interface Blocker {
   readonly subject: Subject;
   readonly reason: string;
@@ -11,17 +17,19 @@ export interface Blocker {
 export class Blockers {
   constructor(private readonly all: readonly Blocker[]) {}
 
-  /** Blocks drains and transfers, and all that follows. */
+  /** Why drains and transfers are blocked. Such a reason blocks all the steps below as well. */
   get ofCluster(): string | undefined {
     return this.find('cluster');
   }
 
-  /** Blocks its settings and its opening: what is declared for it may not be what it should run. */
+  /**
+   * Why a group's settings and its opening are blocked, which is when its declaration may not be what it should run.
+   */
   ofGroup({ name }: GroupState): string | undefined {
     return this.ofCluster ?? this.find('brokerGroup', name);
   }
 
-  /** Blocks the replacement of its broken pods. */
+  /** Why the replacement of a group's broken pods is blocked. */
   ofRepair(group: GroupState): string | undefined {
     return this.ofGroup(group) ?? this.find('servers');
   }
@@ -31,7 +39,7 @@ export class Blockers {
     return this.ofRepair(group) ?? this.find('claims', group.name) ?? ofControllers;
   }
 
-  /** Blocks their restarts. Brokers keep the name-server list that they had. */
+  /** Why the restarts of the name servers, or of the controllers, are blocked. */
   ofServers(kind: 'nameServers' | 'controllers'): string | undefined {
     return this.ofDeclaredServers(kind) ?? this.find('servers');
   }

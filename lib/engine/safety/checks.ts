@@ -12,11 +12,14 @@ import { Observed } from '../state/observed';
 import { hasObservedGeneration } from '../state/outdated';
 import { refusesSends } from '../state/send-stop';
 
-/** Writes fail above the warning level, and once they have, until the disk is five points below it. */
+/**
+ * A broker fails writes once its disk is above the warning level, and goes on failing them until the disk is this many
+ * points below it.
+ */
 const DISK_MARGIN_PERCENT = 5;
 const HIGHEST_WARNING_PERCENT = 90;
 
-/** Every member is ready, in sync and known to the name servers. Only then may a working one be stopped. */
+/** Whether every member is ready, in sync and known to the name servers. Only then may a working member be stopped. */
 export function isHealthy({ pods, members, complete, master, inSync }: GroupState, observed: Observed): boolean {
   return (
     complete &&
@@ -27,17 +30,19 @@ export function isHealthy({ pods, members, complete, master, inSync }: GroupStat
   );
 }
 
-/** Without the controllers no master can be replaced, and the one that answers may have been deposed. */
+/**
+ * Whether the controllers confirm the group's master. Otherwise it cannot be replaced, and may even have been deposed.
+ */
 export function hasConfirmedMaster({ confirmed }: GroupState): boolean {
   return confirmed;
 }
 
-/** A change that has broken one pod reaches no other. `suspects` are the pods that it may have broken. */
+/** A change that has broken one pod must not be applied to another. `suspects` are the pods that it may have broken. */
 export function hasBrokenNothing(suspects: readonly string[]): boolean {
   return suspects.length === 0;
 }
 
-/** What depends on a refused change or an unapplied object waits for it. */
+/** A step must wait if it depends on a refused change or an unapplied object. */
 export function isNotBlocked(blocker: string | undefined): boolean {
   return blocker === undefined;
 }
@@ -57,7 +62,10 @@ export function producersHaveLeft(closedForMs: number, neededMs: number): boolea
   return closedForMs >= neededMs;
 }
 
-/** A master that is deposed in the middle of a send can acknowledge it, though the new master never gets it. */
+/**
+ * A master must refuse sends before an election. If it is deposed in the middle of a send, it can acknowledge a message
+ * that the new master never gets.
+ */
 export function hasStoppedSends(master: Member): boolean {
   return refusesSends(master);
 }
@@ -67,17 +75,23 @@ export function hasCaughtUp(replica: Member, master: Member): boolean {
   return replica.commitLogMaxOffset >= master.commitLogMaxOffset;
 }
 
-/** `backlog` is undefined when it could not be read. */
+/** Whether nothing is unread. A `backlog` that could not be read is undefined, and does not count as empty. */
 export function hasNoBacklog(backlog: readonly string[] | undefined): boolean {
   return backlog?.length === 0;
 }
 
-/** A server stops only while others can stand in for it. The gate asks this, and it is asked again just before the stop. */
+/**
+ * A server stops only while others can stand in for it. The gate checks this, and act/look-again.ts checks it again
+ * just before the stop.
+ */
 export function peersAreUp(peers: readonly string[], isUp: (pod: string) => boolean): boolean {
   return peers.every(isUp);
 }
 
-/** A master that refuses sends may have been deposed without having heard of it yet. Then it must go on refusing. */
+/**
+ * Whether a member's role is certain. A master that refuses sends may have been deposed without having heard of it yet,
+ * so it must go on refusing until the controllers confirm it.
+ */
 export function electionIsSettled(member: Member, { master, confirmed }: GroupState): boolean {
   return !member.isMaster || (confirmed && master?.pod === member.pod);
 }
@@ -92,22 +106,31 @@ export function hasAnotherCopy(copies: readonly Member[]): boolean {
   return copies.length > 0;
 }
 
-/** A static master is refilled unasked only from a replica that is proven to have all that it acknowledged. */
+/**
+ * Whether a member is among those that are proven to have every acknowledged message. Only such a member may take over
+ * from its master, or refill it without consent.
+ */
 export function hasEveryMessage(source: Member, proven: readonly Member[]): boolean {
   return proven.includes(source);
 }
 
-/** If each send has done without at most `notAwaited` replicas, then any larger number includes one that has it. */
+/**
+ * Whether so many replicas are sure to include one with each message. That is so if no send has left out as many as
+ * that: `notAwaited` is the most replicas that any send has not waited for.
+ */
 export function includeEveryAcknowledgement(replicas: number, notAwaited: number): boolean {
   return replicas > notAwaited;
 }
 
-/** A send may need fewer copies only once no stored note says otherwise. `notes` are the replicas whose notes do. */
+/**
+ * The copies that a send needs may be lowered only once no stored note claims that sends wait for more. `notes` are the
+ * replicas whose notes still do.
+ */
 export function notesAreWithdrawn(notes: readonly string[]): boolean {
   return notes.length === 0;
 }
 
-/** Only the user gives messages up, by naming that one loss. */
+/** Whether the user has named this very loss in `acceptDataLoss`. Nothing else lets the engine give messages up. */
 export function isAccepted(loss: string, { acceptedLosses = [] }: Pick<DesiredState, 'acceptedLosses'>): boolean {
   return acceptedLosses.includes(loss);
 }
@@ -122,22 +145,25 @@ export function holdOnlyWholeMessages(replicasWithHalfAMessage: readonly Member[
   return replicasWithHalfAMessage.length === 0;
 }
 
-/** A replica stops with its master's offsets, since the master's volume may not come back. */
+/** A replica must have its master's offsets before a cluster stops, since the master's volume may not come back. */
 export function lacksNoOffset(toCopy: readonly QueueOffset[]): boolean {
   return toCopy.length === 0;
 }
 
-/** A member that is silent may have messages that the others lack. `silent` are those that may. */
+/**
+ * Whether no member is left that does not answer and may have messages which the others lack. `silent` are such
+ * members.
+ */
 export function allLogsAreKnown(silent: readonly string[]): boolean {
   return silent.length === 0;
 }
 
-/** A fence counts once the members have it, not once it is granted. */
+/** A fence counts only once every member has it. That the gate has granted it is not enough. */
 export function areAllClosed(members: readonly Member[], isClosed: (member: Member) => boolean): boolean {
   return members.every(isClosed);
 }
 
-/** A master that still asks for the copy of a member that stops would fail every send. */
+/** A member may stop only once sends no longer wait for its copy, since every send would otherwise fail. */
 export function sendsNeedNoMoreThan(copies: Copies | undefined, { members }: GroupState): boolean {
   return !members.some(({ config }) => Number(config.get('inSyncReplicas')) > (copies?.inSyncReplicas ?? Infinity));
 }
@@ -152,12 +178,15 @@ export function nameServersKnowEveryBroker(groups: readonly GroupState[], observ
   return nameServersBehind(groups, observed).length === 0;
 }
 
-/** A broker that restarts needs the name servers and the controllers to come back. */
+/** Name servers and controllers do not restart during a roll, since a restarting broker needs them to come back. */
 export function noGroupIsBeingRolled(groups: readonly GroupState[]): boolean {
   return !groups.some(isBeingRolled);
 }
 
-/** A broken member may be the only one with the newest messages, until another has become master. */
+/**
+ * A broken member may be removed only once another is master, since until then it may be the only one with the newest
+ * messages.
+ */
 export function anotherIsMaster(pod: string, group: GroupState | undefined): boolean {
   return group !== undefined && group.confirmed && group.master?.pod !== pod;
 }
@@ -167,7 +196,10 @@ export function hasSeenItsTemplate(set: StatefulSet): boolean {
   return hasObservedGeneration(set);
 }
 
-/** Clients may well reach a broker that the engine cannot. `silent` are the pods that are ready and do not answer. */
+/**
+ * A broker that the engine cannot reach may still be taking sends from clients. `silent` are the pods that are ready
+ * and do not answer the engine.
+ */
 export function serveNobody(silent: readonly string[]): boolean {
   return silent.length === 0;
 }
@@ -177,17 +209,26 @@ export function haveStopped(pods: readonly string[], isStillThere: (pod: string)
   return !pods.some(isStillThere);
 }
 
-/** Whichever member of the sync state set starts first is elected, so a master stops as its only one. */
+/**
+ * A master stops only once it is alone in the sync state set, since whichever member of that set starts first is
+ * elected.
+ */
 export function masterIsAloneInSync({ name }: GroupState, { quorum }: Observed): boolean {
   return (quorum?.value?.syncStateSets.get(name)?.inSyncReplicas.length ?? 0) <= 1;
 }
 
-/** A master that has stored a message since it was found drained is not drained. */
+/**
+ * Whether a master's log or topic still ends where it did when the gate decided. A message that has arrived since could
+ * be lost.
+ */
 export function hasStoredNothing(endSeen: bigint, endNow: bigint): boolean {
   return endNow === endSeen;
 }
 
-/** `brokerId` is what a broker says now, just before it is stopped as a replica. */
+/**
+ * Whether a broker that is to be stopped as a replica has not been elected meanwhile. `brokerId` is what it says now,
+ * and a master says 0.
+ */
 export function isStillReplica(brokerId: string | undefined): boolean {
   return brokerId !== '0';
 }

@@ -1,5 +1,5 @@
 /**
- * What the gate would lose by a step, and whether the user has accepted that. Each loss has a name for `acceptDataLoss`
+ * Works out what a step would lose, and whether the user has accepted that. Each loss has a name for `acceptDataLoss`
  * that no other event shares, so a consent that is left in the chart allows nothing later.
  */
 import { isTerminating, Pod } from '../../kubernetes/objects';
@@ -20,7 +20,10 @@ import { fullCopiesBeside, hasDiverged, NEXT_LOSS, proofOf, replicasWithEveryMes
 
 // A store that goes with its pod
 
-/** A pod that has not started has put nothing on its emptyDir. */
+/**
+ * Whether stopping a pod destroys a store that may hold messages. A new group has none, and a pod that has not started
+ * has put nothing on its emptyDir.
+ */
 const stopEndsStore = (pod: Pod, { isNew }: GroupState, view: ClusterView): boolean =>
   storeGoesWith(pod, view) && !isNew && !(isOnEmptyDir(pod) && pod.status?.phase === 'Pending');
 
@@ -37,12 +40,14 @@ export function unacceptedLossOfStore(
   view: ClusterView,
 ): string | undefined {
   if (givenUpReplicasOf(group, view.observed).includes(name)) return undefined;
-  // The uid ends with the pod, so no consent covers a second restart.
+  // The name is made from the pod's uid, which ends with the pod, so one consent never covers a second restart.
   const loss = `${group.name}:${hashOf(uid).slice(0, 12)}`;
   return isAccepted(loss, view.desired) ? undefined : loss;
 }
 
-/** Whether no step of a roll can give another member what this pod's store has, so that only consent can free it. */
+/**
+ * Whether only consent can let this pod's store go, because no step of a roll can give its messages to another member.
+ */
 export const isFreedOnlyByConsent = (pod: Pod, group: GroupState): boolean =>
   (isStaticMaster(pod.metadata.name) && isOnEmptyDir(pod)) || hasDiverged(pod.metadata.name, group);
 
@@ -60,7 +65,8 @@ export function givenUpReplicasOf({ pods, remembered }: GroupState, observed: Ob
   if (!givenUp) return [];
   const uidOf = (name: string): string | undefined => observed.pods.get(name)?.metadata.uid;
   const [master = '', ...replicas] = pods;
-  // A run can be killed between the note and the master's stop.
+  // The consent applies to the replicas only once the master has a new pod, since a run can be killed between writing
+  // the note and stopping the master.
   const masterUid = uidOf(master);
   if (masterUid === undefined || givenUp.includes(masterUid)) return [];
   return replicas.filter((name) => givenUp.includes(uidOf(name) ?? ''));
@@ -84,7 +90,8 @@ export function notesOfStop(pod: Pod, group: GroupState, view: ClusterView): Not
   }
   const { members, unchanged } = fullCopiesBeside(pod, group, view);
   if (members.length > 0 && !unchanged) return none;
-  // The proof or the consent holds for the refill too, but only once the master can acknowledge nothing more.
+  // The proof or the consent that allows this stop also allows the refill. It is noted only after the stop, when the
+  // master can acknowledge nothing more.
   const source = members[0] ?? group.members.filter((one) => one.pod !== pod.metadata.name).sort(byLongestLog)[0];
   return { ...none, after: source ? [notingRefill(source, NEXT_LOSS, observed)] : [] };
 }
@@ -100,9 +107,9 @@ export interface LostVolume {
   readonly group: GroupState;
   /** The pods that wait for data. The first is a static group's master, if that is among them. */
   readonly waiting: readonly [string, ...string[]];
-  /** The pods that neither answer nor wait. */
+  /** The pods that neither answer nor wait for data. */
   readonly silent: readonly string[];
-  /** Names the event. */
+  /** The name of this one loss, made from the group's name and the ids that the start scripts have given it. */
   readonly name: string;
   /** Whether no member that runs or waits has any of the group's log. */
   readonly isTotal: boolean;
@@ -123,7 +130,10 @@ export function lostVolumeOf(group: GroupState, observed: Observed): LostVolume 
 /** The name for `acceptDataLoss`. Consent to go on with a shorter log is no consent to go on with none. */
 export const consentTo = ({ name, isTotal }: LostVolume): string => (isTotal ? `${name}:all` : name);
 
-/** A member whose log is cut stops waiting, so a consent that names several members holds for those that are left. */
+/**
+ * Whether the user has accepted a loss. A member stops waiting once its log is cut, so a consent that names several
+ * members still holds for those that are left.
+ */
 export function lossIsAccepted(loss: LostVolume, { desired }: ClusterView): boolean {
   const partsOf = (name: string): string[] => name.split(/[:.]/);
   const name = consentTo(loss);

@@ -23,7 +23,10 @@ import { isOnEmptyDir, liveStoreOf, longerReplicasOf, storeOf } from '../state/s
 import { ageOf } from '../state/time';
 import { hasCaughtUp, hasStoppedSends, includeEveryAcknowledgement, producersHaveLeft } from './checks';
 
-/** The value of `refills` until the master's new volume has named its loss. */
+/**
+ * The value of a replica's `refills` while the loss has no name yet. The master's start script names it on the new
+ * volume.
+ */
 export const NEXT_LOSS = 'next';
 
 /** What the engine notes of a static replica. */
@@ -31,7 +34,7 @@ export type Proof = Pick<MemberMemory, 'notAwaited' | 'refills'>;
 
 export interface FullCopies {
   readonly members: readonly Member[];
-  /** Is set if they have every message only for as long as the master stores no other. */
+  /** Present if the members have every message only for as long as the master stores no further one. */
   readonly unchanged?: Evidence['unchanged'];
 }
 
@@ -41,7 +44,10 @@ const NONE: FullCopies = { members: [] };
 export const storeGoesWith = (pod: Pod, { doomedClaims }: ClusterView): boolean =>
   isOnEmptyDir(pod) || doomedClaims.has(pod.metadata.name);
 
-/** Whether a static replica has, or has had, messages that its master lacks. It stores nothing that it acknowledges. */
+/**
+ * Whether a static replica has, or has had, messages that its master lacks. Such a replica acknowledges sends without
+ * storing them.
+ */
 export const hasDiverged = (pod: string, group: GroupState): boolean =>
   group.spec.mode === 'STATIC' &&
   (group.remembered?.longerReplicas?.[pod] !== undefined || longerReplicasOf(group).some((one) => one.pod === pod));
@@ -53,7 +59,8 @@ export const divergedReplicasOf = (group: GroupState): string[] => group.pods.fi
 export function fullCopiesBeside(pod: Pod, group: GroupState, view: ClusterView): FullCopies {
   const { name } = pod.metadata;
   const { master, confirmed } = group;
-  // A static master's start script takes an empty emptyDir for its own, and asks for no refill.
+  // No replica helps a static master on an emptyDir, since its start script starts on the empty directory and asks for
+  // no refill.
   if (isStaticMaster(name) && isOnEmptyDir(pod)) return NONE;
   const isReplica = master !== undefined && master.pod !== name;
   if (isReplica && (!confirmed || hasDiverged(name, group))) return NONE;
@@ -61,7 +68,10 @@ export function fullCopiesBeside(pod: Pod, group: GroupState, view: ClusterView)
   return { ...found, members: found.members.filter((one) => one.pod !== name && !isBeingLost(one, group, view)) };
 }
 
-/** A master that the engine holds can still fill a replica. Any other stopping member takes such a store away soon. */
+/**
+ * Whether a member is stopping and will take its store with it. An evicted master does not count, since the engine
+ * holds it until it has filled a replica.
+ */
 function isBeingLost(member: Member, { master }: GroupState, view: ClusterView): boolean {
   const { pods, evicted } = view.observed;
   const pod = pods.get(member.pod);
@@ -109,14 +119,18 @@ export function podsThatMayHaveMore(group: GroupState, best: BestLog, observed: 
 export const hasNeverStoredMessages = ({ pods }: GroupState, { waitingForData, memory }: Observed): boolean =>
   pods.every((pod) => waitingForData.has(pod) && !waitingForData.get(pod)?.shortLog && !memory.members?.[pod]);
 
-/** Each replica's log is a prefix of the master's, so the longest of enough of them has all that any acknowledged. */
+/**
+ * The static replicas that the engine's notes prove to have every message. Each replica's log is a prefix of the
+ * master's. So if every send waited for at least one of the noted replicas, the longest of their logs has every
+ * message.
+ */
 function provenByNotes(group: GroupState, view: ClusterView): Member[] {
   const { spec, remembered, members } = group;
   const proven = members.flatMap((member) => {
     const { notAwaited } = isStaticMaster(member.pod) ? {} : proofOf(member.pod, group, view);
     return notAwaited === undefined ? [] : [{ member, notAwaited }];
   });
-  // A master that has restarted while no engine watched has gone by the declared count.
+  // The declared count matters too, since a master that restarted while no engine ran has gone by that count.
   const declared = Number(spec.settings.inSyncReplicas ?? remembered?.copies?.inSyncReplicas ?? 1);
   const notAwaited = Math.max(notAwaitedWith(declared, group), ...proven.map((one) => one.notAwaited));
   if (!includeEveryAcknowledgement(proven.length, notAwaited)) return [];
@@ -124,7 +138,10 @@ function provenByNotes(group: GroupState, view: ClusterView): Member[] {
   return replicas.filter(({ commitLogMaxOffset }) => commitLogMaxOffset === replicas[0]?.commitLogMaxOffset);
 }
 
-/** The controllers admit a replica once it has the master's log, and state/copy-counts.ts makes each send wait for it. */
+/**
+ * The replicas of the sync state set, if every send waits for all of them. The controllers admit a replica to that set
+ * only once it has the master's log, and state/copy-counts.ts then makes each send wait for it.
+ */
 function provenBySyncStateSet(group: GroupState, { observed }: ClusterView): Member[] {
   const { master, electable } = group;
   return master && electable > 1 && copiesNeededBy(master) >= electable
@@ -137,13 +154,19 @@ function hasNoProducers({ fence }: GroupState, master: Member, { desired, observ
   return producersHaveLeft(ageOf(fence.since, observed), delayToLeave(master, desired));
 }
 
-/** The replicas whose logs are a prefix of their master's. One that release 0.1.0 started has only the last segments. */
+/**
+ * The in-sync replicas whose logs are a prefix of their master's. A replica that release 0.1.0 started is left out,
+ * since it has only the last segments.
+ */
 const comparableReplicas = (group: GroupState, master: Member, observed: Observed): Member[] =>
   replicasInSync(group.name, group, observed).filter(
     ({ pod, commitLogMinOffset }) => !hasDiverged(pod, group) && commitLogMinOffset <= master.commitLogMinOffset,
   );
 
-/** A master that was started as an asynchronous one ignores the count until it restarts. */
+/**
+ * How many copies a master waits for. A master that was started as ASYNC_MASTER ignores `inSyncReplicas` until it
+ * restarts.
+ */
 const copiesNeededBy = ({ config }: Member): number =>
   config.get('brokerRole') === 'ASYNC_MASTER' ? 1 : Number(config.get('inSyncReplicas')) || 1;
 
@@ -167,7 +190,10 @@ export function proofOf(pod: string, group: GroupState, view: ClusterView, copie
   return { refills, notAwaited: isCompared ? notAwaited : noted.notAwaited };
 }
 
-/** A note is about one store, which has followed its master ever since. */
+/**
+ * The stored note of a replica, if it still holds. It holds only for the same store, and only if that store has
+ * followed its master ever since.
+ */
 function notedProofOf(pod: string, group: GroupState, { memory, waitingForData }: Observed): Proof {
   const { start, notAwaited, refills } = memory.members?.[pod] ?? {};
   const member = group.members.find((one) => one.pod === pod);
@@ -175,7 +201,10 @@ function notedProofOf(pod: string, group: GroupState, { memory, waitingForData }
   return stores.size > 1 || waitingForData.has(pod) || hasDiverged(pod, group) ? {} : { notAwaited, refills };
 }
 
-/** Under load the master's log has grown by the time that the replica's is read, so the replica is read once more. */
+/**
+ * Whether a replica has the log that its master had at this look. Under load the replica is often a moment behind, so
+ * its log's end is read once more.
+ */
 function hasMastersLog(replica: Member, master: Member, group: GroupState, view: ClusterView): boolean {
   if (!comparableReplicas(group, master, view.observed).includes(replica)) return false;
   if (hasCaughtUp(replica, master)) return true;

@@ -1,7 +1,8 @@
 /**
- * The one gate. A step asks here to restrict a group, stop a pod, hold an election or delete data, and gets the
- * action or a reason to wait. Nothing else can make such an action, or restrict a group. The gate takes no caller's
- * word that a step loses nothing: it asks copies.ts who has every message, and consent.ts what the user has given up.
+ * The one gate. A step asks here to restrict a group, stop a pod, hold an election or delete data, and gets the action
+ * or a reason to wait. Nothing else can make such an action, or restrict a group. The gate takes no caller's word that
+ * a step loses nothing: it asks copies.ts who has every message, and consent.ts what the user has given up. The rules
+ * are in the files beside this one. The gate applies them, and turns what they allow into `Granted` actions.
  */
 import { isReady, Kind, Pod, StatefulSet } from '../../kubernetes/objects';
 import { batches } from '../../model/collections';
@@ -63,20 +64,23 @@ const grant = (write: GuardedWrite, evidence: Evidence = {}): Granted => ({ ...w
 const deletionOf = ({ kind, metadata: { name, uid } }: Manifest, evidence?: Evidence): Granted =>
   grant({ type: 'delete', kind: kind as Kind, name, uid }, evidence);
 
-/** A broker rewrites a whole file for each deletion. Before each batch, the engine checks the Lease and the version. */
+/**
+ * How many topics or consumer groups are deleted in one batch. A broker rewrites a whole file for each, so a batch is
+ * slow. Before each batch, the engine checks that it still has the Lease and that the applied version is the same.
+ */
 const DELETIONS = 50;
 const NOT_ACCEPTED = 'the user has not accepted the loss';
 
 interface StopOptions {
-  /** @default none: it is a name server or a controller */
+  /** The pod's broker group. @default none: the pod is a name server or a controller */
   readonly group?: GroupState;
-  /** Whether its disruption budget has a say. @default true */
+  /** Whether to use the Eviction API, so that the pod's disruption budget applies. @default true */
   readonly evict?: boolean;
-  /** Whether the change is to blame if it does not come back. @default true */
+  /** Whether the change is to blame if the pod does not come back. @default true */
   readonly byChange?: boolean;
 }
 
-/** Made anew for each round. */
+/** Each round has a new gate, which starts with nothing granted. */
 export class Gate {
   private readonly granted: Restrictions;
 
@@ -116,7 +120,10 @@ export class Gate {
     this.fence(group, { cause: 'loss', scope: 'group' }, []);
   }
 
-  /** A cluster that is to stop has no other group for its producers, and needs none. */
+  /**
+   * Fences a group of a cluster that is to stop. Its producers need no other group to go to, since all groups are
+   * stopping.
+   */
   fenceForShutdown(group: GroupState): void {
     if (this.view.desired.stopped) this.fence(group, { cause: 'shutdown', scope: 'group' }, []);
   }
@@ -129,7 +136,10 @@ export class Gate {
     return allow();
   }
 
-  /** A drain that has begun stays closed whatever happens elsewhere, since each new message would be one more to lose. */
+  /**
+   * Fences a group for its drain. Once a drain has begun, the group stays closed whatever happens elsewhere, since each
+   * new message would be one more to wait for.
+   */
   fenceForDrain(group: GroupState, shared: readonly string[], clean?: Fence['clean']): Verdict {
     const fence = { cause: 'drain', scope: 'group', clean } as const;
     if (group.fence?.cause === 'drain') return this.fence(group, fence, []);
@@ -137,14 +147,17 @@ export class Gate {
     return obstacle ? deny(obstacle) : this.fence(group, fence, shared);
   }
 
-  /** Closes one topic on a group. `hasSomewhereElse` is true too where loss or reordering is the greater risk. */
+  /**
+   * Closes one topic on a group, if it can be written to somewhere else. A caller also passes true for
+   * `hasSomewhereElse` where a pause is better than the loss or the reordering that it prevents.
+   */
   closeTopic(group: GroupState, topic: string, hasSomewhereElse: boolean): Verdict {
     if (!check.haveSomewhereElse([topic], () => hasSomewhereElse)) return deny('it can be written to nowhere else');
     this.granted.closeTopic(group, topic);
     return allow();
   }
 
-  /** For a topic that is declared to leave a group for good, which its own permission then says. */
+  /** Lets a topic's declared permission end its writes on a group for good, if another group takes them. */
   retireTopic(group: GroupState, topic: string): Verdict {
     const elsewhere = (name: string): boolean => this.granted.isWritableBeside(group, name);
     if (!check.haveSomewhereElse([topic], elsewhere))
@@ -184,17 +197,23 @@ export class Gate {
     return verdict.granted ? this.releaseNow(pod) : verdict;
   }
 
-  /** Lets an evicted broker stop that no send depends on, or whose time is up. One with the last copy is never let go. */
+  /**
+   * Lets an evicted broker stop at once, because no send depends on it or its time is up. The gate still keeps a broker
+   * that has the last copy of a message.
+   */
   releaseNow(name: string): Verdict {
     const { observed, groups } = this.view;
     const pod = observed.pods.get(name);
     if (!pod || !observed.evicted.has(name)) return deny('it is not evicted');
-    // A pod of no group has lost its StatefulSet, which only the gate deletes.
+    // A pod that belongs to no group needs no check here: its StatefulSet is gone, and the gate has allowed that.
     const group = groups.find(({ pods }) => pods.includes(name));
     return this.endPod(pod, group, (evidence) => [grant({ type: 'release', pod: name }, evidence)]);
   }
 
-  /** A group that has never opened has no producers and no messages. */
+  /**
+   * Stops a member of a group that has never opened. That needs no fence, since the group has no producers and no
+   * messages.
+   */
   stopMemberOfNewGroup(group: GroupState, stop: Stop): Verdict {
     const obstacle = obstacleToRestarts(this.blockers.ofRoll(group), this.view);
     if (obstacle) return deny(obstacle);
@@ -223,13 +242,19 @@ export class Gate {
     return this.stop(stop, { unreadyPod: isReady(stop.pod) ? undefined : name }, { group, evict: false, byChange });
   }
 
-  /** A replica that follows an old master is out of the sync set and gets no message, so stopping it costs no copy. */
+  /**
+   * Restarts a replica that follows an old master. It is out of the sync state set and gets no message, so the group
+   * loses no copy by that.
+   */
   stopFollowerOfOldMaster(group: GroupState, replica: Member): Verdict {
     if (!group.master) return deny('it has no master');
     return this.restartReplica(group, replica, { readyPods: [group.master.pod] }, true);
   }
 
-  /** The replica of a master that waits for data acknowledges nothing. The group's disruption budget is used up already. */
+  /**
+   * Restarts a replica so that it drops an incomplete message. No send depends on it, since its master waits for data.
+   * Its pod is deleted and not evicted, since that master has used up the group's disruption budget.
+   */
   stopReplicaWithHalfAMessage({ group }: LostVolume, replica: Member): Verdict {
     return this.restartReplica(group, replica, {}, false);
   }
@@ -258,7 +283,7 @@ export class Gate {
     return allow(grant(write, { readyPods: isEvicted ? [master.pod, candidate.pod] : group.pods }));
   }
 
-  /** Has the controllers know a group anew, with the member that has the best log as its master. */
+  /** Writes a group's record at the controllers anew, with the member that has the best log as its master. */
   restoreRecord(group: GroupState, best: BestLog): Verdict {
     const { observed } = this.view;
     const leader = observed.quorum?.value?.leader;
@@ -286,7 +311,10 @@ export class Gate {
     return quorum.syncStateSets.has(name) ? allow(grant(write)) : allow();
   }
 
-  /** With no ids, the controllers forget a whole group, which must have no object left. */
+  /**
+   * Has the controllers forget some of a group's broker ids. With no ids they forget the whole group, which must have
+   * no StatefulSet left.
+   */
   forgetBrokers(name: string, ids: readonly number[]): Verdict {
     const quorum = this.view.observed.quorum?.value;
     if (!quorum || !mayForgetIds(name, ids, quorum, this.view)) return deny('it is in the sync set');
@@ -295,7 +323,9 @@ export class Gate {
 
   // Lost volumes
 
-  /** Has the replica with the longest log send its store to a static master. The master's own is then put aside. */
+  /**
+   * Has the replica with the longest log send its store to a static master. The master's own store is then put aside.
+   */
   refill(loss: LostVolume, command: string): Verdict {
     const { observed } = this.view;
     const { source, needsConsent } = refillSourceOf(loss, this.view);
@@ -316,8 +346,9 @@ export class Gate {
   }
 
   /**
-   * Gives up these members' stores, and those of replicas that were removed. A member that waits for data keeps reading
-   * its note. A silent one may have read it already, so it gets a new pod.
+   * Gives up these members' stores, and those of replicas that were removed, by a note that their start scripts read. A
+   * member that waits for data reads its note again and again. A silent member may already be past that point, so it
+   * gets a new pod.
    */
   giveUpStores(loss: LostVolume, pods: readonly string[]): Verdict {
     if (!lossIsAccepted(loss, this.view)) return deny(NOT_ACCEPTED);

@@ -17,7 +17,7 @@ export const silenceOf = ({ name }: GroupState): Key => keyFor('silentMaster', n
 /** How far below its limit a disk must be to count as having room again, so that routes do not flap. */
 const ROOM_AGAIN = 0.05;
 
-/** A replica stores whatever its master does, so the fullest disk counts. */
+/** Whether any member's disk is nearly full. A replica stores whatever its master does, so the fullest disk counts. */
 export function hasFullDisk({ members, remembered }: GroupState): boolean {
   const margin = remembered?.diskFull ? ROOM_AGAIN : 0;
   return members.some((member) => !hasDiskSpace(margin ? { ...member, diskRatio: member.diskRatio + margin } : member));
@@ -41,7 +41,7 @@ export class Restrictions {
     this.serving = undefined;
   }
 
-  /** Leaves its fence, and the topics that go with it, as they are. */
+  /** Keeps a group's stored fence, and the topics that are closed with it, as they are. */
   keep(group: GroupState): void {
     this.fence(group, group.fence, group.fence?.scope === 'topics' ? closedTopicsOf(group) : []);
   }
@@ -77,7 +77,10 @@ export class Restrictions {
     return this.masters().flatMap(([other]) => (other === group ? [] : this.neededBy(other)));
   }
 
-  /** One missed answer must not send producers back to a group in the middle of its restarts. */
+  /**
+   * Whether another group has only just stopped answering, though its pods are ready. One missed answer must not send
+   * producers back to a group that is in the middle of its restarts.
+   */
   isInDoubt(group: GroupState): boolean {
     const { groups, observed } = this.view;
     return groups.some(
@@ -90,14 +93,20 @@ export class Restrictions {
     );
   }
 
-  /** Names the groups that are out for a reason that the user may not see. */
+  /**
+   * The end of a denial's text. It names the other groups whose disks are too full to take writes, since the user may
+   * not see that.
+   */
   whyNotBeside(group: GroupState): string {
     const full = this.view.groups.filter((other) => other !== group && hasFullDisk(other));
     if (full.length === 0) return '';
     return `: the disk of ${some(full.map(({ name }) => name))} is nearly full; raise storage.size, or add a group`;
   }
 
-  /** A send waits for replicas only if it needs more than one copy. */
+  /**
+   * The pods that a group needs in order to take sends. Those include its replicas only if a send needs more than one
+   * copy.
+   */
   private neededBy({ master, pods }: GroupState): readonly string[] {
     const isAlone = master?.config.get('inSyncReplicas') === '1';
     return isAlone ? [master.pod] : pods.filter((pod) => isReady(this.view.observed.pods.get(pod)));

@@ -1,6 +1,7 @@
 /**
- * The gate's rules for a cluster that is to stop. A broker that is told to stop writes out all that it has, so the order
- * is not what keeps messages. It leaves every copy alike, and brings each master back as master, with its own offsets.
+ * The gate's rules for a cluster that is to stop. A broker that is told to stop writes out all that it has, so no
+ * message depends on the order of the stops. The order leaves every copy alike, and brings each master back as master,
+ * with its own offsets.
  */
 import { isRunning, isTerminating, StatefulSet } from '../../kubernetes/objects';
 import { isStaticMaster, podName } from '../../model/names';
@@ -24,13 +25,19 @@ export const turnOf = (sets: readonly StatefulSet[]): Key =>
 export const isSetOfMaster = ({ metadata }: StatefulSet, { master }: GroupState): boolean =>
   podName(metadata.name) === master?.pod || isStaticMaster(podName(metadata.name));
 
-/** A pod that stays in Terminating, as on a dead node, is a fault and holds up no other. */
+/**
+ * Whether a pod must still be waited for. One that stays in Terminating, as on a dead node, is reported as a fault and
+ * holds up no other.
+ */
 function isStillThere(name: string, { observed, downPods }: ClusterView): boolean {
   const pod = observed.pods.get(name);
   return pod !== undefined && !(isTerminating(pod) && downPods.get(name)?.isOverdue);
 }
 
-/** Synthesis refuses to stop a cluster on emptyDirs, but a patch can put a pod on one. Patience never allows a loss. */
+/**
+ * Synthesis refuses to stop a cluster on emptyDirs, but a patch can put a pod on one. Such a loss needs consent,
+ * however long the stop has waited.
+ */
 function lossWith({ metadata }: StatefulSet, group: GroupState, view: ClusterView): string | undefined {
   const pod = view.observed.pods.get(podName(metadata.name));
   const loss = pod && unacceptedLossOf(pod, group, view);
@@ -72,7 +79,10 @@ export function clustersServed({ desired, observed }: ClusterView): string[] {
   return [...new Set(listed)].filter((cluster) => cluster !== desired.cluster);
 }
 
-/** A broker says goodbye to its name servers and controllers, and takes minutes to stop without them. */
+/**
+ * Name servers and controllers stop last, since a broker unregisters from them as it stops, and takes minutes if they
+ * are gone.
+ */
 export function obstacleToShutdownOfServers(view: ClusterView): string | undefined {
   const hasBrokers = view.groups.some(
     ({ spec, pods }) =>

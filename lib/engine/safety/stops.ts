@@ -1,4 +1,4 @@
-/** The gate's rules for stopping a pod that look beyond its own group. Each gives the reason to wait, or nothing. */
+/** The gate's rules for stopping a pod. Each function returns the reason to wait, or undefined if there is none. */
 import { isReady } from '../../kubernetes/objects';
 import { roleOf } from '../../model/manifest';
 import { isTemporary } from '../../model/memory';
@@ -19,14 +19,20 @@ export const serverKindOf = ({ pod }: Stop): ServerKind =>
 export const obstacleOf = (blocker: string | undefined): string | undefined =>
   check.isNotBlocked(blocker) ? undefined : blocker;
 
-/** An evicted broker cannot wait for long, so it has the other groups to send its producers to. */
+/**
+ * An evicted broker cannot wait for long, and needs the other groups to take its producers. So restarts and drains wait
+ * for it.
+ */
 export function evictionUnderWay({ groups, observed }: ClusterView): string | undefined {
   if (observed.evicted.size === 0) return undefined;
   const evicted = groups.flatMap(({ pods }) => pods).filter((pod) => observed.evicted.has(pod));
   return obstacleOf(evicted.length > 0 ? `${some(evicted)} is being evicted` : undefined);
 }
 
-/** `own` is the group whose pods are judged by whether it is healthy. */
+/**
+ * Why no working pod may be restarted now. `own` is the group that is to be rolled, if any. Its pods are left out here,
+ * since the gate checks that group's health itself.
+ */
 export function obstacleToRestarts(
   blocker: string | undefined,
   view: ClusterView,
@@ -42,7 +48,8 @@ export function obstacleToRestarts(
     if (own?.pods.includes(pod)) return false;
     // Removing the group of a pod that a template has broken does not make that template any better.
     if (leaving.has(pod)) return byChange === true;
-    // Once one group has come through a version, a pod that is merely restarting is no warning.
+    // Once one group has come through a version, a pod that is merely restarting in another group's roll is no sign of
+    // a bad template.
     if (own && isProven && rolling.has(pod) && !hasFailed) return false;
     const isStuckByItself = fault.symptom === 'does not stop' && isOverdue;
     return byChange ?? !isStuckByItself;
@@ -78,7 +85,7 @@ export function obstacleToStopOfBroken(
   const { name } = pod.metadata;
   if (leaves && !check.anotherIsMaster(name, group)) return 'another member must be master';
   if (downPods.get(name)?.byChange) return undefined;
-  // It may yet recover on its old template, and would not on one that has broken another pod.
+  // This pod may yet recover on its old template. It would not on a new template that has already broken another pod.
   const suspects = [...downPods].filter(([other, down]) => down.byChange && down.hasFailed && !stops.has(other));
   return check.hasBrokenNothing(suspects.map(([other]) => other)) ? undefined : 'the change has broken another pod';
 }
@@ -91,7 +98,8 @@ export function obstacleToInterruption(
 ): string | undefined {
   const { desired, observed } = view;
   const { master, holders, members } = group;
-  // An evicted member stops in the end, whatever the state of the others.
+  // A group with an evicted member need not be healthy, since that member stops in the end whatever the state of the
+  // others.
   const mayLoseMember = group.pods.some((pod) => observed.evicted.has(pod)) || check.isHealthy(group, observed);
   if (!master || !restriction.fence || !mayLoseMember) return 'it must be healthy, and fenced';
   const fencedMs = fencedFor(group, restriction, view);

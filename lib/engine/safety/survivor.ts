@@ -1,4 +1,7 @@
-/** Which log a group with no master goes on with, when some of its logs have come back short, and whether that needs consent. */
+/**
+ * Chooses the log that a group with no master goes on with when some of its logs have come back short, and says whether
+ * that needs consent.
+ */
 import { isStaticMaster } from '../../model/names';
 import { ClusterView } from '../state/cluster-view';
 import { BestLog, bestLogOf } from '../state/controller-records';
@@ -15,7 +18,7 @@ export interface Survivor {
   readonly needsConsent: boolean;
 }
 
-/** Undefined until the logs of the members that run have been read. */
+/** Chooses the surviving log. Undefined until the logs of the members that run have been read. */
 export function survivorOf(loss: LostVolume, view: ClusterView): Survivor | undefined {
   const { group } = loss;
   const shorts = shortMembersOf(group, view.observed);
@@ -26,7 +29,8 @@ export function survivorOf(loss: LostVolume, view: ClusterView): Survivor | unde
   if (!source) return undefined;
 
   const end = { epoch: source.epoch, offset: source.member.commitLogMaxOffset };
-  // A static master has no use for a copy of what it has.
+  // A static master whose readable log is as long as the source's starts on its own log, since a copy would add
+  // nothing.
   const master = shorts.find((short) => isStaticMaster(short.pod) && byBestEnd(short.end, end) <= 0);
   const better = needsConsent && best && byBestEnd(best.end, end) < 0 ? best : undefined;
   return { source, cut: better ?? master, needsConsent };
@@ -37,7 +41,10 @@ function staticSource(loss: LostVolume, view: ClusterView): Survivor {
   return { source: source && { member: source, epoch: 0 }, needsConsent };
 }
 
-/** Each acknowledged message was on some member, so a log that has all that every member had lacks none. */
+/**
+ * Each acknowledged message was on some member. So a log that reaches as far as every other member's once did lacks
+ * none, and needs no consent.
+ */
 function controlledSource({ group }: LostVolume, view: ClusterView): Survivor {
   const source = bestLogOf(group, view);
   return { source, needsConsent: !source || !allLogsAreKnown(podsThatMayHaveMore(group, source, view.observed)) };

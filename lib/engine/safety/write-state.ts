@@ -1,6 +1,7 @@
 /**
- * A restriction is derived, never left. Each round the gate starts with none, and grants those that an operation asks
- * for while it can advance. A group's write state follows from them alone, so nothing has to remember to undo anything.
+ * Works out a group's write state. In each round the gate starts with no restriction, and grants those that an
+ * operation asks for while it can advance. The write state follows from those alone. So a group reopens as soon as
+ * nothing asks to close it, and no step has to remember to undo anything.
  */
 import { Copies, Fence, isTemporary, Permission, permissionOf } from '../../model/memory';
 import { GroupState } from '../state/broker-groups';
@@ -27,11 +28,11 @@ export const PRODUCERS_STAY = 'producers may still send to it';
 export const UNRESTRICTED: Restriction = { closedTopics: new Set() };
 
 export interface WriteState {
-  /** What the memory should say, for brokers that restart and for the next run. */
+  /** The fence that the engine's ConfigMap should have, for brokers that restart and for the next run. */
   readonly fence?: Fence;
   readonly permission: string;
   readonly closedTopics: ReadonlySet<string>;
-  /** Absent if no whole version has said. */
+  /** The copies that a send needs. Absent if no fully applied version has declared them. */
   readonly copies?: Copies;
   /** The members that must refuse sends. */
   readonly refusingSends: ReadonlySet<string>;
@@ -65,7 +66,10 @@ export function writeStateOf(
   };
 }
 
-/** A version that is refused or half applied has no say, so the last one that was whole for this group counts. */
+/**
+ * The copies that are declared for a group. A version that is refused or half applied is ignored, and the last one that
+ * was fully applied to this group counts.
+ */
 export function declaredCopies(group: GroupState, blockers: Blockers): Copies | undefined {
   if (group.leaving || blockers.ofGroup(group) !== undefined) return recordedCopies(group);
   const { settings, flexibleCopies } = group.spec;
@@ -76,7 +80,11 @@ export function declaredCopies(group: GroupState, blockers: Blockers): Copies | 
   };
 }
 
-/** A record of 0.2.0 says one copy for a synchronous group, which would make a member that counts copies wait for none. */
+/**
+ * The copies that the engine has noted for a group. A note of release 0.2.0 says one copy for a synchronous group in
+ * controller mode. Taken as it is, that would make a master that counts copies wait for no replica, so it is read as
+ * following the sync state set.
+ */
 function recordedCopies(group: GroupState): Copies | undefined {
   const { copies } = group.remembered ?? {};
   const counts =
@@ -84,7 +92,10 @@ function recordedCopies(group: GroupState): Copies | undefined {
   return copies && counts ? { ...copies, flexible: true } : copies;
 }
 
-/** A static master waits for its replica even when that is down. Where sends must go on meanwhile, one copy has to do. */
+/**
+ * The copies that a send needs now. A static master waits for its replica even when that replica is down, so the count
+ * falls to one wherever sends must go on meanwhile.
+ */
 function copiesNeeded(
   group: GroupState,
   declared: Copies | undefined,
@@ -94,14 +105,16 @@ function copiesNeeded(
   if (!declared?.flexible) return declared;
   const { downPods, doomedClaims } = view;
   const { pods, master, members, inSync, fence: stored } = group;
-  // A replica that is being removed can be elected until it has gone.
+  // In controller mode every running member counts, since even a replica that is being removed can be elected until it
+  // has gone.
   if (runsInControllerMode(group))
     return { ...declared, inSyncReplicas: Math.max(2, declared.inSyncReplicas, members.filter(isControlled).length) };
   const replicaHasFailed = pods.some((pod) => master && pod !== master.pod && downPods.get(pod)?.hasFailed);
-  // What a master acknowledged alone would go with its claim.
+  // A master whose claim is being deleted must not acknowledge alone, since those messages would go with the claim.
   const keepsVolume = !master || !doomedClaims.has(master.pod);
   const servesThroughRoll = keepsVolume && [fence, stored].every((one) => isTemporary(one) && one?.scope === 'topics');
-  // A replica with no proof may have much to copy. One with a proof is only a moment behind.
+  // Sends do not wait for a replica with no proof, which may have much to copy. A replica with a proof is only a moment
+  // behind.
   const isCopying = ({ pod, isMaster }: Member): boolean =>
     inSync < pods.length && !isMaster && proofOf(pod, group, view).notAwaited === undefined;
   return replicaHasFailed || servesThroughRoll || (master && keepsVolume && members.some(isCopying))
@@ -109,7 +122,7 @@ function copiesNeeded(
     : declared;
 }
 
-/** A refused version may declare another mode, so the brokers are asked. */
+/** Goes by what the brokers say, since a refused version may declare another mode. */
 const runsInControllerMode = ({ members }: GroupState): boolean => members.some(isControlled);
 
 const isControlled = ({ config }: Member): boolean => config.get('enableControllerMode') === 'true';
@@ -118,7 +131,10 @@ const isControlled = ({ config }: Member): boolean => config.get('enableControll
 export const followsSyncStateSet = (group: GroupState, copies: Copies | undefined): boolean =>
   copies?.flexible === true && runsInControllerMode(group);
 
-/** A replica asks for every member, so that once elected it takes no send before the controllers have been asked. */
+/**
+ * The copies that one member asks for in controller mode. A replica asks for every member, so that if it is elected, it
+ * takes no send until the engine has seen the new sync state set.
+ */
 function copiesInControllerMode(member: Member, group: GroupState, copies: Copies): number {
   const { config, isMaster, replicas } = member;
   if (!isMaster) return copies.inSyncReplicas;
@@ -127,8 +143,8 @@ function copiesInControllerMode(member: Member, group: GroupState, copies: Copie
 }
 
 /**
- * The counts that one member should have now. One is raised only once that many members are in sync, and lowered only
- * once no replica is noted as one that every send waits for.
+ * The counts that one member should have now. A count is raised only once that many members are in sync, and lowered
+ * only once no replica is noted as one that every send waits for.
  */
 export function copyCountsFor(
   member: Member,
@@ -161,7 +177,10 @@ export function isInForce(member: Member, { fence, closedTopics }: Restriction):
   return (fence?.scope !== 'group' || isReadOnly) && topicsLeftOpen(member, closedTopics).length === 0;
 }
 
-/** A fence is timed from when its master was first seen with it. Producers may come back whenever it is not. */
+/**
+ * The fence with the time since which it has been in force. That time starts when the master is first seen with the
+ * fence, and starts again whenever it is seen without, since producers may then come back.
+ */
 function timedFence(group: GroupState, restriction: Restriction, { observed }: ClusterView): Fence | undefined {
   if (!restriction.fence) return undefined;
   const { cause, scope, clean } = restriction.fence;

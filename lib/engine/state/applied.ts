@@ -1,4 +1,4 @@
-/** How far a version's manifests have been applied. */
+/** Tells how far a version's manifests have been applied. */
 import { isTerminating } from '../../kubernetes/objects';
 import { DesiredState } from '../../model/desired-state';
 import { objectKey } from '../../model/manifest';

@@ -1,4 +1,7 @@
-/** The messages on a master that consumers have yet to get. Zero lag is not enough: several stores write back later. */
+/**
+ * Finds the messages on a master that consumers have yet to get. Zero lag does not prove that there are none, since
+ * timed, delayed, half and popped messages are kept elsewhere and written into their topics later.
+ */
 import { matchesAny } from '../../model/desired-state';
 import { groupOfRetryTopic } from '../../model/pop-retries';
 import { GIVEN_UP_TOPIC, isSystemGroup, PROXY_TOPIC, TRANSACTIONS } from '../../model/system-entries';
@@ -11,7 +14,7 @@ import { describeHidden, hiddenBacklog } from './hidden-backlog';
 import { storedMessages, unreadByGroup } from './queues';
 import { userTopics } from './topics';
 
-/** Everything that a whole master holds, each part in words. Undefined until all of it has been read. */
+/** Everything that is unread on a master, each part in words. Undefined until all of it has been read. */
 export function backlogOfMaster(master: Member, view: ClusterView): string[] | undefined {
   const { pod, metadata, timedMessages, undispatchedBytes } = master;
   const hidden = hiddenBacklog(master, view);
@@ -32,7 +35,10 @@ export function backlogOfMaster(master: Member, view: ClusterView): string[] | u
   ];
 }
 
-/** The groups that may know of a topic's readers. A consumer can have offsets there, and none here yet. */
+/**
+ * The groups that may know of a topic's readers. A consumer can have offsets on one group, and none yet on the group
+ * that is drained.
+ */
 export const groupsWithReaders = ({ groups }: ClusterView): GroupState[] =>
   groups.filter(({ isNew, leaving, master }) => !isNew && (master || !leaving));
 
@@ -80,7 +86,7 @@ function backlogOfTopic(
     .map(([consumerGroup, n]) => {
       const lag = `${n} in ${topic} for ${consumerGroup}`;
       if (inquiry.get('hasConsumers', pod, consumerGroup) !== false) return lag;
-      // A broker does not see the consumers behind a proxy.
+      // A broker does not see the consumers behind a proxy, so with a proxy the text cannot say that there are none.
       return desired.proxies
         ? `${lag} (if it is abandoned, add it to discardOnDrain.consumerGroups)`
         : `${lag}, which has no consumer: start one, or add it to discardOnDrain.consumerGroups`;

@@ -11,24 +11,27 @@ import { Managed } from './undeclared';
 export interface GroupState extends GroupView {
   readonly name: string;
   readonly spec: Group;
-  /** The names of its pods, whether or not they answer. */
+  /** The names of the group's pods, whether or not they answer. */
   readonly pods: readonly string[];
   /** What the engine's ConfigMap says of the group, or would say once it has been rebuilt. */
   readonly remembered?: GroupMemory;
   readonly open: boolean;
   /**
-   * Whether it is known never to have opened. After the memory was lost a group can be neither this nor open, and must
-   * then be taken to have topics, messages and readers.
+   * Whether the group is known never to have opened. After the memory was lost, a group can be neither new nor open. It
+   * must then be taken to have topics, messages and readers.
    */
   readonly isNew: boolean;
-  /** Whether it is no longer declared. */
+  /** Whether the group is no longer declared. */
   readonly leaving: boolean;
-  /** Whether it is on the claims of a group that was drained, and has not opened again yet. */
+  /** Whether the group is on the claims of a group that was drained, and has not opened again yet. */
   readonly returning: boolean;
-  /** Whether it has no master, and none of its pods is worth waiting for. */
+  /** Whether the group has no master, and none of its pods is worth waiting for. */
   readonly isDown: boolean;
   readonly fence?: Fence;
-  /** The members to write to, master first. Empty with no master, since a replica drops what its master lacks. */
+  /**
+   * The members that topics, consumer groups and offsets are written to, master first. It is empty if there is no
+   * master, since a replica drops what its master lacks.
+   */
   readonly holders: readonly Member[];
   /** How many members of a new group do not run yet. A preview counts them as having nothing. */
   readonly notStarted: number;
@@ -69,12 +72,15 @@ export function groupsOf(desired: Managed, observed: Observed, downPods: Readonl
 
 export const takesBusinessTopics = ({ spec }: GroupState): boolean => spec.tracing !== 'dedicated';
 
-/** The open group that a new one copies from. One that is down is passed over, unless the user has named it. */
+/** The open group that a new one copies from. A group that is down is passed over, unless the user has named it. */
 export function sourceFor({ spec }: GroupState, groups: readonly GroupState[]): GroupState | undefined {
   const open = groups.filter((group) => group.open).sort((a, b) => Number(a.leaving) - Number(b.leaving));
   const alive = open.filter(({ isDown }) => !isDown);
   return open.find(({ name }) => name === spec.copyFrom) ?? alive.find(takesBusinessTopics) ?? alive[0];
 }
 
-/** A group that is closed against loss may stay so for days, and holds up no restart elsewhere. */
+/**
+ * Whether a group is fenced for restarts of its members. A group that is closed against loss does not count, since it
+ * may stay so for days and must hold up no restart elsewhere.
+ */
 export const isBeingRolled = ({ fence }: GroupState): boolean => isTemporary(fence) && fence?.cause !== 'loss';

@@ -13,8 +13,8 @@ export const liveClaimsOf = ({ members }: Pick<Group, 'members'>, { objects }: O
   );
 
 /**
- * Whether a group is to be restored, and has no volume in the way. Claims that go while it runs are a loss like any
- * other, so a `restoreFrom` that was left in the chart brings no old copy back.
+ * Whether a group is to be restored, and has no claim in the way. If its claims go after a restore while it runs, that
+ * is a loss like any other. So a `restoreFrom` that was left in the chart brings no old copy back.
  */
 export function awaitsRestore(group: Group, observed: Observed): boolean {
   const { name, restoreFrom } = group;
@@ -30,7 +30,7 @@ export function claimOf(set: StatefulSet | undefined): Claim | undefined {
   try {
     return JSON.parse(set.metadata.annotations?.[Annotation.claim] ?? '') as Claim;
   } catch {
-    // It is then an object that is not applied, which the run names.
+    // Without a readable annotation no claim is made. The run then reports the claim as an object that is not applied.
     return undefined;
   }
 }
@@ -39,7 +39,7 @@ export function claimOf(set: StatefulSet | undefined): Claim | undefined {
 export const isOnCopies = (group: Group, observed: Observed): boolean =>
   group.restoreFrom !== undefined && liveClaimsOf(group, observed).some(({ spec }) => spec.dataSource);
 
-/** Whether a member's StatefulSet has come to a claim that was there before it, as after a stop. */
+/** Whether a member's claim is older than its StatefulSet, as it is after a stop of the cluster. */
 export function hasEarlierClaim({ members }: Group, { objects, statefulSets }: Observed): boolean {
   return members.some(({ name, claim }) => {
     const live = claim && objects.get(objectKey('PersistentVolumeClaim', claim.name));

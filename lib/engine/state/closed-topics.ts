@@ -1,6 +1,6 @@
 /**
- * One topic is closed to writes by taking its write permission and setting a spare bit of its flags. The bit is
- * written with the change and copied to replicas with it, so any later run knows what to give back.
+ * The engine closes a single topic to writes by taking its write permission and setting a spare bit of its flags. The
+ * bit is written with the change and copied to replicas with it, so any later run knows what to give back.
  */
 import { cacheByObject } from '../../model/cache';
 import { TopicTable } from '../../remoting/broker-admin';

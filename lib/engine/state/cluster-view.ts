@@ -13,9 +13,9 @@ import { Managed } from './undeclared';
 /** What every pass of one round knows. */
 export interface ClusterView {
   readonly desired: Managed;
-  /** Its memory has what was rebuilt from the servers too. */
+  /** What was observed. Its memory includes what was rebuilt from the servers. */
   readonly observed: Observed;
-  /** Whether some of that memory is not stored yet. */
+  /** Whether some of the rebuilt memory is not stored yet. */
   readonly memoryIsRebuilt: boolean;
   readonly inquiry: Inquiry;
   readonly groups: readonly GroupState[];
@@ -47,7 +47,10 @@ export function clusterViewOf(desired: Managed, asRead: Observed, knownStops?: R
   };
 }
 
-/** A member that is not declared, or not in a version at hand, names its claim only in its pod. */
+/**
+ * Finds the claims that are being deleted. If a member is not declared, or no version is at hand, only its pod names
+ * its claim.
+ */
 function doomedClaimsOf({ groups }: Managed, { objects, pods }: Observed): Map<string, string> {
   const doomed = new Map<string, string>();
   for (const { name, claim } of groups.flatMap(({ members }) => members)) {

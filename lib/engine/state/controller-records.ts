@@ -7,7 +7,10 @@ import { ClusterView } from './cluster-view';
 import { byLongestLog, Member } from './group-view';
 import { Observed } from './observed';
 
-/** A master calls itself 0. Its real id is the one that it started with, or that the engine noted since that start. */
+/**
+ * The id that the controllers know a member by. A master reports 0, so its real id is the one that it started with, or
+ * that the engine has noted since that start.
+ */
 export function controllerIdOf({ pod, config }: Member, { memory }: Observed): number | undefined {
   const noted = memory.members?.[pod];
   const sinceStart = (noted?.start ?? '') === config.get(Notice.startId) ? noted?.id : undefined;
@@ -16,11 +19,17 @@ export function controllerIdOf({ pod, config }: Member, { memory }: Observed): n
   );
 }
 
-/** A broker that has no role yet can call itself master too, but no name server lists it. */
+/**
+ * The masters that clients can find. A broker that has no role yet can call itself master too, but no name server lists
+ * it, so it is not ready.
+ */
 export const servingMasters = ({ members }: GroupState, { pods }: Observed): Member[] =>
   members.filter(({ isMaster, pod }) => isMaster && isReady(pods.get(pod)));
 
-/** Whether the controllers have no record of a group that has had one, or one from before what has been seen. */
+/**
+ * Whether the controllers have no record of a group that has had one, or a record that is older than what the brokers
+ * or the engine have seen.
+ */
 export function recordIsLost(group: GroupState, observed: Observed): boolean {
   const { name, spec, members } = group;
   const quorum = observed.quorum?.value;
@@ -49,17 +58,23 @@ export function bestLogOf(group: GroupState, { inquiry, observed }: ClusterView)
   const logs = group.members.map((member) => ({ member, epoch: inquiry.get('lastEpoch', member.pod) }));
   if (!logs.every((log): log is BestLog => log.epoch !== undefined)) return undefined;
   const serving = servingMasters(group, observed);
-  // Logs are read moments apart, so a replica can seem to be ahead of its master.
+  // A serving master wins over a longer log, since logs are read moments apart and a replica can seem to be ahead.
   const serves = ({ member }: BestLog): number => Number(serving.includes(member));
   return logs.sort((a, b) => b.epoch - a.epoch || serves(b) - serves(a) || byLongestLog(a.member, b.member))[0];
 }
 
-/** A broker may have heard of this many elections beyond its log, and a reconciler have missed as many changes. */
+/**
+ * The margin that a restored record adds to its epochs. A broker may have heard of this many elections beyond its log,
+ * and a reconciler may have missed as many changes of the sync state set.
+ */
 const UNSEEN_EPOCHS = 10;
-/** With no reconciler, the last note may be months old. */
+/** The margin for the epoch of the sync state set if no reconciler runs, since the last note may then be months old. */
 const UNWATCHED_EPOCHS = 100;
 
-/** A member's id rises by one for each volume that its group has lost, or member that it has had. */
+/**
+ * The margin for ids that silent members may have. A group uses one more id for each volume that it loses, and each
+ * member that it gets.
+ */
 const UNSEEN_IDS = 10;
 
 /** The highest id that a member which does not answer may come back with. */
@@ -72,7 +87,7 @@ function highestSilentId({ pods, members }: GroupState, highestSeen: number, { m
   return Math.max(0, ...ids);
 }
 
-/** Undefined if the id of its master is unknown. */
+/** The record that makes the member with the best log the group's master. Undefined if that member's id is unknown. */
 export function controllerRecordFor(group: GroupState, best: BestLog, observed: Observed): GroupRecord | undefined {
   const { name, members } = group;
   const masterId = controllerIdOf(best.member, observed);
@@ -82,7 +97,7 @@ export function controllerRecordFor(group: GroupState, best: BestLog, observed: 
     const id = controllerIdOf(member, observed);
     if (id !== undefined) addresses.set(id, member.address);
   }
-  // With no note to go by: a sync state set changes about three times for each election.
+  // With no note of the epoch, it is estimated: a sync state set changes about three times for each election.
   const { epoch = 3 * best.epoch, restoring } = observed.memory.syncEpochs?.[name] ?? {};
   const unseen = observed.history.isWatching ? UNSEEN_EPOCHS : UNWATCHED_EPOCHS;
   // A record that was left half restored can be past its goal, since each replica that joins raises the epoch too.

@@ -11,14 +11,18 @@ import { TOO_MANY_COPIES } from './send-stop';
 
 type Config = Pick<BrokerState['config'], 'get'>;
 
-/** A minimum that is above the set's size applies only once a master has had it, since it would fail every send. */
+/**
+ * The copies that a master asks for: the size of its sync state set, or the declared minimum if that is higher. A
+ * higher minimum would fail every send, so it applies only if the master already has it.
+ */
 export function copiesForMaster(setSize: number, { minInSyncReplicas: least }: Copies, config: Config): number {
   return Math.max(setSize, Math.min(least, Number(config.get('minInSyncReplicas'))));
 }
 
 /**
- * With the same minimum, a master that lacks a replica refuses a send at once, and the producer tries another group.
- * A master that is alone goes by its own set, and so waits for a replica from the moment that one joins.
+ * The settings for a count of copies. The minimum equals the count, so that a master that lacks a replica refuses a
+ * send at once, and the producer tries another group. A master that is alone goes by its own sync state set, and so
+ * waits for a replica from the moment that one joins.
  */
 export const settingsForCopies = (copies: number, refusesSends = false): Record<string, string> => ({
   allAckInSyncStateSet: String(copies === 1),
@@ -27,8 +31,9 @@ export const settingsForCopies = (copies: number, refusesSends = false): Record<
 });
 
 /**
- * The writes that give a broker these settings. It takes the keys of one write in any order, and would for a moment
- * need no copy at all. So `allAckInSyncStateSet` is turned on before the count falls, and off after it has risen.
+ * The writes that give a broker these settings. A broker takes the keys of one write in any order, and could for a
+ * moment need no copy at all. So `allAckInSyncStateSet` is turned on before the count falls, and off after it has
+ * risen.
  */
 export function writesFor(settings: Readonly<Record<string, string>>, config: Config): Record<string, string>[] {
   const changed = Object.entries(settings).filter(([key, to]) => config.get(key) !== to);

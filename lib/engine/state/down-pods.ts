@@ -12,14 +12,14 @@ import { Managed } from './undeclared';
 
 export interface DownPod {
   readonly fault: Fault;
-  /** Whether it shows a sign that no healthy start does, or is overdue. */
+  /** Whether the pod shows a sign that no healthy start does, or is overdue. */
   readonly hasFailed: boolean;
-  /** Whether it has had all the time that its state deserves. The engine then goes on without it. */
+  /** Whether the pod has been down for longer than its cause allows. The engine then goes on without it. */
   readonly isOverdue: boolean;
-  /** Whether a change of its template may be why. Undefined while it is too early to say. */
+  /** Whether a change of the pod's template may be the cause. Undefined while it is too early to say. */
   readonly byChange?: boolean;
   readonly wait: Wait;
-  /** Its node, if that does not answer. */
+  /** The pod's node, if that node does not answer. */
   readonly deadNode?: string;
 }
 
@@ -84,13 +84,13 @@ function blame(
   if (deadNode !== undefined || observed.waitingForData.has(fault.pod)) return false;
   const noted = observed.memory.downPods?.[fault.pod]?.byChange;
   const pod = observed.pods.get(fault.pod);
-  // Its successor will have the newest template, and is judged for itself.
+  // A terminating pod keeps its note. The pod that replaces it will have the newest template, and is judged afresh.
   if (pod && isTerminating(pod)) return noted;
 
   const set = observed.statefulSets.get(workload.name);
   const outdatedPeers = [...stops.values()].filter((stop) => !stop.leaves && set && roleOf(stop.pod) === roleOf(set));
   const isChanging = stops.has(fault.pod) || outdatedPeers.length > 0;
-  // With no change left to hold back, it is simply a pod that has failed.
+  // If no pod of this role is outdated, there is no change left to hold back, and an overdue pod has simply failed.
   if (!isChanging) return isOverdue ? false : noted;
   if (noted !== undefined) return noted;
   // A pod that is as old as an outdated peer cannot have the new template.

@@ -4,7 +4,7 @@ import { EngineCommand, HOOK, HOOK_SECONDS, Notice } from '../../model/notices';
 import { BrokerState, Eviction, Observed } from './observed';
 import { SECOND } from './time';
 
-/** What a broker needs of its grace period, to stop with its files in order. */
+/** How much of its grace period a broker needs in order to stop with its files in order. */
 const SHUTDOWN_MS = 30 * SECOND;
 
 export const hasHook = (pod: Pod): boolean =>
@@ -19,7 +19,7 @@ export function isStopping(name: string, { evicted, pods }: Observed): boolean {
   return evicted.has(name) || (pod !== undefined && isTerminating(pod));
 }
 
-/** Finds the brokers that wait to be released, and gives the pods as if those were not terminating. */
+/** Finds the brokers that wait to be released, and returns the pods with those shown as not terminating. */
 export function separateEvicted(
   pods: Observed['pods'],
   brokers: Observed['brokers'],
@@ -30,7 +30,7 @@ export function separateEvicted(
     const pod = pods.get(name);
     if (!pod || !isTerminating(pod) || !value || !hasHook(pod) || engineCommandFor(value) === EngineCommand.release)
       continue;
-    // Its deletionTimestamp is the end of its grace period, which whoever deleted it may have shortened.
+    // A pod's deletionTimestamp is the end of its grace period, which whoever deleted the pod may have shortened.
     const { deletionTimestamp = '', deletionGracePeriodSeconds = 0, ...metadata } = pod.metadata;
     const killedAt = Date.parse(deletionTimestamp);
     const hookEndsAt = killedAt + (HOOK_SECONDS - deletionGracePeriodSeconds) * SECOND;

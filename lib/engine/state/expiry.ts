@@ -1,4 +1,4 @@
-/** Who has yet to read a master's oldest segments, and whether those may expire. */
+/** Works out who has yet to read a master's oldest segments, and whether those segments may expire. */
 import { DesiredState, Group } from '../../model/desired-state';
 import { deadLetterTopic, retryTopic } from '../../model/entries';
 import { recordKey } from '../../model/records';
@@ -13,17 +13,23 @@ import { HOUR } from './time';
 
 /** Stands for the broker itself, as the reader of its delay levels. */
 const DELAYED = '%DELAYED%';
-/** A broker goes by a file's time and its own clock, and deletes for some minutes after it was asked to. */
+/**
+ * A segment counts as overdue this much early. A broker goes by a file's time and its own clock, and goes on deleting
+ * for some minutes after it was asked to.
+ */
 const MARGIN_MS = HOUR;
 const LONGEST_NOTICE_MS = 24 * HOUR;
-/** This many points of disk use before a broker deletes by itself, what it would delete counts as about to expire. */
+/**
+ * A broker deletes old segments by itself once its disk is full enough. From this many points below that limit, the
+ * messages in those segments count as about to expire.
+ */
 const CROWDED_POINTS = 10;
 
 /** How far one consumer group has come in one topic. */
 export interface Position {
   readonly reader: string;
   readonly topic: string;
-  /** By queue id. Where there is none, nothing has been read. */
+  /** The consumer group's offsets, by queue id. A queue that has none has not been read. */
   readonly offsets: ReadonlyMap<number, bigint>;
   /** Whether these are dead letters, whose offsets say nothing once they are past a queue's end. */
   readonly areDead?: boolean;
@@ -34,7 +40,7 @@ export interface OldUnread {
   readonly topic: string;
   /** The unread messages in segments that a broker would delete now, or within the margin. */
   readonly overdue: number;
-  /** Those, and the ones that will be overdue within the notice. */
+  /** The overdue messages, and those that will be overdue soon. */
   readonly soon: number;
 }
 
@@ -63,7 +69,10 @@ export function agesOf(members: readonly Member[]): { readonly overdue: number; 
   return { overdue: retention - Math.min(MARGIN_MS, notice), soon: retention - notice };
 }
 
-/** Records name the groups of an application's chart even while that chart cannot be read. */
+/**
+ * The consumer groups whose unread messages are kept. The engine's records are included, since they name an
+ * application's groups even while its chart cannot be read.
+ */
 export function declaredReaders({ entries }: DesiredState, { publications, recordPages }: Observed): Set<string> {
   const prefix = recordKey('consumerGroups', '');
   const recorded = recordPages.flatMap(({ records }) => [...records.keys()].filter((key) => key.startsWith(prefix)));

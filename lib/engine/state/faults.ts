@@ -23,13 +23,15 @@ const EVENT_AGE_MS = 5 * MINUTE;
 type Events = Pick<Observed, 'events' | 'now'>;
 
 export interface Cause extends Omit<Fault, 'pod'> {
-  /** How long it may last before the run gives up on the pod, since many such states pass by themselves. */
+  /** How long the cause may last before the run gives up on the pod, since many such causes pass by themselves. */
   readonly patienceMs: number;
-  /** Whether every healthy pod goes through it too, so that it means nothing until the patience has run out. */
+  /**
+   * Whether every healthy pod passes through this state too, so that it means nothing until the patience has run out.
+   */
   readonly isUsual?: boolean;
-  /** How long it has lasted already, where the pod shows that. */
+  /** How long the cause has lasted already, if the pod's status shows that. */
   readonly lastedMs?: number;
-  /** Its node, if that does not answer. */
+  /** The pod's node, if that node does not answer. */
   readonly deadNode?: string;
 }
 
@@ -39,7 +41,10 @@ export function unreadyFor(pod: Pod | undefined, { now }: Observed): number {
   return now - Date.parse(condition?.lastTransitionTime ?? pod.metadata.creationTimestamp ?? '') || 0;
 }
 
-/** A StatefulSet reports a pod that was turned away less and less often, so its event may be old or gone. */
+/**
+ * Why a StatefulSet has no pod. Events of any age count, since a StatefulSet reports a pod that was turned away less
+ * and less often.
+ */
 export function causeOfAbsence(set: StatefulSet, observed: Observed): Cause {
   const cause = { symptom: 'cannot start', patienceMs: 30 * SECOND, isUsual: true } as const;
   if (set.spec.replicas === 0) return { ...cause, reason: 'its StatefulSet has been scaled to 0' };
@@ -49,7 +54,9 @@ export function causeOfAbsence(set: StatefulSet, observed: Observed): Cause {
   return { ...cause, reason, patienceMs: 2 * MINUTE };
 }
 
-/** Undefined if the pod is well. `silence` is why its server did not answer the engine, if it did not. */
+/**
+ * Why a pod is down, or undefined if it is well. `silence` is why its server did not answer the engine, if it did not.
+ */
 export function causeOf(pod: Pod, silence: string | undefined, observed: Observed): Cause | undefined {
   if (isOnDeadNode(pod)) return deadNode(pod, observed);
   if (isTerminating(pod)) return slowStop(pod, observed);
@@ -78,14 +85,17 @@ function deadNode(pod: Pod, observed: Observed): Cause {
   };
 }
 
-/** Only the user can know that the machine is off. A broker that still ran there could become a second master. */
+/**
+ * The engine leaves a dead node to the user, who alone can know that its machine is off. A broker that still ran there
+ * could become a second master.
+ */
 export const deadNodeCure = (node: string): string =>
   'bring it back, or once you are sure that its machine is off, run ' +
   `kubectl taint node ${node} node.kubernetes.io/out-of-service=nodeshutdown:NoExecute`;
 
 function slowStop({ metadata, spec }: Pod, { now }: Observed): Cause {
   const node = spec.nodeName === undefined ? 'its node' : `node ${spec.nodeName}`;
-  // Its deletionTimestamp is the end of its grace period.
+  // A pod's deletionTimestamp is the end of its grace period.
   const lastedMs = now - Date.parse(metadata.deletionTimestamp ?? '');
   return {
     symptom: 'does not stop',
@@ -99,13 +109,13 @@ function slowStop({ metadata, spec }: Pod, { now }: Observed): Cause {
 function slowStart(pod: Pod, silence: string | undefined, observed: Observed): Cause {
   const server = serverStatus(pod);
   const usual = { isUsual: true, lastedMs: unreadyFor(pod, observed) };
-  // A server that has opened its port is past crash recovery, so it has no excuse for long.
+  // A server that has opened its port is past crash recovery, so it should soon be ready.
   if (server?.started ?? isRunning(pod)) {
     const reason = silence ?? 'it runs, and does not become ready';
     return { ...usual, symptom: 'does not serve', reason, container: server?.name, patienceMs: 3 * MINUTE };
   }
   const starting = { ...usual, symptom: 'cannot start' } as const;
-  // Its start-up probe allows 30 minutes for crash recovery.
+  // The server's start-up probe allows 30 minutes for crash recovery.
   if (server?.state?.running)
     return { ...starting, reason: 'it does not open its port', container: server.name, patienceMs: 35 * MINUTE };
   return { ...starting, ...whyPending(pod), patienceMs: 10 * MINUTE };
@@ -140,7 +150,7 @@ function fromEvent(events: readonly KubeEvent[], reason: string, patienceMs: num
   return event && cannotStart(event.message ?? reason, patienceMs);
 }
 
-/** The signs that no healthy start shows. */
+/** Looks for a sign that no healthy start shows, such as a crash loop or an image that cannot be pulled. */
 export function failedStart(pod: Pod, observed: Events): Cause | undefined {
   const { initContainerStatuses = [], containerStatuses = [] } = pod.status ?? {};
   const [inContainer] = [...initContainerStatuses, ...containerStatuses].flatMap(
@@ -162,7 +172,7 @@ function failedSetup(pod: Pod, observed: Events): Cause | undefined {
   // Volumes are mounted before the sandbox is made, so earlier complaints about them are settled.
   if (conditions.some(({ type, status }) => type === 'PodReadyToStartContainers' && status === 'True'))
     return undefined;
-  // A broker waits for the engine's ConfigMap by design.
+  // A broker's pod is meant to wait for the engine's ConfigMap, so events about that are no sign of trouble.
   const unexpected = events.filter(({ message }) => !message?.includes(`"${engineName(cluster)}"`));
   const missing = unexpected.filter(({ message }) => message?.includes('not found'));
   return (

@@ -8,7 +8,10 @@ const GIVEN_UP = 'given up in ';
 /** A member's number has one digit. */
 const MEMBER_NUMBERS = Array.from({ length: 10 }, (_, member) => member);
 
-/** No volume has this id, so a broker that it is noted for puts its store aside, and copies its master's. */
+/**
+ * The note that gives a store up. No volume has this start id, so the broker's start script puts its store aside and
+ * copies its master's.
+ */
 export const givenUpIn = (loss: string): MemberMemory => ({ start: GIVEN_UP + loss });
 
 const hasClaim = (pod: string, { objects }: Observed): boolean =>
@@ -20,15 +23,18 @@ const hasClaim = (pod: string, { objects }: Observed): boolean =>
 export const podsWithClaims = ({ name, mode }: Group, observed: Observed): string[] =>
   MEMBER_NUMBERS.map((member) => podName(memberName(name, mode, member))).filter((pod) => hasClaim(pod, observed));
 
-/** Their notes stay with their claims, since a replica that was removed may be added again. */
+/**
+ * The pods whose given-up stores are still on a claim. Their notes must stay, since a replica that was removed may be
+ * added again.
+ */
 export const podsOnGivenUpClaims = (observed: Observed): string[] =>
   Object.entries(observed.memory.members ?? {})
     .filter(([pod, { start }]) => start?.startsWith(GIVEN_UP) && hasClaim(pod, observed))
     .map(([pod]) => pod);
 
 /**
- * A start script reads its note only as it starts, and the kubelet takes a while to pass one on. So a pod may come to
- * run on such a store all the same. It then counts as one that does not answer.
+ * Makes a broker that runs on a given-up store count as one that does not answer. That can happen because a start
+ * script reads its note only as it starts, and the kubelet takes a while to pass a new note on.
  */
 export function withoutGivenUp(
   brokers: Observed['brokers'],

@@ -18,9 +18,12 @@ export interface GroupView {
   readonly complete: boolean;
   /** Absent unless exactly one member is master, and the controllers name no other. */
   readonly master?: Member;
-  /** Whether the controllers name that master too. Without a quorum it goes on serving, but nothing may rely on it. */
+  /**
+   * Whether the controllers name that master too. Without a quorum a master goes on serving, but no step may rely on
+   * it.
+   */
   readonly confirmed: boolean;
-  /** The members that are in sync, the master included. */
+  /** How many members are in sync, the master included. */
   readonly inSync: number;
   /** How many members the controllers could elect, the master included. It is 0 unless they confirm the master. */
   readonly electable: number;
@@ -44,12 +47,16 @@ export function viewOf(group: Group, { brokers, quorum }: Observed): GroupView {
     return { ...masterless, master, confirmed: group.mode === 'STATIC', inSync: 1 + master.replicas.inSync };
   if (set.masterAddress !== master.address) return masterless;
   const inSet = members.filter(({ address }) => set.inSyncReplicas.some((one) => one.brokerAddress === address));
-  // The controllers hear late of a replica that has gone, and the master at once.
+  // The lower count is the true one: the master notices at once that a replica has gone, and the controllers hear of it
+  // late.
   const inSync = Math.min(inSet.length, 1 + master.replicas.inSync);
   return { members, complete, master, confirmed: true, inSync, electable: set.inSyncReplicas.length };
 }
 
-/** The replicas that have their master's messages. Empty with no master. */
+/**
+ * The replicas that RocketMQ counts as in sync, or none if there is no master. They may still lack messages:
+ * safety/copies.ts says who has them all.
+ */
 export function replicasInSync(name: string, { master, members, inSync }: GroupView, { quorum }: Observed): Member[] {
   if (!master) return [];
   const inSet = quorum?.value?.syncStateSets.get(name)?.inSyncReplicas;
@@ -78,7 +85,10 @@ export function nameServersLacking(members: readonly Member[], { nameServers }: 
   return lacking;
 }
 
-/** For a group that cannot be asked for its addresses: the name servers that list fewer of its brokers than another. */
+/**
+ * The name servers that list fewer of a group's brokers than another name server does. This is for a group whose
+ * members cannot all be asked for their addresses.
+ */
 function nameServersListingFewer(group: string, { nameServers }: Observed): string[] {
   const counts = [...nameServers].flatMap(([name, { value }]) =>
     value ? [{ name, listed: value.filter((one) => one.group === group).length }] : [],

@@ -1,4 +1,7 @@
-/** Messages that a broker holds outside their topics, and writes into them later. It cannot say which topics those are. */
+/**
+ * Finds the messages that a broker holds outside their topics, and writes into those later. The broker cannot say which
+ * topics they are of.
+ */
 import { HALF_TOPIC, isSystemGroup } from '../../model/system-entries';
 import { count } from '../../model/text';
 import { QueueStats } from '../../remoting/broker-admin';
@@ -19,7 +22,7 @@ export interface Rest {
 }
 
 export interface HiddenBacklog {
-  /** By delay level. */
+  /** The delayed messages that are not delivered yet, by delay level. */
   readonly delayed: readonly Rest[];
   readonly transactions: bigint;
   readonly unacknowledged: bigint;
@@ -28,7 +31,9 @@ export interface HiddenBacklog {
 export const messagesIn = (rests: readonly Rest[]): bigint =>
   rests.reduce((sum, { from, end }) => sum + end - from, 0n);
 
-/** Undefined until all of it has been read. */
+/**
+ * A master's delayed messages, open transactions and unsettled pop records. Undefined until all of that has been read.
+ */
 export function hiddenBacklog(master: Member, view: ClusterView): HiddenBacklog | undefined {
   const delayed = delayedMessages(master, view);
   const halves = restOfLog(HALF_TOPIC, 0n, master, view);
@@ -79,7 +84,10 @@ function delayedMessages(master: Member, view: ClusterView): Rest[] | undefined 
   return allRead ? restsOf(queues, (queue) => delivered.get(queue)) : undefined;
 }
 
-/** What the broker's own reader has left of a topic. Its next message is `step` past its stored offset. */
+/**
+ * The part of a system topic that the broker itself has yet to read. The next message to read is `step` past the stored
+ * offset.
+ */
 function restOfLog(topic: string, step: bigint, master: Member, view: ClusterView): Rest[] | undefined {
   const offsets = view.inquiry.get('offsets', master.pod);
   const queues = queuesOf(topic, master, view);
@@ -92,13 +100,14 @@ function restOfLog(topic: string, step: bigint, master: Member, view: ClusterVie
 
 function unsettledPops(master: Member, view: ClusterView): bigint | undefined {
   const log = `rmq_sys_REVIVE_LOG_${view.desired.cluster}`;
-  // Its offset is that of the last delivery that was settled, and never passes the acknowledgements after that.
+  // The broker's offset in this log is that of the last delivery that was settled. It never passes the acknowledgements
+  // that follow, so those are not counted.
   const unsettled = restOfLog(log, 1n, master, view)?.map(({ queue, from, end }) => {
     const tags = view.inquiry.get('tagHashes', master.pod, `${log} ${queue} ${from}`);
     if (!tags) return undefined;
     const firstDelivery = tags.findIndex((tag) => !ACKNOWLEDGEMENTS.includes(tag));
     const harmless = firstDelivery === -1 ? tags.length : firstDelivery;
-    // More may have arrived between the two readings.
+    // The count could be negative, since more acknowledgements may have arrived between the two readings.
     return BigInt(Math.max(0, Number(end - from) - harmless));
   });
   return unsettled?.every((n) => n !== undefined) ? unsettled.reduce((sum, n) => sum + n, 0n) : undefined;

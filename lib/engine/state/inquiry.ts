@@ -7,12 +7,18 @@ export class Inquiry {
   private readonly open: Question[] = [];
   private readonly asked: Question[] = [];
   private readonly failures = new Set<string>();
-  /** By pod, kind and name. Each of ten thousand topics may ask the same, and a key would have to be made each time. */
+  /**
+   * The answers given so far, by pod, kind and name. The maps are nested because ten thousand topics may ask the same
+   * question, and a joined key would have to be built each time.
+   */
   private readonly given = new Map<string, { [K in keyof Answers]?: ByName }>();
 
   constructor(private readonly observed: Observed) {}
 
-  /** Undefined until the reading has been taken, and if it failed. */
+  /**
+   * Returns a reading, and asks for it if it has not been taken. Undefined until it has been taken, and also if it
+   * failed.
+   */
   get<K extends keyof Answers>(kind: K, pod: string, name?: string): Answers[K] | undefined {
     const ofPod = this.given.get(pod) ?? {};
     this.given.set(pod, ofPod);
@@ -25,7 +31,7 @@ export class Inquiry {
     return [...this.open];
   }
 
-  /** Answered or not. */
+  /** Every question that was asked, whether or not it has been answered. */
   get all(): Question[] {
     return [...this.asked];
   }

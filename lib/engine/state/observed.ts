@@ -18,7 +18,7 @@ import { GroupConfig, TopicChange } from '../../remoting/broker-metadata';
 import { SyncStateSet } from '../../remoting/controller-admin';
 import { Registration } from '../../remoting/name-server-admin';
 
-/** What a server said, or why it could not be asked. Silence is never taken for "empty". */
+/** What a server said, or why it could not be asked. A server that does not answer is never taken to be empty. */
 export type Seen<T> =
   { readonly value: T; readonly problem?: undefined } | { readonly value?: undefined; readonly problem: string };
 
@@ -30,17 +30,23 @@ export interface BrokerMetadata extends TopicTable {
 
 export interface BrokerState extends RuntimeInfo {
   readonly pod: string;
-  /** The `host:port` that it advertises. */
+  /** The `host:port` that the broker advertises. */
   readonly address: string;
   readonly isMaster: boolean;
-  /** It cannot be listed or printed, since some settings hold credentials. One that the broker lacks is empty. */
+  /**
+   * The broker's settings. They cannot be listed or printed, since some hold credentials. A setting that the broker
+   * lacks reads as empty.
+   */
   readonly config: { get(key: string): string };
-  /** Zero on a replica. */
+  /** How many replicas follow this broker. The counts are zero if it is a replica itself. */
   readonly replicas: ReplicaCounts;
-  /** The election that made it master, in controller mode. It may be a minute old, and so too low. Otherwise 0. */
+  /**
+   * The election that made this broker master in controller mode, and otherwise 0. The reading may be a minute old, and
+   * so too low.
+   */
   readonly masterEpoch: number;
   readonly metadata: BrokerMetadata;
-  /** Both are absent on a broker that runs with no auth. */
+  /** The broker's users. This and `innerUser` are absent on a broker that runs with no auth. */
   readonly accounts?: ReadonlyMap<string, Account>;
   readonly innerUser?: string;
 }
@@ -53,28 +59,31 @@ export interface QuorumState {
 export interface ObservedObjects {
   /** The API server's time. */
   readonly now: number;
-  /** Read before all else, so taking it proves that nobody has acted since. */
+  /**
+   * The Lease is read before all else. So if the engine can take it unchanged, nobody has acted since the cluster was
+   * read.
+   */
   readonly lease?: Lease;
   readonly index?: Manifest;
   readonly memory: Memory;
   readonly memoryObject?: Manifest;
-  /** The servers' objects in the namespace, by `Kind/name`. Other clusters' are among them. */
+  /** The servers' objects in the namespace, by `Kind/name`. Other clusters' objects are among them. */
   readonly objects: ReadonlyMap<string, Manifest>;
   readonly statefulSets: ReadonlyMap<string, StatefulSet>;
-  /** StatefulSets of the Go operator or of anyone else. Read only while a declared one is absent. */
+  /** StatefulSets of the Go operator or of anyone else. They are read only while a declared one is absent. */
   readonly foreignSets: readonly StatefulSet[];
-  /** The declared proxies', by name. */
+  /** The Deployments of the declared proxies, by name. */
   readonly deployments: ReadonlyMap<string, Deployment>;
   /** This cluster's pods, those no longer declared included. */
   readonly pods: ReadonlyMap<string, Pod>;
   /** The pods of other clusters that topics are being moved to. */
   readonly neighbourPods: ReadonlyMap<string, Pod>;
-  /** Read only while a pod is absent or not running. */
+  /** The namespace's Events. They are read only while a pod is absent or not running. */
   readonly events: readonly KubeEvent[];
 }
 
 export interface ObservedServers {
-  /** By pod name, as are the brokers. */
+  /** The brokers that each name server lists, by the name server's pod. `brokers` is keyed by pod name too. */
   readonly nameServers: ReadonlyMap<string, Seen<readonly Registration[]>>;
   readonly brokers: ReadonlyMap<string, Seen<BrokerState>>;
   /** Brokers of other clusters that topics are being moved to. */
@@ -89,7 +98,7 @@ export interface ObservedServers {
 }
 
 export interface WaitingForData {
-  /** Names this one loss. */
+  /** The id that the start script has given to this one loss. */
   readonly loss: string;
   readonly copiedKiB: number;
   /** Absent if the volume is empty or not its own. */
@@ -106,14 +115,14 @@ export interface LogEnd {
 export interface ShortLog {
   /** Where the part that can still be read ends. */
   readonly end: LogEnd;
-  /** Where it used to end. Absent if its store does not show that for sure. */
+  /** Where the log used to end. Absent if the store does not show that for sure. */
   readonly had?: LogEnd;
-  /** The messages in between, in words. */
+  /** The messages between `end` and `had`, in words. */
   readonly missing: string;
 }
 
 export interface Eviction {
-  /** When it stops, released or not. */
+  /** When the broker stops, whether or not the engine has released it. */
   readonly endsAt: number;
 }
 
@@ -127,7 +136,7 @@ export interface ObservedSecrets {
   readonly secrets: ReadonlyMap<string, SecretState>;
   readonly credentials?: Credentials;
   readonly credentialsMetadata?: Metadata;
-  /** Those of other clusters that topics are being moved to. */
+  /** The logins of other clusters that topics are being moved to. */
   readonly neighbourLogins: readonly Login[];
 }
 
@@ -135,10 +144,10 @@ export interface LivePublication {
   readonly owner: string;
   readonly hash: string;
   readonly status?: PublicationStatus;
-  /** Absent when it cannot be read. */
+  /** Absent when the publication cannot be read. */
   readonly entries?: Entries;
   readonly problem?: string;
-  /** Whether the problem is more than an apply that is half done. */
+  /** Whether the publication is really damaged, and not merely half applied. */
   readonly damaged?: boolean;
 }
 
@@ -154,16 +163,16 @@ export interface Certificate {
 /** What the Secret of a generated authority holds, without its keys. Times are in milliseconds since 1970. */
 export interface GeneratedSecret {
   readonly version: string | undefined;
-  /** Absent unless its certificate and its key belong together. */
+  /** Absent unless the authority's certificate and key belong together. */
   readonly authority?: { readonly from: number; readonly to: number };
-  /** The same, and the authority must have signed it. */
+  /** Absent unless the servers' certificate and key belong together, and the authority has signed that certificate. */
   readonly servers?: { readonly to: number; readonly covers: (host: string) => boolean };
 }
 
 export interface ObservedCertificates {
   /** Absent without TLS. */
   readonly certificate?: Seen<Certificate>;
-  /** Absent unless the engine fills the Secret, and that exists. */
+  /** Absent unless the engine generates the certificate, and its Secret exists. */
   readonly generatedSecret?: GeneratedSecret;
   /** The `ca.crt` of the declared Secret and of those that pods mount, by the Secret's name. */
   readonly authorities: ReadonlyMap<string, string>;
@@ -175,50 +184,55 @@ export interface ObservedStore extends ObservedObjects, ObservedSecrets, Observe
   readonly recordPages: readonly RecordPage[];
   /** The objects under this cluster's deletion protection that no index lists. */
   readonly unlisted: readonly Manifest[];
-  /** The keys of objects of those kinds that the index lists, and Kubernetes lacks. */
+  /** The keys of the objects that the index lists and Kubernetes lacks. Only the kinds in `unlisted` are looked for. */
   readonly absent?: readonly string[];
 }
 
 /** Readings of one broker that are taken only when a planner asks. */
 export interface Answers {
-  /** By topic. */
+  /** The consumers' offsets, by topic. */
   readonly offsets: ReadonlyMap<string, readonly QueueOffset[]>;
-  /** Of one topic, by queue id. */
+  /** The queues of the topic that the question names, by queue id. */
   readonly queues: ReadonlyMap<number, QueueStats>;
-  /** Only the names of the consumer groups that have offsets, by topic. It is far smaller. */
+  /** Only the names of the consumer groups that have offsets, by topic. This is far smaller than `offsets`. */
   readonly consumersByTopic: ReadonlyMap<string, readonly string[]>;
-  /** The same, but a large table may be a minute old. It is for what is asked of every master, round after round. */
+  /**
+   * Like `consumersByTopic`, but a large table may be a minute old. Use it for what is asked of every master in every
+   * round.
+   */
   readonly knownConsumers: ReadonlyMap<string, readonly string[]>;
   /** By `topic@group`, how many queues from the first on have an offset. A large table may be a minute old. */
   readonly queuesWithOffsets: ReadonlyMap<string, number>;
-  /** That of a queue's first message from some time on, which is named as `topic queue time`. */
+  /** The offset of a queue's first message from some time on. The question's name is `topic queue time`. */
   readonly offsetAt: bigint;
-  /** Of one queue, which is named as `topic queue`. */
+  /** The end of one queue. The question's name is `topic queue`. */
   readonly queueEnd: bigint;
-  /** The topics that have never had a message there. */
+  /** The topics that have never had a message on the broker. */
   readonly neverUsedTopics: ReadonlySet<string>;
   /** Timed messages that are not due yet, by topic. */
   readonly timers: ReadonlyMap<string, number>;
   /** How far each delay level has been delivered, by queue id. */
   readonly delayOffsets: ReadonlyMap<number, bigint>;
-  /** Of the messages from one place on, which is named as `topic queue offset`. */
+  /** The hashes of the tags of a queue's messages, from an offset on. The question's name is `topic queue offset`. */
   readonly tagHashes: readonly bigint[];
-  /** Where its commit log ends, read after all that a look reads first. */
+  /**
+   * Where the broker's commit log ends. This is read after the master's end was, so the two can be compared under load.
+   */
   readonly logEnd: bigint;
-  /** The newest election that its log has messages of. */
+  /** The newest election that the broker's log has messages of. */
   readonly lastEpoch: number;
-  /** That election, and when the first message after it was stored. */
+  /** The newest election, and when the first message after it was stored. */
   readonly epochStart: EpochStart;
   /** Whether one consumer group has any consumer connected. */
   readonly hasConsumers: boolean;
-  /** Whether a half message of one topic is still to be settled. It reads all of them. */
+  /** Whether a half message of one topic is still to be settled. This is costly, since it reads every half message. */
   readonly hasOpenTransaction: boolean;
 }
 
 export interface Question {
   readonly kind: keyof Answers;
   readonly pod: string;
-  /** The topic or the consumer group that it is about. */
+  /** The topic or the consumer group that the question is about. */
   readonly name?: string;
 }
 
@@ -232,9 +246,11 @@ export interface History {
   readonly errors: ReadonlyMap<string, string>;
   /** What brokers said of the topics that they turned away, by topic. */
   readonly rejections: ReadonlyMap<string, { readonly topic: TopicChange; readonly remark: string }>;
-  /** Whether this is a reconciler, which will look again within seconds, for good. */
+  /** Whether the engine runs as a reconciler, which will always look again within seconds. */
   readonly isWatching?: boolean;
-  /** Whether this is a single look, as of `status`. Nothing is done after it, and no wait is ever seen to last. */
+  /**
+   * Whether this is a single look, such as `status` takes. Nothing is done after it, and no wait is ever seen to last.
+   */
   readonly isSingleLook?: boolean;
 }
 

@@ -7,7 +7,10 @@ import { BrokerMetadata, BrokerState } from './observed';
 
 const keyOf = ({ topic, group, queue }: QueueOffset): string => `${topic}@${group}@${queue}`;
 
-/** The master's offsets that a replica lacks, and can be given. One that was reset counts too. */
+/**
+ * The master's offsets that a replica lacks or has another value of, and can be given. A lower offset counts too, since
+ * it may have been reset.
+ */
 export function offsetsToCopy(
   master: readonly QueueOffset[],
   replica: readonly QueueOffset[],
@@ -20,7 +23,10 @@ export function offsetsToCopy(
   );
 }
 
-/** Those of which the replica has none at all. As master it would start their consumers at the ends of the queues. */
+/**
+ * The master's offsets for queues in which the replica has none at all. As master, the replica would start those
+ * consumers at the ends of the queues.
+ */
 export const offsetsToAdd: typeof offsetsToCopy = (master, replica, metadata) => {
   const known = new Set(replica.map(keyOf));
   return offsetsToCopy(master, replica, metadata).filter((entry) => !known.has(keyOf(entry)));
@@ -29,9 +35,9 @@ export const offsetsToAdd: typeof offsetsToCopy = (master, replica, metadata) =>
 type Holder = Pick<BrokerState, 'pod' | 'metadata'>;
 
 /**
- * The writes that give a replica some of its master's offsets. Without those of the revive group, it would repeat every
- * retry of pop consumers once it is master. It takes them only if it has that group, and keeps only groups that its
- * master has, so the master gets the group first.
+ * The writes that give a replica some of its master's offsets. Without the offsets of the revive group, the replica
+ * would repeat every retry of pop consumers once it is master. It takes those offsets only if it has that group, and it
+ * keeps only the groups that its master has. So the master gets the group first.
  */
 export function writesOfOffsets(
   offsets: readonly QueueOffset[],

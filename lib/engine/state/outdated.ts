@@ -1,4 +1,4 @@
-/** Which pods must restart, or go. */
+/** Finds the pods that must be restarted or removed. */
 import { isTerminating, Pod, serverContainer, serverStatus, StatefulSet } from '../../kubernetes/objects';
 import { podsOf, Workload, workloadsOf } from '../../model/desired-state';
 import { roleOf } from '../../model/manifest';
@@ -11,13 +11,16 @@ export interface Stop {
   readonly pod: Pod;
   readonly set: StatefulSet;
   readonly why: string;
-  /** Whether it goes for good. */
+  /** Whether the pod is removed for good, and not restarted. */
   readonly leaves: boolean;
-  /** Whether the user asked for it to wait, with `allowRestart: false`. */
+  /** Whether the user has asked for the restart to wait, with `allowRestart: false`. */
   readonly held: boolean;
 }
 
-/** By pod name. A group that is being removed is drained as it is, so its members are not among them. */
+/**
+ * The pods that must be stopped, by name. A group that is being removed is drained as it is, so its members are not
+ * among them.
+ */
 export function stopsOf(
   desired: Managed,
   observed: Observed,
@@ -26,7 +29,7 @@ export function stopsOf(
   const draining = new Set(
     desired.groups.flatMap(({ name, members }) => (desired.leavingGroups.has(name) ? members : [])),
   );
-  // A lone broker's claim holds the only copy, so its pod is never stopped for that.
+  // A lone broker is never restarted because its claim was deleted, since that claim holds the only copy.
   const replicated = new Set(desired.groups.flatMap(({ members }) => (members.length > 1 ? members : [])));
   const stops = new Map<string, Stop>();
   for (const workload of workloadsOf(desired)) {
@@ -56,7 +59,10 @@ function restartOf(
   return reason ? { why: reason, held: !allowRestart } : undefined;
 }
 
-/** Whether its controller has seen its newest template. Before that a pod would come back as it was. */
+/**
+ * Whether a StatefulSet's controller has seen its newest template. Before that, a stopped pod would come back as it
+ * was.
+ */
 export const hasObservedGeneration = ({ status, metadata }: StatefulSet): boolean =>
   status?.observedGeneration === metadata.generation;
 
@@ -82,10 +88,11 @@ function changeSinceStart(
 ): string | undefined {
   const innerUser = brokers.get(pod.metadata.name)?.value?.innerUser;
   if (innerUser && credentials && innerUser !== credentials.active) return 'the inner password changed';
-  // Every other server reloads its certificate by itself.
+  // Only controllers are restarted for a new certificate, since every other server reloads it by itself.
   const served = servedCertificates.get(pod.metadata.name);
   if (served && certificate?.value && served !== certificate.value.fingerprint) return 'the certificate was renewed';
-  // A controller's log can be cut back by its peers, but what it holds in memory cannot.
+  // A controller that ran before the records were lost may still hold them in memory. Its peers can cut back its log,
+  // but only a restart clears that.
   const predatesRecords = startedAt(pod) + MADE_TOGETHER_MS < Date.parse(memory.recordsSince ?? '');
   return roleOf(pod) === 'controller' && predatesRecords
     ? 'it ran before the controllers lost their records'

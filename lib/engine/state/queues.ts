@@ -1,8 +1,9 @@
 import { QueueOffset, QueueStats } from '../../remoting/broker-admin';
 
 /**
- * The unread messages in some queues of one topic, by consumer group. Its readers are those with offsets, and `others`;
- * one that has none for a queue has read nothing there. Messages that have expired count for nobody.
+ * The unread messages in some queues of one topic, by consumer group. The topic's readers are the groups that have
+ * offsets, and `others`. A reader that has no offset for a queue has read nothing there. Messages that have expired
+ * count for nobody.
  */
 export function unreadByGroup(
   queues: Iterable<readonly [number, QueueStats]>,
@@ -25,7 +26,10 @@ export function unreadByGroup(
 export const storedMessages = (queues: Iterable<QueueStats>): bigint =>
   [...queues].reduce((sum, { minOffset, maxOffset }) => sum + maxOffset - minOffset, 0n);
 
-/** With no stored offset, a consumer starts a queue at its end and skips what came before it looked. */
+/**
+ * The starting offsets for readers that have none in some queues. Without one, a consumer would start at a queue's end,
+ * and skip what arrived before it first looked.
+ */
 export function missingOffsets(
   topic: string,
   readers: readonly string[],
@@ -40,8 +44,8 @@ export function missingOffsets(
 }
 
 /**
- * The first dead letter that has not been dealt with.
- * An offset past a queue's end is of messages that are lost, and says nothing of those that have their places.
+ * The offset of the first dead letter that has not been dealt with. A stored offset past the queue's end is ignored,
+ * since it refers to messages that were lost, and not to those that now have their places.
  */
 export const firstWaiting = (sentUpTo: number | undefined, start: number, end: number): number =>
   sentUpTo === undefined || sentUpTo > end ? start : Math.max(start, sentUpTo);

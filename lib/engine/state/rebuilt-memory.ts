@@ -1,7 +1,7 @@
 /**
- * A group that the engine's ConfigMap does not list may still have served, since that can be deleted at any time. So
- * what it said is also read from the brokers, their pods and their claims. Every plan is made from the result, whether
- * or not it is stored yet.
+ * A group that the engine's ConfigMap does not list may still have served, since the ConfigMap can be deleted at any
+ * time. So what the ConfigMap said is also read from the brokers, their pods and their claims. Every plan is made from
+ * the result, whether or not it is stored yet.
  */
 import { Pod, serverContainer } from '../../kubernetes/objects';
 import { Group, membersOf } from '../../model/desired-state';
@@ -16,17 +16,22 @@ import { timeOf } from './time';
 import { isOrdered } from './topics';
 import { brokerObjects, Managed } from './undeclared';
 
-/** The `masterEpoch` of a group that may have had any election unseen. */
+/** The `masterEpoch` that is noted for a group whose elections the engine may have missed. */
 export const UNKNOWN_EPOCH = 0;
 
-/** Only of a group that was made after the ConfigMap does a missing record prove that it has never opened. */
+/**
+ * Whether a group's StatefulSets were all made after the engine's ConfigMap. Only then does a missing entry prove that
+ * the group has never opened.
+ */
 export function isYoungerThanMemory({ members }: Group, { memoryObject, statefulSets }: Observed): boolean {
   return members.every(
     ({ name }) => !statefulSets.has(name) || createdAt(memoryObject) < createdAt(statefulSets.get(name)),
   );
 }
 
-/** The stored memory, with what it lacks and the cluster shows. It is the same object if it lacks nothing. */
+/**
+ * The stored memory, completed with what the cluster shows. If nothing was missing, the very same object is returned.
+ */
 export function rebuiltMemory(desired: Managed, observed: Observed): Memory {
   const { memory, memoryObject } = observed;
   const unrecorded = desired.groups.filter(({ name }) => recall(memory, name)?.state !== 'open');
@@ -66,19 +71,22 @@ export function rebuiltMemory(desired: Managed, observed: Observed): Memory {
 }
 
 /**
- * A read-only group with messages may turn up only after the ConfigMap has been made again. On old claims it may be one
- * that is coming back, so it opens as a new group does. Until then nothing of it is deleted or restarted.
+ * Whether a group that the memory does not list as open has served. A read-only group with messages may turn up only
+ * after the ConfigMap has been made again. If it is on old claims, it may be a removed group that is coming back, so it
+ * opens as a new group does. Until then nothing of it is deleted or restarted.
  */
 function hasServed(group: Group, members: readonly Member[], { leavingGroups }: Managed, observed: Observed): boolean {
   if (members.some(isWritable)) return true;
   // A restored group has messages before it has served.
   if (isYoungerThanMemory(group, observed) || isBeingRestored(observed.memory, group.name)) return false;
   const hasMessages = members.some(({ commitLogMaxOffset }) => commitLogMaxOffset > 0n);
-  // Silence is not evidence: a group that is to be deleted has served unless all its members show that it has not.
+  // A group that is to be deleted is taken to have served, unless all its members answer and have no messages.
   if (leavingGroups.has(group.name)) return hasMessages || members.length < membersOf(group).length;
-  // The note of its restore may have been lost before its offsets were clamped.
+  // A group on copied volumes must go through its opening, since the note of its restore may have been lost before its
+  // offsets were clamped.
   if (isOnCopies(group, observed)) return false;
-  // A start script waits for data only in a group that has run, and would start empty if the group had no record.
+  // A start script waits for data only in a group that has run. If the rebuilt memory left the group out, that script
+  // would start on its empty volume.
   const hasLostVolumes = members.length === 0 && membersOf(group).some((pod) => observed.waitingForData.has(pod));
   if (!observed.memoryObject) return hasMessages || hasLostVolumes;
   const othersAreOpen = observed.memory.groups.some(({ state }) => state === 'open');
@@ -86,7 +94,10 @@ function hasServed(group: Group, members: readonly Member[], { leavingGroups }: 
   return hasMessages && othersAreOpen && hasEveryClaim && !hasEarlierClaim(group, observed);
 }
 
-/** A closed topic is being moved if that is declared, or if it is FIFO, since a roll closes no such topic. */
+/**
+ * Rebuilds the note of a transfer from a closed topic. The topic is being moved if a transfer is declared, or if it is
+ * FIFO, since a roll closes no FIFO topic.
+ */
 function transferOf(
   topic: string,
   source: Group,
@@ -104,14 +115,20 @@ function transferOf(
   return { topic, arrived: possibleTargets.some(mayHaveIt) };
 }
 
-/** A restriction that is found is kept, and timed afresh. Upkeep lifts it unless some change still needs it. */
+/**
+ * Rebuilds the fence from what the brokers show, with no time, so that it is timed afresh. Upkeep lifts it unless some
+ * change still needs it.
+ */
 function fenceOf(members: readonly Member[], hasClosedTopics: boolean, cause: FenceCause): Fence | undefined {
   const isReadOnly = members.length > 0 && !members.some(isWritable);
   if (isReadOnly) return { cause, scope: 'group' };
   return hasClosedTopics ? { cause: 'unknown', scope: 'topics' } : undefined;
 }
 
-/** A pod that has been replaced has no label. If its group is closed and its log is still the longer, that is why. */
+/**
+ * Finds the replicas that were known to have a longer log, by the label on their pods. A pod that has been replaced has
+ * no label. So a replica also counts if its group is closed and its log is still longer than its master's.
+ */
 function longerReplicasIn(group: Group, seen: GroupView, { pods }: Observed): GroupMemory['longerReplicas'] {
   if (group.mode !== 'STATIC') return undefined;
   const labelled = membersOf(group).flatMap((pod) => {
@@ -131,7 +148,10 @@ function layoutOf(group: Group, { pods, brokers }: Observed): string {
   return [...running, ...membersOf(group)].map((pod) => layoutIn(pods.get(pod))).find(Boolean) ?? group.layout;
 }
 
-/** A claim with no member belongs to a group or a replica that was removed, and may come back. */
+/**
+ * Rebuilds the notes of removed groups and replicas. A claim with no member belongs to one of those, which may come
+ * back.
+ */
 function fromClaims(desired: Managed, observed: Observed): Pick<Memory, 'removed' | 'lostIds'> {
   const claims = brokerObjects(desired, observed).filter(({ kind }) => kind === 'PersistentVolumeClaim');
   const groups = new Map(desired.groups.map((group) => [group.name, group]));

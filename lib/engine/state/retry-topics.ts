@@ -4,10 +4,10 @@ import { retryTopic } from '../../model/entries';
 import { popRetryPrefixV1, popRetryPrefixV2 } from '../../model/pop-retries';
 import { BrokerMetadata } from './observed';
 
-/** One with a name of version 1. */
+/** A pop retry topic with a name of version 1. */
 export interface OldRetryTopic {
   readonly topic: string;
-  /** The groups whose pop consumers would use it. */
+  /** The consumer groups whose pop consumers would use the topic. */
   readonly poppers: readonly string[];
   /** The group whose ordinary retry topic has the same name. */
   readonly namesake?: string;
@@ -15,7 +15,10 @@ export interface OldRetryTopic {
 
 const retryTopicsByTable = cacheByObject<readonly string[]>();
 
-/** By their names alone, since a new master may lack the offsets that would tell. */
+/**
+ * Finds a broker's retry topics of version 1 by their names alone, since a new master may lack the offsets that would
+ * show who uses them.
+ */
 export function oldRetryTopicsIn({ topics, groups }: BrokerMetadata): OldRetryTopic[] {
   const prefix = retryTopic('');
   const joined = retryTopicsByTable(topics, '', () =>
@@ -30,7 +33,7 @@ export function oldRetryTopicsIn({ topics, groups }: BrokerMetadata): OldRetryTo
   });
 }
 
-/** Those that no other group can be using. */
+/** The pop retry topics of one consumer group, without those that another group may be using too. */
 export function popRetryTopicsOf(group: string, metadata: BrokerMetadata): string[] {
   const old = oldRetryTopicsIn(metadata).filter(
     ({ poppers, namesake }) => poppers.join() === group && namesake === undefined,

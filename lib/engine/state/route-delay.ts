@@ -8,7 +8,7 @@ const proxyDelay = ({ proxies }: Topology): number => (proxies ? 20_000 : 0);
 /** A stock client polls routes every 30 s, and a consumer takes up new queues within 20 s more. */
 export const routeDelay = (desired: Topology): number => 60_000 + proxyDelay(desired);
 
-/** One poll and a margin. It is enough when the broker has also seen no write for ten seconds. */
+/** The time of one poll, with a margin. It is enough if the broker has also seen no write for ten seconds. */
 const quietDelay = (desired: Topology): number => 35_000 + proxyDelay(desired);
 
 /** How long producers take to leave a master that has been closed. */

@@ -10,7 +10,7 @@ export interface ShortMember extends ShortLog {
 /** Puts the log with the messages of the newest election first, and then the one with the most. */
 export const byBestEnd = (a: LogEnd, b: LogEnd): number => b.epoch - a.epoch || Number(b.offset - a.offset);
 
-/** The member with the most that can still be read comes first. */
+/** The members whose logs have come back short. The one with the most that can still be read comes first. */
 export const shortMembersOf = ({ pods }: GroupState, { waitingForData }: Observed): ShortMember[] =>
   pods
     .flatMap((pod) => {

@@ -8,10 +8,13 @@ import { startedAt } from './outdated';
 /** The part of a start's id that stays the same for as long as the store does. */
 export const storeOf = (start: string | undefined): string => start?.split('-')[0] ?? '';
 
-/** Empty for a broker that release 0.1.0 started. */
+/** The id of the store that a broker runs on. It is empty for a broker that release 0.1.0 started. */
 export const liveStoreOf = ({ config }: Member): string => storeOf(config.get(Notice.startId));
 
-/** The pod says so itself, whatever the chart declares now or a patch has made of it. */
+/**
+ * Whether a pod's store is on an emptyDir. This goes by the pod itself, since the chart may have changed or been
+ * patched.
+ */
 export const isOnEmptyDir = ({ spec }: Pod): boolean =>
   spec.volumes?.some(({ name, emptyDir }) => name === 'data' && emptyDir !== undefined) ?? false;
 

@@ -1,4 +1,6 @@
-/** Times that are stored are the API server's. Waits are timed by the run, so a new run is patient again. */
+/**
+ * Times that are stored are the API server's. Waits are timed by the run, so each new run starts its deadlines afresh.
+ */
 import { Key } from '../plan/keys';
 import { PlanPart } from '../plan/plan';
 import { Observed } from './observed';
@@ -20,13 +22,16 @@ export interface Deadline extends PlanPart {
   readonly expired: boolean;
 }
 
-/** Waits for a named condition. The time runs for as long as every plan includes the result, expired or not. */
+/**
+ * Waits for a named condition. The timer runs for as long as each round's plan includes the result, expired or not. A
+ * plan that leaves it out resets the timer.
+ */
 export function deadline(name: Key, patienceMs: number, observed: Observed): Deadline {
   const expired = waitedFor(name, observed) >= patienceMs;
   return { expired, waits: [{ name, expired }] };
 }
 
-/** Keeps the run going for something that ends by a stored time. */
+/** Keeps the run going with no deadline. Use it for a wait that ends at a time which is stored in the cluster. */
 export const underWay = (name: Key): PlanPart => ({ waits: [{ name, expired: false }] });
 
 /** Keeps the run going for something that only consumers can end. */

@@ -7,7 +7,7 @@ import { BrokerMetadata } from './observed';
 export interface ReservedNames {
   readonly cluster: string;
   readonly brokerNames: ReadonlySet<string>;
-  /** Differs whenever the names do. */
+  /** Changes whenever the names do, so it can be the key of a cache. */
   readonly key: string;
 }
 

@@ -1,4 +1,7 @@
-/** Where a broker can hold messages that no admin request counts. The engine never takes those for empty. */
+/**
+ * Finds the places where a broker can hold messages that no admin request counts. The engine never takes such a place
+ * for empty.
+ */
 import { TopicConfig } from '../../remoting/broker-metadata';
 import { ClusterView } from './cluster-view';
 import { Member } from './group-view';
@@ -8,7 +11,10 @@ import { typeOf } from './topics';
 const POP_RECORDS = 'it keeps unacknowledged pop messages in RocksDB';
 const ROCKSDB_HALF_MESSAGES = 'RMQ_SYS_ROCKSDB_TRANS_HALF_TOPIC';
 
-/** Turning one of these off proves nothing: it strands what is kept there, and hides it too. */
+/**
+ * The settings that make a broker keep such messages. Turning one off does not empty its store: the messages are then
+ * stranded there, and hidden too.
+ */
 export const UNCOUNTABLE_SETTINGS: ReadonlyMap<string, string> = new Map([
   ['popConsumerKVServiceEnable', POP_RECORDS],
   ['popConsumerKVServiceInit', POP_RECORDS],
@@ -18,7 +24,7 @@ export const UNCOUNTABLE_SETTINGS: ReadonlyMap<string, string> = new Map([
   ['recallMessageEnable', 'a recall can cancel another timed message out of its count'],
 ]);
 
-/** What may hide messages of any topic. Undefined until it has been read. */
+/** The reasons why a broker may hide messages of any topic. Undefined until that has been read. */
 export function uncountableOnBroker({ pod, config, metadata }: Member, { inquiry }: ClusterView): string[] | undefined {
   const reasons = [...UNCOUNTABLE_SETTINGS]
     .filter(([key]) => config.get(key) === 'true')
@@ -29,14 +35,14 @@ export function uncountableOnBroker({ pod, config, metadata }: Member, { inquiry
   return storedMessages(queues.values()) > 0n ? [...reasons, 'it has written transactions to RocksDB'] : reasons;
 }
 
-/** What may hide messages of one topic. Undefined until it has been read. */
+/** The reasons why a broker may hide messages of one topic. Undefined until that has been read. */
 export function uncountableInTopic(topic: TopicConfig, master: Member, { inquiry }: ClusterView): string[] | undefined {
   const { topicName, attributes } = topic;
   if (typeOf(topic) === 'LITE') return [`${topicName} is a Lite topic, whose readers' offsets are kept apart`];
   if (attributes?.['cleanup.policy'] !== 'COMPACTION') return [];
   const queues = inquiry.get('queues', master.pod, topicName);
   if (!queues) return undefined;
-  // Its queues show all its messages only until a segment of the commit log expires.
+  // A compacted topic's queues show all its messages only until a segment of the commit log expires.
   const hasExpired = master.commitLogMinOffset > 0n || [...queues.values()].some(({ minOffset }) => minOffset > 0n);
   return hasExpired ? [`${topicName} is compacted, and its older messages are in no queue`] : [];
 }

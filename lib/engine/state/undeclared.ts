@@ -9,10 +9,13 @@ import { Label } from '../../model/names';
 import { appliedAt, isLive } from './applied';
 import { Observed } from './observed';
 
-/** The desired state, with the brokers that are being removed added, since they need looking after until they go. */
+/**
+ * The desired state together with the brokers that are being removed, since those need looking after until they are
+ * gone.
+ */
 export interface Managed extends DesiredState {
   readonly leavingGroups: ReadonlySet<string>;
-  /** The names of their StatefulSets, those of leaving groups included. */
+  /** The names of the StatefulSets that are being removed, those of leaving groups included. */
   readonly leavingMembers: ReadonlySet<string>;
   /** Undeclared StatefulSets that are newer than the index. They may belong to a version that is half applied. */
   readonly ofNewerVersion: readonly string[];
@@ -27,7 +30,10 @@ export function brokerObjects({ cluster }: DesiredState, { objects }: Observed):
   return ownObjects(objects, cluster, () => [...objects.values()].filter(isOwn));
 }
 
-/** Only what was there before this version was applied can be something that this version dropped. */
+/**
+ * Makes a test of whether an object was there before this version was applied. Only such an object can have been
+ * dropped by this version.
+ */
 export function predatesIndex(desired: DesiredState, observed: Observed): (object: Manifest) => boolean {
   const applied = isLive(desired, observed) ? appliedAt(observed) : Infinity;
   return (object) => createdAt(object) <= applied;

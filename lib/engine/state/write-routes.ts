@@ -14,7 +14,7 @@ export const COPY_COUNTS = ['inSyncReplicas', 'minInSyncReplicas'] as const;
 
 /** A group's topics, by whether producers have somewhere else to go. */
 export interface Split {
-  /** Topics that another staying group has too, or may have. */
+  /** Topics that another group also takes writes to, or may. A group that is new or is being removed does not count. */
   readonly shared: readonly string[];
   /** Topics that live only here, or whose order depends on this group's queues. */
   readonly pinned: readonly TopicConfig[];
@@ -22,7 +22,10 @@ export interface Split {
   readonly sharesKeys: boolean;
 }
 
-/** With no catalog, as under upkeep alone, a group that does not answer may have any topic. */
+/**
+ * What is needed to split a group's topics. Under upkeep alone there is no catalog, so a group that does not answer may
+ * have any topic.
+ */
 export interface SplitContext extends ClusterView {
   readonly catalog?: { readonly topics: ReadonlyMap<string, { readonly entry: TopicEntry }> };
 }

@@ -9,13 +9,17 @@ import { about, blocked } from '../plan/problems';
 import { ClusterView } from '../state/cluster-view';
 import { DAY } from '../state/time';
 
-/** Without `isFullyApplied` the names are those of an earlier version, which must not undo what a later one has added. */
+/**
+ * Names are added to the certificate only if `isFullyApplied`. Otherwise they come from an earlier version, and a
+ * certificate for them would drop the names that a later version has added.
+ */
 export function planCertificates({ desired: { tls }, observed }: ClusterView, isFullyApplied: boolean): PlanPart {
   if (!tls?.generated) return {};
   const { secretName: secret, generated } = tls;
   const { generatedSecret, now } = observed;
   const pods = [...observed.pods.values()].filter((pod) => tlsSecretOf(pod) === secret);
-  // The engine looks for the name that a pod was made with, so an old one stays for as long as its pods do.
+  // The engine checks a server against the name that its pod was made with, so an old name stays for as long as such
+  // pods do.
   const oldNames = pods.flatMap(({ metadata }) => metadata.annotations?.[Annotation.tlsName] ?? []);
   const hosts = [...new Set([...generated.hosts, ...oldNames])];
   const issue = (kind: Step['kind'], what: string, why: string, renewsAuthority = false): PlanPart =>
@@ -47,7 +51,10 @@ export function planCertificates({ desired: { tls }, observed }: ClusterView, is
   return missing.length > 0 ? renew(`it lacks ${some(missing)}`) : {};
 }
 
-/** Servers that enforce TLS would reload a certificate of the new authority, and go on trusting only the old one. */
+/**
+ * Refuses to replace a lost authority under servers that enforce TLS. They would reload a certificate of the new
+ * authority, and go on trusting only the old one.
+ */
 function refuseNewAuthority(secret: string, pods: readonly Pod[]): PlanPart | undefined {
   const trusting = pods
     .filter((pod) => isRunning(pod) && pod.metadata.annotations?.[Annotation.tls] === 'enforcing')

@@ -1,4 +1,7 @@
-/** RocketMQ keeps a broker in the routes while its disk fills, and then fails its sends. */
+/**
+ * Sends producers away from a group whose disk is nearly full. RocketMQ would keep that broker in the routes, and fail
+ * its sends.
+ */
 import { count } from '../../model/text';
 import { accident, combine, PlanPart, task } from '../plan/plan';
 import { Gate } from '../safety/gate';
@@ -8,7 +11,7 @@ import { ClusterView } from '../state/cluster-view';
 import { isOrdered } from '../state/topics';
 import { acceptsTopic, isOpenForWrites, splitOf } from '../state/write-routes';
 
-/** Call it once the changes have their fences: it closes only what some other group goes on taking. */
+/** Call this after the changes have got their fences, since it closes only topics that another group goes on taking. */
 export function planFullDisks(view: ClusterView, gate: Gate): PlanPart {
   return combine(
     view.groups.map((group) => {
@@ -46,7 +49,10 @@ function sendProducersAway(group: GroupState, view: ClusterView, gate: Gate): Pl
   return accident('DiskFull', name, text);
 }
 
-/** A drain cannot begin while the groups that stay are full, and until then its group is the one with room. */
+/**
+ * Whether a group that is to be removed still takes writes. Its drain cannot begin while the other groups are full, so
+ * until then it may be the only group with room.
+ */
 function stillServes(group: GroupState, view: ClusterView, { restrictions }: Gate): boolean {
   const { fence, closedTopics } = restrictions.of(group);
   return (

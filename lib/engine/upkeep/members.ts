@@ -1,4 +1,6 @@
-/** Notes what is needed of each broker should a volume be lost, since it cannot be read from anywhere then. */
+/**
+ * Notes what the engine must know of each broker if that broker's volume is lost, since it could then be read nowhere.
+ */
 import { isDeepStrictEqual } from 'node:util';
 import { MemberMemory, SyncEpoch } from '../../model/memory';
 import { isStaticMaster } from '../../model/names';
@@ -16,7 +18,10 @@ import { podsOnGivenUpClaims } from '../state/given-up';
 import { Member } from '../state/group-view';
 import { Observed } from '../state/observed';
 
-/** Call it once the changes have their fences. With `seesAllGroups`, the notes of any group that the view lacks go. */
+/**
+ * Call this after the changes have got their fences. With `seesAllGroups`, it also removes the notes of groups that no
+ * longer exist.
+ */
 export function planMemberNotes(view: ClusterView, gate: Gate, seesAllGroups: boolean): PlanPart {
   const { groups, observed } = view;
   const { memory, memoryObject } = observed;
@@ -59,11 +64,13 @@ function noteOf(pod: string, group: GroupState, view: ClusterView, gate: Gate): 
     const { copies } = writeStateOf(group, gate.restrictions.of(group), gate.blockers, view);
     return proofOf(pod, group, view, copies?.inSyncReplicas);
   };
-  // A note is compared with the stored one, which has no field that is undefined.
+  // Undefined fields are dropped, so that the note can be compared with the stored one, which has none.
   return Object.fromEntries(Object.entries({ start, ...ofItsRole() }).filter(([, value]) => value !== undefined));
 }
 
-/** Only a master on its node's network has no name that its replicas could resolve. */
+/**
+ * The IP that replicas must use for a master on its node's network. Any other master has a name that they can resolve.
+ */
 function hostOf({ pod, config }: Member, { pods }: Observed): string | undefined {
   const host = config.get('brokerIP2');
   return host === pods.get(pod)?.status?.podIP ? host : undefined;
@@ -74,7 +81,8 @@ function idOf({ address }: Member, group: GroupState, observed: Observed): numbe
   if (!record || recordIsLost(group, observed)) return undefined;
   const all = [...record.inSyncReplicas, ...record.notInSyncReplicas];
   const live = all.filter(({ alive, brokerAddress }) => alive && brokerAddress === address);
-  // For some seconds after a lost volume, its old id counts as alive too.
+  // For some seconds after a member has lost its volume, its old id counts as alive too. No id is noted until only one
+  // is.
   return live.length === 1 ? live[0]?.brokerId : undefined;
 }
 

@@ -8,7 +8,10 @@ import { Blockers } from '../safety/blockers';
 import { declaredCopies } from '../safety/write-state';
 import { ClusterView } from '../state/cluster-view';
 
-/** Every write to the memory stores what was rebuilt too, so this one need change nothing. */
+/**
+ * Stores the memory that was rebuilt. The action changes no fact, since every write to the memory stores the rebuilt
+ * parts too.
+ */
 export function planRebuiltMemory({ memoryIsRebuilt, groups, observed }: ClusterView): PlanPart {
   if (!memoryIsRebuilt) return {};
   const open = groups.filter((group) => group.open).map(({ name }) => name);

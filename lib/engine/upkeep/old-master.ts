@@ -8,7 +8,10 @@ import { ClusterView } from '../state/cluster-view';
 import { Member } from '../state/group-view';
 import { deadline, MINUTE } from '../state/time';
 
-/** After an election, a replica can connect to the old master just before that steps down, and then follows it for ever. */
+/**
+ * Restarts a replica that follows an old master. After an election, a replica can connect to the old master just before
+ * that steps down, and then follows it for ever.
+ */
 export function planFollowersOfOldMasters(view: ClusterView, gate: Gate): PlanPart {
   return combine(
     view.groups.map((group) => {
@@ -24,7 +27,8 @@ export function planFollowersOfOldMasters(view: ClusterView, gate: Gate): PlanPa
 
 function followerIn({ name, spec, members, master }: GroupState, { observed }: ClusterView): Member | undefined {
   const inSync = observed.quorum?.value?.syncStateSets.get(name)?.inSyncReplicas;
-  // One that is connected may be catching up, and the master does not say which one that is.
+  // A connected replica may simply be catching up, and the master does not say which replicas are connected. So nothing
+  // is done if any beyond the sync state set is.
   if (!master || !inSync || master.replicas.connected >= inSync.length) return undefined;
   const replica = members.find(({ address }) => !inSync.some(({ brokerAddress }) => brokerAddress === address));
   if (!replica || !isReady(observed.pods.get(replica.pod))) return undefined;

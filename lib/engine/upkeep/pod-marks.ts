@@ -1,4 +1,7 @@
-/** What the engine writes on a broker or its pod for a while. Like a fence, each is derived anew in every round. */
+/**
+ * Keeps right the labels and commands that the engine puts on a broker for a while. Like a fence, each is worked out
+ * anew in every round.
+ */
 import { isReady, isTerminating } from '../../kubernetes/objects';
 import { isStaticMaster, Label } from '../../model/names';
 import { EngineCommand, Notice } from '../../model/notices';
@@ -9,7 +12,10 @@ import { engineCommandFor } from '../state/evicted';
 import { replicasInSync } from '../state/group-view';
 import { Observed } from '../state/observed';
 
-/** Takes back a word to a broker's scripts that no longer holds. `senders` are to send their stores. */
+/**
+ * Takes back the commands to brokers' scripts that no longer apply. `senders` are the replicas that are still to send
+ * their stores.
+ */
 export function planStaleCommands({ observed }: ClusterView, senders: ReadonlySet<string>): PlanPart {
   const stale = [...observed.brokers].flatMap(([name, { value }]) => {
     if (!value || engineCommandFor(value) === EngineCommand.none || senders.has(name) || observed.evicted.has(name))
@@ -28,7 +34,8 @@ export function planOutOfSyncLabels({ groups, observed }: ClusterView): PlanPart
       const pod = observed.pods.get(name);
       if (!pod || isTerminating(pod)) continue;
       const has = pod.metadata.labels?.[Label.outOfSync] !== undefined;
-      // A label that nothing would take off again could block a drain for ever.
+      // Only a reconciler adds the label. After a single run nothing would take it off again, and it could block a node
+      // drain for ever.
       if (!has && !observed.history.isWatching) continue;
       const wanted = isOutOfSync(name, group, observed) ?? has;
       if (wanted === has) continue;
@@ -39,7 +46,10 @@ export function planOutOfSyncLabels({ groups, observed }: ClusterView): PlanPart
   return combine(parts);
 }
 
-/** Two logs that have parted look alike once the master's is the longer, so the finding is kept in a second place. */
+/**
+ * Labels the replicas that were found with a longer log than their master's. That cannot be seen again once the
+ * master's log has outgrown theirs, so the label keeps the finding in case the ConfigMap is lost.
+ */
 export function planLongerLogLabels({ groups, observed }: ClusterView): PlanPart {
   const parts: PlanPart[] = [];
   for (const { pods, remembered, open } of groups) {
@@ -54,7 +64,7 @@ export function planLongerLogLabels({ groups, observed }: ClusterView): PlanPart
   return combine(parts);
 }
 
-/** Undefined if that cannot be told. */
+/** Whether a pod is a replica that is out of sync. Undefined if that cannot be told. */
 function isOutOfSync(name: string, group: GroupState, observed: Observed): boolean | undefined {
   const { master, open, pods, members } = group;
   if (!open || pods.length === 1 || master?.pod === name || isStaticMaster(name)) return false;

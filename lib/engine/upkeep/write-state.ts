@@ -24,7 +24,7 @@ import { TOO_MANY_COPIES } from '../state/send-stop';
 import { deadline, MINUTE } from '../state/time';
 import { COPY_COUNTS } from '../state/write-routes';
 
-/** Call it last, once every operation has asked the gate for what it needs. */
+/** Call this last, once every operation has asked the gate for the restrictions that it needs. */
 export function planWriteStates(view: ClusterView, gate: Gate): PlanPart {
   return combine(
     view.groups.map((group) => {
@@ -64,8 +64,8 @@ function planFence(group: GroupState, { fence }: WriteState): PlanPart {
 }
 
 /**
- * A broker is closed only once the memory has the fence, untimed. It would otherwise open again at a restart, or an old
- * time would pass for this one's. Opening waits for nothing.
+ * A broker is closed only once the engine's ConfigMap has this very fence. Otherwise the broker would open again at a
+ * restart, or the time of an earlier fence would pass for this one's. Opening a broker waits for nothing.
  */
 const mayClose = ({ fence: stored }: GroupState, { fence }: WriteState): boolean => textOf(stored) === textOf(fence);
 
@@ -121,7 +121,10 @@ function planCopies(group: GroupState, state: WriteState, { observed }: ClusterV
   return combine([follows ? describeMinimum(group, state) : describeCounts(group, state), ...writes]);
 }
 
-/** While every member is in sync, a new minimum changes no broker's settings. */
+/**
+ * Shows a new minimum in the plan. It needs a line of its own, since it changes no broker's settings while every member
+ * is in sync.
+ */
 function describeMinimum({ name, remembered }: GroupState, { copies }: WriteState): PlanPart {
   const [from, to] = [remembered?.copies?.minInSyncReplicas, copies?.minInSyncReplicas];
   if (from === undefined || from === to) return {};
