@@ -109,8 +109,10 @@ const GroupMemory = z.object({
   masterEpoch: z.optional(z.number()),
   /** The pod that won that election. If lost: noted again with it. */
   master: z.optional(z.string()),
+  /** Whether that master was last seen to need no replica for a send. If lost: noted again while it still does. */
+  masterIsAlone: z.optional(z.boolean()),
   /**
-   * When it was last found to have failed over with asynchronous replication.
+   * When it was last found to have failed over from a master that did not wait for its replicas.
    * If lost: said again, see `masterEpoch`.
    */
   failedOverAt: z.optional(z.string()),

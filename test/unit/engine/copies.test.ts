@@ -181,6 +181,26 @@ test('an asynchronous failover is named as a possible loss for an hour, and a ha
   expect(await kinds()).toEqual([]);
 });
 
+test.each([
+  [false, ['MessagesLost']],
+  [true, []],
+])('a failover from a master that was alone, where a run saw its replica rejoin (%s), gives %j', async (saw, told) => {
+  const story = await Story.running({ groups: 1, mode: 'CONTROLLER' });
+  const { pods } = story.world;
+  const master = story.masterOf('mq-0').pod;
+  const replica = story.world.podsOf('mq-0').find((pod) => pod !== master)!;
+  pods.sicken(replica, 'crash loop');
+  await expect(story.run()).rejects.toThrow(replica);
+  pods.heal(replica);
+  for (let i = 0; i < 3; i++) story.pass(10_000);
+  if (saw) await story.run();
+  pods.terminate(pods.servers.get(master)!, false, true);
+  story.pass(15_000);
+  await story.run();
+  expect(story.masterOf('mq-0').pod).toBe(replica);
+  expect((await story.look()).plan.accidents.map(({ kind }) => kind)).toEqual(told);
+});
+
 /** The gate of a round that sees the cluster as it is now, but for some edits. Every log is of the first election. */
 async function gateOf(story: Story, edit: (observed: Observed) => Partial<Observed> = () => ({})) {
   const { desired, observed: seen } = await story.look();
