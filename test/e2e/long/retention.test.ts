@@ -34,7 +34,7 @@ labTest(
       const stores = await Promise.all(
         MEMBERS.map(async (member) => {
           const { volumeName } = (await site.get('pvc', `broker-storage-${member}-0`)).spec;
-          return join((await site.get('pv', volumeName)).spec.local.path, member);
+          return join((await site.get('pv', volumeName)).spec.local.path, 'store', member);
         }),
       );
       const onStores = (command: (store: string) => string[]) =>
