@@ -43,8 +43,10 @@ labTest(
         onStores((store) => ['node', join(ROOT, 'test/e2e/harness/age-store.js'), store, ...args]);
       const oldestSegments = async () =>
         (await onStores((store) => ['ls', join(store, 'commitlog')])).map((names) => parseInt(names, 10));
-      const expires = async (what: string) => {
-        const [began, before] = [Date.now(), await oldestSegments()];
+      const expires = async (what: string, cause: () => Promise<unknown>) => {
+        const before = await oldestSegments();
+        await cause();
+        const began = Date.now();
         await eventually(what, 240, async () => {
           for (const [i, oldest] of (await oldestSegments()).entries()) expect(oldest).toBeGreaterThan(before[i]);
         });
@@ -69,8 +71,9 @@ labTest(
       soft(site, (await run(['node', '-e', scrape], { from: 'node' })).stdout).toContain(
         `rocketmq_reconciler_kept_messages{cluster="mq",consumer_group="billing"} ${kept.kept}`,
       );
-      expect(await probe('read', 'orders', 'billing', '1600')).toEqual({ read: '1600' });
-      await expires('read messages to expire');
+      await expires('read messages to expire', async () =>
+        expect(await probe('read', 'orders', 'billing', '1600')).toEqual({ read: '1600' }),
+      );
 
       const exact = { fileReservedTime: 72, deleteWhen: EVERY_HOUR };
       await Promise.all([ship(exact), probe('send', 'orders', '1600').then(() => probe('send', 'later', '2', '3600'))]);
@@ -98,14 +101,12 @@ labTest(
       expect(await oldestSegments()).toEqual(before);
       expect(await oldestOffset()).toBeLessThanOrEqual(1600);
 
-      await age('13');
-      await expires('unread messages to expire by a given retention');
+      await expires('unread messages to expire by a given retention', () => age('13'));
 
       await Promise.all([ship({ diskMaxUsedSpaceRatio: 10 }), probe('send', 'orders', '1600')]);
       await age('60');
       soft(site, await oldMessages()).toEqual([expect.objectContaining({ kept: 0, expiring: expect.any(Number) })]);
-      await age('13');
-      await expires('unread messages to expire from a disk with no room');
+      await expires('unread messages to expire from a disk with no room', () => age('13'));
     }),
   30 * MINUTES,
 );
