@@ -179,7 +179,13 @@ labTest(
       await site.create();
       const ship = ({ RocketMQCluster }: Library, proxy: object) =>
         site.deploy('mq', (chart) =>
-          addLedger(new RocketMQCluster(chart, 'mq', shrunk({ auth: {}, proxy, brokers: { replicaPerGroup: 0 } }))),
+          addLedger(
+            new RocketMQCluster(
+              chart,
+              'mq',
+              shrunk({ auth: {}, proxy, brokers: { replicaPerGroup: 0, clusterMode: 'STATIC' } }),
+            ),
+          ),
         );
       await Promise.all([ship(await oldLibrary('0.2.0'), {}), site.tools.start()]);
       const login = { ...(await loginOf(site, 'mq')), LEDGER_NO_REPLAY: '1' };
