@@ -33,6 +33,13 @@ function* slotTimes(bytes) {
 
 for (const file of filesIn('commitlog')) age(file, storeTimes);
 if (stopped) {
+  // A checkpoint that is later than the last message would pass for a log that has lost its end.
+  const times = filesIn('commitlog')
+    .map((file) => fs.readFileSync(file))
+    .flatMap((bytes) => [...storeTimes(bytes)].map((at) => bytes.readBigInt64BE(at)));
+  const checkpoint = fs.readFileSync(join(store, 'checkpoint'));
+  for (const at of [0, 8, 16]) checkpoint.writeBigInt64BE(times.at(-1), at);
+  fs.writeFileSync(join(store, 'checkpoint'), checkpoint);
   for (const file of [...filesIn('config'), join(store, 'cdk8s-rocketmq.starts')])
     age(file, () => (file.endsWith('/timercheck') ? [0] : []));
   age(join(store, 'timerwheel'), slotTimes, ms / 1000n);
