@@ -109,6 +109,11 @@ const GroupMemory = z.object({
   masterEpoch: z.optional(z.number()),
   /** The pod that won that election. If lost: noted again with it. */
   master: z.optional(z.string()),
+  /**
+   * When consumers that came late to a new master are to be moved back, and to what time, in milliseconds since 1970.
+   * If lost: they are not moved.
+   */
+  secondRewind: z.optional(z.object({ at: z.number(), to: z.number() })),
   /** Whether that master was last seen to need no replica for a send. If lost: noted again while it still does. */
   masterIsAlone: z.optional(z.boolean()),
   /**

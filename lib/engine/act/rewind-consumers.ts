@@ -1,9 +1,14 @@
+import { cacheByObject } from '../../model/cache';
 import { mapBounded } from '../../model/concurrency';
 import { groupBy } from '../../model/collections';
 import { isSystemGroup } from '../../model/system-entries';
-import { BrokerAdmin } from '../../remoting/broker-admin';
+import { BrokerAdmin, QueueOffset } from '../../remoting/broker-admin';
 
 const QUEUES_AT_ONCE = 100;
+
+/** What this process has moved back on a broker already. Another process moves it again, which only repeats messages. */
+const movedOn = cacheByObject<Set<string>>();
+const keyOf = ({ group, topic, queue }: QueueOffset): string => `${group} ${topic} ${queue}`;
 
 /**
  * Makes each consumer group's next read start at its stored offset, or at the time `to` if that is earlier. A running
@@ -12,7 +17,9 @@ const QUEUES_AT_ONCE = 100;
 export async function rewindConsumers(admin: BrokerAdmin, to: number, notBefore: number): Promise<void> {
   const [offsets, { topics }, groups] = await Promise.all([admin.offsets(), admin.topics(), admin.groups()]);
   const live = offsets.filter(({ topic, group }) => topics.has(topic) && groups.has(group) && !isSystemGroup(group));
-  const byQueue = groupBy(live, ({ topic, queue }) => `${topic} ${queue}`);
+  const moved = movedOn(admin, String(to), () => new Set());
+  const unmoved = live.filter((reader) => !moved.has(keyOf(reader)));
+  const byQueue = groupBy(unmoved, ({ topic, queue }) => `${topic} ${queue}`);
   await mapBounded(
     [...byQueue.values()],
     async (readers) => {
@@ -22,8 +29,10 @@ export async function rewindConsumers(admin: BrokerAdmin, to: number, notBefore:
         admin.messages.offsetAt(queue, notBefore),
         admin.messages.offsetAt(queue, to),
       ]);
-      for (const { group, offset } of readers)
-        if (offset >= earliest) await admin.messages.resetOffset(group, queue, Math.min(Number(offset), latest));
+      for (const reader of readers.filter(({ offset }) => offset >= earliest)) {
+        await admin.messages.resetOffset(reader.group, queue, Math.min(Number(reader.offset), latest));
+        moved.add(keyOf(reader));
+      }
     },
     QUEUES_AT_ONCE,
   );

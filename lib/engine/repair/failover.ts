@@ -8,6 +8,7 @@ import { accident, combine, PlanPart, step, task } from '../plan/plan';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { recordIsLost } from '../state/controller-records';
+import { Member } from '../state/group-view';
 import { Observed } from '../state/observed';
 import { UNKNOWN_EPOCH } from '../state/rebuilt-memory';
 import { refusesSends } from '../state/send-stop';
@@ -21,6 +22,9 @@ const FURTHEST_BACK_MS = 10 * MINUTE;
 /** The two masters' clocks, and the API server's, may differ by this much. */
 const CLOCK_SKEW_MS = 2 * SECOND;
 
+/** A consumer finds a new master within 30 s, rebalances within 20 s more, and then stores its offsets every 5 s. */
+const CONSUMERS_ARRIVE_MS = 75 * SECOND;
+
 /** A possible loss is named for long enough that an alert fires and someone can look. */
 const NAMED_FOR_MS = 60 * MINUTE;
 
@@ -28,6 +32,7 @@ export const planFailovers = (view: ClusterView): PlanPart =>
   combine(
     view.groups.flatMap((group) => [
       planFailover(group, view),
+      planSecondRewind(group, view.observed),
       planPossibleLoss(group, view.observed),
       noteWhetherAlone(group, view.observed),
     ]),
@@ -95,7 +100,8 @@ function planFailover(group: GroupState, { observed, inquiry }: ClusterView): Pl
   if (!master || masterEpoch === undefined) return {};
 
   const failedOverAt = mayHaveLostMessages(group, observed) ? timeOf(observed) : remembered?.failedOverAt;
-  const noting: Action = { type: 'amendGroup', name, facts: { masterEpoch, master: master.pod, failedOverAt } };
+  const facts = { masterEpoch, master: master.pod, failedOverAt };
+  const noting: Action = { type: 'amendGroup', name, facts };
   const isFirstSight = (remembered?.masterEpoch ?? UNKNOWN_EPOCH) === UNKNOWN_EPOCH;
   if (isFirstSight || wasHandover(group)) return task(`note the election in ${name}`, [noting]);
 
@@ -107,8 +113,27 @@ function planFailover(group: GroupState, { observed, inquiry }: ClusterView): Pl
     const note = `group ${name} had a failover at ${time} with no engine running, so its consumers may have skipped the first messages after it; to read those again, reset their offsets to that time`;
     return { ...task(`note that ${note}`, [noting]), notes: [note] };
   }
+  const secondRewind = { to: remembered?.secondRewind?.to ?? electedAt, at: observed.now + CONSUMERS_ARRIVE_MS };
   return step('change', `group ${name}: have consumers read on from its failover`, 'some messages come twice', [
-    { type: 'rewindConsumers', pod: master.pod, to: electedAt, notBefore: electedAt - FURTHEST_BACK_MS },
-    noting,
+    rewinding(master, electedAt),
+    { type: 'amendGroup', name, facts: { ...facts, secondRewind } },
+  ]);
+}
+
+const rewinding = ({ pod }: Member, to: number): Action => ({
+  type: 'rewindConsumers',
+  pod,
+  to,
+  notBefore: to - FURTHEST_BACK_MS,
+});
+
+/** The new master has no offset of a consumer that started just before the failover, until that consumer has found it. */
+function planSecondRewind(group: GroupState, observed: Observed): PlanPart {
+  const { name, master, confirmed, remembered } = group;
+  const due = remembered?.secondRewind;
+  if (!due || observed.now < due.at || !master || !confirmed || newEpochOf(group, observed) !== undefined) return {};
+  return task(`group ${name}: have consumers that came late read on from its failover`, [
+    ...(observed.now - due.at > FURTHEST_BACK_MS ? [] : [rewinding(master, due.to)]),
+    { type: 'amendGroup', name, facts: { secondRewind: undefined } },
   ]);
 }

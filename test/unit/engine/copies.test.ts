@@ -8,7 +8,7 @@ import { Observed } from '../../../lib/engine/state/observed';
 import { withUndeclared } from '../../../lib/engine/state/undeclared';
 import { memoryData, readMemory } from '../../../lib/model/memory';
 import { Label } from '../../../lib/model/names';
-import { killedWhen, Story } from './in-world';
+import { killedWhen, OFFSET, Story } from './in-world';
 
 const [MASTER, REPLICA] = ['mq-0-master-0', 'mq-0-replica-1-0'];
 const ASYNC_PAIR = { replication: 'ASYNC', groups: 1 } as const;
@@ -199,6 +199,23 @@ test.each([
   await story.run();
   expect(story.masterOf('mq-0').pod).toBe(replica);
   expect((await story.look()).plan.accidents.map(({ kind }) => kind)).toEqual(told);
+});
+
+test('a consumer that has no offset on the new master until after a failover is moved back then', async () => {
+  const story = await Story.running({ groups: 1, mode: 'CONTROLLER' });
+  const { pods } = story.world;
+  story.fill('mq-0', 5, 5);
+  story.pass(10_000);
+  pods.terminate(pods.servers.get(story.masterOf('mq-0').pod)!, false, true);
+  story.pass(15_000);
+  story.masterOf('mq-0').store.offsets.delete(OFFSET);
+  await story.run();
+  // It has read one message that only the old master had, and so skips the first of these.
+  story.fill('mq-0', 3, 8);
+  story.pass(75_000);
+  await story.run();
+  expect(story.masterOf('mq-0').store.offsets.get(OFFSET)).toBe(5n);
+  expect(story.memory.groups[0].secondRewind).toBeUndefined();
 });
 
 /** The gate of a round that sees the cluster as it is now, but for some edits. Every log is of the first election. */
