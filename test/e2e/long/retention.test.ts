@@ -87,7 +87,7 @@ labTest(
       await age('240', 'stopped');
       await declare(exact);
       const refusal = await eventually('the refusal', 240, async () => {
-        const { output } = await live(site, ['status']);
+        const output = await site.reconcilerLog('mq');
         return (
           /never deliver 2 of its timed.*add '(.+?)' to acceptDataLoss/.exec(output) ??
           Promise.reject(new Error(output))
