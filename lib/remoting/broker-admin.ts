@@ -50,8 +50,9 @@ const Consumers = z.object({ messageModel: z.optional(z.string()), connectionSet
 const Epochs = z.object({ epochList: z.array(z.object({ epoch: z.int(), startOffset: Long })) });
 
 export interface EpochStart {
+  /** The newest one. */
   readonly epoch: number;
-  /** Absent until a message is stored in this epoch. */
+  /** Absent until a message is stored in a later epoch than the one that was asked about. */
   readonly firstStoredAt?: number;
 }
 
@@ -165,14 +166,17 @@ export class BrokerAdmin {
 
   /** The newest master epoch that its log has messages of, or 0. Only in controller mode. */
   async lastEpoch(): Promise<number> {
-    return (await this.newestEpoch()).epoch;
+    return (await this.epochs()).at(-1)?.epoch ?? 0;
   }
 
-  async epochStart(): Promise<EpochStart> {
-    const { epoch, startOffset } = await this.newestEpoch();
+  /** There may have been several elections since the epoch `after`, and the first of them counts. */
+  async epochStart(after: number): Promise<EpochStart> {
+    const epochs = await this.epochs();
+    const newest = epochs.at(-1) ?? { epoch: 0, startOffset: 0n };
+    const { startOffset } = epochs.find(({ epoch }) => epoch > after) ?? newest;
     // A broker looks up the offset alone, whatever the topic.
     const first = await this.messages.atCommitLogOffset('TBW102', Number(startOffset));
-    return { epoch, firstStoredAt: first?.storedAt };
+    return { epoch: newest.epoch, firstStoredAt: first?.storedAt };
   }
 
   /** The result never changes, and is the same object for as long as the broker's topics are the same. */
@@ -352,9 +356,9 @@ export class BrokerAdmin {
     }
   }
 
-  private async newestEpoch(): Promise<{ epoch: number; startOffset: bigint }> {
+  private async epochs(): Promise<{ epoch: number; startOffset: bigint }[]> {
     const reply = await this.caller.call({ code: RequestCode.brokerEpochs });
-    return readBody(Epochs, reply, 'its epochs').epochList.at(-1) ?? { epoch: 0, startOffset: 0n };
+    return readBody(Epochs, reply, 'its epochs').epochList;
   }
 
   private async write(code: number, body: string): Promise<void> {

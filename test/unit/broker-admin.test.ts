@@ -22,6 +22,22 @@ test('a reply without an offset is not an empty queue', async () => {
   await expect(answering({}).admin.queueEnd('orders', 3)).rejects.toThrow('the end of queue 3 of orders');
 });
 
+test.each([
+  [1, 300],
+  [6, 700],
+  [20, 700],
+])('after epoch %i, and several elections, the first message is at offset %i', async (after, offset) => {
+  const epochList = [
+    [1, 0],
+    [2, 300],
+    [6, 500],
+    [10, 700],
+  ].map(([epoch, startOffset]) => ({ epoch, startOffset }));
+  const { admin } = answering({ body: JSON.stringify({ epochList }) });
+  admin.messages.atCommitLogOffset = async (_, at) => ({ storedAt: at }) as never;
+  expect(await admin.epochStart(after)).toEqual({ epoch: 10, firstStoredAt: offset });
+});
+
 describe('announcing an election', () => {
   const replicas = {
     inSyncReplicas: [1, 2].map((brokerId) => ({ brokerId, brokerAddress: `b${brokerId}:10911` })),

@@ -58,7 +58,7 @@ const READERS: { readonly [K in keyof Answers]: Reader<K> } = {
   },
   logEnd: async (admin) => (await admin.runtimeInfo()).commitLogMaxOffset,
   lastEpoch: (admin) => admin.lastEpoch(),
-  epochStart: (admin) => admin.epochStart(),
+  epochStart: (admin, after) => admin.epochStart(Number(after)),
   hasConsumers: (admin, group) => admin.hasConsumers(group),
   hasOpenTransaction: (admin, topic) => admin.hasOpenTransaction(topic),
 };

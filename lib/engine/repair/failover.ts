@@ -105,7 +105,7 @@ function planFailover(group: GroupState, { observed, inquiry }: ClusterView): Pl
   const isFirstSight = (remembered?.masterEpoch ?? UNKNOWN_EPOCH) === UNKNOWN_EPOCH;
   if (isFirstSight || wasHandover(group)) return task(`note the election in ${name}`, [noting]);
 
-  const start = inquiry.get('epochStart', master.pod);
+  const start = inquiry.get('epochStart', master.pod, String(remembered?.masterEpoch));
   if (!start || start.epoch < masterEpoch) return {};
   const electedAt = (start.firstStoredAt ?? observed.now) - CLOCK_SKEW_MS;
   if (observed.now - electedAt > FURTHEST_BACK_MS) {

@@ -221,7 +221,7 @@ export interface Answers {
   readonly logEnd: bigint;
   /** The newest election that the broker's log has messages of. */
   readonly lastEpoch: number;
-  /** The newest election, and when the first message after it was stored. */
+  /** The newest election, and when the first message after one given epoch was stored. */
   readonly epochStart: EpochStart;
   /** Whether one consumer group has any consumer connected. */
   readonly hasConsumers: boolean;
@@ -232,7 +232,7 @@ export interface Answers {
 export interface Question {
   readonly kind: keyof Answers;
   readonly pod: string;
-  /** The topic or the consumer group that the question is about. */
+  /** The topic, the consumer group or the epoch that the question is about. */
   readonly name?: string;
 }
 

@@ -68,8 +68,10 @@ labTest(
       expect([await oldestSegments(), kept.kept > 800, kept.expiring]).toEqual([[0, 0], true, 0]);
       const { status } = (await site.get('pods', '-l', 'cdk8s-rocketmq/role=reconciler')).items[0];
       const scrape = `fetch('http://${status.podIP}:8080/metrics').then((reply) => reply.text()).then(console.log)`;
-      soft(site, (await run(['node', '-e', scrape], { from: 'node' })).stdout).toContain(
-        `rocketmq_reconciler_kept_messages{cluster="mq",consumer_group="billing"} ${kept.kept}`,
+      await eventually('the metric', 120, async () =>
+        expect((await run(['node', '-e', scrape], { from: 'node' })).stdout).toContain(
+          `rocketmq_reconciler_kept_messages{cluster="mq",consumer_group="billing"} ${kept.kept}`,
+        ),
       );
       await expires('read messages to expire', async () =>
         expect(await probe('read', 'orders', 'billing', '1600')).toEqual({ read: '1600' }),
