@@ -81,9 +81,12 @@ function mayHaveLostMessages(group: GroupState, observed: Observed): boolean {
   return !isStart && (newEpochOf(group, observed) ?? 0) > 1;
 }
 
+const timeOfPossibleLoss = (group: GroupState, observed: Observed): string | undefined =>
+  mayHaveLostMessages(group, observed) ? timeOf(observed) : group.remembered?.failedOverAt;
+
 function planPossibleLoss(group: GroupState, observed: Observed): PlanPart {
-  const { name, remembered } = group;
-  const foundAt = mayHaveLostMessages(group, observed) ? timeOf(observed) : remembered?.failedOverAt;
+  const { name } = group;
+  const foundAt = timeOfPossibleLoss(group, observed);
   if (foundAt === undefined || ageOf(foundAt, observed) > NAMED_FOR_MS) return {};
   const [cause, cure] = isAsynchronous(group)
     ? ["its replication is 'ASYNC'", "use 'SYNC' to rule this out"]
@@ -96,16 +99,15 @@ function planPossibleLoss(group: GroupState, observed: Observed): PlanPart {
 
 function planFailover(group: GroupState, { observed, inquiry }: ClusterView): PlanPart {
   const { name, master, remembered } = group;
+  const { masterEpoch: notedEpoch = UNKNOWN_EPOCH, secondRewind: pending } = remembered ?? {};
   const masterEpoch = newEpochOf(group, observed);
   if (!master || masterEpoch === undefined) return {};
 
-  const failedOverAt = mayHaveLostMessages(group, observed) ? timeOf(observed) : remembered?.failedOverAt;
-  const facts = { masterEpoch, master: master.pod, failedOverAt };
+  const facts = { masterEpoch, master: master.pod, failedOverAt: timeOfPossibleLoss(group, observed) };
   const noting: Action = { type: 'amendGroup', name, facts };
-  const isFirstSight = (remembered?.masterEpoch ?? UNKNOWN_EPOCH) === UNKNOWN_EPOCH;
-  if (isFirstSight || wasHandover(group)) return task(`note the election in ${name}`, [noting]);
+  if (notedEpoch === UNKNOWN_EPOCH || wasHandover(group)) return task(`note the election in ${name}`, [noting]);
 
-  const start = inquiry.get('epochStart', master.pod, String(remembered?.masterEpoch));
+  const start = inquiry.get('epochStart', master.pod, String(notedEpoch));
   if (!start || start.epoch < masterEpoch) return {};
   const electedAt = (start.firstStoredAt ?? observed.now) - CLOCK_SKEW_MS;
   if (observed.now - electedAt > FURTHEST_BACK_MS) {
@@ -113,7 +115,7 @@ function planFailover(group: GroupState, { observed, inquiry }: ClusterView): Pl
     const note = `group ${name} had a failover at ${time} with no engine running, so its consumers may have skipped the first messages after it; to read those again, reset their offsets to that time`;
     return { ...task(`note that ${note}`, [noting]), notes: [note] };
   }
-  const secondRewind = { to: remembered?.secondRewind?.to ?? electedAt, at: observed.now + CONSUMERS_ARRIVE_MS };
+  const secondRewind = { to: pending?.to ?? electedAt, at: observed.now + CONSUMERS_ARRIVE_MS };
   return step('change', `group ${name}: have consumers read on from its failover`, 'some messages come twice', [
     rewinding(master, electedAt),
     { type: 'amendGroup', name, facts: { ...facts, secondRewind } },
