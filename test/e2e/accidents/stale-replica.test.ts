@@ -37,7 +37,8 @@ test(
       const { code, output } = await site.cli('apply');
       expect(code).not.toBe(0);
       const [, loss] = /has lost the messages that mq-0-replica-1-0 lacks.*add '(\S+)' to acceptDataLoss/.exec(output)!;
-      expect(await site.kubectl('logs', MASTER, '--tail=1')).toMatch(/^waiting for data: .* 0 KiB copied/);
+      // An empty folder takes up to 4 KiB.
+      expect(await site.kubectl('logs', MASTER, '--tail=1')).toMatch(/^waiting for data: .* [04] KiB copied/);
       expect(await replicasLog()).toBe(logBefore);
 
       expect((await apply([loss])).code).toBe(0);
