@@ -307,6 +307,7 @@ public class Probe {
     DefaultMQProducer producer = started(new DefaultMQProducer("probe", HOOK));
     String broker = producer.fetchPublishMessageQueues(topic).get(0).getBrokerName();
     var client = producer.getDefaultMQProducerImpl().getMqClientFactory();
+    client.updateTopicRouteInfoFromNameServer(topic);
     PopMessageRequestHeader pop = new PopMessageRequestHeader();
     pop.setConsumerGroup(group);
     pop.setTopic(topic);
