@@ -2,9 +2,10 @@ import { Accident, AccidentKind } from '../../model/accidents';
 import { Action } from './actions';
 import { Key } from './keys';
 import { Problem } from './problems';
+import { Risks } from './risks';
 
-/** One line of a preview. */
-export interface Step {
+/** One line of a preview, with what it can lose and whom it lets in. */
+export interface Step extends Risks {
   readonly kind: 'create' | 'change' | 'remove' | 'wait';
   readonly what: string;
   /** Empty when the declaration is reason enough. */
@@ -59,6 +60,8 @@ interface Lists {
   readonly faults: readonly Fault[];
   readonly waits: readonly Wait[];
   readonly accidents: readonly Accident[];
+  /** The risks of steps that are not planned yet, such as those that wait for a stopped cluster to start. */
+  readonly laterRisks: readonly Risks[];
 }
 
 export type PlanPart = Partial<Lists>;
@@ -88,6 +91,7 @@ export function combine(parts: readonly PlanPart[]): Lists {
     faults: all(({ faults }) => faults),
     waits: all(({ waits }) => waits),
     accidents: all(({ accidents }) => accidents),
+    laterRisks: all(({ laterRisks }) => laterRisks),
   };
 }
 
@@ -119,6 +123,13 @@ export const task = (what: string, actions: readonly Action[]): PlanPart => ({
 /** A step, with the actions that can be taken for it now. */
 export function step(kind: Step['kind'], what: string, why: string, actions: readonly Action[] = []): PlanPart {
   return { steps: [{ kind, what, why }], ...task(what, actions) };
+}
+
+/** Says what a part's first step can lose, and whom it lets in: `risking({ losses: [...] }, step(...))`. */
+export function risking(risks: Risks, part: PlanPart): PlanPart {
+  const [first, ...others] = part.steps ?? [];
+  if (!risks.losses?.length && !risks.grants?.length) return part;
+  return first ? { ...part, steps: [{ ...first, ...risks }, ...others] } : combine([part, { laterRisks: [risks] }]);
 }
 
 /** Gives a part's tasks a key. */
