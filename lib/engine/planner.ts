@@ -9,6 +9,7 @@ import { isTemporary } from '../model/memory';
 import { some } from '../model/text';
 import { planDrains } from './changes/drain';
 import { planEvictions } from './changes/evictions';
+import { planExpansions } from './changes/expansions';
 import { planFixedFacts } from './changes/fixed-facts';
 import { planOpening } from './changes/opening';
 import { planOwnership } from './changes/ownership';
@@ -135,6 +136,7 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     rolls,
     spreading.part,
     planRemovedObjects(view, gate, stopping),
+    planExpansions(view),
     planOwnership(view),
     planProxies(view),
   ]);

@@ -90,6 +90,14 @@ export interface Claim extends Manifest {
     readonly dataSource?: { readonly kind: string; readonly name: string };
     readonly resources?: { readonly requests?: { readonly storage?: string } };
   };
+  readonly status?: {
+    readonly phase?: string;
+    readonly capacity?: { readonly storage?: string };
+    /** The size that its driver is growing it to, and how far that has got. */
+    readonly allocatedResources?: { readonly storage?: string };
+    readonly allocatedResourceStatuses?: { readonly storage?: string };
+    readonly conditions?: readonly PodCondition[];
+  };
 }
 
 export interface Lease extends Manifest {
@@ -162,6 +170,9 @@ export const RESOURCES: Readonly<Record<Kind, { readonly apiVersion: string; rea
 };
 
 export const isTerminating = (object: Manifest): boolean => object.metadata.deletionTimestamp !== undefined;
+
+/** Whether a claim has never had a volume. One whose volume has gone is `Lost`. */
+export const isUnbound = ({ status }: Claim): boolean => status?.phase === 'Pending';
 
 export const conditionOf = (pod: Pod | undefined, type: string): PodCondition | undefined =>
   pod?.status?.conditions?.find((condition) => condition.type === type);

@@ -18,7 +18,15 @@ const Workload = z.object({
   /** A hash of its claim templates, which Kubernetes cannot change. */
   claimTemplates: z.optional(z.string()),
   /** A broker's own claim. */
-  claim: z.optional(z.object({ name: z.string(), size: z.string(), storageClass: z.optional(z.string()) })),
+  claim: z.optional(
+    z.object({
+      name: z.string(),
+      size: z.string(),
+      storageClass: z.optional(z.string()),
+      /** The other fields of its spec that Kubernetes cannot change. */
+      immutable: z.optional(z.record(z.string(), z.unknown())),
+    }),
+  ),
 });
 export type Workload = z.infer<typeof Workload>;
 

@@ -1,7 +1,8 @@
 import { ApiObject } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
-import { DataSource, Group, Workload } from '../../model/desired-state';
+import { describeClaim } from '../../model/claims';
+import { DataSource, Group } from '../../model/desired-state';
 import { Annotation, ClusterMode, engineName, Label, memberName, podName, Port, storeName } from '../../model/names';
 import { formatProperties } from '../../model/properties';
 import { STORE_SETTINGS } from '../../model/store-settings';
@@ -252,7 +253,8 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
       createsTopics: fixed.autoCreateTopicEnable === 'true',
     });
     state.addGroup(this, (): Group => {
-      const workloads = sets.map((set, member) => ({ ...set.workload(state), claim: describeClaim(claims[member]) }));
+      const described = claims.map((claim) => claim && describeClaim(claim.toJson()));
+      const workloads = sets.map((set, member) => ({ ...set.workload(state), claim: described[member] }));
       const flexibleCopies =
         followsSet || (mode === 'STATIC' && members === 2 && props.config?.inSyncReplicas === undefined);
       const { allowDowngrade = false, copyFrom } = props;
@@ -340,18 +342,6 @@ function claimFor(role: ServerRole, member: number, pod: string): ManagedObject 
     spec: storage.spec,
   });
   return new ManagedObject(role.scope, `Claim${member}`, claim);
-}
-
-function describeClaim(claim: ManagedObject | undefined): Workload['claim'] {
-  const spec = claim?.toJson().spec as
-    { storageClassName?: string; resources?: { requests?: { storage?: string } } } | undefined;
-  return (
-    claim && {
-      name: claim.name,
-      size: String(spec?.resources?.requests?.storage),
-      storageClass: spec?.storageClassName,
-    }
-  );
 }
 
 function tlsOf(group: Construct, props: BrokerGroupProps, placement: Placement): ClusterTls | undefined {

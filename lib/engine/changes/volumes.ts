@@ -1,10 +1,13 @@
-import { Claim } from '../../kubernetes/objects';
+import { Claim, isUnbound } from '../../kubernetes/objects';
+import { describeClaim } from '../../model/claims';
 import { Workload } from '../../model/desired-state';
 import { Annotation, Label } from '../../model/names';
 import { bytesOf } from '../../model/quantity';
 import { combine, PlanPart, step } from '../plan/plan';
 import { about, blocked, refuse, Subject } from '../plan/problems';
+import { claimOf } from '../state/claims';
 import { ClusterView } from '../state/cluster-view';
+import { obstacleToEdit } from './claim-edits';
 
 /** Announces the growth of claims, and refuses what Kubernetes could do only by replacing a claim or a StatefulSet. */
 export function planVolumes(view: ClusterView): PlanPart {
@@ -40,32 +43,33 @@ function planTemplates(workload: Workload | undefined, subject: Subject, { obser
   const set = workload && observed.statefulSets.get(workload.name);
   if (!set || set.metadata.annotations?.[Annotation.claimTemplates] === workload.claimTemplates) return {};
   const { name } = workload;
-  const cure = `undo the change, or edit its claims yourself and run kubectl delete statefulset ${name} --cascade=orphan first`;
+  const claims = [...observed.objects.values()].filter(
+    ({ kind, metadata }) => kind === 'PersistentVolumeClaim' && metadata.labels?.[Label.workload] === name,
+  ) as Claim[];
+  const cure =
+    claims.length > 0 && claims.every(isUnbound)
+      ? `its claims have no volumes yet, so run kubectl delete statefulset,pvc -l ${Label.workload}=${name} and ship again, under Pulumi with --refresh`
+      : `undo the change, or edit its claims yourself and run kubectl delete statefulset ${name} --cascade=orphan first`;
   return refuse(subject, `the storage of ${name} has changed, and Kubernetes cannot change claim templates; ${cure}`);
 }
 
-function planClaim({ claim }: Workload, group: string, { desired, observed }: ClusterView): PlanPart {
+function planClaim({ name, claim }: Workload, group: string, { desired, observed }: ClusterView): PlanPart {
   const live = claim && (observed.objects.get(`PersistentVolumeClaim/${claim.name}`) as Claim | undefined);
   if (!claim || !live) return {};
-  const newGroup = 'add a new group with the new storage, and then remove this one';
   const owner = live.metadata.labels?.[Label.cluster];
   if (owner !== desired.cluster) {
     const text = `claim ${claim.name} holds a store of cluster ${owner}, not of ${desired.cluster}; keep the cluster's name, or give the group a new one too`;
     return refuse(about('brokerGroup', group), text);
   }
-  const { storageClassName, resources } = live.spec;
-  if (claim.storageClass !== undefined && claim.storageClass !== storageClassName) {
-    const text = `claim ${claim.name} has the class ${storageClassName}, which cannot change to ${claim.storageClass}; undo that, or ${newGroup}`;
-    return refuse(about('claims', group), text);
-  }
-  const size = resources?.requests?.storage ?? claim.size;
-  if (size === claim.size) return {};
-  if (bytesOf(claim.size) < bytesOf(size)) {
-    // The claim may have been grown outside the chart, so the message does not tell the user to set the size "back".
-    const text = `claim ${claim.name} has ${size}, and cannot shrink to ${claim.size}; raise storage.size to ${size}, or ${newGroup}`;
-    return refuse(about('claims', group), text);
-  }
-  return bytesOf(claim.size) > bytesOf(size)
+  const earlier = claimOf(observed.statefulSets.get(name));
+  const obstacle = obstacleToEdit(
+    claim,
+    live,
+    earlier?.metadata?.name === claim.name ? describeClaim(earlier) : undefined,
+  );
+  if (obstacle) return refuse(about('claims', group), obstacle);
+  const { size } = describeClaim(live);
+  return Math.abs(bytesOf(claim.size) - bytesOf(size)) > 0
     ? step('change', `claim ${claim.name}: ${size} → ${claim.size}`, 'no restart, if its class allows expansion')
     : {};
 }

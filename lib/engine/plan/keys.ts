@@ -9,6 +9,7 @@ type Kind =
   | 'newTemplates'
   | 'proxyRollout'
   | 'pruning'
+  | 'expansion'
   | 'reading'
   // A group's health
   | 'leader'

@@ -278,7 +278,7 @@ export class Pods {
     if (sickness === 'crash loop' || sickness === 'hanging init container') return this.getStuck(server, sickness);
     if (sickness === 'dead node') return this.enter(server, 'stuck');
     const pod = api.peek('Pod', server.name);
-    const failure = this.failure(pod);
+    const failure = this.failure(pod) ?? this.world.platforms.map((one) => one.holdBack?.(pod)).find(Boolean);
     if (failure) {
       this.enter(server, 'stuck');
       return void api.put({ ...pod, status: { phase: 'Pending', ...failure } });

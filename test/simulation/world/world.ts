@@ -4,6 +4,7 @@ import { Annotation, Label } from '../../../lib/model/names';
 import { SECOND } from '../time';
 import { Api } from './api';
 import { Broker, Group } from './groups';
+import { Platform } from './platforms/platform';
 import { Pods, Server } from './pods';
 import { MessageStore } from './store';
 import { Volumes } from './volumes';
@@ -33,6 +34,7 @@ export class World {
   readonly api = new Api();
   readonly pods = new Pods(this);
   readonly volumes = new Volumes(this);
+  readonly platforms: Platform[] = [];
   readonly groups = new Map<string, Group>();
   readonly stores = new Map<string, MessageStore>();
   watcher: Watcher = { electing() {}, failingOver() {}, releasing() {}, losingVolume() {}, damagingLog() {} };
@@ -88,6 +90,7 @@ export class World {
   /** Does all that is due now. */
   react() {
     this.nextDue = Infinity;
+    for (const platform of this.platforms) platform.react?.();
     this.pods.react();
     this.chooseLeader();
     for (const group of this.groups.values()) group.react();
@@ -120,9 +123,22 @@ export class World {
   }
 
   /** Applies an object, whether or not its stamp has changed. */
-  put(object) {
+  put(given) {
+    const object = this.admit(given);
     const updateRevision = object.spec?.template?.metadata.annotations[Annotation.template];
     this.api.put(updateRevision ? { ...object, status: { updateRevision } } : object);
+  }
+
+  admit(object) {
+    const live = this.api.peek(object.kind, object.metadata.name);
+    return this.platforms.reduce((admitted, platform) => platform.admit?.(admitted, live) ?? admitted, object);
+  }
+
+  /** Records an event, or repeats it. */
+  report({ kind, metadata: { name, uid } }, reason: string, message: string) {
+    const lastTimestamp = new Date(this.now).toISOString();
+    const metadata = { name: `${name}.${reason}` };
+    this.api.put({ kind: 'Event', metadata, involvedObject: { kind, name, uid }, reason, message, lastTimestamp });
   }
 
   setSecret(name: string, values: Record<string, string>) {

@@ -1,0 +1,75 @@
+/** Follows a claim's growth to its end. Kubernetes accepts any larger request, and tells the outcome only in the status. */
+import { Claim } from '../../kubernetes/objects';
+import { bytesOf } from '../../model/quantity';
+import { clipped } from '../../model/text';
+import { keyFor } from '../plan/keys';
+import { combine, PlanPart, waitFor } from '../plan/plan';
+import { about, blocked } from '../plan/problems';
+import { ClusterView } from '../state/cluster-view';
+import { liveClaimsOf } from '../state/claims';
+import { Observed } from '../state/observed';
+import { ageOf, deadline, MINUTE } from '../state/time';
+
+interface Growth {
+  readonly patienceMs: number;
+  /** What is wrong once the patience has run out, and the cure. Absent if no driver has taken the request up. */
+  readonly trouble?: string;
+}
+
+/** These problems block no roll, since some drivers finish a growth only when the pod restarts. */
+export function planExpansions({ desired, observed }: ClusterView): PlanPart {
+  return combine(
+    desired.groups.flatMap(({ name, members }) =>
+      members.flatMap((member) =>
+        liveClaimsOf({ members: [member] }, observed)
+          .filter(({ spec }) => bytesOf(spec.resources?.requests?.storage ?? '') === bytesOf(member.claim?.size ?? ''))
+          .map((claim) => planExpansion(claim, name, observed)),
+      ),
+    ),
+  );
+}
+
+function planExpansion(claim: Claim, group: string, observed: Observed): PlanPart {
+  const { metadata, spec, status } = claim;
+  const [request = '', capacity = ''] = [spec.resources?.requests?.storage, status?.capacity?.storage];
+  if (capacity === '' || !(bytesOf(capacity) < bytesOf(request))) return {};
+  const { patienceMs, trouble } = growthOf(claim, request, capacity);
+  const { waits = [], ...wait } = deadline(
+    keyFor('expansion', metadata.uid, request, patienceMs),
+    patienceMs,
+    observed,
+  );
+  // The claim dates its own last change, so a later run does not wait for the same growth again.
+  const ages = metadata.managedFields?.map(({ time = '' }) => ageOf(time, observed)) ?? [];
+  const expired = wait.expired || (ages.length > 0 && Math.min(...ages) >= patienceMs);
+  const timer = { waits: waits.map(({ name }) => ({ name, expired })) };
+  if (!expired)
+    return combine([timer, waitFor(`claim ${metadata.name}`, `it is to grow from ${capacity} to ${request}`)]);
+  const text = `claim ${metadata.name} has ${capacity}, and has not grown to ${request}`;
+  // Some provisioners of folders, on NFS or a node, enforce no size and never answer. That must not fail every run.
+  if (trouble === undefined) return { ...timer, notes: [`${text}: no driver has taken that up`] };
+  return combine([timer, blocked(about('claims', group), `${text}: ${trouble}`)]);
+}
+
+function growthOf({ metadata, status = {} }: Claim, request: string, capacity: string): Growth {
+  const { conditions = [], allocatedResources, allocatedResourceStatuses } = status;
+  const conditionOf = (type: RegExp): (typeof conditions)[number] | undefined =>
+    conditions.find((one) => one.status === 'True' && type.test(one.type));
+  const error = conditionOf(/^(Controller|Node)ResizeError$/);
+  // After a request is lowered, the status still tells of the earlier one until the driver has seen the new one.
+  const isOfRequest = bytesOf(allocatedResources?.storage ?? request) === bytesOf(request);
+  const isFinal = /Infeasible|Failed/.test(allocatedResourceStatuses?.storage ?? '');
+  if (error ?? isFinal) {
+    const cure = `mend that, or set storage.size to a size above ${capacity} that its class can give`;
+    const trouble = `${clipped(error?.message ?? 'its driver has given up')}; ${cure}`;
+    return { patienceMs: isFinal && isOfRequest ? 0 : 2 * MINUTE, trouble };
+  }
+  if (conditionOf(/^FileSystemResizePending$/)) {
+    const trouble =
+      'its file system grows only when it is mounted again; follow docs/tasks/restart-servers.md for its broker';
+    return { patienceMs: 10 * MINUTE, trouble };
+  }
+  return conditionOf(/^Resizing$/)
+    ? { patienceMs: 15 * MINUTE, trouble: `its driver is still at it; run kubectl describe pvc ${metadata.name}` }
+    : { patienceMs: 2 * MINUTE };
+}
