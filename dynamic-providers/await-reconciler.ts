@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { KubeApi } from '../lib/kubernetes/api';
 import { isRunning } from '../lib/kubernetes/objects';
 import { ConvergeOptions, reconcilerPods } from '../lib/engine/converge';
-import { failedStart } from '../lib/engine/state/faults';
+import { failedStart } from '../lib/engine/state/failed-start';
 import { MINUTE, SECOND } from '../lib/engine/state/time';
 
 const POLL_MS = 2 * SECOND;
@@ -18,13 +18,16 @@ export async function awaitReconciler(
   cluster: string,
   { log, timeoutMs, clock = { now: Date.now, sleep } }: Pick<ConvergeOptions, 'log' | 'timeoutMs' | 'clock'>,
 ): Promise<void> {
-  const start = clock.now();
+  const end = clock.now() + timeoutMs;
+  let [start, stage]: [number, number?] = [clock.now()];
   for (let looks = 0; ; looks++) {
     const [pod] = await reconcilerPods(api, cluster);
     const cause =
       pod && failedStart(pod, { now: api.now(), events: await api.list('Event', aboutPod(pod.metadata.name)) });
     if (pod && !cause && isRunning(pod)) return;
-    if (clock.now() - start >= (cause?.patienceMs ?? Math.min(timeoutMs, PATIENCE_MS))) {
+    // Each stage of a start has its own patience, and so its own clock.
+    if (cause?.patienceMs !== stage) [start, stage] = [clock.now(), cause?.patienceMs];
+    if (clock.now() >= end || clock.now() - start >= (stage ?? PATIENCE_MS)) {
       const reason = cause?.reason ?? (pod ? 'its pod stays Pending' : 'its Deployment does not create a pod');
       throw new Error(`the cluster serves, but its reconciler cannot start: ${reason}; ${CURE}`);
     }

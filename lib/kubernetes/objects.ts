@@ -122,6 +122,7 @@ export interface KubeEvent extends Manifest {
   readonly message?: string;
   readonly lastTimestamp?: string | null;
   readonly eventTime?: string | null;
+  readonly series?: { readonly lastObservedTime?: string } | null;
 }
 
 export interface Kinds {

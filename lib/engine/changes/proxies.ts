@@ -5,7 +5,7 @@ import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step, waitFor } from '../plan/plan';
 import { ClusterView } from '../state/cluster-view';
 import { judgePod } from '../state/down-pods';
-import { failedStart } from '../state/faults';
+import { failedStart } from '../state/failed-start';
 import { deadline, MINUTE } from '../state/time';
 
 /** A proxy exits if one call to a name server times out while it starts, which a busy node can cause a few times. */
@@ -31,7 +31,10 @@ export function planProxies({ desired: { proxies = [] }, observed }: ClusterView
       const progress = keyFor('proxyRollout', name, deployment.status?.updatedReplicas ?? 0);
       return combine([
         waitFor(`proxy ${name}`, 'not ready'),
-        { faults: failing.map(({ fault }) => fault), waits: failing.map(({ wait }) => wait) },
+        {
+          faults: failing.filter(({ hasFailed }) => hasFailed).map(({ fault }) => fault),
+          waits: failing.map(({ wait }) => wait),
+        },
         failing.length === 0 ? deadline(progress, 10 * MINUTE, observed) : {},
       ]);
     }),

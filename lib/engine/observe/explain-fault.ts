@@ -1,16 +1,20 @@
 import { KubeApi } from '../../kubernetes/api';
 import { messageOf } from '../../model/text';
 import { Observed } from '../state/observed';
+import { eventsAbout, unboundClaimsOf } from '../state/pod-events';
 import { Fault } from '../plan/plan';
 
 const LOG_LINES = 15;
 const EVENTS = 5;
 
-/** A fault with its evidence: the pod's events and its last log lines. */
-export async function explainFault(api: KubeApi, fault: Fault, { events, pods }: Observed): Promise<string> {
-  const uid = pods.get(fault.pod)?.metadata.uid;
-  const own = events.filter(({ involvedObject }) => uid !== undefined && involvedObject.uid === uid).slice(-EVENTS);
-  const lines = own.map(({ reason, message }) => `event ${reason}: ${message}`);
+/** A fault with its evidence: the events of the pod's unbound claims, the pod's own, and its last log lines. */
+export async function explainFault(api: KubeApi, fault: Fault, observed: Observed): Promise<string> {
+  const pod = observed.pods.get(fault.pod);
+  const lines = (pod ? [...unboundClaimsOf(pod, observed), pod] : []).flatMap((object) =>
+    eventsAbout(object, observed)
+      .slice(-EVENTS)
+      .map(({ reason, message }) => `${object === pod ? 'event' : "its claim's event"} ${reason}: ${message}`),
+  );
   if (fault.container) {
     const log = await api
       .logs(fault.pod, fault.container, LOG_LINES, false)

@@ -1,5 +1,5 @@
 /** Waits until every pod is ready, every group is healthy, and every name server knows every broker. */
-import { isReady } from '../../kubernetes/objects';
+import { isReady, isUnbound } from '../../kubernetes/objects';
 import { podsOf, workloadsOf } from '../../model/desired-state';
 import { some } from '../../model/text';
 import { keyFor, Key } from '../plan/keys';
@@ -7,6 +7,7 @@ import { combine, PlanPart, waitFor } from '../plan/plan';
 import { about, blocked, Subject } from '../plan/problems';
 import { silenceOf } from '../safety/restrictions';
 import { GroupState } from '../state/broker-groups';
+import { liveClaimsOf } from '../state/claims';
 import { ClusterView } from '../state/cluster-view';
 import { recordIsLost } from '../state/controller-records';
 import { Member, nameServersBehind, replicasInSync } from '../state/group-view';
@@ -77,7 +78,10 @@ function groupHealth(group: GroupState, view: ClusterView): PlanPart {
   if (group.isDown) {
     const giveUp = `${leaving ? '' : 'take it out of the chart and '}add '${name}' to discardOnDrain.brokerGroups`;
     const text = `group ${name} is down, and its messages cannot be read; mend its pods, or to give it up, ${giveUp}`;
-    return blocked(subject, text);
+    return blocked(
+      subject,
+      hasNeverHadVolumes(group, view) ? `group ${name} cannot start until its claims have volumes` : text,
+    );
   }
   if (!master) return awaitMasterOf(group, view);
   if (!confirmed && observed.quorum?.value)
@@ -90,6 +94,11 @@ function groupHealth(group: GroupState, view: ClusterView): PlanPart {
       view,
     );
   return awaitReplicasOf(group, master, view);
+}
+
+function hasNeverHadVolumes({ open, leaving, spec }: GroupState, { observed }: ClusterView): boolean {
+  const claims = liveClaimsOf(spec, observed);
+  return !open && !leaving && claims.length > 0 && claims.every(isUnbound);
 }
 
 function awaitMasterOf(group: GroupState, view: ClusterView): PlanPart {

@@ -1,10 +1,11 @@
 /** The pods that are not serving: whether each may still come back by itself, and whether a change is to blame. */
-import { isTerminating } from '../../kubernetes/objects';
+import { isTerminating, serverStatus } from '../../kubernetes/objects';
 import { podsOf, Workload, workloadsOf } from '../../model/desired-state';
 import { createdAt, roleOf } from '../../model/manifest';
-import { keyFor } from '../plan/keys';
+import { Key, keyFor } from '../plan/keys';
 import { Fault, Wait } from '../plan/plan';
-import { Cause, causeOf, causeOfAbsence } from './faults';
+import { Cause } from './failed-start';
+import { causeOf, causeOfAbsence } from './faults';
 import { Observed } from './observed';
 import { Stop } from './outdated';
 import { MADE_TOGETHER_MS, waitedFor } from './time';
@@ -30,10 +31,14 @@ const WAITING_FOR_DATA: Cause = {
 };
 
 export function judgePod(pod: string, cause: Cause, observed: Observed): DownPod {
-  const { symptom, reason, container, patienceMs, isUsual, lastedMs = 0, deadNode } = cause;
+  const { symptom, reason, container, patienceMs, isUsual, deadNode } = cause;
   // Each stage of a start has its own patience, and so its own clock.
   const stage = symptom === 'does not stop' ? symptom : `${symptom} ${patienceMs}`;
-  const name = keyFor('podDown', pod, observed.pods.get(pod)?.metadata.uid, stage);
+  const uid = observed.pods.get(pod)?.metadata.uid;
+  const afterStart = keyFor('podDown', pod, uid, stage, 'after its start');
+  const isFresh = symptom === 'does not serve' && isUsual && hasJustStarted(pod, afterStart, observed);
+  const name = isFresh ? afterStart : keyFor('podDown', pod, uid, stage);
+  const lastedMs = isFresh ? 0 : (cause.lastedMs ?? 0);
   const waitedMs = symptom === 'does not stop' ? lastedMs : Math.max(lastedMs, waitedFor(name, observed));
   const isOverdue = waitedMs >= patienceMs;
   return {
@@ -43,6 +48,17 @@ export function judgePod(pod: string, cause: Cause, observed: Observed): DownPod
     wait: { name, expired: isOverdue },
     deadNode,
   };
+}
+
+/**
+ * Whether this run has seen a server open its port. Its status dates only the whole time that it has been unready, and
+ * after a slow start that would leave it no time to become ready. One that is restarted again and again gets no more.
+ */
+function hasJustStarted(name: string, timer: Key, { pods, history }: Observed): boolean {
+  const pod = pods.get(name);
+  if (!pod || (serverStatus(pod)?.restartCount ?? 0) >= 2) return false;
+  const starting = keyFor('podDown', name, pod.metadata.uid, 'cannot start');
+  return history.waited.has(timer) || [...history.waited.keys()].some((key) => key.startsWith(starting));
 }
 
 export function downPodsOf(

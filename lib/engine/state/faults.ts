@@ -1,39 +1,17 @@
 /** Why a pod is down, as far as Kubernetes shows it. */
 import {
   conditionOf,
-  ContainerStatus,
   isReady,
   isRunning,
   isTerminating,
-  KubeEvent,
   Pod,
   serverStatus,
   StatefulSet,
 } from '../../kubernetes/objects';
-import { Manifest } from '../../model/manifest';
-import { engineName, Label } from '../../model/names';
-import { Fault } from '../plan/plan';
+import { Cause, failedStart, PENDING_MS, sinceScheduling } from './failed-start';
 import { Observed } from './observed';
+import { eventsAbout } from './pod-events';
 import { MINUTE, SECOND } from './time';
-
-const HOPELESS_WAITS = /^(ErrImage\w+|ImagePullBackOff|InvalidImageName|(Create|Run)Container\w*Error)$/;
-/** Kubernetes keeps an event for an hour, and repeats it within this time while a pod's trouble lasts. */
-const EVENT_AGE_MS = 5 * MINUTE;
-
-type Events = Pick<Observed, 'events' | 'now'>;
-
-export interface Cause extends Omit<Fault, 'pod'> {
-  /** How long the cause may last before the run gives up on the pod, since many such causes pass by themselves. */
-  readonly patienceMs: number;
-  /**
-   * Whether every healthy pod passes through this state too, so that it means nothing until the patience has run out.
-   */
-  readonly isUsual?: boolean;
-  /** How long the cause has lasted already, if the pod's status shows that. */
-  readonly lastedMs?: number;
-  /** The pod's node, if that node does not answer. */
-  readonly deadNode?: string;
-}
 
 export function unreadyFor(pod: Pod | undefined, { now }: Observed): number {
   const condition = conditionOf(pod, 'Ready');
@@ -48,7 +26,7 @@ export function unreadyFor(pod: Pod | undefined, { now }: Observed): number {
 export function causeOfAbsence(set: StatefulSet, observed: Observed): Cause {
   const cause = { symptom: 'cannot start', patienceMs: 30 * SECOND, isUsual: true } as const;
   if (set.spec.replicas === 0) return { ...cause, reason: 'its StatefulSet has been scaled to 0' };
-  const event = eventsAbout(set, observed, Infinity).findLast(({ reason }) => reason === 'FailedCreate');
+  const event = eventsAbout(set, observed).findLast(({ reason }) => reason === 'FailedCreate');
   if (event?.message) return { ...cause, reason: event.message };
   const reason = 'its StatefulSet does not create it; look for a quota or an admission rule that turns it away';
   return { ...cause, reason, patienceMs: 2 * MINUTE };
@@ -118,7 +96,9 @@ function slowStart(pod: Pod, silence: string | undefined, observed: Observed): C
   // The server's start-up probe allows 30 minutes for crash recovery.
   if (server?.state?.running)
     return { ...starting, reason: 'it does not open its port', container: server.name, patienceMs: 35 * MINUTE };
-  return { ...starting, ...whyPending(pod), patienceMs: 10 * MINUTE };
+  // The time that a pod has waited for its node does not count against its pulls and its init containers.
+  const lastedMs = Math.min(usual.lastedMs, sinceScheduling(pod, observed)) || 0;
+  return { ...starting, ...whyPending(pod), patienceMs: PENDING_MS, lastedMs };
 }
 
 /** What holds back a pod whose server has not been started yet. */
@@ -134,60 +114,4 @@ function whyPending(pod: Pod): Pick<Cause, 'reason' | 'container'> {
   const symptom = hanging && isSidecar(hanging) ? 'does not pass its start-up probe' : 'does not end';
   const reason = hanging ? `its init container ${hanging} ${symptom}` : 'it stays Pending';
   return { reason: isGated ? 'a scheduling gate holds it back' : reason, container: hanging };
-}
-
-function eventsAbout({ metadata: { uid } }: Manifest, { events, now }: Events, maxAgeMs: number): KubeEvent[] {
-  return events.filter(
-    ({ involvedObject, lastTimestamp, eventTime }) =>
-      uid !== undefined && involvedObject.uid === uid && now - Date.parse(lastTimestamp ?? eventTime ?? '') < maxAgeMs,
-  );
-}
-
-const cannotStart = (reason: string, patienceMs: number): Cause => ({ symptom: 'cannot start', reason, patienceMs });
-
-function fromEvent(events: readonly KubeEvent[], reason: string, patienceMs: number): Cause | undefined {
-  const event = events.findLast((candidate) => candidate.reason === reason);
-  return event && cannotStart(event.message ?? reason, patienceMs);
-}
-
-/** Looks for a sign that no healthy start shows, such as a crash loop or an image that cannot be pulled. */
-export function failedStart(pod: Pod, observed: Events): Cause | undefined {
-  const { initContainerStatuses = [], containerStatuses = [] } = pod.status ?? {};
-  const [inContainer] = [...initContainerStatuses, ...containerStatuses].flatMap(
-    (status) => failedContainer(status) ?? [],
-  );
-  return inContainer ?? (pod.status?.phase === 'Pending' ? failedSetup(pod, observed) : undefined);
-}
-
-/** Looks for a failure before any container starts: in scheduling, in mounting volumes, or in making the sandbox. */
-function failedSetup(pod: Pod, observed: Events): Cause | undefined {
-  const conditions = pod.status?.conditions ?? [];
-  const events = eventsAbout(pod, observed, EVENT_AGE_MS);
-  const cluster = pod.metadata.labels?.[Label.cluster] ?? '';
-  const unschedulable = conditions.find(({ reason }) => reason === 'Unschedulable');
-  if (unschedulable) {
-    const nodeIsComing = events.some(({ reason }) => reason === 'TriggeredScaleUp' || reason === 'Nominated');
-    return nodeIsComing ? undefined : cannotStart(`no node fits: ${unschedulable.message}`, 90 * SECOND);
-  }
-  // Volumes are mounted before the sandbox is made, so earlier complaints about them are settled.
-  if (conditions.some(({ type, status }) => type === 'PodReadyToStartContainers' && status === 'True'))
-    return undefined;
-  // A broker's pod is meant to wait for the engine's ConfigMap, so events about that are no sign of trouble.
-  const unexpected = events.filter(({ message }) => !message?.includes(`"${engineName(cluster)}"`));
-  const missing = unexpected.filter(({ message }) => message?.includes('not found'));
-  return (
-    fromEvent(missing, 'FailedMount', MINUTE) ??
-    // A disk takes up to six minutes to leave a dead node.
-    fromEvent(unexpected, 'FailedAttachVolume', 8 * MINUTE) ??
-    fromEvent(unexpected, 'FailedMount', 8 * MINUTE) ??
-    fromEvent(unexpected, 'FailedCreatePodSandBox', 2 * MINUTE)
-  );
-}
-
-function failedContainer({ name, state = {}, lastState, restartCount }: ContainerStatus): Cause | undefined {
-  const { reason = '', message } = state.waiting ?? {};
-  if (HOPELESS_WAITS.test(reason)) return cannotStart([reason, message].filter(Boolean).join(': '), 30 * SECOND);
-  const end = reason === 'CrashLoopBackOff' ? lastState?.terminated : state.terminated;
-  if (!end || end.exitCode === 0 || restartCount < 2) return undefined;
-  return { ...cannotStart(`it keeps exiting with code ${end.exitCode} (${end.reason})`, 0), container: name };
 }

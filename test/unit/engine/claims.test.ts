@@ -130,14 +130,21 @@ describe('a first start that finds no disks', () => {
 
   test('on EKS, which has no default class, is mended by naming one', async () => {
     const cluster = on(EKS);
-    await expect(cluster.deploy(withStorage({}, {}))).rejects.toThrow('cannot start');
+    const failure = await cluster.deploy(withStorage({}, {})).catch(String);
+    expect(failure).toMatch(
+      /mq-0-0-0 cannot start: its claim broker-storage-mq-0-0-0 has no volume: .*; name a class in storage.storageClassName\n  its claim's event FailedBinding/,
+    );
+    expect(failure).toContain('group mq-0 cannot start until its claims have volumes');
+    expect(failure).not.toMatch(/no node fits|give it up/);
     const gp2 = { storageClassName: 'gp2' };
     await followCureForControllers(cluster, withStorage(gp2, gp2));
   });
 
   test('on ACK, whose disks have 20 GiB at least, is mended by a size for the controllers', async () => {
     const cluster = on(ACK);
-    await expect(cluster.deploy(withStorage({}, {}))).rejects.toThrow('cannot start');
+    await expect(cluster.deploy(withStorage({}, {}))).rejects.toThrow(
+      /mq-controller-0 cannot start: its claim controller-storage-mq-controller-0 has no volume: .*less than 20Gi/,
+    );
     await followCureForControllers(cluster, withStorage({}, { size: Size.gibibytes(20) }));
   });
 

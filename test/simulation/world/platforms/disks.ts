@@ -101,7 +101,10 @@ export class Disks implements Platform {
     const diskClass = this.cloud.classes[storageClassName];
     if (!diskClass) return fail('ProvisioningFailed', `storageclass.storage.k8s.io "${storageClassName}" not found`);
     if (bytesOf(requestOf(claim)) < bytesOf(diskClass.least ?? '0'))
-      return fail('ProvisioningFailed', `failed to provision volume: the size is less than ${diskClass.least}`);
+      return fail(
+        'ProvisioningFailed',
+        `failed to provision volume: code = InvalidArgument: the size is less than ${diskClass.least}`,
+      );
     const spec = { ...claim.spec, volumeName: `pvc-${claim.metadata.uid}` };
     return this.world.api.put({ ...claim, spec, status: { phase: 'Bound', capacity: { storage: requestOf(claim) } } });
   }
