@@ -36,6 +36,7 @@ export function readWaitingLine(line: string): WaitingForData | undefined {
   const shortLog: ShortLog = {
     end: { epoch: Number(endEpoch), offset: BigInt(end) },
     had: had === '0' ? undefined : { epoch: Number(hadEpoch), offset: BigInt(had) },
+    lastEpoch: Math.max(Number(endEpoch), Number(hadEpoch)),
     missing,
   };
   return { ...waiting, shortLog };

@@ -16,7 +16,7 @@ import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { BestLog, servingMasters } from '../state/controller-records';
 import { byLongestLog, isWritable, Member, replicasInSync } from '../state/group-view';
-import { Observed } from '../state/observed';
+import { Observed, ShortLog } from '../state/observed';
 import { delayToLeave } from '../state/route-delay';
 import { covers } from '../state/short-logs';
 import { isOnEmptyDir, liveStoreOf, longerReplicasOf, storeOf } from '../state/stores';
@@ -104,12 +104,23 @@ export function successorsWithEveryMessage(group: GroupState, view: ClusterView)
 export function podsThatMayHaveMore(group: GroupState, best: BestLog, observed: Observed): string[] {
   const { pods, members, remembered } = group;
   const end = { epoch: best.epoch, offset: best.member.commitLogMaxOffset };
-  const unknown = pods.filter(
-    (pod) => !members.some((member) => member.pod === pod) && !covers(end, observed.waitingForData.get(pod)?.shortLog),
-  );
+  const unknown = pods.filter((pod) => {
+    const short = observed.waitingForData.get(pod)?.shortLog;
+    return !members.some((member) => member.pod === pod) && !covers(end, short) && !copiedOnlyFrom(best, short, group);
+  });
   if (!servingMasters(group, observed).includes(best.member)) return unknown;
   // A master that still serves has all that the group has acknowledged, unless it has missed a later election.
   return unknown.filter((pod) => pod === remembered?.master && (remembered.masterEpoch ?? 0) > best.epoch);
+}
+
+/**
+ * Whether a short log never had more than it copied from this member as master. However long that log was, the master
+ * then has every acknowledged message, provided that it flushes before it acknowledges.
+ */
+function copiedOnlyFrom({ member, epoch }: BestLog, short: ShortLog | undefined, { remembered }: GroupState): boolean {
+  const wasLastMaster = remembered?.master === member.pod && remembered.masterEpoch === epoch;
+  if (!short || short.had || !wasLastMaster || member.config.get('flushDiskType') !== 'SYNC_FLUSH') return false;
+  return short.lastEpoch <= epoch && short.end.offset <= member.commitLogMaxOffset;
 }
 
 /**

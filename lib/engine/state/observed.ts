@@ -117,6 +117,8 @@ export interface ShortLog {
   readonly end: LogEnd;
   /** Where the log used to end. Absent if the store does not show that for sure. */
   readonly had?: LogEnd;
+  /** The newest election that its broker has taken part in, as master or as replica. */
+  readonly lastEpoch: number;
   /** The messages between `end` and `had`, in words. */
   readonly missing: string;
 }

@@ -82,6 +82,22 @@ describe.each(MODES)('%s', (mode) => {
   );
 });
 
+test.each([
+  ['died before it heard of that', false],
+  ['took sends', true],
+])('a replica that was elected and %s has lost its tail; consent is needed: %s', async (_, hasServed) => {
+  const { story, world, master, replica, ends, refusal, crash } = await filled({ mode: 'CONTROLLER' });
+  const group = world.groups.get('mq-0')!;
+  const heir = world.pods.servers.get(replica)!.broker!;
+  crash(master);
+  heir.hearsAt = hasServed ? 0 : Infinity;
+  group.failOverTo(heir);
+  if (hasServed) story.fill('mq-0', 10, 30);
+  world.volumes.damage(replica, 2, false);
+  expect(LOSS.test(await refusal())).toBe(hasServed);
+  if (!hasServed) expect([ends(), story.masterOf('mq-0').pod]).toEqual([[30, 30], master]);
+});
+
 test('a lone broker waits for consent to this one loss, and its consumers are moved back', async () => {
   const { story, world, master, ends, events, refusal } = await filled({ replicas: 0 });
   world.volumes.damage(master, 1, true);
