@@ -60,9 +60,12 @@ export class Connection {
   }
 
   replicas() {
-    const replicas = this.broker.group.replicasOf(this.broker);
+    const { group } = this.broker;
+    const replicas = group.replicasOf(this.broker);
     const ahead = replicas.filter(({ store }) => store.commitLog > this.store.commitLog).length;
-    return this.read({ connected: replicas.length, inSync: replicas.filter(({ caughtUp }) => caughtUp).length, ahead });
+    // In controller mode a master calls a replica in sync only once the controllers have added it to the set.
+    const inSync = replicas.filter((replica) => group.isInSync(replica)).length;
+    return this.read({ connected: replicas.length, inSync, ahead });
   }
 
   lastEpoch() {
