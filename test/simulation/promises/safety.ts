@@ -8,7 +8,7 @@ import { MINUTE, SECOND, spoken } from '../time';
 import { groupName, isPlacedOn, TopicName, TOPICS, Version } from '../versions';
 import { Broker, Group } from '../world/groups';
 import { FLAW, Server } from '../world/pods';
-import { MessageStore } from '../world/store';
+import { Message, MessageStore } from '../world/store';
 import { Watcher, World } from '../world/world';
 
 /** How long an engine that can act may be the reason that a topic has no writable group. */
@@ -125,7 +125,10 @@ export class Safety implements Watcher {
     }
     const isDropped = (message) =>
       !message.excused && message.group === group.name && message.position > store.commitLog;
-    if (scenario.first.replication === 'ASYNC') this.simulation.copies.lose(clients.sent.filter(isDropped));
+    // Any other message that is dropped stays unexcused, and fails the run when nobody has read it.
+    const mayBeLost = ({ consumed, byDeposedMaster }: Message) =>
+      scenario.first.replication === 'ASYNC' || consumed || byDeposedMaster;
+    this.simulation.copies.lose(clients.sent.filter(isDropped).filter(mayBeLost));
   }
 
   releasing(broker: Broker, heldMs: number) {

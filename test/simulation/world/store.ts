@@ -22,6 +22,8 @@ export interface Message {
   excused: boolean;
   /** When an accident took its last copy. */
   lostAt?: number;
+  /** Whether a master took it that was cut off, while the controllers named no master. */
+  byDeposedMaster?: boolean;
 }
 
 /** What a producer sent. Only a message that is read through a broker's port needs it. */
