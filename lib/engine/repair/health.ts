@@ -121,8 +121,9 @@ function awaitReplicasOf(group: GroupState, master: Member, view: ClusterView): 
   const up = pods.filter((pod) => !downPods.has(pod) && observed.pods.has(pod));
   if (inSync >= up.length) return noteMissingSegments(group);
   const why = `${inSync} of ${pods.length} members are in sync`;
-  // A new replica may have a whole disk to copy, so the time starts again whenever it has got further.
-  const isConnected = master.replicas.connected > master.replicas.inSync;
+  // A new replica may have a whole disk to copy, so the time starts again whenever it has got further. That is no
+  // progress without the controllers, since only they can add it to the sync state set.
+  const isConnected = group.confirmed && master.replicas.connected > master.replicas.inSync;
   const following = replicasInSync(name, group, observed);
   const copying = isConnected ? group.members.filter((one) => one !== master && !following.includes(one)) : [];
   const progress = copying.map(({ commitLogMaxOffset }) => commitLogMaxOffset);
