@@ -38,6 +38,7 @@ export interface LostVolumes {
 }
 
 const hadVolume = (pod: string, { observed }: ClusterView): boolean => observed.memory.members?.[pod] !== undefined;
+const isComing = (pod: string, { downPods }: ClusterView): boolean => downPods.get(pod)?.isOverdue === false;
 
 export function planLostVolumes(view: ClusterView, gate: Gate): LostVolumes {
   const senders = new Set<string>();
@@ -49,8 +50,7 @@ export function planLostVolumes(view: ClusterView, gate: Gate): LostVolumes {
     const news = empty.filter((pod) => hadVolume(pod, view)).map((pod) => accident('VolumeLost', pod, text(pod)));
     // short-logs.ts plans for a group in which a member that waits still has a part of its log.
     if (empty.length < loss.waiting.length) return combine(news);
-    // A group that is being removed is not refilled. Its drain treats it like any other group that is down.
-    if (group.leaving && group.members.length === 0) return combine(news);
+    if (group.leaving && group.members.length === 0) return combine([...news, reportLossInDrain(loss, view)]);
     const cure =
       group.spec.mode === 'STATIC' ? planStatic(loss, view, gate, senders) : planControlled(loss, view, gate);
     // The group may have a longer replica as well: of two such replicas, one may be getting a new disk while the other
@@ -59,6 +59,13 @@ export function planLostVolumes(view: ClusterView, gate: Gate): LostVolumes {
     return combine([...news, cure, longer]);
   });
   return { part: combine(parts), senders };
+}
+
+/** A group that is being removed is not refilled. Its drain waits for consent, as for any other group that is down. */
+export function reportLossInDrain({ group, waiting, silent }: LostVolume, view: ClusterView): PlanPart {
+  if (silent.some((pod) => isComing(pod, view)) || !waiting.some((pod) => hadVolume(pod, view))) return {};
+  const text = `group ${group.name} has lost messages of ${some(waiting)} while it was being removed, and no member that runs has them`;
+  return accident('MessagesLost', group.name, text);
 }
 
 function planStatic(loss: LostVolume, view: ClusterView, gate: Gate, senders: Set<string>): PlanPart {
@@ -182,7 +189,7 @@ const withVolumeOf = ({ waiting }: LostVolume, what: string): Wording => ({
  */
 export function awaitConsent(loss: LostVolume, { what, cure }: Wording, view: ClusterView): PlanPart | undefined {
   const { group, waiting, silent } = loss;
-  const coming = silent.filter((pod) => view.downPods.get(pod)?.isOverdue === false);
+  const coming = silent.filter((pod) => isComing(pod, view));
   if (coming.length > 0) return waitFor(some(coming), `it may have the messages of ${some(waiting)}`);
   if (lossIsAccepted(loss, view)) return undefined;
   const hope = silent.length > 0 ? `mend ${some(silent)}, which may have them, or ` : '';

@@ -18,7 +18,15 @@ import { Observed } from '../state/observed';
 import { ShortMember, shortMembersOf } from '../state/short-logs';
 import { deadline } from '../state/time';
 import { planLongerReplica } from './longer-replica';
-import { awaitConsent, awaitMaster, LostVolumes, mayGetMaster, PATIENCE_MS, planRefill } from './lost-volumes';
+import {
+  awaitConsent,
+  awaitMaster,
+  LostVolumes,
+  mayGetMaster,
+  PATIENCE_MS,
+  planRefill,
+  reportLossInDrain,
+} from './lost-volumes';
 
 /** What one round asks of the start scripts is collected here. A request ends with the first round that does not repeat it. */
 interface Round {
@@ -40,8 +48,7 @@ export function planShortLogs(view: ClusterView, gate: Gate): LostVolumes {
     const news = shorts.map(({ pod, missing }) =>
       accident('LogDamaged', pod, `the commit log of ${pod} has come back without ${missing}, so it does not serve`),
     );
-    // A group that is being removed is not repaired. Its drain treats it like any other group that is down.
-    if (group.leaving && group.members.length === 0) return combine(news);
+    if (group.leaving && group.members.length === 0) return combine([...news, reportLossInDrain(loss, view)]);
     const longer = group.master ? planLongerReplica(group, view, gate) : {};
     return combine([...news, planCure(loss, shorts[0], round), longer]);
   });
