@@ -64,7 +64,6 @@ function memberOf(i: number, port: number, messages: number, role: 'master' | 'r
     sites.push(master, replica);
     const port = freePort();
     for (const site of sites) site.append('server/power-cut.sh', `HA_PORT=${port}\n`);
-    replica.write('engine/mq-0-master-0.host', '127.0.0.1');
     const { end } = new StoreFiles(replica.store).send(20).crash();
     await replica.run(['start']).ended;
     new StoreFiles(master.store).send(12).crash();

@@ -11,14 +11,14 @@ exec_check() {
     -cp "$CONF.jar" "$@"
 }
 
-# Runs command $1 of LogCheck.java on the store $2, which has $3 replicas to hear.
+# Runs command $1 of LogCheck.java on the store $2, which has $3 replicas to hear, or the master $4 to compare with.
 log_check() {
   local is_older=true same_boot=false
   [[ $(printf '5.5.0\n%s\n' "$BROKER_VERSION" | sort -V | head -n 1) != 5.5.0 ]] || is_older=false
   ! is_same_boot || same_boot=true
   tail -n +2 "$FILES/log-check-jar.txt" | base64 -d >"$CONF.jar.new" && mv "$CONF.jar.new" "$CONF.jar"
-  (exec_check -DolderRelease=$is_older -DsameBoot=$same_boot -Dreplicas="${3:-0}" -DhaPort="$HA_PORT" \
-    LogCheck "$1" "$2" "$FILES/server.conf") ||
+  (exec_check -DolderRelease=$is_older -DsameBoot=$same_boot -Dreplicas="${3:-0}" -Dmaster="${4:-}" \
+    -DhaPort="$HA_PORT" LogCheck "$1" "$2" "$FILES/server.conf") ||
     die "the commit log in $2 cannot be read; check its volume, or replace it"
 }
 
@@ -34,11 +34,12 @@ epoch_before() {
 
 # Sets LOG_END, and for a log that is short the words SHORTFALL, which the engine reads. See lib/model/notices.ts.
 check_log() {
-  local verdict had missing replicas=0
+  local verdict had missing replicas=0 master=
   LOG_END= SHORTFALL=
   has_log || [[ -f $STORE/checkpoint ]] || return 0
   ! is_static_master || replicas=$(grep -slv '^given up' "$ENGINE/$BROKER_NAME"-replica-[1-8]-0.start | wc -l) || true
-  verdict=$(log_check check "$STORE" "$replicas")
+  [[ $BROKER_MODE != STATIC ]] || is_static_master || ! has_master || master=$(master_host)
+  verdict=$(log_check check "$STORE" "$replicas" "$master")
   read -r LOG_END had missing <<<"$verdict"
   [[ -z $missing ]] ||
     SHORTFALL="; its log ends at $LOG_END in epoch $(epoch_before $((LOG_END + 1))), had $had in epoch $(epoch_before "$had"), and lacks $missing"

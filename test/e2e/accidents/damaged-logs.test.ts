@@ -96,6 +96,35 @@ test.each(['STATIC', 'CONTROLLER'] as const)(
 );
 
 test(
+  'a static replica that returns after its master has gone on without it gets the messages of that master',
+  () =>
+    withSite('damage-late', async (site) => {
+      await site.create();
+      const [master, replica] = MEMBERS.STATIC;
+      await deploy(site, { brokers: { replicaPerGroup: 1 } });
+      await underLedger(site, clientAddress(site), 'before the power cut', () =>
+        eventually('messages', 120, async () => expect((await bodyEnds(site, master)).length).toBeGreaterThan(150)),
+      );
+      await stopAndHold(site, MEMBERS.STATIC, 'by a power cut');
+      const ends = await bodyEnds(site, master);
+      for (const pod of MEMBERS.STATIC) await inPod(site, pod, NEW_BOOT);
+      // These stand for sends that had reached the replica, and not the master's disk.
+      await inPod(site, master, DAMAGES['an unflushed tail'](ends.at(-5)!));
+      await powerOn(site, master);
+      await eventually('the master to take sends alone', 600, async () => {
+        await site.tools.mqadmin('sendMessage', '-n', clientAddress(site), '-t', 'ledger', '-p', 'x'.repeat(4000));
+        expect((await bodyEnds(site, master)).at(-1)).toBeGreaterThan(ends.at(-1)!);
+      });
+      await powerOn(site, replica);
+      await logShows(site, replica, /in the place of others[^]*its damaged end is kept in/);
+      await site.healthy(420);
+      const end = (await bodyEnds(site, master)).at(-1)!;
+      await expectSameLog(site, MEMBERS.STATIC, end, await checksumOfLog(site, master, end));
+    }),
+  20 * MINUTES,
+);
+
+test(
   'a lone broker names what it has lost, and overwrites nothing until that is accepted',
   () =>
     withSite('damage-lone', async (site) => {

@@ -33,7 +33,8 @@ export class ScriptSite {
     );
     chmodSync(join(this.dir, 'bin/java'), 0o755);
     if (asksForMaster) return;
-    // The script finds a master only where a test says so, and dials nothing.
+    // The script finds a master only where a test says so, and dials only loopback.
+    this.append('server/store.sh', 'master_host() { echo 127.0.0.1; }\n');
     this.append('server/store.sh', `has_master() { [[ -f $TMPDIR/master ]]; }\nfetch_first_message() { :; }\n`);
   }
 

@@ -36,6 +36,7 @@ function recordOf(topic: string, body: Buffer, offset: number, time: number, ipv
   record.writeUInt32BE(crc32(body) & 0x7fffffff, 8);
   record.writeBigUInt64BE(BigInt(offset), 28);
   record.writeUInt32BE(ipv6 ? 48 : 0, 36);
+  record.writeBigUInt64BE(BigInt(time), 40);
   record.writeBigUInt64BE(BigInt(time), 48 + host);
   record.writeUInt32BE(body.length, head.length - 4);
   return record;

@@ -35,6 +35,7 @@ public final class LogCheck {
   private static final int TOPICS_NAMED = 4;
   /** A replica that lost power too needs this long to start. */
   private static final int REPLICAS_SECONDS = 120;
+  private static final int HA_PORT = Integer.getInteger("haPort", 10912);
 
   private final File store, checkpointFile;
   private final ByteBuffer checkpoint;
@@ -43,6 +44,8 @@ public final class LogCheck {
   private final long end, newest;
   private final List<Tail> tails;
   private final Leftovers leftovers;
+  /** Whether the log goes on past `end`, with records that its master does not have. */
+  private final boolean isOverwritten;
 
   private LogCheck(File store, Properties config) throws IOException {
     this.store = store;
@@ -54,6 +57,10 @@ public final class LogCheck {
     long first = firstRecoveredSegment(Integer.parseInt(config.getProperty("commitLogRecoverMaxNum", "10")));
     log.open(first);
     log.readToEnd();
+    String master = System.getProperty("master", "");
+    long shared = master.isEmpty() ? log.offset : Master.sharedEnd(log, first, master, HA_PORT);
+    isOverwritten = shared < log.offset;
+    if (isOverwritten) log.endAt(first, shared);
     end = log.offset;
     newest = log.newest;
     tails = Tail.past(end, store);
@@ -90,6 +97,7 @@ public final class LogCheck {
 
   /** A write that was torn before it was acknowledged has left none of these four signs. */
   private String verdict() throws IOException {
+    if (isOverwritten) return end + " 0 the messages that its master has stored from offset " + end + " on, in the place of others";
     long flushedTime = checkpoint.getLong(FLUSHED_TIME), confirmed = checkpoint.getLong(CONFIRMED_OFFSET);
     // All segments with a message in them may have expired.
     boolean wasFlushed = flushedTime > newest && (newest > 0 || end == 0);
@@ -116,7 +124,7 @@ public final class LogCheck {
   /** What a master had not flushed when it lost power leaves no sign in its own store. */
   private String verdictOfReplicas() throws IOException {
     int replicas = crashed && !Boolean.getBoolean("sameBoot") ? Integer.getInteger("replicas", 0) : 0;
-    long longest = replicas > 0 ? Replicas.longestLog(replicas, Integer.getInteger("haPort", 10912), REPLICAS_SECONDS) : 0;
+    long longest = replicas > 0 ? Replicas.longestLog(replicas, HA_PORT, REPLICAS_SECONDS) : 0;
     if (longest > end) return end + " " + longest + " " + describe(false);
     leftovers.erase(store);
     return Long.toString(end);

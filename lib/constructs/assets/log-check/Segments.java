@@ -8,8 +8,10 @@ import java.util.zip.CRC32;
 /** A commit log, read as a broker's recovery reads it: record by record, up to the first one that is not valid. */
 final class Segments {
   static final int SMALLEST_RECORD = 91;
-  static final int MESSAGE = 0xDAA320A7;
-  private static final int MESSAGE_V2 = 0xDAA320AB, END_OF_SEGMENT = 0xCBD43194;
+  static final int MESSAGE = 0xDAA320A7, END_OF_SEGMENT = 0xCBD43194;
+  /** The place in a record of the time at which its producer made it. */
+  static final int BORN_AT = 40;
+  private static final int MESSAGE_V2 = 0xDAA320AB;
   private static final int SECTOR = 512;
 
   /** By the offset of their first byte. */
@@ -23,7 +25,11 @@ final class Segments {
   long newest;
 
   Segments(File store, boolean checksBodies) {
-    this.files = numberedFiles(new File(store, "commitlog"));
+    this(numberedFiles(new File(store, "commitlog")), checksBodies);
+  }
+
+  private Segments(TreeMap<Long, File> files, boolean checksBodies) {
+    this.files = files;
     this.checksBodies = checksBodies;
   }
 
@@ -47,18 +53,35 @@ final class Segments {
   }
 
   void readToEnd() throws IOException {
-    while (true) {
-      int at = (int) (offset - base);
-      long time = storeTimeAt(at);
-      if (time > 0) {
-        newest = Math.max(newest, time);
-        offset += bytes.getInt(at);
-      } else if (at + 8L <= bytes.limit() && bytes.getInt(at + 4) == END_OF_SEGMENT && declaredSize() <= bytes.limit() - at) {
-        open(nextSegment());
-      } else {
-        return;
-      }
-    }
+    while (next() != null) continue;
+  }
+
+  /** Reads the log again from a segment on, as if it ended at this offset. */
+  void endAt(long segment, long end) throws IOException {
+    open(segment);
+    newest = 0;
+    while (offset < end && next() != null) continue;
+  }
+
+  /** Moves past the next record, or past the mark at a segment's end, and gives its bytes. Null if neither is there. */
+  ByteBuffer next() throws IOException {
+    int at = (int) (offset - base);
+    long time = storeTimeAt(at);
+    boolean isMark = time == 0 && at + 8L <= bytes.limit() && bytes.getInt(at + 4) == END_OF_SEGMENT;
+    if (time == 0 && (!isMark || declaredSize() > bytes.limit() - at)) return null;
+    ByteBuffer record = bytes.duplicate();
+    record.position(at).limit(at + (isMark ? 8 : declaredSize()));
+    newest = Math.max(newest, time);
+    if (isMark) open(nextSegment());
+    else offset += record.remaining();
+    return record;
+  }
+
+  /** Another reader of the same files. */
+  Segments from(long segment) throws IOException {
+    Segments other = new Segments(files, checksBodies);
+    other.open(segment);
+    return other;
   }
 
   long nextSegment() {
@@ -111,7 +134,7 @@ final class Segments {
   }
 
   /** Two flags say whether the producer's and the broker's address are IPv6. */
-  private static int timeAt(ByteBuffer record) {
+  static int timeAt(ByteBuffer record) {
     return 48 + ((record.getInt(36) & 16) == 0 ? 8 : 20);
   }
 
