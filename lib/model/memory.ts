@@ -110,6 +110,11 @@ const GroupMemory = z.object({
   /** The pod that won that election. If lost: noted again with it. */
   master: z.optional(z.string()),
   /**
+   * The last start of its static master on a shortened log that its consumers' positions are known to suit.
+   * If lost: they are moved back again, if that start was in the last ten minutes.
+   */
+  shortenedStart: z.optional(z.string()),
+  /**
    * When consumers that came late to a new master are to be moved back, and to what time, in milliseconds since 1970.
    * If lost: they are not moved.
    */

@@ -15,6 +15,9 @@ export const Notice = {
   controllerId: 'dLegerPeers',
 } as const;
 
+/** A start's id ends so if the log may be shorter than consumers have seen it: after a refill, a cut or a power cut. */
+export const SHORTENED = '-shortened';
+
 export const EngineCommand = {
   none: 'none',
   /** The preStop hook is to wait. */

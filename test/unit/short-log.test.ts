@@ -6,6 +6,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readWaitingLine } from '../../lib/engine/observe/waiting';
+import { SHORTENED } from '../../lib/model/notices';
 import { Random } from '../simulation/random';
 import { HAS_JAVA, ScriptSite, STARTED } from './support/script-site';
 import { FIRST_TIME, logOf, SEGMENT, StoreFiles } from './support/stores';
@@ -89,6 +90,17 @@ test('the jar is built from the sources as they are', () => {
     const log = logOf(site.store);
     expect((await start()).loss).toBeUndefined();
     expect(logOf(site.store)).toEqual(log);
+  });
+
+  test.each<[string, () => unknown, boolean]>([
+    ['a clean stop', () => store.send(5), false],
+    ['a crash', () => (sameBoot(), store.send(5).crash()), false],
+    ['a power cut', () => store.send(5).crash(), true],
+    ['a cut', () => (store.send(5), site.write('store/cdk8s-rocketmq.starts', 'abc-mended\n')), true],
+  ])('after %s, the engine is told whether consumers may have read more', async (_, prepare, isShortened) => {
+    prepare();
+    await start();
+    expect(site.read('store/cdk8s-rocketmq.starts').trim().endsWith(SHORTENED)).toBe(isShortened);
   });
 
   test.each<[string, () => unknown, boolean, string]>([

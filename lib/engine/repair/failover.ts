@@ -1,7 +1,9 @@
 /**
- * A master hands out a message before its replicas have it. After a failover a consumer may therefore stand beyond the
- * end of the new master's queue, and would skip the next messages that are acknowledged there.
+ * A master hands out a message before its replicas or its own disk have it. After a failover, a refill or a power cut a
+ * consumer may therefore stand beyond the end of a queue, and would skip the next messages that are acknowledged there.
  */
+import { GroupMemory } from '../../model/memory';
+import { Notice, SHORTENED } from '../../model/notices';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { GroupState } from '../state/broker-groups';
@@ -9,6 +11,7 @@ import { ClusterView } from '../state/cluster-view';
 import { newEpochOf, wasHandover } from '../state/elections';
 import { Member } from '../state/group-view';
 import { Observed } from '../state/observed';
+import { startedAt } from '../state/outdated';
 import { UNKNOWN_EPOCH } from '../state/rebuilt-memory';
 import { MINUTE, SECOND } from '../state/time';
 import { noteWhetherAlone, planPossibleLoss, timeOfPossibleLoss } from './possible-loss';
@@ -28,6 +31,7 @@ export const planFailovers = (view: ClusterView): PlanPart =>
   combine(
     view.groups.flatMap((group) => [
       planFailover(group, view),
+      planShortenedStart(group, view.observed),
       planSecondRewind(group, view.observed),
       planPossibleLoss(group, view.observed),
       noteWhetherAlone(group, view.observed),
@@ -36,25 +40,53 @@ export const planFailovers = (view: ClusterView): PlanPart =>
 
 function planFailover(group: GroupState, { observed, inquiry }: ClusterView): PlanPart {
   const { name, master, remembered } = group;
-  const { masterEpoch: notedEpoch = UNKNOWN_EPOCH, secondRewind: pending } = remembered ?? {};
+  const notedEpoch = remembered?.masterEpoch ?? UNKNOWN_EPOCH;
   const masterEpoch = newEpochOf(group, observed);
   if (!master || masterEpoch === undefined) return {};
 
   const facts = { masterEpoch, master: master.pod, failedOverAt: timeOfPossibleLoss(group, observed) };
-  const noting: Action = { type: 'amendGroup', name, facts };
-  if (notedEpoch === UNKNOWN_EPOCH || wasHandover(group)) return task(`note the election in ${name}`, [noting]);
+  if (notedEpoch === UNKNOWN_EPOCH || wasHandover(group))
+    return task(`note the election in ${name}`, [{ type: 'amendGroup', name, facts }]);
 
   const start = inquiry.get('epochStart', master.pod, String(notedEpoch));
   if (!start || start.epoch < masterEpoch) return {};
-  const electedAt = (start.firstStoredAt ?? observed.now) - CLOCK_SKEW_MS;
-  if (observed.now - electedAt > FURTHEST_BACK_MS) {
-    const time = new Date(electedAt).toISOString();
-    const note = `group ${name} had a failover at ${time} with no engine running, so its consumers may have skipped the first messages after it; to read those again, reset their offsets to that time`;
-    return { ...task(`note that ${note}`, [noting]), notes: [note] };
+  const to = (start.firstStoredAt ?? observed.now) - CLOCK_SKEW_MS;
+  return planRewind(group, master, { event: 'failover', to, servesSince: to, facts }, observed);
+}
+
+function planShortenedStart(group: GroupState, observed: Observed): PlanPart {
+  const { spec, open, master, remembered } = group;
+  const shortenedStart = master?.config.get(Notice.startId);
+  if (spec.mode !== 'STATIC' || !open || !master || !shortenedStart?.endsWith(SHORTENED)) return {};
+  const pod = observed.pods.get(master.pod);
+  if (shortenedStart === remembered?.shortenedStart || !pod) return {};
+  // The container may have waited for its data for hours, and has stored nothing in that time.
+  const to = startedAt(pod) - CLOCK_SKEW_MS;
+  const ready = pod.status?.conditions?.find(({ type, status }) => type === 'Ready' && status === 'True');
+  const servesSince = Date.parse(ready?.lastTransitionTime ?? '') || observed.now;
+  if (Number.isNaN(to)) return {};
+  return planRewind(group, master, { event: 'recovery', to, servesSince, facts: { shortenedStart } }, observed);
+}
+
+interface Rewind {
+  readonly event: 'failover' | 'recovery';
+  /** The time that consumers are moved back to. */
+  readonly to: number;
+  readonly servesSince: number;
+  /** What the engine notes once it has dealt with the event. */
+  readonly facts: Partial<GroupMemory>;
+}
+
+function planRewind({ name, remembered }: GroupState, master: Member, rewind: Rewind, { now }: Observed): PlanPart {
+  const { event, to, servesSince, facts } = rewind;
+  if (now - servesSince > FURTHEST_BACK_MS) {
+    const time = new Date(to).toISOString();
+    const note = `group ${name} had a ${event} at ${time} with no engine running, so its consumers may have skipped the first messages after it; to read those again, reset their offsets to that time`;
+    return { ...task(`note that ${note}`, [{ type: 'amendGroup', name, facts }]), notes: [note] };
   }
-  const secondRewind = { to: pending?.to ?? electedAt, at: observed.now + CONSUMERS_ARRIVE_MS };
-  return step('change', `group ${name}: have consumers read on from its failover`, 'some messages come twice', [
-    rewinding(master, electedAt),
+  const secondRewind = { to: remembered?.secondRewind?.to ?? to, at: now + CONSUMERS_ARRIVE_MS };
+  return step('change', `group ${name}: have consumers read on from its ${event}`, 'some messages come twice', [
+    rewinding(master, to),
     { type: 'amendGroup', name, facts: { ...facts, secondRewind } },
   ]);
 }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { RocketMQClusterProps } from 'cdk8s-rocketmq';
 import { clientAddress, expectEvent, masterOf } from '../harness/accidents';
 import { consumerOffsets, expectReplaced, messagesByGroup, underLedger } from '../harness/checks';
@@ -5,6 +6,7 @@ import {
   bodyEnds,
   checksumOfLog,
   DAMAGES,
+  freeze,
   inPod,
   makeHoldable,
   NEW_BOOT,
@@ -96,25 +98,27 @@ test.each(['STATIC', 'CONTROLLER'] as const)(
 );
 
 test(
-  'a static replica that returns after its master has gone on without it gets the messages of that master',
+  'a master goes on without its unflushed messages; a running consumer and a late replica get those in their place',
   () =>
     withSite('damage-late', async (site) => {
       await site.create();
       const [master, replica] = MEMBERS.STATIC;
       await deploy(site, { brokers: { replicaPerGroup: 1 } });
-      await underLedger(site, clientAddress(site), 'before the power cut', () =>
-        eventually('messages', 120, async () => expect((await bodyEnds(site, master)).length).toBeGreaterThan(150)),
-      );
-      await stopAndHold(site, MEMBERS.STATIC, 'by a power cut');
-      const ends = await bodyEnds(site, master);
-      for (const pod of MEMBERS.STATIC) await inPod(site, pod, NEW_BOOT);
-      // These stand for sends that had reached the replica, and not the master's disk.
-      await inPod(site, master, DAMAGES['an unflushed tail'](ends.at(-5)!));
-      await powerOn(site, master);
-      await eventually('the master to take sends alone', 600, async () => {
-        await site.tools.mqadmin('sendMessage', '-n', clientAddress(site), '-t', 'ledger', '-p', 'x'.repeat(4000));
-        expect((await bodyEnds(site, master)).at(-1)).toBeGreaterThan(ends.at(-1)!);
-      });
+      const stored = async () => (await bodyEnds(site, master)).length;
+      const goOnAlone = async () => {
+        await eventually('messages', 120, async () => expect(await stored()).toBeGreaterThan(150));
+        // Sends now wait, so the consumer reads all that the master is about to lose.
+        await freeze(site, replica);
+        await sleep(2000);
+        await stopAndHold(site, MEMBERS.STATIC, 'by a power cut');
+        const ends = await bodyEnds(site, master);
+        for (const pod of MEMBERS.STATIC) await inPod(site, pod, NEW_BOOT);
+        await inPod(site, master, DAMAGES['an unflushed tail'](ends.at(-40)!));
+        await powerOn(site, master);
+        await eventually('new messages', 600, async () => expect(await stored()).toBeGreaterThan(ends.length + 200));
+      };
+      await underLedger(site, clientAddress(site), 'a late replica', goOnAlone, { LEDGER_NO_REPLAY: '1' });
+      expect(await site.kubectl('logs', 'deploy/mq-reconciler')).toContain('have consumers read on from its recovery');
       await powerOn(site, replica);
       await logShows(site, replica, /in the place of others[^]*its damaged end is kept in/);
       await site.healthy(420);

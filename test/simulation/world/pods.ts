@@ -1,7 +1,7 @@
 /** What the StatefulSet controller and the kubelets do. */
 import { hasHook } from '../../../lib/engine/state/evicted';
 import { Annotation, Label } from '../../../lib/model/names';
-import { EngineCommand, HOOK_NOTICE_SECONDS, HOOK_SECONDS, Notice } from '../../../lib/model/notices';
+import { EngineCommand, HOOK_NOTICE_SECONDS, HOOK_SECONDS, Notice, SHORTENED } from '../../../lib/model/notices';
 import { SECOND } from '../time';
 import { boot } from './boot';
 import { awaitsCertificate, mountedCertificate, startsWithOwnCertificate } from './certificates';
@@ -304,8 +304,12 @@ export class Pods {
     if (engine && !store) this.awaitData(server, pod);
     const booted = store && boot(api, pod, store, engine);
     if (!booted) return undefined;
-    const start = `${store.starts.at(-1)?.split('-')[0] ?? now}-${server.uid}.${now}`;
-    Object.assign(store, { loss: undefined, starts: [...store.starts, engine[`${name}.start`], start] });
+    const start = `${store.starts.at(-1)?.split('-')[0] ?? now}-${server.uid}.${now}${store.isShortened ? SHORTENED : ''}`;
+    Object.assign(store, {
+      loss: undefined,
+      isShortened: false,
+      starts: [...store.starts, engine[`${name}.start`], start],
+    });
     const lostId = engine[`${name}.lost-id`];
     if (lostId !== undefined && lostId !== store.lostId) Object.assign(store, { lostId, brokerId: undefined });
     booted.settings.set(Notice.startId, start).set(Notice.controllerId, `${store.brokerId ?? ''}`);

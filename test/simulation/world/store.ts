@@ -103,6 +103,8 @@ export class MessageStore {
   starts: readonly string[] = [];
   /** Names the loss while its broker waits for data. */
   loss?: string;
+  /** Whether it has been mended or refilled since its last start. */
+  isShortened = false;
   /** Its log as it was some messages ago. */
   earlier?: MessageStore;
   /** Where its log ended before it was damaged, until that is mended. A power cut can leave that unknown. */

@@ -104,7 +104,7 @@ export class Volumes {
         return Object.assign(this.mended(store, false), { brokerId: undefined });
       case 'waits for a store': {
         const sent = this.sentTo(pod);
-        return sent && Object.assign(sent.clone(), { starts: [] });
+        return sent && Object.assign(sent.clone(), { starts: [], isShortened: true });
       }
       case 'waits for segments': {
         const sent = this.sentTo(pod, store.commitLog);
@@ -120,7 +120,11 @@ export class Volumes {
       const end = store.endOf(key.split('@')[0]);
       if (offset > end) store.offsets.set(key, end);
     }
-    return Object.assign(store, { had: undefined, starts: [...store.starts, `${this.world.now}-mended`] });
+    return Object.assign(store, {
+      had: undefined,
+      isShortened: true,
+      starts: [...store.starts, `${this.world.now}-mended`],
+    });
   }
 
   /** The store of the replica that has been told to refill this static master, once its copy has arrived. */

@@ -98,6 +98,17 @@ test.each([
   if (!hasServed) expect([ends(), story.masterOf('mq-0').pod]).toEqual([[30, 30], master]);
 });
 
+test('a consumer that had read more than the replica has skips nothing after a refill', async () => {
+  const { story, world, master, replica, refusal } = await filled({ replication: 'ASYNC' });
+  world.stores.get(replica)!.offsets.set(OFFSET, 33n);
+  world.volumes.lose(master);
+  await story.ship({ acceptDataLoss: [LOSS.exec(await refusal())![1]] });
+  expect(story.masterOf('mq-0').store.offsets.get(OFFSET)).toBe(30n);
+  story.fill('mq-0', 5, 35);
+  await story.run();
+  expect(story.masterOf('mq-0').store.offsets.get(OFFSET)).toBe(35n);
+});
+
 test('a lone broker waits for consent to this one loss, and its consumers are moved back', async () => {
   const { story, world, master, ends, events, refusal } = await filled({ replicas: 0 });
   world.volumes.damage(master, 1, true);
