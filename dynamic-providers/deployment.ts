@@ -1,5 +1,6 @@
 import * as kubernetes from '@pulumi/kubernetes';
 import * as pulumi from '@pulumi/pulumi';
+import { withManifests } from '../lib/model/desired-state';
 import { clustersIn, publicationsIn } from '../lib/model/read-desired';
 import { checkNames, optionsOf, RocketMQDeploymentArgs } from './args';
 import { clientsOf, ClientsOutput } from './clients';
@@ -90,7 +91,12 @@ export class RocketMQDeployment extends pulumi.ComponentResource {
       placed.apply(async ([kube, wantsReconciler]) => {
         // Under --continue-on-error, only a failed program keeps Pulumi from deleting what was not registered.
         if (hooks?.refusal !== undefined) throw new pulumi.RunError(hooks.refusal);
-        if (!mocked) await prepare(this, clusters, kube.inUse);
+        if (!mocked)
+          await prepare(
+            this,
+            clusters.map((desired) => withManifests(desired, objects)),
+            kube.inUse,
+          );
         const objs = forPulumi(objects, clusters, wantsReconciler ?? true);
         return {
           objs,

@@ -3,7 +3,9 @@ import { ClusterReport, reportOn } from '../admin/report';
 import { ClusterAccess } from '../kubernetes/access';
 import { KubeApi } from '../kubernetes/api';
 import { kubeconfigAccess } from '../kubernetes/kubeconfig';
-import { DesiredState } from '../model/desired-state';
+import { ownObjectsIn } from '../diff/synthesis';
+import { DesiredState, withManifests } from '../model/desired-state';
+import { Manifest } from '../model/manifest';
 import { indexName } from '../model/names';
 import { hashOfIndex } from '../model/read-desired';
 import { Publication } from '../model/publication';
@@ -16,6 +18,7 @@ import { isConverged } from '../engine/plan/plan';
 import { Log } from '../engine/progress';
 import { renderPlan } from '../engine/render';
 import { explain, LiveOptions, placeOf } from './live';
+import { readObjects } from './manifests';
 import { ExitCode, Result } from './result';
 import { planLine, renderStatus } from './status-table';
 import { idOf, isPublication, liveTargets, NamedTarget, selectTargets, Target } from './targets';
@@ -164,9 +167,15 @@ export const logFor =
     print(`${idOf(target)}: ${line}`.split('\n'), process.stderr);
 
 export function plan(path: string | undefined, options: CommandOptions): Promise<number> {
+  let objects: Manifest[] | undefined;
+  const toBeApplied = (desired: DesiredState): DesiredState =>
+    path === undefined ? desired : withManifests(desired, (objects ??= ownObjectsIn(readObjects(path))));
   return forEachTarget(path, options, {
     onCluster: async (client, desired) =>
-      planResult(await inspect(client, desired), desired.stopped ? 'stopped; nothing to do' : 'nothing to do'),
+      planResult(
+        await inspect(client, toBeApplied(desired)),
+        desired.stopped ? 'stopped; nothing to do' : 'nothing to do',
+      ),
   });
 }
 

@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Manifest, objectKey } from '../model/manifest';
 import { some } from '../model/text';
-import { parseProperties } from './properties';
+import { parseProperties } from '../model/properties';
 import { LOGBACK_FILE, rootLevelOf, shippedPart, START_FILES } from './start-files';
 import { isWorkload, Synthesis } from './synthesis';
 

@@ -1,5 +1,5 @@
 import * as z from 'zod/mini';
-import { DesiredState } from '../model/desired-state';
+import { DesiredState, withManifests } from '../model/desired-state';
 import { Manifest, objectKey, roleOf } from '../model/manifest';
 import { Label } from '../model/names';
 import { Publication } from '../model/publication';
@@ -24,6 +24,8 @@ const PodTemplate = z.looseObject({
       z.looseObject({
         name: z.string(),
         image: z.string(),
+        args: z.optional(z.array(z.string())),
+        volumeMounts: z.optional(z.array(z.looseObject({ name: z.string(), mountPath: z.string() }))),
         env: z.optional(z.array(z.looseObject({ name: z.string(), value: z.optional(z.string()) }))),
       }),
     ),
@@ -35,6 +37,7 @@ const WorkloadSpec = z.looseObject({
   replicas: z.optional(z.int().check(z.gte(0), z.lte(1000))),
   updateStrategy: z.optional(z.looseObject({ type: z.optional(z.string()) })),
   template: PodTemplate,
+  volumeClaimTemplates: z.optional(z.array(z.looseObject({ metadata: Named }))),
 });
 
 /** A StatefulSet or a Deployment. */
@@ -79,9 +82,9 @@ export class Synthesis {
     known?: KnownShards,
   ) {
     try {
-      this.objects = documents.filter((document) => IsOurs.safeParse(document).success).map(checked);
+      this.objects = ownObjectsIn(documents);
       for (const object of this.objects) this.add(object);
-      this.clusters = clustersIn(this.objects, known);
+      this.clusters = clustersIn(this.objects, known).map((desired) => withManifests(desired, this.objects));
       this.publications = publicationsIn(this.objects);
       for (const cluster of this.clusters) this.checkWhole(cluster);
     } catch (error) {
@@ -118,6 +121,10 @@ export class Synthesis {
       );
   }
 }
+
+/** The library's objects among any documents, each checked for what is read of it. */
+export const ownObjectsIn = (documents: readonly unknown[]): Manifest[] =>
+  documents.filter((document) => IsOurs.safeParse(document).success).map(checked);
 
 function checked(document: unknown): Manifest {
   const cure = 'synthesize it again';

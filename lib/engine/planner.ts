@@ -8,6 +8,7 @@ import { groupOf } from '../model/manifest';
 import { isTemporary } from '../model/memory';
 import { some } from '../model/text';
 import { planDrains } from './changes/drain';
+import { planEdits } from './changes/edits';
 import { planEvictions } from './changes/evictions';
 import { planExpansions } from './changes/expansions';
 import { planFixedFacts } from './changes/fixed-facts';
@@ -24,6 +25,7 @@ import { planSettings } from './changes/settings';
 import { obstaclesToShutdown, planShutdown } from './changes/shutdown';
 import { planSpreading } from './changes/spread';
 import { planStart, refuseRemovalsWhileStopped } from './changes/start';
+import { planStoredMessages } from './changes/stored-messages';
 import { planTakeover } from './changes/takeover';
 import { planTls } from './changes/tls';
 import { keepTopicClosed, planTransfers } from './changes/transfer';
@@ -46,6 +48,7 @@ import { planShortLogs } from './repair/short-logs';
 import { Blocker, Blockers } from './safety/blockers';
 import { Gate } from './safety/gate';
 import { isLive, unappliedObjects } from './state/applied';
+import { asApplied } from './state/as-applied';
 import { ClusterView, clusterViewOf } from './state/cluster-view';
 import { Observed, Question } from './state/observed';
 import { deadline, MINUTE } from './state/time';
@@ -78,7 +81,7 @@ const plannedIn = ({ observed, inquiry }: ClusterView, plan: Plan): Planned => (
 });
 
 export function planFor(desired: DesiredState, observed: Observed): Planned {
-  const view = clusterViewOf(withUndeclared(desired, observed), observed);
+  const view = clusterViewOf(withUndeclared(asApplied(desired, observed), observed), observed);
   const isPreview = !isLive(desired, observed);
   const unappliedKeys = unappliedObjects(desired, observed);
   // A preview says what will follow once everything is applied.
@@ -87,11 +90,14 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     const planned = planStopped(desired, view, unapplied.part);
     return isPreview ? { ...planned, plan: asPreview(planned.plan, unappliedKeys) } : planned;
   }
+  const stored = planStoredMessages(view);
   const checks = combine([
     planTakeover(view),
     planTls(view),
     planProxyRemoting(view),
     planFixedFacts(view),
+    stored.part,
+    planEdits(view),
     planVolumes(view),
     refuseRemovalsWhileStopped(view),
     refuseRestores(view),
@@ -102,7 +108,10 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
   }));
   const certificate = observed.certificate?.problem;
   const badCertificate = certificate ? [{ subject: about('servers'), reason: certificate }] : [];
-  const gate = new Gate(view, new Blockers([...refusals, ...unapplied.blockers, ...badCertificate]));
+  const gate = new Gate(
+    view,
+    new Blockers([...refusals, ...unapplied.blockers, ...stored.blockers, ...badCertificate]),
+  );
 
   // Upkeep is carried out first and planned last, since write states follow from what the changes are granted.
   const stopping = stoppingPods(view);
@@ -126,7 +135,7 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     checks,
     planStart(context),
     restores.part,
-    planSettings(view, gate.blockers),
+    planSettings(view, gate.blockers, stored.kept),
     metadata.part,
     planOpening(context, restores.unfinished),
     transfers.part,

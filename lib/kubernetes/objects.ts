@@ -2,6 +2,7 @@
 import { TLS_VOLUME } from '../model/certificates';
 import { Manifest, Metadata, roleOf } from '../model/manifest';
 import { Annotation, Port } from '../model/names';
+import { Mount } from '../model/store-place';
 
 export interface ContainerStatus {
   readonly name: string;
@@ -32,6 +33,8 @@ export interface Container {
   readonly args?: readonly string[];
   readonly ports?: readonly { readonly name?: string; readonly containerPort: number }[];
   readonly env?: readonly { readonly name: string; readonly value?: string }[];
+  readonly resources?: { readonly limits?: { readonly memory?: string | number } };
+  readonly volumeMounts?: readonly Mount[];
   readonly lifecycle?: { readonly preStop?: { readonly exec?: { readonly command?: readonly string[] } } };
 }
 
@@ -43,6 +46,7 @@ export interface Pod extends Manifest {
     readonly volumes?: readonly {
       readonly name: string;
       readonly emptyDir?: object;
+      readonly hostPath?: { readonly path: string };
       readonly secret?: { readonly secretName?: string };
       readonly persistentVolumeClaim?: { readonly claimName: string };
     }[];
@@ -60,7 +64,11 @@ export interface StatefulSet extends Manifest {
   readonly spec: {
     readonly replicas?: number;
     readonly selector?: { readonly matchLabels?: Metadata['labels'] };
-    readonly template?: { readonly metadata: Pick<Metadata, 'annotations'> };
+    readonly serviceName?: string;
+    readonly podManagementPolicy?: string;
+    readonly updateStrategy?: { readonly type?: string };
+    readonly template?: { readonly metadata: Pick<Metadata, 'annotations'>; readonly spec?: Pod['spec'] };
+    readonly volumeClaimTemplates?: readonly Claim[];
   };
   readonly status?: { readonly observedGeneration?: number; readonly updateRevision?: string };
 }
@@ -189,6 +197,16 @@ const ofServer = <T extends { readonly name: string }>(pod: Pod, items: readonly
   items[0];
 
 export const serverContainer = (pod: Pod): Container | undefined => ofServer(pod, pod.spec.containers);
+
+/** The pod that a StatefulSet's template describes, under the StatefulSet's own name and labels. */
+export const templateOf = ({ metadata, spec }: StatefulSet): Pod | undefined =>
+  spec.template?.spec && { kind: 'Pod', metadata, spec: spec.template.spec };
+
+export function serverContainerOf(set: StatefulSet | undefined): Container | undefined {
+  const template = set && templateOf(set);
+  return template && serverContainer(template);
+}
+
 export const serverStatus = (pod: Pod): ContainerStatus | undefined => ofServer(pod, pod.status?.containerStatuses);
 
 /** Whether the server's process runs, so that its port is worth dialling. */

@@ -1,6 +1,7 @@
 import * as z from 'zod/mini';
 import { ClientAccess } from './client-info';
 import { ACTIONS, Entries, PasswordSource } from './entries';
+import { Manifest, objectKey } from './manifest';
 import { podName } from './names';
 
 export const DESIRED_FORMAT = 1;
@@ -60,6 +61,8 @@ const Group = z.object({
   expiryHours: z.optional(z.array(z.number())),
   /** The settings that shape its stores' files, where they are not RocketMQ's defaults. */
   storeSettings: z.optional(Strings),
+  /** The settings that decide which stored messages its brokers read, where they are not RocketMQ's defaults. */
+  readerSettings: z.optional(Strings),
   /** What its claims are made from. The engine then makes them, and the manifests do not have them. */
   restoreFrom: z.optional(DataSource),
   members: z.array(Workload),
@@ -167,6 +170,14 @@ export interface DesiredState extends ClusterRef, Topology {
   readonly hash: string;
   readonly index: Index;
   readonly entries: Entries;
+  /** For a preview: the objects that will be applied with it, by `Kind/name`. An overlay may have edited them. */
+  readonly manifests?: ReadonlyMap<string, Manifest>;
+}
+
+/** Gives a desired state the objects that it is about to be applied with, so that a preview judges those. */
+export function withManifests(desired: DesiredState, objects: readonly Manifest[]): DesiredState {
+  const own = objects.filter(({ metadata }) => metadata.namespace === desired.namespace);
+  return { ...desired, manifests: new Map(own.map((one) => [objectKey(one.kind, one.metadata.name), one])) };
 }
 
 export const clusterId = ({ namespace, cluster }: ClusterRef): string => `${namespace}/${cluster}`;

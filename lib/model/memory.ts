@@ -2,6 +2,8 @@ import * as z from 'zod/mini';
 import { cacheByObject } from './cache';
 import { Tls } from './desired-state';
 import { Manifest } from './manifest';
+import { formatProperties } from './properties';
+import { HAS_KEPT_SETTINGS } from './store-settings';
 import { readStored, storedText } from './stored';
 
 const MEMORY_FORMAT = 1;
@@ -87,6 +89,8 @@ const Servers = z.object({
 });
 export type Servers = z.infer<typeof Servers>;
 
+const Settings = z.record(z.string(), z.string());
+
 const GroupMemory = z.object({
   name: z.string(),
   /**
@@ -144,8 +148,18 @@ const GroupMemory = z.object({
    * If lost: it opens as a new group does, and its start script guards its store.
    */
   stopped: z.optional(
-    z.object({ members: z.array(z.string()), storeSettings: z.optional(z.record(z.string(), z.string())) }),
+    z.object({
+      members: z.array(z.string()),
+      version: z.optional(z.string()),
+      storeSettings: z.optional(Settings),
+      readerSettings: z.optional(Settings),
+    }),
   ),
+  /**
+   * The old values of settings whose change waits or is refused. Its members start with these.
+   * If lost: read from its brokers.
+   */
+  keptSettings: z.optional(Settings),
 });
 export type GroupMemory = z.infer<typeof GroupMemory>;
 
@@ -285,6 +299,8 @@ function filesOfGroups({ groups, restores = {} }: Memory): Record<string, string
   for (const group of groups) {
     files[`${group.name}.permission`] = permissionOf(group);
     files[`${group.name}.layout`] = group.layout;
+    if (group.keptSettings)
+      files[`${group.name}.kept`] = formatProperties({ ...group.keptSettings, [HAS_KEPT_SETTINGS]: 'true' });
     const stoppedUntil = group.stopped ? FAR_FUTURE : group.startedAt;
     if (stoppedUntil) files[`${group.name}.stopped`] = String(Math.floor(Date.parse(stoppedUntil) / 1000));
   }

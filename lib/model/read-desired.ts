@@ -2,7 +2,7 @@ import { DESIRED_FORMAT, DesiredState, Index, INDEX_KEY, SHARD_KEY, Topology } f
 import { Entries, EntryShard } from './entries';
 import { hashOf } from './hash';
 import { Manifest, roleOf } from './manifest';
-import { Label, topologyName } from './names';
+import { indexName, Label, publicationName, topologyName } from './names';
 import { Publication } from './publication';
 import { readStored } from './stored';
 
@@ -45,6 +45,14 @@ class Sharded {
     this.namespace = namespace;
     this.index = readStored(Index, DESIRED_FORMAT, indexObject.data?.[INDEX_KEY], this.place(name), CURE);
     this.hash = hashOfIndex(indexObject) ?? '';
+    const { cluster } = this.index;
+    const owner = indexObject.metadata.labels?.[Label.owner];
+    const synthesized = owner === undefined ? indexName(cluster) : publicationName(cluster, owner);
+    if (name !== synthesized)
+      throw new Error(
+        `${this.place(name)} was synthesized as ${synthesized}, and servers find each other by such names; ` +
+          "rename no object, as Kustomize's namePrefix and nameSuffix do, and give the cluster its name in the chart",
+      );
   }
 
   topology(): Topology {

@@ -20,3 +20,68 @@ export const STORE_SETTINGS: ReadonlyMap<string, string> = new Map([
   // Each version keeps topics, groups and offsets in files of its own.
   ['configManagerVersion', 'v1'],
 ]);
+
+/**
+ * Broker settings that decide which of its stored messages a broker reads, each with its default as a broker prints it.
+ * Some changes of them are harmless; engine/state/strandings.ts says which are not.
+ */
+export const READER_SETTINGS: ReadonlyMap<string, string> = new Map(
+  Object.entries({
+    appendTopicForTimerDeleteKey: 'false',
+    combineAssignOffsetCQType: 'default',
+    combineCQPreferCQType: 'default',
+    combineCQUseRocksdbForLmq: 'false',
+    enableCompaction: 'true',
+    enableLmq: 'false',
+    enableMultiDispatch: 'false',
+    enableRegisterProducer: 'true',
+    forceVerifyPropCRC: 'false',
+    indexFileReadEnable: 'true',
+    indexRocksDBEnable: 'false',
+    maxIndexNum: '20000000',
+    maxMessageSize: '4194304',
+    messageDelayLevel: '1s 5s 10s 30s 1m 2m 3m 4m 5m 6m 7m 8m 9m 10m 20m 30m 1h 2h',
+    messageStorePlugIn: '',
+    objectStoreBucket: '',
+    popConsumerFSServiceInit: 'true',
+    popConsumerKVServiceInit: 'false',
+    recallMessageEnable: 'false',
+    rejectTransactionMessage: 'false',
+    reviveQueueNum: '8',
+    rocksdbCQDoubleWriteEnable: 'false',
+    tieredBackendServiceProvider: 'org.apache.rocketmq.tieredstore.provider.MemoryFileSegment',
+    tieredMetadataServiceProvider: 'org.apache.rocketmq.tieredstore.metadata.DefaultMetadataStore',
+    tieredStorageLevel: 'NOT_IN_DISK',
+    tieredStoreFilePath: '',
+    tieredStoreIndexFileMaxHashSlotNum: '5000000',
+    tieredStoreIndexFileMaxIndexNum: '20000000',
+    timerMaxDelaySec: '259200',
+    timerRocksDBEnable: 'false',
+    timerRollWindowSlot: '172800',
+    timerWheelEnable: 'true',
+    timerWheelSnapshotFlush: 'false',
+    transRocksDBEnable: 'false',
+    useSeparateStorePathForRocksdbCQ: 'false',
+    useSingleRocksDBForAllConfigs: 'false',
+  }),
+);
+
+/** Gives the value of any broker setting. */
+export type Settings = (key: string) => string;
+
+/** Fills in the defaults of the settings above, where `given` has no value or an empty one. */
+export const withDefaults =
+  (given: (key: string) => string | undefined): Settings =>
+  (key) =>
+    given(key) || (STORE_SETTINGS.get(key) ?? READER_SETTINGS.get(key) ?? '');
+
+/** The settings in `config` that are among `defaults`, and have another value. */
+export function otherThan(
+  defaults: ReadonlyMap<string, string>,
+  config: ReadonlyMap<string, string>,
+): Record<string, string> {
+  return Object.fromEntries([...config].filter(([key, value]) => (defaults.get(key) ?? value) !== value));
+}
+
+/** A broker has this among its settings if it started with values that the engine keeps in place of the declared ones. */
+export const HAS_KEPT_SETTINGS = 'startedWithKeptSettings';

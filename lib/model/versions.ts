@@ -15,6 +15,16 @@ export function versionOfImage(image: string): string | undefined {
   return /:v?(\d+\.\d+\.\d+)[^/]*$/.exec(image.replace(/@.*/, ''))?.[1];
 }
 
+/** An image that is named after RocketMQ, and tagged as one of its 4.x releases. */
+export const isImageOfVersion4 = (image: string): boolean =>
+  /(?:^|\/)[^/:]*rocketmq[^/:]*:v?4\.\d[^/]*$/.test(image.replace(/@.*/, ''));
+
+/** The RocketMQ release that an image's tag names. Any other number is taken for the image's own. */
+export function releaseOfImage(image: string): string | undefined {
+  const version = versionOfImage(image);
+  return version?.startsWith('5.') || isImageOfVersion4(image) ? version : undefined;
+}
+
 const LOSE_TYPED_TOPICS = ['5.3.2', '5.3.3'];
 
 const REWRITE_AT_SYNC = [...LOSE_TYPED_TOPICS, '5.3.4'];

@@ -9,7 +9,7 @@ import { addedTopics, SimulatedCluster } from './support/cluster';
 captureWarnings();
 const shared = (mq: RocketMQCluster) => mq.addTopic('orders', { queues: 1 });
 const STATIC = { clusterMode: 'STATIC' } as const;
-const CHANGED = { config: { maxMessageSize: 1024 } };
+const CHANGED = { config: { enablePropertyFilter: true } };
 const stops = ({ writes }: SimulatedCluster) =>
   writes.filter((what) => /^(delete Pod|elect)/.test(what)).map((what) => what.replace('delete Pod/', ''));
 const messages = (count: bigint) => ({ minOffset: 0n, maxOffset: count, lastUpdateTimestamp: 0 });

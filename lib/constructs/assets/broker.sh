@@ -27,9 +27,26 @@ check_store() {
   was="$(property name "$MARKER") in $(property mode "$MARKER") mode"
   [[ $was == "$BROKER_NAME in $BROKER_MODE mode" ]] ||
     die "$STORE belongs to $was, not to $BROKER_NAME in $BROKER_MODE mode; undo that change, or use another volume"
-  was=$(property version "$MARKER")
-  [[ $(printf '%s\n' "$was" "$BROKER_VERSION" | sort -V | tail -n 1) == "$BROKER_VERSION" || -f $FILES/allow-downgrade ]] ||
-    die "$STORE was written by RocketMQ $was, and this is $BROKER_VERSION; go back to $was, or set allowDowngrade"
+  local now; now=$(version_of_jars)
+  was=$(property jars "$MARKER")
+  [[ -n $was && -n $now ]] || was=$(property version "$MARKER") now=$BROKER_VERSION
+  [[ $(printf '%s\n' "$was" "$now" | sort -V | tail -n 1) == "$now" || -f $FILES/allow-downgrade ]] ||
+    die "$STORE was written by RocketMQ $was, and this is $now; go back to $was, or set allowDowngrade"
+}
+
+# BROKER_VERSION is the chart's word, and an overlay can set another image.
+version_of_jars() {
+  local jars=("${ROCKETMQ_HOME:-}"/lib/rocketmq-broker-*.jar)
+  [[ ! ${jars[0]##*/} =~ [0-9]+\.[0-9]+\.[0-9]+ ]] || echo "${BASH_REMATCH[0]}"
+}
+
+# With enableLmq a broker keeps every consumer's offsets in another file, and would start with none.
+carry_offsets() {
+  local old=$STORE/config/consumerOffset.json new=$STORE/config/lmqConsumerOffset.json
+  [[ $(property enableLmq "$CONF") == true && ! -e $new && ! -e $new.bak ]] || return 0
+  [[ -s $old ]] || old=$old.bak
+  [[ -s $old ]] || return 0
+  { cp "$old" "$new.new" && sync "$new.new" && mv "$new.new" "$new"; } || die "$old cannot be copied for enableLmq; make room on the volume"
 }
 
 # A store that is taken over has an id from other controllers, which these would turn away.
@@ -78,7 +95,7 @@ drop_lost_id() {
 
 # Done once the broker has served, so that a release that never started can be taken back.
 mark_store() {
-  local marker=name=$BROKER_NAME$'\n'mode=$BROKER_MODE$'\n'version=$BROKER_VERSION
+  local marker=name=$BROKER_NAME$'\n'mode=$BROKER_MODE$'\n'version=$BROKER_VERSION$'\n'jars=$(version_of_jars)
   [[ -f $MARKER && $(<"$MARKER") == "$marker" ]] || { echo "$marker" >"$MARKER.new" && mv "$MARKER.new" "$MARKER"; }
 }
 
@@ -126,6 +143,8 @@ start() {
   [[ $ADVERTISED_HOST == "$HOST" ]] || await_address "$ADVERTISED_HOST" 'pods must resolve the names in externalAccess'
   {
     cat "$FILES/server.conf" "$FILES/live.conf"
+    # The engine keeps the old values of settings whose change would strand stored messages.
+    cat "$ENGINE/$BROKER_NAME.kept" 2>/dev/null || true
     echo "$ENGINE_SAYS=none"
     echo "dLegerGroup=$START_ID"
     echo "dLegerPeers=$(sed 's/.*#//' "$STORE/brokerIdentity" 2>/dev/null)"
@@ -141,6 +160,7 @@ start() {
     echo "brokerPermission=$(engine_value brokerPermission "$BROKER_NAME.permission" 4)"
   } >"$CONF.new"
   mv "$CONF.new" "$CONF"
+  carry_offsets
   run_java broker.BrokerStartup -Drocketmq.client.keyFile="$KEY_FILE" "$@"
 }
 

@@ -1,6 +1,7 @@
 import { Size } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { IConstruct } from 'constructs';
+import { JVM_OVERHEAD_MIB } from '../../model/server-files';
 import { fail, show } from '../support/diagnostics';
 import { mebibytes, ResolvedResources } from './resources';
 
@@ -13,8 +14,6 @@ export interface JvmProps {
   readonly flags?: readonly string[];
 }
 
-/** Class metadata, compiled code and thread stacks: the least that a JVM uses outside its heap. */
-const OVERHEAD_MIB = 192;
 const LEAST_HEAP_MIB = 64;
 const LEAST_DIRECT_SHARE = 1 / 8;
 export const SIZE_FLAG = /(?:^|\s)(-Xmx|-Xms|-XX:(?:MaxDirectMemorySize|(?:Max|Initial)HeapSize|\w+RAM\w*)=)/;
@@ -31,14 +30,14 @@ export function resolveJvm(
 ): { flags: string[]; directMiB: number; cacheMiB: number } {
   checkFlags(scope, flags, env);
   const heapMiB = heap ? mebibytes(scope, 'jvm.heap', heap) : Math.floor(memory.mib / 2);
-  const room = Math.max(memory.mib - heapMiB - OVERHEAD_MIB, memory.mib * LEAST_DIRECT_SHARE);
+  const room = Math.max(memory.mib - heapMiB - JVM_OVERHEAD_MIB, memory.mib * LEAST_DIRECT_SHARE);
   const directMiB = directMemory
     ? mebibytes(scope, 'jvm.directMemory', directMemory)
     : Math.floor(Math.min(room, memory.mib * directShare));
-  if (heapMiB + directMiB + OVERHEAD_MIB > memory.mib) {
+  if (heapMiB + directMiB + JVM_OVERHEAD_MIB > memory.mib) {
     fail(
       scope,
-      `jvm.heap (${heapMiB} MiB), jvm.directMemory (${directMiB} MiB) and the JVM itself (${OVERHEAD_MIB} MiB) ` +
+      `jvm.heap (${heapMiB} MiB), jvm.directMemory (${directMiB} MiB) and the JVM itself (${JVM_OVERHEAD_MIB} MiB) ` +
         `do not fit in ${memory.prop} (${memory.mib} MiB); raise ${memory.prop} or lower jvm.heap`,
     );
   }
@@ -51,7 +50,7 @@ export function resolveJvm(
     ...(flags.some((flag) => /^-XX:\+Use\w+GC$/.test(flag)) ? [] : ['-XX:+UseG1GC']),
     ...flags,
   ];
-  return { flags: all, directMiB, cacheMiB: memory.mib - heapMiB - directMiB - OVERHEAD_MIB };
+  return { flags: all, directMiB, cacheMiB: memory.mib - heapMiB - directMiB - JVM_OVERHEAD_MIB };
 }
 
 /** Refuses flags and variables that would size the JVM in a way which the check against its memory cannot see. */

@@ -2,6 +2,7 @@ import { IConstruct } from 'constructs';
 import {
   compareVersions,
   DEFAULT_VERSION,
+  isImageOfVersion4,
   isVersion,
   knownFaults,
   OLDEST_VERSION,
@@ -20,13 +21,11 @@ export function checkImage(scope: IConstruct, image: string): string {
   return image;
 }
 
-/** An image that is named after RocketMQ, and tagged as one of its 4.x releases. */
-const VERSION_4 = /(?:^|\/)[^/:]*rocketmq[^/:]*:v?4\.\d[^/]*$/;
 /** No digest, and either no tag or 'latest'. */
 const FLOATING = /^[^@]*(?:^|\/)[^/:@]+(?::latest)?$/;
 
 function checkTag(scope: IConstruct, image: string, version: string | undefined): void {
-  if (VERSION_4.test(image.replace(/@.*/, '')))
+  if (isImageOfVersion4(image))
     fail(
       scope,
       `image is ${show(image)}, and RocketMQ 4 is too old to be managed safely; use an image of ${OLDEST_VERSION} or later, under a tag that does not start with 4`,

@@ -4,8 +4,9 @@ import { Construct } from 'constructs';
 import { describeClaim } from '../../model/claims';
 import { DataSource, Group } from '../../model/desired-state';
 import { Annotation, ClusterMode, engineName, Label, memberName, podName, Port, storeName } from '../../model/names';
-import { formatProperties } from '../../model/properties';
-import { STORE_SETTINGS } from '../../model/store-settings';
+import { formatProperties, parseProperties } from '../../model/properties';
+import { DOWNGRADE_FILE, LIVE_FILE, LOSSES_FILE } from '../../model/server-files';
+import { otherThan, READER_SETTINGS, STORE_SETTINGS } from '../../model/store-settings';
 import { BrokerConfig } from './broker-config';
 import { brokerSettings, Replication } from './broker-settings';
 import {
@@ -38,7 +39,7 @@ import { keepingUnread, retentionMistakes } from './retention';
 import { disruptionBudget, headlessService, serverFiles } from './role-objects';
 import { engineMount, Mounted } from './server-pod';
 import { ServerRole } from './server-role';
-import { DOWNGRADE_FILE, LIVE_FILE, LOSSES_FILE, ServerSet } from './server-set';
+import { ServerSet } from './server-set';
 import { describeStorage } from '../pods/storage';
 import { writerPools } from '../messaging/writer-pools';
 import { checkProps, checkScope } from '../support/props/check-props';
@@ -175,7 +176,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     checkExporter(role, props.config);
     const replicaRole = replicaRoleOf(role, props, mode);
     if (replicaRole !== role) checkBrokerLimits(replicaRole, { ...fixed, ...live }, shape);
-    failAll(this, retentionMistakes({ ...fixed, ...live }, state.config.messageDelayLevel));
+    failAll(this, retentionMistakes({ ...state.config, ...fixed, ...live }));
     const layout = `${mode} mode on ${describeStorage(role.storage)}`;
     const controlled = props.controllers && {
       enableControllerMode: 'true',
@@ -269,7 +270,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
         tracing,
         settings: live,
         expiryHours: live === declared ? undefined : props.config?.deleteWhen?.toString().split(';').map(Number),
-        storeSettings: storeSettingsIn(fixed),
+        ...settingsOfStore(files),
         restoreFrom,
         members: workloads,
       };
@@ -311,9 +312,14 @@ function checkStorageLasts({ scope, storage }: ServerRole, stopped = false, rest
     fail(scope, 'both restoreFrom and storage.claimSpec give a data source; keep restoreFrom');
 }
 
-function storeSettingsIn(config: Readonly<Record<string, string>>): Group['storeSettings'] {
-  const given = Object.entries(config).filter(([key, value]) => (STORE_SETTINGS.get(key) ?? value) !== value);
-  return given.length > 0 ? Object.fromEntries(given) : undefined;
+/** Read from the synthesized file, so that JSON patches count. */
+function settingsOfStore(files: ManagedObject): Pick<Group, 'storeSettings' | 'readerSettings'> {
+  const config = parseProperties(files.toJson().data?.['server.conf'] ?? '');
+  const storeSettings = otherThan(STORE_SETTINGS, config);
+  return {
+    storeSettings: Object.keys(storeSettings).length > 0 ? storeSettings : undefined,
+    readerSettings: otherThan(READER_SETTINGS, config),
+  };
 }
 
 function modeOf(scope: Construct, { clusterMode, controllers }: BrokerGroupProps, members: number): ClusterMode {

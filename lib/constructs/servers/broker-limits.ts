@@ -1,10 +1,10 @@
 /** Broker settings that are each well formed, and still cannot do what they say: in this pod, or beside each other. */
 import { bytesOf } from '../../model/quantity';
-import { STORE_SETTINGS } from '../../model/store-settings';
+import { MOST_ROLL_SLOTS, precisionInEffect, rollSlotsInEffect, TIMER_PRECISIONS } from '../../model/retention';
+import { READER_SETTINGS, STORE_SETTINGS } from '../../model/store-settings';
 import { failAll, warn } from '../support/diagnostics';
 import { Storage } from '../pods/storage';
 import { GroupShape } from './broker-settings';
-import { MOST_ROLL_SLOTS, precisionInEffect, rollSlotsInEffect, TIMER_PRECISIONS } from './retention';
 import { ServerRole } from './server-role';
 
 type Settings = Readonly<Record<string, string>>;
@@ -14,10 +14,8 @@ type Finding = string | false;
 const MIB = 2 ** 20;
 /** RocketMQ's own, for the settings that are read here. */
 const DEFAULTS: Settings = {
-  ...Object.fromEntries(STORE_SETTINGS),
+  ...Object.fromEntries([...STORE_SETTINGS, ...READER_SETTINGS]),
   transientStorePoolSize: '5',
-  maxMessageSize: String(4 * MIB),
-  maxIndexNum: '20000000',
 };
 /** A broker puts the nearest end of the range in place of a value outside it. */
 const CLAMPED: Readonly<Record<string, readonly [number, number]>> = {

@@ -1,24 +1,11 @@
 /** How long brokers keep messages, and whether those that wait for a time last as long as they must. */
-import { NEVER } from '../../model/retention';
+import { HOUR_MS, hoursOfDelayLevels, hoursOfTimers, NEVER, precisionInEffect } from '../../model/retention';
+import { withDefaults } from '../../model/store-settings';
 import { count } from '../../model/text';
 import { Storage } from '../pods/storage';
 import { BrokerConfig } from './broker-config';
 
 type Settings = Readonly<Record<string, string>>;
-
-const HOUR_MS = 3_600_000;
-/** RocketMQ's defaults for the settings that decide how long a timed message stays in one segment. */
-const TIMER_DEFAULTS = { timerMaxDelaySec: 259_200, timerRollWindowSlot: 172_800, timerPrecisionMs: 1000 } as const;
-const LONGEST_STOCK_LEVEL = '7200s';
-/** A broker uses this in place of a `timerRollWindowSlot` that is larger, or below 2. */
-export const MOST_ROLL_SLOTS = 604_740;
-export const TIMER_PRECISIONS = [100, 200, 500, 1000] as const;
-
-export const rollSlotsInEffect = (asked: number): number =>
-  asked < 2 ? MOST_ROLL_SLOTS : Math.min(asked, MOST_ROLL_SLOTS);
-
-export const precisionInEffect = (asked: number): number =>
-  TIMER_PRECISIONS.findLast((step) => step <= asked) ?? TIMER_PRECISIONS[0];
 
 /**
  * The settings with which unread messages outlast the retention, unless the user has given one.
@@ -28,23 +15,20 @@ export function keepingUnread(live: Settings, config: BrokerConfig | undefined, 
   return config?.fileReservedTime === undefined && mode !== 'EmptyDir' ? { ...live, deleteWhen: NEVER } : live;
 }
 
-/** `levels` are in seconds, as in '1s 3600s'. A broker skips a message whose segment has expired, without a word. */
-export function retentionMistakes(settings: Settings, levels = LONGEST_STOCK_LEVEL): string[] {
-  return [outlastedByTimers(settings), outlastedByLevels(settings, levels)].filter((text) => text !== undefined);
+/** A broker skips a message whose segment has expired, without a word. */
+export function retentionMistakes(settings: Settings): string[] {
+  return [outlastedByTimers(settings), outlastedByLevels(settings)].filter((text) => text !== undefined);
 }
 
 /** A timed message waits in the commit log, and is written anew only once in each roll window. */
 function outlastedByTimers(settings: Settings): string | undefined {
-  if (settings.timerWheelEnable === 'false') return undefined;
-  const timer = (key: keyof typeof TIMER_DEFAULTS): number => Number(settings[key] ?? TIMER_DEFAULTS[key]);
-  const slots = rollSlotsInEffect(timer('timerRollWindowSlot'));
-  const precisionMs = precisionInEffect(timer('timerPrecisionMs'));
-  const longestWaitMs = Math.min(timer('timerMaxDelaySec') * 1000, slots * precisionMs);
-  const neededHours = Math.ceil(longestWaitMs / HOUR_MS);
+  const inEffect = withDefaults((key) => settings[key]);
+  const neededHours = hoursOfTimers(inEffect);
   const keptHours = Number(settings.fileReservedTime);
   if (keptHours >= neededHours) return undefined;
 
   // A window of half the retention leaves a broker that is behind the time to catch up.
+  const precisionMs = precisionInEffect(Number(inEffect('timerPrecisionMs')));
   const fittingSlots = Math.floor((keptHours * HOUR_MS) / precisionMs / 2);
   const otherCure = fittingSlots >= 2 ? `, or timerRollWindowSlot: ${fittingSlots} to have it written anew sooner` : '';
   return (
@@ -54,9 +38,8 @@ function outlastedByTimers(settings: Settings): string | undefined {
 }
 
 /** A message of a delay level is never written anew. Remoting consumers' retries wait at those levels too. */
-function outlastedByLevels(settings: Settings, levels: string): string | undefined {
-  const longestSeconds = Math.max(...levels.split(' ').map((level) => parseInt(level, 10)));
-  const neededHours = Math.ceil((1000 * longestSeconds) / HOUR_MS);
+function outlastedByLevels(settings: Settings): string | undefined {
+  const neededHours = hoursOfDelayLevels(withDefaults((key) => settings[key]));
   const keptHours = Number(settings.fileReservedTime);
   if (keptHours >= neededHours) return undefined;
   return (

@@ -1,7 +1,7 @@
 /** The objects that a role has one of, however many StatefulSets it runs. */
 import { k8s } from 'cdk8s-plus-27';
-import { hashOf } from '../../model/hash';
 import { Label } from '../../model/names';
+import { hashOfStartFiles } from '../../model/server-files';
 import { asset } from '../support/assets';
 import { configMap, lazy, ManagedObject } from '../support/managed-object';
 import { LogLevel } from '../pods/pod-props';
@@ -30,10 +30,7 @@ export function serverFiles(role: ServerRole, files: Record<string, string>): Ma
   return configMap(role.scope, 'Config', role.metadata(), { ...shippedFiles(role), ...files });
 }
 
-/** Changes with each file that a server reads only at start, the library's own scripts included. */
-export function configHash(files: ManagedObject, live: readonly string[] = []): string {
-  return lazy(() => hashOf(Object.entries(files.toJson().data ?? {}).filter(([name]) => !live.includes(name))));
-}
+export const configHash = (files: ManagedObject): string => lazy(() => hashOfStartFiles(files.toJson().data ?? {}));
 
 /** Gives each pod a DNS name. Servers must find each other before any of them is ready. */
 export function headlessService(role: ServerRole): ManagedObject {

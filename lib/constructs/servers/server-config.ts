@@ -1,7 +1,7 @@
 /** Checks the `config` of any server. RocketMQ skips a key that it does not know and a value that it cannot read, without a word. */
 import { IConstruct } from 'constructs';
 import { distance } from 'fastest-levenshtein';
-import { STORE_SETTINGS } from '../../model/store-settings';
+import { READER_SETTINGS, STORE_SETTINGS } from '../../model/store-settings';
 import { compareVersions, DEFAULT_VERSION } from '../../model/versions';
 import { failAll, show, warn } from '../support/diagnostics';
 import { OWNED_KEYS } from './owned-keys';
@@ -105,7 +105,9 @@ function passwordIn(key: string, value: Setting): string | undefined {
 
 /** The library reads no Secret at synthesis, so it could not hold such a setting against the others. */
 function noSecret(key: string, known: ReadonlyMap<string, ValueType>): string | undefined {
-  const isFreeText = (known.get(key) ?? 'text') === 'text' && !CHOICES.has(key) && !STORE_SETTINGS.has(key);
+  const isFreeText =
+    (known.get(key) ?? 'text') === 'text' &&
+    ![CHOICES, STORE_SETTINGS, READER_SETTINGS].some((table) => table.has(key));
   return isFreeText ? undefined : `secretConfig.${key} is no secret; give it in config`;
 }
 

@@ -12,11 +12,6 @@ import { ServerRole } from './server-role';
 /** A StatefulSet labels its pods with its name and an 11-character hash, and a label has 63 characters. */
 const LONGEST_NAME = 52;
 
-/** Neither the settings that a running server takes, nor leave to downgrade or to lose messages, is a reason for a restart. */
-export const LIVE_FILE = 'live.conf';
-export const DOWNGRADE_FILE = 'allow-downgrade';
-export const LOSSES_FILE = 'accepted-losses';
-
 export interface ServerSetProps extends Omit<ServerPod, 'labels' | 'configHash'> {
   readonly name: string;
   readonly size: number;
@@ -62,7 +57,7 @@ export class ServerSet {
           template: serverPod(role, {
             ...props,
             labels,
-            configHash: configHash(props.files, [LIVE_FILE, DOWNGRADE_FILE, LOSSES_FILE]),
+            configHash: configHash(props.files),
           }),
           volumeClaimTemplates: claimTemplates?.map(({ claimName, annotations, spec: claim }) => ({
             metadata: { name: claimName, annotations },

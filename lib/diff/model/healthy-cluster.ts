@@ -20,8 +20,8 @@ import { ClusterRef, DesiredState } from '../../model/desired-state';
 import { PasswordSource } from '../../model/entries';
 import { groupOf, Manifest, roleOf } from '../../model/manifest';
 import { engineName, Label } from '../../model/names';
-import { DEFAULT_VERSION } from '../../model/versions';
-import { parseProperties } from '../properties';
+import { parseProperties } from '../../model/properties';
+import { DEFAULT_VERSION, releaseOfImage } from '../../model/versions';
 import { WorkloadObject } from '../synthesis';
 import { ModelApi } from './api';
 import { podNamesOf, runningPod, withStatus } from './pods';
@@ -167,4 +167,6 @@ export class HealthyCluster {
 }
 
 const versionOf = (pod: Pod): string =>
-  serverContainer(pod)?.env?.find(({ name }) => name === 'BROKER_VERSION')?.value ?? DEFAULT_VERSION;
+  releaseOfImage(serverContainer(pod)?.image ?? '') ??
+  serverContainer(pod)?.env?.find(({ name }) => name === 'BROKER_VERSION')?.value ??
+  DEFAULT_VERSION;

@@ -22,6 +22,7 @@ import { waitsForReplicas } from '../state/copy-counts';
 import { Observed } from '../state/observed';
 import { Stop } from '../state/outdated';
 import { ADDRESS_DELAY_MS, routeDelay } from '../state/route-delay';
+import { storeChangesOf } from '../state/store-changes';
 import { deadline, errorOf, MINUTE, underWay, waitedFor } from '../state/time';
 import { isOrdered } from '../state/topics';
 import { Split, splitOf } from '../state/write-routes';
@@ -175,6 +176,13 @@ export function scopeOf(
   return waitsForReplicas(master) || sharesKeys ? 'topics' : 'group';
 }
 
+/**
+ * Whether a static master must take no send between the last count of what a change would strand and its restart. A
+ * master in controller mode refuses sends for its handover anyway.
+ */
+const mustStayEmpty = (group: GroupState, { sharesKeys }: Split, view: ClusterView): boolean =>
+  group.spec.mode === 'STATIC' && !sharesKeys && (storeChangesOf(group, view) ?? []).some((one) => one.strandsAll);
+
 function planNextStop(group: GroupState, stops: readonly Stop[], split: Split, context: MetadataContext): PlanPart {
   const { desired, observed, gate } = context;
   const { name, master, spec } = group;
@@ -182,7 +190,7 @@ function planNextStop(group: GroupState, stops: readonly Stop[], split: Split, c
   if (!next || !master) return {};
   const { name: pod, uid } = next.pod.metadata;
   const mustHandOver = spec.mode === 'CONTROLLER' && pod === master.pod;
-  const scope = scopeOf(group, split, context);
+  const scope = mustStayEmpty(group, split, context) ? 'group' : scopeOf(group, split, context);
 
   const wait = deadline(
     keyFor(mustHandOver ? 'handover' : 'stop', pod, uid),

@@ -7,6 +7,7 @@ import { Blockers } from '../safety/blockers';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { COPY_COUNTS } from '../state/write-routes';
+import { StoredMessages } from './stored-messages';
 
 interface Difference {
   readonly pod: string;
@@ -19,13 +20,13 @@ interface Difference {
 const isCopyCount = (key: string, { flexibleCopies }: Group): boolean =>
   (COPY_COUNTS as readonly string[]).includes(key) || (flexibleCopies && key === 'allAckInSyncStateSet');
 
-function differences({ spec, members }: GroupState): Difference[] {
+function differences({ spec, members }: GroupState, kept: Readonly<Record<string, string>> = {}): Difference[] {
   const found: Difference[] = [];
   for (const { pod, config } of members) {
     for (const [key, to] of Object.entries(spec.settings)) {
       const from = config.get(key);
       // A broker that is about to be upgraded may not have the setting yet.
-      if (from !== to && from !== '' && !isCopyCount(key, spec)) found.push({ pod, key, from, to });
+      if (from !== to && from !== '' && !isCopyCount(key, spec) && !(key in kept)) found.push({ pod, key, from, to });
     }
   }
   return found;
@@ -39,9 +40,9 @@ function consequencesOf([change]: readonly Difference[]): string[] {
 }
 
 /** Pushes the settings that a running broker takes. */
-export function planSettings({ groups }: ClusterView, blockers: Blockers): PlanPart {
+export function planSettings({ groups }: ClusterView, blockers: Blockers, kept: StoredMessages['kept']): PlanPart {
   const byGroup = groups.map((group) => ({
-    found: differences(group),
+    found: differences(group, kept.get(group.name)),
     isBlocked: blockers.ofGroup(group) !== undefined,
   }));
   const all = byGroup.flatMap(({ found }) => found);

@@ -26,6 +26,7 @@ import { predatesIndex } from '../state/undeclared';
 import { planFixedFacts } from './fixed-facts';
 import { planNewerObjects, planStopping } from './removed-objects';
 import { refuseRemovalsWhileStopped } from './start';
+import { planStoredMessages } from './stored-messages';
 import { planTakeover } from './takeover';
 
 /** Another cluster on the same name servers may be stopping too. */
@@ -57,7 +58,7 @@ export function obstaclesToShutdown(view: ClusterView): PlanPart | undefined {
     unfinished([...desired.leavingMembers], 'is still to be removed'),
     unfinished(moving, 'is being moved'),
     unfinished([...doomedClaims.values()], 'has been deleted, and must be replaced while its broker runs'),
-    { problems: planFixedFacts(view).problems },
+    { problems: combine([planFixedFacts(view), planStoredMessages(view).part]).problems },
     planTakeover(view),
     refuseRemovalsWhileStopped(view),
   ]);
@@ -100,7 +101,8 @@ function planGroup(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
   const members = spec.members
     .map((member) => member.name)
     .filter((set) => view.observed.memory.members?.[podName(set)] ?? namesOf(left).includes(set));
-  const facts = { stopped: { members, storeSettings: spec.storeSettings } };
+  const { storeSettings, readerSettings } = spec;
+  const facts = { stopped: { members, version: group.master?.version, storeSettings, readerSettings } };
   const noting = task(
     `note that ${name} stops`,
     open && !remembered?.stopped ? [{ type: 'amendGroup', name, facts }] : [],

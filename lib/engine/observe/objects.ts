@@ -7,19 +7,32 @@ import { engineName, indexName, Label } from '../../model/names';
 import { ObservedObjects } from '../state/observed';
 
 const SERVERS = { labelSelector: `${Label.role} in (name-server,controller,broker,proxy)` };
-const PLAIN_KINDS: readonly Kind[] = ['ConfigMap', 'Service', 'PodDisruptionBudget'];
+const PLAIN_KINDS: readonly Kind[] = ['Service', 'PodDisruptionBudget'];
 
 const byName = <T extends Manifest>(items: readonly T[]): Map<string, T> =>
   new Map(items.map((item) => [item.metadata.name, item]));
 
+const knownFiles = new WeakMap<KubeApi, Manifest[]>();
+
+/** The servers' ConfigMaps. They are large and seldom change, so their data is read only when one has. */
+async function serverFiles(api: KubeApi): Promise<Manifest[]> {
+  const versionsOf = (all: readonly Manifest[]): string => all.map(({ metadata }) => metadata.resourceVersion).join();
+  const known = knownFiles.get(api);
+  if (known && versionsOf(known) === versionsOf(await api.listMetadata('ConfigMap', SERVERS))) return known;
+  const files = await api.list('ConfigMap', SERVERS);
+  knownFiles.set(api, files);
+  return files;
+}
+
 export async function observeObjects(api: KubeApi, desired: DesiredState): Promise<ObservedObjects> {
   const lease = await api.get('Lease', engineName(desired.cluster));
-  const [index, memoryObject, statefulSets, claims, allPods, plain] = await Promise.all([
+  const [index, memoryObject, statefulSets, claims, allPods, files, plain] = await Promise.all([
     api.get('ConfigMap', indexName(desired.cluster)),
     api.get('ConfigMap', engineName(desired.cluster)),
     api.list('StatefulSet', SERVERS),
     api.list('PersistentVolumeClaim', SERVERS),
     api.list('Pod', SERVERS),
+    serverFiles(api),
     Promise.all(PLAIN_KINDS.map((kind) => api.listMetadata(kind, SERVERS))),
   ]);
   const workloads = workloadsOf(desired);
@@ -44,7 +57,10 @@ export async function observeObjects(api: KubeApi, desired: DesiredState): Promi
     memoryObject,
     memory: readMemory(memoryObject),
     objects: new Map(
-      [...statefulSets, ...claims, ...plain.flat()].map((item) => [objectKey(item.kind, item.metadata.name), item]),
+      [...statefulSets, ...claims, ...files, ...plain.flat()].map((item) => [
+        objectKey(item.kind, item.metadata.name),
+        item,
+      ]),
     ),
     statefulSets: own,
     foreignSets: everySet.filter((set) => roleOf(set) === undefined),

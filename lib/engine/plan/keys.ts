@@ -53,6 +53,7 @@ type Kind =
   | 'producersLeave'
   | 'readers'
   | 'popRecords'
+  | 'storedMessages'
   | 'drain'
   | 'transfer';
 

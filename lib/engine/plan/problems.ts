@@ -8,12 +8,13 @@ export interface Subject {
     | 'controllers'
     | 'brokerGroup'
     | 'claims'
+    | 'storedMessages'
     | 'topics'
     | 'consumerGroups'
     | 'users'
     | 'task';
   /**
-   * The subject's name, or for claims the name of their broker group. It is empty if a cluster has only one of the
+   * The subject's name, or for claims and stored messages the name of their broker group. It is empty if a cluster has only one of the
    * kind.
    */
   readonly name: string;

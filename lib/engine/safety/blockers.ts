@@ -36,7 +36,12 @@ export class Blockers {
 
   ofRoll(group: GroupState): string | undefined {
     const ofControllers = group.spec.mode === 'CONTROLLER' ? this.find('controllers') : undefined;
-    return this.ofRepair(group) ?? this.find('claims', group.name) ?? ofControllers;
+    return (
+      this.ofRepair(group) ??
+      this.find('claims', group.name) ??
+      this.find('storedMessages', group.name) ??
+      ofControllers
+    );
   }
 
   /** Why the restarts of the name servers, or of the controllers, are blocked. */

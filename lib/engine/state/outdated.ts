@@ -1,8 +1,18 @@
 /** Finds the pods that must be restarted or removed. */
-import { isTerminating, Pod, serverContainer, serverStatus, StatefulSet } from '../../kubernetes/objects';
+import {
+  isTerminating,
+  Pod,
+  serverContainer,
+  serverContainerOf,
+  serverStatus,
+  StatefulSet,
+} from '../../kubernetes/objects';
 import { podsOf, Workload, workloadsOf } from '../../model/desired-state';
-import { roleOf } from '../../model/manifest';
+import { groupOf, roleOf } from '../../model/manifest';
+import { recall } from '../../model/memory';
 import { Annotation } from '../../model/names';
+import { HAS_KEPT_SETTINGS } from '../../model/store-settings';
+import { releaseOfImage } from '../../model/versions';
 import { Observed } from './observed';
 import { MADE_TOGETHER_MS } from './time';
 import { Managed } from './undeclared';
@@ -78,7 +88,25 @@ function changeOfTemplate(workload: Workload, pod: Pod): string | undefined {
 function restartReason(workload: Workload, pod: Pod, set: StatefulSet, observed: Observed): string | undefined {
   // Kustomize patches and `kubectl rollout restart` change the template after synthesis.
   const edit = hasOldRevision(pod, set) ? 'its StatefulSet was edited' : undefined;
-  return changeOfTemplate(workload, pod) ?? changeSinceStart(pod, observed) ?? edit;
+  return (
+    changeOfTemplate(workload, pod) ??
+    changeOfRelease(workload, set) ??
+    changeSinceStart(pod, observed) ??
+    endOfKeptSettings(pod, observed) ??
+    edit
+  );
+}
+
+/** Finds, in a preview, another release in an image that an overlay has set. */
+function changeOfRelease({ image }: Workload, set: StatefulSet): string | undefined {
+  const applied = serverContainerOf(set)?.image ?? image;
+  const [from, to] = [releaseOfImage(applied), releaseOfImage(image)];
+  return from && to && from !== to ? `image ${applied} → ${image}` : undefined;
+}
+
+function endOfKeptSettings(pod: Pod, { brokers, memory }: Observed): string | undefined {
+  const hasKept = brokers.get(pod.metadata.name)?.value?.config.get(HAS_KEPT_SETTINGS);
+  return hasKept && !recall(memory, groupOf(pod))?.keptSettings ? 'it started with the old settings' : undefined;
 }
 
 /** Finds something that a server reads only as it starts, and that has changed since. */

@@ -22,7 +22,7 @@ export function boot(api: Api, pod, store: MessageStore, engine: Record<string, 
   const env = Object.fromEntries(pod.spec.containers[0].env.map((entry) => [entry.name, entry.value]));
   const settings = {
     messageDelayLevel: DEFAULT_DELAY_LEVELS,
-    ...parseProperties(files['server.conf'] + files['live.conf']),
+    ...parseProperties(files['server.conf'] + files['live.conf'] + (engine[`${group}.kept`] ?? '')),
     ...(inner && { innerClientAuthenticationCredentials: JSON.stringify({ accessKey: inner.accessKey }) }),
     brokerIP1: env.ADVERTISED_HOST ?? env.BROKER_HOST,
     brokerIP2: env.BROKER_HOST,
@@ -41,5 +41,6 @@ export function boot(api: Api, pod, store: MessageStore, engine: Record<string, 
     } as const;
     store.accounts.set(user.username, { user, acl: [] });
   }
-  return { version: env.BROKER_VERSION as string, settings: new Map<string, string>(Object.entries(settings)) };
+  const version: string = /rocketmq:(5\.\d+\.\d+)/.exec(pod.spec.containers[0].image)?.[1] ?? env.BROKER_VERSION;
+  return { version, settings: new Map<string, string>(Object.entries(settings)) };
 }

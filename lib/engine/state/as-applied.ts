@@ -1,0 +1,50 @@
+/**
+ * An overlay edits objects after synthesis, and leaves the desired state as it was. So the facts that guards depend on
+ * are read from the objects themselves.
+ */
+import { Claim, serverContainerOf, StatefulSet } from '../../kubernetes/objects';
+import { describeClaim } from '../../model/claims';
+import { DesiredState, Group, Workload } from '../../model/desired-state';
+import { Manifest, objectKey } from '../../model/manifest';
+import { Annotation } from '../../model/names';
+import { compareVersions, releaseOfImage } from '../../model/versions';
+import { Observed } from './observed';
+
+/**
+ * One of this version's objects, as it will be applied or else as it has been. Undefined if neither is at hand. An edit
+ * leaves the stamp as it was.
+ */
+export function objectOf(kind: string, name: string, desired: DesiredState, observed: Observed): Manifest | undefined {
+  const key = objectKey(kind, name);
+  const stamp = desired.index.objects[key];
+  const live = observed.objects.get(key);
+  const isApplied = stamp !== undefined && live?.metadata.annotations?.[Annotation.stamp] === stamp;
+  return desired.manifests?.get(key) ?? (isApplied ? live : undefined);
+}
+
+export const setOf = ({ name }: Workload, desired: DesiredState, observed: Observed): StatefulSet | undefined =>
+  objectOf('StatefulSet', name, desired, observed) as StatefulSet | undefined;
+
+/** The desired state, with the images, versions and claims that its objects have. */
+export function asApplied(desired: DesiredState, observed: Observed): DesiredState {
+  const workloadOf = (workload: Workload): Workload => {
+    const claim = workload.claim && objectOf('PersistentVolumeClaim', workload.claim.name, desired, observed);
+    return {
+      ...workload,
+      image: serverContainerOf(setOf(workload, desired, observed))?.image ?? workload.image,
+      claim: claim ? describeClaim(claim as Claim) : workload.claim,
+    };
+  };
+  const groupOf = (group: Group): Group => {
+    const members = group.members.map(workloadOf);
+    const [oldest] = members.map(({ image }) => releaseOfImage(image) ?? group.version).sort(compareVersions);
+    return { ...group, members, version: oldest ?? group.version };
+  };
+  const { nameService, controllers, groups } = desired;
+  return {
+    ...desired,
+    nameService: { ...nameService, workload: nameService.workload && workloadOf(nameService.workload) },
+    controllers: controllers && workloadOf(controllers),
+    groups: groups.map(groupOf),
+  };
+}
