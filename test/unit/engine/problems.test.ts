@@ -4,6 +4,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ClusterReference, RocketMQCluster } from '../../../lib';
+import { withManifests } from '../../../lib/model/desired-state';
 import { Authority } from '../../e2e/harness/authority';
 import { captureWarnings, newChart, synth } from '../support/charts';
 import { addedTopics, SimulatedCluster } from '../support/cluster';
@@ -123,16 +124,17 @@ test("an application's bad attribute is rejected by name, and stops neither its 
   });
 });
 
-test('a claim that grew outside the chart blocks no topic, and the message gives its size', async () => {
+test('a claim that grew outside the chart blocks no topic, and a preview gives its size', async () => {
   const props = { brokers: { size: 1, storage: { size: Size.gibibytes(10) } } };
   const cluster = await running(props);
   const claim = cluster.api.peek('PersistentVolumeClaim', 'broker-storage-mq-0-0-0');
   cluster.api.put({ ...claim, spec: { ...claim.spec, resources: { requests: { storage: '15Gi' } } } });
-  cluster.apply(
-    cluster.declare(props, (mq) => mq.addTopic('refunds')).filter(({ kind }) => kind !== 'PersistentVolumeClaim'),
-  );
-  await expect(cluster.converge()).rejects.toThrow('raise storage.size to 15Gi');
+  const objects = cluster.declare(props, (mq) => mq.addTopic('refunds'));
+  cluster.apply(objects.filter(({ kind }) => kind !== 'PersistentVolumeClaim'));
+  await cluster.converge();
   expect(cluster.masterOf('mq-0').store.topics.has('refunds')).toBe(true);
+  cluster.desired = withManifests(cluster.desired, objects);
+  expect((await cluster.look()).plan.refusals).toEqual([expect.stringContaining('raise storage.size to 15Gi')]);
 });
 
 test('TLS is not enforced while a group that has none is being drained, and the drain goes on', async () => {
