@@ -6,6 +6,7 @@ import { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { readMemory } from '../../lib/model/memory';
+import { Label } from '../../lib/model/names';
 import { clustersIn, publicationsIn } from '../../lib/model/read-desired';
 import { expectStuck, identitiesOf, midChange, PROGRAMS } from '../release/scenario';
 import { kubeFailure } from './support/servers';
@@ -20,9 +21,12 @@ describe.each(releases)('what was stored with %s', (file) => {
 
   test.each(Object.keys(identities))('the program %s keeps its names, selectors and claim templates', (name) => {
     // A pod template may change, and the engine then rolls that pod.
-    const fixed = Object.entries<object>(identities[name]).map(([key, identity]) => [
+    const fixed = Object.entries<{ selector: Record<string, string> }>(identities[name]).map(([key, identity]) => [
       key,
-      Object.fromEntries(Object.entries(identity).filter(([field]) => field !== 'template')),
+      // A Service's selector can change, and the label of a workload selects the same pods with or without the others.
+      key.startsWith('Service/') && identity.selector[Label.workload]
+        ? { selector: { [Label.workload]: identity.selector[Label.workload] } }
+        : Object.fromEntries(Object.entries(identity).filter(([field]) => field !== 'template')),
     ]);
     expect(identitiesOf(PROGRAMS[name])).toMatchObject(Object.fromEntries(fixed));
   });
