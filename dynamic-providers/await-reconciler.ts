@@ -1,9 +1,9 @@
 /** Pulumi waits for no workload, so without this a reconciler that never starts would go unnoticed. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { KubeApi } from '../lib/kubernetes/api';
-import { isRunning } from '../lib/kubernetes/objects';
+import { isRunning, Pod } from '../lib/kubernetes/objects';
 import { ConvergeOptions, reconcilerPods } from '../lib/engine/converge';
-import { failedStart } from '../lib/engine/state/failed-start';
+import { Cause, failedStart } from '../lib/engine/state/failed-start';
 import { MINUTE, SECOND } from '../lib/engine/state/time';
 
 const POLL_MS = 2 * SECOND;
@@ -28,12 +28,14 @@ export async function awaitReconciler(
     // Each stage of a start has its own patience, and so its own clock.
     if (cause?.patienceMs !== stage) [start, stage] = [clock.now(), cause?.patienceMs];
     if (clock.now() >= end || clock.now() - start >= (stage ?? PATIENCE_MS)) {
-      const reason = cause?.reason ?? (pod ? 'its pod stays Pending' : 'its Deployment does not create a pod');
-      throw new Error(`the cluster serves, but its reconciler cannot start: ${reason}; ${CURE}`);
+      throw new Error(`the cluster serves, but its reconciler cannot start: ${reasonFor(pod, cause)}; ${CURE}`);
     }
     if (looks === 0) log('. wait for the reconciler to start');
     await clock.sleep(POLL_MS);
   }
 }
+
+const reasonFor = (pod: Pod | undefined, cause: Cause | undefined): string =>
+  cause?.reason ?? (pod ? 'its pod stays Pending' : 'its Deployment does not create a pod');
 
 const aboutPod = (name: string): { fieldSelector: string } => ({ fieldSelector: `involvedObject.name=${name}` });

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { KubeApi } from '../kubernetes/api';
 import { KubeError } from '../kubernetes/http';
-import { isRunning, isTerminating, Pod } from '../kubernetes/objects';
+import { hasEnded, isRunning, isTerminating, Pod } from '../kubernetes/objects';
 import { DesiredState } from '../model/desired-state';
 import { Label } from '../model/names';
 import { messageOf, some } from '../model/text';
@@ -70,6 +70,7 @@ class Run {
   private readonly outage = new Streaks();
   private readonly standstill = new Streaks();
   private latest?: Snapshot;
+  private hasAnswered = false;
   /** Whether a round may have left a restriction that only a later one would lift. */
   private needsUpkeep = true;
 
@@ -234,7 +235,8 @@ class Run {
     const now = this.clock.now();
     this.outage.update(['api'], now);
     // A cluster that has never answered is more likely a wrong address than a passing outage.
-    if (!this.latest || this.outage.age('api', now) >= PATIENCE_MS) {
+    this.hasAnswered ||= this.latest !== undefined || error.asksForPatience;
+    if (!this.hasAnswered || this.outage.age('api', now) >= PATIENCE_MS) {
       this.needsUpkeep = false;
       throw error;
     }
@@ -248,8 +250,8 @@ export async function hasReconciler({ api }: ClusterClient, cluster: string): Pr
   return (await reconcilerPods(api, cluster)).some(isRunning);
 }
 
-/** The reconciler's pods, without those that are terminating. */
+/** The reconciler's pods, without those that are terminating or have ended. */
 export async function reconcilerPods(api: KubeApi, cluster: string): Promise<Pod[]> {
   const pods = await api.list('Pod', { labelSelector: `${Label.role}=reconciler,${Label.cluster}=${cluster}` });
-  return pods.filter((pod) => !isTerminating(pod));
+  return pods.filter((pod) => !isTerminating(pod) && !hasEnded(pod));
 }

@@ -13,6 +13,7 @@ import { planEvictions } from './changes/evictions';
 import { planExpansions } from './changes/expansions';
 import { planFixedFacts } from './changes/fixed-facts';
 import { planOpening } from './changes/opening';
+import { planOwnLabels } from './changes/own-labels';
 import { planOwnership } from './changes/ownership';
 import { planProxies } from './changes/proxies';
 import { planProxyRemoting } from './changes/proxy-remoting';
@@ -171,7 +172,11 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     planDownPods(view),
   ]);
   const pruning = planPruning(view, gate, [upkeep, repair, changes]);
-  const plan = planOf({ upkeep, repair, changes: combine([changes, pruning]) });
+  const plan = planOf({
+    upkeep,
+    repair,
+    changes: combine([changes, pruning, planOwnLabels(view, [upkeep, repair, changes])]),
+  });
   return plannedIn(view, isPreview ? asPreview(plan, unappliedKeys) : plan);
 }
 

@@ -13,6 +13,9 @@ const PATIENCE_MS = 2 * MINUTE;
 /** A topic that was turned away is tried again after this long, since the brokers may have changed. */
 const REJECTION_MS = 10 * MINUTE;
 
+/** A trouble that has stayed away for this long is no repeat when it comes back. */
+const REPEAT_MS = 15 * MINUTE;
+
 /** How often the Event of a lasting accident is published again, since Kubernetes drops an Event after an hour. */
 export const EVENT_MS = 30 * MINUTE;
 
@@ -26,6 +29,7 @@ export class RunHistory {
   private readonly attempts = new Streaks();
   private readonly errors = new Map<string, { readonly text: string; readonly at: number }>();
   private readonly rejections = new Map<string, Rejection>();
+  private readonly repeats = new Map<string, { readonly waits: Set<string>; readonly at: number }>();
   private readonly published = new Map<string, number>();
 
   constructor(private readonly isWatching = false) {}
@@ -34,8 +38,10 @@ export class RunHistory {
   at(now: number): History {
     for (const [topic, { since }] of this.rejections) if (now - since >= REJECTION_MS) this.rejections.delete(topic);
     for (const [what, { at }] of this.errors) if (now - at >= 2 * REJECTION_MS) this.errors.delete(what);
+    for (const [key, { at }] of this.repeats) if (now - at >= REPEAT_MS) this.repeats.delete(key);
     return {
       waited: this.waits.ages(now),
+      repeats: new Map([...this.repeats].map(([key, { waits }]) => [key, waits])),
       isWatching: this.isWatching,
       errors: new Map([...this.errors].map(([what, { text }]) => [what, text])),
       // A topic counts as rejected only the second time, since a broker gives the same answer for many passing
@@ -49,6 +55,9 @@ export class RunHistory {
       waits.map(({ name }) => name),
       now,
     );
+    for (const { name, repeatOf } of waits)
+      if (repeatOf)
+        this.repeats.set(repeatOf, { waits: new Set(this.repeats.get(repeatOf)?.waits).add(name), at: now });
   }
 
   /** The accidents that are due for an Event: new ones, and those whose last Event Kubernetes will soon drop. */

@@ -74,7 +74,12 @@ export class KubeApi {
   /** The uid keeps a successor of the same name from being deleted in its place. */
   async delete(kind: Kind, name: string, uid: string | undefined): Promise<void> {
     try {
-      await this.json(Deleted, { method: 'DELETE', path: this.path(kind, name), body: { preconditions: { uid } } });
+      await this.json(Deleted, {
+        method: 'DELETE',
+        path: this.path(kind, name),
+        body: { preconditions: { uid } },
+        isUrgent: true,
+      });
     } catch (error) {
       if (!hasStatus(error, 404, 409)) throw error;
     }
@@ -89,7 +94,7 @@ export class KubeApi {
       deleteOptions: { preconditions: { uid } },
     };
     try {
-      await this.json(Success, { method: 'POST', path: `${this.path('Pod', name)}/eviction`, body });
+      await this.json(Success, { method: 'POST', path: `${this.path('Pod', name)}/eviction`, body, isUrgent: true });
     } catch (error) {
       if (!hasStatus(error, 404, 409)) throw error;
     }

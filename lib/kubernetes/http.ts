@@ -1,5 +1,6 @@
 import * as http from 'node:http';
 import * as https from 'node:https';
+import { setTimeout as sleep } from 'node:timers/promises';
 import * as z from 'zod/mini';
 import { fitsInHeap, MAX_REPLY_BYTES, tooLargeForHeap } from '../model/reply-limits';
 import { firstIssue } from '../model/stored';
@@ -8,11 +9,18 @@ import { ClusterAccess } from './access';
 
 export const REQUEST_TIMEOUT_MS = 30_000;
 
+/** As client-go does. */
+const MOST_RETRIES = 10;
+/** A write must end while the Lease that it is made under still holds. */
+const WRITE_PATIENCE_MS = 4000;
+
 export class KubeError extends Error {
   /** `status` is absent when the API server did not answer at all. */
   constructor(
     message: string,
     readonly status?: number,
+    /** Whether the server is there, and has said that it is busy or not ready. */
+    readonly asksForPatience = status === 429,
   ) {
     super(message);
   }
@@ -42,6 +50,8 @@ export interface HttpRequest {
   readonly path: string;
   readonly headers?: Readonly<Record<string, string>>;
   readonly body?: unknown;
+  /** Whether it rests on a check that was made just before, so that it must not be sent again later. @default false */
+  readonly isUrgent?: boolean;
 }
 
 export interface HttpReply {
@@ -53,6 +63,8 @@ export interface HttpReply {
   readonly body: Buffer;
   /** The API server's clock, to the second. */
   readonly date?: number;
+  /** Present if the server has turned the request away, and says when to send it again. */
+  readonly retryAfterMs?: number;
 }
 
 export const wrongReply = ({ server, to, status }: Omit<HttpReply, 'body'>, detail: string): WrongReplyError =>
@@ -85,11 +97,30 @@ function jsonIn(body: Buffer): unknown {
 /** Resolves with a reply whose status is a success. The caller must still check that its body is what it asked for. */
 export function send(access: ClusterAccess, request: HttpRequest): Promise<HttpReply> {
   const attempt = async (credentials: https.RequestOptions): Promise<HttpReply> => {
-    const reply = await sendOnce(access.server, credentials, request);
+    const reply = await sendPatiently(access.server, credentials, request);
     if (reply.status < 200 || reply.status > 299) throw refusalIn(reply, request);
     return reply;
   };
   return access.withLogin?.(attempt) ?? access.credentials().then(attempt);
+}
+
+async function sendPatiently(
+  server: string,
+  credentials: https.RequestOptions,
+  request: HttpRequest,
+): Promise<HttpReply> {
+  const end = performance.now() + (request.method === 'GET' ? REQUEST_TIMEOUT_MS : WRITE_PATIENCE_MS);
+  for (let retries = request.isUrgent ? 0 : MOST_RETRIES; ; retries--) {
+    const reply = await sendOnce(server, credentials, request);
+    const { retryAfterMs = Infinity } = reply;
+    if (retries === 0 || performance.now() + retryAfterMs > end) return reply;
+    await sleep(retryAfterMs);
+  }
+}
+
+function retryAfterIn({ statusCode = 0, headers }: http.IncomingMessage): number | undefined {
+  const seconds = headers['retry-after'] ?? '';
+  return (statusCode === 429 || statusCode >= 500) && /^\d+$/.test(seconds) ? 1000 * Number(seconds) : undefined;
 }
 
 async function sendOnce(
@@ -124,6 +155,7 @@ async function sendOnce(
       status: message.statusCode ?? 0,
       contentType: message.headers['content-type'] ?? 'no stated type',
       date: Date.parse(message.headers.date ?? '') || undefined,
+      retryAfterMs: retryAfterIn(message),
     };
     return { ...head, body: await bodyOf(message, head) };
   } catch (error) {
@@ -153,8 +185,11 @@ function refusalIn(reply: HttpReply, { path }: HttpRequest): KubeError {
   const { server, to, status } = reply;
   const body = reply.body.subarray(0, MOST_REFUSAL_BYTES);
   const failure = Failure.safeParse(jsonIn(body)).data;
-  if (failure?.code === status)
-    return new KubeError(`Kubernetes answered ${status} to ${to}: ${clipped(failure.message ?? '', 2000)}`, status);
+  const isBusy = status === 429 || reply.retryAfterMs !== undefined;
+  if (failure?.code === status) {
+    const message = `Kubernetes answered ${status} to ${to}: ${clipped(failure.message ?? '', 2000)}`;
+    return new KubeError(message, status, isBusy || status >= 500);
+  }
 
   const text = body.toString();
   // The API server has no handler for a group whose CRDs are not installed, so Go's own one answers.
@@ -162,6 +197,10 @@ function refusalIn(reply: HttpReply, { path }: HttpRequest): KubeError {
   // These ask for a new login or for patience, whoever sends them.
   const isAboutTheRequest = status === 401 || status === 429 || status >= 500;
   return isUnknownGroup || isAboutTheRequest
-    ? new KubeError(`${server} answered ${status} to ${to}: ${clipped(text, 200) || 'no reason is given'}`, status)
+    ? new KubeError(
+        `${server} answered ${status} to ${to}: ${clipped(text, 200) || 'no reason is given'}`,
+        status,
+        isBusy,
+      )
     : wrongReply(reply, text || 'no reason is given');
 }

@@ -123,6 +123,7 @@ export interface KubeEvent extends Manifest {
     readonly namespace?: string;
     readonly name?: string;
     readonly uid?: string;
+    readonly fieldPath?: string;
   };
   readonly type?: 'Normal' | 'Warning';
   readonly source?: { readonly component?: string };
@@ -185,6 +186,9 @@ export const isUnbound = ({ status }: Claim): boolean => status?.phase === 'Pend
 
 export const conditionOf = (pod: Pod | undefined, type: string): PodCondition | undefined =>
   pod?.status?.conditions?.find((condition) => condition.type === type);
+
+/** A node's shutdown, or its lack of memory or disk, leaves pods in this state. */
+export const hasEnded = ({ status }: Pod): boolean => status?.phase === 'Failed' || status?.phase === 'Succeeded';
 
 export function isReady(pod: Pod | undefined): boolean {
   return pod !== undefined && conditionOf(pod, 'Ready')?.status === 'True' && !isTerminating(pod);

@@ -138,6 +138,8 @@ export const Topology = z.object({
   proxies: z.optional(z.array(Proxy)),
   tls: z.optional(Tls),
   clients: z.optional(ClientAccess),
+  /** What the engine puts on the objects that it makes. */
+  ownObjects: z.optional(z.object({ labels: Strings, annotations: z.optional(Strings) })),
   /** Whether something goes undone between two runs of `pulumi up` unless the reconciler runs too. */
   needsReconciler: z.optional(z.boolean()),
   /** Whether no server is to run. The manifests then lack the StatefulSets, and the engine deletes them in order. */

@@ -56,6 +56,8 @@ export const Annotation = {
   confirmed: 'cdk8s-rocketmq/confirmed',
   /** On a pod: the CLI's `restart` has asked for it to be restarted. */
   restart: 'cdk8s-rocketmq/restart',
+  /** On an object that the engine makes: the keys of the labels that it has from the chart. */
+  labels: 'cdk8s-rocketmq/labels',
   /** The engine's answer to a publication. */
   status: 'cdk8s-rocketmq/status',
   /** On the engine's Lease: the version of the desired state that was last acted on. */
@@ -65,6 +67,9 @@ export const Annotation = {
   /** On the reconciler's Deployment, while only consumers are waited for: its stamp, so that it is void for the next version. */
   draining: 'cdk8s-rocketmq/draining',
 } as const;
+
+/** Keeps Stakater's Reloader from restarting the pods that mount a ConfigMap or a Secret when that changes. */
+export const NO_RELOAD = { 'reloader.stakater.com/ignore': 'true' } as const;
 
 export type Role =
   | 'name-server'

@@ -9,6 +9,7 @@ import { publishEvents } from '../engine/act/events';
 import { Expiry } from '../engine/act/expire';
 import { followSyncStateSets } from '../engine/act/follow-sync-state-sets';
 import { mirrorOffsets } from '../engine/act/mirror-offsets';
+import { releaseKilled } from '../engine/act/release-killed';
 import { readLiveDesired } from '../engine/observe/live-desired';
 import { Log } from '../engine/progress';
 import { upkeep } from '../engine/round';
@@ -23,6 +24,8 @@ const RETRY_MS = 3000;
 const NEXT_STEP_MS = 1000;
 /** A group that has lost a member refuses sends for up to this long after the controllers know it. */
 const FOLLOW_MS = 500;
+/** A broker on a node that shuts down loses up to this much of its time to stop. */
+const KILLS_MS = 2000;
 /** A look at old messages asks for every topic that has a reader, so it rests this many times as long as it took. */
 const EXPIRY_REST_FACTOR = 100;
 
@@ -72,11 +75,15 @@ export class Reconciler {
       while (!signal.aborted) await sleep(await work(), undefined, { signal }).catch(() => undefined);
     };
     // Side by side, since a round can wait for days on a drain.
-    await Promise.all(
-      [() => this.round(), () => this.follow(), () => this.mirror(), () => this.expire(), () => this.show()].map(
+    await Promise.all([
+      ...[() => this.round(), () => this.follow(), () => this.mirror(), () => this.expire(), () => this.show()].map(
         repeat,
       ),
-    );
+      // A node's shutdown may be why this pod is stopping, and the brokers beside it are told at the same moment.
+      repeat(() => this.release())
+        .then(() => sleep(KILLS_MS))
+        .then(() => this.release()),
+    ]);
     this.client.close();
   }
 
@@ -86,6 +93,14 @@ export class Reconciler {
     const done = latest ? await followSyncStateSets(this.client, latest.observed).catch(() => []) : [];
     for (const what of done) this.settings.log(`done: ${what}`);
     return FOLLOW_MS;
+  }
+
+  /** If this fails, the hook ends by itself, only later. */
+  private async release(): Promise<number> {
+    const { cluster, log } = this.settings;
+    for (const pod of await releaseKilled(this.client, cluster).catch(() => []))
+      log(`done: let ${pod} stop, since its kubelet is stopping it`);
+    return KILLS_MS;
   }
 
   private async mirror(): Promise<number> {

@@ -78,8 +78,8 @@ test('tls: {} needs no auth, and lets the reconciler change no Secret but its ow
   expect(podSpecOf(objects, 'mq-0-0').containers[0].args).toContain('-Dtls.server.mode=enforcing');
   const rules = find(objects, 'Role', 'mq-reconciler').rules.filter(({ resources }) => resources.includes('secrets'));
   expect(rules.map(({ verbs, resourceNames = [] }) => `${verbs} ${resourceNames}`)).toEqual([
-    'get,update mq-engine',
-    'get,update mq-authority',
+    'get,update,patch mq-engine',
+    'get,update,patch mq-authority',
     'create ',
   ]);
 });

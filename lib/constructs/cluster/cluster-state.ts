@@ -36,7 +36,7 @@ import { fail, Registry, show, warn } from '../support/diagnostics';
 import { addApplicationRoles, boundsIn } from '../messaging/applications';
 import { EntrySet, ICluster } from '../messaging/entry-set';
 import { configMap, lazy, ManagedObject, Synthesized } from '../support/managed-object';
-import { LEFT_BEHIND, withMarks } from '../support/marks';
+import { LEFT_BEHIND, marksOfOwnObjects, withMarks } from '../support/marks';
 import { NameServiceCluster } from '../servers/name-service-cluster';
 import { passwordSource } from '../messaging/passwords';
 import { objectMeta } from '../pods/pod-template';
@@ -315,6 +315,7 @@ export class ClusterState extends Construct {
       proxies: proxies.length > 0 ? proxies : undefined,
       tls,
       clients: this.clientAccess(),
+      ownObjects: marksOfOwnObjects({ ...Chart.of(this).labels, ...this.props.labels }),
       // Alerts use the reconciler's metrics.
       needsReconciler: this.traits.exportsMetrics || needsRenewals || undefined,
       stopped: this.props.stopped || undefined,

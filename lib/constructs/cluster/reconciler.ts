@@ -170,10 +170,10 @@ function rules({ cluster, hasAuth, tls }: ServedCluster): k8s.PolicyRule[] {
     rule('', ['events', 'persistentvolumeclaims'], ['list', 'create']),
     rule('', ['configmaps'], ['get', 'list', 'create', 'update', 'patch', 'delete']),
     // Brokers go on asking for a login until they restart, so this stays when auth is turned off.
-    rule('', ['secrets'], ['get', 'update'], own),
+    rule('', ['secrets'], ['get', 'update', 'patch'], own),
     // Other charts can publish users whose Secrets have any name.
-    ...(hasAuth ? [rule('', ['secrets'], ['get', 'list', 'create'])] : []),
-    ...(tls ? [rule('', ['secrets'], tls.generated ? ['get', 'update'] : ['get'], [tls.secretName])] : []),
+    ...(hasAuth ? [rule('', ['secrets'], ['get', 'list', 'create', 'patch'])] : []),
+    ...(tls ? [rule('', ['secrets'], tls.generated ? ['get', 'update', 'patch'] : ['get'], [tls.secretName])] : []),
     ...(tls?.generated && !hasAuth ? [rule('', ['secrets'], ['create'])] : []),
     // Servers keep a generated certificate until they are rolled to the user's own.
     ...(tls && !tls.generated && !hasAuth ? [rule('', ['secrets'], ['get'], [authorityName(cluster)])] : []),
@@ -181,7 +181,8 @@ function rules({ cluster, hasAuth, tls }: ServedCluster): k8s.PolicyRule[] {
     rule('apps', ['statefulsets'], ['list', 'patch', 'delete']),
     rule('policy', ['poddisruptionbudgets'], ['list', 'patch', 'delete']),
     rule('coordination.k8s.io', ['leases'], ['create']),
-    rule('coordination.k8s.io', ['leases'], ['get', 'update'], own),
+    // On OpenShift only who may delete an object may give it an owner, which a Lease lacks after a restore.
+    rule('coordination.k8s.io', ['leases'], ['get', 'update', 'delete'], own),
     rule('apps', ['deployments'], ['get', 'patch'], [reconcilerName(cluster)]),
     // These are for what has left the chart, so they cannot depend on what is in it.
     rule('apps', ['deployments'], ['list', 'delete']),

@@ -4,6 +4,7 @@ import { hostPort, Label, Port } from '../../model/names';
 import { checkChoice, checkCidr, checkCount, checkHost } from '../support/checks';
 import { fail, Registry, show, warn } from '../support/diagnostics';
 import { ManagedObject } from '../support/managed-object';
+import { NAME_LABEL } from '../support/marks';
 import { checkClientsAreLimited, checkNodesAreTrusted, weaknessOfProxy } from './outside-guards';
 import { Labels } from '../pods/pod-template';
 import { NamedPort, ServerRole } from '../servers/server-role';
@@ -201,7 +202,7 @@ export class ExternalAccess extends Construct {
         metadata: { ...metadata, annotations: { ...metadata.annotations, ...annotations } },
         spec: {
           type,
-          selector: { ...role.spec.selector, ...member },
+          selector: member ? { ...role.spec.selector, ...member } : outsideSelector(role),
           ports: ports.map(({ name: portName, port }) => ({
             name: portName,
             port,
@@ -254,6 +255,14 @@ export class ExternalAccess extends Construct {
       .filter((prop) => !this.served.has(prop))
       .map((prop) => `externalAccess.${prop} matches no server; declare that server, or remove the entry`);
   }
+}
+
+/** AKS Automatic refuses two Services with the same selector, and these pods have one or two Services already. */
+function outsideSelector({ spec: { role, name, selector }, props }: ServerRole): Labels {
+  if (role === 'proxy') return { [Label.role]: role, [Label.workload]: name };
+  // A value of the user's could change, and the Service would then have no pods until they were restarted.
+  const isOverridden = Object.keys(NAME_LABEL).some((key) => key in { ...props.labels, ...props.podLabels });
+  return isOverridden ? selector : { ...selector, ...NAME_LABEL };
 }
 
 function checkServiceOptions(scope: Construct, props: ExternalAccessOptions): void {

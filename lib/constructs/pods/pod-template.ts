@@ -1,6 +1,7 @@
 import { k8s } from 'cdk8s-plus-27';
 import { IConstruct } from 'constructs';
 import { fail, show } from '../support/diagnostics';
+import { NAME_LABEL } from '../support/marks';
 import { typedList } from '../support/pasted';
 import { withExtraContainers } from './extra-containers';
 import { fromRegistry } from './image-registry';
@@ -43,7 +44,7 @@ export function objectMeta(
   return {
     name,
     namespace,
-    labels: { 'app.kubernetes.io/name': 'rocketmq', ...props.labels, ...own },
+    labels: { ...NAME_LABEL, ...props.labels, ...own },
     annotations: props.annotations,
   };
 }
@@ -79,7 +80,7 @@ export function podTemplate(scope: IConstruct, props: PodProps, parts: PodParts)
   const scratch = (parts.spec.volumes ?? []).filter(({ name, emptyDir }) => emptyDir && parts.scratch?.includes(name));
   return {
     metadata: {
-      labels: { 'app.kubernetes.io/name': 'rocketmq', ...props.labels, ...props.podLabels, ...parts.labels },
+      labels: { ...NAME_LABEL, ...props.labels, ...props.podLabels, ...parts.labels },
       annotations: {
         ...(scratch.length > 0 && { [MAY_LOSE_VOLUMES]: scratch.map(({ name }) => name).join() }),
         ...props.podAnnotations,

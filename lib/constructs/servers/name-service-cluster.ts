@@ -69,7 +69,8 @@ export class NameServiceCluster extends Construct {
     });
     this._servers = new ServerSet(role, 'Resource', { name, size, files });
     headlessService(role);
-    service(role, 'ClientService', clientName, {});
+    // AKS Automatic refuses two Services with the same selector.
+    service(role, 'ClientService', clientName, { selector: { [Label.workload]: name } });
     disruptionBudget(role, size);
 
     this.namespace = placement.namespace;

@@ -1,6 +1,6 @@
 /** The objects that a role has one of, however many StatefulSets it runs. */
 import { k8s } from 'cdk8s-plus-27';
-import { Label } from '../../model/names';
+import { Label, NO_RELOAD } from '../../model/names';
 import { hashOfStartFiles } from '../../model/server-files';
 import { asset } from '../support/assets';
 import { configMap, lazy, ManagedObject } from '../support/managed-object';
@@ -27,7 +27,10 @@ const shippedFiles = ({ spec, props }: ServerRole): Record<string, string> => ({
 });
 
 export function serverFiles(role: ServerRole, files: Record<string, string>): ManagedObject {
-  return configMap(role.scope, 'Config', role.metadata(), { ...shippedFiles(role), ...files });
+  const metadata = role.metadata();
+  // The pod template has a hash of the files that need a restart.
+  const annotations = { ...NO_RELOAD, ...metadata.annotations };
+  return configMap(role.scope, 'Config', { ...metadata, annotations }, { ...shippedFiles(role), ...files });
 }
 
 export const configHash = (files: ManagedObject): string => lazy(() => hashOfStartFiles(files.toJson().data ?? {}));

@@ -1,4 +1,5 @@
 import { IConstruct } from 'constructs';
+import { Topology } from '../../model/desired-state';
 import { Annotation } from '../../model/names';
 import { fail, show, warn } from './diagnostics';
 
@@ -29,6 +30,14 @@ export const KEEP_ANNOTATIONS: Marks = {
   ...LEFT_BEHIND,
   [Annotation.keep]: 'true',
 };
+
+export const NAME_LABEL = { 'app.kubernetes.io/name': 'rocketmq' } as const;
+
+/** For the objects that the engine makes. Argo CD may know its own by one of the user's labels, and would prune these. */
+export const marksOfOwnObjects = (labels: Marks): Topology['ownObjects'] => ({
+  labels: { ...NAME_LABEL, ...labels },
+  annotations: Object.keys(labels).length > 0 ? { ...NO_PRUNE, ...LEFT_BEHIND } : undefined,
+});
 
 /** Flux would blank the `${...}` in scripts and logback files. */
 export const NO_SUBSTITUTION: Marks = { 'kustomize.toolkit.fluxcd.io/substitute': 'disabled' };

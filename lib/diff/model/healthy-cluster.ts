@@ -74,21 +74,21 @@ export class HealthyCluster {
   }
 
   async act({ plan, observed }: Planned): Promise<void> {
-    const memory = new MemoryWriter(this.api.asKubeApi, this.cluster, observed.memory, observed.memoryObject);
+    const memory = new MemoryWriter(this.api.asKubeApi, observed.ownMarks, observed.memory, observed.memoryObject);
     for (const action of plan.tasks.flatMap(({ actions }) => actions))
       await (isMemoryChange(action) ? memory.write(action) : this.write(action, observed));
     this.history.notePlan(plan, this.api.time);
     this.runPods();
   }
 
-  private async write(action: Action, { recordPages, credentialsMetadata }: Observed): Promise<void> {
-    const { api, cluster } = this;
-    if (action.type === 'record') await writeRecords(api.asKubeApi, cluster, recordPages, action.changes);
+  private async write(action: Action, { recordPages, credentialsMetadata, ownMarks }: Observed): Promise<void> {
+    const { api } = this;
+    if (action.type === 'record') await writeRecords(api.asKubeApi, ownMarks, recordPages, action.changes);
     else if (action.type === 'generatePassword')
-      await generatePassword(api.asKubeApi, cluster, action.secret, action.key, action.username);
-    else if (action.type === 'issueCertificate') await issueCertificate(api.asKubeApi, cluster, action);
+      await generatePassword(api.asKubeApi, ownMarks, action.secret, action.key, action.username);
+    else if (action.type === 'issueCertificate') await issueCertificate(api.asKubeApi, ownMarks, action);
     else if (action.type === 'saveCredentials')
-      await saveCredentials(api.asKubeApi, cluster, credentialsMetadata, action.credentials);
+      await saveCredentials(api.asKubeApi, ownMarks, credentialsMetadata, action.credentials);
     else if (action.type === 'annotate')
       api.amend('ConfigMap', action.name, (old) => ({ annotations: { ...old.annotations, ...action.annotations } }));
     else if (action.type === 'setOwners')
@@ -103,6 +103,8 @@ export class HealthyCluster {
     this.publications = await observePublications(api, this.cluster, this.publications);
     return {
       ...(await observeObjects(api, desired)),
+      // Labels change nothing that `diff` tells, so the model's objects go without.
+      ownMarks: { cluster: this.cluster },
       ...(await observeSecrets(api, desired, this.publications)),
       ...this.servers.observe(desired),
       publications: this.publications,

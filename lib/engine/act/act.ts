@@ -54,7 +54,7 @@ export class Actor {
     private readonly observed: Observed,
     private readonly lease: HeldLease,
   ) {
-    this.memory = new MemoryWriter(client.api, cluster, observed.memory, observed.memoryObject);
+    this.memory = new MemoryWriter(client.api, observed.ownMarks, observed.memory, observed.memoryObject);
   }
 
   async run(tasks: Plan['tasks']): Promise<Outcome[]> {
@@ -125,6 +125,7 @@ export class Actor {
   private perform(action: Exclude<Action, Granted>): Promise<void> {
     const { client, cluster } = this;
     const { api } = client;
+    const { ownMarks } = this.observed;
     if (isMemoryChange(action)) return this.memory.write(action);
     switch (action.type) {
       case 'register':
@@ -146,13 +147,13 @@ export class Actor {
       case 'editAccounts':
         return editAccounts(client.accounts(this.pod(action.pod)), action.edits);
       case 'record':
-        return writeRecords(api, cluster, this.observed.recordPages, action.changes);
+        return writeRecords(api, ownMarks, this.observed.recordPages, action.changes);
       case 'generatePassword':
-        return generatePassword(api, cluster, action.secret, action.key, action.username);
+        return generatePassword(api, ownMarks, action.secret, action.key, action.username);
       case 'issueCertificate':
-        return issueCertificate(api, cluster, action);
+        return issueCertificate(api, ownMarks, action);
       case 'saveCredentials':
-        return saveCredentials(api, cluster, this.observed.credentialsMetadata, action.credentials);
+        return saveCredentials(api, ownMarks, this.observed.credentialsMetadata, action.credentials);
       case 'addBroker':
       case 'registerBroker':
         return client.controller(this.pod(action.pod))[action.type](cluster, action.group, action.id, action.address);
@@ -162,6 +163,8 @@ export class Actor {
         return api.patch('Pod', action.pod, { metadata: { labels: action.labels } });
       case 'annotate':
         return api.patch('ConfigMap', action.name, { metadata: { annotations: action.annotations } });
+      case 'relabel':
+        return api.patch(action.kind, action.name, { metadata: action.metadata });
       case 'setOwners':
         return api.patch(action.kind, action.name, { metadata: { ownerReferences: action.owners } });
     }

@@ -5,10 +5,10 @@
 import { KubeApi } from '../../kubernetes/api';
 import { AUTHORITY_DAYS, AUTHORITY_KEY, CERTIFICATE_KEY, PRIVATE_KEY } from '../../model/certificates';
 import { CA_KEY } from '../../model/client-info';
-import { Label } from '../../model/names';
 import { validityOf } from '../observe/certificate';
 import { decode } from '../observe/secrets';
 import { Issuance } from '../plan/actions';
+import { OwnMarks, withOwnMarks } from '../state/own-objects';
 import { DAY, HOUR } from '../state/time';
 import { saveSecret } from './secret-writer';
 import { authorityCertificate, newKey, serverCertificate } from './x509';
@@ -17,7 +17,7 @@ import { authorityCertificate, newKey, serverCertificate } from './x509';
  * A renewed authority keeps its key. So the old `ca.crt`, which servers and clients read only at start, vouches for the
  * new servers' certificate, and the new `ca.crt` for the old one.
  */
-export async function issueCertificate(api: KubeApi, cluster: string, issuance: Issuance): Promise<void> {
+export async function issueCertificate(api: KubeApi, marks: OwnMarks, issuance: Issuance): Promise<void> {
   const { secret: name, version, hosts, days, renewsAuthority } = issuance;
   const secret = await api.get('Secret', name);
   if (secret?.metadata.resourceVersion !== version) throw new Error(`Secret ${name} has changed since it was read`);
@@ -31,8 +31,7 @@ export async function issueCertificate(api: KubeApi, cluster: string, issuance: 
   // The proxy reloads a certificate only when its key has changed too.
   const key = newKey();
   const to = Math.min(now + days * DAY, validityOf(authority).to);
-  const labels = { [Label.role]: 'certificate', [Label.cluster]: cluster };
-  await saveSecret(api, secret?.metadata ?? { name, labels }, {
+  await saveSecret(api, withOwnMarks(secret?.metadata ?? { name }, 'certificate', marks), {
     [CA_KEY]: authority,
     [AUTHORITY_KEY]: authorityKey,
     [CERTIFICATE_KEY]: serverCertificate(key, authorityKey, hosts, { from, to }),

@@ -2,8 +2,9 @@ import { KubeApi } from '../../kubernetes/api';
 import { hasStatus } from '../../kubernetes/http';
 import { Lease } from '../../kubernetes/objects';
 import { ownerReferenceTo } from '../../model/manifest';
-import { Annotation, engineName, Label } from '../../model/names';
+import { Annotation, engineName } from '../../model/names';
 import { Observed } from '../state/observed';
+import { withOwnMarks } from '../state/own-objects';
 
 const DURATION_SECONDS = 60;
 const RENEW_EVERY_MS = 10_000;
@@ -38,14 +39,13 @@ export class HeldLease {
     api: KubeApi,
     cluster: string,
     holder: string,
-    { lease, index }: Observed,
+    { lease, index, ownMarks }: Observed,
     version: string | undefined,
   ): Promise<HeldLease | undefined> {
+    const marked = withOwnMarks({ ...lease?.metadata, name: engineName(cluster) }, 'engine', ownMarks);
     const metadata = {
-      ...lease?.metadata,
-      name: engineName(cluster),
-      labels: { [Label.role]: 'engine', [Label.cluster]: cluster },
-      annotations: { [Annotation.version]: version ?? '' },
+      ...marked,
+      annotations: { ...marked.annotations, [Annotation.version]: version ?? '' },
       ownerReferences: index && [ownerReferenceTo(index)],
     };
     try {

@@ -1,8 +1,9 @@
 import { KubeApi } from '../../kubernetes/api';
 import { Manifest } from '../../model/manifest';
 import { Memory, memoryData } from '../../model/memory';
-import { engineName, Label } from '../../model/names';
+import { engineName } from '../../model/names';
 import { Action } from '../plan/actions';
+import { OwnMarks, withOwnMarks } from '../state/own-objects';
 
 type MemoryChange = Extract<Action, { type: `remember${string}` | 'amendGroup' | 'markRemoved' }>;
 
@@ -58,7 +59,7 @@ export class MemoryWriter {
 
   constructor(
     private readonly api: KubeApi,
-    private readonly cluster: string,
+    private readonly marks: OwnMarks,
     private memory: Memory,
     private object: Manifest | undefined,
   ) {}
@@ -66,8 +67,11 @@ export class MemoryWriter {
   write(change: MemoryChange): Promise<void> {
     const done = this.last.then(async () => {
       const memory = changed(this.memory, change);
-      const labels = { [Label.role]: 'engine', [Label.cluster]: this.cluster };
-      const metadata = { name: engineName(this.cluster), labels, ...this.object?.metadata };
+      const metadata = withOwnMarks(
+        { name: engineName(this.marks.cluster), ...this.object?.metadata },
+        'engine',
+        this.marks,
+      );
       this.object = await this.api.save<'ConfigMap'>({ kind: 'ConfigMap', metadata, data: memoryData(memory) });
       this.memory = memory;
     });

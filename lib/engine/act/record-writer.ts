@@ -1,7 +1,8 @@
 import { KubeApi } from '../../kubernetes/api';
-import { Label, recordsName } from '../../model/names';
+import { recordsName } from '../../model/names';
 import { EntryRecord, RECORDS_KEY, recordsText } from '../../model/records';
 import { RecordPage } from '../state/observed';
+import { OwnMarks, withOwnMarks } from '../state/own-objects';
 
 /**
  * New records go to a page below this size. The rest of the MiB that a ConfigMap may hold is left for records that
@@ -12,7 +13,7 @@ const PAGE_BYTES = 400 * 1024;
 /** Writes records into pages. A record stays on its page, so each page can be saved on its own. */
 export async function writeRecords(
   api: KubeApi,
-  cluster: string,
+  marks: OwnMarks,
   before: readonly RecordPage[],
   changes: ReadonlyMap<string, EntryRecord | undefined>,
 ): Promise<void> {
@@ -24,11 +25,8 @@ export async function writeRecords(
   }));
   const newPage = (): (typeof pages)[number] => {
     let number = 0;
-    while (pages.some(({ metadata }) => metadata.name === recordsName(cluster, number))) number++;
-    const metadata = {
-      name: recordsName(cluster, number),
-      labels: { [Label.role]: 'records', [Label.cluster]: cluster },
-    };
+    while (pages.some(({ metadata }) => metadata.name === recordsName(marks.cluster, number))) number++;
+    const metadata = withOwnMarks({ name: recordsName(marks.cluster, number) }, 'records', marks);
     const page = { metadata, records: new Map<string, EntryRecord>(), bytes: 0, changed: false };
     pages.push(page);
     return page;

@@ -3,7 +3,8 @@ import { randomBytes } from 'node:crypto';
 import { KubeApi } from '../../kubernetes/api';
 import { Credentials, credentialsData } from '../../model/credentials';
 import { Metadata } from '../../model/manifest';
-import { engineName, Label } from '../../model/names';
+import { engineName } from '../../model/names';
+import { OwnMarks, withOwnMarks } from '../state/own-objects';
 
 export async function saveSecret(
   api: KubeApi,
@@ -16,21 +17,23 @@ export async function saveSecret(
 
 export function generatePassword(
   api: KubeApi,
-  cluster: string,
+  marks: OwnMarks,
   name: string,
   key: string,
   username: string,
 ): Promise<void> {
-  const labels = { [Label.role]: 'password', [Label.cluster]: cluster };
-  return saveSecret(api, { name, labels }, { ...(username && { username }), [key]: randomBytes(24).toString('hex') });
+  return saveSecret(api, withOwnMarks({ name }, 'password', marks), {
+    ...(username && { username }),
+    [key]: randomBytes(24).toString('hex'),
+  });
 }
 
 export function saveCredentials(
   api: KubeApi,
-  cluster: string,
+  marks: OwnMarks,
   before: Metadata | undefined,
   credentials: Credentials,
 ): Promise<void> {
-  const labels = { [Label.role]: 'engine', [Label.cluster]: cluster };
-  return saveSecret(api, { name: engineName(cluster), labels, ...before }, credentialsData(credentials));
+  const metadata = withOwnMarks({ name: engineName(marks.cluster), ...before }, 'engine', marks);
+  return saveSecret(api, metadata, credentialsData(credentials));
 }

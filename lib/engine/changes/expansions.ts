@@ -8,7 +8,7 @@ import { about, blocked } from '../plan/problems';
 import { ClusterView } from '../state/cluster-view';
 import { liveClaimsOf } from '../state/claims';
 import { Observed } from '../state/observed';
-import { ageOf, deadline, MINUTE } from '../state/time';
+import { ageOf, MINUTE, waitedFor } from '../state/time';
 
 interface Growth {
   readonly patienceMs: number;
@@ -34,21 +34,21 @@ function planExpansion(claim: Claim, group: string, observed: Observed): PlanPar
   const [request = '', capacity = ''] = [spec.resources?.requests?.storage, status?.capacity?.storage];
   if (capacity === '' || !(bytesOf(capacity) < bytesOf(request))) return {};
   const { patienceMs, trouble } = growthOf(claim, request, capacity);
-  const { waits = [], ...wait } = deadline(
-    keyFor('expansion', metadata.uid, request, patienceMs),
-    patienceMs,
-    observed,
-  );
-  // The claim dates its own last change, so a later run does not wait for the same growth again.
-  const ages = metadata.managedFields?.map(({ time = '' }) => ageOf(time, observed)) ?? [];
-  const expired = wait.expired || (ages.length > 0 && Math.min(...ages) >= patienceMs);
-  const timer = { waits: waits.map(({ name }) => ({ name, expired })) };
+  const name = keyFor('expansion', metadata.uid, request, patienceMs);
+  const expired = Math.max(waitedFor(name, observed), unchangedFor(claim, observed)) >= patienceMs;
+  const timer = { waits: [{ name, expired }] };
   if (!expired)
     return combine([timer, waitFor(`claim ${metadata.name}`, `it is to grow from ${capacity} to ${request}`)]);
   const text = `claim ${metadata.name} has ${capacity}, and has not grown to ${request}`;
   // Some provisioners of folders, on NFS or a node, enforce no size and never answer. That must not fail every run.
   if (trouble === undefined) return { ...timer, notes: [`${text}: no driver has taken that up`] };
   return combine([timer, blocked(about('claims', group), `${text}: ${trouble}`)]);
+}
+
+/** A claim dates its own last change, so a later run does not wait for the same growth again. */
+function unchangedFor({ metadata: { managedFields = [] } }: Claim, observed: Observed): number {
+  const ages = managedFields.flatMap(({ time }) => (time === undefined ? [] : ageOf(time, observed)));
+  return ages.length > 0 ? Math.min(...ages) : 0;
 }
 
 function growthOf({ metadata, status = {} }: Claim, request: string, capacity: string): Growth {

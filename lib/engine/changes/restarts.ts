@@ -2,9 +2,10 @@
 import { podsOf } from '../../model/desired-state';
 import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step } from '../plan/plan';
+import { about, blocked } from '../plan/problems';
 import { Gate } from '../safety/gate';
 import { ClusterView } from '../state/cluster-view';
-import { hasObservedGeneration, Stop } from '../state/outdated';
+import { editOf, hasObservedGeneration, MOST_RESTARTS_FOR_EDITS, Stop } from '../state/outdated';
 import { deadline, MINUTE } from '../state/time';
 
 /**
@@ -25,15 +26,22 @@ export function planServerRestarts(queue: readonly Stop[], gate: Gate): PlanPart
   );
 }
 
-/** The restarts that are not made: those that the user holds back, and those that Kubernetes is not ready for. */
+/** The restarts that are not made: those that the user holds back, endless ones, and those that Kubernetes is not ready for. */
 export function planHeldRestarts({ stops, observed }: ClusterView): PlanPart {
   const all = [...stops.values()];
   const unseen = all.some(({ set, held }) => !held && !hasObservedGeneration(set));
   const byUser = all
-    .filter(({ held }) => held)
+    .filter(({ held, isEndless }) => held && !isEndless)
     .map(({ pod, why }) => ({ what: `restart ${pod.metadata.name}`, why, held: true }));
-  return {
-    pending: byUser,
-    waits: unseen ? deadline(keyFor('newTemplates'), 2 * MINUTE, observed).waits : [],
-  };
+  return combine([
+    { pending: byUser, waits: all.flatMap((stop) => editOf(stop) ?? []) },
+    unseen ? deadline(keyFor('newTemplates'), 2 * MINUTE, observed) : {},
+    ...all.filter(({ isEndless }) => isEndless).map(describeEndless),
+  ]);
+}
+
+function describeEndless({ pod, set }: Stop): PlanPart {
+  const trouble = `StatefulSet ${set.metadata.name} has been edited again after each of ${MOST_RESTARTS_FOR_EDITS} restarts`;
+  const cure = `keep the tool that edits it away from this cluster, and run cdk8s-rocketmq restart for ${pod.metadata.name}`;
+  return blocked(about('task'), `${trouble}, so its pod is left as it is; ${cure}`);
 }

@@ -79,10 +79,10 @@ function generatedIn(secret: Manifest): GeneratedSecret {
       const certificate = new X509Certificate(values.get(name) ?? '');
       return certificate.checkPrivateKey(createPrivateKey(values.get(keyName) ?? '')) ? certificate : undefined;
     });
-  const version = secret.metadata.resourceVersion;
+  const { metadata } = secret;
   const [authority, servers] = [withKey(CA_KEY, AUTHORITY_KEY), withKey(CERTIFICATE_KEY, PRIVATE_KEY)];
-  if (!authority) return { version };
-  const found = { version, authority: validityOf(authority.toString()) };
+  if (!authority) return { metadata };
+  const found = { metadata, authority: validityOf(authority.toString()) };
   if (!servers?.verify(authority.publicKey)) return found;
   const names = new Set(servers.subjectAltName?.split(', '));
   const covers = (host: string): boolean =>

@@ -1,5 +1,5 @@
 import { KubeApi } from '../../kubernetes/api';
-import { isRunning, Kind } from '../../kubernetes/objects';
+import { hasEnded, isRunning, Kind } from '../../kubernetes/objects';
 import { DesiredState, podsOf, workloadsOf } from '../../model/desired-state';
 import { Manifest, objectKey, roleOf } from '../../model/manifest';
 import { readMemory } from '../../model/memory';
@@ -38,10 +38,13 @@ export async function observeObjects(api: KubeApi, desired: DesiredState): Promi
   const workloads = workloadsOf(desired);
   const names = new Set(workloads.map(({ name }) => name));
   const pods = byName(
-    allPods.filter(
-      ({ metadata: { labels = {} } }) =>
-        labels[Label.cluster] === desired.cluster || names.has(labels[Label.workload] ?? ''),
-    ),
+    // A StatefulSet replaces a pod that has ended, and a Deployment leaves it lying.
+    allPods
+      .filter((pod) => roleOf(pod) !== 'proxy' || !hasEnded(pod))
+      .filter(
+        ({ metadata: { labels = {} } }) =>
+          labels[Label.cluster] === desired.cluster || names.has(labels[Label.workload] ?? ''),
+      ),
   );
   const targets = new Set(desired.transfers.flatMap(({ to }) => to.flatMap((group) => group.pods)));
   const allRun = [...workloads.flatMap(podsOf), ...pods.keys()].every((name) => {
@@ -54,6 +57,7 @@ export async function observeObjects(api: KubeApi, desired: DesiredState): Promi
     now: api.now(),
     lease,
     index,
+    ownMarks: { cluster: desired.cluster, ownObjects: desired.ownObjects },
     memoryObject,
     memory: readMemory(memoryObject),
     objects: new Map(

@@ -126,6 +126,8 @@ export type Action =
   | ({ readonly type: 'issueCertificate' } & Issuance)
   | { readonly type: 'saveCredentials'; readonly credentials: Credentials }
   | { readonly type: 'annotate'; readonly name: string; readonly annotations: Readonly<Record<string, string>> }
+  /** `metadata` is a merge patch. */
+  | { readonly type: 'relabel'; readonly kind: Kind; readonly name: string; readonly metadata: object }
   | {
       readonly type: 'setOwners';
       readonly kind: Kind;

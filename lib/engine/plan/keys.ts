@@ -29,6 +29,7 @@ type Kind =
   | 'restartedMembers'
   | 'newAddress'
   | 'rollPause'
+  | 'edit'
   | 'spreadPause'
   | 'eviction'
   | 'evictionMaster'

@@ -48,6 +48,8 @@ export interface Wait {
   readonly expired: boolean;
   /** Whether only consumers can end it, which may take days. */
   readonly isForConsumers?: boolean;
+  /** Names a trouble that may come back under another wait, so that the run can count how often it has. */
+  readonly repeatOf?: Key;
 }
 
 interface Lists {

@@ -17,6 +17,7 @@ import {
 import { GroupConfig, TopicChange } from '../../remoting/broker-metadata';
 import { SyncStateSet } from '../../remoting/controller-admin';
 import { Registration } from '../../remoting/name-server-admin';
+import { OwnMarks } from './own-objects';
 
 /** What a server said, or why it could not be asked. A server that does not answer is never taken to be empty. */
 export type Seen<T> =
@@ -65,6 +66,8 @@ export interface ObservedObjects {
    */
   readonly lease?: Lease;
   readonly index?: Manifest;
+  /** What the version at hand puts on the objects that the engine makes. */
+  readonly ownMarks: OwnMarks;
   readonly memory: Memory;
   readonly memoryObject?: Manifest;
   /** The servers' objects in the namespace, by `Kind/name`. Other clusters' objects are among them. */
@@ -164,7 +167,7 @@ export interface Certificate {
 
 /** What the Secret of a generated authority holds, without its keys. Times are in milliseconds since 1970. */
 export interface GeneratedSecret {
-  readonly version: string | undefined;
+  readonly metadata: Metadata;
   /** Absent unless the authority's certificate and key belong together. */
   readonly authority?: { readonly from: number; readonly to: number };
   /** Absent unless the servers' certificate and key belong together, and the authority has signed that certificate. */
@@ -248,6 +251,8 @@ export interface History {
   readonly errors: ReadonlyMap<string, string>;
   /** What brokers said of the topics that they turned away, by topic. */
   readonly rejections: ReadonlyMap<string, { readonly topic: TopicChange; readonly remark: string }>;
+  /** For each trouble that may come back, the waits that it has caused with no long pause between them. */
+  readonly repeats?: ReadonlyMap<string, ReadonlySet<string>>;
   /** Whether the engine runs as a reconciler, which will always look again within seconds. */
   readonly isWatching?: boolean;
   /**

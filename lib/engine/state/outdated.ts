@@ -1,5 +1,6 @@
 /** Finds the pods that must be restarted or removed. */
 import {
+  isReady,
   isTerminating,
   Pod,
   serverContainer,
@@ -13,6 +14,8 @@ import { recall } from '../../model/memory';
 import { Annotation } from '../../model/names';
 import { HAS_KEPT_SETTINGS } from '../../model/store-settings';
 import { releaseOfImage } from '../../model/versions';
+import { keyFor } from '../plan/keys';
+import { Wait } from '../plan/plan';
 import { Observed } from './observed';
 import { MADE_TOGETHER_MS } from './time';
 import { Managed } from './undeclared';
@@ -23,9 +26,23 @@ export interface Stop {
   readonly why: string;
   /** Whether the pod is removed for good, and not restarted. */
   readonly leaves: boolean;
-  /** Whether the user has asked for the restart to wait, with `allowRestart: false`. */
+  /** Whether the restart waits: the user has asked for that with `allowRestart: false`, or it `isEndless`. */
   readonly held: boolean;
+  /** Whether something edits the StatefulSet after every restart, so that no restart brings the pod up to date. */
+  readonly isEndless?: boolean;
 }
+
+const EDITED = 'its StatefulSet was edited';
+export const MOST_RESTARTS_FOR_EDITS = 3;
+
+/** Counts the pods of one name that were outdated by an edit. It keeps no run going. */
+export const editOf = ({
+  pod: { metadata },
+  why,
+}: Pick<Stop, 'pod' | 'why'>): Required<Omit<Wait, 'isForConsumers'>> | undefined =>
+  why === EDITED
+    ? { name: keyFor('edit', metadata.name, metadata.uid), repeatOf: keyFor('edit', metadata.name), expired: true }
+    : undefined;
 
 /**
  * The pods that must be stopped, by name. A group that is being removed is drained as it is, so its members are not
@@ -51,7 +68,9 @@ export function stopsOf(
       if (!pod || isTerminating(pod)) continue;
       const needsNewDisk = doomedClaims.has(name) && replicated.has(workload);
       const reason = needsNewDisk ? 'its claim has been deleted' : restartReason(workload, pod, set, observed);
-      const stop = leaves ? { why: 'it is no longer declared', held: false } : restartOf(pod, workload, reason);
+      const stop = leaves
+        ? { why: 'it is no longer declared', held: false }
+        : restartOf(pod, workload, reason, observed);
       if (stop) stops.set(name, { pod, set, leaves, ...stop });
     }
   }
@@ -63,10 +82,16 @@ function restartOf(
   pod: Pod,
   { allowRestart }: Workload,
   reason: string | undefined,
-): Pick<Stop, 'why' | 'held'> | undefined {
+  { history }: Observed,
+): Pick<Stop, 'why' | 'held' | 'isEndless'> | undefined {
   const isAsked = pod.metadata.annotations?.[Annotation.restart] !== undefined;
   if (isAsked) return { why: reason ?? 'a restart was asked for', held: false };
-  return reason ? { why: reason, held: !allowRestart } : undefined;
+  if (!reason) return undefined;
+  const edit = editOf({ pod, why: reason });
+  const restarts = edit ? new Set(history.repeats?.get(edit.repeatOf)).add(edit.name).size - 1 : 0;
+  // A pod that is down is replaced however often, since each edit may be someone's next try to mend it.
+  const isEndless = allowRestart && restarts >= MOST_RESTARTS_FOR_EDITS && isReady(pod);
+  return { why: reason, held: !allowRestart || isEndless, isEndless };
 }
 
 /**
@@ -87,7 +112,7 @@ function changeOfTemplate(workload: Workload, pod: Pod): string | undefined {
 
 function restartReason(workload: Workload, pod: Pod, set: StatefulSet, observed: Observed): string | undefined {
   // Kustomize patches and `kubectl rollout restart` change the template after synthesis.
-  const edit = hasOldRevision(pod, set) ? 'its StatefulSet was edited' : undefined;
+  const edit = hasOldRevision(pod, set) ? EDITED : undefined;
   return (
     changeOfTemplate(workload, pod) ??
     changeOfRelease(workload, set) ??

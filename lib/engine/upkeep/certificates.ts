@@ -27,7 +27,7 @@ export function planCertificates({ desired: { tls }, observed }: ClusterView, is
       {
         type: 'issueCertificate',
         secret,
-        version: generatedSecret?.version,
+        version: generatedSecret?.metadata.resourceVersion,
         hosts,
         days: generated.days,
         renewsAuthority,

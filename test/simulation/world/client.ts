@@ -50,6 +50,7 @@ export class Client {
           : api.logs(pod),
       save: async (object) => {
         wire.assertAlive();
+        world.admit(object);
         const memory = object.data?.['memory.json'];
         if (memory && !world.savesMemory) throw new KubeError('an admission webhook denies it', 400);
         const isQuiet = memory && !wire.isEvent(api.peek('ConfigMap', 'mq-engine')?.data['memory.json'], memory);
@@ -57,8 +58,12 @@ export class Client {
         return wire.write(`save ${object.kind}/${object.metadata.name}`, () => api.save(object), lostFromApi);
       },
       patch: (kind, name, body) => {
-        const perform = () =>
-          api.peek(kind, name) ? api.patch(kind, name, body) : Promise.reject(new KubeError('not found', 404));
+        const perform = async () => {
+          const live = api.peek(kind, name);
+          if (!live) throw new KubeError('not found', 404);
+          world.admit({ ...live, metadata: { ...live.metadata, ...body.metadata } });
+          return api.patch(kind, name, body);
+        };
         return wire.write(`patch ${kind}/${name}`, perform, lostFromApi);
       },
       delete: (kind, name, uid) => remove(kind, name, () => api.delete(kind, name, uid)),

@@ -135,10 +135,17 @@ export class World {
   }
 
   /** Records an event, or repeats it. */
-  report({ kind, metadata: { name, uid } }, reason: string, message: string) {
+  report({ kind, metadata: { name, uid } }, reason: string, message: string, fieldPath?: string) {
     const lastTimestamp = new Date(this.now).toISOString();
     const metadata = { name: `${name}.${reason}` };
-    this.api.put({ kind: 'Event', metadata, involvedObject: { kind, name, uid }, reason, message, lastTimestamp });
+    this.api.put({
+      kind: 'Event',
+      metadata,
+      involvedObject: { kind, name, uid, fieldPath },
+      reason,
+      message,
+      lastTimestamp,
+    });
   }
 
   setSecret(name: string, values: Record<string, string>) {

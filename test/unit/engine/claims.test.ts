@@ -132,7 +132,7 @@ describe('a first start that finds no disks', () => {
     const cluster = on(EKS);
     const failure = await cluster.deploy(withStorage({}, {})).catch(String);
     expect(failure).toMatch(
-      /mq-0-0-0 cannot start: its claim broker-storage-mq-0-0-0 has no volume: .*; name a class in storage.storageClassName\n  its claim's event FailedBinding/,
+      /mq-0-0-0 cannot start: its claim broker-storage-mq-0-0-0 has no volume: .*; name a class in storage.storageClassName\n +its claim's event FailedBinding/,
     );
     expect(failure).toContain('group mq-0 cannot start until its claims have volumes');
     expect(failure).not.toMatch(/no node fits|give it up/);
