@@ -91,13 +91,9 @@ export class RocketMQDeployment extends pulumi.ComponentResource {
       placed.apply(async ([kube, wantsReconciler]) => {
         // Under --continue-on-error, only a failed program keeps Pulumi from deleting what was not registered.
         if (hooks?.refusal !== undefined) throw new pulumi.RunError(hooks.refusal);
-        if (!mocked)
-          await prepare(
-            this,
-            clusters.map((desired) => withManifests(desired, objects)),
-            kube.inUse,
-          );
         const objs = forPulumi(objects, clusters, wantsReconciler ?? true);
+        const toBeApplied = clusters.map((desired) => withManifests(desired, objects));
+        if (!mocked) await prepare(this, { clusters: toBeApplied, published, objects: objs }, kube.inUse);
         return {
           objs,
           targets: clusters.map(({ namespace, cluster, hash, deletionProtection }) => ({

@@ -1,44 +1,80 @@
 import * as pulumi from '@pulumi/pulumi';
+import { KubeApi } from '../lib/kubernetes/api';
 import { kubeconfigAccess, KubeSettings } from '../lib/kubernetes/kubeconfig';
-import { clusterId, DesiredState } from '../lib/model/desired-state';
+import { clusterId, ClusterRef, DesiredState } from '../lib/model/desired-state';
+import { Manifest } from '../lib/model/manifest';
 import { isTemporary } from '../lib/model/memory';
-import { messageOf } from '../lib/model/text';
+import { Publication } from '../lib/model/publication';
+import { messageOf, printable } from '../lib/model/text';
 import { ClusterClient, withClient } from '../lib/engine/cluster-client';
 import { hasReconciler, inspect, Snapshot } from '../lib/engine/converge';
 import { holderName } from '../lib/engine/holder';
 import { act, upkeep } from '../lib/engine/round';
-import { renderPlan } from '../lib/engine/render';
+import { newsLines } from '../lib/review/lines';
+import { risksOfShipping, Shipment, shipmentsOf, unreadable } from '../lib/review/live';
+import { renderPreview } from '../lib/review/preview';
+import { joined } from '../lib/review/report';
+import { risksOfPlan } from '../lib/review/review';
 import { withRunbook } from './runbook';
 import { about, allFinished } from './side-by-side';
 
+/** What a chart holds. */
+export interface Content {
+  readonly clusters: readonly DesiredState[];
+  readonly published: readonly Publication[];
+  readonly objects: readonly Manifest[];
+}
+
 /** Prints each cluster's plan, and refuses an unsafe one before anything is applied. A preview changes nothing. */
-export async function prepare(
-  owner: pulumi.Resource,
-  clusters: readonly DesiredState[],
-  settings: KubeSettings,
-): Promise<void> {
+export async function prepare(owner: pulumi.Resource, content: Content, settings: KubeSettings): Promise<void> {
+  const prepareOne = (shipment: Shipment): Promise<void> =>
+    shipment.desired
+      ? prepareCluster(owner, shipment, shipment.desired, settings)
+      : printRisks(owner, shipment, settings);
   try {
-    await allFinished(clusters.map((desired) => about(clusterId(desired), prepareOne(owner, desired, settings))));
+    const shipments = shipmentsOf(content.clusters, content.published, content.objects);
+    await allFinished(shipments.map((shipment) => about(clusterId(shipment), prepareOne(shipment))));
   } catch (error) {
     throw new pulumi.ResourceError(messageOf(error), owner, true);
   }
 }
 
-async function prepareOne(owner: pulumi.Resource, desired: DesiredState, settings: KubeSettings): Promise<void> {
+async function prepareCluster(
+  owner: pulumi.Resource,
+  shipment: Shipment,
+  desired: DesiredState,
+  settings: KubeSettings,
+): Promise<void> {
   const access = await kubeconfigAccess(settings);
-  const { plan } = await withClient(access, desired.namespace, async (client) => {
+  const { plan, review } = await withClient(access, desired.namespace, async (client) => {
     const snapshot = await inspect(client, desired);
-    if (pulumi.runtime.isDryRun()) return snapshot;
-    await createDeletedClaims(owner, client, desired, snapshot);
-    await reopenGroups(owner, client, desired, snapshot);
-    return snapshot;
+    const review = joined([await risksOfShipping(client.api, shipment), risksOfPlan(snapshot.plan)]);
+    if (!pulumi.runtime.isDryRun()) {
+      await createDeletedClaims(owner, client, desired, snapshot);
+      await reopenGroups(owner, client, desired, snapshot);
+    }
+    return { plan: snapshot.plan, review };
   });
   const { refusals } = plan;
+  const lines = refusals.length > 0 ? newsLines(review) : renderPreview(plan, review);
+  await print(owner, desired, lines, plan.pending.length > 0 || review.losses.length > 0);
   if (refusals.length > 0) throw new Error(withRunbook(`refused: ${refusals.join('\nrefused: ')}`));
+}
 
-  const lines = renderPlan(plan);
-  const level = plan.pending.length > 0 ? 'warn' : 'info';
-  if (lines.length > 0) await pulumi.log[level]([`plan for ${clusterId(desired)}:`, ...lines].join('\n  '), owner);
+/** An application's chart has no plan of its own, and can be previewed with no Kubernetes at hand. */
+async function printRisks(owner: pulumi.Resource, shipment: Shipment, settings: KubeSettings): Promise<void> {
+  const review = await kubeconfigAccess(settings).then(
+    (access) => risksOfShipping(new KubeApi(access, shipment.namespace), shipment),
+    unreadable,
+  );
+  await print(owner, shipment, newsLines(review), review.losses.length > 0);
+}
+
+async function print(owner: pulumi.Resource, ref: ClusterRef, lines: readonly string[], warns: boolean): Promise<void> {
+  const text = [`plan for ${clusterId(ref)}:`, ...lines.flatMap((line) => line.split('\n')).map(printable)].join(
+    '\n  ',
+  );
+  if (lines.length > 0) await pulumi.log[warns ? 'warn' : 'info'](text, owner);
 }
 
 /** Pulumi takes a deleted claim to be there still, so any update of it would fail before the engine has its turn. */

@@ -4,21 +4,27 @@
  */
 import { App, Chart } from 'cdk8s';
 import { stringify } from 'yaml';
-import { readObjects } from './cli/manifests';
-import { diff } from './diff/diff';
+import { readSource } from './cli/manifests';
+import { diffOfEnvironments } from './diff/diff';
+import { environmentsOf, Source } from './diff/environments';
+import { inventoryOf } from './diff/inventory';
 import { Diff, verdictOf } from './diff/report';
 import { LOGBACK_FILE, rootLevelOf, START_FILES } from './diff/start-files';
 import { Synthesis } from './diff/synthesis';
 import { renderText } from './diff/text';
+import { Access, Loss } from './engine/plan/risks';
 import { INDEX_KEY } from './model/desired-state';
 import { Manifest, roleOf } from './model/manifest';
 import { Annotation } from './model/names';
+import { Consent } from './review/report';
 
 export type { ClusterDiff, Contents, Diff, DiffStep, ObjectChange, Pause, Restart } from './diff/report';
+export type { Access, Loss } from './engine/plan/risks';
+export type { Capacity, Consent, Review } from './review/report';
 
 export interface SnapshotOptions {
-  /** Keeps only objects of these kinds. @default every kind */
-  readonly kinds?: readonly string[];
+  /** Gives the objects of these kinds as YAML, in place of the summary. `'all'` gives every object. @default the summary */
+  readonly kinds?: readonly string[] | 'all';
 }
 
 const MASK = '(masked)';
@@ -33,15 +39,43 @@ const HASHES: readonly string[] = [
 ];
 
 /**
- * A chart as YAML that is fit for review: `expect(snapshotOf(chart)).toMatchSnapshot()`.
- * The reconciler's bundle, the start scripts and all hashes are masked, so a diff shows only what was changed.
+ * What a chart or an App declares, short enough to review: `expect(snapshotOf(chart)).toMatchSnapshot()`.
+ * It has a line for each server, setting, way in, topic, consumer group and grant.
  */
-export function snapshotOf(chart: Chart, { kinds }: SnapshotOptions = {}): string {
-  return (chart.toJson() as Manifest[])
-    .filter(({ kind }) => kinds?.includes(kind) ?? true)
+export function snapshotOf(source: Chart | App, { kinds }: SnapshotOptions = {}): string {
+  const objects = objectsOf(source, 'snapshotOf: give a Chart or an App');
+  if (kinds !== undefined) return yamlOf(kinds === 'all' ? objects : ofKinds(objects, kinds));
+  const synthesis = new Synthesis('snapshotOf', objects);
+  if (synthesis.clusters.length + synthesis.publications.length === 0)
+    throw new Error(
+      'snapshotOf: there is no RocketMQCluster, BrokerGroup or ClusterReference; give the chart that has one',
+    );
+  return inventoryOf(synthesis);
+}
+
+function objectsOf(source: Chart | App, mistake: string): Manifest[] {
+  const charts = Chart.isChart(source) ? [source] : (source as App | undefined)?.charts;
+  if (!charts) throw new Error(mistake);
+  return charts.flatMap((chart) => chart.toJson() as Manifest[]);
+}
+
+/** An empty snapshot would pass for ever. */
+function ofKinds(objects: readonly Manifest[], kinds: readonly string[]): Manifest[] {
+  const present = [...new Set(objects.map(({ kind }) => kind))].sort();
+  const isList = Array.isArray(kinds) && kinds.length > 0;
+  const wrong = isList ? kinds.find((kind) => !present.includes(kind)) : kinds;
+  if (wrong !== undefined)
+    throw new Error(
+      `snapshotOf: kinds has ${JSON.stringify(wrong)}, which matches no object; list some of ${present.join(', ')}`,
+    );
+  return objects.filter(({ kind }) => kinds.includes(kind));
+}
+
+/** The reconciler's bundle, the start scripts and all hashes are masked, so a diff shows only what was changed. */
+const yamlOf = (objects: readonly Manifest[]): string =>
+  objects
     .map((object) => stringify(object, roleOf(object) ? mask : null, { lineWidth: 0, aliasDuplicateObjects: false }))
     .join('---\n');
-}
 
 function mask(this: unknown, key: unknown, value: unknown): unknown {
   if (typeof value !== 'string' || typeof key !== 'string') return value;
@@ -56,6 +90,11 @@ function mask(this: unknown, key: unknown, value: unknown): unknown {
 /** What `cdk8s-rocketmq diff --json` prints, with the lists that tests most often ask about, of all clusters together. */
 export interface DiffSummary extends Diff {
   readonly verdict: 'no step' | 'steps' | 'refused';
+  /** Both are empty for a change that loses nothing and grants nothing. */
+  readonly losses: readonly Loss[];
+  readonly grants: readonly Access[];
+  readonly consents: readonly Consent[];
+  readonly warnings: readonly string[];
   /** Their pods' names. */
   readonly restartedBrokers: readonly string[];
   readonly pausedTopics: readonly string[];
@@ -66,16 +105,20 @@ export interface DiffSummary extends Diff {
 }
 
 /**
- * What a change will do to a healthy cluster: `expect((await diffOf('dist', chart)).restartedBrokers).toEqual([])`.
+ * What a change will do to a healthy cluster: `expect(await diffOf('dist', chart)).toMatchObject({ losses: [], grants: [] })`.
  * Each side is a chart, a whole App, or the path of synthesized manifests.
  */
 export async function diffOf(before: Chart | App | string, after: Chart | App | string): Promise<DiffSummary> {
-  const result = await diff(synthesisOf('before', before), synthesisOf('after', after));
+  const result = await diffOfEnvironments(environmentsOf(sourceOf('before', before), sourceOf('after', after)));
   const { clusters } = result;
   const restarts = clusters.flatMap((cluster) => cluster.restarts);
   return {
     ...result,
     verdict: verdictOf(result),
+    losses: clusters.flatMap(({ losses }) => losses),
+    grants: clusters.flatMap(({ grants }) => grants),
+    consents: clusters.flatMap(({ consents }) => consents),
+    warnings: clusters.flatMap(({ warnings }) => warnings),
     restartedBrokers: restarts.filter(({ role }) => role === 'broker').map(({ name }) => name),
     pausedTopics: [...new Set(clusters.flatMap(({ pauses }) => pauses.flatMap(({ topics }) => topics)))],
     deletedTopics: clusters.flatMap(({ deleted }) => deleted.topics),
@@ -84,12 +127,8 @@ export async function diffOf(before: Chart | App | string, after: Chart | App | 
   };
 }
 
-function synthesisOf(side: string, source: Chart | App | string): Synthesis {
-  if (typeof source === 'string') return new Synthesis(source, readObjects(source));
-  const charts = Chart.isChart(source) ? [source] : (source as App | undefined)?.charts;
-  if (!charts) throw new Error(`diffOf: ${side} must be a Chart, an App, or the path of synthesized manifests`);
-  return new Synthesis(
-    side,
-    charts.flatMap((chart) => chart.toJson() as unknown[]),
-  );
+function sourceOf(place: string, source: Chart | App | string): Source {
+  if (typeof source === 'string') return readSource(source);
+  const documents = objectsOf(source, `diffOf: ${place} must be a Chart, an App, or the path of synthesized manifests`);
+  return { place, files: [{ path: [], realPath: place, documents }] };
 }

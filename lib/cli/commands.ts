@@ -1,26 +1,24 @@
 /** `plan`, `apply` and `status`, for the clusters in some manifests or in a namespace. */
 import { ClusterReport, reportOn } from '../admin/report';
+import { Source } from '../diff/environments';
 import { ClusterAccess } from '../kubernetes/access';
 import { KubeApi } from '../kubernetes/api';
 import { kubeconfigAccess } from '../kubernetes/kubeconfig';
-import { ownObjectsIn } from '../diff/synthesis';
-import { DesiredState, withManifests } from '../model/desired-state';
-import { Manifest } from '../model/manifest';
+import { DesiredState } from '../model/desired-state';
 import { indexName } from '../model/names';
 import { hashOfIndex } from '../model/read-desired';
 import { Publication } from '../model/publication';
-import { awaitPublication, PublicationState, publicationState } from '../engine/await-publication';
+import { awaitPublication, publicationState } from '../engine/await-publication';
 import { ClusterClient } from '../engine/cluster-client';
-import { converge, DEFAULT_TIMEOUT_SECONDS, inspect, Snapshot } from '../engine/converge';
+import { converge, DEFAULT_TIMEOUT_SECONDS } from '../engine/converge';
 import { holderName } from '../engine/holder';
 import { upkeep } from '../engine/round';
-import { isConverged } from '../engine/plan/plan';
 import { Log } from '../engine/progress';
-import { renderPlan } from '../engine/render';
 import { explain, LiveOptions, placeOf } from './live';
-import { readObjects } from './manifests';
+import { readSource, stateIn } from './manifests';
+import { planResult, previewsOf, publicationResult } from './plan-results';
 import { ExitCode, Result } from './result';
-import { planLine, renderStatus } from './status-table';
+import { renderStatus } from './status-table';
 import { idOf, isPublication, liveTargets, NamedTarget, selectTargets, Target } from './targets';
 import { indented, Line, print, printError, printJson, toned, withProgress } from './terminal';
 import { watch } from './watch';
@@ -39,9 +37,11 @@ export interface CommandOptions extends LiveOptions {
 interface Work {
   readonly onCluster: (client: ClusterClient, desired: DesiredState) => Promise<Result>;
   /** @default only reads its state */
-  readonly onPublication?: (client: ClusterClient, publication: Publication) => Promise<PublicationState>;
+  readonly onPublication?: (client: ClusterClient, publication: Publication) => Promise<Result>;
   /** Whether it changes things, so that a namespace's clusters are not all taken unasked. @default false */
   readonly acts?: boolean;
+  /** The manifests at the command's path, if it has read them already. @default they are read */
+  readonly source?: Source;
 }
 
 interface TargetResult extends Result {
@@ -61,7 +61,7 @@ class Targets {
 
   static async of(path: string | undefined, options: CommandOptions, work: Work): Promise<Targets> {
     if (path !== undefined) {
-      const targets = selectTargets(path, options.cluster, options.namespace);
+      const targets = selectTargets(path, options.cluster, options.namespace, work.source && stateIn(work.source));
       const named = targets.map((target) => ({ ...target, read: () => target }));
       return new Targets(await kubeconfigAccess(options), () => Promise.resolve(named), work);
     }
@@ -73,14 +73,13 @@ class Targets {
 
   /** One target that fails does not keep the others from their turn. */
   async workOn(target: NamedTarget): Promise<TargetResult> {
-    const { onCluster, onPublication = ({ api }, publication) => publicationState(api, publication) } = this.work;
+    const { onCluster, onPublication = async ({ api }, one) => publicationResult(await publicationState(api, one)) } =
+      this.work;
     const client = this.clients.get(idOf(target)) ?? new ClusterClient(this.access, target.namespace);
     this.clients.set(idOf(target), client);
     try {
       const read = target.read();
-      const result = isPublication(read)
-        ? publicationResult(await onPublication(client, read))
-        : await onCluster(client, read);
+      const result = isPublication(read) ? await onPublication(client, read) : await onCluster(client, read);
       return { ...result, target, lines: [toned('heading', `${idOf(target)}:`), ...indented(result.lines)] };
     } catch (cause) {
       const error = explain(cause);
@@ -137,46 +136,14 @@ async function watchTargets(path: string | undefined, options: CommandOptions, w
   return ExitCode.ok;
 }
 
-function publicationResult({ state, messages }: PublicationState): Result {
-  const code = state === 'applied' ? ExitCode.ok : state === 'rejected' ? ExitCode.failed : ExitCode.different;
-  return { code, lines: [state, ...messages], json: { state, messages } };
-}
-
-function planResult({ plan: result }: Snapshot, whenEmpty: string): Result {
-  const { steps, pending, refusals, notes, faults, problems, accidents } = result;
-  const lines = renderPlan(result);
-  const differs = isConverged(result) ? ExitCode.ok : ExitCode.different;
-  return {
-    code: refusals.length > 0 ? ExitCode.failed : differs,
-    lines: lines.length > 0 ? lines.flatMap((text) => text.split('\n')).map(planLine) : [whenEmpty],
-    json: {
-      steps,
-      pending,
-      refusals,
-      problems,
-      accidents,
-      notes,
-      faults: faults.map(({ pod, reason }) => ({ pod, reason })),
-    },
-  };
-}
-
 export const logFor =
   (target: Target): Log =>
   (line) =>
     print(`${idOf(target)}: ${line}`.split('\n'), process.stderr);
 
-export function plan(path: string | undefined, options: CommandOptions): Promise<number> {
-  let objects: Manifest[] | undefined;
-  const toBeApplied = (desired: DesiredState): DesiredState =>
-    path === undefined ? desired : withManifests(desired, (objects ??= ownObjectsIn(readObjects(path))));
-  return forEachTarget(path, options, {
-    onCluster: async (client, desired) =>
-      planResult(
-        await inspect(client, toBeApplied(desired)),
-        desired.stopped ? 'stopped; nothing to do' : 'nothing to do',
-      ),
-  });
+export async function plan(path: string | undefined, options: CommandOptions): Promise<number> {
+  const source = path === undefined ? undefined : readSource(path);
+  return forEachTarget(path, options, { source, ...previewsOf(source) });
 }
 
 export function apply(path: string | undefined, options: CommandOptions): Promise<number> {
@@ -197,7 +164,8 @@ export function apply(path: string | undefined, options: CommandOptions): Promis
   return forEachTarget(path, options, {
     acts: true,
     onCluster,
-    onPublication: ({ api }, publication) => awaitPublication(api, publication, timeoutMs, logFor(publication)),
+    onPublication: async ({ api }, publication) =>
+      publicationResult(await awaitPublication(api, publication, timeoutMs, logFor(publication))),
   });
 }
 

@@ -1,10 +1,9 @@
-import { diff } from '../diff/diff';
+import { diffOfEnvironments } from '../diff/diff';
+import { environmentsOf } from '../diff/environments';
 import { renderMarkdown } from '../diff/markdown';
 import { verdictOf } from '../diff/report';
-import { Synthesis } from '../diff/synthesis';
 import { renderText } from '../diff/text';
-import { KnownShards } from '../model/read-desired';
-import { Parsed, readObjects } from './manifests';
+import { Parsed, readSource } from './manifests';
 import { ExitCode } from './result';
 import { printJson } from './terminal';
 
@@ -21,9 +20,8 @@ const CODES = { 'no step': ExitCode.ok, steps: ExitCode.different, refused: Exit
 
 export async function diffCommand(oldPath: string, newPath: string, options: DiffOptions): Promise<number> {
   const parsed: Parsed = new Map();
-  const shards: KnownShards = new Map();
-  const read = (path: string): Synthesis => new Synthesis(path, readObjects(path, parsed), shards);
-  const result = await diff(read(oldPath), read(newPath), options.cluster);
+  const environments = environmentsOf(readSource(oldPath, parsed), readSource(newPath, parsed));
+  const result = await diffOfEnvironments(environments, options.cluster);
   const verdict = verdictOf(result);
   if (options.json) printJson({ verdict, ...result });
   else console.log(options.markdown ? renderMarkdown(result) : renderText(result));

@@ -1,15 +1,16 @@
 import { CORE_SCHEMA, loadAll } from 'js-yaml';
-import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { parseAllDocuments } from 'yaml';
+import { Lexer, parseAllDocuments, Parser } from 'yaml';
 import * as z from 'zod/mini';
+import { distinctFiles, documentsIn, Source } from '../diff/environments';
 import { Manifest } from '../model/manifest';
 import { Label } from '../model/names';
 import { firstIssue } from '../model/stored';
 import { messageOf } from '../model/text';
-import { decodeText } from './text';
+import { filesAt, readText } from './manifest-files';
 
-const MAX_FILE_BYTES = 64 * 1024 * 1024;
+const DEEPEST_NESTING = 100;
+const MOST_TOKENS = 2_000_000;
 
 const Strings = z.record(z.string(), z.string());
 const StateObject = z.object({
@@ -23,21 +24,38 @@ const HoldsState = z.object({
 const List = z.object({ items: z.array(z.unknown()) });
 
 /** Reads the ConfigMaps that hold desired state, from a file or from the YAML and JSON files below a directory. */
-export function readManifests(path: string): Manifest[] {
-  return filesAt(path).flatMap((file) => objectsIn(file).flatMap((value) => stateObjects(file, value)));
-}
+export const readManifests = (path: string): Manifest[] => stateIn(readSource(path));
 
-/** Reads every object from the same files, unchecked. Paths that are given one `parsed` parse what they share once. */
-export const readObjects = (path: string, parsed: Parsed = new Map()): unknown[] =>
-  filesAt(path).flatMap((file) => objectsIn(file, parsed));
+export const stateIn = ({ place, files }: Source): Manifest[] =>
+  distinctFiles(files).flatMap(({ path, documents }) =>
+    documents.flatMap((value) => stateObjects(join(place, ...path), value)),
+  );
+
+/** Reads every object from the same files, unchecked. */
+export const readObjects = (path: string): unknown[] => documentsIn(readSource(path).files);
+
+/** Reads them file by file. Paths that are given one `parsed` parse what they share once. */
+export const readSource = (place: string, parsed: Parsed = new Map()): Source => ({
+  place,
+  files: filesAt(place).map(({ file, ...rest }) => ({ ...rest, documents: objectsIn(file, parsed) })),
+});
 
 /** Documents by their text. */
 export type Parsed = Map<string, unknown[]>;
 
-function objectsIn(file: string, parsed: Parsed = new Map()): unknown[] {
+/** Objects of these kinds can let someone in or change a password, whoever has written them. */
+const OTHER_KINDS = /Secret|OnePassword|NetworkPolicy|Service|Ingress|Route|Role|Namespace/;
+
+function objectsIn(file: string, parsed: Parsed): unknown[] {
   const text = readText(file);
-  // A GitOps directory may hold anything, such as templates that are not YAML yet.
-  return text.includes('cdk8s-rocketmq') ? documentsByPart(file, text, parsed).flatMap(itemsOf) : [];
+  const isOurs = text.includes('cdk8s-rocketmq');
+  try {
+    return isOurs || OTHER_KINDS.test(text) ? documentsByPart(file, text, parsed).flatMap(itemsOf) : [];
+  } catch (error) {
+    // A GitOps directory may hold anything, such as templates that are not YAML yet.
+    if (isOurs) throw error;
+    return [];
+  }
 }
 
 function documentsByPart(file: string, text: string, parsed: Parsed): unknown[] {
@@ -58,29 +76,6 @@ function itemsOf(value: unknown): unknown[] {
   return items ? items.flatMap(itemsOf) : [value];
 }
 
-function filesAt(path: string): string[] {
-  const stats = statSync(path, { throwIfNoEntry: false });
-  if (!stats)
-    throw new Error(
-      `${path} does not exist; synthesize the chart (in a starter, npm run synth), and give that directory`,
-    );
-  if (!stats.isDirectory()) return [path];
-  return readdirSync(path, { withFileTypes: true })
-    .filter(({ name }) => !name.startsWith('.') && name !== 'node_modules')
-    .sort((a, b) => (a.name < b.name ? -1 : 1))
-    .flatMap((entry) => {
-      const child = join(path, entry.name);
-      if (entry.isDirectory()) return filesAt(child);
-      return /\.(ya?ml|json)$/i.test(entry.name) && statSync(child, { throwIfNoEntry: false })?.isFile() ? [child] : [];
-    });
-}
-
-function readText(file: string): string {
-  const { size } = statSync(file);
-  if (size > MAX_FILE_BYTES) throw new Error(`${file} has ${size} bytes, and the limit is ${MAX_FILE_BYTES}; split it`);
-  return decodeText(readFileSync(file));
-}
-
 /**
  * js-yaml takes a fraction of the time, and reads all that cdk8s writes. It has no limit on aliases and knows fewer
  * tags, so anything with those, or with a mistake, is left to `documentsOf`.
@@ -96,8 +91,20 @@ function plainDocumentsOf(text: string): unknown[] | undefined {
   }
 }
 
+/** The parser of `documentsOf` runs out of memory on a text that is very deep or very long. */
+function checkSize(text: string): void {
+  const parser = new Parser();
+  let tokens = 0;
+  for (const lexeme of new Lexer().lex(text)) {
+    Array.from(parser.next(lexeme));
+    if (parser.stack.length > DEEPEST_NESTING) throw new Error(`it nests deeper than ${DEEPEST_NESTING} levels`);
+    if (++tokens > MOST_TOKENS) throw new Error('it has a mistake, an alias or a tag, and is too large to look into');
+  }
+}
+
 function documentsOf(file: string, text: string): unknown[] {
   try {
+    checkSize(text);
     return parseAllDocuments(text.replace(/\r\n?/g, '\n')).map((document) => {
       const [error] = document.errors;
       if (error) throw error;

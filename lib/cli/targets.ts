@@ -22,8 +22,12 @@ export const idOf = ({ namespace, cluster, owner }: Omit<NamedTarget, 'read'>): 
   owner === undefined ? clusterId({ namespace, cluster }) : publicationId({ namespace, cluster, owner });
 
 /** Clusters come first, since converging one also applies what is published for it. */
-export function selectTargets(path: string, wanted: string | undefined, namespace?: string): Target[] {
-  const objects = readManifests(path);
+export function selectTargets(
+  path: string,
+  wanted: string | undefined,
+  namespace?: string,
+  objects = readManifests(path),
+): Target[] {
   const all = [...clustersIn(objects), ...publicationsIn(objects)];
   if (all.length === 0)
     throw new Error(`${path} holds no RocketMQ cluster; give the directory that its chart is synthesized to`);

@@ -1,5 +1,5 @@
 /** What a change does to one cluster: the engine's preview of it, and what the rounds after that add. */
-import { Pending, Step } from '../engine/plan/plan';
+import { Pending, Plan, Step } from '../engine/plan/plan';
 import { Planned } from '../engine/planner';
 import { renderPending } from '../engine/render';
 import { Stop } from '../engine/state/outdated';
@@ -8,11 +8,15 @@ import { clusterId, DesiredState, membersOf } from '../model/desired-state';
 import { Manifest, roleOf } from '../model/manifest';
 import { Label } from '../model/names';
 import { some } from '../model/text';
+import { isAboutPause, plainStep, stopsPods } from '../review/preview';
+import { joined } from '../review/report';
+import { risksOfPlan } from '../review/review';
+import { changedFillerOf } from '../review/secrets';
 import { alikeTopics, rehearseOneOfEach } from './alike-topics';
-import { clusterBefore } from './before';
+import { Before, clusterBefore } from './before';
 import { contentsOf, without } from './contents';
 import { podChanges } from './field-changes';
-import { isAboutPause, pausesOf } from './pauses';
+import { pausesOf } from './pauses';
 import { rehearse, Round, roundOf, viewOf } from './rehearsal';
 import { ClusterDiff, Contents, NO_CHANGE, NOTHING, Restart } from './report';
 import { Side } from './side';
@@ -21,14 +25,29 @@ import { assumptions, dependingOnMessages, lossesAtRestart } from './unknowns';
 const unique = <T>(items: readonly T[]): T[] => [...new Set(items)];
 const isPublished = ({ metadata }: Manifest): boolean => metadata.labels?.[Label.owner] !== undefined;
 
-export async function clusterDiff(old: Side, current: Side, desired: DesiredState): Promise<ClusterDiff> {
-  const { cluster, madeByHand, contents: before } = await clusterBefore(desired, old, current);
+/** Brings a cluster in memory to where it stands before the change, and plans the change. */
+async function begin(
+  old: Side,
+  current: Side,
+  desired: DesiredState,
+): Promise<Before & { readonly pruned: Manifest[]; readonly preview: Planned }> {
+  const before = await clusterBefore(desired, old, current);
+  const { cluster } = before;
   const pruned = old.objects.filter((object) => !current.synthesis.counterpartOf(object));
 
   // The engine reads applications' charts from the cluster, so a preview has them only once they are applied.
   cluster.apply(current.objects.filter(isPublished), pruned.filter(isPublished));
   cluster.servers.addNeighbours(desired);
-  const preview = await cluster.plan(desired);
+  const inner = desired.auth?.inner;
+  if (inner && changedFillerOf(inner.name, old, current)) cluster.rotate(inner);
+  return { ...before, pruned, preview: await cluster.plan(desired) };
+}
+
+export const previewOf = async (old: Side, current: Side, desired: DesiredState): Promise<Plan> =>
+  (await begin(old, current, desired)).preview.plan;
+
+export async function clusterDiff(old: Side, current: Side, desired: DesiredState): Promise<ClusterDiff> {
+  const { cluster, madeByHand, contents: before, pruned, preview } = await begin(old, current, desired);
   const first = viewOf(desired, preview);
   const alike = alikeTopics(current, old);
   const unknown = [
@@ -55,9 +74,10 @@ export async function clusterDiff(old: Side, current: Side, desired: DesiredStat
   return {
     namespace: desired.namespace,
     name: desired.cluster,
+    ...joined(rounds.map(({ plan }) => risksOfPlan(plan))),
     refusals: [...problems.filter(({ refused }) => refused).map(({ text }) => text), ...rejections],
     blocked: problems.filter(({ refused, text }) => !refused && !namesLoss(text)).map(({ text }) => text),
-    steps: stepsOf(rounds),
+    steps: stepsOf(rounds).map(plainStep),
     restarts: firstStops(rounds)
       .filter(({ leaves }) => !leaves)
       .map((stop) => restartOf(stop, old, current)),
@@ -83,10 +103,7 @@ function notesOnRunning(old: DesiredState | undefined, desired: DesiredState, cr
   if (!old) return [];
   const oldGroups = desired.groups.filter(({ name }) => !created.brokerGroups.includes(name));
   const replicas = oldGroups.flatMap(membersOf).filter((pod) => created.brokers.includes(pod));
-  return [
-    ...(replicas.length > 0 ? [`new replicas copy their masters' messages: ${some(replicas, 8)}`] : []),
-    ...(desired.auth && !old.auth ? ['auth is turned on, so clients with no login will be refused'] : []),
-  ];
+  return replicas.length > 0 ? [`new replicas copy their masters' messages: ${some(replicas, 8)}`] : [];
 }
 
 /** Each pod's first. */
@@ -102,8 +119,6 @@ function restartOf({ pod, set, why }: Stop, old: Side, current: Side): Restart {
   const changes = podChanges(set, old.synthesis, current.synthesis);
   return { name: pod.metadata.name, role: roleOf(pod) ?? '', reason: why, changes };
 }
-
-export const stopsPods = ({ what }: Step): boolean => /^(roll group|restart|remove) /.test(what);
 
 /** The preview's steps, and the restarts that come up only later, as for a new inner password. */
 function stepsOf([preview, ...later]: readonly Round[]): Step[] {
@@ -145,7 +160,7 @@ export function removalOf(desired: DesiredState): ClusterDiff {
     namespace,
     name,
     ...NO_CHANGE,
-    steps: [{ kind: 'remove', what: `cluster ${name}`, why: 'with no drain; its claims stay' }],
+    steps: [{ kind: 'remove', what: `cluster ${name}`, why: 'with no drain' }],
     deleted: { ...NOTHING, brokerGroups: groups.map((group) => group.name), brokers: groups.flatMap(membersOf) },
     unknown: ['its backlog: nobody can read it until the cluster is shipped again'],
   };

@@ -2,37 +2,80 @@
 import { ClusterRef, clusterId } from '../model/desired-state';
 import { Manifest } from '../model/manifest';
 import { Label } from '../model/names';
-import { clusterDiff, removalOf } from './cluster-diff';
+import { newDisagreements } from '../review/references';
+import { joined } from '../review/report';
+import { risksOfManifests } from '../review/review';
+import { removalOf } from './cluster-diff';
+import { Environment } from './environments';
 import { kubernetesDiff } from './kubernetes-diff';
 import { libraryLine } from './library';
 import { ClusterDiff, Diff } from './report';
 import { sideOf } from './side';
 import { applicationsDiff } from './stand-in';
+import { diffAcrossStops } from './stopped';
 import { Synthesis } from './synthesis';
 
-/** `wanted` is a cluster's name, or `namespace/name`. */
-export async function diff(old: Synthesis, current: Synthesis, wanted?: string): Promise<Diff> {
-  if (old.objects.length + current.objects.length === 0)
-    throw new Error(
-      `neither ${old.place} nor ${current.place} holds a RocketMQ cluster; give the directories that its chart is synthesized to`,
-    );
-  const declared = [current, old].flatMap(({ clusters, publications }) => [...clusters, ...publications]);
-  const all = new Map<string, ClusterRef>(declared.map((ref) => [clusterId(ref), ref]));
-  const chosen = [...all.values()].filter((ref) => [undefined, ref.cluster, clusterId(ref)].includes(wanted));
-  if (wanted !== undefined && chosen.length === 0)
-    throw new Error(`neither side has a cluster "${wanted}"; choose from ${[...all.keys()].join(', ')}`);
+export const diff = (old: Synthesis, current: Synthesis, wanted?: string): Promise<Diff> =>
+  diffOfEnvironments([{ old, current }], wanted);
 
+/** `wanted` is a cluster's name, or `namespace/name`. */
+export async function diffOfEnvironments(environments: readonly Environment[], wanted?: string): Promise<Diff> {
+  const empty = environments.find(({ old, current }) => old.objects.length + current.objects.length === 0);
+  if (empty)
+    throw new Error(
+      `neither ${empty.old.place} nor ${empty.current.place} holds a RocketMQ cluster; give the directories that its chart is synthesized to`,
+    );
+  const isWanted = (ref: ClusterRef): boolean => [undefined, ref.cluster, clusterId(ref)].includes(wanted);
+  const all = environments.flatMap(clustersOf);
+  if (wanted !== undefined && !all.some(isWanted))
+    throw new Error(
+      `neither side has a cluster "${wanted}"; choose from ${[...new Set(all.map(clusterId))].join(', ')}`,
+    );
+
+  const diffs: Diff[] = [];
+  for (const one of environments) diffs.push(await diffOf(one, wanted === undefined ? undefined : isWanted));
+  return {
+    library: diffs.find(({ library }) => library)?.library,
+    clusters: diffs.flatMap(({ clusters }) => clusters),
+    kubernetes: {
+      restarts: diffs.flatMap(({ kubernetes }) => kubernetes.restarts),
+      objects: diffs.flatMap(({ kubernetes }) => kubernetes.objects),
+    },
+  };
+}
+
+function clustersOf({ old, current }: Environment): ClusterRef[] {
+  const declared = [current, old].flatMap(({ clusters, publications }) => [...clusters, ...publications]);
+  return [...new Map<string, ClusterRef>(declared.map((ref) => [clusterId(ref), ref])).values()];
+}
+
+async function diffOf(environment: Environment, only?: (ref: ClusterRef) => boolean): Promise<Diff> {
+  const { name, old, current } = environment;
+  const chosen = clustersOf(environment).filter((ref) => only?.(ref) ?? true);
   const clusters: ClusterDiff[] = [];
   for (const ref of chosen) clusters.push(await diffOfCluster(ref, old, current));
   // Servers that clusters can share have no cluster's label.
   const isWanted = ({ metadata: { namespace, labels } }: Manifest): boolean =>
-    wanted === undefined ||
+    !only ||
     chosen.some((ref) => ref.namespace === namespace && (labels?.[Label.cluster] ?? ref.cluster) === ref.cluster);
-  return { library: libraryLine(old, current), clusters, kubernetes: kubernetesDiff(old, current, isWanted) };
+  const { restarts, objects } = kubernetesDiff(old, current, isWanted);
+  const placed = <T>(items: readonly T[]): T[] =>
+    items.map((item) => ({ ...(name && { environment: name }), ...item }));
+  return {
+    library: libraryLine(old, current),
+    clusters: placed(clusters),
+    kubernetes: { restarts: placed(restarts), objects: placed(objects) },
+  };
 }
 
 async function diffOfCluster(ref: ClusterRef, old: Synthesis, current: Synthesis): Promise<ClusterDiff> {
   const [from, to] = [sideOf(old, ref), sideOf(current, ref)];
-  if (to.desired) return clusterDiff(from, to, to.desired);
-  return from.desired ? removalOf(from.desired) : applicationsDiff(ref, from, to);
+  if (!to.desired && from.desired?.deletionProtection) return removalOf(from.desired);
+  const planned = to.desired
+    ? await diffAcrossStops(from, to, to.desired)
+    : from.desired
+      ? removalOf(from.desired)
+      : await applicationsDiff(ref, from, to);
+  const broken = newDisagreements(from, to).flatMap(({ text, breaksClients }) => (breaksClients ? text : []));
+  return { ...planned, ...joined([risksOfManifests(from, to), planned]), refusals: [...planned.refusals, ...broken] };
 }

@@ -1,8 +1,8 @@
 /** Words what differs between two versions of an object, field by field. */
 import { isDeepStrictEqual } from 'node:util';
 import { Manifest, objectKey } from '../model/manifest';
-import { some } from '../model/text';
 import { parseProperties } from '../model/properties';
+import { some } from '../model/text';
 import { LOGBACK_FILE, rootLevelOf, shippedPart, START_FILES } from './start-files';
 import { isWorkload, Synthesis } from './synthesis';
 

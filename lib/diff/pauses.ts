@@ -6,9 +6,6 @@ import { Pause } from './report';
 
 const TRANSFER_NOTE = /^sends to (\S+) will pause/;
 
-/** A plan's notes of pauses name only the first few topics. */
-export const isAboutPause = (note: string): boolean => note.includes(' will pause');
-
 /**
  * A group is rolled before, during or after the other steps, so what depends on it in either view can pause.
  * Only the topics that `existed` have producers.

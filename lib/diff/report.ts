@@ -1,4 +1,5 @@
 /** What a diff finds. `diff --json` prints it as it is, so only add to it. */
+import { hasNews, NO_NEWS, Review } from '../review/report';
 
 /** One line of a plan. */
 export interface DiffStep {
@@ -10,6 +11,8 @@ export interface DiffStep {
 
 /** A pod that restarts, or a workload whose pods Kubernetes replaces. */
 export interface Restart {
+  /** As in `ClusterDiff`. Present only for a workload. */
+  readonly environment?: string;
   /** The pod's name, or `Kind/name` for a workload. */
   readonly name: string;
   /** Such as 'broker', 'name-server', 'controller' or 'proxy'. */
@@ -37,7 +40,9 @@ export interface Contents {
 }
 
 /** What a change does to one healthy cluster. */
-export interface ClusterDiff {
+export interface ClusterDiff extends Review {
+  /** The directory or the file of its manifests. Present only if they are for several environments. */
+  readonly environment?: string;
   readonly namespace: string;
   readonly name: string;
   /** Why the change, or a part of it, cannot be made, with the cure. */
@@ -58,6 +63,8 @@ export interface ClusterDiff {
 
 /** One of the library's objects that changes with no step of the engine's. */
 export interface ObjectChange {
+  /** As in `ClusterDiff`. */
+  readonly environment?: string;
   readonly kind: 'create' | 'change' | 'remove';
   readonly namespace: string;
   /** As `Kind/name`. */
@@ -82,6 +89,7 @@ export interface Diff {
 export const NOTHING: Contents = { brokerGroups: [], brokers: [], topics: [], consumerGroups: [], users: [] };
 
 export const NO_CHANGE: Omit<ClusterDiff, 'namespace' | 'name'> = {
+  ...NO_NEWS,
   refusals: [],
   blocked: [],
   steps: [],
@@ -94,8 +102,10 @@ export const NO_CHANGE: Omit<ClusterDiff, 'namespace' | 'name'> = {
   notes: [],
 };
 
+export const hasWork = (cluster: ClusterDiff): boolean =>
+  hasNews(cluster) || cluster.steps.length + cluster.pending.length + cluster.blocked.length > 0;
+
 export function verdictOf({ clusters, kubernetes }: Diff): 'refused' | 'steps' | 'no step' {
   if (clusters.some(({ refusals }) => refusals.length > 0)) return 'refused';
-  const hasWork = clusters.some(({ steps, pending, blocked }) => steps.length + pending.length + blocked.length > 0);
-  return hasWork || kubernetes.restarts.length > 0 ? 'steps' : 'no step';
+  return clusters.some(hasWork) || kubernetes.restarts.length > 0 ? 'steps' : 'no step';
 }

@@ -1,18 +1,12 @@
 import { groupBy } from '../model/collections';
-import { ClusterRef, clusterId, DesiredState } from '../model/desired-state';
+import { ClusterRef, clusterId } from '../model/desired-state';
 import { Entries, PasswordSource } from '../model/entries';
-import { Manifest } from '../model/manifest';
-import { Publication } from '../model/publication';
+import { Shipped } from '../review/shipped';
 import { Synthesis } from './synthesis';
 
 /** What one side of a diff has of one cluster. */
-export interface Side {
+export interface Side extends Shipped {
   readonly synthesis: Synthesis;
-  /** All of the cluster's namespace, since clusters can share servers, or clash over a claim. */
-  readonly objects: readonly Manifest[];
-  /** Absent if this side lacks the cluster. */
-  readonly desired?: DesiredState;
-  readonly publications: readonly Publication[];
 }
 
 export function sideOf(synthesis: Synthesis, ref: ClusterRef): Side {
@@ -20,6 +14,7 @@ export function sideOf(synthesis: Synthesis, ref: ClusterRef): Side {
   return {
     synthesis,
     objects: synthesis.within(ref.namespace),
+    others: synthesis.othersWithin(ref.namespace),
     desired: synthesis.clusters.find(isMeant),
     publications: synthesis.publications.filter(isMeant),
   };

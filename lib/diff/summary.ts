@@ -1,13 +1,41 @@
 /** The lines that the terminal and Markdown both show. None grows with the number of topics or brokers. */
 import { groupBy } from '../model/collections';
 import { count, some } from '../model/text';
-import { ClusterDiff, Contents, ObjectChange, Pause, Restart } from './report';
+import { newsInBrief } from '../review/lines';
+import { ClusterDiff, Contents, hasWork, ObjectChange, Pause, Restart } from './report';
 
 const MOST_NAMES = 8;
 
-export function headlineOf({ refusals, blocked, steps, restarts, pending, pauses, deleted }: ClusterDiff): string {
-  if (refusals.length > 0) return 'refused';
-  if (steps.length + pending.length + blocked.length === 0) return 'nothing to do';
+export const whereIs = ({ environment }: { readonly environment?: string }, name: string): string =>
+  environment === undefined ? name : `${name} in ${environment}`;
+
+export interface Titled {
+  /** Such as 'mq/orders', or 'mq/orders in dev, staging'. */
+  readonly title: string;
+  readonly cluster: ClusterDiff;
+}
+
+/** Puts the worst first. Environments in which a change does the same share one entry. */
+export function titled(clusters: readonly ClusterDiff[]): Titled[] {
+  const keyOf = (cluster: ClusterDiff): string =>
+    cluster.environment === undefined
+      ? `${cluster.namespace}/${cluster.name}`
+      : JSON.stringify({ ...cluster, environment: '' });
+  const rankOf = ({ cluster }: Titled): number =>
+    [cluster.losses, cluster.grants, cluster.refusals, [true]].findIndex(({ length }) => length > 0);
+  return [...groupBy(clusters, keyOf).values()]
+    .map((list) => {
+      const [cluster] = list as [ClusterDiff];
+      const environment = list.flatMap((one) => one.environment ?? []).join(', ') || undefined;
+      return { title: whereIs({ environment }, `${cluster.namespace}/${cluster.name}`), cluster };
+    })
+    .sort((a, b) => rankOf(a) - rankOf(b));
+}
+
+export function headlineOf(cluster: ClusterDiff): string {
+  const { refusals, blocked, steps, restarts, pauses, deleted } = cluster;
+  if (refusals.length > 0) return ['refused', ...newsInBrief(cluster)].join(', ');
+  if (!hasWork(cluster)) return 'nothing to do';
   const saying = (n: number, noun: string, one: string, many: string): string[] =>
     n > 0 ? [`${count(n, noun)} ${n === 1 ? one : many}`] : [];
   const restarting = (role: string): string[] =>
@@ -22,6 +50,7 @@ export function headlineOf({ refusals, blocked, steps, restarts, pending, pauses
       ? 'the cluster starts'
       : 'no broker restarts';
   return [
+    ...newsInBrief(cluster),
     ...(blocked.length > 0 ? ['it cannot finish by itself'] : []),
     ...(brokers.length > 0 ? brokers : [quiet]),
     ...restarting('name-server'),
@@ -35,7 +64,7 @@ export function headlineOf({ refusals, blocked, steps, restarts, pending, pauses
 }
 
 /** Pods that restart for the same reasons. */
-export interface Cause extends Omit<Restart, 'name' | 'role'> {
+export interface Cause extends Pick<Restart, 'reason' | 'changes'> {
   readonly names: string;
 }
 
@@ -43,7 +72,7 @@ export function causesOf(restarts: readonly Restart[]): Cause[] {
   const alike = groupBy(restarts, ({ reason, changes }) => JSON.stringify([reason, changes]));
   return [...alike.values()].map((list) => {
     const [{ reason, changes }] = list as [Restart];
-    const names = list.map(({ name }) => name);
+    const names = list.map((one) => whereIs(one, one.name));
     return { names: some(names, MOST_NAMES), reason, changes };
   });
 }
@@ -66,10 +95,13 @@ export function deletionLines({ brokerGroups, brokers, topics, consumerGroups, u
 const SIGNS: Readonly<Record<ObjectChange['kind'], string>> = { create: '+', change: '~', remove: '-' };
 
 export function objectLines(objects: readonly ObjectChange[]): string[] {
-  const alike = groupBy(objects, ({ kind, namespace, changes }) => JSON.stringify([kind, namespace, changes]));
+  const alike = groupBy(objects, ({ kind, environment, namespace, changes }) =>
+    JSON.stringify([kind, environment, namespace, changes]),
+  );
   return [...alike.values()].map((list) => {
-    const [{ kind, namespace, changes }] = list as [ObjectChange];
+    const [{ kind, environment, namespace, changes }] = list as [ObjectChange];
+    const place = whereIs({ environment }, namespace);
     const names = list.map(({ name }) => name);
-    return `${SIGNS[kind]} ${some(names, MOST_NAMES)} in ${namespace}${changes.length > 0 ? ` (${some(changes)})` : ''}`;
+    return `${SIGNS[kind]} ${some(names, MOST_NAMES)} in ${place}${changes.length > 0 ? ` (${some(changes)})` : ''}`;
   });
 }

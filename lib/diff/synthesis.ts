@@ -6,6 +6,7 @@ import { Publication } from '../model/publication';
 import { clustersIn, KnownShards, publicationsIn } from '../model/read-desired';
 import { firstIssue } from '../model/stored';
 import { messageOf, some } from '../model/text';
+import { manifestsIn } from '../review/shipped';
 
 const Strings = z.optional(z.record(z.string(), z.string()));
 const Named = z.looseObject({ name: z.string() });
@@ -68,9 +69,21 @@ export const isWorkload = (object: Manifest): object is WorkloadObject =>
 
 export const keyOf = ({ kind, metadata }: Manifest): string => objectKey(kind, metadata.name);
 
+const isOurs = (document: unknown): document is Manifest => IsOurs.safeParse(document).success;
+
+const idOf = (object: Manifest): string => `${object.metadata.namespace} ${keyOf(object)}`;
+
+/** Tells the library's objects apart. */
+export const idsIn = (documents: readonly unknown[]): string[] => documents.filter(isOurs).map(idOf);
+
+export const declaresCharts = (documents: readonly unknown[]): boolean =>
+  documents.filter(isOurs).some((object) => roleOf(object) === 'index' || roleOf(object) === 'publication');
+
 /** One side of a diff: the library's objects in it, and what they declare. */
 export class Synthesis {
   readonly objects: readonly Manifest[];
+  /** The objects of anyone else. */
+  readonly others: readonly Manifest[];
   readonly clusters: readonly DesiredState[];
   readonly publications: readonly Publication[];
   private readonly byId = new Map<string, Manifest>();
@@ -83,6 +96,7 @@ export class Synthesis {
   ) {
     try {
       this.objects = ownObjectsIn(documents);
+      this.others = manifestsIn(documents.filter((document) => !isOurs(document)));
       for (const object of this.objects) this.add(object);
       this.clusters = clustersIn(this.objects, known).map((desired) => withManifests(desired, this.objects));
       this.publications = publicationsIn(this.objects);
@@ -106,11 +120,18 @@ export class Synthesis {
     return this.objects.filter(({ metadata }) => metadata.namespace === namespace);
   }
 
+  /** An object that names no namespace may be put into any. */
+  othersWithin(namespace: string): Manifest[] {
+    return this.others.filter(({ kind, metadata }) =>
+      kind === 'Namespace' ? metadata.name === namespace : (metadata.namespace ?? namespace) === namespace,
+    );
+  }
+
   private add(object: Manifest): void {
     const { namespace } = object.metadata;
     if (this.counterpartOf(object))
       throw new Error(`it has ${keyOf(object)} of ${namespace} twice; give the one file or directory that is meant`);
-    this.byId.set(`${namespace} ${keyOf(object)}`, object);
+    this.byId.set(idOf(object), object);
   }
 
   private checkWhole({ namespace, cluster, index }: DesiredState): void {
@@ -123,8 +144,7 @@ export class Synthesis {
 }
 
 /** The library's objects among any documents, each checked for what is read of it. */
-export const ownObjectsIn = (documents: readonly unknown[]): Manifest[] =>
-  documents.filter((document) => IsOurs.safeParse(document).success).map(checked);
+export const ownObjectsIn = (documents: readonly unknown[]): Manifest[] => documents.filter(isOurs).map(checked);
 
 function checked(document: unknown): Manifest {
   const cure = 'synthesize it again';

@@ -4,7 +4,7 @@ import { Planned } from '../engine/planner';
 import { unacceptedLossOf } from '../engine/safety/consent';
 import { ClusterView } from '../engine/state/cluster-view';
 import { boundsOf } from '../model/bounds';
-import { Bounds, DesiredState, matchesAny } from '../model/desired-state';
+import { Bounds, DesiredState, Discard, matchesAny } from '../model/desired-state';
 import { Label } from '../model/names';
 import { some } from '../model/text';
 import { AlikeTopics, withoutAlike } from './alike-topics';
@@ -50,6 +50,7 @@ export function lossesAtRestart(view: ClusterView): { readonly pod: string; read
 /** `view` is the cluster before the change, by the new version. */
 export function assumptions(old: Side, current: Side, view: ClusterView, madeByHand: readonly string[]): string[] {
   const { desired, groups, stops } = view;
+  const { discard } = desired;
   const line = (names: readonly string[], words: (list: string) => string): string[] =>
     names.length > 0 ? [words(some([...new Set(names)], 8))] : [];
   const leaving = groups.filter((group) => group.leaving).map(({ name }) => name);
@@ -84,16 +85,30 @@ export function assumptions(old: Side, current: Side, view: ClusterView, madeByH
       (list) =>
         `whether Secret ${list} has the label ${Label.owner} with its application's owner: without it, the user is rejected`,
     ),
-    ...line(leaving, (list) => `the backlog on ${list}: the drain waits until it is read`),
+    ...line(leaving, (list) => `the backlog on ${list}: ${fateOfBacklog('drain', discard)}`),
     ...line(
       leaving,
-      (list) => `whether a topic that was made by hand lives only on ${list}: the drain is then refused`,
+      (list) => `whether a topic that was made by hand lives only on ${list}: ${fateOfLoneTopic(discard)}`,
     ),
-    ...line(moving, (list) => `the backlog of ${list}: the transfer waits until it is read`),
+    ...line(
+      moving.filter((topic) => !matchesAny(discard.topics, topic)),
+      (list) => `the backlog of ${list}: ${fateOfBacklog('transfer', { ...discard, topics: [], deadLetters: [] })}`,
+    ),
     ...line(madeByHand, (list) => `whether ${list} exists, and is FIFO: no chart declares it`),
     ...line(unplaced, (list) => `which broker group has ${list}: a FIFO topic stays where it was first put`),
     ...line(secrets, (list) => `what is in the Secret ${list}: it must exist`),
   ];
+}
+
+function fateOfBacklog(operation: string, { topics, consumerGroups, deadLetters }: Discard): string {
+  if (topics.includes('*')) return 'it is given up, as discardOnDrain says';
+  const hasExceptions = topics.length + consumerGroups.length + deadLetters.length > 0;
+  return `the ${operation} waits until it is read${hasExceptions ? ', but for what discardOnDrain gives up' : ''}`;
+}
+
+function fateOfLoneTopic({ topics }: Discard): string {
+  if (topics.includes('*')) return 'it then goes with its messages';
+  return `the drain is then refused${topics.length > 0 ? ', unless discardOnDrain.topics has it' : ''}`;
 }
 
 /** The Secrets that applications name, and that the cluster's chart does not allow them by name. */

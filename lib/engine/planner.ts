@@ -34,6 +34,7 @@ import { planUnapplied, waitForObjects } from './changes/unapplied';
 import { planVolumes } from './changes/volumes';
 import { planStatusesWhileStopped } from './metadata/applications';
 import { planMetadata } from './metadata/metadata';
+import { planDeletionsAtStart } from './metadata/removals';
 import { keyFor } from './plan/keys';
 import { combine, Plan, planOf, PlanPart, waitFor } from './plan/plan';
 import { about, blocked } from './plan/problems';
@@ -192,7 +193,13 @@ function planStopped(desired: DesiredState, view: ClusterView, unapplied: PlanPa
     return { ...serving, plan: { ...plan, tasks: serving.plan.tasks } };
   }
   const gate = new Gate(view, new Blockers([]));
-  const changes = combine([unapplied, planShutdown(view, gate), planOwnership(view), planStatusesWhileStopped(view)]);
+  const changes = combine([
+    unapplied,
+    planShutdown(view, gate),
+    planOwnership(view),
+    planStatusesWhileStopped(view),
+    planDeletionsAtStart(view),
+  ]);
   const hasBrokers = view.groups.some(({ members }) => members.length > 0);
   const upkeep = hasBrokers
     ? combine([planCertificates(view, true), planUpkeep(view, gate), planMemberNotes(view, gate, false)])

@@ -98,6 +98,9 @@ export const NOUNS: Readonly<Record<EntryKind, string>> = {
   users: 'user',
 };
 
+export const isDeletedWhenUndeclared = (entry: EntryKinds[EntryKind]): boolean =>
+  'grants' in entry || entry.destroy === true;
+
 export interface ShardFile {
   /** One entry to a line, so that a Git diff shows just what changed. */
   readonly text: string;

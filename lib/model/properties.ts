@@ -13,8 +13,8 @@ export function formatProperties(properties: Readonly<Record<string, string>>): 
 const unescape = (text: string): string =>
   text.replace(/\\u([\da-f]{4})/g, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
 
-/** Reads what `formatProperties` wrote. A later key wins, as in Java. */
+/** Reads what `formatProperties` wrote, and the lines that an overlay may have added. A later key wins, as in Java. */
 export function parseProperties(text: string): Map<string, string> {
-  const lines = [...text.matchAll(/^([^=\n]+)=(.*)$/gm)];
+  const lines = [...text.matchAll(/^[ \t]*([^\s=:#!][^\s=:]*)[ \t]*[=:]?[ \t]*(.*)$/gm)];
   return new Map(lines.map(([, key = '', value = '']) => [unescape(key), unescape(value)]));
 }

@@ -10,8 +10,31 @@ export interface PublicationRef extends ClusterRef {
   readonly hash: string;
 }
 
+/** What a `ClusterReference` takes its cluster to be. It is beside the index, and only a review reads it. */
+export const Expectation = z.object({
+  auth: z.boolean(),
+  proxy: z.boolean(),
+  tracing: z.boolean(),
+  tlsSecret: z.optional(z.string()),
+  /** Whether the chart has made client settings from these. */
+  hasClients: z.boolean(),
+});
+export type Expectation = z.infer<typeof Expectation>;
+
+export const EXPECTATION_KEY = 'expected.json';
+
+export function expectationIn({ data }: Manifest): Expectation | undefined {
+  try {
+    return Expectation.parse(JSON.parse(data?.[EXPECTATION_KEY] ?? ''));
+  } catch {
+    return undefined;
+  }
+}
+
 export interface Publication extends PublicationRef {
   readonly entries: Entries;
+  /** Absent if an earlier release has synthesized it. */
+  readonly expected?: Expectation;
 }
 
 /** The engine's answer, in an annotation on the publication's index. */

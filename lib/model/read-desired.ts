@@ -3,7 +3,7 @@ import { Entries, EntryShard } from './entries';
 import { hashOf } from './hash';
 import { Manifest, roleOf } from './manifest';
 import { indexName, Label, publicationName, topologyName } from './names';
-import { Publication } from './publication';
+import { expectationIn, Publication } from './publication';
 import { readStored } from './stored';
 
 const CURE = 'synthesize it again, and do not edit the result';
@@ -121,6 +121,7 @@ export function readPublication(indexObject: Manifest, objects: readonly Manifes
     owner,
     hash: state.hash,
     entries: state.entries(),
+    expected: expectationIn(indexObject),
   };
 }
 

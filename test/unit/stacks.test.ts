@@ -5,7 +5,11 @@ import { addExample, EXAMPLES } from '../../stacks/examples';
 const example = (name: string) => addExample(new App(), name, {});
 
 test('the dev stack, whole', () => {
-  expect(snapshotOf(example('dev'))).toMatchSnapshot();
+  expect(snapshotOf(example('dev'), { kinds: 'all' })).toMatchSnapshot();
+});
+
+test('the production stack, in short', () => {
+  expect(snapshotOf(example('production'))).toMatchSnapshot();
 });
 
 test.each(EXAMPLES)('the objects of the %s stack', (name) => {
@@ -24,7 +28,9 @@ test("controller mode's config", () => {
 });
 
 test('a snapshot holds no bundle, script or hash, and can be narrowed', () => {
-  expect(snapshotOf(example('production'))).not.toMatch(/require\(|exec java|(?<!rocketmq-)\b[0-9a-f]{16}\b/);
+  expect(snapshotOf(example('production'), { kinds: 'all' })).not.toMatch(
+    /require\(|exec java|(?<!rocketmq-)\b[0-9a-f]{16}\b/,
+  );
   expect(snapshotOf(example('dev'), { kinds: ['PersistentVolumeClaim'] }).match(/^kind: .*/gm)).toEqual([
     'kind: PersistentVolumeClaim',
   ]);

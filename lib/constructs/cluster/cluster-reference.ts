@@ -11,6 +11,7 @@ import {
   publicationShardName,
   Role,
 } from '../../model/names';
+import { Expectation, EXPECTATION_KEY } from '../../model/publication';
 import { storedText } from '../../model/stored';
 import { checkName, placementOf, serviceHost } from '../support/checks';
 import { ClusterBase } from './cluster-base';
@@ -60,22 +61,31 @@ export class ClusterReference extends ClusterBase {
         data,
       );
 
+    let hasClients = false;
     this._entries = new EntrySet(this, {
       ref: { namespace, cluster },
       owner,
       hasAuth: props.auth ?? false,
       hasTracing: () => props.tracing ?? false,
       brokerGroups: () => undefined,
-      clientAccess: () => ({
-        inside: props.proxy
-          ? proxyEndpoints(serviceHost(proxyName(cluster), placement))
-          : { nameServer: hostPort(serviceHost(nameServiceClientName(cluster), placement), Port.nameServer) },
-        tlsSecret: props.tlsSecretName,
-        tracing: props.tracing ?? false,
-      }),
+      clientAccess: () => {
+        hasClients = true;
+        return {
+          inside: props.proxy
+            ? proxyEndpoints(serviceHost(proxyName(cluster), placement))
+            : { nameServer: hostPort(serviceHost(nameServiceClientName(cluster), placement), Port.nameServer) },
+          tlsSecret: props.tlsSecretName,
+          tracing: props.tracing ?? false,
+        };
+      },
       addShard: (i, data) => publish(`Entries${i}`, publicationShardName(cluster, owner, i), 'shard', data),
     });
     const index = (): Index => ({ format: DESIRED_FORMAT, cluster, shards: this._entries.hashes(), objects: {} });
-    publish('Index', indexName, 'publication', { [INDEX_KEY]: lazy(() => storedText(index())) });
+    const { auth = false, proxy = false, tracing = false, tlsSecretName: tlsSecret } = props;
+    const expected = (): Expectation => ({ auth, proxy, tracing, tlsSecret, hasClients });
+    publish('Index', indexName, 'publication', {
+      [INDEX_KEY]: lazy(() => storedText(index())),
+      [EXPECTATION_KEY]: lazy(() => storedText(expected())),
+    });
   }
 }

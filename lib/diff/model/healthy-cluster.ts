@@ -59,6 +59,12 @@ export class HealthyCluster {
     }
   }
 
+  /** Gives a provided Secret another password. */
+  rotate({ name, key }: PasswordSource): void {
+    const secret = this.api.peek('Secret', name);
+    if (secret) this.api.put({ ...secret, data: { ...secret.data, [key]: Buffer.from('rotated').toString('base64') } });
+  }
+
   /** Does a whole roll in no time. */
   replace(pods: readonly string[], removedSets: readonly string[]): void {
     for (const name of removedSets) this.api.drop('StatefulSet', name);

@@ -9,7 +9,7 @@ import { TopicConfig } from '../../remoting/broker-metadata';
 import { MetadataContext } from '../metadata/context';
 import { Action } from '../plan/actions';
 import { keyFor } from '../plan/keys';
-import { combine, PlanPart, step, waitFor } from '../plan/plan';
+import { combine, PlanPart, risking, step, waitFor } from '../plan/plan';
 import { about, blocked, refuse } from '../plan/problems';
 import { isGroupGivenUp } from '../safety/consent';
 import { isPartlyDeleted, mayGoUnread } from '../safety/deletions';
@@ -18,9 +18,11 @@ import { backlogOfMaster, describeBacklog, groupsWithReaders } from '../state/ba
 import { GroupState } from '../state/broker-groups';
 import { takesWrites } from '../state/closed-topics';
 import { Member } from '../state/group-view';
+import { fateOfVolumes, lossesOfDrain, runningPodsOf } from '../state/store-losses';
 import { ageOf, SECOND, timeOf, untilConsumed } from '../state/time';
 import { isOrdered, userTopics } from '../state/topics';
 import { uncountableInTopic, uncountableOnBroker } from '../state/uncountable';
+import { isOnEmptyDir } from '../state/stores';
 import { Split, splitOf } from '../state/write-routes';
 
 /**
@@ -30,11 +32,18 @@ import { Split, splitOf } from '../state/write-routes';
 const SETTLE_MS = 10 * SECOND;
 
 export function planDrains(context: MetadataContext): PlanPart {
-  return combine(context.groups.map((group) => (group.leaving ? drain(group, context) : {})));
+  return combine(
+    context.groups.map((group) =>
+      group.leaving ? risking({ losses: group.isNew ? [] : lossesOfDrain(group, context) }, drain(group, context)) : {},
+    ),
+  );
 }
 
 const removal = ({ name }: GroupState, why: string, actions?: readonly Action[]): PlanPart =>
   step('remove', `group ${name}: drain and remove it`, why, actions);
+
+const volumesOf = (group: GroupState, context: MetadataContext): string =>
+  fateOfVolumes(runningPodsOf(group, context).some(isOnEmptyDir));
 
 function drain(group: GroupState, context: MetadataContext): PlanPart {
   const { desired, gate } = context;
@@ -46,7 +55,7 @@ function drain(group: GroupState, context: MetadataContext): PlanPart {
 
   const split = splitOf(group, master, context);
   const backlog = backlogOfMaster(master, context);
-  const state = backlog && backlog.length > 0 ? describeBacklog(backlog) : 'its claims stay';
+  const state = backlog && backlog.length > 0 ? describeBacklog(backlog) : volumesOf(group, context);
   const stranded = strandedTopics(group, split, context);
   if (stranded.length > 0) {
     const text = `group ${name} cannot go while topics live only there or depend on it for their order: ${some(stranded, 8)}; put it back and move them with a TopicTransfer, or add them to discardOnDrain.topics`;
@@ -75,7 +84,7 @@ function planWithoutMaster(group: GroupState, context: MetadataContext): PlanPar
   const verdict = gate.deleteUndrainedGroup(group, 'given up');
   return removal(
     group,
-    verdict.granted ? 'it is down, and given up; its claims stay' : verdict.reason,
+    verdict.granted ? `it is down, and given up; ${volumesOf(group, context)}` : verdict.reason,
     verdict.actions,
   );
 }
@@ -125,7 +134,7 @@ function describeUndrained(
   if (reason === PRODUCERS_STAY)
     return combine([
       untilDrained(group),
-      removal(group, unread ?? 'its claims stay'),
+      removal(group, unread ?? volumesOf(group, context)),
       waitFor(`producers to leave ${group.name}`, ''),
     ]);
   if (unread) return combine([untilDrained(group), removal(group, unread)]);

@@ -1,4 +1,5 @@
 /** What a new group must be given before it opens, besides what is declared. */
+import { cacheByObject } from '../../model/cache';
 import { isSystemGroup } from '../../model/system-entries';
 import { GroupConfig, TopicConfig } from '../../remoting/broker-metadata';
 import { MetadataContext } from '../metadata/context';
@@ -18,6 +19,11 @@ export interface InitialMetadata {
   readonly mapped: readonly string[];
 }
 
+const orderedByTable = cacheByObject<readonly string[]>();
+
+const orderedTopicsOf = ({ topics }: BrokerMetadata): readonly string[] =>
+  orderedByTable(topics, '', () => [...topics.values()].filter(isOrdered).map(({ topicName }) => topicName));
+
 /**
  * Chooses what a new group is to get. Its topics come from one source group, if there is one. Its consumer groups come
  * from all masters, since any of them may read a copied topic.
@@ -33,6 +39,7 @@ export function initialMetadata(
   const all = source ? userTopics(source, reserved) : [];
   const tables = [...masters.map(({ metadata }) => metadata), ...(source ? [source] : [])];
   const consumerGroups = new Map(tables.flatMap(({ groups }) => [...groups]));
+  const ordered = masters.flatMap(({ metadata }) => orderedTopicsOf(metadata));
   return {
     topics: all.filter(
       (topic) =>
@@ -44,9 +51,7 @@ export function initialMetadata(
     consumerGroups: [...consumerGroups.values()].filter(
       ({ groupName }) => !isSystemGroup(groupName) && !isManaged('consumerGroups', groupName),
     ),
-    ordered: all
-      .filter((topic) => isOrdered(topic) && !catalog.topics.get(topic.topicName)?.entry.groups)
-      .map(({ topicName }) => topicName),
+    ordered: source ? [...new Set(ordered)].filter((name) => !catalog.topics.get(name)?.entry.groups).sort() : [],
     mapped: [...(source?.mapped ?? [])],
   };
 }

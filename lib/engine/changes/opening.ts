@@ -141,7 +141,7 @@ function planShowToConsumers(group: GroupState, master: Member, context: Metadat
 function leftBehind({ ordered, mapped }: InitialMetadata, name: string, down: readonly GroupState[]): string[] {
   const note = (kind: string, topics: readonly string[], why: string): string[] =>
     topics.length > 0
-      ? [`${kind} topics stay where they are, and ${name} does not get them: ${some(topics)} (${why})`]
+      ? [`${kind} topics stay where they are, and ${name} does not get them: ${some(topics, 8)} (${why})`]
       : [];
   return [
     ...note('FIFO', ordered, 'more queues would move keys and break their order'),

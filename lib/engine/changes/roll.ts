@@ -11,7 +11,7 @@ import { Fence, isTemporary } from '../../model/memory';
 import { some } from '../../model/text';
 import { MetadataContext } from '../metadata/context';
 import { keyFor, Key } from '../plan/keys';
-import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
+import { combine, PlanPart, risking, step, task, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { isHealthy } from '../safety/checks';
 import { Gate } from '../safety/gate';
@@ -23,6 +23,7 @@ import { Observed } from '../state/observed';
 import { Stop } from '../state/outdated';
 import { ADDRESS_DELAY_MS, routeDelay } from '../state/route-delay';
 import { storeChangesOf } from '../state/store-changes';
+import { lossesOfStops } from '../state/store-losses';
 import { deadline, errorOf, MINUTE, underWay, waitedFor } from '../state/time';
 import { isOrdered } from '../state/topics';
 import { Split, splitOf } from '../state/write-routes';
@@ -120,10 +121,16 @@ export function pauseNotes(when: string, split: Split | undefined): string[] {
   ];
 }
 
-function announce({ name }: GroupState, stops: readonly Stop[], split: Split | undefined): PlanPart {
+function announce(group: GroupState, stops: readonly Stop[], split: Split | undefined): PlanPart {
+  const { name } = group;
+  const losses = lossesOfStops(
+    group,
+    stops.map(({ pod }) => pod),
+  );
   const reasons = [...new Set(stops.map(({ why }) => why))].join('; ');
   return {
-    ...(stops.length > 0 && step('change', `roll group ${name}: ${stops.map(verbOf).join(', ')}`, reasons)),
+    ...(stops.length > 0 &&
+      risking({ losses }, step('change', `roll group ${name}: ${stops.map(verbOf).join(', ')}`, reasons))),
     notes: pauseNotes(`while ${name} is rolled`, split),
   };
 }

@@ -7,9 +7,12 @@ import { Blockers } from '../safety/blockers';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { COPY_COUNTS } from '../state/write-routes';
+import { GROUP } from '../state/store-losses';
+import { lossesOfSetting } from './setting-losses';
 import { StoredMessages } from './stored-messages';
 
 interface Difference {
+  readonly group: string;
   readonly pod: string;
   readonly key: string;
   readonly from: string;
@@ -26,7 +29,8 @@ function differences({ spec, members }: GroupState, kept: Readonly<Record<string
     for (const [key, to] of Object.entries(spec.settings)) {
       const from = config.get(key);
       // A broker that is about to be upgraded may not have the setting yet.
-      if (from !== to && from !== '' && !isCopyCount(key, spec) && !(key in kept)) found.push({ pod, key, from, to });
+      if (from !== to && from !== '' && !isCopyCount(key, spec) && !(key in kept))
+        found.push({ group: spec.name, pod, key, from, to });
     }
   }
   return found;
@@ -50,6 +54,7 @@ export function planSettings({ groups }: ClusterView, blockers: Blockers, kept: 
     kind: 'change',
     what: `setting ${change} on ${count(list.length, 'broker')}`,
     why: ['no restart', ...consequencesOf(list)].join('; '),
+    losses: list.flatMap((change) => lossesOfSetting({ subject: GROUP, name: change.group }, change.key, change)),
   }));
   const unblocked = byGroup.flatMap(({ found, isBlocked }) => (isBlocked ? [] : found));
   const tasks = [...groupBy(unblocked, ({ pod }) => pod)].map(([pod, list]): Task => {

@@ -13,7 +13,7 @@ import { TIMER_SLOTS } from '../../model/retention';
 import { count, some } from '../../model/text';
 import { Action } from '../plan/actions';
 import { keyFor } from '../plan/keys';
-import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
+import { combine, PlanPart, risking, step, task, waitFor } from '../plan/plan';
 import { about, blocked, refuse } from '../plan/problems';
 import { lacksNoOffset } from '../safety/checks';
 import { Gate } from '../safety/gate';
@@ -21,6 +21,7 @@ import { clustersServed, isSetOfMaster, SHUTDOWN_PATIENCE_MS, turnOf } from '../
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { offsetsToCopy, writesOfOffsets } from '../state/offsets';
+import { lossesOfStops, runningPodsOf } from '../state/store-losses';
 import { deadline, HOUR, MINUTE, SECOND } from '../state/time';
 import { predatesIndex } from '../state/undeclared';
 import { planFixedFacts } from './fixed-facts';
@@ -116,9 +117,13 @@ function planGroup(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
   const verdict = gate.shutDown(next, group);
   // Offsets are copied only until the deadline, since a copy that keeps failing must not keep the cluster running.
   const copy = verdict.granted && next === replicas && !wait.expired ? copyOffsets(group, view) : [];
+  const losses = lossesOfStops(group, runningPodsOf(group, view), true);
   return combine([
     noting,
-    step('change', `stop group ${name}`, 'replicas first; its volumes stay'),
+    risking(
+      { losses },
+      step('change', `stop group ${name}`, losses.length > 0 ? 'replicas first' : 'replicas first; its volumes stay'),
+    ),
     noteTimers(group),
     wait,
     verdict.granted ? task(`stop ${pods}`, copy ? [...copy, ...verdict.actions] : []) : waitFor(pods, verdict.reason),

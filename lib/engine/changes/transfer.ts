@@ -11,7 +11,7 @@ import { TopicConfig } from '../../remoting/broker-metadata';
 import { MetadataContext } from '../metadata/context';
 import { Action } from '../plan/actions';
 import { keyFor } from '../plan/keys';
-import { combine, PlanPart, step, task } from '../plan/plan';
+import { combine, PlanPart, risking, step, task } from '../plan/plan';
 import { about, blocked, refuse } from '../plan/problems';
 import { Gate } from '../safety/gate';
 import { closedTopicsOf, topicsLeftOpen, PRODUCERS_STAY } from '../safety/write-state';
@@ -21,6 +21,7 @@ import { takesWrites } from '../state/closed-topics';
 import { ClusterView } from '../state/cluster-view';
 import { Member } from '../state/group-view';
 import { routeDelay } from '../state/route-delay';
+import { lossesOfTransfer } from '../state/store-losses';
 import { ageOf, SECOND, timeOf, untilConsumed } from '../state/time';
 import { isOrdered } from '../state/topics';
 import { uncountableInTopic, uncountableOnBroker } from '../state/uncountable';
@@ -301,6 +302,10 @@ class TopicMove {
   }
 
   private moving(why: string, doing = '', actions: readonly Action[] = []): PlanPart {
-    return { ...step('change', this.what, why), ...task(`${doing} (topic ${this.topic})`, actions) };
+    const losses = lossesOfTransfer(this.transfer, this.context.desired.discard);
+    return {
+      ...risking({ losses }, step('change', this.what, why)),
+      ...task(`${doing} (topic ${this.topic})`, actions),
+    };
   }
 }

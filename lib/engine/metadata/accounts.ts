@@ -22,7 +22,7 @@ type Accounts = ReadonlyMap<string, Account>;
 
 const CUSTOM = 'Custom';
 const keyOf = ({ policyType, resource }: AclEntry): string => `${policyType} ${resource}`;
-const entryText = ({ decision, actions, sourceIps = [], resource }: AclEntry): string =>
+export const entryText = ({ decision, actions, sourceIps = [], resource }: Omit<AclEntry, 'policyType'>): string =>
   `${decision} ${actions.toSorted().join('+')} on ${resource}${sourceIps.length > 0 ? ` from ${sourceIps.toSorted().join(' ')}` : ''}`;
 
 export function planAccounts(context: MetadataContext): PlanPart {

@@ -3,6 +3,7 @@ import { GroupConfig, TopicChange } from '../../remoting/broker-metadata';
 import { Catalog } from './catalog';
 import { MetadataContext } from './context';
 import { Member } from '../state/group-view';
+import { lossesOfConsumerGroup } from './entry-risks';
 import { describeChanges } from './findings';
 import { takesBusinessTopics } from '../state/broker-groups';
 import { READ } from '../state/closed-topics';
@@ -15,6 +16,8 @@ const FIELDS = [
   ['enabled', 'consumeEnable'],
   ['maxRetries', 'retryMaxTimes'],
 ] as const;
+
+const propsOf = (live: GroupConfig): object => Object.fromEntries(FIELDS.map(([prop, field]) => [prop, live[field]]));
 
 function retryPolicy({ retry }: ConsumerGroupEntry): GroupConfig['groupRetryPolicy'] {
   if (!retry) return { type: 'CUSTOMIZED' };
@@ -39,7 +42,10 @@ export function planConsumerGroups({ catalog, subscriptions, groups, findings, w
       for (const { name, config, topics, changes } of differencesOn(holder, takesBusinessTopics(group), catalog)) {
         const declared = catalog.consumerGroups.get(name);
         if (!declared) continue;
-        const exists = holder.metadata.groups.has(name);
+        const live = holder.metadata.groups.get(name);
+        const exists = live !== undefined;
+        if (live && !findings.differs(declared))
+          findings.risk(declared, { losses: lossesOfConsumerGroup(declared, propsOf(live), declared.entry) });
         const detail = [changes, topics.length > 0 && 'retry and dead-letter topics'].filter(Boolean).join(', ');
         findings.change(declared, group.name, exists ? 'change' : 'create', exists ? detail : '');
         if (!declared.recorded || subscriptions.held.consumerGroups.has(name)) continue;

@@ -1,8 +1,9 @@
 import { groupBy } from '../../model/collections';
-import { EntryKind, NOUNS } from '../../model/entries';
+import { ENTRY_KINDS, EntryKind, NOUNS } from '../../model/entries';
 import { OWN, recordKey } from '../../model/records';
 import { count, some } from '../../model/text';
 import { PlanPart, Step } from '../plan/plan';
+import { allRisks, isRisky, Risks } from '../plan/risks';
 import { History } from '../state/observed';
 import { writingTask } from './writes';
 
@@ -18,6 +19,9 @@ interface Change {
   readonly detail: string;
   brokers: number;
 }
+
+/** The entries that one new broker group gets because the cluster has them already, by kind. */
+type Copies = Map<EntryKind, Set<string>>;
 
 export interface Remark {
   readonly owner: string;
@@ -49,15 +53,22 @@ export class Findings {
   readonly podsWithOtherUsers = new Set<string>();
   /** The broker groups to which some topic, consumer group, user or offset is still to be written. */
   readonly busyGroups = new Set<string>();
+  private readonly owners = new Set<string>();
   private readonly held = new Set<string>();
   private readonly changes = new Map<string, Change[]>();
+  private readonly risks = new Map<string, Risks[]>();
+  private readonly copies = new Map<string, Copies>();
   /**
    * The entry that changed last. It spares a lookup, since an entry's changes come one after another, one for each
    * broker.
    */
   private latest?: { readonly subject: EntryRef; readonly list: Change[] };
 
-  constructor(private readonly history: History) {}
+  /** `isCopy` tells whether a broker group is new, and gets an entry only because the cluster has it already. */
+  constructor(
+    private readonly history: History,
+    private readonly isCopy: (subject: EntryRef, group: string) => boolean = () => false,
+  ) {}
 
   change(subject: EntryRef, group: string, sign: Step['kind'], detail: string, brokers = 1): void {
     if (brokers === 0) return;
@@ -66,9 +77,16 @@ export class Findings {
     if (subject.owner === OWN || !this.history.errors.has(writingTask(subject.owner, group)))
       this.busyGroups.add(group);
     const list = this.changesOf(subject);
+    if (sign === 'create' && this.isCopy(subject, group)) return this.noteCopy(subject, group);
     const same = list.find((change) => change.sign === sign && change.detail === detail);
     if (same) same.brokers += brokers;
     else list.push({ subject, sign, detail, brokers });
+  }
+
+  /** Notes what the change of an entry can lose, and whom it lets in. The entry's step then carries that. */
+  risk({ kind, name }: EntryRef, risks: Risks): void {
+    const key = recordKey(kind, name);
+    if (isRisky(risks)) this.risks.set(key, [...(this.risks.get(key) ?? []), risks]);
   }
 
   object({ kind, name, owner }: EntryRef, text: string): void {
@@ -95,19 +113,41 @@ export class Findings {
   }
 
   busyOwners(): Set<string> {
-    return new Set([...this.changes.values()].flat().map(({ subject }) => subject.owner));
+    return new Set(this.owners);
   }
 
-  steps(): Step[] {
+  /** The steps, and the risks of the entries that have none yet. */
+  toPart(): PlanPart {
+    const left = new Map(this.risks);
+    const take = ({ subject }: Change): Risks[] => {
+      const key = recordKey(subject.kind, subject.name);
+      const risks = left.get(key) ?? [];
+      left.delete(key);
+      return risks;
+    };
+    const steps = this.lines().map(([changes, alike]) => {
+      const risks = left.size > 0 ? changes.flatMap(take) : [];
+      return { ...stepFor(changes, alike), ...(risks.length > 0 && allRisks(risks)) };
+    });
+    return { steps: [...steps, ...[...this.copies].map(stepForCopies)], laterRisks: [...left.values()].flat() };
+  }
+
+  /** The changes of each line of the plan, and whether they are all alike. */
+  private lines(): (readonly [Change[], boolean])[] {
     const sections = groupBy(
       [...this.changes.values()].flat(),
       ({ subject, sign }) => `${subject.owner} ${subject.kind} ${sign}`,
     );
-    return [...sections.values()].flatMap((changes) => {
-      if (changes.length <= MOST_LINES) return changes.map((change) => stepFor([change], true));
+    return [...sections.values()].flatMap((changes): (readonly [Change[], boolean])[] => {
+      if (changes.length <= MOST_LINES) return changes.map((change) => [[change], true]);
       const alike = [...groupBy(changes, ({ detail, brokers }) => `${detail} ${brokers}`).values()];
-      return alike.length <= MOST_LINES ? alike.map((list) => stepFor(list, true)) : [stepFor(changes, false)];
+      return alike.length <= MOST_LINES ? alike.map((list) => [list, true]) : [[changes, false]];
     });
+  }
+
+  private noteCopy({ kind, name }: EntryRef, group: string): void {
+    const copies: Copies = this.copies.get(group) ?? new Map<EntryKind, Set<string>>();
+    this.copies.set(group, copies.set(kind, (copies.get(kind) ?? new Set<string>()).add(name)));
   }
 
   private changesOf(subject: EntryRef): Change[] {
@@ -115,9 +155,17 @@ export class Findings {
     const key = recordKey(subject.kind, subject.name);
     const list = this.changes.get(key) ?? [];
     this.changes.set(key, list);
+    this.owners.add(subject.owner);
     this.latest = { subject, list };
     return list;
   }
+}
+
+function stepForCopies([group, copies]: readonly [string, Copies]): Step {
+  const amounts = ENTRY_KINDS.flatMap((kind) =>
+    copies.has(kind) ? count(copies.get(kind)?.size ?? 0, NOUNS[kind]) : [],
+  );
+  return { kind: 'create', what: `group ${group}: give it ${amounts.join(', ')}`, why: 'the cluster has them already' };
 }
 
 function stepFor(changes: readonly Change[], alike: boolean): Step {

@@ -11,18 +11,20 @@ import { catalogOf } from './catalog';
 import { planConsumerGroups } from './consumer-groups';
 import { MetadataContext } from './context';
 import { planCredentials } from './credentials';
-import { Findings, remarksOf } from './findings';
+import { EntryRef, Findings, remarksOf } from './findings';
 import { planOldRetries } from './old-retries';
+import { isOn } from './owners';
 import { planRecords } from './records';
-import { planRemovals } from './removals';
+import { noteDeletions, planRemovals } from './removals';
 import { planSubscriptions } from './subscription-offsets';
 import { subscriptionsIn } from './subscriptions';
 import { planTopics } from './topics';
+import { noteUserRisks } from './user-risks';
 import { Writes } from './writes';
 
 export function planMetadata(view: ClusterView, gate: Gate): { part: PlanPart; context: MetadataContext } {
   const { observed, groups } = view;
-  const findings = new Findings(observed.history);
+  const findings = new Findings(observed.history, copyTestOf(view));
   const catalog = catalogOf(view, findings);
   const subscriptions = subscriptionsIn(view, catalog, findings);
   const context = { ...view, gate, catalog, subscriptions, findings, writes: new Writes() };
@@ -32,6 +34,8 @@ export function planMetadata(view: ClusterView, gate: Gate): { part: PlanPart; c
   planSubscriptions(context);
   planTopics(context);
   planRemovals(context);
+  noteDeletions(context);
+  if (view.desired.auth) noteUserRisks(context);
   // Nothing is written until a group has opened, since the engine recognizes a group on old claims by its having
   // topics.
   const writable = groups.some(({ open }) => open)
@@ -46,7 +50,8 @@ export function planMetadata(view: ClusterView, gate: Gate): { part: PlanPart; c
     planRecords(context),
     accounts,
     planOldRetries(view),
-    { steps: findings.steps(), tasks: context.writes.tasks(writable, gate) },
+    findings.toPart(),
+    { tasks: context.writes.tasks(writable, gate) },
     ...remarksOf(findings.objections, OWN).map(({ entry, text }) =>
       refuse(about(entry?.kind ?? 'topics', entry?.name), text),
     ),
@@ -56,6 +61,12 @@ export function planMetadata(view: ClusterView, gate: Gate): { part: PlanPart; c
     planPublicationStatuses(context),
   ]);
   return { part, context };
+}
+
+function copyTestOf({ groups }: ClusterView): (entry: EntryRef, group: string) => boolean {
+  const opening = new Set(groups.filter(({ isNew }) => isNew).map(({ name }) => name));
+  const masters = groups.flatMap(({ open, master }) => (open && master ? [master] : []));
+  return (entry, group) => opening.has(group) && masters.some((master) => isOn(master, entry));
 }
 
 function replicaNotes({ groups, findings }: MetadataContext): string[] {

@@ -1,6 +1,10 @@
 import { deadLetterTopic, retryTopic } from '../../model/entries';
+import { PlanPart } from '../plan/plan';
+import { ClusterView } from '../state/cluster-view';
 import { popRetryTopicsOf } from '../state/retry-topics';
-import { EntryRef } from './findings';
+import { catalogOf } from './catalog';
+import { deletionOf } from './entry-risks';
+import { EntryRef, Findings } from './findings';
 import { MetadataContext } from './context';
 
 /** The topics that go with an entry. */
@@ -30,4 +34,17 @@ export function planRemovals({ catalog, groups, findings, writes }: MetadataCont
       }
     }
   }
+}
+
+/** Notes what goes with each deleted entry. A group that does not answer may have any of them. */
+export function noteDeletions({ catalog, groups, findings }: MetadataContext): void {
+  const isAnySilent = groups.some(({ isNew, master }) => !isNew && !master);
+  for (const gone of catalog.removed.filter(({ destroy }) => destroy))
+    if (isAnySilent || findings.differs(gone)) findings.risk(gone, { losses: [deletionOf(gone)] });
+}
+
+/** A stopped cluster deletes nothing, but its records tell what its start will. */
+export function planDeletionsAtStart(view: ClusterView): PlanPart {
+  const { removed } = catalogOf(view, new Findings(view.observed.history));
+  return { laterRisks: [{ losses: removed.filter(({ destroy }) => destroy).map((gone) => deletionOf(gone, true)) }] };
 }

@@ -16,6 +16,7 @@ import { isOrdered, typeOf } from '../state/topics';
 import { Declared } from './declared';
 import { MetadataContext } from './context';
 import { shapeOfCopy } from './dropped-queues';
+import { lossesOfTopic } from './entry-risks';
 import { describeChanges } from './findings';
 import { TopicCopy, FIXED_ATTRIBUTES, mayChange, Shape } from './topic-safety';
 
@@ -94,6 +95,7 @@ function planTopic(topic: Topic, context: MetadataContext): void {
   const placed = placementOf(topic, copies, isSource, context);
   if (!placed || !mayChange(topic, copies, placed, context)) return;
 
+  noteLosses(topic, copies, placed, context);
   const shapes = new Map<GroupState, Shape | undefined>(placed.map((group) => [group, topic.entry]));
   for (const copy of copies)
     if (!copy.group.leaving) shapes.set(copy.group, shapeOfCopy(topic, copy, shapes.has(copy.group), context));
@@ -106,6 +108,24 @@ function planTopic(topic: Topic, context: MetadataContext): void {
       writes.to(topic.owner, pod).deadTopics.push(topic.name);
     }
   }
+}
+
+function noteLosses(
+  topic: Topic,
+  copies: readonly TopicCopy[],
+  placed: readonly GroupState[],
+  { findings }: MetadataContext,
+): void {
+  const { entry } = topic;
+  if (!entry.unsafe && entry.perm === READ_WRITE_BITS) return;
+  const active = copies.filter(({ live }) => live.perm !== 0);
+  const live = (active.find(({ group }) => placed.includes(group)) ?? active[0])?.live;
+  if (!live) return;
+  const from = { type: typeOf(live), read: live.readQueueNums, write: live.writeQueueNums, perm: live.perm };
+  // A group that is removed is drained, whatever the topic allows.
+  const staying = active.filter(({ group }) => !group.leaving || isOrdered(live)).map(({ group }) => group.name);
+  const to = { ...entry, groups: placed.map(({ name }) => name) };
+  findings.risk(topic, { losses: lossesOfTopic(topic, { ...from, groups: staying }, to, entry.unsafe) });
 }
 
 /**

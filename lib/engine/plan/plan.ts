@@ -2,7 +2,7 @@ import { Accident, AccidentKind } from '../../model/accidents';
 import { Action } from './actions';
 import { Key } from './keys';
 import { Problem } from './problems';
-import { Risks } from './risks';
+import { allRisks, isRisky, Risks } from './risks';
 
 /** One line of a preview, with what it can lose and whom it lets in. */
 export interface Step extends Risks {
@@ -130,8 +130,10 @@ export function step(kind: Step['kind'], what: string, why: string, actions: rea
 /** Says what a part's first step can lose, and whom it lets in: `risking({ losses: [...] }, step(...))`. */
 export function risking(risks: Risks, part: PlanPart): PlanPart {
   const [first, ...others] = part.steps ?? [];
-  if (!risks.losses?.length && !risks.grants?.length) return part;
-  return first ? { ...part, steps: [{ ...first, ...risks }, ...others] } : combine([part, { laterRisks: [risks] }]);
+  if (!isRisky(risks)) return part;
+  return first
+    ? { ...part, steps: [{ ...first, ...allRisks([first, risks]) }, ...others] }
+    : combine([part, { laterRisks: [risks] }]);
 }
 
 /** Gives a part's tasks a key. */

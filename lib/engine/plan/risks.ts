@@ -9,7 +9,7 @@ export interface Loss {
   readonly name: string;
   /** What goes, such as 'deleted with all messages'. Names with the same words share a line, so these suit one or many. */
   readonly what: string;
-  /** The resource or the port that `what` is about. */
+  /** The resource or the port with which the words of `what` end. */
   readonly on?: string;
   /** The prop by which the chart allows it. Absent if it needs none. */
   readonly consent?: string;
@@ -26,7 +26,7 @@ export interface Access {
   /** Who gets in. */
   readonly name: string;
   readonly what: string;
-  /** The resource or the port that `what` is about, such as 'Topic:orders'. */
+  /** The resource or the port with which the words of `what` end, such as 'Topic:orders'. */
   readonly on?: string;
   /** The actions that a grant adds. */
   readonly actions?: readonly string[];
@@ -40,3 +40,10 @@ export interface Risks {
   readonly losses?: readonly Loss[];
   readonly grants?: readonly Access[];
 }
+
+export const isRisky = ({ losses = [], grants = [] }: Risks): boolean => losses.length + grants.length > 0;
+
+export const allRisks = (list: readonly Risks[]): Required<Risks> => ({
+  losses: list.flatMap(({ losses = [] }) => losses),
+  grants: list.flatMap(({ grants = [] }) => grants),
+});

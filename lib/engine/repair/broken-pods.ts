@@ -1,6 +1,6 @@
 /** An outdated pod that serves nobody is replaced at once. That is how reverting a bad change heals a cluster. */
 import { isReady, Pod, serverStatus } from '../../kubernetes/objects';
-import { combine, PlanPart, step } from '../plan/plan';
+import { combine, PlanPart, risking, step } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { describeLoss, isFreedOnlyByConsent, unacceptedLossOf } from '../safety/consent';
 import { obstacleToRemovalOf } from '../safety/deletions';
@@ -10,6 +10,7 @@ import { ClusterView } from '../state/cluster-view';
 import { DownPod } from '../state/down-pods';
 import { unreadyFor } from '../state/faults';
 import { Stop } from '../state/outdated';
+import { lossesOfStops } from '../state/store-losses';
 import { isOnEmptyDir } from '../state/stores';
 import { MINUTE } from '../state/time';
 
@@ -31,12 +32,13 @@ export function planBrokenPods(view: ClusterView, gate: Gate): Repairs {
   for (const [name, stop] of view.stops) {
     if (stop.held) continue;
     const group = view.groups.find(({ pods }) => pods.includes(name));
+    const losses = group && !stop.leaves ? lossesOfStops(group, [stop.pod]) : [];
     const works = !isBroken(stop, view);
     // A working pod usually needs no consent, since its roll waits until another member has all its messages.
     const consent =
       group && (!works || isFreedOnlyByConsent(stop.pod, group)) ? awaitConsentToStop(stop, group, view) : undefined;
     if (consent) {
-      parts.push(consent);
+      parts.push(risking({ losses }, consent));
       continue;
     }
     if (works) {
@@ -46,7 +48,7 @@ export function planBrokenPods(view: ClusterView, gate: Gate): Repairs {
     const verdict = gate.stopBroken(stop, group);
     const [kind, verb] = stop.leaves ? (['remove', 'remove'] as const) : (['change', 'replace'] as const);
     const why = verdict.granted ? stop.why : `${stop.why}; ${verdict.reason}`;
-    parts.push(step(kind, `${verb} ${name}, which is broken`, why, verdict.actions));
+    parts.push(risking({ losses }, step(kind, `${verb} ${name}, which is broken`, why, verdict.actions)));
     if (verdict.granted) replaced.add(name);
   }
   return { part: combine(parts), replaced, working };

@@ -106,13 +106,13 @@ describe('restarts', () => {
   });
 });
 
-test('a new replica and a new login are noted, though neither is a step of its own', async () => {
+test('a new replica is noted, and a new login locks clients out, though neither is a step of its own', async () => {
   const pair = (replicaPerGroup: number, auth: boolean) =>
     small({ auth, controllers: undefined, brokers: { size: 1, clusterMode: 'STATIC', replicaPerGroup } });
-  expect((await clusterDiffOf(pair(0, false), pair(1, true))).notes).toEqual([
-    "new replicas copy their masters' messages: mq-0-replica-1-0",
-    'auth is turned on, so clients with no login will be refused',
-  ]);
+  expect(await clusterDiffOf(pair(0, false), pair(1, true))).toMatchObject({
+    notes: ["new replicas copy their masters' messages: mq-0-replica-1-0"],
+    losses: [{ what: 'auth is turned on, so clients with no login are locked out' }],
+  });
 });
 
 describe('what goes', () => {

@@ -2,7 +2,7 @@ import { App, Chart } from 'cdk8s';
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { RocketMQCluster, RocketMQClusterProps } from '../../../lib';
+import { ClusterReference, RocketMQCluster, RocketMQClusterProps } from '../../../lib';
 import { diffOf, snapshotOf } from '../../../lib/testing';
 import { newChart } from '../support/charts';
 import { SMALL } from './support';
@@ -31,9 +31,54 @@ test('diffOf tells a change that restarts brokers from one that does not', async
   });
 });
 
-test('a snapshot shows a log level, though the file that has it is masked', () => {
-  expect(snapshotOf(chartWith({}))).not.toContain('at level');
-  expect(snapshotOf(chartWith({ brokers: { logLevel: 'DEBUG' } }))).toContain('logback.xml: (masked) at level DEBUG');
+test('it asserts that a change loses nothing and grants nothing', async () => {
+  const harmless = { losses: [], grants: [] };
+  expect(await diffOf(chartWith({}), chartWith({}, ['orders', 'refunds']))).toMatchObject(harmless);
+  expect(await diffOf(chartWith({}), chartWith({}, []))).toMatchObject({ losses: [{ name: 'orders' }], grants: [] });
+  expect(await diffOf(chartWith({ auth: {}, proxy: false }), chartWith({}))).toMatchObject({
+    grants: expect.arrayContaining([expect.objectContaining({ kind: 'open' })]),
+  });
+});
+
+describe('a snapshot', () => {
+  function app(more: string[] = []) {
+    const chart = newChart();
+    const shop = new ClusterReference(new Chart(App.of(chart), 'shop', { namespace: 'ns' }), 'mq', {
+      owner: 'shop',
+      auth: true,
+    });
+    const user = shop.addUser('shop');
+    for (const name of ['carts', ...more]) shop.addTopic(name).grantPublish(user);
+    return App.of(chartWith({ auth: {}, proxy: {} }, ['orders'], chart));
+  }
+
+  test('of an App has all its charts, and gains one line for a topic and one for a grant', () => {
+    const [before, after] = [app(), app(['wishes'])].map((one) => snapshotOf(one).split('\n'));
+    expect(before).toEqual(expect.arrayContaining(['cluster ns/mq', 'application shop on ns/mq']));
+    expect(before.length).toBeLessThan(70);
+    expect(after.filter((line) => !before.includes(line))).toEqual([
+      '    wishes: NORMAL, 8 queues',
+      '    shop: Allow Pub on Topic:wishes',
+    ]);
+  });
+
+  test('of objects shows a log level, though the file that has it is masked', () => {
+    const yamlWith = (brokers) => snapshotOf(chartWith({ brokers }), { kinds: ['ConfigMap'] });
+    expect(yamlWith({})).not.toContain('at level');
+    expect(yamlWith({ logLevel: 'DEBUG' })).toContain('logback.xml: (masked) at level DEBUG');
+  });
+
+  test.each([[['Statefulset']], [['Service', 'Ingress']], [[]], ['Service']])(
+    'of the kinds %j is an error',
+    (kinds) => {
+      expect(() => snapshotOf(app(), { kinds } as never)).toThrow(/matches no object; list some of .*StatefulSet/);
+    },
+  );
+
+  test('of nothing is an error', () => {
+    expect(() => snapshotOf(newChart())).toThrow('there is no RocketMQCluster');
+    expect(() => snapshotOf(undefined as never)).toThrow('give a Chart or an App');
+  });
 });
 
 test('it reads what was synthesized before', async () => {

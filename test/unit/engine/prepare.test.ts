@@ -16,6 +16,8 @@ jest.mock('../../../lib/engine/cluster-client', () => ({
   withClient: jest.fn(),
 }));
 
+const contentOf = ({ desired, objects }) => ({ clusters: [desired], published: [], objects });
+
 const retyped = (mq: RocketMQCluster) => mq.addTopic('orders', { queues: 1, type: 'FIFO' });
 
 async function refusedAfterKilledHandover(isPreview: boolean) {
@@ -28,7 +30,7 @@ async function refusedAfterKilledHandover(isPreview: boolean) {
   cluster.declare({ brokers: CHANGED }, retyped);
   jest.mocked(pulumi.runtime.isDryRun).mockReturnValue(isPreview);
   jest.mocked(withClient).mockImplementation((_access, _namespace, work) => work(cluster.client));
-  await expect(prepare({} as pulumi.Resource, [cluster.desired], {})).rejects.toThrow(/refused: .*orders/);
+  await expect(prepare({} as pulumi.Resource, contentOf(cluster), {})).rejects.toThrow(/refused: .*orders/);
   return cluster;
 }
 
@@ -51,7 +53,7 @@ test.each([
   jest.mocked(pulumi.runtime.isDryRun).mockReturnValue(isPreview);
   jest.mocked(withClient).mockImplementation((_access, _namespace, work) => work(cluster.client));
 
-  await prepare({} as pulumi.Resource, [cluster.desired], {});
+  await prepare({} as pulumi.Resource, contentOf(cluster), {});
   expect(cluster.api.peek('PersistentVolumeClaim', claim) === undefined).toBe(isPreview);
 });
 
@@ -64,6 +66,6 @@ test('an up that cannot make a deleted claim again says why, and goes on', async
   jest.mocked(pulumi.runtime.isDryRun).mockReturnValue(false);
   jest.mocked(withClient).mockImplementation((_access, _namespace, work) => work(cluster.client));
 
-  await prepare({} as pulumi.Resource, [cluster.desired], {});
+  await prepare({} as pulumi.Resource, contentOf(cluster), {});
   expect(pulumi.log.warn).toHaveBeenCalledWith(expect.stringMatching(/mq-0-0-0.*exceeded quota/), {});
 });

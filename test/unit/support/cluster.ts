@@ -10,6 +10,8 @@ export class SimulatedCluster extends Driver {
   readonly api = this.world.api;
   readonly pods = this.world.pods;
   readonly stores = this.world.stores;
+  /** Those of the last version that was declared. */
+  objects;
 
   constructor() {
     super(new World({ startMs: 1000, stopMs: 1000, catchUpMs: 1000 }));
@@ -36,7 +38,7 @@ export class SimulatedCluster extends Driver {
   declare(props: RocketMQClusterProps, more?: (mq: RocketMQCluster) => unknown) {
     const objects = synth({ reconciler: props.nameService?.addressing === 'podIp' ? {} : false, ...props }, more);
     [this.desired] = clustersIn(objects);
-    return objects;
+    return (this.objects = objects);
   }
 
   apply(objects) {

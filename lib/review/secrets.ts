@@ -1,0 +1,52 @@
+/** Objects that fill a password's Secret, such as an ExternalSecret or a SealedSecret. No value of theirs is ever printed. */
+import { isDeepStrictEqual } from 'node:util';
+import { namedIn } from '../engine/metadata/entry-risks';
+import { Loss } from '../engine/plan/risks';
+import { Manifest, objectKey } from '../model/manifest';
+import { Shipped, Version } from './shipped';
+
+type Named = { readonly name?: unknown } | undefined;
+
+/** Where the External Secrets, Vault and Sealed Secrets operators, cert-manager and the CSI driver name their Secret. */
+interface Filler extends Manifest {
+  readonly stringData?: unknown;
+  readonly spec?: {
+    readonly target?: Named;
+    readonly destination?: Named;
+    readonly template?: { readonly metadata?: Named };
+    readonly secretName?: unknown;
+    readonly secretObjects?: unknown;
+  };
+}
+
+function fills({ kind, metadata, spec }: Filler, secret: string): boolean {
+  if (!/Secret|^OnePasswordItem$/.test(kind) || kind.endsWith('Store')) return false;
+  const listed = (Array.isArray(spec?.secretObjects) ? spec.secretObjects : []) as (Filler['spec'] | undefined)[];
+  const target = spec?.target?.name ?? spec?.destination?.name ?? spec?.template?.metadata?.name ?? spec?.secretName;
+  return (target ?? metadata.name) === secret || listed.some((one) => one?.secretName === secret);
+}
+
+/** The object whose change may give a Secret another value, as `Kind/name`. */
+export function changedFillerOf(secret: string, old: Shipped, current: Shipped): string | undefined {
+  const contentsIn = ({ others }: Shipped): Map<string, unknown> =>
+    new Map(
+      (others as readonly Filler[])
+        .filter((object) => fills(object, secret))
+        .map(({ kind, metadata, spec, data, stringData }) => [
+          objectKey(kind, metadata.name),
+          [spec, data, stringData],
+        ]),
+    );
+  const [before, after] = [contentsIn(old), contentsIn(current)];
+  return [...after.keys(), ...before.keys()].find((key) => !isDeepStrictEqual(before.get(key), after.get(key)));
+}
+
+export function passwordsAtRisk(old: Version, current: Version): Loss[] {
+  return [...current.users.values()].flatMap((user) => {
+    const { password } = user.entry;
+    const isSame = isDeepStrictEqual(old.users.get(user.name)?.entry.password, password);
+    const filler = isSame && changedFillerOf(password.name, old, current);
+    const what = `the password may change with ${filler}, and clients with the old one are then locked out`;
+    return filler ? [{ kind: 'password', ...namedIn(user), what } as const] : [];
+  });
+}
