@@ -10,6 +10,7 @@ const inNamespace = (name: string): k8s.NetworkPolicyPeer => ({
 
 export const PRODUCTION: RocketMQClusterProps = {
   version: '5.5.0',
+  zones: ['eu-west-1a', 'eu-west-1b', 'eu-west-1c'],
   nameService: { size: 3 },
   controllers: { size: 3 },
   brokers: {
@@ -41,7 +42,8 @@ export interface ProductionProps extends ExampleProps {
 }
 
 /**
- * Controller mode with groups of three: every acknowledged message has two copies, even while a member is down.
+ * Controller mode with groups of three, a member in each zone: every acknowledged message has two copies, even while a
+ * zone is down. Put in your own zones, and use a storage class that binds with `WaitForFirstConsumer`.
  * Applications come in through the proxy, by gRPC, with a login and TLS. It needs cert-manager with a ClusterIssuer named
  * `internal-ca`, the Prometheus Operator, and DNS names of your own in place of those under example.com.
  */

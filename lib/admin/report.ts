@@ -23,6 +23,7 @@ import { DesiredState, Group } from '../model/desired-state';
 import { deadLetterTopic } from '../model/entries';
 import { Annotation, podName, reconcilerName } from '../model/names';
 import { TOOLS_GROUP } from '../remoting/message-admin';
+import { SinglePoint, singlePointsOf } from './single-points';
 
 /** Here and below, what could not be read is null. */
 export interface BrokerGroupReport {
@@ -37,7 +38,6 @@ export interface BrokerGroupReport {
 }
 
 export interface BrokerReport extends BrokerStatus {
-  readonly node: string | null;
   /** What its claim asks for, if it has one. */
   readonly diskSize: string | null;
 }
@@ -76,6 +76,8 @@ export interface ClusterReport extends ClusterStatus {
   /** Those that have not been sent again. */
   readonly givenUpTransactions: number | null;
   readonly certificates: readonly CertificateReport[];
+  /** What the loss of one node or one zone would take. */
+  readonly singlePoints: readonly SinglePoint[];
   readonly faults: readonly { readonly pod: string; readonly reason: string }[];
   readonly notes: readonly string[];
   /** Who holds the engine's Lease, and so is changing the cluster just now. */
@@ -158,9 +160,9 @@ function serversOf(
     }),
     brokers: status.brokers.map((broker) => ({
       ...broker,
-      node: observed.pods.get(broker.pod)?.spec.nodeName ?? null,
       diskSize: claims.get(broker.pod)?.size ?? null,
     })),
+    singlePoints: singlePointsOf(status),
     faults: plan.faults.map(({ pod, reason }) => ({ pod, reason })),
     notes: plan.notes,
     acting: holderOf(observed.lease, observed.now) ?? null,

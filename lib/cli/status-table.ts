@@ -5,7 +5,9 @@ import {
   ClusterReport,
   ConsumerGroupReport,
 } from '../admin/report';
+import { SinglePoint } from '../admin/single-points';
 import { renderAccident } from '../engine/render';
+import { ServerStatus } from '../engine/status';
 import { groupBy } from '../model/collections';
 import { count, some } from '../model/text';
 import { Cell, Line, table, Tone, toned } from './terminal';
@@ -30,6 +32,8 @@ function diskCell(percent: number | null): Cell {
   );
 }
 
+const placeCells = ({ node, zone }: ServerStatus): Cell[] => [node ?? '-', zone ?? '-'];
+
 const brokerRow = (broker: BrokerReport): Cell[] => [
   broker.pod,
   broker.group,
@@ -40,7 +44,7 @@ const brokerRow = (broker: BrokerReport): Cell[] => [
   broker.lagBytes,
   diskCell(broker.diskUsedPercent),
   broker.diskSize ?? '-',
-  broker.node ?? '-',
+  ...placeCells(broker),
 ];
 
 function consumerRow({ name, lag, deadLetters, deadLettersSentAgain: sent }: ConsumerGroupReport): Cell[] {
@@ -74,6 +78,9 @@ function agingLines({ oldMessages, givenUpTransactions }: ClusterReport): string
   ];
 }
 
+const singlePointLine = ({ kind, name, takes }: SinglePoint): string =>
+  `note: the loss of ${kind} ${name} would take ${some(takes, 8)} (docs/tasks/spread-over-zones.md)`;
+
 /** For the lines of a plan, by their signs. */
 export const planLine = (text: string): Line =>
   toned(text.startsWith('!') ? 'bad' : text.startsWith('?') ? 'warning' : undefined, text);
@@ -88,6 +95,7 @@ export function renderStatus(report: ClusterReport): Line[] {
     ...report.steps.filter((step) => !accidents.some(({ message }) => step.endsWith(message))),
     ...agingLines(report),
     ...report.pending.map((item) => `? pending: ${item}`),
+    ...report.singlePoints.map(singlePointLine),
     ...report.notes.map((note) => `note: ${note}`),
     ...(report.acting ? [`${report.acting} is acting on this cluster`] : []),
   ];
@@ -102,16 +110,16 @@ export function renderStatus(report: ClusterReport): Line[] {
   const unfinished = report.stopped ? 'not stopped yet' : 'not converged';
   return [
     ...table(
-      ['NAME SERVER', 'READY', 'IP', 'BROKERS'],
-      nameServers.map((one) => [one.pod, needed(one.ready), one.ip, one.brokers]),
+      ['NAME SERVER', 'READY', 'IP', 'BROKERS', 'NODE', 'ZONE'],
+      nameServers.map((one) => [one.pod, needed(one.ready), one.ip, one.brokers, ...placeCells(one)]),
     ),
     ...table(
-      ['CONTROLLER', 'READY', 'LEADER'],
-      controllers.map((one) => [one.pod, needed(one.ready), yesNo(one.leader)]),
+      ['CONTROLLER', 'READY', 'LEADER', 'NODE', 'ZONE'],
+      controllers.map((one) => [one.pod, needed(one.ready), yesNo(one.leader), ...placeCells(one)]),
     ),
     ...table(['BROKER GROUP', 'MODE', 'MASTER', 'IN SYNC', 'WRITABLE', 'WRITES/S'], brokerGroups.map(groupRow)),
     ...table(
-      ['BROKER', 'GROUP', 'ROLE', 'READY', 'WRITABLE', 'VERSION', 'LAG (BYTES)', 'DISK (%)', 'CLAIM', 'NODE'],
+      ['BROKER', 'GROUP', 'ROLE', 'READY', 'WRITABLE', 'VERSION', 'LAG (BYTES)', 'DISK (%)', 'CLAIM', 'NODE', 'ZONE'],
       brokers.map(brokerRow),
     ),
     ...table(['CONSUMER GROUP', 'LAG', 'DEAD LETTERS'], consumerGroups.map(consumerRow)),

@@ -1,11 +1,14 @@
 /** What only the running cluster can tell of a change. */
+import { isDeepStrictEqual } from 'node:util';
 import { Problem } from '../engine/plan/problems';
 import { Planned } from '../engine/planner';
 import { unacceptedLossOf } from '../engine/safety/consent';
 import { ClusterView } from '../engine/state/cluster-view';
+import { dataClaimOf, isOnHostPath } from '../engine/state/zones';
 import { boundsOf } from '../model/bounds';
-import { Bounds, DesiredState, Discard, matchesAny } from '../model/desired-state';
+import { Bounds, DesiredState, Discard, matchesAny, podsOf, workloadsOf } from '../model/desired-state';
 import { Label } from '../model/names';
+import { schedulingOf } from '../model/scheduling';
 import { some } from '../model/text';
 import { AlikeTopics, withoutAlike } from './alike-topics';
 import { HealthyCluster } from './model/healthy-cluster';
@@ -85,6 +88,12 @@ export function assumptions(old: Side, current: Side, view: ClusterView, madeByH
       (list) =>
         `whether Secret ${list} has the label ${Label.owner} with its application's owner: without it, the user is rejected`,
     ),
+    ...line(
+      podsUnderNewRules(view),
+      (list) =>
+        `where the disks of ${list} are: a pod whose disk does not meet its new zones or spread is not restarted ` +
+        'until that disk is replaced, and cannot start if it is evicted meanwhile; run plan before you ship',
+    ),
     ...line(leaving, (list) => `the backlog on ${list}: ${fateOfBacklog('drain', discard)}`),
     ...line(
       leaving,
@@ -109,6 +118,17 @@ function fateOfBacklog(operation: string, { topics, consumerGroups, deadLetters 
 function fateOfLoneTopic({ topics }: Discard): string {
   if (topics.includes('*')) return 'it then goes with its messages';
   return `the drain is then refused${topics.length > 0 ? ', unless discardOnDrain.topics has it' : ''}`;
+}
+
+/** The model's pods have no nodes, so the planner holds none of these. */
+function podsUnderNewRules({ desired, stops }: ClusterView): string[] {
+  return workloadsOf(desired).flatMap((workload) =>
+    podsOf(workload).filter((name) => {
+      const stop = stops.get(name);
+      if (!stop || !workload.scheduling || isDeepStrictEqual(workload.scheduling, schedulingOf(stop.pod))) return false;
+      return dataClaimOf(stop.pod, stop.set) !== undefined || isOnHostPath(stop.pod);
+    }),
+  );
 }
 
 /** The Secrets that applications name, and that the cluster's chart does not allow them by name. */

@@ -12,6 +12,7 @@ import { planEdits } from './changes/edits';
 import { planEvictions } from './changes/evictions';
 import { planExpansions } from './changes/expansions';
 import { planFixedFacts } from './changes/fixed-facts';
+import { planMoves } from './changes/moves';
 import { planOpening } from './changes/opening';
 import { planOwnLabels } from './changes/own-labels';
 import { planOwnership } from './changes/ownership';
@@ -144,6 +145,7 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     drains,
     planServerRestarts(queue, gate),
     planHeldRestarts(view),
+    planMoves(view),
     rolls,
     spreading.part,
     planRemovedObjects(view, gate, stopping),

@@ -92,10 +92,8 @@ export async function upkeep(
   options: UpkeepOptions,
 ): Promise<(Snapshot & { readonly desired: DesiredState }) | undefined> {
   const { holder, log, desired, isLast = false, isAlone = false, history = NO_HISTORY } = options;
-  const stored = readMemory(await client.api.get('ConfigMap', engineName(cluster)));
-  const servers = stored.servers ?? (desired && serversOf(desired));
-  if (!servers) return undefined;
-  const known = knownOf(client.api.namespace, cluster, servers, desired);
+  const known = await readKnown(client, cluster, desired);
+  if (!known) return undefined;
 
   let snapshot: Snapshot | undefined;
   for (let round = 0; round < UPKEEP_ROUNDS; round++) {
@@ -107,6 +105,22 @@ export async function upkeep(
     if (done.length === 0) break;
   }
   return snapshot && { ...snapshot, desired: known };
+}
+
+/** Looks at the servers of the last version that was fully applied. Undefined if there has been none. */
+export async function observeServing(client: ClusterClient, cluster: string): Promise<Observed | undefined> {
+  const known = await readKnown(client, cluster, undefined);
+  return known && observeForUpkeep(client, known, NO_HISTORY);
+}
+
+async function readKnown(
+  { api }: ClusterClient,
+  cluster: string,
+  desired: DesiredState | undefined,
+): Promise<DesiredState | undefined> {
+  const stored = readMemory(await api.get('ConfigMap', engineName(cluster)));
+  const servers = stored.servers ?? (desired && serversOf(desired));
+  return servers && knownOf(api.namespace, cluster, servers, desired);
 }
 
 /** Whether an engine of the live version has acted lately. That engine knows better which fences are needed. */

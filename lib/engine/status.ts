@@ -5,13 +5,19 @@ import { isConverged } from './plan/plan';
 import { Snapshot } from './round';
 import { Observed } from './state/observed';
 import { isWritable, Member, viewOf } from './state/group-view';
+import { zoneOf } from './state/zones';
 import { renderPending, renderProblem, renderStep } from './render';
 
 /** Fields that could not be read are null. */
-export interface BrokerStatus {
+export interface ServerStatus {
   readonly pod: string;
-  readonly group: string;
   readonly ready: boolean;
+  readonly node: string | null;
+  readonly zone: string | null;
+}
+
+export interface BrokerStatus extends ServerStatus {
+  readonly group: string;
   readonly role: 'master' | 'replica' | null;
   readonly address: string | null;
   readonly version: string | null;
@@ -30,8 +36,8 @@ export interface ClusterStatus {
   /** Whether the cluster is declared to be stopped. It has really stopped once it has converged too. */
   readonly stopped: boolean;
   readonly nameServerAddresses: readonly string[];
-  readonly nameServers: readonly { pod: string; ready: boolean; ip: string | null; brokers: number | null }[];
-  readonly controllers: readonly { pod: string; ready: boolean; leader: boolean }[];
+  readonly nameServers: readonly (ServerStatus & { ip: string | null; brokers: number | null })[];
+  readonly controllers: readonly (ServerStatus & { leader: boolean })[];
   readonly brokers: readonly BrokerStatus[];
   readonly steps: readonly string[];
   readonly pending: readonly string[];
@@ -50,14 +56,12 @@ export function statusOf(desired: DesiredState, { observed, plan }: Snapshot): C
     stopped,
     nameServerAddresses: addressing === 'dns' ? addresses : memory.nameServers,
     nameServers: podsOf(workload).map((pod) => ({
-      pod,
-      ready: isReady(pods.get(pod)),
+      ...serverOf(pod, observed),
       ip: pods.get(pod)?.status?.podIP ?? null,
       brokers: nameServers.get(pod)?.value?.filter(({ cluster }) => cluster === desired.cluster).length ?? null,
     })),
     controllers: podsOf(desired.controllers).map((pod) => ({
-      pod,
-      ready: isReady(pods.get(pod)),
+      ...serverOf(pod, observed),
       leader: quorum?.value?.leader === pod,
     })),
     brokers: desired.groups.flatMap((group) => brokersOf(group, observed, stopped)),
@@ -67,16 +71,25 @@ export function statusOf(desired: DesiredState, { observed, plan }: Snapshot): C
   };
 }
 
+function serverOf(name: string, observed: Observed): ServerStatus {
+  const pod = observed.pods.get(name);
+  return { pod: name, ready: isReady(pod), node: pod?.spec.nodeName ?? null, zone: zoneOf(pod, observed) ?? null };
+}
+
 function brokersOf(group: Group, observed: Observed, stopped: boolean): BrokerStatus[] {
   const { master } = viewOf(group, observed);
   return membersOf(group).map((pod) => {
     const { value, problem = value || stopped ? null : `${pod} does not exist` } = observed.brokers.get(pod) ?? {};
-    const ready = isReady(observed.pods.get(pod));
-    return { pod, group: group.name, ready, ...(value ? readingsOf(value, master) : NO_READINGS), problem };
+    return {
+      ...serverOf(pod, observed),
+      group: group.name,
+      ...(value ? readingsOf(value, master) : NO_READINGS),
+      problem,
+    };
   });
 }
 
-type Readings = Omit<BrokerStatus, 'pod' | 'group' | 'ready' | 'problem'>;
+type Readings = Omit<BrokerStatus, keyof ServerStatus | 'group' | 'problem'>;
 
 const NO_READINGS: Readings = {
   role: null,

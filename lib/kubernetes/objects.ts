@@ -2,6 +2,7 @@
 import { TLS_VOLUME } from '../model/certificates';
 import { Manifest, Metadata, roleOf } from '../model/manifest';
 import { Annotation, Port } from '../model/names';
+import { SchedulingSpec } from '../model/scheduling';
 import { Mount } from '../model/store-place';
 
 export interface ContainerStatus {
@@ -39,7 +40,7 @@ export interface Container {
 }
 
 export interface Pod extends Manifest {
-  readonly spec: {
+  readonly spec: SchedulingSpec & {
     readonly containers: readonly Container[];
     readonly initContainers?: readonly { readonly name: string; readonly restartPolicy?: string }[];
     readonly nodeName?: string;
@@ -67,7 +68,7 @@ export interface StatefulSet extends Manifest {
     readonly serviceName?: string;
     readonly podManagementPolicy?: string;
     readonly updateStrategy?: { readonly type?: string };
-    readonly template?: { readonly metadata: Pick<Metadata, 'annotations'>; readonly spec?: Pod['spec'] };
+    readonly template?: { readonly metadata: Pick<Metadata, 'annotations' | 'labels'>; readonly spec?: Pod['spec'] };
     readonly volumeClaimTemplates?: readonly Claim[];
   };
   readonly status?: { readonly observedGeneration?: number; readonly updateRevision?: string };
@@ -108,6 +109,10 @@ export interface Claim extends Manifest {
   };
 }
 
+export interface EndpointSlice extends Manifest {
+  readonly endpoints?: readonly { readonly nodeName?: string; readonly zone?: string }[] | null;
+}
+
 export interface Lease extends Manifest {
   readonly spec?: {
     readonly holderIdentity?: string;
@@ -138,6 +143,7 @@ export interface Kinds {
   readonly Certificate: Manifest;
   readonly ConfigMap: Manifest;
   readonly Deployment: Deployment;
+  readonly EndpointSlice: EndpointSlice;
   readonly Event: KubeEvent;
   readonly HorizontalPodAutoscaler: Manifest;
   readonly Ingress: Manifest;
@@ -161,6 +167,7 @@ export const RESOURCES: Readonly<Record<Kind, { readonly apiVersion: string; rea
   Certificate: { apiVersion: 'cert-manager.io/v1', plural: 'certificates' },
   ConfigMap: { apiVersion: 'v1', plural: 'configmaps' },
   Deployment: { apiVersion: 'apps/v1', plural: 'deployments' },
+  EndpointSlice: { apiVersion: 'discovery.k8s.io/v1', plural: 'endpointslices' },
   Event: { apiVersion: 'v1', plural: 'events' },
   HorizontalPodAutoscaler: { apiVersion: 'autoscaling/v2', plural: 'horizontalpodautoscalers' },
   Ingress: { apiVersion: 'networking.k8s.io/v1', plural: 'ingresses' },

@@ -3,6 +3,7 @@ import { ClientAccess } from './client-info';
 import { ACTIONS, Entries, PasswordSource } from './entries';
 import { Manifest, objectKey } from './manifest';
 import { podName } from './names';
+import { Scheduling } from './scheduling';
 
 export const DESIRED_FORMAT = 1;
 
@@ -18,6 +19,8 @@ const Workload = z.object({
   templateHash: z.string(),
   /** A hash of its claim templates, which Kubernetes cannot change. */
   claimTemplates: z.optional(z.string()),
+  /** Absent if its pods may run anywhere. */
+  scheduling: z.optional(Scheduling),
   /** A broker's own claim. */
   claim: z.optional(
     z.object({

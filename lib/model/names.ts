@@ -86,7 +86,8 @@ export type Role =
   | 'engine'
   | 'records'
   | 'password'
-  | 'reconciler';
+  | 'reconciler'
+  | 'standby';
 
 export type ClusterMode = 'STATIC' | 'CONTROLLER';
 
@@ -102,6 +103,7 @@ export const engineName = (cluster: string): string => `${cluster}-engine`;
 /** The name of the Secret with a generated authority, and the certificate that it has issued. */
 export const authorityName = (cluster: string): string => `${cluster}-authority`;
 export const reconcilerName = (cluster: string): string => `${cluster}-reconciler`;
+export const standbyName = (cluster: string): string => `${cluster}-standby`;
 export const nameServiceName = (name: string): string => `${name}-namesrv`;
 export const nameServiceClientName = (name: string): string => `${nameServiceName(name)}-client`;
 export const proxyName = (name: string): string => `${name}-proxy`;

@@ -7,7 +7,7 @@ import { ClusterClient } from '../engine/cluster-client';
 import { converge, Snapshot } from '../engine/converge';
 import { publishEvents } from '../engine/act/events';
 import { Expiry } from '../engine/act/expire';
-import { followSyncStateSets } from '../engine/act/follow-sync-state-sets';
+import { SyncStateSetFollower } from '../engine/act/follow-sync-state-sets';
 import { mirrorOffsets } from '../engine/act/mirror-offsets';
 import { releaseKilled } from '../engine/act/release-killed';
 import { readLiveDesired } from '../engine/observe/live-desired';
@@ -16,14 +16,13 @@ import { upkeep } from '../engine/round';
 import { RunHistory } from '../engine/run-history';
 import { HOUR, MINUTE } from '../engine/state/time';
 import { Report } from './metrics';
+import { following, repeatEach } from './repeat';
 import { RolloutWriter } from './rollout-writer';
 import { isSettled, StandingTracker } from './standing';
 
 const REST_MS = 10_000;
 const RETRY_MS = 3000;
 const NEXT_STEP_MS = 1000;
-/** A group that has lost a member refuses sends for up to this long after the controllers know it. */
-const FOLLOW_MS = 500;
 /** A broker on a node that shuts down loses up to this much of its time to stop. */
 const KILLS_MS = 2000;
 /** A look at old messages asks for every topic that has a reader, so it rests this many times as long as it took. */
@@ -50,6 +49,7 @@ export class Reconciler {
   private readonly standing = new StandingTracker();
   private readonly rollout: RolloutWriter;
   private readonly expiry: Expiry;
+  private readonly follower: SyncStateSetFollower;
   private surveys: Report['surveys'];
   private expiryFails = false;
   private mirrorFails = false;
@@ -62,6 +62,7 @@ export class Reconciler {
   ) {
     this.rollout = new RolloutWriter(client.api, settings.cluster, settings.hash);
     this.expiry = new Expiry(client);
+    this.follower = new SyncStateSetFollower(client, (what) => settings.log(`done: ${what}`));
   }
 
   get report(): Report {
@@ -71,28 +72,18 @@ export class Reconciler {
 
   async run(): Promise<void> {
     const { signal } = this.settings;
-    const repeat = async (work: () => Promise<number>): Promise<void> => {
-      while (!signal.aborted) await sleep(await work(), undefined, { signal }).catch(() => undefined);
-    };
     // Side by side, since a round can wait for days on a drain.
     await Promise.all([
-      ...[() => this.round(), () => this.follow(), () => this.mirror(), () => this.expire(), () => this.show()].map(
-        repeat,
+      repeatEach(
+        [() => this.round(), following(this.follower), () => this.mirror(), () => this.expire(), () => this.show()],
+        signal,
       ),
       // A node's shutdown may be why this pod is stopping, and the brokers beside it are told at the same moment.
-      repeat(() => this.release())
+      repeatEach([() => this.release()], signal)
         .then(() => sleep(KILLS_MS))
         .then(() => this.release()),
     ]);
     this.client.close();
-  }
-
-  /** What fails here is tried again, and named, by the next round. */
-  private async follow(): Promise<number> {
-    const latest = this.latest ?? this.latestUpkeep;
-    const done = latest ? await followSyncStateSets(this.client, latest.observed).catch(() => []) : [];
-    for (const what of done) this.settings.log(`done: ${what}`);
-    return FOLLOW_MS;
   }
 
   /** If this fails, the hook ends by itself, only later. */
@@ -161,6 +152,7 @@ export class Reconciler {
         looked = true;
         this.latestUpkeep = undefined;
         this.latest = { ...snapshot, desired };
+        this.follower.learn(snapshot.observed);
         this.converged = isSettled(plan);
         const now = performance.now();
         const failedTasks = plan.tasks.flatMap((task) => this.history.failureOf(task, now) ?? []);
@@ -209,6 +201,7 @@ export class Reconciler {
     );
     this.latestUpkeep = seen ?? undefined;
     if (!seen) return;
+    this.follower.learn(seen.observed);
     history.notePlan(seen.plan, now);
     await publishEvents(client.api, history.takeNews(seen.plan, now), seen.observed);
   }

@@ -153,6 +153,7 @@ export class ClusterState extends Construct {
       const served = {
         ...ref,
         hasAuth: auth !== undefined,
+        hasControllers: props.controllers !== undefined,
         tls: props.tls?._desired,
         hash: lazy(() => hashOf(this.index())),
       };

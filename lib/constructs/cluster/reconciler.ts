@@ -3,15 +3,16 @@ import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
 import { ClusterRef, Topology } from '../../model/desired-state';
 import { hashOf } from '../../model/hash';
-import { Annotation, authorityName, engineName, Label, Port, reconcilerName } from '../../model/names';
+import { Annotation, authorityName, engineName, Label, Port, reconcilerName, standbyName } from '../../model/names';
 import { CUSTOM_KINDS } from '../../model/pruning';
 import { asset } from '../support/assets';
 import { fail } from '../support/diagnostics';
 import { configMap, ManagedObject } from '../support/managed-object';
 import { inherit, PodProps } from '../pods/pod-props';
-import { envOf, fieldEnv, objectMeta, podTemplate } from '../pods/pod-template';
+import { envOf, fieldEnv, Labels, objectMeta, podTemplate } from '../pods/pod-template';
 import { checkImage } from '../pods/release';
 import { resolveResources, ResourcesProps } from '../pods/resources';
+import { ZoneUse } from '../pods/spreading';
 import { manifestOf } from '../support/pasted';
 
 export interface ReconcilerOptions extends PodProps {
@@ -25,11 +26,18 @@ export interface ReconcilerOptions extends PodProps {
    * @default the cluster's chart
    */
   readonly bundleChart?: Chart;
+  /**
+   * A second small pod, away from the reconciler. In controller mode it lets a group that has lost a member take sends
+   * again within seconds, even if the reconciler was lost with that member.
+   * @default true in controller mode with several `zones`, or else false
+   */
+  readonly standby?: boolean;
 }
 
 interface ServedCluster extends ClusterRef {
   readonly hash: string;
   readonly hasAuth: boolean;
+  readonly hasControllers: boolean;
   readonly tls?: Topology['tls'];
 }
 
@@ -65,48 +73,51 @@ export class Reconciler extends Construct {
       fail(this, `reconciler.bundleChart ${bundleChart.node.path} is in another App; make it in the cluster's`);
     const bundleId = bundleChart ? `${ref.namespace}.${name}` : 'Bundle';
     this.bundle = configMap(bundleChart ?? this, bundleId, metadata, { [BUNDLE]: bundle });
-    const template = podTemplate(this, props, {
-      labels,
+    const hasStandby = own.standby ?? (ref.hasControllers && (props.zones?.length ?? 0) > 1);
+    const container = {
+      name: 'reconciler',
+      image: checkImage(this, own.image ?? 'node:22-slim'),
+      command: ['node', `--max-old-space-size=${Math.floor(memory.mib * 0.65)}`, `${BUNDLE_DIRECTORY}/${BUNDLE}`],
+      env: [
+        fieldEnv('POD_NAME', 'metadata.name'),
+        ...envOf({ ROCKETMQ_NAMESPACE: ref.namespace, ROCKETMQ_CLUSTER: ref.cluster }),
+      ],
+      resources: requirements,
+      volumeMounts: [{ name: 'bundle', mountPath: BUNDLE_DIRECTORY, readOnly: true }],
+    };
+    const shape = {
       annotations: { [Annotation.config]: hashOf(bundle) },
-      peers: labels,
+      zoneUse: hasStandby ? apartFromStandby(ref.cluster) : undefined,
+      spec: { serviceAccountName: name, volumes: [{ name: 'bundle', configMap: { name } }] },
+    };
+    const standbyLabels = { ...labels, [Label.role]: 'standby' };
+    const template = podTemplate(this, props, {
+      ...shape,
+      labels,
+      peers: hasStandby ? standbyLabels : labels,
       container: {
-        name: 'reconciler',
-        image: checkImage(this, own.image ?? 'node:22-slim'),
-        command: ['node', `--max-old-space-size=${Math.floor(memory.mib * 0.65)}`, `${BUNDLE_DIRECTORY}/${BUNDLE}`],
-        env: [
-          fieldEnv('POD_NAME', 'metadata.name'),
-          ...envOf({ ROCKETMQ_NAMESPACE: ref.namespace, ROCKETMQ_CLUSTER: ref.cluster }),
-          { name: 'DESIRED_HASH', value: ref.hash },
-        ],
+        ...container,
+        env: [...container.env, { name: 'DESIRED_HASH', value: ref.hash }],
         ports: [{ name: 'status', containerPort: Port.reconciler }],
         readinessProbe: {
           httpGet: { path: '/ready', port: k8s.IntOrString.fromNumber(Port.reconciler) },
           periodSeconds: 2,
           timeoutSeconds: 5,
         },
-        resources: requirements,
-        volumeMounts: [{ name: 'bundle', mountPath: BUNDLE_DIRECTORY, readOnly: true }],
       },
-      spec: { serviceAccountName: name, volumes: [{ name: 'bundle', configMap: { name } }] },
+    });
+    new ManagedObject(this, 'Resource', deploymentOf(metadata, labels, template));
+    if (!hasStandby) return;
+    const standby = podTemplate(this, props, {
+      ...shape,
+      labels: standbyLabels,
+      peers: labels,
+      container: { ...container, args: ['standby'] },
     });
     new ManagedObject(
       this,
-      'Resource',
-      manifestOf(k8s.KubeDeployment, {
-        metadata,
-        spec: {
-          replicas: 1,
-          // 'Recreate' would wait for ever for a pod on a dead node. The Lease keeps two from acting at once.
-          strategy: {
-            type: 'RollingUpdate',
-            rollingUpdate: { maxSurge: k8s.IntOrString.fromNumber(0), maxUnavailable: k8s.IntOrString.fromNumber(1) },
-          },
-          revisionHistoryLimit: 2,
-          // No progressDeadlineSeconds: the reconciler moves it to report a failure, which must not count as drift.
-          selector: { matchLabels: labels },
-          template,
-        },
-      }),
+      'Standby',
+      deploymentOf({ ...metadata, name: standbyName(ref.cluster) }, standbyLabels, standby),
     );
   }
 
@@ -141,6 +152,32 @@ export class Reconciler extends Construct {
     ];
   }
 }
+
+function deploymentOf(metadata: k8s.ObjectMeta, matchLabels: Labels, template: k8s.PodTemplateSpec): unknown {
+  return manifestOf(k8s.KubeDeployment, {
+    metadata,
+    spec: {
+      replicas: 1,
+      // 'Recreate' would wait for ever for a pod on a dead node. The Lease keeps two from acting at once.
+      strategy: {
+        type: 'RollingUpdate',
+        rollingUpdate: { maxSurge: k8s.IntOrString.fromNumber(0), maxUnavailable: k8s.IntOrString.fromNumber(1) },
+      },
+      revisionHistoryLimit: 2,
+      // No progressDeadlineSeconds: the reconciler moves it to report a failure, which must not count as drift.
+      selector: { matchLabels },
+      template,
+    },
+  });
+}
+
+const apartFromStandby = (cluster: string): ZoneUse => ({
+  evenly: 'while zones are up',
+  among: {
+    matchLabels: { [Label.cluster]: cluster },
+    matchExpressions: [{ key: Label.role, operator: 'In', values: ['reconciler', 'standby'] }],
+  },
+});
 
 /** Kubernetes leaves a pod on a dead node for five minutes, unless it has a toleration of its own for that. */
 function withShortWaits(given: readonly k8s.Toleration[] = []): k8s.Toleration[] {
@@ -179,6 +216,8 @@ function rules({ cluster, hasAuth, tls }: ServedCluster): k8s.PolicyRule[] {
     ...(tls && !tls.generated && !hasAuth ? [rule('', ['secrets'], ['get'], [authorityName(cluster)])] : []),
     rule('', ['services'], ['list', 'patch', 'delete']),
     rule('apps', ['statefulsets'], ['list', 'patch', 'delete']),
+    // They give the zones of the servers' nodes.
+    rule('discovery.k8s.io', ['endpointslices'], ['list']),
     rule('policy', ['poddisruptionbudgets'], ['list', 'patch', 'delete']),
     rule('coordination.k8s.io', ['leases'], ['create']),
     // On OpenShift only who may delete an object may give it an owner, which a Lease lacks after a restore.

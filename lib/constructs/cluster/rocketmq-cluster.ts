@@ -17,6 +17,7 @@ import { ExternalAccess } from '../network/external-access';
 import { Monitoring } from '../monitoring/monitoring';
 import { NameServiceCluster, NameServiceOptions } from '../servers/name-service-cluster';
 import { inherit, PodProps, SharedServerProps } from '../pods/pod-props';
+import { rotated } from '../pods/spreading';
 import { ProxyConfig, warnOfProxyLimits } from '../servers/proxy-config';
 import { ProxyCluster, ProxyOptions } from '../servers/proxy-cluster';
 import { checkProps, checkScope, derived } from '../support/props/check-props';
@@ -154,6 +155,7 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
           derived({
             ...group,
             name: `${name}-${i}`,
+            zones: group.zones && rotated(group.zones, i),
             tracing: tracing && !isolated ? 'shared' : undefined,
           }),
         ),

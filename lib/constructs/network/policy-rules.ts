@@ -30,6 +30,7 @@ export interface Network {
 }
 
 const HIGHEST_PORT = 65535;
+const ENGINES: Role[] = ['reconciler', 'standby'];
 const ANY_POD: Peers = [{ namespaceSelector: {} }];
 
 const named = (...names: string[]): PolicyPort[] => names.map((port) => ({ port, protocol: 'TCP' }));
@@ -72,7 +73,7 @@ function ownPods(network: Network, ...roles: Role[]): Peer[] {
 /** The cluster's own pods, and the clients that are named. */
 function callers(network: Network): Peer[] {
   const { clients = [] } = network.options ?? {};
-  return [...ownPods(network, 'broker', 'proxy', 'dashboard', 'reconciler'), ...(clients === 'ANYONE' ? [] : clients)];
+  return [...ownPods(network, 'broker', 'proxy', 'dashboard', ...ENGINES), ...(clients === 'ANYONE' ? [] : clients)];
 }
 
 export const admitsAnyClient = (options: NetworkPolicyOptions | undefined): boolean =>
@@ -85,7 +86,7 @@ const otherPorts = (network: Network, ...closed: number[]): Rule =>
 export const nameServerRules = (network: Network): Rule[] => [{ ports: named('remoting'), from: callers(network) }];
 
 export const controllerRules = (network: Network): Rule[] => [
-  { ports: named('remoting'), from: [...ownPods(network, 'broker', 'reconciler'), ...quorumOf(network)] },
+  { ports: named('remoting'), from: [...ownPods(network, 'broker', ...ENGINES), ...quorumOf(network)] },
   otherPorts(network, Port.controller),
 ];
 

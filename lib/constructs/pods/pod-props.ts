@@ -47,6 +47,13 @@ export interface PodProps {
   readonly securityContext?: Pasted<k8s.PodSecurityContext>;
   /** Laid over the defaults. @default a read-only root, no capabilities and no privilege escalation */
   readonly containerSecurityContext?: Pasted<k8s.SecurityContext>;
+  /**
+   * The zones to run in, as the nodes' label `topology.kubernetes.io/zone` names them. Member `i` of a cluster's group
+   * `g` is pinned to zone `(g + i) mod n`, and a stand-alone group counts as group 0. Controllers and name servers must
+   * spread evenly over them. A server whose disk is in another zone is not restarted until that disk is replaced.
+   * @default any zone, and different ones where there is room
+   */
+  readonly zones?: readonly string[];
   /** Laid over the default. @default members of one role or group prefer different nodes */
   readonly affinity?: Pasted<k8s.Affinity>;
   /**
@@ -72,6 +79,12 @@ export interface SharedServerProps extends PodProps {
   readonly serviceAccountName?: string;
   /** For RocketMQ's servers. A change restarts them. @default 'INFO' */
   readonly logLevel?: LogLevel;
+  /**
+   * With 'REQUIRED' no node takes two name servers, two controllers or two members of one group, even if one of them
+   * must wait for that. Proxies only ever prefer different nodes.
+   * @default 'PREFERRED'
+   */
+  readonly spread?: 'PREFERRED' | 'REQUIRED';
   /** Whether the engine may restart pods to bring them up to date. If not, restarts show as pending. @default true */
   readonly allowRestart?: boolean;
 }

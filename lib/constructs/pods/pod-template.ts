@@ -1,11 +1,13 @@
 import { k8s } from 'cdk8s-plus-27';
 import { IConstruct } from 'constructs';
+import { LABEL_NAME } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 import { NAME_LABEL } from '../support/marks';
 import { typedList } from '../support/pasted';
 import { withExtraContainers } from './extra-containers';
 import { fromRegistry } from './image-registry';
 import { PodProps } from './pod-props';
+import { Spreading, spreadingOf } from './spreading';
 
 export type Labels = Record<string, string>;
 
@@ -14,7 +16,6 @@ export const SERVER_UID = 3000;
 /** The cluster autoscaler leaves a pod with an emptyDir where it is, unless it is told that nothing there matters. */
 const MAY_LOSE_VOLUMES = 'cluster-autoscaler.kubernetes.io/safe-to-evict-local-volumes';
 
-const LABEL_NAME = /^[A-Za-z0-9]([\w.-]{0,61}[A-Za-z0-9])?$/;
 const isKey = (key: string): boolean => LABEL_NAME.test(key.replace(/^[a-z0-9][a-z0-9.-]{0,252}\//, ''));
 
 function checkKeys(
@@ -56,13 +57,9 @@ export interface ObjectProps {
   readonly annotations?: Readonly<Record<string, string>>;
 }
 
-export interface PodParts {
+export interface PodParts extends Spreading {
   readonly labels: Labels;
   readonly annotations: Labels;
-  /** Selects the pods that should stay apart. */
-  readonly peers: Labels;
-  /** Selects more pods that should stay apart, if that leaves the `peers` apart too. @default none */
-  readonly distantPeers?: Labels;
   /** The volumes that may go with the pod, by name. @default none */
   readonly scratch?: readonly string[];
   readonly container: k8s.Container;
@@ -73,10 +70,6 @@ export interface PodParts {
 export function podTemplate(scope: IConstruct, props: PodProps, parts: PodParts): k8s.PodTemplateSpec {
   checkKeys(scope, 'podLabels', props);
   checkKeys(scope, 'podAnnotations', props);
-  const labelSelector = { matchLabels: parts.peers };
-  const spread = props.topologySpreadConstraints ?? [
-    { topologyKey: 'topology.kubernetes.io/zone', maxSkew: 1, whenUnsatisfiable: 'ScheduleAnyway' },
-  ];
   const scratch = (parts.spec.volumes ?? []).filter(({ name, emptyDir }) => emptyDir && parts.scratch?.includes(name));
   return {
     metadata: {
@@ -103,26 +96,12 @@ export function podTemplate(scope: IConstruct, props: PodProps, parts: PodParts)
         seccompProfile: { type: 'RuntimeDefault' },
         ...props.securityContext,
       },
-      // Not a second spread constraint: on nodes with no zone label the scheduler would ignore both.
-      affinity: {
-        podAntiAffinity: {
-          preferredDuringSchedulingIgnoredDuringExecution: [
-            onOtherNodes(parts.peers, 100),
-            ...(parts.distantPeers ? [onOtherNodes(parts.distantPeers, 20)] : []),
-          ],
-        },
-        ...props.affinity,
-      },
-      topologySpreadConstraints: spread.map((constraint) => ({ labelSelector, ...constraint })),
+      ...spreadingOf(scope, props, parts),
       tolerations: props.tolerations && [...props.tolerations],
       nodeSelector: props.nodeSelector,
       priorityClassName: props.priorityClassName,
     }),
   };
-}
-
-function onOtherNodes(matchLabels: Labels, weight: number): k8s.WeightedPodAffinityTerm {
-  return { weight, podAffinityTerm: { topologyKey: 'kubernetes.io/hostname', labelSelector: { matchLabels } } };
 }
 
 export function container(scope: IConstruct, props: PodProps, base: k8s.Container): k8s.Container {

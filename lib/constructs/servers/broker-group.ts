@@ -215,6 +215,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
         storeName: storeName(name, member),
         claim: claim?.name,
         mounts,
+        member,
         // Keeping the groups' members of one number apart spreads static masters over the nodes.
         distantPeers: { [Label.cluster]: cluster, [Label.member]: String(member) },
         // With no reconciler, nothing would answer the hook.

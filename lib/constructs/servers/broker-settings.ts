@@ -2,6 +2,7 @@ import { IConstruct } from 'constructs';
 import { ClusterMode } from '../../model/names';
 import { READS_V1, WRITES_V2 } from '../../model/pop-retries';
 import { retriesTimedMessages } from '../../model/versions';
+import { brokerFailover } from './failover-times';
 import { messageSizeLimit } from './message-size';
 import { checkConfig, GivenConfig } from './server-config';
 import { fail } from '../support/diagnostics';
@@ -73,7 +74,7 @@ export function brokerSettings(scope: IConstruct, given: GivenConfig, shape: Gro
       `config.inSyncReplicas is set, but in clusterMode 'CONTROLLER' a send waits for every member that could be elected; ${cure}`,
     );
   }
-  const fixed: Record<string, string> = { ...FIXED_DEFAULTS };
+  const fixed: Record<string, string> = { ...FIXED_DEFAULTS, ...brokerFailover(shape, given.config) };
   for (const [key, value] of Object.entries(checkConfig(scope, 'broker', given, shape.version)))
     (Object.hasOwn(live, key) ? live : fixed)[key] = String(value);
   live.transactionCheckMax ||= String(

@@ -3,7 +3,8 @@ import { Construct } from 'constructs';
 import { hostPort, Label, podName, Port } from '../../model/names';
 import { formatProperties } from '../../model/properties';
 import { checkCount, checkName, placementOf, PlacementProps, serviceHost } from '../support/checks';
-import { fail } from '../support/diagnostics';
+import { fail, warn } from '../support/diagnostics';
+import { CONTROLLER_FAILOVER } from './failover-times';
 import { MetricsLink, TlsLink } from './links';
 import { ServerProps } from '../pods/pod-props';
 import { disruptionBudget, headlessService, serverFiles } from './role-objects';
@@ -16,7 +17,7 @@ import { checkProps, checkScope } from '../support/props/check-props';
 export interface ControllerOptions extends ServerProps {
   /** An odd number from 1 to 9. RocketMQ cannot change it later. @default 3 */
   readonly size?: number;
-  /** Such as `scanNotActiveBrokerInterval`. A change restarts the controllers. @default RocketMQ's defaults */
+  /** Such as `scanNotActiveBrokerInterval`. A change restarts the controllers. @default RocketMQ's defaults, but quicker to notice a silent server */
   readonly config?: ServerConfig;
 }
 
@@ -43,6 +44,10 @@ export class ControllerQuorum extends Construct {
     if (size % 2 === 0) {
       fail(this, `size is ${size}, which survives no more failures than ${size - 1}; use ${size - 1} or ${size + 1}`);
     }
+    if (size > 1 && props.zones?.length === 2) {
+      const cure = 'name a third zone, for the controllers at least';
+      warn(this, `zones has two zones, so one has most of the controllers, and its loss stops every group; ${cure}`);
+    }
     const placement = placementOf(this, props);
     const role = new ServerRole(this, props, {
       role: 'controller',
@@ -67,6 +72,7 @@ export class ControllerQuorum extends Construct {
         // An id ends at the first hyphen of its entry, so it has none.
         controllerDLegerPeers: this.addresses.map((address, ordinal) => `n${ordinal}-${address}`).join(';'),
         enableElectUncleanMaster: 'false',
+        ...CONTROLLER_FAILOVER,
         ...role.exporterConfig,
         ...config,
       }),

@@ -38,7 +38,7 @@ export interface ProxyAutoscaling {
   readonly cpuPercent?: number;
 }
 
-export interface ProxyOptions extends Omit<ServerProps, 'storage' | 'allowRestart' | 'hostNetwork'> {
+export interface ProxyOptions extends Omit<ServerProps, 'storage' | 'allowRestart' | 'hostNetwork' | 'spread'> {
   /** From 1 to 100. @default 2 */
   readonly size?: number;
   /** It needs the metrics server. @default a fixed size */

@@ -6,6 +6,7 @@ import { checkChoice } from '../support/checks';
 import { TLS_DIRECTORY } from '../network/cluster-tls';
 import { fail, show } from '../support/diagnostics';
 import { envOf, fieldEnv, Labels, literal, podTemplate, SERVER_UID } from '../pods/pod-template';
+import { Spreading } from '../pods/spreading';
 import { passwordSource } from '../messaging/passwords';
 import { typedList } from '../support/pasted';
 import { ServerRole } from './server-role';
@@ -47,6 +48,8 @@ export interface ServerPod {
   readonly ports?: Readonly<Record<string, number | false | undefined>>;
   /** Labels that it shares with pods of other broker groups, from which it stays apart if it can. @default none */
   readonly distantPeers?: Labels;
+  /** A broker's number within its group. @default none */
+  readonly member?: number;
   /** Whether an eviction waits for the engine. @default false */
   readonly awaitsEngine?: boolean;
   /** @default those of a server with a store */
@@ -80,6 +83,7 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
     },
     peers: spec.selector,
     distantPeers: pod.distantPeers,
+    ...hardRules(role, pod),
     // A name server holds only routes, which brokers register again, and a proxy holds nothing.
     scratch: spec.role === 'name-server' || spec.role === 'proxy' ? ['data', 'tmp'] : ['tmp'],
     container: {
@@ -121,6 +125,12 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
       ],
     },
   });
+}
+
+/** A proxy gets none. It has no disk to hold it in a bad place, and its rollout needs room for one more pod. */
+function hardRules({ props, spec }: ServerRole, { member }: ServerPod): Pick<Spreading, 'onePerNode' | 'zoneUse'> {
+  if (spec.role === 'proxy') return {};
+  return { onePerNode: props.spread === 'REQUIRED', zoneUse: member === undefined ? { evenly: 'always' } : { member } };
 }
 
 function readOnlyMounts(role: ServerRole, { mounts = [] }: ServerPod): Mounted[] {

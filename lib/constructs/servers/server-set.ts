@@ -2,6 +2,7 @@ import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
 import { Workload } from '../../model/desired-state';
 import { Annotation, Label } from '../../model/names';
+import { schedulingOf, SchedulingSpec } from '../../model/scheduling';
 import { checkName } from '../support/checks';
 import { lazy, ManagedObject } from '../support/managed-object';
 import { manifestOf } from '../support/pasted';
@@ -21,8 +22,10 @@ export interface ServerSetProps extends Omit<ServerPod, 'labels' | 'configHash'>
 interface Spec {
   readonly replicas: number;
   readonly template: {
-    readonly metadata: { readonly annotations: Readonly<Record<string, string>> };
-    readonly spec: { readonly containers: readonly { readonly name: string; readonly image: string }[] };
+    readonly metadata: Record<'labels' | 'annotations', Readonly<Record<string, string>>>;
+    readonly spec: SchedulingSpec & {
+      readonly containers: readonly { readonly name: string; readonly image: string }[];
+    };
   };
 }
 
@@ -93,6 +96,7 @@ export class ServerSet {
       configHash: template.metadata.annotations[Annotation.config] ?? '',
       templateHash: template.metadata.annotations[Annotation.template] ?? '',
       claimTemplates: metadata.annotations?.[Annotation.claimTemplates],
+      scheduling: schedulingOf(template),
     };
   }
 }

@@ -94,3 +94,6 @@ export function checkAddresses(scope: IConstruct, prop: string, given: string | 
   }
   return [...new Set(addresses)];
 }
+
+/** A label's value, or its key with no prefix. */
+export const LABEL_NAME = /^[A-Za-z0-9]([\w.-]{0,61}[A-Za-z0-9])?$/;

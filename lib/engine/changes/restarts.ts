@@ -27,11 +27,11 @@ export function planServerRestarts(queue: readonly Stop[], gate: Gate): PlanPart
 }
 
 /** The restarts that are not made: those that the user holds back, endless ones, and those that Kubernetes is not ready for. */
-export function planHeldRestarts({ stops, observed }: ClusterView): PlanPart {
+export function planHeldRestarts({ stops, observed, misplaced }: ClusterView): PlanPart {
   const all = [...stops.values()];
   const unseen = all.some(({ set, held }) => !held && !hasObservedGeneration(set));
   const byUser = all
-    .filter(({ held, isEndless }) => held && !isEndless)
+    .filter(({ held, isEndless, pod }) => held && !isEndless && !misplaced.has(pod.metadata.name))
     .map(({ pod, why }) => ({ what: `restart ${pod.metadata.name}`, why, held: true }));
   return combine([
     { pending: byUser, waits: all.flatMap((stop) => editOf(stop) ?? []) },

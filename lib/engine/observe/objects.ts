@@ -5,6 +5,7 @@ import { Manifest, objectKey, roleOf } from '../../model/manifest';
 import { readMemory } from '../../model/memory';
 import { engineName, indexName, Label } from '../../model/names';
 import { ObservedObjects } from '../state/observed';
+import { observeZones } from './zones';
 
 const SERVERS = { labelSelector: `${Label.role} in (name-server,controller,broker,proxy)` };
 const PLAIN_KINDS: readonly Kind[] = ['Service', 'PodDisruptionBudget'];
@@ -26,7 +27,7 @@ async function serverFiles(api: KubeApi): Promise<Manifest[]> {
 
 export async function observeObjects(api: KubeApi, desired: DesiredState): Promise<ObservedObjects> {
   const lease = await api.get('Lease', engineName(desired.cluster));
-  const [index, memoryObject, statefulSets, claims, allPods, files, plain] = await Promise.all([
+  const [index, memoryObject, statefulSets, claims, allPods, files, plain, nodeZones] = await Promise.all([
     api.get('ConfigMap', indexName(desired.cluster)),
     api.get('ConfigMap', engineName(desired.cluster)),
     api.list('StatefulSet', SERVERS),
@@ -34,6 +35,7 @@ export async function observeObjects(api: KubeApi, desired: DesiredState): Promi
     api.list('Pod', SERVERS),
     serverFiles(api),
     Promise.all(PLAIN_KINDS.map((kind) => api.listMetadata(kind, SERVERS))),
+    observeZones(api, SERVERS),
   ]);
   const workloads = workloadsOf(desired);
   const names = new Set(workloads.map(({ name }) => name));
@@ -70,6 +72,7 @@ export async function observeObjects(api: KubeApi, desired: DesiredState): Promi
     foreignSets: everySet.filter((set) => roleOf(set) === undefined),
     deployments: byName(desired.proxies ? await api.list('Deployment', SERVERS) : []),
     pods,
+    nodeZones,
     neighbourPods: byName(allPods.filter(({ metadata }) => targets.has(metadata.name) && !pods.has(metadata.name))),
     events: allRun ? [] : await api.list('Event', { fieldSelector: 'reason!=Pulled,reason!=Created,reason!=Started' }),
   };

@@ -443,6 +443,7 @@ export class Gate {
     const { observed, stops } = this.view;
     const pod = observed.pods.get(name);
     if (!pod) return deny('its pod is gone');
+    if (this.view.misplaced.has(name)) return deny('it might never run again');
     // An outdated replica would come back with the new template.
     const obstacle = stops.has(name) ? obstacleToRestarts(this.blockers.ofRepair(group), this.view, group) : undefined;
     if (obstacle) return deny(obstacle);

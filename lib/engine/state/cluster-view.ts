@@ -9,6 +9,7 @@ import { Stop, stopsOf } from './outdated';
 import { rebuiltMemory } from './rebuilt-memory';
 import { ReservedNames } from './topics';
 import { Managed } from './undeclared';
+import { Misplaced, misplacedPodsOf } from './zones';
 
 /** What every pass of one round knows. */
 export interface ClusterView {
@@ -23,6 +24,8 @@ export interface ClusterView {
   readonly downPods: ReadonlyMap<string, DownPod>;
   /** The claims that have been deleted and last only as long as their pods do, by pod name. */
   readonly doomedClaims: ReadonlyMap<string, string>;
+  /** The pods that might find no node if they were restarted, by name. */
+  readonly misplaced: ReadonlyMap<string, Misplaced>;
   readonly reserved: ReservedNames;
 }
 
@@ -31,7 +34,8 @@ export function clusterViewOf(desired: Managed, asRead: Observed, knownStops?: R
   const memory = rebuiltMemory(desired, asRead);
   const observed = { ...asRead, memory };
   const doomedClaims = doomedClaimsOf(desired, observed);
-  const stops = knownStops ?? stopsOf(desired, observed, doomedClaims);
+  const misplaced = misplacedPodsOf(desired, observed);
+  const stops = knownStops ?? stopsOf(desired, observed, doomedClaims, misplaced);
   const downPods = downPodsOf(desired, observed, stops);
   const brokerNames = new Set([...desired.groups, ...memory.groups].map(({ name }) => name));
   return {
@@ -43,6 +47,7 @@ export function clusterViewOf(desired: Managed, asRead: Observed, knownStops?: R
     stops,
     downPods,
     doomedClaims,
+    misplaced,
     reserved: { cluster: desired.cluster, brokerNames, key: [desired.cluster, ...brokerNames].join(' ') },
   };
 }

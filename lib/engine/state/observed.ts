@@ -81,6 +81,8 @@ export interface ObservedObjects {
   readonly pods: ReadonlyMap<string, Pod>;
   /** The pods of other clusters that topics are being moved to. */
   readonly neighbourPods: ReadonlyMap<string, Pod>;
+  /** The zone of each node that is known to run a server, or '' if that node has none. */
+  readonly nodeZones: ReadonlyMap<string, string>;
   /** The namespace's Events. They are read only while a pod is absent or not running. */
   readonly events: readonly KubeEvent[];
 }

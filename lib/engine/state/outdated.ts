@@ -26,7 +26,7 @@ export interface Stop {
   readonly why: string;
   /** Whether the pod is removed for good, and not restarted. */
   readonly leaves: boolean;
-  /** Whether the restart waits: the user has asked for that with `allowRestart: false`, or it `isEndless`. */
+  /** Whether the restart waits: the user has asked for that with `allowRestart: false`, it `isEndless`, or the pod is misplaced. */
   readonly held: boolean;
   /** Whether something edits the StatefulSet after every restart, so that no restart brings the pod up to date. */
   readonly isEndless?: boolean;
@@ -52,6 +52,7 @@ export function stopsOf(
   desired: Managed,
   observed: Observed,
   doomedClaims: ReadonlyMap<string, string>,
+  misplaced: ReadonlyMap<string, unknown>,
 ): Map<string, Stop> {
   const draining = new Set(
     desired.groups.flatMap(({ name, members }) => (desired.leavingGroups.has(name) ? members : [])),
@@ -71,7 +72,7 @@ export function stopsOf(
       const stop = leaves
         ? { why: 'it is no longer declared', held: false }
         : restartOf(pod, workload, reason, observed);
-      if (stop) stops.set(name, { pod, set, leaves, ...stop });
+      if (stop) stops.set(name, { pod, set, leaves, ...stop, held: stop.held || (!leaves && misplaced.has(name)) });
     }
   }
   return stops;

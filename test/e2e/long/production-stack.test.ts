@@ -20,6 +20,7 @@ function smallerCopy(site: Site) {
     reconciler: { image: RECONCILER_IMAGE },
     cluster: {
       ...ON_WORKERS,
+      zones: undefined,
       nodeSelector: { 'kubernetes.io/hostname': NODE },
       nameService: { ...nameService, size: 1, ...sized(768, true) },
       controllers: { ...controllers, size: 1, ...sized(768, true) },

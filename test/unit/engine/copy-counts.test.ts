@@ -1,4 +1,4 @@
-import { followSyncStateSets } from '../../../lib/engine/act/follow-sync-state-sets';
+import { SyncStateSetFollower } from '../../../lib/engine/act/follow-sync-state-sets';
 import { settingsForCopies, writesFor } from '../../../lib/engine/state/copy-counts';
 import { acceptsSends } from '../../simulation/clients';
 import { MINUTE } from '../../simulation/time';
@@ -54,14 +54,16 @@ describe('the copies that a send needs in controller mode', () => {
 
   test('the reconciler follows a failover between two rounds, and writes nothing while no set changes', async () => {
     const story = await running();
-    const { observed } = await story.look();
-    expect(await followSyncStateSets(story.client, observed)).toEqual([]);
+    const done: string[] = [];
+    const follower = new SyncStateSetFollower(story.client, (what) => done.push(what));
+    follower.learn((await story.look()).observed);
+    await follower.follow();
+    expect(done).toEqual([]);
     kill(story, 'mq-0-0-0');
-    expect(await followSyncStateSets(story.client, observed)).toEqual([
-      'set the copies that a send needs to 1 on mq-0-1-0',
-    ]);
+    await follower.follow();
     expect(takesSends(story)).toBe(true);
-    expect(await followSyncStateSets(story.client, observed)).toEqual([]);
+    await follower.follow();
+    expect(done).toEqual(['set the copies that a send needs to 1 on mq-0-1-0']);
   });
 
   test.each([

@@ -1,0 +1,34 @@
+/**
+ * How soon servers in controller mode give up on one that has fallen silent. A node that loses power resets no
+ * connection, so only these timers tell. RocketMQ's own values add up to most of a minute.
+ */
+import type { GroupShape } from './broker-settings';
+import { GivenConfig } from './server-config';
+
+/** A vote, and a broker's search for the new leader, each wait for a dead controller first. RocketMQ allows it 3 s. */
+const CONNECT = { connectTimeoutMillis: '500' };
+
+const HEARTBEAT_MS = 1000;
+/** A replica of an idle master proves that it is in sync only by answering heartbeats, so it may miss this many. */
+const MISSED_HEARTBEATS = 5;
+
+/** A master still has RocketMQ's 10 s to be heard from, since a needless election pauses clients for up to 30 s. */
+export const CONTROLLER_FAILOVER = { ...CONNECT, scanNotActiveBrokerInterval: '2000' };
+
+export function brokerFailover(
+  { mode, replication }: GroupShape,
+  config: GivenConfig['config'],
+): Record<string, string> {
+  if (mode !== 'CONTROLLER') return {};
+  const findsLeader = { ...CONNECT, syncControllerMetadataPeriod: '1000' };
+  // An asynchronous master does not wait for its replica, so dropping that sooner would only forgo a failover.
+  if (replication === 'ASYNC') return findsLeader;
+  const heartbeatMs = Number(config?.haSendHeartbeatInterval ?? HEARTBEAT_MS);
+  // Every send fails until a silent replica has left the sync state set, which RocketMQ lets take 20 s.
+  return {
+    ...findsLeader,
+    haSendHeartbeatInterval: String(heartbeatMs),
+    haMaxTimeSlaveNotCatchup: String(MISSED_HEARTBEATS * Math.max(HEARTBEAT_MS, heartbeatMs)),
+    checkSyncStateSetPeriod: '500',
+  };
+}
