@@ -25,6 +25,8 @@ export type { Capacity, Consent, Review } from './review/report';
 export interface SnapshotOptions {
   /** Gives the objects of these kinds as YAML, in place of the summary. `'all'` gives every object. @default the summary */
   readonly kinds?: readonly string[] | 'all';
+  /** Whether the summary has the topics, consumer groups and users. @default true */
+  readonly entries?: boolean;
 }
 
 const MASK = '(masked)';
@@ -42,7 +44,7 @@ const HASHES: readonly string[] = [
  * What a chart or an App declares, short enough to review: `expect(snapshotOf(chart)).toMatchSnapshot()`.
  * It has a line for each server, setting, way in, topic, consumer group and grant.
  */
-export function snapshotOf(source: Chart | App, { kinds }: SnapshotOptions = {}): string {
+export function snapshotOf(source: Chart | App, { kinds, entries = true }: SnapshotOptions = {}): string {
   const objects = objectsOf(source, 'snapshotOf: give a Chart or an App');
   if (kinds !== undefined) return yamlOf(kinds === 'all' ? objects : ofKinds(objects, kinds));
   const synthesis = new Synthesis('snapshotOf', objects);
@@ -50,7 +52,7 @@ export function snapshotOf(source: Chart | App, { kinds }: SnapshotOptions = {})
     throw new Error(
       'snapshotOf: there is no RocketMQCluster, BrokerGroup or ClusterReference; give the chart that has one',
     );
-  return inventoryOf(synthesis);
+  return inventoryOf(synthesis, entries);
 }
 
 function objectsOf(source: Chart | App, mistake: string): Manifest[] {
@@ -62,7 +64,7 @@ function objectsOf(source: Chart | App, mistake: string): Manifest[] {
 /** An empty snapshot would pass for ever. */
 function ofKinds(objects: readonly Manifest[], kinds: readonly string[]): Manifest[] {
   const present = [...new Set(objects.map(({ kind }) => kind))].sort();
-  const isList = Array.isArray(kinds) && kinds.length > 0;
+  const isList = Array.isArray(kinds as unknown) && kinds.length > 0;
   const wrong = isList ? kinds.find((kind) => !present.includes(kind)) : kinds;
   if (wrong !== undefined)
     throw new Error(

@@ -27,7 +27,7 @@ function readPackage(path: string): [object, z.infer<typeof Manifest>] {
   }
 }
 
-/** Writes a starter project. It adds to a package.json and a .gitattributes that are there, and replaces no other file. */
+/** Writes a starter project. It adds to a package.json and to Git's files that are there, and replaces no other file. */
 export function init(tool: Tool, dir: string, library: string | undefined): void {
   const files = starterFiles(tool);
   const taken = Object.keys(files).filter((name) => existsSync(join(dir, name)));
@@ -73,8 +73,12 @@ function writeStarterFiles(files: Readonly<Record<string, string>>, tool: Tool, 
     mkdirSync(dirname(join(dir, name)), { recursive: true });
     writeFileSync(join(dir, name), text);
   }
-  const attributes = join(dir, '.gitattributes');
-  if (tool === 'cdk8s') appendFileSync(attributes, `${existsSync(attributes) ? '\n' : ''}${GIT_ATTRIBUTES}`);
-  if (!existsSync(join(dir, '.gitignore')))
-    writeFileSync(join(dir, '.gitignore'), tool === 'pulumi' ? 'node_modules/\ndist/\n' : 'node_modules/\n');
+  if (tool === 'cdk8s') addLines(join(dir, '.gitattributes'), [GIT_ATTRIBUTES]);
+  addLines(join(dir, '.gitignore'), ['node_modules/', 'dist/']);
+}
+
+function addLines(path: string, lines: readonly string[]): void {
+  const text = existsSync(path) ? decodeText(readFileSync(path)) : '';
+  const missing = lines.filter((line) => !text.split(/\r?\n/).includes(line));
+  if (missing.length > 0) appendFileSync(path, `${/[^\n]$/.test(text) ? '\n' : ''}${missing.join('\n')}\n`);
 }

@@ -11,7 +11,7 @@ const BUNDLE_CHART = `
     reconciler: { bundleChart: new Chart(app, 'vendor') },`;
 
 /** GitHub and GitLab fold such a file away, and Git prints no diff of it. */
-export const GIT_ATTRIBUTES = 'dist/vendor.k8s.yaml linguist-generated gitlab-generated -diff\n';
+export const GIT_ATTRIBUTES = 'dist/**/vendor.k8s.yaml linguist-generated gitlab-generated -diff';
 
 const chartFor = (tool: Tool): string => `import { App, Chart, Size } from 'cdk8s';
 import { Cpu, k8s } from 'cdk8s-plus-27';
@@ -49,14 +49,16 @@ import { snapshotOf } from 'cdk8s-rocketmq/testing';
 import { rocketMqChart } from './chart';
 
 // After a change that you meant, run: npm test -- -u
-test('the manifests', () => {
-  expect(snapshotOf(rocketMqChart(new App()))).toMatchSnapshot();
+// Topics, consumer groups and users are left out, so that two branches which each add one do not conflict here.
+test('the servers', () => {
+  expect(snapshotOf(rocketMqChart(new App()), { entries: false })).toMatchSnapshot();
 });
 `;
 
 const CDK8S_MAIN = `import { App } from 'cdk8s';
 import { rocketMqChart } from './chart';
 
+// For several environments, make an App for each, such as new App({ outdir: 'dist/prod' }).
 const app = new App();
 rocketMqChart(app);
 app.synth();

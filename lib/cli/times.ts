@@ -32,10 +32,8 @@ export function parseTime(option: string, typed: string, tense: Tense, now = Dat
       .normalize('NFKC')
       .replace(/[\u2010-\u2015\u2212]/g, '-')
       .replace(/\s+/g, ' ')
-      .trim()
-      .toLowerCase();
-    if (text.length <= LONGEST)
-      time = text === 'now' ? now : (epochOf(text) ?? spanOf(text, tense, now) ?? momentOf(text, now));
+      .trim();
+    if (text.length <= LONGEST) time = timeOf(text, tense, now);
   } catch (error) {
     throw error instanceof UnclearTime ? refuse(error.message) : error;
   }
@@ -46,6 +44,18 @@ export function parseTime(option: string, typed: string, tense: Tense, now = Dat
     throw refuse(`which is ${new Date(time).toISOString()} and in the ${where}; check its date and its zone`);
   }
   return time;
+}
+
+/** `date` writes the year last, after the time and the zone. */
+const YEAR_LAST = /^(.*?) (\d\d?:\d\d.*) (\d{4})$/;
+
+function timeOf(typed: string, tense: Tense, now: number): number | undefined {
+  const text = typed.toLowerCase();
+  if (text === 'now') return now;
+  const span = spanOf(text, tense, now);
+  if (span !== undefined && /\d ?M(?![a-zA-Z])/.test(typed))
+    throw new UnclearTime("in which M could be months or minutes; write '3m' for minutes, or '90d'");
+  return epochOf(text) ?? span ?? momentOf(text.replace(YEAR_LAST, '$1 $3 $2'), now);
 }
 
 function epochOf(text: string): number | undefined {

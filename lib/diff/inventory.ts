@@ -23,15 +23,19 @@ const under = (title: string, lines: readonly string[]): string[] =>
 
 const listed = (...facts: unknown[]): string => facts.filter((fact) => typeof fact === 'string' && fact).join(', ');
 
-export function inventoryOf(synthesis: Synthesis): string {
+export function inventoryOf(synthesis: Synthesis, hasEntries: boolean): string {
+  const shown = hasEntries ? entryLines : (): string[] => [];
   const { clusters, publications } = synthesis;
   const refs = new Map([...clusters, ...publications].map((ref): [string, ClusterRef] => [clusterId(ref), ref]));
   const lines = [...refs].flatMap(([id, ref]) => {
     const side = sideOf(synthesis, ref);
     const owners = side.publications.toSorted((a, b) => (a.owner < b.owner ? -1 : 1));
     return [
-      ...under(`cluster ${id}`, side.desired ? clusterLines(side, side.desired) : []),
-      ...owners.flatMap(({ owner, entries }) => [`application ${owner} on ${id}`, ...indented(entryLines(entries))]),
+      ...under(
+        `cluster ${id}`,
+        side.desired ? [...clusterLines(side, side.desired), ...shown(side.desired.entries)] : [],
+      ),
+      ...owners.flatMap(({ owner, entries }) => [`application ${owner} on ${id}`, ...indented(shown(entries))]),
     ];
   });
   return `${lines.join('\n')}\n`;
@@ -65,7 +69,6 @@ function clusterLines(side: Shipped, desired: DesiredState): string[] {
         ({ topic, from, to }) => `${topic}: ${from.join(' ')} → ${to.map(({ name }) => name).join(' ')}`,
       ),
     ),
-    ...entryLines(desired.entries),
   ];
 }
 

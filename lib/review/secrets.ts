@@ -7,7 +7,7 @@ import { Shipped, Version } from './shipped';
 
 type Named = { readonly name?: unknown } | undefined;
 
-/** Where the External Secrets, Vault and Sealed Secrets operators, cert-manager and the CSI driver name their Secret. */
+/** Where the External Secrets, Vault and Sealed Secrets operators and the CSI driver name their Secret. */
 interface Filler extends Manifest {
   readonly stringData?: unknown;
   readonly spec?: {
@@ -19,11 +19,15 @@ interface Filler extends Manifest {
   };
 }
 
-function fills({ kind, metadata, spec }: Filler, secret: string): boolean {
-  if (!/Secret|^OnePasswordItem$/.test(kind) || kind.endsWith('Store')) return false;
-  const listed = (Array.isArray(spec?.secretObjects) ? spec.secretObjects : []) as (Filler['spec'] | undefined)[];
-  const target = spec?.target?.name ?? spec?.destination?.name ?? spec?.template?.metadata?.name ?? spec?.secretName;
-  return (target ?? metadata.name) === secret || listed.some((one) => one?.secretName === secret);
+function targetOf({ metadata, spec }: Filler): unknown {
+  const named = [spec?.target, spec?.destination, spec?.template?.metadata].find((one) => one?.name !== undefined);
+  return named?.name ?? spec?.secretName ?? metadata.name;
+}
+
+function fills(object: Filler, secret: string): boolean {
+  if (!/Secret|^OnePasswordItem$/.test(object.kind) || object.kind.endsWith('Store')) return false;
+  const listed = (Array.isArray(object.spec?.secretObjects) ? object.spec.secretObjects : []) as Filler['spec'][];
+  return targetOf(object) === secret || listed.some((one) => one?.secretName === secret);
 }
 
 /** The object whose change may give a Secret another value, as `Kind/name`. */

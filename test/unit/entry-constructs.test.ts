@@ -199,3 +199,12 @@ describe('subscriptions', () => {
     ).toThrow("write addConsumerGroup('billing', { ordered: true })");
   });
 });
+
+test("an error spells out the control characters in a construct's path", () => {
+  expect(() => synth({}, (mq) => mq.addTopic('a\x1b[31m\n'))).toThrow(/^chart\/mq\/topic:a\\u\{1b}\[31m[ -~]+$/);
+});
+
+test('the limit of users says that the admin counts', () => {
+  const adding = (mq) => Array.from({ length: 1000 }, (_, i) => mq.addUser(`u${i}`));
+  expect(() => synth({ auth: true }, adding)).toThrow(/user:u999: .*at most 1000 users, its admin/);
+});

@@ -35,11 +35,13 @@ test.each([
 
 test('for GitOps it writes a workflow, and marks the generated code beside what Git was told before', () => {
   writeFileSync(join(dir, '.gitattributes'), '* text=auto');
+  writeFileSync(join(dir, '.gitignore'), 'node_modules/\r\n');
   init('cdk8s', dir, 'a.tgz');
   const read = (name: string) => readFileSync(join(dir, name), 'utf8');
-  expect(read('.gitattributes')).toMatch(/^\* text=auto\ndist\/vendor\.k8s\.yaml linguist-generated/);
+  expect(read('.gitattributes')).toMatch(/^\* text=auto\ndist\/\*\*\/vendor\.k8s\.yaml linguist-generated/);
   expect(read('chart.ts')).toContain("bundleChart: new Chart(app, 'vendor')");
-  expect(read('.github/workflows/rocketmq-diff.yaml')).toContain('cdk8s-rocketmq diff');
+  expect(read('.github/workflows/rocketmq.yaml')).toContain('cdk8s-rocketmq diff');
+  expect(read('.gitignore')).toBe('node_modules/\r\ndist/\n');
 });
 
 test.each([

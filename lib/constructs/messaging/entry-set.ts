@@ -20,6 +20,12 @@ import { lazy, ManagedObject } from '../support/managed-object';
 /** Shards hold this much on average, so that the fullest stays well below an object's limit. */
 const SHARD_BYTES = 100 * 1024;
 
+const OWN_ENTRIES: Readonly<Record<EntryKind, string>> = {
+  topics: "its proxy's own included",
+  consumerGroups: "its proxy's own included",
+  users: 'its admin and those of its proxy and dashboard included',
+};
+
 const NO_GROUPS: ReadonlySet<string> = new Set();
 
 /** What an entry needs to know of its cluster. */
@@ -71,7 +77,10 @@ export class EntrySet {
     const first = declared.get(name)?.construct;
     if (first) fail(construct, `${NOUNS[kind]} ${show(name)} is declared at ${first.node.path} too; declare it once`);
     if (declared.size >= Limit[kind])
-      fail(construct, `a cluster takes at most ${Limit[kind]} ${NOUNS[kind]}s; use a second cluster`);
+      fail(
+        construct,
+        `a cluster takes at most ${Limit[kind]} ${NOUNS[kind]}s, ${OWN_ENTRIES[kind]}; use a second cluster`,
+      );
     declared.set(name, { construct, describe });
     this.grow(describe());
   }

@@ -5,9 +5,13 @@ import { printable } from '../../model/text';
 export const show = (value: unknown): string =>
   printable(inspect(value, { breakLength: Infinity, maxStringLength: 80, maxArrayLength: 8 }));
 
+/** A construct's path holds users' names, and a message may have the paths of others. */
+const located = (scope: IConstruct, message: string): string =>
+  `${printable(scope.node.path)}: ${message.split('\n').map(printable).join('\n')}`;
+
 /** Stops synthesis. The message gives the value and the cure; the construct's path is added here. */
 export function fail(scope: IConstruct, message: string): never {
-  throw new Error(`${scope.node.path}: ${message}`);
+  throw new Error(located(scope, message));
 }
 
 const MOST_SHOWN = 50;
@@ -59,5 +63,5 @@ export const WARNING_METADATA = 'cdk8s-rocketmq:warning';
 export function warn(scope: IConstruct, message: string): void {
   if (Registry.of(scope).claim(`warning ${message}`, scope)) return;
   scope.node.addMetadata(WARNING_METADATA, message);
-  console.warn(`warning: ${scope.node.path}: ${message}`);
+  console.warn(`warning: ${located(scope, message)}`);
 }

@@ -4,7 +4,8 @@ import { mainResource } from '../../model/bounds';
 import { UserEntry } from '../../model/entries';
 import { HALF_TOPIC } from '../../model/system-entries';
 import { Account } from '../../remoting/account-admin';
-import { Access, Loss, Risks } from '../plan/risks';
+import { Access, allRisks, Loss, Risks } from '../plan/risks';
+import { Observed } from '../state/observed';
 import { MetadataContext } from './context';
 import { passwordOf } from './credentials';
 import { Declared } from './declared';
@@ -45,8 +46,12 @@ export function risksOfUser(user: EntryRef, from: Rights | undefined, to: Rights
     return had?.type === 'Super' ? {} : { grants: [...arrival, promotion] };
   }
   if (had?.type === 'Super') return losing('no longer a Super user, so only its grants count');
+  return allRisks([{ grants: arrival }, risksOfGrants(user, had?.grants, to.grants)]);
+}
 
-  const [before, after] = [worthNaming(had?.grants ?? []), worthNaming(to.grants)];
+function risksOfGrants(user: EntryRef, had: readonly AclLine[] | undefined, has: readonly AclLine[]): Risks {
+  const named = namedIn(user);
+  const [before, after] = [worthNaming(had ?? []), worthNaming(has)];
   const [added, removed] = [beyond(after, before), beyond(before, after)];
   const gain = (line: AclLine, verb: string): Access => ({
     kind: 'grant',
@@ -58,7 +63,6 @@ export function risksOfUser(user: EntryRef, from: Rights | undefined, to: Rights
   const loss = (line: AclLine, verb: string): Loss => ({ kind: 'access', ...named, ...worded(line, verb) });
   return {
     grants: [
-      ...arrival,
       ...added.filter(allows).map((line) => gain(line, 'is granted')),
       ...removed.filter((line) => !allows(line)).map((line) => gain(line, 'is no longer denied')),
     ],
@@ -111,15 +115,17 @@ export function noteUserRisks(context: MetadataContext): void {
   const masters = serving.flatMap(({ master }) => master ?? []);
   if (serving.length > 0 && masters.length === 0) return;
   for (const user of catalog.users.values()) {
-    const { name, entry } = user;
-    const live = masters.find(({ accounts }) => accounts?.has(name))?.accounts?.get(name);
-    const isToBeGenerated = entry.password.generated && !observed.secrets.has(entry.password.name);
-    if (live && !isToBeGenerated && !findings.differs(user)) continue;
-    findings.risk(user, live ? risksOfChange(user, live) : risksOfUser(user, undefined, entry));
-    const password = user.lacksPassword ? undefined : passwordOf(entry.password, observed).value;
-    if (live && (isToBeGenerated || (password !== undefined && password !== live.user.password)))
-      findings.risk(user, { losses: [newPasswordOf(user)] });
+    const live = masters.find(({ accounts }) => accounts?.has(user.name))?.accounts?.get(user.name);
+    if (!live) findings.risk(user, risksOfUser(user, undefined, user.entry));
+    else if (findings.differs(user)) findings.risk(user, risksOfChange(user, live));
+    if (live && getsNewPassword(user, live, observed)) findings.risk(user, { losses: [newPasswordOf(user)] });
   }
+}
+
+function getsNewPassword({ entry, lacksPassword }: Declared<'users'>, live: Account, observed: Observed): boolean {
+  if (entry.password.generated && !observed.secrets.has(entry.password.name)) return true;
+  const { value } = passwordOf(entry.password, observed);
+  return !lacksPassword && value !== undefined && value !== live.user.password;
 }
 
 /** The grants that were added by hand stay, so they are on neither side. */

@@ -23,6 +23,8 @@ describe('a time', () => {
       '2026年12月24日14:30 UTC',
     ],
     ...['Thu, 24 Dec 2026 14:30:00 GMT', 'December 24th, 2026 at 2:30 p.m. UTC', '24 Dec 14:30Z', ' １４：３０ UTC\n'],
+    ...['Thu Dec 24 14:30:00 UTC 2026', 'Thu Dec 24 02:30:00 PM UTC 2026', 'Thu Dec 24 22:30:00 +08 2026'],
+    ...['Thu 24 Dec 14:30:00 GMT 2026', 'Thu 24 Dec 2026 02:30:00 PM UTC', '90 MIN AGO'],
     ...['today 14:30z', 'yesterday 10:30pm +08:00'],
     ...['90m', '1h30m ago', '1 hour and 30 minutes ago', '−1.5h', 'now-90m', '1798122600', '1798122600000'],
   ])('may be typed as %j', (text) => expect(read(text)).toBe('2026-12-24T14:30:00.000Z'));
@@ -36,6 +38,8 @@ describe('a time', () => {
 
   test.each([
     ['01/02/2026', 'either number could be the month'],
+    ['Thu Dec 24 08:00:00 CST 2026', '"CST" is no certain zone'],
+    ...['3M ago', '1h 3 M'].map((text) => [text, 'M could be months or minutes']),
     ['2026-12-24 08:00 CST', '"CST" is no certain zone'],
     ...['0', '30', '20261224', '2026122414'].map((text) => [text, 'a number that could be']),
     ...[

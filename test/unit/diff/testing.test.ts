@@ -62,6 +62,10 @@ describe('a snapshot', () => {
     ]);
   });
 
+  test('without entries stays the same when a topic is added, so two such branches do not conflict in it', () => {
+    expect(snapshotOf(app(['wishes']), { entries: false })).toBe(snapshotOf(app(), { entries: false }));
+  });
+
   test('of objects shows a log level, though the file that has it is masked', () => {
     const yamlWith = (brokers) => snapshotOf(chartWith({ brokers }), { kinds: ['ConfigMap'] });
     expect(yamlWith({})).not.toContain('at level');
