@@ -48,7 +48,7 @@ export type { GrantOptions, UserOptions, UserProps } from './constructs/messagin
 export type { ClusterMode } from './model/names';
 export type { AlertOptions } from './constructs/monitoring/alert-rules';
 export { ClientSettings } from './constructs/messaging/client-settings';
-export type { ClientSettingsProps } from './constructs/messaging/client-settings';
+export type { ClientSettingsOptions, ClientSettingsProps } from './constructs/messaging/client-settings';
 export { ClusterBase } from './constructs/cluster/cluster-base';
 export type { ClusterFeatures } from './constructs/cluster/cluster-features';
 export type { IOwnCluster } from './constructs/cluster/cluster-state';

@@ -40,6 +40,11 @@ export class KubeApi {
     return Date.now() + this.clockOffset;
   }
 
+  /** The engine's only business in another namespace is a Secret that an application's chart has given it a Role for. */
+  inNamespace(namespace: string): KubeApi {
+    return new KubeApi(this.access, namespace);
+  }
+
   async get<K extends Kind>(kind: K, name: string): Promise<Kinds[K] | undefined> {
     try {
       return await this.object(kind, name, { method: 'GET', path: this.path(kind, name) });

@@ -1,5 +1,6 @@
 import * as z from 'zod/mini';
 import { ClientAccess } from './client-info';
+import { ClientSecret, MOST_CLIENT_SECRETS } from './client-secrets';
 import { ACTIONS, Entries, PasswordSource } from './entries';
 import { Manifest, objectKey } from './manifest';
 import { podName } from './names';
@@ -160,6 +161,7 @@ export const Index = z.object({
   objects: Strings,
   /** The rest of the cluster's objects, as `Kind/name`. The engine does not wait for them. Release 0.1.0 lists none. */
   otherObjects: z.optional(z.array(z.string())),
+  clientSecrets: z.optional(z.array(ClientSecret).check(z.maxLength(MOST_CLIENT_SECRETS))),
 });
 export type Index = z.infer<typeof Index>;
 

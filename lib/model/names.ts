@@ -58,6 +58,8 @@ export const Annotation = {
   restart: 'cdk8s-rocketmq/restart',
   /** On an object that the engine makes: the keys of the labels that it has from the chart. */
   labels: 'cdk8s-rocketmq/labels',
+  /** On a Secret in an application's namespace: the cluster and the user whose values the engine may put there. */
+  copyOf: 'cdk8s-rocketmq/copy-of',
   /** The engine's answer to a publication. */
   status: 'cdk8s-rocketmq/status',
   /** On the engine's Lease: the version of the desired state that was last acted on. */

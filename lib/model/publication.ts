@@ -1,5 +1,6 @@
 /** Entries that an application's chart declares for a cluster that is declared elsewhere. */
 import * as z from 'zod/mini';
+import { ClientSecret } from './client-secrets';
 import { ClusterRef } from './desired-state';
 import { Entries } from './entries';
 import { Manifest } from './manifest';
@@ -35,6 +36,7 @@ export interface Publication extends PublicationRef {
   readonly entries: Entries;
   /** Absent if an earlier release has synthesized it. */
   readonly expected?: Expectation;
+  readonly clientSecrets?: readonly ClientSecret[];
 }
 
 /** The engine's answer, in an annotation on the publication's index. */

@@ -122,6 +122,7 @@ export function readPublication(indexObject: Manifest, objects: readonly Manifes
     hash: state.hash,
     entries: state.entries(),
     expected: expectationIn(indexObject),
+    clientSecrets: state.index.clientSecrets,
   };
 }
 

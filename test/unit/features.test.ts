@@ -260,8 +260,9 @@ describe('client settings', () => {
     });
     const theirs = reference.clientSettings(reference.addUser('shop'));
     expect(theirs.values).toEqual(settings.values);
-    variables(elsewhere, theirs.env);
-    expect(warnings[0]).toContain('a pod in shop cannot read Secret ns/mq-user-shop');
+    expect(variables(elsewhere, theirs.env).ROCKETMQ_CA).toEqual({
+      secretKeyRef: { name: 'ns-mq-user-shop', key: 'ca.crt' },
+    });
   });
 
   test('of a plain cluster are its name servers', () => {

@@ -1,5 +1,5 @@
 import { Construct } from 'constructs';
-import { ClientSettings } from '../messaging/client-settings';
+import { ClientSettings, ClientSettingsOptions } from '../messaging/client-settings';
 import { ConsumerGroup, ConsumerGroupOptions } from '../messaging/consumer-group';
 import { fail, show } from '../support/diagnostics';
 import { EntrySet, ICluster } from '../messaging/entry-set';
@@ -31,13 +31,14 @@ export abstract class ClusterBase extends Construct implements ICluster {
   }
 
   /** What an application needs to connect, as this user if one is given. */
-  clientSettings(user?: User): ClientSettings {
+  clientSettings(user?: User, options?: ClientSettingsOptions): ClientSettings {
     // A plain `{ name }` will do here, as it does in the props of `ClientSettings`.
     checkProps(this, 'ClientSettingsProps', { cluster: this, user });
-    const id = `client:${user?.name ?? ''}`;
+    const { namespace, copySecrets } = checkProps(this, 'ClientSettingsOptions', options ?? {});
+    const id = [`client:${user?.name ?? ''}`, namespace, copySecrets].filter((part) => part !== undefined).join(':');
     return (
       (this.node.tryFindChild(id) as ClientSettings | undefined) ??
-      new ClientSettings(this, id, { cluster: this, user })
+      new ClientSettings(this, id, { cluster: this, user, namespace, copySecrets })
     );
   }
 

@@ -80,7 +80,13 @@ export class ClusterReference extends ClusterBase {
       },
       addShard: (i, data) => publish(`Entries${i}`, publicationShardName(cluster, owner, i), 'shard', data),
     });
-    const index = (): Index => ({ format: DESIRED_FORMAT, cluster, shards: this._entries.hashes(), objects: {} });
+    const index = (): Index => ({
+      format: DESIRED_FORMAT,
+      cluster,
+      shards: this._entries.hashes(),
+      objects: {},
+      clientSecrets: this._entries.clientSecrets,
+    });
     const { auth = false, proxy = false, tracing = false, tlsSecretName: tlsSecret } = props;
     const expected = (): Expectation => ({ auth, proxy, tracing, tlsSecret, hasClients });
     publish('Index', indexName, 'publication', {

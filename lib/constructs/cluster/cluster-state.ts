@@ -364,6 +364,7 @@ export class ClusterState extends Construct {
       },
       objects: stamps,
       otherObjects: [...new Set(keys)].filter((key) => !(key in stamps)).sort(),
+      clientSecrets: this._entries.clientSecrets,
     };
   }
 }

@@ -1,5 +1,6 @@
 import { Construct, IConstruct } from 'constructs';
 import { ClientAccess } from '../../model/client-info';
+import { ClientSecret, clientSecretId, MOST_CLIENT_SECRETS } from '../../model/client-secrets';
 import { clusterId, ClusterRef, SHARD_KEY } from '../../model/desired-state';
 import {
   Entries,
@@ -61,6 +62,7 @@ export class EntrySet {
     users: new Map(),
   };
   private readonly objects: ManagedObject[] = [];
+  private readonly copies: ClientSecret[] = [];
   private bytes = 0;
   private shards?: ShardFile[];
 
@@ -83,6 +85,17 @@ export class EntrySet {
       );
     declared.set(name, { construct, describe });
     this.grow(describe());
+  }
+
+  addClientSecret(construct: IConstruct, secret: ClientSecret): void {
+    if (this.copies.push(secret) > MOST_CLIENT_SECRETS)
+      fail(construct, `a chart has at most ${MOST_CLIENT_SECRETS} Secrets in other namespaces; set copySecrets: false`);
+  }
+
+  /** For the chart's index. */
+  get clientSecrets(): ClientSecret[] | undefined {
+    const sorted = this.copies.toSorted((a, b) => (clientSecretId(a) < clientSecretId(b) ? -1 : 1));
+    return sorted.length > 0 ? sorted : undefined;
   }
 
   /** Makes room for more. Shards are constructs, so they must exist before synthesis starts. */

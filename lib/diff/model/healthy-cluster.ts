@@ -7,6 +7,7 @@ import { isMemoryChange, MemoryWriter } from '../../engine/act/memory-writer';
 import { writeRecords } from '../../engine/act/record-writer';
 import { generatePassword, saveCredentials } from '../../engine/act/secret-writer';
 import { observeCertificates } from '../../engine/observe/certificate';
+import { declaredClientSecrets } from '../../engine/observe/client-secrets';
 import { observeObjects } from '../../engine/observe/objects';
 import { observePublications, observeRecords } from '../../engine/observe/published';
 import { decode, observeSecrets } from '../../engine/observe/secrets';
@@ -15,6 +16,7 @@ import { Planned, planFor } from '../../engine/planner';
 import { RunHistory } from '../../engine/run-history';
 import { LivePublication, Observed } from '../../engine/state/observed';
 import { Pod, serverContainer } from '../../kubernetes/objects';
+import { clientSecretId } from '../../model/client-secrets';
 import { readCredentials } from '../../model/credentials';
 import { ClusterRef, DesiredState } from '../../model/desired-state';
 import { PasswordSource } from '../../model/entries';
@@ -36,6 +38,8 @@ export class HealthyCluster {
   readonly servers = new Servers();
   private readonly cluster: string;
   private readonly history = new RunHistory();
+  /** The values of the Secrets in applications' namespaces. */
+  private readonly copies = new Map<string, ReadonlyMap<string, string>>();
   private publications: readonly LivePublication[] = [];
 
   constructor({ namespace, cluster }: ClusterRef) {
@@ -95,6 +99,8 @@ export class HealthyCluster {
     else if (action.type === 'issueCertificate') await issueCertificate(api.asKubeApi, ownMarks, action);
     else if (action.type === 'saveCredentials')
       await saveCredentials(api.asKubeApi, ownMarks, credentialsMetadata, action.credentials);
+    else if (action.type === 'fillSecret')
+      this.copies.set(clientSecretId({ ...action.metadata, ...action }), new Map(Object.entries(action.values)));
     else if (action.type === 'annotate')
       api.amend('ConfigMap', action.name, (old) => ({ annotations: { ...old.annotations, ...action.annotations } }));
     else if (action.type === 'setOwners')
@@ -114,6 +120,10 @@ export class HealthyCluster {
       ...(await observeSecrets(api, desired, this.publications)),
       ...this.servers.observe(desired),
       publications: this.publications,
+      clientSecrets: declaredClientSecrets(desired, this.publications).map((secret) => ({
+        ...secret,
+        live: { value: { metadata: secret, values: this.copies.get(clientSecretId(secret)) ?? new Map() } },
+      })),
       recordPages: await observeRecords(api, this.cluster),
       // The model prunes them as it applies, and `diff` lists them among Kubernetes' own changes.
       unlisted: [],

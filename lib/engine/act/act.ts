@@ -21,7 +21,7 @@ import { lookAgain } from './look-again';
 import { isMemoryChange, MemoryWriter } from './memory-writer';
 import { writeRecords } from './record-writer';
 import { rewindConsumers } from './rewind-consumers';
-import { generatePassword, saveCredentials } from './secret-writer';
+import { generatePassword, saveCredentials, saveSecret } from './secret-writer';
 
 export interface Outcome {
   readonly task: Task;
@@ -150,6 +150,8 @@ export class Actor {
         return writeRecords(api, ownMarks, this.observed.recordPages, action.changes);
       case 'generatePassword':
         return generatePassword(api, ownMarks, action.secret, action.key, action.username);
+      case 'fillSecret':
+        return saveSecret(api.inNamespace(action.namespace), action.metadata, action.values);
       case 'issueCertificate':
         return issueCertificate(api, ownMarks, action);
       case 'saveCredentials':

@@ -8,6 +8,7 @@ import { ClusterView } from '../state/cluster-view';
 import { planAccounts } from './accounts';
 import { planPublicationStatuses } from './applications';
 import { catalogOf } from './catalog';
+import { planClientSecrets } from './client-secrets';
 import { planConsumerGroups } from './consumer-groups';
 import { MetadataContext } from './context';
 import { planCredentials } from './credentials';
@@ -36,6 +37,7 @@ export function planMetadata(view: ClusterView, gate: Gate): { part: PlanPart; c
   planRemovals(context);
   noteDeletions(context);
   if (view.desired.auth) noteUserRisks(context);
+  const clientSecrets = planClientSecrets(context);
   // Nothing is written until a group has opened, since the engine recognizes a group on old claims by its having
   // topics.
   const writable = groups.some(({ open }) => open)
@@ -49,6 +51,7 @@ export function planMetadata(view: ClusterView, gate: Gate): { part: PlanPart; c
     planCredentials(context),
     planRecords(context),
     accounts,
+    clientSecrets,
     planOldRetries(view),
     findings.toPart(),
     { tasks: context.writes.tasks(writable, gate) },

@@ -5,6 +5,7 @@ import { withoutGivenUp } from '../state/given-up';
 import { History, Observed, ObservedObjects, Question } from '../state/observed';
 import { answer } from './answers';
 import { observeCertificates } from './certificate';
+import { observeClientSecrets } from './client-secrets';
 import { observeObjects } from './objects';
 import { observePublications, observeRecords } from './published';
 import { observeSecrets } from './secrets';
@@ -20,11 +21,12 @@ export async function observe(client: ClusterClient, desired: DesiredState, hist
     observeRecords(api, desired.cluster),
   ]);
   client.publications = publications;
-  const [observed, unlisted] = await Promise.all([
+  const [observed, unlisted, clientSecrets] = await Promise.all([
     withServers(client, desired, { ...objects, publications, recordPages, unlisted: [], history }),
     observeUnlisted(client, desired, objects.index),
+    observeClientSecrets(api, desired, publications),
   ]);
-  return { ...observed, ...unlisted };
+  return { ...observed, ...unlisted, clientSecrets };
 }
 
 /** Reads only what upkeep needs. Publications and records are left out, so that no damage to them can stop upkeep. */

@@ -21,13 +21,14 @@ export async function observePublications(
   return mapBounded(indexes.filter(hasNameOfRole), async (index): Promise<LivePublication> => {
     const owner = ownerOf(index);
     const known = { owner, hash: hashOfIndex(index) ?? '', status: statusOfPublication(index) };
-    const entries = before.find((last) => last.owner === owner && last.hash === known.hash)?.entries;
-    if (entries) return { ...known, entries };
+    const same = before.find((last) => last.owner === owner && last.hash === known.hash);
+    if (same?.entries) return { ...same, ...known };
     const shards = await api.list('ConfigMap', {
       labelSelector: `${Label.role}=shard,${Label.cluster}=${cluster},${Label.owner}=${owner}`,
     });
     try {
-      return { ...known, entries: readPublication(index, shards).entries };
+      const { entries, clientSecrets } = readPublication(index, shards);
+      return { ...known, entries, clientSecrets };
     } catch (error) {
       return { ...known, problem: messageOf(error), damaged: !(error instanceof IncompleteStateError) };
     }

@@ -1,6 +1,6 @@
 import { Claim, Kind } from '../../kubernetes/objects';
 import { Credentials } from '../../model/credentials';
-import { OwnerReference } from '../../model/manifest';
+import { Metadata, OwnerReference } from '../../model/manifest';
 import { GroupMemory, MemberMemory, Memory, Restore, SyncEpoch, TransferMemory } from '../../model/memory';
 import { EntryRecord } from '../../model/records';
 import { AclEntry, UserInfo } from '../../remoting/account-admin';
@@ -123,6 +123,12 @@ export type Action =
   | { readonly type: 'editAccounts'; readonly pod: string; readonly edits: readonly AccountEdit[] }
   | { readonly type: 'record'; readonly changes: ReadonlyMap<string, EntryRecord | undefined> }
   | { readonly type: 'generatePassword'; readonly secret: string; readonly key: string; readonly username: string }
+  | {
+      readonly type: 'fillSecret';
+      readonly namespace: string;
+      readonly metadata: Metadata;
+      readonly values: Readonly<Record<string, string>>;
+    }
   | ({ readonly type: 'issueCertificate' } & Issuance)
   | { readonly type: 'saveCredentials'; readonly credentials: Credentials }
   | { readonly type: 'annotate'; readonly name: string; readonly annotations: Readonly<Record<string, string>> }

@@ -53,6 +53,7 @@ type Kind =
   | 'consumersFind'
   | 'producersLeave'
   | 'readers'
+  | 'clientSecret'
   | 'popRecords'
   | 'storedMessages'
   | 'drain'

@@ -1,4 +1,5 @@
 import { Deployment, KubeEvent, Lease, Pod, StatefulSet } from '../../kubernetes/objects';
+import { ClientSecret } from '../../model/client-secrets';
 import { Credentials, Login } from '../../model/credentials';
 import { Entries } from '../../model/entries';
 import { Manifest, Metadata } from '../../model/manifest';
@@ -153,9 +154,16 @@ export interface LivePublication {
   readonly status?: PublicationStatus;
   /** Absent when the publication cannot be read. */
   readonly entries?: Entries;
+  readonly clientSecrets?: readonly ClientSecret[];
   readonly problem?: string;
   /** Whether the publication is really damaged, and not merely half applied. */
   readonly damaged?: boolean;
+}
+
+export interface LiveClientSecret extends ClientSecret {
+  /** Whose chart declares it. */
+  readonly owner: string;
+  readonly live: Seen<SecretState>;
 }
 
 export interface RecordPage {
@@ -189,6 +197,8 @@ export interface ObservedCertificates {
 export interface ObservedStore extends ObservedObjects, ObservedSecrets, ObservedCertificates {
   readonly publications: readonly LivePublication[];
   readonly recordPages: readonly RecordPage[];
+  /** Upkeep alone does not read them. */
+  readonly clientSecrets?: readonly LiveClientSecret[];
   /** The objects under this cluster's deletion protection that no index lists. */
   readonly unlisted: readonly Manifest[];
   /** The keys of the objects that the index lists and Kubernetes lacks. Only the kinds in `unlisted` are looked for. */

@@ -141,7 +141,7 @@ labTest(
             orders.grantConsume(mq.addUser('billing'), mq.addConsumerGroup('billing'));
             addLedger(mq);
           });
-        // The lab has neither cert-manager nor the Prometheus Operator.
+        // Neither cert-manager nor the Prometheus Operator runs in this test.
         const apply = () =>
           site.applyObjects(
             Yaml.load(site.manifests).filter(({ apiVersion }) => !/cert-manager|coreos/.test(apiVersion)),

@@ -3,6 +3,7 @@ import { X509Certificate } from 'node:crypto';
 import { authorityCertificate, serverCertificate } from '../../../lib/engine/act/x509';
 import { DAY } from '../../../lib/engine/state/time';
 import { captureDuring } from '../harness/capture';
+import { allServeIt, valuesOf } from '../harness/certificates';
 import { eventually, labTest, run } from '../harness/shell';
 import { MINUTES, Site, withSite } from '../harness/site';
 import { small } from '../harness/small';
@@ -20,10 +21,7 @@ import {
 const PROXY = { remoting: true };
 const proxyOf = ({ namespace }: Site, cluster: string) => `${cluster}-proxy.${namespace}.svc.cluster.local:8080`;
 
-async function authorityOf(site: Site): Promise<Record<string, string>> {
-  const { data } = await site.get('secret', 'mq-authority');
-  return Object.fromEntries(Object.entries<string>(data).map(([key, text]) => [key, atob(text)]));
-}
+const authorityOf = (site: Site) => valuesOf(site, 'mq-authority');
 
 /** Gives the authority, or else the servers' certificate, the dates that it would have after a long time. */
 async function age(site: Site, key: 'ca.crt' | 'tls.crt', daysLeft: number) {
@@ -36,17 +34,6 @@ async function age(site: Site, key: 'ca.crt' | 'tls.crt', daysLeft: number) {
       : serverCertificate(values['tls.key'], values['ca.key'], hosts, validity);
   await site.kubectl('patch', 'secret', 'mq-authority', '-p', JSON.stringify({ stringData: { [key]: aged } }));
   return aged;
-}
-
-/** Waits until OpenSSL sees the Secret's certificate at each address. */
-function allServeIt(site: Site, addresses: string[]) {
-  return eventually('every server to show the certificate in the Secret', 240, async () => {
-    const wanted = (await authorityOf(site))['tls.crt'].trim();
-    for (const address of addresses) {
-      const { stdout } = await run(['openssl', 's_client', '-connect', address], { from: 'node', mayFail: true });
-      if (!stdout.includes(wanted)) throw new Error(`${address} shows ${/^subject=.*/m.exec(stdout)}`);
-    }
-  });
 }
 
 const incarnations = (site: Site) =>

@@ -29,7 +29,7 @@ function smallerCopy(site: Site) {
       networkPolicies: { clients: allowed('client'), scrapers: allowed('scraper') },
     },
   }).toJson();
-  // The lab has neither cert-manager nor the Prometheus Operator.
+  // Neither cert-manager nor the Prometheus Operator runs in this test.
   const { secretName, dnsNames } = objects.find(({ kind }) => kind === 'Certificate').spec;
   const builtIn = objects.filter(({ apiVersion }) => !/cert-manager|coreos/.test(apiVersion));
   writeFileSync(site.manifests, Yaml.stringify(...builtIn));

@@ -18,7 +18,6 @@ const matchers = new Map();
  * and a list costs nothing until an object of its kind changes.
  */
 export class Api {
-  readonly namespace = 'ns';
   time = Date.parse('2030-01-01T00:00:00Z');
   readonly objects = new Map();
   /** Sees a deletion before it takes effect. */
@@ -29,6 +28,8 @@ export class Api {
   mayEvict = true;
   private serial = 0;
   private readonly lists = new Map();
+
+  constructor(readonly namespace = 'ns') {}
 
   copyFrom(other: Api) {
     for (const [key, object] of other.objects) this.objects.set(key, object);

@@ -2,6 +2,7 @@
 import { KubeError } from '../../../lib/kubernetes/http';
 import { ReplyError } from '../../../lib/remoting/errors';
 import { certificateShownBy, passesCheck } from './certificates';
+import type { Api } from './api';
 import { Connection, lostFromServer, refused } from './connection';
 import { Broker } from './groups';
 import { World } from './world';
@@ -24,6 +25,22 @@ export interface Wire {
 
 const lostFromApi = () => new KubeError('the reply was lost', 504);
 
+/** In another namespace the engine has only the rights that a Role there gives to the reconciler. */
+function asReconciler(api: Api) {
+  const check = (verb: string, name: string) => {
+    const rules = api
+      .all('RoleBinding')
+      .filter(({ subjects }) => subjects.some((one) => one.name === 'mq-reconciler' && one.namespace === 'ns'))
+      .flatMap(({ roleRef }) => api.peek('Role', roleRef.name)?.rules ?? []);
+    if (!rules.some(({ verbs, resourceNames }) => verbs.includes(verb) && resourceNames.includes(name)))
+      throw new KubeError(`mq-reconciler cannot ${verb} ${name}`, 403);
+  };
+  return {
+    get: async (kind, name) => (check('get', name), api.get(kind, name)),
+    save: async (object) => (check('update', object.metadata.name), api.save(object)),
+  };
+}
+
 export class Client {
   logins = [];
   authorities = { bySecret: new Map() };
@@ -41,6 +58,7 @@ export class Client {
     this.api = {
       namespace: api.namespace,
       now: () => api.time,
+      inNamespace: (namespace) => asReconciler(world.neighbour(namespace)),
       get: (kind, name) => api.get(kind, name),
       list: (kind, selection) => api.list(kind, selection),
       listMetadata: (kind, selection) => api.list(kind, selection),

@@ -38,6 +38,7 @@ export class World {
   readonly groups = new Map<string, Group>();
   readonly stores = new Map<string, MessageStore>();
   watcher: Watcher = { electing() {}, failingOver() {}, releasing() {}, losingVolume() {}, damagingLog() {} };
+  private readonly neighbours = new Map<string, Api>();
   /** The controllers' leader, while they have a quorum. */
   leader?: string = undefined;
   electsLeader = true;
@@ -124,9 +125,21 @@ export class World {
 
   /** Applies an object, whether or not its stamp has changed. */
   put(given) {
+    const { namespace = this.api.namespace } = given.metadata;
+    if (namespace !== this.api.namespace) {
+      // An apply leaves alone what others have written.
+      const api = this.neighbour(namespace);
+      return void api.put({ ...api.peek(given.kind, given.metadata.name), ...given });
+    }
     const object = this.admit(given);
     const updateRevision = object.spec?.template?.metadata.annotations[Annotation.template];
     this.api.put(updateRevision ? { ...object, status: { updateRevision } } : object);
+  }
+
+  /** Another namespace, where only objects are stored. */
+  neighbour(namespace: string) {
+    if (!this.neighbours.has(namespace)) this.neighbours.set(namespace, new Api(namespace));
+    return this.neighbours.get(namespace)!;
   }
 
   admit(object) {
