@@ -93,7 +93,7 @@ function duration(ms: number): Code {
 }
 
 function consumerGroupOptions(entry: ConsumerGroupEntry): Props {
-  const { topics, ordered, unordered, broadcast, enabled, maxRetries, retry, destroy } = entry;
+  const { topics, ordered, unordered, broadcast, enabled, maxRetries, retry, attributes, destroy } = entry;
   return {
     topics,
     ordered: unordered ? false : unless(ordered, false),
@@ -103,6 +103,7 @@ function consumerGroupOptions(entry: ConsumerGroupEntry): Props {
     retryPolicy: Array.isArray(retry)
       ? retry.map(duration)
       : retry && { initial: duration(retry.initial), max: duration(retry.max), multiplier: retry.multiplier },
+    attributes,
     removalPolicy: destroy ? 'DESTROY' : undefined,
   };
 }

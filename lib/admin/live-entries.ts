@@ -156,6 +156,7 @@ function topicOf(
 
 function consumerGroupOf(live: GroupConfig): ConsumerGroupEntry {
   const { type, customizedRetryPolicy: list, exponentialRetryPolicy: growth } = live.groupRetryPolicy ?? {};
+  const attributes = Object.entries(live.attributes ?? {});
   const exponential = { initial: 5000, max: 7_200_000, multiplier: 2, ...growth };
   return {
     name: live.groupName,
@@ -167,6 +168,7 @@ function consumerGroupOf(live: GroupConfig): ConsumerGroupEntry {
       type === 'EXPONENTIAL'
         ? { initial: exponential.initial, max: exponential.max, multiplier: exponential.multiplier }
         : list?.next,
+    attributes: attributes.length > 0 ? Object.fromEntries(attributes.sort()) : undefined,
   };
 }
 

@@ -2,7 +2,7 @@
 import * as z from 'zod/mini';
 import { hashOfJson } from './hash';
 
-export const TOPIC_TYPES = ['NORMAL', 'FIFO', 'DELAY', 'TRANSACTION'] as const;
+export const TOPIC_TYPES = ['NORMAL', 'FIFO', 'DELAY', 'TRANSACTION', 'PRIORITY', 'LITE', 'MIXED'] as const;
 export const ACTIONS = ['Pub', 'Sub', 'Create', 'Update', 'Delete', 'Get', 'List', 'All'] as const;
 
 export const Limit = {
@@ -47,6 +47,7 @@ export const ConsumerGroupEntry = z.object({
   maxRetries: z.int(),
   /** Times are in milliseconds. */
   retry: z.optional(z.union([z.array(z.int()), z.object({ initial: z.int(), max: z.int(), multiplier: z.int() })])),
+  attributes: z.optional(z.record(z.string(), z.string())),
   destroy: Flag,
 });
 export type ConsumerGroupEntry = z.infer<typeof ConsumerGroupEntry>;

@@ -14,7 +14,7 @@ const EntryRecord = z.object({
   owner: z.string(),
   /** Whether it is deleted when it is no longer declared. */
   destroy: z.boolean(),
-  /** A topic's declared attributes, or the resources of a user's declared grants. */
+  /** A topic's or a consumer group's declared attributes, or the resources of a user's declared grants. */
   parts: z.array(z.string()),
   /**
    * When a subscription started, in milliseconds since 1970. If the record is lost, its offsets stay, and it gets no

@@ -22,8 +22,8 @@ export const STORE_SETTINGS: ReadonlyMap<string, string> = new Map([
 ]);
 
 /**
- * Broker settings that decide which of its stored messages a broker reads, each with its default as a broker prints it.
- * Some changes of them are harmless; engine/state/strandings.ts says which are not.
+ * Broker settings that decide which of its stored messages a broker reads, and which types of topic it takes. Each has
+ * its default as a broker prints it. Some changes of them are harmless; engine/state/strandings.ts says which are not.
  */
 export const READER_SETTINGS: ReadonlyMap<string, string> = new Map(
   Object.entries({
@@ -33,6 +33,7 @@ export const READER_SETTINGS: ReadonlyMap<string, string> = new Map(
     combineCQUseRocksdbForLmq: 'false',
     enableCompaction: 'true',
     enableLmq: 'false',
+    enableMixedMessageType: 'false',
     enableMultiDispatch: 'false',
     enableRegisterProducer: 'true',
     forceVerifyPropCRC: 'false',

@@ -2,7 +2,7 @@ import * as z from 'zod/mini';
 import { batches } from '../model/collections';
 import { formatProperties } from '../model/properties';
 import { HALF_GROUP, HALF_TOPIC } from '../model/system-entries';
-import { GroupConfig, GROUPS, TopicChange, TopicConfig, TOPICS, withSigns } from './broker-metadata';
+import { GroupChange, GroupConfig, GROUPS, TopicChange, TopicConfig, TOPICS, withSigns } from './broker-metadata';
 import { BrokerTable, Contents, READ_TIMEOUT_MS } from './broker-table';
 import { RequestCode, ResultCode } from './codes';
 import { Caller, Reply } from './connection';
@@ -284,7 +284,7 @@ export class BrokerAdmin {
   }
 
   /** A field that is left out goes back to its default. */
-  async putGroups(groups: readonly GroupConfig[]): Promise<void> {
+  async putGroups(groups: readonly GroupChange[]): Promise<void> {
     for (const batch of batches(groups.map(withSigns), BATCH_SIZE)) {
       try {
         await this.write(RequestCode.upsertGroups, stringifyJson({ groupConfigList: batch }));

@@ -41,6 +41,9 @@ const GroupConfig = z.looseObject({
 });
 export type GroupConfig = z.infer<typeof GroupConfig>;
 
+/** Its attributes are a patch, as a topic's are. */
+export type GroupChange = Pick<GroupConfig, 'groupName' | 'groupRetryPolicy'> & Pick<TopicChange, 'attributes'>;
+
 export const TOPICS = new TableKind({
   what: 'topics',
   code: RequestCode.allTopics,
@@ -57,7 +60,7 @@ export const GROUPS = new TableKind({
 });
 
 /** Attributes are read as `key`, set as `+key` and removed as `-key`. */
-export function withSigns(entry: TopicChange | GroupConfig): object {
+export function withSigns(entry: TopicChange | GroupChange): object {
   if (!entry.attributes) return entry;
   const signed = Object.entries(entry.attributes ?? {}).map(([key, value]) =>
     value === null ? [`-${key}`, ''] : [`+${key}`, value],

@@ -49,7 +49,7 @@ test('every member gets groups, topics and offsets of zero, and opens a minute l
   for (const { store } of cluster.membersOf('mq-2')) {
     expect(addedTopics(store)).toEqual(['orders', 'later', 'only-mq-1']);
     expect(store.topics.get('later')).toMatchObject({ attributes: { 'message.type': 'DELAY' }, futureField: 1 });
-    expect([...store.groups.values()]).toEqual([{ groupName: 'billing', retryMaxTimes: 7 }]);
+    expect([...store.groups.values()]).toEqual([{ groupName: 'billing', retryMaxTimes: 7, attributes: {} }]);
     expect(Object.fromEntries(store.offsets)).toEqual({ 'orders@billing@0': 0n, 'orders@billing@1': 0n });
   }
   expect(cluster.writes.filter((what) => what.endsWith('mq-2-master-0'))).toEqual([

@@ -129,6 +129,7 @@ export class ClusterState extends Construct {
       hasTracing: () => this.hasTracing,
       clientAccess: () => this.clientAccess(),
       brokerGroups: () => new Set([...this.groups.keys()].map(({ name }) => name)),
+      describeGroups: () => this.describeGroups(),
       addShard: (i, data) => {
         const meta = metadata(`${ref.cluster}-entries-${i}`, 'shard');
         const shard = configMap(

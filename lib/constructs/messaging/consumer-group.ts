@@ -6,6 +6,7 @@ import { checkCount } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 import { milliseconds } from '../support/durations';
 import { ICluster } from './entry-set';
+import { checkGroupAttributes } from './group-attributes';
 import { nameOf } from './named';
 import { destroys, RemovalPolicy } from '../support/removal-policy';
 import { checkProps, checkScope } from '../support/props/check-props';
@@ -42,6 +43,8 @@ export interface ConsumerGroupOptions {
    * @default RocketMQ's 18 steps from 1 s to 2 h
    */
   readonly retryPolicy?: readonly Duration[] | ExponentialRetry;
+  /** Attributes under RocketMQ's names, such as 'lite.bind.topic' and 'priority.factor'. @default none */
+  readonly attributes?: Readonly<Record<string, string>>;
   /** What happens to it, its offsets and its dead letters when it is removed from the code. @default 'RETAIN' */
   readonly removalPolicy?: RemovalPolicy;
 }
@@ -76,6 +79,7 @@ export class ConsumerGroup extends Construct {
       enabled: Boolean(props.enabled ?? true),
       maxRetries: checkCount(this, 'maxRetries', props.maxRetries ?? 16, 0, 2 ** 31 - 1),
       retry: props.retryPolicy && this.retry(props.retryPolicy),
+      attributes: checkGroupAttributes(this, props.attributes),
       destroy: destroys(this, props.removalPolicy),
     };
     props.cluster._entries.add('consumerGroups', this, this.name, () => entry);

@@ -1,7 +1,7 @@
 import { Construct, IConstruct } from 'constructs';
 import { ClientAccess } from '../../model/client-info';
 import { ClientSecret, clientSecretId, MOST_CLIENT_SECRETS } from '../../model/client-secrets';
-import { clusterId, ClusterRef, SHARD_KEY } from '../../model/desired-state';
+import { clusterId, ClusterRef, Group, SHARD_KEY } from '../../model/desired-state';
 import {
   Entries,
   ENTRY_KINDS,
@@ -15,6 +15,8 @@ import {
 } from '../../model/entries';
 import { nameProblem } from '../../model/entry-names';
 import { orderCure, orderNotSaid, subscriptionsOf } from '../../model/subscriptions';
+import { Need, needOfConsumerGroup, needOfTopic, unmetNeed } from '../../model/version-needs';
+import { LITE_TOPIC } from './group-attributes';
 import { fail, Registry, show } from '../support/diagnostics';
 import { lazy, ManagedObject } from '../support/managed-object';
 
@@ -38,6 +40,8 @@ export interface EntryHost {
   hasTracing(): boolean;
   /** Absent when the cluster is declared elsewhere. */
   brokerGroups(): ReadonlySet<string> | undefined;
+  /** Absent when the cluster is declared elsewhere. */
+  describeGroups?(): readonly Group[];
   clientAccess(): ClientAccess;
   addShard(index: number, data: Record<string, string>): ManagedObject;
 }
@@ -159,6 +163,7 @@ export class EntrySet {
     const problem = limitProblem(entries);
     if (problem) fail(this.scope, problem);
     this.checkOrderIsSaid(entries);
+    this.checkNeeds(entries);
     const known = this.host.brokerGroups();
     if (!known) return;
     const hasTracing = this.host.hasTracing();
@@ -169,6 +174,25 @@ export class EntrySet {
       if (stranger) fail(construct, `brokerGroups has ${show(stranger)}; choose from ${[...known].join(', ')}`);
       if (trace && !hasTracing)
         fail(construct, "trace is set, and the cluster keeps no traces; set the cluster's tracing");
+    }
+  }
+
+  /** The engine checks the same for an application's chart, which cannot see the brokers. */
+  private checkNeeds({ topics, consumerGroups }: Entries): void {
+    let all: readonly Group[] | undefined;
+    const check = (kind: EntryKind, name: string, need: Need | undefined, holds: (group: Group) => boolean): void => {
+      const unmet = need && unmetNeed(need, (all ??= this.host.describeGroups?.() ?? []).filter(holds));
+      if (unmet) fail(this.declared[kind].get(name)?.construct ?? this.scope, `it ${unmet}`);
+    };
+    for (const topic of topics) {
+      const holds = ({ name, tracing }: Group): boolean => topic.groups?.includes(name) ?? tracing !== 'dedicated';
+      check('topics', topic.name, needOfTopic(topic), holds);
+    }
+    for (const group of consumerGroups) {
+      check('consumerGroups', group.name, needOfConsumerGroup(group), () => true);
+      const bound = this.declared.topics.get(group.attributes?.[LITE_TOPIC] ?? '');
+      if (bound && bound.describe().type !== 'LITE')
+        fail(bound.construct, `consumer group ${group.name} has it as its '${LITE_TOPIC}'; give it type: 'LITE'`);
     }
   }
 

@@ -13,7 +13,11 @@ export type TopicType = (typeof TOPIC_TYPES)[number];
 export type TopicPermission = 'READ_WRITE' | 'READ' | 'WRITE' | 'NONE';
 
 export interface TopicOptions {
-  /** @default 'NORMAL' */
+  /**
+   * A 'PRIORITY' topic has one priority for each queue. 'LITE' needs `enableLmq` and `enableMultiDispatch` in the brokers'
+   * config, and 'MIXED' needs `enableMixedMessageType`.
+   * @default 'NORMAL'
+   */
   readonly type?: TopicType;
   /** Queues on each broker group that holds the topic, from 1 to 1024. @default 8 */
   readonly queues?: number;
@@ -52,6 +56,7 @@ const PERMISSIONS: Readonly<Record<TopicPermission, number>> = { READ_WRITE: 6, 
 const ATTRIBUTES: ReadonlyMap<string, readonly [RegExp, string]> = new Map([
   ['queue.type', [/^(SimpleCQ|BatchCQ)$/, "'SimpleCQ' or 'BatchCQ'"]],
   ['cleanup.policy', [/^(DELETE|COMPACTION)$/, "'DELETE' or 'COMPACTION'"]],
+  ['lite.topic.expiration', [/^(-1|[1-3]?\d{1,4}|4[0-2]\d{3}|43[01]\d\d|43200)$/, "minutes up to '43200', or '-1'"]],
   ['reserve.time', [/^(-1|0|[1-9]\d{0,17})$/, 'a whole number, as a string']],
 ]);
 

@@ -3,7 +3,17 @@ import { separateClosed } from '../../engine/state/closed-topics';
 import { BrokerMetadata } from '../../engine/state/observed';
 import { Account } from '../../remoting/account-admin';
 import { QueueOffset } from '../../remoting/broker-admin';
-import { GroupConfig, TopicChange, TopicConfig } from '../../remoting/broker-metadata';
+import { GroupChange, GroupConfig, TopicChange, TopicConfig } from '../../remoting/broker-metadata';
+
+type Attributes = Readonly<Record<string, string>>;
+
+function patched<T extends TopicChange | GroupChange>(
+  old: { readonly attributes?: Attributes } | undefined,
+  change: T,
+): Omit<T, 'attributes'> & { attributes: Attributes } {
+  const all = Object.entries({ ...old?.attributes, ...change.attributes });
+  return { ...change, attributes: Object.fromEntries(all.filter((one): one is [string, string] => one[1] !== null)) };
+}
 
 /** What one broker group keeps. Its members are in sync, so they share it. */
 export class Store {
@@ -39,16 +49,12 @@ export class Store {
   }
 
   putTopics(changes: readonly TopicChange[]): void {
-    for (const change of changes) {
-      const patched = { ...this.topics.get(change.topicName)?.attributes, ...change.attributes };
-      const kept = Object.entries(patched).filter((entry): entry is [string, string] => entry[1] !== null);
-      this.topics.set(change.topicName, { ...change, attributes: Object.fromEntries(kept) });
-    }
+    for (const change of changes) this.topics.set(change.topicName, patched(this.topics.get(change.topicName), change));
     this.copy = undefined;
   }
 
-  putGroups(groups: readonly GroupConfig[]): void {
-    for (const group of groups) this.groups.set(group.groupName, group);
+  putGroups(groups: readonly GroupChange[]): void {
+    for (const group of groups) this.groups.set(group.groupName, patched(this.groups.get(group.groupName), group));
     this.copy = undefined;
   }
 

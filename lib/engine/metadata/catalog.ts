@@ -48,7 +48,7 @@ export const needsNoRecord = ({ owner, destroy, parts }: EntryRecord): boolean =
 export function entryRecordFor(owner: string, entry: EntryKinds[EntryKind], unseen?: string[]): EntryRecord {
   if ('grants' in entry)
     return { owner, destroy: true, parts: withImplied(entry.grants).map(({ resource }) => resource), unseen };
-  const parts = 'type' in entry ? Object.keys(entry.attributes ?? {}) : [];
+  const parts = Object.keys(entry.attributes ?? {});
   return { owner, destroy: entry.destroy ?? false, parts, unseen };
 }
 

@@ -1,7 +1,10 @@
 import { ConsumerGroupEntry, deadLetterTopic, retryTopic } from '../../model/entries';
-import { GroupConfig, TopicChange } from '../../remoting/broker-metadata';
+import { needOfConsumerGroup } from '../../model/version-needs';
+import { GroupChange, GroupConfig, TopicChange } from '../../remoting/broker-metadata';
 import { Catalog } from './catalog';
 import { MetadataContext } from './context';
+import { Declared } from './declared';
+import { meetNeed } from './needs';
 import { Member } from '../state/group-view';
 import { lossesOfConsumerGroup } from './entry-risks';
 import { describeChanges } from './findings';
@@ -34,6 +37,9 @@ function policyText(policy: GroupConfig['groupRetryPolicy']): string {
 
 /** Finds what differs between the declared consumer groups and each broker's. Every broker has every group. */
 export function planConsumerGroups({ catalog, subscriptions, groups, findings, writes }: MetadataContext): void {
+  const mustWait = new Set<string>();
+  for (const declared of catalog.consumerGroups.values())
+    if (!meetNeed(needOfConsumerGroup(declared.entry), declared, groups, findings)) mustWait.add(declared.name);
   for (const group of groups) {
     if (group.notStarted > 0)
       for (const declared of catalog.consumerGroups.values())
@@ -41,7 +47,7 @@ export function planConsumerGroups({ catalog, subscriptions, groups, findings, w
     for (const holder of group.holders) {
       for (const { name, config, topics, changes } of differencesOn(holder, takesBusinessTopics(group), catalog)) {
         const declared = catalog.consumerGroups.get(name);
-        if (!declared) continue;
+        if (!declared || mustWait.has(name)) continue;
         const live = holder.metadata.groups.get(name);
         const exists = live !== undefined;
         if (live && !findings.differs(declared))
@@ -59,7 +65,7 @@ export function planConsumerGroups({ catalog, subscriptions, groups, findings, w
 
 interface Difference {
   readonly name: string;
-  readonly config: GroupConfig;
+  readonly config: GroupChange;
   /** What differs in the consumer group's settings, in words. */
   readonly changes: string;
   readonly topics: readonly TopicChange[];
@@ -76,23 +82,25 @@ function differencesOn({ metadata }: Member, needsTopics: boolean, catalog: Cata
   const known = rightByTable.get(metadata.topics);
   if (known?.version === version && known.groups === metadata.groups) return [];
   const differences = [...catalog.consumerGroups.values()].flatMap(
-    ({ entry }) => differenceOf(entry, metadata, needsTopics) ?? [],
+    (declared) => differenceOf(declared, metadata, needsTopics) ?? [],
   );
   if (differences.length === 0) rightByTable.set(metadata.topics, { version, groups: metadata.groups });
   return differences;
 }
 
 function differenceOf(
-  entry: ConsumerGroupEntry,
+  { entry, dropped }: Declared<'consumerGroups'>,
   metadata: BrokerMetadata,
   needsTopics: boolean,
 ): Difference | undefined {
   const { name } = entry;
   const live = metadata.groups.get(name);
   const groupRetryPolicy = retryPolicy(entry);
+  const attributes = attributePatch(entry, dropped, live);
   const changes = describeChanges([
     ...FIELDS.map(([prop, field]) => [prop, live?.[field], entry[prop]] as const),
     ['retryPolicy', policyText(live?.groupRetryPolicy), policyText(groupRetryPolicy)],
+    ...Object.entries(attributes).map(([key, to]) => [key, live?.attributes?.[key] ?? 'unset', to ?? 'unset'] as const),
   ]);
   // The engine makes the retry and dead-letter topics, since a broker makes them only on first use, and nobody can
   // subscribe to one before that.
@@ -103,5 +111,15 @@ function differenceOf(
   });
   if (!changes && topics.length === 0) return undefined;
   const fields = Object.fromEntries(FIELDS.map(([prop, field]) => [field, entry[prop]]));
-  return { name, changes, topics, config: { ...live, ...fields, groupName: name, groupRetryPolicy, attributes: {} } };
+  return { name, changes, topics, config: { ...live, ...fields, groupName: name, groupRetryPolicy, attributes } };
+}
+
+/** An attribute that was set by hand stays. One that the chart no longer declares is removed. */
+function attributePatch(
+  { attributes = {} }: ConsumerGroupEntry,
+  dropped: readonly string[],
+  live: GroupConfig | undefined,
+): Record<string, string | null> {
+  const wanted = [...Object.entries(attributes), ...dropped.map((key) => [key, null] as const)];
+  return Object.fromEntries(wanted.filter(([key, value]) => (live?.attributes?.[key] ?? null) !== value));
 }

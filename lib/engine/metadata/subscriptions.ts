@@ -46,6 +46,8 @@ export function subscriptionsIn(view: ClusterView, catalog: Catalog, findings: F
     undeclaredRecords(catalog).map((key) => [key, undefined]),
   );
   for (const one of catalog.subscriptions) {
+    // Consumers of a Lite topic never move an offset on its own queues, so one there would count as lag for ever.
+    if (typeIn(one.topic, masters, catalog) === 'LITE') continue;
     const key = subscriptionRecordKey(one);
     const since = catalog.records.get(key)?.since;
     const isUsable = checkOrder(one, masters, catalog, findings);
@@ -89,6 +91,13 @@ function isNew(
   return entry !== undefined && entry.type !== 'FIFO' && !entry.groups?.every((name) => silent.includes(name));
 }
 
+function typeIn(topic: string, masters: readonly Member[], catalog: Catalog): string | undefined {
+  const declared = catalog.topics.get(topic)?.entry.type;
+  if (declared) return declared;
+  const config = masters.find(({ metadata }) => metadata.topics.has(topic))?.metadata.topics.get(topic);
+  return config && typeOf(config);
+}
+
 export const groupOn = (masters: readonly Member[], group: string): GroupConfig | undefined =>
   masters.find(({ metadata }) => metadata.groups.has(group))?.metadata.groups.get(group);
 
@@ -102,11 +111,7 @@ function checkOrder(
   catalog: Catalog,
   findings: Findings,
 ): boolean {
-  const live = (): string | undefined => {
-    const config = masters.find(({ metadata }) => metadata.topics.has(topic))?.metadata.topics.get(topic);
-    return config && typeOf(config);
-  };
-  if ((catalog.topics.get(topic)?.entry.type ?? live()) !== 'FIFO') return true;
+  if (typeIn(topic, masters, catalog) !== 'FIFO') return true;
   const declared = catalog.consumerGroups.get(group);
   const config = groupOn(masters, group);
   if (declared ? declared.entry.ordered || declared.entry.unordered : config?.consumeMessageOrderly) return true;

@@ -3,6 +3,7 @@ import { TopicEntry } from '../../model/entries';
 import { hashOf } from '../../model/hash';
 import { isSystemGroup } from '../../model/system-entries';
 import { count } from '../../model/text';
+import { needOfTopic } from '../../model/version-needs';
 import { QueueOffset } from '../../remoting/broker-admin';
 import { TopicChange, TopicConfig } from '../../remoting/broker-metadata';
 import { keyFor } from '../plan/keys';
@@ -18,6 +19,7 @@ import { MetadataContext } from './context';
 import { shapeOfCopy } from './dropped-queues';
 import { lossesOfTopic } from './entry-risks';
 import { describeChanges } from './findings';
+import { meetNeed } from './needs';
 import { TopicCopy, FIXED_ATTRIBUTES, mayChange, Shape } from './topic-safety';
 
 type Topic = Declared<'topics'>;
@@ -93,7 +95,8 @@ function planTopic(topic: Topic, context: MetadataContext): void {
     copies.some(({ group }) => isSource(group)) || groups.some((group) => isSource(group) && !group.master);
   if (isMoving || isRejected(topic, context)) return;
   const placed = placementOf(topic, copies, isSource, context);
-  if (!placed || !mayChange(topic, copies, placed, context)) return;
+  if (!placed || !meetNeed(needOfTopic(topic.entry), topic, placed, findings)) return;
+  if (!mayChange(topic, copies, placed, context)) return;
 
   noteLosses(topic, copies, placed, context);
   const shapes = new Map<GroupState, Shape | undefined>(placed.map((group) => [group, topic.entry]));

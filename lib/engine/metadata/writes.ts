@@ -1,6 +1,6 @@
 import { OWN } from '../../model/records';
 import { QueueOffset } from '../../remoting/broker-admin';
-import { GroupConfig, TopicChange } from '../../remoting/broker-metadata';
+import { GroupChange, TopicChange } from '../../remoting/broker-metadata';
 import { Action } from '../plan/actions';
 import { Task } from '../plan/plan';
 import { Gate } from '../safety/gate';
@@ -8,7 +8,7 @@ import { GroupState } from '../state/broker-groups';
 
 /** What is to be written to one broker. */
 export class BrokerWrites {
-  readonly groups: GroupConfig[] = [];
+  readonly groups: GroupChange[] = [];
   /** These are set before the topics are written, and so before anything can be sent to their new queues. */
   readonly offsets: QueueOffset[] = [];
   readonly topics: TopicChange[] = [];

@@ -5,7 +5,7 @@ import { GroupMemory, MemberMemory, Memory, Restore, SyncEpoch, TransferMemory }
 import { EntryRecord } from '../../model/records';
 import { AclEntry, UserInfo } from '../../remoting/account-admin';
 import { QueueOffset } from '../../remoting/broker-admin';
-import { GroupConfig, TopicChange } from '../../remoting/broker-metadata';
+import { GroupChange, TopicChange } from '../../remoting/broker-metadata';
 
 export type AccountEdit =
   | { readonly type: 'deleteUser'; readonly username: string }
@@ -113,7 +113,7 @@ export type Action =
   | { readonly type: 'register'; readonly pod: string }
   | { readonly type: 'configure'; readonly pod: string; readonly settings: Readonly<Record<string, string>> }
   | { readonly type: 'putTopics'; readonly pod: string; readonly topics: readonly TopicChange[] }
-  | { readonly type: 'putGroups'; readonly pod: string; readonly groups: readonly GroupConfig[] }
+  | { readonly type: 'putGroups'; readonly pod: string; readonly groups: readonly GroupChange[] }
   | { readonly type: 'setOffsets'; readonly pod: string; readonly offsets: readonly QueueOffset[] }
   /** Like `setOffsets`, but an offset that a consumer has stored meanwhile stays. */
   | { readonly type: 'addOffsets'; readonly pod: string; readonly offsets: readonly QueueOffset[] }

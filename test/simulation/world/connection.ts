@@ -169,7 +169,11 @@ export class Connection {
   }
 
   putGroups(groups) {
-    return this.write('put consumer groups', () => this.store.putGroups(groups));
+    return this.write('put consumer groups', () =>
+      this.store.putGroups(
+        groups.map((group) => this.withPatchedAttributes(group, this.store.groups.get(group.groupName))),
+      ),
+    );
   }
 
   deleteTopic(name: string) {
@@ -217,9 +221,9 @@ export class Connection {
     return this.write(`revoke ${name}`, () => this.editAcl(name, entry, []));
   }
 
-  private withPatchedAttributes(topic) {
-    const patched = Object.entries({ ...this.store.topics.get(topic.topicName)?.attributes, ...topic.attributes });
-    return { ...topic, attributes: Object.fromEntries(patched.filter(([, value]) => value !== null)) };
+  private withPatchedAttributes(entry, old = this.store.topics.get(entry.topicName)) {
+    const patched = Object.entries({ ...old?.attributes, ...entry.attributes });
+    return { ...entry, attributes: Object.fromEntries(patched.filter(([, value]) => value !== null)) };
   }
 
   private editAcl(name: string, { resource }, added) {

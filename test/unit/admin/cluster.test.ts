@@ -108,7 +108,7 @@ describe('export', () => {
     first.putTopics([topicConfig('__proto__', { writeQueueNums: 1, perm: 4 })]);
     first.putTopics([topicConfig('uneven')]);
     second.putTopics([topicConfig('uneven', { readQueueNums: 4, writeQueueNums: 4 })]);
-    first.putTopics([topicConfig('mixed', { attributes: { 'message.type': 'MIXED' } })]);
+    first.putTopics([topicConfig('untyped', { attributes: { 'message.type': 'UNSPECIFIED' } })]);
     first.putGroups([
       {
         groupName: 'manual',
