@@ -20,6 +20,7 @@ export type { ConsumerGroupOptions, ConsumerGroupProps, ExponentialRetry } from 
 export { ControllerQuorum } from './constructs/servers/controller-quorum';
 export type { ControllerOptions, ControllerQuorumProps } from './constructs/servers/controller-quorum';
 export type { ICluster } from './constructs/messaging/entry-set';
+export type { ExtraClaim } from './constructs/pods/extra-claims';
 export type { JvmProps } from './constructs/pods/jvm';
 export { KEEP_ANNOTATIONS } from './constructs/support/marks';
 export { NameServiceCluster } from './constructs/servers/name-service-cluster';

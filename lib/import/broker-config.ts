@@ -10,6 +10,7 @@ import { ImportContext } from './context';
 import { objectionTo } from './draft';
 import { Field } from './field';
 import { Resource } from './inventory';
+import { dropStorePaths } from './store-paths';
 
 const FILE = 'broker-common.conf';
 const UNITS = { s: 'seconds', m: 'minutes', h: 'hours', d: 'days' } as const;
@@ -60,7 +61,10 @@ export function configOf(broker: Resource, shape: GroupShape, context: ImportCon
   };
   const [role, allAck] = [take('brokerRole'), take('allAckInSyncStateSet')];
   const isSync = role === 'SYNC_MASTER' || allAck?.toLowerCase() === 'true';
-  const hasLogins = [take('aclEnable'), take('authenticationEnabled')].some((text) => text?.toLowerCase() === 'true');
+  if (file) dropStorePaths(settings, file);
+  const hasLogins = ['aclEnable', 'authenticationEnabled', 'authorizationEnabled']
+    .map(take)
+    .some((text) => text?.toLowerCase() === 'true');
   const tracing = take('traceTopicEnable') === 'true' || undefined;
   const delayLevels = levelsOf(settings.get('messageDelayLevel'));
   if (delayLevels) take('messageDelayLevel');

@@ -35,13 +35,20 @@ export function environmentOf(
       if (!source)
         item.drop(`${name} comes from an object that is not among the files; add its ConfigMap, or set jvm yourself`);
       const text = source?.text()?.trim() ?? '';
-      flags.push(...(/^Xm/.test(name) && text ? [`-${name}${text}`] : text.split(/\s+/).filter(Boolean)));
+      flags.push(...(/^Xm/.test(name) && text ? [`-${name}${text}`] : flagsIn(text)));
       origin = item;
       item.ignore();
     }
   }
   return { jvm: origin && jvmOf(origin, flags, resources, kind === 'Broker' ? 4096 : 1024), env: unlessEmpty(env) };
 }
+
+/** In a shell's variable a long flag may stand apart from its value, as in `--add-opens java.base/java.net=ALL-UNNAMED`. */
+const flagsIn = (text: string): string[] =>
+  text
+    .replace(/(?<=^|\s)(--[\w-]+)\s+(?=[^\s-])/g, '$1=')
+    .split(/\s+/)
+    .filter(Boolean);
 
 function jvmOf(
   origin: Field,
@@ -60,11 +67,11 @@ function jvmOf(
   const kept = { flags: unlessEmpty(others.filter((flag) => !spare.includes(flag))) };
   const jvm = { heap: sizeIn(HEAP), directMemory: sizeIn(DIRECT), ...kept };
   const objection = objectionTo((scope) => {
-    const { memory } = resolveResources(scope, evaluate(resources) as ContainerResources | undefined, {
+    const resolved = resolveResources(scope, evaluate(resources) as ContainerResources | undefined, {
       cpuRequest: '0',
       memoryMiB,
     });
-    resolveJvm(scope, evaluate(jvm) as JvmProps, memory);
+    resolveJvm(scope, evaluate(jvm) as JvmProps, resolved);
   });
   if (objection) origin.warn(`loses its sizes, and the JVM is sized from the container: ${objection}`);
   return unlessEmpty(objection ? kept : jvm);

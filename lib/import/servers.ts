@@ -72,6 +72,8 @@ function networkOf(spec: Field): Props {
   const dnsPolicy = field.text();
   if (hostNetwork && dnsPolicy === 'ClusterFirst')
     return { hostNetwork, dnsPolicy: field.drop("with hostNetwork it could not resolve pods' names") };
+  if (dnsPolicy === 'None')
+    return { hostNetwork, dnsPolicy: field.drop('it needs a dnsConfig, which the operator lacks') };
   return {
     hostNetwork,
     dnsPolicy: dnsPolicy === (hostNetwork ? 'ClusterFirstWithHostNet' : 'ClusterFirst') ? undefined : dnsPolicy,

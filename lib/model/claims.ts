@@ -4,6 +4,11 @@ import { Manifest } from './manifest';
 
 export type DeclaredClaim = NonNullable<Workload['claim']>;
 
+export const claimsOf = ({ claim, extraClaims = [] }: Workload): DeclaredClaim[] => [
+  ...(claim ? [claim] : []),
+  ...extraClaims,
+];
+
 interface ClaimSpec {
   readonly storageClassName?: string;
   readonly volumeAttributesClassName?: string;

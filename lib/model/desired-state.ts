@@ -10,6 +10,14 @@ export const DESIRED_FORMAT = 1;
 
 const Strings = z.record(z.string(), z.string());
 
+const Claim = z.object({
+  name: z.string(),
+  size: z.string(),
+  storageClass: z.optional(z.string()),
+  /** The other fields of its spec that Kubernetes cannot change. */
+  immutable: z.optional(z.record(z.string(), z.unknown())),
+});
+
 /** One StatefulSet, with what its pods should be running. */
 const Workload = z.object({
   name: z.string(),
@@ -23,15 +31,8 @@ const Workload = z.object({
   /** Absent if its pods may run anywhere. */
   scheduling: z.optional(Scheduling),
   /** A broker's own claim. */
-  claim: z.optional(
-    z.object({
-      name: z.string(),
-      size: z.string(),
-      storageClass: z.optional(z.string()),
-      /** The other fields of its spec that Kubernetes cannot change. */
-      immutable: z.optional(z.record(z.string(), z.unknown())),
-    }),
-  ),
+  claim: z.optional(Claim),
+  extraClaims: z.optional(z.array(Claim)),
 });
 export type Workload = z.infer<typeof Workload>;
 

@@ -62,6 +62,11 @@ const KNOWN_FAULTS: readonly { readonly versions: readonly string[]; readonly fa
   },
   { versions: REWRITE_AT_SYNC, fault: 'replicas delete and rewrite every topic at each sync' },
   { versions: PROXY_KEEPS_CERTIFICATE, fault: 'the proxy reads its certificate only at start' },
+  {
+    versions: ['5.3.0', '5.3.1', '5.3.2', '5.3.3'],
+    fault: 'on arm64 a broker does not start with auth, since its RocksDB has no library for that',
+  },
+  { versions: ['5.4.0'], fault: 'users report that on arm64 a broker does not start' },
   { versions: ['5.4.0'], fault: 'the proxy does not start with a metrics exporter configured' },
   { versions: ['5.4.0'], fault: "replicas can fail to read the master's consumer offsets during an upgrade to 5.5.0" },
 ];

@@ -99,6 +99,7 @@ describe('defaults', () => {
       '-Xms1024m',
       '-Xmx1024m',
       '-XX:MaxDirectMemorySize=512m',
+      '-XX:ActiveProcessorCount=4',
       '-XX:+UseG1GC',
     ]);
     expect(flags({ request: Size.gibibytes(8) })).toContain('-Xmx4096m');
@@ -113,7 +114,7 @@ describe('defaults', () => {
       '-XX:MaxDirectMemorySize=832m',
     );
     expect(threads(sized(4096, { config: { pullMessageThreadPoolNums: 200 } }))).toBe('200');
-    expect(warnings).toEqual([expect.stringContaining('has 1024 MiB of direct memory, and may need 1446 MiB')]);
+    expect(warnings).toEqual([expect.stringContaining('has 1024 MiB of direct memory, and may need 1104 MiB')]);
   });
 
   test('a lone member has no disruption budget, and any other lets one go', () => {

@@ -60,7 +60,7 @@ test('auth and delay levels reach every broker, with no password in any manifest
     strategy: 'STATEFUL',
     authenticationWhitelist: [34, 105],
     userCache: { expireAfter: Duration.minutes(1) },
-    migrateFromV1: true,
+    migrateFromV1: { name: 'old-accounts' },
   } as const;
   const objects = synth({ auth, delayLevels: [Duration.seconds(1), Duration.hours(1)], reconciler: false });
   expect(parseProperties(find(objects, 'ConfigMap', 'mq-1').data['server.conf'])).toMatchObject({

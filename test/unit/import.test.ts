@@ -376,3 +376,18 @@ describe('a store of an early operator', () => {
     expect(warnings.join()).toMatch(message);
   });
 });
+
+test.each([
+  ['storePathRootDir=/root/store/bus', /move it from 'store\/<member>\/bus' to 'store\/<member>'/],
+  ['storePathRootDir=/root/store/a\nstorePathCommitLog=/root/store/a/commitlog', /has storePathRootDir at/],
+  ['storePathCommitLog=/mnt/log', /copy it out of each old pod .* to 'store\/<member>\/commitlog'/],
+  ['storePathRootDir=/root/store/\nstorePathCommitLog=/root/store/commitlog', undefined],
+])('a store at %j is named with what to move, unless it is in its usual place', (text, message) => {
+  const { warnings } = convert([
+    { apiVersion: 'v1', kind: 'ConfigMap', metadata: { name: 'c' }, data: { 'broker-common.conf': text } },
+    broker({ volumes: [{ name: 'c', configMap: { name: 'c' } }] }),
+  ]);
+  expect(warnings.filter((line) => line.includes('storePath'))).toEqual(
+    message ? [expect.stringMatching(message)] : [],
+  );
+});

@@ -5,7 +5,10 @@ import { captureWarnings, find, parseProperties, podSpecOf, synth } from './supp
 const warnings = captureWarnings();
 const broker = (config, more = {}): RocketMQClusterProps => ({ brokers: { size: 1, config, ...more } });
 const confOf = (objects, name: string) => parseProperties(find(objects, 'ConfigMap', name).data['server.conf']);
-const TIERED = { messageStorePlugIn: 'org.apache.rocketmq.tieredstore.TieredMessageStore' };
+const TIERED = {
+  messageStorePlugIn: 'org.apache.rocketmq.tieredstore.TieredMessageStore',
+  tieredBackendServiceProvider: 'com.example.ObjectStore',
+};
 const LARGE = { resources: { limits: { memory: '32Gi' } } };
 const SECRET = { name: 's3', key: 'secret' };
 

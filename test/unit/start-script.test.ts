@@ -89,6 +89,38 @@ test('a broker starts read-only until the engine has opened its group', () => {
   expect(start().config.brokerPermission).toBe('6');
 });
 
+test('it starts with the settings that the engine keeps, whatever is declared', () => {
+  write('server/server.conf', 'timerWheelEnable=false\n');
+  write('engine/mq-0.kept', 'timerWheelEnable=true\nfileReservedTime=96\n');
+  expect(start().config).toMatchObject({ timerWheelEnable: 'true', fileReservedTime: '96' });
+});
+
+test("older jars do not open a store, whatever the chart's version says", () => {
+  write('lib/rocketmq-broker-5.3.3.jar', '');
+  write('store/cdk8s-rocketmq.properties', 'name=mq-0\nmode=STATIC\nversion=5.5.0\njars=5.5.0\n');
+  expect(start().stderr).toContain('was written by RocketMQ 5.5.0, and this is 5.3.3');
+  // An earlier release noted only the chart's word, which need not have been true of that image either.
+  write('store/cdk8s-rocketmq.properties', 'name=mq-0\nmode=STATIC\nversion=5.5.0\n');
+  expect(start().status).toBe(0);
+});
+
+test('the first start with LMQ takes the offsets along, and no later one does', () => {
+  const offsets = () => readFileSync(join(dir, 'store/config/lmqConsumerOffset.json'), 'utf8');
+  write('server/server.conf', 'enableLmq=true\n');
+  write('store/config/consumerOffset.json', 'before');
+  start();
+  expect(offsets()).toBe('before');
+  write('store/config/lmqConsumerOffset.json', 'since');
+  start();
+  expect(offsets()).toBe('since');
+});
+
+test.each([undefined, '', 'server', 'none'])('it names a ROCKETMQ_HOME of %j that has no RocketMQ', (home) => {
+  write('server/lib/other.txt', '');
+  const { stderr } = start({ ROCKETMQ_HOME: home && join(dir, home) });
+  expect(stderr).toMatch(/^cannot start: ROCKETMQ_HOME is '.*'; use an image that has RocketMQ there\n$/);
+});
+
 test('after a container restart, a pushed value wins over an engine file that is older', () => {
   write('engine/mq-0.permission', '6');
   utimesSync(join(dir, 'engine'), 1, 1);

@@ -1,6 +1,7 @@
 . "${BASH_SOURCE[0]%/*}/common.sh"
 ENGINE=${FILES%/*}/engine
 AUTH=${FILES%/*}/auth
+OLD_ACCOUNTS=${FILES%/*}/old-accounts
 KEY_FILE=$CONF.key
 MARKER=$STORE/cdk8s-rocketmq.properties
 HOST=${BROKER_HOST:-$POD_IP}
@@ -129,6 +130,7 @@ name_inner_user() {
 }
 
 start() {
+  check_image
   adopt_copy
   prepare_store
   check_layout
@@ -161,6 +163,8 @@ start() {
   } >"$CONF.new"
   mv "$CONF.new" "$CONF"
   carry_offsets
+  # RocketMQ takes the path of ACL 1.0's accounts as relative to its own directory.
+  [[ ! -d $OLD_ACCOUNTS ]] || set -- "-Drocketmq.acl.plain.file=$(realpath -s --relative-to="$ROCKETMQ_HOME" "$OLD_ACCOUNTS")/plain_acl.yml" "$@"
   run_java broker.BrokerStartup -Drocketmq.client.keyFile="$KEY_FILE" "$@"
 }
 

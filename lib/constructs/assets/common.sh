@@ -104,7 +104,8 @@ responds() {
 }
 
 check_image() {
-  [[ -d ${ROCKETMQ_HOME:-}/lib ]] || die "ROCKETMQ_HOME is '${ROCKETMQ_HOME:-}'; use an image that has RocketMQ there"
+  compgen -G "${ROCKETMQ_HOME:-/nowhere}/lib/rocketmq*.jar" >/dev/null ||
+    die "ROCKETMQ_HOME is '${ROCKETMQ_HOME:-}'; use an image that has RocketMQ there"
   [[ ${TLS_MODE:-} != enforcing ]] || command -v openssl >/dev/null ||
     die "probes need openssl when TLS is enforced; use an image that has it, as apache/rocketmq does"
 }
@@ -142,14 +143,17 @@ run_java() {
   check_image
   [[ -z ${TLS_LINK:-} ]] || link_certificate
   # Java 9 and later read this variable. Java 8 would refuse the flags, and needs none of them.
-  local package
+  local package flag flags=()
   for package in java.lang java.nio java.util jdk.internal.ref sun.nio.ch; do
     export JDK_JAVA_OPTIONS="${JDK_JAVA_OPTIONS:-} --add-opens=java.base/$package=ALL-UNNAMED"
+  done
+  for flag in "${@:2}"; do
+    if [[ $flag == --* ]]; then JDK_JAVA_OPTIONS+=" \"$flag\""; else flags+=("$flag"); fi
   done
   # The JVM's own security file keeps a failed lookup for 10 s, and outranks the system property for that.
   echo networkaddress.cache.negative.ttl=1 >"$CONF.security"
   exec java -XX:+ExitOnOutOfMemoryError -XX:-OmitStackTraceInFastThrow -Dfile.encoding=UTF-8 \
     -Dsun.net.inetaddr.ttl=5 -Djava.security.properties="$CONF.security" \
     -Duser.home="${TMPDIR:-/tmp}" -Drmq.logback.configurationFile="$FILES/logback.xml" \
-    "${@:2}" -cp "${OWN_CLASSES:+$OWN_CLASSES:}$ROCKETMQ_HOME/conf:$ROCKETMQ_HOME/lib/*" "org.apache.rocketmq.$1" "${CONF_OPTION:--c}" "$CONF"
+    ${flags[@]+"${flags[@]}"} -cp "${OWN_CLASSES:+$OWN_CLASSES:}$ROCKETMQ_HOME/conf:$ROCKETMQ_HOME/lib/*" "org.apache.rocketmq.$1" "${CONF_OPTION:--c}" "$CONF"
 }

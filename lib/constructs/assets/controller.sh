@@ -20,6 +20,7 @@ await_turn() {
 }
 
 start() {
+  check_image
   prepare_store
   [[ -s $STORE/quorum-size ]] || await_turn
   local peers size

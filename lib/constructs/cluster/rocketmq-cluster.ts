@@ -216,9 +216,11 @@ function traceGroupOf(scope: Construct, others: BrokerGroupProps, own: BrokerOpt
   );
 }
 
-/** The proxy takes messages as large as the brokers do, unless its own config says otherwise. */
+/** The proxy takes messages as large, and delays as long, as the brokers are told to, unless its own config says otherwise. */
 function proxyConfigOf(scope: Construct, proxy: ProxyOptions, brokers: BrokerOptions): ProxyConfig {
-  const config = { maxMessageSize: brokers.config?.maxMessageSize, ...proxy.config };
+  const { maxMessageSize, timerMaxDelaySec } = brokers.config ?? {};
+  const maxDelayTimeMills = timerMaxDelaySec === undefined ? undefined : 1000 * timerMaxDelaySec;
+  const config = { maxMessageSize, maxDelayTimeMills, ...proxy.config };
   warnOfProxyLimits(scope, config, brokers.config);
   return config;
 }

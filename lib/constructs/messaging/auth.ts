@@ -47,8 +47,12 @@ export interface AuthOptions {
   readonly aclCache?: RefreshingCacheOptions;
   /** For the 'STATEFUL' strategy. @default RocketMQ's defaults */
   readonly decisionCache?: CacheOptions;
-  /** Imports ACL 1.0 accounts at start, from the `conf/plain_acl.yml` that you mount. @default false */
-  readonly migrateFromV1?: boolean;
+  /**
+   * Imports ACL 1.0 accounts at start, from a Secret whose key is 'plain_acl.yml' unless you name another. With `true`
+   * you mount the file yourself, at `$ROCKETMQ_HOME/conf/plain_acl.yml`.
+   * @default false
+   */
+  readonly migrateFromV1?: SecretKey | boolean;
 }
 
 const PACKAGE = 'org.apache.rocketmq';
@@ -64,7 +68,7 @@ export function authSettings(scope: IConstruct, auth: AuthOptions, server: 'brok
   const settings: Record<string, string | number | boolean | undefined> = {
     authenticationEnabled: enforces,
     authorizationEnabled: enforces && (auth.authorization ?? true),
-    migrateAuthFromV1Enabled: server === 'broker' ? auth.migrateFromV1 : undefined,
+    migrateAuthFromV1Enabled: server === 'broker' ? auth.migrateFromV1 && true : undefined,
   };
   const cache = (
     prefix: string,

@@ -12,7 +12,7 @@ import { grantsOf, mergeGrants, Policy } from './policies';
 import { checkProps, checkScope } from '../support/props/check-props';
 
 export interface UserOptions {
-  /** A Super user may do anything, whatever its policies. @default 'Normal' */
+  /** A Super user may do anything from anywhere, so it takes no `sourceIps` and no 'Deny'. @default 'Normal' */
   readonly type?: 'Super' | 'Normal';
   /** @default true */
   readonly enabled?: boolean;
@@ -45,6 +45,7 @@ export class User extends Construct {
   private readonly grants: Grant[] = [];
   /** They count only if the cluster keeps traces, which a group that is declared later may decide. */
   private readonly traceGrants: Grant[] = [];
+  private readonly isSuper: boolean;
   private traceTopic?: string;
   private readonly topicsByGroup = new Map<string, Set<string>>();
 
@@ -56,8 +57,8 @@ export class User extends Construct {
     if (!host.hasAuth)
       fail(this, `cluster ${host.ref.cluster} has no auth, so users and grants would do nothing; set auth on it`);
     const type = checkChoice(this, 'type', props.type ?? 'Normal', ['Super', 'Normal']);
-    if (type === 'Super' && host.owner)
-      fail(this, "type is 'Super'; only the cluster's own chart can declare such a user");
+    this.isSuper = type === 'Super';
+    if (this.isSuper && host.owner) fail(this, "type is 'Super'; only the cluster's own chart can declare such a user");
     const password = passwordSource(
       this,
       'passwordSecret',
@@ -127,6 +128,12 @@ export class User extends Construct {
 
   private add(list: Grant[], policy: Policy): void {
     const grants = grantsOf(this, policy);
+    if (this.isSuper && grants.some(({ sourceIps, decision }) => sourceIps.length > 0 || decision === 'Deny'))
+      fail(
+        this,
+        "type is 'Super', and RocketMQ reads no policy of such a user, so sourceIps and 'Deny' would limit nothing; " +
+          "make it 'Normal', with a policy of actions: ['All'] on resources: ['*']",
+      );
     list.push(...grants);
     this._cluster._entries.grow(grants);
   }

@@ -9,6 +9,7 @@ import { Traits } from '../servers/traits';
 import { choicesText } from '../support/choices';
 import { Registry, warn } from '../support/diagnostics';
 import { lazy, ManagedObject } from '../support/managed-object';
+import { egressOf, egressOfReconciler } from './egress-rules';
 import { checkPolicyOptions, NetworkPolicyOptions, Peers } from './policy-options';
 import {
   admitsAnyClient,
@@ -17,6 +18,7 @@ import {
   ingressOf,
   nameServerRules,
   Network,
+  podsOf,
   proxyRules,
   Rule,
 } from './policy-rules';
@@ -34,6 +36,7 @@ interface GuardedCluster extends Construct {
   readonly controllers?: ControllerQuorum;
   readonly traits: Traits;
   readonly hasProxy: boolean;
+  readonly nameServerAddress: string;
   neighbours(): GuardedCluster[];
   protectAll(scope: Construct): void;
 }
@@ -51,6 +54,8 @@ interface Declared {
   readonly options?: NetworkPolicyOptions;
   readonly isDefault: boolean;
 }
+
+const CALLERS: Role[] = ['broker', 'proxy', 'dashboard', 'reconciler'];
 
 export class ClusterPolicies {
   private declared?: Declared;
@@ -98,20 +103,28 @@ export class ClusterPolicies {
     if (!declared) return;
     const { scope, metadata, options } = declared;
     const { ref } = cluster;
-    const add = (name: string, matchLabels: Labels, rules: (network: Network) => Rule[]): void => {
+    const addPolicy = (name: string, spec: object): void => {
       if (scope.node.tryFindChild(name)) return;
       const labels = { [Label.role]: 'network-policy', [Label.cluster]: ref.cluster };
       new ManagedObject(scope, name, {
         apiVersion: 'networking.k8s.io/v1',
         kind: 'NetworkPolicy',
         metadata: objectMeta(scope, metadata, name, ref.namespace, labels),
-        spec: {
-          podSelector: { matchLabels },
-          policyTypes: ['Ingress'],
-          ingress: lazy(() => ingressOf(rules(this.network(options)))),
-        },
+        spec,
       });
     };
+    const add = (name: string, matchLabels: Labels, rules: (network: Network) => Rule[]): void =>
+      addPolicy(name, {
+        podSelector: { matchLabels },
+        policyTypes: ['Ingress'],
+        ingress: lazy(() => ingressOf(rules(this.network(options)))),
+      });
+    const addEgress = (name: string, podSelector: object, rules: (network: Network) => object[]): void =>
+      addPolicy(`${name}-egress`, {
+        podSelector,
+        policyTypes: ['Egress'],
+        egress: lazy(() => rules(this.network(options))),
+      });
     const ofRole = (role: Role): Labels => ({ [Label.role]: role, [Label.cluster]: ref.cluster });
     const [nameServers, controllers] = [selectorOf(cluster.props.nameService), selectorOf(cluster.controllers)];
 
@@ -120,13 +133,27 @@ export class ClusterPolicies {
     add(`${ref.cluster}-broker`, ofRole('broker'), brokerRules);
     if (options) add(`${ref.cluster}-proxy`, ofRole('proxy'), proxyRules);
     for (const { name, selector, clients } of this.dashboards) add(name, selector, () => [{ from: clients }]);
+    if (options?.egress) {
+      addEgress(ref.cluster, podsOf(this.network(options), ref, CALLERS).podSelector ?? {}, egressOf);
+      addEgress(`${ref.cluster}-reconciler`, { matchLabels: ofRole('reconciler') }, egressOfReconciler);
+      if (nameServers) addEgress(`${ref.cluster}-namesrv`, { matchLabels: nameServers }, egressOf);
+      if (controllers) addEgress(`${ref.cluster}-controller`, { matchLabels: controllers }, egressOf);
+    }
     cluster.protectAll(scope);
   }
 
   private network(options: NetworkPolicyOptions | undefined): Network {
     const { cluster } = this;
     const neighbours = cluster.neighbours().map(({ ref }) => ref);
-    return { own: cluster.ref, neighbours, controllers: selectorOf(cluster.controllers), options };
+    const { nameService } = cluster.props;
+    return {
+      own: cluster.ref,
+      neighbours,
+      nameServers: selectorOf(nameService),
+      outsideNameServers: nameService ? [] : cluster.nameServerAddress.split(';'),
+      controllers: selectorOf(cluster.controllers),
+      options,
+    };
   }
 
   /** Gives the reasons for which these policies would cut servers or outside clients off, and warns of other clients. */
@@ -148,6 +175,9 @@ export class ClusterPolicies {
         !admitsOutsiders &&
         'externalAccess exposes the brokers, and these policies admit no outside client; ' +
           "write networkPolicies: { clients: [{ ipBlock: { cidr: '10.0.0.0/8' } }] } with your clients' addresses, or set it to false",
+      cluster.traits.isDirect &&
+        options?.egress?.length === 0 &&
+        'externalAccess exposes the brokers, so servers call them at their outside addresses; allow those in networkPolicies.egress',
     ].filter((gap) => gap !== false);
 
     const cutOff = options && clients === undefined && all.find(({ hasProxy }) => !hasProxy);

@@ -17,6 +17,14 @@ export interface NetworkPolicyOptions {
   readonly scrapers?: Peers;
   /** The nodes' addresses. Calls between servers come from there with `hostNetwork`, or when brokers are exposed. @default none */
   readonly nodeCidrs?: readonly string[];
+  /**
+   * Limits what the cluster's pods may call: each other, DNS, and whatever these rules allow. The reconciler may call the
+   * API server too. Give `[]` in a namespace that denies egress.
+   * @default the policies say nothing of egress
+   */
+  readonly egress?: readonly Pasted<k8s.NetworkPolicyEgressRule>[];
+  /** With `egress`, the addresses of the API server's endpoints, on any port. @default any address, on the ports 443 and 6443 */
+  readonly apiServerCidrs?: readonly string[];
 }
 
 export function checkPeers(scope: IConstruct, prop: string, peers: Peers = []): void {
@@ -29,5 +37,9 @@ export function checkPeers(scope: IConstruct, prop: string, peers: Peers = []): 
 
 export function checkPolicyOptions(scope: IConstruct, options: NetworkPolicyOptions): void {
   for (const prop of ['clients', 'proxyClients', 'scrapers'] as const) checkPeers(scope, prop, options[prop]);
-  for (const cidr of options.nodeCidrs ?? []) checkCidr(scope, 'nodeCidrs', cidr);
+  for (const { to } of options.egress ?? []) checkPeers(scope, 'egress', to);
+  for (const prop of ['nodeCidrs', 'apiServerCidrs'] as const)
+    for (const cidr of options[prop] ?? []) checkCidr(scope, prop, cidr);
+  if (options.apiServerCidrs && !options.egress)
+    fail(scope, 'apiServerCidrs has no effect without egress; add egress: []');
 }

@@ -24,6 +24,9 @@ export interface Network {
   readonly own: ClusterRef;
   /** The clusters that use some of the same name servers or controllers. */
   readonly neighbours: readonly ClusterRef[];
+  readonly nameServers?: Labels;
+  /** As `host:port`. */
+  readonly outsideNameServers: readonly string[];
   readonly controllers?: Labels;
   /** Without them only replication, the refill port and the controllers are closed. */
   readonly options?: NetworkPolicyOptions;
@@ -44,7 +47,7 @@ function allPortsBut(...closed: number[]): PolicyPort[] {
   }));
 }
 
-function podsOf({ own }: Network, { cluster, namespace }: ClusterRef, roles: Role[]): Peer {
+export function podsOf({ own }: Network, { cluster, namespace }: ClusterRef, roles: Role[]): Peer {
   return {
     podSelector: {
       matchLabels: { [Label.cluster]: cluster },
@@ -56,9 +59,11 @@ function podsOf({ own }: Network, { cluster, namespace }: ClusterRef, roles: Rol
   };
 }
 
-const nodesOf = ({ options }: Network): Peer[] => (options?.nodeCidrs ?? []).map((cidr) => ({ ipBlock: { cidr } }));
-const quorumOf = ({ controllers }: Network): Peer[] =>
-  controllers ? [{ podSelector: { matchLabels: controllers } }] : [];
+export const nodesOf = ({ options }: Network): Peer[] =>
+  (options?.nodeCidrs ?? []).map((cidr) => ({ ipBlock: { cidr } }));
+export const selecting = (matchLabels: Labels | undefined): Peer[] =>
+  matchLabels ? [{ podSelector: { matchLabels } }] : [];
+const quorumOf = ({ controllers }: Network): Peer[] => selecting(controllers);
 
 /** Its port is a number, because kube-router opens every port for a rule whose names no pod has, as without `metrics`. */
 const scraping = ({ options }: Network): Rule => ({

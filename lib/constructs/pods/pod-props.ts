@@ -109,6 +109,8 @@ export interface ServerProps extends SharedServerProps {
   readonly hostNetwork?: boolean;
   /** @default 'ClusterFirst', or 'ClusterFirstWithHostNet' with `hostNetwork` */
   readonly dnsPolicy?: 'ClusterFirst' | 'ClusterFirstWithHostNet' | 'Default' | 'None';
+  /** More resolver settings. With `dnsPolicy: 'None'` it must have `nameservers`. @default none */
+  readonly dnsConfig?: Pasted<k8s.PodDnsConfig>;
   /** Extra volumes. @default none */
   readonly volumes?: readonly Pasted<k8s.Volume>[];
   /** Where the server sees the extra volumes. @default none */

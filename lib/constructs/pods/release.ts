@@ -35,6 +35,10 @@ function checkTag(scope: IConstruct, image: string, version: string | undefined)
       scope,
       `image ${show(image)} does not tell its RocketMQ version, which guards against downgrades and known faults; set version, which is now taken for '${DEFAULT_VERSION}'`,
     );
+  warnIfFloating(scope, image);
+}
+
+export function warnIfFloating(scope: IConstruct, image: string): void {
   if (FLOATING.test(image))
     warn(scope, `image ${show(image)} can give each pod another version; name a release's tag or a digest`);
 }
@@ -51,8 +55,17 @@ export function resolveRelease(scope: IConstruct, { version: given, image }: Sha
   if (tagged && tagged !== version && tagged.startsWith('5.')) {
     fail(scope, `version is ${show(version)} but image is ${show(image)}; make them agree, or leave version out`);
   }
+  warnOfVersion(scope, version, image);
+  return { version, image: image ?? `apache/rocketmq:${version}` };
+}
+
+function warnOfVersion(scope: IConstruct, version: string, image: string | undefined): void {
   const faults = knownFaults(version);
   if (faults.length > 0)
     warn(scope, `RocketMQ ${version} has known faults: ${faults.join('; ')}. Prefer ${DEFAULT_VERSION}`);
-  return { version, image: image ?? `apache/rocketmq:${version}` };
+  if (image === undefined && compareVersions(version, DEFAULT_VERSION) > 0)
+    warn(
+      scope,
+      `RocketMQ ${version} is later than this library knows, and not every release has an image; check that apache/rocketmq:${version} exists, and give it as image`,
+    );
 }

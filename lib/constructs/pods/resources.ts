@@ -34,12 +34,18 @@ export const quantity = (mib: number): k8s.Quantity => k8s.Quantity.fromString(q
 export interface ResourceDefaults {
   readonly cpuRequest: string;
   readonly memoryMiB: number;
+  /** The fewest processors to count on where no limit is set. @default 2 */
+  readonly leastProcessors?: number;
 }
 
 export interface ResolvedResources {
   readonly requirements: k8s.ResourceRequirements;
   /** The memory that the process may count on, and the prop that says so. */
   readonly memory: { readonly mib: number; readonly prop: string };
+  /** The memory that the scheduler reserves, and its prop. */
+  readonly reserved: { readonly mib: number; readonly prop: string };
+  /** The processors that the process should size its threads for. */
+  readonly processors: number;
 }
 
 const millis = (cpu: string): number => (cpu.endsWith('m') ? parseFloat(cpu) : parseFloat(cpu) * 1000);
@@ -109,14 +115,21 @@ export function resolveResources(
   }
   const cpuRequest = cpuRequestOf(scope, asked.cpu, allowed.cpu, defaults, prop);
   const limits = quantitiesOf({ ...allowed, memory: limit });
+  const mib = limit ?? request ?? defaults.memoryMiB;
   return {
     requirements: {
       requests: quantitiesOf({ ...asked, cpu: cpuRequest, memory: request ?? limit }),
       limits: Object.keys(limits).length > 0 ? limits : undefined,
     },
-    memory: { mib: limit ?? request ?? defaults.memoryMiB, prop: `${prop}.memory.${limit ? 'limit' : 'request'}` },
+    memory: { mib, prop: `${prop}.memory.${limit ? 'limit' : 'request'}` },
+    reserved: { mib: request ?? mib, prop: `${prop}.memory.request` },
+    processors: processorsOf(cpuRequest, allowed.cpu, defaults),
   };
 }
+
+/** With no limit a pod may use a node's idle cores, so a small request must not leave it with single threads. */
+const processorsOf = (request: string, limit: string | undefined, { leastProcessors = 2 }: ResourceDefaults): number =>
+  Math.max(Math.ceil(millis(limit ?? request) / 1000), limit ? 1 : leastProcessors);
 
 /** The default request is lowered to fit under the user's limit. A request of the user's own is not. */
 function cpuRequestOf(

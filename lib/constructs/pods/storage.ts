@@ -2,7 +2,7 @@ import { Size } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { IConstruct } from 'constructs';
 import { checkChoice, checkName } from '../support/checks';
-import { fail, show, warn } from '../support/diagnostics';
+import { fail, Registry, show, warn } from '../support/diagnostics';
 import { Pasted, typed } from '../support/pasted';
 import { mebibytes, quantity } from './resources';
 
@@ -37,13 +37,15 @@ export interface StorageDefaults {
   readonly sizeMiB: number;
 }
 
+export interface ClaimStorage {
+  readonly mode: 'StorageClass';
+  readonly claimName: string;
+  readonly spec: k8s.PersistentVolumeClaimSpec;
+  readonly annotations?: Record<string, string>;
+}
+
 export type Storage =
-  | {
-      readonly mode: 'StorageClass';
-      readonly claimName: string;
-      readonly spec: k8s.PersistentVolumeClaimSpec;
-      readonly annotations?: Record<string, string>;
-    }
+  | ClaimStorage
   | { readonly mode: 'HostPath'; readonly path: string }
   | { readonly mode: 'EmptyDir'; readonly sizeLimit?: k8s.Quantity };
 
@@ -72,7 +74,8 @@ export function resolveStorage(
     return { mode, sizeLimit: size === undefined ? undefined : quantity(size) };
   }
   if (mode === 'HostPath') return hostPathStorage(scope, props.hostPath ?? `/var/lib/rocketmq/${namespace}`);
-  return claimStorage(scope, props, size, defaults);
+  const claimName = checkName(scope, 'storage.claimName', props.claimName ?? defaults.claimName);
+  return claimStorage(scope, props, 'storage', claimName, size ?? defaults.sizeMiB);
 }
 
 function hostPathStorage(scope: IConstruct, path: string): Storage {
@@ -83,28 +86,57 @@ function hostPathStorage(scope: IConstruct, path: string): Storage {
   return { mode: 'HostPath', path: path.replace(/\/+$/, '') };
 }
 
-function claimStorage(
+/** `prop` is the name under which the user gave `props`. */
+export function claimStorage(
   scope: IConstruct,
   props: StorageProps,
-  sizeMiB: number | undefined,
-  defaults: StorageDefaults,
-): Storage {
+  prop: string,
+  claimName: string,
+  sizeMiB: number,
+): ClaimStorage {
   const claimSpec = typed<k8s.PersistentVolumeClaimSpec>(props.claimSpec);
   if (props.size !== undefined && claimSpec?.resources)
-    warn(scope, 'storage.claimSpec.resources replaces storage.size; remove one of them');
+    warn(scope, `${prop}.claimSpec.resources replaces ${prop}.size; remove one of them`);
   if (props.storageClassName !== undefined && claimSpec?.storageClassName !== undefined)
-    warn(scope, 'storage.claimSpec.storageClassName replaces storage.storageClassName; remove one of them');
-  return {
-    mode: 'StorageClass',
-    claimName: checkName(scope, 'storage.claimName', props.claimName ?? defaults.claimName),
-    annotations: props.claimAnnotations,
-    spec: {
-      accessModes: ['ReadWriteOnce'],
-      storageClassName: props.storageClassName,
-      resources: { requests: { storage: quantity(sizeMiB ?? defaults.sizeMiB) } },
-      ...claimSpec,
-    },
+    warn(scope, `${prop}.claimSpec.storageClassName replaces ${prop}.storageClassName; remove one of them`);
+  const spec = {
+    accessModes: ['ReadWriteOnce'],
+    storageClassName: props.storageClassName,
+    resources: { requests: { storage: quantity(sizeMiB) } },
+    ...claimSpec,
   };
+  checkClaimSpec(scope, `${prop}.claimSpec`, spec);
+  return { mode: 'StorageClass', claimName, annotations: props.claimAnnotations, spec };
+}
+
+const WRITING_MODES = ['ReadWriteOnce', 'ReadWriteOncePod', 'ReadWriteMany'];
+
+/** Refuses a claim that Kubernetes would turn away, or that could hold no files. */
+function checkClaimSpec(scope: IConstruct, prop: string, spec: k8s.PersistentVolumeClaimSpec): void {
+  const { accessModes = [], volumeMode = 'Filesystem', resources } = spec;
+  const areKnown = accessModes.every((mode) => [...WRITING_MODES, 'ReadOnlyMany'].includes(mode));
+  if (!areKnown || !accessModes.some((mode) => WRITING_MODES.includes(mode)))
+    fail(
+      scope,
+      `${prop}.accessModes is ${show(accessModes)}, and a server must write; use one of ${WRITING_MODES.join(', ')}`,
+    );
+  if (accessModes.includes('ReadWriteOncePod') && accessModes.length > 1)
+    fail(scope, `${prop}.accessModes is ${show(accessModes)}; Kubernetes takes 'ReadWriteOncePod' only alone`);
+  if (volumeMode !== 'Filesystem')
+    fail(scope, `${prop}.volumeMode is ${show(volumeMode)}, and a server needs files; use 'Filesystem'`);
+  if (!resources?.requests?.storage) fail(scope, `${prop}.resources has no requests.storage; remove it, and give size`);
+}
+
+/** Refuses to bind a second claim to one volume. `claims` is the number that `storage` makes for `scope`. */
+export function checkVolumeIsFree(scope: IConstruct, storage: Storage, claims: number, namespace: string): void {
+  const volume = storage.mode === 'StorageClass' && storage.spec.volumeName;
+  if (!volume) return;
+  if (claims === 1 && !Registry.of(scope).claim(`volume ${namespace} ${volume}`, scope)) return;
+  fail(
+    scope,
+    `claimSpec.volumeName is ${show(volume)} for several claims, and a volume binds to only one; ` +
+      "use claimSpec.selector, or name each claim in its volume's claimRef",
+  );
 }
 
 /** Says where the data is. The engine refuses to let this change under a group that has data. */

@@ -1,7 +1,7 @@
 import { ApiObject } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
-import { describeClaim } from '../../model/claims';
+import { DeclaredClaim, describeClaim } from '../../model/claims';
 import { DataSource, Group } from '../../model/desired-state';
 import { Annotation, ClusterMode, engineName, Label, memberName, podName, Port, storeName } from '../../model/names';
 import { formatProperties, parseProperties } from '../../model/properties';
@@ -19,7 +19,7 @@ import {
   serviceHost,
 } from '../support/checks';
 import { ClusterBase } from '../cluster/cluster-base';
-import { acceptedLossesOf, ClusterSettings, dataSourceOf } from '../cluster/cluster-settings';
+import { acceptedLossesOf, authOf, ClusterSettings, dataSourceOf } from '../cluster/cluster-settings';
 import { ClusterState, IOwnCluster } from '../cluster/cluster-state';
 import { ControllerQuorum } from './controller-quorum';
 import { fail, failAll, show } from '../support/diagnostics';
@@ -40,7 +40,9 @@ import { disruptionBudget, headlessService, serverFiles } from './role-objects';
 import { engineMount, Mounted } from './server-pod';
 import { ServerRole } from './server-role';
 import { ServerSet } from './server-set';
-import { describeStorage } from '../pods/storage';
+import { checkClaimNames, ExtraClaim, resolveExtraClaims } from '../pods/extra-claims';
+import { checkVolumeIsFree, ClaimStorage, describeStorage } from '../pods/storage';
+import { oldAccountsMount } from './old-accounts';
 import { writerPools } from '../messaging/writer-pools';
 import { checkProps, checkScope } from '../support/props/check-props';
 
@@ -64,6 +66,8 @@ export interface BrokerOptions extends ServerProps {
   readonly replicaJvm?: JvmProps;
   /** @default RocketMQ's defaults, but for those that `BrokerConfig` names */
   readonly config?: BrokerConfig;
+  /** More claims for each broker, such as one for tiered storage. The commit log stays on `storage`. @default none */
+  readonly extraClaims?: readonly ExtraClaim[];
   /** The group whose topics a new group copies, by name. @default the first group that is open */
   readonly copyFrom?: string;
   /** Lets an older RocketMQ open a store that a newer one has written. @default false */
@@ -139,6 +143,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     const placement = placementOfGroup(this, props);
     const { externalAccess } = props;
     const tls = tlsOf(this, props, placement);
+    const extraClaims = resolveExtraClaims(this, props.extraClaims);
     const hostNetwork = externalAccess?._onHostNetwork || props.hostNetwork;
     const role = new ServerRole(
       this,
@@ -153,7 +158,8 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
           { name: 'vip', port: Port.brokerVip },
           { name: 'replication', port: Port.replication },
         ],
-        resources: { cpuRequest: '1', memoryMiB: 4096 },
+        resources: { cpuRequest: '1', memoryMiB: 4096, leastProcessors: 4 },
+        claimMounts: extraClaims.map(({ mount }) => mount),
         directShare: 1 / 4,
         storage: { mode: 'StorageClass', claimName: 'broker-storage', sizeMiB: 100 * 1024 },
         tls,
@@ -191,17 +197,24 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
         ...state.config,
         ...(tracing && { traceTopicEnable: 'true' }),
         ...role.exporterConfig,
-        ...writerPools(this, role.directMiB, fixed),
+        ...writerPools(this, role.directMiB, { ...state.config, ...fixed }),
         ...fixed,
       }),
       // A master starts by asking for every member, until the engine has seen which of them the controllers could elect.
       [LIVE_FILE]: formatProperties(followsSet ? { ...live, minInSyncReplicas: String(members) } : live),
       ...consentFiles(name, props, state),
     });
-    const mounts = mountsOf(state);
+    const mounts = [...mountsOf(state), ...oldAccountsMount(this, authOf(state.props), props)];
+    checkClaimNames(this, role.storage, extraClaims);
+    for (const { storage } of extraClaims) checkVolumeIsFree(this, storage, members, placement.namespace);
 
-    const claims = Array.from({ length: members }, (_, member) =>
-      claimFor(role, member, podName(memberName(name, mode, member))),
+    const pods = Array.from({ length: members }, (_, member) => podName(memberName(name, mode, member)));
+    const { storage } = role;
+    const claims = pods.map((pod, member) =>
+      storage.mode === 'StorageClass' ? claimFor(role, storage, `Claim${member}`, pod) : undefined,
+    );
+    const otherClaims = pods.map((pod, member) =>
+      extraClaims.map((one) => claimFor(role, one.storage, `Claim${member}-${one.mount.name}`, pod)),
     );
     const sets = claims.map((claim, member) => {
       const setName = memberName(name, mode, member);
@@ -214,6 +227,10 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
         files,
         storeName: storeName(name, member),
         claim: claim?.name,
+        claimVolumes: extraClaims.map(({ mount }) => ({
+          name: mount.name,
+          persistentVolumeClaim: { claimName: `${mount.name}-${podName(setName)}` },
+        })),
         mounts,
         member,
         // Keeping the groups' members of one number apart spreads static masters over the nodes.
@@ -256,7 +273,11 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     });
     state.addGroup(this, (): Group => {
       const described = claims.map((claim) => claim && describeClaim(claim.toJson()));
-      const workloads = sets.map((set, member) => ({ ...set.workload(state), claim: described[member] }));
+      const workloads = sets.map((set, member) => ({
+        ...set.workload(state),
+        claim: described[member],
+        extraClaims: describeAll(otherClaims[member]),
+      }));
       const flexibleCopies =
         followsSet || (mode === 'STATIC' && members === 2 && props.config?.inSyncReplicas === undefined);
       const { allowDowngrade = false, copyFrom } = props;
@@ -338,9 +359,7 @@ function modeOf(scope: Construct, { clusterMode, controllers }: BrokerGroupProps
 }
 
 /** A claim is an object of its own, since a claim template could never grow. */
-function claimFor(role: ServerRole, member: number, pod: string): ManagedObject | undefined {
-  const { storage } = role;
-  if (storage.mode !== 'StorageClass') return undefined;
+function claimFor(role: ServerRole, storage: ClaimStorage, id: string, pod: string): ManagedObject {
   const metadata = role.metadata(`${storage.claimName}-${pod}`);
   const given = { ...NO_HEALTH_CHECK, ...metadata.annotations, ...storage.annotations };
   const annotations = withMarks(role.scope, given, KEEP_ANNOTATIONS);
@@ -348,8 +367,11 @@ function claimFor(role: ServerRole, member: number, pod: string): ManagedObject 
     metadata: { ...metadata, annotations },
     spec: storage.spec,
   });
-  return new ManagedObject(role.scope, `Claim${member}`, claim);
+  return new ManagedObject(role.scope, id, claim);
 }
+
+const describeAll = (claims: readonly ManagedObject[] = []): DeclaredClaim[] | undefined =>
+  claims.length > 0 ? claims.map((claim) => describeClaim(claim.toJson())) : undefined;
 
 function tlsOf(group: Construct, props: BrokerGroupProps, placement: Placement): ClusterTls | undefined {
   const given = props.tls ?? props.nameService?._servers.role.spec.tls;

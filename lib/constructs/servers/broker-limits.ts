@@ -5,6 +5,8 @@ import { READER_SETTINGS, STORE_SETTINGS } from '../../model/store-settings';
 import { failAll, warn } from '../support/diagnostics';
 import { Storage } from '../pods/storage';
 import { GroupShape } from './broker-settings';
+import { doubtfulSettings, harmfulSettings, TIERED_STORE } from './harmful-settings';
+import { rocksDbTooLarge } from './rocksdb-memory';
 import { ServerRole } from './server-role';
 
 type Settings = Readonly<Record<string, string>>;
@@ -27,7 +29,6 @@ const CLAMPED: Readonly<Record<string, readonly [number, number]>> = {
 const QUEUE_ENTRY_BYTES = 20;
 const FRAME_BYTES = 16 * MIB;
 const FRAME_FLAG = '-Dcom.rocketmq.remoting.frameMaxLength=';
-const TIERED_STORE = 'org.apache.rocketmq.tieredstore.TieredMessageStore';
 
 const mib = (bytes: number): number => Math.ceil(bytes / MIB);
 const numberIn = (settings: Settings, key: string): number => Number(settings[key] ?? DEFAULTS[key]);
@@ -40,12 +41,14 @@ function inEffect(settings: Settings, key: string): number {
 /** `settings` has the library's defaults and the user's config. What keeps a broker from starting is refused. */
 export function checkBrokerLimits(role: ServerRole, settings: Settings, shape: GroupShape): void {
   const found = (findings: readonly Finding[]): string[] => findings.filter((finding) => finding !== false);
-  failAll(role.scope, found([poolTooLarge(role, settings)]));
+  failAll(role.scope, found([poolTooLarge(role, settings), ...harmfulSettings(role, settings)]));
   const findings = [
     ...outOfRange(settings),
     ...againstEachOther(settings, role.flags),
     ...withNoEffect(settings, shape),
+    ...doubtfulSettings(role, settings),
     warmUpTooLarge(role, settings),
+    rocksDbTooLarge(settings, role.cacheMiB),
     diskTooSmall(role.storage, settings),
   ];
   for (const text of found(findings)) warn(role.scope, text);

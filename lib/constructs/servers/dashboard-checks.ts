@@ -2,8 +2,19 @@
 import { IConstruct } from 'constructs';
 import { some } from '../../model/text';
 import { Peers } from '../network/policy-options';
+import { checkImage, warnIfFloating } from '../pods/release';
 import { choicesText } from '../support/choices';
 import { fail, show } from '../support/diagnostics';
+
+export function checkDashboardImage(scope: IConstruct, image: string): string {
+  warnIfFloating(scope, checkImage(scope, image));
+  if (/(rocketmq-dashboard:v?1\.|rocketmq-console[^/]*:)[^/]*$/.test(image.replace(/@.*/, '')))
+    fail(
+      scope,
+      `image is ${show(image)}, which reads other settings and would find no name server; use rocketmq-dashboard 2.1.0, or give deploymentSpec`,
+    );
+  return image;
+}
 
 export function checkLoginsAreAdmins(scope: IConstruct, logins: readonly { name: string; admin: boolean }[]): void {
   const limited = logins.filter(({ admin }) => !admin).map(({ name }) => show(name));

@@ -5,7 +5,7 @@ import { Port } from '../../model/names';
 import { asset } from '../support/assets';
 import { ClusterState } from '../cluster/cluster-state';
 import { TLS_DIRECTORY } from '../network/cluster-tls';
-import { resolveJvm } from '../pods/jvm';
+import { JvmProps, resolveJvm } from '../pods/jvm';
 import { SecretKey } from '../messaging/passwords';
 import { PodProps } from '../pods/pod-props';
 import { container, envOf, Labels, literal, podTemplate } from '../pods/pod-template';
@@ -22,6 +22,7 @@ export interface DashboardPod {
   readonly image: string;
   readonly labels: Labels;
   readonly resources: ResolvedResources;
+  readonly jvm: JvmProps | undefined;
   readonly logins: readonly [Login, ...Login[]];
   /** What it signs its calls with. */
   readonly user: User | undefined;
@@ -62,7 +63,7 @@ export function dashboardPod(
     'rocketmq.config.useTLS': tls !== undefined,
   };
   const flags = [
-    ...resolveJvm(scope, {}, resources.memory, props.env).flags,
+    ...resolveJvm(scope, pod.jvm, resources, props.env).flags.map((flag) => (/\s/.test(flag) ? `"${flag}"` : flag)),
     '-Duser.home=/tmp',
     ...(tls?._clientFlags ?? []),
   ];

@@ -6,7 +6,13 @@ import { checkHost, checkName } from '../support/checks';
 import { ClusterState, IOwnCluster, stateOf } from '../cluster/cluster-state';
 import { dashboardPod, Login, signingEnv } from './dashboard-pod';
 import { checkPeers, Peers } from '../network/policy-options';
-import { checkIngressTls, checkLoginsAreAdmins, checkSpecHasLogin, clientGaps } from './dashboard-checks';
+import {
+  checkDashboardImage,
+  checkIngressTls,
+  checkLoginsAreAdmins,
+  checkSpecHasLogin,
+  clientGaps,
+} from './dashboard-checks';
 import { fail, show, warn } from '../support/diagnostics';
 import { ManagedObject } from '../support/managed-object';
 import { NO_SUBSTITUTION } from '../support/marks';
@@ -16,7 +22,7 @@ import { envOf, Labels, objectMeta } from '../pods/pod-template';
 import { fromRegistry } from '../pods/image-registry';
 import { manifestOf, Pasted, typed } from '../support/pasted';
 import { structNamed } from '../support/props/shape';
-import { checkImage } from '../pods/release';
+import { JvmProps } from '../pods/jvm';
 import { resolveResources, ResourcesProps } from '../pods/resources';
 import { User } from '../messaging/user';
 import { checkProps, checkScope } from '../support/props/check-props';
@@ -46,10 +52,12 @@ export interface DashboardIngress {
 }
 
 export interface DashboardOptions extends PodProps {
-  /** It needs `sh`. @default 'apacherocketmq/rocketmq-dashboard:2.1.0' */
+  /** Version 2.0.0 or later, with `sh`. @default 'apacherocketmq/rocketmq-dashboard:2.1.0' */
   readonly image?: string;
   /** @default requests 100m of CPU and 1 GiB, with memory limited to that */
   readonly resources?: ResourcesProps;
+  /** @default sized from `resources`, with no extra flags */
+  readonly jvm?: JvmProps;
   /** Who can log in. @default the cluster's admin if it has `auth`; otherwise it must be given */
   readonly logins?: readonly DashboardLogin[];
   /** @default none */
@@ -109,9 +117,10 @@ export class Dashboard extends Construct {
           revisionHistoryLimit: 2,
           selector: { matchLabels: labels },
           template: dashboardPod(this, props, state, {
-            image: checkImage(this, props.image ?? 'apacherocketmq/rocketmq-dashboard:2.1.0'),
+            image: checkDashboardImage(this, props.image ?? 'apacherocketmq/rocketmq-dashboard:2.1.0'),
             labels,
             resources: resolveResources(this, props.resources, { cpuRequest: '100m', memoryMiB: 1024 }),
+            jvm: props.jvm,
             logins: this.logins(props, state),
             user,
           }),

@@ -16,6 +16,10 @@ export const OWNED_KEYS: Readonly<Record<ServerKind, readonly Owned[]>> = {
     [/^(enableControllerMode|controllerAddr|fetchControllerAddrByDnsLookup)$/, 'use clusterMode and controllers'],
     [/^(enableDLegerCommitLog|dLeger\w+)$/, "use clusterMode 'CONTROLLER' for failover"],
     [/^duplicationEnable$/, 'with it a broker would neither replicate nor deliver what it acknowledges'],
+    [
+      /^(storePathCommitLog|readOnlyCommitLogStorePaths)$/,
+      'the commit log stays with the rest of the store, which is checked and refilled as one; raise storage.size, or keep a tier on extraClaims',
+    ],
     [/^(storePath\w+|brokerConfigPath|rocketmqHome|authConfigPath)$/, 'use storage'],
     [/^(brokerPermission|configBlackList)$/, 'the engine opens and closes groups'],
     [/^(initAuthenticationUser|innerClientAuthenticationCredentials)$/, 'a password does not belong in a manifest'],

@@ -6,7 +6,7 @@ import { BrokerConfig } from './broker-config';
 export interface ProxyConfig {
   /** In bytes. @default that of the brokers in a `RocketMQCluster`, or else 4194304 */
   readonly maxMessageSize?: number;
-  /** The longest delay of a timed message. @default 86400000 */
+  /** The longest delay of a timed message. @default a `timerMaxDelaySec` that a `RocketMQCluster` gives its brokers, or else 86400000 */
   readonly maxDelayTimeMills?: number;
   /** Whether a message must have its topic's type. @default true */
   readonly enableTopicMessageTypeCheck?: boolean;
@@ -21,6 +21,8 @@ export function warnOfProxyLimits(scope: IConstruct, proxy: ProxyConfig, brokers
       scope,
       `proxy.config.maxMessageSize is ${proxy.maxMessageSize}, but brokers take ${maxMessageSize} bytes; set brokers.config.maxMessageSize instead`,
     );
+  if (String(brokers.timerWheelEnable) === 'false')
+    warn(scope, "brokers.config.timerWheelEnable is false, so brokers turn the proxy's gRPC consumers away; remove it");
   if (Number(proxy.maxDelayTimeMills) > 1000 * timerMaxDelaySec)
     warn(
       scope,

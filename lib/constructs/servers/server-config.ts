@@ -30,13 +30,18 @@ const FORMS: Readonly<Record<ValueType, Form>> = {
   text: [/^[^\r\n]*$/, 'one line'],
 };
 
-/** Settings that are text, and take only some. Two take their choice's number too. */
+/** Settings that take only some values. Two take their choice's number too. */
 const CHOICES: ReadonlyMap<string, Form> = new Map<string, Form>([
   ['flushDiskType', [/^(ASYNC_FLUSH|SYNC_FLUSH)$/, "'ASYNC_FLUSH' or 'SYNC_FLUSH'"]],
   [
     'configManagerVersion',
     [/^v1$/, "'v1', since under 'v2' a broker forgets new topics and consumer groups when it restarts"],
   ],
+  [
+    'syncFromLastFile',
+    [/^false$/, 'false, since a new replica would get only the newest messages, and could still be elected'],
+  ],
+  ['asyncLearner', [/^false$/, 'false, since no replica could then be elected']],
   ['deleteWhen', [/^([01]?\d|2[0-3])(;([01]?\d|2[0-3]))*$/, "hours such as '04' or '04;16'"]],
   ['metricsExporterType', [/^(DISABLE|OTLP_GRPC|PROM|LOG|[0-3])$/, "'DISABLE', 'OTLP_GRPC', 'PROM' or 'LOG'"]],
   [

@@ -4,11 +4,12 @@ import { Annotation, engineName } from '../../model/names';
 import { HOOK, HOOK_NOTICE_SECONDS, HOOK_SECONDS } from '../../model/notices';
 import { checkChoice } from '../support/checks';
 import { TLS_DIRECTORY } from '../network/cluster-tls';
-import { fail, show } from '../support/diagnostics';
+import { fail } from '../support/diagnostics';
 import { envOf, fieldEnv, Labels, literal, podTemplate, SERVER_UID } from '../pods/pod-template';
 import { Spreading } from '../pods/spreading';
 import { passwordSource } from '../messaging/passwords';
-import { typedList } from '../support/pasted';
+import { typed, typedList } from '../support/pasted';
+import { checkExtraVolumes } from './extra-volumes';
 import { ServerRole } from './server-role';
 
 export const FILES = '/etc/rocketmq/server';
@@ -40,6 +41,8 @@ export interface ServerPod {
   readonly storeName?: string;
   /** The claim to mount. @default the one that the StatefulSet's claim template makes */
   readonly claim?: string;
+  /** The volumes of its other claims. @default none */
+  readonly claimVolumes?: readonly k8s.Volume[];
   /** @default none */
   readonly env?: Readonly<Record<string, string | undefined>>;
   /** Read-only volumes. @default none */
@@ -68,7 +71,7 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
     { name: 'tmp', mountPath: '/tmp' },
     ...readOnly.map(({ volume, path }) => ({ name: volume.name, mountPath: path, readOnly: true })),
   ];
-  checkExtraVolumes(role, mounts);
+  checkExtraVolumes(role, mounts, `${DATA}/store`);
   const store = [
     fieldEnv('POD_NAME', 'metadata.name'),
     { name: 'STORE', value: `${DATA}/store/${pod.storeName ?? '$(POD_NAME)'}` },
@@ -97,7 +100,7 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
         return containerPort === false ? [] : [{ name, containerPort }];
       }),
       resources: role.requirements,
-      volumeMounts: [...mounts, ...typedList<k8s.VolumeMount>(props.volumeMounts)],
+      volumeMounts: [...mounts, ...(spec.claimMounts ?? []), ...typedList<k8s.VolumeMount>(props.volumeMounts)],
       lifecycle: pod.awaitsEngine ? { preStop: { exec: { command: EVICTION_HOOK } } } : undefined,
       ...(pod.probes ?? probes(role)),
     },
@@ -111,6 +114,7 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
         'Default',
         'None',
       ]),
+      dnsConfig: typed<k8s.PodDnsConfig>(props.dnsConfig),
       // The hook's time counts against the grace period.
       terminationGracePeriodSeconds: role.graceSeconds + (pod.awaitsEngine ? HOOK_SECONDS : 0),
       initContainers:
@@ -121,6 +125,7 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
         ...dataVolume(role, pod.claim),
         { name: 'tmp', emptyDir: {} },
         ...readOnly.map(({ volume }) => volume),
+        ...(pod.claimVolumes ?? []),
         ...typedList<k8s.Volume>(props.volumes),
       ],
     },
@@ -148,6 +153,11 @@ function dnsPolicyOf({ scope, props }: ServerRole): string {
   if (props.hostNetwork && dnsPolicy === 'ClusterFirst') {
     fail(scope, "dnsPolicy 'ClusterFirst' cannot resolve pod names with hostNetwork; use 'ClusterFirstWithHostNet'");
   }
+  if (dnsPolicy === 'None' && !props.dnsConfig?.nameservers?.length)
+    fail(
+      scope,
+      "dnsPolicy 'None' leaves a pod with no resolver; give dnsConfig.nameservers that know the cluster's names",
+    );
   return dnsPolicy;
 }
 
@@ -227,19 +237,4 @@ function takeOwnership(role: ServerRole, env: k8s.EnvVar[], mount: k8s.VolumeMou
       capabilities: { drop: ['ALL'], add: ['CHOWN', 'DAC_OVERRIDE'] },
     },
   };
-}
-
-function checkExtraVolumes({ scope, props }: ServerRole, own: readonly k8s.VolumeMount[]): void {
-  const { volumes = [], volumeMounts = [] } = props;
-  for (const { name } of volumes) {
-    if (own.some((mount) => mount.name === name)) fail(scope, `volumes has ${show(name)}, a name in use; rename it`);
-  }
-  for (const { name, mountPath } of volumeMounts) {
-    if (![...volumes, ...own].some((volume) => volume.name === name)) {
-      fail(scope, `volumeMounts has ${show(name)}, and no volume has that name; add it to volumes`);
-    }
-    if (own.some((mount) => mount.mountPath === mountPath.replace(/\/+$/, ''))) {
-      fail(scope, `volumeMounts has the path ${show(mountPath)}, which is in use; choose another`);
-    }
-  }
 }

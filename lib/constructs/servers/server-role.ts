@@ -2,6 +2,7 @@ import { Duration } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
 import { Port, Role } from '../../model/names';
+import { Mount } from '../../model/store-place';
 import { proxyReloadsCertificate } from '../../model/versions';
 import { Placement } from '../support/checks';
 import { ClusterTls, ServerTls } from '../network/cluster-tls';
@@ -27,6 +28,8 @@ export interface RoleSpec {
   /** The prop that messages name. @default 'resources' */
   readonly resourcesProp?: string;
   readonly storage: StorageDefaults;
+  /** Where it sees its other claims. @default it has none */
+  readonly claimMounts?: readonly Mount[];
   /** The share of its memory that is direct memory. @default an eighth */
   readonly directShare?: number;
   /** @default none */
@@ -63,11 +66,11 @@ export class ServerRole {
   ) {
     this.release = resolveRelease(scope, props);
     this.storage = resolveStorage(scope, props.storage, spec.storage, spec.placement.namespace);
-    const { requirements, memory } = resolveResources(scope, props.resources, spec.resources, spec.resourcesProp);
-    this.requirements = requirements;
+    const resources = resolveResources(scope, props.resources, spec.resources, spec.resourcesProp);
+    this.requirements = resources.requirements;
     const { tls, metrics } = spec;
     if (tls) checkTlsFits(scope, tls, props, spec.placement);
-    const jvm = resolveJvm(scope, props.jvm, memory, props.env, spec.directShare);
+    const jvm = resolveJvm(scope, props.jvm, resources, props.env, spec.directShare);
     const keepsCertificate = spec.role === 'proxy' && !proxyReloadsCertificate(this.release.version);
     if (keepsCertificate) tls?._makeLasting();
     this.tls = tls?._forServer(!keepsCertificate);

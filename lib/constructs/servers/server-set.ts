@@ -4,6 +4,7 @@ import { Workload } from '../../model/desired-state';
 import { Annotation, Label } from '../../model/names';
 import { schedulingOf, SchedulingSpec } from '../../model/scheduling';
 import { checkName } from '../support/checks';
+import { checkVolumeIsFree } from '../pods/storage';
 import { lazy, ManagedObject } from '../support/managed-object';
 import { manifestOf } from '../support/pasted';
 import { configHash } from './role-objects';
@@ -44,6 +45,7 @@ export class ServerSet {
       ...spec.selector,
       [Label.workload]: checkName(scope, 'the StatefulSet name', props.name, LONGEST_NAME),
     };
+    checkVolumeIsFree(scope, storage, props.size, spec.placement.namespace);
     const claimTemplates = storage.mode === 'StorageClass' && !props.claim ? [storage] : undefined;
     this.statefulSet = new ManagedObject(
       scope,

@@ -1,12 +1,13 @@
 /** Follows a claim's growth to its end. Kubernetes accepts any larger request, and tells the outcome only in the status. */
 import { Claim } from '../../kubernetes/objects';
+import { claimsOf } from '../../model/claims';
+import { objectKey } from '../../model/manifest';
 import { bytesOf } from '../../model/quantity';
 import { clipped } from '../../model/text';
 import { keyFor } from '../plan/keys';
 import { combine, PlanPart, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { ClusterView } from '../state/cluster-view';
-import { liveClaimsOf } from '../state/claims';
 import { Observed } from '../state/observed';
 import { ageOf, MINUTE, waitedFor } from '../state/time';
 
@@ -20,11 +21,11 @@ interface Growth {
 export function planExpansions({ desired, observed }: ClusterView): PlanPart {
   return combine(
     desired.groups.flatMap(({ name, members }) =>
-      members.flatMap((member) =>
-        liveClaimsOf({ members: [member] }, observed)
-          .filter(({ spec }) => bytesOf(spec.resources?.requests?.storage ?? '') === bytesOf(member.claim?.size ?? ''))
-          .map((claim) => planExpansion(claim, name, observed)),
-      ),
+      members.flatMap(claimsOf).map((declared) => {
+        const claim = observed.objects.get(objectKey('PersistentVolumeClaim', declared.name)) as Claim | undefined;
+        const isApplied = claim && bytesOf(claim.spec.resources?.requests?.storage ?? '') === bytesOf(declared.size);
+        return isApplied ? planExpansion(claim, name, observed) : {};
+      }),
     ),
   );
 }

@@ -6,8 +6,8 @@ import { mountsUnder } from '../../model/store-place';
 import { clipped } from '../../model/text';
 import { ClusterView } from '../state/cluster-view';
 
-/** The volumes that hold a store or a part of it, each in words. A claim template's volume has only its name. */
-function placesOf(pod: Pod, { spec }: StatefulSet): string[] {
+/** The volumes that hold a store, its tier or a part of them, each in words. A claim template's volume has only its name. */
+function placesOf(pod: Pod, { spec }: StatefulSet, tier: string | undefined): string[] {
   const { env = [], volumeMounts = [] } = serverContainer(pod) ?? {};
   const store = env.find(({ name }) => name === 'STORE')?.value ?? '';
   const describe = (name: string): string => {
@@ -17,7 +17,8 @@ function placesOf(pod: Pod, { spec }: StatefulSet): string[] {
     if (hostPath) return `host path ${hostPath.path}`;
     return emptyDir ? 'an emptyDir' : `volume ${name}`;
   };
-  const mounts = mountsUnder(store, volumeMounts).map(({ name, mountPath, subPath, subPathExpr, readOnly }) =>
+  const holding = new Set([store, ...(tier ? [tier] : [])].flatMap((path) => mountsUnder(path, volumeMounts)));
+  const mounts = [...holding].map(({ name, mountPath, subPath, subPathExpr, readOnly }) =>
     [describe(name), subPath ?? subPathExpr, readOnly && 'read-only', `at ${mountPath}`].filter(Boolean).join(' '),
   );
   return [store, ...mounts.sort()];
@@ -32,10 +33,13 @@ export function movedStore(workload: Workload, set: StatefulSet, view: ClusterVi
   const pod = observed.pods.get(podsOf(workload)[0] ?? '');
   // A name server holds only routes, which brokers register again.
   if (!template || !pod || roleOf(pod) === 'name-server') return undefined;
-  const [from, to] = [placesOf(pod, set), placesOf(template, set)];
+  const group = groups.find(({ name }) => name === groupOf(pod));
+  // A change of the tier's path is judged with the other settings.
+  const tier = group?.spec.readerSettings?.tieredStoreFilePath;
+  const keptTier = tier === group?.master?.config.get('tieredStoreFilePath') ? tier : undefined;
+  const [from, to] = [placesOf(pod, set, keptTier), placesOf(template, set, keptTier)];
   if (from.join() === to.join()) return undefined;
 
-  const group = groups.find(({ name }) => name === groupOf(pod));
   // A new layout in the chart has a refusal of its own.
   if (group && group.remembered?.layout !== group.spec.layout) return undefined;
   // A pod that was restarted by accident has the edit already, and must be able to go back to its own claim.

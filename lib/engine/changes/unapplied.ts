@@ -2,6 +2,7 @@
  * Waits for the objects of the live version that Kubernetes does not have. Either the apply is still under way, or
  * Kubernetes has turned them away.
  */
+import { claimsOf } from '../../model/claims';
 import { groupBy } from '../../model/collections';
 import { count, some } from '../../model/text';
 import { keyFor } from '../plan/keys';
@@ -45,7 +46,7 @@ function subjectOf(key: string, { desired }: ClusterView): Subject {
   const name = key.slice(key.indexOf('/') + 1);
   const isOf = (set: string): boolean => name === set || name === `${set}-outside`;
   for (const group of desired.groups) {
-    if (group.members.some(({ claim }) => claim?.name === name)) return about('claims', group.name);
+    if (group.members.flatMap(claimsOf).some((claim) => claim.name === name)) return about('claims', group.name);
     if (name === group.name || group.members.some((member) => isOf(member.name)))
       return about('brokerGroup', group.name);
   }

@@ -1,5 +1,5 @@
 import { Claim, isUnbound } from '../../kubernetes/objects';
-import { describeClaim } from '../../model/claims';
+import { claimsOf, DeclaredClaim, describeClaim } from '../../model/claims';
 import { Workload } from '../../model/desired-state';
 import { Annotation, Label } from '../../model/names';
 import { bytesOf } from '../../model/quantity';
@@ -15,7 +15,9 @@ export function planVolumes(view: ClusterView): PlanPart {
   return combine([
     planTemplates(nameService.workload, about('nameServers'), view),
     planTemplates(controllers, about('controllers'), view),
-    ...groups.flatMap(({ name, members }) => members.map((member) => planClaim(member, name, view))),
+    ...groups.flatMap(({ name, members }) =>
+      members.flatMap((member) => claimsOf(member).map((claim) => planClaim(claim, member, name, view))),
+    ),
     planDoomedClaims(view),
   ]);
 }
@@ -53,9 +55,14 @@ function planTemplates(workload: Workload | undefined, subject: Subject, { obser
   return refuse(subject, `the storage of ${name} has changed, and Kubernetes cannot change claim templates; ${cure}`);
 }
 
-function planClaim({ name, claim }: Workload, group: string, { desired, observed }: ClusterView): PlanPart {
-  const live = claim && (observed.objects.get(`PersistentVolumeClaim/${claim.name}`) as Claim | undefined);
-  if (!claim || !live) return {};
+function planClaim(
+  claim: DeclaredClaim,
+  { name }: Workload,
+  group: string,
+  { desired, observed }: ClusterView,
+): PlanPart {
+  const live = observed.objects.get(`PersistentVolumeClaim/${claim.name}`) as Claim | undefined;
+  if (!live) return {};
   const owner = live.metadata.labels?.[Label.cluster];
   if (owner !== desired.cluster) {
     const text = `claim ${claim.name} holds a store of cluster ${owner}, not of ${desired.cluster}; keep the cluster's name, or give the group a new one too`;

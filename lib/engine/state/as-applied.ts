@@ -2,8 +2,8 @@
  * An overlay edits objects after synthesis, and leaves the desired state as it was. So the facts that guards depend on
  * are read from the objects themselves.
  */
-import { Claim, serverContainerOf, StatefulSet } from '../../kubernetes/objects';
-import { describeClaim } from '../../model/claims';
+import { serverContainerOf, StatefulSet } from '../../kubernetes/objects';
+import { DeclaredClaim, describeClaim } from '../../model/claims';
 import { DesiredState, Group, Workload } from '../../model/desired-state';
 import { Manifest, objectKey } from '../../model/manifest';
 import { Annotation } from '../../model/names';
@@ -27,12 +27,16 @@ export const setOf = ({ name }: Workload, desired: DesiredState, observed: Obser
 
 /** The desired state, with the images, versions and claims that its objects have. */
 export function asApplied(desired: DesiredState, observed: Observed): DesiredState {
+  const claimOf = (declared: DeclaredClaim): DeclaredClaim => {
+    const claim = objectOf('PersistentVolumeClaim', declared.name, desired, observed);
+    return claim ? describeClaim(claim) : declared;
+  };
   const workloadOf = (workload: Workload): Workload => {
-    const claim = workload.claim && objectOf('PersistentVolumeClaim', workload.claim.name, desired, observed);
     return {
       ...workload,
       image: serverContainerOf(setOf(workload, desired, observed))?.image ?? workload.image,
-      claim: claim ? describeClaim(claim as Claim) : workload.claim,
+      claim: workload.claim && claimOf(workload.claim),
+      extraClaims: workload.extraClaims?.map(claimOf),
     };
   };
   const groupOf = (group: Group): Group => {

@@ -6,13 +6,15 @@ import { MINUTES, Site, withSite } from '../harness/site';
 import { small } from '../harness/small';
 
 const POD = 'mq-0-master-0';
-const LEVELS = [1, 5, 170].map((seconds) => Duration.seconds(seconds));
+const TOPICS = ['timed', 'delayed'];
+const LEVELS = [1, 5, 90].map((seconds) => Duration.seconds(seconds));
 
 const declare = (site: Site, delayLevels = LEVELS, config = {}) =>
   site.applyObjects(
     site.synth((chart) => {
       const brokers = { config, storage: { size: Size.gibibytes(4) } };
-      small(chart, 'mq', { reconciler: false, delayLevels, brokers }).addTopic('later', { queues: 1 });
+      const mq = small(chart, 'mq', { reconciler: false, delayLevels, brokers });
+      for (const topic of TOPICS) mq.addTopic(topic, { queues: 1 });
     }),
   );
 
@@ -64,8 +66,8 @@ async function refusesOverlays(site: Site) {
 async function waitsForMessages(site: Site) {
   const { tools } = site;
   const nameServer = site.nameServer('mq');
-  await tools.probe([nameServer, 'send', 'later', '4', '150']);
-  await tools.probe([nameServer, 'send', 'later', '4', '-3']);
+  await tools.probe([nameServer, 'send', 'timed', '4', '90']);
+  await tools.probe([nameServer, 'send', 'delayed', '4', '-3']);
   await declare(site, LEVELS.slice(0, 2), { timerWheelEnable: false });
   const { output } = await site.cli('apply', ['--timeout', '8']);
   expect(output).toMatch(/timerWheelEnable true → false.*waits for 4 timed or unacknowledged messages/);
@@ -73,14 +75,15 @@ async function waitsForMessages(site: Site) {
 
   await site.kubectl('delete', 'pod', POD);
   await eventually('the broker', 120, () => site.kubectl('wait', '--for=condition=Ready', `pod/${POD}`));
-  const kept = { timerWheelEnable: 'true', messageDelayLevel: '1s 5s 170s' };
+  const kept = { timerWheelEnable: 'true', messageDelayLevel: '1s 5s 90s' };
   expect(await tools.brokerConfig(site.broker(POD))).toMatchObject(kept);
   site.note('a restart kept the old settings');
 
   await site.cli('apply', [], {});
   const declared = { timerWheelEnable: 'false', messageDelayLevel: '1s 5s' };
   expect(await tools.brokerConfig(site.broker(POD))).toMatchObject(declared);
-  expect(await tools.probe([nameServer, 'read', 'later', 'readers', '8'])).toEqual({ read: '8' });
+  const read = await Promise.all(TOPICS.map((topic) => tools.probe([nameServer, 'read', topic, `of-${topic}`, '4'])));
+  expect(read).toEqual([{ read: '4' }, { read: '4' }]);
 }
 
 test(

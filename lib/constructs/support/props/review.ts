@@ -57,6 +57,9 @@ export class Review {
   /** The paths of Pulumi Outputs. They share one message. */
   readonly outputs: string[] = [];
 
+  /** The structs that the value at hand lies in, outermost first. */
+  private readonly outer: { readonly name: string; readonly path: string }[] = [];
+
   constructor(private readonly options: ReviewOptions = {}) {}
 
   value(value: unknown, shape: Shape, path: string, inManifest = false): unknown {
@@ -89,12 +92,14 @@ export class Review {
     const struct = structNamed(name);
     const value = this.fieldsOf(given, struct, path);
     const mistakesBefore = this.mistakes.length;
+    this.outer.push({ name, path });
     const result = mapFields(value, (item, key) => {
       const shape = own(struct.fields, key);
       if (item === undefined) return item;
       if (shape !== undefined) return this.field(item, shape, struct, pathTo(path, key));
       return struct.rest ? this.entry(item, key, struct.rest, path) : this.unknownKey(value, name, key, path);
     });
+    this.outer.pop();
     for (const key of struct.required) {
       if (value[key] !== undefined && value[key] !== null) continue;
       const isMisspelt = this.mistakes.slice(mistakesBefore).some((text) => text.endsWith(`did you mean ${key}?`));
@@ -139,11 +144,17 @@ export class Review {
       this.mistakes.push(`${problem}, and turns nothing off; leave ${parent} out, or set it to false if it takes that`);
     // A later Kubernetes may have the field, and its API server judges it.
     else if (kubernetes) this.warnings.push(`${problem}; it is passed on unchecked`);
-    else if (places.length > 0) {
-      const paths = places.map((place) => (parent ? `${parent}.${place}` : place));
-      this.mistakes.push(`${problem}; move it to one of these, or remove it: ${some(paths, 6)}`);
-    } else this.mistakes.push(`${problem}; remove it`);
+    else this.mistakes.push(`${problem}; ${this.cureOfMisplaced(key, parent, places)}`);
     return kubernetes ? this.data(item, path, 0) : item;
+  }
+
+  /** `below` are the paths under `parent` that have a prop of this name. */
+  private cureOfMisplaced(key: string, parent: string, below: readonly string[]): string {
+    const paths = below.map((place) => (parent ? `${parent}.${place}` : place));
+    if (paths.length > 0) return `move it to one of these, or remove it: ${some(paths, 6)}`;
+    const above = this.outer.findLast(({ name }) => Object.hasOwn(structNamed(name).fields, key));
+    if (!above) return 'remove it';
+    return `move it up, ${above.path ? `to ${pathTo(above.path, key)}` : `beside ${/^\w+/.exec(parent)?.[0]}`}, or remove it`;
   }
 
   /** A value of no known shape, on its way into a manifest. */

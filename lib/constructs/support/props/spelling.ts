@@ -51,6 +51,7 @@ const OTHER_NAMES: Readonly<Record<string, string>> = {
   directMemory: 'maxDirectMemorySize',
   flags: 'args options javaOpts',
   storage: 'persistence persistentVolume volumeClaimTemplates volumeClaimTemplate',
+  extraClaims: 'volumeClaimTemplates extraVolumeClaimTemplates',
   'brokers.storage': 'persistence',
   mode: 'storageMode',
   'storage.mode': 'storageMode',

@@ -66,6 +66,8 @@ export function mismatch(path: string, value: unknown, shape: Shape): string {
   const isChoice = alternativesOf(shape).every((one) => typeof one === 'object' && 'choices' in one);
   const reason = isChoice && UNSUPPORTED.get(value);
   const problem = reason ? `${path} ${reason}` : `${path || 'props'} is ${found(value, path)}`;
+  if (typeof value === 'string' && /Whitelist\[\d+]$/.test(path) && !/^\d+$/.test(value))
+    return `${problem}; it lists request codes, not addresses. To admit a user from some addresses, give its policies sourceIps`;
   if (isObject(value) && builtInOf(value) === 'Promise') return `${problem}; await it before you build the chart`;
   // As in `ingress: isPublic && { ... }`.
   const orNothing = value === false && structIn(shape) !== undefined ? ', or undefined for the default' : '';
