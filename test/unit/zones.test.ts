@@ -108,12 +108,12 @@ describe('the standby', () => {
 
 describe('the time after which a silent replica is dropped', () => {
   const limitWith = (brokers) =>
-    parseProperties(find(synth({ brokers }), 'ConfigMap', 'mq-0').data['server.conf']).haMaxTimeSlaveNotCatchup;
+    parseProperties(find(synth({ brokers }), 'ConfigMap', 'mq-0').data['server.conf']).haHousekeepingInterval;
 
   test.each([
-    [{}, '5000'],
-    [{ config: { haSendHeartbeatInterval: 5000 } }, '25000'],
-    [{ config: { haMaxTimeSlaveNotCatchup: 9000 } }, '9000'],
+    [{}, '7000'],
+    [{ config: { haSendHeartbeatInterval: 5000 } }, '17500'],
+    [{ config: { haHousekeepingInterval: 9000 } }, '9000'],
     [{ replication: 'ASYNC' }, undefined],
     [{ clusterMode: 'STATIC' }, undefined],
   ])('with %j is %s', (brokers, limit) => expect(limitWith(brokers)).toBe(limit));

@@ -8,9 +8,12 @@ import { GivenConfig } from './server-config';
 /** A vote, and a broker's search for the new leader, each wait for a dead controller first. RocketMQ allows it 3 s. */
 const CONNECT = { connectTimeoutMillis: '500' };
 
-const HEARTBEAT_MS = 1000;
-/** A replica of an idle master proves that it is in sync only by answering heartbeats, so it may miss this many. */
-const MISSED_HEARTBEATS = 5;
+const HEARTBEAT_MS = 2000;
+/**
+ * Either end gives up a connection for replication after this many heartbeats of silence. The 7 s that this makes must
+ * stay above RocketMQ's own 5 s between heartbeats, since a roll puts a new replica beside an old master.
+ */
+const SILENT_HEARTBEATS = 3.5;
 
 /** A master still has RocketMQ's 10 s to be heard from, since a needless election pauses clients for up to 30 s. */
 export const CONTROLLER_FAILOVER = { ...CONNECT, scanNotActiveBrokerInterval: '2000' };
@@ -24,11 +27,14 @@ export function brokerFailover(
   // An asynchronous master does not wait for its replica, so dropping that sooner would only forgo a failover.
   if (replication === 'ASYNC') return findsLeader;
   const heartbeatMs = Number(config?.haSendHeartbeatInterval ?? HEARTBEAT_MS);
-  // Every send fails until a silent replica has left the sync state set, which RocketMQ lets take 20 s.
+  // Every send fails until a silent replica has left the sync state set. A master takes a replica to be caught up for as
+  // long as its own socket takes data, so only the end of the connection brings that about, which RocketMQ lets take 20 s.
   return {
     ...findsLeader,
     haSendHeartbeatInterval: String(heartbeatMs),
-    haMaxTimeSlaveNotCatchup: String(MISSED_HEARTBEATS * Math.max(HEARTBEAT_MS, heartbeatMs)),
+    haHousekeepingInterval: String(Math.ceil(SILENT_HEARTBEATS * Math.max(HEARTBEAT_MS, heartbeatMs))),
+    // These two say how soon the master tells the controllers again, if they had no leader at that moment.
+    haMaxTimeSlaveNotCatchup: '5000',
     checkSyncStateSetPeriod: '500',
   };
 }

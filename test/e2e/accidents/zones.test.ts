@@ -41,7 +41,7 @@ async function gatherInTheMiddle(site: Site) {
 
 /** Notes what the servers that were left have logged about the failover, to show where its time went. */
 async function noteFailover(site: Site, since: Date) {
-  const steps = /change role to|ChangeRoleTo|PARSE_VOTE|to master|to \[?leader|expired|syncStateSet changed|copies/i;
+  const steps = /change role to|ChangeRoleTo|PARSE_VOTE|change to master|expired|syncStateSet changed|copies/i;
   const pods = await zonesOfPods(site, 'controller', 'broker', 'standby');
   for (const pod of Object.keys(pods).filter((name) => pods[name] !== MIDDLE)) {
     const log = await site.kubectl('logs', pod, `--since-time=${since.toISOString()}`);
