@@ -15,8 +15,15 @@ const HEARTBEAT_MS = 2000;
  */
 const SILENT_HEARTBEATS = 3.5;
 
-/** A master still has RocketMQ's 10 s to be heard from, since a needless election pauses clients for up to 30 s. */
-export const CONTROLLER_FAILOVER = { ...CONNECT, scanNotActiveBrokerInterval: '2000' };
+export const CONTROLLER_FAILOVER = {
+  ...CONNECT,
+  // A master still has RocketMQ's 10 s to be heard from, since a needless election pauses clients for up to 30 s.
+  scanNotActiveBrokerInterval: '2000',
+  // A controller keeps a dead connection to a peer until its send buffer has been full for the idle time. Until then it
+  // awaits that peer's vote, and cannot lead it at a new IP. With RocketMQ's own values that takes over six minutes.
+  clientChannelMaxIdleTimeSeconds: '10',
+  clientSocketSndBufSize: '4096',
+};
 
 export function brokerFailover(
   { mode, replication }: GroupShape,

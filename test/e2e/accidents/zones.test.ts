@@ -110,7 +110,8 @@ labTest(
       expect((await proxied.finish('the same, through the proxy')).lost).toBe(0);
 
       await lab('workers');
-      await site.healthy(480);
+      await site.healthy(300);
+      site.note('whole again');
     }),
   40 * MINUTES,
 );
