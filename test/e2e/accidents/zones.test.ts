@@ -50,6 +50,30 @@ async function noteFailover(site: Site, since: Date) {
   }
 }
 
+/** Takes the middle zone away under two clients, one of them behind the proxy, and brings it back once they are done. */
+async function cutPower(site: Site, what: string) {
+  site.note('gathered', await podsOn(site, workerIn(MIDDLE)));
+  const login = await logInAsAdmin(site, 'mq');
+  const proxy = `mq-proxy.${site.namespace}.svc.cluster.local:8080`;
+  const proxied = await site.tools.ledger(proxy, 'proxied', 'proxied', { ...login, LEDGER_NO_REPLAY: '1' });
+  const cut = async () => {
+    await sleep(20_000);
+    const since = new Date();
+    site.note('power cut', since);
+    await lab('kill', workerIn(MIDDLE));
+    await sleep(70_000);
+    await noteFailover(site, since);
+  };
+  const direct = await underLedger(site, clientAddress(site), `a zone loses power, ${what}`, cut, login);
+  soft(site, direct.longestGapMs).toBeLessThan(15_000);
+  expect((await proxied.finish('the same, through the proxy')).lost).toBe(0);
+
+  await lab('workers');
+  site.note('power is back');
+  await site.healthy(360);
+  site.note('whole again');
+}
+
 labTest(
   'a cluster that is made while one zone is full ends up in three, and sends go on when one loses power',
   () =>
@@ -92,26 +116,9 @@ labTest(
       site.note('spread', (await site.cli('status')).output);
 
       await gatherInTheMiddle(site);
-      site.note('gathered');
-      const login = await logInAsAdmin(site, 'mq');
-      const proxy = `mq-proxy.${site.namespace}.svc.cluster.local:8080`;
-      const proxied = await site.tools.ledger(proxy, 'proxied', 'proxied', { ...login, LEDGER_NO_REPLAY: '1' });
-      const label = `${MIDDLE} loses power, with ${await podsOn(site, workerIn(MIDDLE))}`;
-      const cut = async () => {
-        await sleep(20_000);
-        const since = new Date();
-        site.note('power cut', since);
-        await lab('kill', workerIn(MIDDLE));
-        await sleep(90_000);
-        await noteFailover(site, since);
-      };
-      const direct = await underLedger(site, clientAddress(site), label, cut, login);
-      soft(site, direct.longestGapMs).toBeLessThan(15_000);
-      expect((await proxied.finish('the same, through the proxy')).lost).toBe(0);
-
-      await lab('workers');
-      await site.healthy(300);
-      site.note('whole again');
+      await cutPower(site, 'with a master, the leader and the reconciler');
+      // The other zones have those now, and a leader that stays must find the controller that comes back.
+      await cutPower(site, 'with both replicas');
     }),
   40 * MINUTES,
 );
