@@ -193,6 +193,24 @@ describe('a rule that the disks do not meet', () => {
   });
 });
 
+test('another zone takes the place of one that has gone for good, by the commands in the notes', async () => {
+  const nodes: ZonalNode[] = [...zones, 'd'].map((zone) => ({ name: zone, zone }));
+  const cluster = await ZonalCluster.running({ zones }, nodes);
+  const lost = [...cluster.pods.servers.keys()].filter((pod) => cluster.zonesOf(pod) === 'b');
+  nodes.splice(1, 1);
+  for (const pod of lost) cluster.pods.kill(pod);
+  await cluster.run();
+
+  let error = await cluster.ship({ zones: ['a', 'd', 'c'] });
+  const replaced: string[] = [];
+  for (let turn = 0; error && turn < lost.length; turn++) {
+    replaced.push(...cluster.follow((await cluster.look()).plan.notes.join('\n')));
+    error = await cluster.run();
+  }
+  expect([error, replaced.sort()]).toEqual(['', ['mq-0-1-0', 'mq-1-0-0', 'mq-controller-1']]);
+  expect(cluster.zonesOf(...lost)).toBe('dddd');
+});
+
 describe('when a zone falls silent', () => {
   /** Takes out a member of mq-0 and the controllers' leader, whose calls then never end. */
   function cutPower(cluster: ZonalCluster) {
