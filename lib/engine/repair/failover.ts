@@ -103,7 +103,7 @@ function planSecondRewind(group: GroupState, observed: Observed): PlanPart {
   const { name, master, confirmed, remembered } = group;
   const due = remembered?.secondRewind;
   if (!due || observed.now < due.at || !master || !confirmed || newEpochOf(group, observed) !== undefined) return {};
-  return task(`group ${name}: have consumers that came late read on from its failover`, [
+  return task(`group ${name}: have consumers that came late read on from its failover or recovery`, [
     ...(observed.now - due.at > FURTHEST_BACK_MS ? [] : [rewinding(master, due.to)]),
     { type: 'amendGroup', name, facts: { secondRewind: undefined } },
   ]);

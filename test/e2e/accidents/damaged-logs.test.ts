@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Chart } from 'cdk8s';
 import { RocketMQClusterProps } from 'cdk8s-rocketmq';
 import { clientAddress, expectEvent, masterOf } from '../harness/accidents';
 import { consumerOffsets, expectReplaced, messagesByGroup, underLedger } from '../harness/checks';
@@ -30,13 +31,13 @@ const TRIALS: Trial[] = [
   ['a flipped bit', 'replica', 'replica'],
 ];
 
-const deploy = (site: Site, props: RocketMQClusterProps) =>
-  site.deploy('mq', (chart) => {
-    const brokers = { ...props.brokers, config: { ...ONE_SEGMENT, ...props.brokers?.config } };
-    const mq = small(chart, 'mq', { controllers: { size: 1 }, ...props, brokers });
-    mq.addTopic('ledger', { queues: 4 });
-    makeHoldable(mq);
-  });
+const chartOf = (props: RocketMQClusterProps) => (chart: Chart) => {
+  const brokers = { ...props.brokers, config: { ...ONE_SEGMENT, ...props.brokers?.config } };
+  const mq = small(chart, 'mq', { controllers: { size: 1 }, ...props, brokers });
+  mq.addTopic('ledger', { queues: 4 });
+  makeHoldable(mq);
+};
+const deploy = (site: Site, props: RocketMQClusterProps) => site.deploy('mq', chartOf(props));
 
 const logShows = (site: Site, pod: string, line: RegExp) =>
   eventually(`${pod} to log ${line}`, 240, async () => expect(await site.kubectl('logs', pod)).toMatch(line));
@@ -115,7 +116,11 @@ test(
         for (const pod of MEMBERS.STATIC) await inPod(site, pod, NEW_BOOT);
         await inPod(site, master, DAMAGES['an unflushed tail'](ends.at(-40)!));
         await powerOn(site, master);
-        await eventually('new messages', 600, async () => expect(await stored()).toBeGreaterThan(ends.length + 200));
+        // The engine would lower the count itself only once the replica had failed to start for half an hour.
+        await site.applyObjects(
+          site.synth(chartOf({ brokers: { replicaPerGroup: 1, config: { inSyncReplicas: 1 } } })),
+        );
+        await eventually('new messages', 300, async () => expect(await stored()).toBeGreaterThan(ends.length + 200));
       };
       await underLedger(site, clientAddress(site), 'a late replica', goOnAlone, { LEDGER_NO_REPLAY: '1' });
       expect(await site.kubectl('logs', 'deploy/mq-reconciler')).toContain('have consumers read on from its recovery');
