@@ -187,9 +187,10 @@ export class Clients {
     const { store } = broker;
     const position = store.commitLog + 1n;
     const message = { topic, group: group.name, kind, sentAt: time, position, consumed: false, excused: false };
-    // A master that has been deposed unawares drops this once it follows another, and keeps it if it is elected again.
-    if (broker !== group.master && group.cutOff.has(broker.pod))
-      Object.assign(message, group.master ? { excused: true, lostAt: this.world.now } : { byDeposedMaster: true });
+    // A master that has been cut off drops this once it follows another, and keeps it if it is elected again.
+    const isDeposed = group.master !== undefined && broker !== group.master;
+    if (broker.wasCutOff)
+      Object.assign(message, isDeposed ? { excused: true, lostAt: this.world.now } : { onlyOn: store });
     if (postponed) store.hold({ message, dueAt: time + postponed.ms, level: postponed.level }, time);
     else store.append(message, time);
     broker.lastSendAt = time;

@@ -126,9 +126,18 @@ export class Safety implements Watcher {
     const isDropped = (message) =>
       !message.excused && message.group === group.name && message.position > store.commitLog;
     // Any other message that is dropped stays unexcused, and fails the run when nobody has read it.
-    const mayBeLost = ({ consumed, byDeposedMaster }: Message) =>
-      scenario.first.replication === 'ASYNC' || consumed || byDeposedMaster;
+    const mayBeLost = ({ consumed }: Message) => scenario.first.replication === 'ASYNC' || consumed;
     this.simulation.copies.lose(clients.sent.filter(isDropped).filter(mayBeLost));
+  }
+
+  /** Under SYNC a master that is cut off takes sends only while the engine has not seen its replica rejoin. */
+  elected({ group, store }: Broker) {
+    const { clients, copies } = this.simulation;
+    const isDropped = (message: Message) =>
+      message.onlyOn !== undefined && message.onlyOn !== store && !store.has(message);
+    copies.lose(
+      clients.sent.filter((message) => message.group === group.name && !message.excused && isDropped(message)),
+    );
   }
 
   releasing(broker: Broker, heldMs: number) {

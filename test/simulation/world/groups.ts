@@ -23,6 +23,8 @@ export class Broker {
   catchesUpAt = 0;
   caughtUp = false;
   neverFollows = false;
+  /** Whether it has been cut off as master in controller mode, and has neither had a replica nor heard of an election since. */
+  wasCutOff = false;
   turnsSettingsAway = false;
   /** Whether its log ends in the first bytes of a message that its master has lost since. */
   hasHalfAMessage = false;
@@ -207,6 +209,7 @@ export class Group {
     if (broker === this.master) this.lastMaster = { store: broker.store, byEngine: false };
     if (broker.store.brokerId === this.masterId) this.electsAt = this.world.now + NOTICE_MS;
     this.cutOff.add(broker.pod);
+    broker.wasCutOff = this.controlled && broker.isMaster;
     for (const other of [broker, ...this.replicasOf(broker)]) this.unfollow(other);
   }
 
@@ -236,6 +239,7 @@ export class Group {
       }
       if (!replica.caughtUp && world.isDue(replica.catchesUpAt)) {
         replica.caughtUp = true;
+        master.wasCutOff = false;
         this.copyLog(master, replica);
       }
       this.fileTimers(replica);
@@ -338,6 +342,7 @@ export class Group {
     // One that gets its first role at a lower epoch than its log has never starts to replicate.
     member.neverFollows ||= !member.hasRole && masterEpoch < member.store.lastEpoch;
     member.epoch = masterEpoch;
+    member.wasCutOff = false;
     member.isMaster = member.store.brokerId === masterBrokerId;
     if (member.isMaster) {
       member.electedAt = this.world.now;
@@ -360,6 +365,7 @@ export class Group {
 
   private copyLog(master: Broker, { pod, store }: Broker) {
     if (this.lagging.has(pod)) return;
+    store.divergesAt = undefined;
     if (store.parted?.from !== master.store) store.copyLog(master.store);
     else if (store.commitLog < master.store.commitLog) store.commitLog = master.store.commitLog;
   }
@@ -421,8 +427,19 @@ export class Group {
     for (const member of this.members) member.lastCopies = this.inSync.size;
     this.masterId = id;
     this.inSync = new Set([id]);
+    const elected = this.members.find(({ store }) => store.brokerId === id);
+    if (elected) this.partFrom(elected);
     this.epoch++;
     this.syncEpoch++;
+  }
+
+  /** What the other members have beyond the log of a new master is no part of the group's log. */
+  private partFrom(elected: Broker) {
+    const { stores, watcher } = this.world;
+    elected.store.divergesAt = undefined;
+    for (const store of this.world.podsOf(this.name).flatMap((pod) => stores.get(pod) ?? []))
+      if (store !== elected.store) store.divergesAt ??= elected.store.commitLog;
+    watcher.elected(elected);
   }
 
   private shrink() {

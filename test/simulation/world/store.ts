@@ -22,8 +22,8 @@ export interface Message {
   excused: boolean;
   /** When an accident took its last copy. */
   lostAt?: number;
-  /** Whether a master took it that was cut off, while the controllers named no master. */
-  byDeposedMaster?: boolean;
+  /** The store of the master that took it while it was cut off. */
+  onlyOn?: MessageStore;
 }
 
 /** What a producer sent. Only a message that is read through a broker's port needs it. */
@@ -113,9 +113,13 @@ export class MessageStore {
   /** The store of a static master that had less than this one, and where its log ended then. No later byte is alike. */
   parted?: { readonly from: MessageStore; readonly at: bigint };
 
+  /** Where the log of another member ended when that was elected, until this one has followed it. */
+  divergesAt?: bigint;
+
   /** Up to here it has what its master acknowledged. */
   get trueEnd() {
-    return this.parted?.at ?? this.commitLog;
+    const { commitLog, divergesAt = commitLog } = this;
+    return this.parted?.at ?? (divergesAt < commitLog ? divergesAt : commitLog);
   }
 
   clone() {
@@ -193,6 +197,10 @@ export class MessageStore {
     for (const newest of topic === undefined ? this.newest.values() : [this.newest.get(topic)])
       for (let entry = newest; entry; entry = entry.previous) entries.push(entry);
     return entries.sort((a, b) => Number(a.start - b.start));
+  }
+
+  has(message: Message) {
+    return [...this.log(message.topic), ...this.waiting].some((entry) => entry.message === message);
   }
 
   entryAt(start: bigint) {

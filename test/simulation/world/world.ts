@@ -19,6 +19,8 @@ export interface Pace {
 export interface Watcher {
   electing(candidate: Broker): void;
   failingOver(candidate: Broker): void;
+  /** Is told just after any election. */
+  elected(master: Broker): void;
   /** The engine lets a broker stop that someone else has evicted. */
   releasing(broker: Broker, heldMs: number): void;
   /** Is told just after it. */
@@ -37,7 +39,14 @@ export class World {
   readonly platforms: Platform[] = [];
   readonly groups = new Map<string, Group>();
   readonly stores = new Map<string, MessageStore>();
-  watcher: Watcher = { electing() {}, failingOver() {}, releasing() {}, losingVolume() {}, damagingLog() {} };
+  watcher: Watcher = {
+    electing() {},
+    failingOver() {},
+    elected() {},
+    releasing() {},
+    losingVolume() {},
+    damagingLog() {},
+  };
   private readonly neighbours = new Map<string, Api>();
   /** The controllers' leader, while they have a quorum. */
   leader?: string = undefined;
