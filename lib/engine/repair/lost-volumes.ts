@@ -5,7 +5,7 @@
  */
 import { hostPort, isStaticMaster } from '../../model/names';
 import { refillCommand } from '../../model/notices';
-import { brokerPort } from '../../kubernetes/objects';
+import { brokerPort, isTerminating } from '../../kubernetes/objects';
 import { some } from '../../model/text';
 import { Action } from '../plan/actions';
 import { keyFor } from '../plan/keys';
@@ -13,6 +13,7 @@ import { accident, combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { consentTo, lossIsAccepted, LostVolume, lostVolumeOf, refillSourceOf } from '../safety/consent';
 import { Gate } from '../safety/gate';
+import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { bestLogOf, recordIsLost, servingMasters } from '../state/controller-records';
 import { isStopping } from '../state/evicted';
@@ -44,7 +45,7 @@ export function planLostVolumes(view: ClusterView, gate: Gate): LostVolumes {
   const senders = new Set<string>();
   const parts = view.groups.map((group): PlanPart => {
     const loss = lostVolumeOf(group, view.observed);
-    if (!loss) return planLongerReplica(group, view, gate);
+    if (!loss) return combine([planGivenUpPods(group, view, gate), planLongerReplica(group, view, gate)]);
     const text = (pod: string): string => `the volume of ${pod} is empty or not its own, so it does not serve from it`;
     const empty = loss.waiting.filter((pod) => !view.observed.waitingForData.get(pod)?.shortLog);
     const news = empty.filter((pod) => hadVolume(pod, view)).map((pod) => accident('VolumeLost', pod, text(pod)));
@@ -59,6 +60,12 @@ export function planLostVolumes(view: ClusterView, gate: Gate): LostVolumes {
     return combine([...news, cure, longer]);
   });
   return { part: combine(parts), senders };
+}
+
+function planGivenUpPods(group: GroupState, { observed }: ClusterView, gate: Gate): PlanPart {
+  const silent = group.complete ? [] : group.pods.flatMap((name) => observed.pods.get(name) ?? []);
+  const actions = silent.flatMap((pod) => (isTerminating(pod) ? [] : gate.replaceGivenUpPod(pod).actions));
+  return task(`replace the pods of ${group.name} whose stores are given up`, actions);
 }
 
 /** A group that is being removed is not refilled. Its drain waits for consent, as for any other group that is down. */

@@ -359,6 +359,12 @@ export class Gate {
     return Object.keys(members).length > 0 ? allow({ type: 'rememberMembers', members }, ...stops) : allow(...stops);
   }
 
+  /** Replaces a pod whose store the user has given up, if the run that noted this was killed before it could. */
+  replaceGivenUpPod({ metadata: { name, uid } }: Pod): Verdict {
+    const isGivenUp = uid !== undefined && this.view.observed.memory.members?.[name]?.givenUpPod === uid;
+    return isGivenUp ? allow(grant({ type: 'stopPod', pod: name, uid, evict: false })) : deny(NOT_ACCEPTED);
+  }
+
   // Deletions
 
   /** Whether nothing is unread on a master, and nothing more will arrive. */
