@@ -15,7 +15,7 @@ import { consentTo, lossIsAccepted, LostVolume, lostVolumeOf, refillSourceOf } f
 import { Gate } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
-import { bestLogOf, recordIsLost, servingMasters } from '../state/controller-records';
+import { bestLogOf, recordIsLost, undeposedMasters } from '../state/controller-records';
 import { isStopping } from '../state/evicted';
 import { Member } from '../state/group-view';
 import { Observed } from '../state/observed';
@@ -143,7 +143,7 @@ function planDropOfHalfMessage(loss: LostVolume, replica: Member, observed: Obse
 
 /** Whether a group in controller mode has a master, or may yet get one without the engine. */
 export function mayGetMaster({ group, waiting }: LostVolume, { observed }: ClusterView): boolean {
-  if (!observed.quorum?.value || servingMasters(group, observed).length > 0) return true;
+  if (!observed.quorum?.value || undeposedMasters(group, observed).length > 0) return true;
   const record = observed.quorum.value.syncStateSets.get(group.name);
   // The controllers elect a live member of the sync state set by themselves.
   const canElect = record?.inSyncReplicas.some(({ alive }) => alive) === true && !recordIsLost(group, observed);

@@ -14,7 +14,7 @@ import { isStaticMaster } from '../../model/names';
 import { Evidence } from '../plan/actions';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
-import { BestLog, servingMasters } from '../state/controller-records';
+import { BestLog, undeposedMasters } from '../state/controller-records';
 import { byLongestLog, isWritable, Member, replicasInSync } from '../state/group-view';
 import { Observed, ShortLog } from '../state/observed';
 import { delayToLeave } from '../state/route-delay';
@@ -108,7 +108,7 @@ export function podsThatMayHaveMore(group: GroupState, best: BestLog, observed: 
     const short = observed.waitingForData.get(pod)?.shortLog;
     return !members.some((member) => member.pod === pod) && !covers(end, short) && !copiedOnlyFrom(best, short, group);
   });
-  if (!servingMasters(group, observed).includes(best.member)) return unknown;
+  if (!undeposedMasters(group, observed).includes(best.member)) return unknown;
   // A master that still serves has all that the group has acknowledged, unless it has missed a later election.
   return unknown.filter((pod) => pod === remembered?.master && (remembered.masterEpoch ?? 0) > best.epoch);
 }

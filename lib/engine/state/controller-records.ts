@@ -26,6 +26,14 @@ export function controllerIdOf({ pod, config }: Member, { memory }: Observed): n
 export const servingMasters = ({ members }: GroupState, { pods }: Observed): Member[] =>
   members.filter(({ isMaster, pod }) => isMaster && isReady(pods.get(pod)));
 
+/** The serving masters, without one that the controllers have put out of the sync state set and that has not heard. */
+export function undeposedMasters(group: GroupState, observed: Observed): Member[] {
+  const serving = servingMasters(group, observed);
+  const record = observed.quorum?.value?.syncStateSets.get(group.name);
+  if (!record || recordIsLost(group, observed)) return serving;
+  return serving.filter(({ address }) => record.inSyncReplicas.some(({ brokerAddress }) => brokerAddress === address));
+}
+
 /**
  * Whether the controllers have no record of a group that has had one, or a record that is older than what the brokers
  * or the engine have seen.
