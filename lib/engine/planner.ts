@@ -61,7 +61,7 @@ import { acceptsTopic, splitOf } from './state/write-routes';
 import { planCertificates } from './upkeep/certificates';
 import { planFullDisks } from './upkeep/full-disks';
 import { planMemberNotes } from './upkeep/members';
-import { planDownPods, planLastAppliedVersion, planRebuiltMemory } from './upkeep/memory';
+import { planDownPods, planLastAppliedVersion, planOpenedMarks, planRebuiltMemory } from './upkeep/memory';
 import { planNameServerList } from './upkeep/name-servers';
 import { planFollowersOfOldMasters } from './upkeep/old-master';
 import { planLongerLogLabels, planOutOfSyncLabels, planStaleCommands } from './upkeep/pod-marks';
@@ -259,6 +259,7 @@ export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast:
 function planUpkeep(view: ClusterView, gate: Gate): PlanPart {
   return combine([
     planRebuiltMemory(view),
+    planOpenedMarks(view),
     planNameServerList(view, gate.blockers),
     planFullDisks(view, gate),
     planWriteStates(view, gate),

@@ -95,7 +95,7 @@ const GroupMemory = z.object({
   name: z.string(),
   /**
    * `seeded`: has its metadata and is still read-only. A group with no entry may be new.
-   * If lost: read from its brokers.
+   * If lost: read from its brokers, or from a mark on its ConfigMap.
    */
   state: z.enum(['seeded', 'open']),
   /** When it entered that state. If lost: now. */

@@ -52,6 +52,8 @@ export const Annotation = {
   tlsGenerated: 'cdk8s-rocketmq/tls-generated',
   /** Marks an object that Pulumi and the engine leave behind when it is removed. */
   keep: 'cdk8s-rocketmq/keep',
+  /** On a group's ConfigMap: the group has opened. The engine reads this only if its own ConfigMap is lost. */
+  opened: 'cdk8s-rocketmq/opened',
   /** A user puts it on the index, to say that this version is still the one that counts. */
   confirmed: 'cdk8s-rocketmq/confirmed',
   /** On a pod: the CLI's `restart` has asked for it to be restarted. */

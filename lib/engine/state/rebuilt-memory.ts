@@ -1,13 +1,13 @@
 /**
  * A group that the engine's ConfigMap does not list may still have served, since the ConfigMap can be deleted at any
- * time. So what the ConfigMap said is also read from the brokers, their pods and their claims. Every plan is made from
+ * time. So what the ConfigMap said is also read from the brokers, their pods, claims and ConfigMaps. Every plan is made from
  * the result, whether or not it is stored yet.
  */
 import { Pod, serverContainer } from '../../kubernetes/objects';
 import { Group, membersOf } from '../../model/desired-state';
-import { createdAt, groupOf, Manifest } from '../../model/manifest';
+import { createdAt, groupOf, Manifest, objectKey } from '../../model/manifest';
 import { Fence, FenceCause, GroupMemory, isBeingRestored, Memory, recall, TransferMemory } from '../../model/memory';
-import { Label } from '../../model/names';
+import { Annotation, Label } from '../../model/names';
 import { hasEarlierClaim, isOnCopies, liveClaimsOf } from './claims';
 import { GroupView, isWritable, Member, viewOf } from './group-view';
 import { Observed } from './observed';
@@ -28,6 +28,9 @@ export function isYoungerThanMemory({ members }: Group, { memoryObject, stateful
     ({ name }) => !statefulSets.has(name) || createdAt(memoryObject) < createdAt(statefulSets.get(name)),
   );
 }
+
+export const isMarkedOpened = (group: string, { objects }: Observed): boolean =>
+  objects.get(objectKey('ConfigMap', group))?.metadata.annotations?.[Annotation.opened] !== undefined;
 
 /**
  * The stored memory, completed with what the cluster shows. If nothing was missing, the very same object is returned.
@@ -88,7 +91,7 @@ function hasServed(group: Group, members: readonly Member[], { leavingGroups }: 
   // A start script waits for data only in a group that has run. If the rebuilt memory left the group out, that script
   // would start on its empty volume.
   const hasLostVolumes = members.length === 0 && membersOf(group).some((pod) => observed.waitingForData.has(pod));
-  if (!observed.memoryObject) return hasMessages || hasLostVolumes;
+  if (!observed.memoryObject) return hasMessages || hasLostVolumes || isMarkedOpened(group.name, observed);
   const othersAreOpen = observed.memory.groups.some(({ state }) => state === 'open');
   const hasEveryClaim = liveClaimsOf(group, observed).length === group.members.length;
   return hasMessages && othersAreOpen && hasEveryClaim && !hasEarlierClaim(group, observed);

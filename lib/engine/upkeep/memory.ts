@@ -1,12 +1,15 @@
 /** Keeps in the engine's ConfigMap what a later round needs, and cannot read anywhere else. */
 import { isDeepStrictEqual } from 'node:util';
 import { DesiredState } from '../../model/desired-state';
+import { objectKey } from '../../model/manifest';
 import { Servers } from '../../model/memory';
+import { Annotation } from '../../model/names';
 import { some } from '../../model/text';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { Blockers } from '../safety/blockers';
 import { declaredCopies } from '../safety/write-state';
 import { ClusterView } from '../state/cluster-view';
+import { isMarkedOpened } from '../state/rebuilt-memory';
 
 /**
  * Stores the memory that was rebuilt. The action changes no fact, since every write to the memory stores the rebuilt
@@ -17,6 +20,17 @@ export function planRebuiltMemory({ memoryIsRebuilt, groups, observed }: Cluster
   const open = groups.filter((group) => group.open).map(({ name }) => name);
   const why = `${observed.memoryObject ? 'it lacks a group' : 'it is gone'}; the brokers show that these have served: ${some(open)}`;
   return step('change', "rebuild the engine's ConfigMap", why, [{ type: 'remember', facts: {} }]);
+}
+
+/** Leaves a second note that a group has opened. An empty volume would pass for a new one if the first were lost with it. */
+export function planOpenedMarks({ groups, observed }: ClusterView): PlanPart {
+  const unmarked = groups.filter(
+    ({ name, open }) => open && observed.objects.has(objectKey('ConfigMap', name)) && !isMarkedOpened(name, observed),
+  );
+  return task(
+    `mark ${some(unmarked.map(({ name }) => name))} as opened`,
+    unmarked.map(({ name }) => ({ type: 'annotate', name, annotations: { [Annotation.opened]: 'true' } })),
+  );
 }
 
 export function serversOf({ nameService, controllers, tls }: DesiredState): Servers {

@@ -140,7 +140,7 @@ export class World {
       const api = this.neighbour(namespace);
       return void api.put({ ...api.peek(given.kind, given.metadata.name), ...given });
     }
-    const object = this.admit(given);
+    const object = this.admit(this.withEngineMark(given));
     const updateRevision = object.spec?.template?.metadata.annotations[Annotation.template];
     this.api.put(updateRevision ? { ...object, status: { updateRevision } } : object);
   }
@@ -149,6 +149,14 @@ export class World {
   neighbour(namespace: string) {
     if (!this.neighbours.has(namespace)) this.neighbours.set(namespace, new Api(namespace));
     return this.neighbours.get(namespace)!;
+  }
+
+  /** An apply leaves an annotation alone that someone else has added. */
+  private withEngineMark(object) {
+    const { kind, metadata } = object;
+    const mark = this.api.peek(kind, metadata.name)?.metadata.annotations?.[Annotation.opened];
+    const annotations = { ...metadata.annotations, [Annotation.opened]: mark };
+    return mark ? { ...object, metadata: { ...metadata, annotations } } : object;
   }
 
   admit(object) {

@@ -53,6 +53,13 @@ describe.each(MODES)('%s', (mode) => {
     expect(story.memory.cuts).toBeUndefined();
   });
 
+  test("every volume is lost together with the engine's ConfigMap, and the group waits for consent", async () => {
+    const { world, master, replica, refusal } = await filled({ mode });
+    for (const pod of [master, replica]) world.volumes.lose(pod);
+    world.api.drop('ConfigMap', 'mq-engine');
+    expect(await refusal()).toMatch(/has lost all its messages.*acceptDataLoss/);
+  });
+
   test('a replica that is down is waited for, and then has every message', async () => {
     const { story, world, master, replica, ends, refusal } = await filled({ mode });
     world.pods.sicken(replica, 'crash loop');
