@@ -114,7 +114,7 @@ const GroupMemory = z.object({
   /** The pod that won that election. If lost: noted again with it. */
   master: z.optional(z.string()),
   /**
-   * The last start of its static master on a shortened log that its consumers' positions are known to suit.
+   * The last start of its master on a shortened log that its consumers' positions are known to suit.
    * If lost: they are moved back again, if that start was in the last ten minutes.
    */
   shortenedStart: z.optional(z.string()),

@@ -12,6 +12,7 @@ import { HAS_JAVA, ScriptSite, STARTED } from './support/script-site';
 import { FIRST_TIME, logOf, SEGMENT, StoreFiles } from './support/stores';
 
 const ASSETS = join(__dirname, '../../lib/constructs/assets');
+const STARTS = 'store/cdk8s-rocketmq.starts';
 const REPLICA = { POD_NAME: 'mq-0-1-0', BROKER_MODE: 'CONTROLLER', BROKER_ID: '' };
 
 test('the jar is built from the sources as they are', () => {
@@ -96,11 +97,17 @@ test('the jar is built from the sources as they are', () => {
     ['a clean stop', () => store.send(5), false],
     ['a crash', () => (sameBoot(), store.send(5).crash()), false],
     ['a power cut', () => store.send(5).crash(), true],
-    ['a cut', () => (store.send(5), site.write('store/cdk8s-rocketmq.starts', 'abc-mended\n')), true],
+    ['a cut', () => (store.send(5), site.write(STARTS, 'abc-mended\n')), true],
+    ['such a start that failed', () => (store.send(5), site.write(STARTS, 'a-b-shortened\n')), true],
+    [
+      'such a start that the engine has seen',
+      () => [STARTS, 'engine/mq-0-master-0.start'].forEach((file) => site.write(file, 'a-b-shortened\n')),
+      false,
+    ],
   ])('after %s, the engine is told whether consumers may have read more', async (_, prepare, isShortened) => {
     prepare();
     await start();
-    expect(site.read('store/cdk8s-rocketmq.starts').trim().endsWith(SHORTENED)).toBe(isShortened);
+    expect(site.read(STARTS).trim().endsWith(SHORTENED)).toBe(isShortened);
   });
 
   test.each<[string, () => unknown, boolean, string]>([
@@ -226,7 +233,7 @@ test('the jar is built from the sources as they are', () => {
   test('is cut once another member is master, and its broker gets a new id and counts as another store', async () => {
     store.send(60).checkpoint().flip(bodyOf(20));
     site.write('store/cdk8s-rocketmq.properties', 'name=mq-0\nmode=CONTROLLER\nversion=5.5.0\n');
-    site.write('store/cdk8s-rocketmq.starts', 'old-start\n');
+    site.write(STARTS, 'old-start\n');
     site.write('engine/mq-0-1-0.start', 'old-start');
     site.write('store/brokerIdentity', 'mq#mq-0#2');
     site.write('store/epochFileCheckpoint', `4\n77\n1-0\n3-${startOf(5)}\n4-${startOf(30)}\n5-${store.end}\n`);
@@ -237,7 +244,7 @@ test('the jar is built from the sources as they are', () => {
     await says(new RegExp(STARTED));
     expect(existsSync(join(site.store, 'brokerIdentity'))).toBe(false);
     expect(site.read('store/epochFileCheckpoint')).toBe(`2\n0\n1-0\n3-${startOf(5)}\n`);
-    expect(site.read('store/cdk8s-rocketmq.starts').trim().split('\n').at(-1)).not.toMatch(/^old-/);
+    expect(site.read(STARTS).trim().split('\n').at(-1)).not.toMatch(/^old-/);
   });
 
   test('of a static master gets the segments that it lacks, and none from a replica that is damaged too', async () => {

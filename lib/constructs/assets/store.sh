@@ -32,8 +32,11 @@ group_has_run() {
 note_start() {
   local last; last=$(tail -n 1 "$STARTS" 2>/dev/null) || last=$(random_id)
   START_ID=${last%%-*}-$(random_id)
-  # A store that was copied from a replica looks as if it had lost power. See lib/model/notices.ts.
-  [[ $last != *-mended ]] && ! has_lost_power || START_ID+=-shortened
+  # A store that was copied from a replica looks as if it had lost power. The mark stays until the engine has seen it.
+  # See lib/model/notices.ts.
+  if [[ $last == *-mended || ($last == *-shortened && $last != "$(last_start)") ]] || has_lost_power; then
+    START_ID+=-shortened
+  fi
   { { last_start && echo && tail -n 50 "$STARTS" 2>/dev/null | grep . || true; } && echo "$START_ID"; } >"$STARTS.new" &&
     sync "$STARTS.new" && mv "$STARTS.new" "$STARTS" && sync "$STORE" || START_ID=
   boot_id >"$BOOT" || true

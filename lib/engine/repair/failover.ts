@@ -3,16 +3,17 @@
  * consumer may therefore stand beyond the end of a queue, and would skip the next messages that are acknowledged there.
  */
 import { GroupMemory } from '../../model/memory';
-import { Notice, SHORTENED } from '../../model/notices';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
+import { recordIsLost } from '../state/controller-records';
 import { newEpochOf, wasHandover } from '../state/elections';
 import { Member } from '../state/group-view';
 import { Observed } from '../state/observed';
 import { startedAt } from '../state/outdated';
 import { UNKNOWN_EPOCH } from '../state/rebuilt-memory';
+import { shortenedStartOf } from '../state/stores';
 import { MINUTE, SECOND } from '../state/time';
 import { noteWhetherAlone, planPossibleLoss, timeOfPossibleLoss } from './possible-loss';
 
@@ -44,7 +45,8 @@ function planFailover(group: GroupState, { observed, inquiry }: ClusterView): Pl
   const masterEpoch = newEpochOf(group, observed);
   if (!master || masterEpoch === undefined) return {};
 
-  const facts = { masterEpoch, master: master.pod, failedOverAt: timeOfPossibleLoss(group, observed) };
+  const failedOverAt = timeOfPossibleLoss(group, observed);
+  const facts = { masterEpoch, master: master.pod, failedOverAt, shortenedStart: shortenedStartOf(master) };
   if (notedEpoch === UNKNOWN_EPOCH || wasHandover(group))
     return task(`note the election in ${name}`, [{ type: 'amendGroup', name, facts }]);
 
@@ -54,10 +56,12 @@ function planFailover(group: GroupState, { observed, inquiry }: ClusterView): Pl
   return planRewind(group, master, { event: 'failover', to, servesSince: to, facts }, observed);
 }
 
+/** A master can come back from a power cut with no election, also in controller mode. */
 function planShortenedStart(group: GroupState, observed: Observed): PlanPart {
-  const { spec, open, master, remembered } = group;
-  const shortenedStart = master?.config.get(Notice.startId);
-  if (spec.mode !== 'STATIC' || !open || !master || !shortenedStart?.endsWith(SHORTENED)) return {};
+  const { open, master, confirmed, remembered } = group;
+  const shortenedStart = master && shortenedStartOf(master);
+  if (!open || !master || !confirmed || !shortenedStart) return {};
+  if (newEpochOf(group, observed) !== undefined || recordIsLost(group, observed)) return {};
   const pod = observed.pods.get(master.pod);
   if (shortenedStart === remembered?.shortenedStart || !pod) return {};
   // The container may have waited for its data for hours, and has stored nothing in that time.

@@ -1,6 +1,6 @@
 /** What can be seen of a broker's store: which one it is, and whether it outlasts its pod. */
 import { Pod } from '../../kubernetes/objects';
-import { Notice } from '../../model/notices';
+import { Notice, SHORTENED } from '../../model/notices';
 import { GroupView, Member } from './group-view';
 import { Observed } from './observed';
 import { startedAt } from './outdated';
@@ -10,6 +10,12 @@ export const storeOf = (start: string | undefined): string => start?.split('-')[
 
 /** The id of the store that a broker runs on. It is empty for a broker that release 0.1.0 started. */
 export const liveStoreOf = ({ config }: Member): string => storeOf(config.get(Notice.startId));
+
+/** The id of a broker's start, if that was after a refill, a cut or a power cut. */
+export function shortenedStartOf({ config }: Member): string | undefined {
+  const start = config.get(Notice.startId);
+  return start.endsWith(SHORTENED) ? start : undefined;
+}
 
 /**
  * Whether a pod's store is on an emptyDir. This goes by the pod itself, since the chart may have changed or been
