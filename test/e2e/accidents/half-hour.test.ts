@@ -23,6 +23,12 @@ const DURATION_MS = Number(process.env.HALF_HOUR_MINUTES ?? 30) * MINUTES;
 const BROKERS = ['mq-0-0-0', 'mq-0-1-0', 'mq-1-0-0', 'mq-1-1-0'];
 const SERVERS = ['broker', 'controller', 'name-server'];
 const CONTROLLERS = ['mq-controller-0', 'mq-controller-1', 'mq-controller-2'];
+/** These come first, since half an hour may be too short for every kind. */
+const ALWAYS = [
+  'a broker is cut off for a minute',
+  'a broker is frozen for good',
+  'a broker loses power, and its log is damaged',
+];
 
 beforeAll(mendWorkers, 5 * MINUTES);
 afterAll(mendWorkers, 5 * MINUTES);
@@ -99,10 +105,11 @@ labTest(
       await site.rollout('mq');
 
       await underLedger(site, clientAddress(site), `seed ${SEED}`, async () => {
-        let left: string[] = [];
+        let left = [...ALWAYS];
+        let next = Object.keys(accidents).filter((name) => !ALWAYS.includes(name));
         for (const end = Date.now() + DURATION_MS; Date.now() < end;) {
           // Each kind comes once before any comes again.
-          if (left.length === 0) left = Object.keys(accidents);
+          if (left.length === 0) [left, next] = [next, Object.keys(accidents)];
           const [accident] = left.splice(random.below(left.length), 1);
           const change = random.oneOf(...Object.keys(changes));
           changes[change]();
