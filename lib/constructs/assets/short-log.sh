@@ -103,14 +103,21 @@ follow_master() {
   cut_log trim
 }
 
+# Whether the segment $1 of a replica begins with all that is good of this store's. It is to take that one's place.
+goes_on_from_log() {
+  local name=${1##*/}
+  local good=$((LOG_END - 10#$name))
+  ((good == 0)) || { ((good > 0)) && [[ $(head -c $good "$1" | md5sum) == "$(head -c $good "$STORE/commitlog/$name" | md5sum)" ]]; }
+}
+
 # A static master keeps its store, and takes only the segments from its damage on, which receive_store has fetched.
 take_segments() {
   local verdict end missing name segments=("$INCOMING"/commitlog/[0-9]*)
   touch "$INCOMING/abort"
   verdict=$(log_check check "$INCOMING")
   read -r end missing <<<"$verdict"
-  if [[ -n $missing ]] || ((end < LOG_END)) || { has_log && ((10#${segments[0]##*/} > LOG_END)); }; then
-    echo "the replica's log is of no use: it is damaged too, or does not go on from $LOG_END"
+  if [[ -n $missing ]] || ((end < LOG_END)) || { has_log && ! goes_on_from_log "${segments[0]}"; }; then
+    echo "the replica's log is of no use: it is damaged too, or does not go on from this one at $LOG_END"
     rm -rf "$INCOMING"
     return 0
   fi
