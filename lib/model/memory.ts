@@ -130,6 +130,10 @@ const GroupMemory = z.object({
    * If lost: said again, see `masterEpoch`.
    */
   failedOverAt: z.optional(z.string()),
+  /** Whether its last master waits for messages that no replica is known to have had. If lost: noted again while it waits. */
+  masterLacksData: z.optional(z.boolean()),
+  /** When it was found to go on with the log of a replica that had lost power. If lost: not said again. */
+  unflushedAt: z.optional(z.string()),
   /** The master that its replicas were last seen to have the same users as. If lost: they are compared again. */
   usersFrom: z.optional(z.string()),
   /** Whether its disk has filled up, and has not had room enough since. If lost: judged by the upper limit alone. */
@@ -170,6 +174,11 @@ const MemberMemory = z.object({
    * If lost: read from the broker.
    */
   start: z.optional(z.string()),
+  /**
+   * Of a replica: its last start on a shortened log after which it has caught up with a master.
+   * If lost: noted again while it is in sync.
+   */
+  caughtUpStart: z.optional(z.string()),
   /**
    * Of a static replica: the most replicas that a send has not waited for, since this one was seen to have its master's
    * whole log. If lost: it has no proof, until the logs have been compared again.

@@ -20,12 +20,14 @@ export const DAMAGE = {
   'a power cut, and a damaged log': {
     weight: 40,
     happen: (simulation, pick) => {
-      const { pods } = simulation.world;
+      const { groups, volumes } = simulation.world;
       const members = membersOf(simulation);
-      const story = damage(simulation, oneOf(members, pick >> 4), pick);
-      for (const server of story ? members.flatMap((pod) => pods.servers.get(pod) ?? []) : [])
-        pods.terminate(server, false, true);
-      return story && `mq-0 loses power, and ${story}`;
+      const victim = oneOf(members, pick >> 4);
+      // Beside a whole master a replica's unflushed end does not matter, since that master goes first.
+      const dropsUnflushed = pick % 5 < 2 && victim === groups.get('mq-0')?.master?.pod;
+      const story = damage(simulation, victim, pick);
+      for (const pod of story ? members : []) volumes.cutPower(pod, dropsUnflushed && pod !== victim);
+      return story && `mq-0 loses power${dropsUnflushed ? ' before its replicas have flushed' : ''}, and ${story}`;
     },
   },
   'damage to every log': {

@@ -16,6 +16,7 @@ import { UNKNOWN_EPOCH } from '../state/rebuilt-memory';
 import { shortenedStartOf } from '../state/stores';
 import { MINUTE, SECOND } from '../state/time';
 import { noteWhetherAlone, planPossibleLoss, timeOfPossibleLoss } from './possible-loss';
+import { planUnflushedLoss } from './unflushed-loss';
 
 /**
  * Consumers are moved back by at most this much before an election. They are not moved at all for an election that is
@@ -35,6 +36,7 @@ export const planFailovers = (view: ClusterView): PlanPart =>
       planShortenedStart(group, view.observed),
       planSecondRewind(group, view.observed),
       planPossibleLoss(group, view.observed),
+      planUnflushedLoss(group, view.observed),
       noteWhetherAlone(group, view.observed),
     ]),
   );

@@ -6,7 +6,7 @@ import { Observed } from '../state/observed';
 import { ageOf, MINUTE, timeOf } from '../state/time';
 
 /** A possible loss is named for long enough that an alert fires and someone can look. */
-const NAMED_FOR_MS = 60 * MINUTE;
+export const NAMED_FOR_MS = 60 * MINUTE;
 
 const isAsynchronous = ({ spec, remembered }: GroupState): boolean =>
   Number(spec.settings.inSyncReplicas ?? remembered?.copies?.inSyncReplicas) === 1;

@@ -15,8 +15,9 @@ import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { recordIsLost } from '../state/controller-records';
 import { podsOnGivenUpClaims } from '../state/given-up';
-import { Member } from '../state/group-view';
+import { Member, replicasInSync } from '../state/group-view';
 import { Observed } from '../state/observed';
+import { shortenedStartOf } from '../state/stores';
 
 /**
  * Call this after the changes have got their fences. With `seesAllGroups`, it also removes the notes of groups that no
@@ -64,8 +65,18 @@ function noteOf(pod: string, group: GroupState, view: ClusterView, gate: Gate): 
     const { copies } = writeStateOf(group, gate.restrictions.of(group), gate.blockers, view);
     return proofOf(pod, group, view, copies?.inSyncReplicas);
   };
+  const note = {
+    start,
+    caughtUpStart: caughtUpStartOf(member, group, observed) ?? before?.caughtUpStart,
+    ...ofItsRole(),
+  };
   // Undefined fields are dropped, so that the note can be compared with the stored one, which has none.
-  return Object.fromEntries(Object.entries({ start, ...ofItsRole() }).filter(([, value]) => value !== undefined));
+  return Object.fromEntries(Object.entries(note).filter(([, value]) => value !== undefined));
+}
+
+function caughtUpStartOf(member: Member | undefined, group: GroupState, observed: Observed): string | undefined {
+  const start = member && shortenedStartOf(member);
+  return start && replicasInSync(group.name, group, observed).includes(member) ? start : undefined;
 }
 
 /**

@@ -103,7 +103,7 @@ export class MessageStore {
   starts: readonly string[] = [];
   /** Names the loss while its broker waits for data. */
   loss?: string;
-  /** Whether it has been mended or refilled since its last start. */
+  /** Whether it has been mended or refilled, or has lost power, since its last start. */
   isShortened = false;
   /** Its log as it was some messages ago. */
   earlier?: MessageStore;

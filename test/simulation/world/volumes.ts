@@ -41,6 +41,18 @@ export class Volumes {
     return true;
   }
 
+  /** What a replica had not flushed leaves no sign in its store. */
+  cutPower(pod: string, dropsUnflushed: boolean) {
+    const { pods, stores, watcher } = this.world;
+    const [server, store] = [pods.servers.get(pod), stores.get(pod)];
+    if (store) store.isShortened ||= server?.broker !== undefined;
+    const drops = dropsUnflushed && server?.broker && !store!.had && store!.shorten(1, false);
+    if (server) pods.terminate(server, false, true);
+    if (!drops) return;
+    store!.had = undefined;
+    watcher.damagingLog(pod);
+  }
+
   deleteClaim(pod: string) {
     const { api, now } = this.world;
     const claim = api.peek('PersistentVolumeClaim', claimOf(pod));

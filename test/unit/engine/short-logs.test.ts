@@ -60,6 +60,19 @@ describe.each(MODES)('%s', (mode) => {
     expect(await refusal()).toMatch(/has lost all its messages.*acceptDataLoss/);
   });
 
+  test.each([
+    ['has lost power too', true],
+    ['lost power some time before', false],
+  ])("a damaged master's replica %s; a possible loss is reported: %s", async (_, isTogether) => {
+    const { story, world, master, replica, ends, events } = await filled({ mode });
+    world.volumes.cutPower(replica, isTogether);
+    if (!isTogether) await story.run();
+    world.volumes.damage(master, 2, false);
+    await story.run();
+    expect(ends()).toEqual(isTogether ? [20, 20] : [30, 30]);
+    expect(events().includes('MessagesLost')).toBe(isTogether);
+  });
+
   test('a replica that is down is waited for, and then has every message', async () => {
     const { story, world, master, replica, ends, refusal } = await filled({ mode });
     world.pods.sicken(replica, 'crash loop');
