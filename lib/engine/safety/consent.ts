@@ -127,8 +127,14 @@ export function lostVolumeOf(group: GroupState, observed: Observed): LostVolume 
   return { group, waiting: [first, ...more], silent, name, isTotal: group.members.length === 0 && !short };
 }
 
-/** The name for `acceptDataLoss`. Consent to go on with a shorter log is no consent to go on with none. */
-export const consentTo = ({ name, isTotal }: LostVolume): string => (isTotal ? `${name}:all` : name);
+/**
+ * The name for `acceptDataLoss`. Consent to go on with a shorter log is no consent to go on with none, nor to give up
+ * the store of a member that has gone down since. So the name has the number of each member that does not answer.
+ */
+export function consentTo({ group, name, silent, isTotal }: LostVolume): string {
+  const without = silent.map((pod) => `.without${group.pods.indexOf(pod)}`).join('');
+  return `${name}${without}${isTotal ? ':all' : ''}`;
+}
 
 /**
  * Whether the user has accepted a loss. A member stops waiting once its log is cut, so a consent that names several
