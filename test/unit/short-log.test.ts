@@ -227,7 +227,11 @@ test('the jar is built from the sources as they are', () => {
     );
     expect((await start()).loss).toBeUndefined();
     store.flip(bodyOf(10));
-    expect((await start()).loss).not.toBe(loss);
+    const { loss: second } = await start();
+    expect(second).not.toBe(loss);
+    expect((await start()).loss).toBe(second);
+    store.flip(bodyOf(5));
+    expect((await start()).loss).not.toBe(second);
   });
 
   test('is cut once another member is master, and its broker gets a new id and counts as another store', async () => {

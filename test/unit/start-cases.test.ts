@@ -87,7 +87,7 @@ function situationOf([member, store, facts]: Case): Situation {
 function prepare(site: ScriptSite, { engine, hasMaster, store }: Situation) {
   for (const [name, text] of Object.entries(engine)) site.write(`engine/${name}`, text);
   if (hasMaster) site.write('master', '');
-  if (store.loss) site.write('store/cdk8s-rocketmq.waiting', store.loss);
+  if (store.loss) site.append('server/store.sh', `loss_id() { echo ${store.loss}; }\n`);
   if (store.starts.length > 0) {
     site.write('store/cdk8s-rocketmq.starts', `${store.starts.join('\n')}\n`);
     site.write('store/cdk8s-rocketmq.properties', `name=mq-0\nmode=${site.env.BROKER_MODE}\nversion=5.5.0\n`);

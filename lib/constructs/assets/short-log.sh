@@ -132,7 +132,7 @@ take_segments() {
 }
 
 # The engine names the loss here once no member has more, and the user has accepted it or it held nothing acknowledged.
-may_cut() { [[ -s $WAITING && $(cat "$ENGINE/${POD_NAME:-}.cut" 2>/dev/null) == "$(<"$WAITING")" ]]; }
+may_cut() { [[ -s $WAITING && $(cat "$ENGINE/${POD_NAME:-}.cut" 2>/dev/null) == "$(loss_id)" ]]; }
 awaits_segments() { ! may_cut; }
 
 # A broker never starts on a short log by itself: as master it would make its replicas cut theirs to match.

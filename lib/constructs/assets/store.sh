@@ -48,7 +48,12 @@ say_waiting() {
   local most; most=$(cat "$CONF.copied" 2>/dev/null) || most=0
   ((${1:-0} <= most)) || echo "$1" >"$CONF.copied"
   [[ -s $WAITING ]] || random_id >"$WAITING"
-  echo "waiting for data: loss $(<"$WAITING"), $(cat "$CONF.copied" 2>/dev/null || echo 0) KiB copied${SHORTFALL:-}"
+  echo "waiting for data: loss $(loss_id), $(cat "$CONF.copied" 2>/dev/null || echo 0) KiB copied${SHORTFALL:-}"
+}
+
+# A log that is damaged further while it waits is another loss.
+loss_id() {
+  if [[ -z ${SHORTFALL:-} ]]; then cat "$WAITING"; else md5sum <<<"$(<"$WAITING") $LOG_END" | cut -c-12; fi
 }
 
 # Only the user deletes what may be data.

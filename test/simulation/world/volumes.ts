@@ -36,6 +36,7 @@ export class Volumes {
     const { pods, stores, watcher } = this.world;
     const server = pods.servers.get(pod);
     if (!stores.get(pod)?.shorten(marks, isKnown)) return false;
+    stores.get(pod)!.loss = undefined;
     if (server) pods.terminate(server, false, true);
     watcher.damagingLog(pod);
     return true;
