@@ -140,7 +140,7 @@ export function acceptedLossesOf(scope: IConstruct, { acceptDataLoss = [] }: Clu
   const names: unknown = acceptDataLoss;
   if (
     !Array.isArray(names) ||
-    !names.every((name) => /^[a-z0-9-]+:[0-9a-f]{12}(:all|(\.[0-9a-f]{12})*)$/.test(String(name)))
+    !names.every((name) => /^[a-z0-9-]+:[0-9a-f]{12}(\.[0-9a-f]{12}|\.without\d)*(:all)?$/.test(String(name)))
   ) {
     const cure = "give a list of the names that status prints, such as ['orders-0:5f1c09ab73de']";
     fail(scope, `acceptDataLoss is ${show(acceptDataLoss)}; ${cure}`);

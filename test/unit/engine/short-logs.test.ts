@@ -150,6 +150,17 @@ test('consent to a lost volume is no consent to a log that is damaged afterwards
   await expect(story.ship({ acceptDataLoss: [loss] })).rejects.toThrow(/has lost 10 messages from the commit log/);
 });
 
+test('consent to what a replica lacks is no consent to give that replica up', async () => {
+  const { story, world, master, replica, ends, refusal } = await filled({ replication: 'ASYNC' });
+  world.volumes.damage(master, 2, false);
+  const [, loss] = LOSS.exec(await refusal())!;
+  world.pods.sicken(replica, 'crash loop');
+  await expect(story.ship({ acceptDataLoss: [loss] })).rejects.toThrow(`add '${loss}.without1' to`);
+  world.pods.heal(replica);
+  await story.run();
+  expect(ends()).toEqual([30, 30]);
+});
+
 test('a replica with half a message is restarted before it refills its master, and then gets every later one', async () => {
   const { story, world, master, replica, ends } = await filled({});
   story.fill('mq-0', 1, 30);
