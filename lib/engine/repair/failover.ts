@@ -90,9 +90,10 @@ function planRewind({ name, remembered }: GroupState, master: Member, rewind: Re
     const note = `group ${name} had a ${event} at ${time} with no engine running, so its consumers may have skipped the first messages after it; to read those again, reset their offsets to that time`;
     return { ...task(`note that ${note}`, [{ type: 'amendGroup', name, facts }]), notes: [note] };
   }
+  // After two elections in quick succession, the master may still have the offsets that it had before the first.
   const secondRewind = { to: remembered?.secondRewind?.to ?? to, at: now + CONSUMERS_ARRIVE_MS };
   return step('change', `group ${name}: have consumers read on from its ${event}`, 'some messages come twice', [
-    rewinding(master, to),
+    rewinding(master, secondRewind.to),
     { type: 'amendGroup', name, facts: { ...facts, secondRewind } },
   ]);
 }
