@@ -190,7 +190,7 @@ export class Clients {
     // A master that has been cut off drops this once it follows another, and keeps it if it is elected again.
     const isDeposed = group.master !== undefined && broker !== group.master;
     if (broker.wasCutOff)
-      Object.assign(message, isDeposed ? { excused: true, lostAt: this.world.now } : { onlyOn: store });
+      Object.assign(message, { onlyOn: store }, isDeposed && { excused: true, lostAt: this.world.now });
     if (postponed) store.hold({ message, dueAt: time + postponed.ms, level: postponed.level }, time);
     else store.append(message, time);
     broker.lastSendAt = time;

@@ -334,12 +334,10 @@ export class Simulation {
       this.disturb(`the user deletes the claim of ${longer}, as the error says`, true);
       return world.volumes.deleteClaim(longer);
     }
-    // With its notes gone, the engine cannot tell a deleted claim from one that was never applied.
-    if (
-      this.liveness.memoryWasLost &&
-      this.faults.size === 0 &&
-      /PersistentVolumeClaim\S+ is not applied/.test(error)
-    ) {
+    // With no note of a member, the engine cannot tell its deleted claim from one that was never applied.
+    const [, claimOf] = /PersistentVolumeClaim\/broker-storage-(\S+) is not applied/.exec(error) ?? [];
+    const isNoted = !this.liveness.memoryWasLost && world.api.peek('ConfigMap', 'mq-engine')?.data[`${claimOf}.start`];
+    if (claimOf && !isNoted && this.faults.size === 0) {
       const isMissing = ({ kind, metadata }) =>
         kind === 'PersistentVolumeClaim' && !world.api.peek(kind, metadata.name);
       this.disturb('the user applies the manifests again, as the error says', true);

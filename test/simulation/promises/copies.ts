@@ -64,9 +64,13 @@ export class Copies {
 
   /** Is called once the cluster has come to rest with no fault left. */
   judgeSilence() {
-    const untold = this.simulation.clients.sent.filter(
-      ({ lostAt, group }) => lostAt !== undefined && (this.toldAt.get(group) ?? -Infinity) < lostAt,
-    );
+    const { clients, liveness, scenario } = this.simulation;
+    // Only the engine's ConfigMap knows that a master of a synchronous group was taking sends alone.
+    const isUnknowable = ({ onlyOn }: Message) =>
+      onlyOn && liveness.memoryWasLost && scenario.first.replication === 'SYNC';
+    const untold = clients.sent
+      .filter(({ lostAt, group }) => lostAt !== undefined && (this.toldAt.get(group) ?? -Infinity) < lostAt)
+      .filter((message) => !isUnknowable(message));
     if (untold.length > 0)
       this.simulation.fail('tells of every loss', `${untold[0].group} has lost ${untold.length}, and nobody was told`);
   }
