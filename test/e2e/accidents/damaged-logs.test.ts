@@ -93,7 +93,10 @@ test.each(['STATIC', 'CONTROLLER'] as const)(
       const end = (await bodyEnds(site, members[0])).at(-1)!;
       await expectSameLog(site, members, end, await checksumOfLog(site, members[0], end));
       await expectEvent(site, 'LogDamaged');
-      expect((await site.get('events', '--field-selector', 'reason=MessagesLost')).items).toEqual([]);
+      // The lab's power cut leaves the page cache whole, which the engine cannot know.
+      const { items } = await site.get('events', '--field-selector', 'reason=MessagesLost');
+      expect(items.length).toBeGreaterThan(0);
+      for (const { message } of items) expect(message).toContain('the last milliseconds before that power cut');
     }),
   40 * MINUTES,
 );
