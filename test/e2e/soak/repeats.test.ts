@@ -66,7 +66,16 @@ labTest(
       site.note('stored after a handover, of 5 each', stored);
       soft(site, stored).toEqual({ retries: 5, grpcRetries: 5, timers: 5 });
       soft(site, await mqadmin('consumerProgress', '-g', 'pollers')).toMatch(/Diff Total: 0\b/);
-      soft(site, await mqadmin('consumerProgress', '-g', 'watchers').catch(String)).not.toMatch(/^jobs /m);
+      const stores = await site.kubectl(
+        'exec',
+        after.split('.')[0],
+        '--',
+        'bash',
+        '-c',
+        'cat "$STORE"/config/consumerOffset.json',
+      );
+      soft(site, stores).toContain('jobs@pollers');
+      soft(site, stores).not.toMatch(/"(jobs@watchers|DefaultHeartBeatSyncerTopic@[^@"]*)"/);
 
       // The engine's notices rely on this, since RocketMQ has deprecated their keys.
       await mqadmin('updateBrokerConfig', '-b', after, '-k', 'unheardOf', '-v', 'after');
