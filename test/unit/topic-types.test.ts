@@ -1,7 +1,7 @@
 import { ClusterReference, RocketMQCluster } from '../../lib';
 import { clusterDiffOf } from './diff/support';
 import { LONE, running } from './engine/support';
-import { newChart, synth } from './support/charts';
+import { find, newChart, synth } from './support/charts';
 
 const LMQ = { enableLmq: true, enableMultiDispatch: true };
 const lone = (config = {}) => ({ brokers: { size: 1, ...LONE, config } });
@@ -18,7 +18,7 @@ test('a Lite topic reaches a running broker after the roll that turns LMQ on, an
   const cluster = await running({ brokers: { size: 1 } });
   const hadLmq: unknown[] = [];
   cluster.onWrite = (what) => what.includes('chats') && hadLmq.push(cluster.masterOf('mq-0').settings.get('enableLmq'));
-  await cluster.deploy({ brokers: { size: 1, config: LMQ } }, newTypes());
+  await cluster.deploy({ brokers: { size: 1 } }, newTypes());
   const { topics, groups, offsets } = cluster.masterOf('mq-0').store;
   expect(['jobs', 'chats'].map((name) => topics.get(name).attributes['message.type'])).toEqual(['PRIORITY', 'LITE']);
   expect([groups.get('readers').attributes, hadLmq, offsets.size]).toEqual([BOUND, ['true', 'true'], 0]);
@@ -42,8 +42,7 @@ test('diff names a new attribute, and nothing once it is there', async () => {
 });
 
 test.each<[object, (mq: RocketMQCluster) => unknown, string]>([
-  [lone(), (mq) => mq.addTopic('t', { type: 'LITE' }), 'give that group enableLmq: true and enableMultiDispatch: true'],
-  [lone(), (mq) => mq.addTopic('t', { type: 'MIXED' }), 'enableMixedMessageType: true'],
+  [lone({ enableLmq: false }), (mq) => mq.addTopic('t', { type: 'LITE' }), 'give that group enableLmq: true in'],
   [{ version: '5.3.4' }, (mq) => mq.addTopic('t', { type: 'PRIORITY' }), 'RocketMQ 5.4.0 or later'],
   [{ version: '5.4.0' }, (mq) => mq.addConsumerGroup('g', { attributes: BOUND }), 'RocketMQ 5.5.0 or later'],
   [{}, (mq) => mq.addConsumerGroup('g', { attributes: { 'lite.bind': 'x' } }), "has the key 'lite.bind'"],
@@ -53,6 +52,16 @@ test.each<[object, (mq: RocketMQCluster) => unknown, string]>([
   jest.spyOn(console, 'warn').mockImplementation(() => undefined);
   expect(() => synth(props, more)).toThrow(message);
   jest.restoreAllMocks();
+});
+
+test('a type turns its settings on where the topic is, and LMQ cannot go with its last topic', async () => {
+  const objects = synth({}, (mq) => mq.addTopic('any', { type: 'MIXED', brokerGroups: ['mq-1'] }));
+  const isOn = (group: string) =>
+    find(objects, 'ConfigMap', group).data['server.conf'].includes('enableMixedMessageType=true');
+  expect(['mq-0', 'mq-1'].map(isOn)).toEqual([false, true]);
+  const withLite = synth(lone(), newTypes());
+  expect((await clusterDiffOf(withLite, synth(lone()))).refusals[0]).toMatch(/enableLmq true.*keep that in its config/);
+  expect(await clusterDiffOf(withLite, synth(lone(LMQ)))).toMatchObject({ refusals: [] });
 });
 
 test("an application's Lite topic is rejected by brokers that have no LMQ", async () => {

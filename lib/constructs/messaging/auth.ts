@@ -57,6 +57,9 @@ export interface AuthOptions {
 
 const PACKAGE = 'org.apache.rocketmq';
 
+const migrates = ({ migrateFromV1 }: AuthOptions, server: 'broker' | 'proxy'): boolean | undefined =>
+  server === 'broker' ? migrateFromV1 && true : undefined;
+
 /** A server's auth settings, but for its own credentials, which it reads from a Secret. */
 export function authSettings(scope: IConstruct, auth: AuthOptions, server: 'broker' | 'proxy'): Record<string, string> {
   const where = checkChoice(scope, 'auth.enforcement', auth.enforcement ?? 'EVERYWHERE', ['EVERYWHERE', 'PROXY']);
@@ -68,7 +71,7 @@ export function authSettings(scope: IConstruct, auth: AuthOptions, server: 'brok
   const settings: Record<string, string | number | boolean | undefined> = {
     authenticationEnabled: enforces,
     authorizationEnabled: enforces && (auth.authorization ?? true),
-    migrateAuthFromV1Enabled: server === 'broker' ? auth.migrateFromV1 && true : undefined,
+    migrateAuthFromV1Enabled: migrates(auth, server),
   };
   const cache = (
     prefix: string,

@@ -5,6 +5,7 @@ import { clusterId, ClusterRef, Group, SHARD_KEY } from '../../model/desired-sta
 import {
   Entries,
   ENTRY_KINDS,
+  TopicEntry,
   EntryKind,
   EntryKinds,
   Limit,
@@ -53,6 +54,9 @@ function spread(name: string): number {
   return hash >>> 16;
 }
 
+const holds = ({ name, tracing }: Pick<Group, 'name' | 'tracing'>, { groups }: TopicEntry): boolean =>
+  groups?.includes(name) ?? tracing !== 'dedicated';
+
 interface Declared<K extends EntryKind> {
   readonly construct: IConstruct;
   readonly describe: () => EntryKinds[K];
@@ -67,6 +71,7 @@ export class EntrySet {
   };
   private readonly objects: ManagedObject[] = [];
   private readonly copies: ClientSecret[] = [];
+  private readonly topicsWithNeeds: TopicEntry[] = [];
   private bytes = 0;
   private shards?: ShardFile[];
 
@@ -88,7 +93,16 @@ export class EntrySet {
         `a cluster takes at most ${Limit[kind]} ${NOUNS[kind]}s, ${OWN_ENTRIES[kind]}; use a second cluster`,
       );
     declared.set(name, { construct, describe });
-    this.grow(describe());
+    const entry: EntryKinds[EntryKind] = describe();
+    if ('perm' in entry && needOfTopic(entry)?.settings.length) this.topicsWithNeeds.push(entry);
+    this.grow(entry);
+  }
+
+  /** The settings that a broker group must have on, for the types of the topics that it holds. */
+  settingsFor(group: Pick<Group, 'name' | 'tracing'>): Record<string, string> {
+    const held = this.topicsWithNeeds.filter((topic) => holds(group, topic));
+    const keys = new Set(held.flatMap((topic) => needOfTopic(topic)?.settings ?? []));
+    return Object.fromEntries([...keys].sort().map((key) => [key, 'true']));
   }
 
   addClientSecret(construct: IConstruct, secret: ClientSecret): void {
@@ -180,14 +194,11 @@ export class EntrySet {
   /** The engine checks the same for an application's chart, which cannot see the brokers. */
   private checkNeeds({ topics, consumerGroups }: Entries): void {
     let all: readonly Group[] | undefined;
-    const check = (kind: EntryKind, name: string, need: Need | undefined, holds: (group: Group) => boolean): void => {
-      const unmet = need && unmetNeed(need, (all ??= this.host.describeGroups?.() ?? []).filter(holds));
+    const check = (kind: EntryKind, name: string, need: Need | undefined, takes: (group: Group) => boolean): void => {
+      const unmet = need && unmetNeed(need, (all ??= this.host.describeGroups?.() ?? []).filter(takes));
       if (unmet) fail(this.declared[kind].get(name)?.construct ?? this.scope, `it ${unmet}`);
     };
-    for (const topic of topics) {
-      const holds = ({ name, tracing }: Group): boolean => topic.groups?.includes(name) ?? tracing !== 'dedicated';
-      check('topics', topic.name, needOfTopic(topic), holds);
-    }
+    for (const topic of topics) check('topics', topic.name, needOfTopic(topic), (group) => holds(group, topic));
     for (const group of consumerGroups) {
       check('consumerGroups', group.name, needOfConsumerGroup(group), () => true);
       const bound = this.declared.topics.get(group.attributes?.[LITE_TOPIC] ?? '');

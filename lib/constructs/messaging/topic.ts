@@ -14,8 +14,8 @@ export type TopicPermission = 'READ_WRITE' | 'READ' | 'WRITE' | 'NONE';
 
 export interface TopicOptions {
   /**
-   * A 'PRIORITY' topic has one priority for each queue. 'LITE' needs `enableLmq` and `enableMultiDispatch` in the brokers'
-   * config, and 'MIXED' needs `enableMixedMessageType`.
+   * A 'PRIORITY' topic has one priority for each queue. The first 'LITE' or 'MIXED' topic turns on what brokers
+   * need for it, which restarts them.
    * @default 'NORMAL'
    */
   readonly type?: TopicType;

@@ -168,17 +168,10 @@ export class ClusterPolicies {
 
     const onNodes = all.find(({ traits }) => traits.onHostNetwork || traits.isDirect);
     const needsNodes = onNodes !== undefined && nodeCidrs.length === 0;
-    const admitsOutsiders = admitsAnyClient(options) || (clients !== 'ANYONE' && clients?.some((one) => one.ipBlock));
     const gaps = [
-      needsNodes && nodeChoices(onNodes.ref, options),
-      cluster.traits.isDirect &&
-        !admitsOutsiders &&
-        'externalAccess exposes the brokers, and these policies admit no outside client; ' +
-          "write networkPolicies: { clients: [{ ipBlock: { cidr: '10.0.0.0/8' } }] } with your clients' addresses, or set it to false",
-      cluster.traits.isDirect &&
-        options?.egress?.length === 0 &&
-        'externalAccess exposes the brokers, so servers call them at their outside addresses; allow those in networkPolicies.egress',
-    ].filter((gap) => gap !== false);
+      ...(needsNodes ? [nodeChoices(onNodes.ref, options)] : []),
+      ...(cluster.traits.isDirect ? gapsOfExposedBrokers(options) : []),
+    ];
 
     const cutOff = options && clients === undefined && all.find(({ hasProxy }) => !hasProxy);
     if (cutOff && gaps.length === 0) {
@@ -194,6 +187,18 @@ export class ClusterPolicies {
 
 const selectorOf = (servers?: NameServiceCluster | ControllerQuorum): Labels | undefined =>
   servers?._servers.role.spec.selector;
+
+function gapsOfExposedBrokers(options: NetworkPolicyOptions | undefined): string[] {
+  const { clients, egress } = options ?? {};
+  const admitsOutsiders = admitsAnyClient(options) || (clients !== 'ANYONE' && clients?.some((one) => one.ipBlock));
+  return [
+    !admitsOutsiders &&
+      'externalAccess exposes the brokers, and these policies admit no outside client; ' +
+        "write networkPolicies: { clients: [{ ipBlock: { cidr: '10.0.0.0/8' } }] } with your clients' addresses, or set it to false",
+    egress?.length === 0 &&
+      'externalAccess exposes the brokers, so servers call them at their outside addresses; allow those in networkPolicies.egress',
+  ].filter((gap) => gap !== false);
+}
 
 function withdraw(scope: Construct): void {
   for (const object of ManagedObject.within(scope)) {

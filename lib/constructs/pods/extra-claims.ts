@@ -2,9 +2,8 @@ import { Size } from 'cdk8s';
 import { IConstruct } from 'constructs';
 import { Mount } from '../../model/store-place';
 import { checkName } from '../support/checks';
-import { fail, show } from '../support/diagnostics';
 import { mebibytes } from './resources';
-import { ClaimStorage, claimStorage, Storage, StorageProps } from './storage';
+import { ClaimStorage, claimStorage, StorageProps } from './storage';
 
 /** One more claim for each broker. The library neither copies nor restores what is on it. */
 export interface ExtraClaim extends Pick<StorageProps, 'storageClassName' | 'claimSpec' | 'claimAnnotations'> {
@@ -28,12 +27,4 @@ export function resolveExtraClaims(scope: IConstruct, given: readonly ExtraClaim
     const sizeMiB = mebibytes(scope, `${prop}.size`, claim.size);
     return { storage: claimStorage(scope, claim, prop, name, sizeMiB), mount: { name, mountPath } };
   });
-}
-
-export function checkClaimNames(scope: IConstruct, store: Storage, extra: readonly MountedClaim[]): void {
-  const names = [store, ...extra.map(({ storage }) => storage)].flatMap((one) =>
-    'claimName' in one ? one.claimName : [],
-  );
-  const twice = names.find((name, i) => names.indexOf(name) !== i);
-  if (twice) fail(scope, `extraClaims has ${show(twice)}, the name of another claim; rename it`);
 }

@@ -1,12 +1,11 @@
 import { ApiObject } from 'cdk8s';
-import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
-import { DeclaredClaim, describeClaim } from '../../model/claims';
 import { DataSource, Group } from '../../model/desired-state';
 import { Annotation, ClusterMode, engineName, Label, memberName, podName, Port, storeName } from '../../model/names';
 import { formatProperties, parseProperties } from '../../model/properties';
 import { DOWNGRADE_FILE, LIVE_FILE, LOSSES_FILE } from '../../model/server-files';
 import { otherThan, READER_SETTINGS, STORE_SETTINGS } from '../../model/store-settings';
+import { BrokerClaims } from './broker-claims';
 import { BrokerConfig } from './broker-config';
 import { brokerSettings, Replication } from './broker-settings';
 import {
@@ -27,11 +26,9 @@ import { EntrySet } from '../messaging/entry-set';
 import { ClusterTls } from '../network/cluster-tls';
 import { ExternalAccessLink, MetricsLink } from './links';
 import { lazy, ManagedObject } from '../support/managed-object';
-import { KEEP_ANNOTATIONS, NO_HEALTH_CHECK, withMarks } from '../support/marks';
 import { NameServiceCluster } from './name-service-cluster';
 import { JvmProps } from '../pods/jvm';
 import { ResourcesProps } from '../pods/resources';
-import { manifestOf } from '../support/pasted';
 import { checkBrokerLimits } from './broker-limits';
 import { checkExporter } from './exporter';
 import { ServerProps } from '../pods/pod-props';
@@ -40,8 +37,8 @@ import { disruptionBudget, headlessService, serverFiles } from './role-objects';
 import { engineMount, Mounted } from './server-pod';
 import { ServerRole } from './server-role';
 import { ServerSet } from './server-set';
-import { checkClaimNames, ExtraClaim, resolveExtraClaims } from '../pods/extra-claims';
-import { checkVolumeIsFree, ClaimStorage, describeStorage } from '../pods/storage';
+import { ExtraClaim, resolveExtraClaims } from '../pods/extra-claims';
+import { describeStorage } from '../pods/storage';
 import { oldAccountsMount } from './old-accounts';
 import { writerPools } from '../messaging/writer-pools';
 import { checkProps, checkScope } from '../support/props/check-props';
@@ -189,34 +186,29 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
       controllerAddr: props.controllers.addresses.join(';'),
     };
     const followsSet = mode === 'CONTROLLER' && replication === 'SYNC';
+    const config = {
+      brokerClusterName: cluster,
+      brokerName: name,
+      ...controlled,
+      ...state.config,
+      ...(tracing && { traceTopicEnable: 'true' }),
+      ...role.exporterConfig,
+      ...writerPools(this, role.directMiB, { ...state.config, ...fixed }),
+      ...fixed,
+    };
     const files = serverFiles(role, {
-      'server.conf': formatProperties({
-        brokerClusterName: cluster,
-        brokerName: name,
-        ...controlled,
-        ...state.config,
-        ...(tracing && { traceTopicEnable: 'true' }),
-        ...role.exporterConfig,
-        ...writerPools(this, role.directMiB, { ...state.config, ...fixed }),
-        ...fixed,
-      }),
+      'server.conf': lazy(() => formatProperties({ ...state._entries.settingsFor({ name, tracing }), ...config })),
       // A master starts by asking for every member, until the engine has seen which of them the controllers could elect.
       [LIVE_FILE]: formatProperties(followsSet ? { ...live, minInSyncReplicas: String(members) } : live),
       ...consentFiles(name, props, state),
     });
     const mounts = [...mountsOf(state), ...oldAccountsMount(this, authOf(state.props), props)];
-    checkClaimNames(this, role.storage, extraClaims);
-    for (const { storage } of extraClaims) checkVolumeIsFree(this, storage, members, placement.namespace);
 
-    const pods = Array.from({ length: members }, (_, member) => podName(memberName(name, mode, member)));
-    const { storage } = role;
-    const claims = pods.map((pod, member) =>
-      storage.mode === 'StorageClass' ? claimFor(role, storage, `Claim${member}`, pod) : undefined,
+    const claims = Array.from(
+      { length: members },
+      (_, member) => new BrokerClaims(role, extraClaims, member, podName(memberName(name, mode, member))),
     );
-    const otherClaims = pods.map((pod, member) =>
-      extraClaims.map((one) => claimFor(role, one.storage, `Claim${member}-${one.mount.name}`, pod)),
-    );
-    const sets = claims.map((claim, member) => {
+    const sets = claims.map(({ store, volumes }, member) => {
       const setName = memberName(name, mode, member);
       const staticRole = member > 0 ? 'SLAVE' : `${replication}_MASTER`;
       const outside = externalAccess?._exposeBroker(role, setName);
@@ -226,11 +218,8 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
         size: 1,
         files,
         storeName: storeName(name, member),
-        claim: claim?.name,
-        claimVolumes: extraClaims.map(({ mount }) => ({
-          name: mount.name,
-          persistentVolumeClaim: { claimName: `${mount.name}-${podName(setName)}` },
-        })),
+        claim: store?.name,
+        claimVolumes: volumes,
         mounts,
         member,
         // Keeping the groups' members of one number apart spreads static masters over the nodes.
@@ -261,7 +250,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     sets.forEach((set, member) => {
       set.manageBy(state, state.props.stopped);
       const { statefulSet } = set;
-      const claim = claims[member];
+      const claim = claims[member]?.store;
       const claimText = lazy(() => JSON.stringify(claim?.toJson()));
       if (claim) statefulSet.metadata.addAnnotation(Annotation.claim, claimText);
       // A claim's dataSource can never change, so one in the manifests would have to stay there for good.
@@ -272,12 +261,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
       createsTopics: fixed.autoCreateTopicEnable === 'true',
     });
     state.addGroup(this, (): Group => {
-      const described = claims.map((claim) => claim && describeClaim(claim.toJson()));
-      const workloads = sets.map((set, member) => ({
-        ...set.workload(state),
-        claim: described[member],
-        extraClaims: describeAll(otherClaims[member]),
-      }));
+      const workloads = sets.map((set, member) => ({ ...set.workload(state), ...claims[member]?.describe() }));
       const flexibleCopies =
         followsSet || (mode === 'STATIC' && members === 2 && props.config?.inSyncReplicas === undefined);
       const { allowDowngrade = false, copyFrom } = props;
@@ -357,21 +341,6 @@ function modeOf(scope: Construct, { clusterMode, controllers }: BrokerGroupProps
   }
   return mode;
 }
-
-/** A claim is an object of its own, since a claim template could never grow. */
-function claimFor(role: ServerRole, storage: ClaimStorage, id: string, pod: string): ManagedObject {
-  const metadata = role.metadata(`${storage.claimName}-${pod}`);
-  const given = { ...NO_HEALTH_CHECK, ...metadata.annotations, ...storage.annotations };
-  const annotations = withMarks(role.scope, given, KEEP_ANNOTATIONS);
-  const claim = manifestOf(k8s.KubePersistentVolumeClaim, {
-    metadata: { ...metadata, annotations },
-    spec: storage.spec,
-  });
-  return new ManagedObject(role.scope, id, claim);
-}
-
-const describeAll = (claims: readonly ManagedObject[] = []): DeclaredClaim[] | undefined =>
-  claims.length > 0 ? claims.map((claim) => describeClaim(claim.toJson())) : undefined;
 
 function tlsOf(group: Construct, props: BrokerGroupProps, placement: Placement): ClusterTls | undefined {
   const given = props.tls ?? props.nameService?._servers.role.spec.tls;

@@ -76,7 +76,7 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
     fieldEnv('POD_NAME', 'metadata.name'),
     { name: 'STORE', value: `${DATA}/store/${pod.storeName ?? '$(POD_NAME)'}` },
   ];
-  const dnsPolicy = dnsPolicyOf(role);
+  const extra = extraVolumesOf(role, pod);
 
   return podTemplate(scope, props, {
     labels: { ...pod.labels, ...pod.distantPeers },
@@ -100,7 +100,7 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
         return containerPort === false ? [] : [{ name, containerPort }];
       }),
       resources: role.requirements,
-      volumeMounts: [...mounts, ...(spec.claimMounts ?? []), ...typedList<k8s.VolumeMount>(props.volumeMounts)],
+      volumeMounts: [...mounts, ...extra.mounts],
       lifecycle: pod.awaitsEngine ? { preStop: { exec: { command: EVICTION_HOOK } } } : undefined,
       ...(pod.probes ?? probes(role)),
     },
@@ -108,7 +108,7 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
       serviceAccountName: props.serviceAccountName,
       automountServiceAccountToken: props.serviceAccountName === undefined ? false : undefined,
       hostNetwork: props.hostNetwork || undefined,
-      dnsPolicy: checkChoice(scope, 'dnsPolicy', dnsPolicy, [
+      dnsPolicy: checkChoice(scope, 'dnsPolicy', dnsPolicyOf(role), [
         'ClusterFirst',
         'ClusterFirstWithHostNet',
         'Default',
@@ -125,8 +125,7 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
         ...dataVolume(role, pod.claim),
         { name: 'tmp', emptyDir: {} },
         ...readOnly.map(({ volume }) => volume),
-        ...(pod.claimVolumes ?? []),
-        ...typedList<k8s.Volume>(props.volumes),
+        ...extra.volumes,
       ],
     },
   });
@@ -136,6 +135,16 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
 function hardRules({ props, spec }: ServerRole, { member }: ServerPod): Pick<Spreading, 'onePerNode' | 'zoneUse'> {
   if (spec.role === 'proxy') return {};
   return { onePerNode: props.spread === 'REQUIRED', zoneUse: member === undefined ? { evenly: 'always' } : { member } };
+}
+
+function extraVolumesOf(
+  { props, spec: { claimMounts = [] } }: ServerRole,
+  { claimVolumes = [] }: ServerPod,
+): { volumes: k8s.Volume[]; mounts: k8s.VolumeMount[] } {
+  return {
+    volumes: [...claimVolumes, ...typedList<k8s.Volume>(props.volumes)],
+    mounts: [...claimMounts, ...typedList<k8s.VolumeMount>(props.volumeMounts)],
+  };
 }
 
 function readOnlyMounts(role: ServerRole, { mounts = [] }: ServerPod): Mounted[] {

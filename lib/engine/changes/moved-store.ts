@@ -1,9 +1,11 @@
 /** Finds a pod template in which a server would no longer see the store that it runs on. */
 import { Pod, serverContainer, StatefulSet, templateOf } from '../../kubernetes/objects';
-import { podsOf, Workload } from '../../model/desired-state';
+import { Workload } from '../../model/desired-state';
 import { createdAt, groupOf, roleOf } from '../../model/manifest';
+import { podName } from '../../model/names';
 import { mountsUnder } from '../../model/store-place';
 import { clipped } from '../../model/text';
+import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 
 /** The volumes that hold a store, its tier or a part of them, each in words. A claim template's volume has only its name. */
@@ -27,26 +29,37 @@ function placesOf(pod: Pod, { spec }: StatefulSet, tier: string | undefined): st
 const inWords = ([store, ...mounts]: readonly string[]): string =>
   clipped(`${store} on ${mounts.join(' and ') || 'no volume'}`);
 
+/** The directory of a group's tier. A change of that path is judged with the other settings. */
+function tierOf({ spec, master }: GroupState): string | undefined {
+  const path = spec.readerSettings?.tieredStoreFilePath;
+  return path === master?.config.get('tieredStoreFilePath') ? path : undefined;
+}
+
+/**
+ * Whether a broker's pod shows where its data is. One that was restarted by accident has the edit already, and must be
+ * able to go back to its own claim.
+ */
+function isOnItsData(pod: Pod, group: GroupState, goesToOwnClaim: boolean, { observed }: ClusterView): boolean {
+  const hasOlderPeer = group.pods.some((peer) => createdAt(observed.pods.get(peer)) < createdAt(pod));
+  return group.members.some((member) => member.pod === pod.metadata.name) && !(hasOlderPeer && goesToOwnClaim);
+}
+
 export function movedStore(workload: Workload, set: StatefulSet, view: ClusterView): string | undefined {
-  const { observed, groups } = view;
   const template = templateOf(set);
-  const pod = observed.pods.get(podsOf(workload)[0] ?? '');
+  const pod = view.observed.pods.get(podName(workload.name));
   // A name server holds only routes, which brokers register again.
   if (!template || !pod || roleOf(pod) === 'name-server') return undefined;
-  const group = groups.find(({ name }) => name === groupOf(pod));
-  // A change of the tier's path is judged with the other settings.
-  const tier = group?.spec.readerSettings?.tieredStoreFilePath;
-  const keptTier = tier === group?.master?.config.get('tieredStoreFilePath') ? tier : undefined;
-  const [from, to] = [placesOf(pod, set, keptTier), placesOf(template, set, keptTier)];
+  const group = view.groups.find(({ name }) => name === groupOf(pod));
+  const tier = group && tierOf(group);
+  const [from, to] = [placesOf(pod, set, tier), placesOf(template, set, tier)];
   if (from.join() === to.join()) return undefined;
 
+  const text = `would have its store at ${inWords(to)}, and its data is at ${inWords(from)}; undo that`;
+  const [store, ...mounts] = to;
+  // A controller may always go back to the claims of its template, which cannot have changed.
+  if (!group) return store === from[0] && /^the claims \S+ at \/data$/.test(mounts.join()) ? undefined : text;
   // A new layout in the chart has a refusal of its own.
-  if (group && group.remembered?.layout !== group.spec.layout) return undefined;
-  // A pod that was restarted by accident has the edit already, and must be able to go back to its own claim.
-  const peers = group ? group.pods : podsOf(workload);
-  const hasOlderPeer = peers.some((peer) => createdAt(observed.pods.get(peer)) < createdAt(pod));
-  const serves = !group || group.members.some((member) => member.pod === pod.metadata.name);
-  const isOnOwnClaim = to.length === 2 && to[1] === `claim ${workload.claim?.name} at /data`;
-  if (!serves || (hasOlderPeer && isOnOwnClaim)) return undefined;
-  return `would have its store at ${inWords(to)}, and its data is at ${inWords(from)}; undo that${group ? ', or add a new group with the new storage' : ''}`;
+  if (group.remembered?.layout !== group.spec.layout) return undefined;
+  const goesToOwnClaim = mounts.join() === `claim ${workload.claim?.name} at /data`;
+  return isOnItsData(pod, group, goesToOwnClaim, view) ? `${text}, or add a new group with the new storage` : undefined;
 }

@@ -87,7 +87,7 @@ function judge(change: StoreChange, group: GroupState, view: ClusterView): Judge
     const [written, wanted] = [keys.map((key) => `${key} ${from(key)}`).join(', '), keys.map(to).join(', ')];
     const unread = what === 'its store' ? 'it' : what;
     return refusal(
-      `group ${name} has written its store with ${written}, and could not read ${unread} with ${wanted}; ${NEW_GROUP}`,
+      `group ${name} has written its store with ${written}, and could not read ${unread} with ${wanted}; keep that in its config, and add a new group for the new settings`,
     );
   }
 

@@ -36,7 +36,8 @@ function policyText(policy: GroupConfig['groupRetryPolicy']): string {
 }
 
 /** Finds what differs between the declared consumer groups and each broker's. Every broker has every group. */
-export function planConsumerGroups({ catalog, subscriptions, groups, findings, writes }: MetadataContext): void {
+export function planConsumerGroups(context: MetadataContext): void {
+  const { catalog, groups, findings } = context;
   const mustWait = new Set<string>();
   for (const declared of catalog.consumerGroups.values())
     if (!meetNeed(needOfConsumerGroup(declared.entry), declared, groups, findings)) mustWait.add(declared.name);
@@ -44,23 +45,29 @@ export function planConsumerGroups({ catalog, subscriptions, groups, findings, w
     if (group.notStarted > 0)
       for (const declared of catalog.consumerGroups.values())
         findings.change(declared, group.name, 'create', '', group.notStarted);
-    for (const holder of group.holders) {
-      for (const { name, config, topics, changes } of differencesOn(holder, takesBusinessTopics(group), catalog)) {
-        const declared = catalog.consumerGroups.get(name);
-        if (!declared || mustWait.has(name)) continue;
-        const live = holder.metadata.groups.get(name);
-        const exists = live !== undefined;
-        if (live && !findings.differs(declared))
-          findings.risk(declared, { losses: lossesOfConsumerGroup(declared, propsOf(live), declared.entry) });
-        const detail = [changes, topics.length > 0 && 'retry and dead-letter topics'].filter(Boolean).join(', ');
-        findings.change(declared, group.name, exists ? 'change' : 'create', exists ? detail : '');
-        if (!declared.recorded || subscriptions.held.consumerGroups.has(name)) continue;
-        const batch = writes.to(declared.owner, holder.pod);
-        if (changes) batch.groups.push(config);
-        batch.topics.push(...topics);
-      }
-    }
+    for (const holder of group.holders)
+      for (const difference of differencesOn(holder, takesBusinessTopics(group), catalog))
+        if (!mustWait.has(difference.name)) planOn(holder, group.name, difference, context);
   }
+}
+
+function planOn(
+  holder: Member,
+  group: string,
+  { name, config, topics, changes }: Difference,
+  { catalog, subscriptions, findings, writes }: MetadataContext,
+): void {
+  const declared = catalog.consumerGroups.get(name);
+  if (!declared) return;
+  const live = holder.metadata.groups.get(name);
+  if (live && !findings.differs(declared))
+    findings.risk(declared, { losses: lossesOfConsumerGroup(declared, propsOf(live), declared.entry) });
+  const detail = [changes, topics.length > 0 && 'retry and dead-letter topics'].filter(Boolean).join(', ');
+  findings.change(declared, group, live ? 'change' : 'create', live ? detail : '');
+  if (!declared.recorded || subscriptions.held.consumerGroups.has(name)) return;
+  const batch = writes.to(declared.owner, holder.pod);
+  if (changes) batch.groups.push(config);
+  batch.topics.push(...topics);
 }
 
 interface Difference {

@@ -27,7 +27,7 @@ function declare(site: Site, hasLite: boolean) {
       brokers: {
         jvm: { flags: [...sized(1536, false).jvm.flags, '--add-opens=java.base/java.net=ALL-UNNAMED'] },
         extraClaims: [{ name: 'cold', mountPath: '/cold', size: Size.gibibytes(1) }],
-        config: { ...TIER, ...(hasLite && { enableLmq: true, enableMultiDispatch: true }) },
+        config: TIER,
       },
     });
     mq.addTopic('plain', { queues: 1 });

@@ -112,3 +112,17 @@ test('an overlay that renames or moves the objects is told so', async () => {
     expect.stringContaining('set the namespace in the chart'),
   ]);
 });
+
+test.each(['mq-controller', 'mq-0-1'])(
+  '%s can go back after it has restarted with a mount over its store',
+  async (set) => {
+    const cluster = await running(PROPS);
+    const objects = cluster.declare(PROPS, orders);
+    cluster.apply(edited(objects, mountScratch('/data/store', set)));
+    cluster.pods.kill(`${set}-0`);
+    for (let i = 0; i < 6; i++) cluster.pass(10_000);
+    expect(JSON.stringify(cluster.api.peek('Pod', `${set}-0`).spec)).toContain('scratch');
+    cluster.apply(objects);
+    expect((await cluster.look()).plan.refusals).toEqual([]);
+  },
+);
