@@ -1,5 +1,6 @@
 /** A diff for a comment on a pull request. All that comes from the manifests is in code, where nothing is markup. */
 import { renderStep } from '../engine/render';
+import { groupBy } from '../model/collections';
 import { count, printable } from '../model/text';
 import { capacityLines, sectionsOf } from '../review/lines';
 import { stopsPods } from '../review/preview';
@@ -80,10 +81,15 @@ function newsParts(clusters: readonly Titled[], limits: Limits): string[][] {
       where,
     })),
   );
-  return [...new Set(all.map(({ title }) => title))].flatMap((title) => {
-    const found = all.filter((one) => one.title === title && one.lines.length > 0);
-    const parts = found.map(({ where, lines }) => section(`In ${code(where)}`, lines, 'list', limits));
-    return found.length > 0 ? [[`### ${title}`], ...parts] : [];
+  return [...groupBy(all, ({ title }) => title)].flatMap(([title, sections]) => {
+    const alike = groupBy(
+      sections.filter(({ lines }) => lines.length > 0),
+      ({ lines }) => lines.join('\n'),
+    );
+    const parts = [...alike.values()].map((list) =>
+      section(`In ${list.map(({ where }) => code(where)).join(' and ')}`, list[0]?.lines ?? [], 'list', limits),
+    );
+    return parts.length > 0 ? [[`### ${title}`], ...parts] : [];
   });
 }
 

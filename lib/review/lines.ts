@@ -37,7 +37,7 @@ function clausesOf(items: readonly Item[], most: number): string {
   const alike = groupBy(items, ({ what, consent }) => `${what} ${consent}`);
   const clauses = [...alike.values()].map((list) => {
     const [{ what, consent }] = list as [Item];
-    const all = list.flatMap(({ on }) => on ?? []);
+    const all = list.flatMap(({ on }) => on ?? []).sort();
     const ons = some([...all.filter(isWide), ...all.filter((on) => !isWide(on))], most);
     return `${what}${ons && ` ${ons}`}${consent ? ` [${consent}]` : ''}`;
   });

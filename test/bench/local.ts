@@ -4,6 +4,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { RUNS, Samples } from './measure';
 
+const SYNTH_APP = join(__dirname, 'synth-app.js');
+
 const node = (...args: string[]) =>
   execFileSync(process.execPath, args, { encoding: 'utf8' }).trim().split(' ').map(Number);
 
@@ -13,38 +15,48 @@ export async function synthesis() {
   const out = join(dir, 'out');
   // Each takes under a second, in which a machine's speed varies much.
   for (let run = 0; run < 5 * RUNS; run++) {
-    await samples.time('empty cdk8s app', () => node(join(__dirname, 'synth-app.js'), out));
-    await samples.time('synthesis of 10,000 topics', () => node(join(__dirname, 'synth-app.js'), out, '10000'));
+    await samples.time('empty cdk8s app', () => node(SYNTH_APP, out));
+    await samples.time('synthesis of 10,000 topics', () => node(SYNTH_APP, out, '10000'));
   }
   rmSync(dir, { recursive: true });
   samples.compare('synthesis of 10,000 topics', 'empty cdk8s app', 's', 4);
 }
 
+/** The CPU seconds of one process, which other work on the machine disturbs far less than its wall time. */
+function cpuOf(exitCode: number, ...args: string[]) {
+  const script = 'TIMEFORMAT="%U %S"; time "$@" >/dev/null';
+  const { status, stderr } = spawnSync('bash', ['-c', script, 'bash', process.execPath, ...args], { encoding: 'utf8' });
+  if (status !== exitCode) throw new Error(`${args[0]} exited with ${status}: ${stderr}`);
+  const [user, system] = stderr.trim().split(/\s/).slice(-2).map(Number);
+  return user + system;
+}
+
 /** Each is one process, and is set against the synthesis of the new version. */
-export async function diff() {
+export function diff() {
   const samples = new Samples();
   const dir = mkdtempSync(join(tmpdir(), 'bench-'));
-  const synthesize = (name: string, change = {}) =>
-    node(join(__dirname, 'synth-app.js'), join(dir, name), '10000', JSON.stringify(change));
   const changes = {
-    'one more topic': { more: 1 },
+    'one more topic': { more: 0 },
     'a roll': { brokers: { size: 3, podAnnotations: { changed: 'yes' } } },
     'a new group': { brokers: { size: 4 } },
     'a drain': { brokers: { size: 2 } },
     'more queues in every topic': { queues: 16 },
     'fewer queues in every topic': { queues: 4 },
   };
-  synthesize('old', { brokers: { size: 3 } });
   const command = [join(__dirname, '../../build/lib/cli/main.js'), 'diff', join(dir, 'old'), join(dir, 'new')];
-  for (const [name, change] of Object.entries(changes)) {
-    for (let run = 0; run < RUNS; run++) {
-      await samples.time(`synthesis, ${name}`, () => synthesize('new', { brokers: { size: 3 }, ...change }));
-      await samples.time(`diff, ${name}`, () => {
-        const { status, stderr } = spawnSync(process.execPath, [...command, '--markdown'], { encoding: 'utf8' });
-        if (status !== 2) throw new Error(`diff exited with ${status}: ${stderr}`);
-      });
+  for (const topics of process.env.BENCH_TOPICS?.split(',') ?? ['10000', '50000']) {
+    // The old version has one topic fewer, since 50,000 is the limit.
+    const synthesize = (name: string, change = {}) =>
+      cpuOf(0, SYNTH_APP, join(dir, name), topics, JSON.stringify({ brokers: { size: 3 }, more: -1, ...change }));
+    synthesize('old');
+    for (const [what, change] of Object.entries(changes)) {
+      const name = `${topics} topics, ${what}`;
+      for (let run = 0; run < RUNS; run++) {
+        samples.add(`synthesis, ${name}`, synthesize('new', change));
+        samples.add(`diff, ${name}`, cpuOf(2, ...command, '--markdown'));
+      }
+      samples.compare(`diff, ${name}`, `synthesis, ${name}`, 's of CPU', 1.5);
     }
-    samples.compare(`diff, ${name}`, `synthesis, ${name}`, 's', 1.5);
   }
   rmSync(dir, { recursive: true });
 }

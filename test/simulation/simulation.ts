@@ -13,6 +13,7 @@ import { Fault, Mishap, MISHAPS } from './mishaps';
 import { Copies, lossWith } from './promises/copies';
 import { Liveness } from './promises/liveness';
 import { Breach, PromiseName } from './promises/promises';
+import { Removals } from './promises/removals';
 import { Safety, TOO_MANY_COPIES } from './promises/safety';
 import { RACES } from './races';
 import { Random } from './random';
@@ -55,6 +56,7 @@ export class Simulation {
   readonly safety: Safety;
   readonly copies: Copies;
   readonly liveness: Liveness;
+  readonly removals: Removals;
   readonly story: Line[] = [];
   readonly faults = new Set<Fault>();
   /** By group. */
@@ -112,9 +114,10 @@ export class Simulation {
     this.safety = new Safety(this);
     this.copies = new Copies(this);
     this.liveness = new Liveness(this);
+    this.removals = new Removals(this);
     world.api.mayEvict = scenario.mayEvict;
     world.watcher = this.safety;
-    world.api.onRemove = (object) => this.safety.removing(object);
+    world.api.onRemove = (object) => (this.safety.removing(object), this.removals.removing(object));
     world.api.onDelete = (kind, name) =>
       void (kind === 'Pod' && world.pods.terminate(world.pods.servers.get(name)!, true));
     this.replicate();
@@ -136,6 +139,7 @@ export class Simulation {
     for (const engine of this.engines) engine.kill();
     await this.untilEnginesRest();
     if (!this.breach) this.readAllMessages();
+    if (!this.breach) await this.removals.judge();
   }
 
   fail(promise: PromiseName, detail: string) {
@@ -148,6 +152,7 @@ export class Simulation {
   /** Applies a version, or for some time only a part of it. */
   deploy(declaration: Declaration, half?: { readonly ms: number; readonly random: Random }) {
     const version = (this.wanted = versionOf(declaration));
+    this.removals.applying(version);
     const accepted = version.objects.filter(({ metadata }) => !this.rejected.has(metadata.name));
     const applied = half ? accepted.filter(() => half.random.chance(60)) : accepted;
     this.world.apply(applied);
@@ -199,6 +204,7 @@ export class Simulation {
   }
 
   noteWrite(what: string) {
+    this.removals.noteWrite(what);
     this.writes++;
     this.busyAt = this.world.now;
     this.tell('engine', what);

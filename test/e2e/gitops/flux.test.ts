@@ -34,7 +34,7 @@ class Flux extends GitOpsTool {
       apiVersion: 'source.toolkit.fluxcd.io/v1',
       kind: 'GitRepository',
       metadata: { name: 'platform' },
-      spec: { url: this.url, ref: { branch: 'main' }, interval: '1m' },
+      spec: { url: this.url, ref: { branch: 'manifests' }, interval: '1m' },
     };
     await this.site.applyObjects([source, this.sample('Kustomization')]);
     await this.notify();

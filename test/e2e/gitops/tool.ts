@@ -38,7 +38,7 @@ export abstract class GitOpsTool {
 
   async start() {
     mkdirSync(join(this.repository, 'dist'), { recursive: true });
-    await this.git('init', '--initial-branch=main');
+    await this.git('init', '--initial-branch=manifests');
     this.spawn('git', ['git-http', this.port(0), this.site.dir]);
     await this.startControllers();
   }

@@ -31,10 +31,10 @@ const NEWS = [
   /^! lets in: pods with app=ads in the cluster's namespace: may connect to .*the brokers \(remoting\)/,
 ].map((line) => (typeof line === 'string' ? line : expect.stringMatching(line)));
 
-/** The lines that follow the first with this text. */
+/** The lines that follow the last with this text. Pulumi has a message's first line in its progress too. */
 function linesAfter(output: string, heading: string) {
   const lines = output.split('\n').map((line) => line.trim());
-  return lines.slice(lines.findIndex((line) => line.includes(heading)) + 1);
+  return lines.slice(lines.findLastIndex((line) => line.includes(heading)) + 1);
 }
 
 test(
@@ -58,8 +58,9 @@ test(
         preview: linesAfter((await stack.pulumi(['preview'])).output, 'plan for'),
       };
       site.note('previews', outputs);
+      expect(outputs.diff.slice(0, NEWS.length)).toEqual(NEWS);
       for (const lines of Object.values(outputs)) {
-        expect(lines.slice(0, NEWS.length)).toEqual(NEWS);
+        expect(lines.slice(0, NEWS.length)).toEqual(outputs.diff.slice(0, NEWS.length));
         expect(lines.slice(NEWS.length).filter((line) => line.startsWith('!'))).toEqual([]);
       }
 

@@ -6,6 +6,7 @@ export const PROMISES = {
     'Whatever acknowledged message an accident takes, it asks for consent or says that it is lost.',
   'keeps one log': 'A group whose replica has another log than its master is soon closed, and stays closed.',
   'prunes only what has left': 'It deletes no claim, and no object that its version declares.',
+  'removes only what diff named': 'Whatever a change removes, `diff` named before the change was applied.',
   'moves no offset': "It neither rewinds a consumer's offset, nor moves it past an unread message.",
   'keeps FIFO order': 'No key goes to another group while its last message is unread.',
   'spares a degraded group': 'It stops a working broker only while the rest of its group is ready and in sync.',
