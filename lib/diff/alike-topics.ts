@@ -2,7 +2,6 @@
  * A change takes several rounds, and each would go through all its topics. So the planner gets one of those that differ
  * only in name, and the others are put beside it. The preview and the last round have them all.
  */
-import { groupBy } from '../model/collections';
 import { DesiredState, matchesAny } from '../model/desired-state';
 import { limitProblem, TopicEntry } from '../model/entries';
 import { subscriptionsOf } from '../model/subscriptions';
@@ -13,7 +12,17 @@ import { entriesOf, Side } from './side';
 /** For a topic, an earlier one that is changed in the same way. The first of each kind is not in it. */
 export type AlikeTopics = ReadonlyMap<string, string>;
 
-const withoutName = (topic: TopicEntry | undefined): string => (topic ? JSON.stringify({ ...topic, name: '' }) : '');
+/** Makes a function that gives a topic without its name, as text. Neighbours are mostly alike, and then share that. */
+function describer(): (topic: TopicEntry | undefined) => string {
+  const fields = Object.keys(TopicEntry.shape).filter((key) => key !== 'name') as (keyof TopicEntry)[];
+  let last: { readonly topic: TopicEntry; readonly text: string } | undefined;
+  return (topic) => {
+    if (!topic) return '';
+    if (!last || fields.some((key) => topic[key] !== last?.topic[key]))
+      last = { topic, text: JSON.stringify({ ...topic, name: '' }) };
+    return last.text;
+  };
+}
 
 /** The topics that applications declare, and that the cluster's own chart may declare too. */
 export const publishedTopics = ({ publications }: Side): string[] =>
@@ -43,17 +52,27 @@ export function alikeTopics(current: Side, old?: Side): AlikeTopics {
   ]);
   const before = new Map(old?.desired?.entries.topics.map((topic) => [topic.name, topic]));
 
-  const changes = desired.entries.topics.flatMap((topic) => {
-    const { name, type } = topic;
+  // The topics that do not change are worth leaving out only of the many rounds in which a group opens or is drained.
+  const namesOfGroups = (state: DesiredState | undefined): string | undefined =>
+    state?.groups.map(({ name }) => name).join();
+  const hasManyRounds = namesOfGroups(desired) !== namesOfGroups(old?.desired);
+
+  const [describeOld, describeNew] = [describer(), describer()];
+  const firsts = new Map<string, Map<string, string>>();
+  const alike = new Map<string, string>();
+  for (const topic of desired.entries.topics) {
+    const { name } = topic;
     const was = before.get(name);
     // A FIFO topic's name decides its group.
-    if (was === topic || type === 'FIFO' || was?.type === 'FIFO' || namedElsewhere.has(name)) return [];
-    const [from, to] = [withoutName(was), withoutName(topic)];
-    return from === to ? [] : [{ name, change: `${from} ${to} ${matchesAny(desired.discard.topics, name)}` }];
-  });
-  const alike = new Map<string, string>();
-  for (const [first, ...others] of groupBy(changes, ({ change }) => change).values())
-    for (const { name } of others) alike.set(name, first?.name ?? name);
+    if (topic.type === 'FIFO' || was?.type === 'FIFO' || namedElsewhere.has(name)) continue;
+    const [from, to] = [describeOld(was), describeNew(topic)];
+    if (from === to && !hasManyRounds) continue;
+    const origin = matchesAny(desired.discard.topics, name) ? `discarded ${from}` : from;
+    const byOrigin = firsts.get(to) ?? new Map<string, string>();
+    const first = byOrigin.get(origin);
+    if (first === undefined) firsts.set(to, byOrigin.set(origin, name));
+    else alike.set(name, first);
+  }
   return alike;
 }
 
@@ -68,8 +87,9 @@ export async function rehearseOneOfEach(
   alike: AlikeTopics,
 ): Promise<readonly Round[]> {
   if (alike.size === 0) return [];
-  for (const store of cluster.servers.allStores()) store.delete('topics', [...alike.keys()]);
+  for (const store of cluster.servers.allStores()) store.keepTopics((name) => !alike.has(name));
   const { rounds } = await rehearse(cluster, withoutAlike(desired, alike));
   for (const store of cluster.servers.allStores()) store.copyTopics(alike);
-  return rounds;
+  // The topics that were left out are no longer declared in these rounds, and must not pass for deleted ones.
+  return rounds.map((round) => ({ ...round, plan: { ...round.plan, laterRisks: [] } }));
 }

@@ -12,7 +12,7 @@ import { isAboutPause, plainStep, stopsPods } from '../review/preview';
 import { joined } from '../review/report';
 import { risksOfPlan } from '../review/review';
 import { changedFillerOf } from '../review/secrets';
-import { alikeTopics, rehearseOneOfEach } from './alike-topics';
+import { AlikeTopics, alikeTopics, rehearseOneOfEach } from './alike-topics';
 import { Before, clusterBefore } from './before';
 import { contentsOf, without } from './contents';
 import { podChanges } from './field-changes';
@@ -30,7 +30,7 @@ async function begin(
   old: Side,
   current: Side,
   desired: DesiredState,
-): Promise<Before & { readonly pruned: Manifest[]; readonly preview: Planned }> {
+): Promise<Before & { readonly pruned: Manifest[]; readonly alike: AlikeTopics; readonly preview: Planned }> {
   const before = await clusterBefore(desired, old, current);
   const { cluster } = before;
   const pruned = old.objects.filter((object) => !current.synthesis.counterpartOf(object));
@@ -40,16 +40,16 @@ async function begin(
   cluster.servers.addNeighbours(desired);
   const inner = desired.auth?.inner;
   if (inner && changedFillerOf(inner.name, old, current)) cluster.rotate(inner);
-  return { ...before, pruned, preview: await cluster.plan(desired) };
+  const alike = alikeTopics(current, old);
+  return { ...before, pruned, alike, preview: await cluster.plan(desired, 'none', alike) };
 }
 
 export const previewOf = async (old: Side, current: Side, desired: DesiredState): Promise<Plan> =>
   (await begin(old, current, desired)).preview.plan;
 
 export async function clusterDiff(old: Side, current: Side, desired: DesiredState): Promise<ClusterDiff> {
-  const { cluster, madeByHand, contents: before, pruned, preview } = await begin(old, current, desired);
+  const { cluster, madeByHand, contents: before, pruned, alike, preview } = await begin(old, current, desired);
   const first = viewOf(desired, preview);
-  const alike = alikeTopics(current, old);
   const unknown = [
     ...(await dependingOnMessages(cluster, desired, preview, alike)),
     ...assumptions(old, current, first, madeByHand),

@@ -64,6 +64,8 @@ function listChanges(from: readonly unknown[], to: readonly unknown[], path: str
   const only = (list: readonly unknown[], other: readonly unknown[]): string =>
     some(list.filter((item) => !other.some((one) => isDeepStrictEqual(one, item))).map(shown));
   const [gone, added] = [only(from, to), only(to, from)];
+  // Long items that are cut short can look the same.
+  if (gone && gone === added) return [`${path}: changed`];
   return gone || added ? [`${path}: ${gone || 'unset'} → ${added || 'unset'}`] : [];
 }
 

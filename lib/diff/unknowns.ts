@@ -24,7 +24,10 @@ export async function dependingOnMessages(
   const isAmong = (names: ReadonlySet<string>, topic: string): boolean => names.has(alike.get(topic) ?? topic);
   const asked = new Set(readings.flatMap(({ kind, name }) => (kind === 'queues' && name ? [name] : [])));
   const settled = topicsNamedIn(plan.problems);
-  const looked = [...asked].filter((topic) => !isAmong(settled, topic));
+  if (asked.size === 0) return [];
+  const looked = [...new Set([...asked, ...alike.keys()])].filter(
+    (topic) => isAmong(asked, topic) && !isAmong(settled, topic),
+  );
   if (looked.length === 0) return [];
 
   const { problems } = (await cluster.plan(withoutAlike(desired, alike), 'unread')).plan;

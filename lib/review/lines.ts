@@ -84,7 +84,14 @@ export const newsLines = (review: Review): string[] =>
 export function newsInBrief({ losses, grants, consents, warnings }: Review): string[] {
   const lost = LOSSES.filter((kind) => losses.some((loss) => loss.kind === kind));
   return [
-    ...(lost.length > 0 ? [`can lose ${lost.map((kind) => IN_BRIEF[kind] ?? kind).join(' and ')}`] : []),
+    ...(lost.length > 0
+      ? [
+          `can lose ${lost
+            .map((kind) => IN_BRIEF[kind] ?? kind)
+            .join(', ')
+            .replace(/, ([^,]*)$/, ' and $1')}`,
+        ]
+      : []),
     ...(grants.length > 0 ? ['gives new access'] : []),
     ...(consents.length > 0 ? ['consents to later losses'] : []),
     ...(warnings.length > 0 ? [count(warnings.length, 'warning')] : []),

@@ -65,7 +65,8 @@ export interface ServerPort {
 function portOf(object: Manifest, port: Omit<ServerPort, 'title' | 'role'>): ServerPort {
   const role = roleOf(object) ?? '';
   const server = role === 'broker' ? 'the brokers' : (object.metadata.labels?.[Label.workload] ?? object.metadata.name);
-  return { ...port, role, title: `${server} (${port.name ?? port.port})` };
+  const purpose = port.name === 'replication' ? 'replication, which gives every message with no login' : port.name;
+  return { ...port, role, title: `${server} (${purpose ?? port.port})` };
 }
 
 export function portsIn(shipped: Shipped): ServerPort[] {

@@ -76,11 +76,15 @@ export class HealthyCluster {
     this.runPods();
   }
 
-  async plan(desired: DesiredState, messages: Messages = 'none'): Promise<Planned> {
+  async plan(
+    desired: DesiredState,
+    messages: Messages = 'none',
+    alikeTopics?: Observed['alikeTopics'],
+  ): Promise<Planned> {
     const answerTo: Observed['answerTo'] = ({ kind, pod, name = '' }) => ({
       value: READINGS[kind](this.servers.storeAt(pod), name, messages),
     });
-    return planFor(desired, { ...(await this.observe(desired)), answerTo });
+    return planFor(desired, { ...(await this.observe(desired)), answerTo, alikeTopics });
   }
 
   async act({ plan, observed }: Planned): Promise<void> {

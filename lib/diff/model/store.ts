@@ -22,7 +22,7 @@ export class Store {
   used: ReadonlyMap<string, unknown> = new Map();
   /** Those that the engine has given, by `topic@group@queue`. No consumer runs here. */
   readonly offsets = new Map<string, QueueOffset>();
-  private readonly topics = new Map<string, TopicConfig>();
+  private topics = new Map<string, TopicConfig>();
   private readonly groups = new Map<string, GroupConfig>();
   private copy?: BrokerMetadata;
 
@@ -36,6 +36,14 @@ export class Store {
 
   /** Makes the planner look again, which it must when it is given more topics under the same version. */
   renew(): void {
+    this.copy = undefined;
+  }
+
+  /** Drops the others. A new table of a few topics is made far sooner than thousands are deleted from the old one. */
+  keepTopics(isKept: (name: string) => boolean): void {
+    const kept = new Map<string, TopicConfig>();
+    for (const [name, config] of this.topics) if (isKept(name)) kept.set(name, config);
+    this.topics = kept;
     this.copy = undefined;
   }
 

@@ -83,6 +83,17 @@ export class Findings {
     else list.push({ subject, sign, detail, brokers });
   }
 
+  /** Gives an entry the changes of another. False if more than those is known of the other, and nothing is noted. */
+  repeat(original: string, subject: EntryRef): boolean {
+    const key = recordKey(subject.kind, original);
+    const changes = this.changes.get(key);
+    if (!changes || this.held.has(key) || this.risks.has(key)) return false;
+    this.changesOf(subject).push(...changes.map(({ sign, detail, brokers }) => ({ subject, sign, detail, brokers })));
+    for (const copies of this.copies.values())
+      if (copies.get(subject.kind)?.has(original)) copies.get(subject.kind)?.add(subject.name);
+    return true;
+  }
+
   /** Notes what the change of an entry can lose, and whom it lets in. The entry's step then carries that. */
   risk({ kind, name }: EntryRef, risks: Risks): void {
     const key = recordKey(kind, name);

@@ -37,13 +37,16 @@ export const newTopic = (topicName: string, { read, write, perm }: Shape): Topic
 
 /** Finds what differs between the declared topics and each broker's. */
 export function planTopics(context: MetadataContext): void {
-  const { groups, catalog } = context;
+  const { groups, catalog, observed, findings } = context;
   const everyTopic = groups.some(({ notStarted }) => notStarted > 0);
   const doubtful = new Set<string>();
   for (const group of groups.filter(({ leaving }) => !leaving && !everyTopic))
     for (const holder of group.holders) for (const name of doubtfulOn(holder, group, context)) doubtful.add(name);
-  for (const topic of catalog.topics.values())
-    if (everyTopic || doubtful.has(topic.name) || dependsOnOthers(topic.entry)) planTopic(topic, context);
+  for (const topic of catalog.topics.values()) {
+    if (!everyTopic && !doubtful.has(topic.name) && !dependsOnOthers(topic.entry)) continue;
+    const alike = observed.alikeTopics?.get(topic.name);
+    if (alike === undefined || !findings.repeat(alike, topic)) planTopic(topic, context);
+  }
 }
 
 /**

@@ -1,6 +1,8 @@
 /** Whom a change to a user lets in, and whom it locks out. */
 import { coversRange } from '../../model/addresses';
 import { mainResource } from '../../model/bounds';
+import { groupBy } from '../../model/collections';
+import { matchesAny } from '../../model/desired-state';
 import { UserEntry } from '../../model/entries';
 import { HALF_TOPIC } from '../../model/system-entries';
 import { Account } from '../../remoting/account-admin';
@@ -90,12 +92,15 @@ export function worthNaming<T extends AclLine>(lines: readonly T[]): T[] {
   return lines.filter((line) => !isImplied(line));
 }
 
-/** The part of each entry that the other list's entry for the same resource does not have. */
+/** The part of each entry that the other list does not have. With a Deny in that list, its wildcards may not apply. */
 function beyond(lines: readonly AclLine[], others: readonly AclLine[]): AclLine[] {
-  const byResource = new Map(others.map((other) => [other.resource, other]));
+  const byResource = groupBy(others, ({ resource }) => resource);
+  const wildcards = others.every(allows) ? others.filter(({ resource }) => resource.endsWith('*')) : [];
   return lines.flatMap((line) => {
-    const other = byResource.get(line.resource);
-    const known = other?.decision === line.decision && reachesAsFar(other, line) ? other.actions : [];
+    const wider = wildcards.filter(({ resource }) => matchesAny([resource], line.resource));
+    const known = [...(byResource.get(line.resource) ?? []), ...wider]
+      .filter((other) => other.decision === line.decision && reachesAsFar(other, line))
+      .flatMap(({ actions }) => actions);
     const actions = line.actions.filter((action) => !known.includes(action) && !known.includes('All')).sort();
     return actions.length > 0 ? [{ ...line, actions, sourceIps: line.sourceIps?.toSorted() }] : [];
   });

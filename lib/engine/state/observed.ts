@@ -280,6 +280,11 @@ export interface Observed extends ObservedStore, ObservedServers {
   readonly answers: ReadonlyMap<string, Seen<unknown>>;
   /** Takes the place of `answers` in a model of a cluster, where no reading has to be waited for. */
   readonly answerTo?: (question: Question) => Seen<unknown>;
+  /**
+   * In such a model, gives for a topic an earlier one that differs from it only in name. It then gets that one's steps,
+   * and no tasks.
+   */
+  readonly alikeTopics?: ReadonlyMap<string, string>;
 }
 
 export const podNamed = (name: string, { pods, neighbourPods }: ObservedObjects): Pod | undefined =>

@@ -41,6 +41,8 @@ describe('users', () => {
     [may(['Pub']), may(['Pub', 'Delete']), ['lets in: user bob: is granted Delete on Topic:a']],
     [may(['Pub', 'Get']), may(['Pub']), ['loses: user bob: is no longer granted Get on Topic:a']],
     [may(['Pub']), may(['All']), ['lets in: user bob: is granted All on Topic:a']],
+    [may(['Pub']), may(['Pub'], { resources: ['Topic:*'] }), ['lets in: user bob: is granted Pub on Topic:*']],
+    [may(['All'], { resources: ['*'] }), may(['Pub']), ['loses: user bob: is no longer granted All on *']],
     [from('10.0.0.0/8'), from(), ['lets in: user bob: is granted Pub on Topic:a']],
     [from('10.0.0.0/8'), from('10.1.0.0/16'), ['loses: user bob: is no longer granted Pub from 10.0.0.0/8 on Topic:a']],
     [may(['Pub'], { decision: 'Deny' }), {}, ['lets in: user bob: is no longer denied Pub on Topic:a']],
@@ -132,6 +134,13 @@ describe('messages', () => {
     expect(losses.filter(({ name }) => name === 'u')).toEqual([
       { kind: 'messages', subject: 'topic', name: 'u', what, consent: 'removalPolicy' },
     ]);
+  });
+
+  test('topics that change alike while the cluster is stopped are not taken for deleted', async () => {
+    const [old, current] = [8, 16].map((queues) =>
+      lone(stopped, (mq) => ['a', 'b', 'c'].map((name) => mq.addTopic(name, { queues, removalPolicy: 'DESTROY' }))),
+    );
+    expect(await newsOf(old, current)).toEqual([]);
   });
 
   test('what the start would refuse is refused while the cluster is stopped', async () => {
@@ -262,7 +271,9 @@ describe('the network', () => {
           },
         },
       ],
-      ['lets in: any pod in namespace x: may connect to the brokers (replication)'],
+      [
+        'lets in: any pod in namespace x: may connect to the brokers (replication, which gives every message with no login)',
+      ],
     ],
     [
       'an overlay makes a load balancer',
