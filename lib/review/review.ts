@@ -11,7 +11,7 @@ import { reviewNetwork } from './network';
 import { reviewReaders } from './readers';
 import { newDisagreements } from './references';
 import { joined, Review } from './report';
-import { passwordsAtRisk } from './secrets';
+import { newCopies, passwordsAtRisk } from './secrets';
 import { Shipped, versionOf } from './shipped';
 import { reviewTopology } from './topology';
 
@@ -28,7 +28,7 @@ export function risksOfManifests(before: Shipped, after: Shipped): Review {
   return joined([
     ...reviewEntries(old, current),
     reviewReaders(old, current),
-    { losses: passwordsAtRisk(old, current), added },
+    { losses: passwordsAtRisk(old, current), grants: newCopies(old, current), added },
     ...(desired
       ? [
           reviewTopology(old.desired, desired),

@@ -1,8 +1,13 @@
-/** Objects that fill a password's Secret, such as an ExternalSecret or a SealedSecret. No value of theirs is ever printed. */
+/**
+ * Where passwords come from and go to: the objects that fill their Secrets, such as an ExternalSecret, and the copies in
+ * other namespaces. No value of theirs is ever printed.
+ */
 import { isDeepStrictEqual } from 'node:util';
+import { accessBy } from '../engine/metadata/client-secrets';
 import { namedIn } from '../engine/metadata/entry-risks';
-import { Loss } from '../engine/plan/risks';
+import { Access, Loss } from '../engine/plan/risks';
 import { Manifest, objectKey } from '../model/manifest';
+import { OWN } from '../model/records';
 import { Shipped, Version } from './shipped';
 
 type Named = { readonly name?: unknown } | undefined;
@@ -43,6 +48,19 @@ export function changedFillerOf(secret: string, old: Shipped, current: Shipped):
     );
   const [before, after] = [contentsIn(old), contentsIn(current)];
   return [...after.keys(), ...before.keys()].find((key) => !isDeepStrictEqual(before.get(key), after.get(key)));
+}
+
+function copiesIn({ desired, publications }: Shipped): Access[] {
+  const charts = [{ owner: OWN, clientSecrets: desired?.index.clientSecrets }, ...publications];
+  return charts.flatMap(({ owner, clientSecrets = [] }) =>
+    clientSecrets.filter(({ user }) => user !== undefined).map((secret) => accessBy(secret, owner)),
+  );
+}
+
+/** The other namespaces into which the engine is to copy a password for the first time. */
+export function newCopies(old: Shipped, current: Shipped): Access[] {
+  const known = new Set(copiesIn(old).map(({ name, what }) => `${name} ${what}`));
+  return copiesIn(current).filter(({ name, what }) => !known.has(`${name} ${what}`));
 }
 
 export function passwordsAtRisk(old: Version, current: Version): Loss[] {

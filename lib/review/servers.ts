@@ -95,7 +95,14 @@ function portsWhileStopped(shipped: Shipped, knownRoles: ReadonlySet<string | un
     .flatMap((service) =>
       service.spec.ports
         .filter(({ name }) => roleOf(service) !== 'proxy' || name !== 'remoting' || hasRemotingProxy)
-        .map(({ name, port }) => portOf(service, { labels: service.spec.selector ?? {}, name, port, isOnNode: false })),
+        .map(({ name, port }) =>
+          portOf(service, {
+            labels: { ...service.metadata.labels, ...service.spec.selector },
+            name,
+            port,
+            isOnNode: false,
+          }),
+        ),
     );
 }
 

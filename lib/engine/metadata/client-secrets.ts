@@ -1,10 +1,11 @@
 /** Keeps the Secrets in applications' namespaces filled with their users' passwords and the authority's certificate. */
 import { CA_KEY } from '../../model/client-info';
-import { clientSecretId, PASSWORD_KEY } from '../../model/client-secrets';
+import { ClientSecret, clientSecretId, PASSWORD_KEY } from '../../model/client-secrets';
 import { Label } from '../../model/names';
 import { OWN } from '../../model/records';
 import { keyFor } from '../plan/keys';
 import { combine, keyed, PlanPart, risking, step } from '../plan/plan';
+import { Access } from '../plan/risks';
 import { LiveClientSecret, SecretState } from '../state/observed';
 import { deadline, errorOf, MINUTE } from '../state/time';
 import { MetadataContext } from './context';
@@ -34,6 +35,14 @@ function planSecret(secret: LiveClientSecret, context: MetadataContext): PlanPar
   return keyed(key, planFilling(secret, live, changes, context));
 }
 
+export const accessBy = ({ namespace, user }: ClientSecret, owner: string): Access => ({
+  kind: 'password',
+  subject: 'namespace',
+  name: namespace,
+  what: `gets the password of user ${user}`,
+  ...(owner !== OWN && { owner }),
+});
+
 function planFilling(
   secret: LiveClientSecret,
   { metadata, values }: SecretState,
@@ -46,18 +55,12 @@ function planFilling(
   const contents = keys.map((key) => (key === CA_KEY ? 'the authority' : `the password of ${user}`)).join(' and ');
   if (owner !== OWN) findings.delays.push({ owner, text: `${what} is being filled` });
   const isNewReader = keys.includes(PASSWORD_KEY) && !values.has(PASSWORD_KEY);
-  const access = {
-    kind: 'password',
-    subject: 'namespace',
-    name: namespace,
-    what: `gets the password of user ${user}`,
-  } as const;
   // A pod starts as soon as its Secret has the password, and its first send must not be turned away.
   const isEarly =
     user !== undefined && keys.includes(PASSWORD_KEY) && findings.differs({ kind: 'users', name: user, owner });
   const filled = Object.fromEntries([...values, ...changes]);
   return risking(
-    { grants: isNewReader ? [{ ...access, ...(owner !== OWN && { owner }) }] : [] },
+    { grants: isNewReader ? [accessBy(secret, owner)] : [] },
     step(
       values.size === 0 ? 'create' : 'change',
       `${what}: ${contents}`,

@@ -41,7 +41,11 @@ export function lossesOfTopic(topic: EntryRef, from: PlacedTopic, to: PlacedTopi
       'order',
       'FIFO keys move to other queues, and can be reordered',
     ],
-    [from.type !== to.type, 'access', `becomes ${to.type}, so producers of ${from.type} messages are turned away`],
+    [
+      from.type !== to.type && to.type !== 'MIXED',
+      'access',
+      `becomes ${to.type}, so producers of ${from.type} messages are turned away`,
+    ],
   ];
   const closed = from.perm & ~to.perm;
   const lossOf = (kind: Loss['kind'], what: string): Loss => ({ kind, ...namedIn(topic), what });

@@ -1,6 +1,6 @@
 /** What `diff` says first: what a change can lose, and whom it lets in. */
 import { Size } from 'cdk8s';
-import { ClusterReference, RocketMQCluster, RocketMQClusterProps } from '../../../lib';
+import { ClientSettings, ClusterReference, RocketMQCluster, RocketMQClusterProps } from '../../../lib';
 import { verdictOf } from '../../../lib/diff/report';
 import { renderText } from '../../../lib/diff/text';
 import { capacityLines, newsLines } from '../../../lib/review/lines';
@@ -83,6 +83,17 @@ describe('users', () => {
       { kind: 'chart', name: 'ads', what: 'may grant All on', on: '*' },
     ]);
     expect(await newsOf([], team)).toEqual(['! lets in: user mkt, from ads: is granted All on *; new']);
+  });
+
+  test('a password that is copied into another namespace lets that namespace in', async () => {
+    const copying = (...namespaces: string[]) =>
+      secured((mq) => {
+        const user = mq.addUser('bob');
+        for (const namespace of namespaces) new ClientSettings(mq, namespace, { cluster: mq, user, namespace });
+      });
+    expect(await newsOf(copying('shop'), copying('shop', 'ads'))).toEqual([
+      '! lets in: namespace ads: gets the password of user bob',
+    ]);
   });
 
   describe('whose Secret another object fills', () => {
