@@ -42,12 +42,14 @@ import { about, blocked } from './plan/problems';
 import { planBrokenPods } from './repair/broken-pods';
 import { planControllerRecords } from './repair/controller-records';
 import { planDeletedClaims } from './repair/deleted-claims';
-import { planFailovers } from './repair/failover';
 import { planHealth } from './repair/health';
 import { planLostRecords } from './repair/lost-records';
 import { planLostVolumes } from './repair/lost-volumes';
 import { planNodes } from './repair/nodes';
+import { noteWhetherAlone, planPossibleLoss } from './repair/possible-loss';
+import { planRewinds } from './repair/rewinds';
 import { planShortLogs } from './repair/short-logs';
+import { planUnflushedLoss } from './repair/unflushed-loss';
 import { Blocker, Blockers } from './safety/blockers';
 import { Gate } from './safety/gate';
 import { isLive, unappliedObjects } from './state/applied';
@@ -280,7 +282,10 @@ function planLosses(view: ClusterView, gate: Gate): PlanPart {
     logs.part,
     planStaleCommands(view, new Set([...volumes.senders, ...logs.senders])),
     planLostRecords(view, gate),
-    planFailovers(view),
+    planRewinds(view),
+    ...view.groups.flatMap((group) =>
+      [planPossibleLoss, planUnflushedLoss, noteWhetherAlone].map((plan) => plan(group, view.observed)),
+    ),
     planNodes(view),
   ]);
 }

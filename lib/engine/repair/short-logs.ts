@@ -9,7 +9,7 @@ import { some } from '../../model/text';
 import { keyFor } from '../plan/keys';
 import { accident, combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
-import { LostVolume, lostVolumeOf } from '../safety/consent';
+import { MissingData, missingDataOf } from '../state/missing-data';
 import { Gate } from '../safety/gate';
 import { Survivor, survivorOf } from '../safety/survivor';
 import { ClusterView } from '../state/cluster-view';
@@ -21,12 +21,12 @@ import { planLongerReplica } from './longer-replica';
 import {
   awaitConsent,
   awaitMaster,
-  LostVolumes,
+  Refills,
   mayGetMaster,
   PATIENCE_MS,
   planRefill,
   reportLossInDrain,
-} from './lost-volumes';
+} from './refills';
 
 /** What one round asks of the start scripts is collected here. A request ends with the first round that does not repeat it. */
 interface Round {
@@ -38,12 +38,12 @@ interface Round {
   readonly cuts: Record<string, string>;
 }
 
-export function planShortLogs(view: ClusterView, gate: Gate): LostVolumes {
+export function planShortLogs(view: ClusterView, gate: Gate): Refills {
   const { observed } = view;
   const round: Round = { view, gate, senders: new Set(), cuts: {} };
   const parts = view.groups.map((group): PlanPart => {
     const shorts = shortMembersOf(group, observed);
-    const loss = lostVolumeOf(group, observed);
+    const loss = missingDataOf(group, observed);
     if (!shorts[0] || !loss) return {};
     const news = shorts.map(({ pod, missing }) =>
       accident('LogDamaged', pod, `the commit log of ${pod} has come back without ${missing}, so it does not serve`),
@@ -61,7 +61,7 @@ function noteCuts(cuts: Round['cuts'], { memory, memoryObject }: Observed): Plan
   return task('note which commit logs are to be cut', [{ type: 'remember', facts }]);
 }
 
-function planCure(loss: LostVolume, best: ShortMember, round: Round): PlanPart {
+function planCure(loss: MissingData, best: ShortMember, round: Round): PlanPart {
   const { view, gate } = round;
   const { group, waiting, silent } = loss;
   if (group.spec.mode === 'STATIC' ? !isStaticMaster(waiting[0]) : mayGetMaster(loss, view))
@@ -86,14 +86,14 @@ function planCure(loss: LostVolume, best: ShortMember, round: Round): PlanPart {
  * Whether a damaged member is outside the sync state set while another is down. The controllers would not elect it even
  * with its log cut, so the group waits for the member that is down.
  */
-function couldNotBeElected({ pod }: ShortMember, { group, waiting, silent }: LostVolume, observed: Observed): boolean {
+function couldNotBeElected({ pod }: ShortMember, { group, waiting, silent }: MissingData, observed: Observed): boolean {
   const id = observed.memory.members?.[pod]?.id;
   const electable = observed.quorum?.value?.syncStateSets.get(group.name)?.inSyncReplicas;
   if (waiting.length > 1 || silent.length === 0 || id === undefined || !electable) return false;
   return !electable.some(({ brokerId }) => brokerId === id);
 }
 
-function planSurvivor(loss: LostVolume, { source, cut, needsConsent }: Survivor, round: Round): PlanPart {
+function planSurvivor(loss: MissingData, { source, cut, needsConsent }: Survivor, round: Round): PlanPart {
   const why = needsConsent ? 'the loss is accepted' : 'no acknowledged message is lost';
   if (cut) return planCut(loss, cut, why, round);
   if (!source) return {};
@@ -102,13 +102,13 @@ function planSurvivor(loss: LostVolume, { source, cut, needsConsent }: Survivor,
     : planElection(loss, source, why, round.gate);
 }
 
-function planElection({ group }: LostVolume, source: BestLog, why: string, gate: Gate): PlanPart {
+function planElection({ group }: MissingData, source: BestLog, why: string, gate: Gate): PlanPart {
   const verdict = gate.restoreRecord(group, source);
   const what = `group ${group.name}: make ${source.member.pod} its master`;
   return step('change', what, verdict.granted ? why : verdict.reason, verdict.actions);
 }
 
-function planCut(loss: LostVolume, cut: ShortMember, why: string, { view, gate, cuts }: Round): PlanPart {
+function planCut(loss: MissingData, cut: ShortMember, why: string, { view, gate, cuts }: Round): PlanPart {
   const { pod, end } = cut;
   if (gate.mayCutLog(loss, pod).granted) cuts[pod] = cut.loss;
   const wait = deadline(keyFor('cut', pod), PATIENCE_MS, view.observed);

@@ -6,7 +6,8 @@ import { BestLog, bestLogOf } from '../state/controller-records';
 import { Member } from '../state/group-view';
 import { QuorumState } from '../state/observed';
 import { allLogsAreKnown, hasCaughtUp, hasEveryMessage, hasStoppedSends, isHealthy } from './checks';
-import { consentTo, lossIsAccepted, lostVolumeOf } from './consent';
+import { consentTo, lossIsAccepted } from './consent';
+import { missingDataOf } from '../state/missing-data';
 import { podsThatMayHaveMore, successorsWithEveryMessage } from './copies';
 
 export const MASTER_TAKES_SENDS = 'its master still takes sends';
@@ -29,7 +30,7 @@ export function obstacleToHandover(
 export function obstacleToRestoredRecord(group: GroupState, best: BestLog, view: ClusterView): string | undefined {
   if (bestLogOf(group, view)?.member !== best.member) return 'another member has a better log';
   const unknown = podsThatMayHaveMore(group, best, view.observed);
-  const loss = lostVolumeOf(group, view.observed);
+  const loss = missingDataOf(group, view.observed);
   if (allLogsAreKnown(unknown) || (loss && lossIsAccepted(loss, view))) return undefined;
   const cure = loss ? `; to go on without them, add '${consentTo(loss)}' to acceptDataLoss` : '';
   return `${some(unknown)} may have messages that the others lack${cure}`;

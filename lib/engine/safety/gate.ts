@@ -23,17 +23,9 @@ import { replicasWithHalfAMessage } from '../state/stores';
 import { timeOf } from '../state/time';
 import { Blockers } from './blockers';
 import * as check from './checks';
-import {
-  describeLoss,
-  lossIsAccepted,
-  LostVolume,
-  lostVolumeOf,
-  notesOfGivenUpStores,
-  notesOfStop,
-  notingRefill,
-  refillSourceOf,
-  unacceptedLossOf,
-} from './consent';
+import { describeLoss, lossIsAccepted, unacceptedLossOf } from './consent';
+import { notesOfGivenUpStores, notesOfStop, notingRefill, refillSourceOf } from './refills';
+import { MissingData, missingDataOf } from '../state/missing-data';
 import { fullCopiesBeside, NEXT_LOSS, storeGoesWith } from './copies';
 import {
   obstacleToEndOfDrain,
@@ -255,7 +247,7 @@ export class Gate {
    * Restarts a replica so that it drops an incomplete message. No send depends on it, since its master waits for data.
    * Its pod is deleted and not evicted, since that master has used up the group's disruption budget.
    */
-  stopReplicaWithHalfAMessage({ group }: LostVolume, replica: Member): Verdict {
+  stopReplicaWithHalfAMessage({ group }: MissingData, replica: Member): Verdict {
     return this.restartReplica(group, replica, {}, false);
   }
 
@@ -305,7 +297,7 @@ export class Gate {
     const { observed } = this.view;
     const quorum = observed.quorum?.value;
     if (!quorum || members.length > 0) return deny('the controllers must have a leader');
-    const loss = lostVolumeOf(group, observed);
+    const loss = missingDataOf(group, observed);
     if (!awaitsRestore(spec, observed) && !(loss && lossIsAccepted(loss, this.view))) return deny(NOT_ACCEPTED);
     const write = { type: 'forgetBrokers', pod: quorum.leader, group: name, ids: [] } as const;
     return quorum.syncStateSets.has(name) ? allow(grant(write)) : allow();
@@ -326,7 +318,7 @@ export class Gate {
   /**
    * Has the replica with the longest log send its store to a static master. The master's own store is then put aside.
    */
-  refill(loss: LostVolume, command: string): Verdict {
+  refill(loss: MissingData, command: string): Verdict {
     const { observed } = this.view;
     const { source, needsConsent } = refillSourceOf(loss, this.view);
     if (!source) return deny('no replica answers');
@@ -339,7 +331,7 @@ export class Gate {
   }
 
   /** Whether a member may start on what is left of its damaged log. */
-  mayCutLog(loss: LostVolume, pod: string): Verdict {
+  mayCutLog(loss: MissingData, pod: string): Verdict {
     const survivor = survivorOf(loss, this.view);
     if (survivor?.cut?.pod !== pod) return deny('another member has a better log');
     return survivor.needsConsent && !lossIsAccepted(loss, this.view) ? deny(NOT_ACCEPTED) : allow();
@@ -350,7 +342,7 @@ export class Gate {
    * member that waits for data reads its note again and again. A silent member may already be past that point, so it
    * gets a new pod.
    */
-  giveUpStores(loss: LostVolume, pods: readonly string[]): Verdict {
+  giveUpStores(loss: MissingData, pods: readonly string[]): Verdict {
     if (!lossIsAccepted(loss, this.view)) return deny(NOT_ACCEPTED);
     const { members, podsToReplace } = notesOfGivenUpStores(loss, pods, this.view.observed);
     const stops = podsToReplace.map(({ metadata: { name, uid } }) =>

@@ -7,7 +7,8 @@ import { ClusterView } from '../state/cluster-view';
 import { BestLog, bestLogOf } from '../state/controller-records';
 import { byBestEnd, ShortMember, shortMembersOf } from '../state/short-logs';
 import { allLogsAreKnown } from './checks';
-import { LostVolume, refillSourceOf } from './consent';
+import { refillSourceOf } from './refills';
+import { MissingData } from '../state/missing-data';
 import { podsThatMayHaveMore } from './copies';
 
 export interface Survivor {
@@ -19,7 +20,7 @@ export interface Survivor {
 }
 
 /** Chooses the surviving log. Undefined until the logs of the members that run have been read. */
-export function survivorOf(loss: LostVolume, view: ClusterView): Survivor | undefined {
+export function survivorOf(loss: MissingData, view: ClusterView): Survivor | undefined {
   const { group } = loss;
   const shorts = shortMembersOf(group, view.observed);
   const [best] = shorts;
@@ -36,7 +37,7 @@ export function survivorOf(loss: LostVolume, view: ClusterView): Survivor | unde
   return { source, cut: better ?? master, needsConsent };
 }
 
-function staticSource(loss: LostVolume, view: ClusterView): Survivor {
+function staticSource(loss: MissingData, view: ClusterView): Survivor {
   const { source, needsConsent } = refillSourceOf(loss, view);
   return { source: source && { member: source, epoch: 0 }, needsConsent };
 }
@@ -45,7 +46,7 @@ function staticSource(loss: LostVolume, view: ClusterView): Survivor {
  * Each acknowledged message was on some member. So a log that reaches as far as every other member's once did lacks
  * none, and needs no consent.
  */
-function controlledSource({ group }: LostVolume, view: ClusterView): Survivor {
+function controlledSource({ group }: MissingData, view: ClusterView): Survivor {
   const source = bestLogOf(group, view);
   return { source, needsConsent: !source || !allLogsAreKnown(podsThatMayHaveMore(group, source, view.observed)) };
 }

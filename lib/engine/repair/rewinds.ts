@@ -15,8 +15,7 @@ import { startedAt } from '../state/outdated';
 import { UNKNOWN_EPOCH } from '../state/rebuilt-memory';
 import { shortenedStartOf } from '../state/stores';
 import { MINUTE, SECOND } from '../state/time';
-import { noteWhetherAlone, planPossibleLoss, timeOfPossibleLoss } from './possible-loss';
-import { planUnflushedLoss } from './unflushed-loss';
+import { timeOfPossibleLoss } from './possible-loss';
 
 /**
  * Consumers are moved back by at most this much before an election. They are not moved at all for an election that is
@@ -29,15 +28,12 @@ const CLOCK_SKEW_MS = 2 * SECOND;
 /** A consumer finds a new master within 30 s, rebalances within 20 s more, and then stores its offsets every 5 s. */
 const CONSUMERS_ARRIVE_MS = 75 * SECOND;
 
-export const planFailovers = (view: ClusterView): PlanPart =>
+export const planRewinds = (view: ClusterView): PlanPart =>
   combine(
     view.groups.flatMap((group) => [
       planFailover(group, view),
       planShortenedStart(group, view.observed),
       planSecondRewind(group, view.observed),
-      planPossibleLoss(group, view.observed),
-      planUnflushedLoss(group, view.observed),
-      noteWhetherAlone(group, view.observed),
     ]),
   );
 
