@@ -8,7 +8,7 @@ import { GroupState } from '../state/broker-groups';
 import { Member } from '../state/group-view';
 import { Observed } from '../state/observed';
 import { covers } from '../state/short-logs';
-import { shortenedStartOf } from '../state/stores';
+import { liveStoreOf, shortenedStartOf, storeOf } from '../state/stores';
 import { ageOf, timeOf } from '../state/time';
 import { NAMED_FOR_MS } from './possible-loss';
 
@@ -20,11 +20,18 @@ function mayLackUnflushed(member: Member, { memory }: Observed): boolean {
   return start !== undefined && start !== memory.members?.[member.pod]?.caughtUpStart;
 }
 
+/** A deposed master mends itself, and may have done so between two looks. It then runs on another store. */
+function wasMendedUnseen(group: GroupState, { memory }: Observed): boolean {
+  const last = group.members.find(({ pod }) => pod === lastMasterOf(group));
+  const noted = last && memory.members?.[last.pod]?.start;
+  return group.spec.mode === 'CONTROLLER' && !!noted && last !== group.master && storeOf(noted) !== liveStoreOf(last);
+}
+
 /** In controller mode a replica is elected as soon as it runs, so what its master lacked must be remembered until then. */
-function masterLacksData(group: GroupState, { waitingForData }: Observed): boolean {
+function masterLacksData(group: GroupState, observed: Observed): boolean {
   const { spec, members, remembered } = group;
-  const waiting = waitingForData.get(lastMasterOf(group));
-  if (!waiting) return remembered?.masterLacksData === true;
+  const waiting = observed.waitingForData.get(lastMasterOf(group));
+  if (!waiting) return remembered?.masterLacksData === true || wasMendedUnseen(group, observed);
   const hasAll = ({ commitLogMaxOffset: offset }: Member): boolean => covers({ epoch: 0, offset }, waiting.shortLog);
   return spec.mode !== 'STATIC' || !members.some(hasAll);
 }
