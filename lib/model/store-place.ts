@@ -23,5 +23,7 @@ export const mountOf = <T extends Mount>(path: string, mounts: readonly T[]): T 
     .at(-1);
 
 /** The mounts that hold a part of a directory: the one that it lies on, and those within it. */
-export const mountsUnder = <T extends Mount>(directory: string, mounts: readonly T[]): T[] =>
-  mounts.filter((mount) => mount === mountOf(directory, mounts) || isWithin(mount.mountPath, directory));
+export function mountsUnder<T extends Mount>(directory: string, mounts: readonly T[]): T[] {
+  const own = mountOf(directory, mounts);
+  return mounts.filter((mount) => mount === own || isWithin(mount.mountPath, directory));
+}

@@ -1,5 +1,6 @@
 /** Finds a pod template in which a server would no longer see the store that it runs on. */
 import { Pod, serverContainer, StatefulSet, templateOf } from '../../kubernetes/objects';
+import { cacheByObject } from '../../model/cache';
 import { Workload } from '../../model/desired-state';
 import { createdAt, groupOf, roleOf } from '../../model/manifest';
 import { podName } from '../../model/names';
@@ -26,6 +27,8 @@ function placesOf(pod: Pod, { spec }: StatefulSet, tier: string | undefined): st
   return [store, ...mounts.sort()];
 }
 
+const knownPlaces = cacheByObject<string[]>();
+
 const inWords = ([store, ...mounts]: readonly string[]): string =>
   clipped(`${store} on ${mounts.join(' and ') || 'no volume'}`);
 
@@ -51,7 +54,8 @@ export function movedStore(workload: Workload, set: StatefulSet, view: ClusterVi
   if (!template || !pod || roleOf(pod) === 'name-server') return undefined;
   const group = view.groups.find(({ name }) => name === groupOf(pod));
   const tier = group && tierOf(group);
-  const [from, to] = [placesOf(pod, set, tier), placesOf(template, set, tier)];
+  const from = knownPlaces(pod, `${tier}`, () => placesOf(pod, set, tier));
+  const to = knownPlaces(set, `${tier}`, () => placesOf(template, set, tier));
   if (from.join() === to.join()) return undefined;
 
   const text = `would have its store at ${inWords(to)}, and its data is at ${inWords(from)}; undo that`;

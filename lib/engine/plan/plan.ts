@@ -74,27 +74,33 @@ export interface Plan extends Lists {
   readonly refusals: readonly string[];
 }
 
+const NOTHING: Lists = {
+  steps: [],
+  tasks: [],
+  pending: [],
+  notes: [],
+  problems: [],
+  faults: [],
+  waits: [],
+  accidents: [],
+  laterRisks: [],
+};
+
 export function combine(parts: readonly PlanPart[]): Lists {
-  // Most parts are empty, and flatMap costs several times as much as this loop.
-  const all = <T>(of: (part: PlanPart) => readonly T[] | undefined): T[] => {
-    const items: T[] = [];
-    for (const part of parts) {
-      const more = of(part);
-      if (more) for (const item of more) items.push(item);
+  // A round combines hundreds of parts, and nearly all of them are empty. So only a list with items is copied.
+  let lists: Record<keyof Lists, readonly unknown[]> | undefined;
+  for (const part of parts) {
+    if (part === NOTHING) continue;
+    for (const key in part) {
+      const more: unknown = part[key as keyof Lists];
+      if (!Array.isArray(more) || more.length === 0 || !(key in NOTHING)) continue;
+      lists ??= { ...NOTHING };
+      const list = lists[key as keyof Lists];
+      if (list.length === 0) lists[key as keyof Lists] = [...(more as unknown[])];
+      else for (const item of more) (list as unknown[]).push(item);
     }
-    return items;
-  };
-  return {
-    steps: all(({ steps }) => steps),
-    tasks: all(({ tasks }) => tasks),
-    pending: all(({ pending }) => pending),
-    notes: all(({ notes }) => notes),
-    problems: all(({ problems }) => problems),
-    faults: all(({ faults }) => faults),
-    waits: all(({ waits }) => waits),
-    accidents: all(({ accidents }) => accidents),
-    laterRisks: all(({ laterRisks }) => laterRisks),
-  };
+  }
+  return (lists ?? NOTHING) as Lists;
 }
 
 export function planOf(passes: Readonly<Partial<Record<Pass, PlanPart>>>): Plan {

@@ -3,6 +3,7 @@
  * are read from the objects themselves.
  */
 import { serverContainerOf, StatefulSet } from '../../kubernetes/objects';
+import { cacheByObject } from '../../model/cache';
 import { DeclaredClaim, describeClaim } from '../../model/claims';
 import { DesiredState, Group, Workload } from '../../model/desired-state';
 import { Manifest, objectKey } from '../../model/manifest';
@@ -25,11 +26,13 @@ export function objectOf(kind: string, name: string, desired: DesiredState, obse
 export const setOf = ({ name }: Workload, desired: DesiredState, observed: Observed): StatefulSet | undefined =>
   objectOf('StatefulSet', name, desired, observed) as StatefulSet | undefined;
 
+const knownClaims = cacheByObject<DeclaredClaim>();
+
 /** The desired state, with the images, versions and claims that its objects have. */
 export function asApplied(desired: DesiredState, observed: Observed): DesiredState {
   const claimOf = (declared: DeclaredClaim): DeclaredClaim => {
     const claim = objectOf('PersistentVolumeClaim', declared.name, desired, observed);
-    return claim ? describeClaim(claim) : declared;
+    return claim ? knownClaims(claim, '', () => describeClaim(claim)) : declared;
   };
   const workloadOf = (workload: Workload): Workload => {
     return {

@@ -40,5 +40,7 @@ export function storeChangesOf(group: GroupState, { stops, observed }: ClusterVi
     );
   // Only a master delivers what waits, and a replica may be older than it.
   const waits = ({ until }: StoreChange): boolean => typeof until !== 'string';
-  return [...changesOf(oldest).filter((one) => !waits(one)), ...changesOf(master ?? oldest).filter(waits)];
+  const ofOldest = changesOf(oldest);
+  const ofMaster = master && master !== oldest ? changesOf(master) : ofOldest;
+  return [...ofOldest.filter((one) => !waits(one)), ...ofMaster.filter(waits)];
 }
