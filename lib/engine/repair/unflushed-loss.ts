@@ -20,11 +20,16 @@ function mayLackUnflushed(member: Member, { memory }: Observed): boolean {
   return start !== undefined && start !== memory.members?.[member.pod]?.caughtUpStart;
 }
 
-/** A deposed master mends itself, and may have done so between two looks. It then runs on another store. */
-function wasMendedUnseen(group: GroupState, { memory }: Observed): boolean {
-  const last = group.members.find(({ pod }) => pod === lastMasterOf(group));
-  const noted = last && memory.members?.[last.pod]?.start;
-  return group.spec.mode === 'CONTROLLER' && !!noted && last !== group.master && storeOf(noted) !== liveStoreOf(last);
+/**
+ * A deposed master mends itself, and may have done so between two looks. It then runs on another store. Any member may
+ * have been that master, since elections can follow each other between two looks too.
+ */
+function wasMendedUnseen(group: GroupState, { memory, waitingForData }: Observed): boolean {
+  const { spec, pods, members, master } = group;
+  if (spec.mode !== 'CONTROLLER' || !master || master.pod === lastMasterOf(group)) return false;
+  const hasAnotherStore = (member: Member): boolean =>
+    ![liveStoreOf(member), ''].includes(storeOf(memory.members?.[member.pod]?.start));
+  return pods.some((pod) => waitingForData.has(pod)) || members.some(hasAnotherStore);
 }
 
 /** In controller mode a replica is elected as soon as it runs, so what its master lacked must be remembered until then. */
