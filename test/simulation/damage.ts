@@ -23,8 +23,11 @@ export const DAMAGE = {
       const { groups, volumes } = simulation.world;
       const members = membersOf(simulation);
       const victim = oneOf(members, pick >> 4);
-      // Beside a whole master a replica's unflushed end does not matter, since that master goes first.
-      const dropsUnflushed = pick % 5 < 2 && victim === groups.get('mq-0')?.master?.pod;
+      // A replica's unflushed end does not matter beside a whole master, which goes first, nor beside a member that is
+      // away, which it waits for.
+      const group = groups.get('mq-0')!;
+      const areAllInSync = () => group.members.filter((one) => group.isInSync(one)).length === members.length;
+      const dropsUnflushed = pick % 5 < 2 && victim !== undefined && victim === group.master?.pod && areAllInSync();
       const story = damage(simulation, victim, pick);
       for (const pod of story ? members : []) volumes.cutPower(pod, dropsUnflushed && pod !== victim);
       return story && `mq-0 loses power${dropsUnflushed ? ' before its replicas have flushed' : ''}, and ${story}`;

@@ -3,8 +3,11 @@
  * loses its log, the last acknowledged messages may be on neither. No other log could have them, so the group goes on
  * without asking, and the user is told.
  */
+import { GroupMemory } from '../../model/memory';
+import { Action } from '../plan/actions';
 import { accident, combine, PlanPart, task } from '../plan/plan';
 import { GroupState } from '../state/broker-groups';
+import { wasHandover } from '../state/elections';
 import { Member } from '../state/group-view';
 import { Observed } from '../state/observed';
 import { covers } from '../state/short-logs';
@@ -12,49 +15,65 @@ import { liveStoreOf, shortenedStartOf, storeOf } from '../state/stores';
 import { ageOf, timeOf } from '../state/time';
 import { NAMED_FOR_MS } from './possible-loss';
 
-const lastMasterOf = ({ spec, pods, remembered }: GroupState): string =>
-  (spec.mode === 'STATIC' ? pods[0] : remembered?.master) ?? '';
-
 function mayLackUnflushed(member: Member, { memory }: Observed): boolean {
   const start = shortenedStartOf(member);
   return start !== undefined && start !== memory.members?.[member.pod]?.caughtUpStart;
 }
 
-/**
- * A deposed master mends itself, and may have done so between two looks. It then runs on another store. Any member may
- * have been that master, since elections can follow each other between two looks too.
- */
-function wasMendedUnseen(group: GroupState, { memory, waitingForData }: Observed): boolean {
-  const { spec, pods, members, master } = group;
-  if (spec.mode !== 'CONTROLLER' || !master || master.pod === lastMasterOf(group)) return false;
-  const hasAnotherStore = (member: Member): boolean =>
-    ![liveStoreOf(member), ''].includes(storeOf(memory.members?.[member.pod]?.start));
-  return pods.some((pod) => waitingForData.has(pod)) || members.some(hasAnotherStore);
+type Facts = Pick<GroupMemory, 'masterLacksData' | 'deposedStore'>;
+
+interface Finding {
+  readonly isFound: boolean;
+  /** What a later round needs to come to its finding. */
+  readonly facts: Facts;
 }
 
-/** In controller mode a replica is elected as soon as it runs, so what its master lacked must be remembered until then. */
-function masterLacksData(group: GroupState, observed: Observed): boolean {
-  const { spec, members, remembered } = group;
-  const waiting = observed.waitingForData.get(lastMasterOf(group));
-  if (!waiting) return remembered?.masterLacksData === true || wasMendedUnseen(group, observed);
-  const hasAll = ({ commitLogMaxOffset: offset }: Member): boolean => covers({ epoch: 0, offset }, waiting.shortLog);
-  return spec.mode !== 'STATIC' || !members.some(hasAll);
+/** What a static master lacked is remembered until it has been refilled. */
+function findInStaticGroup({ pods, members, master, remembered }: GroupState, observed: Observed): Finding {
+  const replicas = members.filter(({ pod }) => pod !== pods[0]);
+  const waiting = observed.waitingForData.get(pods[0] ?? '');
+  const hasAll = ({ commitLogMaxOffset: offset }: Member): boolean => covers({ epoch: 0, offset }, waiting?.shortLog);
+  const lacks = waiting ? !replicas.some(hasAll) : remembered?.masterLacksData === true;
+  const isFound = lacks && master !== undefined && replicas.some((one) => mayLackUnflushed(one, observed));
+  return { isFound, facts: { masterLacksData: (lacks && !master) || undefined } };
+}
+
+/**
+ * After a power cut a replica is elected only if no other member has a longer log. That proves nothing if another has
+ * lost its data, which shows only once the old master answers or waits.
+ */
+function findInControlledGroup(group: GroupState, observed: Observed): Finding {
+  const { pods, members, master, confirmed, remembered } = group;
+  const notedStoreOf = (pod: string): string => storeOf(observed.memory.members?.[pod]?.start);
+  const hasLostData = (pod: string, store = notedStoreOf(pod)): boolean =>
+    observed.waitingForData.has(pod) || members.some((one) => one.pod === pod && store && liveStoreOf(one) !== store);
+  const last = remembered?.master;
+  const isElected = confirmed && last !== undefined && master && master.pod !== last && !wasHandover(group);
+  const isSuspect = isElected && mayLackUnflushed(master, observed);
+  const deposed = isSuspect ? { pod: last, store: notedStoreOf(last) } : remembered?.deposedStore;
+  if (!deposed) return { isFound: false, facts: {} };
+  // Any member may have been the last master, since elections can follow each other between two looks.
+  const isFound =
+    hasLostData(deposed.pod, deposed.store) || (isSuspect === true && pods.some((pod) => hasLostData(pod)));
+  const isSettled = isFound || !pods.includes(deposed.pod) || members.some(({ pod }) => pod === deposed.pod);
+  return { isFound, facts: { deposedStore: isSettled ? undefined : deposed } };
 }
 
 export function planUnflushedLoss(group: GroupState, observed: Observed): PlanPart {
-  const { name, open, pods, members, confirmed, remembered } = group;
-  if (!open || pods.length === 1) return {};
-  const lacks = masterLacksData(group, observed);
-  const replicas = members.filter(({ pod }) => pod !== lastMasterOf(group));
-  const isFound = lacks && confirmed && replicas.length > 0 && replicas.every((one) => mayLackUnflushed(one, observed));
-  const unflushedAt = isFound ? timeOf(observed) : remembered?.unflushedAt;
-  const facts = { masterLacksData: (lacks && !confirmed) || undefined, unflushedAt };
-  const isNews = isFound || facts.masterLacksData !== remembered?.masterLacksData;
+  const { name, spec, open, pods, remembered } = group;
+  if (!open || !remembered || pods.length === 1) return {};
+  const { isFound, facts } = (spec.mode === 'STATIC' ? findInStaticGroup : findInControlledGroup)(group, observed);
+  const unflushedAt = isFound ? timeOf(observed) : remembered.unflushedAt;
+  const isNews =
+    isFound ||
+    facts.masterLacksData !== remembered.masterLacksData ||
+    facts.deposedStore?.pod !== remembered.deposedStore?.pod;
+  const noting: Action = { type: 'amendGroup', name, facts: { ...facts, unflushedAt } };
   const text =
     `group ${name} goes on with the log of a replica that had lost power, since its master has lost its own, so the ` +
     'messages of the last milliseconds before that power cut may be lost; have producers send those again';
   return combine([
-    task(`note what the master of ${name} lacks`, isNews ? [{ type: 'amendGroup', name, facts }] : []),
+    isNews ? task(`note what the last master of ${name} lacks`, [noting]) : {},
     unflushedAt && ageOf(unflushedAt, observed) <= NAMED_FOR_MS ? accident('MessagesLost', name, text) : {},
   ]);
 }
