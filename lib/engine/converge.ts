@@ -72,6 +72,7 @@ class Run {
   private latest?: Snapshot;
   private hasAnswered = false;
   /** Whether a round may have left a restriction that only a later one would lift. */
+  private hasActed = false;
   private needsUpkeep = true;
 
   constructor(
@@ -127,6 +128,7 @@ class Run {
 
     history.notePlan(plan, now);
     const outcomes = await act(client, { cluster: desired.cluster, holder, version: desired.hash }, snapshot);
+    this.hasActed ||= outcomes.length > 0;
     await publishEvents(client.api, history.takeNews(plan, now), observed);
     // If another engine had the Lease, no task was tried, so the outcomes of earlier rounds still stand.
     if (outcomes.length > 0 || plan.tasks.length === 0) history.noteOutcomes(outcomes, now);
@@ -176,11 +178,11 @@ class Run {
   }
 
   /**
-   * Gives replicas the offsets that they lack, as a single run ends. A replica on a new volume has none, and only a
-   * reconciler would copy them later.
+   * Gives replicas the offsets that they lack, as a run ends. A replica on a new volume has none, and can be elected
+   * already. A reconciler's run that has done nothing leaves this to the regular copying.
    */
   private async addOffsets({ observed }: Snapshot): Promise<void> {
-    if (this.options.history) return;
+    if (this.options.history && !this.hasActed) return;
     const problems = await mirrorOffsets(this.client, this.desired, observed, offsetsToAdd);
     if (problems.length > 0) this.options.log(`could not copy offsets to every replica: ${some(problems)}`);
   }
