@@ -357,7 +357,9 @@ export class Safety implements Watcher {
     if (!simulation.hasHadOnlyChanges || !hasServed(group) || !group.master) return;
     const busy = simulation.clients.lanes.find((lane) => lane.group === group && takesWrites(lane));
     if (busy) fail(`while its group takes sends to ${busy.topic}`);
-    const isStale = ([key, offset]) => broker.store.offsets.get(key) !== offset;
+    // A replica that has only just been added takes no offset of a topic that it lacks.
+    const { topics, offsets } = broker.store;
+    const isStale = ([key, offset]) => topics.has(key.split('@')[0]) && offsets.get(key) !== offset;
     if ([...group.master.store.offsets].some(isStale)) fail("without its master's offsets");
     if (broker !== group.master) return;
     const replica = world.podsOf(group.name).find((pod) => pod !== name);
