@@ -10,7 +10,7 @@ import { consentTo, lossIsAccepted } from '../safety/consent';
 import { MissingData } from '../state/missing-data';
 import { Gate } from '../safety/gate';
 import { ClusterView } from '../state/cluster-view';
-import { recordIsLost, undeposedMasters } from '../state/controller-records';
+import { controllerIdOf, recordIsLost, undeposedMasters } from '../state/controller-records';
 import { isStopping } from '../state/evicted';
 import { Member } from '../state/group-view';
 import { Observed } from '../state/observed';
@@ -97,8 +97,11 @@ function planDropOfHalfMessage(loss: MissingData, replica: Member, observed: Obs
 export function mayGetMaster({ group, waiting }: MissingData, { observed }: ClusterView): boolean {
   if (!observed.quorum?.value || undeposedMasters(group, observed).length > 0) return true;
   const record = observed.quorum.value.syncStateSets.get(group.name);
-  // The controllers elect a live member of the sync state set by themselves.
-  const canElect = record?.inSyncReplicas.some(({ alive }) => alive) === true && !recordIsLost(group, observed);
+  // The controllers elect a live member of the sync state set by themselves. A broker answers the engine some seconds
+  // before it has registered with them.
+  const ids = group.members.map((member) => controllerIdOf(member, observed));
+  const hasCandidate = record?.inSyncReplicas.some(({ alive, brokerId }) => alive || ids.includes(brokerId)) === true;
+  const canElect = hasCandidate && !recordIsLost(group, observed);
   return canElect || observed.now - startedAt(observed.pods.get(waiting[0])) < ELECTION_MS;
 }
 

@@ -129,6 +129,18 @@ test('a consumer that had read more than the replica has skips nothing after a r
   expect(story.masterOf('mq-0').store.offsets.get(OFFSET)).toBe(35n);
 });
 
+test('no consent is asked while a replica that can be elected has yet to reach the controllers', async () => {
+  const { story, world, master, replica, ends, events, refusal } = await filled({ mode: 'CONTROLLER', replication: 'SYNC' });
+  const { cutOff } = world.groups.get('mq-0')!;
+  cutOff.add(replica);
+  world.volumes.damage(master, 1, false);
+  await refusal();
+  expect(events()).not.toContain('MessagesLost');
+  cutOff.clear();
+  await story.run();
+  expect(ends()).toEqual([30, 30]);
+});
+
 test('a lone broker waits for consent to this one loss, and its consumers are moved back', async () => {
   const { story, world, master, ends, events, refusal } = await filled({ replicas: 0 });
   world.volumes.damage(master, 1, true);
