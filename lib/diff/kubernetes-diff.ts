@@ -18,7 +18,11 @@ export function kubernetesDiff(
 ): Diff['kubernetes'] {
   const isListed = (object: Manifest): boolean => isWanted(object) && !hasRole(object, FOR_THE_ENGINE);
   const declared = current.objects.filter(isListed);
-  const dropped = old.objects.filter((object) => isListed(object) && !current.counterpartOf(object));
+  // The reconciler changes with every version, and only what it no longer has is news.
+  const isOfReconciler = (object: Manifest): boolean => isWanted(object) && roleOf(object) === 'reconciler';
+  const isNamed = (object: Manifest): boolean =>
+    isListed(object) || (isOfReconciler(object) && object.kind !== 'ConfigMap');
+  const dropped = old.objects.filter((object) => isNamed(object) && !current.counterpartOf(object));
   return {
     restarts: declared.filter(isWorkload).flatMap((workload) => restartOf(workload, old, current) ?? []),
     objects: [

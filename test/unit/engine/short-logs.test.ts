@@ -130,7 +130,10 @@ test('a consumer that had read more than the replica has skips nothing after a r
 });
 
 test('no consent is asked while a replica that can be elected has yet to reach the controllers', async () => {
-  const { story, world, master, replica, ends, events, refusal } = await filled({ mode: 'CONTROLLER', replication: 'SYNC' });
+  const { story, world, master, replica, ends, events, refusal } = await filled({
+    mode: 'CONTROLLER',
+    replication: 'SYNC',
+  });
   const { cutOff } = world.groups.get('mq-0')!;
   cutOff.add(replica);
   world.volumes.damage(master, 1, false);
