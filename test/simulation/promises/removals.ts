@@ -48,6 +48,8 @@ export class Removals {
     const group = labels[Label.group];
     const has = ({ objects }: Version) => objects.some((one) => one.kind === kind && one.metadata.name === name);
     if (kind === 'Pod' || !this.versions.some(has)) return;
+    // A new group that is applied in the same second as the version before it passes for one that was dropped.
+    if (group && has(this.simulation.wanted) && !this.simulation.world.groups.get(group)?.opened) return;
     const isCause = (old: Version, current: Version) => has(old) && !has(current);
     const what = `${kind} ${name}`;
     if (kind === 'StatefulSet' && this.versions.some(({ declaration }) => declaration.stopped))
