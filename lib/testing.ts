@@ -64,7 +64,7 @@ function objectsOf(source: Chart | App, mistake: string): Manifest[] {
 /** An empty snapshot would pass for ever. */
 function ofKinds(objects: readonly Manifest[], kinds: readonly string[]): Manifest[] {
   const present = [...new Set(objects.map(({ kind }) => kind))].sort();
-  const isList = Array.isArray(kinds as unknown) && kinds.length > 0;
+  const isList = typeof kinds !== 'string' && kinds.length > 0;
   const wrong = isList ? kinds.find((kind) => !present.includes(kind)) : kinds;
   if (wrong !== undefined)
     throw new Error(

@@ -35,37 +35,39 @@ function passesLimit(side: Side): boolean {
   return limitProblem({ topics, consumerGroups: [], users: [] }) !== undefined;
 }
 
+/** The topics that a transfer, a subscription or an application's chart names, which sets them apart. */
+function namedElsewhere(current: Side, old: Side | undefined): Set<string> {
+  const pairs = [...(old?.desired?.transfers ?? []), ...entriesOf(current).flatMap(subscriptionsOf)];
+  return new Set([
+    ...pairs.map(({ topic }) => topic),
+    ...publishedTopics(current),
+    ...(old ? publishedTopics(old) : []),
+  ]);
+}
+
+const namesOfGroups = (side: Side | undefined): string | undefined =>
+  side?.desired?.groups.map(({ name }) => name).join();
+
 /** With no `old`, every topic is new. */
 export function alikeTopics(current: Side, old?: Side): AlikeTopics {
   const { desired } = current;
   // A transfer has a time limit, which rounds that are made twice would use up.
   if (!desired || desired.transfers.length > 0 || passesLimit(current)) return new Map();
-  const moved = old?.desired?.transfers.map(({ topic }) => topic) ?? [];
-  const subscribed = entriesOf(current)
-    .flatMap(subscriptionsOf)
-    .map(({ topic }) => topic);
-  const namedElsewhere = new Set([
-    ...moved,
-    ...subscribed,
-    ...publishedTopics(current),
-    ...(old ? publishedTopics(old) : []),
-  ]);
+  const named = namedElsewhere(current, old);
   const before = new Map(old?.desired?.entries.topics.map((topic) => [topic.name, topic]));
-
+  // A FIFO topic's name decides its group.
+  const candidates = desired.entries.topics.filter(
+    ({ name, type }) => type !== 'FIFO' && before.get(name)?.type !== 'FIFO' && !named.has(name),
+  );
   // The topics that do not change are worth leaving out only of the many rounds in which a group opens or is drained.
-  const namesOfGroups = (state: DesiredState | undefined): string | undefined =>
-    state?.groups.map(({ name }) => name).join();
-  const hasManyRounds = namesOfGroups(desired) !== namesOfGroups(old?.desired);
+  const hasManyRounds = namesOfGroups(current) !== namesOfGroups(old);
 
   const [describeOld, describeNew] = [describer(), describer()];
   const firsts = new Map<string, Map<string, string>>();
   const alike = new Map<string, string>();
-  for (const topic of desired.entries.topics) {
+  for (const topic of candidates) {
     const { name } = topic;
-    const was = before.get(name);
-    // A FIFO topic's name decides its group.
-    if (topic.type === 'FIFO' || was?.type === 'FIFO' || namedElsewhere.has(name)) continue;
-    const [from, to] = [describeOld(was), describeNew(topic)];
+    const [from, to] = [describeOld(before.get(name)), describeNew(topic)];
     if (from === to && !hasManyRounds) continue;
     const origin = matchesAny(desired.discard.topics, name) ? `discarded ${from}` : from;
     const byOrigin = firsts.get(to) ?? new Map<string, string>();
