@@ -10,7 +10,7 @@ export type { AuthOptions, CacheOptions, RefreshingCacheOptions } from './constr
 export type { BrokerConfig } from './constructs/servers/broker-config';
 export { BrokerGroup } from './constructs/servers/broker-group';
 export type { BrokerGroupProps, BrokerOptions } from './constructs/servers/broker-group';
-export type { Replication } from './constructs/servers/broker-settings';
+export type { Replication } from './constructs/servers/group-shape';
 export type { PlacementProps } from './constructs/support/checks';
 export { ClusterReference } from './constructs/cluster/cluster-reference';
 export type { ClusterReferenceProps } from './constructs/cluster/cluster-reference';

@@ -2,7 +2,8 @@
 import { Duration } from 'cdk8s';
 import { parseLines } from 'dot-properties';
 import { serverKeys } from '../constructs/servers/server-keys';
-import { brokerSettings, GroupShape } from '../constructs/servers/broker-settings';
+import { brokerSettings } from '../constructs/servers/broker-settings';
+import { GroupShape } from '../constructs/servers/group-shape';
 import { show } from '../constructs/support/diagnostics';
 import { compareVersions, DEFAULT_VERSION, versionOfImage } from '../model/versions';
 import { Code, Props, Value } from './code';

@@ -7,7 +7,8 @@ import { DOWNGRADE_FILE, LIVE_FILE, LOSSES_FILE } from '../../model/server-files
 import { otherThan, READER_SETTINGS, STORE_SETTINGS } from '../../model/store-settings';
 import { BrokerClaims } from './broker-claims';
 import { BrokerConfig } from './broker-config';
-import { brokerSettings, Replication } from './broker-settings';
+import { brokerSettings } from './broker-settings';
+import { Replication } from './group-shape';
 import {
   checkChoice,
   checkCount,

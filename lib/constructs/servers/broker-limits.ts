@@ -4,7 +4,7 @@ import { MOST_ROLL_SLOTS, precisionInEffect, rollSlotsInEffect, TIMER_PRECISIONS
 import { READER_SETTINGS, STORE_SETTINGS } from '../../model/store-settings';
 import { failAll, warn } from '../support/diagnostics';
 import { Storage } from '../pods/storage';
-import { GroupShape } from './broker-settings';
+import { GroupShape } from './group-shape';
 import { doubtfulSettings, harmfulSettings, TIERED_STORE } from './harmful-settings';
 import { rocksDbTooLarge } from './rocksdb-memory';
 import { ServerRole } from './server-role';

@@ -1,20 +1,11 @@
 import { IConstruct } from 'constructs';
-import { ClusterMode } from '../../model/names';
 import { READS_V1, WRITES_V2 } from '../../model/pop-retries';
 import { retriesTimedMessages } from '../../model/versions';
 import { brokerFailover } from './failover-times';
+import { GroupShape } from './group-shape';
 import { messageSizeLimit } from './message-size';
 import { checkConfig, GivenConfig } from './server-config';
 import { fail } from '../support/diagnostics';
-
-export type Replication = 'SYNC' | 'ASYNC';
-
-export interface GroupShape {
-  readonly mode: ClusterMode;
-  readonly replication: Replication;
-  readonly members: number;
-  readonly version: string;
-}
 
 export interface BrokerSettings {
   /** Read at start only. */

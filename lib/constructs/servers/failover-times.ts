@@ -2,7 +2,7 @@
  * How soon servers in controller mode give up on one that has fallen silent. A node that loses power resets no
  * connection, so only these timers tell. RocketMQ's own values add up to most of a minute.
  */
-import type { GroupShape } from './broker-settings';
+import { GroupShape } from './group-shape';
 import { GivenConfig } from './server-config';
 
 /** A vote, and a broker's search for the new leader, each wait for a dead controller first. RocketMQ allows it 3 s. */
