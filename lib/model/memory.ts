@@ -130,8 +130,6 @@ const GroupMemory = z.object({
    * If lost: said again, see `masterEpoch`.
    */
   failedOverAt: z.optional(z.string()),
-  /** Whether its static master waits for messages that no replica is known to have had. If lost: noted again while it waits. */
-  masterLacksData: z.optional(z.boolean()),
   /** The old master that has not answered since a replica that had lost power was elected. If lost: nothing is said. */
   deposedStore: z.optional(z.object({ pod: z.string(), store: z.string() })),
   /** When it was found to go on with the log of a replica that had lost power. If lost: not said again. */

@@ -20,22 +20,17 @@ function mayLackUnflushed(member: Member, { memory }: Observed): boolean {
   return start !== undefined && start !== memory.members?.[member.pod]?.caughtUpStart;
 }
 
-type Facts = Pick<GroupMemory, 'masterLacksData' | 'deposedStore'>;
-
 interface Finding {
   readonly isFound: boolean;
   /** What a later round needs to come to its finding. */
-  readonly facts: Facts;
+  readonly deposedStore?: GroupMemory['deposedStore'];
 }
 
-/** What a static master lacked is remembered until it has been refilled. */
-function findInStaticGroup({ pods, members, master, remembered }: GroupState, observed: Observed): Finding {
-  const replicas = members.filter(({ pod }) => pod !== pods[0]);
+function findInStaticGroup({ pods, members }: GroupState, observed: Observed): Finding {
   const waiting = observed.waitingForData.get(pods[0] ?? '');
   const hasAll = ({ commitLogMaxOffset: offset }: Member): boolean => covers({ epoch: 0, offset }, waiting?.shortLog);
-  const lacks = waiting ? !replicas.some(hasAll) : remembered?.masterLacksData === true;
-  const isFound = lacks && master !== undefined && replicas.some((one) => mayLackUnflushed(one, observed));
-  return { isFound, facts: { masterLacksData: (lacks && !master) || undefined } };
+  const lacksData = waiting !== undefined && !members.some(hasAll);
+  return { isFound: lacksData && members.some((replica) => mayLackUnflushed(replica, observed)) };
 }
 
 /**
@@ -48,32 +43,35 @@ function findInControlledGroup(group: GroupState, observed: Observed): Finding {
   const hasLostData = (pod: string, store = notedStoreOf(pod)): boolean =>
     observed.waitingForData.has(pod) || members.some((one) => one.pod === pod && store && liveStoreOf(one) !== store);
   const last = remembered?.master;
-  const isElected = confirmed && last !== undefined && master && master.pod !== last && !wasHandover(group);
+  // The last master on another store has been a replica in between.
+  const isAnother = last !== undefined && (master?.pod !== last || hasLostData(last));
+  const isElected = confirmed && master && isAnother && !wasHandover(group);
   const isSuspect = isElected && mayLackUnflushed(master, observed);
   const deposed = isSuspect ? { pod: last, store: notedStoreOf(last) } : remembered?.deposedStore;
-  if (!deposed) return { isFound: false, facts: {} };
+  if (!deposed) return { isFound: false };
   // Any member may have been the last master, since elections can follow each other between two looks.
   const isFound =
     hasLostData(deposed.pod, deposed.store) || (isSuspect === true && pods.some((pod) => hasLostData(pod)));
   const isSettled = isFound || !pods.includes(deposed.pod) || members.some(({ pod }) => pod === deposed.pod);
-  return { isFound, facts: { deposedStore: isSettled ? undefined : deposed } };
+  return { isFound, deposedStore: isSettled ? undefined : deposed };
 }
 
 export function planUnflushedLoss(group: GroupState, observed: Observed): PlanPart {
   const { name, spec, open, pods, remembered } = group;
   if (!open || !remembered || pods.length === 1) return {};
-  const { isFound, facts } = (spec.mode === 'STATIC' ? findInStaticGroup : findInControlledGroup)(group, observed);
-  const unflushedAt = isFound ? timeOf(observed) : remembered.unflushedAt;
-  const isNews =
-    isFound ||
-    facts.masterLacksData !== remembered.masterLacksData ||
-    facts.deposedStore?.pod !== remembered.deposedStore?.pod;
-  const noting: Action = { type: 'amendGroup', name, facts: { ...facts, unflushedAt } };
+  const { isFound, deposedStore } = (spec.mode === 'STATIC' ? findInStaticGroup : findInControlledGroup)(
+    group,
+    observed,
+  );
+  const isNamed = remembered.unflushedAt !== undefined && ageOf(remembered.unflushedAt, observed) <= NAMED_FOR_MS;
+  const unflushedAt = isFound && !isNamed ? timeOf(observed) : remembered.unflushedAt;
+  const isNews = unflushedAt !== remembered.unflushedAt || deposedStore?.pod !== remembered.deposedStore?.pod;
+  const noting: Action = { type: 'amendGroup', name, facts: { deposedStore, unflushedAt } };
   const text =
     `group ${name} goes on with the log of a replica that had lost power, since its master has lost its own, so the ` +
     'messages of the last milliseconds before that power cut may be lost; have producers send those again';
   return combine([
     isNews ? task(`note what the last master of ${name} lacks`, [noting]) : {},
-    unflushedAt && ageOf(unflushedAt, observed) <= NAMED_FOR_MS ? accident('MessagesLost', name, text) : {},
+    isFound || isNamed ? accident('MessagesLost', name, text) : {},
   ]);
 }
