@@ -77,7 +77,7 @@ describe('diff', () => {
 
   test('a stop pauses every topic, and deletes and restarts nothing', async () => {
     const diff = await clusterDiffOf(withTopic(), withTopic({ ...STOPPED, brokers: { podLabels: { a: 'b' } } }));
-    expect(headlineOf(diff)).toBe('the cluster stops, 1 topic pauses');
+    expect(headlineOf(diff)).toBe('can lose an endpoint, the cluster stops, 1 topic pauses');
     expect(diff).toMatchObject({ blocked: [], restarts: [], deleted: NOTHING, pauses: [{ topics: ['orders'] }] });
     expect(diff.steps.map(({ what }) => what)).toEqual([
       'stop group mq-0',

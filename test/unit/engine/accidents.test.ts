@@ -190,7 +190,7 @@ test('consent to go on with a shorter log is no consent to go on with none', asy
   const loss = await lossIn();
   world.pods.sicken('mq-0-replica-1-0', 'crash loop');
   ship({ acceptDataLoss: [loss] });
-  expect(await lossIn()).toBe(`${loss}:all`);
+  expect(await lossIn()).toBe(`${loss}.without1:all`);
 });
 
 test('a static group is closed while its replica has a longer log than its master', async () => {

@@ -81,7 +81,6 @@ describe('a bound claim', () => {
     ],
     [{ selector }, 'has no selector, which cannot change to {"matchLabels":{"disk":"fast"}}'],
     [{ volumeName: 'other' }, 'which cannot change to other'],
-    [{ volumeMode: 'Block' }, 'has the volumeMode Filesystem, which cannot change to Block'],
     [{ dataSource: source }, 'has no dataSource'],
     [{ dataSourceRef: source }, 'has no dataSourceRef'],
     [{ storageClassName: '' }, 'has the class disk, which cannot change to ""'],

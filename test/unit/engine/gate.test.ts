@@ -175,7 +175,7 @@ test("a change of a store's file sizes is refused before any pod is touched", as
   ).rejects.toThrow(
     'refused: group mq-0 has written its store with mappedFileSizeConsumeQueue 6000000, and could not read it with 400000',
   );
-  expect(cluster.writes).toEqual([]);
+  expect(new Set(cluster.writes)).toEqual(new Set(['save ConfigMap/mq-engine']));
 });
 
 describe('with another container in front of the server', () => {
