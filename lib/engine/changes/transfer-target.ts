@@ -34,7 +34,7 @@ export function targetsOf({ to }: Transfer, { observed, groups, gate }: Metadata
  * that member's offsets have been read.
  */
 export function arrivalOn(
-  { pod, metadata, isMaster }: Member,
+  { pod, metadata }: Member,
   config: TopicConfig,
   readers: readonly string[],
   sources: readonly Member[],
@@ -50,13 +50,11 @@ export function arrivalOn(
   for (const topic of names.map(retryTopic))
     if (!metadata.topics.has(topic)) writes.topics.push(newTopic(topic, { read: 1, write: 1, perm: 6 }));
 
-  // A replica gets its offsets from its master.
-  const stored = isMaster ? inquiry.get('offsets', pod) : undefined;
-  if (isMaster && !stored) return undefined;
+  // A replica needs the offsets too, since it may be elected before it has copied its master's.
+  const stored = inquiry.get('offsets', pod);
+  if (!stored) return undefined;
   const has = metadata.topics.get(topicName);
-  const offsets = stored
-    ? missingOffsets(topicName, names, has?.readQueueNums ?? readQueueNums, stored.get(topicName))
-    : [];
+  const offsets = missingOffsets(topicName, names, has?.readQueueNums ?? readQueueNums, stored.get(topicName));
   const mustOpen = !has || (!takesWrites(has) && takesWrites(config));
   if (mustOpen) writes.putTopic(has ? { ...config, attributes: {} } : config, has !== undefined, offsets);
   else writes.offsets.push(...offsets);
