@@ -5,7 +5,7 @@
 import { GroupShape } from './group-shape';
 import { GivenConfig } from './server-config';
 
-/** A vote, and a broker's search for the new leader, each wait for a dead controller first. RocketMQ allows it 3 s. */
+/** A broker that looks for the new leader may dial the dead controller first, which RocketMQ allows 3 s. */
 const CONNECT = { connectTimeoutMillis: '500' };
 
 const HEARTBEAT_MS = 2000;
@@ -20,7 +20,7 @@ export const CONTROLLER_FAILOVER = {
   // A master still has RocketMQ's 10 s to be heard from, since a needless election pauses clients for up to 30 s.
   scanNotActiveBrokerInterval: '2000',
   // A controller keeps a dead connection to a peer until its send buffer has been full for the idle time. Until then it
-  // awaits that peer's vote, and cannot lead it at a new IP. With RocketMQ's own values that takes over six minutes.
+  // cannot lead that peer at a new IP. With RocketMQ's own values that takes about six minutes.
   clientChannelMaxIdleTimeSeconds: '10',
   clientSocketSndBufSize: '4096',
 };
