@@ -22,7 +22,8 @@ export interface Before {
 }
 
 export async function clusterBefore(ref: ClusterRef, old: Side, current: Side): Promise<Before> {
-  const cluster = new HealthyCluster(ref);
+  const generated = [old, current].flatMap(({ desired }) => (desired?.tls?.generated ? [desired.tls.secretName] : []));
+  const cluster = new HealthyCluster(ref, generated);
   const { servers } = cluster;
   cluster.provide([...providedPasswords(old), ...providedPasswords(current)], presumedOwners([old, current]));
   cluster.apply(old.objects);

@@ -15,7 +15,7 @@ import { Action } from '../../engine/plan/actions';
 import { Planned, planFor } from '../../engine/planner';
 import { RunHistory } from '../../engine/run-history';
 import { LivePublication, Observed } from '../../engine/state/observed';
-import { Pod, serverContainer } from '../../kubernetes/objects';
+import { Pod, serverContainer, tlsSecretOf } from '../../kubernetes/objects';
 import { clientSecretId } from '../../model/client-secrets';
 import { readCredentials } from '../../model/credentials';
 import { ClusterRef, DesiredState } from '../../model/desired-state';
@@ -42,7 +42,11 @@ export class HealthyCluster {
   private readonly copies = new Map<string, ReadonlyMap<string, string>>();
   private publications: readonly LivePublication[] = [];
 
-  constructor({ namespace, cluster }: ClusterRef) {
+  /** `generated` names the TLS Secrets that the engine makes. A pod that mounts one cannot start before it exists. */
+  constructor(
+    { namespace, cluster }: ClusterRef,
+    private readonly generated: readonly string[] = [],
+  ) {
     this.api = new ModelApi(namespace);
     this.cluster = cluster;
   }
@@ -148,6 +152,7 @@ export class HealthyCluster {
     for (const [name, set] of wanted) {
       if (api.peek('Pod', name)) continue;
       const pod = runningPod(name, set);
+      if (this.lacksCertificate(pod)) continue;
       const broker = roleOf(pod) === 'broker' ? this.brokerIn(pod, set) : undefined;
       if (broker) servers.brokers.set(name, broker);
       if (broker || roleOf(pod) !== 'broker') api.put(pod);
@@ -172,6 +177,11 @@ export class HealthyCluster {
       config: this.configOf(group, engine),
       innerUser: secret && readCredentials(decode(secret).values, engineName(cluster)).active,
     };
+  }
+
+  private lacksCertificate(pod: Pod): boolean {
+    const secret = tlsSecretOf(pod);
+    return secret !== undefined && this.generated.includes(secret) && !this.api.peek('Secret', secret);
   }
 
   private lacksClaim({ template }: WorkloadObject['spec']): boolean {
