@@ -1,7 +1,7 @@
 /** One directory can hold the manifests of several Kubernetes clusters, such as `dist/dev` and `dist/prod`. */
 import { groupBy } from '../model/collections';
 import { KnownShards } from '../model/read-desired';
-import { declaresCharts, idsIn, Synthesis } from './synthesis';
+import { chartsIn, declaresCharts, idsIn, Synthesis } from './synthesis';
 
 /** A file of manifests. */
 export interface SourceFile {
@@ -77,11 +77,29 @@ function split(sources: readonly Source[], layout: Layout): Map<string, SourceFi
   return new Map((names.length > 0 ? names.sort() : ['']).map((name) => [name, filesOf(name)]));
 }
 
-/** Manifests are taken for one environment unless they have an object twice, which one Kubernetes cluster cannot. */
+/** The directories that each chart is in. A file at the top belongs to every environment, so it is left out. */
+function directoriesOf(files: readonly SourceFile[]): Map<string, string[]> {
+  const places = files
+    .filter(({ path }) => path.length > 1)
+    .flatMap(({ path, documents }) => chartsIn(documents).map((chart) => ({ chart, at: path.slice(0, -1).join('/') })));
+  return new Map([...groupBy(places, ({ chart }) => chart)].map(([chart, all]) => [chart, all.map(({ at }) => at)]));
+}
+
+function hasMovedChart([before = [], after = []]: readonly SourceFile[][]): boolean {
+  const now = directoriesOf(after);
+  return [...directoriesOf(before)].some(([chart, was]) => now.get(chart)?.every((at) => !was.includes(at)));
+}
+
+/**
+ * Manifests are taken for one environment unless they have an object twice, which one Kubernetes cluster cannot, or a
+ * chart moves to another directory, which may be shipped to another Kubernetes cluster.
+ */
 export function environmentsOf(old: Source, current: Source): Environment[] {
   const sources = [old, current];
   const fits = (layout: Layout): boolean => [...split(sources, layout).values()].flat().every(hasEachObjectOnce);
-  const layout = [ALL_IN_ONE, ...layoutsOf([...old.files, ...current.files])].find(fits) ?? ALL_IN_ONE;
+  const showsMoves = (layout: Layout): boolean => ![...split(sources, layout).values()].some(hasMovedChart);
+  const layouts = [ALL_IN_ONE, ...layoutsOf([...old.files, ...current.files])];
+  const layout = layouts.find((one) => fits(one) && showsMoves(one)) ?? layouts.find(fits) ?? ALL_IN_ONE;
   const shards: KnownShards = new Map();
   return [...split(sources, layout)].map(([name, [before = [], after = []]]) => {
     const read = ({ place }: Source, files: readonly SourceFile[]): Synthesis =>

@@ -76,8 +76,14 @@ const idOf = (object: Manifest): string => `${object.metadata.namespace} ${keyOf
 /** Tells the library's objects apart. */
 export const idsIn = (documents: readonly unknown[]): string[] => documents.filter(isOurs).map(idOf);
 
-export const declaresCharts = (documents: readonly unknown[]): boolean =>
-  documents.filter(isOurs).some((object) => roleOf(object) === 'index' || roleOf(object) === 'publication');
+/** Tells the charts of clusters and of applications apart. */
+export const chartsIn = (documents: readonly unknown[]): string[] =>
+  documents
+    .filter(isOurs)
+    .filter((object) => roleOf(object) === 'index' || roleOf(object) === 'publication')
+    .map(idOf);
+
+export const declaresCharts = (documents: readonly unknown[]): boolean => chartsIn(documents).length > 0;
 
 /** One side of a diff: the library's objects in it, and what they declare. */
 export class Synthesis {

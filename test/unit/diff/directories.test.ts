@@ -64,6 +64,41 @@ test('nested environments are too, and one that comes or goes is compared with n
   ]);
 });
 
+describe('a chart that moves', () => {
+  test.each([
+    ['prod', 'staging'],
+    ['eu/prod', 'eu/staging'],
+    ['prod/shop', 'staging/shop'],
+  ])('from %s to %s leaves one environment and comes to another', async (from, to) => {
+    const chart = newChart();
+    const mq = new ClusterReference(chart, 'mq', { owner: 'shop', auth: true });
+    mq.addTopic('carts', { removalPolicy: 'DESTROY' });
+    mq.addUser('bob');
+    write(`old/${from}/x.yaml`, chart.toJson());
+    write(`new/${to}/x.yaml`, chart.toJson());
+    expect((await compare()).clusters).toMatchObject([
+      { environment: 'prod', deleted: { topics: ['carts'] }, grants: [] },
+      { environment: 'staging', losses: [], grants: [{ name: 'bob' }] },
+    ]);
+  });
+
+  test('is refused if it is a protected cluster, whatever stays beside it', async () => {
+    for (const place of ['old/eu/prod', 'old/us/prod', 'new/eu/staging', 'new/us/prod'])
+      write(`${place}/x.yaml`, CLUSTER);
+    expect((await compare()).clusters).toMatchObject([
+      { environment: 'eu/prod', refusals: [expect.stringContaining('is protected')] },
+      { environment: 'eu/staging', created: { brokerGroups: ['mq-0'] } },
+      { environment: 'us/prod', steps: [] },
+    ]);
+  });
+
+  test('to another file of its directory is no change', async () => {
+    write('old/prod/0000-mq.yaml', CLUSTER);
+    write('new/prod/0001-mq.yaml', CLUSTER);
+    expect((await compare()).verdict).toBe('no step');
+  });
+});
+
 describe('a link', () => {
   beforeEach(() => {
     for (const side of ['old', 'new']) write(`${side}/mq.yaml`, CLUSTER);
