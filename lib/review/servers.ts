@@ -42,7 +42,14 @@ const Service = z.object({
   spec: z.object({
     type: z.optional(z.string()),
     selector: z.optional(Labels),
-    ports: listOf(z.object({ name: z.optional(z.string()), port: z.number(), targetPort: z.optional(PortName) })),
+    ports: listOf(
+      z.object({
+        name: z.optional(z.string()),
+        port: z.number(),
+        targetPort: z.optional(PortName),
+        nodePort: z.optional(z.number()),
+      }),
+    ),
     externalIPs: listOf(z.string()),
     loadBalancerSourceRanges: listOf(z.string()),
   }),
