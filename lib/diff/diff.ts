@@ -5,12 +5,14 @@ import { Label } from '../model/names';
 import { newDisagreements } from '../review/references';
 import { joined } from '../review/report';
 import { risksOfManifests } from '../review/review';
+import { rightsToCopies } from '../review/rights';
+import { compareWays, Way } from '../review/ways-in';
 import { removalOf } from './cluster-diff';
 import { Environment } from './environments';
 import { kubernetesDiff } from './kubernetes-diff';
 import { libraryLine } from './library';
 import { ClusterDiff, Diff } from './report';
-import { sideOf } from './side';
+import { Side, sideOf } from './side';
 import { applicationsDiff } from './stand-in';
 import { diffAcrossStops } from './stopped';
 import { Synthesis } from './synthesis';
@@ -77,5 +79,12 @@ async function diffOfCluster(ref: ClusterRef, old: Synthesis, current: Synthesis
       ? removalOf(from.desired)
       : await applicationsDiff(ref, from, to);
   const broken = newDisagreements(from, to).flatMap(({ text, breaksClients }) => (breaksClients ? text : []));
-  return { ...planned, ...joined([risksOfManifests(from, to), planned]), refusals: [...planned.refusals, ...broken] };
+  const toCopies = (side: Side): Way[] =>
+    rightsToCopies(ref, side, (namespace) => side.synthesis.othersWithin(namespace));
+  const { grants = [] } = compareWays(toCopies(from), toCopies(to));
+  return {
+    ...planned,
+    ...joined([risksOfManifests(from, to), { grants }, planned]),
+    refusals: [...planned.refusals, ...broken],
+  };
 }

@@ -11,6 +11,7 @@ import { reviewNetwork } from './network';
 import { reviewReaders } from './readers';
 import { newDisagreements } from './references';
 import { joined, Review } from './report';
+import { newRightsOfReconciler } from './rights';
 import { newCopies, passwordsAtRisk } from './secrets';
 import { Shipped, versionOf } from './shipped';
 import { reviewTopology } from './topology';
@@ -34,7 +35,7 @@ export function risksOfManifests(before: Shipped, after: Shipped): Review {
           reviewTopology(old.desired, desired),
           ...reviewConfigFiles(old, current),
           ...reviewNetwork(old, current),
-          { losses: lossOfNamespace(old, current) },
+          { losses: lossOfNamespace(old, current), grants: newRightsOfReconciler(old, current) },
         ]
       : []),
     { warnings: newDisagreements(old, current).flatMap(({ text, breaksClients }) => (breaksClients ? [] : text)) },
