@@ -36,7 +36,7 @@ export function mayChange(
     return false;
   };
   for (const copy of copies) {
-    const problem = fixedAttributeProblem(entry, copy) ?? typeProblem(entry, copy, copies);
+    const problem = fixedAttributeProblem(entry, copy.live) ?? typeProblem(entry, copy, copies);
     if (problem) return refuse(problem);
   }
   const active = copies.filter(({ live }) => live.perm !== 0);
@@ -60,7 +60,7 @@ export function mayChange(
   );
 }
 
-function fixedAttributeProblem(entry: TopicEntry, { live }: TopicCopy): string | undefined {
+export function fixedAttributeProblem(entry: TopicEntry, live: TopicConfig): string | undefined {
   for (const [key, absent] of FIXED_ATTRIBUTES) {
     const [from, to] = [live.attributes?.[key] ?? absent, entry.attributes?.[key]];
     if (to !== undefined && to !== from)

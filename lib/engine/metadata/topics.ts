@@ -20,7 +20,7 @@ import { shapeOfCopy } from './dropped-queues';
 import { lossesOfTopic } from './entry-risks';
 import { describeChanges } from './findings';
 import { meetNeed } from './needs';
-import { TopicCopy, FIXED_ATTRIBUTES, mayChange, Shape } from './topic-safety';
+import { TopicCopy, FIXED_ATTRIBUTES, fixedAttributeProblem, mayChange, Shape } from './topic-safety';
 
 type Topic = Declared<'topics'>;
 
@@ -55,6 +55,12 @@ export function planTopics(context: MetadataContext): void {
  */
 const dependsOnOthers = ({ type, trace }: TopicEntry): boolean => type === 'FIFO' || trace === true;
 
+const isAsDeclared = (topic: Topic, live: TopicConfig): boolean =>
+  !live.order &&
+  isAlready(live, topic.entry) &&
+  !attributePatch(topic, live) &&
+  !fixedAttributeProblem(topic.entry, live);
+
 const doubtfulByTable = cacheByObject<readonly string[]>();
 
 /**
@@ -70,9 +76,7 @@ function doubtfulOn({ metadata }: Member, group: GroupState, { catalog }: Metada
       if (dependsOnOthers(entry)) continue;
       const live = metadata.topics.get(name);
       const belongs = entry.groups?.includes(group.name) ?? isBusiness;
-      const isRight = live
-        ? belongs && !live.order && isAlready(live, entry) && !attributePatch(topic, live)
-        : !belongs;
+      const isRight = live ? belongs && isAsDeclared(topic, live) : !belongs;
       if (!isRight) names.push(name);
     }
     return names;
