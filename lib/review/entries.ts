@@ -48,7 +48,7 @@ function lossesOfChange(
   current: Version,
 ): Loss[] {
   const to = topic.entry;
-  if (!to.unsafe && from.perm === to.perm) return [];
+  if (!to.unsafe && from.perm === to.perm && isDeepStrictEqual(from.attributes, to.attributes)) return [];
   const staying = current.desired?.groups.map(({ name }) => name);
   // No manifest tells where a FIFO topic that names no group is, and a group that is removed is drained.
   const isUnplaced = ({ type, groups }: TopicEntry): boolean => type === 'FIFO' && !groups;

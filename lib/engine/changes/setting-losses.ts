@@ -8,6 +8,8 @@ interface Rule {
   readonly outcome: string;
   /** RocketMQ's default. */
   readonly standard: string;
+  /** A switch without which the setting loses nothing. */
+  readonly needs?: string;
 }
 
 const lowered = (from: string, to: string): boolean => Number(to) < Number(from);
@@ -28,6 +30,10 @@ const RULES: ReadonlyMap<string, Rule> = new Map(
     deleteWhen: rule('04', leaving(NEVER), 'messages', 'unread messages expire too, after fileReservedTime'),
     diskMaxUsedSpaceRatio: rule('75', lowered, 'messages', 'old messages expire at a lower use of the disk'),
     cleanFileForciblyEnable: rule('true', turnedOn, 'messages', 'a full disk deletes messages of any age'),
+    diskSpaceCleanForciblyRatio: {
+      ...rule('85', lowered, 'messages', 'messages of any age are deleted at a lower use of the disk'),
+      needs: 'cleanFileForciblyEnable',
+    },
     transactionCheckMax: rule('15', lowered, 'messages', GIVEN_UP_SOONER),
     transactionCheckInterval: rule('30000', lowered, 'messages', GIVEN_UP_SOONER),
     flushDiskType: rule(
@@ -43,14 +49,15 @@ const RULES: ReadonlyMap<string, Rule> = new Map(
   }),
 );
 
-/** A value is undefined where RocketMQ's default holds. */
+/** A value is undefined where RocketMQ's default holds. `others` are the server's settings after the change. */
 export function lossesOfSetting(
   server: Pick<Loss, 'subject' | 'name'>,
   key: string,
   given: { readonly from?: string; readonly to?: string },
+  others: Readonly<Record<string, string>> = {},
 ): Loss[] {
   const found = RULES.get(key);
-  if (!found) return [];
+  if (!found || (found.needs && others[found.needs]?.toLowerCase() !== 'true')) return [];
   const { from = found.standard, to = found.standard } = given;
   const what = `${found.outcome} (${key} ${from} → ${to})`;
   return from !== to && found.isWorse(from, to) ? [{ kind: found.kind, ...server, what }] : [];

@@ -12,7 +12,7 @@ import { lossesOfSetting } from './setting-losses';
 import { StoredMessages } from './stored-messages';
 
 interface Difference {
-  readonly group: string;
+  readonly group: Group;
   readonly pod: string;
   readonly key: string;
   readonly from: string;
@@ -30,7 +30,7 @@ function differences({ spec, members }: GroupState, kept: Readonly<Record<string
       const from = config.get(key);
       // A broker that is about to be upgraded may not have the setting yet.
       if (from !== to && from !== '' && !isCopyCount(key, spec) && !(key in kept))
-        found.push({ group: spec.name, pod, key, from, to });
+        found.push({ group: spec, pod, key, from, to });
     }
   }
   return found;
@@ -54,7 +54,9 @@ export function planSettings({ groups }: ClusterView, blockers: Blockers, kept: 
     kind: 'change',
     what: `setting ${change} on ${count(list.length, 'broker')}`,
     why: ['no restart', ...consequencesOf(list)].join('; '),
-    losses: list.flatMap((change) => lossesOfSetting({ subject: GROUP, name: change.group }, change.key, change)),
+    losses: list.flatMap(({ group, key, from, to }) =>
+      lossesOfSetting({ subject: GROUP, name: group.name }, key, { from, to }, group.settings),
+    ),
   }));
   const unblocked = byGroup.flatMap(({ found, isBlocked }) => (isBlocked ? [] : found));
   const tasks = [...groupBy(unblocked, ({ pod }) => pod)].map(([pod, list]): Task => {

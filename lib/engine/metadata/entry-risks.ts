@@ -24,12 +24,29 @@ export function deletionOf(entry: EntryRef, isStopped = false): Loss {
 }
 
 /** A topic, with the broker groups that have it. */
-export interface PlacedTopic extends Pick<TopicEntry, 'read' | 'write' | 'perm'> {
+export interface PlacedTopic extends Pick<TopicEntry, 'read' | 'write' | 'perm' | 'attributes'> {
   readonly type: string;
   readonly groups: readonly string[];
 }
 
-/** Without `allowUnsafeChanges` the engine waits or refuses, so then only a permission can take something away. */
+/**
+ * Attributes that limit how long messages stay, where a value below 1 is as good as none. Without `reserve.time` the
+ * broker's own time holds, which may be shorter.
+ */
+const RETENTIONS = [
+  { key: 'lite.topic.expiration', whenUnset: Infinity, outcome: 'idle Lite queues expire sooner' },
+  { key: 'reserve.time', whenUnset: 0, outcome: 'messages in tiered storage can expire sooner' },
+] as const;
+
+function shorterRetentions(from: PlacedTopic, to: PlacedTopic): string[] {
+  return RETENTIONS.flatMap(({ key, whenUnset, outcome }) => {
+    const [was = 'unset', now = 'unset'] = [from.attributes?.[key], to.attributes?.[key]];
+    const isShorter = Number(was) > 0 ? (Number(now) > 0 ? Number(now) : whenUnset) < Number(was) : Number(now) > 0;
+    return isShorter ? [`${outcome} (${key} ${was} → ${now})`] : [];
+  });
+}
+
+/** Without `allowUnsafeChanges` the engine waits or refuses, so then only a permission or an attribute can take something away. */
 export function lossesOfTopic(topic: EntryRef, from: PlacedTopic, to: PlacedTopic, isUnsafe = false): Loss[] {
   const leaves = from.groups.some((group) => !to.groups.includes(group));
   const hasOtherQueues = from.read !== to.read || from.write !== to.write || from.groups.length !== to.groups.length;
@@ -53,6 +70,7 @@ export function lossesOfTopic(topic: EntryRef, from: PlacedTopic, to: PlacedTopi
     ...unsafe
       .filter(([applies]) => isUnsafe && applies)
       .map(([, kind, what]) => ({ ...lossOf(kind, what), consent: 'allowUnsafeChanges' })),
+    ...shorterRetentions(from, to).map((what) => lossOf('messages', what)),
     ...(closed & READ ? [lossOf('access', 'closed to consumers')] : []),
     ...(closed & WRITE ? [lossOf('access', 'closed to producers')] : []),
   ];

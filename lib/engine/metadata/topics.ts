@@ -126,16 +126,20 @@ function noteLosses(
   placed: readonly GroupState[],
   { findings }: MetadataContext,
 ): void {
-  const { entry } = topic;
-  if (!entry.unsafe && entry.perm === READ_WRITE_BITS) return;
+  const { entry, dropped } = topic;
+  if (!entry.unsafe && entry.perm === READ_WRITE_BITS && !entry.attributes && dropped.length === 0) return;
   const active = copies.filter(({ live }) => live.perm !== 0);
   const live = (active.find(({ group }) => placed.includes(group)) ?? active[0])?.live;
   if (!live) return;
   const from = { type: typeOf(live), read: live.readQueueNums, write: live.writeQueueNums, perm: live.perm };
   // A group that is removed is drained, whatever the topic allows.
   const staying = active.filter(({ group }) => !group.leaving || isOrdered(live)).map(({ group }) => group.name);
-  const to = { ...entry, groups: placed.map(({ name }) => name) };
-  findings.risk(topic, { losses: lossesOfTopic(topic, { ...from, groups: staying }, to, entry.unsafe) });
+  const kept = Object.entries(live.attributes ?? {}).filter(([key]) => !dropped.includes(key));
+  const attributes = { ...Object.fromEntries(kept), ...entry.attributes };
+  const to = { ...entry, attributes, groups: placed.map(({ name }) => name) };
+  findings.risk(topic, {
+    losses: lossesOfTopic(topic, { ...from, attributes: live.attributes, groups: staying }, to, entry.unsafe),
+  });
 }
 
 /**

@@ -198,6 +198,11 @@ describe('messages', () => {
       [/^! loses: broker group mq-0: messages that are older .* \(fileReservedTime 168 → 96\)$/],
     ],
     ['a longer one', () => [96, 168].map((fileReservedTime) => config({ fileReservedTime })), []],
+    ...[true, false].map((cleanFileForciblyEnable): [string, () => unknown[][], RegExp[]] => [
+      `a lower ratio for forcible cleaning, which is ${cleanFileForciblyEnable ? 'on' : 'off'}`,
+      () => [85, 80].map((ratio) => config({ cleanFileForciblyEnable, diskSpaceCleanForciblyRatio: ratio })),
+      cleanFileForciblyEnable ? [/^! loses: broker group mq-0: .* \(diskSpaceCleanForciblyRatio 85 → 80\)$/] : [],
+    ]),
     ['no flush', () => [lone(), config({ flushDiskType: 'ASYNC_FLUSH' })], [/a power cut can lose acknowledged/]],
     [
       'a replica that goes',

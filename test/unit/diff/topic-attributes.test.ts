@@ -1,3 +1,4 @@
+import { newsLines } from '../../../lib/review/lines';
 import { captureWarnings } from '../support/charts';
 import { clusterDiffOf, small } from './support';
 
@@ -28,4 +29,19 @@ test.each([
   ['cleanup.policy', 'COMPACTION', 'COMPACTION'],
 ])('%s from %s to %s is no change', async (key, from, to) => {
   expect(await diffOfAttribute(key, from, to)).toMatchObject({ refusals: [], blocked: [] });
+});
+
+test.each([
+  ['lite.topic.expiration', '1440', '1', true],
+  ['lite.topic.expiration', undefined, '1', true],
+  ['lite.topic.expiration', '-1', '1', true],
+  ['lite.topic.expiration', '1', '1440', false],
+  ['lite.topic.expiration', '1', '-1', false],
+  ['lite.topic.expiration', '1', undefined, false],
+  ['reserve.time', '720', '1', true],
+  ['reserve.time', '720', undefined, true],
+  ['reserve.time', '1', '720', false],
+])('%s from %s to %s loses messages: %s', async (key, from, to, loses) => {
+  const loss = expect.stringMatching(`^! loses: topic u: .*${key} ${from ?? 'unset'} → ${to ?? 'unset'}`);
+  expect(newsLines(await diffOfAttribute(key, from, to))).toEqual(loses ? [loss] : []);
 });
