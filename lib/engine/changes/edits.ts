@@ -3,10 +3,11 @@
  * Images and claims meet their other guards through state/as-applied.ts.
  */
 import { isDeepStrictEqual } from 'node:util';
-import { Container, serverContainerOf, StatefulSet } from '../../kubernetes/objects';
+import { Container, Deployment, serverContainerOf, StatefulSet } from '../../kubernetes/objects';
 import { describeClaim } from '../../model/claims';
 import { Workload } from '../../model/desired-state';
-import { Manifest } from '../../model/manifest';
+import { Manifest, objectKey } from '../../model/manifest';
+import { Annotation } from '../../model/names';
 import { bytesOf } from '../../model/quantity';
 import { hashOfStartFiles, JVM_OVERHEAD_MIB } from '../../model/server-files';
 import { clipped } from '../../model/text';
@@ -44,18 +45,34 @@ export function planEdits(view: ClusterView): PlanPart {
       resize: 'use brokers.size, brokers.replicaPerGroup or stopped, which lose no message',
     })),
   ];
-  return combine(
-    all.map((servers) => {
+  return combine([
+    ...all.map((servers) => {
       const texts = servers.workloads.map((workload) => editOfSet(workload, servers, view));
-      const text = texts.find((one) => one !== undefined) ?? editOfFiles(servers, view);
+      const text =
+        texts.find((one) => one !== undefined) ?? editOfFiles(servers.files, servers.workloads[0]?.configHash, view);
       return text ? refuse(servers.subject, text) : {};
     }),
-  );
+    ...(view.desired.proxies ?? []).map(({ name }) => {
+      const text = editOfFiles(name, configHashOfProxy(name, view), view);
+      // No other server reads a proxy's files, so their repairs and rolls go on.
+      return text ? refuse(about('task'), text) : {};
+    }),
+  ]);
 }
 
-function editOfFiles({ files, workloads: [first] }: Servers, { desired, observed }: ClusterView): string | undefined {
+/** The index has no stamps for a proxy's objects, so in the live ones an edit looks like a version that is half applied. */
+function configHashOfProxy(name: string, { desired }: ClusterView): string | undefined {
+  const deployment = desired.manifests?.get(objectKey('Deployment', name)) as Deployment | undefined;
+  return deployment?.spec.template.metadata.annotations?.[Annotation.config];
+}
+
+function editOfFiles(
+  files: string,
+  configHash: string | undefined,
+  { desired, observed }: ClusterView,
+): string | undefined {
   const data = objectOf('ConfigMap', files, desired, observed)?.data;
-  if (!first || !data || hashOfStartFiles(data) === first.configHash) return undefined;
+  if (configHash === undefined || !data || hashOfStartFiles(data) === configHash) return undefined;
   return `ConfigMap ${files} was edited after synthesis, so a server would take it up unchecked at its next start; undo that, and give the settings in config`;
 }
 

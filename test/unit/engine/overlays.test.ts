@@ -93,6 +93,21 @@ test.each<[string, Edit]>([
   expect(await clusterDiffOf(edited(base, edit), edited(base, edit))).toMatchObject({ refusals: [], steps: [] });
 });
 
+test("diff and plan refuse an edit of the proxy's file", async () => {
+  const props = { ...PROPS, proxy: {} };
+  const edit: Edit = (all) => (find(all, 'ConfigMap', 'mq-proxy').data['proxy.json'] = '{"authorizationStrategy":"x"}');
+  const refusal = /ConfigMap mq-proxy was edited after synthesis/;
+  expect((await clusterDiffOf(small(props), edited(small(props), edit))).refusals).toEqual([
+    expect.stringMatching(refusal),
+  ]);
+  const cluster = await running(PROPS);
+  const objects = cluster.declare(props, orders);
+  cluster.desired = withManifests(cluster.desired, edited(objects, edit));
+  expect((await cluster.look()).plan.refusals).toEqual([expect.stringMatching(refusal)]);
+  cluster.desired = withManifests(cluster.desired, objects);
+  expect((await cluster.look()).plan.refusals).toEqual([]);
+});
+
 test('an upgrade by overlay is planned, and taking the overlay away is a downgrade', async () => {
   const upgraded = edited(base, setImages('apache/rocketmq:5.5.1'));
   expect((await clusterDiffOf(upgraded, base)).refusals).toEqual([expect.stringContaining('runs RocketMQ 5.5.1')]);
