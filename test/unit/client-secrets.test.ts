@@ -73,6 +73,20 @@ describe('a container', () => {
     expect(chart.toJson().filter(({ metadata }) => metadata.namespace === 'shop')).toEqual([]);
   });
 
+  test('in another namespace than its settings is told the cure, which works', () => {
+    const home = newChart();
+    const mq = new RocketMQCluster(home, 'mq', { ...PROPS, proxy: {} });
+    const user = mq.addUser('shop');
+    const chartOf = (id: string) => new Chart(home.node.root, id, { namespace: 'shop' });
+    expect(() => podWith(mq.clientSettings(user), chartOf('a'))).toThrow(
+      "use clientSettings(user, { namespace: 'shop' })",
+    );
+    const secretOf = (id: string, options) =>
+      podWith(mq.clientSettings(user, options), chartOf(id)).env.ROCKETMQ_SECRET_KEY.name;
+    expect(secretOf('b', { namespace: 'shop' })).toBe(COPY);
+    expect(secretOf('c', { copySecrets: false })).toBe('mq-user-shop');
+  });
+
   test('must be one, and its namespace a valid name', () => {
     const { mq, user } = application('shop', 'shop');
     expect(() => mq.clientSettings(user).addTo({ image: 'app' } as never)).toThrow(/container .*Container/);

@@ -1,5 +1,5 @@
 import { Chart } from 'cdk8s';
-import { Container, EnvValue, ISecret, Secret, Volume } from 'cdk8s-plus-27';
+import { AbstractPod, Container, EnvValue, ISecret, Secret, Volume } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
 import { CA_KEY, ClientInfo, clientInfo, SecretReference } from '../../model/client-info';
 import { PASSWORD_KEY } from '../../model/client-secrets';
@@ -34,6 +34,7 @@ export class ClientSettings extends Construct {
   /** The Secret in the application's namespace with the keys `password` and `ca.crt`, if the engine keeps one there. */
   readonly secretName?: string;
   private readonly props: ClientSettingsProps;
+  private readonly namespace: string;
 
   constructor(scope: Construct, id: string, props: ClientSettingsProps) {
     super(checkScope(scope, id), id);
@@ -43,6 +44,7 @@ export class ClientSettings extends Construct {
       fail(this, `user ${show(user.name)} is not declared on ${cluster.node.path}; give one that is`);
     const home = cluster._entries.host.ref.namespace;
     const { namespace } = placementOf(this, { namespace: props.namespace ?? Chart.of(this).namespace ?? home });
+    this.namespace = namespace;
     if (namespace !== home && copySecrets && (user ?? this.values.ca))
       this.secretName = addClientSecret(this, cluster._entries, namespace, user?.name);
   }
@@ -81,8 +83,9 @@ export class ClientSettings extends Construct {
    */
   addTo(container: Container): void {
     checkProps(this, 'ClientSettings.addTo', { container });
-    for (const [name, value] of Object.entries(this.env)) container.env.addVariable(name, value);
     const { secretKey, ca } = this.values;
+    if ((secretKey ?? ca) && this.props.copySecrets !== false) this.checkNamespaceOf(container);
+    for (const [name, value] of Object.entries(this.env)) container.env.addVariable(name, value);
     const files = [
       { variable: 'ROCKETMQ_SECRET_KEY_FILE', folder: 'login', file: PASSWORD_KEY, source: secretKey },
       { variable: 'ROCKETMQ_CA_FILE', folder: 'ca', file: CA_KEY, source: ca },
@@ -94,6 +97,21 @@ export class ClientSettings extends Construct {
       container.mount(`/etc/rocketmq/${folder}`, this.volume(folder, file, local), { readOnly: true });
       container.env.addVariable(variable, EnvValue.fromValue(`/etc/rocketmq/${folder}/${file}`));
     }
+  }
+
+  /** A container does not know its pod, so that is looked for in the App. */
+  private checkNamespaceOf(container: Container): void {
+    const pod = this.node.root.node
+      .findAll()
+      .filter((one) => one instanceof AbstractPod)
+      .find(({ containers, initContainers }) => [...containers, ...initContainers].includes(container));
+    const namespace = pod?.metadata.namespace;
+    if (!pod || namespace === undefined || namespace === this.namespace) return;
+    fail(
+      this,
+      `${pod.node.path} is in namespace ${show(namespace)}, and cannot read these settings' Secrets in ${show(this.namespace)}; ` +
+        `use clientSettings(user, { namespace: ${show(namespace)} })`,
+    );
   }
 
   /** Where the application's pods find a value. */
