@@ -2,6 +2,7 @@
  * A master hands out a message before its replicas or its own disk have it. After a failover, a refill or a power cut a
  * consumer may therefore stand beyond the end of a queue, and would skip the next messages that are acknowledged there.
  */
+import { Pod } from '../../kubernetes/objects';
 import { GroupMemory } from '../../model/memory';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, step, task } from '../plan/plan';
@@ -64,10 +65,14 @@ function planShortenedStart(group: GroupState, observed: Observed): PlanPart {
   if (shortenedStart === remembered?.shortenedStart || !pod) return {};
   // The container may have waited for its data for hours, and has stored nothing in that time.
   const to = startedAt(pod) - CLOCK_SKEW_MS;
-  const ready = pod.status?.conditions?.find(({ type, status }) => type === 'Ready' && status === 'True');
-  const servesSince = Date.parse(ready?.lastTransitionTime ?? '') || observed.now;
+  const servesSince = readySince(pod) || observed.now;
   if (Number.isNaN(to)) return {};
   return planRewind(group, master, { event: 'recovery', to, servesSince, facts: { shortenedStart } }, observed);
+}
+
+function readySince(pod: Pod): number {
+  const ready = pod.status?.conditions?.find(({ type, status }) => type === 'Ready' && status === 'True');
+  return Date.parse(ready?.lastTransitionTime ?? '');
 }
 
 interface Rewind {

@@ -33,25 +33,35 @@ function findInStaticGroup({ pods, members }: GroupState, observed: Observed): F
   return { isFound: lacksData && members.some((replica) => mayLackUnflushed(replica, observed)) };
 }
 
+const notedStoreOf = (pod: string, { memory }: Observed): string => storeOf(memory.members?.[pod]?.start);
+
+/** Whether a member waits for data, or runs on another store than this one. */
+const hasLostStore = (pod: string, store: string, { members }: GroupState, observed: Observed): boolean =>
+  observed.waitingForData.has(pod) || members.some((one) => one.pod === pod && store && liveStoreOf(one) !== store);
+
+/** The last master that was noted, if a replica that had lost power has just been elected in its place. */
+function justDeposed(group: GroupState, observed: Observed): Finding['deposedStore'] {
+  const { master, confirmed, remembered } = group;
+  const pod = remembered?.master;
+  if (!confirmed || !master || pod === undefined || wasHandover(group)) return undefined;
+  const store = notedStoreOf(pod, observed);
+  // The last master on another store has been a replica in between.
+  const isAnother = master.pod !== pod || hasLostStore(pod, store, group, observed);
+  return isAnother && mayLackUnflushed(master, observed) ? { pod, store } : undefined;
+}
+
 /**
  * After a power cut a replica is elected only if no other member has a longer log. That proves nothing if another has
  * lost its data, which shows only once the old master answers or waits.
  */
 function findInControlledGroup(group: GroupState, observed: Observed): Finding {
-  const { pods, members, master, confirmed, remembered } = group;
-  const notedStoreOf = (pod: string): string => storeOf(observed.memory.members?.[pod]?.start);
-  const hasLostData = (pod: string, store = notedStoreOf(pod)): boolean =>
-    observed.waitingForData.has(pod) || members.some((one) => one.pod === pod && store && liveStoreOf(one) !== store);
-  const last = remembered?.master;
-  // The last master on another store has been a replica in between.
-  const isAnother = last !== undefined && (master?.pod !== last || hasLostData(last));
-  const isElected = confirmed && master && isAnother && !wasHandover(group);
-  const isSuspect = isElected && mayLackUnflushed(master, observed);
-  const deposed = isSuspect ? { pod: last, store: notedStoreOf(last) } : remembered?.deposedStore;
+  const { pods, members, remembered } = group;
+  const fresh = justDeposed(group, observed);
+  const deposed = fresh ?? remembered?.deposedStore;
   if (!deposed) return { isFound: false };
   // Any member may have been the last master, since elections can follow each other between two looks.
-  const isFound =
-    hasLostData(deposed.pod, deposed.store) || (isSuspect === true && pods.some((pod) => hasLostData(pod)));
+  const suspects = fresh ? pods.map((pod) => ({ pod, store: notedStoreOf(pod, observed) })) : [deposed];
+  const isFound = suspects.some(({ pod, store }) => hasLostStore(pod, store, group, observed));
   const isSettled = isFound || !pods.includes(deposed.pod) || members.some(({ pod }) => pod === deposed.pod);
   return { isFound, deposedStore: isSettled ? undefined : deposed };
 }
