@@ -40,8 +40,11 @@ export function reviewConfigFiles(old: Shipped, current: Shipped): Partial<Revie
     const keys = was ? [...new Set([...was.keys(), ...settings.keys()])] : [];
     const known = new Set(was && old.desired?.auth ? skippedChecks({ ...file, settings: was }) : []);
     const skipped = current.desired?.auth ? skippedChecks(file).filter((what) => !known.has(what)) : [];
+    const others = Object.fromEntries(settings);
     return {
-      losses: keys.flatMap((key) => lossesOfSetting(server, key, { from: was?.get(key), to: settings.get(key) })),
+      losses: keys.flatMap((key) =>
+        lossesOfSetting(server, key, { from: was?.get(key), to: settings.get(key) }, others),
+      ),
       grants: skipped.map((what): Access => ({
         kind: 'open',
         subject: '',
