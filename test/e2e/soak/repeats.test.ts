@@ -74,8 +74,9 @@ labTest(
         '-c',
         'cat "$STORE"/config/consumerOffset.json',
       );
-      soft(site, stores).toContain('jobs@pollers');
-      soft(site, stores).not.toMatch(/"(jobs@watchers|DefaultHeartBeatSyncerTopic@[^@"]*)"/);
+      const [offsets] = stores.split('"pullOffsetTable"');
+      soft(site, offsets).toContain('jobs@pollers');
+      soft(site, offsets).not.toMatch(/"(jobs@watchers|DefaultHeartBeatSyncerTopic@[^@"]*)"/);
 
       // The engine's notices rely on this, since RocketMQ has deprecated their keys.
       await mqadmin('updateBrokerConfig', '-b', after, '-k', 'unheardOf', '-v', 'after');
