@@ -71,8 +71,8 @@ class Run {
   private readonly standstill = new Streaks();
   private latest?: Snapshot;
   private hasAnswered = false;
-  /** Whether a round may have left a restriction that only a later one would lift. */
   private hasActed = false;
+  /** Whether a round may have left a restriction that only a later one would lift. */
   private needsUpkeep = true;
 
   constructor(
