@@ -13,6 +13,8 @@ export const renderAccident = ({ kind, message }: Accident): string => `${kind}:
 
 export const renderProblem = ({ refused, text }: Problem): string => `${refused ? 'refused' : 'blocked'}: ${text}`;
 
+export const renderNote = (note: string): string => `  note: ${note}`;
+
 /** The lines that `pulumi preview`, `plan` and the reconciler's log all print. */
 export function renderPlan({ problems, steps, pending, faults, notes, accidents }: Plan): string[] {
   // An accident that needs the user is in the plan as a problem too, and is printed only once.
@@ -23,7 +25,7 @@ export function renderPlan({ problems, steps, pending, faults, notes, accidents 
     ...steps.map(renderStep),
     ...pending.map((item) => `? pending: ${renderPending(item)}`),
     ...faults.map(({ pod, reason }) => `! ${pod}: ${reason}`),
-    ...notes.map((note) => `  note: ${note}`),
+    ...notes.map(renderNote),
   ];
 }
 

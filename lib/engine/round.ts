@@ -12,6 +12,7 @@ import { observe, observeForUpkeep, withAnswers } from './observe/observe';
 import { Plan } from './plan/plan';
 import { planFor, planUpkeepAlone } from './planner';
 import { Log } from './progress';
+import { renderNote } from './render';
 import { History, NO_HISTORY, Observed, Question } from './state/observed';
 import { MINUTE } from './state/time';
 import { serversOf } from './upkeep/memory';
@@ -95,11 +96,17 @@ export async function upkeep(
   const known = await readKnown(client, cluster, desired);
   if (!known) return undefined;
 
+  const said = new Set<string>();
   let snapshot: Snapshot | undefined;
   for (let round = 0; round < UPKEEP_ROUNDS; round++) {
     const first = await observeForUpkeep(client, known, history);
     if (!first.index || isTerminating(first.index) || (!isAlone && hasSuccessor(first, desired))) return undefined;
     [, snapshot] = await withAnswers(client, first, (observed) => planUpkeepAlone(known, observed, isLast));
+    // Upkeep can stop an evicted broker, and only a note says which sends will pause for that.
+    for (const note of snapshot.plan.tasks.length > 0 ? snapshot.plan.notes : []) {
+      if (!said.has(note)) log(renderNote(note));
+      said.add(note);
+    }
     const done = (await act(client, { cluster, holder }, snapshot)).filter(({ error }) => error === undefined);
     for (const { task } of done) log(`done: ${task.what}`);
     if (done.length === 0) break;

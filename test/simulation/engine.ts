@@ -10,6 +10,8 @@ import { Version } from './versions';
 import { Client, Wire } from './world/client';
 import { Broker } from './world/groups';
 
+const NOTE = '  note: ';
+
 export class Engine implements Wire {
   readonly startedAt: number;
   ended = false;
@@ -31,7 +33,11 @@ export class Engine implements Wire {
       timeoutMs,
       signal: this.stop.signal,
       history: simulation.history,
-      log: (line: string) => simulation.trace?.(`${name} says: ${line}`),
+      log: (line: string) => {
+        simulation.trace?.(`${name} says: ${line}`);
+        // Only a note that is printed announces anything.
+        if (line.startsWith(NOTE)) simulation.safety.readNotes([line.slice(NOTE.length)]);
+      },
       onRound: ({ plan }) => this.hasLooked(plan),
       clock: { now: () => world.now, sleep: (ms: number) => this.sleep(ms) },
     };
@@ -134,11 +140,10 @@ export class Engine implements Wire {
   }
 
   private hasLooked(plan: Plan) {
-    const { notes, tasks } = plan;
+    const { tasks } = plan;
     const { simulation } = this;
     this.assertAlive();
     simulation.noteRound();
-    simulation.safety.readNotes(notes);
     simulation.copies.readPlan(plan);
     for (const { actions } of tasks) for (const action of actions) this.springBefore(action);
     if (!simulation.springs('evictionAfterLook')) return;

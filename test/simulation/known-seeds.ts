@@ -56,6 +56,7 @@ export const RARE_SEEDS: readonly (readonly [Mode, number])[] = [
   ['accidents', 5298], // a new group's master is evicted just as the group is to open
   ['accidents', 10461], // a replica returns on its old claim after its group has started again with no messages
   ['accidents', 10490], // the replica that is to refill a master has just been released
+  ['accidents', 10965], // an overtaken run's upkeep stops an evicted broker whose topics no other group takes
   ['accidents', 11102], // the ConfigMap is lost while a whole group waits for data
   ['accidents', 11444], // the engine is killed at the very end of restoring a record
   ['stops', 1145], // a new group gets a topic's refused type while the old group is down
