@@ -157,7 +157,7 @@ export function apply(path: string | undefined, options: CommandOptions): Promis
       throw new Error(`ConfigMap/${index} is not applied in this version; ${cure}`);
     }
     return planResult(
-      await converge(client, desired, { ...options, timeoutMs }),
+      await converge(client, desired, { ...options, timeoutMs, wasApplied: true }),
       desired.stopped ? 'stopped' : 'converged',
     );
   };

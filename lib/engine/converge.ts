@@ -10,11 +10,13 @@ import { publishEvents } from './act/events';
 import { mirrorOffsets } from './act/mirror-offsets';
 import { ClusterClient } from './cluster-client';
 import { explainFault } from './observe/explain-fault';
+import { Plan, planOf, waitFor } from './plan/plan';
 import { Log, Progress } from './progress';
 import { renderProblem, renderStep, runbooksFor } from './render';
 import { act, inspect, rivalOf, Snapshot, upkeep } from './round';
 import { RunHistory } from './run-history';
 import { isLive } from './state/applied';
+import { History } from './state/observed';
 import { offsetsToAdd } from './state/offsets';
 import { MINUTE, SECOND } from './state/time';
 import { Streaks } from './streaks';
@@ -51,6 +53,8 @@ export interface ConvergeOptions {
   readonly signal?: AbortSignal;
   /** Given by a caller that runs again and again, so that its waits go on from run to run. @default a new one */
   readonly history?: RunHistory;
+  /** Whether the caller has just seen this version in the cluster, so that the run need not wait for it. @default false */
+  readonly wasApplied?: boolean;
   /** @default the real one */
   readonly clock?: Clock;
 }
@@ -72,6 +76,7 @@ class Run {
   private latest?: Snapshot;
   private hasAnswered = false;
   private hasActed = false;
+  private wasApplied: boolean;
   /** Whether a round may have left a restriction that only a later one would lift. */
   private needsUpkeep = true;
 
@@ -81,6 +86,7 @@ class Run {
     private readonly options: ConvergeOptions,
   ) {
     this.clock = options.clock ?? { now: () => performance.now(), sleep };
+    this.wasApplied = options.wasApplied ?? false;
     this.progress = new Progress(options.log);
     this.history = options.history ?? new RunHistory();
   }
@@ -111,21 +117,17 @@ class Run {
 
   private async round(): Promise<Snapshot | 'again' | 'wait'> {
     const { client, desired, history } = this;
-    const { holder, log } = this.options;
+    const { holder } = this.options;
     const known = history.at(this.clock.now());
     const snapshot = (this.latest = await inspect(client, desired, known, this.latest?.readings));
     const { observed, plan } = snapshot;
     const now = this.clock.now();
     this.outage.update([], now);
-    this.show(snapshot, now);
-    if (!isLive(desired, observed)) {
-      const kept = await upkeep(client, desired.cluster, { holder, log, desired, history: known });
-      history.notePlan(kept?.plan ?? plan, now);
-      this.standstill.update(['version'], now);
-      if (this.standstill.age('version', now) < PATIENCE_MS) return 'wait';
-      throw await this.failure(['this version is not the one that is applied; apply its manifests, and run again.']);
-    }
+    this.tellCaller(snapshot);
+    if (!isLive(desired, observed)) return this.awaitOwnVersion(plan, known, now);
 
+    this.wasApplied = true;
+    this.progress.show(plan, this.rivalLines(snapshot), now);
     history.notePlan(plan, now);
     const outcomes = await act(client, { cluster: desired.cluster, holder, version: desired.hash }, snapshot);
     this.hasActed ||= outcomes.length > 0;
@@ -138,11 +140,25 @@ class Run {
     return 'wait';
   }
 
-  private show(snapshot: Snapshot, now: number): void {
+  /** The plan of a version that is not applied is never shown, since it would undo the one that is. */
+  private async awaitOwnVersion(plan: Plan, known: History, now: number): Promise<'wait'> {
+    const { client, desired, history } = this;
+    const { holder, log } = this.options;
+    // A reconciler goes on with upkeep until the pod of the newer version replaces it.
+    if (this.wasApplied && this.options.history === undefined)
+      throw new Error('another version has been applied; a run of that version goes on from here.');
+    this.progress.show(planOf({ changes: waitFor('this version to be applied', '') }), [], now);
+    const kept = await upkeep(client, desired.cluster, { holder, log, desired, history: known });
+    history.notePlan(kept?.plan ?? plan, now);
+    this.standstill.update(['version'], now);
+    if (this.standstill.age('version', now) < PATIENCE_MS) return 'wait';
+    throw await this.failure(['this version is not the one that is applied; apply its manifests, and run again.']);
+  }
+
+  private tellCaller(snapshot: Snapshot): void {
     this.needsUpkeep = false;
     this.options.onRound?.(snapshot);
     this.needsUpkeep = true;
-    this.progress.show(snapshot.plan, this.rivalLines(snapshot), now);
   }
 
   private rivalLines({ plan, observed }: Snapshot): string[] {

@@ -127,11 +127,27 @@ describe('a partial or stale picture', () => {
     const newer = new SimulatedCluster().declare(withConfig({ fileReservedTime: 120 }));
     cluster.apply(cluster.declare(withConfig({ fileReservedTime: 96 })));
     await expect(cluster.converge({ timeoutMs: 10_000, onRound: () => cluster.apply(newer) })).rejects.toThrow(
-      'not done after 10 s',
+      'another version has been applied',
     );
     expect(cluster.writes).toEqual([]);
     expect(cluster.log.join('\n')).toContain('another version of the cluster has been applied');
   });
+
+  test.each([
+    [true, 'another version has been applied', 0],
+    [false, 'this version is not the one that is applied', 120_000],
+  ])(
+    'keeps an overtaken run from showing steps that it will not take (was applied: %s)',
+    async (wasApplied, error, ms) => {
+      const cluster = await running();
+      cluster.apply(new SimulatedCluster().declare(withConfig({ fileReservedTime: 120 })));
+      cluster.declare(withConfig({ fileReservedTime: 96 }));
+      const started = cluster.api.time;
+      await expect(cluster.converge({ timeoutMs: 600_000, wasApplied })).rejects.toThrow(error);
+      expect(cluster.api.time - started).toBeLessThan(ms + 20_000);
+      expect(cluster.log.join('\n')).not.toContain('fileReservedTime');
+    },
+  );
 
   test("another host's Lease is waited for by name, until it expires", async () => {
     const cluster = await running();
