@@ -1,9 +1,9 @@
-/** Imports point one way: Pulumi, the reconciler and the CLI → engine → remoting, kubernetes → model ← constructs ← import ← cli. */
+/** Imports point one way: Pulumi, the reconciler and the CLI → engine → connection → remoting, kubernetes → model ← constructs ← import ← cli. */
 const only = (layer, ...allowed) => ({
   name: `${layer}-imports`,
   severity: 'error',
   from: { path: `^lib/${layer}/` },
-  to: { path: '^(lib|dynamic-providers|stacks)/', pathNot: `^lib/(${[layer, ...allowed].join('|')})/` },
+  to: { path: '^(lib|dynamic-providers|stacks)/', pathNot: `^lib/(${[layer, ...allowed, 'support'].join('|')})/` },
 });
 /** And inside the engine: changes → metadata → safety → state → plan, with upkeep and repair beside metadata. */
 const within = (folder, ...allowed) => ({
@@ -13,21 +13,23 @@ const within = (folder, ...allowed) => ({
   to: { path: '^lib/engine/', pathNot: `^lib/engine/(${[folder, ...allowed].join('|')})(/|\\.ts$)` },
 });
 const KNOWLEDGE = ['state', 'plan'];
-const ENGINE = ['engine', 'remoting', 'kubernetes', 'model'];
+const ENGINE = ['engine', 'connection', 'remoting', 'kubernetes', 'model'];
 
 module.exports = {
   forbidden: [
     { name: 'no-cycles', severity: 'error', from: {}, to: { circular: true } },
+    only('support'),
     only('model'),
     only('constructs', 'model'),
     only('remoting', 'model'),
+    only('connection', 'remoting', 'model'),
     only('kubernetes', 'model'),
     only('engine', ...ENGINE),
     only('reconciler', ...ENGINE),
     only('import', 'constructs', 'model'),
     only('review', ...ENGINE),
     only('diff', 'review', ...ENGINE),
-    only('admin', 'import', 'constructs', ...ENGINE),
+    only('admin', 'constructs', ...ENGINE),
     only('cli', 'admin', 'import', 'diff', 'review', ...ENGINE),
     { name: 'pulumi-is-optional', severity: 'error', from: { path: '^lib/' }, to: { path: '@pulumi' } },
     within('plan'),

@@ -15,9 +15,13 @@ const onCluster = (name) => ({
 });
 
 /** The unit tests that mock modules or await fake timers, which only jest's own runner can do. */
-const SANDBOXED = ['admin/commands', 'engine/prepare', 'kubeconfig', 'large-tables', 'pulumi'].map(
-  (name) => `<rootDir>/test/unit/${name}.test.ts`,
-);
+const SANDBOXED = [
+  'admin/commands',
+  'engine/prepare',
+  'kubernetes/kubeconfig',
+  'remoting/large-tables',
+  'pulumi/provider',
+].map((name) => `<rootDir>/test/unit/${name}.test.ts`);
 
 module.exports = {
   testTimeout: 30_000,

@@ -1,4 +1,4 @@
-import { ClientInfo, clientInfo } from '../lib/model/client-info';
+import { ClientInfo, clientInfo } from '../lib/model/entries/client-info';
 import { DesiredState } from '../lib/model/desired-state';
 
 export interface ClientsOutput extends ClientInfo {

@@ -2,9 +2,9 @@
 import { ClusterAccess } from '../lib/kubernetes/access';
 import { isPulumi, managersOf, readMetadata, shortId, Sighting } from '../lib/kubernetes/identity';
 import { KubeSettings } from '../lib/kubernetes/kubeconfig';
-import { mapBounded } from '../lib/model/concurrency';
+import { mapBounded } from '../lib/support/concurrency';
 import { Manifest, objectKey } from '../lib/model/manifest';
-import { some } from '../lib/model/text';
+import { some } from '../lib/support/text';
 import { Consent, Outputs, Placement, PlacementInputs } from './state';
 
 /** Judges by the stored inputs of the Kubernetes provider. */

@@ -2,7 +2,7 @@ import * as pulumi from '@pulumi/pulumi';
 import { identify, Sighting } from '../lib/kubernetes/identity';
 import { kubeconfigAccess, KubeSettings } from '../lib/kubernetes/kubeconfig';
 import { Manifest } from '../lib/model/manifest';
-import { messageOf } from '../lib/model/text';
+import { messageOf } from '../lib/support/text';
 import { appliedTwice, isFirstReleaseProvider, pendingDeletionRefusal, upgradeRefusal } from './first-release';
 import { ChosenSettings, kubeconfigText } from './kube-settings';
 import { isKept } from './manifests';

@@ -1,6 +1,6 @@
 /** Finds the notice that Pulumi gives in place of a value when an Output is made into text. */
 import { Manifest } from '../lib/model/manifest';
-import { printable } from '../lib/model/text';
+import { printable } from '../lib/support/text';
 
 /** "Calling [toString] on an [Output<T>]", also in another case, in a URL, or with its punctuation dropped for a name. */
 const NOTICE = new RegExp(['calling', 'to(?:string|json)', 'on', 'an', 'output'].join('(?:%..|[^a-z]){0,4}'), 'i');

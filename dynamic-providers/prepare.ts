@@ -5,7 +5,7 @@ import { clusterId, ClusterRef, DesiredState } from '../lib/model/desired-state'
 import { Manifest } from '../lib/model/manifest';
 import { isTemporary } from '../lib/model/memory';
 import { Publication } from '../lib/model/publication';
-import { messageOf, printable } from '../lib/model/text';
+import { messageOf, printable } from '../lib/support/text';
 import { ClusterClient, withClient } from '../lib/engine/cluster-client';
 import { hasReconciler, inspect, Snapshot } from '../lib/engine/converge';
 import { holderName } from '../lib/engine/holder';

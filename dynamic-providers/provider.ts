@@ -8,7 +8,7 @@ import { kubeconfigAccess, KubeSettings } from '../lib/kubernetes/kubeconfig';
 import { clusterId, DesiredState } from '../lib/model/desired-state';
 import { publicationId, PublicationRef } from '../lib/model/publication';
 import { IncompleteStateError } from '../lib/model/read-desired';
-import { messageOf } from '../lib/model/text';
+import { messageOf } from '../lib/support/text';
 import {
   awaitPublication,
   PublicationState,

@@ -3,7 +3,7 @@ import { configMapsOf, identify, isSameCluster, KubernetesIdentity } from '../li
 import { kubeconfigAccess } from '../lib/kubernetes/kubeconfig';
 import { clusterId } from '../lib/model/desired-state';
 import { PublicationRef } from '../lib/model/publication';
-import { messageOf } from '../lib/model/text';
+import { messageOf } from '../lib/support/text';
 import { indexesOf, indexOf, RENAME_ADVICE } from './placement';
 import { ClusterInput, Inputs } from './state';
 import { cureBeforeDeletion, IF_GONE, isForgettingRun } from './unreachable';

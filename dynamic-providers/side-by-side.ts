@@ -1,4 +1,4 @@
-import { messageOf } from '../lib/model/text';
+import { messageOf } from '../lib/support/text';
 
 /** Waits for every job, so that no failure cuts another job short, and then fails with all their errors. */
 export async function allFinished<T>(jobs: readonly Promise<T>[]): Promise<T[]> {

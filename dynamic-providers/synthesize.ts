@@ -3,7 +3,7 @@ import * as pulumi from '@pulumi/pulumi';
 import type { Chart } from 'cdk8s';
 import { OUTPUT_CURE } from '../lib/constructs/support/props/values';
 import { Manifest } from '../lib/model/manifest';
-import { messageOf, some } from '../lib/model/text';
+import { messageOf, some } from '../lib/support/text';
 import { refuse } from './args';
 import { fieldsWithOutputText } from './output-text';
 

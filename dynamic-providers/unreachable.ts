@@ -1,7 +1,7 @@
 /** When a Kubernetes cluster that cannot be read may be taken for one that is gone. It reads nothing. */
 import { KubeError } from '../lib/kubernetes/http';
 import { LoginError, NoServerError } from '../lib/kubernetes/kubeconfig/failures';
-import { messageOf } from '../lib/model/text';
+import { messageOf } from '../lib/support/text';
 import { hasImpliedDeleteUnreachable } from './first-release';
 import { Inputs, Outputs } from './state';
 

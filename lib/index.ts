@@ -80,4 +80,4 @@ export type { ObjectProps } from './constructs/pods/pod-template';
 export { ProxyCluster } from './constructs/servers/proxy-cluster';
 export type { ProxyAutoscaling, ProxyClusterProps, ProxyOptions } from './constructs/servers/proxy-cluster';
 export type { ProxyConfig } from './constructs/servers/proxy-config';
-export type { ClientEndpoints, ClientInfo, SecretReference } from './model/client-info';
+export type { ClientEndpoints, ClientInfo, SecretReference } from './model/entries/client-info';

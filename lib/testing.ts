@@ -4,21 +4,21 @@
  */
 import { App, Chart } from 'cdk8s';
 import { stringify } from 'yaml';
-import { readSource } from './cli/manifests';
+import { readSource } from './diff/reading/manifests';
 import { diffOfEnvironments } from './diff/diff';
-import { environmentsOf, Source } from './diff/environments';
-import { inventoryOf } from './diff/inventory';
-import { Diff, verdictOf } from './diff/report';
-import { LOGBACK_FILE, rootLevelOf, START_FILES } from './diff/start-files';
-import { Synthesis } from './diff/synthesis';
-import { renderText } from './diff/text';
+import { environmentsOf, Source } from './diff/reading/environments';
+import { inventoryOf } from './diff/output/inventory';
+import { Diff, verdictOf } from './diff/findings/report';
+import { LOGBACK_FILE, rootLevelOf, START_FILES } from './diff/findings/start-files';
+import { Synthesis } from './diff/reading/synthesis';
+import { renderText } from './diff/output/text';
 import { Access, Loss } from './engine/plan/risks';
 import { INDEX_KEY } from './model/desired-state';
 import { Manifest, roleOf } from './model/manifest';
 import { Annotation } from './model/names';
 import { Consent } from './review/report';
 
-export type { ClusterDiff, Contents, Diff, DiffStep, ObjectChange, Pause, Restart } from './diff/report';
+export type { ClusterDiff, Contents, Diff, DiffStep, ObjectChange, Pause, Restart } from './diff/findings/report';
 export type { Access, Loss } from './engine/plan/risks';
 export type { Capacity, Consent, Review } from './review/report';
 

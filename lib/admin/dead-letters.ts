@@ -5,15 +5,15 @@
  */
 import { READ } from '../engine/state/closed-topics';
 import { firstWaiting } from '../engine/state/queues';
-import { mapBounded } from '../model/concurrency';
-import { deadLetterTopic } from '../model/entries';
-import { popRetryPrefixes } from '../model/pop-retries';
-import { GIVEN_UP_TOPIC, TRANSACTIONS } from '../model/system-entries';
+import { mapBounded } from '../support/concurrency';
+import { deadLetterTopic } from '../model/entries/entries';
+import { popRetryPrefixes } from '../model/entries/pop-retries';
+import { GIVEN_UP_TOPIC, TRANSACTIONS } from '../model/entries/system-entries';
 import { GroupConfig } from '../remoting/broker-metadata';
 import { TOOLS_GROUP } from '../remoting/message-admin';
 import { MessageRecord, Property } from '../remoting/message-record';
 import { copiesOf, findConsumerGroup, Queue, queuesOf } from './lookup';
-import { Master, Masters } from './masters';
+import { Master, Masters } from '../connection/masters';
 import { Found, Selection } from './message-view';
 import { hasId } from './peek';
 

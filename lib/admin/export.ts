@@ -4,9 +4,9 @@ import { ClusterReference } from '../constructs/cluster/cluster-reference';
 import { ClusterClient } from '../engine/cluster-client';
 import { observe } from '../engine/observe/observe';
 import { NO_HISTORY } from '../engine/state/observed';
-import { Code, evaluate, importsOf, print, Props, quote, unlessEmpty } from '../import/code';
-import { boundsOf, isWithin, mainResource } from '../model/bounds';
-import { groupBy } from '../model/collections';
+import { Code, evaluate, importsOf, print, Props, quote, unlessEmpty } from '../support/code';
+import { boundsOf, isWithin, mainResource } from '../model/entries/bounds';
+import { groupBy } from '../support/collections';
 import { DesiredState, stoppedError } from '../model/desired-state';
 import {
   ConsumerGroupEntry,
@@ -18,9 +18,9 @@ import {
   NOUNS,
   TopicEntry,
   UserEntry,
-} from '../model/entries';
-import { subscriptionsOf } from '../model/subscriptions';
-import { messageOf } from '../model/text';
+} from '../model/entries/entries';
+import { subscriptionsOf } from '../model/entries/subscriptions';
+import { messageOf } from '../support/text';
 import { liveEntries, Warn } from './live-entries';
 
 export interface ExportOptions {

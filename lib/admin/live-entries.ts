@@ -3,14 +3,22 @@ import { READ, WRITE } from '../engine/state/closed-topics';
 import { Member, viewOf } from '../engine/state/group-view';
 import { Observed } from '../engine/state/observed';
 import { isOrdered, typeOf } from '../engine/state/topics';
-import { groupBy } from '../model/collections';
+import { groupBy } from '../support/collections';
 import { DesiredState, Group } from '../model/desired-state';
-import { ConsumerGroupEntry, Entries, EntryKind, EntryKinds, Grant, TopicEntry, UserEntry } from '../model/entries';
-import { withoutImplied } from '../model/implied-grants';
-import { INNER_USER_PREFIX, userSecretName } from '../model/entry-names';
-import { subscriptionsOf } from '../model/subscriptions';
-import { isSystemGroup, isSystemTopic, PROXY_GROUP, PROXY_TOPIC } from '../model/system-entries';
-import { count, some } from '../model/text';
+import {
+  ConsumerGroupEntry,
+  Entries,
+  EntryKind,
+  EntryKinds,
+  Grant,
+  TopicEntry,
+  UserEntry,
+} from '../model/entries/entries';
+import { withoutImplied } from '../model/entries/implied-grants';
+import { INNER_USER_PREFIX, userSecretName } from '../model/entries/entry-names';
+import { subscriptionsOf } from '../model/entries/subscriptions';
+import { isSystemGroup, isSystemTopic, PROXY_GROUP, PROXY_TOPIC } from '../model/entries/system-entries';
+import { count, some } from '../support/text';
 import { Account } from '../remoting/account-admin';
 import { GroupConfig, TopicConfig } from '../remoting/broker-metadata';
 

@@ -1,12 +1,11 @@
 /** Finds the topics and consumer groups that a user names, or says what is wrong with the name. */
 import { closest, distance } from 'fastest-levenshtein';
-import { mapBounded } from '../model/concurrency';
-import { clusterId } from '../model/desired-state';
-import { some } from '../model/text';
+import { mapBounded } from '../support/concurrency';
+import { some } from '../support/text';
 import { GroupConfig } from '../remoting/broker-metadata';
 import { QueueName, TopicOnBroker } from '../remoting/message-admin';
 import { consumersByTopic } from '../remoting/offsets';
-import { Master, Masters } from './masters';
+import { Master, Masters } from '../connection/masters';
 
 /** A topic on one broker group. */
 export interface TopicCopy extends TopicOnBroker {
@@ -36,7 +35,7 @@ async function notFound(
   const isTypo = nearest && distance(name.toLowerCase(), nearest.toLowerCase()) <= 2;
   const doubt = cluster.missing.length > 0 ? `, as far as can be seen: ${some(cluster.missing)}` : '';
   const cure = isTypo ? `did you mean "${nearest}"?` : 'export lists those that it has';
-  return new Error(`cluster ${clusterId(cluster)} has no ${noun} "${name}"${doubt}; ${cure}`);
+  return new Error(`cluster ${cluster.cluster} has no ${noun} "${name}"${doubt}; ${cure}`);
 }
 
 function checkName(noun: string, name: string): void {

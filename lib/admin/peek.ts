@@ -1,10 +1,10 @@
 /** Reads messages, and moves no consumer group's offset. */
 import { READ } from '../engine/state/closed-topics';
-import { mapBounded } from '../model/concurrency';
+import { mapBounded } from '../support/concurrency';
 import { mostFound } from '../remoting/message-admin';
 import { idOf, keysOf, MessageRecord } from '../remoting/message-record';
 import { findTopic, offsetAt, Queue, queuesOf, TopicCopy } from './lookup';
-import { Masters } from './masters';
+import { Masters } from '../connection/masters';
 import { Found, Selection } from './message-view';
 
 export interface PeekQuery {

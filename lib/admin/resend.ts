@@ -1,8 +1,8 @@
 /** Sends dead letters again. Progress is stored only after the sends that it covers, so an interruption skips none. */
-import { mapBounded } from '../model/concurrency';
-import { retryTopic } from '../model/entries';
-import { isSystemGroup, TRANSACTIONS } from '../model/system-entries';
-import { count, messageOf } from '../model/text';
+import { mapBounded } from '../support/concurrency';
+import { retryTopic } from '../model/entries/entries';
+import { isSystemGroup, TRANSACTIONS } from '../model/entries/system-entries';
+import { count, messageOf } from '../support/text';
 import { COMPRESSION_BITS } from '../remoting/compression';
 import { idOf, isDeliveryProperty, MessageRecord, Property } from '../remoting/message-record';
 import {
@@ -17,7 +17,7 @@ import {
   startOf,
 } from './dead-letters';
 import { topicsReadBy } from './lookup';
-import { Masters } from './masters';
+import { Masters } from '../connection/masters';
 import { awaitReplicas } from './replication';
 import { OnProgress } from './reset';
 import { obstaclesToChecks } from './transactions';

@@ -1,8 +1,8 @@
 /** Moves a consumer group's offsets. The preview gives each queue's new offset, and exactly those are then set. */
-import { mapBounded } from '../model/concurrency';
-import { messageOf } from '../model/text';
+import { mapBounded } from '../support/concurrency';
+import { messageOf } from '../support/text';
 import { findConsumerGroup, findTopic, offsetAt, Queue, queuesOf, topicsReadBy } from './lookup';
-import { Masters, requireAll } from './masters';
+import { Masters, requireAll } from '../connection/masters';
 
 /** A time is in milliseconds. */
 export type ResetTarget = 'start' | 'end' | number;

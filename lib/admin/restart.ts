@@ -10,7 +10,7 @@ import { NO_HISTORY, Observed } from '../engine/state/observed';
 import { isTerminating, Pod } from '../kubernetes/objects';
 import { clusterId, DesiredState, membersOf, podsOf, stoppedError, workloadsOf } from '../model/desired-state';
 import { Annotation } from '../model/names';
-import { some } from '../model/text';
+import { some } from '../support/text';
 
 export interface Restart {
   readonly pods: readonly Pod[];

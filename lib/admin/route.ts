@@ -2,10 +2,10 @@
 import { randomInt } from 'node:crypto';
 import { WRITE } from '../engine/state/closed-topics';
 import { TOO_MANY_COPIES } from '../engine/state/send-stop';
-import { some } from '../model/text';
+import { some } from '../support/text';
 import { QueueName } from '../remoting/message-admin';
 import { findTopic, TopicCopy } from './lookup';
-import { Master, Masters, requireAll } from './masters';
+import { Master, Masters, requireAll } from '../connection/masters';
 
 export interface WriteQueue extends QueueName {
   readonly master: Master;

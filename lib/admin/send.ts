@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { isSystemTopic } from '../model/system-entries';
-import { messageOf } from '../model/text';
+import { isSystemTopic } from '../model/entries/system-entries';
+import { messageOf } from '../support/text';
 import { ConnectionError, DeadlineError, ReplyError } from '../remoting/errors';
 import {
   encodeProperties,
@@ -9,7 +9,7 @@ import {
   MAX_PROPERTIES_BYTES,
   Property,
 } from '../remoting/message-record';
-import { Masters } from './masters';
+import { Masters } from '../connection/masters';
 import { queueFor, routeOf } from './route';
 
 export interface Draft {

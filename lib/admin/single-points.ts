@@ -1,6 +1,6 @@
 /** Finds the nodes and the zones whose loss would take more than the cluster can do without. */
 import { ClusterStatus, ServerStatus } from '../engine/status';
-import { groupBy } from '../model/collections';
+import { groupBy } from '../support/collections';
 
 export interface SinglePoint {
   readonly kind: 'node' | 'zone';

@@ -1,10 +1,10 @@
 /** Whether a broker can take a given-up transaction back. It says "ok" even where the message would then reach nobody. */
 import { READ } from '../engine/state/closed-topics';
 import { HOUR } from '../engine/state/time';
-import { garblesResumedTransactions } from '../model/versions';
+import { garblesResumedTransactions } from '../model/servers/versions';
 import { COMPRESSION_BITS } from '../remoting/compression';
 import { MessageRecord, Property } from '../remoting/message-record';
-import { Master } from './masters';
+import { Master } from '../connection/masters';
 
 /** Gives the rest of a sentence about the record, or nothing. */
 type Obstacle = (record: MessageRecord, topic: string) => string | undefined;

@@ -5,7 +5,7 @@ import { roleOf } from '../model/manifest';
 import { indexName, Label } from '../model/names';
 import { Publication, publicationId } from '../model/publication';
 import { clustersIn, publicationsIn, readDesired, readPublication } from '../model/read-desired';
-import { readManifests } from './manifests';
+import { readManifests } from '../diff/reading/manifests';
 
 /** A cluster, or an application's entries for one. */
 export type Target = DesiredState | Publication;

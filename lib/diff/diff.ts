@@ -7,15 +7,15 @@ import { joined } from '../review/report';
 import { risksOfManifests } from '../review/review';
 import { rightsToCopies } from '../review/rights';
 import { compareWays, Way } from '../review/ways-in';
-import { removalOf } from './cluster-diff';
-import { Environment } from './environments';
-import { kubernetesDiff } from './kubernetes-diff';
-import { libraryLine } from './library';
-import { ClusterDiff, Diff } from './report';
-import { Side, sideOf } from './side';
-import { applicationsDiff } from './stand-in';
-import { diffAcrossStops } from './stopped';
-import { Synthesis } from './synthesis';
+import { removalOf } from './findings/cluster-diff';
+import { Environment } from './reading/environments';
+import { kubernetesDiff } from './findings/kubernetes-diff';
+import { libraryLine } from './findings/library';
+import { ClusterDiff, Diff } from './findings/report';
+import { Side, sideOf } from './reading/side';
+import { applicationsDiff } from './reading/stand-in';
+import { diffAcrossStops } from './findings/stopped';
+import { Synthesis } from './reading/synthesis';
 
 export const diff = (old: Synthesis, current: Synthesis, wanted?: string): Promise<Diff> =>
   diffOfEnvironments([{ old, current }], wanted);

@@ -1,26 +1,19 @@
 import { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
+import { Link } from '../connection/link';
 import { ClusterAccess } from '../kubernetes/access';
 import { KubeApi } from '../kubernetes/api';
 import { brokerPort, Pod, serverStatus } from '../kubernetes/objects';
-import { Login } from '../model/credentials';
+import { Login } from '../model/entries/credentials';
 import { Port } from '../model/names';
 import { AccountAdmin } from '../remoting/account-admin';
 import { BrokerAdmin } from '../remoting/broker-admin';
-import { Connection } from '../remoting/connection';
 import { ControllerAdmin } from '../remoting/controller-admin';
 import { NameServerAdmin } from '../remoting/name-server-admin';
-import { SigningCaller } from '../remoting/signing';
 import { Authorities, dialServer } from './dial';
 import { LivePublication } from './state/observed';
 
-interface Link {
-  readonly connection: Connection;
-  readonly signed: SigningCaller;
-  /** One instance is kept for each pod, because it remembers the tables that it has read. */
-  readonly broker: BrokerAdmin;
-  fingerprint?: string;
-}
+export const ENGINE_LOGIN_CURE = 'delete its pod, and it makes the inner user again';
 
 /** Everything that the engine talks to in one namespace. It keeps one connection to each pod. */
 export class ClusterClient {
@@ -34,6 +27,7 @@ export class ClusterClient {
   /** The authorities that the certificates of servers are checked against. */
   authorities: Authorities = { bySecret: new Map() };
   private readonly links = new Map<string, Link>();
+  private readonly fingerprints = new WeakMap<Link, string>();
 
   constructor(
     private readonly access: ClusterAccess,
@@ -47,28 +41,29 @@ export class ClusterClient {
   }
 
   accounts(pod: Pod): AccountAdmin {
-    return new AccountAdmin(this.link(pod, brokerPort(pod)).signed);
+    return this.link(pod, brokerPort(pod)).accounts;
   }
 
   nameServer(pod: Pod): NameServerAdmin {
-    return new NameServerAdmin(this.link(pod, Port.nameServer).connection);
+    return this.link(pod, Port.nameServer).nameServer;
   }
 
   controller(pod: Pod): ControllerAdmin {
-    return new ControllerAdmin(this.link(pod, Port.controller).connection);
+    return this.link(pod, Port.controller).controller;
   }
 
   /** The fingerprint of the certificate that a pod showed when it was last dialled. */
   certificateOf(pod: Pod): string | undefined {
-    return this.links.get(identity(pod))?.fingerprint;
+    const link = this.links.get(identity(pod));
+    return link && this.fingerprints.get(link);
   }
 
   /** Closes the connections to all other pods. */
   keepOnly(pods: Iterable<Pod>): void {
     const alive = new Set(Array.from(pods, identity));
-    for (const [key, { connection }] of this.links) {
+    for (const [key, link] of this.links) {
       if (alive.has(key)) continue;
-      connection.close();
+      link.close();
       this.links.delete(key);
     }
   }
@@ -80,14 +75,13 @@ export class ClusterClient {
   private link(pod: Pod, port: number): Link {
     const known = this.links.get(identity(pod));
     if (known) return known;
-    const connection = new Connection(pod.metadata.name, (): Duplex => {
+    const dial = (): Duplex => {
       const stream = dialServer(this.access, this.api.namespace, pod, port, this.authorities);
       if (stream instanceof TLSSocket)
-        stream.on('secureConnect', () => (link.fingerprint = stream.getPeerCertificate().fingerprint256));
+        stream.on('secureConnect', () => this.fingerprints.set(link, stream.getPeerCertificate().fingerprint256));
       return stream;
-    });
-    const signed = new SigningCaller(connection, () => this.logins);
-    const link: Link = { connection, signed, broker: new BrokerAdmin(signed) };
+    };
+    const link = new Link(pod.metadata.name, dial, { list: () => this.logins, cure: ENGINE_LOGIN_CURE });
     this.links.set(identity(pod), link);
     return link;
   }

@@ -4,7 +4,7 @@ import { KubeError } from '../kubernetes/http';
 import { hasEnded, isRunning, isTerminating, Pod } from '../kubernetes/objects';
 import { DesiredState } from '../model/desired-state';
 import { Label } from '../model/names';
-import { messageOf, some } from '../model/text';
+import { messageOf, some } from '../support/text';
 import { Outcome } from './act/act';
 import { publishEvents } from './act/events';
 import { mirrorOffsets } from './act/mirror-offsets';

@@ -1,7 +1,7 @@
 import { Duplex } from 'node:stream';
 import { ClusterAccess } from '../kubernetes/access';
 import { Pod, tlsSecretOf } from '../kubernetes/objects';
-import { isUnchecked } from '../model/certificates';
+import { isUnchecked } from '../model/servers/certificates';
 import { Annotation } from '../model/names';
 import { ConnectionError } from '../remoting/errors';
 import { encrypted, secured } from '../remoting/tls';

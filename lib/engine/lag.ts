@@ -1,7 +1,7 @@
-import { groupBy } from '../model/collections';
+import { groupBy } from '../support/collections';
 import { DesiredState } from '../model/desired-state';
-import { deadLetterTopic } from '../model/entries';
-import { isSystemGroup } from '../model/system-entries';
+import { deadLetterTopic } from '../model/entries/entries';
+import { isSystemGroup } from '../model/entries/system-entries';
 import { Answers, Observed, Question } from './state/observed';
 import { storedMessages, unreadByGroup } from './state/queues';
 import { Member, viewOf } from './state/group-view';

@@ -6,7 +6,7 @@
 import { DesiredState } from '../model/desired-state';
 import { groupOf } from '../model/manifest';
 import { isTemporary } from '../model/memory';
-import { some } from '../model/text';
+import { some } from '../support/text';
 import { planDrains } from './changes/drain';
 import { planEdits } from './changes/edits';
 import { planEvictions } from './changes/evictions';

@@ -1,5 +1,5 @@
 /** Who gets into an imported cluster: nobody who was kept out before, and every client that needed no login. */
-import { Props } from './code';
+import { Props } from '../support/code';
 import { Resource } from './inventory';
 
 /** `roles` are the options of the cluster's servers. */

@@ -1,7 +1,7 @@
 import { Size } from 'cdk8s';
 import { Cpu } from 'cdk8s-plus-27';
-import { bytesOf } from '../model/quantity';
-import { Code, Props, unlessEmpty } from './code';
+import { bytesOf } from '../support/quantity';
+import { Code, Props, unlessEmpty } from '../support/code';
 import { Field } from './field';
 
 export const MIB = 1024 * 1024;

@@ -1,7 +1,7 @@
 import { ClusterMode } from '../model/names';
-import { DEFAULT_VERSION } from '../model/versions';
+import { DEFAULT_VERSION } from '../model/servers/versions';
 import { configOf } from './broker-config';
-import { Props, unlessEmpty } from './code';
+import { Props, unlessEmpty } from '../support/code';
 import { ImportContext } from './context';
 import { Field } from './field';
 import { Resource } from './inventory';

@@ -1,5 +1,5 @@
 import { Composer, CST, Document, isCollection, isMap, isNode, isScalar, Lexer, LineCounter, Parser, Tags } from 'yaml';
-import { messageOf } from '../model/text';
+import { messageOf } from '../support/text';
 import { Field } from './field';
 
 export const ImportLimit = {

@@ -1,7 +1,7 @@
 import { App, Chart } from 'cdk8s';
 import { Construct } from 'constructs';
-import { messageOf } from '../model/text';
-import { Code, evaluate, importsOf, print, Props, quote } from './code';
+import { messageOf } from '../support/text';
+import { Code, evaluate, importsOf, print, Props, quote } from '../support/code';
 import { Field } from './field';
 
 const MODULES: Readonly<Record<string, readonly string[]>> = {

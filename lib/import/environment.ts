@@ -4,7 +4,7 @@ import { show } from '../constructs/support/diagnostics';
 import { resolveJvm, JvmProps, SCRIPT_VARIABLES, SIZE_FLAG } from '../constructs/pods/jvm';
 import { resolveResources } from '../constructs/pods/resources';
 import { size } from './amounts';
-import { evaluate, Props, unlessEmpty, Value } from './code';
+import { evaluate, Props, unlessEmpty, Value } from '../support/code';
 import { ImportContext } from './context';
 import { objectionTo } from './draft';
 import { Field } from './field';

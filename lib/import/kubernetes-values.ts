@@ -1,7 +1,7 @@
 /** Turns Kubernetes' JSON into cdk8s-plus's `k8s` types, which rename some keys and wrap some values. */
 import { k8s } from 'cdk8s-plus-27';
 import { Shape, StructName, structNamed } from '../constructs/support/props/shape';
-import { Code, Props, quote, Value } from './code';
+import { Code, Props, quote, Value } from '../support/code';
 import { Field } from './field';
 
 export const STRINGS: Shape = { map: 'string' };

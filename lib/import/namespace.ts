@@ -7,7 +7,7 @@ import { RocketMQCluster } from '../constructs/cluster/rocketmq-cluster';
 import { TopicTransfer } from '../constructs/messaging/topic-transfer';
 import { accessOf } from './access';
 import { brokerOf } from './broker';
-import { Code, Props } from './code';
+import { Code, Props } from '../support/code';
 import { ImportContext } from './context';
 import { Declared, Draft } from './draft';
 import { Field } from './field';

@@ -1,9 +1,9 @@
 /** The fields that name servers, controllers and brokers share. */
 import { show } from '../constructs/support/diagnostics';
 import { Shape } from '../constructs/support/props/shape';
-import { compareVersions, DEFAULT_VERSION, OLDEST_VERSION, versionOfImage } from '../model/versions';
+import { compareVersions, DEFAULT_VERSION, OLDEST_VERSION, versionOfImage } from '../model/servers/versions';
 import { resourcesOf } from './amounts';
-import { Props, unlessEmpty } from './code';
+import { Props, unlessEmpty } from '../support/code';
 import { ImportContext } from './context';
 import { environmentOf } from './environment';
 import { Field } from './field';

@@ -1,7 +1,7 @@
 import { StorageMode } from '../constructs/pods/storage';
 import { show } from '../constructs/support/diagnostics';
 import { bytesIn, MIB, size } from './amounts';
-import { Props, unlessEmpty } from './code';
+import { Props, unlessEmpty } from '../support/code';
 import { Field } from './field';
 import { Resource } from './inventory';
 import { read, readOptional, readStruct, STRINGS } from './kubernetes-values';

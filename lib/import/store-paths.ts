@@ -1,7 +1,7 @@
 /** Settings that put a part of the operator's store in another place than the one where the new broker looks. */
 import { posix } from 'node:path';
 import { show } from '../constructs/support/diagnostics';
-import { isWithin } from '../model/store-place';
+import { isWithin } from '../model/servers/store-place';
 import { Field } from './field';
 
 /** Where the operator mounts a member's directory `store/<member>`, now and in its early releases. */

@@ -1,6 +1,6 @@
 import * as z from 'zod/mini';
 import { Manifest } from '../model/manifest';
-import { MAX_REPLY_BYTES } from '../model/reply-limits';
+import { MAX_REPLY_BYTES } from '../support/reply-limits';
 import { ClusterAccess } from './access';
 import { hasStatus, HttpReply, HttpRequest, readJson, send, wrongReply } from './http';
 import { Kind, Kinds, RESOURCES } from './objects';

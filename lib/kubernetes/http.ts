@@ -2,9 +2,9 @@ import * as http from 'node:http';
 import * as https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as z from 'zod/mini';
-import { fitsInHeap, MAX_REPLY_BYTES, tooLargeForHeap } from '../model/reply-limits';
+import { fitsInHeap, MAX_REPLY_BYTES, tooLargeForHeap } from '../support/reply-limits';
 import { firstIssue } from '../model/stored';
-import { clipped, messageOf } from '../model/text';
+import { clipped, messageOf } from '../support/text';
 import { ClusterAccess } from './access';
 
 export const REQUEST_TIMEOUT_MS = 30_000;

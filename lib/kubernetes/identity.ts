@@ -1,6 +1,6 @@
 /** Tells Kubernetes clusters apart. They have no name, and one address can lead to several, or several to one. */
 import * as z from 'zod/mini';
-import { hashOf } from '../model/hash';
+import { hashOf } from '../support/hash';
 import { ClusterAccess } from './access';
 import { hasStatus, readJson, send } from './http';
 

@@ -1,9 +1,9 @@
 /** The parts of Kubernetes objects that the engine reads. */
-import { TLS_VOLUME } from '../model/certificates';
+import { TLS_VOLUME } from '../model/servers/certificates';
 import { Manifest, Metadata, roleOf } from '../model/manifest';
 import { Annotation, Port } from '../model/names';
-import { SchedulingSpec } from '../model/scheduling';
-import { Mount } from '../model/store-place';
+import { SchedulingSpec } from '../model/servers/scheduling';
+import { Mount } from '../model/servers/store-place';
 
 export interface ContainerStatus {
   readonly name: string;

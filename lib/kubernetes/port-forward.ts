@@ -1,7 +1,7 @@
 /** Kubernetes' port-forward over a WebSocket. Each message begins with a channel, and each channel with the port. */
 import { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
-import { clipped, messageOf } from '../model/text';
+import { clipped, messageOf } from '../support/text';
 
 export const FORWARD_PROTOCOL = 'v4.channel.k8s.io';
 

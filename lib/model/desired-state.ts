@@ -1,10 +1,10 @@
 import * as z from 'zod/mini';
-import { ClientAccess } from './client-info';
-import { ClientSecret, MOST_CLIENT_SECRETS } from './client-secrets';
-import { ACTIONS, Entries, PasswordSource } from './entries';
+import { ClientAccess } from './entries/client-info';
+import { ClientSecret, MOST_CLIENT_SECRETS } from './entries/client-secrets';
+import { ACTIONS, Entries, PasswordSource } from './entries/entries';
 import { Manifest, objectKey } from './manifest';
 import { podName } from './names';
-import { Scheduling } from './scheduling';
+import { Scheduling } from './servers/scheduling';
 
 export const DESIRED_FORMAT = 1;
 

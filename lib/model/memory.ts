@@ -1,9 +1,9 @@
 import * as z from 'zod/mini';
-import { cacheByObject } from './cache';
+import { cacheByObject } from '../support/cache';
 import { Tls } from './desired-state';
 import { Manifest } from './manifest';
-import { formatProperties } from './properties';
-import { HAS_KEPT_SETTINGS } from './store-settings';
+import { formatProperties } from '../support/properties';
+import { HAS_KEPT_SETTINGS } from './servers/store-settings';
 import { readStored, storedText } from './stored';
 
 const MEMORY_FORMAT = 1;

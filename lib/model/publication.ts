@@ -1,8 +1,8 @@
 /** Entries that an application's chart declares for a cluster that is declared elsewhere. */
 import * as z from 'zod/mini';
-import { ClientSecret } from './client-secrets';
+import { ClientSecret } from './entries/client-secrets';
 import { ClusterRef } from './desired-state';
-import { Entries } from './entries';
+import { Entries } from './entries/entries';
 import { Manifest } from './manifest';
 import { Annotation } from './names';
 

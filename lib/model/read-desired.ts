@@ -1,6 +1,6 @@
 import { DESIRED_FORMAT, DesiredState, Index, INDEX_KEY, SHARD_KEY, Topology } from './desired-state';
-import { Entries, EntryShard } from './entries';
-import { hashOf } from './hash';
+import { Entries, EntryShard } from './entries/entries';
+import { hashOf } from '../support/hash';
 import { Manifest, roleOf } from './manifest';
 import { indexName, Label, publicationName, topologyName } from './names';
 import { expectationIn, Publication } from './publication';

@@ -1,9 +1,9 @@
 /** What the engine must remember about entries, to do the right thing once they are no longer declared. */
 import * as z from 'zod/mini';
-import { EntryKind } from './entries';
+import { EntryKind } from './entries/entries';
 import { Manifest } from './manifest';
 import { readStored } from './stored';
-import { Subscription, subscriptionKey } from './subscriptions';
+import { Subscription, subscriptionKey } from './entries/subscriptions';
 
 const FORMAT = 1;
 export const RECORDS_KEY = 'records.json';

@@ -1,5 +1,5 @@
 import * as z from 'zod/mini';
-import { messageOf } from './text';
+import { messageOf } from '../support/text';
 
 /** Describes the first way in which a value misses its schema. */
 export function firstIssue(error: z.core.$ZodError): string {

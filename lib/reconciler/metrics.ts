@@ -1,4 +1,4 @@
-import { groupBy } from '../model/collections';
+import { groupBy } from '../support/collections';
 import { DesiredState } from '../model/desired-state';
 import { Metric } from '../model/metric-names';
 import { Snapshot } from '../engine/converge';

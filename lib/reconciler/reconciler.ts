@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { DesiredState } from '../model/desired-state';
 import { indexName } from '../model/names';
 import { hashOfIndex, IncompleteStateError } from '../model/read-desired';
-import { messageOf, some } from '../model/text';
+import { messageOf, some } from '../support/text';
 import { ClusterClient } from '../engine/cluster-client';
 import { converge, Snapshot } from '../engine/converge';
 import { publishEvents } from '../engine/act/events';

@@ -2,7 +2,7 @@ import { ClusterClient } from '../engine/cluster-client';
 import { SyncStateSetFollower } from '../engine/act/follow-sync-state-sets';
 import { Log } from '../engine/progress';
 import { observeServing } from '../engine/round';
-import { messageOf } from '../model/text';
+import { messageOf } from '../support/text';
 import { following, repeatEach } from './repeat';
 
 const LOOK_MS = 15_000;

@@ -1,7 +1,7 @@
 import * as z from 'zod/mini';
-import { batches } from '../model/collections';
-import { formatProperties } from '../model/properties';
-import { HALF_GROUP, HALF_TOPIC } from '../model/system-entries';
+import { batches } from '../support/collections';
+import { formatProperties } from '../support/properties';
+import { HALF_GROUP, HALF_TOPIC } from '../model/entries/system-entries';
 import { GroupChange, GroupConfig, GROUPS, TopicChange, TopicConfig, TOPICS, withSigns } from './broker-metadata';
 import { BrokerTable, Contents, READ_TIMEOUT_MS } from './broker-table';
 import { RequestCode, ResultCode } from './codes';

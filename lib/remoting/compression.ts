@@ -1,5 +1,5 @@
 import { gzipSync, inflateSync } from 'node:zlib';
-import { messageOf } from '../model/text';
+import { messageOf } from '../support/text';
 import { unpackLz4 } from './lz4';
 import { MessageRecord } from './message-record';
 import { unpackZstd } from './zstd';

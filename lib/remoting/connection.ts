@@ -1,5 +1,5 @@
 import { Duplex } from 'node:stream';
-import { messageOf } from '../model/text';
+import { messageOf } from '../support/text';
 import { ResultCode } from './codes';
 import { ConnectionError, DeadlineError, OversizedError, ProtocolError, RemotingError, ReplyError } from './errors';
 import { encodeRequest, Frame, FrameDecoder, Request } from './frame';
@@ -19,6 +19,8 @@ const DEFAULT_TIMEOUT_MS = 10_000;
 
 /** Pipelined calls to one server. It dials on first use, and again after any failure. */
 export class Connection implements Caller {
+  /** The version in the server's latest reply, which a refusal has too. */
+  version?: number;
   private channels: Channel[] = [];
   private lastOpaque = 0;
 
@@ -39,6 +41,7 @@ export class Connection implements Caller {
     }, timeoutMs);
     try {
       const reply = await channel.send(opaque, bytes);
+      this.version = reply.version;
       if (reply.code !== ResultCode.ok) throw new ReplyError(server, request.code, reply.code, reply.remark);
       return { ...reply, server };
     } finally {

@@ -1,4 +1,5 @@
-import { clipped } from '../model/text';
+import { clipped, messageOf } from '../support/text';
+import { ResultCode } from './codes';
 
 /** Any failure of a remoting call. */
 export class RemotingError extends Error {}
@@ -24,5 +25,25 @@ export class ReplyError extends RemotingError {
     readonly remark: string,
   ) {
     super(`${server} answered request ${requestCode} with code ${code}${remark && `: ${clipped(remark)}`}`);
+  }
+}
+
+/** A request that was not sent, because the server's version does not know it or would take it for another. */
+export class UnsupportedError extends ReplyError {
+  constructor(server: string, requestCode: number) {
+    super(server, requestCode, ResultCode.unknownRequest, '');
+    this.message = `${server} runs a version of RocketMQ that is too old for request ${requestCode}`;
+  }
+}
+
+/** Calls a server. If the server fails, that is returned as a problem, so that the others can still be asked. */
+export async function attempt<T>(
+  call: () => Promise<T>,
+): Promise<{ value: T; problem?: never } | { value?: never; problem: string }> {
+  try {
+    return { value: await call() };
+  } catch (error) {
+    if (!(error instanceof RemotingError)) throw error;
+    return { problem: messageOf(error) };
   }
 }

@@ -1,5 +1,5 @@
 import * as z from 'zod/mini';
-import { fitsInHeap, MAX_REPLY_BYTES, tooLargeForHeap } from '../model/reply-limits';
+import { fitsInHeap, MAX_REPLY_BYTES, tooLargeForHeap } from '../support/reply-limits';
 import { OversizedError, ProtocolError } from './errors';
 
 /** A server closes the connection on a larger request, without a word. */
@@ -20,6 +20,8 @@ export interface Frame {
   readonly opaque: number;
   /** False for a request that a broker sends to its client. */
   readonly isReply: boolean;
+  /** The sender's number in RocketMQ's list of versions. */
+  readonly version?: number;
   readonly remark: string;
   readonly fields: Readonly<Record<string, string>>;
   readonly body: Buffer;
@@ -48,14 +50,15 @@ const JsonHeader = z.object({
   code: z.int(),
   opaque: z.int(),
   flag: z.int(),
+  version: z.optional(z.int()),
   remark: z.nullish(z.string()),
   extFields: z.nullish(z.record(z.string(), z.string())),
 });
 
 function jsonHeader(bytes: Buffer): Header {
   if (!fitsInHeap(bytes)) throw new RangeError(tooLargeForHeap(bytes));
-  const { code, opaque, flag, remark, extFields } = JsonHeader.parse(JSON.parse(bytes.toString()));
-  return { code, opaque, isReply: (flag & REPLY_FLAG) !== 0, remark: remark ?? '', fields: extFields ?? {} };
+  const { code, opaque, flag, version, remark, extFields } = JsonHeader.parse(JSON.parse(bytes.toString()));
+  return { code, opaque, isReply: (flag & REPLY_FLAG) !== 0, version, remark: remark ?? '', fields: extFields ?? {} };
 }
 
 /** Code 2, language 1, version 2, opaque 4, flag 4, then the remark and the fields, each behind its length. */
@@ -73,6 +76,7 @@ function binaryHeader(bytes: Buffer): Header {
   for (at += 4; at < end;) fields.push([text(2), text(4)]);
   return {
     code: bytes.readUInt16BE(0),
+    version: bytes.readUInt16BE(3),
     opaque: bytes.readInt32BE(5),
     isReply: (bytes.readInt32BE(9) & REPLY_FLAG) !== 0,
     remark,

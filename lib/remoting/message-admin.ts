@@ -1,9 +1,9 @@
 /** The requests that read and send messages, and that move a consumer group among them. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as z from 'zod/mini';
-import { messageOf } from '../model/text';
+import { messageOf } from '../support/text';
 import { READ_TIMEOUT_MS } from './broker-table';
-import { ResultCode } from './codes';
+import { RequestCode, ResultCode } from './codes';
 import { Caller, Reply } from './connection';
 import { OversizedError, ReplyError } from './errors';
 import { Request } from './frame';
@@ -18,10 +18,8 @@ export const MessageRequest = {
   offsetAt: 29,
   view: 33,
   sendBack: 36,
-  reset: 222,
   readers: 300,
   resumeChecks: 323,
-  topic: 351,
 } as const;
 
 const Result = { error: 1, busy: 2, pullAgain: 20, offsetMoved: 21, notFound: 22 } as const;
@@ -103,7 +101,7 @@ export class MessageAdmin {
   constructor(private readonly caller: Caller) {}
 
   async topic(topic: string): Promise<TopicOnBroker | undefined> {
-    const reply = await this.unless(ResultCode.noTopic, MessageRequest.topic, { topic, lo: false });
+    const reply = await this.unless(ResultCode.noTopic, RequestCode.topic, { topic, lo: false });
     return reply && readBody(Topic, reply, `topic ${topic}`);
   }
 
@@ -128,7 +126,7 @@ export class MessageAdmin {
   /** Unlike a stored offset, it holds against consumers that are running: each is moved at its next read. */
   async resetOffset(group: string, { topic, queue }: QueueName, offset: number): Promise<void> {
     const fields = { group, topic, queueId: queue, offset, timestamp: -1, isForce: true };
-    await this.call(requestOf(MessageRequest.reset, fields));
+    await this.call(requestOf(RequestCode.resetOffset, fields));
   }
 
   /** Reads from `from` up to but not including `to`, a page at a time, and moves nobody's offset. */

@@ -1,4 +1,4 @@
-import { batches, groupBy } from '../model/collections';
+import { batches, groupBy } from '../support/collections';
 import { Reply } from './connection';
 import { ProtocolError } from './errors';
 import { parseFastjson } from './fastjson';

@@ -1,9 +1,9 @@
 /** Reads replies. One that is not what was asked for is an error that names its server, and never an empty result. */
 import { createHash } from 'node:crypto';
 import * as z from 'zod/mini';
-import { fitsInHeap, tooLargeForHeap } from '../model/reply-limits';
+import { fitsInHeap, tooLargeForHeap } from '../support/reply-limits';
 import { firstIssue } from '../model/stored';
-import { clipped } from '../model/text';
+import { clipped } from '../support/text';
 import { Reply } from './connection';
 import { ProtocolError } from './errors';
 import { Json, parseFastjson } from './fastjson';

@@ -1,5 +1,5 @@
 /** Cuts the large table of a reply into rows without parsing them, so that only rows that are new need be parsed. */
-import { Byte, endOfString } from '../model/reply-limits';
+import { Byte, endOfString } from '../support/reply-limits';
 import { ProtocolError } from './errors';
 import { stringifyJson } from './fastjson';
 import { parseBody } from './replies';

@@ -1,5 +1,5 @@
 import { createHmac } from 'node:crypto';
-import { Login } from '../model/credentials';
+import { Login } from '../model/entries/credentials';
 import { ResultCode } from './codes';
 import { Caller, Reply } from './connection';
 import { RemotingError, ReplyError } from './errors';
@@ -27,19 +27,25 @@ const isFailedLogin = (error: unknown): error is ReplyError =>
   error.code === ResultCode.noPermission &&
   /signature|is not found|is disabled|username cannot be null|has no permission/i.test(error.remark);
 
+export interface Logins {
+  readonly list: () => readonly Login[];
+  /** What to do if a broker takes none of them. */
+  readonly cure: string;
+}
+
 /** Signs each call with whichever login the broker takes. In the middle of a rotation, brokers differ. */
 export class SigningCaller implements Caller {
   private accepted?: Login;
 
   constructor(
     private readonly caller: Caller,
-    private readonly logins: () => readonly Login[],
+    private readonly logins: Logins,
   ) {}
 
   async call(request: Request, timeoutMs?: number): Promise<Reply> {
     const rank = ({ username, password }: Login): number =>
       Number(username !== this.accepted?.username || password !== this.accepted.password);
-    const logins = this.logins().toSorted((a, b) => rank(a) - rank(b));
+    const logins = this.logins.list().toSorted((a, b) => rank(a) - rank(b));
     let refusal: ReplyError | undefined;
     for (const login of logins.length > 0 ? logins : [undefined]) {
       try {
@@ -51,8 +57,7 @@ export class SigningCaller implements Caller {
         refusal ??= error;
       }
     }
-    throw new LoginError(
-      `${refusal?.server} takes none of the engine's logins (${refusal?.remark}); delete its pod, and it makes the inner user again`,
-    );
+    const what = logins.length > 0 ? 'refuses the login' : 'asks for a login';
+    throw new LoginError(`${refusal?.server} ${what} (${refusal?.remark}); ${this.logins.cure}`);
   }
 }

@@ -2,8 +2,8 @@ import { Duplex } from 'node:stream';
 import { checkServerIdentity, connect, ConnectionOptions, TLSSocket } from 'node:tls';
 
 export interface Trust {
-  /** In PEM form. */
-  readonly ca: string;
+  /** In PEM form. @default the authorities that Node trusts */
+  readonly ca?: string;
   /** A name that the certificate must have. */
   readonly name: string;
 }

@@ -1,6 +1,6 @@
 /** Which of a broker's topics have never had a message. One request for a consumer group's progress covers many. */
 import * as z from 'zod/mini';
-import { batches } from '../model/collections';
+import { batches } from '../support/collections';
 import { READ_TIMEOUT_MS } from './broker-table';
 import { RequestCode } from './codes';
 import { Caller } from './connection';

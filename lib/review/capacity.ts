@@ -2,7 +2,7 @@
 import * as z from 'zod/mini';
 import { membersOf } from '../model/desired-state';
 import { objectKey } from '../model/manifest';
-import { bytesOf } from '../model/quantity';
+import { bytesOf } from '../support/quantity';
 import { Capacity } from './report';
 import { Requests, Workload, workloadsIn } from './servers';
 import { objectsOfCluster, readAs, Shipped } from './shipped';

@@ -3,7 +3,7 @@ import { lossesOfSetting } from '../engine/changes/setting-losses';
 import { GROUP } from '../engine/state/store-losses';
 import { Access } from '../engine/plan/risks';
 import { Manifest, roleOf } from '../model/manifest';
-import { parseProperties } from '../model/properties';
+import { parseProperties } from '../support/properties';
 import { Review } from './report';
 import { objectsOfCluster, Shipped } from './shipped';
 

@@ -6,7 +6,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { deletionOf, lossesOfConsumerGroup, lossesOfTopic, namedIn, PlacedTopic } from '../engine/metadata/entry-risks';
 import { newPasswordOf, risksOfUser } from '../engine/metadata/user-risks';
 import { Loss, Risks } from '../engine/plan/risks';
-import { ENTRY_KINDS, EntryKind, isDeletedWhenUndeclared, TopicEntry } from '../model/entries';
+import { ENTRY_KINDS, EntryKind, isDeletedWhenUndeclared, TopicEntry } from '../model/entries/entries';
 import { Consent, Review } from './report';
 import { Owned, Version } from './shipped';
 

@@ -1,7 +1,7 @@
 /** Words a review, worst first. Names that have the same to be said of them share a line. */
 import { Access, Loss } from '../engine/plan/risks';
-import { groupBy } from '../model/collections';
-import { count, some } from '../model/text';
+import { groupBy } from '../support/collections';
+import { count, some } from '../support/text';
 import { Capacity, Review } from './report';
 
 const LOSSES: readonly Loss['kind'][] = [

@@ -1,6 +1,6 @@
 /** The endpoints that a change takes away, and the ways in that it opens or closes. */
 import { Access } from '../engine/plan/risks';
-import { REMOTING_RISK } from '../model/client-info';
+import { REMOTING_RISK } from '../model/entries/client-info';
 import { lostEndpoints } from './endpoints';
 import { admittedTo } from './network-policies';
 import { waysFromOutside } from './outside';

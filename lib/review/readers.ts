@@ -1,11 +1,11 @@
 /** Sees all charts together: what a change in one leaves behind for the users and consumer groups of another. */
 import { namedIn } from '../engine/metadata/entry-risks';
 import { Loss } from '../engine/plan/risks';
-import { groupBy } from '../model/collections';
+import { groupBy } from '../support/collections';
 import { OWN } from '../model/records';
-import { Subscription, subscriptionKey, subscriptionsOf } from '../model/subscriptions';
-import { isSystemTopic } from '../model/system-entries';
-import { some } from '../model/text';
+import { Subscription, subscriptionKey, subscriptionsOf } from '../model/entries/subscriptions';
+import { isSystemTopic } from '../model/entries/system-entries';
+import { some } from '../support/text';
 import { undeclared } from './entries';
 import { Review } from './report';
 import { Version } from './shipped';

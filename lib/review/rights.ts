@@ -1,11 +1,11 @@
 /** Who has rights in the cluster's namespace, where its passwords and its desired state are, and who has a dashboard login. */
 import * as z from 'zod/mini';
 import { Access } from '../engine/plan/risks';
-import { batches, groupBy } from '../model/collections';
+import { batches, groupBy } from '../support/collections';
 import { ClusterRef } from '../model/desired-state';
 import { Manifest, roleOf } from '../model/manifest';
 import { reconcilerName } from '../model/names';
-import { some } from '../model/text';
+import { some } from '../support/text';
 import { workloadsIn } from './servers';
 import { listOf, readAs, Shipped } from './shipped';
 import { compareWays, Way } from './ways-in';

@@ -1,11 +1,11 @@
 import * as z from 'zod/mini';
 import { DesiredState, workloadsOf } from '../model/desired-state';
-import { EntryKind, EntryKinds } from '../model/entries';
+import { EntryKind, EntryKinds } from '../model/entries/entries';
 import { Manifest } from '../model/manifest';
 import { Label } from '../model/names';
 import { Publication } from '../model/publication';
 import { OWN } from '../model/records';
-import { PROXY_GROUP, PROXY_TOPIC } from '../model/system-entries';
+import { PROXY_GROUP, PROXY_TOPIC } from '../model/entries/system-entries';
 
 /** All that is shipped for one cluster, before or after a change. */
 export interface Shipped {

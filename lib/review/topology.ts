@@ -1,9 +1,9 @@
 /** Compares what two versions of a cluster's own chart say of the whole cluster. */
 import { GROUP } from '../engine/state/store-losses';
 import { Access, Loss } from '../engine/plan/risks';
-import { boundsOf } from '../model/bounds';
+import { boundsOf } from '../model/entries/bounds';
 import { Bounds, DesiredState } from '../model/desired-state';
-import { ENTRY_KINDS, NOUNS } from '../model/entries';
+import { ENTRY_KINDS, NOUNS } from '../model/entries/entries';
 import { Consent, Review } from './report';
 
 /** `old` is undefined for a new cluster. */

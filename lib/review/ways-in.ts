@@ -1,6 +1,6 @@
 /** Compares who can get at a cluster before and after a change, whichever object lets them. */
 import { Access, Loss } from '../engine/plan/risks';
-import { coversRange } from '../model/addresses';
+import { coversRange } from '../model/servers/addresses';
 import { Review } from './report';
 
 /** One thing that someone may do. */

@@ -12,11 +12,8 @@ export type Servers = Record<'nameServer' | 'controller' | 'master', Caller>;
 
 /** Every admin call, one after another. It runs against real servers to record, and against the recording to test. */
 export async function exercise(servers: Servers) {
-  const signed = new SigningCaller(servers.master, () => [
-    { ...ADMIN, username: 'nobody' },
-    { ...ADMIN, password: 'stale' },
-    ADMIN,
-  ]);
+  const logins = [{ ...ADMIN, username: 'nobody' }, { ...ADMIN, password: 'stale' }, ADMIN];
+  const signed = new SigningCaller(servers.master, { list: () => logins, cure: 'record it again' });
   const master = new BrokerAdmin(signed);
   const accounts = new AccountAdmin(signed);
   const controller = new ControllerAdmin(servers.controller);

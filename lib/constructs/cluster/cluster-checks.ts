@@ -1,7 +1,7 @@
 /** What must hold for a cluster as a whole, whichever constructs it is made of. */
 import { Construct } from 'constructs';
 import { isDeepStrictEqual } from 'node:util';
-import { TLS_DISABLED_FLAG } from '../../model/certificates';
+import { TLS_DISABLED_FLAG } from '../../model/servers/certificates';
 import { checkAddresses, PlacementProps } from '../support/checks';
 import { authOf, CLUSTER_SETTINGS, ClusterSettings } from './cluster-settings';
 import { ControllerQuorum } from '../servers/controller-quorum';

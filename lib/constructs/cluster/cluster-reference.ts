@@ -1,5 +1,5 @@
 import { Construct } from 'constructs';
-import { proxyEndpoints } from '../../model/client-info';
+import { proxyEndpoints } from '../../model/entries/client-info';
 import { DESIRED_FORMAT, Index, INDEX_KEY } from '../../model/desired-state';
 import {
   hostPort,

@@ -1,7 +1,7 @@
 import { ApiObject, Chart } from 'cdk8s';
 import { Construct } from 'constructs';
 import { isDeepStrictEqual } from 'node:util';
-import { ClientAccess, ClientEndpoints } from '../../model/client-info';
+import { ClientAccess, ClientEndpoints } from '../../model/entries/client-info';
 import {
   clusterId,
   ClusterRef,
@@ -14,7 +14,7 @@ import {
   Topology,
   Transfer,
 } from '../../model/desired-state';
-import { hashOf } from '../../model/hash';
+import { hashOf } from '../../support/hash';
 import { Annotation, indexName, Label, Role, topologyName } from '../../model/names';
 import { contentHash } from '../../model/read-desired';
 import { storedText } from '../../model/stored';

@@ -2,7 +2,7 @@ import { Chart, JsonPatch } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
 import { ClusterRef, Topology } from '../../model/desired-state';
-import { hashOf } from '../../model/hash';
+import { hashOf } from '../../support/hash';
 import { Annotation, authorityName, engineName, Label, Port, reconcilerName, standbyName } from '../../model/names';
 import { CUSTOM_KINDS } from '../../model/pruning';
 import { asset } from '../support/assets';

@@ -1,6 +1,6 @@
 import { Construct } from 'constructs';
 import { ClusterMode } from '../../model/names';
-import { versionOfImage } from '../../model/versions';
+import { versionOfImage } from '../../model/servers/versions';
 import { BrokerGroup, BrokerGroupProps, BrokerOptions } from '../servers/broker-group';
 import { checkCount, checkName, Placement, placementOf, PlacementProps } from '../support/checks';
 import { checkAccessIsChosen } from './access-choices';

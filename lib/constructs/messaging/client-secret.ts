@@ -1,7 +1,7 @@
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
-import { clientSecretId, sourceOf } from '../../model/client-secrets';
-import { userSecretName } from '../../model/entry-names';
+import { clientSecretId, sourceOf } from '../../model/entries/client-secrets';
+import { userSecretName } from '../../model/entries/entry-names';
 import { Annotation, reconcilerName } from '../../model/names';
 import { fail, Registry } from '../support/diagnostics';
 import { EntrySet } from './entry-set';

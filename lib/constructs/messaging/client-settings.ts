@@ -1,9 +1,9 @@
 import { Chart } from 'cdk8s';
 import { AbstractPod, Container, EnvValue, ISecret, Secret, Volume } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
-import { CA_KEY, ClientInfo, clientInfo, SecretReference } from '../../model/client-info';
-import { PASSWORD_KEY } from '../../model/client-secrets';
-import { hashOf } from '../../model/hash';
+import { CA_KEY, ClientInfo, clientInfo, SecretReference } from '../../model/entries/client-info';
+import { PASSWORD_KEY } from '../../model/entries/client-secrets';
+import { hashOf } from '../../support/hash';
 import { placementOf } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 import { addClientSecret } from './client-secret';

@@ -1,7 +1,7 @@
 import { Duration } from 'cdk8s';
 import { Construct } from 'constructs';
-import { ConsumerGroupEntry, deadLetterTopic, Limit, retryTopic } from '../../model/entries';
-import { isSubscribable } from '../../model/subscriptions';
+import { ConsumerGroupEntry, deadLetterTopic, Limit, retryTopic } from '../../model/entries/entries';
+import { isSubscribable } from '../../model/entries/subscriptions';
 import { checkCount } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 import { milliseconds } from '../support/durations';

@@ -1,6 +1,6 @@
 import { Construct, IConstruct } from 'constructs';
-import { ClientAccess } from '../../model/client-info';
-import { ClientSecret, clientSecretId, MOST_CLIENT_SECRETS } from '../../model/client-secrets';
+import { ClientAccess } from '../../model/entries/client-info';
+import { ClientSecret, clientSecretId, MOST_CLIENT_SECRETS } from '../../model/entries/client-secrets';
 import { clusterId, ClusterRef, Group, SHARD_KEY } from '../../model/desired-state';
 import {
   Entries,
@@ -13,10 +13,10 @@ import {
   NOUNS,
   ShardFile,
   shardFileOf,
-} from '../../model/entries';
-import { nameProblem } from '../../model/entry-names';
-import { orderCure, orderNotSaid, subscriptionsOf } from '../../model/subscriptions';
-import { Need, needOfConsumerGroup, needOfTopic, unmetNeed } from '../../model/version-needs';
+} from '../../model/entries/entries';
+import { nameProblem } from '../../model/entries/entry-names';
+import { orderCure, orderNotSaid, subscriptionsOf } from '../../model/entries/subscriptions';
+import { Need, needOfConsumerGroup, needOfTopic, unmetNeed } from '../../model/servers/version-needs';
 import { LITE_TOPIC } from './group-attributes';
 import { fail, Registry, show } from '../support/diagnostics';
 import { lazy, ManagedObject } from '../support/managed-object';

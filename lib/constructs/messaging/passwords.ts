@@ -1,5 +1,5 @@
 import { IConstruct } from 'constructs';
-import { PasswordSource } from '../../model/entries';
+import { PasswordSource } from '../../model/entries/entries';
 import { checkObjectName } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 

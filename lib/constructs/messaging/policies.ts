@@ -1,8 +1,8 @@
 import { IConstruct } from 'constructs';
 import { isIP } from 'node:net';
-import { groupBy } from '../../model/collections';
-import { ACTIONS, Grant } from '../../model/entries';
-import { isResource } from '../../model/entry-names';
+import { groupBy } from '../../support/collections';
+import { ACTIONS, Grant } from '../../model/entries/entries';
+import { isResource } from '../../model/entries/entry-names';
 import { checkChoice } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 

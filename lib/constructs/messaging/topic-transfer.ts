@@ -1,7 +1,7 @@
 import { Duration } from 'cdk8s';
 import { Construct } from 'constructs';
 import { membersOf, Transfer } from '../../model/desired-state';
-import { nameProblem } from '../../model/entry-names';
+import { nameProblem } from '../../model/entries/entry-names';
 import { BrokerGroup } from '../servers/broker-group';
 import { fail, show } from '../support/diagnostics';
 import { wholeSeconds } from '../support/durations';

@@ -1,5 +1,5 @@
 import { Construct } from 'constructs';
-import { Limit, TOPIC_TYPES, TopicEntry } from '../../model/entries';
+import { Limit, TOPIC_TYPES, TopicEntry } from '../../model/entries/entries';
 import { checkChoice, checkCount } from '../support/checks';
 import { ConsumerGroup } from './consumer-group';
 import { fail, show, warn } from '../support/diagnostics';

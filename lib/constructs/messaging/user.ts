@@ -1,8 +1,8 @@
 import { Construct } from 'constructs';
-import { Grant, Limit, TRACE_TOPIC, UserEntry } from '../../model/entries';
-import { nameProblem, userSecretName } from '../../model/entry-names';
-import { popRetryResource } from '../../model/pop-retries';
-import { isSubscribable } from '../../model/subscriptions';
+import { Grant, Limit, TRACE_TOPIC, UserEntry } from '../../model/entries/entries';
+import { nameProblem, userSecretName } from '../../model/entries/entry-names';
+import { popRetryResource } from '../../model/entries/pop-retries';
+import { isSubscribable } from '../../model/entries/subscriptions';
 import { checkChoice } from '../support/checks';
 import { fail } from '../support/diagnostics';
 import { ICluster } from './entry-set';

@@ -4,8 +4,8 @@
  * broker then runs on, and fails acknowledgements and redeliveries.
  */
 import { IConstruct } from 'constructs';
-import { delayLevelsOf } from '../../model/retention';
-import { withDefaults } from '../../model/store-settings';
+import { delayLevelsOf } from '../../model/servers/retention';
+import { withDefaults } from '../../model/servers/store-settings';
 import { warn } from '../support/diagnostics';
 
 const POOLS = [

@@ -2,7 +2,7 @@ import { IConstruct } from 'constructs';
 import { AccidentKind, RUNBOOKS } from '../../model/accidents';
 import { ClusterRef } from '../../model/desired-state';
 import { Metric } from '../../model/metric-names';
-import { PROXY_GROUP } from '../../model/system-entries';
+import { PROXY_GROUP } from '../../model/entries/system-entries';
 import { checkCount } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 

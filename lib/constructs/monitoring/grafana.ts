@@ -1,5 +1,5 @@
 import { clusterId, ClusterRef } from '../../model/desired-state';
-import { hashOf } from '../../model/hash';
+import { hashOf } from '../../support/hash';
 import { Metric } from '../../model/metric-names';
 import { lagQuery, seriesOf } from './alert-rules';
 

@@ -1,8 +1,8 @@
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
 import { isIP } from 'node:net';
-import { AUTHORITY_DAYS, CERTIFICATE_KEY, PRIVATE_KEY, SERVER_DAYS } from '../../model/certificates';
-import { CA_KEY } from '../../model/client-info';
+import { AUTHORITY_DAYS, CERTIFICATE_KEY, PRIVATE_KEY, SERVER_DAYS } from '../../model/servers/certificates';
+import { CA_KEY } from '../../model/entries/client-info';
 import { Topology } from '../../model/desired-state';
 import { Annotation, authorityName, Label } from '../../model/names';
 import { checkChoice, checkHost, checkName, checkObjectName, placementOf, PlacementProps } from '../support/checks';

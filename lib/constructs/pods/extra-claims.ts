@@ -1,6 +1,6 @@
 import { Size } from 'cdk8s';
 import { IConstruct } from 'constructs';
-import { Mount } from '../../model/store-place';
+import { Mount } from '../../model/servers/store-place';
 import { checkName } from '../support/checks';
 import { mebibytes } from './resources';
 import { ClaimStorage, claimStorage, StorageProps } from './storage';

@@ -1,7 +1,7 @@
 import { Size } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { IConstruct } from 'constructs';
-import { JVM_OVERHEAD_MIB } from '../../model/server-files';
+import { JVM_OVERHEAD_MIB } from '../../model/servers/server-files';
 import { fail, show, warn } from '../support/diagnostics';
 import { mebibytes, ResolvedResources } from './resources';
 

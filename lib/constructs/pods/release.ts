@@ -7,7 +7,7 @@ import {
   knownFaults,
   OLDEST_VERSION,
   versionOfImage,
-} from '../../model/versions';
+} from '../../model/servers/versions';
 import { fail, show, warn } from '../support/diagnostics';
 import { SharedServerProps } from './pod-props';
 

@@ -1,7 +1,7 @@
 import { Size, SizeRoundingBehavior } from 'cdk8s';
 import { ContainerResources, k8s } from 'cdk8s-plus-27';
 import { IConstruct } from 'constructs';
-import { bytesOf } from '../../model/quantity';
+import { bytesOf } from '../../support/quantity';
 import { fail, show } from '../support/diagnostics';
 
 type Quantities = Readonly<Record<string, k8s.Quantity | string | number>>;

@@ -1,7 +1,7 @@
 /** Where a pod may run: its zones, and how far it stays from its peers. */
 import { k8s } from 'cdk8s-plus-27';
 import { IConstruct } from 'constructs';
-import { NODE_KEY, schedulingOf, ZONE_KEY } from '../../model/scheduling';
+import { NODE_KEY, schedulingOf, ZONE_KEY } from '../../model/servers/scheduling';
 import { LABEL_NAME } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 import { PodProps } from './pod-props';

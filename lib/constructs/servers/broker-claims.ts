@@ -1,6 +1,6 @@
 /** A broker's claims. Each is an object of its own, since a claim template could never grow. */
 import { k8s } from 'cdk8s-plus-27';
-import { describeClaim } from '../../model/claims';
+import { describeClaim } from '../../model/servers/claims';
 import { Workload } from '../../model/desired-state';
 import { MountedClaim } from '../pods/extra-claims';
 import { checkVolumeIsFree, ClaimStorage } from '../pods/storage';

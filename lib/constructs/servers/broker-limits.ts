@@ -1,7 +1,7 @@
 /** Broker settings that are each well formed, and still cannot do what they say: in this pod, or beside each other. */
-import { bytesOf } from '../../model/quantity';
-import { MOST_ROLL_SLOTS, precisionInEffect, rollSlotsInEffect, TIMER_PRECISIONS } from '../../model/retention';
-import { READER_SETTINGS, STORE_SETTINGS } from '../../model/store-settings';
+import { bytesOf } from '../../support/quantity';
+import { MOST_ROLL_SLOTS, precisionInEffect, rollSlotsInEffect, TIMER_PRECISIONS } from '../../model/servers/retention';
+import { READER_SETTINGS, STORE_SETTINGS } from '../../model/servers/store-settings';
 import { failAll, warn } from '../support/diagnostics';
 import { Storage } from '../pods/storage';
 import { GroupShape } from './group-shape';

@@ -1,6 +1,6 @@
 import { IConstruct } from 'constructs';
-import { READS_V1, WRITES_V2 } from '../../model/pop-retries';
-import { retriesTimedMessages } from '../../model/versions';
+import { READS_V1, WRITES_V2 } from '../../model/entries/pop-retries';
+import { retriesTimedMessages } from '../../model/servers/versions';
 import { brokerFailover } from './failover-times';
 import { GroupShape } from './group-shape';
 import { messageSizeLimit } from './message-size';

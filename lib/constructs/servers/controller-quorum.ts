@@ -1,7 +1,7 @@
 import { ApiObject } from 'cdk8s';
 import { Construct } from 'constructs';
 import { hostPort, Label, podName, Port } from '../../model/names';
-import { formatProperties } from '../../model/properties';
+import { formatProperties } from '../../support/properties';
 import { checkCount, checkName, placementOf, PlacementProps, serviceHost } from '../support/checks';
 import { fail, warn } from '../support/diagnostics';
 import { CONTROLLER_FAILOVER } from './failover-times';

@@ -1,6 +1,6 @@
 /** Whoever gets into the dashboard has the whole cluster, so the chart must say who does. */
 import { IConstruct } from 'constructs';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { Peers } from '../network/policy-options';
 import { checkImage, warnIfFloating } from '../pods/release';
 import { choicesText } from '../support/choices';

@@ -1,6 +1,6 @@
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
-import { CA_KEY } from '../../model/client-info';
+import { CA_KEY } from '../../model/entries/client-info';
 import { Port } from '../../model/names';
 import { asset } from '../support/assets';
 import { ClusterState } from '../cluster/cluster-state';

@@ -1,5 +1,5 @@
 import { k8s } from 'cdk8s-plus-27';
-import { isWithin } from '../../model/store-place';
+import { isWithin } from '../../model/servers/store-place';
 import { fail, show } from '../support/diagnostics';
 import { ServerRole } from './server-role';
 

@@ -1,5 +1,5 @@
 /** Broker settings that lose messages or defeat the engine, alone or beside each other. */
-import { mountOf } from '../../model/store-place';
+import { mountOf } from '../../model/servers/store-place';
 import { show } from '../support/diagnostics';
 import { ServerRole } from './server-role';
 

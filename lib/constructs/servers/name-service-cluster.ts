@@ -1,7 +1,7 @@
 import { ApiObject } from 'cdk8s';
 import { Construct } from 'constructs';
 import { hostPort, Label, nameServiceClientName, nameServiceName, podName, Port } from '../../model/names';
-import { formatProperties } from '../../model/properties';
+import { formatProperties } from '../../support/properties';
 import { checkChoice, checkCount, checkName, placementOf, PlacementProps, serviceHost } from '../support/checks';
 import { ExternalAccessLink, TlsLink } from './links';
 import { ServerProps } from '../pods/pod-props';

@@ -1,12 +1,12 @@
 import { ApiObject } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
-import { TLS_DISABLED_FLAG } from '../../model/certificates';
-import { ClientEndpoints, proxyEndpoints } from '../../model/client-info';
+import { TLS_DISABLED_FLAG } from '../../model/servers/certificates';
+import { ClientEndpoints, proxyEndpoints } from '../../model/entries/client-info';
 import { noRemotingFile } from '../../model/memory';
 import { hostPort, Label, Port, proxyName } from '../../model/names';
 import { storedText } from '../../model/stored';
-import { PROXY_GROUP, PROXY_TOPIC } from '../../model/system-entries';
+import { PROXY_GROUP, PROXY_TOPIC } from '../../model/entries/system-entries';
 import { authSettings } from '../messaging/auth';
 import { ExternalAccess } from '../network/external-access';
 import { checkCount, checkName, Placement, placementOf, serviceHost } from '../support/checks';
@@ -27,7 +27,7 @@ import { engineMount, livenessProbe, Mounted, serverPod, ServerPod } from './ser
 import { ServerRole } from './server-role';
 import { Topic } from '../messaging/topic';
 import { User } from '../messaging/user';
-import { takesRelayClass } from '../../model/versions';
+import { takesRelayClass } from '../../model/servers/versions';
 import { asset } from '../support/assets';
 import { checkProps, checkScope } from '../support/props/check-props';
 

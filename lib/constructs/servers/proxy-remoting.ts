@@ -3,7 +3,7 @@
  * can have any message copied to its own retry topic. No setting stops that, so under `auth` the port is closed.
  */
 import { IConstruct } from 'constructs';
-import { ClientEndpoints, proxyEndpoints, REMOTING_RISK } from '../../model/client-info';
+import { ClientEndpoints, proxyEndpoints, REMOTING_RISK } from '../../model/entries/client-info';
 import { fail } from '../support/diagnostics';
 
 /** A port that is closed by default may have had clients, which only the engine can tell. */

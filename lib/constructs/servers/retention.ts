@@ -1,7 +1,7 @@
 /** How long brokers keep messages, and whether those that wait for a time last as long as they must. */
-import { HOUR_MS, hoursOfDelayLevels, hoursOfTimers, NEVER, precisionInEffect } from '../../model/retention';
-import { withDefaults } from '../../model/store-settings';
-import { count } from '../../model/text';
+import { HOUR_MS, hoursOfDelayLevels, hoursOfTimers, NEVER, precisionInEffect } from '../../model/servers/retention';
+import { withDefaults } from '../../model/servers/store-settings';
+import { count } from '../../support/text';
 import { Storage } from '../pods/storage';
 import { BrokerConfig } from './broker-config';
 

@@ -1,7 +1,7 @@
 /** The objects that a role has one of, however many StatefulSets it runs. */
 import { k8s } from 'cdk8s-plus-27';
 import { Label, NO_RELOAD } from '../../model/names';
-import { hashOfStartFiles } from '../../model/server-files';
+import { hashOfStartFiles } from '../../model/servers/server-files';
 import { asset } from '../support/assets';
 import { configMap, lazy, ManagedObject } from '../support/managed-object';
 import { LogLevel } from '../pods/pod-props';

@@ -1,8 +1,8 @@
 /** Checks the `config` of any server. RocketMQ skips a key that it does not know and a value that it cannot read, without a word. */
 import { IConstruct } from 'constructs';
 import { distance } from 'fastest-levenshtein';
-import { READER_SETTINGS, STORE_SETTINGS } from '../../model/store-settings';
-import { compareVersions, DEFAULT_VERSION } from '../../model/versions';
+import { READER_SETTINGS, STORE_SETTINGS } from '../../model/servers/store-settings';
+import { compareVersions, DEFAULT_VERSION } from '../../model/servers/versions';
 import { failAll, show, warn } from '../support/diagnostics';
 import { OWNED_KEYS } from './owned-keys';
 import { serverKeys, ServerKind, ValueType } from './server-keys';

@@ -1,5 +1,5 @@
 import { k8s } from 'cdk8s-plus-27';
-import { TLS_VOLUME } from '../../model/certificates';
+import { TLS_VOLUME } from '../../model/servers/certificates';
 import { Annotation, engineName } from '../../model/names';
 import { HOOK, HOOK_NOTICE_SECONDS, HOOK_SECONDS } from '../../model/notices';
 import { checkChoice } from '../support/checks';

@@ -2,7 +2,7 @@ import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
 import { Workload } from '../../model/desired-state';
 import { Annotation, Label } from '../../model/names';
-import { schedulingOf, SchedulingSpec } from '../../model/scheduling';
+import { schedulingOf, SchedulingSpec } from '../../model/servers/scheduling';
 import { checkName } from '../support/checks';
 import { checkVolumeIsFree } from '../pods/storage';
 import { lazy, ManagedObject } from '../support/managed-object';

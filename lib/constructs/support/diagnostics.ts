@@ -1,6 +1,6 @@
 import { Construct, IConstruct } from 'constructs';
 import { inspect } from 'node:util';
-import { printable } from '../../model/text';
+import { printable } from '../../support/text';
 
 export const show = (value: unknown): string =>
   printable(inspect(value, { breakLength: Infinity, maxStringLength: 80, maxArrayLength: 8 }));

@@ -1,7 +1,7 @@
 import { ApiObject, ApiObjectProps, Lazy } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct, IConstruct } from 'constructs';
-import { hashOf, hashOfJson } from '../../model/hash';
+import { hashOf, hashOfJson } from '../../support/hash';
 import { Manifest, objectKey } from '../../model/manifest';
 import { Annotation, Label } from '../../model/names';
 import { fail, Registry } from './diagnostics';

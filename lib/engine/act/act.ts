@@ -1,11 +1,11 @@
 import { KubeApi } from '../../kubernetes/api';
 import { hasStatus } from '../../kubernetes/http';
 import { Claim, Pod } from '../../kubernetes/objects';
-import { mapBounded } from '../../model/concurrency';
+import { mapBounded } from '../../support/concurrency';
 import { indexName } from '../../model/names';
 import { EngineCommand, Notice } from '../../model/notices';
 import { hashOfIndex } from '../../model/read-desired';
-import { messageOf } from '../../model/text';
+import { messageOf } from '../../support/text';
 import { BrokerAdmin } from '../../remoting/broker-admin';
 import { ClusterClient } from '../cluster-client';
 import { Action, Granted } from '../plan/actions';

@@ -3,8 +3,8 @@
  * cluster.
  */
 import { KubeApi } from '../../kubernetes/api';
-import { AUTHORITY_DAYS, AUTHORITY_KEY, CERTIFICATE_KEY, PRIVATE_KEY } from '../../model/certificates';
-import { CA_KEY } from '../../model/client-info';
+import { AUTHORITY_DAYS, AUTHORITY_KEY, CERTIFICATE_KEY, PRIVATE_KEY } from '../../model/servers/certificates';
+import { CA_KEY } from '../../model/entries/client-info';
 import { validityOf } from '../observe/certificate';
 import { decode } from '../observe/secrets';
 import { Issuance } from '../plan/actions';

@@ -1,7 +1,7 @@
 import { KubeApi } from '../../kubernetes/api';
 import { Kind, KubeEvent, RESOURCES } from '../../kubernetes/objects';
 import { Accident, runbookOf } from '../../model/accidents';
-import { hashOf } from '../../model/hash';
+import { hashOf } from '../../support/hash';
 import { Manifest } from '../../model/manifest';
 import { Observed } from '../state/observed';
 

@@ -1,5 +1,5 @@
 import { Pod } from '../../kubernetes/objects';
-import { mapBounded } from '../../model/concurrency';
+import { mapBounded } from '../../support/concurrency';
 import { roleOf } from '../../model/manifest';
 import { recall } from '../../model/memory';
 import { SyncStateSet } from '../../remoting/controller-admin';

@@ -1,9 +1,9 @@
 import { DesiredState } from '../../model/desired-state';
-import { dropsOffsets } from '../../model/versions';
+import { dropsOffsets } from '../../model/servers/versions';
 import { compareOffsets } from '../../remoting/offsets';
 import { Turns } from '../../remoting/turns';
 import { ClusterClient } from '../cluster-client';
-import { mapBounded } from '../../model/concurrency';
+import { mapBounded } from '../../support/concurrency';
 import { ask } from '../observe/ask';
 import { Observed, podNamed } from '../state/observed';
 import { viewOf } from '../state/group-view';

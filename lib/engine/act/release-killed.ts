@@ -1,5 +1,5 @@
 import { isRunning, isTerminating, KubeEvent, Pod } from '../../kubernetes/objects';
-import { mapBounded } from '../../model/concurrency';
+import { mapBounded } from '../../support/concurrency';
 import { Label } from '../../model/names';
 import { EngineCommand, HOOK_NOTICE_SECONDS, Notice } from '../../model/notices';
 import { ClusterClient } from '../cluster-client';

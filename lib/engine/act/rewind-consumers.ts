@@ -1,7 +1,7 @@
-import { cacheByObject } from '../../model/cache';
-import { mapBounded } from '../../model/concurrency';
-import { groupBy } from '../../model/collections';
-import { isSystemGroup } from '../../model/system-entries';
+import { cacheByObject } from '../../support/cache';
+import { mapBounded } from '../../support/concurrency';
+import { groupBy } from '../../support/collections';
+import { isSystemGroup } from '../../model/entries/system-entries';
 import { BrokerAdmin, QueueOffset } from '../../remoting/broker-admin';
 
 const QUEUES_AT_ONCE = 100;

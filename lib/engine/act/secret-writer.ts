@@ -1,7 +1,7 @@
 /** The Secrets that the engine makes. They have no owner, since they belong with the claims, which outlive a cluster. */
 import { randomBytes } from 'node:crypto';
 import { KubeApi } from '../../kubernetes/api';
-import { Credentials, credentialsData } from '../../model/credentials';
+import { Credentials, credentialsData } from '../../model/entries/credentials';
 import { Metadata } from '../../model/manifest';
 import { engineName } from '../../model/names';
 import { OwnMarks, withOwnMarks } from '../state/own-objects';

@@ -1,9 +1,9 @@
 /** The edits of a claim that Kubernetes turns away, in the words of a refusal. */
 import { isDeepStrictEqual } from 'node:util';
 import { Claim, isUnbound } from '../../kubernetes/objects';
-import { DeclaredClaim, describeClaim } from '../../model/claims';
-import { bytesOf } from '../../model/quantity';
-import { clipped } from '../../model/text';
+import { DeclaredClaim, describeClaim } from '../../model/servers/claims';
+import { bytesOf } from '../../support/quantity';
+import { clipped } from '../../support/text';
 
 const NEW_GROUP = 'add a new group with the new storage, and then remove this one';
 

@@ -4,7 +4,7 @@
  */
 import { matchesAny } from '../../model/desired-state';
 import { Fence } from '../../model/memory';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { TopicConfig } from '../../remoting/broker-metadata';
 import { MetadataContext } from '../metadata/context';
 import { Action } from '../plan/actions';

@@ -4,14 +4,14 @@
  */
 import { isDeepStrictEqual } from 'node:util';
 import { Container, Deployment, serverContainerOf, StatefulSet } from '../../kubernetes/objects';
-import { describeClaim } from '../../model/claims';
+import { describeClaim } from '../../model/servers/claims';
 import { Workload } from '../../model/desired-state';
 import { Manifest, objectKey } from '../../model/manifest';
 import { Annotation } from '../../model/names';
-import { bytesOf } from '../../model/quantity';
-import { hashOfStartFiles, JVM_OVERHEAD_MIB } from '../../model/server-files';
-import { clipped } from '../../model/text';
-import { compareVersions, OLDEST_VERSION, releaseOfImage } from '../../model/versions';
+import { bytesOf } from '../../support/quantity';
+import { hashOfStartFiles, JVM_OVERHEAD_MIB } from '../../model/servers/server-files';
+import { clipped } from '../../support/text';
+import { compareVersions, OLDEST_VERSION, releaseOfImage } from '../../model/servers/versions';
 import { combine, PlanPart } from '../plan/plan';
 import { about, refuse, Subject } from '../plan/problems';
 import { objectOf, setOf } from '../state/as-applied';

@@ -1,9 +1,9 @@
 /** Follows a claim's growth to its end. Kubernetes accepts any larger request, and tells the outcome only in the status. */
 import { Claim } from '../../kubernetes/objects';
-import { claimsOf } from '../../model/claims';
+import { claimsOf } from '../../model/servers/claims';
 import { objectKey } from '../../model/manifest';
-import { bytesOf } from '../../model/quantity';
-import { clipped } from '../../model/text';
+import { bytesOf } from '../../support/quantity';
+import { clipped } from '../../support/text';
 import { keyFor } from '../plan/keys';
 import { combine, PlanPart, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';

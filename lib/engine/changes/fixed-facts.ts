@@ -2,7 +2,7 @@
  * Refuses changes that running servers cannot take: a downgrade, another layout of the store, or another size of the
  * quorum.
  */
-import { compareVersions } from '../../model/versions';
+import { compareVersions } from '../../model/servers/versions';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { about, refuse } from '../plan/problems';
 import { GroupState } from '../state/broker-groups';

@@ -1,4 +1,4 @@
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { Findings } from '../metadata/findings';
 import { BrokerWrites } from '../metadata/writes';
 import { Action } from '../plan/actions';

@@ -1,6 +1,6 @@
 /** What a new group must be given before it opens, besides what is declared. */
-import { cacheByObject } from '../../model/cache';
-import { isSystemGroup } from '../../model/system-entries';
+import { cacheByObject } from '../../support/cache';
+import { isSystemGroup } from '../../model/entries/system-entries';
 import { GroupConfig, TopicConfig } from '../../remoting/broker-metadata';
 import { MetadataContext } from '../metadata/context';
 import { BrokerWrites } from '../metadata/writes';

@@ -1,11 +1,11 @@
 /** Finds a pod template in which a server would no longer see the store that it runs on. */
 import { Pod, serverContainer, StatefulSet, templateOf } from '../../kubernetes/objects';
-import { cacheByObject } from '../../model/cache';
+import { cacheByObject } from '../../support/cache';
 import { Workload } from '../../model/desired-state';
 import { createdAt, groupOf, roleOf } from '../../model/manifest';
 import { podName } from '../../model/names';
-import { mountsUnder } from '../../model/store-place';
-import { clipped } from '../../model/text';
+import { mountsUnder } from '../../model/servers/store-place';
+import { clipped } from '../../support/text';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 

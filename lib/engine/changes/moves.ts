@@ -4,7 +4,7 @@
  */
 import { conditionOf, Pod } from '../../kubernetes/objects';
 import { podsOf } from '../../model/desired-state';
-import { ZONE_KEY } from '../../model/scheduling';
+import { ZONE_KEY } from '../../model/servers/scheduling';
 import { combine, PlanPart } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { ClusterView } from '../state/cluster-view';

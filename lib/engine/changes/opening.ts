@@ -6,7 +6,7 @@
  * The first groups of a cluster have nothing to copy, and open at once.
  */
 import { GroupMemory } from '../../model/memory';
-import { count, some } from '../../model/text';
+import { count, some } from '../../support/text';
 import { MetadataContext } from '../metadata/context';
 import { clearRoutes } from '../metadata/routes';
 import { Action } from '../plan/actions';

@@ -1,7 +1,7 @@
 import { isTerminating, Kind } from '../../kubernetes/objects';
 import { OwnerReference, ownerReferenceTo } from '../../model/manifest';
 import { indexName } from '../../model/names';
-import { count } from '../../model/text';
+import { count } from '../../support/text';
 import { Action } from '../plan/actions';
 import { ClusterView } from '../state/cluster-view';
 import { brokerObjects } from '../state/undeclared';

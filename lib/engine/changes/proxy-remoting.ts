@@ -4,7 +4,7 @@
  */
 import { isDeepStrictEqual } from 'node:util';
 import { Container, isTerminating } from '../../kubernetes/objects';
-import { REMOTING_RISK } from '../../model/client-info';
+import { REMOTING_RISK } from '../../model/entries/client-info';
 import { roleOf } from '../../model/manifest';
 import { Label } from '../../model/names';
 import { combine, PlanPart, task } from '../plan/plan';

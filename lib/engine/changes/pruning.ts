@@ -4,7 +4,7 @@
  */
 import { workloadsOf } from '../../model/desired-state';
 import { Manifest, objectKey, roleOf } from '../../model/manifest';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { keyFor } from '../plan/keys';
 import { combine, isConverged, planOf, PlanPart, step, task } from '../plan/plan';
 import { Gate } from '../safety/gate';

@@ -6,7 +6,7 @@ import { Pod } from '../../kubernetes/objects';
 import { Workload } from '../../model/desired-state';
 import { groupOf, objectKey, roleOf } from '../../model/manifest';
 import { Annotation, indexName, Label, podName } from '../../model/names';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';

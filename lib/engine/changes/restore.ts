@@ -8,8 +8,8 @@
 import { DataSource } from '../../model/desired-state';
 import { objectKey } from '../../model/manifest';
 import { isBeingRestored, Restore } from '../../model/memory';
-import { bytesOf } from '../../model/quantity';
-import { count, some } from '../../model/text';
+import { bytesOf } from '../../support/quantity';
+import { count, some } from '../../support/text';
 import { QueueOffset } from '../../remoting/broker-admin';
 import { Catalog } from '../metadata/catalog';
 import { Action } from '../plan/actions';

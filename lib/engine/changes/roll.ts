@@ -8,7 +8,7 @@
  */
 import { createdAt } from '../../model/manifest';
 import { Fence, isTemporary } from '../../model/memory';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { MetadataContext } from '../metadata/context';
 import { keyFor, Key } from '../plan/keys';
 import { combine, PlanPart, risking, step, task, waitFor } from '../plan/plan';

@@ -1,5 +1,5 @@
 /** The settings whose change lets messages go sooner, or lets an accident lose more. */
-import { NEVER } from '../../model/retention';
+import { NEVER } from '../../model/servers/retention';
 import { Loss } from '../plan/risks';
 
 interface Rule {

@@ -1,7 +1,7 @@
-import { groupBy } from '../../model/collections';
+import { groupBy } from '../../support/collections';
 import { Group } from '../../model/desired-state';
-import { NEVER } from '../../model/retention';
-import { count } from '../../model/text';
+import { NEVER } from '../../model/servers/retention';
+import { count } from '../../support/text';
 import { PlanPart, Step, Task } from '../plan/plan';
 import { Blockers } from '../safety/blockers';
 import { GroupState } from '../state/broker-groups';

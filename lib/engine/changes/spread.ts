@@ -3,9 +3,9 @@
  * then pause every group until clients have looked up their routes again.
  */
 import { Pod } from '../../kubernetes/objects';
-import { groupBy } from '../../model/collections';
+import { groupBy } from '../../support/collections';
 import { createdAt } from '../../model/manifest';
-import { onlyZoneOf } from '../../model/scheduling';
+import { onlyZoneOf } from '../../model/servers/scheduling';
 import { MetadataContext } from '../metadata/context';
 import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step } from '../plan/plan';

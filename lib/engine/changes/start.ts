@@ -1,6 +1,6 @@
 /** A stopped cluster starts as Kubernetes makes its StatefulSets again. Its groups must come back as they were stopped. */
 import { workloadsOf } from '../../model/desired-state';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { MetadataContext } from '../metadata/context';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, step } from '../plan/plan';

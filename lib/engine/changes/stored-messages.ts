@@ -4,9 +4,9 @@
  * member which restarts by accident starts with those.
  */
 import { isDeepStrictEqual } from 'node:util';
-import { hashOf } from '../../model/hash';
-import { delayLevelsOf } from '../../model/retention';
-import { count } from '../../model/text';
+import { hashOf } from '../../support/hash';
+import { delayLevelsOf } from '../../model/servers/retention';
+import { count } from '../../support/text';
 import { keyFor } from '../plan/keys';
 import { combine, PlanPart, risking, step, task } from '../plan/plan';
 import { about, refuse } from '../plan/problems';

@@ -1,5 +1,5 @@
 import { workloadsOf } from '../../model/desired-state';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { combine, PlanPart } from '../plan/plan';
 import { about, refuse } from '../plan/problems';
 import { ClusterView } from '../state/cluster-view';

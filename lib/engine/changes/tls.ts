@@ -1,5 +1,5 @@
 import { isReady, Pod, serverContainer, tlsSecretOf } from '../../kubernetes/objects';
-import { hasGeneratedCertificate, TLS_DISABLED_FLAG } from '../../model/certificates';
+import { hasGeneratedCertificate, TLS_DISABLED_FLAG } from '../../model/servers/certificates';
 import { DesiredState, podsOf, workloadsOf } from '../../model/desired-state';
 import { Annotation } from '../../model/names';
 import { combine, PlanPart, waitFor } from '../plan/plan';

@@ -1,8 +1,8 @@
 /** What a group still holds of a topic that is being moved away. */
-import { deadLetterTopic, retryTopic } from '../../model/entries';
+import { deadLetterTopic, retryTopic } from '../../model/entries/entries';
 import { TransferMemory } from '../../model/memory';
-import { popRetryPrefixes } from '../../model/pop-retries';
-import { count } from '../../model/text';
+import { popRetryPrefixes } from '../../model/entries/pop-retries';
+import { count } from '../../support/text';
 import { MetadataContext } from '../metadata/context';
 import { keyFor } from '../plan/keys';
 import { PlanPart } from '../plan/plan';

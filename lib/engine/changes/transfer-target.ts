@@ -1,6 +1,6 @@
 /** The groups that a topic is moved to, which may be another cluster's. */
 import { Transfer } from '../../model/desired-state';
-import { retryTopic } from '../../model/entries';
+import { retryTopic } from '../../model/entries/entries';
 import { TopicConfig } from '../../remoting/broker-metadata';
 import { MetadataContext } from '../metadata/context';
 import { clearRoutes } from '../metadata/routes';

@@ -5,8 +5,8 @@
  */
 import { matchesAny, Transfer } from '../../model/desired-state';
 import { isTemporary, TransferMemory } from '../../model/memory';
-import { isSystemGroup } from '../../model/system-entries';
-import { some } from '../../model/text';
+import { isSystemGroup } from '../../model/entries/system-entries';
+import { some } from '../../support/text';
 import { TopicConfig } from '../../remoting/broker-metadata';
 import { MetadataContext } from '../metadata/context';
 import { Action } from '../plan/actions';

@@ -2,9 +2,9 @@
  * Waits for the objects of the live version that Kubernetes does not have. Either the apply is still under way, or
  * Kubernetes has turned them away.
  */
-import { claimsOf } from '../../model/claims';
-import { groupBy } from '../../model/collections';
-import { count, some } from '../../model/text';
+import { claimsOf } from '../../model/servers/claims';
+import { groupBy } from '../../support/collections';
+import { count, some } from '../../support/text';
 import { keyFor } from '../plan/keys';
 import { combine, PlanPart, waitFor } from '../plan/plan';
 import { about, blocked, Subject } from '../plan/problems';

@@ -1,8 +1,8 @@
 import { Claim, isUnbound } from '../../kubernetes/objects';
-import { claimsOf, DeclaredClaim, describeClaim } from '../../model/claims';
+import { claimsOf, DeclaredClaim, describeClaim } from '../../model/servers/claims';
 import { Workload } from '../../model/desired-state';
 import { Annotation, Label } from '../../model/names';
-import { bytesOf } from '../../model/quantity';
+import { bytesOf } from '../../support/quantity';
 import { combine, PlanPart, step } from '../plan/plan';
 import { about, blocked, refuse, Subject } from '../plan/problems';
 import { claimOf } from '../state/claims';

@@ -2,10 +2,10 @@
  * Plans users and ACLs. Replicas do not copy these from their master, so the engine writes them to every member. That
  * includes the users that were made by hand.
  */
-import { INNER_USER_PREFIX } from '../../model/entry-names';
-import { withImplied } from '../../model/implied-grants';
+import { INNER_USER_PREFIX } from '../../model/entries/entry-names';
+import { withImplied } from '../../model/entries/implied-grants';
 import { OWN } from '../../model/records';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { Account, AclEntry, UserInfo } from '../../remoting/account-admin';
 import { Catalog } from './catalog';
 import { isSuperOn } from './owners';

@@ -2,10 +2,10 @@
  * Holds applications' entries to what the cluster's chart allows. What is out of bounds is neither written nor taken
  * away, so whatever brokers already have of it stays in force.
  */
-import { applicationsLine, boundsOf, isWithin, mainResource, Owns } from '../../model/bounds';
-import { groupBy } from '../../model/collections';
+import { applicationsLine, boundsOf, isWithin, mainResource, Owns } from '../../model/entries/bounds';
+import { groupBy } from '../../support/collections';
 import { Bounds, matchesAny } from '../../model/desired-state';
-import { EntryKind, Grant } from '../../model/entries';
+import { EntryKind, Grant } from '../../model/entries/entries';
 import { Label } from '../../model/names';
 import { OWN } from '../../model/records';
 import { ClusterView } from '../state/cluster-view';

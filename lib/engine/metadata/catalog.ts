@@ -1,11 +1,11 @@
 /** Decides, for each entry, whose declaration counts: the cluster's own chart's, or an application's. */
-import { cacheByObject } from '../../model/cache';
+import { cacheByObject } from '../../support/cache';
 import { DesiredState } from '../../model/desired-state';
-import { Entries, ENTRY_KINDS, EntryKind, EntryKinds, limitProblem } from '../../model/entries';
-import { hashOf } from '../../model/hash';
-import { withImplied } from '../../model/implied-grants';
+import { Entries, ENTRY_KINDS, EntryKind, EntryKinds, limitProblem } from '../../model/entries/entries';
+import { hashOf } from '../../support/hash';
+import { withImplied } from '../../model/entries/implied-grants';
 import { EntryRecord, OWN, recordKey } from '../../model/records';
-import { Subscription, subscriptionKey, subscriptionsOf } from '../../model/subscriptions';
+import { Subscription, subscriptionKey, subscriptionsOf } from '../../model/entries/subscriptions';
 import { ClusterView } from '../state/cluster-view';
 import { Observed } from '../state/observed';
 import { holdToBounds } from './bounds';

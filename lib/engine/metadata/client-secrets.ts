@@ -1,6 +1,6 @@
 /** Keeps the Secrets in applications' namespaces filled with their users' passwords and the authority's certificate. */
-import { CA_KEY } from '../../model/client-info';
-import { ClientSecret, clientSecretId, PASSWORD_KEY } from '../../model/client-secrets';
+import { CA_KEY } from '../../model/entries/client-info';
+import { ClientSecret, clientSecretId, PASSWORD_KEY } from '../../model/entries/client-secrets';
 import { Label } from '../../model/names';
 import { OWN } from '../../model/records';
 import { keyFor } from '../plan/keys';

@@ -1,5 +1,5 @@
-import { ConsumerGroupEntry, deadLetterTopic, retryTopic } from '../../model/entries';
-import { needOfConsumerGroup } from '../../model/version-needs';
+import { ConsumerGroupEntry, deadLetterTopic, retryTopic } from '../../model/entries/entries';
+import { needOfConsumerGroup } from '../../model/servers/version-needs';
 import { GroupChange, GroupConfig, TopicChange } from '../../remoting/broker-metadata';
 import { Catalog } from './catalog';
 import { MetadataContext } from './context';

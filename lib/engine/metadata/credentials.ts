@@ -5,11 +5,11 @@
  *     listed ── on every broker ──► active ── every broker restarted ──► the old one is deleted
  */
 import { isDeepStrictEqual } from 'node:util';
-import { Credentials, Login } from '../../model/credentials';
-import { PasswordSource } from '../../model/entries';
-import { INNER_USER_PREFIX } from '../../model/entry-names';
-import { hashOf } from '../../model/hash';
-import { count, some } from '../../model/text';
+import { Credentials, Login } from '../../model/entries/credentials';
+import { PasswordSource } from '../../model/entries/entries';
+import { INNER_USER_PREFIX } from '../../model/entries/entry-names';
+import { hashOf } from '../../support/hash';
+import { count, some } from '../../support/text';
 import { Observed } from '../state/observed';
 import { MetadataContext } from './context';
 import { Action } from '../plan/actions';

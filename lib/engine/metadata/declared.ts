@@ -1,4 +1,4 @@
-import { EntryKind, EntryKinds } from '../../model/entries';
+import { EntryKind, EntryKinds } from '../../model/entries/entries';
 import { EntryRecord } from '../../model/records';
 import { EntryRef } from './findings';
 

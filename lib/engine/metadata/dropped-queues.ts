@@ -2,9 +2,9 @@
  * Takes queues away from a topic on one group: some of them, or all. Such queues are first closed to writes, and are
  * closed to reads only once they have been read.
  */
-import { cacheByObject } from '../../model/cache';
+import { cacheByObject } from '../../support/cache';
 import { OWN } from '../../model/records';
-import { count, some } from '../../model/text';
+import { count, some } from '../../support/text';
 import { QueueStats } from '../../remoting/broker-admin';
 import { keyFor } from '../plan/keys';
 import { READ, takesWrites, WRITE } from '../state/closed-topics';

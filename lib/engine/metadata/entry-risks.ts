@@ -1,5 +1,5 @@
 /** What a change to a topic or a consumer group can lose, and what goes with any entry that is deleted. */
-import { ConsumerGroupEntry, NOUNS, TopicEntry } from '../../model/entries';
+import { ConsumerGroupEntry, NOUNS, TopicEntry } from '../../model/entries/entries';
 import { OWN } from '../../model/records';
 import { Loss } from '../plan/risks';
 import { READ, WRITE } from '../state/closed-topics';

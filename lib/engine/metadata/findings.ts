@@ -1,7 +1,7 @@
-import { groupBy } from '../../model/collections';
-import { ENTRY_KINDS, EntryKind, NOUNS } from '../../model/entries';
+import { groupBy } from '../../support/collections';
+import { ENTRY_KINDS, EntryKind, NOUNS } from '../../model/entries/entries';
 import { OWN, recordKey } from '../../model/records';
-import { count, some } from '../../model/text';
+import { count, some } from '../../support/text';
 import { PlanPart, Step } from '../plan/plan';
 import { allRisks, isRisky, Risks } from '../plan/risks';
 import { History } from '../state/observed';

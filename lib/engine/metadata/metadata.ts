@@ -1,6 +1,6 @@
 /** Topics, consumer groups and users, from the cluster's own chart and from applications' charts. */
 import { OWN } from '../../model/records';
-import { rewritesAtSync } from '../../model/versions';
+import { rewritesAtSync } from '../../model/servers/versions';
 import { combine, PlanPart, waitFor } from '../plan/plan';
 import { about, refuse } from '../plan/problems';
 import { Gate } from '../safety/gate';

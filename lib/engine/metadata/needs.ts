@@ -1,4 +1,4 @@
-import { lackOf, Need, unmetNeed } from '../../model/version-needs';
+import { lackOf, Need, unmetNeed } from '../../model/servers/version-needs';
 import { GroupState } from '../state/broker-groups';
 import { Declared } from './declared';
 import { Findings } from './findings';

@@ -2,8 +2,8 @@
  * Brokers write pop retries to topics of version 2, and start without reading those of version 1, which two groups can
  * share. The engine has a broker group read them for as long as it holds retries there.
  */
-import { READS_V1, WRITES_V2 } from '../../model/pop-retries';
-import { some } from '../../model/text';
+import { READS_V1, WRITES_V2 } from '../../model/entries/pop-retries';
+import { some } from '../../support/text';
 import { combine, configureEach, PlanPart, step } from '../plan/plan';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';

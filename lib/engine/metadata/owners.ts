@@ -1,11 +1,11 @@
 /** Decides whether an application may own an entry at all. bounds.ts decides what it may put into one. */
-import { applicationsLine, boundsOf, hasPrefixOf } from '../../model/bounds';
+import { applicationsLine, boundsOf, hasPrefixOf } from '../../model/entries/bounds';
 import { matchesAny } from '../../model/desired-state';
-import { ConsumerGroupEntry, EntryKind, EntryKinds, TopicEntry, UserEntry } from '../../model/entries';
-import { isResource, nameProblem, userSecretName } from '../../model/entry-names';
+import { ConsumerGroupEntry, EntryKind, EntryKinds, TopicEntry, UserEntry } from '../../model/entries/entries';
+import { isResource, nameProblem, userSecretName } from '../../model/entries/entry-names';
 import { EntryRecord, OWN } from '../../model/records';
-import { isSubscribable, subscriptionsOf } from '../../model/subscriptions';
-import { PROXY_GROUP, PROXY_TOPIC } from '../../model/system-entries';
+import { isSubscribable, subscriptionsOf } from '../../model/entries/subscriptions';
+import { PROXY_GROUP, PROXY_TOPIC } from '../../model/entries/system-entries';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { Member } from '../state/group-view';

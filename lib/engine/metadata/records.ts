@@ -1,7 +1,7 @@
 import { podsOf } from '../../model/desired-state';
-import { ENTRY_KINDS } from '../../model/entries';
+import { ENTRY_KINDS } from '../../model/entries/entries';
 import { EntryRecord, OWN, recordKey } from '../../model/records';
-import { count, some } from '../../model/text';
+import { count, some } from '../../support/text';
 import { needsNoRecord } from './catalog';
 import { isOn } from './owners';
 import { Declared } from './declared';

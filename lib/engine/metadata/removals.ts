@@ -1,4 +1,4 @@
-import { deadLetterTopic, retryTopic } from '../../model/entries';
+import { deadLetterTopic, retryTopic } from '../../model/entries/entries';
 import { PlanPart } from '../plan/plan';
 import { ClusterView } from '../state/cluster-view';
 import { popRetryTopicsOf } from '../state/retry-topics';

@@ -3,7 +3,7 @@
  * recorded time, so it is the same after a killed run, on a broker that was down, and on one that crashed before it
  * had saved its offsets.
  */
-import { subscriptionKey } from '../../model/subscriptions';
+import { subscriptionKey } from '../../model/entries/subscriptions';
 import { QueueOffset } from '../../remoting/broker-admin';
 import { GroupState } from '../state/broker-groups';
 import { Member } from '../state/group-view';

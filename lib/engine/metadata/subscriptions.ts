@@ -3,11 +3,11 @@
  * topic is on no broker. Its time is recorded before either is made, so a later run knows both that it was new and
  * where it starts.
  */
-import { groupBy } from '../../model/collections';
-import { deadLetterTopic } from '../../model/entries';
+import { groupBy } from '../../support/collections';
+import { deadLetterTopic } from '../../model/entries/entries';
 import { EntryRecord, OWN, subscriptionRecordKey, SUBSCRIPTION_RECORDS } from '../../model/records';
-import { orderCure, orderNotSaid, Subscription } from '../../model/subscriptions';
-import { count, some } from '../../model/text';
+import { orderCure, orderNotSaid, Subscription } from '../../model/entries/subscriptions';
+import { count, some } from '../../support/text';
 import { GroupConfig } from '../../remoting/broker-metadata';
 import { PlanPart, step } from '../plan/plan';
 import { ClusterView } from '../state/cluster-view';

@@ -1,5 +1,5 @@
 /** Decides whether a change to an existing topic could strand or reorder its messages. */
-import { TopicEntry } from '../../model/entries';
+import { TopicEntry } from '../../model/entries/entries';
 import { TopicConfig } from '../../remoting/broker-metadata';
 import { GroupState } from '../state/broker-groups';
 import { Member } from '../state/group-view';

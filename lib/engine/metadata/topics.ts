@@ -1,9 +1,9 @@
-import { cacheByObject } from '../../model/cache';
-import { TopicEntry } from '../../model/entries';
-import { hashOf } from '../../model/hash';
-import { isSystemGroup } from '../../model/system-entries';
-import { count } from '../../model/text';
-import { needOfTopic } from '../../model/version-needs';
+import { cacheByObject } from '../../support/cache';
+import { TopicEntry } from '../../model/entries/entries';
+import { hashOf } from '../../support/hash';
+import { isSystemGroup } from '../../model/entries/system-entries';
+import { count } from '../../support/text';
+import { needOfTopic } from '../../model/servers/version-needs';
 import { QueueOffset } from '../../remoting/broker-admin';
 import { TopicChange, TopicConfig } from '../../remoting/broker-metadata';
 import { keyFor } from '../plan/keys';

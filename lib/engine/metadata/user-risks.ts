@@ -1,10 +1,10 @@
 /** Whom a change to a user lets in, and whom it locks out. */
-import { coversRange } from '../../model/addresses';
-import { mainResource } from '../../model/bounds';
-import { groupBy } from '../../model/collections';
+import { coversRange } from '../../model/servers/addresses';
+import { mainResource } from '../../model/entries/bounds';
+import { groupBy } from '../../support/collections';
 import { matchesAny } from '../../model/desired-state';
-import { UserEntry } from '../../model/entries';
-import { HALF_TOPIC } from '../../model/system-entries';
+import { UserEntry } from '../../model/entries/entries';
+import { HALF_TOPIC } from '../../model/entries/system-entries';
 import { Account } from '../../remoting/account-admin';
 import { Access, allRisks, Loss, Risks } from '../plan/risks';
 import { Observed } from '../state/observed';

@@ -1,10 +1,10 @@
-import { groupBy } from '../../model/collections';
+import { groupBy } from '../../support/collections';
 import { BrokerAdmin } from '../../remoting/broker-admin';
 import { consumersByTopic } from '../../remoting/offsets';
 import { MapPool } from '../../remoting/sharing';
 import { Turns } from '../../remoting/turns';
 import { ClusterClient } from '../cluster-client';
-import { mapBounded } from '../../model/concurrency';
+import { mapBounded } from '../../support/concurrency';
 import { Answers, Observed, podNamed, Question, questionKey, Seen } from '../state/observed';
 import { queuesWithOffsets } from '../state/offsets';
 import { MINUTE } from '../state/time';

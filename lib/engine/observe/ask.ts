@@ -1,6 +1,5 @@
 import { isRunning, Pod } from '../../kubernetes/objects';
-import { messageOf } from '../../model/text';
-import { RemotingError } from '../../remoting/errors';
+import { attempt } from '../../remoting/errors';
 import { Seen } from '../state/observed';
 
 /**
@@ -8,10 +7,5 @@ import { Seen } from '../state/observed';
  */
 export async function ask<T>(name: string, pod: Pod | undefined, read: (pod: Pod) => Promise<T>): Promise<Seen<T>> {
   if (!pod || !isRunning(pod)) return { problem: `${name} is not running` };
-  try {
-    return { value: await read(pod) };
-  } catch (error) {
-    if (!(error instanceof RemotingError)) throw error;
-    return { problem: messageOf(error) };
-  }
+  return attempt(() => read(pod));
 }

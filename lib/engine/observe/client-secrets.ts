@@ -1,10 +1,10 @@
 import { KubeApi } from '../../kubernetes/api';
-import { ClientSecret, sourceOf } from '../../model/client-secrets';
-import { mapBounded } from '../../model/concurrency';
+import { ClientSecret, sourceOf } from '../../model/entries/client-secrets';
+import { mapBounded } from '../../support/concurrency';
 import { DesiredState } from '../../model/desired-state';
 import { Annotation } from '../../model/names';
 import { OWN } from '../../model/records';
-import { messageOf } from '../../model/text';
+import { messageOf } from '../../support/text';
 import { LiveClientSecret, LivePublication, SecretState, Seen } from '../state/observed';
 import { decode } from './secrets';
 

@@ -1,5 +1,5 @@
 import { KubeApi } from '../../kubernetes/api';
-import { messageOf } from '../../model/text';
+import { messageOf } from '../../support/text';
 import { Observed } from '../state/observed';
 import { eventsAbout, unboundClaimsOf } from '../state/pod-events';
 import { Fault } from '../plan/plan';

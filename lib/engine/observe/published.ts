@@ -4,8 +4,8 @@ import { Label } from '../../model/names';
 import { statusOfPublication } from '../../model/publication';
 import { hashOfIndex, IncompleteStateError, readPublication } from '../../model/read-desired';
 import { readRecords } from '../../model/records';
-import { messageOf } from '../../model/text';
-import { mapBounded } from '../../model/concurrency';
+import { messageOf } from '../../support/text';
+import { mapBounded } from '../../support/concurrency';
 import { LivePublication, RecordPage } from '../state/observed';
 
 /** Reads what other charts have published for a cluster. Shards are read again only when their index changes. */

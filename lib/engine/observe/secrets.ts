@@ -1,10 +1,10 @@
 import { KubeApi } from '../../kubernetes/api';
 import { hasStatus } from '../../kubernetes/http';
-import { Credentials, Login, readCredentials } from '../../model/credentials';
+import { Credentials, Login, readCredentials } from '../../model/entries/credentials';
 import { DesiredState } from '../../model/desired-state';
 import { Manifest } from '../../model/manifest';
 import { engineName, Label } from '../../model/names';
-import { mapBounded } from '../../model/concurrency';
+import { mapBounded } from '../../support/concurrency';
 import { LivePublication, ObservedSecrets, SecretState } from '../state/observed';
 
 export function decode({ metadata, data = {} }: Manifest): SecretState {

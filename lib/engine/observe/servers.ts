@@ -1,11 +1,11 @@
 import { brokerPort, Pod } from '../../kubernetes/objects';
-import { isUnchecked } from '../../model/certificates';
+import { isUnchecked } from '../../model/servers/certificates';
 import { DesiredState, podsOf } from '../../model/desired-state';
 import { groupOf, roleOf } from '../../model/manifest';
 import { BrokerAdmin } from '../../remoting/broker-admin';
 import { RemotingError } from '../../remoting/errors';
 import { ClusterClient } from '../cluster-client';
-import { mapBounded } from '../../model/concurrency';
+import { mapBounded } from '../../support/concurrency';
 import { separateClosed } from '../state/closed-topics';
 import {
   BrokerMetadata,

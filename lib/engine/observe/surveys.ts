@@ -1,9 +1,9 @@
 /** Reads how old each broker group's unread messages are. Until a segment nears its end, that takes a request or two. */
-import { groupBy } from '../../model/collections';
-import { mapBounded } from '../../model/concurrency';
+import { groupBy } from '../../support/collections';
+import { mapBounded } from '../../support/concurrency';
 import { DesiredState, Group } from '../../model/desired-state';
-import { STORE_SETTINGS } from '../../model/store-settings';
-import { GIVEN_UP_TOPIC } from '../../model/system-entries';
+import { STORE_SETTINGS } from '../../model/servers/store-settings';
+import { GIVEN_UP_TOPIC } from '../../model/entries/system-entries';
 import { BrokerAdmin, QueueStats } from '../../remoting/broker-admin';
 import { RemotingError } from '../../remoting/errors';
 import { TOOLS_GROUP } from '../../remoting/message-admin';

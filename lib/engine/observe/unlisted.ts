@@ -2,7 +2,7 @@
 import { KubeApi } from '../../kubernetes/api';
 import { hasStatus, KubeError } from '../../kubernetes/http';
 import { isTerminating, Kind } from '../../kubernetes/objects';
-import { mapBounded } from '../../model/concurrency';
+import { mapBounded } from '../../support/concurrency';
 import { DesiredState, Index } from '../../model/desired-state';
 import { hasNameOfRole, Manifest, objectKey, roleOf } from '../../model/manifest';
 import { Annotation, Label, topologyName } from '../../model/names';

@@ -1,6 +1,6 @@
 import { KubeApi } from '../../kubernetes/api';
 import { isRunning, isTerminating, Pod, serverStatus } from '../../kubernetes/objects';
-import { mapBounded } from '../../model/concurrency';
+import { mapBounded } from '../../support/concurrency';
 import { SHORTFALL, WAITING_LINE } from '../../model/notices';
 import { ShortLog, WaitingForData } from '../state/observed';
 

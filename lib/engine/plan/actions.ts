@@ -1,5 +1,5 @@
 import { Claim, Kind } from '../../kubernetes/objects';
-import { Credentials } from '../../model/credentials';
+import { Credentials } from '../../model/entries/credentials';
 import { Metadata, OwnerReference } from '../../model/manifest';
 import { GroupMemory, MemberMemory, Memory, Restore, SyncEpoch, TransferMemory } from '../../model/memory';
 import { EntryRecord } from '../../model/records';

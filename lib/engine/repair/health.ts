@@ -1,7 +1,7 @@
 /** Waits until every pod is ready, every group is healthy, and every name server knows every broker. */
 import { isReady, isUnbound } from '../../kubernetes/objects';
 import { podsOf, workloadsOf } from '../../model/desired-state';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { keyFor, Key } from '../plan/keys';
 import { combine, PlanPart, waitFor } from '../plan/plan';
 import { about, blocked, Subject } from '../plan/problems';

@@ -2,7 +2,7 @@
  * A static replica never shortens its log. If its log is longer than its master's, the replica acknowledges sends that
  * it never gets, and later appends them to a log that they do not belong to. So the engine closes such a group.
  */
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { keyFor } from '../plan/keys';
 import { accident, combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';

@@ -5,7 +5,7 @@
  */
 import { isStaticMaster } from '../../model/names';
 import { isTerminating } from '../../kubernetes/objects';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { Action } from '../plan/actions';
 import { keyFor } from '../plan/keys';
 import { accident, combine, PlanPart, step, task } from '../plan/plan';

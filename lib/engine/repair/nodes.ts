@@ -1,7 +1,7 @@
 /** Reports the troubles with nodes that the engine cannot mend: dead nodes, and node drains that would wait. */
-import { groupBy } from '../../model/collections';
+import { groupBy } from '../../support/collections';
 import { podsOf } from '../../model/desired-state';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { keyFor } from '../plan/keys';
 import { accident, combine, PlanPart } from '../plan/plan';
 import { GroupState } from '../state/broker-groups';

@@ -2,7 +2,7 @@
 import { hostPort } from '../../model/names';
 import { refillCommand } from '../../model/notices';
 import { brokerPort } from '../../kubernetes/objects';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { keyFor } from '../plan/keys';
 import { accident, combine, PlanPart, step, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';

@@ -4,7 +4,7 @@
  */
 import { Pod } from '../../kubernetes/objects';
 import { Discard } from '../../model/desired-state';
-import { hashOf } from '../../model/hash';
+import { hashOf } from '../../support/hash';
 import { isStaticMaster } from '../../model/names';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';

@@ -4,7 +4,7 @@
  */
 import { isReady, Pod, StatefulSet } from '../../kubernetes/objects';
 import { podName } from '../../model/names';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { Observed } from '../state/observed';

@@ -1,5 +1,5 @@
 /** The gate's rules for choosing a master. An obstacle is the reason to wait, and is undefined if there is none. */
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { BestLog, bestLogOf } from '../state/controller-records';

@@ -5,12 +5,12 @@
  * are in the files beside this one. The gate applies them, and turns what they allow into `Granted` actions.
  */
 import { isReady, Kind, Pod, StatefulSet } from '../../kubernetes/objects';
-import { batches } from '../../model/collections';
+import { batches } from '../../support/collections';
 import { podsOf } from '../../model/desired-state';
 import { Manifest, roleOf } from '../../model/manifest';
 import { Fence, isTemporary } from '../../model/memory';
 import { PRUNED_KINDS } from '../../model/pruning';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { Action, Evidence, Granted, GuardedWrite } from '../plan/actions';
 import { GroupState } from '../state/broker-groups';
 import { awaitsRestore } from '../state/claims';

@@ -1,5 +1,5 @@
 import { isReady } from '../../kubernetes/objects';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { keyFor, Key } from '../plan/keys';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';

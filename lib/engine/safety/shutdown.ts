@@ -5,7 +5,7 @@
  */
 import { isRunning, isTerminating, StatefulSet } from '../../kubernetes/objects';
 import { isStaticMaster, podName } from '../../model/names';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { keyFor, Key } from '../plan/keys';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';

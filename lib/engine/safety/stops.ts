@@ -2,7 +2,7 @@
 import { isReady } from '../../kubernetes/objects';
 import { roleOf } from '../../model/manifest';
 import { isTemporary } from '../../model/memory';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { DownPod } from '../state/down-pods';

@@ -3,12 +3,12 @@
  * are read from the objects themselves.
  */
 import { serverContainerOf, StatefulSet } from '../../kubernetes/objects';
-import { cacheByObject } from '../../model/cache';
-import { DeclaredClaim, describeClaim } from '../../model/claims';
+import { cacheByObject } from '../../support/cache';
+import { DeclaredClaim, describeClaim } from '../../model/servers/claims';
 import { DesiredState, Group, Workload } from '../../model/desired-state';
 import { Manifest, objectKey } from '../../model/manifest';
 import { Annotation } from '../../model/names';
-import { compareVersions, releaseOfImage } from '../../model/versions';
+import { compareVersions, releaseOfImage } from '../../model/servers/versions';
 import { Observed } from './observed';
 
 /**

@@ -3,9 +3,9 @@
  * timed, delayed, half and popped messages are kept elsewhere and written into their topics later.
  */
 import { matchesAny } from '../../model/desired-state';
-import { groupOfRetryTopic } from '../../model/pop-retries';
-import { GIVEN_UP_TOPIC, isSystemGroup, PROXY_TOPIC, TRANSACTIONS } from '../../model/system-entries';
-import { count } from '../../model/text';
+import { groupOfRetryTopic } from '../../model/entries/pop-retries';
+import { GIVEN_UP_TOPIC, isSystemGroup, PROXY_TOPIC, TRANSACTIONS } from '../../model/entries/system-entries';
+import { count } from '../../support/text';
 import { QueueStats } from '../../remoting/broker-admin';
 import { GroupState } from './broker-groups';
 import { ClusterView } from './cluster-view';

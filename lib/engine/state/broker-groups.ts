@@ -1,6 +1,6 @@
 import { Group, membersOf } from '../../model/desired-state';
 import { Fence, GroupMemory, isTemporary, recall } from '../../model/memory';
-import { rewritesAtSync } from '../../model/versions';
+import { rewritesAtSync } from '../../model/servers/versions';
 import { DownPod } from './down-pods';
 import { GroupView, Member, viewOf } from './group-view';
 import { Observed } from './observed';

@@ -2,7 +2,7 @@
  * The engine closes a single topic to writes by taking its write permission and setting a spare bit of its flags. The
  * bit is written with the change and copied to replicas with it, so any later run knows what to give back.
  */
-import { cacheByObject } from '../../model/cache';
+import { cacheByObject } from '../../support/cache';
 import { TopicTable } from '../../remoting/broker-admin';
 import { TopicChange, TopicConfig } from '../../remoting/broker-metadata';
 

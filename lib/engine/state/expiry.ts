@@ -1,10 +1,16 @@
 /** Works out who has yet to read a master's oldest segments, and whether those segments may expire. */
 import { DesiredState, Group } from '../../model/desired-state';
-import { deadLetterTopic, retryTopic } from '../../model/entries';
+import { deadLetterTopic, retryTopic } from '../../model/entries/entries';
 import { recordKey } from '../../model/records';
-import { NEVER } from '../../model/retention';
-import { subscriptionsOf } from '../../model/subscriptions';
-import { GIVEN_UP_TOPIC, HALF_TOPIC, isSystemGroup, PROXY_TOPIC, TRANSACTIONS } from '../../model/system-entries';
+import { NEVER } from '../../model/servers/retention';
+import { subscriptionsOf } from '../../model/entries/subscriptions';
+import {
+  GIVEN_UP_TOPIC,
+  HALF_TOPIC,
+  isSystemGroup,
+  PROXY_TOPIC,
+  TRANSACTIONS,
+} from '../../model/entries/system-entries';
 import { QueueOffset } from '../../remoting/broker-admin';
 import { Member } from './group-view';
 import { DELAY_LEVELS } from './hidden-backlog';

@@ -1,5 +1,5 @@
 import { isReady } from '../../kubernetes/objects';
-import { cacheByObject } from '../../model/cache';
+import { cacheByObject } from '../../support/cache';
 import { Group, membersOf } from '../../model/desired-state';
 import { Permission } from '../../model/memory';
 import { Registration } from '../../remoting/name-server-admin';

@@ -2,8 +2,8 @@
  * Finds the messages that a broker holds outside their topics, and writes into those later. The broker cannot say which
  * topics they are of.
  */
-import { HALF_TOPIC, isSystemGroup } from '../../model/system-entries';
-import { count } from '../../model/text';
+import { HALF_TOPIC, isSystemGroup } from '../../model/entries/system-entries';
+import { count } from '../../support/text';
 import { QueueStats } from '../../remoting/broker-admin';
 import { ClusterView } from './cluster-view';
 import { Member } from './group-view';

@@ -1,7 +1,7 @@
 import { Deployment, KubeEvent, Lease, Pod, StatefulSet } from '../../kubernetes/objects';
-import { ClientSecret } from '../../model/client-secrets';
-import { Credentials, Login } from '../../model/credentials';
-import { Entries } from '../../model/entries';
+import { ClientSecret } from '../../model/entries/client-secrets';
+import { Credentials, Login } from '../../model/entries/credentials';
+import { Entries } from '../../model/entries/entries';
 import { Manifest, Metadata } from '../../model/manifest';
 import { Memory } from '../../model/memory';
 import { PublicationStatus } from '../../model/publication';

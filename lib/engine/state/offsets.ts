@@ -1,6 +1,6 @@
-import { groupBy } from '../../model/collections';
-import { subscriptionKey } from '../../model/subscriptions';
-import { REVIVE_GROUP } from '../../model/system-entries';
+import { groupBy } from '../../support/collections';
+import { subscriptionKey } from '../../model/entries/subscriptions';
+import { REVIVE_GROUP } from '../../model/entries/system-entries';
 import { QueueOffset } from '../../remoting/broker-admin';
 import { Action } from '../plan/actions';
 import { BrokerMetadata, BrokerState } from './observed';

@@ -1,7 +1,7 @@
 /** The pop retry topics that a broker has. */
-import { cacheByObject } from '../../model/cache';
-import { retryTopic } from '../../model/entries';
-import { popRetryPrefixV1, popRetryPrefixV2 } from '../../model/pop-retries';
+import { cacheByObject } from '../../support/cache';
+import { retryTopic } from '../../model/entries/entries';
+import { popRetryPrefixV1, popRetryPrefixV2 } from '../../model/entries/pop-retries';
 import { BrokerMetadata } from './observed';
 
 /** A pop retry topic with a name of version 1. */

@@ -1,6 +1,6 @@
 /** Finds the declared changes of a group's settings that would strand something in its store. */
 import { createdAt } from '../../model/manifest';
-import { HAS_KEPT_SETTINGS, READER_SETTINGS, Settings, withDefaults } from '../../model/store-settings';
+import { HAS_KEPT_SETTINGS, READER_SETTINGS, Settings, withDefaults } from '../../model/servers/store-settings';
 import { GroupState } from './broker-groups';
 import { ClusterView } from './cluster-view';
 import { Member } from './group-view';

@@ -1,6 +1,6 @@
 /** The changes of settings after which a broker no longer reads something that it has stored, by RocketMQ 5.5.0's source. */
-import { delayLevelsOf, hoursOfDelayLevels, hoursOfTimers } from '../../model/retention';
-import { Settings, STORE_SETTINGS } from '../../model/store-settings';
+import { delayLevelsOf, hoursOfDelayLevels, hoursOfTimers } from '../../model/servers/retention';
+import { Settings, STORE_SETTINGS } from '../../model/servers/store-settings';
 
 /** What a broker holds outside its topics, and can count. Pop records are of messages that await an acknowledgement. */
 export type Held = 'timed' | 'delayed' | 'droppedLevels' | 'popRecords' | 'halves' | 'compacted';

@@ -1,5 +1,5 @@
-import { cacheByObject } from '../../model/cache';
-import { isSystemTopic } from '../../model/system-entries';
+import { cacheByObject } from '../../support/cache';
+import { isSystemTopic } from '../../model/entries/system-entries';
 import { TopicConfig } from '../../remoting/broker-metadata';
 import { BrokerMetadata } from './observed';
 

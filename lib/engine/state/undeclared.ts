@@ -1,7 +1,7 @@
 /** Brokers that still run and are not declared. */
 import { isTerminating } from '../../kubernetes/objects';
-import { cacheByObject } from '../../model/cache';
-import { groupBy } from '../../model/collections';
+import { cacheByObject } from '../../support/cache';
+import { groupBy } from '../../support/collections';
 import { DesiredState, Group, Workload, workloadNamed, workloadsOf } from '../../model/desired-state';
 import { createdAt, groupOf, Manifest, roleOf } from '../../model/manifest';
 import { recall } from '../../model/memory';

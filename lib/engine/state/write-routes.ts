@@ -1,7 +1,7 @@
 /** Where producers can send. */
 import { isReady } from '../../kubernetes/objects';
-import { TopicEntry } from '../../model/entries';
-import { PROXY_TOPIC } from '../../model/system-entries';
+import { TopicEntry } from '../../model/entries/entries';
+import { PROXY_TOPIC } from '../../model/entries/system-entries';
 import { TopicConfig } from '../../remoting/broker-metadata';
 import { GroupState } from './broker-groups';
 import { takesWrites } from './closed-topics';

@@ -4,8 +4,8 @@ import { isTerminating, Pod, StatefulSet } from '../../kubernetes/objects';
 import { podsOf, Topology, Workload } from '../../model/desired-state';
 import { objectKey } from '../../model/manifest';
 import { Annotation } from '../../model/names';
-import { onlyZoneOf, Scheduling, schedulingOf, ZONE_KEY } from '../../model/scheduling';
-import { some } from '../../model/text';
+import { onlyZoneOf, Scheduling, schedulingOf, ZONE_KEY } from '../../model/servers/scheduling';
+import { some } from '../../support/text';
 import { ObservedObjects } from './observed';
 
 /** Undefined if the pod has no node, if its node has no zone, or if that cannot be read. */

@@ -1,9 +1,9 @@
 /** Makes a cluster's authority and its servers' certificate, and renews each when half of its time has passed. */
 import { isRunning, Pod, tlsSecretOf } from '../../kubernetes/objects';
-import { AUTHORITY_KEY } from '../../model/certificates';
-import { CA_KEY } from '../../model/client-info';
+import { AUTHORITY_KEY } from '../../model/servers/certificates';
+import { CA_KEY } from '../../model/entries/client-info';
 import { Annotation } from '../../model/names';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { PlanPart, Step, step } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { ClusterView } from '../state/cluster-view';

@@ -2,7 +2,7 @@
  * Sends producers away from a group whose disk is nearly full. RocketMQ would keep that broker in the routes, and fail
  * its sends.
  */
-import { count } from '../../model/text';
+import { count } from '../../support/text';
 import { accident, combine, PlanPart, task } from '../plan/plan';
 import { Gate } from '../safety/gate';
 import { hasFullDisk } from '../safety/restrictions';

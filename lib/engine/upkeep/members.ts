@@ -5,7 +5,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { MemberMemory, SyncEpoch } from '../../model/memory';
 import { isStaticMaster } from '../../model/names';
 import { Notice } from '../../model/notices';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, task } from '../plan/plan';
 import { proofOf } from '../safety/copies';

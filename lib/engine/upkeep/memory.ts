@@ -4,7 +4,7 @@ import { DesiredState } from '../../model/desired-state';
 import { objectKey } from '../../model/manifest';
 import { Servers } from '../../model/memory';
 import { Annotation } from '../../model/names';
-import { some } from '../../model/text';
+import { some } from '../../support/text';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { Blockers } from '../safety/blockers';
 import { declaredCopies } from '../safety/write-state';

@@ -1,7 +1,7 @@
 import { isTerminating } from '../../kubernetes/objects';
 import { podsOf } from '../../model/desired-state';
 import { hostPort, Port } from '../../model/names';
-import { count, some } from '../../model/text';
+import { count, some } from '../../support/text';
 import { Observed } from '../state/observed';
 import { combine, configureEach, PlanPart, step } from '../plan/plan';
 import { Blockers } from '../safety/blockers';

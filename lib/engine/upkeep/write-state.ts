@@ -1,6 +1,6 @@
 /** Brings each open group into line with its write state. */
 import { Fence, Permission } from '../../model/memory';
-import { count, some } from '../../model/text';
+import { count, some } from '../../support/text';
 import { TopicChange } from '../../remoting/broker-metadata';
 import { Action } from '../plan/actions';
 import { keyFor } from '../plan/keys';

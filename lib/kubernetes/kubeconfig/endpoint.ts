@@ -1,4 +1,4 @@
-import { messageOf } from '../../model/text';
+import { messageOf } from '../../support/text';
 import { Cluster } from './entries';
 import { readPem } from './pem';
 import { proxyFor } from './proxy';

@@ -2,7 +2,7 @@
 import { dirname, resolve } from 'node:path';
 import * as z from 'zod/mini';
 import { firstIssue } from '../../model/stored';
-import { printable } from '../../model/text';
+import { printable } from '../../support/text';
 import { Entry, placeOf, Text } from './files';
 
 const text = z.nullish(Text);

@@ -5,7 +5,7 @@
 import { spawn } from 'node:child_process';
 import { parse as parseYaml } from 'yaml';
 import * as z from 'zod/mini';
-import { printable } from '../../model/text';
+import { printable } from '../../support/text';
 import { Cluster, Exec } from './entries';
 import { readPem } from './pem';
 import { Machine } from './settings';

@@ -1,7 +1,7 @@
 /** Tells a login that failed from an API server that is not there. Only the second can mean that a cluster is gone. */
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { messageOf } from '../../model/text';
+import { messageOf } from '../../support/text';
 import { hasStatus, KubeError } from '../http';
 import { Endpoint } from './endpoint';
 

@@ -4,7 +4,7 @@ import { delimiter, join } from 'node:path';
 import { parseAllDocuments } from 'yaml';
 import * as z from 'zod/mini';
 import { firstIssue } from '../../model/stored';
-import { messageOf, printable } from '../../model/text';
+import { messageOf, printable } from '../../support/text';
 
 const MAX_BYTES = 16 * 1024 * 1024;
 

@@ -3,7 +3,7 @@
  * is not used: it refuses a file for one broken entry, and knows neither `tokenFile` nor the proxy variables.
  */
 import { RequestOptions } from 'node:https';
-import { messageOf } from '../../model/text';
+import { messageOf } from '../../support/text';
 import { ClusterAccess, WithLogin } from '../access';
 import { endpointOf } from './endpoint';
 import { ExecPlugin } from './exec-plugin';

@@ -1,6 +1,6 @@
 /** What a kubeconfig's user shows to the API server, with client-go's order of precedence. */
 import { readFileSync } from 'node:fs';
-import { messageOf } from '../../model/text';
+import { messageOf } from '../../support/text';
 import { User } from './entries';
 import { ExecPlugin } from './exec-plugin';
 import { readPem } from './pem';

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { messageOf } from '../../model/text';
+import { messageOf } from '../../support/text';
 import { Cluster, User } from './entries';
 
 /** A certificate or key, which an entry gives as a file under `key`, or in base64 under `key-data`. */

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { hostPort } from '../../model/names';
-import { printable, some } from '../../model/text';
+import { printable, some } from '../../support/text';
 import { Cluster, Context, describe, fieldsOf, User, withAbsolutePaths } from './entries';
 import { Entry, Kubeconfig, readKubeconfig, Section, whyMissing } from './files';
 import { KubeSettings, Machine } from './settings';

@@ -4,7 +4,7 @@ import { RequestOptions } from 'node:https';
 import { Duplex } from 'node:stream';
 import { createSecureContext, rootCertificates } from 'node:tls';
 import type { ClientOptions } from 'ws';
-import { messageOf } from '../../model/text';
+import { messageOf } from '../../support/text';
 import { PodAddress, WithLogin } from '../access';
 import type * as ClientNode from '../client-node.mjs' with { 'resolution-mode': 'import' };
 import { REQUEST_TIMEOUT_MS } from '../http';

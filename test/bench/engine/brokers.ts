@@ -1,5 +1,5 @@
 /** Answers for the world's brokers, in replies that are as large as a real broker's. */
-import { cacheByObject } from '../../../lib/model/cache';
+import { cacheByObject } from '../../../lib/support/cache';
 import { RequestCode, ResultCode } from '../../../lib/remoting/codes';
 import { Frame } from '../../../lib/remoting/frame';
 import { Broker } from '../../simulation/world/groups';

@@ -1,6 +1,6 @@
 /** The promises about the last copy of a message. They count a message that has been read too: it could be read again. */
 import { Plan } from '../../../lib/engine/plan/plan';
-import { hashOf } from '../../../lib/model/hash';
+import { hashOf } from '../../../lib/support/hash';
 import { offersWrites } from '../clients';
 import type { Simulation } from '../simulation';
 import { MINUTE, spoken } from '../time';

@@ -1,8 +1,8 @@
 /** Holds `diff` to what the engine then does: whatever a change removes, `diff` named before it was applied. */
 import { diff } from '../../../lib/diff/diff';
-import { Diff } from '../../../lib/diff/report';
-import { Synthesis } from '../../../lib/diff/synthesis';
-import { INNER_USER_PREFIX } from '../../../lib/model/entry-names';
+import { Diff } from '../../../lib/diff/findings/report';
+import { Synthesis } from '../../../lib/diff/reading/synthesis';
+import { INNER_USER_PREFIX } from '../../../lib/model/entries/entry-names';
 import { Label } from '../../../lib/model/names';
 import { GUEST } from '../changes';
 import type { Simulation } from '../simulation';

@@ -1,7 +1,7 @@
 /** Which certificate a server shows, and whether an engine's handshake with it succeeds. */
 import { X509Certificate } from 'node:crypto';
 import { tlsSecretOf } from '../../../lib/kubernetes/objects';
-import { isUnchecked } from '../../../lib/model/certificates';
+import { isUnchecked } from '../../../lib/model/servers/certificates';
 import { SECOND } from '../time';
 import type { Server } from './pods';
 import type { World } from './world';

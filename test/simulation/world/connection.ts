@@ -1,5 +1,5 @@
 /** One engine's connection to a broker, behind the interfaces of `BrokerAdmin` and `AccountAdmin`. */
-import { Login } from '../../../lib/model/credentials';
+import { Login } from '../../../lib/model/entries/credentials';
 import { ConnectionError, ReplyError } from '../../../lib/remoting/errors';
 import { LoginError } from '../../../lib/remoting/signing';
 import { SECOND } from '../time';

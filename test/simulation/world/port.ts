@@ -6,6 +6,12 @@ import { frameOf, recordBytes } from '../../unit/support/frames';
 import type { Broker } from './groups';
 import type { Content, Entry, Message } from './store';
 
+/** A version's place in RocketMQ's list, which every reply carries. */
+function numberOf(version: string) {
+  const [major, minor, patch] = version.split('.').map(Number);
+  return (major === 4 ? 213 : 413) + 20 * minor + 2 * patch;
+}
+
 interface Reply {
   readonly code?: number;
   readonly remark?: string;
@@ -13,7 +19,7 @@ interface Reply {
   readonly body?: string | Buffer;
 }
 
-type Handler = (fields: Record<string, string>, body: Buffer) => Reply;
+export type Handler = (fields: Record<string, string>, body: Buffer) => Reply;
 
 const RECORD_BYTES = 100n;
 /** A broker gives fewer messages than were asked for when they are large or on disk. */
@@ -37,7 +43,7 @@ export class Port {
   readonly writes: number[] = [];
   /** Gives a result code to answer with, or 'cut' to do the work and end the connection before the reply. */
   mishap: (code: number) => number | 'cut' | undefined = () => undefined;
-  private readonly handlers: Record<number, Handler>;
+  readonly handlers: Record<number, Handler>;
 
   constructor(
     readonly broker: Broker,
@@ -64,7 +70,12 @@ export class Port {
           const reply: Reply = typeof mishap === 'number' ? { code: mishap } : this.answer(request);
           if (mishap === 'cut') return void stream.destroy();
           const { code = 0, remark, fields, body } = reply;
-          stream.push(frameOf({ opaque: request.opaque, code, remark, extFields: fields }, body));
+          stream.push(
+            frameOf(
+              { opaque: request.opaque, version: numberOf(this.broker.version), code, remark, extFields: fields },
+              body,
+            ),
+          );
         }
         done();
       },

@@ -1,4 +1,4 @@
-/** What a broker's start script decides. test/unit/start-cases.test.ts holds this and the script to one table. */
+/** What a broker's start script decides. test/unit/scripts/start-cases.test.ts holds this and the script to one table. */
 import { isStaticMaster } from '../../../lib/model/names';
 
 export interface Situation {

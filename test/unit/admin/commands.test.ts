@@ -4,12 +4,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { deflateSync } from 'node:zlib';
 import { bucketOf } from '../../../lib/admin/route';
-import { prepareDeadLetters, prepareReset } from '../../../lib/cli/consumer-commands';
-import { preparePeek, prepareSend } from '../../../lib/cli/message-commands';
-import { render } from '../../../lib/cli/terminal';
+import { prepareDeadLetters } from '../../../lib/cli/commands/dead-letters';
+import { preparePeek } from '../../../lib/cli/commands/peek';
+import { prepareReset } from '../../../lib/cli/commands/reset';
+import { prepareSend } from '../../../lib/cli/commands/send';
+import { render } from '../../../lib/cli/output/terminal';
 import { connect, Master, T0 } from './support';
-
-jest.mock('../../../lib/cli/live', () => ({ onMasters: (work) => work }));
 
 let a: Master;
 let b: Master;
@@ -96,7 +96,7 @@ describe('send', () => {
   });
 
   test.each<[string, string | undefined, object, string]>([
-    ['piad', 'x', {}, 'cluster ns/mq has no topic "piad"; did you mean "paid"?'],
+    ['piad', 'x', {}, 'cluster mq has no topic "piad"; did you mean "paid"?'],
     ['a b', 'x', {}, 'cannot be a topic'],
     ['%DLQ%billing', 'x', {}, "one of RocketMQ's own topics"],
     ['paid', '', {}, 'the body is empty'],

@@ -1,6 +1,6 @@
 import { RocketMQClusterProps } from '../../../lib';
-import { restart } from '../../../lib/cli/restart-command';
-import { render } from '../../../lib/cli/terminal';
+import { restart } from '../../../lib/cli/commands/restart';
+import { render } from '../../../lib/cli/output/terminal';
 import { SimulatedCluster } from '../support/cluster';
 
 async function running(brokers: RocketMQClusterProps['brokers'] = {}) {

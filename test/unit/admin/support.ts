@@ -1,7 +1,5 @@
-import { findMasters } from '../../../lib/admin/masters';
-import { Label } from '../../../lib/model/names';
-import { Connection } from '../../../lib/remoting/connection';
-import { SigningCaller } from '../../../lib/remoting/signing';
+import { ClusterConnection } from '../../../lib/connection/cluster-connection';
+import { findMasters } from '../../../lib/connection/masters';
 import { Port } from '../../simulation/world/port';
 import { MessageStore, topicConfig } from '../../simulation/world/store';
 import { World } from '../../simulation/world/world';
@@ -53,15 +51,19 @@ export class Master extends Port {
   }
 }
 
-/** What `withMasters` would find. A broker group in `silent` has no pod. */
-export async function connect(ports: Port[], silent: string[] = []) {
-  const pods = ports.map(({ broker }) => ({
-    kind: 'Pod',
-    metadata: { name: broker.pod, labels: { [Label.group]: broker.group.name } },
-    spec: { containers: [] },
-    status: { podIP: '10.0.0.1', containerStatuses: [{ name: 'broker', restartCount: 0, state: { running: {} } }] },
+/** The masters that a command works on. A broker group in `silent` has no member. */
+export function connect(ports: Port[], silent: string[] = []) {
+  const brokers = ports.map((port) => ({
+    name: port.broker.pod,
+    group: port.broker.group.name,
+    dial: () => port.dial(),
   }));
-  const callerFor = (pod) =>
-    new SigningCaller(new Connection(pod.metadata.name, () => ports[pods.indexOf(pod)].dial()), () => [LOGIN]);
-  return { namespace: 'ns', cluster: 'mq', ...(await findMasters(silent, pods, callerFor)) };
+  return findMasters(
+    new ClusterConnection({
+      logins: { list: () => [LOGIN], cure: 'mend the login' },
+      explainSilence: (problems) => `no master can be reached: ${problems.join(', ')}`,
+      nameServers: () => Promise.resolve([]),
+      brokers: () => Promise.resolve({ cluster: 'mq', groups: silent, brokers }),
+    }),
+  );
 }

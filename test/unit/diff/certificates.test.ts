@@ -1,5 +1,5 @@
 /** `diff` of clusters whose certificate the engine makes. */
-import { verdictOf } from '../../../lib/diff/report';
+import { verdictOf } from '../../../lib/diff/findings/report';
 import { captureWarnings } from '../support/charts';
 import { clusterDiffOf, diffOfObjects, small } from './support';
 

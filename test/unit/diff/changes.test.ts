@@ -1,6 +1,6 @@
 import { Size } from 'cdk8s';
 import { BrokerGroup, ClusterReference, NameServiceCluster, RocketMQCluster, TopicTransfer } from '../../../lib';
-import { NO_CHANGE, verdictOf } from '../../../lib/diff/report';
+import { NO_CHANGE, verdictOf } from '../../../lib/diff/findings/report';
 import { renderStep } from '../../../lib/engine/render';
 import { PROGRAMS } from '../../release/scenario';
 import { captureWarnings, find, newChart, synth } from '../support/charts';

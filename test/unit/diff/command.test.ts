@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { diffCommand } from '../../../lib/cli/diff-command';
+import { diffCommand } from '../../../lib/cli/commands/diff';
 import { synth } from '../support/charts';
 import { small } from './support';
 
@@ -17,10 +17,8 @@ function write(name: string, content: string | Buffer | unknown[]) {
 }
 
 async function run(old: string, current: string) {
-  let printed = '';
-  const write = jest.spyOn(process.stdout, 'write').mockImplementation((text) => Boolean((printed += text)));
-  const code = await diffCommand(old, current, { json: true }).finally(() => write.mockRestore());
-  return { code, ...JSON.parse(printed) };
+  const { code, json } = await diffCommand(old, current, { json: true });
+  return { code, ...JSON.parse(JSON.stringify(json)) };
 }
 
 const yaml = Yaml.stringify(...small());

@@ -5,7 +5,7 @@ import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { ClusterReference } from '../../../lib';
-import { readManifests } from '../../../lib/cli/manifests';
+import { readManifests } from '../../../lib/diff/reading/manifests';
 import { diffOf } from '../../../lib/testing';
 import { newChart } from '../support/charts';
 import { small } from './support';

@@ -1,4 +1,4 @@
-import { fieldChanges } from '../../../lib/diff/field-changes';
+import { fieldChanges } from '../../../lib/diff/findings/field-changes';
 
 const mount = (mountPath: string) => ({ name: 'data', mountPath });
 

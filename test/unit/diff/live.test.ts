@@ -1,7 +1,7 @@
 /** What `plan` and `pulumi preview` say first, of a cluster that runs. */
 import { ClusterReference, RocketMQCluster } from '../../../lib';
-import { previewsOf } from '../../../lib/cli/plan-results';
-import { render } from '../../../lib/cli/terminal';
+import { previewsOf } from '../../../lib/cli/output/plan-results';
+import { render } from '../../../lib/cli/output/terminal';
 import { KubeError } from '../../../lib/kubernetes/http';
 import { publicationsIn } from '../../../lib/model/read-desired';
 import { newsLines } from '../../../lib/review/lines';

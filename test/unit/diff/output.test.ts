@@ -1,6 +1,6 @@
-import { renderMarkdown } from '../../../lib/diff/markdown';
-import { ClusterDiff, NO_CHANGE, NOTHING } from '../../../lib/diff/report';
-import { renderText } from '../../../lib/diff/text';
+import { renderMarkdown } from '../../../lib/diff/output/markdown';
+import { ClusterDiff, NO_CHANGE, NOTHING } from '../../../lib/diff/findings/report';
+import { renderText } from '../../../lib/diff/output/text';
 import { diffOfObjects, small } from './support';
 
 const reportOf = (...clusters: Partial<ClusterDiff>[]) => ({

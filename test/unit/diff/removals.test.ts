@@ -1,5 +1,5 @@
 /** The simulation's promise that `diff` names what a change removes. */
-import { Diff } from '../../../lib/diff/report';
+import { Diff } from '../../../lib/diff/findings/report';
 import { Change, CHANGES } from '../../simulation/changes';
 import { runningCluster } from '../../simulation/first-start';
 import { scenarioOf } from '../../simulation/scenario';

@@ -1,8 +1,8 @@
 /** What `diff` says first: what a change can lose, and whom it lets in. */
 import { Size } from 'cdk8s';
 import { ClientSettings, ClusterReference, RocketMQCluster, RocketMQClusterProps } from '../../../lib';
-import { verdictOf } from '../../../lib/diff/report';
-import { renderText } from '../../../lib/diff/text';
+import { verdictOf } from '../../../lib/diff/findings/report';
+import { renderText } from '../../../lib/diff/output/text';
 import { capacityLines, newsLines } from '../../../lib/review/lines';
 import { captureWarnings, find, newChart } from '../support/charts';
 import { clusterDiffOf, diffOfObjects, small } from './support';

@@ -1,7 +1,7 @@
 /** What `diff` says of a change, with no cluster, is what the engine then does to the simulation's. */
 import { diff } from '../../../lib/diff/diff';
-import { without } from '../../../lib/diff/contents';
-import { Synthesis } from '../../../lib/diff/synthesis';
+import { without } from '../../../lib/diff/findings/contents';
+import { Synthesis } from '../../../lib/diff/reading/synthesis';
 import { ClusterClient } from '../../../lib/engine/cluster-client';
 import { inspect } from '../../../lib/engine/converge';
 import { renderStep } from '../../../lib/engine/render';

@@ -1,6 +1,6 @@
 import { RocketMQCluster, RocketMQClusterProps } from '../../../lib';
 import { diff } from '../../../lib/diff/diff';
-import { Synthesis } from '../../../lib/diff/synthesis';
+import { Synthesis } from '../../../lib/diff/reading/synthesis';
 import { synth } from '../support/charts';
 
 export const SMALL = { auth: false, reconciler: false, nameService: { size: 1 }, controllers: { size: 1 } } as const;

@@ -5,7 +5,7 @@ import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { parse } from 'yaml';
-import { WORKFLOW } from '../../../lib/cli/starter-workflow';
+import { WORKFLOW } from '../../../lib/cli/starter/workflow';
 import { small } from './support';
 
 const CLI = join(__dirname, '../../../build/lib/cli/main.js');

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { RocketMQCluster, RocketMQClusterProps } from '../../../lib';
 import { reportOn } from '../../../lib/admin/report';
-import { renderStatus } from '../../../lib/cli/status-table';
-import { render } from '../../../lib/cli/terminal';
+import { renderStatus } from '../../../lib/cli/output/status-table';
+import { render } from '../../../lib/cli/output/terminal';
 import { Expiry } from '../../../lib/engine/act/expire';
 import { inspect } from '../../../lib/engine/converge';
 import { HOUR } from '../../../lib/engine/state/time';

@@ -1,6 +1,6 @@
 /** What a new master would deliver again, if it lacked its old master's progress. */
 import { mirrorOffsets } from '../../../lib/engine/act/mirror-offsets';
-import { REVIVE_GROUP } from '../../../lib/model/system-entries';
+import { REVIVE_GROUP } from '../../../lib/model/entries/system-entries';
 import { REVIVE_LOG } from '../../simulation/world/store';
 import { captureWarnings } from '../support/charts';
 import { Story } from './in-world';

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { RocketMQClusterProps } from '../../../lib';
 import { strandingsOf } from '../../../lib/engine/state/strandings';
-import { READER_SETTINGS, withDefaults } from '../../../lib/model/store-settings';
+import { READER_SETTINGS, withDefaults } from '../../../lib/model/servers/store-settings';
 import { clusterDiffOf } from '../diff/support';
 import { synth } from '../support/charts';
 import { SimulatedCluster } from '../support/cluster';

@@ -1,10 +1,10 @@
 import { RocketMQClusterProps } from '../../../lib';
 import { reportOn } from '../../../lib/admin/report';
-import { renderStatus } from '../../../lib/cli/status-table';
+import { renderStatus } from '../../../lib/cli/output/status-table';
 import { SyncStateSetFollower } from '../../../lib/engine/act/follow-sync-state-sets';
 import { observeServing } from '../../../lib/engine/round';
 import { KubeError } from '../../../lib/kubernetes/http';
-import { ZONE_KEY } from '../../../lib/model/scheduling';
+import { ZONE_KEY } from '../../../lib/model/servers/scheduling';
 import { ZonalNode, Zones } from '../../simulation/world/platforms/zones';
 import { SimulatedCluster } from '../support/cluster';
 

@@ -1,6 +1,6 @@
 import { connect, createServer, Socket } from 'node:net';
 import fc from 'fast-check';
-import { fitsInHeap } from '../../../lib/model/reply-limits';
+import { fitsInHeap } from '../../../lib/support/reply-limits';
 import { AccountAdmin } from '../../../lib/remoting/account-admin';
 import { BrokerAdmin } from '../../../lib/remoting/broker-admin';
 import { Caller, Connection } from '../../../lib/remoting/connection';

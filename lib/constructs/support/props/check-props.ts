@@ -1,6 +1,6 @@
 /** The first thing that every public construct and method does. Many programs run with no check of their types. */
 import { Construct, IConstruct } from 'constructs';
-import { some } from '../../../model/text';
+import { some } from '../../../support/text';
 import { failAll, warn } from '../diagnostics';
 import { needsNoReview, Review } from './review';
 import { StructName } from './shape';

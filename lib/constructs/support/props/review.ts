@@ -1,7 +1,7 @@
 /** Compares a value with its shape. It decides, and leaves warning and failing to its caller. */
 import { k8s } from 'cdk8s-plus-27';
-import { isQuantity } from '../../../model/quantity';
-import { some } from '../../../model/text';
+import { isQuantity } from '../../../support/quantity';
+import { some } from '../../../support/text';
 import { alternativesOf, isInstanceOf, own, Shape, Struct, structIn, structNamed } from './shape';
 import { guessAt } from './spelling';
 import { Fields, hasFields, isConstruct, isLazy, isObject, isOutput, isPlain } from './values';

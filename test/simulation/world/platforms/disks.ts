@@ -1,7 +1,7 @@
 /** Storage classes, a CSI driver that makes and grows disks, and the API server's rules for a claim. */
 import { isDeepStrictEqual } from 'node:util';
 import { KubeError } from '../../../../lib/kubernetes/http';
-import { bytesOf } from '../../../../lib/model/quantity';
+import { bytesOf } from '../../../../lib/support/quantity';
 import { SECOND } from '../../time';
 import type { World } from '../world';
 import { Platform } from './platform';

@@ -1,5 +1,5 @@
 /** Stakater's Reloader with `--auto-reload-all`: it edits a workload whenever a ConfigMap or a Secret that it mounts changes. */
-import { hashOf } from '../../../../lib/model/hash';
+import { hashOf } from '../../../../lib/support/hash';
 import type { World } from '../world';
 import { Platform } from './platform';
 

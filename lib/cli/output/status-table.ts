@@ -1,0 +1,130 @@
+import {
+  BrokerGroupReport,
+  BrokerReport,
+  CertificateReport,
+  ClusterReport,
+  ConsumerGroupReport,
+} from '../../admin/report';
+import { SinglePoint } from '../../admin/single-points';
+import { renderAccident } from '../../engine/render';
+import { ServerStatus } from '../../engine/status';
+import { groupBy } from '../../support/collections';
+import { count, some } from '../../support/text';
+import { Cell, Line, table, Tone, toned } from './terminal';
+
+/** A broker begins to delete unexpired messages at 85%, and refuses sends at 90%. */
+const DISK_PERCENT = { warning: 75, bad: 85 };
+const CERTIFICATE_DAYS = { warning: 14, bad: 0 };
+
+const yesNo = (value: boolean | null): Cell => (value === null ? null : value ? 'yes' : 'no');
+const needed = (value: boolean): Cell => toned(value ? 'good' : 'bad', value ? 'yes' : 'no');
+
+function groupRow({ name, mode, master, copiesInSync, copies, writable, writesPerSecond }: BrokerGroupReport): Cell[] {
+  const inSync = copiesInSync && toned(copiesInSync < copies ? 'warning' : 'good', `${copiesInSync} of ${copies}`);
+  return [name, mode, master ?? toned('bad', 'none'), inSync, needed(writable), writesPerSecond];
+}
+
+function diskCell(percent: number | null): Cell {
+  if (percent === null) return null;
+  return toned(
+    percent >= DISK_PERCENT.bad ? 'bad' : percent >= DISK_PERCENT.warning ? 'warning' : undefined,
+    String(percent),
+  );
+}
+
+const placeCells = ({ node, zone }: ServerStatus): Cell[] => [node ?? '-', zone ?? '-'];
+
+const brokerRow = (broker: BrokerReport): Cell[] => [
+  broker.pod,
+  broker.group,
+  broker.role,
+  needed(broker.ready),
+  yesNo(broker.writable),
+  broker.version,
+  broker.lagBytes,
+  diskCell(broker.diskUsedPercent),
+  broker.diskSize ?? '-',
+  ...placeCells(broker),
+];
+
+function consumerRow({ name, lag, deadLetters, deadLettersSentAgain: sent }: ConsumerGroupReport): Cell[] {
+  const tone = (deadLetters ?? 0) > (sent ?? 0) ? 'warning' : undefined;
+  return [name, lag, deadLetters && toned(tone, `${deadLetters}${sent ? ` (${sent} sent again)` : ''}`)];
+}
+
+function certificateRow({ secret, key, subject, expiresAt, daysLeft }: CertificateReport): Cell[] {
+  const tone: Tone = daysLeft < CERTIFICATE_DAYS.bad ? 'bad' : daysLeft < CERTIFICATE_DAYS.warning ? 'warning' : 'good';
+  const left = daysLeft < 0 ? 'expired' : count(daysLeft, 'day');
+  return [`${secret}/${key}`, subject, expiresAt.replace('.000', ''), toned(tone, left)];
+}
+
+/** One line for each consumer group, which may have thousands of topics. */
+function agingLines({ oldMessages, givenUpTransactions }: ClusterReport): string[] {
+  const lines = (fate: 'kept' | 'expiring', say: (group: string, messages: string) => string): string[] => {
+    const found = oldMessages.filter((one) => one[fate] > 0);
+    return [...groupBy(found, ({ consumerGroup }) => consumerGroup)].map(([group, list]) => {
+      const total = list.reduce((sum, one) => sum + one[fate], 0);
+      return say(group, `${count(total, 'unread message')} in ${some([...new Set(list.map(({ topic }) => topic))])}`);
+    });
+  };
+  const givenUp = givenUpTransactions ?? 0;
+  return [
+    ...lines(
+      'expiring',
+      (group, messages) => `! about to expire: ${messages} for ${group} (docs/failures/expiring-messages.md)`,
+    ),
+    ...(givenUp > 0 ? [`! given up: ${count(givenUp, 'transaction')} (docs/failures/given-up-transactions.md)`] : []),
+    ...lines('kept', (group, messages) => `note: kept past the retention: ${messages} for ${group}`),
+  ];
+}
+
+const singlePointLine = ({ kind, name, takes }: SinglePoint): string =>
+  `note: the loss of ${kind} ${name} would take ${some(takes, 8)} (docs/tasks/spread-over-zones.md)`;
+
+/** For the lines of a plan, by their signs. */
+export const planLine = (text: string): Line =>
+  toned(text.startsWith('!') ? 'bad' : text.startsWith('?') ? 'warning' : undefined, text);
+
+export function renderStatus(report: ClusterReport): Line[] {
+  const { nameServers, controllers, brokerGroups, brokers, consumerGroups, certificates, accidents } = report;
+  const findings = [
+    ...brokers.flatMap(({ problem }) => (problem ? [`! ${problem}`] : [])),
+    ...report.faults.map(({ pod, reason }) => `! ${pod}: ${reason}`),
+    ...accidents.map((accident) => `! ${renderAccident(accident)}`),
+    // An accident that needs the user is a problem too, and is said once.
+    ...report.steps.filter((step) => !accidents.some(({ message }) => step.endsWith(message))),
+    ...agingLines(report),
+    ...report.pending.map((item) => `? pending: ${item}`),
+    ...report.singlePoints.map(singlePointLine),
+    ...report.notes.map((note) => `note: ${note}`),
+    ...(report.acting ? [`${report.acting} is acting on this cluster`] : []),
+  ];
+  const failures = (report.reconcilerFailure?.split('\n') ?? [])
+    .filter((line) => !findings.some((finding) => finding.includes(line.replace(/^blocked: /, ''))))
+    .map((line) => `! the reconciler says: ${line}`);
+  const remarks = [...findings, ...failures].flatMap((text) => text.split('\n')).map(planLine);
+  if (report.stopped && report.converged) {
+    const rows = brokers.map(({ pod, group, diskSize }) => [pod, group, diskSize ?? '-']);
+    return [...table(['BROKER', 'GROUP', 'CLAIM'], rows), ...remarks, toned('good', 'stopped, with its volumes kept')];
+  }
+  const unfinished = report.stopped ? 'not stopped yet' : 'not converged';
+  return [
+    ...table(
+      ['NAME SERVER', 'READY', 'IP', 'BROKERS', 'NODE', 'ZONE'],
+      nameServers.map((one) => [one.pod, needed(one.ready), one.ip, one.brokers, ...placeCells(one)]),
+    ),
+    ...table(
+      ['CONTROLLER', 'READY', 'LEADER', 'NODE', 'ZONE'],
+      controllers.map((one) => [one.pod, needed(one.ready), yesNo(one.leader), ...placeCells(one)]),
+    ),
+    ...table(['BROKER GROUP', 'MODE', 'MASTER', 'IN SYNC', 'WRITABLE', 'WRITES/S'], brokerGroups.map(groupRow)),
+    ...table(
+      ['BROKER', 'GROUP', 'ROLE', 'READY', 'WRITABLE', 'VERSION', 'LAG (BYTES)', 'DISK (%)', 'CLAIM', 'NODE', 'ZONE'],
+      brokers.map(brokerRow),
+    ),
+    ...table(['CONSUMER GROUP', 'LAG', 'DEAD LETTERS'], consumerGroups.map(consumerRow)),
+    ...table(['CERTIFICATE', 'SUBJECT', 'EXPIRES', 'LEFT'], certificates.map(certificateRow)),
+    ...remarks,
+    report.converged ? toned('good', 'healthy and up to date') : toned('warning', unfinished),
+  ];
+}

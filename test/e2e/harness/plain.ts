@@ -1,0 +1,195 @@
+/** RocketMQ as someone else runs it: plain processes with their own config files, on the loopback of `lab run`. */
+import { ChildProcess, execFileSync } from 'node:child_process';
+import { randomBytes, randomInt } from 'node:crypto';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { formatProperties } from '../../../lib/support/properties';
+import { Authority } from './authority';
+import { eventually, launch, provide, ROOT, run, RunOptions } from './shell';
+import { MQADMIN } from './tools';
+
+const CACHE = process.env.LAB_CACHE ?? join(homedir(), '.cache/rocketmq-lab');
+const QUICK_JVM = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx512m'];
+
+export interface PlainOptions {
+  version: '4.9.7' | '5.5.0';
+  /** ACL 1.0 on 4.9.7, and ACL 2.0 on 5.5.0. */
+  auth?: boolean;
+  tls?: boolean;
+  groups?: number;
+  /** For each group. */
+  replicas?: number;
+  /** More settings for every broker. */
+  config?: Record<string, string>;
+  /** For plain_acl.yml, beside the admin. */
+  accounts?: object[];
+}
+
+export class PlainCluster {
+  readonly cluster = 'old';
+  readonly dir = join(ROOT, 'test/e2e/output', `plain-${randomBytes(2).toString('hex')}`);
+  readonly login = { accessKey: 'rocketadmin', secretKey: randomBytes(8).toString('hex') };
+  /** Below the ports that the kernel hands out. A broker also takes those next to its own. */
+  private readonly firstPort = 12_000 + 100 * randomInt(180);
+  readonly nameServer = `127.0.0.1:${this.firstPort}`;
+  readonly brokers: { group: string; id: number; address: string; home: string }[] = [];
+  /** The file of the authority that signed the servers' certificate. */
+  caPath?: string;
+  private readonly servers = new Map<string, ChildProcess>();
+  private readonly outputs = new Map<string, { output: string }>();
+
+  constructor(readonly options: PlainOptions) {}
+
+  get classPath() {
+    return join(CACHE, `home/rocketmq/rocketmq-${this.options.version}/lib/*`);
+  }
+
+  /** What the CLI signs with. */
+  get env(): Record<string, string> {
+    const { accessKey, secretKey } = this.login;
+    return this.options.auth ? { ROCKETMQ_ACCESS_KEY: accessKey, ROCKETMQ_SECRET_KEY: secretKey } : {};
+  }
+
+  /** What leads the CLI to this cluster. */
+  get flags() {
+    return ['--name-server', this.nameServer, ...(this.caPath ? ['--tls-ca', this.caPath] : [])];
+  }
+
+  async start() {
+    const { version, tls, groups = 1, replicas = 0 } = this.options;
+    if (version === '4.9.7') await provide('rocketmq-4');
+    else execFileSync(join(ROOT, 'test/lab/bin/rocketmq-java'), ['-version'], { stdio: 'ignore' });
+    this.makeHome(this.dir);
+    if (tls) {
+      const authority = new Authority(this.dir);
+      authority.issue('tls', ['127.0.0.1']);
+      this.caPath = authority.path;
+    }
+    writeFileSync(join(this.dir, 'server.conf'), `listenPort=${this.firstPort}\n`);
+    this.serve(this.nameServer, 'namesrv.NamesrvStartup', this.dir);
+    await this.awaitBoot(this.nameServer);
+    for (let group = 0; group < groups; group++)
+      for (let id = 0; id <= replicas; id++) this.addBroker(`broker-${'abcdefgh'[group]}`, id);
+    for (const { address } of this.brokers) await this.awaitBoot(address);
+    await eventually('every broker to register', 90, async () => {
+      const list = await this.mqadmin('clusterList');
+      if (!this.brokers.every(({ address }) => list.includes(address))) throw new Error(list);
+    });
+  }
+
+  cli(args: string[], options: RunOptions = {}) {
+    const command = ['node', join(ROOT, 'build/lib/cli/main.js'), ...args, ...this.flags];
+    return run(command, { mayFail: true, ...options, env: { ...this.env, ...options.env } });
+  }
+
+  /** A class or a source file, with this version's stock client. */
+  javaCommand(...args: string[]) {
+    const settings = [`-Duser.home=${this.dir}`, `-Drocketmq.home.dir=${this.dir}`, `-Dtls.enable=${!!this.caPath}`];
+    return ['java', ...QUICK_JVM, ...settings, '-cp', `${this.dir}:${this.classPath}`, ...args];
+  }
+
+  /** This version's own, signed as the admin. It exits with 0 whatever happens, so a stack trace counts as failure. */
+  async mqadmin(command: string, ...args: string[]) {
+    const { output } = await run(this.javaCommand(MQADMIN, command, '-n', this.nameServer, ...args));
+    if (/^\s+at org\.apache/m.test(output)) throw new Error(`mqadmin ${command}:\n${output.slice(0, 3000)}`);
+    return output;
+  }
+
+  async stop() {
+    const running = [...this.servers.values()].filter((child) => child.exitCode === null && child.signalCode === null);
+    await Promise.all(running.map((child) => new Promise((ended) => child.once('exit', ended).kill('SIGKILL'))));
+  }
+
+  private addBroker(group: string, id: number) {
+    const { version, auth, config } = this.options;
+    const port = this.firstPort + 10 + 5 * this.brokers.length;
+    const [address, home] = [`127.0.0.1:${port}`, join(this.dir, `${group}-${id}`)];
+    this.makeHome(home);
+    const settings = {
+      brokerClusterName: this.cluster,
+      brokerName: group,
+      brokerId: String(id),
+      brokerRole: id === 0 ? 'ASYNC_MASTER' : 'SLAVE',
+      brokerIP1: '127.0.0.1',
+      brokerIP2: '127.0.0.1',
+      listenPort: String(port),
+      namesrvAddr: this.nameServer,
+      mappedFileSizeCommitLog: String(64 << 20),
+      diskMaxUsedSpaceRatio: '95',
+      ...(auth && (version === '4.9.7' ? { aclEnable: 'true' } : this.acl2(home))),
+      ...config,
+    };
+    writeFileSync(join(home, 'server.conf'), formatProperties(settings));
+    this.brokers.push({ group, id, address, home });
+    this.serve(address, 'broker.BrokerStartup', home);
+  }
+
+  private acl2(home: string) {
+    const { accessKey: username, secretKey: password } = this.login;
+    const providers = 'org.apache.rocketmq.auth';
+    return {
+      authenticationEnabled: 'true',
+      authorizationEnabled: 'true',
+      authenticationMetadataProvider: `${providers}.authentication.provider.LocalAuthenticationMetadataProvider`,
+      authorizationMetadataProvider: `${providers}.authorization.provider.LocalAuthorizationMetadataProvider`,
+      authConfigPath: join(home, 'auth'),
+      initAuthenticationUser: JSON.stringify({ username, password }),
+      innerClientAuthenticationCredentials: JSON.stringify(this.login),
+    };
+  }
+
+  private makeHome(home: string) {
+    const write = (name: string, text: string) => writeFileSync(join(home, 'conf', name), text);
+    mkdirSync(join(home, 'conf'), { recursive: true });
+    const logging = `<configuration><appender name="F" class="ch.qos.logback.core.FileAppender"><file>${home}/server.log</file>
+      <encoder><pattern>%d %p %m%n</pattern></encoder></appender><root level="WARN"><appender-ref ref="F"/></root></configuration>`;
+    for (const part of ['namesrv', 'broker', 'tools']) write(`logback_${part}.xml`, logging);
+    if (!this.options.auth) return;
+    write('tools.yml', JSON.stringify(this.login));
+    const accounts = [{ ...this.login, admin: true }, ...(this.options.accounts ?? [])];
+    write('plain_acl.yml', JSON.stringify({ globalWhiteRemoteAddresses: [], accounts }));
+  }
+
+  private serve(address: string, main: string, home: string) {
+    const tls = this.caPath
+      ? {
+          'tls.enable': true,
+          'tls.test.mode.enable': false,
+          'tls.client.authServer': true,
+          'tls.client.trustCertPath': this.caPath,
+          'tls.server.mode': 'enforcing',
+          'tls.server.certPath': join(this.dir, 'tls.crt'),
+          'tls.server.keyPath': join(this.dir, 'tls.key'),
+        }
+      : {};
+    const settings = Object.entries({ 'user.home': home, 'rocketmq.home.dir': home, ...tls });
+    const { child, result } = launch(
+      [
+        ...[join(CACHE, 'java8/bin/java'), ...QUICK_JVM, ...settings.map(([key, value]) => `-D${key}=${value}`)],
+        ...['-cp', this.classPath, `org.apache.rocketmq.${main}`, '-c', join(home, 'server.conf')],
+      ],
+      { mayFail: true },
+    );
+    this.servers.set(address, child);
+    this.outputs.set(address, result);
+  }
+
+  private awaitBoot(address: string) {
+    return eventually(`the server at ${address}`, 180, () => {
+      const { output } = this.outputs.get(address)!;
+      if (!output.includes('boot success')) throw new Error(output);
+    });
+  }
+}
+
+/** Runs `work` on a cluster of its own, which is always stopped afterwards. Its files are kept if `work` fails. */
+export async function withPlainCluster<T>(options: PlainOptions, work: (cluster: PlainCluster) => Promise<T>) {
+  const cluster = new PlainCluster(options);
+  const result = await cluster
+    .start()
+    .then(() => work(cluster))
+    .finally(() => cluster.stop());
+  rmSync(cluster.dir, { recursive: true });
+  return result;
+}

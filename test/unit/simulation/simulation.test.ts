@@ -1,0 +1,25 @@
+import { KNOWN_SEEDS, RARE_SEEDS } from '../../simulation/known-seeds';
+import { describeFailures, seedsOf } from '../../simulation/runner';
+import { MODES } from '../../simulation/scenario';
+import { checkNames, runWithKnownTeeth } from '../../simulation/teeth';
+import type { Result } from '../../simulation/worker';
+
+const sample = MODES.flatMap((mode) => seedsOf(mode, 0, 12, 5));
+const seeds = [...sample, ...Object.values(KNOWN_SEEDS), ...RARE_SEEDS];
+let result: Result;
+
+beforeAll(async () => {
+  result = await runWithKnownTeeth(seeds);
+});
+
+test('a sample of each mode, with the runs that show each check to be needed, breaks no promise', () => {
+  const failures = result.failures.filter(({ withoutCheck }) => !withoutCheck);
+  expect(describeFailures({ failures }).join('\n')).toBe('');
+  expect(result.runs).toBe(seeds.length + Object.keys(KNOWN_SEEDS).length);
+});
+
+test('the simulation fails without any one of the checks', async () => {
+  const missed = (await checkNames()).filter((name) => !result.failures.some((one) => one.withoutCheck === name));
+  // To find a seed for a check that is listed here: npm run test:simulation -- --teeth NAME
+  expect(missed).toEqual([]);
+});
