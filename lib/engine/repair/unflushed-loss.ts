@@ -10,6 +10,7 @@ import { GroupState } from '../state/broker-groups';
 import { wasHandover } from '../state/elections';
 import { Member } from '../state/group-view';
 import { Observed } from '../state/observed';
+import { UNKNOWN_EPOCH } from '../state/rebuilt-memory';
 import { covers } from '../state/short-logs';
 import { liveStoreOf, shortenedStartOf, storeOf } from '../state/stores';
 import { ageOf, timeOf } from '../state/time';
@@ -35,14 +36,25 @@ function findInStaticGroup({ pods, members }: GroupState, observed: Observed): F
 
 const notedStoreOf = (pod: string, { memory }: Observed): string => storeOf(memory.members?.[pod]?.start);
 
-/** Whether a member waits for data, or runs on another store than this one. */
-const hasLostStore = (pod: string, store: string, { members }: GroupState, observed: Observed): boolean =>
-  observed.waitingForData.has(pod) || members.some((one) => one.pod === pod && store && liveStoreOf(one) !== store);
+/** Whether a member waits for data, or runs on another store than this one. `store` is empty if it is not known. */
+function hasLostStore(pod: string, store: string, group: GroupState, observed: Observed): boolean {
+  if (observed.waitingForData.has(pod)) return true;
+  if (store) return group.members.some((one) => one.pod === pod && liveStoreOf(one) !== store);
+  // A member that starts on a new store gets a new id, and the controllers still list its old one.
+  const set = observed.quorum?.value?.syncStateSets.get(group.name);
+  return set !== undefined && set.inSyncReplicas.length + set.notInSyncReplicas.length > group.pods.length;
+}
+
+/** With the engine's ConfigMap lost, any other member may have been master. One that does not answer tells least. */
+function possibleLastMaster({ pods, members, master, remembered }: GroupState): string | undefined {
+  if (remembered?.masterEpoch !== UNKNOWN_EPOCH) return remembered?.master;
+  return pods.find((pod) => !members.some((one) => one.pod === pod)) ?? pods.find((pod) => pod !== master?.pod);
+}
 
 /** The last master that was noted, if a replica that had lost power has just been elected in its place. */
 function justDeposed(group: GroupState, observed: Observed): Finding['deposedStore'] {
-  const { master, confirmed, remembered } = group;
-  const pod = remembered?.master;
+  const { master, confirmed } = group;
+  const pod = possibleLastMaster(group);
   if (!confirmed || !master || pod === undefined || wasHandover(group)) return undefined;
   const store = notedStoreOf(pod, observed);
   // The last master on another store has been a replica in between.
