@@ -9,9 +9,10 @@ import { TopicConfig } from '../../remoting/broker-metadata';
 import { MetadataContext } from '../metadata/context';
 import { Action } from '../plan/actions';
 import { keyFor } from '../plan/keys';
-import { combine, PlanPart, risking, step, waitFor } from '../plan/plan';
+import { accident, combine, PlanPart, risking, step, waitFor } from '../plan/plan';
 import { about, blocked, refuse } from '../plan/problems';
 import { isGroupGivenUp } from '../safety/consent';
+import { hasNeverStoredMessages } from '../safety/copies';
 import { isPartlyDeleted, mayGoUnread } from '../safety/deletions';
 import { fencedFor, PRODUCERS_STAY } from '../safety/write-state';
 import { backlogOfMaster, describeBacklog, groupsWithReaders } from '../state/backlog';
@@ -82,11 +83,12 @@ function planWithoutMaster(group: GroupState, context: MetadataContext): PlanPar
   if (!group.isDown || !mayGoUnread(group, context))
     return removal(group, 'once its master answers, since it may hold messages');
   const verdict = gate.deleteUndrainedGroup(group, 'given up');
-  return removal(
-    group,
-    verdict.granted ? `it is down, and given up; ${volumesOf(group, context)}` : verdict.reason,
-    verdict.actions,
-  );
+  if (!verdict.granted) return removal(group, verdict.reason);
+  const text = `group ${group.name} is given up while it is down, so its unread messages are lost unless its volumes still have them`;
+  return combine([
+    removal(group, `it is down, and given up; ${volumesOf(group, context)}`, verdict.actions),
+    hasNeverStoredMessages(group, observed) ? {} : accident('MessagesLost', group.name, text),
+  ]);
 }
 
 function finish(group: GroupState, master: Member, backlog: string[] | undefined, context: MetadataContext): PlanPart {
