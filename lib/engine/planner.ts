@@ -57,6 +57,7 @@ import { asApplied } from './state/as-applied';
 import { ClusterView, clusterViewOf } from './state/cluster-view';
 import { Observed, Question } from './state/observed';
 import { deadline, MINUTE } from './state/time';
+import { isLostWhileStopped } from './state/rebuilt-memory';
 import { isOrdered } from './state/topics';
 import { withUndeclared } from './state/undeclared';
 import { acceptsTopic, splitOf } from './state/write-routes';
@@ -224,6 +225,7 @@ export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast:
     observed,
     new Map(),
   );
+  if (isLostWhileStopped(found, observed)) return plannedIn(view, planOf({}));
   const gate = new Gate(view, new Blockers([{ subject: about('cluster'), reason: 'no whole version is applied' }]));
 
   const findings = { podsWithOtherUsers: new Set<string>() };

@@ -59,6 +59,9 @@ export const RARE_SEEDS: readonly (readonly [Mode, number])[] = [
   ['accidents', 10965], // an overtaken run's upkeep stops an evicted broker whose topics no other group takes
   ['accidents', 11102], // the ConfigMap is lost while a whole group waits for data
   ['accidents', 11444], // the engine is killed at the very end of restoring a record
+  ['accidents', 13083], // a group is given up after it has lost every volume
+  ['damage', 13417], // the ConfigMap is lost with a power cut that costs the master its log
+  ['stops', 15349], // the ConfigMap is lost while the last brokers stop, and the start is half applied
   ['stops', 1145], // a new group gets a topic's refused type while the old group is down
   ['stops', 2432], // a reconciler's run is interrupted during an eviction
   ['stops', 2085], // a group is added and the ConfigMap lost during a stop, and the start is half applied

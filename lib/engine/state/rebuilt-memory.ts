@@ -32,6 +32,12 @@ export function isYoungerThanMemory({ members }: Group, { memoryObject, stateful
 export const isMarkedOpened = (group: string, { objects }: Observed): boolean =>
   objects.get(objectKey('ConfigMap', group))?.metadata.annotations?.[Annotation.opened] !== undefined;
 
+/** Whether the ConfigMap is lost while the brokers are stopped. Only a version can then say which groups they are. */
+export function isLostWhileStopped(desired: Managed, observed: Observed): boolean {
+  const hasOpened = (object: Manifest): boolean => isMarkedOpened(groupOf(object), observed);
+  return !observed.memoryObject && desired.groups.length === 0 && brokerObjects(desired, observed).some(hasOpened);
+}
+
 /**
  * The stored memory, completed with what the cluster shows. If nothing was missing, the very same object is returned.
  */
@@ -80,8 +86,11 @@ export function rebuiltMemory(desired: Managed, observed: Observed): Memory {
  */
 function hasServed(group: Group, members: readonly Member[], { leavingGroups }: Managed, observed: Observed): boolean {
   if (members.some(isWritable)) return true;
+  // A stop deletes a group's StatefulSets. If the ConfigMap is gone too, there are no ages to compare.
+  const hasAges = observed.memoryObject !== undefined || leavingGroups.has(group.name);
+  if (hasAges && isYoungerThanMemory(group, observed)) return false;
   // A restored group has messages before it has served.
-  if (isYoungerThanMemory(group, observed) || isBeingRestored(observed.memory, group.name)) return false;
+  if (isBeingRestored(observed.memory, group.name)) return false;
   const hasMessages = members.some(({ commitLogMaxOffset }) => commitLogMaxOffset > 0n);
   // A group that is to be deleted is taken to have served, unless all its members answer and have no messages.
   if (leavingGroups.has(group.name)) return hasMessages || members.length < membersOf(group).length;
@@ -164,8 +173,10 @@ function fromClaims(desired: Managed, observed: Observed): Pick<Memory, 'removed
     const pod = `${group?.name}-${ordinal}-0`;
     return group?.mode === 'CONTROLLER' && ordinal && !membersOf(group).includes(pod) ? [pod] : [];
   };
+  // Upkeep alone has no version that declares a stopped group, which still has its own ConfigMap.
+  const mayBeStopped = (name: string): boolean => desired.hash === '' && isMarkedOpened(name, observed);
   return {
-    removed: [...new Set(claims.map(groupOf).filter((name) => !groups.has(name)))],
+    removed: [...new Set(claims.map(groupOf))].filter((name) => !groups.has(name) && !mayBeStopped(name)),
     lostIds: Object.fromEntries(claims.flatMap(removedReplicaOf).map((pod) => [pod, timeOf(observed)])),
   };
 }
