@@ -4,21 +4,27 @@ import { BrokerAdmin } from '../remoting/broker-admin';
 import { RequestCode } from '../remoting/codes';
 import { Caller, Connection, Reply } from '../remoting/connection';
 import { ControllerAdmin } from '../remoting/controller-admin';
-import { ProtocolError, UnsupportedError } from '../remoting/errors';
+import { ProtocolError } from '../remoting/errors';
 import { Request } from '../remoting/frame';
 import { NameServerAdmin } from '../remoting/name-server-admin';
-import { Logins, SigningCaller } from '../remoting/signing';
-import { Ability, hasAbility, neededFor } from './abilities';
+import { PlainAccountAdmin } from '../remoting/plain-account-admin';
+import { GrantError, Logins, SigningCaller } from '../remoting/signing';
+import { Ability, Acl, aclOf, hasAbility } from './abilities';
+import { inDialectOf, Listener } from './dialects';
 
 /** The calls to one server. Those to a broker are signed, and are sent only if its version knows them. */
-export class Link implements Caller {
+export class Link implements Caller, Listener {
   /** It is made once, because it remembers the tables that it has read. */
   readonly broker: BrokerAdmin = new BrokerAdmin(this);
+  /** For ACL 2.0. */
   readonly accounts: AccountAdmin = new AccountAdmin(this);
+  /** For ACL 1.0. */
+  readonly plainAccounts: PlainAccountAdmin = new PlainAccountAdmin(this);
   readonly nameServer: NameServerAdmin;
   readonly controller: ControllerAdmin;
   private readonly connection: Connection;
   private readonly signed: SigningCaller;
+  private askingVersion?: Promise<number>;
 
   /** `name` stands for the server in errors. Nothing is dialled before the first call. */
   constructor(
@@ -33,20 +39,42 @@ export class Link implements Caller {
   }
 
   async call(request: Request, timeoutMs?: number): Promise<Reply> {
-    const needed = neededFor(request);
-    if (needed && !(await this.can(needed))) throw new UnsupportedError(this.name, request.code);
-    return this.signed.call(request, timeoutMs);
+    return this.signed.call(await inDialectOf(this, request), timeoutMs);
   }
 
-  /** For a broker. If it has not replied to anything yet, it is asked for its settings, which every version gives. */
+  /** For a broker. */
   async can(ability: Ability): Promise<boolean> {
-    if (this.connection.version === undefined) await this.signed.call({ code: RequestCode.getConfig });
-    const { version } = this.connection;
-    if (version === undefined) throw new ProtocolError(`${this.name} does not say which version of RocketMQ it runs`);
+    const version =
+      this.connection.version ??
+      (await (this.askingVersion ??= this.askVersion().finally(() => (this.askingVersion = undefined))));
     return hasAbility(version, ability);
+  }
+
+  /** As it is now. */
+  async setting(key: string): Promise<string | undefined> {
+    return (await this.broker.config()).get(key);
+  }
+
+  async acl(): Promise<Acl> {
+    return aclOf(await this.broker.config());
+  }
+
+  /** Whether the broker can move one queue's offset under running consumers, which `resetOffset` does. */
+  async resetsOneQueue(): Promise<boolean> {
+    return (await this.can('resetsOneQueue')) && (await this.setting('useServerSideResetOffset')) === 'true';
   }
 
   close(): void {
     this.connection.close();
+  }
+
+  /** Every version of a broker gives its settings. A login that may not read them still learns the version. */
+  private async askVersion(): Promise<number> {
+    const { version } = await this.signed.call({ code: RequestCode.getConfig }).catch((error: unknown) => {
+      if (error instanceof GrantError) return this.connection;
+      throw error;
+    });
+    if (version === undefined) throw new ProtocolError(`${this.name} does not say which version of RocketMQ it runs`);
+    return version;
   }
 }

@@ -2,12 +2,21 @@ import * as z from 'zod/mini';
 import { batches } from '../support/collections';
 import { formatProperties } from '../support/properties';
 import { HALF_GROUP, HALF_TOPIC } from '../model/entries/system-entries';
-import { GroupChange, GroupConfig, GROUPS, TopicChange, TopicConfig, TOPICS, withSigns } from './broker-metadata';
+import {
+  GroupChange,
+  GroupConfig,
+  GROUPS,
+  TopicChange,
+  TopicConfig,
+  topicFields,
+  TOPICS,
+  withSigns,
+} from './broker-metadata';
 import { BrokerTable, Contents, READ_TIMEOUT_MS } from './broker-table';
 import { RequestCode, ResultCode } from './codes';
 import { Caller, Reply } from './connection';
 import { SyncStateSet } from './controller-admin';
-import { RemotingError, ReplyError } from './errors';
+import { RemotingError, ReplyError, UnsupportedError, withFallback } from './errors';
 import { stringifyJson } from './fastjson';
 import { MessageAdmin } from './message-admin';
 import { Property } from './message-record';
@@ -85,6 +94,7 @@ const MOST_CONFIG_BYTES = 1024 * 1024;
 /** Far below the frame limit, even with long names and attributes. */
 const BATCH_SIZE = 10_000;
 const MOST_QUEUE_ENTRIES = 50_000;
+const TOPICS_RECENT_MS = 2000;
 const PIPELINE_DEPTH = 200;
 /** A write waits for a registration with every name server, which can take 24 s. */
 const WRITE_TIMEOUT_MS = 40_000;
@@ -119,12 +129,13 @@ export class BrokerAdmin {
   private readonly topicTable: BrokerTable<TopicConfig>;
   private readonly groupTable: BrokerTable<GroupConfig>;
   private lastTopics?: { readonly contents: Contents<TopicConfig>; readonly table: TopicTable };
+  private topicsReadAt = -Infinity;
   private lastUnused?: { readonly table: TopicTable; readonly logEnd: bigint; readonly names: ReadonlySet<string> };
   private lastConfig?: { readonly digest: string; readonly settings: ReadonlyMap<string, string> };
 
   constructor(private readonly caller: Caller) {
-    this.messages = new MessageAdmin(caller);
     this.topicTable = new BrokerTable(caller, TOPICS);
+    this.messages = new MessageAdmin(caller, this.topicTable);
     this.groupTable = new BrokerTable(caller, GROUPS);
   }
 
@@ -182,6 +193,7 @@ export class BrokerAdmin {
   /** The result never changes, and is the same object for as long as the broker's topics are the same. */
   async topics(): Promise<TopicTable> {
     const contents = await this.topicTable.read();
+    this.topicsReadAt = performance.now();
     if (this.lastTopics?.contents !== contents)
       this.lastTopics = { contents, table: { topics: contents.entries, mapped: contents.mapped } };
     return this.lastTopics.table;
@@ -195,7 +207,12 @@ export class BrokerAdmin {
   /** By queue id. A topic that the broker lacks has no queues. */
   async queues(topic: string): Promise<ReadonlyMap<number, QueueStats>> {
     try {
-      return readQueues(await this.caller.call({ code: RequestCode.topicStats, fields: { topic } }), topic);
+      const queues = readQueues(await this.caller.call({ code: RequestCode.topicStats, fields: { topic } }), topic);
+      if ((await this.caller.can?.('listsReadQueues')) !== false) return queues;
+      const readQueueNums = (await this.recentTopic(topic, queues.size))?.readQueueNums ?? 0;
+      for (let queue = queues.size; queue < readQueueNums; queue++)
+        queues.set(queue, await this.queueStats(topic, queue));
+      return queues;
     } catch (error) {
       if (error instanceof ReplyError && error.code === ResultCode.noTopic) return new Map();
       throw error;
@@ -236,6 +253,7 @@ export class BrokerAdmin {
       const counts = [...readBody(TimerCounts, reply, 'its counts of timed messages').timingCount];
       return new Map(counts.map(([topic, { count }]) => [topic, count]));
     } catch (error) {
+      if (error instanceof UnsupportedError) return new Map();
       if (error instanceof ReplyError && (await this.config()).get('timerWheelEnable') === 'false') return new Map();
       throw error;
     }
@@ -278,21 +296,27 @@ export class BrokerAdmin {
 
   /** Give only real changes: one topic that the broker already has just so voids the batch, with an "ok". */
   async putTopics(topics: readonly TopicChange[]): Promise<void> {
-    for (const batch of batches(topics.map(withSigns), BATCH_SIZE)) {
-      await this.write(RequestCode.upsertTopics, JSON.stringify({ topicConfigList: batch }));
+    for (const batch of batches(topics, BATCH_SIZE)) {
+      await withFallback(
+        () => this.write(RequestCode.upsertTopics, JSON.stringify({ topicConfigList: batch.map(withSigns) })),
+        async () => {
+          for (const topic of batch)
+            await this.caller.call({ code: RequestCode.upsertTopic, fields: topicFields(topic) }, WRITE_TIMEOUT_MS);
+        },
+      );
+      this.topicsReadAt = -Infinity;
     }
   }
 
   /** A field that is left out goes back to its default. */
   async putGroups(groups: readonly GroupChange[]): Promise<void> {
     for (const batch of batches(groups.map(withSigns), BATCH_SIZE)) {
-      try {
-        await this.write(RequestCode.upsertGroups, stringifyJson({ groupConfigList: batch }));
-      } catch (error) {
-        // 5.3.0 has no batch call for groups.
-        if (!(error instanceof ReplyError && error.code === ResultCode.unknownRequest)) throw error;
-        for (const group of batch) await this.write(RequestCode.upsertGroup, stringifyJson(group));
-      }
+      await withFallback(
+        () => this.write(RequestCode.upsertGroups, stringifyJson({ groupConfigList: batch })),
+        async () => {
+          for (const group of batch) await this.write(RequestCode.upsertGroup, stringifyJson(group));
+        },
+      );
     }
   }
 
@@ -354,6 +378,23 @@ export class BrokerAdmin {
       if (error instanceof ReplyError && error.code === ResultCode.noConsumer) return undefined;
       throw error;
     }
+  }
+
+  /** The whole table is not read again for each of many topics, unless it is seen to be out of date. */
+  private async recentTopic(topic: string, writeQueueNums: number): Promise<TopicConfig | undefined> {
+    const isRecent = performance.now() - this.topicsReadAt < TOPICS_RECENT_MS;
+    const known = isRecent ? this.lastTopics?.table.topics.get(topic) : undefined;
+    return known?.writeQueueNums === writeQueueNums ? known : (await this.topics()).topics.get(topic);
+  }
+
+  private async queueStats(topic: string, queue: number): Promise<QueueStats> {
+    const reply = await this.caller.call({ code: RequestCode.queueStart, fields: { topic, queueId: String(queue) } });
+    const start = readFields(QueueEnd, reply, `the start of queue ${queue} of ${topic}`).offset;
+    const [minOffset, maxOffset] = [start < 0n ? 0n : start, await this.queueEnd(topic, queue)];
+    if (maxOffset > minOffset)
+      for await (const [last] of this.messages.read({ topic, queue }, Number(maxOffset) - 1, Number(maxOffset)))
+        if (last) return { minOffset, maxOffset, lastUpdateTimestamp: last.storedAt };
+    return { minOffset, maxOffset, lastUpdateTimestamp: 0 };
   }
 
   private async epochs(): Promise<{ epoch: number; startOffset: bigint }[]> {

@@ -59,6 +59,24 @@ export const GROUPS = new TableKind({
   entry: GroupConfig,
 });
 
+/** The fields of the request that writes one topic. */
+export function topicFields(topic: TopicChange): Record<string, string> {
+  const patch = Object.entries(topic.attributes ?? {}).map(([key, value]) =>
+    value === null ? `-${key}` : `+${key}=${value}`,
+  );
+  return {
+    topic: topic.topicName,
+    defaultTopic: 'TBW102',
+    readQueueNums: String(topic.readQueueNums),
+    writeQueueNums: String(topic.writeQueueNums),
+    perm: String(topic.perm),
+    topicFilterType: 'SINGLE_TAG',
+    topicSysFlag: String(topic.topicSysFlag ?? 0),
+    order: String(topic.order),
+    ...(patch.length > 0 && { attributes: patch.join(',') }),
+  };
+}
+
 /** Attributes are read as `key`, set as `+key` and removed as `-key`. */
 export function withSigns(entry: TopicChange | GroupChange): object {
   if (!entry.attributes) return entry;

@@ -1,13 +1,18 @@
 export const RequestCode = {
   setOffset: 15,
+  upsertTopic: 17,
   upsertTopics: 18,
   allTopics: 21,
   updateConfig: 25,
   getConfig: 26,
   runtimeInfo: 28,
   queueEnd: 30,
+  queueStart: 31,
   allOffsets: 43,
   delayOffsets: 45,
+  putPlainAccount: 50,
+  deletePlainAccount: 51,
+  plainAccounts: 54,
   timerCounts: 61,
   clusterInfo: 106,
   upsertGroup: 200,
@@ -45,6 +50,7 @@ export const RequestCode = {
 
 export const ResultCode = {
   ok: 0,
+  systemError: 1,
   unknownRequest: 3,
   noPermission: 16,
   noTopic: 17,

@@ -13,14 +13,14 @@ export interface Reply extends Frame {
 /** Sends a request and resolves with its successful reply. */
 export interface Caller {
   call(request: Request, timeoutMs?: number): Promise<Reply>;
+  /** For replies that look alike in every version and mean less in some. @default the server has every ability */
+  can?(ability: 'tellsAbsentOffsets' | 'listsReadQueues'): Promise<boolean>;
 }
 
 const DEFAULT_TIMEOUT_MS = 10_000;
 
 /** Pipelined calls to one server. It dials on first use, and again after any failure. */
 export class Connection implements Caller {
-  /** The version in the server's latest reply, which a refusal has too. */
-  version?: number;
   private channels: Channel[] = [];
   private lastOpaque = 0;
 
@@ -29,6 +29,11 @@ export class Connection implements Caller {
     private readonly server: string,
     private readonly dial: () => Duplex,
   ) {}
+
+  /** The version in the server's replies, which refusals have too. A server that was cut off may come back as another. */
+  get version(): number | undefined {
+    return this.channels.findLast(({ state }) => state === 'open')?.version;
+  }
 
   async call(request: Request, timeoutMs = DEFAULT_TIMEOUT_MS): Promise<Reply> {
     const { server } = this;
@@ -41,7 +46,6 @@ export class Connection implements Caller {
     }, timeoutMs);
     try {
       const reply = await channel.send(opaque, bytes);
-      this.version = reply.version;
       if (reply.code !== ResultCode.ok) throw new ReplyError(server, request.code, reply.code, reply.remark);
       return { ...reply, server };
     } finally {
@@ -71,6 +75,7 @@ interface Pending {
 class Channel {
   /** A channel that is draining takes no new calls, and closes when its last one ends. */
   state: 'open' | 'draining' | 'closed' = 'open';
+  version?: number;
   private readonly pending = new Map<number, Pending>();
   private readonly decoder = new FrameDecoder();
   private hasHadBytes = false;
@@ -115,7 +120,9 @@ class Channel {
     try {
       for (const frame of this.decoder.push(chunk)) {
         this.hasHadFrame = true;
-        if (frame.isReply) this.settle(frame.opaque, ({ resolve }) => resolve(frame));
+        if (!frame.isReply) continue;
+        this.version = frame.version;
+        this.settle(frame.opaque, ({ resolve }) => resolve(frame));
       }
     } catch (error) {
       const message = `${this.server}: ${messageOf(error)}`;

@@ -7,6 +7,9 @@ export class RemotingError extends Error {}
 /** The server could not be reached, or the connection ended. A write may or may not have happened. */
 export class ConnectionError extends RemotingError {}
 
+/** The server was reached, and TLS with it failed. The message has the cure. */
+export class TlsError extends ConnectionError {}
+
 /** No reply came in time. A write may or may not have happened. */
 export class DeadlineError extends RemotingError {}
 
@@ -28,11 +31,26 @@ export class ReplyError extends RemotingError {
   }
 }
 
-/** A request that was not sent, because the server's version does not know it or would take it for another. */
+/** A request that was not sent, because the server does not know it or would take it for another. */
 export class UnsupportedError extends ReplyError {
-  constructor(server: string, requestCode: number) {
+  /** `why` is the rest of a sentence about the server. */
+  constructor(server: string, requestCode: number, why: string) {
     super(server, requestCode, ResultCode.unknownRequest, '');
-    this.message = `${server} runs a version of RocketMQ that is too old for request ${requestCode}`;
+    this.message = `${server} ${why}`;
+  }
+
+  static ofVersion(server: string, requestCode: number, what = `request ${requestCode}`): UnsupportedError {
+    return new UnsupportedError(server, requestCode, `runs a version of RocketMQ that does not support ${what}`);
+  }
+}
+
+/** Does `work`, or `otherwise` if the server does not know a request of it. */
+export async function withFallback<T>(work: () => Promise<T>, otherwise: () => Promise<T> | T): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    if (error instanceof ReplyError && error.code === ResultCode.unknownRequest) return otherwise();
+    throw error;
   }
 }
 

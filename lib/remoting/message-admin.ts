@@ -2,12 +2,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as z from 'zod/mini';
 import { messageOf } from '../support/text';
-import { READ_TIMEOUT_MS } from './broker-table';
+import { TopicConfig, TOPICS } from './broker-metadata';
+import { BrokerTable, READ_TIMEOUT_MS } from './broker-table';
 import { RequestCode, ResultCode } from './codes';
 import { Caller, Reply } from './connection';
-import { OversizedError, ReplyError } from './errors';
+import { OversizedError, ReplyError, withFallback } from './errors';
 import { Request } from './frame';
 import { decodeRecords, encodeProperties, MessageRecord, recordAt } from './message-record';
+import { offsetRows, offsetsOf } from './offsets';
 import { checked, LongText, readBody, readFields, reading, wrongReply } from './replies';
 
 export const MessageRequest = {
@@ -98,11 +100,20 @@ const isNoMessageStart = (error: unknown): boolean =>
 
 /** For a master. Offsets are plain numbers here, which are exact up to 8 PiB. */
 export class MessageAdmin {
-  constructor(private readonly caller: Caller) {}
+  constructor(
+    private readonly caller: Caller,
+    private readonly topicTable: BrokerTable<TopicConfig> = new BrokerTable(caller, TOPICS),
+  ) {}
 
-  async topic(topic: string): Promise<TopicOnBroker | undefined> {
-    const reply = await this.unless(ResultCode.noTopic, RequestCode.topic, { topic, lo: false });
-    return reply && readBody(Topic, reply, `topic ${topic}`);
+  /** RocketMQ 4 sends all its topics for this, so take many from `BrokerAdmin.topics`. */
+  topic(topic: string): Promise<TopicOnBroker | undefined> {
+    return withFallback(
+      async () => {
+        const reply = await this.unless(ResultCode.noTopic, RequestCode.topic, { topic, lo: false });
+        return reply && readBody(Topic, reply, `topic ${topic}`);
+      },
+      async () => (await this.topicTable.read()).entries.get(topic),
+    );
   }
 
   /** The consumer groups that subscribe to a topic, or have offsets for it. */
@@ -114,7 +125,11 @@ export class MessageAdmin {
   async storedOffset(consumerGroup: string, { topic, queue }: QueueName): Promise<number | undefined> {
     const fields = { consumerGroup, topic, queueId: queue, setZeroIfNotFound: false };
     const reply = await this.unless(Result.notFound, MessageRequest.storedOffset, fields);
-    return reply && offsetIn(reply, 'offset', { topic, queue });
+    const offset = reply && offsetIn(reply, 'offset', { topic, queue });
+    if (offset !== 0 || (await this.caller.can?.('tellsAbsentOffsets')) !== false) return offset;
+    const rows = offsetRows(await this.call({ code: RequestCode.allOffsets }));
+    const stored = offsetsOf(rows, topic, consumerGroup).find((one) => one.queue === queue);
+    return stored && Number(stored.offset);
   }
 
   /** The offset of the first message that was stored at that time or later. */
@@ -123,7 +138,7 @@ export class MessageAdmin {
     return offsetIn(reply, 'offset', { topic, queue });
   }
 
-  /** Unlike a stored offset, it holds against consumers that are running: each is moved at its next read. */
+  /** Unlike a stored offset, it holds against consumers that are running: each is moved at its next read. See `Link.resetsOneQueue`. */
   async resetOffset(group: string, { topic, queue }: QueueName, offset: number): Promise<void> {
     const fields = { group, topic, queueId: queue, offset, timestamp: -1, isForce: true };
     await this.call(requestOf(RequestCode.resetOffset, fields));

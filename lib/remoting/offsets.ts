@@ -58,6 +58,10 @@ export function offsetRows(reply: Reply): OffsetRows {
 export const parseOffsets = (table: OffsetRows): QueueOffset[] =>
   reading(table, WHAT, () => table.rows.flatMap(parseRow));
 
+/** The offsets of one consumer group in one topic. No other row is parsed. */
+export const offsetsOf = (table: OffsetRows, topic: string, group: string): QueueOffset[] =>
+  parseOffsets({ ...table, rows: table.rows.filter((row) => keyOf(row) === `"${topic}@${group}`) });
+
 const BROADCAST = '@broadcast';
 /** The row `topic@broadcast` belongs to a consumer group of that name. */
 const isBroadcast = (key: string): boolean => key.endsWith(BROADCAST) && key.slice(0, -BROADCAST.length).includes('@');

@@ -1,11 +1,12 @@
 import { createHmac } from 'node:crypto';
 import { Login } from '../model/entries/credentials';
+import { clipped } from '../support/text';
 import { ResultCode } from './codes';
 import { Caller, Reply } from './connection';
 import { RemotingError, ReplyError } from './errors';
 import { Request } from './frame';
 
-/** Signs as ACL 2.0 wants: the fields' values in the order of their keys, and then the body. */
+/** Signs as both ACLs want: the fields' values in the order of their keys, and then the body. */
 export function sign(request: Request, { username, password }: Login): Request {
   const fields: Record<string, string> = { ...request.fields, AccessKey: username };
   const values = Object.keys(fields)
@@ -21,11 +22,31 @@ export function sign(request: Request, { username, password }: Login): Request {
 /** A broker accepted none of the logins. */
 export class LoginError extends RemotingError {}
 
-/** All refusals have one code, so a failed login is told from the others by its text. */
-const isFailedLogin = (error: unknown): error is ReplyError =>
-  error instanceof ReplyError &&
-  error.code === ResultCode.noPermission &&
-  /signature|is not found|is disabled|username cannot be null|has no permission/i.test(error.remark);
+/** A broker knows the login, which may not do what was asked. */
+export class GrantError extends LoginError {}
+
+const WRONG_LOGIN =
+  /signature|is not found|is disabled|username cannot be null|No accessKey|No acl config|No PlainAccessResource/i;
+const MISSING_GRANT = /has no permission|No default permission|Need admin permission/i;
+/** ACL 1.0 refuses with the code of any failure, and puts its reason between a class's name and a line of the stack. */
+const ACL_EXCEPTION = /AclException: (.*?)(, org\.apache\.rocketmq\..*)?$/s;
+
+interface Refusal {
+  readonly server: string;
+  readonly reason: string;
+  readonly lacksGrant: boolean;
+}
+
+/** All refusals have one code, so they are told apart by their text. */
+function refusalIn(error: unknown): Refusal | undefined {
+  if (!(error instanceof ReplyError)) return undefined;
+  const { server, code, remark } = error;
+  const thrown = ACL_EXCEPTION.exec(remark)?.[1];
+  if (code !== ResultCode.noPermission && (code !== ResultCode.systemError || thrown === undefined)) return undefined;
+  const reason = thrown ?? remark;
+  const lacksGrant = MISSING_GRANT.test(reason);
+  return lacksGrant || WRONG_LOGIN.test(reason) ? { server, reason: clipped(reason), lacksGrant } : undefined;
+}
 
 export interface Logins {
   readonly list: () => readonly Login[];
@@ -46,18 +67,21 @@ export class SigningCaller implements Caller {
     const rank = ({ username, password }: Login): number =>
       Number(username !== this.accepted?.username || password !== this.accepted.password);
     const logins = this.logins.list().toSorted((a, b) => rank(a) - rank(b));
-    let refusal: ReplyError | undefined;
+    let refusal: Refusal | undefined;
     for (const login of logins.length > 0 ? logins : [undefined]) {
       try {
         const reply = await this.caller.call(login ? sign(request, login) : request, timeoutMs);
         this.accepted = login;
         return reply;
       } catch (error) {
-        if (!isFailedLogin(error)) throw error;
-        refusal ??= error;
+        const found = refusalIn(error);
+        if (!found) throw error;
+        refusal ??= found;
       }
     }
+    const rest = `(${refusal?.reason}); ${this.logins.cure}`;
+    if (refusal?.lacksGrant) throw new GrantError(`${refusal.server} knows the login, but it lacks a grant ${rest}`);
     const what = logins.length > 0 ? 'refuses the login' : 'asks for a login';
-    throw new LoginError(`${refusal?.server} ${what} (${refusal?.remark}); ${this.logins.cure}`);
+    throw new LoginError(`${refusal?.server} ${what} ${rest}`);
   }
 }

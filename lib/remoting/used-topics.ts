@@ -4,6 +4,7 @@ import { batches } from '../support/collections';
 import { READ_TIMEOUT_MS } from './broker-table';
 import { RequestCode } from './codes';
 import { Caller } from './connection';
+import { withFallback } from './errors';
 import { Long, QueueKey, readBody, tableBy } from './replies';
 
 /** A reply has about 200 bytes for each queue, and must fit in a frame. */
@@ -19,8 +20,14 @@ interface Topic {
   readonly writeQueueNums: number;
 }
 
-/** A topic counts only if the reply has all its queues. Brokers before 5.3.2 ignore the list, and so name none. */
-export async function neverUsedTopics(caller: Caller, topics: readonly Topic[]): Promise<Set<string>> {
+/** A topic counts only if the reply has all its queues. A broker that would ignore the list is not asked, and names none. */
+export const neverUsedTopics = (caller: Caller, topics: readonly Topic[]): Promise<Set<string>> =>
+  withFallback(
+    () => withEmptyQueues(caller, topics),
+    () => new Set(),
+  );
+
+async function withEmptyQueues(caller: Caller, topics: readonly Topic[]): Promise<Set<string>> {
   const mostQueues = topics.reduce((most, { readQueueNums }) => Math.max(most, readQueueNums), 1);
   const neverUsed = new Set<string>();
   for (const batch of batches(topics, Math.ceil(QUEUES_PER_REQUEST / mostQueues))) {

@@ -52,6 +52,13 @@ export class Port {
     this.handlers = { ...this.statusHandlers(), ...this.offsetHandlers(), ...this.messageHandlers() };
   }
 
+  /** With the default that its version has for resets. */
+  private get config() {
+    const version = numberOf(this.broker.version);
+    const resets = version < numberOf('5.1.0') ? [] : [['useServerSideResetOffset', `${version >= numberOf('5.2.0')}`]];
+    return new Map([...(resets as [string, string][]), ...this.broker.settings]);
+  }
+
   /** Stores a message, and gives its offset. */
   append(topic: string, queue: number, content: Content, time = this.now()) {
     const { group, store } = this.broker;
@@ -100,7 +107,7 @@ export class Port {
     const dataVersion = () => ({ counter: store.topics.size + store.groups.size, timestamp: 0 });
     return {
       21: () => json({ dataVersion: dataVersion(), topicConfigTable: Object.fromEntries(store.topics) }),
-      26: () => ({ body: [...broker.settings].map((pair) => pair.join('=')).join('\n') }),
+      26: () => ({ body: [...this.config].map((pair) => pair.join('=')).join('\n') }),
       28: () => {
         const zeros = ['commitLogDiskRatio', 'putTps', 'dispatchBehindBytes', 'timerCongestNum', 'timerOffsetBehind'];
         const table = {
