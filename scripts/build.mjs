@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { brotliCompressSync } from 'node:zlib';
-import { buildSync } from 'esbuild';
+import { buildSync, transformSync } from 'esbuild';
 import { notices } from './notices.mjs';
 import { sourcesHash } from './sources-hash.mjs';
 
@@ -31,16 +31,40 @@ const bundle = (entry, outfile, options) =>
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
 const PEERS = ['cdk8s', 'cdk8s-plus-27', 'constructs'];
 const RECONCILER = 'build/assets/reconciler.js';
+
+/**
+ * Most of a short command's time goes into loading code, so the CLI is split into chunks, of which a command loads only
+ * its own. esbuild splits only ES modules, and Node loads CommonJS faster, so each chunk is then converted.
+ */
+function bundleCli() {
+  const result = bundle('lib/cli/main.ts', undefined, {
+    outdir: 'build/lib/cli',
+    chunkNames: 'chunks/[name]-[hash]',
+    splitting: true,
+    format: 'esm',
+    external: [...PEERS, 'cdk8s-rocketmq/package.json'],
+    // node-fetch brings this large package for versions of Node that had no URL class.
+    alias: { 'whatwg-url': 'node:url' },
+  });
+  for (const file of Object.keys(result.metafile.outputs)) {
+    const { code } = transformSync(readFileSync(file), {
+      format: 'cjs',
+      minify: true,
+      target: 'node20',
+      tsconfigRaw: { compilerOptions: { alwaysStrict: true } },
+      // Tools that guess a file's format would take the starter project's lines for a chunk's own imports.
+      supported: { 'template-literal': false, 'dynamic-import': false },
+    });
+    writeFileSync(file, code);
+  }
+  return result;
+}
+
 const bundles = [
   // Unused code is left out only of packages that are taken as ES modules.
   bundle('lib/reconciler/main.ts', RECONCILER, { mainFields: ['module', 'main'] }),
-  // Loading the Kubernetes client's hundreds of modules one by one would add a second to every command.
-  bundle('lib/cli/main.ts', 'build/lib/cli/main.js', {
-    external: [...PEERS, 'cdk8s-rocketmq/package.json'],
-    // Tools that guess a file's format would take the starter project's lines for this file's own imports.
-    supported: { 'template-literal': false },
-  }),
-  // The same for synthesis, on a smaller scale. Names stay, for stack traces.
+  bundleCli(),
+  // One file loads faster than hundreds. Names stay, for stack traces.
   bundle('lib/index.ts', 'build/lib/index.js', { minify: false, external: PEERS }),
 ];
 // As plain text it would not fit in a ConfigMap that kubectl can apply.

@@ -21,6 +21,12 @@ export async function run(options: OutputOptions, command: () => Promise<Result 
   }
 }
 
+/** For an error that no command has caught. Node would quote its line of the bundle, which is all of the bundle. */
+export function crash(error: unknown): never {
+  printError(error instanceof Error && error.stack ? error.stack : messageOf(error));
+  process.exit(ExitCode.failed);
+}
+
 function show({ lines, json, warnings = [], raw }: Result, options: OutputOptions): void {
   if (options.json) printJson(json);
   else if (raw === undefined) print(lines);
