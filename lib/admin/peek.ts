@@ -2,7 +2,7 @@
 import { READ } from '../engine/state/closed-topics';
 import { mapBounded } from '../support/concurrency';
 import { mostFound } from '../remoting/message-admin';
-import { idOf, keysOf, MessageRecord } from '../remoting/message-record';
+import { idOf, keysOf, MessageRecord, Property } from '../remoting/message-record';
 import { findTopic, offsetAt, Queue, queuesOf, TopicCopy } from './lookup';
 import { Masters } from '../connection/masters';
 import { Found, Selection } from './message-view';
@@ -87,11 +87,32 @@ async function searchIndex(copies: readonly TopicCopy[], query: PeekQuery, selec
   // The two kinds of id look alike. An offset id names an address, which is no guide to where its pod is now.
   const offset = selection.messages.length === 0 && OFFSET_ID.exec(normalId(id) ?? '')?.[1];
   if (!offset) return gaps.flat();
-  await mapBounded(copies, async ({ master }) => {
-    const record = await master.messages.atCommitLogOffset(topic, parseInt(offset, 16));
-    if (record && isWanted(record)) selection.add(master.group, [record]);
+  const waits = await mapBounded(copies, async (copy) => {
+    const { group, messages } = copy.master;
+    const record = await messages.atCommitLogOffset(topic, parseInt(offset, 16));
+    if (record && isWanted(record)) selection.add(group, [record]);
+    else if (record && normalId(record.offsetId) === normalId(id)) return followHeld(copy, record, query, selection);
+    return [];
   });
-  return selection.messages.length > 0 ? [] : gaps.flat();
+  return selection.messages.length > 0 ? [] : [...waits.flat(), ...gaps.flat()];
+}
+
+/**
+ * A timed, delayed or transactional message is first stored in a topic of the broker's own, and its producer is given
+ * the offset id of that copy. The one that consumers get has the same message id.
+ */
+async function followHeld(
+  copy: TopicCopy,
+  held: MessageRecord,
+  query: PeekQuery,
+  selection: Selection,
+): Promise<string[]> {
+  const id = held.properties.get(Property.id);
+  if (id === undefined || held.topic === copy.topic || held.properties.get(Property.realTopic) !== copy.topic)
+    return [];
+  const gaps = await searchIndex([copy], { ...query, id }, selection);
+  const place = `${copy.master.group} took message ${id} for ${copy.topic} into ${held.topic}`;
+  return [`${place}; it shows here once it is due or committed`, ...gaps];
 }
 
 /** Clients write ids in upper-case hex, and logs do not always keep that. */

@@ -1,8 +1,12 @@
 /** Moves a consumer group's offsets. The preview gives each queue's new offset, and exactly those are then set. */
+import { setTimeout as sleep } from 'node:timers/promises';
 import { mapBounded } from '../support/concurrency';
 import { messageOf } from '../support/text';
 import { findConsumerGroup, findTopic, offsetAt, Queue, queuesOf, topicsReadBy } from './lookup';
-import { Masters, requireAll } from '../connection/masters';
+import { Master, Masters, requireAll } from '../connection/masters';
+
+/** A running consumer stores its offsets every five seconds. */
+const COMMIT_WAIT_MS = 7000;
 
 /** A time is in milliseconds. */
 export type ResetTarget = 'start' | 'end' | number;
@@ -43,9 +47,6 @@ export async function planReset(
   for (const { master, topic } of copies) {
     if (!holders.has(master))
       throw new Error(`${master.group} has ${topic} but not the consumer group ${group}; declare the consumer group`);
-    // Such a broker would pass over the offset, and ask the consumers to go to the end.
-    if (master.config.get('useServerSideResetOffset') === 'false')
-      throw new Error(`${master.group} has useServerSideResetOffset off; remove that from its config`);
   }
   return mapBounded(await queuesOf(copies), async (queue) => {
     const [from, to] = await Promise.all([
@@ -75,14 +76,59 @@ export function summarize(moves: readonly Move[]): TopicReset[] {
   return [...topics.values()];
 }
 
+/** What bears on how a reset works out. */
+export interface Circumstances {
+  /** The masters that cannot move a running consumer. They are given stored offsets, which one would overwrite. */
+  readonly storeOnly: ReadonlySet<Master>;
+  /** Whether any master sees a consumer of the group. */
+  readonly isRunning: boolean;
+  /** Whether consumers may run behind a proxy, where no master sees them. */
+  readonly mayBeHidden: boolean;
+}
+
+async function isRunning({ masters }: Masters, group: string): Promise<boolean> {
+  return (await mapBounded(masters, ({ broker }) => broker.hasConsumers(group))).includes(true);
+}
+
+export async function circumstancesOf(cluster: Masters, group: string, moves: readonly Move[]): Promise<Circumstances> {
+  const masters = [...new Set(moves.map(({ queue }) => queue.master))];
+  const storeOnly = await mapBounded(masters, async (master) => ((await master.link.resetsOneQueue()) ? [] : master));
+  return {
+    storeOnly: new Set(storeOnly.flat()),
+    isRunning: await isRunning(cluster, group),
+    mayBeHidden: (await mapBounded(masters, ({ link }) => link.can('servesProxies'))).includes(true),
+  };
+}
+
+/** Why a reset cannot be done now, if it cannot. */
+export function obstacleTo(group: string, { storeOnly, isRunning }: Circumstances): string | undefined {
+  const [first] = storeOnly;
+  if (!first || !isRunning) return undefined;
+  const hasSetting = first.config.has('useServerSideResetOffset');
+  const why = hasSetting ? 'has useServerSideResetOffset off' : 'runs a version of RocketMQ before 5.1';
+  const cure = `stop them first${hasSetting ? ', or turn that setting on' : ''}`;
+  return `${first.group} ${why}, so the running consumers of ${group} would undo a reset; ${cure}`;
+}
+
 /** A queue that seems to be there already is reset too, since a running consumer is ahead of its stored offset. */
-export async function applyReset(group: string, moves: readonly Move[], onProgress: OnProgress): Promise<void> {
+export async function applyReset(
+  cluster: Masters,
+  group: string,
+  moves: readonly Move[],
+  circumstances: Circumstances,
+  onProgress: OnProgress,
+): Promise<void> {
+  const obstacle = obstacleTo(group, circumstances);
+  if (obstacle) throw new Error(obstacle);
+  const { storeOnly, mayBeHidden } = circumstances;
   let done = 0;
   const failures: string[] = [];
   await mapBounded(moves, async ({ queue, to }) => {
     if (failures.length > 0) return;
+    const { master, topic } = queue;
     try {
-      await queue.master.messages.resetOffset(group, queue, to);
+      if (!storeOnly.has(master)) await master.messages.resetOffset(group, queue, to);
+      else await master.broker.setOffsets([{ topic, group, queue: queue.queue, offset: BigInt(to) }]);
       onProgress(++done, moves.length);
     } catch (error) {
       failures.push(messageOf(error));
@@ -91,5 +137,24 @@ export async function applyReset(group: string, moves: readonly Move[], onProgre
   if (failures.length > 0)
     throw new Error(
       `only ${done} of ${moves.length} queues were reset: ${failures[0]}; run it again to reset them all`,
+    );
+  if (storeOnly.size === 0) return;
+  if (mayBeHidden) await sleep(COMMIT_WAIT_MS);
+  await checkStored(
+    cluster,
+    group,
+    moves.filter(({ queue }) => storeOnly.has(queue.master)),
+  );
+}
+
+/** A consumer that began meanwhile may have read its offsets before they were moved. */
+async function checkStored(cluster: Masters, group: string, moves: readonly Move[]): Promise<void> {
+  const held = await mapBounded(
+    moves,
+    async ({ queue, to }) => (await queue.master.messages.storedOffset(group, queue)) === to,
+  );
+  if (held.includes(false) || (await isRunning(cluster, group)))
+    throw new Error(
+      `a consumer of ${group} ran during the reset, and may undo it; stop every one, also behind a proxy, and run it again`,
     );
 }

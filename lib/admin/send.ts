@@ -9,8 +9,8 @@ import {
   MAX_PROPERTIES_BYTES,
   Property,
 } from '../remoting/message-record';
-import { Masters } from '../connection/masters';
-import { queueFor, routeOf } from './route';
+import { Master, Masters } from '../connection/masters';
+import { queueFor, Route, routeOf } from './route';
 
 export interface Draft {
   readonly topic: string;
@@ -46,7 +46,9 @@ export async function send(cluster: Masters, draft: Draft): Promise<Sent> {
   if (isSystemTopic(topic, cluster.cluster, new Set(cluster.masters.map(({ group }) => group))))
     throw new Error(`${topic} is one of RocketMQ's own topics; send to one of yours`);
   const route = await routeOf(cluster, topic);
+  for (const master of new Set(route.queues.map(({ master }) => master))) await checkAbilities(master, route, draft);
   checkType(route.type, draft);
+  for (const { master } of route.queues) checkDelay(master, deliverAt);
   const queue = queueFor(route, messageGroup);
   const { group, config, messages } = queue.master;
   const limit = Number(config.get('maxMessageSize'));
@@ -61,6 +63,27 @@ export async function send(cluster: Masters, draft: Draft): Promise<Sent> {
     if (!isSilent && !(error instanceof ReplyError && UNCONFIRMED.includes(error.code))) throw error;
     const cure = `before you send it again, look with peek ${topic} --id ${id}`;
     throw new Error(`the message is not confirmed, but may be stored: ${messageOf(error)}; ${cure}`, { cause: error });
+  }
+}
+
+/** A broker of RocketMQ 4 would store either message as a plain one, and deliver it at once. */
+async function checkAbilities({ group, link }: Master, { type }: Route, draft: Draft): Promise<void> {
+  if (draft.deliverAt !== undefined && !(await link.can('timers')))
+    throw new Error(`${group} runs RocketMQ 4, which has no timed messages; leave out --deliver-at`);
+  if (draft.messageGroup !== undefined && type !== 'FIFO' && !(await link.can('topicAttributes')))
+    throw new Error(`${group} runs RocketMQ 4, which has no FIFO topics; leave out --message-group`);
+}
+
+function checkDelay({ group, config }: Master, deliverAt: number | undefined): void {
+  if (deliverAt === undefined) return;
+  if (config.get('timerWheelEnable') === 'false')
+    throw new Error(`${group} takes no timed message; turn its timerWheelEnable on`);
+  const mostSeconds = Number(config.get('timerMaxDelaySec'));
+  const latest = Date.now() + 1000 * mostSeconds;
+  if (deliverAt > latest) {
+    const limit = `${group} delays a message by at most ${mostSeconds} s, until ${new Date(latest).toISOString()}`;
+    const cure = 'give an earlier time, or raise its timerMaxDelaySec';
+    throw new Error(`--deliver-at is ${new Date(deliverAt).toISOString()}, and ${limit}; ${cure}`);
   }
 }
 

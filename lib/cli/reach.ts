@@ -5,6 +5,7 @@ import { namespaceSource } from '../admin/namespace-source';
 import { addressSource, AddressSettings, TlsSettings } from '../connection/address-source';
 import { ClusterSource, withConnection } from '../connection/cluster-connection';
 import { findMasters, Masters } from '../connection/masters';
+import { TlsNames } from '../connection/tls-mismatch';
 import { ClusterAccess } from '../kubernetes/access';
 import { KubeApi } from '../kubernetes/api';
 import { kubeconfigAccess, KubeSettings } from '../kubernetes/kubeconfig';
@@ -51,13 +52,23 @@ export function loginFromEnvironment(): Login | undefined {
   return undefined;
 }
 
+const TLS_FLAGS: TlsNames = { tls: '--tls', ca: '--tls-ca', serverName: '--tls-name' };
+
+/** Node passes over what is no certificate, and would then call every server's authority unknown. */
+function readAuthority(path: string): string {
+  try {
+    const pem = decodeText(readFileSync(path));
+    if (!pem.includes('-----BEGIN CERTIFICATE-----')) throw new Error('it holds no certificate');
+    return pem;
+  } catch (cause) {
+    throw new Error(`cannot read --tls-ca ${path} (${messageOf(cause)}); give the authority's PEM file`, { cause });
+  }
+}
+
 function tlsOf({ tls, tlsCa, tlsName, tlsInsecure }: LiveOptions): TlsSettings | undefined {
   if (!tls && !tlsInsecure && tlsCa === undefined && tlsName === undefined) return undefined;
-  try {
-    return { ca: tlsCa && decodeText(readFileSync(tlsCa)), serverName: tlsName, insecure: tlsInsecure };
-  } catch (cause) {
-    throw new Error(`cannot read --tls-ca ${tlsCa} (${messageOf(cause)}); give the authority's PEM file`, { cause });
-  }
+  if (tlsName === '') throw new Error("--tls-name is empty; give a name of the servers' certificates, or leave it out");
+  return { ca: tlsCa === undefined ? undefined : readAuthority(tlsCa), serverName: tlsName, insecure: tlsInsecure };
 }
 
 /** Undefined unless `--name-server` is given. */
@@ -69,7 +80,7 @@ export function addressSettingsOf(options: LiveOptions): AddressSettings | undef
   const loginCure = 'set ROCKETMQ_ACCESS_KEY and ROCKETMQ_SECRET_KEY to a login that may do this';
   return nameServers === undefined
     ? undefined
-    : { nameServers, clusterName, tls, login: loginFromEnvironment(), loginCure };
+    : { nameServers, clusterName, tls, tlsNames: TLS_FLAGS, login: loginFromEnvironment(), loginCure };
 }
 
 const withPlace = (place: object, result: Result): Result => ({

@@ -24,6 +24,8 @@ const ABILITIES = {
   reportsReplication: since(5, 0, 0),
   /** Messages that are due at any time, and request 61. */
   timers: since(5, 0, 0),
+  /** A proxy can stand before it, and it does not see the consumers behind that. */
+  servesProxies: since(5, 0, 0),
   /** Topics keep attributes, such as their type. */
   topicAttributes: since(5, 0, 0),
   /** Consumer groups keep a retry policy, and whether they consume in order. */
@@ -34,6 +36,8 @@ const ABILITIES = {
   signsEveryField: since(5, 1, 0),
   /** Request 222 can heed `queueId` and `offset`. Before that it moves every queue of the topic. */
   resetsOneQueue: since(5, 1, 0),
+  /** Request 29 gives the first message from a time on. Before that it gives the nearest one, which may be earlier. */
+  findsFirstAtTime: since(5, 1, 1),
   /** Consumer groups keep attributes. */
   groupAttributes: since(5, 1, 3),
   /** Request 202 lists the queues that are only read, too. */

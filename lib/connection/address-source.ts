@@ -7,6 +7,7 @@ import { Registration } from '../remoting/name-server-admin';
 import { encrypted, secured } from '../remoting/tls';
 import { some } from '../support/text';
 import { BrokerList, ClusterConnection, ClusterSource, Server } from './cluster-connection';
+import { tlsMismatch, TlsNames } from './tls-mismatch';
 
 export interface TlsSettings {
   /** The authority that signed the servers' certificates, in PEM form. @default the authorities that Node trusts */
@@ -28,11 +29,15 @@ export interface AddressSettings {
   readonly loginCure: string;
   /** @default plain TCP */
   readonly tls?: TlsSettings;
+  /** What errors call the parts of `tls`. @default the names of the props */
+  readonly tlsNames?: TlsNames;
 }
 
+const PROP_NAMES: TlsNames = { tls: 'tls', ca: 'tls.ca', serverName: 'tls.serverName' };
+
 export function addressSource(settings: AddressSettings): ClusterSource {
-  const { login, loginCure, tls } = settings;
-  const nameServers = parseNameServers(settings.nameServers).map((address) => serverAt(address, tls));
+  const { login, loginCure, tls, tlsNames } = settings;
+  const nameServers = parseNameServers(settings.nameServers).map((address) => serverAt(address, tls, tlsNames));
   return {
     logins: { list: () => (login ? [login] : []), cure: loginCure },
     explainSilence: (problems) =>
@@ -42,9 +47,10 @@ export function addressSource(settings: AddressSettings): ClusterSource {
   };
 }
 
-export function serverAt({ host, port, text }: Address, tls: TlsSettings | undefined): Server {
+export function serverAt({ host, port, text }: Address, tls: TlsSettings | undefined, names = PROP_NAMES): Server {
   return {
     name: text,
+    explainTls: (error) => tlsMismatch(error, tls !== undefined, names),
     dial: () => {
       const socket = connect({ host, port, noDelay: true });
       if (!tls) return socket;
@@ -62,7 +68,10 @@ async function registrationsOf(connection: ClusterConnection): Promise<Registrat
   return [...new Map(answers.flatMap(({ value = [] }) => value).map((one) => [one.address, one])).values()];
 }
 
-function listOf(all: readonly Registration[], { nameServers, clusterName, tls }: AddressSettings): BrokerList {
+function listOf(
+  all: readonly Registration[],
+  { nameServers, clusterName, tls, tlsNames }: AddressSettings,
+): BrokerList {
   const names = [...new Set(all.map(({ cluster }) => cluster))].sort();
   const cluster = clusterName ?? names[0];
   if (cluster === undefined || names.length === 0)
@@ -73,6 +82,6 @@ function listOf(all: readonly Registration[], { nameServers, clusterName, tls }:
     throw new Error(`${nameServers} knows no cluster "${cluster}"; choose from ${names.join(', ')}`);
   const brokers = all
     .filter((one) => one.cluster === cluster)
-    .map(({ group, address }) => ({ group, ...serverAt(parseAddress(address), tls) }));
+    .map(({ group, address }) => ({ group, ...serverAt(parseAddress(address), tls, tlsNames) }));
   return { cluster, groups: [...new Set(brokers.map(({ group }) => group))], brokers };
 }

@@ -1,5 +1,6 @@
 /** A cluster as name servers, brokers, a way to dial each, and logins. Where those come from is up to its source. */
 import { Duplex } from 'node:stream';
+import { ExplainTls } from '../remoting/connection';
 import { Logins } from '../remoting/signing';
 import { Link } from './link';
 
@@ -8,6 +9,8 @@ export interface Server {
   readonly name: string;
   /** Throws a `ConnectionError` if the server is known not to run. */
   readonly dial: () => Duplex;
+  /** @default a failure is told in Node's words */
+  readonly explainTls?: ExplainTls;
 }
 
 export interface BrokerServer extends Server {
@@ -37,8 +40,8 @@ export class ClusterConnection {
 
   constructor(readonly source: ClusterSource) {}
 
-  link({ name, dial }: Server): Link {
-    const link = this.links.get(name) ?? new Link(name, dial, this.source.logins);
+  link({ name, dial, explainTls }: Server): Link {
+    const link = this.links.get(name) ?? new Link(name, dial, this.source.logins, explainTls);
     this.links.set(name, link);
     return link;
   }

@@ -2,7 +2,7 @@ import { Duplex } from 'node:stream';
 import { AccountAdmin } from '../remoting/account-admin';
 import { BrokerAdmin } from '../remoting/broker-admin';
 import { RequestCode } from '../remoting/codes';
-import { Caller, Connection, Reply } from '../remoting/connection';
+import { Caller, Connection, ExplainTls, Reply } from '../remoting/connection';
 import { ControllerAdmin } from '../remoting/controller-admin';
 import { ProtocolError } from '../remoting/errors';
 import { Request } from '../remoting/frame';
@@ -31,8 +31,9 @@ export class Link implements Caller, Listener {
     readonly name: string,
     dial: () => Duplex,
     logins: Logins,
+    explainTls?: ExplainTls,
   ) {
-    this.connection = new Connection(name, dial);
+    this.connection = new Connection(name, dial, explainTls);
     this.signed = new SigningCaller(this.connection, logins);
     this.nameServer = new NameServerAdmin(this.connection);
     this.controller = new ControllerAdmin(this.connection);

@@ -388,13 +388,10 @@ export class BrokerAdmin {
   }
 
   private async queueStats(topic: string, queue: number): Promise<QueueStats> {
-    const reply = await this.caller.call({ code: RequestCode.queueStart, fields: { topic, queueId: String(queue) } });
-    const start = readFields(QueueEnd, reply, `the start of queue ${queue} of ${topic}`).offset;
-    const [minOffset, maxOffset] = [start < 0n ? 0n : start, await this.queueEnd(topic, queue)];
-    if (maxOffset > minOffset)
-      for await (const [last] of this.messages.read({ topic, queue }, Number(maxOffset) - 1, Number(maxOffset)))
-        if (last) return { minOffset, maxOffset, lastUpdateTimestamp: last.storedAt };
-    return { minOffset, maxOffset, lastUpdateTimestamp: 0 };
+    const name = { topic, queue };
+    const [minOffset, maxOffset] = [BigInt(await this.messages.queueStart(name)), await this.queueEnd(topic, queue)];
+    const last = maxOffset > minOffset ? await this.messages.storedAt(name, Number(maxOffset) - 1) : undefined;
+    return { minOffset, maxOffset, lastUpdateTimestamp: last ?? 0 };
   }
 
   private async epochs(): Promise<{ epoch: number; startOffset: bigint }[]> {

@@ -51,6 +51,7 @@ export const RequestCode = {
 export const ResultCode = {
   ok: 0,
   systemError: 1,
+  busy: 2,
   unknownRequest: 3,
   noPermission: 16,
   noTopic: 17,

@@ -1,7 +1,15 @@
 import { Duplex } from 'node:stream';
 import { messageOf } from '../support/text';
 import { ResultCode } from './codes';
-import { ConnectionError, DeadlineError, OversizedError, ProtocolError, RemotingError, ReplyError } from './errors';
+import {
+  ConnectionError,
+  DeadlineError,
+  OversizedError,
+  ProtocolError,
+  RemotingError,
+  ReplyError,
+  TlsError,
+} from './errors';
 import { encodeRequest, Frame, FrameDecoder, Request } from './frame';
 import { CHECK_THE_PORT, otherProtocol } from './other-protocols';
 
@@ -14,8 +22,14 @@ export interface Reply extends Frame {
 export interface Caller {
   call(request: Request, timeoutMs?: number): Promise<Reply>;
   /** For replies that look alike in every version and mean less in some. @default the server has every ability */
-  can?(ability: 'tellsAbsentOffsets' | 'listsReadQueues'): Promise<boolean>;
+  can?(ability: 'tellsAbsentOffsets' | 'findsFirstAtTime' | 'listsReadQueues'): Promise<boolean>;
 }
+
+/**
+ * Given what ended a stream before its first bytes, or nothing if the server hung up, it gives the rest of a sentence
+ * about a server that disagrees about TLS.
+ */
+export type ExplainTls = (error?: Error) => string | undefined;
 
 const DEFAULT_TIMEOUT_MS = 10_000;
 
@@ -28,6 +42,7 @@ export class Connection implements Caller {
   constructor(
     private readonly server: string,
     private readonly dial: () => Duplex,
+    private readonly explainTls?: ExplainTls,
   ) {}
 
   /** The version in the server's replies, which refusals have too. A server that was cut off may come back as another. */
@@ -60,7 +75,7 @@ export class Connection implements Caller {
   private channelForNewCalls(): Channel {
     const newest = this.channels.at(-1);
     if (newest?.state === 'open') return newest;
-    const channel = new Channel(this.server, this.dial());
+    const channel = new Channel(this.server, this.dial(), this.explainTls);
     this.channels = [...this.channels.filter(({ state }) => state !== 'closed'), channel];
     return channel;
   }
@@ -84,10 +99,13 @@ class Channel {
   constructor(
     private readonly server: string,
     private readonly stream: Duplex,
+    private readonly explainTls?: ExplainTls,
   ) {
     stream
       .on('data', (chunk: Buffer) => this.receive(chunk))
-      .on('error', (error) => this.fail(new ConnectionError(`cannot reach ${server}: ${messageOf(error)}`)))
+      .on('error', (error) =>
+        this.fail(this.tlsError(error) ?? new ConnectionError(`cannot reach ${server}: ${messageOf(error)}`)),
+      )
       .on('end', () => this.ended())
       .on('close', () => this.ended());
   }
@@ -135,7 +153,12 @@ class Channel {
     const { isInsideFrame } = this.decoder;
     const when = isInsideFrame ? ' in the middle of a reply' : this.hasHadFrame ? '' : ' before its first reply';
     const hint = this.hasHadBytes ? '' : `; if it does so every time, ${CHECK_THE_PORT}`;
-    this.fail(new ConnectionError(`${this.server} closed the connection${when}${hint}`));
+    this.fail(this.tlsError() ?? new ConnectionError(`${this.server} closed the connection${when}${hint}`));
+  }
+
+  private tlsError(error?: Error): TlsError | undefined {
+    const mismatch = this.hasHadBytes ? undefined : this.explainTls?.(error);
+    return mismatch === undefined ? undefined : new TlsError(`${this.server} ${mismatch}`);
   }
 
   private settle(opaque: number, outcome: (call: Pending) => void): void {

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import * as z from 'zod/mini';
 import { messageOf } from '../support/text';
 import { TopicConfig, TOPICS } from './broker-metadata';
-import { BrokerTable, READ_TIMEOUT_MS } from './broker-table';
+import { BrokerTable, Contents, READ_TIMEOUT_MS } from './broker-table';
 import { RequestCode, ResultCode } from './codes';
 import { Caller, Reply } from './connection';
 import { OversizedError, ReplyError, withFallback } from './errors';
@@ -24,7 +24,7 @@ export const MessageRequest = {
   resumeChecks: 323,
 } as const;
 
-const Result = { error: 1, busy: 2, pullAgain: 20, offsetMoved: 21, notFound: 22 } as const;
+const Result = { pullAgain: 20, offsetMoved: 21, notFound: 22 } as const;
 
 /** Every broker has this consumer group, for tools. Neither lag nor a drain counts it as a reader. */
 export const TOOLS_GROUP = 'TOOLS_CONSUMER';
@@ -96,10 +96,28 @@ function recordsIn(reply: Reply, topic: string): MessageRecord[] {
  */
 const isNoMessageStart = (error: unknown): boolean =>
   error instanceof OversizedError ||
-  (hasCode(error, Result.error) && /can not find message|IllegalArgumentException/.test(messageOf(error)));
+  (hasCode(error, ResultCode.systemError) && /can not find message|IllegalArgumentException/.test(messageOf(error)));
+
+/** The first offset below `end` from which on `holds` is true, or else `end`. A good guess takes two looks. */
+async function firstWhere(
+  start: number,
+  end: number,
+  guess: number,
+  holds: (offset: number) => Promise<boolean>,
+): Promise<number> {
+  let [low, high, next] = [start, end, guess];
+  for (let step = 1; low < high; step *= 2) {
+    const offset = next >= low && next < high ? next : Math.floor((low + high) / 2);
+    if (await holds(offset)) [high, next] = [offset, offset - step];
+    else [low, next] = [offset + 1, offset + step];
+  }
+  return low;
+}
 
 /** For a master. Offsets are plain numbers here, which are exact up to 8 PiB. */
 export class MessageAdmin {
+  private readingTopics?: Promise<Contents<TopicConfig>>;
+
   constructor(
     private readonly caller: Caller,
     private readonly topicTable: BrokerTable<TopicConfig> = new BrokerTable(caller, TOPICS),
@@ -112,7 +130,10 @@ export class MessageAdmin {
         const reply = await this.unless(ResultCode.noTopic, RequestCode.topic, { topic, lo: false });
         return reply && readBody(Topic, reply, `topic ${topic}`);
       },
-      async () => (await this.topicTable.read()).entries.get(topic),
+      async () => {
+        this.readingTopics ??= this.topicTable.read().finally(() => (this.readingTopics = undefined));
+        return (await this.readingTopics).entries.get(topic);
+      },
     );
   }
 
@@ -133,9 +154,27 @@ export class MessageAdmin {
   }
 
   /** The offset of the first message that was stored at that time or later. */
-  async offsetAt({ topic, queue }: QueueName, timestamp: number): Promise<number> {
-    const reply = await this.call(requestOf(MessageRequest.offsetAt, { topic, queueId: queue, timestamp }));
-    return offsetIn(reply, 'offset', { topic, queue });
+  async offsetAt(queue: QueueName, timestamp: number): Promise<number> {
+    if ((await this.caller.can?.('findsFirstAtTime')) !== false)
+      return this.offsetBy(MessageRequest.offsetAt, queue, { timestamp });
+    const start = await this.queueStart(queue);
+    if (timestamp <= 0) return start;
+    const [end, nearest] = await Promise.all([
+      this.offsetBy(RequestCode.queueEnd, queue),
+      this.offsetBy(MessageRequest.offsetAt, queue, { timestamp }),
+    ]);
+    return firstWhere(start, end, nearest, async (offset) => ((await this.storedAt(queue, offset)) ?? 0) >= timestamp);
+  }
+
+  /** The offset of its oldest message that has not expired. */
+  async queueStart(queue: QueueName): Promise<number> {
+    return Math.max(0, await this.offsetBy(RequestCode.queueStart, queue));
+  }
+
+  /** Undefined if the message has expired. */
+  async storedAt(queue: QueueName, offset: number): Promise<number | undefined> {
+    for await (const [record] of this.read(queue, offset, offset + 1)) if (record) return record.storedAt;
+    return undefined;
   }
 
   /** Unlike a stored offset, it holds against consumers that are running: each is moved at its next read. See `Link.resetsOneQueue`. */
@@ -239,6 +278,10 @@ export class MessageAdmin {
     await this.call(requestOf(MessageRequest.resumeChecks, { topic, msgId: offsetId }));
   }
 
+  private async offsetBy(code: number, { topic, queue }: QueueName, more: Fields = {}): Promise<number> {
+    return offsetIn(await this.call(requestOf(code, { topic, queueId: queue, ...more })), 'offset', { topic, queue });
+  }
+
   private async unless(absent: number, code: number, fields: Fields): Promise<Reply | undefined> {
     try {
       return await this.call(requestOf(code, fields));
@@ -254,7 +297,7 @@ export class MessageAdmin {
       try {
         return await this.caller.call(request, READ_TIMEOUT_MS);
       } catch (error) {
-        if (!hasCode(error, Result.busy)) throw error;
+        if (!hasCode(error, ResultCode.busy)) throw error;
         await sleep(pause);
       }
     }

@@ -1,6 +1,8 @@
 import * as z from 'zod/mini';
-import { RequestCode } from './codes';
+import { RequestCode, ResultCode } from './codes';
 import { Caller } from './connection';
+import { ReplyError } from './errors';
+import { USUAL_PORTS } from './other-protocols';
 import { LongText, readBody, table, tableBy } from './replies';
 
 const ClusterInfo = z.object({
@@ -24,7 +26,12 @@ export class NameServerAdmin {
   }
 
   async registrations(): Promise<Registration[]> {
-    const reply = await this.caller.call({ code: RequestCode.clusterInfo });
+    const reply = await this.caller.call({ code: RequestCode.clusterInfo }).catch((error: unknown) => {
+      // A name server asks for no login, and refuses this to nobody.
+      if (!(error instanceof ReplyError) || error.code === ResultCode.busy) throw error;
+      const remark = `it may be a broker or a proxy, and no name server; ${USUAL_PORTS}`;
+      throw new ReplyError(error.server, error.requestCode, error.code, `${error.remark.split(',')[0]}; ${remark}`);
+    });
     const { brokerAddrTable } = readBody(ClusterInfo, reply, 'its list of brokers');
     return [...brokerAddrTable].flatMap(([group, { cluster, brokerAddrs }]) =>
       [...brokerAddrs].map(([id, address]) => ({ cluster, group, brokerId: Number(id), address })),

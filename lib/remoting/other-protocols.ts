@@ -3,7 +3,7 @@ import { Port } from '../model/names';
 
 export const CHECK_THE_PORT = "check that the port is for RocketMQ's remoting protocol, and whether it needs TLS";
 
-const USUAL_PORTS = `name servers usually listen on port ${Port.nameServer}, and brokers on ${Port.broker}`;
+export const USUAL_PORTS = `name servers usually listen on port ${Port.nameServer}, and brokers on ${Port.broker}`;
 
 /** None of these can begin a frame: it would be longer than the limit, or have an empty header. Patterns are in hex. */
 const GREETINGS: readonly (readonly [RegExp, string])[] = [

@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import { Duplex } from 'node:stream';
 import { checkServerIdentity, connect, ConnectionOptions, TLSSocket } from 'node:tls';
 
@@ -12,6 +13,8 @@ export interface Trust {
 export const secured = (stream: Duplex, { ca, name }: Trust): TLSSocket =>
   over(stream, {
     ca,
+    // A gateway may choose the server by this name. TLS allows no address there.
+    servername: isIP(name) ? undefined : name,
     rejectUnauthorized: true,
     checkServerIdentity: (_host, certificate) => checkServerIdentity(name, certificate),
   });

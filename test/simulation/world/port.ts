@@ -4,13 +4,8 @@ import { Duplex } from 'node:stream';
 import { Frame, FrameDecoder } from '../../../lib/remoting/frame';
 import { frameOf, recordBytes } from '../../unit/support/frames';
 import type { Broker } from './groups';
+import { isBefore, numberOf, olderHandlers, resetThroughConsumers } from './older-versions';
 import type { Content, Entry, Message } from './store';
-
-/** A version's place in RocketMQ's list, which every reply carries. */
-function numberOf(version: string) {
-  const [major, minor, patch] = version.split('.').map(Number);
-  return (major === 4 ? 213 : 413) + 20 * minor + 2 * patch;
-}
 
 interface Reply {
   readonly code?: number;
@@ -37,12 +32,19 @@ const bytesOf = ({ message: { topic }, queue, offset, start, storedAt, content }
 const records = (found: readonly Entry[], none: number): Reply =>
   found.length > 0 ? { body: Buffer.concat(found.map(bytesOf)) } : { code: none };
 
+const refusalOfAcl1 = (accessKey: string): Reply => ({
+  code: 1,
+  remark: `org.apache.rocketmq.acl.common.AclException: Check signature failed for accessKey=${accessKey}, org.apache.rocketmq.acl.plain.PlainPermissionManager.validate(PlainPermissionManager.java:668)`,
+});
+
 /** It checks signatures, and is otherwise as trusting as a real broker. */
 export class Port {
   /** The code of each request that wrote. */
   readonly writes: number[] = [];
   /** Gives a result code to answer with, or 'cut' to do the work and end the connection before the reply. */
   mishap: (code: number) => number | 'cut' | undefined = () => undefined;
+  /** The consumer groups that have a consumer connected. */
+  readonly connectedGroups = new Set<string>();
   readonly handlers: Record<number, Handler>;
 
   constructor(
@@ -50,13 +52,16 @@ export class Port {
     private readonly now: () => number,
   ) {
     this.handlers = { ...this.statusHandlers(), ...this.offsetHandlers(), ...this.messageHandlers() };
+    Object.assign(this.handlers, olderHandlers(this));
   }
 
-  /** With the default that its version has for resets. */
+  /** With the defaults of its version. */
   private get config() {
-    const version = numberOf(this.broker.version);
-    const resets = version < numberOf('5.1.0') ? [] : [['useServerSideResetOffset', `${version >= numberOf('5.2.0')}`]];
-    return new Map([...(resets as [string, string][]), ...this.broker.settings]);
+    const defaults = {
+      ...(!isBefore(this, '5.1.0') && { useServerSideResetOffset: `${!isBefore(this, '5.2.0')}` }),
+      ...(isBefore(this, '5.3.0') ? { aclEnable: 'true' } : { authenticationEnabled: 'true' }),
+    };
+    return new Map([...Object.entries(defaults), ...this.broker.settings]);
   }
 
   /** Stores a message, and gives its offset. */
@@ -92,11 +97,12 @@ export class Port {
 
   private answer({ code, fields: { Signature, ...fields }, body }: Frame): Reply {
     const signed = Object.keys(fields)
+      .filter((name) => name !== '_UNIQUE_KEY_QUERY' || !isBefore(this, '5.1.0'))
       .sort()
       .map((name) => fields[name]);
     const password = this.broker.store.accounts.get(fields.AccessKey)?.user.password;
     if (!password || Signature !== createHmac('sha1', password).update(signed.join('')).update(body).digest('base64'))
-      return { code: 16, remark: 'check signature failed' };
+      return isBefore(this, '5.3.0') ? refusalOfAcl1(fields.AccessKey) : { code: 16, remark: 'check signature failed' };
     if (WRITES.includes(code)) this.writes.push(code);
     return this.handlers[code]?.(fields, body) ?? { code: 3 };
   }
@@ -149,6 +155,7 @@ export class Port {
       },
       29: ({ topic, queueId, timestamp }) => offsetReply(store.offsetAt(topic, Number(timestamp), Number(queueId))),
       30: ({ topic, queueId }) => offsetReply(store.endOf(topic, Number(queueId))),
+      31: ({ topic, queueId }) => offsetReply(store.statsOf(topic, Number(queueId)).minOffset),
       43: () => {
         const rows: Record<string, Record<string, bigint>> = {};
         for (const [key, offset] of store.offsets) {
@@ -157,12 +164,19 @@ export class Port {
         }
         return json({ offsetTable: rows });
       },
+      203: ({ consumerGroup }) =>
+        this.connectedGroups.has(consumerGroup)
+          ? json({ messageModel: 'CLUSTERING', connectionSet: [{}] })
+          : { code: 206 },
       300: ({ topic }) => {
         const stored = [...store.offsets.keys()].map((key) => key.split('@'));
         return json({ groupList: stored.filter(([name]) => name === topic).map(([, reader]) => reader) });
       },
       [SET_OFFSET]: (fields) => set(`${fields.topic}@${fields.consumerGroup}@${fields.queueId}`, fields.commitOffset),
-      [RESET]: ({ topic, group, queueId, offset }) => set(`${topic}@${group}@${queueId}`, offset),
+      [RESET]: (fields, body) =>
+        isBefore(this, '5.1.0') || this.config.get('useServerSideResetOffset') !== 'true'
+          ? resetThroughConsumers(this)(fields, body)
+          : set(`${fields.topic}@${fields.group}@${fields.queueId}`, fields.offset),
     };
   }
 

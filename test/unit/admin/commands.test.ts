@@ -239,7 +239,10 @@ describe('reset', () => {
       ['has no topic "absent"', () => undefined, { topic: ['paid', 'absent'] }],
       ['a reset needs every master, and mq-2', () => (silent = ['mq-2'])],
       ['mq-1 has paid but not the consumer group', () => b.store.deleteGroup('billing')],
-      ['useServerSideResetOffset off', () => b.settings.set('useServerSideResetOffset', 'false')],
+      [
+        'useServerSideResetOffset off',
+        () => (b.settings.set('useServerSideResetOffset', 'false'), a.connectedGroups.add('billing')),
+      ],
       ['name one with --topic', () => a.addGroup('new'), {}, 'new'],
     ].map(([message, prepare, options = {}, group]) => [message, prepare, options, group] as never),
   )('changes nothing: %s', async (message, prepare, options, group) => {

@@ -13,10 +13,10 @@ export class Master extends Port {
   readonly store = this.broker.store;
   readonly offsets = this.broker.store.offsets;
 
-  constructor(group: string, version = '5.5.0') {
+  constructor(group: string, version = '5.5.0', member = 0) {
     const world = new World({ startMs: 0, stopMs: 0, catchUpMs: 0 });
     const settings = new Map(Object.entries({ brokerId: '0', brokerPermission: '6', maxMessageSize: '4194304' }));
-    super(world.group(group, false).start(`${group}-0`, version, settings, new MessageStore()), () => T0);
+    super(world.group(group, false).start(`${group}-${member}`, version, settings, new MessageStore()), () => T0);
     this.store.accounts.set(LOGIN.username, { user: LOGIN, acl: [] });
     this.addGroup('TOOLS_CONSUMER');
   }
@@ -51,19 +51,20 @@ export class Master extends Port {
   }
 }
 
-/** The masters that a command works on. A broker group in `silent` has no member. */
-export function connect(ports: Port[], silent: string[] = []) {
+/** The masters that a command works on. */
+export const connect = (ports: Port[], silent: string[] = []) => findMasters(connectionTo(ports, silent));
+
+/** A broker group in `silent` has no member. */
+export function connectionTo(ports: Port[], silent: string[] = []) {
   const brokers = ports.map((port) => ({
     name: port.broker.pod,
     group: port.broker.group.name,
     dial: () => port.dial(),
   }));
-  return findMasters(
-    new ClusterConnection({
-      logins: { list: () => [LOGIN], cure: 'mend the login' },
-      explainSilence: (problems) => `no master can be reached: ${problems.join(', ')}`,
-      nameServers: () => Promise.resolve([]),
-      brokers: () => Promise.resolve({ cluster: 'mq', groups: silent, brokers }),
-    }),
-  );
+  return new ClusterConnection({
+    logins: { list: () => [LOGIN], cure: 'mend the login' },
+    explainSilence: (problems) => `no master can be reached: ${problems.join(', ')}`,
+    nameServers: () => Promise.resolve([]),
+    brokers: () => Promise.resolve({ cluster: 'mq', groups: silent, brokers }),
+  });
 }
