@@ -3,6 +3,7 @@ import { mapBounded } from '../../support/concurrency';
 import { groupBy } from '../../support/collections';
 import { isSystemGroup } from '../../model/entries/system-entries';
 import { BrokerAdmin, QueueOffset } from '../../remoting/broker-admin';
+import { TopicConfig } from '../../remoting/broker-metadata';
 
 const QUEUES_AT_ONCE = 100;
 
@@ -10,13 +11,19 @@ const QUEUES_AT_ONCE = 100;
 const movedOn = cacheByObject<Set<string>>();
 const keyOf = ({ group, topic, queue }: QueueOffset): string => `${group} ${topic} ${queue}`;
 
+/** A queue that has been closed for good gets no message to skip. Moved back, it would show a lag that nobody can read. */
+const isInUse = (topic: TopicConfig | undefined, queue: number): boolean =>
+  topic !== undefined && topic.perm !== 0 && queue < Math.max(topic.readQueueNums, topic.writeQueueNums);
+
 /**
  * Makes each consumer group's next read start at its stored offset, or at the time `to` if that is earlier. A running
  * consumer has a position of its own, which only a reset moves. A group that stands before `notBefore` is left alone.
  */
 export async function rewindConsumers(admin: BrokerAdmin, to: number, notBefore: number): Promise<void> {
   const [offsets, { topics }, groups] = await Promise.all([admin.offsets(), admin.topics(), admin.groups()]);
-  const live = offsets.filter(({ topic, group }) => topics.has(topic) && groups.has(group) && !isSystemGroup(group));
+  const live = offsets.filter(
+    ({ topic, group, queue }) => isInUse(topics.get(topic), queue) && groups.has(group) && !isSystemGroup(group),
+  );
   const moved = movedOn(admin, String(to), () => new Set());
   const unmoved = live.filter((reader) => !moved.has(keyOf(reader)));
   const byQueue = groupBy(unmoved, ({ topic, queue }) => `${topic} ${queue}`);
