@@ -12,8 +12,8 @@ import { Label, podName } from '../../model/names';
 import { TIMER_SLOTS } from '../../model/servers/retention';
 import { count, some } from '../../support/text';
 import { Action } from '../plan/actions';
-import { keyFor } from '../plan/keys';
-import { combine, PlanPart, risking, step, task, waitFor } from '../plan/plan';
+import { Key, keyFor } from '../plan/keys';
+import { combine, keyed, PlanPart, risking, step, task, waitFor } from '../plan/plan';
 import { about, blocked, refuse } from '../plan/problems';
 import { lacksNoOffset } from '../safety/checks';
 import { Gate } from '../safety/gate';
@@ -22,7 +22,7 @@ import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
 import { offsetsToCopy, writesOfOffsets } from '../state/offsets';
 import { lossesOfStops, runningPodsOf } from '../state/store-losses';
-import { deadline, HOUR, MINUTE, SECOND } from '../state/time';
+import { deadline, errorOf, HOUR, MINUTE, SECOND } from '../state/time';
 import { predatesIndex } from '../state/undeclared';
 import { planFixedFacts } from './fixed-facts';
 import { planNewerObjects, planStopping } from './removed-objects';
@@ -115,8 +115,8 @@ function planGroup(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
   const pods = some(namesOf(next).map((set) => podName(set)));
   const wait = deadline(turnOf(next), SHUTDOWN_PATIENCE_MS, view.observed);
   const verdict = gate.shutDown(next, group);
-  // Offsets are copied only until the deadline, since a copy that keeps failing must not keep the cluster running.
-  const copy = verdict.granted && next === replicas && !wait.expired ? copyOffsets(group, view) : [];
+  const copy = verdict.granted && next === replicas ? offsetsBeforeStop(group, turnOf(next), wait.expired, view) : [];
+  const stopping = keyed(turnOf(next), task(`stop ${pods}`, copy ? [...copy, ...verdict.actions] : []));
   const losses = lossesOfStops(group, runningPodsOf(group, view), true);
   return combine([
     noting,
@@ -126,8 +126,14 @@ function planGroup(group: GroupState, view: ClusterView, gate: Gate): PlanPart {
     ),
     noteTimers(group),
     wait,
-    verdict.granted ? task(`stop ${pods}`, copy ? [...copy, ...verdict.actions] : []) : waitFor(pods, verdict.reason),
+    verdict.granted ? stopping : waitFor(pods, verdict.reason),
   ]);
+}
+
+/** Past the deadline the copy gets one try, since one that keeps failing must not keep the cluster running. */
+function offsetsBeforeStop(group: GroupState, stop: Key, isOverdue: boolean, view: ClusterView): Action[] | undefined {
+  if (!isOverdue) return copyOffsets(group, view);
+  return errorOf(stop, view.observed) === undefined ? (copyOffsets(group, view) ?? []) : [];
 }
 
 function noteTimers({ name, master }: GroupState): PlanPart {
