@@ -271,8 +271,12 @@ export class Gate {
     const obstacle = obstacleToHandover(group, master, candidate, this.view);
     if (obstacle) return deny(obstacle);
     const write = { type: 'elect', pod: leader, group: group.name, id, from: master.pod, to: candidate.pod } as const;
-    const isEvicted = this.view.observed.evicted.has(master.pod);
-    return allow(grant(write, { readyPods: isEvicted ? [master.pod, candidate.pod] : group.pods }));
+    const { evicted, pods } = this.view.observed;
+    // No broker is Ready while the name servers are away, and an evicted master must hand over all the same.
+    const readyPods = evicted.has(master.pod)
+      ? [master.pod, candidate.pod].filter((pod) => isReady(pods.get(pod)))
+      : group.pods;
+    return allow(grant(write, { readyPods }));
   }
 
   /** Writes a group's record at the controllers anew, with the member that has the best log as its master. */
