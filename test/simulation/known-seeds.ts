@@ -62,6 +62,10 @@ export const RARE_SEEDS: readonly (readonly [Mode, number])[] = [
   ['accidents', 13083], // a group is given up after it has lost every volume
   ['damage', 13417], // the ConfigMap is lost with a power cut that costs the master its log
   ['stops', 15349], // the ConfigMap is lost while the last brokers stop, and the start is half applied
+  ['accidents', 15876], // consumers are moved back just after a topic has left the group
+  ['damage', 17300], // a replica starts twice after a power cut before any engine looks
+  ['stops', 16278], // a master is evicted before it has been marked as Ready
+  ['stops', 16310], // a stop's patience ends before the replicas have their master's offsets
   ['stops', 1145], // a new group gets a topic's refused type while the old group is down
   ['stops', 2432], // a reconciler's run is interrupted during an eviction
   ['stops', 2085], // a group is added and the ConfigMap lost during a stop, and the start is half applied

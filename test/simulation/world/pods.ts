@@ -304,7 +304,10 @@ export class Pods {
     if (engine && !store) this.awaitData(server, pod);
     const booted = store && boot(api, pod, store, engine);
     if (!booted) return undefined;
-    const start = `${store.starts.at(-1)?.split('-')[0] ?? now}-${server.uid}.${now}${store.isShortened ? SHORTENED : ''}`;
+    const last = store.starts.at(-1);
+    // The start script keeps the mark until the engine has noted it.
+    const isShortened = store.isShortened || (last?.endsWith(SHORTENED) && last !== engine[`${name}.start`]);
+    const start = `${last?.split('-')[0] ?? now}-${server.uid}.${now}${isShortened ? SHORTENED : ''}`;
     Object.assign(store, {
       loss: undefined,
       isShortened: false,
