@@ -16,6 +16,7 @@ import { copiesOf, findConsumerGroup, Queue, queuesOf } from './lookup';
 import { Master, Masters } from '../connection/masters';
 import { Found, Selection } from './message-view';
 import { hasId } from './peek';
+import { readAhead } from './read-ahead';
 
 export interface DeadLetterQueue extends Queue {
   /** The first offset that has not been sent again. */
@@ -44,11 +45,16 @@ export async function findDeadLetters(cluster: Masters, group: string): Promise<
     const place = `${unreadable.topic} on ${unreadable.master.group}`;
     throw new Error(`the permission of ${place} allows no reading; declare the consumer group, which opens it`);
   }
-  const queues = await mapBounded(await queuesOf(copies), async (queue) => {
-    const sentUpTo = await queue.master.messages.storedOffset(TOOLS_GROUP, queue);
-    return { ...queue, waitingFrom: firstWaiting(sentUpTo, queue.start, queue.end) };
-  });
-  return { group, configs, queues };
+  return { group, configs, queues: await mapBounded(await queuesOf(copies), withCurrentProgress) };
+}
+
+/** Reads how far a queue's letters have been sent again. Its `end` stays as it is. */
+export async function withCurrentProgress(queue: Queue): Promise<DeadLetterQueue> {
+  const { master, topic, start, end } = queue;
+  const noted = await master.messages.storedOffset(TOOLS_GROUP, queue);
+  // Another run may have sent letters that came after `end` was read.
+  const endNow = noted !== undefined && noted > end ? Number(await master.broker.queueEnd(topic, queue.queue)) : end;
+  return { ...queue, waitingFrom: Math.min(end, firstWaiting(noted, start, endNow)) };
 }
 
 export const nounOf = ({ group }: DeadLetters): string =>
@@ -75,7 +81,7 @@ export async function* lettersIn(
   const { id } = choice;
   const from = startOf(queue, choice);
   const to = id === undefined ? Math.min(queue.end, from + most) : queue.end;
-  for await (const page of queue.master.messages.read(queue, from, to))
+  for await (const page of readAhead(queue, from, to))
     yield id === undefined ? page : page.filter((record) => hasId(record, id));
 }
 

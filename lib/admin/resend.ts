@@ -16,9 +16,11 @@ import {
   originOf,
   startOf,
 } from './dead-letters';
+import { DeadLetterLock } from './dead-letter-lock';
 import { topicsReadBy } from './lookup';
 import { Masters } from '../connection/masters';
 import { awaitReplicas } from './replication';
+import { orderKeyOf, runsOf } from './resend-order';
 import { OnProgress } from './reset';
 import { obstaclesToChecks } from './transactions';
 import { queueFor, Route, routeOf, takesSends } from './route';
@@ -42,6 +44,9 @@ export interface Resend {
 
 /** Routes and fences are read again this often, since the engine may close a broker group at any time. */
 const RECHECK_MS = 5000;
+/** Progress is noted after each batch, so a run that is killed repeats at most one for each queue. */
+const BATCH_LETTERS = 256;
+const BATCH_BYTES = 4 * 1024 * 1024;
 const USE_TOPIC = 'use --to topic, which every subscriber of the topic will see';
 
 /** Reads every chosen letter, and refuses before anything is sent if one of them would reach nobody. */
@@ -114,8 +119,13 @@ async function otherReadersOf(cluster: Masters, topics: readonly string[], group
 }
 
 /** Gives the number that were sent. */
-export async function resend(cluster: Masters, plan: Resend, onProgress: OnProgress): Promise<number> {
-  const { letters, choice, destination, total } = plan;
+export async function resend(
+  cluster: Masters,
+  plan: Resend,
+  lock: DeadLetterLock,
+  onProgress: OnProgress,
+): Promise<number> {
+  const { letters, destination, total } = plan;
   const routes = new Routes(cluster);
   let sent = 0;
   const sendOne = async (queue: DeadLetterQueue, record: MessageRecord): Promise<void> => {
@@ -126,7 +136,7 @@ export async function resend(cluster: Masters, plan: Resend, onProgress: OnProgr
     onProgress(++sent, total);
   };
   const failures = await mapBounded(letters.queues, (queue) =>
-    resendQueue(queue, choice, destination, (record) => sendOne(queue, record)).then(
+    resendQueue(queue, plan, lock, (record) => sendOne(queue, record)).then(
       () => [],
       (error: unknown) => [messageOf(error)],
     ),
@@ -136,13 +146,14 @@ export async function resend(cluster: Masters, plan: Resend, onProgress: OnProgr
   throw new Error(`sent ${sent} of ${count(total, nounOf(letters))}, and then: ${failure}; run it again to go on`);
 }
 
-/** One at a time, which keeps their order and cannot flood a broker. */
 async function resendQueue(
   queue: DeadLetterQueue,
-  choice: Choice,
-  destination: Destination,
+  { letters, choice, destination }: Resend,
+  lock: DeadLetterLock,
   sendOne: (record: MessageRecord) => Promise<void>,
 ): Promise<void> {
+  // Nothing tells which transactions depend on each other, so all keep their order.
+  const keyOf = letters.group === TRANSACTIONS ? (): string => '' : orderKeyOf;
   let noted = queue.waitingFrom;
   let sentUpTo = noted;
   let isUnconfirmed = false;
@@ -150,25 +161,48 @@ async function resendQueue(
     // A broker acknowledges a retry without its replicas, and the note can reach one that the retry has not.
     if (destination === 'retry' && isUnconfirmed) await awaitReplicas(queue.master);
     isUnconfirmed = false;
+    await lock.confirm(queue);
     // One letter that is picked out says nothing of those before it.
     if (choice.id !== undefined || sentUpTo <= noted) return;
     await noteDealtWith(queue, sentUpTo);
     noted = sentUpTo;
   };
+  const sendTogether = async (run: readonly MessageRecord[]): Promise<void> => {
+    lock.checkMayGoOn();
+    const outcomes = await Promise.allSettled(run.map(sendOne));
+    for (const [i, record] of run.entries()) {
+      const outcome = outcomes[i];
+      // Those after a failure are sent again, since the note can only say up to where all have been sent.
+      if (outcome?.status === 'rejected') throw outcome.reason;
+      sentUpTo = record.queueOffset + 1;
+      isUnconfirmed = true;
+    }
+  };
   try {
-    for await (const page of lettersIn(queue, choice)) {
-      for (const record of page) {
-        await sendOne(record);
-        sentUpTo = record.queueOffset + 1;
-        isUnconfirmed = true;
-      }
+    for await (const batch of batchesOf(lettersIn(queue, choice))) {
+      for (const run of runsOf(batch, keyOf)) await sendTogether(run);
       await note();
     }
   } catch (error) {
-    // If this fails too, the next run merely repeats a few.
+    // If this fails too, the next run merely repeats a batch.
     await note().catch(() => undefined);
     throw error;
   }
+}
+
+async function* batchesOf(pages: AsyncIterable<readonly MessageRecord[]>): AsyncGenerator<MessageRecord[]> {
+  let batch: MessageRecord[] = [];
+  let bytes = 0;
+  for await (const page of pages) {
+    for (const record of page) {
+      batch.push(record);
+      bytes += record.body.length;
+      if (batch.length < BATCH_LETTERS && bytes < BATCH_BYTES) continue;
+      yield batch;
+      [batch, bytes] = [[], 0];
+    }
+  }
+  if (batch.length > 0) yield batch;
 }
 
 /** The copy keeps its id, by which the topic's other subscribers can know it. It is not delayed again. */

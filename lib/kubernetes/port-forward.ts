@@ -16,9 +16,11 @@ export function forwardedStream(open: (attach: Attach) => Promise<void>): Duplex
   let current: WebSocket | undefined;
   const stream = new Duplex({
     read: () => undefined,
-    write: (chunk: Buffer, _encoding, done) =>
+    // Each message passes three programs on its way, so writes that are made together leave as one.
+    writev: (writes: readonly { readonly chunk: Buffer }[], done) =>
       void opened.then(() => {
-        if (!stream.destroyed) current?.send(Buffer.concat([Buffer.of(Channel.data), chunk]));
+        const chunks = writes.map(({ chunk }) => chunk);
+        if (!stream.destroyed) current?.send(Buffer.concat([Buffer.of(Channel.data), ...chunks]));
         done();
       }),
     destroy: (error, done) => {

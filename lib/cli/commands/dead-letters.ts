@@ -10,6 +10,7 @@ import {
   originOf,
   waitingIn,
 } from '../../admin/dead-letters';
+import { DeadLetterLock } from '../../admin/dead-letter-lock';
 import { Masters } from '../../connection/masters';
 import { viewsOf } from '../../admin/message-view';
 import { Destination, planResend, resend } from '../../admin/resend';
@@ -20,6 +21,7 @@ import { messageLines } from '../output/message-lines';
 import { ExitCode, NOT_YET, Result } from '../output/result';
 import { Line, table, toned, withProgress } from '../output/terminal';
 import { anyClusterCommand, messageCount } from '../flags';
+import { untilInterrupted } from '../interruption';
 import { LiveOptions, MastersWork, onMasters } from '../reach';
 import { run } from '../runner';
 
@@ -43,18 +45,40 @@ export function prepareDeadLetters(given: string | undefined, options: DeadLette
   const group = given ?? TRANSACTIONS;
   return async (cluster) => {
     const letters = await findDeadLetters(cluster, group);
-    const result = await (options.resend
-      ? sendAgain(cluster, letters, options)
-      : (options.dismiss ? dismiss : list)(letters, options));
+    const change: Change = (current, lock) =>
+      options.resend ? sendAgain(cluster, current, options, lock) : dismiss(current, lock);
+    const result = await (!options.resend && !options.dismiss
+      ? list(letters, options)
+      : options.yes
+        ? underLock(letters, options, change)
+        : change(letters));
     const code = cluster.missing.length > 0 ? ExitCode.different : result.code;
     const warnings = cluster.missing.map((text) => `${text}, so its ${nounOf(letters)}s are left out`);
     return { ...result, code, warnings, json: { consumerGroup: group, ...result.json } };
   };
 }
 
-async function dismiss(letters: DeadLetters, { yes = false }: DeadLetterOptions): Promise<Result> {
-  const total = waitingIn(letters);
-  if (yes) for (const queue of letters.queues) await noteDealtWith(queue, queue.end);
+/** Without a lock it only shows what it would do. */
+type Change = (letters: DeadLetters, lock?: DeadLetterLock) => Promise<Result>;
+
+function underLock(letters: DeadLetters, choice: Choice, change: Change): Promise<Result> {
+  return untilInterrupted(async (interruption) => {
+    const lock = new DeadLetterLock(interruption);
+    try {
+      const waiting = 'waiting for another run, or for the lock of one that was killed to expire';
+      return await change(await withProgress(waiting, () => lock.take(letters, choice)), lock);
+    } finally {
+      await lock.release();
+    }
+  });
+}
+
+async function dismiss(letters: DeadLetters, lock?: DeadLetterLock): Promise<Result> {
+  const [total, yes] = [waitingIn(letters), lock !== undefined];
+  for (const queue of yes ? letters.queues.filter(({ waitingFrom, end }) => waitingFrom < end) : []) {
+    lock?.checkMayGoOn();
+    await noteDealtWith(queue, queue.end);
+  }
   const what = `${count(total, nounOf(letters))}, which can then expire`;
   return {
     code: yes || total === 0 ? ExitCode.ok : ExitCode.different,
@@ -81,16 +105,24 @@ async function list(letters: DeadLetters, options: DeadLetterOptions): Promise<R
   };
 }
 
-async function sendAgain(cluster: Masters, letters: DeadLetters, options: DeadLetterOptions): Promise<Result> {
+async function sendAgain(
+  cluster: Masters,
+  letters: DeadLetters,
+  options: DeadLetterOptions,
+  lock?: DeadLetterLock,
+): Promise<Result> {
   const { to = 'retry', yes = false } = options;
   const plan = await withProgress('reading dead letters', (onProgress) =>
-    planResend(cluster, letters, options, to, onProgress),
+    planResend(cluster, letters, options, to, (read, stored) => {
+      lock?.checkMayGoOn();
+      onProgress(read, stored);
+    }),
   );
   const { total, otherReaders } = plan;
   const [noun, areTransactions] = [nounOf(letters), letters.group === TRANSACTIONS];
   const sent =
-    yes && total > 0
-      ? await withProgress('sending dead letters', (onProgress) => resend(cluster, plan, onProgress))
+    lock && total > 0
+      ? await withProgress('sending dead letters', (onProgress) => resend(cluster, plan, lock, onProgress))
       : 0;
   const topics = [...plan.topics].sort().map(([topic, deadLetters]) => ({ topic, deadLetters }));
   const json = { to, applied: yes, total, sent, topics, otherReaders };

@@ -324,11 +324,12 @@ describe('dead-letters', () => {
             : undefined;
         await dead({ resend: true, yes: true, to }).catch(() => undefined);
         a.mishap = b.mishap = () => undefined;
+        for (const { locks } of [a, b]) locks.age(61_000);
         await dead({ resend: true, yes: true, to });
         const arrived = everywhere(to === 'retry' ? '%RETRY%billing' : 'paid');
         expect([...new Set(arrived)].sort()).toEqual(bodies.sort());
-        // At most a page for each broker group is repeated.
-        expect(arrived.length).toBeLessThanOrEqual(11 + 6);
+        // At most a batch for each broker group is repeated.
+        expect(arrived.length).toBeLessThanOrEqual(2 * 11);
       }),
       { seed: 2, numRuns: 50 },
     ),

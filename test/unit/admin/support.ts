@@ -1,6 +1,7 @@
 import { ClusterConnection } from '../../../lib/connection/cluster-connection';
 import { findMasters } from '../../../lib/connection/masters';
 import { Port } from '../../simulation/world/port';
+import { QueueLocks } from '../../simulation/world/queue-locks';
 import { MessageStore, topicConfig } from '../../simulation/world/store';
 import { World } from '../../simulation/world/world';
 
@@ -10,6 +11,7 @@ const LOGIN = { username: 'inner', password: 'secret' };
 /** The port of a static master in the simulation's world, with short ways to fill its store. */
 export class Master extends Port {
   readonly settings = this.broker.settings;
+  readonly locks = new QueueLocks(this);
   readonly store = this.broker.store;
   readonly offsets = this.broker.store.offsets;
 
