@@ -21,7 +21,8 @@ export function filesAt(root: string): FoundFile[] {
   const stats = statSync(root, { throwIfNoEntry: false });
   if (!stats)
     throw new Error(
-      `${root} does not exist; synthesize the chart (in a starter, npm run synth), and give that directory`,
+      `${root} does not exist; synthesize the chart (in a starter, npm run synth), and give that directory; ` +
+        'under Pulumi there is none, and status, plan and apply take -n NAMESPACE in its place',
     );
   if (!stats.isDirectory()) return [{ file: root, path: [], realPath: root }];
 

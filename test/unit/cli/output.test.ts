@@ -96,6 +96,13 @@ test('an error that nothing catches does not print the bundle', async () => {
   expect([code, stderr.length < 3000, stderr]).toEqual([1, true, expect.stringMatching(/^error: TypeError/)]);
 });
 
+test.each(['status', 'plan', 'apply'])('%s offers -n for a directory that does not exist', async (command) => {
+  expect(await cli('', `${command} dist/`)).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/^error: dist\/ does not exist; .* -n NAMESPACE/),
+  });
+});
+
 test('the help lists each command, and a command loads no other', async () => {
   const { stdout } = await cli('', '--help');
   expect(stdout).toMatch(/\n {2}plan .*\n {2}dead-letters .*\n {2}init /s);

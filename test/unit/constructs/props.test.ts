@@ -30,7 +30,12 @@ test.each<[object, RegExp]>([
   [{ deletionProtection: 'true' }, /deletionProtection is 'true'; give true or false/],
   [{ deletionProtection: 0 }, /deletionProtection is 0; give true or false/],
   [{ team: 'shop' }, /team is not a prop; remove it$/],
-  [{ brokers: { storage: { existingClaim: 'data' } } }, /brokers.storage.existingClaim is not a prop/],
+  [
+    { brokers: { storage: { existingClaim: 'data' } } },
+    /brokers.storage.existingClaim is not a prop; .*empty; .*restoreFrom/,
+  ],
+  [{ backup: { schedule: '@daily' } }, /backup is not a prop; .*VolumeSnapshots/],
+  [{ reconciler: { paused: true } }, /reconciler.paused is not a prop; move it/],
   [{ replicaPerGroup: 2 }, /replicaPerGroup is not a prop; move it to .*brokers.replicaPerGroup/],
   [{ config: { maxMessageSize: 1024 } }, /config is not a prop; move it to .*brokers.config/],
   [{ brokers: { hostPath: '/mnt' } }, /move it to .*: brokers.storage.hostPath$/],
@@ -49,6 +54,12 @@ test.each<[object, RegExp]>([
   [{ brokers: { resources: { limits: { mem: '4Gi' } } } }, /resources.limits has 'mem'/],
   [{ auth: { adminPasswordSecret: 'hunter2' } }, /^(?!.*hunter2).*give the name of a Secret/],
 ])('%j is refused', (props, message) => expect(() => loose(props)).toThrow(message));
+
+test("a topic's retention is refused, with the nearest way", () => {
+  expect(() => loose({}, (mq) => mq.addTopic('paid', { retention: '7d' }))).toThrow(
+    /retention is not a prop; .*retention\.md/,
+  );
+});
 
 test('all mistakes come in one error', () => {
   const message = messageOf(() => loose({ Auth: {}, brokers: { size: '2', storage: { storageClass: 'a' } } }));

@@ -36,6 +36,13 @@ test('the Chinese README has the commands and code of the README and the quick s
   );
 });
 
+test("no runbook's command needs a directory of manifests, which Pulumi does not write", () => {
+  const runbooks = linksOf('docs/failures/README.md').filter(({ path }) => path.includes('failures/'));
+  const commands = runbooks.flatMap(({ path }) => read(path).match(/npx cdk8s-rocketmq [^`\n]*/g) ?? []);
+  expect(commands.length).toBeGreaterThan(10);
+  expect(commands.filter((command) => !/ (-n|--name-server) /.test(command))).toEqual([]);
+});
+
 test('every alert has a runbook', () => {
   const { spec } = synth({ metrics: { alerts: true } }).find(({ kind }) => kind === 'PrometheusRule');
   const alerts = spec.groups.flatMap(({ rules }) => rules).map(({ alert }) => alert);

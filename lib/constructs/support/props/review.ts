@@ -137,14 +137,14 @@ export class Review {
     if (kubernetes?.newer.includes(key) || (kubernetes && allowsUnknown)) return this.data(item, path, 0);
     if (allowsUnknown) return item;
 
-    const { meant, places } = guessAt(name, key);
+    const { meant, places, nearestWay } = guessAt(name, key);
     const problem = `${path} is not ${kubernetes ? 'a field that Kubernetes is known to have' : 'a prop'}`;
     if (meant.length > 0) this.mistakes.push(`${problem}; did you mean ${meant.join(' or ')}?`);
     else if (/^enabled?$/.test(key) && item === false && parent !== '')
       this.mistakes.push(`${problem}, and turns nothing off; leave ${parent} out, or set it to false if it takes that`);
     // A later Kubernetes may have the field, and its API server judges it.
     else if (kubernetes) this.warnings.push(`${problem}; it is passed on unchecked`);
-    else this.mistakes.push(`${problem}; ${this.cureOfMisplaced(key, parent, places)}`);
+    else this.mistakes.push(`${problem}; ${nearestWay ?? this.cureOfMisplaced(key, parent, places)}`);
     return kubernetes ? this.data(item, path, 0) : item;
   }
 

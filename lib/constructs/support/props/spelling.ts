@@ -86,6 +86,22 @@ const OTHER_NAMES: Readonly<Record<string, string>> = {
   target: 'targetCluster',
 };
 
+/** Wishes that no prop meets, by their keys. Whoever merely removed one of these would have other data than they think. */
+const NEAREST_WAYS: readonly (readonly [keys: RegExp, way: string])[] = [
+  [
+    /^existing(claim|pvc)(name)?$/,
+    "without it each server starts on a claim of its own, which is empty; to copy a broker's, name it in the cluster's restoreFrom (docs/tasks/back-up-and-restore.md)",
+  ],
+  [
+    /^(backups?|snapshots?)$/,
+    'this library makes no backups; remove it, and schedule VolumeSnapshots (docs/tasks/back-up-and-restore.md)',
+  ],
+  [
+    /^(retention(ms|hours|days)?|ttl)$/,
+    'a broker keeps all its topics equally long; remove it, and see docs/reference/retention.md',
+  ],
+];
+
 /** Fields of Kubernetes' own types, each with its names in cdk8s-plus. */
 const PLUS_NAMES: Readonly<Record<string, string>> = {
   runAsUser: 'user',
@@ -161,8 +177,11 @@ function placesOf(structName: string, key: string, depth = 2): string[] {
 export interface Guess {
   readonly meant: readonly string[];
   readonly places: readonly string[];
+  /** What to do, if no prop does what the key asks for. */
+  readonly nearestWay?: string;
 }
 
 export function guessAt(structName: string, key: string): Guess {
-  return { meant: meantBy(structName, key), places: placesOf(structName, key) };
+  const nearestWay = NEAREST_WAYS.find(([keys]) => keys.test(folded(key)))?.[1];
+  return { meant: meantBy(structName, key), places: placesOf(structName, key), nearestWay };
 }
