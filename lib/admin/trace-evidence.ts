@@ -12,6 +12,7 @@ import { idOf, keysOf, MessageRecord, Property } from '../remoting/message-recor
 import { decodeTraces, TraceRecord } from '../remoting/trace-records';
 import { mapBounded } from '../support/concurrency';
 import { originOf } from './dead-letters';
+import { hasId } from './peek';
 
 /** A broker keeps a timed message here until it is due. */
 const TIMER_TOPIC = 'rmq_sys_wheel_timer';
@@ -97,7 +98,7 @@ export const merged = <T>(findings: readonly Finding<T>[]): Finding<T> => ({
   gaps: findings.flatMap(({ gaps }) => gaps),
 });
 
-export const copyOf = (place: Place, master: Master, record: MessageRecord): Copy => ({
+const copyOf = (place: Place, master: Master, record: MessageRecord): Copy => ({
   place,
   master,
   record: { ...record, body: Buffer.alloc(0) },
@@ -118,6 +119,22 @@ export async function findCopies(
     const { found, gaps } = await lookUp(master, place.topic, term);
     const own = found.filter((record) => hasTerm(record) && isFrom(topic, place, record));
     return { found: own.map((record) => copyOf(place, master, record)), gaps };
+  });
+  return merged(findings);
+}
+
+/**
+ * The record that an offset id names, in whichever topic: that of a timed or transactional message is in one of the
+ * broker's own. The address in the id is no guide to where its broker is now.
+ */
+export async function findByOffsetId({ masters }: Masters, topic: string, id: string): Promise<Finding<Copy>> {
+  const offset = [32, 56].includes(id.length) ? parseInt(id.slice(-16), 16) : NaN;
+  const findings = await mapBounded(Number.isSafeInteger(offset) ? masters : [], async (master) => {
+    const { value: record, problem } = await attempt(() => master.messages.atCommitLogOffset(topic, offset));
+    return {
+      found: record && hasId(record, id) ? [copyOf({ kind: 'stored', topic: record.topic }, master, record)] : [],
+      gaps: problem ? [`${id} could not be looked up as an offset id: ${problem}`] : [],
+    };
   });
   return merged(findings);
 }

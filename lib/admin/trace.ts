@@ -6,12 +6,11 @@ import { attempt } from '../remoting/errors';
 import { idOf, keysOf, Property } from '../remoting/message-record';
 import { mapBounded } from '../support/concurrency';
 import { findTopic } from './lookup';
-import { peek } from './peek';
 import { eventOfCopy, eventsOf, TraceEvent } from './trace-events';
 import {
   commonPlaces,
   Copy,
-  copyOf,
+  findByOffsetId,
   findCopies,
   Finding,
   findTraces,
@@ -131,20 +130,17 @@ async function gather({ cluster, topic, traceTopic, readers }: Search, term: Ter
   return { copies, traces, groups, gaps: [...gaps, ...traced.gaps] };
 }
 
-/** The index knows no offset id, and no id in lower case. `peek` finds the message by either. */
+/** The index knows no offset id, and no id in lower case. */
 async function gatherById(search: Search, term: Term): Promise<Evidence> {
-  const { cluster, topic } = search;
   const evidence = await gather(search, term);
-  if (idsIn(evidence).length > 0) return evidence;
-  const { value, problem } = await attempt(() => peek(cluster, { topic, id: term.text, until: term.until, count: 1 }));
-  if (problem)
-    return { ...evidence, gaps: [...evidence.gaps, `it could not be looked up as an offset id: ${problem}`] };
-  const [found] = value?.messages ?? [];
-  const master = cluster.masters.find(({ group }) => group === found?.brokerGroup);
-  if (!found || !master) return evidence;
-  const again = await gather(search, { ...term, text: idOf(found.record) });
-  const place = commonPlaces(topic).find((one) => one.topic === found.record.topic);
-  return place ? { ...again, copies: [copyOf(place, master, found.record), ...again.copies] } : again;
+  if (idsIn(evidence).length > 0 || !/^[\da-f]+$/i.test(term.text)) return evidence;
+  const { found, gaps } = await findByOffsetId(search.cluster, search.topic, term.text);
+  const [first] = found;
+  const text = first ? idOf(first.record) : term.text.toUpperCase();
+  const again = text === term.text ? evidence : await gather(search, { ...term, text });
+  // A message that its producer gave no id is in no index.
+  const stored = found.filter(({ record }) => record.topic === search.topic);
+  return { ...again, copies: [...stored, ...again.copies], gaps: [...again.gaps, ...(first ? [] : gaps)] };
 }
 
 /** In the order in which each was first seen. */

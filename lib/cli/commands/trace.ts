@@ -51,7 +51,7 @@ export function prepareTrace(topic: string, options: TraceOptions): MastersWork 
     const isTraced = stories.some(({ events }) => events.some(({ source }) => source === 'trace'));
     const summary =
       stories.length === 0
-        ? `no message found in ${topic} with that ${by}: it was not stored, or has expired`
+        ? `no message found in ${topic} with that ${by}`
         : `${count(stories.length, 'message')} of ${topic}`;
     const caveat = isTraced
       ? 'clients write traces late and may drop them, so a missing one proves nothing'

@@ -120,6 +120,12 @@ test('takes an offset id, and an id in lower case', async () => {
     expect(kindsIn((await trace({ id })).story)).toEqual(['sent', 'stored', 'dead billing']);
 });
 
+test('takes the offset id of a timed message that is not due yet', async () => {
+  put(a, 'rmq_sys_wheel_timer', 0, { ...OWN, REAL_TOPIC: 'paid', TIMER_OUT_MS: `${T0 + 60_000}` });
+  const { story } = await trace({ id: '0101010101010101' + '0'.repeat(16) });
+  expect([story.id, story.events[1]]).toMatchObject(['A1', { kind: 'held', dueAt: '2020-06-01T12:01:00.000Z' }]);
+});
+
 test('says that a page of hits is full, and how many messages it does not tell', async () => {
   for (let i = 0; i < 70; i++) put(a, 'paid', i, { ...OWN, UNIQ_KEY: `M${i}` });
   const { code, json, warnings } = await trace({ key: 'order-42', count: 2 });
