@@ -1,5 +1,6 @@
 /** Writes a running cluster's topics, consumer groups and users as a chart. */
 import { App, Chart, Duration } from 'cdk8s';
+import { ClusterBase } from '../constructs/cluster/cluster-base';
 import { ClusterReference } from '../constructs/cluster/cluster-reference';
 import { ClusterClient } from '../engine/cluster-client';
 import { observe } from '../engine/observe/observe';
@@ -21,7 +22,7 @@ import {
 } from '../model/entries/entries';
 import { subscriptionsOf } from '../model/entries/subscriptions';
 import { messageOf } from '../support/text';
-import { liveEntries, Warn } from './live-entries';
+import { holdingsOf, liveEntries, PERMISSION_NAMES, Warn } from './live-entries';
 
 export interface ExportOptions {
   /** The chart's owner. */
@@ -47,33 +48,41 @@ export async function exportCluster(
   const trial = new Chart(new App(), 'export', { namespace: desired.namespace });
   const mq = new ClusterReference(trial, desired.cluster, { owner: options.owner, auth: true });
 
-  const live = liveEntries(desired, await observe(client, desired, NO_HISTORY), options.undeclared ?? false, warn);
-  // The constructs themselves judge each entry, so the chart synthesizes whatever was made by hand.
+  const holdings = holdingsOf(desired, await observe(client, desired, NO_HISTORY));
+  const live = liveEntries(holdings, options.undeclared ?? false, warn);
+  // A reference takes no Super user, and the rest of one is checked as any other's.
+  const entries = acceptedBy(mq, live, { type: undefined }, warn);
+  const declared = new Set(holdings.charts.flatMap(({ users }) => users.map(({ name }) => name)));
+  for (const { name, password } of entries.users.filter((user) => !declared.has(user.name))) {
+    const place = `Secret ${password.name}, under the key ${password.key}`;
+    warn(`before you ship user ${name}, put the password that it has now in ${place}`);
+  }
+  return { ...entries, source: sourceOf(desired, options.owner, entries), warnings };
+}
+
+/** The constructs themselves judge each entry, so the chart synthesizes whatever was made by hand. */
+export function acceptedBy(mq: ClusterBase, live: Entries, ofEveryUser: Props, warn: Warn): Entries {
   const accepted = <K extends EntryKind>(kind: K): EntryKinds[K][] =>
     live[kind].filter((entry) => {
       const { method, optionsOf } = KINDS[kind];
-      // A reference takes no Super user, and the rest of one is checked as any other's.
-      const tried = { ...optionsOf(entry), ...(kind === 'users' && { type: undefined }) };
       try {
-        mq[method](entry.name, evaluate(tried) as object);
+        mq[method](entry.name, evaluate({ ...optionsOf(entry), ...(kind === 'users' && ofEveryUser) }) as object);
         return true;
       } catch (error) {
         warn(`${NOUNS[kind]} ${entry.name} is left out: ${messageOf(error).replace(/^export\/\S*: /, '')}`);
         return false;
       }
     });
-  const entries = { topics: accepted('topics'), consumerGroups: accepted('consumerGroups'), users: accepted('users') };
-  return { ...entries, source: sourceOf(desired, options.owner, entries), warnings };
+  return { topics: accepted('topics'), consumerGroups: accepted('consumerGroups'), users: accepted('users') };
 }
 
 const unless = <T>(value: T, usual: T): T | undefined => (value === usual ? undefined : value);
-const PERMISSIONS: Readonly<Record<number, string>> = { 0: 'NONE', 2: 'WRITE', 4: 'READ' };
 
 function topicOptions({ type, read, write, perm, attributes, groups, trace, destroy, unsafe }: TopicEntry): Props {
   return {
     type: unless(type, 'NORMAL'),
     ...(read === write ? { queues: unless(read, 8) } : { readQueues: read, writeQueues: write }),
-    permission: PERMISSIONS[perm],
+    permission: unless(PERMISSION_NAMES[perm], 'READ_WRITE'),
     attributes,
     brokerGroups: groups,
     trace,
@@ -148,6 +157,21 @@ function statements<K extends EntryKind>(kind: K, entries: readonly EntryKinds[K
 /** More names than this would make the cluster's chart hard to review, and its topology large. */
 const MOST_ADOPTED = 200;
 
+export function adoptionOf(entries: Entries): Props {
+  const namesOf = (all: readonly { readonly name: string }[]): string[] | undefined =>
+    all.length > MOST_ADOPTED ? ['*'] : unlessEmpty(all.map(({ name }) => name));
+  return Object.fromEntries(ENTRY_KINDS.map((kind) => [kind, namesOf(entries[kind])]));
+}
+
+/** The statements that declare the entries on `mq`. */
+export const declarationsOf = ({ topics, consumerGroups, users }: Entries): string =>
+  [statements('topics', topics), statements('consumerGroups', consumerGroups), statements('users', users)]
+    .filter(Boolean)
+    .join('\n');
+
+export const importsFromCdk8s = ({ consumerGroups }: Entries): string =>
+  `import { ${[...new Set(['Chart', ...importsOf(consumerGroups.map(consumerGroupOptions))])].join(', ')} } from 'cdk8s';`;
+
 /** What the cluster's chart must allow before an application's chart can have these entries. */
 function consentFor(owner: string, entries: Entries): Props {
   const names = (kind: EntryKind): string[] => entries[kind].map(({ name }) => name);
@@ -170,14 +194,11 @@ function consentFor(owner: string, entries: Entries): Props {
     actions: same[0]?.actions,
   }));
   const secrets = entries.users.filter(({ password }) => !password.generated).map(({ password }) => password.name);
-  const adopt = ENTRY_KINDS.map(
-    (kind) => [kind, entries[kind].length > MOST_ADOPTED ? ['*'] : unlessEmpty(names(kind))] as const,
-  );
-  return { adopt: Object.fromEntries(adopt), secrets: unlessEmpty([...new Set(secrets)]), grants: unlessEmpty(grants) };
+  return { adopt: adoptionOf(entries), secrets: unlessEmpty([...new Set(secrets)]), grants: unlessEmpty(grants) };
 }
 
 function sourceOf({ namespace, cluster, auth }: DesiredState, owner: string, entries: Entries): string {
-  const { topics, consumerGroups, users } = entries;
+  const { users } = entries;
   const reference: Props = { owner, auth: auth && true };
   const ordinary = users.filter(({ type }) => type !== 'Super');
   const applications = { [owner]: consentFor(owner, { ...entries, users: ordinary }) };
@@ -185,20 +206,14 @@ function sourceOf({ namespace, cluster, auth }: DesiredState, owner: string, ent
     'users',
     users.filter(({ type }) => type === 'Super'),
   );
-  const blocks = [
-    statements('topics', topics),
-    statements('consumerGroups', consumerGroups),
-    statements('users', ordinary),
-  ];
-  const fromCdk8s = new Set(['Chart', ...importsOf(consumerGroups.map(consumerGroupOptions))]);
   const parts = [
-    `import { ${[...fromCdk8s].join(', ')} } from 'cdk8s';
+    `${importsFromCdk8s(entries)}
 import { ClusterBase, ClusterReference, ClusterSettings${superUsers && ', RocketMQCluster'} } from 'cdk8s-rocketmq';
 import { Construct } from 'constructs';
 `,
     `/** Call this in the cluster's own chart, or ship the chart below. */
 export function declareEntries(mq: ClusterBase): void {
-${blocks.filter(Boolean).join('\n')}}
+${declarationsOf({ ...entries, users: ordinary })}}
 `,
     superUsers &&
       `/** Only the cluster's own chart can declare these. */

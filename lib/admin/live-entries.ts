@@ -1,10 +1,10 @@
 /** A running cluster's topics, consumer groups and users, as a chart would declare them. No password is among them. */
 import { READ, WRITE } from '../engine/state/closed-topics';
-import { Member, viewOf } from '../engine/state/group-view';
+import { viewOf } from '../engine/state/group-view';
 import { Observed } from '../engine/state/observed';
 import { isOrdered, typeOf } from '../engine/state/topics';
 import { groupBy } from '../support/collections';
-import { DesiredState, Group } from '../model/desired-state';
+import { DesiredState } from '../model/desired-state';
 import {
   ConsumerGroupEntry,
   Entries,
@@ -18,29 +18,61 @@ import { withoutImplied } from '../model/entries/implied-grants';
 import { INNER_USER_PREFIX, userSecretName } from '../model/entries/entry-names';
 import { subscriptionsOf } from '../model/entries/subscriptions';
 import { isSystemGroup, isSystemTopic, PROXY_GROUP, PROXY_TOPIC } from '../model/entries/system-entries';
-import { count, some } from '../support/text';
+import { clipped, count, some } from '../support/text';
 import { Account } from '../remoting/account-admin';
+import { TopicTable } from '../remoting/broker-admin';
 import { GroupConfig, TopicConfig } from '../remoting/broker-metadata';
 
 export type Warn = (text: string) => void;
 
-interface Holder {
-  readonly group: Group;
-  readonly master: Member;
+/** What one broker group's master has. */
+export interface Holder extends TopicTable {
+  readonly group: string;
+  /** Whether it is there only for traces. */
+  readonly isDedicated: boolean;
+  readonly groups: ReadonlyMap<string, GroupConfig>;
+  /** Without those that the cluster's servers use. */
+  readonly accounts: readonly Account[];
+}
+
+/** A cluster as it was read, whoever runs it. */
+export interface Holdings {
+  /** RocketMQ's `brokerClusterName`. */
+  readonly cluster: string;
+  readonly holders: readonly Holder[];
+  /** The charts that can be read. */
+  readonly charts: readonly Entries[];
+  /** Whether a chart that cannot be read declares an entry. @default none does */
+  readonly isRecorded?: (kind: EntryKind, name: string) => boolean;
 }
 
 interface Copy extends Holder {
   readonly live: TopicConfig;
 }
 
-/** What a chart says of an entry and no broker knows, such as its removal policy, is taken from that chart. */
-export function liveEntries(desired: DesiredState, observed: Observed, onlyUndeclared: boolean, warn: Warn): Entries {
+/** An entry as one broker group has it. */
+type Version<T> = readonly [group: string, entry: T];
+
+export function holdingsOf(desired: DesiredState, observed: Observed): Holdings {
   const holders = desired.groups.map((group): Holder => {
     const { master } = viewOf(group, observed);
     if (!master) throw new Error(`an export needs every master, and ${group.name} has none that answers; run status`);
-    return { group, master };
+    const { topics, mapped, groups } = master.metadata;
+    const accounts = [...(master.accounts?.values() ?? [])].filter(
+      ({ user }) => !isClustersOwn(user.username, desired),
+    );
+    return { group: group.name, isDedicated: group.tracing === 'dedicated', topics, mapped, groups, accounts };
   });
   const charts = [desired.entries, ...observed.publications.flatMap(({ entries }) => entries ?? [])];
+  return { cluster: desired.cluster, holders, charts };
+}
+
+/** What a chart says of an entry and no broker knows, such as its removal policy, is taken from that chart. */
+export function liveEntries(
+  { cluster, holders, charts, isRecorded }: Holdings,
+  onlyUndeclared: boolean,
+  warn: Warn,
+): Entries {
   const alreadyDeclared: string[] = [];
 
   function entriesOf<K extends EntryKind, T>(
@@ -49,25 +81,23 @@ export function liveEntries(desired: DesiredState, observed: Observed, onlyUndec
     convert: (all: T[], declared: EntryKinds[K] | undefined) => EntryKinds[K],
   ): EntryKinds[K][] {
     const declared = new Map(charts.flatMap((chart) => chart[kind].map((entry) => [entry.name, entry] as const)));
-    const names = [...found.keys()].filter((name) => !(onlyUndeclared && declared.has(name))).sort();
-    for (const name of names) if (declared.has(name)) alreadyDeclared.push(name);
+    const isDeclared = (name: string): boolean => declared.has(name) || isRecorded?.(kind, name) === true;
+    const names = [...found.keys()].filter((name) => !(onlyUndeclared && isDeclared(name))).sort();
+    for (const name of names) if (isDeclared(name)) alreadyDeclared.push(name);
     return names.map((name) => convert(found.get(name) ?? [], declared.get(name)));
   }
 
-  const brokerNames = new Set(desired.groups.map(({ name }) => name));
-  const isUsersTopic = (name: string): boolean =>
-    name !== PROXY_TOPIC && !isSystemTopic(name, desired.cluster, brokerNames);
+  const brokerNames = new Set(holders.map(({ group }) => group));
+  const isUsersTopic = (name: string): boolean => name !== PROXY_TOPIC && !isSystemTopic(name, cluster, brokerNames);
   const copies = holders
-    .flatMap((holder) => [...holder.master.metadata.topics.values()].map((live) => ({ ...holder, live })))
+    .flatMap((holder) => [...holder.topics.values()].map((live) => ({ ...holder, live })))
     .filter(({ live }) => isUsersTopic(live.topicName));
-  const mapped = new Set(holders.flatMap(({ master }) => [...master.metadata.mapped]));
+  const mapped = new Set(holders.flatMap((holder) => [...holder.mapped]));
   for (const name of mapped) warn(`topic ${name} is left out: it is a static topic, which a chart cannot declare`);
   const configs = holders
-    .flatMap(({ master }) => [...master.metadata.groups.values()])
-    .filter(({ groupName }) => groupName !== PROXY_GROUP && !isSystemGroup(groupName));
-  const accounts = holders
-    .flatMap(({ master }) => [...(master.accounts?.values() ?? [])])
-    .filter(({ user }) => !isClustersOwn(user.username, desired));
+    .flatMap(({ group, groups }) => [...groups.values()].map((live) => [group, live] as const))
+    .filter(([, { groupName }]) => groupName !== PROXY_GROUP && !isSystemGroup(groupName));
+  const accounts = holders.flatMap((holder) => holder.accounts.map((account) => [holder.group, account] as const));
 
   // The users get plain policies, so what `grantConsume` has declared goes into the groups' `topics`.
   const subscriptions = groupBy(charts.flatMap(subscriptionsOf), ({ group }) => group);
@@ -84,9 +114,13 @@ export function liveEntries(desired: DesiredState, observed: Observed, onlyUndec
     ),
     consumerGroups: entriesOf(
       'consumerGroups',
-      groupBy(configs, ({ groupName }) => groupName),
+      groupBy(configs, ([, { groupName }]) => groupName),
       (all, declared) => {
-        const entry = agreed('consumer group', all.map(consumerGroupOf), warn);
+        const entry = agreed(
+          'consumer group',
+          all.map(([group, live]) => [group, consumerGroupOf(live)] as const),
+          warn,
+        );
         const topics = subscriptions.get(entry.name)?.map(({ topic }) => topic);
         const unordered = !entry.ordered && (declared?.unordered || topics?.some((topic) => fifo.has(topic)));
         return {
@@ -99,8 +133,8 @@ export function liveEntries(desired: DesiredState, observed: Observed, onlyUndec
     ),
     users: entriesOf(
       'users',
-      groupBy(accounts, ({ user }) => user.username),
-      (all, declared) => userOf(all, declared, desired.cluster, warn),
+      groupBy(accounts, ([, { user }]) => user.username),
+      (all, declared) => userOf(all, declared, cluster, warn),
     ),
   };
   if (alreadyDeclared.length > 0) {
@@ -117,12 +151,33 @@ function isClustersOwn(name: string, { auth, entries }: DesiredState): boolean {
   return name === auth?.admin || name.startsWith(INNER_USER_PREFIX) || isOfServer;
 }
 
-/** The first broker group's, with a warning if another has something else. */
-function agreed<T extends { readonly name: string }>(noun: string, versions: readonly T[], warn: Warn): T {
-  const first = versions[0] as T;
-  if (new Set(versions.map((version) => JSON.stringify(version))).size > 1)
-    warn(`${noun} ${first.name} differs between broker groups; shipping the chart makes it the same on all`);
-  return first;
+export const PERMISSION_NAMES: Readonly<Record<number, string>> = { 0: 'NONE', 2: 'WRITE', 4: 'READ', 6: 'READ_WRITE' };
+const PROP_NAMES: Readonly<Record<string, string>> = {
+  perm: 'permission',
+  read: 'readQueues',
+  write: 'writeQueues',
+  retry: 'retryPolicy',
+  grants: 'policies',
+};
+
+/** Takes the first broker group's entry with `merged` over it, and warns of each field that shipping it would change. */
+function agreed<T extends { readonly name: string }>(
+  noun: string,
+  versions: readonly Version<T>[],
+  warn: Warn,
+  merged: Partial<T> = {},
+): T {
+  const chosen = { ...(versions[0] as Version<T>)[1], ...merged };
+  for (const field of Object.keys(chosen) as (keyof T & string)[]) {
+    const textOf = ({ [field]: value }: T): string =>
+      (field === 'perm' ? PERMISSION_NAMES[Number(value)] : JSON.stringify(value)) ?? 'unset';
+    const others = versions.filter(([, entry]) => textOf(entry) !== textOf(chosen));
+    if (others.length === 0) continue;
+    const now = some(others.map(([group, entry]) => `${clipped(textOf(entry), 200)} on ${group}`));
+    const change = `${PROP_NAMES[field] ?? field} is ${now}, and shipping the chart makes it ${clipped(textOf(chosen), 200)}`;
+    warn(`${noun} ${chosen.name} differs between broker groups: ${change}`);
+  }
+  return chosen;
 }
 
 function topicOf(
@@ -134,27 +189,32 @@ function topicOf(
   // A copy with no permission is what a topic leaves behind on a broker group that it was taken off.
   const inUse = all.filter(({ live }) => live.perm !== 0);
   const copies = inUse.length > 0 ? inUse : all;
-  const versions = copies.map(({ live }): TopicEntry => {
+  const versions = copies.map(({ group, live }): Version<TopicEntry> => {
     const attributes = Object.entries(live.attributes ?? {}).filter(([key]) => key !== 'message.type');
-    return {
-      name: live.topicName,
-      // Whether a chart can declare this type is for the constructs to say.
-      type: typeOf(live) as TopicEntry['type'],
-      read: live.readQueueNums,
-      write: live.writeQueueNums,
-      perm: live.perm & (READ | WRITE),
-      attributes: attributes.length > 0 ? Object.fromEntries(attributes.sort()) : undefined,
-    };
+    return [
+      group,
+      {
+        name: live.topicName,
+        // Whether a chart can declare this type is for the constructs to say.
+        type: typeOf(live) as TopicEntry['type'],
+        read: live.readQueueNums,
+        write: live.writeQueueNums,
+        perm: live.perm & (READ | WRITE),
+        attributes: attributes.length > 0 ? Object.fromEntries(attributes.sort()) : undefined,
+      },
+    ];
   });
-  const on = copies.map(({ group }) => group.name).sort();
-  const usual = holders.filter(({ group }) => group.tracing !== 'dedicated').map(({ group }) => group.name);
+  const on = copies.map(({ group }) => group).sort();
+  const usual = holders.filter(({ isDedicated }) => !isDedicated).map(({ group }) => group);
   const staysByItself =
     declared?.trace || copies.some(({ live }) => isOrdered(live)) || on.join() === usual.sort().join();
   return {
-    ...agreed('topic', versions, warn),
-    // With fewer queues than some broker group has, messages would be stranded there.
-    read: Math.max(...versions.map(({ read }) => read)),
-    write: Math.max(...versions.map(({ write }) => write)),
+    // With fewer queues or rights than some broker group has, messages would be stranded there, or sends refused.
+    ...agreed('topic', versions, warn, {
+      read: Math.max(...versions.map(([, { read }]) => read)),
+      write: Math.max(...versions.map(([, { write }]) => write)),
+      perm: versions.reduce((any, [, { perm }]) => any | perm, 0),
+    }),
     groups: staysByItself && !declared?.groups ? undefined : on,
     trace: declared?.trace,
     destroy: declared?.destroy,
@@ -180,33 +240,35 @@ function consumerGroupOf(live: GroupConfig): ConsumerGroupEntry {
   };
 }
 
-function userOf(accounts: readonly Account[], declared: UserEntry | undefined, cluster: string, warn: Warn): UserEntry {
-  const versions = accounts.map(({ user, acl }): UserEntry => ({
-    name: user.username,
-    type: user.userType as UserEntry['type'],
-    enabled: user.userStatus !== 'disable',
-    // A generated password would replace the one that the user's applications have.
-    password: declared?.password ?? { name: `${userSecretName(cluster, user.username)}-password`, key: 'password' },
-    grants: withoutImplied(
-      acl
-        .filter(({ policyType }) => policyType === 'Custom')
-        .map(({ resource, actions, sourceIps = [], decision }) => ({
-          resource,
-          actions: actions.toSorted() as Grant['actions'],
-          sourceIps: sourceIps.toSorted(),
-          decision: decision as Grant['decision'],
-        }))
-        .sort((a, b) => (a.resource < b.resource ? -1 : 1)),
-    ),
-  }));
+function userOf(
+  accounts: readonly Version<Account>[],
+  declared: UserEntry | undefined,
+  cluster: string,
+  warn: Warn,
+): UserEntry {
+  const versions = accounts.map(([group, { user, acl }]): Version<UserEntry> => [
+    group,
+    {
+      name: user.username,
+      type: user.userType as UserEntry['type'],
+      enabled: user.userStatus !== 'disable',
+      // A generated password would replace the one that the user's applications have.
+      password: declared?.password ?? { name: `${userSecretName(cluster, user.username)}-password`, key: 'password' },
+      grants: withoutImplied(
+        acl
+          .filter(({ policyType }) => policyType === 'Custom')
+          .map(({ resource, actions, sourceIps = [], decision }) => ({
+            resource,
+            actions: actions.toSorted() as Grant['actions'],
+            sourceIps: sourceIps.toSorted(),
+            decision: decision as Grant['decision'],
+          }))
+          .sort((a, b) => (a.resource < b.resource ? -1 : 1)),
+      ),
+    },
+  ]);
   const entry = agreed('user', versions, warn);
-  if (accounts.some(({ acl }) => acl.some(({ policyType }) => policyType !== 'Custom')))
+  if (accounts.some(([, { acl }]) => acl.some(({ policyType }) => policyType !== 'Custom')))
     warn(`user ${entry.name} has a Default policy, which a chart cannot declare; it is left out`);
-  if (!declared) {
-    const { name, key } = entry.password;
-    warn(
-      `before you ship user ${entry.name}, put the password that it has now in Secret ${name}, under the key ${key}`,
-    );
-  }
   return entry;
 }

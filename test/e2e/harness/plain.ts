@@ -97,8 +97,13 @@ export class PlainCluster {
   }
 
   async stop() {
-    const running = [...this.servers.values()].filter((child) => child.exitCode === null && child.signalCode === null);
-    await Promise.all(running.map((child) => new Promise((ended) => child.once('exit', ended).kill('SIGKILL'))));
+    await Promise.all([...this.servers.keys()].map((address) => this.stopServer(address)));
+  }
+
+  async stopServer(address: string) {
+    const child = this.servers.get(address)!;
+    if (child.exitCode === null && child.signalCode === null)
+      await new Promise((ended) => child.once('exit', ended).kill('SIGKILL'));
   }
 
   private addBroker(group: string, id: number) {

@@ -106,7 +106,7 @@ describe('export', () => {
     });
     const [first, second] = ['mq-0-0-0', 'mq-1-0-0'].map((pod) => cluster.stores.get(pod)!);
     first.putTopics([topicConfig('__proto__', { writeQueueNums: 1, perm: 4 })]);
-    first.putTopics([topicConfig('uneven')]);
+    first.putTopics([topicConfig('uneven', { perm: 4 })]);
     second.putTopics([topicConfig('uneven', { readQueueNums: 4, writeQueueNums: 4 })]);
     first.putTopics([topicConfig('untyped', { attributes: { 'message.type': 'UNSPECIFIED' } })]);
     first.putGroups([
@@ -143,6 +143,8 @@ describe('export', () => {
     );
     const [{ entries }] = publicationsIn(new module.ExportedChart(new App(), 'chart').toJson());
     expect(entries).toEqual({ topics, consumerGroups, users: users.filter(({ type }) => type === 'Normal') });
+    expect(topics.find(({ name }) => name === 'uneven')).toMatchObject({ perm: 6, read: 4 });
+    expect(warnings.filter((text) => text.includes('evil'))).toEqual([expect.stringContaining('is left out')]);
     expect(topics).toContainEqual(cluster.desired.entries.topics[0]);
     expect(consumerGroups).toContainEqual({ ...cluster.desired.entries.consumerGroups[0], topics: ['paid'] });
   });
