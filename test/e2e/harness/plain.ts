@@ -91,9 +91,14 @@ export class PlainCluster {
 
   /** This version's own, signed as the admin. It exits with 0 whatever happens, so a stack trace counts as failure. */
   async mqadmin(command: string, ...args: string[]) {
-    const { output } = await run(this.javaCommand(MQADMIN, command, '-n', this.nameServer, ...args));
-    if (/^\s+at org\.apache/m.test(output)) throw new Error(`mqadmin ${command}:\n${output.slice(0, 3000)}`);
-    return output;
+    for (let tries = 1; ; tries++) {
+      const { output } = await run(this.javaCommand(MQADMIN, command, '-n', this.nameServer, ...args));
+      if (!/^\s+at org\.apache/m.test(output)) return output;
+      // It waits a few seconds for a reply, which a busy machine exceeds. The write may have been done all the same.
+      if (tries > 1 && /is existed/.test(output)) return output;
+      if (tries === 5 || !/Remoting(Timeout|Connect)Exception/.test(output))
+        throw new Error(`mqadmin ${command}:\n${output.slice(0, 3000)}`);
+    }
   }
 
   async stop() {
