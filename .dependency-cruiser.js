@@ -42,9 +42,17 @@ module.exports = {
     within('observe', 'cluster-client', ...KNOWLEDGE),
     within('act', 'observe', 'cluster-client', 'safety/checks', ...KNOWLEDGE),
     {
+      name: 'external-clusters-need-no-kubernetes',
+      severity: 'error',
+      from: { path: '^lib/engine/external/' },
+      to: { path: '^lib/(kubernetes/|engine/(cluster-client|state/(cluster-view|broker-groups|group-view)))' },
+    },
+    {
       name: 'planners-are-pure',
       severity: 'error',
-      from: { path: '^lib/engine/(plan|state|safety|upkeep|repair|changes|metadata)(/|ner)' },
+      from: {
+        path: '^lib/engine/(plan|state|safety|upkeep|repair|changes|metadata)(/|ner)|^lib/engine/external/(planner|fitting|ownership|users)',
+      },
       to: { path: '^lib/(engine/(act/|observe/|cluster-client)|kubernetes/(api|http))' },
     },
   ],

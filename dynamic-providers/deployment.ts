@@ -1,8 +1,8 @@
 import * as kubernetes from '@pulumi/kubernetes';
 import * as pulumi from '@pulumi/pulumi';
 import { withManifests } from '../lib/model/desired-state';
-import { clustersIn, publicationsIn } from '../lib/model/read-desired';
-import { checkNames, optionsOf, RocketMQDeploymentArgs } from './args';
+import { clustersIn, externalsIn, publicationsIn } from '../lib/model/read-desired';
+import { checkNames, optionsOf, refuse, RocketMQDeploymentArgs } from './args';
 import { clientsOf, ClientsOutput } from './clients';
 import { StateHooks } from './hooks';
 import { kubeInputs } from './kube-settings';
@@ -31,6 +31,11 @@ export class RocketMQDeployment extends pulumi.ComponentResource {
     const { reconciler, timeoutSeconds, deleteUnreachable, moveTo, adopt } = optionsOf(args);
     const { settings, kubeconfig, context } = kubeInputs(args);
     const content = synthesize(args.chart).apply((objects) => {
+      const [external] = externalsIn(objects);
+      if (external)
+        refuse(
+          `the chart has the ExternalCluster ${external.owner}; put it into a chart of its own, and ship that with ExternalDeployment`,
+        );
       const [clusters, published] = [clustersIn(objects), publicationsIn(objects)];
       return { objects, clusters, published, indexes: indexesOf(clusters, published) };
     });

@@ -1,7 +1,7 @@
 import * as pulumi from '@pulumi/pulumi';
 import { KubeApi } from '../lib/kubernetes/api';
 import { kubeconfigAccess, KubeSettings } from '../lib/kubernetes/kubeconfig';
-import { clusterId, ClusterRef, DesiredState } from '../lib/model/desired-state';
+import { clusterId, DesiredState } from '../lib/model/desired-state';
 import { Manifest } from '../lib/model/manifest';
 import { isTemporary } from '../lib/model/memory';
 import { Publication } from '../lib/model/publication';
@@ -57,7 +57,7 @@ async function prepareCluster(
   });
   const { refusals } = plan;
   const lines = refusals.length > 0 ? newsLines(review) : renderPreview(plan, review);
-  await print(owner, desired, lines, plan.pending.length > 0 || review.losses.length > 0);
+  await printPlan(owner, clusterId(desired), lines, plan.pending.length > 0 || review.losses.length > 0);
   if (refusals.length > 0) throw new Error(withRunbook(`refused: ${refusals.join('\nrefused: ')}`));
 }
 
@@ -67,13 +67,16 @@ async function printRisks(owner: pulumi.Resource, shipment: Shipment, settings: 
     (access) => risksOfShipping(new KubeApi(access, shipment.namespace), shipment),
     unreadable,
   );
-  await print(owner, shipment, newsLines(review), review.losses.length > 0);
+  await printPlan(owner, clusterId(shipment), newsLines(review), review.losses.length > 0);
 }
 
-async function print(owner: pulumi.Resource, ref: ClusterRef, lines: readonly string[], warns: boolean): Promise<void> {
-  const text = [`plan for ${clusterId(ref)}:`, ...lines.flatMap((line) => line.split('\n')).map(printable)].join(
-    '\n  ',
-  );
+export async function printPlan(
+  owner: pulumi.Resource,
+  id: string,
+  lines: readonly string[],
+  warns: boolean,
+): Promise<void> {
+  const text = [`plan for ${id}:`, ...lines.flatMap((line) => line.split('\n')).map(printable)].join('\n  ');
   if (lines.length > 0) await pulumi.log[warns ? 'warn' : 'info'](text, owner);
 }
 

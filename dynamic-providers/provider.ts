@@ -24,18 +24,14 @@ import { awaitReconciler } from './await-reconciler';
 import { indexesOf, place } from './placement';
 import { isDeclared, noteDeclared, objections } from './removal';
 import { withRunbook } from './runbook';
-import { about, allFinished } from './side-by-side';
+import { about, allFinished, failPlainly } from './side-by-side';
 import { ClusterInput, ClusterOutput, Inputs, outputOf, Outputs, Placement, PlacementInputs } from './state';
 import { refreshRefusal } from './unreachable';
 
+export { external } from './external-provider';
+
 /** What a preview has for an input that is not known yet. */
 const UNKNOWN = '04da6b54-80e4-46f7-96ec-b56ff0331ba9';
-
-/** Pulumi prints an error's stack, which says nothing about a cluster. */
-function failPlainly(error: unknown): never {
-  const message = messageOf(error);
-  throw Object.assign(new Error(message), { stack: message });
-}
 
 async function visit(
   inputs: Inputs,

@@ -1,7 +1,7 @@
 import * as pulumi from '@pulumi/pulumi';
 import { isMocked } from './mocks';
 import type * as methods from './provider';
-import { ClusterOutput, Inputs, Outputs, Placement, PlacementInputs } from './state';
+import { ClusterOutput, ExternalInputs, ExternalOutputs, Inputs, Outputs, Placement, PlacementInputs } from './state';
 
 /** Pulumi stores these functions in state and runs the stored copy, so they only find the installed release. */
 function installed(): typeof methods {
@@ -45,6 +45,24 @@ export function clusterSteps(
   const options = { ...opts, additionalSecretOutputs: ['kubeconfig'] };
   const steps = register(provider, 'Steps', name, { ...inputs, clusters: undefined }, options);
   return (steps as unknown as { clusters: pulumi.Output<ClusterOutput[] | undefined> }).clusters;
+}
+
+const externalProvider: pulumi.dynamic.ResourceProvider<ExternalInputs, ExternalOutputs> = {
+  diff: (id, olds, news) => installed().external.diff(id, olds, news),
+  create: (inputs) => installed().external.create(inputs),
+  update: (id, olds, news) => installed().external.update(id, olds, news),
+  read: (id, state) => installed().external.read(id, state as ExternalOutputs),
+  delete: (id, state) => installed().external.delete(id, state),
+};
+
+/** The entries of a chart's `ExternalCluster`s. It gives their drift, which only mocks can leave undefined. */
+export function externalEntries(
+  name: string,
+  inputs: InputsOf<ExternalInputs>,
+  opts: pulumi.CustomResourceOptions,
+): pulumi.Output<string[] | undefined> {
+  const entries = register(externalProvider, 'Entries', name, { ...inputs, drift: undefined }, opts);
+  return (entries as unknown as { drift: pulumi.Output<string[] | undefined> }).drift;
 }
 
 // It has no `delete`, so that a release that does not know this resource can drop it.

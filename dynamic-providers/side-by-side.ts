@@ -14,3 +14,9 @@ export function about<T>(subject: string, job: Promise<T>): Promise<T> {
     throw new Error(`${subject}: ${messageOf(error)}`);
   });
 }
+
+/** Pulumi prints an error's stack, which says nothing about a cluster. */
+export function failPlainly(error: unknown): never {
+  const message = messageOf(error);
+  throw Object.assign(new Error(message), { stack: message });
+}

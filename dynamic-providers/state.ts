@@ -48,6 +48,16 @@ export interface Outputs extends Inputs {
   readonly kubernetes?: KubernetesIdentity;
 }
 
+export interface ExternalInputs {
+  /** What each `ExternalCluster` declares, as JSON. It holds no secret. */
+  readonly charts: readonly string[];
+  readonly timeoutSeconds: number;
+}
+
+export interface ExternalOutputs extends ExternalInputs {
+  readonly drift: readonly string[];
+}
+
 /** What the user has allowed in the component's arguments. */
 export interface Consent {
   readonly moveTo?: string;

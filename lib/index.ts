@@ -19,6 +19,8 @@ export { ConsumerGroup } from './constructs/messaging/consumer-group';
 export type { ConsumerGroupOptions, ConsumerGroupProps, ExponentialRetry } from './constructs/messaging/consumer-group';
 export { ControllerQuorum } from './constructs/servers/controller-quorum';
 export type { ControllerOptions, ControllerQuorumProps } from './constructs/servers/controller-quorum';
+export { ExternalCluster } from './constructs/cluster/external-cluster';
+export type { ExternalAuth, ExternalClusterProps, ExternalTls } from './constructs/cluster/external-cluster';
 export type { ICluster } from './constructs/messaging/entry-set';
 export type { ExtraClaim } from './constructs/pods/extra-claims';
 export type { JvmProps } from './constructs/pods/jvm';

@@ -123,7 +123,9 @@ export async function watchTargets(
   await watch(look, { intervalMs, json: options.json ?? false }).finally(() => targets.close());
 }
 
-export const logFor =
-  (target: Target): Log =>
+export const logAs =
+  (id: string): Log =>
   (line) =>
-    print(`${idOf(target)}: ${line}`.split('\n'), process.stderr);
+    print(`${id}: ${line}`.split('\n'), process.stderr);
+
+export const logFor = (target: Target): Log => logAs(idOf(target));

@@ -1,7 +1,8 @@
 import { clusterNames, declarationsOf, onlyCluster } from '../admin/find-clusters';
 import { KubeApi } from '../kubernetes/api';
 import { ClusterRef, clusterId, DesiredState } from '../model/desired-state';
-import { roleOf } from '../model/manifest';
+import { EXTERNAL_PREFIX } from '../model/external';
+import { Manifest, roleOf } from '../model/manifest';
 import { indexName, Label } from '../model/names';
 import { Publication, publicationId } from '../model/publication';
 import { clustersIn, publicationsIn, readDesired, readPublication } from '../model/read-desired';
@@ -21,6 +22,8 @@ export const isPublication = (target: Target): target is Publication => 'owner' 
 export const idOf = ({ namespace, cluster, owner }: Omit<NamedTarget, 'read'>): string =>
   owner === undefined ? clusterId({ namespace, cluster }) : publicationId({ namespace, cluster, owner });
 
+const isOfExternal = ({ metadata }: Manifest): boolean => metadata.name.startsWith(EXTERNAL_PREFIX);
+
 /** Clusters come first, since converging one also applies what is published for it. */
 export function selectTargets(
   path: string,
@@ -29,6 +32,10 @@ export function selectTargets(
   objects = readManifests(path),
 ): Target[] {
   const all = [...clustersIn(objects), ...publicationsIn(objects)];
+  if (all.length === 0 && objects.some(isOfExternal))
+    throw new Error(
+      `${path} holds only an ExternalCluster, which has no namespace; use plan or apply with neither -n nor another --cluster, or give this command --name-server`,
+    );
   if (all.length === 0)
     throw new Error(`${path} holds no RocketMQ cluster; give the directory that its chart is synthesized to`);
   const twice = all.map(idOf).find((id, i, ids) => ids.indexOf(id) !== i);

@@ -1,5 +1,6 @@
 /** What a change will do to healthy clusters, from two syntheses alone. */
 import { ClusterRef, clusterId } from '../model/desired-state';
+import { ExternalState } from '../model/external';
 import { Manifest } from '../model/manifest';
 import { Label } from '../model/names';
 import { newDisagreements } from '../review/references';
@@ -8,6 +9,7 @@ import { risksOfManifests } from '../review/review';
 import { rightsToCopies } from '../review/rights';
 import { compareWays, Way } from '../review/ways-in';
 import { removalOf } from './findings/cluster-diff';
+import { externalDiffs, refOfExternal } from './findings/external-diff';
 import { Environment } from './reading/environments';
 import { kubernetesDiff } from './findings/kubernetes-diff';
 import { libraryLine } from './findings/library';
@@ -28,7 +30,8 @@ export async function diffOfEnvironments(environments: readonly Environment[], w
       `neither ${empty.old.place} nor ${empty.current.place} holds a RocketMQ cluster; give the directories that its chart is synthesized to`,
     );
   const isWanted = (ref: ClusterRef): boolean => [undefined, ref.cluster, clusterId(ref)].includes(wanted);
-  const all = environments.flatMap(clustersOf);
+  const externals = environments.flatMap(({ old, current }) => [...current.externals, ...old.externals]);
+  const all = [...environments.flatMap(clustersOf), ...externals.map(refOfExternal)];
   if (wanted !== undefined && !all.some(isWanted))
     throw new Error(
       `neither side has a cluster "${wanted}"; choose from ${[...new Set(all.map(clusterId))].join(', ')}`,
@@ -56,6 +59,8 @@ async function diffOf(environment: Environment, only?: (ref: ClusterRef) => bool
   const chosen = clustersOf(environment).filter((ref) => only?.(ref) ?? true);
   const clusters: ClusterDiff[] = [];
   for (const ref of chosen) clusters.push(await diffOfCluster(ref, old, current));
+  const isChosen = (chart: ExternalState): boolean => only?.(refOfExternal(chart)) ?? true;
+  clusters.push(...externalDiffs(old.externals.filter(isChosen), current.externals.filter(isChosen)));
   // Servers that clusters can share have no cluster's label.
   const isWanted = ({ metadata: { namespace, labels } }: Manifest): boolean =>
     !only ||

@@ -35,7 +35,7 @@ import { planUnapplied, waitForObjects } from './changes/unapplied';
 import { planVolumes } from './changes/volumes';
 import { planStatusesWhileStopped } from './metadata/applications';
 import { planMetadata } from './metadata/metadata';
-import { planDeletionsAtStart } from './metadata/removals';
+import { planDeletionsAtStart } from './metadata/stopped';
 import { keyFor } from './plan/keys';
 import { combine, Plan, planOf, PlanPart, waitFor } from './plan/plan';
 import { about, blocked } from './plan/problems';

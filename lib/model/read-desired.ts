@@ -1,5 +1,13 @@
 import { DESIRED_FORMAT, DesiredState, Index, INDEX_KEY, SHARD_KEY, Topology } from './desired-state';
 import { Entries, EntryShard } from './entries/entries';
+import {
+  EXTERNAL_FORMAT,
+  EXTERNAL_KEY,
+  EXTERNAL_ROLE,
+  externalName,
+  ExternalSettings,
+  ExternalState,
+} from './external';
 import { hashOf } from '../support/hash';
 import { Manifest, roleOf } from './manifest';
 import { indexName, Label, publicationName, topologyName } from './names';
@@ -47,7 +55,8 @@ class Sharded {
     this.hash = hashOfIndex(indexObject) ?? '';
     const { cluster } = this.index;
     const owner = indexObject.metadata.labels?.[Label.owner];
-    const synthesized = owner === undefined ? indexName(cluster) : publicationName(cluster, owner);
+    const ownName = roleOf(indexObject) === EXTERNAL_ROLE ? externalName(cluster) : indexName(cluster);
+    const synthesized = owner === undefined ? ownName : publicationName(cluster, owner);
     if (name !== synthesized)
       throw new Error(
         `${this.place(name)} was synthesized as ${synthesized}, and servers find each other by such names; ` +
@@ -133,4 +142,19 @@ export function clustersIn(objects: readonly Manifest[], known?: KnownShards): D
 
 export function publicationsIn(objects: readonly Manifest[]): Publication[] {
   return objects.filter((object) => roleOf(object) === 'publication').map((index) => readPublication(index, objects));
+}
+
+/** Finds what each `ExternalCluster` in a set of manifests declares. */
+export function externalsIn(objects: readonly Manifest[]): ExternalState[] {
+  const indexes = objects.filter((object) => roleOf(object) === EXTERNAL_ROLE);
+  const all = indexes.map((index): ExternalState => {
+    const state = new Sharded(index, objects);
+    const place = `ConfigMap ${state.namespace}/${index.metadata.name}`;
+    const settings = readStored(ExternalSettings, EXTERNAL_FORMAT, index.data?.[EXTERNAL_KEY], place, CURE);
+    return { ...settings, owner: state.index.cluster, entries: state.entries() };
+  });
+  const twice = all.find(({ owner }, i) => all.findIndex((other) => other.owner === owner) !== i);
+  if (twice)
+    throw new Error(`the ExternalCluster ${twice.owner} is there twice; give the one file or directory that is meant`);
+  return all;
 }

@@ -10,7 +10,7 @@ export const RECORDS_KEY = 'records.json';
 /** The cluster's own chart. */
 export const OWN = '';
 
-const EntryRecord = z.object({
+export const EntryRecord = z.object({
   owner: z.string(),
   /** Whether it is deleted when it is no longer declared. */
   destroy: z.boolean(),
@@ -25,6 +25,10 @@ const EntryRecord = z.object({
   unseen: z.optional(z.array(z.string())),
   /** Whether an application has stopped declaring an entry that stays. It may declare it again without `adopt`. */
   released: z.optional(z.boolean()),
+  /** A topic's type, unless it is NORMAL. It is kept only for someone else's cluster, whose brokers may drop it. */
+  type: z.optional(z.string()),
+  /** Whether a topic on someone else's cluster may be deleted while it has unread messages. */
+  unsafe: z.optional(z.boolean()),
 });
 export type EntryRecord = z.infer<typeof EntryRecord>;
 

@@ -1,6 +1,6 @@
 import * as z from 'zod/mini';
 import { DesiredState, workloadsOf } from '../model/desired-state';
-import { EntryKind, EntryKinds } from '../model/entries/entries';
+import { Entries, EntryKind, EntryKinds } from '../model/entries/entries';
 import { Manifest } from '../model/manifest';
 import { Label } from '../model/names';
 import { Publication } from '../model/publication';
@@ -74,6 +74,12 @@ type ByName = { readonly [K in EntryKind]: ReadonlyMap<string, Owned<K>> };
 
 /** One side of a change, with its entries by name. */
 export interface Version extends Shipped, ByName {}
+
+/** The entries of a chart that has no objects to compare. */
+export function versionOfEntries(entries: Entries): Version {
+  const publication = { namespace: '', cluster: '', owner: OWN, hash: '', entries };
+  return versionOf({ publications: [publication], objects: [], others: [] });
+}
 
 export const versionOf = (shipped: Shipped): Version => ({
   ...shipped,

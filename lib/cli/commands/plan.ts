@@ -1,21 +1,28 @@
 import { Command } from 'commander';
 import { readSource } from '../../diff/reading/manifests';
-import { forEachTarget } from '../each-target';
+import { inspectExternal } from '../../engine/external/run';
+import { DeclaringOptions, forEachChart, withDeclaringFlags } from '../by-address';
 import { manifestsCommand } from '../flags';
-import { previewsOf } from '../output/plan-results';
+import { externalResult, previewsOf } from '../output/plan-results';
 import { Result } from '../output/result';
-import { LiveOptions } from '../reach';
 import { run } from '../runner';
 
-function plan(path: string | undefined, options: LiveOptions): Promise<Result> {
+function plan(path: string | undefined, options: DeclaringOptions): Promise<Result> {
   const source = path === undefined ? undefined : readSource(path);
-  return forEachTarget(path, options, { source, ...previewsOf(source) });
+  return forEachChart(path, options, {
+    source,
+    ...previewsOf(source),
+    onAddress: async (delivery) => externalResult(await inspectExternal(delivery), 'nothing to do'),
+  });
 }
 
 export function addPlan(program: Command): void {
-  manifestsCommand(program, 'plan', {
+  const command = manifestsCommand(program, 'plan', {
     description: 'List what would be done, and change nothing.',
-    examples: ['dist/', '-n mq'],
+    examples: ['dist/', '-n mq', 'dist/ --name-server localhost:9876'],
     codes: '0 nothing to do, 2 there is, 1 refused or failed',
-  }).action((path: string | undefined, options: LiveOptions) => run(options, () => plan(path, options)));
+  });
+  withDeclaringFlags(command).action((path: string | undefined, options: DeclaringOptions) =>
+    run(options, () => plan(path, options)),
+  );
 }

@@ -26,7 +26,7 @@ export function publicationResult({ state, messages }: PublicationState, review?
 }
 
 /** `ofManifests` is what shipping the manifests would do besides. */
-export function planResult({ plan }: Snapshot, whenEmpty: string, ofManifests = NO_NEWS): Result {
+export function planResult({ plan }: Pick<Snapshot, 'plan'>, whenEmpty: string, ofManifests = NO_NEWS): Result {
   const { steps, pending, refusals, notes, faults, problems, accidents } = plan;
   const review = joined([ofManifests, risksOfPlan(plan)]);
   const lines = renderPreview(plan, review).flatMap((text) => text.split('\n'));
@@ -47,6 +47,15 @@ export function planResult({ plan }: Snapshot, whenEmpty: string, ofManifests = 
       faults: faults.map(({ pod, reason }) => ({ pod, reason })),
     },
   };
+}
+
+/** A cluster at an address has no reconciler that would go on, so whatever blocks its plan is a failure. */
+export function externalResult(snapshot: Pick<Snapshot, 'plan'>, whenEmpty: string): Result {
+  const { plan } = snapshot;
+  const result = planResult(snapshot, whenEmpty);
+  const hasOnlyNotes = isConverged(plan) && plan.notes.length > 0;
+  const lines = hasOnlyNotes ? [...result.lines, whenEmpty] : result.lines;
+  return { ...result, lines, code: plan.problems.length > 0 ? ExitCode.failed : result.code };
 }
 
 interface Previews {

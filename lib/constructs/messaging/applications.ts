@@ -22,7 +22,7 @@ export interface AdoptOptions {
   readonly topics?: readonly string[];
   /** @default none */
   readonly consumerGroups?: readonly string[];
-  /** A Super user is never among them. @default none */
+  /** An application never gets a Super user. @default none */
   readonly users?: readonly string[];
 }
 
@@ -75,30 +75,46 @@ export function boundsIn(scope: IConstruct, applications: Applications = {}): Bo
   return all.length > 0 ? all : undefined;
 }
 
+function checkList(
+  scope: IConstruct,
+  prop: string,
+  given: readonly string[] = [],
+  form: RegExp,
+  cure: string,
+): string[] {
+  const wrong = given.find((name) => !form.test(name));
+  if (wrong !== undefined) fail(scope, `${prop} has ${show(wrong)}; ${cure}`);
+  return [...given];
+}
+
+const checkNames = (scope: IConstruct, prop: string, given?: readonly string[]): string[] =>
+  checkList(scope, prop, given, /^(\*|[\w%|.@-]+\*?)$/, "give a name, which may end in '*'");
+
+export const adoptionOf = (scope: IConstruct, prop: string, adopt: AdoptOptions = {}): Bounds['adopt'] => ({
+  topics: checkNames(scope, `${prop}.topics`, adopt.topics),
+  consumerGroups: checkNames(scope, `${prop}.consumerGroups`, adopt.consumerGroups),
+  users: checkNames(scope, `${prop}.users`, adopt.users),
+});
+
 function checkedBounds(scope: IConstruct, owner: string, options: ApplicationOptions): Bounds {
   checkName(scope, 'in applications, the owner', owner);
   const place = `applications[${show(owner)}]`;
-  const list = (prop: string, given: readonly string[] = [], form: RegExp, cure: string): string[] => {
-    const wrong = given.find((name) => !form.test(name));
-    if (wrong !== undefined) fail(scope, `${place}.${prop} has ${show(wrong)}; ${cure}`);
-    return [...given];
-  };
-  const names = (prop: string, given?: readonly string[]): string[] =>
-    list(prop, given, /^(\*|[\w%|.@-]+\*?)$/, "give a name, which may end in '*'");
-  const { prefixes, maxQueues, secrets, grants = [], adopt = {} } = options;
+  const { prefixes, maxQueues, secrets, grants = [], adopt } = options;
   if (prefixes?.length === 0) fail(scope, `${place}.prefixes is empty; give at least one, or leave it out`);
   for (const grant of grants) grantsOf(scope, grant);
   return {
     owner,
-    prefixes: list('prefixes', prefixes, /^\w[\w%|.@-]*$/, `give the start of a name with no '*', such as '${owner}-'`),
+    prefixes: checkList(
+      scope,
+      `${place}.prefixes`,
+      prefixes,
+      /^\w[\w%|.@-]*$/,
+      `give the start of a name with no '*', such as '${owner}-'`,
+    ),
     maxQueues: maxQueues === undefined ? undefined : checkCount(scope, `${place}.maxQueues`, maxQueues, 0, 2 ** 31 - 1),
-    secrets: names('secrets', secrets),
+    secrets: checkNames(scope, `${place}.secrets`, secrets),
     grants: grants.map(({ resources, actions }) => ({ resources: [...resources], actions: [...actions] })),
-    adopt: {
-      topics: names('adopt.topics', adopt.topics),
-      consumerGroups: names('adopt.consumerGroups', adopt.consumerGroups),
-      users: names('adopt.users', adopt.users),
-    },
+    adopt: adoptionOf(scope, `${place}.adopt`, adopt),
   };
 }
 

@@ -37,6 +37,8 @@ export interface EntryHost {
   readonly ref: ClusterRef;
   /** Absent for the cluster's own chart. */
   readonly owner?: string;
+  /** Whether someone else runs the cluster, so that no Secret is read for it. */
+  readonly isExternal?: boolean;
   readonly hasAuth: boolean;
   hasTracing(): boolean;
   /** Absent when the cluster is declared elsewhere. */
@@ -225,7 +227,7 @@ export class EntrySet {
   }
 }
 
-/** A cluster that entries can be declared for: a `RocketMQCluster`, a `BrokerGroup` of it, or a `ClusterReference`. */
+/** A cluster that entries can be declared for: a `RocketMQCluster`, a `BrokerGroup` of it, a `ClusterReference` or an `ExternalCluster`. */
 export interface ICluster extends IConstruct {
   /** @internal */
   readonly _entries: EntrySet;

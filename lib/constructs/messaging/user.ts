@@ -59,6 +59,11 @@ export class User extends Construct {
     const type = checkChoice(this, 'type', props.type ?? 'Normal', ['Super', 'Normal']);
     this.isSuper = type === 'Super';
     if (this.isSuper && host.owner) fail(this, "type is 'Super'; only the cluster's own chart can declare such a user");
+    if (host.isExternal && props.passwordSecret !== undefined)
+      fail(
+        this,
+        'passwordSecret is set, and an ExternalCluster reads no Secret; remove it, and give the password in the environment',
+      );
     const password = passwordSource(
       this,
       'passwordSecret',

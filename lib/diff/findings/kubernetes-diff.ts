@@ -1,4 +1,5 @@
 /** What changes with no step of the engine's. */
+import { EXTERNAL_ROLE } from '../../model/external';
 import { Manifest, roleOf } from '../../model/manifest';
 import { Annotation } from '../../model/names';
 import { fieldChanges, podChanges } from './field-changes';
@@ -6,7 +7,7 @@ import { Diff, ObjectChange, Restart } from './report';
 import { isWorkload, keyOf, Synthesis, WorkloadObject } from '../reading/synthesis';
 
 /** The desired state is what the plan is about, and the reconciler follows it. */
-const FOR_THE_ENGINE = ['index', 'shard', 'publication', 'reconciler'];
+const FOR_THE_ENGINE = ['index', 'shard', 'publication', EXTERNAL_ROLE, 'reconciler'];
 const SERVERS = ['name-server', 'controller', 'broker', 'proxy', 'dashboard'];
 
 const hasRole = (object: Manifest, roles: readonly string[]): boolean => roles.includes(roleOf(object) ?? '');

@@ -85,8 +85,8 @@ export class HealthyCluster {
     messages: Messages = 'none',
     alikeTopics?: Observed['alikeTopics'],
   ): Promise<Planned> {
-    const answerTo: Observed['answerTo'] = ({ kind, pod, name = '' }) => ({
-      value: READINGS[kind](this.servers.storeAt(pod), name, messages),
+    const answerTo: Observed['answerTo'] = ({ kind, server, name = '' }) => ({
+      value: READINGS[kind](this.servers.storeAt(server), name, messages),
     });
     return planFor(desired, { ...(await this.observe(desired)), answerTo, alikeTopics });
   }

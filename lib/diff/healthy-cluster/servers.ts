@@ -1,4 +1,4 @@
-import { Action } from '../../engine/plan/actions';
+import { Action, BrokerWrite } from '../../engine/plan/actions';
 import { BrokerState, ObservedServers, Seen } from '../../engine/state/observed';
 import { groupBy } from '../../support/collections';
 import { DesiredState, podsOf } from '../../model/desired-state';
@@ -55,14 +55,7 @@ export class Servers {
     if (action.type === 'configure') {
       for (const [key, value] of Object.entries(action.settings)) this.brokers.get(action.pod)?.config.set(key, value);
     }
-    if (!('pod' in action) || !this.isMaster(action.pod)) return;
-    const store = this.storeAt(action.pod);
-    if (action.type === 'putTopics') store.putTopics(action.topics);
-    if (action.type === 'putGroups') store.putGroups(action.groups);
-    if (action.type === 'addOffsets') store.addOffsets(action.offsets);
-    if (action.type === 'deleteTopics') store.delete('topics', action.names);
-    if (action.type === 'deleteGroups') store.delete('groups', action.names);
-    if (action.type === 'editAccounts') for (const edit of action.edits) store.editAccount(edit);
+    if (isBrokerWrite(action) && this.isMaster(action.pod)) this.storeAt(action.pod).write(action);
   }
 
   observe({ cluster, nameService, controllers }: DesiredState): ObservedServers {
@@ -100,6 +93,7 @@ export class Servers {
     const replicas = isMaster ? members.length - 1 : 0;
     return {
       pod,
+      server: pod,
       address: pod,
       version,
       isMaster,
@@ -119,6 +113,18 @@ export class Servers {
     };
   }
 }
+
+const BROKER_WRITES: readonly BrokerWrite['type'][] = [
+  'putTopics',
+  'putGroups',
+  'addOffsets',
+  'deleteTopics',
+  'deleteGroups',
+  'editAccounts',
+];
+
+const isBrokerWrite = (action: Action): action is Action & BrokerWrite & { pod: string } =>
+  BROKER_WRITES.some((type) => type === action.type);
 
 const byGroup = (brokers: ReadonlyMap<string, Broker>): Map<string, Broker[]> =>
   groupBy([...brokers.values()], ({ group }) => group);

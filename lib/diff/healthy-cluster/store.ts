@@ -1,4 +1,4 @@
-import { AccountEdit } from '../../engine/plan/actions';
+import { AccountEdit, BrokerWrite } from '../../engine/plan/actions';
 import { separateClosed } from '../../engine/state/closed-topics';
 import { BrokerMetadata } from '../../engine/state/observed';
 import { Account } from '../../remoting/account-admin';
@@ -76,6 +76,23 @@ export class Store {
       if (gone.has(table === 'topics' ? topic : group)) this.offsets.delete(key);
     for (const name of names) this[table].delete(name);
     this.copy = undefined;
+  }
+
+  write(write: BrokerWrite): void {
+    switch (write.type) {
+      case 'putTopics':
+        return this.putTopics(write.topics);
+      case 'putGroups':
+        return this.putGroups(write.groups);
+      case 'addOffsets':
+        return this.addOffsets(write.offsets);
+      case 'deleteTopics':
+        return this.delete('topics', write.names);
+      case 'deleteGroups':
+        return this.delete('groups', write.names);
+      case 'editAccounts':
+        return write.edits.forEach((edit) => this.editAccount(edit));
+    }
   }
 
   editAccount(edit: AccountEdit): void {

@@ -1,5 +1,5 @@
 /** What charts declare, one fact to a line, for a snapshot that a reviewer reads. */
-import { entryText } from '../../engine/metadata/accounts';
+import { entryText } from '../../engine/metadata/account-edits';
 import { worthNaming } from '../../engine/metadata/user-risks';
 import { groupBy } from '../../support/collections';
 import { ClusterRef, clusterId, DesiredState } from '../../model/desired-state';
@@ -38,7 +38,11 @@ export function inventoryOf(synthesis: Synthesis, hasEntries: boolean): string {
       ...owners.flatMap(({ owner, entries }) => [`application ${owner} on ${id}`, ...indented(shown(entries))]),
     ];
   });
-  return `${lines.join('\n')}\n`;
+  const external = synthesis.externals.flatMap(({ owner, nameServers, entries }) => [
+    `external cluster ${owner} at ${nameServers}`,
+    ...indented(shown(entries)),
+  ]);
+  return `${[...lines, ...external].join('\n')}\n`;
 }
 
 function clusterLines(side: Shipped, desired: DesiredState): string[] {

@@ -1,9 +1,10 @@
 import * as z from 'zod/mini';
 import { DesiredState, withManifests } from '../../model/desired-state';
+import { EXTERNAL_ROLE, ExternalState } from '../../model/external';
 import { Manifest, objectKey, roleOf } from '../../model/manifest';
 import { Label } from '../../model/names';
 import { Publication } from '../../model/publication';
-import { clustersIn, KnownShards, publicationsIn } from '../../model/read-desired';
+import { clustersIn, externalsIn, KnownShards, publicationsIn } from '../../model/read-desired';
 import { firstIssue } from '../../model/stored';
 import { messageOf, some } from '../../support/text';
 import { manifestsIn } from '../../review/shipped';
@@ -80,7 +81,9 @@ export const idsIn = (documents: readonly unknown[]): string[] => documents.filt
 export const chartsIn = (documents: readonly unknown[]): string[] =>
   documents
     .filter(isOurs)
-    .filter((object) => roleOf(object) === 'index' || roleOf(object) === 'publication')
+    .filter(
+      (object) => roleOf(object) === 'index' || roleOf(object) === 'publication' || roleOf(object) === EXTERNAL_ROLE,
+    )
     .map(idOf);
 
 export const declaresCharts = (documents: readonly unknown[]): boolean => chartsIn(documents).length > 0;
@@ -92,6 +95,7 @@ export class Synthesis {
   readonly others: readonly Manifest[];
   readonly clusters: readonly DesiredState[];
   readonly publications: readonly Publication[];
+  readonly externals: readonly ExternalState[];
   private readonly byId = new Map<string, Manifest>();
 
   /** `place` names it in errors. */
@@ -106,6 +110,7 @@ export class Synthesis {
       for (const object of this.objects) this.add(object);
       this.clusters = clustersIn(this.objects, known).map((desired) => withManifests(desired, this.objects));
       this.publications = publicationsIn(this.objects);
+      this.externals = externalsIn(this.objects);
       for (const cluster of this.clusters) this.checkWhole(cluster);
     } catch (error) {
       throw new Error(`${place}: ${messageOf(error)}`, { cause: error });

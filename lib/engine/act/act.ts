@@ -13,7 +13,7 @@ import { PASSES, Plan, Task } from '../plan/plan';
 import { hasHook } from '../state/evicted';
 import { Observed, podNamed } from '../state/observed';
 import { SECOND } from '../state/time';
-import { addOffsets, editAccounts, inTurn, putTopics, register, RejectedTopicError } from './broker-writer';
+import { editAccounts, inTurn, register, RejectedTopicError, writeEntries } from './broker-writer';
 import { issueCertificate } from './certificate-writer';
 import { restoreRecord } from './controller-writer';
 import { HeldLease } from './lease';
@@ -133,13 +133,11 @@ export class Actor {
       case 'configure':
         return this.broker(action.pod).updateConfig(action.settings);
       case 'putTopics':
-        return putTopics(this.broker(action.pod), action.topics);
       case 'putGroups':
-        return this.broker(action.pod).putGroups(action.groups);
+      case 'addOffsets':
+        return writeEntries(this.broker(action.pod), action);
       case 'setOffsets':
         return this.broker(action.pod).setOffsets(action.offsets);
-      case 'addOffsets':
-        return addOffsets(this.broker(action.pod), action.offsets);
       case 'rewindConsumers':
         return rewindConsumers(this.broker(action.pod), action.to, action.notBefore);
       case 'deleteRoutes':

@@ -3,7 +3,7 @@ import { AccountAdmin } from '../../remoting/account-admin';
 import { BrokerAdmin, QueueOffset } from '../../remoting/broker-admin';
 import { TopicChange } from '../../remoting/broker-metadata';
 import { ReplyError } from '../../remoting/errors';
-import { AccountEdit } from '../plan/actions';
+import { AccountEdit, EntryWrite } from '../plan/actions';
 
 export async function inTurn<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {
   for (const item of items) await work(item);
@@ -44,6 +44,17 @@ export async function addOffsets(admin: BrokerAdmin, offsets: readonly QueueOffs
   const stored = new Set((await admin.offsets()).map(keyOf));
   const missing = offsets.filter((offset) => !stored.has(keyOf(offset)));
   if (missing.length > 0) await admin.setOffsets(missing);
+}
+
+export function writeEntries(admin: BrokerAdmin, write: EntryWrite): Promise<void> {
+  switch (write.type) {
+    case 'putTopics':
+      return putTopics(admin, write.topics);
+    case 'putGroups':
+      return admin.putGroups(write.groups);
+    case 'addOffsets':
+      return addOffsets(admin, write.offsets);
+  }
 }
 
 /**

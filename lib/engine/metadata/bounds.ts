@@ -5,14 +5,13 @@
 import { applicationsLine, boundsOf, isWithin, mainResource, Owns } from '../../model/entries/bounds';
 import { groupBy } from '../../support/collections';
 import { Bounds, matchesAny } from '../../model/desired-state';
-import { EntryKind, Grant } from '../../model/entries/entries';
+import { Grant } from '../../model/entries/entries';
 import { Label } from '../../model/names';
 import { OWN } from '../../model/records';
 import { ClusterView } from '../state/cluster-view';
+import { Resolved } from './catalog';
 import { Declared } from './declared';
 import { Findings } from './findings';
-
-type Resolved = { readonly [K in EntryKind]: Map<string, Declared<K>> };
 
 const allow = (owner: string, setting: string): string =>
   `write ${applicationsLine(owner, setting)} in the cluster's chart`;

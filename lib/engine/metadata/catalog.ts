@@ -1,15 +1,11 @@
 /** Decides, for each entry, whose declaration counts: the cluster's own chart's, or an application's. */
 import { cacheByObject } from '../../support/cache';
-import { DesiredState } from '../../model/desired-state';
-import { Entries, ENTRY_KINDS, EntryKind, EntryKinds, limitProblem } from '../../model/entries/entries';
+import { Entries, ENTRY_KINDS, EntryKind, EntryKinds, UserEntry } from '../../model/entries/entries';
 import { hashOf } from '../../support/hash';
 import { withImplied } from '../../model/entries/implied-grants';
 import { EntryRecord, OWN, recordKey } from '../../model/records';
 import { Subscription, subscriptionKey, subscriptionsOf } from '../../model/entries/subscriptions';
-import { ClusterView } from '../state/cluster-view';
-import { Observed } from '../state/observed';
-import { holdToBounds } from './bounds';
-import { OwnerCheck, checkOwner, publishedProblem } from './owners';
+import { OwnerCheck } from './owners';
 import { Declared } from './declared';
 import { Findings, EntryRef } from './findings';
 
@@ -31,9 +27,31 @@ export type Catalog = { readonly [K in EntryKind]: ReadonlyMap<string, Declared<
   readonly frozen: ReadonlySet<string>;
 };
 
-interface Source {
+export interface Source {
   readonly owner: string;
   readonly entries: Entries;
+}
+
+export type Resolved = { readonly [K in EntryKind]: Map<string, Declared<K>> };
+
+/** The charts that declare entries for one cluster, and the rules that they are held to. */
+export interface Charts {
+  readonly sources: readonly Source[];
+  readonly records: ReadonlyMap<string, EntryRecord>;
+  /** The owners whose declarations are unknown, so that all that they own stays as it is. */
+  readonly frozen: ReadonlySet<string>;
+  /** Changes whenever the sources or the records do. */
+  readonly version: string;
+  /** Whether an owner may have an entry at all. */
+  readonly judge: (subject: EntryRef, entry: EntryKinds[EntryKind], record: EntryRecord | undefined) => OwnerCheck;
+  /** Users that are not made, and whose subscriptions count all the same. @default none */
+  readonly subscribers?: readonly UserEntry[];
+  /** Takes out of the entries what their owners may not declare. @default nothing is taken out */
+  readonly restrict?: (resolved: Resolved) => void;
+  /** @default entryRecordFor */
+  readonly recordOf?: typeof entryRecordFor;
+  /** What the lack of a record means. @default NO_RECORD */
+  readonly unrecorded?: EntryRecord;
 }
 
 /**
@@ -62,26 +80,9 @@ const namesIn = (entries: readonly { readonly name: string }[]): ReadonlySet<str
 const currentOwnerIn = (record: EntryRecord | undefined): string | undefined =>
   record && !record.released ? record.owner : undefined;
 
-export function catalogOf(view: ClusterView, findings: Findings): Catalog {
-  const { desired, observed } = view;
-  const records = new Map(observed.recordPages.flatMap((page) => [...page.records]));
-  const sources = acceptedSources(desired, observed, findings);
-  // What an unreadable publication declares is unknown, so all that it owns stays as it is.
-  const frozen = new Set(
-    observed.publications
-      .map(({ owner }) => owner)
-      .filter((owner) => !sources.some((source) => source.owner === owner)),
-  );
-  const brokerNames = new Set(
-    desired.groups.map(({ name }) => name).filter((name) => !desired.leavingGroups.has(name)),
-  );
+export function catalogFrom(charts: Charts, findings: Findings): Catalog {
+  const { sources, records, frozen, judge, recordOf = entryRecordFor, unrecorded = NO_RECORD } = charts;
   const stillDeclared = new Set<string>();
-
-  const judge = (subject: EntryRef, entry: EntryKinds[EntryKind], record: EntryRecord | undefined): OwnerCheck => {
-    if (subject.owner === OWN) return {};
-    const problem = publishedProblem(subject, entry, brokerNames, view);
-    return problem ? { problem } : checkOwner(subject, record, view);
-  };
   const resolve = <K extends EntryKind>(kind: K): Map<string, Declared<K>> => {
     const winners = new Map<string, Declared<K>>();
     const lose = (loser: EntryRef, winner: string): void =>
@@ -102,13 +103,13 @@ export function catalogOf(view: ClusterView, findings: Findings): Catalog {
         if (holder !== undefined && holder !== owner && stillDeclares(holder, name)) lose(subject, holder);
         else if (rival) lose(subject, rival.owner);
         else if (problem) findings.object(subject, problem);
-        else winners.set(name, declared(subject, entry, record ?? NO_RECORD, unseen));
+        else winners.set(name, declared(subject, entry, record ?? unrecorded, recordOf(owner, entry, unseen)));
       }
     }
     return winners;
   };
   const resolved = { topics: resolve('topics'), consumerGroups: resolve('consumerGroups'), users: resolve('users') };
-  holdToBounds(resolved, view, findings);
+  charts.restrict?.(resolved);
   const undeclared = ENTRY_KINDS.flatMap((kind) =>
     [...records]
       .filter(
@@ -118,21 +119,13 @@ export function catalogOf(view: ClusterView, findings: Findings): Catalog {
   );
   const removed = undeclared.filter(({ released }) => !released);
   const released = undeclared.filter((record) => record.released);
-  const version = [
-    desired.hash,
-    ...brokerNames,
-    ...sources.map(({ owner }) => owner),
-    ...observed.publications.map(({ hash }) => hash),
-    ...observed.recordPages.map(({ metadata }) => `${metadata.uid}@${metadata.resourceVersion}`),
-    // Which entries are turned away depends on the brokers too, so the objections are part of the version.
-    hashOf(findings.objections.map(({ text }) => text)),
-  ].join(' ');
   return {
     ...resolved,
-    version,
+    // Which entries are turned away depends on the brokers too, so the objections are part of the version.
+    version: `${charts.version} ${hashOf(findings.objections.map(({ text }) => text))}`,
     removed,
     released,
-    subscriptions: subscriptionsAmong(resolved, removed),
+    subscriptions: subscriptionsAmong(resolved, removed, charts.subscribers),
     records,
     frozen,
   };
@@ -145,11 +138,13 @@ export function catalogOf(view: ClusterView, findings: Findings): Catalog {
 function subscriptionsAmong(
   { consumerGroups, users }: Pick<Catalog, EntryKind>,
   removed: Catalog['removed'],
+  subscribers: readonly UserEntry[] = [],
 ): OwnedSubscription[] {
   const dying = new Set(
     removed.filter(({ kind, destroy }) => destroy && kind === 'consumerGroups').map(({ name }) => name),
   );
   const all = [
+    { owner: OWN, users: subscribers, consumerGroups: [] },
     ...[...users.values()].map(({ owner, entry }) => ({ owner, users: [entry], consumerGroups: [] })),
     ...[...consumerGroups.values()].map(({ owner, entry }) => ({ owner, users: [], consumerGroups: [entry] })),
   ].flatMap((declared) => subscriptionsOf(declared).map((one) => ({ ...one, owner: declared.owner })));
@@ -160,10 +155,10 @@ function declared<K extends EntryKind>(
   subject: EntryRef,
   entry: EntryKinds[K],
   was: EntryRecord,
-  unseen: EntryRecord['unseen'],
+  record: EntryRecord,
 ): Declared<K> {
-  const record = entryRecordFor(subject.owner, entry, unseen);
-  const { owner, destroy, parts } = record;
+  const { owner, destroy, parts, unseen } = record;
+  const hasSameFacts = was.destroy === destroy && was.type === record.type && was.unsafe === record.unsafe;
   const hasSameOwner = was.owner === owner && !was.released && was.unseen?.join() === unseen?.join();
   return {
     kind: subject.kind,
@@ -172,38 +167,6 @@ function declared<K extends EntryKind>(
     entry,
     record,
     dropped: was.parts.filter((part) => !parts.includes(part)),
-    recorded: hasSameOwner && was.destroy === destroy && parts.every((part) => was.parts.includes(part)),
+    recorded: hasSameOwner && hasSameFacts && parts.every((part) => was.parts.includes(part)),
   };
-}
-
-/**
- * The charts whose entries are considered. The cluster's own chart comes first, so it wins an entry that nobody owns
- * yet.
- */
-function acceptedSources({ entries }: DesiredState, { publications }: Observed, findings: Findings): Source[] {
-  const sources: Source[] = [{ owner: OWN, entries }];
-  let total = entries;
-  // Publications that were applied before come first, so that a newcomer cannot push them over a limit.
-  const isApplied = ({ status, hash }: (typeof publications)[number]): number =>
-    Number(status?.hash === hash && status.state === 'applied');
-  for (const publication of publications.toSorted((a, b) => isApplied(b) - isApplied(a))) {
-    const { owner, entries: more, problem = '', damaged } = publication;
-    if (!more) {
-      (damaged ? findings.objections : findings.delays).push({ owner, text: problem });
-      continue;
-    }
-    const sum = {
-      topics: total.topics.concat(more.topics),
-      consumerGroups: total.consumerGroups.concat(more.consumerGroups),
-      users: total.users.concat(more.users),
-    };
-    const excess = limitProblem(sum);
-    if (excess) {
-      findings.objections.push({ owner, text: `with this chart, ${excess}` });
-      continue;
-    }
-    total = sum;
-    sources.push({ owner, entries: more });
-  }
-  return sources;
 }

@@ -2,15 +2,14 @@ import { ConsumerGroupEntry, deadLetterTopic, retryTopic } from '../../model/ent
 import { needOfConsumerGroup } from '../../model/servers/version-needs';
 import { GroupChange, GroupConfig, TopicChange } from '../../remoting/broker-metadata';
 import { Catalog } from './catalog';
-import { MetadataContext } from './context';
+import { EntryContext } from './context';
 import { Declared } from './declared';
 import { meetNeed } from './needs';
-import { Member } from '../state/group-view';
+import { Broker, BrokerMetadata } from '../state/observed';
 import { lossesOfConsumerGroup } from './entry-risks';
 import { describeChanges } from './findings';
 import { takesBusinessTopics } from '../state/broker-groups';
 import { READ } from '../state/closed-topics';
-import { BrokerMetadata } from '../state/observed';
 import { newTopic } from './topics';
 
 const FIELDS = [
@@ -22,7 +21,7 @@ const FIELDS = [
 
 const propsOf = (live: GroupConfig): object => Object.fromEntries(FIELDS.map(([prop, field]) => [prop, live[field]]));
 
-function retryPolicy({ retry }: ConsumerGroupEntry): GroupConfig['groupRetryPolicy'] {
+export function retryPolicy({ retry }: ConsumerGroupEntry): GroupConfig['groupRetryPolicy'] {
   if (!retry) return { type: 'CUSTOMIZED' };
   return Array.isArray(retry)
     ? { type: 'CUSTOMIZED', customizedRetryPolicy: { next: retry } }
@@ -36,7 +35,7 @@ function policyText(policy: GroupConfig['groupRetryPolicy']): string {
 }
 
 /** Finds what differs between the declared consumer groups and each broker's. Every broker has every group. */
-export function planConsumerGroups(context: MetadataContext): void {
+export function planConsumerGroups(context: EntryContext): void {
   const { catalog, groups, findings } = context;
   const mustWait = new Set<string>();
   for (const declared of catalog.consumerGroups.values())
@@ -52,10 +51,10 @@ export function planConsumerGroups(context: MetadataContext): void {
 }
 
 function planOn(
-  holder: Member,
+  holder: Broker,
   group: string,
   { name, config, topics, changes }: Difference,
-  { catalog, subscriptions, findings, writes }: MetadataContext,
+  { catalog, subscriptions, findings, writes }: EntryContext,
 ): void {
   const declared = catalog.consumerGroups.get(name);
   if (!declared) return;
@@ -65,7 +64,7 @@ function planOn(
   const detail = [changes, topics.length > 0 && 'retry and dead-letter topics'].filter(Boolean).join(', ');
   findings.change(declared, group, live ? 'change' : 'create', live ? detail : '');
   if (!declared.recorded || subscriptions.held.consumerGroups.has(name)) return;
-  const batch = writes.to(declared.owner, holder.pod);
+  const batch = writes.to(declared.owner, holder.server);
   if (changes) batch.groups.push(config);
   batch.topics.push(...topics);
 }
@@ -84,7 +83,7 @@ interface Difference {
  */
 const rightByTable = new WeakMap<object, { readonly version: string; readonly groups: object }>();
 
-function differencesOn({ metadata }: Member, needsTopics: boolean, catalog: Catalog): Difference[] {
+function differencesOn({ metadata }: Broker, needsTopics: boolean, catalog: Catalog): Difference[] {
   const version = `${catalog.version} ${needsTopics}`;
   const known = rightByTable.get(metadata.topics);
   if (known?.version === version && known.groups === metadata.groups) return [];

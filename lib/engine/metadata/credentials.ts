@@ -10,8 +10,10 @@ import { PasswordSource } from '../../model/entries/entries';
 import { INNER_USER_PREFIX } from '../../model/entries/entry-names';
 import { hashOf } from '../../support/hash';
 import { count, some } from '../../support/text';
+import { Account } from '../../remoting/account-admin';
 import { Observed } from '../state/observed';
 import { MetadataContext } from './context';
+import { Declared } from './declared';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, step, waitFor } from '../plan/plan';
 
@@ -26,6 +28,16 @@ export function passwordOf({ name, key }: PasswordSource, { secrets }: Observed)
   return value.includes('\ufffd')
     ? { problem: `Secret ${name} has bytes that are not text under the key ${key}` }
     : { value };
+}
+
+export function getsNewPassword(
+  { entry, lacksPassword }: Declared<'users'>,
+  live: Account,
+  observed: Observed,
+): boolean {
+  if (entry.password.generated && !observed.secrets.has(entry.password.name)) return true;
+  const { value } = passwordOf(entry.password, observed);
+  return !lacksPassword && value !== undefined && value !== live.user.password;
 }
 
 export function planCredentials(context: MetadataContext): PlanPart {

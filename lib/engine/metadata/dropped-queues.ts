@@ -8,17 +8,16 @@ import { count, some } from '../../support/text';
 import { QueueStats } from '../../remoting/broker-admin';
 import { keyFor } from '../plan/keys';
 import { READ, takesWrites, WRITE } from '../state/closed-topics';
-import { Member } from '../state/group-view';
+import { Answers, Broker } from '../state/observed';
 import { describeHidden, hiddenBacklog } from '../state/hidden-backlog';
-import { Answers } from '../state/observed';
 import { storedMessages, unreadByGroup } from '../state/queues';
 import { routeDelay } from '../state/route-delay';
 import { deadline, untilConsumed } from '../state/time';
 import { isOrdered } from '../state/topics';
 import { uncountableInTopic, uncountableOnBroker } from '../state/uncountable';
 import { Declared } from './declared';
-import { MetadataContext } from './context';
-import { TopicCopy, OPT_IN, Shape } from './topic-safety';
+import { EntryContext } from './context';
+import { OPT_IN, Shape, TopicCopy } from './topic-safety';
 
 type Topic = Declared<'topics'>;
 
@@ -31,7 +30,7 @@ export function shapeOfCopy(
   topic: Topic,
   copy: TopicCopy,
   isPlaced: boolean,
-  context: MetadataContext,
+  context: EntryContext,
 ): Shape | undefined {
   const { entry } = topic;
   const { readQueueNums: read, writeQueueNums: write, perm } = copy.live;
@@ -60,21 +59,21 @@ interface Contents {
 
 type BrokerContents = Pick<Answers, 'offsets' | 'timers'> & Pick<Contents, 'unknown'>;
 
-const knownInPlan = cacheByObject<Map<Member, BrokerContents | undefined>>();
+const knownInPlan = cacheByObject<Map<Broker, BrokerContents | undefined>>();
 
 /**
  * What a master holds outside its queues. Every topic on it needs this, so it is worked out once in each plan. The
  * cache is keyed by the inquiry, since each plan has its own.
  */
-function brokerContentsOf(master: Member, context: MetadataContext): BrokerContents | undefined {
+function brokerContentsOf(master: Broker, context: EntryContext): BrokerContents | undefined {
   const known = knownInPlan(context.inquiry, '', () => new Map());
   if (!known.has(master)) known.set(master, readBrokerContents(master, context));
   return known.get(master);
 }
 
-function readBrokerContents(master: Member, context: MetadataContext): BrokerContents | undefined {
-  const offsets = context.inquiry.get('offsets', master.pod);
-  const timers = context.inquiry.get('timers', master.pod);
+function readBrokerContents(master: Broker, context: EntryContext): BrokerContents | undefined {
+  const offsets = context.inquiry.get('offsets', master.server);
+  const timers = context.inquiry.get('timers', master.server);
   const hidden = hiddenBacklog(master, context);
   const uncountable = uncountableOnBroker(master, context);
   if (!offsets || !timers || !hidden || !uncountable) return undefined;
@@ -103,10 +102,10 @@ function contentsOf(
   topic: Topic,
   { group, master, live }: TopicCopy,
   keep: number,
-  context: MetadataContext,
+  context: EntryContext,
 ): Contents | undefined {
   const { inquiry, findings, observed, desired } = context;
-  const queues = inquiry.get('queues', master.pod, topic.name);
+  const queues = inquiry.get('queues', master.server, topic.name);
   const onBroker = brokerContentsOf(master, context);
   const inTopic = uncountableInTopic(live, master, context);
   if (!queues || !onBroker || !inTopic) return undefined;
@@ -138,7 +137,7 @@ function refuseUnread(
   { group }: TopicCopy,
   { unread }: Contents,
   way: string,
-  { findings }: MetadataContext,
+  { findings }: EntryContext,
 ): undefined {
   findings.object(
     topic,
@@ -147,7 +146,7 @@ function refuseUnread(
   return undefined;
 }
 
-function awaitReaders(topic: Topic, { group }: TopicCopy, { unread }: Contents, { findings }: MetadataContext): void {
+function awaitReaders(topic: Topic, { group }: TopicCopy, { unread }: Contents, { findings }: EntryContext): void {
   const rest = unread.length > 0 ? `; unread: ${some(unread)}` : '';
   findings.delay(topic, `queues go from ${group.name} once they are read and have been quiet for a minute${rest}`);
   // Only the cluster's own topics are waited for, since an application's slow consumers must not keep the cluster's run
@@ -159,7 +158,7 @@ function awaitReaders(topic: Topic, { group }: TopicCopy, { unread }: Contents, 
  * Says why old queues stay readable. This is a note and not a step, since such queues do no harm, and a busy broker may
  * never be free of messages that it cannot count by topic.
  */
-function noteUnknown(topic: Topic, { group }: TopicCopy, { unknown }: Contents, { findings }: MetadataContext): void {
+function noteUnknown(topic: Topic, { group }: TopicCopy, { unknown }: Contents, { findings }: EntryContext): void {
   const text = `topic ${topic.name}: its old queues on ${group.name} stay readable, since ${some(unknown)}; to close them all the same, set allowUnsafeChanges on it`;
   findings.add({ notes: [text] });
 }
@@ -168,7 +167,7 @@ function noteUnknown(topic: Topic, { group }: TopicCopy, { unknown }: Contents, 
  * The shape of a copy that is to have fewer queues. Unread messages in those queues lead to a refusal, since the user
  * can take the safe way: lower writeQueues first, and readQueues later.
  */
-function fewerQueues(topic: Topic, copy: TopicCopy, context: MetadataContext): Shape | undefined {
+function fewerQueues(topic: Topic, copy: TopicCopy, context: EntryContext): Shape | undefined {
   const { entry } = topic;
   const { live } = copy;
   const contents = contentsOf(topic, copy, entry.read, context);
@@ -186,7 +185,7 @@ function fewerQueues(topic: Topic, copy: TopicCopy, context: MetadataContext): S
 }
 
 /** The permission of a copy on a group that the topic is leaving. */
-function permissionWhileLeaving(topic: Topic, copy: TopicCopy, context: MetadataContext): number | undefined {
+function permissionWhileLeaving(topic: Topic, copy: TopicCopy, context: EntryContext): number | undefined {
   const { gate, findings, desired, observed } = context;
   const { group, live } = copy;
   const contents = contentsOf(topic, copy, 0, context);
@@ -217,10 +216,10 @@ function permissionWhileLeaving(topic: Topic, copy: TopicCopy, context: Metadata
 function permissionAfterLeaving(
   topic: Topic,
   { group, master, live }: TopicCopy,
-  { inquiry, findings }: MetadataContext,
+  { inquiry, findings }: EntryContext,
 ): number {
-  const queues = inquiry.get('queues', master.pod, topic.name);
-  const offsets = queues && storedMessages(queues.values()) > 0n ? inquiry.get('offsets', master.pod) : undefined;
+  const queues = inquiry.get('queues', master.server, topic.name);
+  const offsets = queues && storedMessages(queues.values()) > 0n ? inquiry.get('offsets', master.server) : undefined;
   if (!queues || !offsets) return 0;
   const lags = [...unreadByGroup(queues, offsets.get(topic.name) ?? [])].filter(([, unread]) => unread > 0n);
   if (lags.length === 0) return 0;

@@ -1,25 +1,21 @@
 /** Topics, consumer groups and users, from the cluster's own chart and from applications' charts. */
 import { OWN } from '../../model/records';
 import { rewritesAtSync } from '../../model/servers/versions';
-import { combine, PlanPart, waitFor } from '../plan/plan';
-import { about, refuse } from '../plan/problems';
+import { combine, PlanPart } from '../plan/plan';
 import { Gate } from '../safety/gate';
 import { ClusterView } from '../state/cluster-view';
 import { planAccounts } from './accounts';
 import { planPublicationStatuses } from './applications';
-import { catalogOf } from './catalog';
+import { catalogOf } from './charts';
 import { planClientSecrets } from './client-secrets';
-import { planConsumerGroups } from './consumer-groups';
 import { MetadataContext } from './context';
-import { planCredentials } from './credentials';
+import { getsNewPassword, planCredentials } from './credentials';
+import { ownFindingsOf, planEntries } from './entries';
 import { EntryRef, Findings, remarksOf } from './findings';
 import { planOldRetries } from './old-retries';
 import { isOn } from './owners';
 import { planRecords } from './records';
-import { noteDeletions, planRemovals } from './removals';
-import { planSubscriptions } from './subscription-offsets';
 import { subscriptionsIn } from './subscriptions';
-import { planTopics } from './topics';
 import { noteUserRisks } from './user-risks';
 import { Writes } from './writes';
 
@@ -31,12 +27,8 @@ export function planMetadata(view: ClusterView, gate: Gate): { part: PlanPart; c
   const context = { ...view, gate, catalog, subscriptions, findings, writes: new Writes() };
 
   const accounts = planAccounts(context);
-  planConsumerGroups(context);
-  planSubscriptions(context);
-  planTopics(context);
-  planRemovals(context);
-  noteDeletions(context);
-  if (view.desired.auth) noteUserRisks(context);
+  planEntries(context);
+  if (view.desired.auth) noteUserRisks(context, (user, live) => getsNewPassword(user, live, observed));
   const clientSecrets = planClientSecrets(context);
   // Nothing is written until a group has opened, since the engine recognizes a group on old claims by its having
   // topics.
@@ -55,11 +47,7 @@ export function planMetadata(view: ClusterView, gate: Gate): { part: PlanPart; c
     planOldRetries(view),
     findings.toPart(),
     { tasks: context.writes.tasks(writable, gate) },
-    ...remarksOf(findings.objections, OWN).map(({ entry, text }) =>
-      refuse(about(entry?.kind ?? 'topics', entry?.name), text),
-    ),
-    ...remarksOf(findings.delays, OWN).map(({ text }) => waitFor(text, '')),
-    ...findings.parts,
+    ...ownFindingsOf(findings),
     { notes: [...othersNotes, ...replicaNotes(context)] },
     planPublicationStatuses(context),
   ]);

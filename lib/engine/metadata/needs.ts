@@ -1,5 +1,5 @@
 import { lackOf, Need, unmetNeed } from '../../model/servers/version-needs';
-import { GroupState } from '../state/broker-groups';
+import { EntryGroup } from '../state/entry-view';
 import { Declared } from './declared';
 import { Findings } from './findings';
 
@@ -10,7 +10,7 @@ import { Findings } from './findings';
 export function meetNeed(
   need: Need | undefined,
   entry: Declared<'topics' | 'consumerGroups'>,
-  groups: readonly GroupState[],
+  groups: readonly EntryGroup[],
   findings: Findings,
 ): boolean {
   if (!need) return true;

@@ -8,7 +8,7 @@ import { isSubscribable, subscriptionsOf } from '../../model/entries/subscriptio
 import { PROXY_GROUP, PROXY_TOPIC } from '../../model/entries/system-entries';
 import { GroupState } from '../state/broker-groups';
 import { ClusterView } from '../state/cluster-view';
-import { Member } from '../state/group-view';
+import { Broker } from '../state/observed';
 import { EntryRef } from './findings';
 
 const ONLY_OWN_CHART = "can be declared only by the cluster's own chart";
@@ -58,7 +58,7 @@ function userProblem(entry: UserEntry, { desired, groups }: ClusterView): string
     : undefined;
 }
 
-export const isSuperOn = ({ accounts }: Member, name: string): boolean =>
+export const isSuperOn = ({ accounts }: Broker, name: string): boolean =>
   accounts?.get(name)?.user.userType === 'Super';
 
 function topicProblem(
@@ -86,7 +86,7 @@ function prefixProblem({ name, owner }: EntryRef, { desired }: ClusterView): str
   return `does not start with ${bounds.prefixes.join(' or ')}; rename it, or write ${line} in the cluster's chart`;
 }
 
-export function isOn({ metadata, accounts }: Member, { kind, name }: Pick<EntryRef, 'kind' | 'name'>): boolean {
+export function isOn({ metadata, accounts }: Broker, { kind, name }: Pick<EntryRef, 'kind' | 'name'>): boolean {
   return { topics: metadata.topics, consumerGroups: metadata.groups, users: accounts }[kind]?.has(name) ?? false;
 }
 

@@ -5,28 +5,46 @@ import { count, some } from '../../support/text';
 import { needsNoRecord } from './catalog';
 import { isOn } from './owners';
 import { Declared } from './declared';
-import { MetadataContext } from './context';
+import { EntryContext, MetadataContext } from './context';
 import { Action } from '../plan/actions';
 import { combine, PlanPart, step } from '../plan/plan';
 import { EntryRef } from './findings';
 import { topicsOf } from './removals';
 
+interface RecordRules {
+  /** Whether every name server answers. */
+  readonly routesCanGo: boolean;
+  /** Whether an entry with no record is somebody else's, so that each declared one needs a record. */
+  readonly recordsAll: boolean;
+}
+
+export interface RecordChanges {
+  /** A record that is set to undefined is removed. */
+  readonly changes: ReadonlyMap<string, EntryRecord | undefined>;
+  /**
+   * The topics whose routes are to be deleted before their records go. A route outlives its topic, and comes back if it
+   * is deleted while any broker still has the topic.
+   */
+  readonly deadRoutes: readonly string[];
+  readonly notes: readonly string[];
+}
+
 /**
  * Keeps the engine's records of entries a step ahead of the brokers. A record grows before anything is written to a
  * broker, and shrinks only once every broker has been seen without what the record named.
  */
-export function planRecords(context: MetadataContext): PlanPart {
-  const { catalog, subscriptions, findings, groups, desired, observed } = context;
+export function recordChangesOf(context: EntryContext, { routesCanGo, recordsAll }: RecordRules): RecordChanges {
+  const { catalog, subscriptions, findings, groups } = context;
   const everyBrokerSeen = groups.every(({ complete, master }) => complete && master);
-  const changes = new Map([...subscriptions.recordChanges, ...changesForDeclared(everyBrokerSeen, context)]);
+  const changes = new Map(subscriptions.recordChanges);
+  for (const [key, record] of changesForDeclared(everyBrokerSeen, context))
+    changes.set(key, !recordsAll && needsNoRecord(record) ? undefined : record);
 
-  const nameServers = podsOf(desired.nameService.workload);
-  const routesCanGo = nameServers.every((pod) => observed.nameServers.get(pod)?.value);
   const isGone = (entry: EntryRef): boolean =>
     everyBrokerSeen && !findings.differs(entry) && (routesCanGo || topicsOf(entry).length === 0);
   const done = catalog.removed.filter((gone) => !gone.destroy || isGone(gone));
   for (const { kind, name, owner, destroy, unseen } of done) {
-    const isKeptForOwner = !destroy && owner !== OWN;
+    const isKeptForOwner = !destroy && (recordsAll || owner !== OWN);
     changes.set(
       recordKey(kind, name),
       isKeptForOwner ? { owner, destroy, parts: [], unseen, released: true } : undefined,
@@ -36,35 +54,37 @@ export function planRecords(context: MetadataContext): PlanPart {
     !groups.some(({ members }) => members.some((one) => isOn(one, entry)));
   for (const { kind, name } of everyBrokerSeen ? catalog.released.filter(isNowhere) : [])
     changes.set(recordKey(kind, name), undefined);
-  if (changes.size === 0) return {};
 
-  // Routes are deleted last. A route outlives its topic, and comes back if it is deleted while any broker still has the
-  // topic.
-  const topics = done.filter(({ destroy }) => destroy).flatMap(topicsOf);
-  const routes = topics.length > 0 ? nameServers.map((pod): Action => ({ type: 'deleteRoutes', pod, topics })) : [];
   const kept = done.filter(({ destroy }) => !destroy).map(({ name }) => name);
-  return combine([
-    step('change', `record who owns ${count(changes.size, 'entry')}`, '', [...routes, { type: 'record', changes }]),
-    { notes: kept.length > 0 ? [`no longer declared, and kept: ${some(kept)}`] : [] },
-  ]);
+  return {
+    changes,
+    deadRoutes: done.filter(({ destroy }) => destroy).flatMap(topicsOf),
+    notes: kept.length > 0 ? [`no longer declared, and kept: ${some(kept)}`] : [],
+  };
 }
 
-/** The changes to the records of declared entries. A record that is set to undefined is removed. */
-function changesForDeclared(
-  everyBrokerSeen: boolean,
-  { catalog, findings }: MetadataContext,
-): Map<string, EntryRecord | undefined> {
-  const changes = new Map<string, EntryRecord | undefined>();
-  const put = (key: string, record: EntryRecord): void => {
-    changes.set(key, needsNoRecord(record) ? undefined : record);
-  };
+export const describeRecording = ({ changes }: RecordChanges): string =>
+  `record who owns ${count(changes.size, 'entry')}`;
+
+export function planRecords(context: MetadataContext): PlanPart {
+  const nameServers = podsOf(context.desired.nameService.workload);
+  const routesCanGo = nameServers.every((pod) => context.observed.nameServers.get(pod)?.value);
+  const found = recordChangesOf(context, { routesCanGo, recordsAll: false });
+  const { changes, deadRoutes: topics, notes } = found;
+  if (changes.size === 0) return {};
+  const routes = topics.length > 0 ? nameServers.map((pod): Action => ({ type: 'deleteRoutes', pod, topics })) : [];
+  return combine([step('change', describeRecording(found), '', [...routes, { type: 'record', changes }]), { notes }]);
+}
+
+function changesForDeclared(everyBrokerSeen: boolean, { catalog, findings }: EntryContext): Map<string, EntryRecord> {
+  const changes = new Map<string, EntryRecord>();
   for (const kind of ENTRY_KINDS) {
     for (const declared of catalog[kind].values() as Iterable<Declared>) {
       const { recorded, dropped, record, name } = declared;
       if (recorded && dropped.length === 0) continue;
-      if (!recorded) put(recordKey(kind, name), { ...record, parts: [...record.parts, ...dropped] });
+      if (!recorded) changes.set(recordKey(kind, name), { ...record, parts: [...record.parts, ...dropped] });
       else if (everyBrokerSeen && !findings.differs(declared) && !findings.isHeld(declared))
-        put(recordKey(kind, name), record);
+        changes.set(recordKey(kind, name), record);
     }
   }
   return changes;

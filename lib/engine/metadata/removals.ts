@@ -1,11 +1,8 @@
 import { deadLetterTopic, retryTopic } from '../../model/entries/entries';
-import { PlanPart } from '../plan/plan';
-import { ClusterView } from '../state/cluster-view';
 import { popRetryTopicsOf } from '../state/retry-topics';
-import { catalogOf } from './catalog';
 import { deletionOf } from './entry-risks';
-import { EntryRef, Findings } from './findings';
-import { MetadataContext } from './context';
+import { EntryRef } from './findings';
+import { EntryContext } from './context';
 
 /** The topics that go with an entry. */
 export function topicsOf({ kind, name }: EntryRef): string[] {
@@ -14,10 +11,10 @@ export function topicsOf({ kind, name }: EntryRef): string[] {
 }
 
 /** Deletes the topics and consumer groups that were declared with the policy DESTROY, and no longer are. */
-export function planRemovals({ catalog, groups, findings, writes }: MetadataContext): void {
+export function planRemovals({ catalog, groups, findings, writes }: EntryContext): void {
   for (const gone of catalog.removed.filter(({ kind, destroy }) => destroy && kind !== 'users')) {
     for (const group of groups.filter(({ name }) => !gone.unseen?.includes(name))) {
-      for (const { pod, metadata } of group.holders) {
+      for (const { server, metadata } of group.holders) {
         const popRetries = gone.kind === 'consumerGroups' ? popRetryTopicsOf(gone.name, metadata) : [];
         const topics = [...topicsOf(gone).filter((topic) => metadata.topics.has(topic)), ...popRetries];
         const hasGroup = gone.kind === 'consumerGroups' && metadata.groups.has(gone.name);
@@ -28,7 +25,7 @@ export function planRemovals({ catalog, groups, findings, writes }: MetadataCont
           'remove',
           gone.kind === 'topics' ? 'deleted with its messages' : 'deleted with its offsets and dead letters',
         );
-        const batch = writes.to(gone.owner, pod);
+        const batch = writes.to(gone.owner, server);
         batch.deadTopics.push(...topics);
         if (hasGroup) batch.deadGroups.push(gone.name);
       }
@@ -37,14 +34,8 @@ export function planRemovals({ catalog, groups, findings, writes }: MetadataCont
 }
 
 /** Notes what goes with each deleted entry. A group that does not answer may have any of them. */
-export function noteDeletions({ catalog, groups, findings }: MetadataContext): void {
+export function noteDeletions({ catalog, groups, findings }: EntryContext): void {
   const isAnySilent = groups.some(({ isNew, master }) => !isNew && !master);
   for (const gone of catalog.removed.filter(({ destroy }) => destroy))
     if (isAnySilent || findings.differs(gone)) findings.risk(gone, { losses: [deletionOf(gone)] });
-}
-
-/** A stopped cluster deletes nothing, but its records tell what its start will. */
-export function planDeletionsAtStart(view: ClusterView): PlanPart {
-  const { removed } = catalogOf(view, new Findings(view.observed.history));
-  return { laterRisks: [{ losses: removed.filter(({ destroy }) => destroy).map((gone) => deletionOf(gone, true)) }] };
 }

@@ -5,15 +5,15 @@
  */
 import { subscriptionKey } from '../../model/entries/subscriptions';
 import { QueueOffset } from '../../remoting/broker-admin';
-import { GroupState } from '../state/broker-groups';
-import { Member } from '../state/group-view';
+import { EntryGroup } from '../state/entry-view';
+import { Broker } from '../state/observed';
 import { Inquiry } from '../state/inquiry';
 import { missingOffsets } from '../state/queues';
-import { MetadataContext } from './context';
+import { EntryContext } from './context';
 import { EntryRef } from './findings';
 import { announceNew, describeSubscriptions, groupOn, StartedSubscription } from './subscriptions';
 
-export function planSubscriptions(context: MetadataContext): void {
+export function planSubscriptions(context: EntryContext): void {
   const { groups, subscriptions, findings } = context;
   findings.add(announceNew(subscriptions));
   noteAdopted(context);
@@ -35,7 +35,7 @@ const subjectOf = ({ group, owner }: StartedSubscription): EntryRef => ({ kind: 
  * Creates the consumer groups that only a grant names, with the settings that their consumers would give them. They
  * must exist, since a broker takes no offset for a group that it lacks.
  */
-function planNamedGroups(started: readonly StartedSubscription[], context: MetadataContext): void {
+function planNamedGroups(started: readonly StartedSubscription[], context: EntryContext): void {
   const { groups, catalog, findings, writes } = context;
   const masters = groups.flatMap(({ master }) => master ?? []);
   const named = new Map(
@@ -44,9 +44,9 @@ function planNamedGroups(started: readonly StartedSubscription[], context: Metad
   for (const [groupName, one] of named) {
     const config = groupOn(masters, groupName) ?? { groupName };
     for (const { name, holders } of groups) {
-      for (const { pod } of holders.filter(({ metadata }) => !metadata.groups.has(groupName))) {
+      for (const { server } of holders.filter(({ metadata }) => !metadata.groups.has(groupName))) {
         findings.change(subjectOf(one), name, 'create', '');
-        writes.to(one.owner, pod).groups.push(config);
+        writes.to(one.owner, server).groups.push(config);
       }
     }
   }
@@ -60,11 +60,11 @@ const rightByTable = new WeakMap<object, { readonly version: string; readonly co
 
 /** The subscriptions that may lack an offset on one broker. Undefined until that has been read. */
 function doubtfulOn(
-  { pod, metadata }: Member,
+  { server, metadata }: Broker,
   started: readonly StartedSubscription[],
-  { inquiry, catalog }: MetadataContext,
+  { inquiry, catalog }: EntryContext,
 ): StartedSubscription[] | undefined {
-  const counts = inquiry.get('queuesWithOffsets', pod);
+  const counts = inquiry.get('queuesWithOffsets', server);
   if (!counts) return undefined;
   const version = `${catalog.version} ${started.length}`;
   const known = rightByTable.get(metadata.topics);
@@ -76,10 +76,10 @@ function doubtfulOn(
   return doubtful;
 }
 
-function planOffsets(one: StartedSubscription, group: GroupState, holder: Member, context: MetadataContext): void {
+function planOffsets(one: StartedSubscription, group: EntryGroup, holder: Broker, context: EntryContext): void {
   const { inquiry, catalog, findings, writes } = context;
-  const { pod, metadata } = holder;
-  const stored = inquiry.get('offsets', pod);
+  const { server, metadata } = holder;
+  const stored = inquiry.get('offsets', server);
   const queues = metadata.topics.get(one.topic)?.readQueueNums ?? 0;
   const missing = missingOffsets(one.topic, [one.group], queues, stored?.get(one.topic));
   if (missing.length === 0 || !group.master) return;
@@ -87,10 +87,10 @@ function planOffsets(one: StartedSubscription, group: GroupState, holder: Member
   if (!stored) return;
 
   // The offsets join the batch that creates the consumer group, so that they follow it at once.
-  const batch = writes.to(catalog.consumerGroups.get(one.group)?.owner ?? one.owner, pod);
+  const batch = writes.to(catalog.consumerGroups.get(one.group)?.owner ?? one.owner, server);
   if (!metadata.groups.has(one.group) && !batch.groups.some(({ groupName }) => groupName === one.group)) return;
   for (const entry of missing) {
-    const offset = startOf(entry, one.since, group.master.pod, inquiry);
+    const offset = startOf(entry, one.since, group.master.server, inquiry);
     if (offset !== undefined) batch.offsets.push({ ...entry, offset });
   }
 }
@@ -118,10 +118,10 @@ function startOf(
  * Tells the user of subscriptions that have no offsets and get none. Their consumer group and topic were both there
  * before, so they may have a consumer that chooses its own start.
  */
-function noteAdopted({ groups, subscriptions, inquiry, findings }: MetadataContext): void {
+function noteAdopted({ groups, subscriptions, inquiry, findings }: EntryContext): void {
   if (subscriptions.adopted.length === 0) return;
   const serving = groups.filter(({ isNew }) => !isNew);
-  const tables = serving.map(({ master }) => master && inquiry.get('knownConsumers', master.pod));
+  const tables = serving.map(({ master }) => master && inquiry.get('knownConsumers', master.server));
   if (tables.includes(undefined)) return;
   const unread = subscriptions.adopted.filter(
     ({ group, topic }) => !tables.some((table) => table?.get(topic)?.includes(group)),

@@ -5,13 +5,13 @@
  */
 import { groupBy } from '../../support/collections';
 import { deadLetterTopic } from '../../model/entries/entries';
-import { EntryRecord, OWN, subscriptionRecordKey, SUBSCRIPTION_RECORDS } from '../../model/records';
+import { EntryRecord, OWN, SUBSCRIPTION_RECORDS, subscriptionRecordKey } from '../../model/records';
 import { orderCure, orderNotSaid, Subscription } from '../../model/entries/subscriptions';
 import { count, some } from '../../support/text';
 import { GroupConfig } from '../../remoting/broker-metadata';
 import { PlanPart, step } from '../plan/plan';
-import { ClusterView } from '../state/cluster-view';
-import { Member } from '../state/group-view';
+import { EntryView } from '../state/entry-view';
+import { Broker } from '../state/observed';
 import { typeOf } from '../state/topics';
 import { Catalog, OwnedSubscription } from './catalog';
 import { Findings } from './findings';
@@ -34,7 +34,7 @@ export interface Subscriptions {
   readonly recordChanges: ReadonlyMap<string, EntryRecord | undefined>;
 }
 
-export function subscriptionsIn(view: ClusterView, catalog: Catalog, findings: Findings): Subscriptions {
+export function subscriptionsIn(view: EntryView, catalog: Catalog, findings: Findings): Subscriptions {
   const masters = view.groups.flatMap(({ master, returning }) => (master && !returning ? [master] : []));
   // Nothing is recorded until a broker group is open, since its claims may yet turn out to hold the consumer group and
   // the topic.
@@ -75,12 +75,7 @@ function undeclaredRecords({ records, subscriptions, frozen }: Catalog): string[
     .map(([key]) => key);
 }
 
-function isNew(
-  { group, topic }: Subscription,
-  masters: readonly Member[],
-  view: ClusterView,
-  catalog: Catalog,
-): boolean {
+function isNew({ group, topic }: Subscription, masters: readonly Broker[], view: EntryView, catalog: Catalog): boolean {
   if (!groupOn(masters, group)) return true;
   if (masters.some(({ metadata }) => metadata.topics.has(topic))) return false;
   // The topic may be on a broker group that does not answer. The subscription is then new only if the engine creates
@@ -91,14 +86,14 @@ function isNew(
   return entry !== undefined && entry.type !== 'FIFO' && !entry.groups?.every((name) => silent.includes(name));
 }
 
-function typeIn(topic: string, masters: readonly Member[], catalog: Catalog): string | undefined {
+function typeIn(topic: string, masters: readonly Broker[], catalog: Catalog): string | undefined {
   const declared = catalog.topics.get(topic)?.entry.type;
   if (declared) return declared;
   const config = masters.find(({ metadata }) => metadata.topics.has(topic))?.metadata.topics.get(topic);
   return config && typeOf(config);
 }
 
-export const groupOn = (masters: readonly Member[], group: string): GroupConfig | undefined =>
+export const groupOn = (masters: readonly Broker[], group: string): GroupConfig | undefined =>
   masters.find(({ metadata }) => metadata.groups.has(group))?.metadata.groups.get(group);
 
 /**
@@ -107,7 +102,7 @@ export const groupOn = (masters: readonly Member[], group: string): GroupConfig 
  */
 function checkOrder(
   { group, topic, owner }: OwnedSubscription,
-  masters: readonly Member[],
+  masters: readonly Broker[],
   catalog: Catalog,
   findings: Findings,
 ): boolean {

@@ -1,11 +1,11 @@
 /** Decides whether a change to an existing topic could strand or reorder its messages. */
 import { TopicEntry } from '../../model/entries/entries';
 import { TopicConfig } from '../../remoting/broker-metadata';
-import { GroupState } from '../state/broker-groups';
-import { Member } from '../state/group-view';
+import { EntryGroup } from '../state/entry-view';
+import { Broker } from '../state/observed';
 import { isOrdered, typeOf } from '../state/topics';
 import { Declared } from './declared';
-import { MetadataContext } from './context';
+import { EntryContext } from './context';
 
 export type Shape = Pick<TopicEntry, 'read' | 'write' | 'perm'>;
 
@@ -18,8 +18,8 @@ export const FIXED_ATTRIBUTES: ReadonlyMap<string, string> = new Map([
 
 /** A topic on the master of an open group. */
 export interface TopicCopy {
-  readonly group: GroupState;
-  readonly master: Member;
+  readonly group: EntryGroup;
+  readonly master: Broker;
   readonly live: TopicConfig;
 }
 
@@ -27,8 +27,8 @@ export interface TopicCopy {
 export function mayChange(
   topic: Declared<'topics'>,
   copies: readonly TopicCopy[],
-  placed: readonly GroupState[],
-  context: MetadataContext,
+  placed: readonly EntryGroup[],
+  context: EntryContext,
 ): boolean {
   const { entry } = topic;
   const refuse = (text: string): false => {
@@ -52,7 +52,7 @@ export function mayChange(
   if (from.join() === to.join()) return true;
   // A FIFO topic that has never had a message may get more groups, so that a run which ended halfway through creating
   // it can go on.
-  const stats = active.map(({ master }) => context.inquiry.get('queues', master.pod, entry.name));
+  const stats = active.map(({ master }) => context.inquiry.get('queues', master.server, entry.name));
   if (stats.includes(undefined)) return false;
   const unused = stats.every((queues) => [...(queues?.values() ?? [])].every(({ maxOffset }) => maxOffset === 0n));
   return (

@@ -7,20 +7,21 @@ import { needOfTopic } from '../../model/servers/version-needs';
 import { QueueOffset } from '../../remoting/broker-admin';
 import { TopicChange, TopicConfig } from '../../remoting/broker-metadata';
 import { keyFor } from '../plan/keys';
-import { GroupState, takesBusinessTopics } from '../state/broker-groups';
+import { takesBusinessTopics } from '../state/broker-groups';
+import { EntryGroup } from '../state/entry-view';
 import { asClosed, READ, takesWrites, WRITE } from '../state/closed-topics';
-import { Member } from '../state/group-view';
+import { Broker } from '../state/observed';
 import { missingOffsets } from '../state/queues';
 import { routeDelay } from '../state/route-delay';
 import { deadline } from '../state/time';
 import { isOrdered, typeOf } from '../state/topics';
 import { Declared } from './declared';
-import { MetadataContext } from './context';
+import { EntryContext } from './context';
 import { shapeOfCopy } from './dropped-queues';
 import { lossesOfTopic } from './entry-risks';
 import { describeChanges } from './findings';
 import { meetNeed } from './needs';
-import { TopicCopy, FIXED_ATTRIBUTES, fixedAttributeProblem, mayChange, Shape } from './topic-safety';
+import { FIXED_ATTRIBUTES, fixedAttributeProblem, mayChange, Shape, TopicCopy } from './topic-safety';
 
 type Topic = Declared<'topics'>;
 
@@ -36,7 +37,7 @@ export const newTopic = (topicName: string, { read, write, perm }: Shape): Topic
 });
 
 /** Finds what differs between the declared topics and each broker's. */
-export function planTopics(context: MetadataContext): void {
+export function planTopics(context: EntryContext): void {
   const { groups, catalog, observed, findings } = context;
   const everyTopic = groups.some(({ notStarted }) => notStarted > 0);
   const doubtful = new Set<string>();
@@ -67,7 +68,7 @@ const doubtfulByTable = cacheByObject<readonly string[]>();
  * The declared topics that may differ on one broker. Only these are planned in full, so an idle round costs next to
  * nothing.
  */
-function doubtfulOn({ metadata }: Member, group: GroupState, { catalog }: MetadataContext): readonly string[] {
+function doubtfulOn({ metadata }: Broker, group: EntryGroup, { catalog }: EntryContext): readonly string[] {
   const isBusiness = takesBusinessTopics(group);
   return doubtfulByTable(metadata.topics, `${catalog.version} ${group.name} ${isBusiness}`, () => {
     const names: string[] = [];
@@ -84,7 +85,7 @@ function doubtfulOn({ metadata }: Member, group: GroupState, { catalog }: Metada
 }
 
 /** A topic's copies on the masters. What a new or a returning group has does not count, since it may be stale. */
-function copiesOf({ name }: Topic, groups: readonly GroupState[]): TopicCopy[] {
+function copiesOf({ name }: Topic, groups: readonly EntryGroup[]): TopicCopy[] {
   const copies: TopicCopy[] = [];
   for (const group of groups) {
     const live = group.isNew || group.returning ? undefined : group.master?.metadata.topics.get(name);
@@ -93,11 +94,11 @@ function copiesOf({ name }: Topic, groups: readonly GroupState[]): TopicCopy[] {
   return copies;
 }
 
-function planTopic(topic: Topic, context: MetadataContext): void {
+function planTopic(topic: Topic, context: EntryContext): void {
   const { groups, desired, writes, findings } = context;
   const copies = copiesOf(topic, groups);
   const transfer = desired.transfers.find((one) => one.topic === topic.name);
-  const isSource = ({ name }: GroupState): boolean => transfer?.from.includes(name) ?? false;
+  const isSource = ({ name }: EntryGroup): boolean => transfer?.from.includes(name) ?? false;
   const isMoving =
     copies.some(({ group }) => isSource(group)) || groups.some((group) => isSource(group) && !group.master);
   if (isMoving || isRejected(topic, context)) return;
@@ -106,16 +107,16 @@ function planTopic(topic: Topic, context: MetadataContext): void {
   if (!mayChange(topic, copies, placed, context)) return;
 
   noteLosses(topic, copies, placed, context);
-  const shapes = new Map<GroupState, Shape | undefined>(placed.map((group) => [group, topic.entry]));
+  const shapes = new Map<EntryGroup, Shape | undefined>(placed.map((group) => [group, topic.entry]));
   for (const copy of copies)
     if (!copy.group.leaving) shapes.set(copy.group, shapeOfCopy(topic, copy, shapes.has(copy.group), context));
   if ([...shapes.values()].includes(undefined)) return;
   for (const [group, shape] of shapes)
     if (shape) planOn(group, topic, shownFirst(group, topic, shape, context), copies, context);
   for (const group of groups.filter((one) => one.returning && !shapes.has(one))) {
-    for (const { pod } of group.holders.filter(({ metadata }) => metadata.topics.has(topic.name))) {
+    for (const { server } of group.holders.filter(({ metadata }) => metadata.topics.has(topic.name))) {
       findings.change(topic, group.name, 'remove', 'an old copy');
-      writes.to(topic.owner, pod).deadTopics.push(topic.name);
+      writes.to(topic.owner, server).deadTopics.push(topic.name);
     }
   }
 }
@@ -123,8 +124,8 @@ function planTopic(topic: Topic, context: MetadataContext): void {
 function noteLosses(
   topic: Topic,
   copies: readonly TopicCopy[],
-  placed: readonly GroupState[],
-  { findings }: MetadataContext,
+  placed: readonly EntryGroup[],
+  { findings }: EntryContext,
 ): void {
   const { entry, dropped } = topic;
   if (!entry.unsafe && entry.perm === READ_WRITE_BITS && !entry.attributes && dropped.length === 0) return;
@@ -145,7 +146,7 @@ function noteLosses(
 /**
  * Whether a broker has turned this topic away. It is then left out, until its declaration asks for other attributes.
  */
-function isRejected(topic: Topic, { observed, findings }: MetadataContext): boolean {
+function isRejected(topic: Topic, { observed, findings }: EntryContext): boolean {
   const rejection = observed.history.rejections.get(topic.name);
   if (!rejection) return false;
   const declared: Record<string, string> = { ...topic.entry.attributes, 'message.type': topic.entry.type };
@@ -158,9 +159,9 @@ function isRejected(topic: Topic, { observed, findings }: MetadataContext): bool
 function placementOf(
   topic: Topic,
   copies: readonly TopicCopy[],
-  isSource: (group: GroupState) => boolean,
-  { groups, findings }: MetadataContext,
-): readonly GroupState[] | undefined {
+  isSource: (group: EntryGroup) => boolean,
+  { groups, findings }: EntryContext,
+): readonly EntryGroup[] | undefined {
   const { groups: named, trace, type } = topic.entry;
   const ordered = type === 'FIFO' || copies.some(({ live }) => isOrdered(live));
   // Before any group has opened, nothing is written anyway. So silent groups are ignored then, and a preview lists the
@@ -184,8 +185,8 @@ function placementOf(
 function placementOfOrdered(
   topic: Topic,
   copies: readonly TopicCopy[],
-  business: readonly GroupState[],
-): readonly GroupState[] | undefined {
+  business: readonly EntryGroup[],
+): readonly EntryGroup[] | undefined {
   const active = copies.filter(({ live }) => live.perm !== 0);
   const staying = (active.length > 0 ? active : copies).map(({ group }) => group).filter(({ leaving }) => !leaving);
   if (staying.length > 0) return staying;
@@ -200,7 +201,7 @@ function placementOfOrdered(
  * that knows the topic's readers, so the engine cannot set their offsets. They get time to find the empty queues by
  * themselves.
  */
-function shownFirst(group: GroupState, topic: Topic, shape: Shape, context: MetadataContext): Shape {
+function shownFirst(group: EntryGroup, topic: Topic, shape: Shape, context: EntryContext): Shape {
   const { groups, findings, desired, observed } = context;
   const live = group.master?.metadata.topics.get(topic.name);
   const silent = groups.find(({ isNew, master }) => !isNew && !master);
@@ -220,11 +221,11 @@ function shownFirst(group: GroupState, topic: Topic, shape: Shape, context: Meta
 }
 
 function planOn(
-  group: GroupState,
+  group: EntryGroup,
   topic: Topic,
   shape: Shape,
   copies: readonly TopicCopy[],
-  context: MetadataContext,
+  context: EntryContext,
 ): void {
   const { findings, writes, subscriptions } = context;
   const { name, owner } = topic;
@@ -243,7 +244,7 @@ function planOn(
     const offsets = group.open ? startingOffsets(change, holder, copies, context) : [];
     if (!offsets || !topic.recorded || subscriptions.held.topics.has(name)) continue;
     const staysClosed = holder.metadata.closed.has(name) && takesWrites(change);
-    writes.to(owner, holder.pod).putTopic(staysClosed ? asClosed(change) : change, live !== undefined, offsets);
+    writes.to(owner, holder.server).putTopic(staysClosed ? asClosed(change) : change, live !== undefined, offsets);
   }
 }
 
@@ -311,9 +312,9 @@ function describe(
  */
 function startingOffsets(
   change: TopicChange,
-  { pod, metadata }: Member,
+  { server, metadata }: Broker,
   copies: readonly TopicCopy[],
-  { inquiry, subscriptions }: MetadataContext,
+  { inquiry, subscriptions }: EntryContext,
 ): QueueOffset[] | undefined {
   const { topicName: topic, readQueueNums } = change;
   const live = metadata.topics.get(topic);
@@ -322,9 +323,9 @@ function startingOffsets(
   const subscribers = subscriptions.startedByTopic.get(topic)?.map(({ group }) => group) ?? [];
   if (copies.length + subscribers.length === 0) return [];
   if (!subscribers.every((group) => metadata.groups.has(group))) return undefined;
-  const tables = copies.map(({ master }) => inquiry.get('consumersByTopic', master.pod));
+  const tables = copies.map(({ master }) => inquiry.get('consumersByTopic', master.server));
   // A copy that had no permission may hold old messages. Readers that came later start after those.
-  const old = live && inUse === 0 ? inquiry.get('queues', pod, topic) : new Map<never, never>();
+  const old = live && inUse === 0 ? inquiry.get('queues', server, topic) : new Map<never, never>();
   if (tables.includes(undefined) || !old) return undefined;
   if (subscribers.length === 0 && !tables.some((table) => table?.has(topic))) return [];
   const readers = [...new Set([...subscribers, ...tables.flatMap((table) => table?.get(topic) ?? [])])];

@@ -7,9 +7,7 @@ import { UserEntry } from '../../model/entries/entries';
 import { HALF_TOPIC } from '../../model/entries/system-entries';
 import { Account } from '../../remoting/account-admin';
 import { Access, allRisks, Loss, Risks } from '../plan/risks';
-import { Observed } from '../state/observed';
-import { MetadataContext } from './context';
-import { passwordOf } from './credentials';
+import { EntryContext } from './context';
 import { Declared } from './declared';
 import { namedIn } from './entry-risks';
 import { EntryRef } from './findings';
@@ -114,8 +112,10 @@ const reachesAsFar = ({ sourceIps: wide = [] }: AclLine, { sourceIps: narrow = [
  * Notes the risks of the declared users. A user is compared with a group that serves, since a new broker that gets the
  * cluster's users lets nobody new in.
  */
-export function noteUserRisks(context: MetadataContext): void {
-  const { groups, catalog, findings, observed } = context;
+export function noteUserRisks(
+  { groups, catalog, findings }: EntryContext,
+  getsNewPassword: (user: Declared<'users'>, live: Account) => boolean,
+): void {
   const serving = groups.filter(({ isNew, returning }) => !isNew && !returning);
   const masters = serving.flatMap(({ master }) => master ?? []);
   if (serving.length > 0 && masters.length === 0) return;
@@ -123,14 +123,8 @@ export function noteUserRisks(context: MetadataContext): void {
     const live = masters.find(({ accounts }) => accounts?.has(user.name))?.accounts?.get(user.name);
     if (!live) findings.risk(user, risksOfUser(user, undefined, user.entry));
     else if (findings.differs(user)) findings.risk(user, risksOfChange(user, live));
-    if (live && getsNewPassword(user, live, observed)) findings.risk(user, { losses: [newPasswordOf(user)] });
+    if (live && getsNewPassword(user, live)) findings.risk(user, { losses: [newPasswordOf(user)] });
   }
-}
-
-function getsNewPassword({ entry, lacksPassword }: Declared<'users'>, live: Account, observed: Observed): boolean {
-  if (entry.password.generated && !observed.secrets.has(entry.password.name)) return true;
-  const { value } = passwordOf(entry.password, observed);
-  return !lacksPassword && value !== undefined && value !== live.user.password;
 }
 
 /** The grants that were added by hand stay, so they are on neither side. */

@@ -1,7 +1,7 @@
 import { OWN } from '../../model/records';
 import { QueueOffset } from '../../remoting/broker-admin';
 import { GroupChange, TopicChange } from '../../remoting/broker-metadata';
-import { Action } from '../plan/actions';
+import { Action, EntryWrite } from '../plan/actions';
 import { Task } from '../plan/plan';
 import { Gate } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
@@ -29,15 +29,19 @@ export class BrokerWrites {
    * The writes in their order. Consumer groups come first, since clients are routed to a broker as soon as it has the
    * topic.
    */
-  actions(pod: string): Action[] {
+  inOrder(): EntryWrite[] {
     const { groups, withoutPermission, offsets, topics } = this;
-    const actions: (Action | false)[] = [
-      groups.length > 0 && { type: 'putGroups', pod, groups },
-      withoutPermission.length > 0 && { type: 'putTopics', pod, topics: withoutPermission },
-      offsets.length > 0 && { type: 'addOffsets', pod, offsets },
-      topics.length > 0 && { type: 'putTopics', pod, topics },
+    const actions: (EntryWrite | false)[] = [
+      groups.length > 0 && { type: 'putGroups', groups },
+      withoutPermission.length > 0 && { type: 'putTopics', topics: withoutPermission },
+      offsets.length > 0 && { type: 'addOffsets', offsets },
+      topics.length > 0 && { type: 'putTopics', topics },
     ];
     return actions.filter((action) => action !== false);
+  }
+
+  actions(pod: string): Action[] {
+    return this.inOrder().map((write) => ({ ...write, pod }));
   }
 }
 
@@ -53,10 +57,10 @@ export const writingTask = (owner: string, group: string): string =>
 export class Writes {
   private readonly byOwner = new Map<string, Map<string, OwnersWrites>>();
 
-  to(owner: string, pod: string): OwnersWrites {
-    const byPod = this.byOwner.get(owner) ?? new Map<string, OwnersWrites>();
-    const writes = byPod.get(pod) ?? new OwnersWrites();
-    this.byOwner.set(owner, byPod.set(pod, writes));
+  to(owner: string, server: string): OwnersWrites {
+    const byServer = this.byOwner.get(owner) ?? new Map<string, OwnersWrites>();
+    const writes = byServer.get(server) ?? new OwnersWrites();
+    this.byOwner.set(owner, byServer.set(server, writes));
     return writes;
   }
 

@@ -63,6 +63,9 @@ const READERS: { readonly [K in keyof Answers]: Reader<K> } = {
   hasOpenTransaction: (admin, topic) => admin.hasOpenTransaction(topic),
 };
 
+export const takeReading = (admin: BrokerAdmin, { kind, name = '' }: Question, now: number): Promise<unknown> =>
+  READERS[kind](admin, name, now);
+
 /** Adds what a planner asked for: readings that cost too much to take every time. */
 export async function answer(
   client: ClusterClient,
@@ -71,12 +74,10 @@ export async function answer(
 ): Promise<Observed> {
   if (questions.length === 0) return observed;
   const fresh = await mapBounded(questions, async (question): Promise<[string, Seen<unknown>]> => {
-    const { kind, pod, name = '' } = question;
+    const { server } = question;
     return [
       questionKey(question),
-      await ask<unknown>(pod, podNamed(pod, observed), (live) =>
-        READERS[kind](client.broker(live), name, observed.now),
-      ),
+      await ask(server, podNamed(server, observed), (pod) => takeReading(client.broker(pod), question, observed.now)),
     ];
   });
   return { ...observed, answers: new Map([...observed.answers, ...fresh]) };

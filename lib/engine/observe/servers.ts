@@ -113,6 +113,7 @@ async function readBroker(client: ClusterClient, pod: Pod, desired: DesiredState
     unfiledTimers: runtime.unfiledTimers,
     undispatchedBytes: runtime.undispatchedBytes,
     pod: pod.metadata.name,
+    server: pod.metadata.name,
     address: `${config.get('brokerIP1')}:${brokerPort(pod)}`,
     isMaster,
     config: { get: (key) => config.get(key) ?? '' },
@@ -124,7 +125,7 @@ async function readBroker(client: ClusterClient, pod: Pod, desired: DesiredState
   };
 }
 
-async function readMetadata(admin: BrokerAdmin): Promise<BrokerMetadata> {
+export async function readMetadata(admin: BrokerAdmin): Promise<BrokerMetadata> {
   const [table, groups] = await Promise.all([admin.topics(), admin.groups()]);
   const { topics, mapped, closed } = separateClosed(table);
   return { topics, mapped, closed, groups };

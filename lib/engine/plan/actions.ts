@@ -19,6 +19,19 @@ export type AccountEdit =
       readonly drop: readonly AclEntry[];
     };
 
+/** A write of topics, consumer groups or offsets to one broker. */
+export type EntryWrite =
+  | { readonly type: 'putTopics'; readonly topics: readonly TopicChange[] }
+  | { readonly type: 'putGroups'; readonly groups: readonly GroupChange[] }
+  /** An offset that a consumer has stored meanwhile stays. */
+  | { readonly type: 'addOffsets'; readonly offsets: readonly QueueOffset[] };
+
+/** Any write of entries to one broker. Some hold passwords, so never log one. */
+export type BrokerWrite =
+  | EntryWrite
+  | { readonly type: 'deleteTopics' | 'deleteGroups'; readonly names: readonly string[] }
+  | { readonly type: 'editAccounts'; readonly edits: readonly AccountEdit[] };
+
 /** What the controllers are to know of a group. */
 export interface GroupRecord {
   readonly masterId: number;
@@ -112,11 +125,8 @@ export type Action =
   | { readonly type: 'markRemoved'; readonly name: string; readonly removed: boolean }
   | { readonly type: 'register'; readonly pod: string }
   | { readonly type: 'configure'; readonly pod: string; readonly settings: Readonly<Record<string, string>> }
-  | { readonly type: 'putTopics'; readonly pod: string; readonly topics: readonly TopicChange[] }
-  | { readonly type: 'putGroups'; readonly pod: string; readonly groups: readonly GroupChange[] }
+  | (EntryWrite & { readonly pod: string })
   | { readonly type: 'setOffsets'; readonly pod: string; readonly offsets: readonly QueueOffset[] }
-  /** Like `setOffsets`, but an offset that a consumer has stored meanwhile stays. */
-  | { readonly type: 'addOffsets'; readonly pod: string; readonly offsets: readonly QueueOffset[] }
   /** Times are in milliseconds since 1970. */
   | { readonly type: 'rewindConsumers'; readonly pod: string; readonly to: number; readonly notBefore: number }
   | { readonly type: 'deleteRoutes'; readonly pod: string; readonly topics: readonly string[] }

@@ -2,6 +2,7 @@ import { Group, membersOf } from '../../model/desired-state';
 import { Fence, GroupMemory, isTemporary, recall } from '../../model/memory';
 import { rewritesAtSync } from '../../model/servers/versions';
 import { DownPod } from './down-pods';
+import { EntryGroup } from './entry-view';
 import { GroupView, Member, viewOf } from './group-view';
 import { Observed } from './observed';
 import { isYoungerThanMemory } from './rebuilt-memory';
@@ -70,7 +71,7 @@ export function groupsOf(desired: Managed, observed: Observed, downPods: Readonl
   });
 }
 
-export const takesBusinessTopics = ({ spec }: GroupState): boolean => spec.tracing !== 'dedicated';
+export const takesBusinessTopics = ({ spec }: EntryGroup): boolean => spec.tracing !== 'dedicated';
 
 /** The open group that a new one copies from. A group that is down is passed over, unless the user has named it. */
 export function sourceFor({ spec }: GroupState, groups: readonly GroupState[]): GroupState | undefined {

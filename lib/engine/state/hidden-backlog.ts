@@ -5,8 +5,8 @@
 import { HALF_TOPIC, isSystemGroup } from '../../model/entries/system-entries';
 import { count } from '../../support/text';
 import { QueueStats } from '../../remoting/broker-admin';
-import { ClusterView } from './cluster-view';
-import { Member } from './group-view';
+import { EntryView } from './entry-view';
+import { Broker } from './observed';
 
 export const DELAY_LEVELS = 'SCHEDULE_TOPIC_XXXX';
 /** A broker lists this many queues of delayed messages, however many levels it has. */
@@ -34,7 +34,7 @@ export const messagesIn = (rests: readonly Rest[]): bigint =>
 /**
  * A master's delayed messages, open transactions and unsettled pop records. Undefined until all of that has been read.
  */
-export function hiddenBacklog(master: Member, view: ClusterView): HiddenBacklog | undefined {
+export function hiddenBacklog(master: Broker, view: EntryView): HiddenBacklog | undefined {
   const delayed = delayedMessages(master, view);
   const halves = restOfLog(HALF_TOPIC, 0n, master, view);
   const unacknowledged = unsettledPops(master, view);
@@ -60,15 +60,15 @@ function restsOf(queues: Iterable<readonly [number, Bounds]>, next: (queue: numb
 
 function queuesOf(
   topic: string,
-  { pod, metadata }: Member,
-  { inquiry }: ClusterView,
+  { server, metadata }: Broker,
+  { inquiry }: EntryView,
 ): ReadonlyMap<number, Bounds> | undefined {
-  return metadata.topics.has(topic) ? inquiry.get('queues', pod, topic) : new Map();
+  return metadata.topics.has(topic) ? inquiry.get('queues', server, topic) : new Map();
 }
 
-function delayedMessages(master: Member, view: ClusterView): Rest[] | undefined {
+function delayedMessages(master: Broker, view: EntryView): Rest[] | undefined {
   const { inquiry } = view;
-  const delivered = inquiry.get('delayOffsets', master.pod);
+  const delivered = inquiry.get('delayOffsets', master.server);
   const listed = queuesOf(DELAY_LEVELS, master, view);
   if (!delivered || !listed) return undefined;
 
@@ -77,7 +77,7 @@ function delayedMessages(master: Member, view: ClusterView): Rest[] | undefined 
   const queues = new Map(listed);
   let allRead = true;
   for (let queue = LISTED_LEVELS; queue < levels; queue++) {
-    const maxOffset = inquiry.get('queueEnd', master.pod, `${DELAY_LEVELS} ${queue}`);
+    const maxOffset = inquiry.get('queueEnd', master.server, `${DELAY_LEVELS} ${queue}`);
     if (maxOffset === undefined) allRead = false;
     else queues.set(queue, { minOffset: 0n, maxOffset });
   }
@@ -88,8 +88,8 @@ function delayedMessages(master: Member, view: ClusterView): Rest[] | undefined 
  * The part of a system topic that the broker itself has yet to read. The next message to read is `step` past the stored
  * offset.
  */
-function restOfLog(topic: string, step: bigint, master: Member, view: ClusterView): Rest[] | undefined {
-  const offsets = view.inquiry.get('offsets', master.pod);
+function restOfLog(topic: string, step: bigint, master: Broker, view: EntryView): Rest[] | undefined {
+  const offsets = view.inquiry.get('offsets', master.server);
   const queues = queuesOf(topic, master, view);
   if (!offsets || !queues) return undefined;
   return restsOf(queues, (queue) => {
@@ -98,12 +98,12 @@ function restOfLog(topic: string, step: bigint, master: Member, view: ClusterVie
   });
 }
 
-function unsettledPops(master: Member, view: ClusterView): bigint | undefined {
+function unsettledPops(master: Broker, view: EntryView): bigint | undefined {
   const log = `rmq_sys_REVIVE_LOG_${view.desired.cluster}`;
   // The broker's offset in this log is that of the last delivery that was settled. It never passes the acknowledgements
   // that follow, so those are not counted.
   const unsettled = restOfLog(log, 1n, master, view)?.map(({ queue, from, end }) => {
-    const tags = view.inquiry.get('tagHashes', master.pod, `${log} ${queue} ${from}`);
+    const tags = view.inquiry.get('tagHashes', master.server, `${log} ${queue} ${from}`);
     if (!tags) return undefined;
     const firstDelivery = tags.findIndex((tag) => !ACKNOWLEDGEMENTS.includes(tag));
     const harmless = firstDelivery === -1 ? tags.length : firstDelivery;

@@ -8,22 +8,22 @@ export class Inquiry {
   private readonly asked: Question[] = [];
   private readonly failures = new Set<string>();
   /**
-   * The answers given so far, by pod, kind and name. The maps are nested because ten thousand topics may ask the same
+   * The answers given so far, by server, kind and name. The maps are nested because ten thousand topics may ask the same
    * question, and a joined key would have to be built each time.
    */
   private readonly given = new Map<string, { [K in keyof Answers]?: ByName }>();
 
-  constructor(private readonly observed: Observed) {}
+  constructor(private readonly observed: Pick<Observed, 'answers' | 'answerTo'>) {}
 
   /**
    * Returns a reading, and asks for it if it has not been taken. Undefined until it has been taken, and also if it
    * failed.
    */
-  get<K extends keyof Answers>(kind: K, pod: string, name?: string): Answers[K] | undefined {
-    const ofPod = this.given.get(pod) ?? {};
-    this.given.set(pod, ofPod);
-    const byName = (ofPod[kind] ??= new Map<string | undefined, unknown>());
-    if (!byName.has(name)) byName.set(name, this.ask({ kind, pod, name }));
+  get<K extends keyof Answers>(kind: K, server: string, name?: string): Answers[K] | undefined {
+    const ofServer = this.given.get(server) ?? {};
+    this.given.set(server, ofServer);
+    const byName = (ofServer[kind] ??= new Map<string | undefined, unknown>());
+    if (!byName.has(name)) byName.set(name, this.ask({ kind, server, name }));
     return byName.get(name) as Answers[K] | undefined;
   }
 

@@ -30,16 +30,26 @@ export interface BrokerMetadata extends TopicTable {
   readonly closed: ReadonlySet<string>;
 }
 
-export interface BrokerState extends RuntimeInfo {
-  readonly pod: string;
-  /** The `host:port` that the broker advertises. */
-  readonly address: string;
+/** What the planners of topics, consumer groups and users know of a broker, whoever runs it. */
+export interface Broker extends Pick<RuntimeInfo, 'version' | 'commitLogMinOffset'> {
+  /** The name by which the connection knows it. */
+  readonly server: string;
   readonly isMaster: boolean;
   /**
    * The broker's settings. They cannot be listed or printed, since some hold credentials. A setting that the broker
    * lacks reads as empty.
    */
   readonly config: { get(key: string): string };
+  readonly metadata: BrokerMetadata;
+  /** The broker's users. Absent on a broker that runs with no auth. */
+  readonly accounts?: ReadonlyMap<string, Account>;
+}
+
+/** A broker of one of this library's clusters. The connection knows it by its pod's name. */
+export interface BrokerState extends Broker, RuntimeInfo {
+  readonly pod: string;
+  /** The `host:port` that the broker advertises. */
+  readonly address: string;
   /** How many replicas follow this broker. The counts are zero if it is a replica itself. */
   readonly replicas: ReplicaCounts;
   /**
@@ -47,9 +57,7 @@ export interface BrokerState extends RuntimeInfo {
    * so too low.
    */
   readonly masterEpoch: number;
-  readonly metadata: BrokerMetadata;
-  /** The broker's users. This and `innerUser` are absent on a broker that runs with no auth. */
-  readonly accounts?: ReadonlyMap<string, Account>;
+  /** Absent on a broker that runs with no auth. */
   readonly innerUser?: string;
 }
 
@@ -248,12 +256,12 @@ export interface Answers {
 
 export interface Question {
   readonly kind: keyof Answers;
-  readonly pod: string;
+  readonly server: string;
   /** The topic, the consumer group or the epoch that the question is about. */
   readonly name?: string;
 }
 
-export const questionKey = ({ kind, pod, name = '' }: Question): string => `${kind} ${pod} ${name}`;
+export const questionKey = ({ kind, server, name = '' }: Question): string => `${kind} ${server} ${name}`;
 
 /** What earlier rounds of the same run have found. */
 export interface History {

@@ -3,10 +3,10 @@ import { Topology } from '../../model/desired-state';
 import { Member } from './group-view';
 
 /** A proxy keeps a route for 20 s, and its clients poll the proxy. */
-const proxyDelay = ({ proxies }: Topology): number => (proxies ? 20_000 : 0);
+const proxyDelay = ({ proxies }: Pick<Topology, 'proxies'>): number => (proxies ? 20_000 : 0);
 
 /** A stock client polls routes every 30 s, and a consumer takes up new queues within 20 s more. */
-export const routeDelay = (desired: Topology): number => 60_000 + proxyDelay(desired);
+export const routeDelay = (desired: Pick<Topology, 'proxies'>): number => 60_000 + proxyDelay(desired);
 
 /** The time of one poll, with a margin. It is enough if the broker has also seen no write for ten seconds. */
 const quietDelay = (desired: Topology): number => 35_000 + proxyDelay(desired);

@@ -13,7 +13,7 @@ export const DAY = 24 * HOUR;
 export const timeOf = ({ now }: Observed): string => new Date(now).toISOString();
 export const ageOf = (since: string, { now }: Observed): number => now - Date.parse(since);
 
-export const waitedFor = (name: Key, { history }: Observed): number => history.waited.get(name) ?? 0;
+export const waitedFor = (name: Key, { history }: Pick<Observed, 'history'>): number => history.waited.get(name) ?? 0;
 
 /** Why a task failed when it was last tried, if it did. */
 export const errorOf = (task: Key, { history }: Observed): string | undefined => history.errors.get(task);
@@ -26,7 +26,7 @@ export interface Deadline extends PlanPart {
  * Waits for a named condition. The timer runs for as long as each round's plan includes the result, expired or not. A
  * plan that leaves it out resets the timer.
  */
-export function deadline(name: Key, patienceMs: number, observed: Observed): Deadline {
+export function deadline(name: Key, patienceMs: number, observed: Pick<Observed, 'history'>): Deadline {
   const expired = waitedFor(name, observed) >= patienceMs;
   return { expired, waits: [{ name, expired }] };
 }

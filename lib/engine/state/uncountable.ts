@@ -3,8 +3,8 @@
  * for empty.
  */
 import { TopicConfig } from '../../remoting/broker-metadata';
-import { ClusterView } from './cluster-view';
-import { Member } from './group-view';
+import { EntryView } from './entry-view';
+import { Broker } from './observed';
 import { storedMessages } from './queues';
 import { typeOf } from './topics';
 
@@ -25,22 +25,25 @@ export const UNCOUNTABLE_SETTINGS: ReadonlyMap<string, string> = new Map([
 ]);
 
 /** The reasons why a broker may hide messages of any topic. Undefined until that has been read. */
-export function uncountableOnBroker({ pod, config, metadata }: Member, { inquiry }: ClusterView): string[] | undefined {
+export function uncountableOnBroker(
+  { server, config, metadata }: Broker,
+  { inquiry }: EntryView,
+): string[] | undefined {
   const reasons = [...UNCOUNTABLE_SETTINGS]
     .filter(([key]) => config.get(key) === 'true')
     .map(([key, reason]) => `${reason} (${key})`);
   if (!metadata.topics.has(ROCKSDB_HALF_MESSAGES)) return reasons;
-  const queues = inquiry.get('queues', pod, ROCKSDB_HALF_MESSAGES);
+  const queues = inquiry.get('queues', server, ROCKSDB_HALF_MESSAGES);
   if (!queues) return undefined;
   return storedMessages(queues.values()) > 0n ? [...reasons, 'it has written transactions to RocksDB'] : reasons;
 }
 
 /** The reasons why a broker may hide messages of one topic. Undefined until that has been read. */
-export function uncountableInTopic(topic: TopicConfig, master: Member, { inquiry }: ClusterView): string[] | undefined {
+export function uncountableInTopic(topic: TopicConfig, master: Broker, { inquiry }: EntryView): string[] | undefined {
   const { topicName, attributes } = topic;
   if (typeOf(topic) === 'LITE') return [`${topicName} is a Lite topic, whose readers' offsets are kept apart`];
   if (attributes?.['cleanup.policy'] !== 'COMPACTION') return [];
-  const queues = inquiry.get('queues', master.pod, topicName);
+  const queues = inquiry.get('queues', master.server, topicName);
   if (!queues) return undefined;
   // A compacted topic's queues show all its messages only until a segment of the commit log expires.
   const hasExpired = master.commitLogMinOffset > 0n || [...queues.values()].some(({ minOffset }) => minOffset > 0n);

@@ -22,6 +22,9 @@ const TYPES: Partial<Record<TopicEntry['type'], Omit<Need, 'cause'>>> = {
   MIXED: { version: '5.3.0', settings: ['enableMixedMessageType'] },
 };
 
+/** Every setting that some type of topic needs. */
+export const NEEDED_SETTINGS: readonly string[] = Object.values(TYPES).flatMap(({ settings }) => settings);
+
 export function needOfTopic({ type }: TopicEntry): Need | undefined {
   const need = TYPES[type];
   return need && { ...need, cause: `is ${type}` };

@@ -1,0 +1,56 @@
+import java.util.*;
+import java.util.concurrent.*;
+import org.apache.rocketmq.acl.common.*;
+import org.apache.rocketmq.client.consumer.*;
+import org.apache.rocketmq.client.consumer.listener.*;
+import org.apache.rocketmq.client.consumer.rebalance.AllocateMessageQueueAveragely;
+import org.apache.rocketmq.client.producer.*;
+import org.apache.rocketmq.common.message.*;
+
+/**
+ * Shows what a login may do, with the stock client of RocketMQ 4.9 or 5. The arguments are NAMESRV USER PASSWORD, and
+ * then steps: send:TOPIC:COUNT, or read:TOPIC:COUNT in the group billing. Each prints how many got through.
+ */
+public class LoginClient {
+  public static void main(String[] args) throws Exception {
+    var hook = new AclClientRPCHook(new SessionCredentials(args[1], args[2]));
+    var producer = new DefaultMQProducer("stock", hook);
+    producer.setNamesrvAddr(args[0]);
+    producer.setMqClientApiTimeout(30000);
+    producer.setSendMsgTimeout(30000);
+    producer.start();
+    for (String step : Arrays.copyOfRange(args, 3, args.length)) {
+      String[] parts = step.split(":");
+      int count = Integer.parseInt(parts[2]);
+      System.out.println(parts[0].equals("send") ? "= sent " + send(producer, parts[1], count) : "= read " + read(args[0], hook, parts[1], count));
+    }
+    Runtime.getRuntime().halt(0);
+  }
+
+  static int send(DefaultMQProducer producer, String topic, int count) {
+    int sent = 0;
+    try {
+      for (; sent < count; sent++) producer.send(new Message(topic, ("" + sent).getBytes()));
+    } catch (Exception refusal) {
+      System.out.println(refusal);
+    }
+    return sent;
+  }
+
+  static int read(String nameServer, AclClientRPCHook hook, String topic, int count) throws Exception {
+    Set<String> seen = ConcurrentHashMap.newKeySet();
+    var left = new CountDownLatch(count);
+    var consumer = new DefaultMQPushConsumer("billing", hook, new AllocateMessageQueueAveragely());
+    consumer.setNamesrvAddr(nameServer);
+    consumer.setMqClientApiTimeout(30000);
+    consumer.subscribe(topic, "*");
+    consumer.registerMessageListener((MessageListenerConcurrently) (messages, context) -> {
+      for (MessageExt one : messages) if (seen.add(one.getMsgId())) left.countDown();
+      return ConsumeConcurrentlyStatus.CONSUME_SUCCESS;
+    });
+    consumer.start();
+    left.await(90, TimeUnit.SECONDS);
+    consumer.shutdown();
+    return seen.size();
+  }
+}
