@@ -50,6 +50,7 @@ export const RARE_SEEDS: readonly (readonly [Mode, number])[] = [
   ['liveness', 6157], // a timed message keeps an asynchronous replica behind at its handover
   ['liveness', 9556], // and at three looks in a row
   ['liveness', 17841], // the ConfigMap is lost while one group is fenced for a roll, and another's disk is full
+  ['liveness', 18827], // a group that is being drained fails over to older offsets of a topic that has left it
   ['accidents', 1106], // the controllers' record is restored while a member runs and cannot be reached
   ['accidents', 3930], // a replica is added while another is away, and the controllers' record has been restored
   ['accidents', 4002], // the user gives a replica up just before it returns

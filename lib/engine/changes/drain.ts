@@ -15,9 +15,9 @@ import { isGroupGivenUp } from '../safety/consent';
 import { hasNeverStoredMessages } from '../safety/copies';
 import { isPartlyDeleted, mayGoUnread } from '../safety/deletions';
 import { fencedFor, PRODUCERS_STAY } from '../safety/write-state';
-import { backlogOfMaster, describeBacklog, groupsWithReaders } from '../state/backlog';
+import { backlogOfMaster, backlogOfTopics, describeBacklog, groupsWithReaders } from '../state/backlog';
 import { GroupState } from '../state/broker-groups';
-import { takesWrites } from '../state/closed-topics';
+import { READ, takesWrites } from '../state/closed-topics';
 import { Member } from '../state/group-view';
 import { fateOfVolumes, lossesOfDrain, runningPodsOf } from '../state/store-losses';
 import { ageOf, SECOND, timeOf, untilConsumed } from '../state/time';
@@ -99,7 +99,8 @@ function finish(group: GroupState, master: Member, backlog: string[] | undefined
   const drained = gate.isDrained(group, fencedFor(group, gate.restrictions.of(group), context), backlog);
   if (!drained.granted) {
     noteClean(undefined);
-    return describeUndrained(group, drained.reason, backlog, context);
+    const reopening = backlog?.length ? planReadingAgain(group, master, context) : {};
+    return combine([reopening, describeUndrained(group, drained.reason, backlog, context)]);
   }
 
   const uncountable = uncountableOn(group, master, context);
@@ -126,6 +127,27 @@ function finish(group: GroupState, master: Member, backlog: string[] | undefined
 const untilDrained = ({ name }: GroupState): PlanPart => untilConsumed(keyFor('drain', name));
 
 /** Says what a drain still waits for. `reason` is why the gate does not count the group as drained. */
+/**
+ * A topic that has left the group has no permission there, and a failover to older offsets can leave it with unread
+ * messages. A FIFO topic stays unreadable, since its old messages would be read after newer ones.
+ */
+function planReadingAgain({ name, holders }: GroupState, master: Member, context: MetadataContext): PlanPart {
+  const isDeclaredReadable = (topic: string): boolean =>
+    ((context.catalog.topics.get(topic)?.entry.perm ?? 0) & READ) !== 0;
+  const topics = userTopics(master.metadata, context.reserved)
+    .filter((topic) => topic.perm === 0 && !isOrdered(topic) && isDeclaredReadable(topic.topicName))
+    .filter(({ topicName }) => backlogOfTopics(master, [topicName], context)?.length)
+    .map((topic) => ({ ...topic, perm: READ, attributes: {} }));
+  if (topics.length === 0) return {};
+  const what = `group ${name}: let consumers read ${some(topics.map(({ topicName }) => topicName))} again`;
+  return step(
+    'change',
+    what,
+    'it has unread messages there',
+    holders.map(({ pod }) => ({ type: 'putTopics', pod, topics })),
+  );
+}
+
 function describeUndrained(
   group: GroupState,
   reason: string,
