@@ -12,7 +12,7 @@ import { createBenchTopic, isMadeByBench, newBenchTopic, removeBenchTopic } from
 import { takesSends } from './route';
 
 export interface BenchRequest extends Load {
-  /** @default every one that takes sends */
+  /** @default every one that takes sends, but for one that holds only traces */
   readonly brokerGroup?: string;
   /** Ends the load early. Its reason is a sentence. */
   readonly stop: AbortController;
@@ -44,6 +44,7 @@ export async function bench(cluster: Masters, request: BenchRequest): Promise<Be
   if (tables.some((table) => table.has(topic))) throw new Error(`there is already a topic ${topic}; run it again`);
 
   const brokerGroups = masters.map(({ group }) => group);
+  if (stop.signal.aborted) throw new Error(`nothing was sent, because ${String(stop.signal.reason)}`);
   request.onTopic(topic);
   let measured: Measured;
   try {
@@ -57,21 +58,24 @@ export async function bench(cluster: Masters, request: BenchRequest): Promise<Be
   const stoppedBecause = stop.signal.aborted ? String(stop.signal.reason) : null;
   const left = await cleanUp(cluster, topic, brokerGroups);
   const warnings = [
-    ...(request.brokerGroup === undefined ? leftOut(cluster, masters) : []),
+    ...(request.brokerGroup === undefined ? leftOut(cluster) : []),
     ...[...others].map((other) => `another run has the topic ${other}; if that run was killed, ${removalCure(other)}`),
     ...(left ? [left] : []),
   ];
   return { ...measured, topic, brokerGroups, stoppedBecause, topicRemoved: !left, warnings };
 }
 
-const leftOut = ({ masters, missing }: Masters, targets: readonly Master[]): string[] =>
-  [
-    ...missing,
-    ...masters.filter((one) => !targets.includes(one)).map(({ group }) => `${group} is closed to writes`),
-  ].map((reason) => `${reason}, and got no load`);
+function leftOut({ masters, missing }: Masters): string[] {
+  const closed = masters.filter(({ config }) => !takesSends(config)).map(({ group }) => `${group} is closed to writes`);
+  return [...missing, ...closed].map((reason) => `${reason}, and got no load`);
+}
 
 function targetsOf(cluster: Masters, { brokerGroup, bodyBytes }: BenchRequest): Master[] {
-  const named = cluster.masters.filter(({ group }) => (brokerGroup ?? group) === group);
+  // A cluster with isolated tracing has this group, to which no application sends its messages.
+  const isForTraces = (group: string): boolean => group === `${cluster.cluster}-trace` && cluster.masters.length > 1;
+  const named = cluster.masters.filter(({ group }) =>
+    brokerGroup === undefined ? !isForTraces(group) : group === brokerGroup,
+  );
   if (named.length === 0) {
     const choice = some(cluster.masters.map(({ group }) => group));
     throw new Error(`--broker-group is "${brokerGroup}", and no such group has a master; choose from ${choice}`);

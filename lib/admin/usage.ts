@@ -1,5 +1,7 @@
 /** How much of the commit logs each topic takes, and how fast it grows. Topics share one log, so no broker knows the first. */
 import { Master, Masters } from '../connection/masters';
+import { BrokerAdmin } from '../remoting/broker-admin';
+import { TopicConfig } from '../remoting/broker-metadata';
 import { attempt, ConnectionError, DeadlineError, RemotingError } from '../remoting/errors';
 import { Disk, UsageAdmin } from '../remoting/usage-admin';
 import { groupBy } from '../support/collections';
@@ -75,9 +77,11 @@ async function readMaster(master: Master, progress: { total: number }, onTopic: 
   const topics: TopicUsage[] = [];
   const unread: string[] = [];
   let cause: string | undefined;
-  const read = async (topic: string): Promise<void> => {
+  // For an older broker, `master.broker` reads all topics again every few seconds, to learn of queues that are only read.
+  const asListed = new BrokerAdmin({ call: (request, timeoutMs) => master.link.call(request, timeoutMs) });
+  const read = async ({ topicName: topic, readQueueNums, writeQueueNums }: TopicConfig): Promise<void> => {
     try {
-      topics.push(await readTopic(master, admin, topic));
+      topics.push(await readTopic(readQueueNums > writeQueueNums ? master.broker : asListed, admin, topic));
     } catch (error) {
       // A broker that has fallen silent would make every other topic wait for its own time-out.
       if (!(error instanceof RemotingError) || error instanceof ConnectionError || error instanceof DeadlineError)
@@ -87,14 +91,14 @@ async function readMaster(master: Master, progress: { total: number }, onTopic: 
     }
     onTopic();
   };
-  await mapBounded([...table.topics.keys()], read, TOPICS_AT_ONCE);
+  await mapBounded([...table.topics.values()], read, TOPICS_AT_ONCE);
   const gap =
     cause && `${count(unread.length, 'topic')} on ${master.group} left out (${some(unread.sort())}): ${cause}`;
   return { name: master.group, disk, topics, gap };
 }
 
-async function readTopic(master: Master, admin: UsageAdmin, topic: string): Promise<TopicUsage> {
-  const queues = [...(await master.broker.queues(topic))].filter(([, stats]) => stats.maxOffset > stats.minOffset);
+async function readTopic(broker: BrokerAdmin, admin: UsageAdmin, topic: string): Promise<TopicUsage> {
+  const queues = [...(await broker.queues(topic))].filter(([, stats]) => stats.maxOffset > stats.minOffset);
   if (queues.length === 0) return { topic, messages: 0, estimatedBytes: 0, messagesPerSecond: 0, bytesPerSecond: 0 };
   const spans = queues.map(([queue, { minOffset, maxOffset }]): Span => {
     return { queue, from: Number(minOffset), length: Number(maxOffset - minOffset) };

@@ -16,6 +16,9 @@ function jsonOf({ code, stdout, output }: Result, ...codes: number[]) {
 }
 const read = async (cluster: PlainCluster, ...args: string[]) =>
   jsonOf(await cluster.cli([...args, '--json'], AS_READER));
+/** It gives a server three seconds, which a busy machine can miss. */
+const mqadmin = (cluster: PlainCluster, command: string, ...args: string[]) =>
+  eventually(`mqadmin ${command}`, 120, () => cluster.mqadmin(command, ...args));
 const kindsOf = ({ events }, group?: string) => events.filter((one) => one.group === group).map(({ kind }) => kind);
 
 async function checkTrace(cluster: PlainCluster, ids: Awaited<ReturnType<typeof runTracedClients>>) {
@@ -36,12 +39,18 @@ async function checkTrace(cluster: PlainCluster, ids: Awaited<ReturnType<typeof 
   for (const id of [ids.bad.id, ids.bad.offsetId]) expect(await story('--id', id)).toEqual(bad);
   expect(kindsOf(await story('--key', 'bad', '--trace-topic', 'own'), 'shipping')).toEqual(['delivered', 'consumed']);
 
-  const theirs = await cluster.mqadmin('queryMsgTraceById', '-i', ids.bad.id);
-  const results = [...theirs.matchAll(/^Sub +(\S+) +(\S+) .* (success|failed)/gm)].map((row) => row.slice(1).join(' '));
-  const ours = bad.events
-    .filter(({ kind }) => kind === 'consumed' || kind === 'failed')
-    .map(({ group, client, kind }) => `${group} ${client} ${kind === 'consumed' ? 'success' : kind}`);
-  expect(new Set(results)).toEqual(new Set(ours));
+  expect(await mqadmin(cluster, 'printMsg', '-t', '%DLQ%audit')).toContain(ids.bad.id);
+  // A broker of 4.9.7 refuses the signature of its own mqadmin's lookups.
+  if (cluster.options.version !== '4.9.7') {
+    const theirs = await mqadmin(cluster, 'queryMsgTraceById', '-i', ids.bad.id);
+    const results = [...theirs.matchAll(/^Sub +(\S+) +(\S+) .* (success|failed)/gm)].map((row) =>
+      row.slice(1).join(' '),
+    );
+    const ours = bad.events
+      .filter(({ kind }) => kind === 'consumed' || kind === 'failed')
+      .map(({ group, client, kind }) => `${group} ${client} ${kind === 'consumed' ? 'success' : kind}`);
+    expect(new Set(results)).toEqual(new Set(ours));
+  }
 
   const later = await story('--id', ids.later.offsetId);
   expect([later.id, ...kindsOf(later)]).toEqual([ids.later.id, 'sent', 'held']);
@@ -55,7 +64,7 @@ async function checkTrace(cluster: PlainCluster, ids: Awaited<ReturnType<typeof 
 async function checkUsage(cluster: PlainCluster) {
   const { topics } = await read(cluster, 'usage');
   for (const [i, topic] of ['large', 'small'].entries()) {
-    const sizes = [...(await cluster.mqadmin('printMsg', '-t', topic, '-d', 'false')).matchAll(/storeSize=(\d+)/g)];
+    const sizes = [...(await mqadmin(cluster, 'printMsg', '-t', topic, '-d', 'false')).matchAll(/storeSize=(\d+)/g)];
     const bytes = sizes.reduce((sum, [, size]) => sum + Number(size), 0);
     expect(topics[i]).toMatchObject({ topic, messages: sizes.length });
     console.log(`${topic}: ${topics[i].estimatedBytes} bytes estimated, ${bytes} read by mqadmin`);
@@ -77,7 +86,7 @@ async function startBench(cluster: PlainCluster) {
 
 async function checkBench(cluster: PlainCluster) {
   const stored = async () => {
-    const status = await cluster.mqadmin('brokerStatus', '-c', cluster.cluster);
+    const status = await mqadmin(cluster, 'brokerStatus', '-c', cluster.cluster);
     return [...status.matchAll(/msgPutTotalTodayNow *: (\d+)/g)].reduce((sum, [, n]) => sum + Number(n), 0);
   };
   const before = await stored();
@@ -94,9 +103,9 @@ async function checkBench(cluster: PlainCluster) {
   const killed = await startBench(cluster);
   killed.child.kill('SIGKILL');
   const [, cure] = /remove it with (.*)/.exec((await killed.done).output)!;
-  expect((await cluster.mqadmin('topicList')).match(new RegExp(BENCH_TOPIC, 'g'))).toEqual([killed.topic]);
+  expect((await mqadmin(cluster, 'topicList')).match(new RegExp(BENCH_TOPIC, 'g'))).toEqual([killed.topic]);
   expect((await cluster.cli(cure.split(' '))).output).toContain(`removed ${killed.topic}`);
-  const left = await cluster.mqadmin('topicList');
+  const left = await mqadmin(cluster, 'topicList');
   expect([BENCH_TOPIC.test(left), left.includes('large')]).toEqual([false, true]);
 }
 
@@ -111,9 +120,9 @@ for (const options of PLAIN)
     () =>
       withPlainCluster({ ...options, auth: true, config: { traceTopicEnable: 'true' } }, async (cluster) => {
         if (options.version !== '4.9.7') {
-          await cluster.mqadmin('createUser', '-c', cluster.cluster, '-u', READER.accessKey, '-p', READER.secretKey);
+          await mqadmin(cluster, 'createUser', '-c', cluster.cluster, '-u', READER.accessKey, '-p', READER.secretKey);
           const grant = ['-r', 'Cluster:*,Topic:*,Group:*', '-a', 'Get', '-d', 'Allow'];
-          await cluster.mqadmin('createAcl', '-c', cluster.cluster, '-s', `User:${READER.accessKey}`, ...grant);
+          await mqadmin(cluster, 'createAcl', '-c', cluster.cluster, '-s', `User:${READER.accessKey}`, ...grant);
         }
         await checkTrace(cluster, await runTracedClients(cluster));
         await checkUsage(cluster);

@@ -108,6 +108,13 @@ test('passes over a broker group that is closed, and says so', async () => {
   ]);
 });
 
+test('loads the group of isolated traces only if it is named', async () => {
+  ports = [a, new Master('mq-trace')];
+  addUsageRequests(ports[1]);
+  expect((await bench({ count: 2 })).json.brokerGroups).toEqual(['mq-0']);
+  expect((await bench({ count: 2, brokerGroup: 'mq-trace' })).json.brokerGroups).toEqual(['mq-trace']);
+});
+
 test('says when a port-forward is in the way', async () => {
   const { json, text } = await bench({ count: 4, nameServer: undefined });
   expect([json.limitedBy, text]).toEqual([

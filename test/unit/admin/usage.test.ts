@@ -37,6 +37,11 @@ test('sums sizes and rates over the masters of both versions, calls the sizes es
   expect([code, ...a.writes, ...b.writes]).toEqual([0]);
 });
 
+test('counts the queues of an older broker that are only read', async () => {
+  b.addTopic('large', 2, { writeQueueNums: 1 });
+  expect((await usage()).json.topics[0]).toMatchObject({ topic: 'large', messages: 20, estimatedBytes: 20_000 });
+});
+
 test('sorts by rate, and says what --top leaves out', async () => {
   const result = await usage({ sort: 'rate', top: 1 });
   expect(namesIn(result)).toEqual(['busy']);
