@@ -204,7 +204,7 @@ function proxyFiles(
   return serverFiles(role, {
     'proxy.json': storedText(config),
     ...(takesRelayClass(release.version) && { 'relay-class.txt': asset('relay-class.txt') }),
-    ...(state.props.tls && { 'warm-start-class.txt': asset('warm-start-class.txt') }),
+    'warm-start-class.txt': asset('warm-start-class.txt'),
   });
 }
 
