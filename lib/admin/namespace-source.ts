@@ -1,10 +1,10 @@
 /** Finds one of this library's clusters by its pods. It works under a half-applied version too. */
 import { ClusterSource, Server } from '../connection/cluster-connection';
-import { ENGINE_LOGIN_CURE } from '../engine/cluster-client';
+import { loginsOf } from '../engine/cluster-client';
 import { Authorities, dialServer } from '../engine/dial';
 import { observeCertificates } from '../engine/observe/certificate';
 import { decode } from '../engine/observe/secrets';
-import { ClusterAccess } from '../kubernetes/access';
+import { AccessWithLogin, apiFor } from '../engine/reader';
 import { KubeApi } from '../kubernetes/api';
 import { hasStatus } from '../kubernetes/http';
 import { brokerPort, isRunning, Pod, tlsSecretOf } from '../kubernetes/objects';
@@ -16,9 +16,9 @@ import { readStored } from '../model/stored';
 import { ConnectionError } from '../remoting/errors';
 import { some } from '../support/text';
 
-export async function namespaceSource(access: ClusterAccess, ref: ClusterRef): Promise<ClusterSource> {
+export async function namespaceSource(access: AccessWithLogin, ref: ClusterRef): Promise<ClusterSource> {
   const { namespace, cluster } = ref;
-  const api = new KubeApi(access, namespace);
+  const api = apiFor(access, namespace);
   const topology = await readTopology(api, cluster);
   if (topology.stopped) throw stoppedError(ref);
   const [pods, logins] = await Promise.all([
@@ -39,7 +39,7 @@ export async function namespaceSource(access: ClusterAccess, ref: ClusterRef): P
     .filter((pod) => roleOf(pod) === 'broker')
     .map((pod) => ({ group: groupOf(pod), ...serverOf(pod, brokerPort(pod)) }));
   return {
-    logins: { list: () => logins, cure: ENGINE_LOGIN_CURE },
+    logins: loginsOf(access.login, () => logins),
     explainSilence,
     nameServers: () => Promise.resolve(nameServers),
     brokers: () => Promise.resolve({ cluster, groups: topology.groups.map(({ name }) => name), brokers }),
@@ -52,7 +52,7 @@ function explainSilence(problems: readonly string[]): string {
   return `no master can be reached: ${some(problems) || 'there is no broker group'}; run status to see why`;
 }
 
-async function readTopology(api: KubeApi, cluster: string): Promise<Topology> {
+export async function readTopology(api: KubeApi, cluster: string): Promise<Topology> {
   const name = topologyName(cluster);
   const place = `ConfigMap ${api.namespace}/${name}`;
   const shard = await api.get('ConfigMap', name);
@@ -74,7 +74,7 @@ async function readLogins(api: KubeApi, cluster: string, { auth }: Topology): Pr
 async function readAuthorities(api: KubeApi, topology: Topology, pods: readonly Pod[]): Promise<Authorities> {
   const { certificate, authorities } = await observeCertificates(api, topology, pods);
   // Brokers that have not been rolled to TLS yet need no certificate.
-  if (certificate?.problem && pods.some(tlsSecretOf))
+  if (certificate?.problem && !authorities.has(topology.tls?.secretName ?? '') && pods.some(tlsSecretOf))
     throw new Error(`the brokers' certificates cannot be checked: ${certificate.problem}`);
   return { bySecret: authorities, declared: topology.tls?.secretName };
 }

@@ -22,6 +22,7 @@ import { CA_KEY } from '../model/entries/client-info';
 import { DesiredState, Group } from '../model/desired-state';
 import { deadLetterTopic } from '../model/entries/entries';
 import { Annotation, podName, reconcilerName } from '../model/names';
+import { certificatesIn } from '../model/pem';
 import { TOOLS_GROUP } from '../remoting/message-admin';
 import { SinglePoint, singlePointsOf } from './single-points';
 
@@ -90,7 +91,7 @@ export async function reportOn(client: ClusterClient, desired: DesiredState): Pr
   const snapshot = await inspect(client, desired);
   const [[observed, { groups }], certificates, reconcilerFailure, surveys] = await Promise.all([
     withAnswers(client, snapshot.observed, (known) => consumerGroupsOf(desired, known)),
-    desired.tls ? certificatesIn(client.api, desired.tls.secretName) : [],
+    desired.tls ? reportOnCertificates(client.api, desired.tls.secretName) : [],
     isConverged(snapshot.plan) ? null : reconcilerFailureOf(client.api, desired),
     surveyGroups(client, desired, snapshot.observed),
   ]);
@@ -186,11 +187,11 @@ function sentAgain(group: string, masters: readonly string[], observed: Observed
 }
 
 /** A Secret that cannot be used is among the plan's problems, so what does not parse is left out here. */
-async function certificatesIn(api: KubeApi, secret: string): Promise<CertificateReport[]> {
+async function reportOnCertificates(api: KubeApi, secret: string): Promise<CertificateReport[]> {
   const object = await api.get('Secret', secret);
   const values = object && decode(object).values;
   return [CERTIFICATE_KEY, CA_KEY].flatMap((key) =>
-    (values?.get(key)?.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? []).flatMap((pem) => {
+    certificatesIn(values?.get(key) ?? '').flatMap((pem) => {
       try {
         const { subject = '', validTo } = new X509Certificate(pem);
         const expires = new Date(validTo);

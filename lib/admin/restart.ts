@@ -4,6 +4,7 @@
  */
 import { ClusterClient } from '../engine/cluster-client';
 import { observe, withAnswers } from '../engine/observe/observe';
+import { pausedText, pauseOf, readPauseObject } from '../engine/pause';
 import { Plan } from '../engine/plan/plan';
 import { planFor } from '../engine/planner';
 import { NO_HISTORY, Observed } from '../engine/state/observed';
@@ -46,6 +47,8 @@ export async function planRestart(
   if (desired.stopped) throw stoppedError(desired);
   const wanted = podsNamed(desired, names);
   const observed = await observe(client, desired, NO_HISTORY);
+  const pause = pauseOf(desired, observed, await readPauseObject(client.api, desired.cluster));
+  if (pause) throw new Error(pausedText(pause, desired, 'nothing is restarted'));
   // A pod that is gone or going comes back new anyway.
   const pods = wanted.flatMap((name) => observed.pods.get(name) ?? []).filter((pod) => !isTerminating(pod));
   const asked = new Map(observed.pods);
@@ -53,7 +56,9 @@ export async function planRestart(
     const annotations = { ...pod.metadata.annotations, ...request(observed) };
     asked.set(pod.metadata.name, { ...pod, metadata: { ...pod.metadata, annotations } });
   }
-  const [, { plan }] = await withAnswers(client, { ...observed, pods: asked }, (known) => planFor(desired, known));
+  const [, { plan }] = await withAnswers(client, { ...observed, pods: asked }, (known) =>
+    planFor(desired, known, { isWithoutSecrets: client.ownLogin !== undefined }),
+  );
   return { pods, plan };
 }
 

@@ -5,11 +5,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { KubeApi } from '../kubernetes/api';
 import { publicationName } from '../model/names';
+import { pausedMessage } from '../model/pause';
 import { PublicationRef, statusOfPublication } from '../model/publication';
 import { hashOfIndex } from '../model/read-desired';
 import { Log } from './progress';
 
 const POLL_MS = 2000;
+/** The reconciler looks every 10 s, so its word of a pause can be that old. */
+const PAUSED_MS = 15_000;
 
 export interface PublicationState {
   readonly state: 'unpublished' | 'applying' | 'applied' | 'rejected';
@@ -41,11 +44,13 @@ export async function awaitPublication(
   log: Log,
 ): Promise<PublicationState> {
   const deadline = performance.now() + timeoutMs;
+  let unpausedAt = performance.now();
   for (let last = ''; ; await sleep(POLL_MS)) {
     const current = await publicationState(api, ref);
     const text = renderPublicationState(current);
     if (current.state === 'applied') return current;
-    if (current.state !== 'applying') throw new Error(text);
+    if (!current.messages.includes(pausedMessage(ref.cluster))) unpausedAt = performance.now();
+    if (current.state !== 'applying' || performance.now() - unpausedAt >= PAUSED_MS) throw new Error(text);
     if (performance.now() >= deadline) throw new Error(`not done after ${Math.round(timeoutMs / 1000)} s: ${text}`);
     if (text !== last) log((last = text));
   }

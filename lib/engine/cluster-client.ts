@@ -10,14 +10,21 @@ import { AccountAdmin } from '../remoting/account-admin';
 import { BrokerAdmin } from '../remoting/broker-admin';
 import { ControllerAdmin } from '../remoting/controller-admin';
 import { NameServerAdmin } from '../remoting/name-server-admin';
+import { Logins } from '../remoting/signing';
 import { Authorities, dialServer } from './dial';
+import { AccessWithLogin, apiFor, listingIfAllowed, OWN_LOGIN_CURE } from './reader';
 import { LivePublication } from './state/observed';
 
-export const ENGINE_LOGIN_CURE = 'delete its pod, and it makes the inner user again';
+const ENGINE_LOGIN_CURE = 'delete its pod, and it makes the inner user again';
+
+export const loginsOf = (own: Login | undefined, ofEngine: () => readonly Login[]): Logins =>
+  own ? { list: () => [own], cure: OWN_LOGIN_CURE } : { list: ofEngine, cure: ENGINE_LOGIN_CURE };
 
 /** Everything that the engine talks to in one namespace. It keeps one connection to each pod. */
 export class ClusterClient {
   readonly api: KubeApi;
+  /** The caller's own login. With one, no Secret is read, so the cluster can be looked at and not acted on. */
+  readonly ownLogin?: Login;
   /** The logins that calls to brokers are signed with. */
   logins: readonly Login[] = [];
   /** The applications' publications as they were last read, so that unchanged ones need not be read again. */
@@ -30,10 +37,11 @@ export class ClusterClient {
   private readonly fingerprints = new WeakMap<Link, string>();
 
   constructor(
-    private readonly access: ClusterAccess,
+    private readonly access: AccessWithLogin,
     namespace: string,
   ) {
-    this.api = new KubeApi(access, namespace);
+    this.api = apiFor(access, namespace);
+    this.ownLogin = access.login;
   }
 
   broker(pod: Pod): BrokerAdmin {
@@ -41,7 +49,8 @@ export class ClusterClient {
   }
 
   accounts(pod: Pod): AccountAdmin {
-    return this.link(pod, brokerPort(pod)).accounts;
+    const { accounts } = this.link(pod, brokerPort(pod));
+    return this.ownLogin ? listingIfAllowed(accounts, this.access) : accounts;
   }
 
   nameServer(pod: Pod): NameServerAdmin {
@@ -81,7 +90,11 @@ export class ClusterClient {
         stream.on('secureConnect', () => this.fingerprints.set(link, stream.getPeerCertificate().fingerprint256));
       return stream;
     };
-    const link = new Link(pod.metadata.name, dial, { list: () => this.logins, cure: ENGINE_LOGIN_CURE });
+    const link = new Link(
+      pod.metadata.name,
+      dial,
+      loginsOf(this.ownLogin, () => this.logins),
+    );
     this.links.set(identity(pod), link);
     return link;
   }

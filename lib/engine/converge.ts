@@ -9,8 +9,10 @@ import { Outcome } from './act/act';
 import { publishEvents } from './act/events';
 import { mirrorOffsets } from './act/mirror-offsets';
 import { ClusterClient } from './cluster-client';
+import { whyNoReconciler } from './missing-reconciler';
 import { explainFault } from './observe/explain-fault';
-import { Plan, planOf, waitFor } from './plan/plan';
+import { pausedText } from './pause';
+import { pausedChanges, Plan, planOf, waitFor } from './plan/plan';
 import { Log, Progress } from './progress';
 import { renderProblem, renderStep, runbooksFor } from './render';
 import { act, inspect, rivalOf, Snapshot, upkeep } from './round';
@@ -95,6 +97,7 @@ class Run {
     try {
       const last = await this.rounds();
       await this.addOffsets(last);
+      this.failIfPaused(last);
       return last;
     } catch (error) {
       if (this.needsUpkeep) await this.lastUpkeep();
@@ -129,6 +132,7 @@ class Run {
     this.wasApplied = true;
     this.progress.show(plan, this.rivalLines(snapshot), now);
     history.notePlan(plan, now);
+    if (await this.leavesPauseToReconciler(plan)) return snapshot;
     const outcomes = await act(client, { cluster: desired.cluster, holder, version: desired.hash }, snapshot);
     this.hasActed ||= outcomes.length > 0;
     await publishEvents(client.api, history.takeNews(plan, now), observed);
@@ -138,6 +142,24 @@ class Run {
     if (this.report(outcomes)) return 'again';
     await this.endIfBlocked(snapshot, now);
     return 'wait';
+  }
+
+  /** A single run on a paused cluster could only do upkeep and repair, so it ends at once if a reconciler does those. */
+  private async leavesPauseToReconciler({ pause }: Plan): Promise<boolean> {
+    return pause !== undefined && !this.options.history && hasReconciler(this.client, this.desired.cluster);
+  }
+
+  /** A single run has not succeeded while a change waits for the end of a pause. */
+  private failIfPaused({ plan }: Snapshot): void {
+    const left = [
+      ...plan.problems.map(renderProblem),
+      ...plan.steps.map(renderStep),
+      ...pausedChanges(plan).map(({ what }) => what),
+    ];
+    if (!plan.pause || this.options.history || left.length === 0) return;
+    this.needsUpkeep = false;
+    const headline = pausedText(plan.pause, this.desired, 'no change is made');
+    throw new Error([`${headline}\nStill to do:`, ...left].join('\n  '));
   }
 
   /** The plan of a version that is not applied is never shown, since it would undo the one that is. */
@@ -213,6 +235,7 @@ class Run {
     const left = [...plan.steps.map(renderStep), ...this.rivalLines(this.latest)];
     const lines = [
       ...headlines,
+      ...(plan.pause ? [pausedText(plan.pause, this.desired, 'no change is made')] : []),
       ...plan.problems.map(renderProblem),
       ...faults,
       ...(more > 0 ? [`and ${more} more pods have failed`] : []),
@@ -243,7 +266,7 @@ class Run {
    */
   private async findsSuccessor(): Promise<boolean> {
     for (const end = this.clock.now() + SUCCESSOR_MS; ; await this.clock.sleep(SECOND)) {
-      if ((await reconcilerPods(this.client.api, this.desired.cluster)).length > 0) return true;
+      if ((await livePods(this.client.api, this.desired.cluster)).length > 0) return true;
       if (this.clock.now() >= end) return false;
     }
   }
@@ -264,12 +287,20 @@ class Run {
 }
 
 /** Whether a reconciler runs. It goes on with what a single run leaves, and may be in the middle of a roll. */
-export async function hasReconciler({ api }: ClusterClient, cluster: string): Promise<boolean> {
-  return (await reconcilerPods(api, cluster)).some(isRunning);
+export async function hasReconciler({ api }: Pick<ClusterClient, 'api'>, cluster: string): Promise<boolean> {
+  return (await livePods(api, cluster)).some(isRunning);
+}
+
+/** For a caller that waits for the reconciler to start. It throws if no pod will ever come. */
+export async function reconcilerPods(api: KubeApi, cluster: string): Promise<Pod[]> {
+  const pods = await livePods(api, cluster);
+  const absence = pods.length === 0 && (await whyNoReconciler(api, cluster));
+  if (absence) throw new Error(absence.text);
+  return pods;
 }
 
 /** The reconciler's pods, without those that are terminating or have ended. */
-export async function reconcilerPods(api: KubeApi, cluster: string): Promise<Pod[]> {
+async function livePods(api: KubeApi, cluster: string): Promise<Pod[]> {
   const pods = await api.list('Pod', { labelSelector: `${Label.role}=reconciler,${Label.cluster}=${cluster}` });
   return pods.filter((pod) => !isTerminating(pod) && !hasEnded(pod));
 }

@@ -6,6 +6,7 @@
 import { DesiredState } from '../model/desired-state';
 import { groupOf } from '../model/manifest';
 import { isTemporary } from '../model/memory';
+import { Pause } from '../model/pause';
 import { some } from '../support/text';
 import { planDrains } from './changes/drain';
 import { planEdits } from './changes/edits';
@@ -16,6 +17,7 @@ import { planMoves } from './changes/moves';
 import { planOpening } from './changes/opening';
 import { planOwnLabels } from './changes/own-labels';
 import { planOwnership } from './changes/ownership';
+import { asPaused, planWhilePaused } from './changes/paused';
 import { planProxies } from './changes/proxies';
 import { planProxyRemoting } from './changes/proxy-remoting';
 import { planPruning } from './changes/pruning';
@@ -33,6 +35,7 @@ import { planTls } from './changes/tls';
 import { keepTopicClosed, planTransfers } from './changes/transfer';
 import { planUnapplied, waitForObjects } from './changes/unapplied';
 import { planVolumes } from './changes/volumes';
+import { asPartlyUnknown, planMetadataWithoutSecrets, withoutSecrets } from './changes/without-secrets';
 import { planStatusesWhileStopped } from './metadata/applications';
 import { planMetadata } from './metadata/metadata';
 import { planDeletionsAtStart } from './metadata/stopped';
@@ -64,7 +67,13 @@ import { acceptsTopic, splitOf } from './state/write-routes';
 import { planCertificates } from './upkeep/certificates';
 import { planFullDisks } from './upkeep/full-disks';
 import { planMemberNotes } from './upkeep/members';
-import { planDownPods, planLastAppliedVersion, planOpenedMarks, planRebuiltMemory } from './upkeep/memory';
+import {
+  planAuthoritiesForReaders,
+  planDownPods,
+  planLastAppliedVersion,
+  planOpenedMarks,
+  planRebuiltMemory,
+} from './upkeep/memory';
 import { planNameServerList } from './upkeep/name-servers';
 import { planFollowersOfOldMasters } from './upkeep/old-master';
 import { planLongerLogLabels, planOutOfSyncLabels, planStaleCommands } from './upkeep/pod-marks';
@@ -86,16 +95,38 @@ const plannedIn = ({ observed, inquiry }: ClusterView, plan: Plan): Planned => (
   readings: inquiry.all,
 });
 
-export function planFor(desired: DesiredState, observed: Observed): Planned {
+/** What a plan depends on, beside the desired and the observed state. */
+export interface Circumstances {
+  /** @default the cluster is not paused */
+  readonly pause?: Pause;
+  /** Whether the caller has read no Secret. Its plan is then only to be shown. @default false */
+  readonly isWithoutSecrets?: boolean;
+}
+
+export function planFor(desired: DesiredState, asRead: Observed, circumstances: Circumstances = {}): Planned {
+  const { pause, isWithoutSecrets } = circumstances;
+  const observed = isWithoutSecrets ? withoutSecrets(asRead) : asRead;
   const view = clusterViewOf(withUndeclared(asApplied(desired, observed), observed), observed);
   const isPreview = !isLive(desired, observed);
   const unappliedKeys = unappliedObjects(desired, observed);
   // A preview says what will follow once everything is applied.
   const unapplied = planUnapplied(isPreview ? [] : unappliedKeys, view);
-  if (desired.stopped) {
-    const planned = planStopped(desired, view, unapplied.part);
-    return isPreview ? { ...planned, plan: asPreview(planned.plan, unappliedKeys) } : planned;
-  }
+  const planned = desired.stopped
+    ? planStopped(desired, view, unapplied.part, circumstances)
+    : plannedIn(view, planRunning(view, unapplied, isPreview, circumstances));
+  let { plan } = planned;
+  if (isPreview) plan = asPreview(plan, unappliedKeys);
+  if (pause) plan = { ...plan, pause };
+  if (isWithoutSecrets) plan = asPartlyUnknown(plan, desired);
+  return { ...planned, plan };
+}
+
+function planRunning(
+  view: ClusterView,
+  unapplied: ReturnType<typeof planUnapplied>,
+  isPreview: boolean,
+  { pause, isWithoutSecrets }: Circumstances,
+): Plan {
   const stored = planStoredMessages(view);
   const checks = combine([
     planTakeover(view),
@@ -112,17 +143,15 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     subject,
     reason: refused ? 'the change is refused' : 'a claim is being deleted',
   }));
-  const certificate = observed.certificate?.problem;
+  const certificate = view.observed.certificate?.problem;
   const badCertificate = certificate ? [{ subject: about('servers'), reason: certificate }] : [];
-  const gate = new Gate(
-    view,
-    new Blockers([...refusals, ...unapplied.blockers, ...stored.blockers, ...badCertificate]),
-  );
+  const blockers = new Blockers([...refusals, ...unapplied.blockers, ...stored.blockers, ...badCertificate]);
+  const gate = new Gate(view, blockers);
 
   // Upkeep is carried out first and planned last, since write states follow from what the changes are granted.
   const stopping = stoppingPods(view);
   const repairs = planBrokenPods(view, gate);
-  const metadata = planMetadata(view, gate);
+  const metadata = (isWithoutSecrets ? planMetadataWithoutSecrets : planMetadata)(view, gate);
   const { context } = metadata;
   const evictions = planEvictions({ ...context, isLast: false });
   const spreading = planSpreading(context);
@@ -156,60 +185,79 @@ export function planFor(desired: DesiredState, observed: Observed): Planned {
     planOwnership(view),
     planProxies(view),
   ]);
+  // What the changes of a paused cluster were granted counts for nothing, so all else goes by a gate of its own.
+  const acting = pause ? new Gate(view, blockers) : gate;
+  const paused = pause && planWhilePaused(context, acting);
   const repair = combine([
-    evictions.part,
+    (paused?.evictions ?? evictions).part,
     repairs.part,
     planDeletedClaims(view),
-    planLosses(view, gate),
-    planControllerRecords(view, gate, new Set(stopping.map(groupOf))),
+    planLosses(view, acting),
+    planControllerRecords(view, acting, new Set(stopping.map(groupOf))),
     planHealth(view, repairs.replaced),
     planFailedReadings(view),
   ]);
   const upkeep = combine([
-    planCertificates(view, true),
-    planUpkeep(view, gate),
+    isWithoutSecrets ? {} : planCertificates(view, true),
+    planUpkeep(view, acting),
     planMemberNotes(
       view,
-      gate,
-      !isPreview && gate.blockers.ofCluster === undefined && view.desired.ofNewerVersion.length === 0,
+      acting,
+      !isPreview && blockers.ofCluster === undefined && view.desired.ofNewerVersion.length === 0,
     ),
-    planFollowersOfOldMasters(view, gate),
-    planLastAppliedVersion(view, gate.blockers),
+    planFollowersOfOldMasters(view, acting),
+    planLastAppliedVersion(view, blockers),
+    planAuthoritiesForReaders(view),
     planDownPods(view),
   ]);
   const pruning = planPruning(view, gate, [upkeep, repair, changes]);
-  const plan = planOf({
+  const all = combine([changes, pruning, planOwnLabels(view, [upkeep, repair, changes])]);
+  return planOf({
     upkeep,
     repair,
-    changes: combine([changes, pruning, planOwnLabels(view, [upkeep, repair, changes])]),
+    changes: paused ? asPaused(all, combine([unapplied.part, paused.part]), pause, view.desired) : all,
   });
-  return plannedIn(view, isPreview ? asPreview(plan, unappliedKeys) : plan);
 }
 
 /**
  * Plans for a cluster that is declared to be stopped, so that no other change is made. While the stop cannot go on,
- * whatever still runs is kept serving.
+ * whatever still runs is kept serving. A pause holds back only a stop that has not begun, since half a cluster serves
+ * nobody.
  */
-function planStopped(desired: DesiredState, view: ClusterView, unapplied: PlanPart): Planned {
-  const obstacles = obstaclesToShutdown(view);
+function planStopped(
+  desired: DesiredState,
+  view: ClusterView,
+  unapplied: PlanPart,
+  circumstances: Circumstances,
+): Planned {
+  const { pause, isWithoutSecrets } = circumstances;
+  const hasBegun = view.observed.memory.groups.some(({ stopped }) => stopped);
+  const unlessPaused = (changes: PlanPart): PlanPart => (pause ? asPaused(changes, {}, pause, desired) : changes);
+  const gate = new Gate(view, new Blockers([]));
+  const obstacles = obstaclesToShutdown(view) ?? (pause && !hasBegun ? planShutdown(view, gate) : undefined);
   if (obstacles) {
-    const serving = planUpkeepAlone(desired, view.observed, false);
-    const plan = planOf({ upkeep: serving.plan, changes: obstacles });
+    const serving = planUpkeepAlone(isWithoutSecrets ? { ...desired, tls: undefined } : desired, view.observed, false);
+    const plan = planOf({ upkeep: serving.plan, changes: unlessPaused(obstacles) });
     return { ...serving, plan: { ...plan, tasks: serving.plan.tasks } };
   }
-  const gate = new Gate(view, new Blockers([]));
-  const changes = combine([
-    unapplied,
-    planShutdown(view, gate),
+  const stop = combine([unapplied, planShutdown(view, gate)]);
+  const [ownership, later] = [
     planOwnership(view),
-    planStatusesWhileStopped(view),
-    planDeletionsAtStart(view),
-  ]);
+    combine([planStatusesWhileStopped(view), planDeletionsAtStart(view)]),
+  ];
   const hasBrokers = view.groups.some(({ members }) => members.length > 0);
   const upkeep = hasBrokers
-    ? combine([planCertificates(view, true), planUpkeep(view, gate), planMemberNotes(view, gate, false)])
+    ? combine([
+        isWithoutSecrets ? {} : planCertificates(view, true),
+        planUpkeep(view, gate),
+        planMemberNotes(view, gate, false),
+      ])
     : {};
-  return plannedIn(view, planOf({ upkeep, changes: combine([changes, planPruning(view, gate, [changes])]) }));
+  const pruning = planPruning(view, gate, [stop, ownership, later]);
+  const changes = pause
+    ? asPaused(combine([ownership, pruning]), combine([stop, later]), pause, desired)
+    : combine([stop, ownership, later, pruning]);
+  return plannedIn(view, planOf({ upkeep, changes }));
 }
 
 /**

@@ -6,8 +6,8 @@ const SIGNS: Readonly<Record<Step['kind'], string>> = { create: '+', change: '~'
 
 export const renderStep = ({ kind, what, why }: Step): string => `${SIGNS[kind]} ${what}${why && ` (${why})`}`;
 
-export const renderPending = ({ what, why, held }: Pending): string =>
-  `${what} (${why}${held ? '; allowRestart is off' : ''})`;
+export const renderPending = ({ what, why, held, isPaused }: Pending): string =>
+  `${what} (${why}${held && !isPaused ? '; allowRestart is off' : ''})`;
 
 export const renderAccident = ({ kind, message }: Accident): string => `${kind}: ${message} (${runbookOf(kind)})`;
 

@@ -7,12 +7,15 @@ import { hashOfIndex } from '../model/read-desired';
 import { Actor, Outcome } from './act/act';
 import { HeldLease, holderOf } from './act/lease';
 import { ClusterClient } from './cluster-client';
+import { checkReconciler } from './missing-reconciler';
 import { answer } from './observe/answers';
 import { observe, observeForUpkeep, withAnswers } from './observe/observe';
+import { pauseOf, readPauseObject } from './pause';
 import { Plan } from './plan/plan';
 import { planFor, planUpkeepAlone } from './planner';
 import { Log } from './progress';
 import { renderNote } from './render';
+import { isLive } from './state/applied';
 import { History, NO_HISTORY, Observed, Question } from './state/observed';
 import { MINUTE } from './state/time';
 import { serversOf } from './upkeep/memory';
@@ -39,9 +42,22 @@ export async function inspect(
   history: History = { ...NO_HISTORY, isSingleLook: true },
   expected: readonly Question[] = [],
 ): Promise<Snapshot> {
-  const first = await answer(client, await observe(client, desired, history), expected);
-  const [, { observed, plan, readings }] = await withAnswers(client, first, (known) => planFor(desired, known));
-  return { observed, plan, readings };
+  const [seen, pauseObject] = await Promise.all([
+    observe(client, desired, history),
+    readPauseObject(client.api, desired.cluster),
+  ]);
+  const first = await answer(client, seen, expected);
+  const circumstances = { pause: pauseOf(desired, seen, pauseObject), isWithoutSecrets: client.ownLogin !== undefined };
+  const [, { observed, plan, readings }] = await withAnswers(client, first, (known) =>
+    planFor(desired, known, circumstances),
+  );
+  if (!history.isSingleLook || !isLive(desired, observed)) return { observed, plan, readings };
+  const { problems = [], notes = [] } = await checkReconciler(client.api, desired);
+  return {
+    observed,
+    plan: { ...plan, problems: [...plan.problems, ...problems], notes: [...plan.notes, ...notes] },
+    readings,
+  };
 }
 
 /** The name of the engine that holds the Lease, if that is not this one. */
@@ -63,6 +79,9 @@ export async function act(
   const lease = await HeldLease.take(client.api, cluster, holder, observed, version);
   if (!lease) return [];
   try {
+    // `pause` makes its ConfigMap and then waits for the Lease to be free, so no change begins after it has returned.
+    const mayChange = version !== undefined && !plan.pause?.byCommand;
+    if (mayChange && (await readPauseObject(client.api, cluster))) return [];
     return await new Actor(client, cluster, observed, lease).run(plan.tasks);
   } finally {
     await lease.release();

@@ -1,7 +1,9 @@
 import { isReady } from '../kubernetes/objects';
 import { Accident, runbookOf } from '../model/accidents';
 import { DesiredState, Group, membersOf, podsOf } from '../model/desired-state';
-import { isConverged } from './plan/plan';
+import { Pause } from '../model/pause';
+import { count } from '../support/text';
+import { isConverged, pausedChanges } from './plan/plan';
 import { Snapshot } from './round';
 import { Observed } from './state/observed';
 import { isWritable, Member, viewOf } from './state/group-view';
@@ -35,6 +37,10 @@ export interface ClusterStatus {
   readonly converged: boolean;
   /** Whether the cluster is declared to be stopped. It has really stopped once it has converged too. */
   readonly stopped: boolean;
+  /** Null unless the engine's changes are paused. */
+  readonly paused: Pause | null;
+  /** What could not be read, and so counts neither for nor against `converged`. */
+  readonly unknown: readonly string[];
   readonly nameServerAddresses: readonly string[];
   readonly nameServers: readonly (ServerStatus & { ip: string | null; brokers: number | null })[];
   readonly controllers: readonly (ServerStatus & { leader: boolean })[];
@@ -49,11 +55,14 @@ export function statusOf(desired: DesiredState, { observed, plan }: Snapshot): C
   const { pods, nameServers, quorum, memory } = observed;
   const { addressing, addresses, workload } = desired.nameService;
   const { stopped = false } = desired;
+  const waiting = pausedChanges(plan).length;
   return {
     namespace: desired.namespace,
     name: desired.cluster,
     converged: isConverged(plan),
     stopped,
+    paused: plan.pause ?? null,
+    unknown: plan.unknown ?? [],
     nameServerAddresses: addressing === 'dns' ? addresses : memory.nameServers,
     nameServers: podsOf(workload).map((pod) => ({
       ...serverOf(pod, observed),
@@ -65,7 +74,11 @@ export function statusOf(desired: DesiredState, { observed, plan }: Snapshot): C
       leader: quorum?.value?.leader === pod,
     })),
     brokers: desired.groups.flatMap((group) => brokersOf(group, observed, stopped)),
-    steps: [...plan.problems.map((problem) => `! ${renderProblem(problem)}`), ...plan.steps.map(renderStep)],
+    steps: [
+      ...plan.problems.map((problem) => `! ${renderProblem(problem)}`),
+      ...plan.steps.map(renderStep),
+      ...(waiting > 0 ? [`. wait for the end of the pause (for ${count(waiting, 'change')})`] : []),
+    ],
     pending: plan.pending.map(renderPending),
     accidents: plan.accidents.map((accident) => ({ ...accident, runbook: runbookOf(accident.kind) })),
   };

@@ -70,6 +70,8 @@ const Group = z.object({
   readerSettings: z.optional(Strings),
   /** What its claims are made from. The engine then makes them, and the manifests do not have them. */
   restoreFrom: z.optional(DataSource),
+  /** Whether the chart pauses the engine's changes. Every group of a cluster says the same. */
+  paused: z.optional(z.boolean()),
   members: z.array(Workload),
 });
 export type Group = z.infer<typeof Group>;
@@ -187,6 +189,16 @@ export function withManifests(desired: DesiredState, objects: readonly Manifest[
   const own = objects.filter(({ metadata }) => metadata.namespace === desired.namespace);
   return { ...desired, manifests: new Map(own.map((one) => [objectKey(one.kind, one.metadata.name), one])) };
 }
+
+/** The names of the Secrets with passwords that the engine makes for a cluster's own chart. */
+export const generatedSecretsOf = (
+  auth: Topology['auth'],
+  users: readonly { readonly password: PasswordSource }[],
+): string[] =>
+  [...(auth ? [auth.inner] : []), ...users.map(({ password }) => password)]
+    .filter(({ generated }) => generated)
+    .map(({ name }) => name)
+    .sort();
 
 export const clusterId = ({ namespace, cluster }: ClusterRef): string => `${namespace}/${cluster}`;
 

@@ -276,6 +276,8 @@ const Memory = z.object({
   restores: z.optional(z.record(z.string(), Restore)),
   /** The proxies whose new pods may start with no remoting port, since no running one has it. Their pods tell again. */
   proxiesWithNoRemoting: z.optional(z.array(z.string())),
+  /** For readers, who have no right to Secrets: each `ca.crt`, by its Secret's name. If lost: copied again. */
+  authorities: z.optional(z.record(z.string(), z.string())),
 });
 export type Memory = z.infer<typeof Memory>;
 

@@ -2,6 +2,7 @@
 export const Metric = {
   converged: 'rocketmq_reconciler_converged',
   stopped: 'rocketmq_reconciler_stopped',
+  paused: 'rocketmq_reconciler_paused',
   pendingSteps: 'rocketmq_reconciler_pending_steps',
   fencedGroups: 'rocketmq_reconciler_fenced_groups',
   lastError: 'rocketmq_reconciler_last_error_timestamp_seconds',

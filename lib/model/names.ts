@@ -89,6 +89,8 @@ export type Role =
   | 'publication'
   | 'engine'
   | 'records'
+  | 'pause'
+  | 'reader'
   | 'password'
   | 'reconciler'
   | 'standby';
@@ -106,6 +108,10 @@ export const recordsName = (cluster: string, page: number): string => `${cluster
 export const engineName = (cluster: string): string => `${cluster}-engine`;
 /** The name of the Secret with a generated authority, and the certificate that it has issued. */
 export const authorityName = (cluster: string): string => `${cluster}-authority`;
+/** The name of the ConfigMap that the CLI's `pause` makes. */
+export const pauseName = (cluster: string): string => `${cluster}-pause`;
+/** The name of the Role that can only read. */
+export const readerName = (cluster: string): string => `${cluster}-reader`;
 export const reconcilerName = (cluster: string): string => `${cluster}-reconciler`;
 export const standbyName = (cluster: string): string => `${cluster}-standby`;
 export const nameServiceName = (name: string): string => `${name}-namesrv`;

@@ -57,9 +57,14 @@ export function renderMetrics({ cluster, converged, latest, lastError, surveys =
     ...gauge(Metric.converged, 'Whether the cluster matches the desired state.', [[converged]]),
     ...gauge(Metric.stopped, 'Whether the cluster is declared to be stopped.', latest ? [[isStopped]] : []),
     ...gauge(
+      Metric.paused,
+      "Whether the engine's changes are paused.",
+      latest ? [[latest.plan.pause !== undefined]] : [],
+    ),
+    ...gauge(
       Metric.pendingSteps,
       'Steps and restarts that are left.',
-      latest ? [[latest.plan.steps.length + latest.plan.pending.length]] : [],
+      latest ? [[latest.plan.steps.length + latest.plan.pending.length - Number(latest.plan.pause !== undefined)]] : [],
     ),
     ...gauge(
       Metric.fencedGroups,

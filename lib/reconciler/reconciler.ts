@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DesiredState } from '../model/desired-state';
 import { indexName } from '../model/names';
+import { describePause } from '../model/pause';
 import { hashOfIndex, IncompleteStateError } from '../model/read-desired';
 import { messageOf, some } from '../support/text';
 import { ClusterClient } from '../engine/cluster-client';
@@ -159,7 +160,7 @@ export class Reconciler {
         this.standing.notePlan(plan, failedTasks, now);
         if (plan.steps.length > 0) this.lastRound.delete('converged');
       };
-      await converge(this.client, desired, {
+      const { plan } = await converge(this.client, desired, {
         holder,
         log,
         onRound,
@@ -167,7 +168,8 @@ export class Reconciler {
         history: this.history,
         timeoutMs: Infinity,
       });
-      log(this.converged ? 'converged' : 'not converged: changes are pending');
+      const verdict = this.converged ? 'converged' : 'not converged: changes are pending';
+      log(plan.pause ? describePause(plan.pause) : verdict);
       return REST_MS;
     } catch (error) {
       this.converged = false;

@@ -1,4 +1,60 @@
-import { Command } from 'commander';
+import { Command, InvalidArgumentError } from 'commander';
+import { hostname, userInfo } from 'node:os';
+import { awaitRound, pause } from '../../admin/pause';
+import { KubeApi } from '../../kubernetes/api';
+import { describePause, howToResume, LONGEST_REASON } from '../../model/pause';
+import { namespaceCommand } from '../flags';
+import { ExitCode } from '../output/result';
+import { toned, withProgress } from '../output/terminal';
+import { inNamespace, LiveOptions, NamespaceWork } from '../reach';
+import { run } from '../runner';
 
-/** This command is not offered yet. */
-export const addPause = (program: Command): void => void program;
+interface PauseOptions {
+  /** @default none */
+  readonly reason?: string;
+  /** @default this machine's user and name */
+  readonly by?: string;
+}
+
+function shortText(text: string): string {
+  if (!text.trim() || text.length > LONGEST_REASON)
+    throw new InvalidArgumentError(`Give 1 to ${LONGEST_REASON} characters.`);
+  return text;
+}
+
+function thisUser(): string {
+  try {
+    return `${userInfo().username}@${hostname()}`;
+  } catch {
+    // A container may run under a uid that has no name.
+    return hostname();
+  }
+}
+
+const preparePause =
+  ({ reason, by = thisUser() }: PauseOptions): NamespaceWork =>
+  async (access, ref) => {
+    const api = new KubeApi(access, ref.namespace);
+    const { pause: paused, isNew } = await pause(api, ref.cluster, by, reason);
+    const acting = await withProgress('waiting for writes that are under way', () => awaitRound(api, ref.cluster));
+    return {
+      code: ExitCode.ok,
+      lines: [
+        toned('warning', `${isNew ? '' : 'already '}${describePause(paused)}`),
+        `upkeep and repair go on; ${howToResume(paused, ref)}`,
+      ],
+      json: { paused, changed: isNew, acting: acting ?? null },
+      warnings: acting ? [`${acting} is still in a round of writes, which it ends first`] : [],
+    };
+  };
+
+export function addPause(program: Command): void {
+  namespaceCommand(program, 'pause', {
+    description: "Hold the engine's changes back until resume. Upkeep and repair go on.",
+    examples: ['-n mq', "--reason 'incident 4711' -n mq"],
+    codes: '0 paused, 1 failed',
+  })
+    .option('--reason <text>', 'why, for status to show', shortText)
+    .option('--by <name>', "who pauses (default: this machine's user and name)", shortText)
+    .action((options: LiveOptions & PauseOptions) => run(options, () => inNamespace(options, preparePause(options))));
+}

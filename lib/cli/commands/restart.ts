@@ -3,6 +3,7 @@ import { askForRestart, planRestart } from '../../admin/restart';
 import { ClusterClient, withClient } from '../../engine/cluster-client';
 import { converge, ConvergeOptions, DEFAULT_TIMEOUT_SECONDS } from '../../engine/converge';
 import { holderName } from '../../engine/holder';
+import { accessAs } from '../../engine/reader';
 import { renderPlan } from '../../engine/render';
 import { DesiredState } from '../../model/desired-state';
 import { Annotation } from '../../model/names';
@@ -25,7 +26,8 @@ export interface RestartOptions {
 export const prepareRestart =
   (names: readonly string[], { yes = false, timeout }: RestartOptions): NamespaceWork =>
   (access, { namespace, cluster }) =>
-    withClient(access, namespace, async (client) => {
+    // The engine acts only with its own logins.
+    withClient(yes ? accessAs(access, undefined) : access, namespace, async (client) => {
       const desired = await liveDesired(client.api, cluster);
       const settings = {
         holder: holderName('cdk8s-rocketmq restart'),

@@ -8,6 +8,7 @@ import {
 import { SinglePoint } from '../../admin/single-points';
 import { renderAccident } from '../../engine/render';
 import { ServerStatus } from '../../engine/status';
+import { describePause } from '../../model/pause';
 import { groupBy } from '../../support/collections';
 import { count, some } from '../../support/text';
 import { Cell, Line, table, Tone, toned } from './terminal';
@@ -85,6 +86,12 @@ const singlePointLine = ({ kind, name, takes }: SinglePoint): string =>
 export const planLine = (text: string): Line =>
   toned(text.startsWith('!') ? 'bad' : text.startsWith('?') ? 'warning' : undefined, text);
 
+function verdictOf({ converged, stopped, paused, unknown }: ClusterReport): Line {
+  if (paused) return toned('warning', describePause(paused));
+  if (!converged) return toned('warning', stopped ? 'not stopped yet' : 'not converged');
+  return toned('good', unknown.length > 0 ? 'no fault or difference in what could be read' : 'healthy and up to date');
+}
+
 export function renderStatus(report: ClusterReport): Line[] {
   const { nameServers, controllers, brokerGroups, brokers, consumerGroups, certificates, accidents } = report;
   const findings = [
@@ -107,7 +114,6 @@ export function renderStatus(report: ClusterReport): Line[] {
     const rows = brokers.map(({ pod, group, diskSize }) => [pod, group, diskSize ?? '-']);
     return [...table(['BROKER', 'GROUP', 'CLAIM'], rows), ...remarks, toned('good', 'stopped, with its volumes kept')];
   }
-  const unfinished = report.stopped ? 'not stopped yet' : 'not converged';
   return [
     ...table(
       ['NAME SERVER', 'READY', 'IP', 'BROKERS', 'NODE', 'ZONE'],
@@ -125,6 +131,6 @@ export function renderStatus(report: ClusterReport): Line[] {
     ...table(['CONSUMER GROUP', 'LAG', 'DEAD LETTERS'], consumerGroups.map(consumerRow)),
     ...table(['CERTIFICATE', 'SUBJECT', 'EXPIRES', 'LEFT'], certificates.map(certificateRow)),
     ...remarks,
-    report.converged ? toned('good', 'healthy and up to date') : toned('warning', unfinished),
+    verdictOf(report),
   ];
 }

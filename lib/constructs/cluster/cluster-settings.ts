@@ -82,6 +82,11 @@ export interface ClusterSettings {
    */
   readonly stopped?: boolean;
   /**
+   * Holds the engine's changes back, as the CLI's `pause` does. Upkeep and repair go on. Take it away to go on.
+   * @default false
+   */
+  readonly paused?: boolean;
+  /**
    * For each broker group, by its name, a copy of one member's volume: a VolumeSnapshot's name, or another data source.
    * Every member starts on that copy. The group must have no claims yet. Take it away once the group has opened.
    * @default none: a new group starts empty
@@ -114,6 +119,7 @@ export const CLUSTER_SETTINGS = [
   'discardOnDrain',
   'acceptDataLoss',
   'stopped',
+  'paused',
   'restoreFrom',
 ] as const;
 

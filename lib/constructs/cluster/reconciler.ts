@@ -1,19 +1,22 @@
 import { Chart, JsonPatch } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
-import { ClusterRef, Topology } from '../../model/desired-state';
+import { ClusterRef, generatedSecretsOf, Topology } from '../../model/desired-state';
 import { hashOf } from '../../support/hash';
 import { Annotation, authorityName, engineName, Label, Port, reconcilerName, standbyName } from '../../model/names';
 import { CUSTOM_KINDS } from '../../model/pruning';
+import { ICluster } from '../messaging/entry-set';
+import { User } from '../messaging/user';
 import { asset } from '../support/assets';
 import { fail } from '../support/diagnostics';
-import { configMap, ManagedObject } from '../support/managed-object';
+import { configMap, lazy, ManagedObject } from '../support/managed-object';
 import { inherit, PodProps } from '../pods/pod-props';
 import { envOf, fieldEnv, Labels, objectMeta, podTemplate } from '../pods/pod-template';
 import { checkImage } from '../pods/release';
 import { resolveResources, ResourcesProps } from '../pods/resources';
 import { ZoneUse } from '../pods/spreading';
 import { manifestOf } from '../support/pasted';
+import { RBAC, rule } from './rules';
 
 export interface ReconcilerOptions extends PodProps {
   /** Any image with Node 20 or later on its PATH. @default 'node:22-slim' */
@@ -41,7 +44,19 @@ interface ServedCluster extends ClusterRef {
   readonly tls?: Topology['tls'];
 }
 
-const RBAC = 'rbac.authorization.k8s.io';
+type Served = ICluster & Construct & Pick<Topology, 'auth'>;
+
+function generatedSecretsIn(cluster: Served): string[] {
+  const { _entries, auth, node } = cluster;
+  const users = node.root.node
+    .findAll()
+    .filter((one) => one instanceof User && one._cluster._entries === _entries) as User[];
+  return generatedSecretsOf(
+    auth,
+    users.flatMap(({ name }) => _entries.find('users', name) ?? []),
+  );
+}
+
 const DEAD_NODE_SECONDS = 10;
 const BUNDLE = 'reconciler.js';
 const BUNDLE_DIRECTORY = '/opt/reconciler';
@@ -54,7 +69,7 @@ export class Reconciler extends Construct {
   private readonly account: k8s.ObjectMeta;
   private readonly cluster: string;
 
-  constructor(scope: Construct, id: string, ref: ServedCluster, shared: PodProps, own: ReconcilerOptions) {
+  constructor(scope: Served, id: string, ref: ServedCluster, shared: PodProps, own: ReconcilerOptions) {
     super(scope, id);
     const given = inherit(shared, own);
     const props = { ...given, tolerations: withShortWaits(given.tolerations) };
@@ -67,7 +82,11 @@ export class Reconciler extends Construct {
     new ManagedObject(this, 'Account', k8s.KubeServiceAccount.manifest({ metadata }));
     this.account = metadata;
     this.cluster = ref.cluster;
-    [this.role] = this.grant('', name, rules(ref));
+    [this.role] = this.grant(
+      '',
+      name,
+      rules(ref, () => generatedSecretsIn(scope)),
+    );
     const { bundleChart } = own;
     if (bundleChart && bundleChart.node.root !== this.node.root)
       fail(this, `reconciler.bundleChart ${bundleChart.node.path} is in another App; make it in the cluster's`);
@@ -147,7 +166,8 @@ export class Reconciler extends Construct {
       subjects: [{ kind: 'ServiceAccount', name: reconcilerName(this.cluster), namespace: account.namespace }],
     });
     return [
-      new ManagedObject(this, `${id}Role`, k8s.KubeRole.manifest({ metadata, rules: rights })),
+      // The rules do not go through `manifest`, which takes no lazy value.
+      new ManagedObject(this, `${id}Role`, { ...k8s.KubeRole.manifest({ metadata }), rules: rights }),
       new ManagedObject(this, `${id}RoleBinding`, binding),
     ];
   }
@@ -188,16 +208,9 @@ function withShortWaits(given: readonly k8s.Toleration[] = []): k8s.Toleration[]
   return [...given, ...own];
 }
 
-const rule = (group: string, resources: string[], verbs: string[], resourceNames?: string[]): k8s.PolicyRule => ({
-  apiGroups: [group],
-  resources,
-  verbs,
-  ...(resourceNames && { resourceNames }),
-});
-
 const pruningRoleName = (cluster: string, plural: string): string => `${reconcilerName(cluster)}-${plural}`;
 
-function rules({ cluster, hasAuth, tls }: ServedCluster): k8s.PolicyRule[] {
+function rules({ cluster, hasAuth, tls }: ServedCluster, generatedSecrets: () => string[]): k8s.PolicyRule[] {
   const own = [engineName(cluster)];
   const pruningRoles = Object.values(CUSTOM_KINDS).map(({ plural }) => pruningRoleName(cluster, plural));
   return [
@@ -209,7 +222,18 @@ function rules({ cluster, hasAuth, tls }: ServedCluster): k8s.PolicyRule[] {
     // Brokers go on asking for a login until they restart, so this stays when auth is turned off.
     rule('', ['secrets'], ['get', 'update', 'patch'], own),
     // Other charts can publish users whose Secrets have any name.
-    ...(hasAuth ? [rule('', ['secrets'], ['get', 'list', 'create', 'patch'])] : []),
+    ...(hasAuth ? [rule('', ['secrets'], ['get', 'list', 'create'])] : []),
+    // It brings the chart's labels to these. The engine's own Secret keeps the list from being empty, which means all.
+    ...(hasAuth
+      ? [
+          rule(
+            '',
+            ['secrets'],
+            ['patch'],
+            lazy(() => [...own, ...generatedSecrets()]),
+          ),
+        ]
+      : []),
     ...(tls ? [rule('', ['secrets'], tls.generated ? ['get', 'update', 'patch'] : ['get'], [tls.secretName])] : []),
     ...(tls?.generated && !hasAuth ? [rule('', ['secrets'], ['create'])] : []),
     // Servers keep a generated certificate until they are rolled to the user's own.

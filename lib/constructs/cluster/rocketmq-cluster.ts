@@ -20,6 +20,8 @@ import { inherit, PodProps, SharedServerProps } from '../pods/pod-props';
 import { rotated } from '../pods/spreading';
 import { ProxyConfig, warnOfProxyLimits } from '../servers/proxy-config';
 import { ProxyCluster, ProxyOptions } from '../servers/proxy-cluster';
+import { User } from '../messaging/user';
+import { bindReaders, READER_POLICIES, ReaderOptions } from './readers';
 import { checkProps, checkScope, derived } from '../support/props/check-props';
 
 export interface BrokersOptions extends BrokerOptions {
@@ -88,6 +90,7 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
       discardOnDrain,
       acceptDataLoss,
       stopped,
+      paused,
       restoreFrom,
       tracing,
       proxy,
@@ -139,6 +142,7 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
       discardOnDrain,
       acceptDataLoss,
       stopped,
+      paused,
       restoreFrom,
     };
     this._state = new ClusterState(this, 'State', ref, { ...shared, ...links, ...settings });
@@ -174,6 +178,17 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
     }
     if (typeof metrics === 'object')
       new Monitoring(this, 'Monitoring', derived({ ...inherit({ labels, annotations }, metrics), ...own }));
+  }
+
+  /**
+   * Lets someone use the commands that only read. It adds the Role `<cluster>-reader`, which has no right to Secrets,
+   * and under `auth` a user, which it returns, that may read every topic.
+   */
+  addReader(name: string, options?: ReaderOptions): User | undefined {
+    const { subjects = [], passwordSecret } =
+      checkProps(this, 'RocketMQCluster.addReader', { name, options }).options ?? {};
+    bindReaders(this._state, subjects);
+    return this._state.auth && this.addUser(name, { passwordSecret, policies: READER_POLICIES });
   }
 }
 

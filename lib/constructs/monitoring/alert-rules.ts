@@ -50,6 +50,7 @@ const PAGES = {
   DiskFilling: 'full-disk',
   DiskAlmostFull: 'full-disk',
   NotConverged: 'stuck-change',
+  Paused: 'paused',
   ReconcilerBlind: 'reconciler-blind',
 } as const;
 
@@ -142,6 +143,13 @@ export function alertRules(scope: IConstruct, ref: ClusterRef, options: AlertOpt
       '1h',
       `max(${series(Metric.converged)}) == 0`,
       "A change has not ended. See the reconciler's log.",
+    ),
+    rule(
+      'Paused',
+      'warning',
+      '4h',
+      `max(${series(Metric.paused)}) == 1`,
+      'Changes have been paused for four hours. status says by whom, and resume ends it.',
     ),
     rule(
       'ReconcilerBlind',

@@ -279,6 +279,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
         expiryHours: live === declared ? undefined : props.config?.deleteWhen?.toString().split(';').map(Number),
         ...settingsOfStore(files),
         restoreFrom,
+        paused: state.props.paused || undefined,
         members: workloads,
       };
     });

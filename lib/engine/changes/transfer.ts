@@ -51,6 +51,35 @@ export function planTransfers(context: MetadataContext): Transfers {
   return { part: combine([...parts, ...dropped.map((memory) => planDropped(memory, context))]), moving };
 }
 
+/**
+ * While changes are paused, a moving topic takes writes on its source again. It stays closed there if it is FIFO and
+ * has reached its target, or if the transfer `mayDiscard` what would be sent meanwhile.
+ */
+export function planPausedTransfers(context: MetadataContext, mayDiscard: boolean): PlanPart {
+  const { desired, observed, gate } = context;
+  return combine(
+    observed.memory.transfers.map((memory) => {
+      const { topic, arrived, since, delayEnds, failure } = memory;
+      const transfer = desired.transfers.find((one) => one.topic === topic);
+      if (failure || (!transfer && !arrived)) return {};
+      if (!arrived && !mayDiscard) {
+        if (!since && !delayEnds) return {};
+        // The source opens only once its times are forgotten, since producers will come back to it.
+        keepTopicClosed(topic, context, gate);
+        return task(`start the timing again (topic ${topic})`, [remember(topic, { topic })]);
+      }
+      // A topic that is halfway onto its target has no place for its sends, so that much is finished.
+      const { tasks = [] } = transfer ? new TopicMove(transfer, memory, context).plan() : {};
+      const closed = keepTopicClosed(topic, context, gate).map(({ name }) => name);
+      const why = arrived ? 'its FIFO keys have moved' : 'discardOnDrain could give up what it took meanwhile';
+      return {
+        tasks: arrived ? tasks.filter(({ actions }) => !actions.some((action) => 'evidence' in action)) : [],
+        notes: closed.length > 0 ? [`topic ${topic} stays closed on ${some(closed)}, since ${why}`] : [],
+      };
+    }),
+  );
+}
+
 const remember = (topic: string, transfer: TransferMemory | undefined): Action => ({
   type: 'rememberTransfer',
   topic,

@@ -1,4 +1,5 @@
 import { Accident, AccidentKind } from '../../model/accidents';
+import { Pause } from '../../model/pause';
 import { Action } from './actions';
 import { Key } from './keys';
 import { Problem } from './problems';
@@ -28,8 +29,10 @@ export interface Task {
 export interface Pending {
   readonly what: string;
   readonly why: string;
-  /** Whether the difference is meant to stay for now, because the user has set `allowRestart: false`. */
+  /** Whether the difference is meant to stay for now, as when the user has set `allowRestart: false`. */
   readonly held: boolean;
+  /** Whether it is a pause, which is held, or a change that waits for the end of one, which is not. @default false */
+  readonly isPaused?: boolean;
 }
 
 /** A pod that has failed. */
@@ -72,6 +75,10 @@ export interface Plan extends Lists {
   readonly tasks: readonly (Task & { readonly pass: Pass })[];
   /** The texts of the problems that are refusals. */
   readonly refusals: readonly string[];
+  /** @default the cluster is not paused */
+  readonly pause?: Pause;
+  /** What could not be read, and so was not compared with the chart. @default nothing */
+  readonly unknown?: readonly string[];
 }
 
 const NOTHING: Lists = {
@@ -115,6 +122,10 @@ export function planOf(passes: Readonly<Partial<Record<Pass, PlanPart>>>): Plan 
 
 export const isConverged = ({ steps, pending, problems }: Plan): boolean =>
   steps.length + pending.length + problems.length === 0;
+
+/** The changes that wait for the end of a pause. */
+export const pausedChanges = ({ pending }: Plan): Pending[] =>
+  pending.filter(({ isPaused, held }) => isPaused && !held);
 
 export const accident = (kind: AccidentKind, subject: string, message: string): PlanPart => ({
   accidents: [{ kind, subject, message }],

@@ -3,7 +3,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { DesiredState } from '../../model/desired-state';
 import { objectKey } from '../../model/manifest';
 import { Servers } from '../../model/memory';
-import { Annotation } from '../../model/names';
+import { Annotation, readerName } from '../../model/names';
+import { certificatesIn } from '../../model/pem';
 import { some } from '../../support/text';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { Blockers } from '../safety/blockers';
@@ -31,6 +32,18 @@ export function planOpenedMarks({ groups, observed }: ClusterView): PlanPart {
     `mark ${some(unmarked.map(({ name }) => name))} as opened`,
     unmarked.map(({ name }) => ({ type: 'annotate', name, annotations: { [Annotation.opened]: 'true' } })),
   );
+}
+
+/** Copies the authorities' certificates, which are no secret, to where readers can read them. */
+export function planAuthoritiesForReaders({ desired, observed }: ClusterView): PlanPart {
+  const { memoryObject, memory, authorities } = observed;
+  if (!memoryObject || authorities.size === 0) return {};
+  if (!desired.index.otherObjects?.includes(objectKey('Role', readerName(desired.cluster)))) return {};
+  const facts = {
+    authorities: Object.fromEntries([...authorities].map(([name, pem]) => [name, certificatesIn(pem).join('\n')])),
+  };
+  const isNews = !isDeepStrictEqual(facts.authorities, memory.authorities);
+  return task('copy the authority for readers', isNews ? [{ type: 'remember', facts }] : []);
 }
 
 export function serversOf({ nameService, controllers, tls }: DesiredState): Servers {

@@ -87,6 +87,7 @@ const CASES: Record<
     { broker: 'b' },
   ],
   NotConverged: [62, { [`${R}_converged{pod="p"`]: '0x70' }, { [`${R}_converged{pod="p"`]: '0x30 1 0x40' }, {}],
+  Paused: [242, { [`${R}_paused{pod="p"`]: '1x250' }, { [`${R}_paused{pod="p"`]: '1x100 0 1x150' }, {}],
   ReconcilerBlind: [12, {}, { [`${R}_group_has_master{group="g"`]: '1x15' }, {}],
   ...Object.fromEntries(
     Object.keys(RUNBOOKS).map((kind) => {

@@ -7,8 +7,9 @@ const RUNNING = { phase: 'Running', ...inState({ running: {} }) };
 const NO_IMAGE = { phase: 'Pending', ...inState({ waiting: { reason: 'ImagePullBackOff', message: 'node:22-slim' } }) };
 
 /** Gives the seconds that it waited. */
-async function wait(statusAt: (seconds: number) => object | undefined) {
+async function wait(statusAt: (seconds: number) => object | undefined, spec: object | null = { replicas: 1 }) {
   const api = new Api();
+  if (spec) api.put({ kind: 'Deployment', metadata: { name: 'mq-reconciler' }, spec });
   const metadata = { name: 'mq-reconciler-1', labels: { [Label.role]: 'reconciler', [Label.cluster]: 'mq' } };
   let now = 0;
   const sleep = async (ms: number) => {
@@ -33,4 +34,13 @@ test.each([
   await expect(wait(() => status)).rejects.toThrow(
     new RegExp(`its reconciler cannot start: ${reason}; .*reconciler: { image.*reconciler: false`),
   );
+});
+
+test.each([
+  ['is scaled to 0', { replicas: 0 }],
+  ['mq-reconciler is missing', null],
+])('up fails at once if the reconciler %s', async (reason, spec) => {
+  let looks = 0;
+  await expect(wait(() => void looks++, spec)).rejects.toThrow(reason);
+  expect(looks).toBe(1);
 });
