@@ -8,7 +8,8 @@ import { Publication } from '../model/publication';
 import { publicationState } from '../engine/await-publication';
 import { ClusterClient } from '../engine/cluster-client';
 import { Log } from '../engine/progress';
-import { LiveOptions, placeOf } from './reach';
+import { accessAs } from '../engine/reader';
+import { LiveOptions, loginFromEnvironment, placeOf } from './reach';
 import { explain } from './runner';
 import { stateIn } from '../diff/reading/manifests';
 import { publicationResult } from './output/plan-results';
@@ -58,7 +59,9 @@ class Targets {
   async workOn(target: NamedTarget): Promise<TargetResult> {
     const { onCluster, onPublication = async ({ api }, one) => publicationResult(await publicationState(api, one)) } =
       this.work;
-    const client = this.clients.get(idOf(target)) ?? new ClusterClient(this.access, target.namespace);
+    // The engine acts only with its own logins.
+    const access = accessAs(this.access, this.work.acts ? undefined : loginFromEnvironment());
+    const client = this.clients.get(idOf(target)) ?? new ClusterClient(access, target.namespace);
     this.clients.set(idOf(target), client);
     try {
       const read = target.read();

@@ -6,6 +6,7 @@ import { addressSource, AddressSettings, TlsSettings } from '../connection/addre
 import { ClusterSource, withConnection } from '../connection/cluster-connection';
 import { findMasters, Masters } from '../connection/masters';
 import { TlsNames } from '../connection/tls-mismatch';
+import { accessAs } from '../engine/reader';
 import { ClusterAccess } from '../kubernetes/access';
 import { KubeApi } from '../kubernetes/api';
 import { kubeconfigAccess, KubeSettings } from '../kubernetes/kubeconfig';
@@ -96,7 +97,12 @@ export async function inNamespace(options: LiveOptions, work: NamespaceWork): Pr
   if (namespace === undefined) throw new Error("give the cluster's namespace with -n");
   const access = await kubeconfigAccess(options);
   const place = { namespace, cluster: await onlyCluster(new KubeApi(access, namespace), wanted) };
-  return withPlace(place, await work(access, place));
+  const unread = new Set<string>();
+  const result = await work(
+    accessAs(access, loginFromEnvironment(), (text) => unread.add(text)),
+    place,
+  );
+  return withPlace(place, { ...result, warnings: [...(result.warnings ?? []), ...unread] });
 }
 
 export type MastersWork = (cluster: Masters) => Promise<Result>;
