@@ -5,6 +5,7 @@ import { DeclaringOptions, forEachChart, withDeclaringFlags } from '../by-addres
 import { manifestsCommand } from '../flags';
 import { externalResult, previewsOf } from '../output/plan-results';
 import { Result } from '../output/result';
+import { withProgress } from '../output/terminal';
 import { run } from '../runner';
 
 function plan(path: string | undefined, options: DeclaringOptions): Promise<Result> {
@@ -12,7 +13,11 @@ function plan(path: string | undefined, options: DeclaringOptions): Promise<Resu
   return forEachChart(path, options, {
     source,
     ...previewsOf(source),
-    onAddress: async (delivery) => externalResult(await inspectExternal(delivery), 'nothing to do'),
+    onAddress: async (delivery) =>
+      externalResult(
+        await withProgress(`reading the cluster of ${delivery.declaration.owner}`, () => inspectExternal(delivery)),
+        'nothing to do',
+      ),
   });
 }
 

@@ -154,8 +154,8 @@ function planLedger(
   { staleNameServers }: Sighting,
   { resource = ledger.resource }: Identity,
 ): { part: PlanPart; jobs: Job[] } {
-  const sizeBefore = (name: string): number =>
-    removedBrokerGroups.includes(name) ? 0 : (ledger.brokerGroups[name] ?? 0);
+  const sizes = new Map(Object.entries(ledger.brokerGroups));
+  const sizeBefore = (name: string): number => (removedBrokerGroups.includes(name) ? 0 : (sizes.get(name) ?? 0));
   const brokerGroups = Object.fromEntries(
     context.groups.map(({ name, members }) => [name, Math.max(members.length, sizeBefore(name))]),
   );

@@ -17,6 +17,7 @@ import { look, Look, withAnswers } from './observe';
 import { ExternalPlan, Job, planExternal } from './planner';
 
 const POLL_MS = 2 * SECOND;
+const REMINDER_MS = 10 * SECOND;
 /** A job that is planned in this many rounds in a row has failed, since RocketMQ says "ok" to some writes that it ignores. */
 const MOST_ATTEMPTS = 6;
 /** A record, a consumer group, a topic and its offsets can each take a round of the same job, with no pause between. */
@@ -135,12 +136,16 @@ class Run {
 
     await mapBounded(jobs, async (job) => {
       const { what } = job;
+      // RocketMQ 4 takes one topic at a time, so a job can last minutes.
+      const reminder = setInterval(() => this.options.log(`still: ${what}`), REMINDER_MS);
       try {
         await perform(job, this.connection, this.delivery.declaration.owner, look);
         if (this.errors.delete(what) || attemptOf(job) === 1) this.options.log(`done: ${what}`);
       } catch (error) {
         if (!this.errors.has(what)) this.options.log(`will try again: ${what}: ${messageOf(error)}`);
         this.errors.set(what, messageOf(error));
+      } finally {
+        clearInterval(reminder);
       }
     });
     return jobs.some((job) => !this.errors.has(job.what) && attemptOf(job) <= QUICK_ATTEMPTS);
