@@ -29,10 +29,15 @@ public class LoginClient {
 
   static int send(DefaultMQProducer producer, String topic, int count) {
     int sent = 0;
-    try {
-      for (; sent < count; sent++) producer.send(new Message(topic, ("" + sent).getBytes()));
-    } catch (Exception refusal) {
-      System.out.println(refusal);
+    // On a busy machine the first question to the name server can time out.
+    for (int tries = 0; sent < count && tries < 10; ) {
+      try {
+        producer.send(new Message(topic, ("" + sent).getBytes()));
+        sent++;
+      } catch (Exception refusal) {
+        System.out.println(refusal + " " + refusal.getCause());
+        tries += String.valueOf(refusal).contains("No route info") ? 1 : 10;
+      }
     }
     return sent;
   }

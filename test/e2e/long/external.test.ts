@@ -134,6 +134,7 @@ for (const options of CLUSTERS) {
           'send:orders:12',
         );
         expect(first.stdout.match(/^= .*/gm)).toEqual(['= sent 12', '= sent 0', '= read 12', '= sent 12']);
+        expect(first.stdout).toMatch(/No default permission|has no permission/);
 
         scene.declare(shop({ queues: 1, paid: 4 }));
         const refusals = await scene.cli('apply', 1);
