@@ -7,6 +7,8 @@ export const FORWARD_PROTOCOL = 'v4.channel.k8s.io';
 
 const Channel = { data: 0, error: 1 } as const;
 const PORT_BYTES = 2;
+/** A kubelet limits the size of one message, and large writes gain nothing from being joined. */
+const MOST_JOINED_BYTES = 1024 * 1024;
 
 /** Takes a socket that has just been made, and resolves when it is open. */
 export type Attach = (socket: WebSocket) => Promise<void>;
@@ -20,7 +22,9 @@ export function forwardedStream(open: (attach: Attach) => Promise<void>): Duplex
     writev: (writes: readonly { readonly chunk: Buffer }[], done) =>
       void opened.then(() => {
         const chunks = writes.map(({ chunk }) => chunk);
-        if (!stream.destroyed) current?.send(Buffer.concat([Buffer.of(Channel.data), ...chunks]));
+        const bytes = chunks.reduce((sum, { length }) => sum + length, 0);
+        for (const parts of bytes <= MOST_JOINED_BYTES ? [chunks] : chunks.map((chunk) => [chunk]))
+          if (!stream.destroyed) current?.send(Buffer.concat([Buffer.of(Channel.data), ...parts]));
         done();
       }),
     destroy: (error, done) => {

@@ -39,6 +39,6 @@ export function resend() {
       await measure('one request at a time', () => raw('resend'));
       await measure('resend of 5,000 dead letters', () => liveJson(site, 'dead-letters', 'billing', '--resend', '-y'));
     }
-    samples.compare('resend of 5,000 dead letters', 'one request at a time', 's', 0.15);
+    samples.compare('resend of 5,000 dead letters', 'one request at a time', 's', 0.1);
   });
 }
