@@ -1,6 +1,6 @@
 import { Yaml } from 'cdk8s';
 import { execFile } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { small } from '../diff/support';
@@ -15,10 +15,7 @@ beforeAll(async () => {
   nameServer = new URL(server).host;
   writeFileSync(join(dir, 'old.yaml'), Yaml.stringify(...small()));
   writeFileSync(join(dir, 'new.yaml'), Yaml.stringify(...small({ brokers: { size: 3 } })));
-  writeFileSync(
-    join(dir, 'operator.yaml'),
-    'apiVersion: rocketmq.apache.org/v1alpha1\nkind: NameService\nmetadata: {name: ns}\nspec: {size: 1, hostNetwork: true}',
-  );
+  copyFileSync(join(__dirname, '../../fixtures/operator-cluster.yaml'), join(dir, 'operator.yaml'));
   writeFileSync(
     join(dir, 'kubeconfig'),
     `current-context: c\ncontexts: [{name: c, context: {cluster: c, user: c}}]

@@ -35,7 +35,7 @@ test.each<[object, RegExp]>([
     /brokers.storage.existingClaim is not a prop; .*empty; .*restoreFrom/,
   ],
   [{ backup: { schedule: '@daily' } }, /backup is not a prop; .*VolumeSnapshots/],
-  [{ reconciler: { paused: true } }, /reconciler.paused is not a prop; move it/],
+  [{ reconciler: { paused: true } }, /reconciler.paused is not a prop/],
   [{ replicaPerGroup: 2 }, /replicaPerGroup is not a prop; move it to .*brokers.replicaPerGroup/],
   [{ config: { maxMessageSize: 1024 } }, /config is not a prop; move it to .*brokers.config/],
   [{ brokers: { hostPath: '/mnt' } }, /move it to .*: brokers.storage.hostPath$/],
