@@ -82,7 +82,7 @@ test('letters go 64 at a time, and progress is noted for each 256', async () => 
 });
 
 test('large letters make short batches', async () => {
-  for (const _ of upTo(4)) a.put(DLQ, 0, Buffer.alloc(2 << 20), { properties: { RETRY_TOPIC: 'paid' } });
+  for (let i = 0; i < 4; i++) a.put(DLQ, 0, Buffer.alloc(2 << 20), { properties: { RETRY_TOPIC: 'paid' } });
   await resend();
   expect([a.mostAtOnce, markOf(a)]).toEqual([2, 4]);
 });
