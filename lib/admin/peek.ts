@@ -73,12 +73,13 @@ async function searchIndex(copies: readonly TopicCopy[], query: PeekQuery, selec
     (id === undefined || hasId(record, id));
   const [from, to] = [Math.max(0, since - INDEX_PRECISION_MS), until + INDEX_PRECISION_MS];
   const by = id === undefined ? 'key' : 'id';
-  const gaps = await mapBounded(copies, async ({ master: { group, messages, config } }) => {
+  const gaps = await mapBounded(copies, async ({ master: { group, link, messages, config } }) => {
     const hits = await messages.lookUp(topic, by, normalId(id) ?? key ?? '', from, to);
     // A message is in the index once for each of its keys, which may be alike.
     selection.add(group, [...new Map(hits.filter(isWanted).map((hit) => [hit.commitLogOffset, hit])).values()]);
     if (config.get('messageIndexEnable') === 'false') return `${group} keeps no index, since messageIndexEnable is off`;
-    const most = mostFound(by, config);
+    // An older broker is asked for an id as for a key.
+    const most = mostFound((await link.can('signsEveryField')) ? by : 'key', config);
     return hits.length < most
       ? []
       : `${group} gives only its newest ${most} messages for one ${by}; reach older ones with --until`;

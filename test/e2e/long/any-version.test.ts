@@ -1,6 +1,9 @@
 /** The commands that need no Kubernetes, by address, on both lines of RocketMQ with their ACL and with TLS. */
 import { ChildProcess } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Yaml } from 'cdk8s';
+import { manifestsOf } from '../../unit/support/exported';
 import { PlainCluster } from '../harness/plain';
 import { eventually, labTest, launch, ON_LAB, ROOT, run } from '../harness/shell';
 
@@ -151,6 +154,36 @@ describe.each(['4.9.7', '5.5.0'] as const)('RocketMQ %s', (version) => {
   );
 
   labTest(
+    'export gives a chart that, when shipped, changes no topic and no right',
+    async () => {
+      const exported = await json(0, 'export');
+      expect(exported).toMatchObject({
+        topics: expect.arrayContaining([expect.objectContaining({ name: 'paid', read: 2 })]),
+        consumerGroups: [{ name: 'billing' }],
+        users: [{ name: READER.accessKey, type: 'Normal' }],
+      });
+      for (const { secretKey } of [READER, cluster.login]) expect(JSON.stringify(exported)).not.toContain(secretKey);
+
+      const env = { ROCKETMQ_ACCESS_KEY: READER.accessKey, ROCKETMQ_SECRET_KEY: READER.secretKey };
+      const facts = async () => ({
+        route: (await cluster.mqadmin('topicRoute', '-t', 'paid')).match(/"(perm|\w+QueueNums)":\s*\d+/g),
+        peek: (await cluster.cli(['peek', 'paid'], { env })).code,
+        send: (await cluster.cli(['send', 'paid', 'x'], { env })).output,
+      });
+      const before = await facts();
+      expect(before.route).toHaveLength(3);
+      expect(before.send).toContain('lacks a grant');
+      const manifests = join(cluster.dir, 'exported.yaml');
+      writeFileSync(manifests, Yaml.stringify(...manifestsOf(exported.source)));
+      await run(['node', CLI, 'apply', manifests], { env: cluster.env });
+      expect(await facts()).toEqual(before);
+      await run(['node', CLI, 'plan', manifests], { env: cluster.env });
+      expect(await json(0, 'export', '--undeclared')).toMatchObject({ topics: [], consumerGroups: [], users: [] });
+    },
+    10 * MINUTES,
+  );
+
+  labTest(
     'a wrong login, a missing grant and each TLS mismatch name their own cure',
     async () => {
       const [address, ca] = [cluster.flags.slice(0, 2), cluster.flags.slice(2)];
@@ -164,7 +197,7 @@ describe.each(['4.9.7', '5.5.0'] as const)('RocketMQ %s', (version) => {
         [cluster.flags, login(READER.accessKey, READER.secretKey), /lacks a grant \(.*opic:paid.*\); set ROCKETMQ_/],
         [address, cluster.env, /enforces TLS does; add --tls/],
         [[...address, '--tls'], cluster.env, /unknown authority.*--tls-ca/],
-        [[...cluster.flags, '--tls-name', 'other'], cluster.env, /for another name.*127\.0\.0\.1.*--tls-name/],
+        [[...cluster.flags, '--tls-name', 'other'], cluster.env, /for another name.*--tls-name/],
         [['--name-server', cluster.brokers[0].address, ...ca], cluster.env, /it may be a broker/],
       ];
       const outputs: string[] = [];

@@ -30,6 +30,8 @@ export function olderHandlers(port: Port): Record<number, Handler> {
     const { minOffset } = store.statsOf(fields.topic, Number(fields.queueId));
     return reply.code && minOffset === 0n ? { fields: { offset: '0' } } : reply;
   };
+  const withOneIndex: Handler = (fields, body) =>
+    newest[12]({ ...fields, indexType: fields._UNIQUE_KEY_QUERY === 'true' ? 'U' : 'K' }, body);
   const withoutTimers: Handler = (fields, body) => {
     const entries = Object.entries(JSON.parse(newest[28](fields, body).body as string).table);
     return { body: JSON.stringify({ table: Object.fromEntries(entries.filter(([key]) => !key.startsWith('timer'))) }) };
@@ -51,6 +53,7 @@ export function olderHandlers(port: Port): Record<number, Handler> {
 
   return {
     ...(isBefore(port, '5.0.0') && { 14: zeroForNoOffset, 28: withoutTimers, 351: unknown, 907: unknown }),
+    ...(isBefore(port, '5.1.0') && { 12: withOneIndex }),
     ...(isBefore(port, '5.1.1') && { 29: nearestInTime }),
     ...(isBefore(port, '5.3.0') && { 202: onlyWriteQueues }),
   };

@@ -1,6 +1,3 @@
-import { createRequire } from 'node:module';
-import { App } from 'cdk8s';
-import ts from 'typescript';
 import * as library from '../../../lib';
 import { exportCluster } from '../../../lib/admin/export';
 import { reportOn } from '../../../lib/admin/report';
@@ -13,6 +10,7 @@ import { topicConfig } from '../../simulation/world/store';
 import { newChart } from '../support/charts';
 import { typeErrors } from '../support/compile';
 import { SimulatedCluster } from '../support/cluster';
+import { manifestsOf } from '../support/exported';
 
 const SMALL = { nameService: { size: 1 }, controllers: { size: 1 }, brokers: { size: 1 } };
 
@@ -136,12 +134,7 @@ describe('export', () => {
       expect(JSON.stringify(result)).not.toContain(password);
     expect(typeErrors({ 'exported.ts': source })).toEqual([]);
 
-    const module = {} as { ExportedChart };
-    const code = ts.transpile(source, { module: ts.ModuleKind.CommonJS, target: ts.ScriptTarget.ES2022 });
-    new Function('exports', 'require', code)(module, (name) =>
-      name === 'cdk8s-rocketmq' ? library : createRequire(__filename)(name),
-    );
-    const [{ entries }] = publicationsIn(new module.ExportedChart(new App(), 'chart').toJson());
+    const [{ entries }] = publicationsIn(manifestsOf(source));
     expect(entries).toEqual({ topics, consumerGroups, users: users.filter(({ type }) => type === 'Normal') });
     expect(topics.find(({ name }) => name === 'uneven')).toMatchObject({ perm: 6, read: 4 });
     expect(warnings.filter((text) => text.includes('evil'))).toEqual([expect.stringContaining('is left out')]);
