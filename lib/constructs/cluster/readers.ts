@@ -30,7 +30,7 @@ export const READER_POLICIES: readonly Policy[] = [
 
 const rulesOf = (cluster: string): k8s.PolicyRule[] => [
   rule('', ['configmaps'], ['get', 'list']),
-  rule('', ['pods', 'services', 'persistentvolumeclaims', 'events'], ['list']),
+  rule('', ['pods', 'services', 'serviceaccounts', 'persistentvolumeclaims', 'events'], ['list']),
   rule('', ['pods/log'], ['get']),
   rule('', ['pods/portforward'], ['get', 'create']),
   rule('apps', ['statefulsets', 'deployments'], ['list']),
