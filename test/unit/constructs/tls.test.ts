@@ -84,12 +84,12 @@ test('tls: {} needs no auth, and lets the reconciler change no Secret but its ow
   ]);
 });
 
-test('only a proxy with TLS gets the class that makes its first call with patience', () => {
+test('a proxy with or without TLS gets the class that makes its first call with patience', () => {
   const classOf = (tls?: false) =>
     find(synth({ ...LOGINS, tls }), 'ConfigMap', 'mq-proxy').data['warm-start-class.txt'];
   // The header of a class file for Java 8, which the official image runs.
   expect(Buffer.from(classOf(), 'base64').toString('hex', 0, 8)).toBe('cafebabe00000034');
-  expect(classOf(false)).toBeUndefined();
+  expect(classOf(false)).toBe(classOf());
 });
 
 test('the days that are left of a certificate are spelled right', () => {

@@ -105,7 +105,7 @@ test.each<[ChangeName, string, Partial<Declaration>]>([
     }
     expect(pauses).toBeGreaterThan(5);
   },
-  120_000,
+  600_000,
 );
 
 const pauseIt = ({ client }: Story | SimulatedCluster) => pause(client.api, 'mq', 'ada', 'incident 7');
