@@ -41,7 +41,7 @@ serve() {
 }
 await() { until "$@"; do for pid in $servers; do kill -0 "$pid" 2>/dev/null || die 'a server has ended'; done; sleep 0.5; done; }
 # The last server to start stops first, and the broker gets the time to save its consumers' offsets.
-trap 'for pid in $servers; do kill "$pid" 2>/dev/null && wait "$pid" || true; done; rm -r "$conf"' EXIT
+trap 'trap "" TERM INT; for pid in $servers; do kill "$pid" 2>/dev/null && wait "$pid" || true; done; rm -r "$conf"' EXIT
 trap 'exit 0' TERM INT
 
 echo "listenPort=$NAME_SERVER_PORT" >"$conf/namesrv.conf"
@@ -54,7 +54,15 @@ await registered`;
 
 const PROXY = String.raw`printf '{"namesrvAddr":"127.0.0.1:%s","grpcServerPort":%s,"remotingListenPort":%s,%s\n' \
   "$NAME_SERVER_PORT" "$GRPC_PORT" "$REMOTING_PORT" "$(sed '1s/^{//' <<<"$PROXY_JSON")" >"$conf/proxy.json"
-serve 512m proxy.ProxyStartup -pc "$conf/proxy.json"`;
+# A proxy exits if one of its first calls takes three seconds, as it can on a busy machine.
+others=$servers
+for attempt in 1 2 3 4 5; do
+  servers=$others
+  serve 512m proxy.ProxyStartup -pc "$conf/proxy.json"
+  while kill -0 $! 2>/dev/null; do listens "$REMOTING_PORT" && break 2; sleep 0.5; done
+  wait $! || echo "the proxy has ended in attempt $attempt of 5" >&2
+done
+await listens "$REMOTING_PORT"`;
 
 const WATCH = `wait -n || true\ndie 'a server has ended'`;
 

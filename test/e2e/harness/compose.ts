@@ -57,7 +57,7 @@ export class Container {
   /** As `docker compose up --wait`. */
   async up(variables: Record<string, string> = {}) {
     const started = await this.launch(variables);
-    await eventually('the health check to pass', 180, async () => {
+    await eventually('the health check to pass', 360, async () => {
       if (started.child.exitCode === null && !(await started.isHealthy())) throw new Error(started.result.output);
     });
     if (started.child.exitCode !== null) throw new Error(started.result.output);

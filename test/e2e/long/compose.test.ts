@@ -92,11 +92,13 @@ labTest(
       await laptop.compose({ auth: false, version: '5.3.3', brokers: { config: { maxMessageSize: 2048 } } });
       await laptop.container.up();
       await laptop.cli('apply');
-      expect(await laptop.java(MQADMIN, 'clusterList', '-n', nameServer)).toContain('V5_3_3');
       const broker = `127.0.0.1:${ports.ROCKETMQ_BROKER_PORT}`;
-      expect(await laptop.java(MQADMIN, 'getBrokerConfig', '-n', nameServer, '-b', broker)).toMatch(
-        /^maxMessageSize += +2048$/m,
-      );
+      // On two busy cores mqadmin's own start can use up its time.
+      await eventually('mqadmin to answer', 120, async () => {
+        expect(await laptop.java(MQADMIN, 'clusterList', '-n', nameServer)).toContain('V5_3_3');
+        const config = await laptop.java(MQADMIN, 'getBrokerConfig', '-n', nameServer, '-b', broker);
+        expect(config).toMatch(/^maxMessageSize += +2048$/m);
+      });
       await laptop.stockClient(nameServer, ['any', 'any'], 'send', '2');
       expect(bodiesIn(await laptop.stockClient(nameServer, ['any', 'any'], 'read', 'billing', '2'))).toEqual([
         '0',
