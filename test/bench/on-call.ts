@@ -5,8 +5,8 @@ import { runTracedClients } from '../e2e/harness/traced-clients';
 import { median, RUNS, Samples } from './measure';
 
 const TURN_SECONDS = 3;
-/** The turns of the loads and the readings of 10,000 topics are long, so they are fewer. */
-const LONG_RUNS = Math.min(RUNS, 3);
+/** Each starts several JVMs or reads 10,000 topics, so there are fewer than in the other benchmarks. */
+const ROUNDS = Math.min(RUNS, 3);
 const PRINT_PEAK = `process.on('exit', () => console.error('peak', process.resourceUsage().maxRSS))`;
 
 /** mqadmin exits with 0 whatever happens, so each side must print what shows that it did the work. */
@@ -24,7 +24,7 @@ async function besideMqadmin(cluster: PlainCluster) {
     'mqadmin statsAll, and topicStatus and queryCq for just one topic',
   ];
   const samples = new Samples();
-  for (let i = 0; i < RUNS; i++) {
+  for (let i = 0; i < ROUNDS; i++) {
     await samples.time('trace', () => ours('dead letter', 'trace', 'paid', '--id', id));
     await samples.time(tracing, async () => {
       await theirs('billing', 'queryMsgByUniqueKey', '-t', 'paid', '-i', id);
@@ -49,7 +49,7 @@ async function besideJava(cluster: PlainCluster) {
   // Unlike the tests' clients, this one has the optimizing compiler.
   const java = ['-XX:TieredStopAtLevel=4', source, 'load', '1', `${TURN_SECONDS}`, `${cluster.nameServer}/plain`];
   const turns: { senders: string; ours: number; theirs: number; isLimit: boolean }[] = [];
-  for (let i = 0; i < LONG_RUNS; i++) {
+  for (let i = 0; i < ROUNDS; i++) {
     const { stdout } = await run(cluster.javaCommand(...java));
     for (const [, senders, theirs] of stdout.matchAll(/^= \S+ (\d+) (\S+) \S+$/gm)) {
       const args = ['bench', '--duration', `${TURN_SECONDS}`, '--concurrency', senders, '--json'];
@@ -84,7 +84,7 @@ async function atScale(cluster: PlainCluster) {
       return Number(/^peak (\d+)$/m.exec(output)![1]) / 1024;
     };
     await eventually('every message to be in its queue', 120, usage);
-    for (let i = 0; i < LONG_RUNS; i++)
+    for (let i = 0; i < ROUNDS; i++)
       await samples.time(`usage of ${topics} topics`, async () => samples.add(`memory at ${topics}`, await usage()));
   }
   samples.compare('usage of 10000 topics', 'usage of 1000 topics', 's', 12);

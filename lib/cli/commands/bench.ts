@@ -31,7 +31,7 @@ export interface BenchOptions extends Pick<LiveOptions, 'nameServer'> {
   readonly size?: number;
   /** @default 16 */
   readonly concurrency?: number;
-  /** @default every one that takes sends */
+  /** @default every one that takes sends, but for one that holds only traces */
   readonly brokerGroup?: string;
   /** The topic that a killed run has left. @default a load is sent */
   readonly remove?: string;
@@ -76,7 +76,7 @@ async function interruptible<T>(work: (stop: AbortController) => Promise<T>): Pr
 type Limit = 'cpu' | 'port-forward';
 
 const LIMITS: Readonly<Record<Limit, string>> = {
-  cpu: 'bench itself is the limit: its one thread was busy for most of the run, so the brokers can take more',
+  cpu: 'bench itself is the limit: its one thread was busy for most of the run, so the brokers may take more',
   'port-forward':
     'bench itself may be the limit: each send went through a port-forward of the API server; to measure the brokers alone, run it in a pod with --name-server',
 };
