@@ -27,6 +27,8 @@ export interface Finding {
 
 /** A healthy consumer stores its offsets every 5 s, so a younger message may have been read already. */
 const SUSPECT_AFTER_MS = 10_000;
+/** A message that an SQL filter drops stays unread until a long poll ends, and cannot be told from one that it takes. */
+const SUSPECT_WITH_SQL_AFTER_MS = 60_000;
 
 export const placeOf = ({ topic, master, queue }: Queue): string => `queue ${queue} of ${topic} on ${master.group}`;
 
@@ -48,16 +50,20 @@ export const isPopped = ({ instances }: Survey, { owners }: QueueState): boolean
 export const isFifo = ({ configs }: Survey): boolean =>
   [...configs.values()].some(({ consumeMessageOrderly }) => consumeMessageOrderly === true);
 
+/** Whether a queue's oldest unread message may be one that the group never gets. */
+export const mayBeFiltered = ({ subscriptions }: Survey, { queue, holding }: QueueState): boolean =>
+  !holding?.fetched && (subscriptions.get(queue.topic) ?? []).some((one) => !filtersByTag(one));
+
 /** The queues that someone should be reading, and whose oldest unread message has waited a while. */
 export function suspectsIn(survey: Survey): QueueState[] {
   const { queues, subscriptions, takenAt } = survey;
   const areKnown = areOwnersKnown(survey);
-  return queues.filter(
-    ({ queue, owners, unread }) =>
-      unread &&
-      takenAt - unread.storedAt >= SUSPECT_AFTER_MS &&
-      (owners.length > 0 || (!areKnown && subscriptions.has(queue.topic))),
-  );
+  return queues.filter((state) => {
+    const { queue, owners, unread } = state;
+    const leastAge = mayBeFiltered(survey, state) ? SUSPECT_WITH_SQL_AFTER_MS : SUSPECT_AFTER_MS;
+    const hasReader = owners.length > 0 || (!areKnown && subscriptions.has(queue.topic));
+    return unread && takenAt - unread.storedAt >= leastAge && hasReader;
+  });
 }
 
 /** Why skipping a queue's oldest unread message would not get its running consumers any further, if it would not. */

@@ -42,7 +42,8 @@ export async function applySkip(skip: Skip, timeoutSeconds: number): Promise<Out
     if (skip.canReset) await messages.resetOffset(survey.group, queue, next);
     else
       await broker.setOffsets([{ topic: queue.topic, group: survey.group, queue: queue.queue, offset: BigInt(next) }]);
-    return await verify(skip, timeoutSeconds);
+    if (skip.mayBeRunning) return await verify(skip, timeoutSeconds);
+    return (await storedOffset(skip)) >= next ? 'stored' : 'undone';
   } catch (cause) {
     const letter = skip.keepsDeadLetter ? `${idOf(record)} is now a dead letter, but ` : '';
     throw new Error(`${letter}the skip is not confirmed: ${messageOf(cause)}; run it again`, { cause });
@@ -94,6 +95,10 @@ async function keepAsDeadLetter(skip: Skip): Promise<void> {
   throw new Error(`${master.name} did not store ${idOf(record)} as a dead letter, so it was not skipped; run it again`);
 }
 
+/** It is -1 if there is none. */
+const storedOffset = async ({ survey, state: { queue } }: Skip): Promise<number> =>
+  (await queue.master.messages.storedOffset(survey.group, queue)) ?? -1;
+
 /** The first unfinished offset by the owner's word. Undefined if it does not tell, or does not own the queue now. */
 async function ownersOffset({ survey, state }: Skip): Promise<number | undefined> {
   const [owner] = await ask(state.owners, survey.group);
@@ -104,12 +109,8 @@ async function ownersOffset({ survey, state }: Skip): Promise<number | undefined
 async function checkUnchanged(skip: Skip): Promise<void> {
   const { survey, state, record } = skip;
   const { master } = state.queue;
-  const offset = (await ownersOffset(skip)) ?? (await master.messages.storedOffset(survey.group, state.queue));
-  if (
-    offset === undefined ||
-    offset > record.queueOffset ||
-    offset < Math.min(state.offset ?? 0, state.storedOffset ?? 0)
-  )
+  const offset = (await ownersOffset(skip)) ?? (await storedOffset(skip));
+  if (offset > record.queueOffset || offset < Math.min(state.offset ?? 0, state.storedOffset ?? 0))
     throw new Error(`${placeOf(state.queue)} has moved meanwhile, and was left as it is`);
   if (!skip.canReset && (await connectedTo(master, survey.group)).instances.length > 0)
     throw new Error(`an instance of ${survey.group} has started meanwhile, and must be stopped`);
@@ -117,16 +118,14 @@ async function checkUnchanged(skip: Skip): Promise<void> {
 
 /** The stored offset proves nothing while it is the one that was set, so this waits for the next message to be finished. */
 async function verify(skip: Skip, timeoutSeconds: number): Promise<Outcome> {
-  const { survey, state, record, tags } = skip;
+  const { state, record, tags } = skip;
   const { queue } = state;
   const wanted = record.queueOffset + 1;
-  const stored = async (): Promise<number> => (await queue.master.messages.storedOffset(survey.group, queue)) ?? -1;
-  if (!skip.mayBeRunning) return (await stored()) >= wanted ? 'stored' : 'undone';
   const next = await firstMessage(queue, wanted, tags);
   const giveUpAt = performance.now() + (state.holding?.isFull ? 0 : 1000 * timeoutSeconds);
   for (; ; await sleep(POLL_MS)) {
     const isLast = performance.now() >= giveUpAt;
-    const [told, atBroker] = [await ownersOffset(skip), await stored()];
+    const [told, atBroker] = [await ownersOffset(skip), await storedOffset(skip)];
     if ((told ?? atBroker) > (next?.queueOffset ?? wanted)) return 'moved';
     if (next && !isLast) continue;
     if (await hasArrived(skip, told, atBroker)) return next ? 'held' : 'moved';

@@ -2,10 +2,10 @@
 import { Masters } from '../../connection/masters';
 import { MessageRecord } from '../../remoting/message-record';
 import { count, some } from '../../support/text';
-import { isPopped, placeOf, suspectsIn, whyNoSkip } from '../consumers/findings';
-import { areBroadcasting } from '../consumers/positions';
+import { isPopped, mayBeFiltered, placeOf, suspectsIn, whyNoSkip } from '../consumers/findings';
+import { areBroadcasting, firstUnread } from '../consumers/positions';
 import { QueueState, Survey, surveyGroup, unmovedOf } from '../consumers/survey';
-import { filtersByTag, firstMessage, tagsOf } from '../consumers/unread';
+import { firstMessage, tagsOf } from '../consumers/unread';
 import { OnProgress } from '../reset';
 import { takesSends } from '../route';
 
@@ -122,13 +122,13 @@ export function whyStopFirst({ survey, state, canReset, mayBeRunning }: Skip): s
 }
 
 /** What else the skip does to its queue, or needs. */
-export function cautionsOf({ survey, state, canReset, keepsDeadLetter }: Skip): string[] {
+export function cautionsOf({ survey, state, record, canReset, keepsDeadLetter }: Skip): string[] {
   const { queue, owners, holding, lag = 0 } = state;
   const { id, isOrdered, batchSize = 1 } = owners[0] ?? {};
   const popped = isPopped(survey, state);
   const mayBeFull =
     survey.instances.length > 0 && !popped && holding?.isFull === undefined && lag > USUAL_PULL_THRESHOLD;
-  const usesSql = survey.subscriptions.get(queue.topic)?.some((one) => !filtersByTag(one));
+  const passedOver = survey.subscriptions.has(queue.topic) ? 0 : record.queueOffset - firstUnread(state);
   const cautions: [unknown, string][] = [
     [!keepsDeadLetter, 'no dead letter is kept, so only `peek` finds the message afterwards, until it expires'],
     [
@@ -145,7 +145,8 @@ export function cautionsOf({ survey, state, canReset, keepsDeadLetter }: Skip): 
     ],
     [batchSize > 1, `${id} takes up to ${batchSize} messages at once, so the one that fails may be a later one`],
     [popped, 'a gRPC push consumer goes on retrying what it has received of this queue until it is restarted'],
-    [usesSql && !holding?.fetched, 'the group filters by SQL, so this may be a message that it would never get'],
+    [passedOver > 0, `the queue also moves past ${count(passedOver, 'earlier message')} that --tags leaves out`],
+    [mayBeFiltered(survey, state), 'the group filters by SQL, so this may be a message that it would never get'],
   ];
   return cautions.filter(([applies]) => applies).map(([, text]) => text);
 }

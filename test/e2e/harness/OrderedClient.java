@@ -71,8 +71,10 @@ public class OrderedClient {
       consumer.subscribe(args[3], instance.split("=")[1]);
       consumer.registerMessageListener((MessageListenerOrderly) (messages, context) -> {
         String body = new String(messages.get(0).getBody());
-        if (body.startsWith("poison") && !new File(args[4] + ".mended").exists())
+        if (body.startsWith("poison") && !new File(args[4] + ".mended").exists()) {
+          System.out.println("failed in " + instance.split("=")[0]);
           return ConsumeOrderlyStatus.SUSPEND_CURRENT_QUEUE_A_MOMENT;
+        }
         System.out.println("got " + body);
         return ConsumeOrderlyStatus.SUCCESS;
       });

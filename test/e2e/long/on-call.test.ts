@@ -56,7 +56,7 @@ async function checkOtherCommands(site: Site, id: string) {
   const trace = await live(site, ['trace', 'paid', '--key', 'bad']);
   site.note('trace', trace.output);
   soft(site, [trace.code === 1, trace.stdout]).toEqual([false, expect.stringContaining('dead')]);
-  await ok('p99', 'bench', '--duration', '3');
+  await ok('P99', 'bench', '--duration', '3');
 }
 
 labTest(

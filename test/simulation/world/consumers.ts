@@ -9,7 +9,7 @@ const hashOf = (tag = '') => [...tag].reduce((hash, char) => (31 * hash + char.c
 
 export interface ConsumerProps {
   readonly id: string;
-  /** Tags by topic. */
+  /** Tags by topic, or a comparison in SQL, which no message meets. */
   readonly subscriptions: Record<string, string>;
   /** As `topic@queue`. */
   readonly queues: readonly string[];
@@ -107,7 +107,11 @@ export class Consumers {
   }
 
   private subscriptionsOf({ subscriptions }: ConsumerProps) {
-    return Object.entries(subscriptions).map(([topic, subString]) => ({ topic, subString, expressionType: 'TAG' }));
+    return Object.entries(subscriptions).map(([topic, subString]) => ({
+      topic,
+      subString,
+      expressionType: subString.includes('>') ? 'SQL92' : 'TAG',
+    }));
   }
 
   private tellProxies(consumer: ConsumerProps, heartbeatType: string) {

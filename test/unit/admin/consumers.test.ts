@@ -79,6 +79,13 @@ describe('consumers', () => {
     expect(await kinds()).toContain(kind);
   });
 
+  test('waits for a long poll before it suspects a message that an SQL filter may drop', async () => {
+    master.addTopic('sized', 2);
+    for (const [queue, age] of [20_000, 70_000].entries()) master.put('sized', queue, 'x', { at: Date.now() - age });
+    group.start({ id: 'x', subscriptions: { sized: 'size > 1' }, queues: ['sized@0', 'sized@1'] });
+    expect((await consumers()).json.queues.map(({ stuck }) => stuck)).toEqual([false, true]);
+  });
+
   test('takes tags in another order for the same subscription', async () => {
     start('x', [0], { subscriptions: { paid: 'eu||us' } });
     start('y', [1], { subscriptions: { paid: 'us || eu' } });
@@ -174,6 +181,7 @@ describe('skip', () => {
     await expect(skip(yes)).rejects.toThrow('stop every instance');
     expect(master.writes).toEqual([]);
     group.stopAll();
+    expect((await skip({ tags: 'eu' })).text).toContain('past 1 earlier message that --tags leaves out');
     expect((await skip(yes)).json.outcome).toBe('stored');
     start('x', [0, 1]);
     expect([group.handled, letters(), master.writes]).toEqual([['a', 'b', 'c'], ['poison'], [36, 15]]);
