@@ -40,7 +40,9 @@ async function writeTo(link: Link, write: BrokerWrite): Promise<void> {
       return (await link.acl()) === '1.0'
         ? editPlainAccounts(link.plainAccounts, write.edits)
         : editAccounts(link.accounts, write.edits);
-    default:
+    case 'putTopics':
+    case 'putGroups':
+    case 'addOffsets':
       return writeEntries(broker, write);
   }
 }
