@@ -8,11 +8,26 @@ import org.apache.rocketmq.client.producer.*;
 import org.apache.rocketmq.common.message.*;
 
 /**
- * Shows what a login may do, with the stock client of RocketMQ 4.9 or 5. The arguments are NAMESRV USER PASSWORD, and
- * then steps: send:TOPIC:COUNT, or read:TOPIC:COUNT in the group billing. Each prints how many got through.
+ * Runs each line of its input with RocketMQ 4.9's or 5's own code, and then prints "= end". A line is one of:
+ *
+ * <pre>
+ * mqadmin ARGUMENTS
+ * client NAMESRV USER PASSWORD STEPS   send:TOPIC:COUNT, or read:TOPIC:COUNT in the group billing; prints how many got through
+ * </pre>
  */
-public class LoginClient {
+public class WarmTools {
   public static void main(String[] args) throws Exception {
+    System.setErr(System.out);
+    for (var input = new Scanner(System.in); input.hasNextLine(); System.out.println("\n= end")) {
+      String[] words = input.nextLine().split(" ");
+      String[] rest = Arrays.copyOfRange(words, 1, words.length);
+      if (words[0].equals("mqadmin")) org.apache.rocketmq.tools.command.MQAdminStartup.main(rest);
+      else client(rest);
+    }
+    Runtime.getRuntime().halt(0);
+  }
+
+  static void client(String[] args) throws Exception {
     var hook = new AclClientRPCHook(new SessionCredentials(args[1], args[2]));
     var producer = new DefaultMQProducer("stock", hook);
     producer.setNamesrvAddr(args[0]);
@@ -24,7 +39,7 @@ public class LoginClient {
       int count = Integer.parseInt(parts[2]);
       System.out.println(parts[0].equals("send") ? "= sent " + send(producer, parts[1], count) : "= read " + read(args[0], hook, parts[1], count));
     }
-    Runtime.getRuntime().halt(0);
+    producer.shutdown();
   }
 
   static int send(DefaultMQProducer producer, String topic, int count) {

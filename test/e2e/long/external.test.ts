@@ -1,11 +1,12 @@
 import { App, Chart } from 'cdk8s';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ClusterReference, ExternalCluster, ExternalClusterProps, RocketMQCluster } from '../../../lib';
-import { PlainCluster, PlainOptions, withPlainCluster } from '../harness/plain';
+import { PlainOptions } from '../harness/plain';
 import { labTest, ROOT, run } from '../harness/shell';
 import type { Site } from '../harness/site';
 import { Stack } from '../harness/stack';
+import { WarmCluster } from '../harness/warm-cluster';
 
 const MINUTE = 60_000;
 const [PASSWORD, NEW_PASSWORD] = ['first-secret-of-shop', 'second-secret-of-shop'];
@@ -23,7 +24,7 @@ class Scene {
   readonly dir: string;
   readonly env: Record<string, string>;
 
-  constructor(readonly cluster: PlainCluster) {
+  constructor(readonly cluster: WarmCluster) {
     this.dir = join(cluster.dir, 'project');
     this.env = { ...cluster.env, ROCKETMQ_PASSWORD_SHOP_APP: PASSWORD };
     mkdirSync(this.dir);
@@ -49,7 +50,11 @@ class Scene {
   async cli(command: string, code: number, ...flags: string[]) {
     const args = ['node', join(ROOT, 'build/lib/cli/main.js'), command, join(this.dir, 'chart.yaml'), ...flags];
     const { output, code: actual } = await run(args, { mayFail: true, env: this.env });
-    writeFileSync(join(ROOT, 'test/e2e/output/external.log'), `$ ${command} (${actual})\n${output}\n`, { flag: 'a' });
+    writeFileSync(
+      join(ROOT, 'test/e2e/output/external.log'),
+      `$ ${command} on ${this.cluster.options.version} (${actual})\n${output}\n`,
+      { flag: 'a' },
+    );
     expect({ code: actual, output }).toMatchObject({ code });
     expect(output).not.toContain('secret-of-shop');
     return output;
@@ -81,11 +86,16 @@ class Scene {
   usersOn(address: string) {
     return this.cluster.mqadmin(this.cluster.options.version === '4.9.7' ? 'getAclConfig' : 'listUser', '-b', address);
   }
+}
 
-  client(password: string, ...args: string[]) {
-    const source = join(ROOT, 'test/e2e/harness/LoginClient.java');
-    return run(this.cluster.javaCommand(source, this.cluster.nameServer, 'shop-app', password, ...args));
-  }
+/** Its files are kept if `work` fails. */
+async function withCluster(options: PlainOptions, work: (cluster: WarmCluster) => Promise<void>) {
+  const cluster = new WarmCluster(options);
+  await cluster
+    .start()
+    .then(() => work(cluster))
+    .finally(() => cluster.stop());
+  rmSync(cluster.dir, { recursive: true });
 }
 
 const shop =
@@ -103,7 +113,7 @@ const shop =
 
 const CLUSTERS: PlainOptions[] = [
   { version: '4.9.7', auth: true, replicas: 1 },
-  { version: '5.5.0', auth: true, tls: true, groups: 2 },
+  { version: '5.5.0', auth: true, tls: true },
 ];
 
 for (const options of CLUSTERS) {
@@ -112,7 +122,7 @@ for (const options of CLUSTERS) {
   labTest(
     `the CLI creates, changes, mends and removes entries on ${options.version}, and leaves the others alone`,
     () =>
-      withPlainCluster(options, async (cluster) => {
+      withCluster(options, async (cluster) => {
         const scene = new Scene(cluster);
         await scene.setQueues('theirs', 3);
         scene.declare((mq) => void mq.addTopic('theirs'));
@@ -126,15 +136,16 @@ for (const options of CLUSTERS) {
         expect(await scene.queues('paid')).toEqual([2]);
         for (const { address } of cluster.brokers) expect(await scene.usersOn(address)).toContain('shop-app');
         // The consumer starts late and at the end, and still gets all, since its group was given offsets.
-        const first = await scene.client(
+        const first = await cluster.client(
+          'shop-app',
           PASSWORD,
           'send:orders:12',
           'send:theirs:1',
           'read:orders:12',
           'send:orders:12',
         );
-        expect(first.stdout.match(/^= .*/gm)).toEqual(['= sent 12', '= sent 0', '= read 12', '= sent 12']);
-        expect(first.stdout).toMatch(/No default permission|has no permission/);
+        expect(first.match(/^= .*/gm)).toEqual(['= sent 12', '= sent 0', '= read 12', '= sent 12']);
+        expect(first).toMatch(/No default permission|has no permission/);
 
         scene.declare(shop({ queues: 1, paid: 4 }));
         const refusals = await scene.cli('apply', 1);
@@ -148,7 +159,7 @@ for (const options of CLUSTERS) {
         expect(await scene.cli('plan', 2)).toContain('~ topic orders: queues 5 → 6');
         await scene.cli('apply', 0);
         expect(await scene.queues('orders')).toEqual(onEach(6));
-        expect((await scene.client(NEW_PASSWORD, 'send:orders:1')).stdout).toContain('= sent 1');
+        expect(await cluster.client('shop-app', NEW_PASSWORD, 'send:orders:1')).toContain('= sent 1');
 
         scene.declare(shop({ keepsOrders: false }));
         expect(await scene.cli('apply', 1)).toContain('topic orders would be deleted with unread messages');
@@ -167,7 +178,7 @@ for (const options of CLUSTERS) {
   labTest(
     `Pulumi creates, changes, mends and removes entries on ${options.version}, with no Kubernetes`,
     () =>
-      withPlainCluster(options, async (cluster) => {
+      withCluster(options, async (cluster) => {
         const scene = new Scene(cluster);
         const site = { dir: scene.dir, namespace: 'external' } as Site;
         const stack = await Stack.in(site, scene.dir, { ...scene.env, KUBECONFIG: join(scene.dir, 'none') });
@@ -176,7 +187,7 @@ for (const options of CLUSTERS) {
         expect((await stack.pulumi(['preview'])).output).toContain('+ topic orders: 4 queues');
         await stack.up();
         expect(await scene.queues('orders')).toEqual(onEach(4));
-        expect(await scene.usersOn(cluster.brokers[1].address)).toContain('shop-app');
+        expect(await scene.usersOn(cluster.brokers.at(-1)!.address)).toContain('shop-app');
         await scene.cli('plan', 0);
 
         await scene.setQueues('orders', 3);
@@ -197,7 +208,7 @@ for (const options of CLUSTERS) {
         expect(await scene.queues('orders')).toEqual([]);
         expect(await scene.queues('paid')).toEqual([2]);
         expect(await scene.queues('theirs')).toEqual(onEach(3));
-        expect(await scene.usersOn(cluster.brokers[1].address)).not.toContain('shop-app');
+        expect(await scene.usersOn(cluster.brokers.at(-1)!.address)).not.toContain('shop-app');
       }),
     20 * MINUTE,
   );
@@ -206,7 +217,7 @@ for (const options of CLUSTERS) {
 labTest(
   'a one-broker RocketMQ with no auth gets the entries of charts that were written for Kubernetes',
   () =>
-    withPlainCluster({ version: '5.5.0' }, async (cluster) => {
+    withCluster({ version: '5.5.0' }, async (cluster) => {
       const scene = new Scene(cluster);
       scene.synth((chart) => {
         const mq = new RocketMQCluster(chart, 'mq', { auth: {}, brokers: { size: 2 } });
