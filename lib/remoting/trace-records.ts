@@ -67,7 +67,7 @@ const ofProducer = ([, at, , group, topic, id]: readonly string[]): OfProducer =
 
 /** Clients in some languages add fields at the end, which are passed over. */
 function recordOf(fields: readonly string[]): TraceRecord {
-  const [type] = fields;
+  const [type = ''] = fields;
   switch (type) {
     case 'Pub': {
       // The oldest clients write no offset id.

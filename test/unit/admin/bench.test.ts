@@ -19,10 +19,11 @@ beforeEach(() => {
   said = '';
 });
 
-async function bench(options = {}): Promise<any> {
-  const stream = { write: (text: string) => (said += text) } as any;
+async function bench(options = {}) {
+  const stream = { write: (text: string) => (said += text) } as never;
   const result = await prepareBench({ nameServer: 'host:9876', ...options }, stream)(await connect(ports));
-  return { ...result, text: render(result.lines) };
+  const json = JSON.parse(JSON.stringify(result.json));
+  return { ...result, json, warnings: result.warnings ?? [], text: render(result.lines) };
 }
 const left = () => [a, b].flatMap(({ store }) => [...store.topics.keys()].filter((name) => name.includes('bench')));
 

@@ -18,9 +18,10 @@ beforeEach(() => {
   }
 });
 
-async function trace(options: object = { key: 'order-42' }, topic = 'paid', silent: string[] = []): Promise<any> {
+async function trace(options: object = { key: 'order-42' }, topic = 'paid', silent: string[] = []) {
   const result = await prepareTrace(topic, options)(await connect([a, b], silent));
-  return { ...result, text: render(result.lines), story: (result.json as any).messages.at(-1) };
+  const json = JSON.parse(JSON.stringify(result.json));
+  return { ...result, json, warnings: result.warnings ?? [], text: render(result.lines), story: json.messages.at(-1) };
 }
 const put = (master: Master, topic: string, ms: number, properties: object, more = {}) =>
   master.put(topic, 0, 'body', { at: T0 + ms, properties, ...more });

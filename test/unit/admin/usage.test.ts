@@ -20,9 +20,10 @@ beforeEach(() => {
   for (const { rates } of gauges) rates.set('busy', { messages: 2.5, bytes: 275 });
 });
 
-async function usage(options = {}, silent: string[] = []): Promise<any> {
+async function usage(options = {}, silent: string[] = []) {
   const result = await prepareUsage(options)(await connect([a, b], silent));
-  return { ...result, text: render(result.lines) };
+  const json = JSON.parse(JSON.stringify(result.json));
+  return { ...result, json, warnings: result.warnings ?? [], text: render(result.lines) };
 }
 const namesIn = ({ json }) => json.topics.map(({ topic }) => topic);
 

@@ -8,7 +8,9 @@ import { recordBytes } from '../support/frames';
 import { damaged, damages, FUZZ } from './damage';
 
 const saying = (body: string | Buffer) =>
-  new UsageAdmin({ call: async () => ({ server: 'peer-7', remark: '', fields: {}, body: Buffer.from(body) }) as any });
+  new UsageAdmin({
+    call: async () => ({ server: 'peer-7', remark: '', fields: {}, body: Buffer.from(body) }) as never,
+  });
 
 const runtime = (commitLogDirCapacity: string, commitLogDiskRatio = '0.5') =>
   JSON.stringify({
