@@ -7,6 +7,7 @@ import { ReplyError } from './errors';
 import { QueueName } from './message-admin';
 import { readBody, wrongReply } from './replies';
 import { readRuntimeInfo } from './runtime-info';
+import { GrantError } from './signing';
 
 const VIEW_STATS = 315;
 
@@ -44,6 +45,8 @@ export class UsageAdmin {
       return readBody(Stats, reply, `the rate of ${topic}`).statsMinute.tps;
     } catch (error) {
       if (error instanceof ReplyError && /^The stats <.*> not exist/.test(error.remark)) return undefined;
+      // Rates take Get on the cluster, which would show passwords too, so a reader lacks it.
+      if (error instanceof GrantError) return undefined;
       throw error;
     }
   }
