@@ -2,9 +2,9 @@
 import * as z from 'zod/mini';
 import { Access } from '../engine/plan/risks';
 import { batches, groupBy } from '../support/collections';
-import { ClusterRef } from '../model/desired-state';
+import { ClusterRef, generatedSecretsOf } from '../model/desired-state';
 import { Manifest, roleOf } from '../model/manifest';
-import { reconcilerName } from '../model/names';
+import { engineName, reconcilerName } from '../model/names';
 import { some } from '../support/text';
 import { workloadsIn } from './servers';
 import { listOf, readAs, Shipped } from './shipped';
@@ -90,7 +90,13 @@ export function newRightsOfReconciler(old: Shipped, current: Shipped): Access[] 
       ({ name }) => name === `${namespace}/${reconcilerName(cluster)}`,
     );
   const before = boundOn(old);
-  const held = before.flatMap(({ rules = [] }) => rules);
+  // Its Role names each generated Secret, so that it can label them. A new user is news already.
+  const resourceNames = [
+    engineName(cluster),
+    ...generatedSecretsOf(current.desired.auth, current.desired.entries.users),
+  ];
+  const labelling = { resources: ['secrets'], verbs: ['patch'], resourceNames };
+  const held = [...before.flatMap(({ rules = [] }) => rules), labelling];
   const gained = (rules: readonly Rule[]): Rule[] =>
     before.length > 0 ? rules.flatMap((rule) => beyond(held, rule)) : rules.filter(hasWildcard);
   const after = boundOn(current).map((bound) => ({ ...bound, rules: bound.rules && gained(bound.rules) }));
