@@ -121,16 +121,20 @@ export async function upkeep(
     const first = await observeForUpkeep(client, known, history);
     if (!first.index || isTerminating(first.index) || (!isAlone && hasSuccessor(first, desired))) return undefined;
     [, snapshot] = await withAnswers(client, first, (observed) => planUpkeepAlone(known, observed, isLast));
-    // Upkeep can stop an evicted broker, and only a note says which sends will pause for that.
-    for (const note of snapshot.plan.tasks.length > 0 ? snapshot.plan.notes : []) {
-      if (!said.has(note)) log(renderNote(note));
-      said.add(note);
-    }
+    printNotes(snapshot.plan, said, log);
     const done = (await act(client, { cluster, holder }, snapshot)).filter(({ error }) => error === undefined);
     for (const { task } of done) log(`done: ${task.what}`);
     if (done.length === 0) break;
   }
   return snapshot && { ...snapshot, desired: known };
+}
+
+/** Upkeep can stop an evicted broker, and only a note says which sends will pause for that. */
+function printNotes({ tasks, notes }: Plan, said: Set<string>, log: Log): void {
+  for (const note of tasks.length > 0 ? notes : []) {
+    if (!said.has(note)) log(renderNote(note));
+    said.add(note);
+  }
 }
 
 /** Looks at the servers of the last version that was fully applied. Undefined if there has been none. */

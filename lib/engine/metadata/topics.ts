@@ -172,7 +172,9 @@ function placementOf(
     // A FIFO topic must not get a second copy beside one that cannot be seen, since that would reorder its messages.
     const hasCopy = (group: string): boolean => copies.some((copy) => copy.group.name === group && !copy.group.leaving);
     const staysInPlace = named ? named.every(hasCopy) : copies.some(({ group }) => !group.leaving);
-    if (copies.length === 0) findings.delay(topic, `it may be on ${silent.name}, whose master does not answer`);
+    // A group that is starting after a stop is waited for anyway.
+    if (copies.length === 0 && !silent.remembered?.stopped)
+      findings.delay(topic, `it may be on ${silent.name}, whose master does not answer`);
     if (!staysInPlace) return undefined;
   }
   if (named) return groups.filter((group) => named.includes(group.name));

@@ -3,6 +3,7 @@
  * suits both this library's clusters and those that someone else runs.
  */
 import { DesiredState, Group } from '../../model/desired-state';
+import { GroupMemory } from '../../model/memory';
 import { Inquiry } from './inquiry';
 import { Broker, Observed } from './observed';
 
@@ -22,6 +23,8 @@ export interface EntryGroup {
   readonly leaving: boolean;
   readonly returning: boolean;
   readonly notStarted: number;
+  /** @default nothing is noted of it */
+  readonly remembered?: Pick<GroupMemory, 'stopped'>;
 }
 
 export interface EntryView {

@@ -92,6 +92,13 @@ describe('diff', () => {
     expect(diff).toMatchObject({ blocked: [], restarts: [], created: NOTHING, deleted: NOTHING });
   });
 
+  test('a start does not wait for a FIFO topic as if its group were in doubt', async () => {
+    const withFifo = (props) => small(props, (mq) => mq.addTopic('ledger', { type: 'FIFO' }));
+    const diff = await clusterDiffOf(withFifo(STOPPED), withFifo({}));
+    expect(headlineOf(diff)).toBe('the cluster starts');
+    expect(JSON.stringify(diff.steps)).not.toContain('does not answer');
+  });
+
   test('a change to a stopped cluster waits for its start', async () => {
     expect(await clusterDiffOf(small(STOPPED), small(STOPPED))).toMatchObject(NO_CHANGE);
     expect(await clusterDiffOf(small(STOPPED), withTopic(STOPPED))).toMatchObject({
