@@ -38,6 +38,7 @@ export type { Pasted } from './constructs/support/pasted';
 export type { ResourcesProps } from './constructs/pods/resources';
 export type { ServerConfig } from './constructs/servers/server-config';
 export type { LogLevel, PodProps, ServerProps, SharedServerProps } from './constructs/pods/pod-props';
+export type { ReaderOptions } from './constructs/cluster/readers';
 export type { ReconcilerOptions } from './constructs/cluster/reconciler';
 export { RocketMQCluster } from './constructs/cluster/rocketmq-cluster';
 export type { BrokersOptions, RocketMQClusterProps, TracingOptions } from './constructs/cluster/rocketmq-cluster';

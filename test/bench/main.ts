@@ -3,9 +3,12 @@ import start from '../e2e/harness/start';
 import { adminCommands } from './admin';
 import { againstMqadmin } from './against-mqadmin';
 import { atRest } from './at-rest';
+import { consumers } from './consumers';
 import { engine } from './engine/engine';
 import { diff, scale, synthesis } from './local';
+import { onCall } from './on-call';
 import { preview } from './preview';
+import { resend } from './resend';
 import { sends } from './sends';
 
 const PARTS = {
@@ -15,6 +18,9 @@ const PARTS = {
   engine,
   mqadmin: againstMqadmin,
   admin: adminCommands,
+  consumers,
+  'on-call': onCall,
+  resend,
   rest: atRest,
   preview,
   sends,
@@ -23,7 +29,7 @@ const PARTS = {
 async function main(wanted: string[]) {
   for (const name of wanted.length > 0 ? wanted : Object.keys(PARTS)) {
     if (!(name in PARTS)) throw new Error(`there is no part "${name}"; choose from ${Object.keys(PARTS).join(', ')}`);
-    if (['mqadmin', 'admin', 'rest', 'preview', 'sends'].includes(name)) start();
+    if (!['synthesis', 'diff', 'scale', 'engine'].includes(name)) start();
     await PARTS[name]();
   }
 }

@@ -1,36 +1,20 @@
-import {
-  BrokerGroupReport,
-  BrokerReport,
-  CertificateReport,
-  ClusterReport,
-  ConsumerGroupReport,
-} from '../../admin/report';
+import { BrokerGroupReport, BrokerReport, CertificateReport, ClusterReport } from '../../admin/report';
 import { SinglePoint } from '../../admin/single-points';
 import { renderAccident } from '../../engine/render';
 import { ServerStatus } from '../../engine/status';
 import { describePause } from '../../model/pause';
 import { groupBy } from '../../support/collections';
 import { count, some } from '../../support/text';
+import { consumerTable, diskCell, needed } from './status-cells';
 import { Cell, Line, table, Tone, toned } from './terminal';
 
-/** A broker begins to delete unexpired messages at 85%, and refuses sends at 90%. */
-const DISK_PERCENT = { warning: 75, bad: 85 };
 const CERTIFICATE_DAYS = { warning: 14, bad: 0 };
 
 const yesNo = (value: boolean | null): Cell => (value === null ? null : value ? 'yes' : 'no');
-const needed = (value: boolean): Cell => toned(value ? 'good' : 'bad', value ? 'yes' : 'no');
 
 function groupRow({ name, mode, master, copiesInSync, copies, writable, writesPerSecond }: BrokerGroupReport): Cell[] {
   const inSync = copiesInSync && toned(copiesInSync < copies ? 'warning' : 'good', `${copiesInSync} of ${copies}`);
   return [name, mode, master ?? toned('bad', 'none'), inSync, needed(writable), writesPerSecond];
-}
-
-function diskCell(percent: number | null): Cell {
-  if (percent === null) return null;
-  return toned(
-    percent >= DISK_PERCENT.bad ? 'bad' : percent >= DISK_PERCENT.warning ? 'warning' : undefined,
-    String(percent),
-  );
 }
 
 const placeCells = ({ node, zone }: ServerStatus): Cell[] => [node ?? '-', zone ?? '-'];
@@ -47,11 +31,6 @@ const brokerRow = (broker: BrokerReport): Cell[] => [
   broker.diskSize ?? '-',
   ...placeCells(broker),
 ];
-
-function consumerRow({ name, lag, deadLetters, deadLettersSentAgain: sent }: ConsumerGroupReport): Cell[] {
-  const tone = (deadLetters ?? 0) > (sent ?? 0) ? 'warning' : undefined;
-  return [name, lag, deadLetters && toned(tone, `${deadLetters}${sent ? ` (${sent} sent again)` : ''}`)];
-}
 
 function certificateRow({ secret, key, subject, expiresAt, daysLeft }: CertificateReport): Cell[] {
   const tone: Tone = daysLeft < CERTIFICATE_DAYS.bad ? 'bad' : daysLeft < CERTIFICATE_DAYS.warning ? 'warning' : 'good';
@@ -128,7 +107,7 @@ export function renderStatus(report: ClusterReport): Line[] {
       ['BROKER', 'GROUP', 'ROLE', 'READY', 'WRITABLE', 'VERSION', 'LAG (BYTES)', 'DISK (%)', 'CLAIM', 'NODE', 'ZONE'],
       brokers.map(brokerRow),
     ),
-    ...table(['CONSUMER GROUP', 'LAG', 'DEAD LETTERS'], consumerGroups.map(consumerRow)),
+    ...consumerTable(consumerGroups),
     ...table(['CERTIFICATE', 'SUBJECT', 'EXPIRES', 'LEFT'], certificates.map(certificateRow)),
     ...remarks,
     verdictOf(report),
