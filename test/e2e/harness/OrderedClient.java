@@ -22,6 +22,11 @@ import org.apache.rocketmq.common.message.*;
  */
 public class OrderedClient {
   public static void main(String[] args) throws Exception {
+    // The client's own threads would keep the JVM alive after a failure.
+    Thread.currentThread().setUncaughtExceptionHandler((thread, error) -> {
+      error.printStackTrace();
+      Runtime.getRuntime().halt(1);
+    });
     var hook = new AclClientRPCHook(new SessionCredentials(args[1], args[2]));
     if (args[5].equals("send") || args[5].equals("trickle")) produce(args, hook);
     else consume(args, hook);

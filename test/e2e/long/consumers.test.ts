@@ -98,7 +98,7 @@ async function skipUnderRunningConsumers(story: Story, command: string, stopTraf
   await story.allArrived();
 
   // With so many behind the bad message the consumer pulls no more, and does not hear of the skip.
-  await clients.start('paid', 'send', '1', '100', '1200').done;
+  expect(await clients.start('paid', 'send', '1', '100', '1200').done).toMatchObject({ code: 0 });
   const second = await story.findStuckMessage(1201);
   for (let run = 0; run < 2; run++)
     expect(await story.paste(second)).toMatchObject({
@@ -144,7 +144,7 @@ for (const version of ['5.5.0', '4.9.7'] as const) {
           await story.until('two healthy instances', { code: 0, instances: [ordered, ordered] });
           const traffic = clients.start('paid', 'trickle', '1');
           await story.printed(traffic, 'sent');
-          await clients.start('paid', 'send', '1', '0', '20').done;
+          expect(await clients.start('paid', 'send', '1', '0', '20').done).toMatchObject({ code: 0 });
           const command = await story.findStuckMessage(21);
           if (version === '5.5.0') await skipUnderRunningConsumers(story, command, traffic.stop);
           else {
