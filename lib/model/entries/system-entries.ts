@@ -1,4 +1,5 @@
 /** Topics and consumer groups that each broker makes for itself, and that are never copied. */
+import { isBenchTopic } from './bench-topic';
 
 const TOPICS: ReadonlySet<string> = new Set([
   'TBW102',
@@ -35,10 +36,11 @@ export const GIVEN_UP_TOPIC = 'TRANS_CHECK_MAX_TIME_TOPIC';
 /** Stands for those transactions where a consumer group's name stands for its dead letters. */
 export const TRANSACTIONS = '%TRANSACTIONS%';
 
-/** `brokerNames` matters because every broker keeps a topic named after itself. */
+/** `brokerNames` matters because every broker keeps a topic named after itself. One of `bench` is nobody's either. */
 export function isSystemTopic(topic: string, cluster: string, brokerNames: ReadonlySet<string>): boolean {
   return (
     TOPICS.has(topic) ||
+    isBenchTopic(topic) ||
     /^(rmq_sys_|RMQ_SYS_(TRANS_|TRACE_TOPIC$|ROCKSDB_)|%RETRY%|%DLQ%|%LMQ%)/.test(topic) ||
     topic === cluster ||
     topic === `${cluster}_REPLY_TOPIC` ||
