@@ -70,7 +70,7 @@ test.each([
 ])('%j publishes %j, on loopback only', (props, ports, variables) => {
   const result = composed(synth(props));
   expect(portsOf(result)).toEqual(ports.map((port) => `127.0.0.1:${port}:${port}`));
-  expect((result.json as any).variables).toEqual({ ...variables, ROCKETMQ_TLS: 'false' });
+  expect(result.json).toHaveProperty('variables', { ...variables, ROCKETMQ_TLS: 'false' });
 });
 
 test('it says where the one broker cannot be as the chart says', () => {
