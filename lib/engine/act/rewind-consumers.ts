@@ -11,7 +11,6 @@ const QUEUES_AT_ONCE = 100;
 const movedOn = cacheByObject<Set<string>>();
 const keyOf = ({ group, topic, queue }: QueueOffset): string => `${group} ${topic} ${queue}`;
 
-/** A queue that has been closed for good gets no message to skip. Moved back, it would show a lag that nobody can read. */
 const isInUse = (topic: TopicConfig | undefined, queue: number): boolean =>
   topic !== undefined && topic.perm !== 0 && queue < Math.max(topic.readQueueNums, topic.writeQueueNums);
 
@@ -21,9 +20,7 @@ const isInUse = (topic: TopicConfig | undefined, queue: number): boolean =>
  */
 export async function rewindConsumers(admin: BrokerAdmin, to: number, notBefore: number): Promise<void> {
   const [offsets, { topics }, groups] = await Promise.all([admin.offsets(), admin.topics(), admin.groups()]);
-  const live = offsets.filter(
-    ({ topic, group, queue }) => isInUse(topics.get(topic), queue) && groups.has(group) && !isSystemGroup(group),
-  );
+  const live = offsets.filter(({ topic, group }) => topics.has(topic) && groups.has(group) && !isSystemGroup(group));
   const moved = movedOn(admin, String(to), () => new Set());
   const unmoved = live.filter((reader) => !moved.has(keyOf(reader)));
   const byQueue = groupBy(unmoved, ({ topic, queue }) => `${topic} ${queue}`);
@@ -32,9 +29,11 @@ export async function rewindConsumers(admin: BrokerAdmin, to: number, notBefore:
     async (readers) => {
       const [queue] = readers;
       if (!queue) return;
+      // A closed queue has got no message since, and an offset before its end would show a lag that nobody can read.
+      const isOpen = isInUse(topics.get(queue.topic), queue.queue);
       const [earliest, latest] = await Promise.all([
         admin.messages.offsetAt(queue, notBefore),
-        admin.messages.offsetAt(queue, to),
+        isOpen ? admin.messages.offsetAt(queue, to) : admin.queueEnd(queue.topic, queue.queue).then(Number),
       ]);
       for (const reader of readers.filter(({ offset }) => offset >= earliest)) {
         await admin.messages.resetOffset(reader.group, queue, Math.min(Number(reader.offset), latest));
