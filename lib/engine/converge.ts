@@ -3,6 +3,7 @@ import { KubeApi } from '../kubernetes/api';
 import { KubeError } from '../kubernetes/http';
 import { hasEnded, isRunning, isTerminating, Pod } from '../kubernetes/objects';
 import { DesiredState } from '../model/desired-state';
+import { isTemporary } from '../model/memory';
 import { Label } from '../model/names';
 import { messageOf, some } from '../support/text';
 import { Outcome } from './act/act';
@@ -18,7 +19,7 @@ import { renderProblem, renderStep, runbooksFor } from './render';
 import { act, inspect, rivalOf, Snapshot, upkeep } from './round';
 import { RunHistory } from './run-history';
 import { isLive } from './state/applied';
-import { History } from './state/observed';
+import { History, Observed } from './state/observed';
 import { offsetsToAdd } from './state/offsets';
 import { MINUTE, SECOND } from './state/time';
 import { Streaks } from './streaks';
@@ -38,6 +39,7 @@ const STANDSTILL_MS = 10 * MINUTE;
  */
 const SUCCESSOR_MS = 8 * SECOND;
 const MOST_FAULTS_EXPLAINED = 5;
+const OVERTAKEN = 'another version has been applied; a run of that version goes on from here.';
 
 export interface Clock {
   now(): number;
@@ -127,7 +129,7 @@ class Run {
     const now = this.clock.now();
     this.outage.update([], now);
     this.tellCaller(snapshot);
-    if (!isLive(desired, observed)) return this.awaitOwnVersion(plan, known, now);
+    if (!isLive(desired, observed)) return this.awaitOwnVersion(snapshot, known, now);
 
     this.wasApplied = true;
     this.progress.show(plan, this.rivalLines(snapshot), now);
@@ -163,17 +165,20 @@ class Run {
   }
 
   /** The plan of a version that is not applied is never shown, since it would undo the one that is. */
-  private async awaitOwnVersion(plan: Plan, known: History, now: number): Promise<'wait'> {
+  private async awaitOwnVersion({ plan, observed }: Snapshot, known: History, now: number): Promise<'wait'> {
     const { client, desired, history } = this;
     const { holder, log } = this.options;
     // A reconciler goes on with upkeep until the pod of the newer version replaces it.
-    if (this.wasApplied && this.options.history === undefined)
-      throw new Error('another version has been applied; a run of that version goes on from here.');
-    this.progress.show(planOf({ changes: waitFor('this version to be applied', '') }), [], now);
+    const isOvertaken = this.wasApplied && this.options.history === undefined;
+    if (isOvertaken && !isRestarting(observed)) throw new Error(OVERTAKEN);
+    const awaited = isOvertaken ? 'a run of the newer version to take over' : 'this version to be applied';
+    this.progress.show(planOf({ changes: waitFor(awaited, '') }), [], now);
     const kept = await upkeep(client, desired.cluster, { holder, log, desired, history: known });
     history.notePlan(kept?.plan ?? plan, now);
     this.standstill.update(['version'], now);
-    if (this.standstill.age('version', now) < PATIENCE_MS) return 'wait';
+    const isOverdue = this.standstill.age('version', now) >= PATIENCE_MS;
+    if (isOvertaken && (!kept || isOverdue)) throw new Error(OVERTAKEN);
+    if (!isOverdue) return 'wait';
     throw await this.failure(['this version is not the one that is applied; apply its manifests, and run again.']);
   }
 
@@ -285,6 +290,10 @@ class Run {
     return 'wait';
   }
 }
+
+/** Whether a run that ended now would lift a fence, or release a broker, before its time. */
+const isRestarting = ({ evicted, memory }: Observed): boolean =>
+  evicted.size > 0 || memory.groups.some(({ fence }) => isTemporary(fence));
 
 /** Whether a reconciler runs. It goes on with what a single run leaves, and may be in the middle of a roll. */
 export async function hasReconciler({ api }: Pick<ClusterClient, 'api'>, cluster: string): Promise<boolean> {
