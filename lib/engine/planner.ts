@@ -165,6 +165,8 @@ function planRunning(
     moving: transfers.moving,
     busy: new Set([...evictions.groups, ...(spreading.group ? [spreading.group] : [])]),
   });
+  // Kubernetes goes on with these during a pause, so their failures must show then too.
+  const ofKubernetes = combine([planExpansions(view), planProxies(view)]);
   const changes = combine([
     unapplied.part,
     checks,
@@ -181,9 +183,8 @@ function planRunning(
     rolls,
     spreading.part,
     planRemovedObjects(view, gate, stopping),
-    planExpansions(view),
     planOwnership(view),
-    planProxies(view),
+    ofKubernetes,
   ]);
   // What the changes of a paused cluster were granted counts for nothing, so all else goes by a gate of its own.
   const acting = pause ? new Gate(view, blockers) : gate;
@@ -215,7 +216,7 @@ function planRunning(
   return planOf({
     upkeep,
     repair,
-    changes: paused ? asPaused(all, combine([unapplied.part, paused.part]), pause, view.desired) : all,
+    changes: paused ? asPaused(all, combine([unapplied.part, paused.part, ofKubernetes]), pause, view.desired) : all,
   });
 }
 
@@ -232,12 +233,14 @@ function planStopped(
 ): Planned {
   const { pause, isWithoutSecrets } = circumstances;
   const hasBegun = view.observed.memory.groups.some(({ stopped }) => stopped);
-  const unlessPaused = (changes: PlanPart): PlanPart => (pause ? asPaused(changes, {}, pause, desired) : changes);
   const gate = new Gate(view, new Blockers([]));
-  const obstacles = obstaclesToShutdown(view) ?? (pause && !hasBegun ? planShutdown(view, gate) : undefined);
-  if (obstacles) {
+  const obstacles = obstaclesToShutdown(view);
+  if (obstacles ?? (pause && !hasBegun)) {
+    const held = pause
+      ? asPaused(obstacles ? {} : planShutdown(view, gate), obstacles ?? {}, pause, desired)
+      : obstacles;
     const serving = planUpkeepAlone(isWithoutSecrets ? { ...desired, tls: undefined } : desired, view.observed, false);
-    const plan = planOf({ upkeep: serving.plan, changes: unlessPaused(obstacles) });
+    const plan = planOf({ upkeep: serving.plan, changes: held });
     return { ...serving, plan: { ...plan, tasks: serving.plan.tasks } };
   }
   const stop = combine([unapplied, planShutdown(view, gate)]);

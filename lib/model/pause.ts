@@ -30,6 +30,9 @@ export const pauseObject = (cluster: string, by: string, reason: string | undefi
 
 export const isDeclaredPaused = ({ groups }: Topology): boolean => groups.some(({ paused }) => paused);
 
+/** Whether the engine that comes with a version looks for a pause. Releases before 0.3.0 wrote no `readerSettings`. */
+export const heedsPause = ({ groups }: Topology): boolean => groups.every(({ readerSettings }) => readerSettings);
+
 const oneLine = (text: string | undefined): string | null => (text?.trim() ? clipped(text, LONGEST_REASON) : null);
 
 /** The ConfigMap pauses the cluster whatever it holds, so one that is made by hand will do. */

@@ -2,12 +2,13 @@ import { Command, InvalidArgumentError } from 'commander';
 import { hostname, userInfo } from 'node:os';
 import { awaitRound, pause } from '../../admin/pause';
 import { KubeApi } from '../../kubernetes/api';
-import { describePause, howToResume, LONGEST_REASON } from '../../model/pause';
+import { describePause, heedsPause, howToResume, LONGEST_REASON } from '../../model/pause';
 import { namespaceCommand } from '../flags';
 import { ExitCode } from '../output/result';
 import { toned, withProgress } from '../output/terminal';
 import { inNamespace, LiveOptions, NamespaceWork } from '../reach';
 import { run } from '../runner';
+import { liveDesired } from '../targets';
 
 interface PauseOptions {
   /** @default none */
@@ -35,6 +36,12 @@ const preparePause =
   ({ reason, by = thisUser() }: PauseOptions): NamespaceWork =>
   async (access, ref) => {
     const api = new KubeApi(access, ref.namespace);
+    // A version that is half applied cannot be read, and is a good reason to pause.
+    const desired = await liveDesired(api, ref.cluster).catch(() => undefined);
+    if (desired && !heedsPause(desired))
+      throw new Error(
+        `cluster ${ref.cluster} was shipped by a release before 0.3.0, whose engine would go on; upgrade the library first`,
+      );
     const { pause: paused, isNew } = await pause(api, ref.cluster, by, reason);
     const acting = await withProgress('waiting for writes that are under way', () => awaitRound(api, ref.cluster));
     return {

@@ -126,7 +126,6 @@ function finish(group: GroupState, master: Member, backlog: string[] | undefined
 
 const untilDrained = ({ name }: GroupState): PlanPart => untilConsumed(keyFor('drain', name));
 
-/** Says what a drain still waits for. `reason` is why the gate does not count the group as drained. */
 /**
  * A topic that has left the group has no permission there, and a failover to older offsets can leave it with unread
  * messages. A FIFO topic stays unreadable, since its old messages would be read after newer ones.
@@ -148,6 +147,7 @@ function planReadingAgain({ name, holders }: GroupState, master: Member, context
   );
 }
 
+/** Says what a drain still waits for. `reason` is why the gate does not count the group as drained. */
 function describeUndrained(
   group: GroupState,
   reason: string,

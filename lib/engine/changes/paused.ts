@@ -16,7 +16,7 @@ import { isRisky } from '../plan/risks';
 import { isPartlyDeleted } from '../safety/deletions';
 import { Gate } from '../safety/gate';
 import { GroupState } from '../state/broker-groups';
-import { takesWrites } from '../state/closed-topics';
+import { takesWrites, WRITE } from '../state/closed-topics';
 import { ClusterView } from '../state/cluster-view';
 import { isOrdered, userTopics } from '../state/topics';
 import { splitOf } from '../state/write-routes';
@@ -58,15 +58,22 @@ function planPausedDrain(group: GroupState, context: MetadataContext): PlanPart 
   return { notes: [`group ${group.name} stays closed for its drain, since ${reason}`] };
 }
 
-function reasonToStayClosed(group: GroupState, { desired, observed, reserved }: ClusterView): string | undefined {
+function reasonToStayClosed(
+  group: GroupState,
+  { desired, observed, reserved, catalog }: MetadataContext,
+): string | undefined {
   const { master, leaving, pods } = group;
   if (!leaving) return undefined;
   if (isPartlyDeleted(group, observed)) return 'it is partly deleted';
   if (!master) return 'it has no master that answers';
   if (pods.some((pod) => observed.evicted.has(pod))) return 'a member is being evicted';
   if (givesUpMessages(desired.discard)) return 'discardOnDrain could give up what it took meanwhile';
-  const hasKeys = userTopics(master.metadata, reserved).some((topic) => isOrdered(topic) && takesWrites(topic));
-  return hasKeys ? 'FIFO keys have moved to other groups' : undefined;
+  const writable = userTopics(master.metadata, reserved).filter(takesWrites);
+  // A group that is being removed gets no change of its topics, so the declarations count too.
+  const declared = writable.flatMap(({ topicName }) => catalog.topics.get(topicName)?.entry ?? []);
+  if (writable.some(isOrdered) || declared.some(({ type }) => type === 'FIFO'))
+    return 'FIFO keys have moved to other groups';
+  return declared.some(({ perm }) => (perm & WRITE) === 0) ? 'one of its topics is to take no writes' : undefined;
 }
 
 /** A publication that was applied or rejected before the pause keeps that status. */

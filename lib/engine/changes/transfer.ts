@@ -62,7 +62,7 @@ export function planPausedTransfers(context: MetadataContext, mayDiscard: boolea
       const { topic, arrived, since, delayEnds, failure } = memory;
       const transfer = desired.transfers.find((one) => one.topic === topic);
       if (failure || (!transfer && !arrived)) return {};
-      if (!arrived && !mayDiscard) {
+      if (!arrived && (!mayDiscard || hasNoTarget(transfer, context))) {
         if (!since && !delayEnds) return {};
         // The source opens only once its times are forgotten, since producers will come back to it.
         keepTopicClosed(topic, context, gate);
@@ -78,6 +78,15 @@ export function planPausedTransfers(context: MetadataContext, mayDiscard: boolea
       };
     }),
   );
+}
+
+/** Whether an ordinary topic's sends would fail if its source stayed closed. */
+function hasNoTarget(transfer: Transfer | undefined, { groups }: ClusterView): boolean {
+  if (!transfer) return false;
+  const { topic, to } = transfer;
+  const targets = groups.filter((group) => to.some(({ name }) => name === group.name));
+  const copies = groups.flatMap(({ master }) => master?.metadata.topics.get(topic) ?? []);
+  return targets.length === to.length && targets.every(({ master }) => !master) && !copies.some(isOrdered);
 }
 
 const remember = (topic: string, transfer: TransferMemory | undefined): Action => ({

@@ -192,6 +192,14 @@ test('a drain that may discard messages stays closed, and says why', async () =>
   );
 });
 
+test('a pause hides no proxy that does not come up', async () => {
+  const cluster = new SimulatedCluster();
+  const props = { auth: false, brokers: { size: 1, replicaPerGroup: 0 }, proxy: {} };
+  await expect(cluster.deploy(props)).rejects.toThrow('wait for proxy mq-proxy');
+  await pauseIt(cluster);
+  expect(await cluster.plan()).toContainEqual(expect.stringContaining('wait for proxy mq-proxy'));
+});
+
 test('a pause holds back a stop that has not begun', async () => {
   const story = await Story.running();
   const { pods } = story;

@@ -7,8 +7,10 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { readMemory } from '../../../lib/model/memory';
 import { Label } from '../../../lib/model/names';
+import { heedsPause } from '../../../lib/model/pause';
 import { clustersIn, publicationsIn } from '../../../lib/model/read-desired';
 import { expectStuck, identitiesOf, midChange, PROGRAMS } from '../../release/scenario';
+import { synth } from '../support/charts';
 import { kubeFailure } from '../support/servers';
 
 const DIRECTORY = join(__dirname, '../../release');
@@ -38,6 +40,11 @@ describe.each(releases)('what was stored with %s', (file) => {
     ]);
     expect(publicationsIn(stored)).toMatchObject([{ owner: 'shop', entries: { topics: [{ name: 'refunds' }] } }]);
     expect(readMemory(named('mq-engine'))).toMatchObject(content('mq-engine'));
+  });
+
+  test('`pause` can tell whether the engine of that release would heed it', () => {
+    expect(clustersIn(stored).map(heedsPause)).toEqual([!/^0\.[12]\./.test(file)]);
+    expect(clustersIn(synth({})).map(heedsPause)).toEqual([true]);
   });
 
   test('the engine goes on with the drain and the transfer, and writes to no broker', async () => {
