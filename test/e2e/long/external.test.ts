@@ -220,7 +220,7 @@ labTest(
     withCluster({ version: '5.5.0' }, async (cluster) => {
       const scene = new Scene(cluster);
       scene.synth((chart) => {
-        const mq = new RocketMQCluster(chart, 'mq', { auth: {}, brokers: { size: 2 } });
+        const mq = new RocketMQCluster(chart, 'mq', { auth: {}, proxy: {}, brokers: { size: 2 } });
         shop()(mq);
         mq.addTopic('pinned', { queues: 2, brokerGroups: ['mq-1'] });
         new ClusterReference(chart, 'team', { name: 'mq', owner: 'team' }).addTopic('clicks', { queues: 3 });
