@@ -11,6 +11,7 @@ import { MINUTES } from '../harness/site';
 import { findingsOf, MQADMIN } from '../harness/tools';
 
 const CLI = ['node', join(ROOT, 'build/lib/cli/main.js')];
+const STOCK_CLIENT = join(ROOT, 'test/e2e/harness/StockClient.java');
 const PAGE = readFileSync(join(ROOT, 'docs/tasks/connect-from-go-or-python.md'), 'utf8');
 const sample = (language: string) => new RegExp(`\`\`\`${language}\\n([^\`]+)\`\`\``).exec(PAGE)![1];
 
@@ -51,17 +52,21 @@ class Laptop {
     return run([...CLI, command, 'dist', '--name-server', this.container.nameServer], { cwd: this.dir, env });
   }
 
-  async java(...args: string[]) {
+  javaCommand(...args: string[]) {
     const jars = join(CACHE, 'home/rocketmq/rocketmq-5.5.0/lib/*');
     const home = [`-Duser.home=${this.dir}`, `-Drocketmq.home.dir=${this.dir}`];
-    return (await run(['java', '-XX:TieredStopAtLevel=1', ...home, '-cp', jars, ...args], { mayFail: true })).output;
+    return ['java', '-XX:TieredStopAtLevel=1', ...home, '-cp', jars, ...args];
+  }
+
+  async java(...args: string[]) {
+    return (await run(this.javaCommand(...args), { mayFail: true })).output;
   }
 
   stockClient(nameServer: string, login: string[], ...args: string[]) {
-    return this.java(join(ROOT, 'test/e2e/harness/StockClient.java'), nameServer, ...login, 'orders', ...args);
+    return this.java(STOCK_CLIENT, nameServer, ...login, 'orders', ...args);
   }
 
-  /** Runs one of the manual's samples until it has printed `wanted`. */
+  /** Runs a client until it has printed `wanted`. */
   async expectOf(command: string[], variables: Record<string, string>, wanted: string) {
     const env = { HOME: this.dir, ROCKETMQ_TLS: 'false', ...variables };
     const { child, result, done } = launch(command, { env, mayFail: true });
@@ -163,8 +168,9 @@ labTest(
         expect(await laptop.expectOf(go, as(user, password), 'route info not found')).toContain(reason);
         await laptop.expectOf(python, as(user, password), 'failed to fetch topic:orders route');
       }
-      const refused = await laptop.stockClient(container.remoting, ['shop', 'wrong'], 'send', '1');
-      expect(refused).toContain('No route info of this topic');
+      // The stock client's threads outlive its exception, so it has to be ended.
+      const refused = laptop.javaCommand(STOCK_CLIENT, container.remoting, 'shop', 'wrong', 'orders', 'send', '1');
+      await laptop.expectOf(refused, {}, 'No route info of this topic');
     }),
   20 * MINUTES,
 );
