@@ -2,9 +2,9 @@
 import { READ } from '../engine/state/closed-topics';
 import { mapBounded } from '../support/concurrency';
 import { mostFound } from '../remoting/message-admin';
-import { idOf, keysOf, MessageRecord, Property } from '../remoting/message-record';
+import { commitLogOffsetIn, idOf, keysOf, MessageRecord, Property } from '../remoting/message-record';
 import { findTopic, offsetAt, Queue, queuesOf, TopicCopy } from './lookup';
-import { Masters } from '../connection/masters';
+import { Master, Masters } from '../connection/masters';
 import { Found, Selection } from './message-view';
 
 export interface PeekQuery {
@@ -28,8 +28,6 @@ export interface Peeked {
 
 /** The index has times to the second. */
 const INDEX_PRECISION_MS = 1000;
-/** An IPv4 or IPv6 address, a port, and an offset that a number holds exactly. */
-const OFFSET_ID = /^(?:[\dA-F]{16}|[\dA-F]{40})(000[\dA-F]{13})$/;
 
 export async function peek(cluster: Masters, query: PeekQuery): Promise<Peeked> {
   const copies = await findTopic(cluster, query.topic);
@@ -63,6 +61,10 @@ function lastWritten(queues: readonly Queue[], count: number): Queue[] {
   return queues.filter(({ lastStoredAt }) => lastStoredAt >= earliest);
 }
 
+/** How many hits fill a page of a master's index. An older broker is asked for an id as for a key. */
+export const mostHits = async ({ link, config }: Master, by: 'key' | 'id'): Promise<number> =>
+  mostFound((await link.can('signsEveryField')) ? by : 'key', config);
+
 async function searchIndex(copies: readonly TopicCopy[], query: PeekQuery, selection: Selection): Promise<string[]> {
   const { topic, key, id, since = 0, until = Number.MAX_SAFE_INTEGER - INDEX_PRECISION_MS } = query;
   const isWanted = (record: MessageRecord): boolean =>
@@ -73,24 +75,23 @@ async function searchIndex(copies: readonly TopicCopy[], query: PeekQuery, selec
     (id === undefined || hasId(record, id));
   const [from, to] = [Math.max(0, since - INDEX_PRECISION_MS), until + INDEX_PRECISION_MS];
   const by = id === undefined ? 'key' : 'id';
-  const gaps = await mapBounded(copies, async ({ master: { group, link, messages, config } }) => {
+  const gaps = await mapBounded(copies, async ({ master }) => {
+    const { group, messages, config } = master;
     const hits = await messages.lookUp(topic, by, normalId(id) ?? key ?? '', from, to);
     // A message is in the index once for each of its keys, which may be alike.
     selection.add(group, [...new Map(hits.filter(isWanted).map((hit) => [hit.commitLogOffset, hit])).values()]);
     if (config.get('messageIndexEnable') === 'false') return `${group} keeps no index, since messageIndexEnable is off`;
-    // An older broker is asked for an id as for a key.
-    const most = mostFound((await link.can('signsEveryField')) ? by : 'key', config);
+    const most = await mostHits(master, by);
     return hits.length < most
       ? []
       : `${group} gives only its newest ${most} messages for one ${by}; reach older ones with --until`;
   });
 
-  // The two kinds of id look alike. An offset id names an address, which is no guide to where its pod is now.
-  const offset = selection.messages.length === 0 && OFFSET_ID.exec(normalId(id) ?? '')?.[1];
-  if (!offset) return gaps.flat();
+  const offset = id !== undefined && selection.messages.length === 0 ? commitLogOffsetIn(id) : undefined;
+  if (offset === undefined) return gaps.flat();
   const waits = await mapBounded(copies, async (copy) => {
     const { group, messages } = copy.master;
-    const record = await messages.atCommitLogOffset(topic, parseInt(offset, 16));
+    const record = await messages.atCommitLogOffset(topic, offset);
     if (record && isWanted(record)) selection.add(group, [record]);
     else if (record && normalId(record.offsetId) === normalId(id)) return followHeld(copy, record, query, selection);
     return [];

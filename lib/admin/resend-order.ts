@@ -11,8 +11,10 @@ const SENT_BACK_BY_CLIENT = 'MAX_RECONSUME_TIMES';
  * Letters with the same key must arrive in order. One from an ordered consumer does not say which queue it was in, so
  * without a message group all such letters share a key. Any other consumer has handled them in no order, and will again.
  */
-export function orderKeyOf({ properties }: MessageRecord): string | undefined {
-  return properties.get(Property.messageGroup) ?? (properties.has(SENT_BACK_BY_CLIENT) ? '' : undefined);
+export function orderKeyOf({ properties, reconsumeTimes }: MessageRecord): string | undefined {
+  // What `skip` has kept is marked only by having had no retry, and mostly comes from an ordered consumer.
+  const mayBeOrdered = properties.has(SENT_BACK_BY_CLIENT) || reconsumeTimes === 1;
+  return properties.get(Property.messageGroup) ?? (mayBeOrdered ? '' : undefined);
 }
 
 /** Cuts letters into runs in which no key comes twice. A run is begun only when the one before it is acknowledged. */

@@ -1,4 +1,5 @@
 /** Sends dead letters again. Progress is stored only after the sends that it covers, so an interruption skips none. */
+import { createHash } from 'node:crypto';
 import { mapBounded } from '../support/concurrency';
 import { retryTopic } from '../model/entries/entries';
 import { isSystemGroup, TRANSACTIONS } from '../model/entries/system-entries';
@@ -35,6 +36,7 @@ export interface Resend {
   readonly letters: DeadLetters;
   readonly choice: Choice;
   readonly destination: Destination;
+  readonly isChosen: (letter: MessageRecord) => boolean;
   /** How many letters each topic had. */
   readonly topics: ReadonlyMap<string, number>;
   readonly total: number;
@@ -61,11 +63,13 @@ export async function planResend(
   const stored = queues.reduce((sum, queue) => sum + queue.end - startOf(queue, choice), 0);
   const topics = new Map<string, number>();
   const holders = new Set<DeadLetterQueue>();
+  const isChosen = choice.id === undefined ? (): boolean => true : await latestCopies(letters, choice);
   let total = 0;
   await mapBounded(queues, async (queue) => {
     const obstacleTo =
       group === TRANSACTIONS && destination === 'retry' ? await obstaclesToChecks(queue.master) : undefined;
-    for await (const page of lettersIn(queue, choice)) {
+    for await (const all of lettersIn(queue, choice)) {
+      const page = all.filter(isChosen);
       for (const record of page) {
         const { topic, popped } = originOf(group, record);
         const obstacle = obstacleTo?.(record, topic);
@@ -87,7 +91,23 @@ export async function planResend(
   if (total > 0 && destination === 'retry' && group !== TRANSACTIONS)
     await checkRetries(cluster, letters, [...holders]);
   const otherReaders = destination === 'topic' ? await otherReadersOf(cluster, [...topics.keys()], group) : [];
-  return { letters, choice, destination, topics, total, otherReaders };
+  return { letters, choice, destination, isChosen, topics, total, otherReaders };
+}
+
+/** A letter that was sent again and has died again is there twice under one id, and is still one message. */
+async function latestCopies({ group, queues }: DeadLetters, choice: Choice): Promise<Resend['isChosen']> {
+  const latest = new Map<string, MessageRecord>();
+  const messageIn = (letter: MessageRecord): string =>
+    `${originOf(group, letter).topic} ${createHash('sha256').update(letter.body).digest('hex')}`;
+  await mapBounded(queues, async (queue) => {
+    for await (const page of lettersIn(queue, choice))
+      for (const letter of page) {
+        const key = messageIn(letter);
+        if (letter.storedAt >= (latest.get(key)?.storedAt ?? -Infinity)) latest.set(key, letter);
+      }
+  });
+  const offsetIds = new Set([...latest.values()].map(({ offsetId }) => offsetId));
+  return ({ offsetId }) => offsetIds.has(offsetId);
 }
 
 async function checkRetries(cluster: Masters, letters: DeadLetters, queues: readonly DeadLetterQueue[]): Promise<void> {
@@ -148,7 +168,7 @@ export async function resend(
 
 async function resendQueue(
   queue: DeadLetterQueue,
-  { letters, choice, destination }: Resend,
+  { letters, choice, destination, isChosen }: Resend,
   lock: DeadLetterLock,
   sendOne: (record: MessageRecord) => Promise<void>,
 ): Promise<void> {
@@ -180,7 +200,7 @@ async function resendQueue(
   };
   try {
     for await (const batch of batchesOf(lettersIn(queue, choice))) {
-      for (const run of runsOf(batch, keyOf)) await sendTogether(run);
+      for (const run of runsOf(batch.filter(isChosen), keyOf)) await sendTogether(run);
       await note();
     }
   } catch (error) {

@@ -2,6 +2,7 @@
 import { randomInt } from 'node:crypto';
 import { WRITE } from '../engine/state/closed-topics';
 import { TOO_MANY_COPIES } from '../engine/state/send-stop';
+import { javaHash } from '../support/java-hash';
 import { some } from '../support/text';
 import { QueueName } from '../remoting/message-admin';
 import { findTopic, TopicCopy } from './lookup';
@@ -48,12 +49,6 @@ export async function routeOf(cluster: Masters, topic: string): Promise<Route> {
 export function queueFor({ queues }: Route, messageGroup: string | undefined): WriteQueue {
   const index = messageGroup ? bucketOf(javaHash(messageGroup), queues.length) : randomInt(queues.length);
   return queues[index] as WriteQueue;
-}
-
-function javaHash(text: string): number {
-  let hash = 0;
-  for (let i = 0; i < text.length; i++) hash = (Math.imul(hash, 31) + text.charCodeAt(i)) | 0;
-  return hash;
 }
 
 /** The jump consistent hash of Lamping and Veach, as Guava computes it. */

@@ -1,7 +1,6 @@
 /** The flags and the help that commands share. */
 import { Command, InvalidArgumentError, Option } from 'commander';
-
-const MOST_MESSAGES = 1000;
+import { wholeNumberUpTo } from './whole-number';
 
 export const TIMES = `
 A time is like '2026-12-24 14:30', 2026-12-24T14:30:00+08:00, 'yesterday 9am',
@@ -13,11 +12,7 @@ export function seconds(text: string): number {
   return Number(text);
 }
 
-export function messageCount(text: string): number {
-  if (!/^[1-9]\d*$/.test(text) || Number(text) > MOST_MESSAGES)
-    throw new InvalidArgumentError(`Give a whole number from 1 to ${MOST_MESSAGES}.`);
-  return Number(text);
-}
+export const messageCount = wholeNumberUpTo(1000);
 
 export const repeated = (text: string, earlier: readonly string[] = []): string[] => [...earlier, text];
 

@@ -1,15 +1,11 @@
 /** Reaches the cluster that a command's flags name: by its namespace, or by the addresses of its name servers. */
 import { readFileSync } from 'node:fs';
-import { onlyCluster } from '../admin/find-clusters';
-import { namespaceSource } from '../admin/namespace-source';
 import { addressSource, AddressSettings, TlsSettings } from '../connection/address-source';
 import { ClusterSource, withConnection } from '../connection/cluster-connection';
 import { findMasters, Masters } from '../connection/masters';
 import { TlsNames } from '../connection/tls-mismatch';
-import { accessAs } from '../engine/reader';
-import { ClusterAccess } from '../kubernetes/access';
-import { KubeApi } from '../kubernetes/api';
-import { kubeconfigAccess, KubeSettings } from '../kubernetes/kubeconfig';
+import type { ClusterAccess } from '../kubernetes/access';
+import type { KubeSettings } from '../kubernetes/kubeconfig';
 import { ClusterRef } from '../model/desired-state';
 import { Login } from '../model/entries/credentials';
 import { decodeText } from '../support/decode-text';
@@ -95,6 +91,7 @@ export type NamespaceWork = (access: ClusterAccess, cluster: ClusterRef) => Prom
 export async function inNamespace(options: LiveOptions, work: NamespaceWork): Promise<Result> {
   const { namespace, cluster: wanted } = placeOf(options);
   if (namespace === undefined) throw new Error("give the cluster's namespace with -n");
+  const { accessAs, KubeApi, kubeconfigAccess, onlyCluster } = await import('./kubernetes.js');
   const access = await kubeconfigAccess(options);
   const place = { namespace, cluster: await onlyCluster(new KubeApi(access, namespace), wanted) };
   const unread = new Set<string>();
@@ -118,5 +115,8 @@ export function onMasters(options: LiveOptions, work: MastersWork): Promise<Resu
   if (settings) return workOn(addressSource(settings), { nameServers: settings.nameServers });
   if (placeOf(options).namespace === undefined)
     throw new Error("give the cluster's namespace with -n, or its name servers with --name-server");
-  return inNamespace(options, async (access, place) => workOn(await namespaceSource(access, place), place));
+  return inNamespace(options, async (access, place) => {
+    const { namespaceSource } = await import('./kubernetes.js');
+    return workOn(await namespaceSource(access, place), place);
+  });
 }

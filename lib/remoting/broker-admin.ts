@@ -153,7 +153,8 @@ export class BrokerAdmin {
   }
 
   async runtimeInfo(): Promise<RuntimeInfo> {
-    return readRuntimeInfo(await this.caller.call({ code: RequestCode.runtimeInfo }));
+    const reply = await this.caller.call({ code: RequestCode.runtimeInfo });
+    return readRuntimeInfo(reply, (await this.caller.can?.('timers')) !== false);
   }
 
   async replicas(): Promise<ReplicaCounts> {

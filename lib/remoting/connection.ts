@@ -22,7 +22,7 @@ export interface Reply extends Frame {
 export interface Caller {
   call(request: Request, timeoutMs?: number): Promise<Reply>;
   /** For replies that look alike in every version and mean less in some. @default the server has every ability */
-  can?(ability: 'tellsAbsentOffsets' | 'findsFirstAtTime' | 'listsReadQueues'): Promise<boolean>;
+  can?(ability: 'tellsAbsentOffsets' | 'findsFirstAtTime' | 'listsReadQueues' | 'timers'): Promise<boolean>;
 }
 
 /**

@@ -1,4 +1,5 @@
 /** Messages as a commit log holds them, which is also how brokers hand them out. */
+import { SocketAddress } from 'node:net';
 import { ProtocolError } from './errors';
 
 export interface MessageRecord {
@@ -12,6 +13,8 @@ export interface MessageRecord {
   readonly flag: number;
   readonly sysFlag: number;
   readonly bornAt: number;
+  /** The address of the client that sent it. A proxy notes that in a property, since the broker sees only the proxy. */
+  readonly bornHost: string;
   readonly storedAt: number;
   readonly reconsumeTimes: number;
   readonly properties: ReadonlyMap<string, string>;
@@ -29,6 +32,8 @@ export const Property = {
   deliverAt: 'TIMER_DELIVER_MS',
   /** On a retry or a dead letter, the topic that it was read from. */
   retryTopic: 'RETRY_TOPIC',
+  /** On a retry or a dead letter, an id of the message that it began as. */
+  originId: 'ORIGIN_MESSAGE_ID',
   /** On a half message, the topic that it goes to if it is committed. */
   realTopic: 'REAL_TOPIC',
   realQueue: 'REAL_QID',
@@ -49,6 +54,15 @@ export const keysOf = ({ properties }: MessageRecord): string[] =>
   (properties.get(Property.keys) ?? '').split(' ').filter(Boolean);
 
 export const idOf = ({ properties, offsetId }: MessageRecord): string => properties.get(Property.id) ?? offsetId;
+
+/** An IPv4 or IPv6 address, a port, and an offset that a number holds exactly. */
+const OFFSET_ID = /^(?:[\dA-F]{16}|[\dA-F]{40})(000[\dA-F]{13})$/i;
+
+/** Undefined unless the id can be an offset id, which a producer's id may look like. Its address is no guide to where its broker is now. */
+export function commitLogOffsetIn(id: string): number | undefined {
+  const hex = OFFSET_ID.exec(id)?.[1];
+  return hex === undefined ? undefined : parseInt(hex, 16);
+}
 
 const AFTER_NAME = '\u0001';
 const AFTER_VALUE = '\u0002';
@@ -83,6 +97,11 @@ function exactOffset(bytes: Buffer): number {
   return Number(offset);
 }
 
+function addressOf(bytes: Buffer): string {
+  if (bytes.length === 4) return bytes.join('.');
+  return new SocketAddress({ family: 'ipv6', address: bytes.toString('hex').replace(/.{4}(?!$)/g, '$&:') }).address;
+}
+
 /** The message in some bytes from a commit log, if they are one and it was stored at that offset. */
 export function recordAt(bytes: Buffer, commitLogOffset: number): MessageRecord | undefined {
   try {
@@ -115,7 +134,7 @@ export function decodeRecords(bytes: Buffer): MessageRecord[] {
     const position = take(8);
     const sysFlag = unsigned(4);
     const bornAt = long();
-    hostAndPort(sysFlag & BORN_HOST_IS_IPV6);
+    const bornHost = hostAndPort(sysFlag & BORN_HOST_IS_IPV6);
     const storedAt = long();
     const storeHost = hostAndPort(sysFlag & STORE_HOST_IS_IPV6);
     const reconsumeTimes = unsigned(4);
@@ -134,6 +153,7 @@ export function decodeRecords(bytes: Buffer): MessageRecord[] {
       flag,
       sysFlag,
       bornAt,
+      bornHost: properties.get('__BORNHOST') || addressOf(bornHost.subarray(0, -4)),
       storedAt,
       reconsumeTimes,
       properties,

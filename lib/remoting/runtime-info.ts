@@ -35,11 +35,11 @@ const RuntimeTable = z.object({
   }),
 });
 
-export function readRuntimeInfo(reply: Reply): RuntimeInfo {
+/** RocketMQ 4 has no timers. RocketMQ 5 gives both counts, also when its timer wheel is off. */
+export function readRuntimeInfo(reply: Reply, needsTimerCounts: boolean): RuntimeInfo {
   const values = readBody(RuntimeTable, reply, WHAT).table;
   const version = values.brokerVersionDesc.replace(/^V/, '').replaceAll('_', '.');
-  // RocketMQ 4 has no timers. RocketMQ 5 gives both counts, also when its timer wheel is off.
-  const withoutTimers = version.startsWith('4.') ? 0n : undefined;
+  const withoutTimers = needsTimerCounts ? undefined : 0n;
   const { timerCongestNum = withoutTimers, timerOffsetBehind = withoutTimers } = values;
   if (timerCongestNum === undefined || timerOffsetBehind === undefined)
     throw wrongReply(reply, WHAT, 'the counts of timed messages are missing');

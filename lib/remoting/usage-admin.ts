@@ -53,7 +53,7 @@ export class UsageAdmin {
 
   async disk(): Promise<Disk> {
     const reply = await this.caller.call({ code: RequestCode.runtimeInfo });
-    const { commitLogMinOffset, commitLogMaxOffset, diskRatio } = readRuntimeInfo(reply);
+    const { commitLogMinOffset, commitLogMaxOffset, diskRatio } = readRuntimeInfo(reply, false);
     const what = 'the size of its disk';
     const text = readBody(Capacity, reply, what).table.commitLogDirCapacity;
     const figures = CAPACITY.exec(text)?.slice(1) ?? [];

@@ -62,10 +62,19 @@ async function refuseEarlierReset({ survey, state, canReset, mayBeRunning }: Ski
     );
 }
 
-const isCopy = (letter: MessageRecord, record: MessageRecord): boolean =>
-  letter.bornAt === record.bornAt &&
-  letter.properties.get(Property.id) === record.properties.get(Property.id) &&
-  letter.body.equals(record.body);
+/** A message that is sent to two topics keeps its id. Two that have no id differ only in the origin that a broker notes. */
+export function isCopy(letter: MessageRecord, record: MessageRecord): boolean {
+  const namesAnother = (name: string, own: string): boolean =>
+    letter.properties.has(name) && letter.properties.get(name) !== (record.properties.get(name) ?? own);
+  const id = record.properties.get(Property.id);
+  return (
+    letter.bornAt === record.bornAt &&
+    letter.properties.get(Property.id) === id &&
+    letter.body.equals(record.body) &&
+    !namesAnother(Property.retryTopic, record.topic) &&
+    (id !== undefined || !namesAnother(Property.originId, record.offsetId))
+  );
+}
 
 /** One that has been sent again or dismissed does not count, since nobody would be told of it. */
 async function isWaitingLetter({ survey, state, record }: Skip): Promise<boolean> {

@@ -1,13 +1,14 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { bench, Benched, removalCure } from '../../admin/bench';
-import { Load } from '../../admin/bench-load';
-import { storedBytes } from '../../admin/bench-room';
-import { removeBenchTopic } from '../../admin/bench-topic';
+import { bench, Benched, removalCure } from '../../admin/bench/bench';
+import { Load } from '../../admin/bench/load';
+import { storedBytes } from '../../admin/bench/room';
+import { removeBenchTopic } from '../../admin/bench/topic';
 import { BENCH_PREFIX, isBenchTopic } from '../../model/entries/bench-topic';
 import { byteText } from '../../support/byte-text';
 import { bytesOf } from '../../support/quantity';
 import { clipped, count, some } from '../../support/text';
 import { anyClusterCommand } from '../flags';
+import { untilInterrupted } from '../interruption';
 import { ExitCode, Result } from '../output/result';
 import { Line, print, table, toned, withProgress } from '../output/terminal';
 import { LiveOptions, MastersWork, onMasters } from '../reach';
@@ -20,7 +21,6 @@ const MOST = { count: 10_000_000, bodyBytes: 4 * MIB, concurrency: 1024, seconds
 const MOST_BYTES_IN_FLIGHT = 128 * MIB;
 /** A sender that works for more of the time than this keeps the brokers waiting for its next messages. */
 const BUSY_RATIO = 0.6;
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 export interface BenchOptions extends Pick<LiveOptions, 'nameServer'> {
   /** @default 10,000, or with `duration` as many as make 1 GiB; never more than that */
@@ -59,18 +59,6 @@ export function loadOf(options: BenchOptions): Load {
     );
   const seconds = duration ?? (options.count === undefined ? USUAL.seconds : MOST.seconds);
   return { count, seconds, bodyBytes, concurrency };
-}
-
-/** The handlers stay until the topic is removed, since `npx` passes a Ctrl-C on that the terminal has already sent. */
-async function interruptible<T>(work: (stop: AbortController) => Promise<T>): Promise<T> {
-  const stop = new AbortController();
-  const onSignal = (): void => stop.abort('it was interrupted');
-  for (const signal of SIGNALS) process.on(signal, onSignal);
-  try {
-    return await work(stop);
-  } finally {
-    for (const signal of SIGNALS) process.off(signal, onSignal);
-  }
 }
 
 type Limit = 'cpu' | 'port-forward';
@@ -145,7 +133,7 @@ export function prepareBench(options: BenchOptions, stream: NodeJS.WriteStream =
     print([toned('faint', `sending to a new topic; if this run is killed, ${removalCure(topic)}`)], stream);
   return async (cluster) => {
     const request = { ...load, brokerGroup: options.brokerGroup, onTopic };
-    const benched = await interruptible((stop) =>
+    const benched = await untilInterrupted((stop) =>
       withProgress('sending', (onProgress) => bench(cluster, { ...request, stop, onProgress }), stream),
     );
     return resultOf(benched, load, options.nameServer === undefined);

@@ -62,8 +62,8 @@ export function prepareDeadLetters(given: string | undefined, options: DeadLette
 type Change = (letters: DeadLetters, lock?: DeadLetterLock) => Promise<Result>;
 
 function underLock(letters: DeadLetters, choice: Choice, change: Change): Promise<Result> {
-  return untilInterrupted(async (interruption) => {
-    const lock = new DeadLetterLock(interruption);
+  return untilInterrupted(async ({ signal }) => {
+    const lock = new DeadLetterLock(signal);
     try {
       const waiting = 'waiting for another run, or for the lock of one that was killed to expire';
       return await change(await withProgress(waiting, () => lock.take(letters, choice)), lock);

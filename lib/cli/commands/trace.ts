@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { Story, trace } from '../../admin/trace';
+import { Story, trace } from '../../admin/trace/trace';
 import { count } from '../../support/text';
 import { anyClusterCommand, TIMES } from '../flags';
 import { ExitCode } from '../output/result';

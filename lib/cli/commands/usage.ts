@@ -1,5 +1,5 @@
 import { Command, Option } from 'commander';
-import { TopicUsage, usage, Usage } from '../../admin/usage';
+import { TopicUsage, usage, Usage } from '../../admin/usage/usage';
 import { byteText } from '../../support/byte-text';
 import { count } from '../../support/text';
 import { anyClusterCommand } from '../flags';

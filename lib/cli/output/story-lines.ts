@@ -1,5 +1,5 @@
-import { Standing, Story } from '../../admin/trace';
-import { TraceEvent } from '../../admin/trace-events';
+import { Standing, Story } from '../../admin/trace/trace';
+import { TraceEvent } from '../../admin/trace/events';
 import { count } from '../../support/text';
 import { Cell, indented, Line, table, Tone, toned } from './terminal';
 

@@ -1,4 +1,4 @@
-import { percentilesOf } from '../../../lib/admin/bench-load';
+import { percentilesOf } from '../../../lib/admin/bench/load';
 import { loadOf, prepareBench } from '../../../lib/cli/commands/bench';
 import { render } from '../../../lib/cli/output/terminal';
 import { Port } from '../../simulation/world/port';

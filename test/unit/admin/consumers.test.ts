@@ -1,8 +1,10 @@
 import { execFileSync } from 'node:child_process';
+import { isCopy } from '../../../lib/admin/skip/apply';
 import { prepareConsumers } from '../../../lib/cli/commands/consumers';
 import { prepareSkip } from '../../../lib/cli/commands/skip';
 import { nextCommand } from '../../../lib/cli/output/next-command';
 import { render } from '../../../lib/cli/output/terminal';
+import { MessageRecord } from '../../../lib/remoting/message-record';
 import { Consumers } from '../../simulation/world/consumers';
 import { connect, Master } from './support';
 
@@ -238,4 +240,24 @@ test('a printed command gives a shell the words that were meant', () => {
     '--',
     '-a|b',
   ]);
+});
+
+test('skip keeps a dead letter although one with the same id from another topic is waiting', async () => {
+  start('x', [0, 1]);
+  const { id, offsetId } = (await skip()).json.message;
+  master.put('%DLQ%billing', 0, 'poison', { properties: { UNIQ_KEY: id, RETRY_TOPIC: 'refunded' } });
+  const { json } = await skip({ id: offsetId, yes: true });
+  expect([json.outcome, letters()]).toEqual(['moved', ['poison', 'poison']]);
+});
+
+test('a message with no id is told from its like by the origin that the broker notes', () => {
+  const record = {
+    topic: 'paid',
+    offsetId: 'AB',
+    bornAt: 1,
+    body: Buffer.from('x'),
+    properties: new Map(),
+  } as MessageRecord;
+  const letterOf = (origin: string) => ({ ...record, properties: new Map([['ORIGIN_MESSAGE_ID', origin]]) });
+  expect(['AB', 'CD'].map((origin) => isCopy(letterOf(origin), record))).toEqual([true, false]);
 });

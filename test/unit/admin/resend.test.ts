@@ -213,3 +213,21 @@ describe("a lock's reply", () => {
     await fc.assert(property, FUZZ);
   });
 });
+
+test('--id sends a message that has died twice once, and each other message that has its id', async () => {
+  const die = (master: Master, body: string, at: number, RETRY_TOPIC = 'paid') =>
+    master.put(DLQ, 0, body, { at, properties: { UNIQ_KEY: 'A1', RETRY_TOPIC } });
+  die(a, '1', 1000);
+  die(a, '2', 1000);
+  die(a, '1', 1000, 'refunded');
+  die(b, '1', 2000);
+  die(b, '1', 3000);
+  expect(await resend({ id: 'A1' })).toMatchObject({ total: 3, sent: 3 });
+  expect([sorted(arrived(a)), arrived(b)]).toEqual([[1, 2], [1]]);
+});
+
+test('skipped messages keep their order', async () => {
+  for (const i of upTo(5)) a.put(DLQ, 0, `${i}`, { retries: 1, properties: { RETRY_TOPIC: 'paid' } });
+  await resend();
+  expect(arrived(a)).toEqual(upTo(5));
+});

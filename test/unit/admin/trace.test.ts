@@ -157,3 +157,15 @@ test.each([
   [{ id: 'A1' }, 'pair', /did you mean "paid"/],
   [{ id: 'A1' }, '%DLQ%billing', /give the topic that the message was sent to/],
 ])('refuses %j in %s', (options, topic, error) => expect(trace(options, topic)).rejects.toThrow(error));
+
+test("the command that shows a damaged trace holds none of its sender's text", async () => {
+  put(a, 'paid', 0, OWN);
+  b.put(TRACES, 0, bodyOf([['Pub', 'A1']]), { properties: { KEYS: 'A1', UNIQ_KEY: '$(date)' } });
+  const { warnings } = await trace({ id: 'A1' });
+  expect(warnings).toEqual([expect.stringMatching(/see it with peek RMQ_SYS_TRACE_TOPIC --id [\dA-F]{32}$/)]);
+});
+
+test('RocketMQ 4 gives 64 hits for an id, so 40 are no full page', async () => {
+  for (let i = 0; i < 40; i++) put(b, 'paid', i, OWN);
+  expect((await trace({ id: 'A1' })).warnings).toEqual([]);
+});

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { estimateBytes, samplesOf } from '../../../lib/admin/usage-estimate';
+import { estimateBytes, samplesOf } from '../../../lib/admin/usage/estimate';
 import { prepareUsage } from '../../../lib/cli/commands/usage';
 import { render } from '../../../lib/cli/output/terminal';
 import { addUsageRequests, Gauges, HEADER_BYTES } from '../../simulation/world/usage-port';

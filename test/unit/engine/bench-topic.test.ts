@@ -1,4 +1,4 @@
-import { newBenchTopic } from '../../../lib/admin/bench-topic';
+import { newBenchTopic } from '../../../lib/admin/bench/topic';
 import { topicConfig } from '../../simulation/world/store';
 import { Story } from './in-world';
 

@@ -166,7 +166,13 @@ describe.each(READERS)('the reader of %s', (name, read, body, fields = {}) => {
 });
 
 describe('runtime information', () => {
-  const read = (changes: object) => broker(saying(JSON.stringify({ table: { ...RUNTIME, ...changes } }))).runtimeInfo();
+  const read = (changes: object) => {
+    const table = { ...RUNTIME, ...changes };
+    return broker({
+      ...saying(JSON.stringify({ table })),
+      can: async () => table.brokerVersionDesc !== 'V4_9_7',
+    }).runtimeInfo();
+  };
 
   test.each(Object.keys(RUNTIME))('without %s is an error', (field) => expectRefusal(read({ [field]: undefined })));
 

@@ -1,5 +1,4 @@
 import fc from 'fast-check';
-import { bornHostOf } from '../../../lib/remoting/born-host';
 import { ProtocolError } from '../../../lib/remoting/errors';
 import { decodeRecords } from '../../../lib/remoting/message-record';
 import { decodeTraces } from '../../../lib/remoting/trace-records';
@@ -83,5 +82,5 @@ test.each([
   const fields = { topic: 't', queue: 0, offset: 0, position: 0, at: 0, body: Buffer.alloc(0), properties: {} };
   const bytes = recordBytes({ ...fields, sysFlag });
   bytes.write(hex, 48, 'hex');
-  expect(bornHostOf(decodeRecords(Buffer.concat([recordBytes(fields), bytes]))[1])).toBe(address);
+  expect(decodeRecords(Buffer.concat([recordBytes(fields), bytes]))[1].bornHost).toBe(address);
 });

@@ -1,13 +1,13 @@
 /** Makes and removes the topic of one run of `bench`. */
 import { randomBytes } from 'node:crypto';
-import { ClusterConnection } from '../connection/cluster-connection';
-import { findMasters, Master } from '../connection/masters';
-import { READ, WRITE } from '../engine/state/closed-topics';
-import { BENCH_PREFIX, isBenchTopic } from '../model/entries/bench-topic';
-import { TopicConfig } from '../remoting/broker-metadata';
-import { attempt } from '../remoting/errors';
-import { mapBounded } from '../support/concurrency';
-import { some } from '../support/text';
+import { ClusterConnection } from '../../connection/cluster-connection';
+import { findMasters, Master } from '../../connection/masters';
+import { READ, WRITE } from '../../engine/state/closed-topics';
+import { BENCH_PREFIX, isBenchTopic } from '../../model/entries/bench-topic';
+import { TopicConfig } from '../../remoting/broker-metadata';
+import { attempt } from '../../remoting/errors';
+import { mapBounded } from '../../support/concurrency';
+import { some } from '../../support/text';
 
 /** As many as a topic has by default. */
 export const BENCH_QUEUES = 8;

@@ -1,15 +1,15 @@
 /** One run of `bench`: checks the brokers, makes a topic, loads it, and removes it whatever has happened. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Master, Masters } from '../connection/masters';
-import { takesWrites } from '../engine/state/closed-topics';
-import { attempt } from '../remoting/errors';
-import { UsageAdmin } from '../remoting/usage-admin';
-import { mapBounded } from '../support/concurrency';
-import { messageOf, some } from '../support/text';
-import { Load, Measured, sendLoad } from './bench-load';
-import { ceilingOf, checkRoom, disksOf } from './bench-room';
-import { createBenchTopic, isMadeByBench, newBenchTopic, removeBenchTopic } from './bench-topic';
-import { takesSends } from './route';
+import { Master, Masters } from '../../connection/masters';
+import { takesWrites } from '../../engine/state/closed-topics';
+import { attempt } from '../../remoting/errors';
+import { UsageAdmin } from '../../remoting/usage-admin';
+import { mapBounded } from '../../support/concurrency';
+import { messageOf, some } from '../../support/text';
+import { Load, Measured, sendLoad } from './load';
+import { ceilingOf, checkRoom, disksOf } from './room';
+import { createBenchTopic, isMadeByBench, newBenchTopic, removeBenchTopic } from './topic';
+import { takesSends } from '../route';
 
 export interface BenchRequest extends Load {
   /** @default every one that takes sends, but for one that holds only traces */

@@ -1,18 +1,16 @@
 /** Looks a key or an id up in every topic in which a message can leave a mark. */
-import { Master, Masters } from '../connection/masters';
-import { DELAY_LEVELS } from '../engine/state/hidden-backlog';
-import { deadLetterTopic, retryTopic } from '../model/entries/entries';
-import { popRetryPrefixes } from '../model/entries/pop-retries';
-import { GIVEN_UP_TOPIC, HALF_TOPIC } from '../model/entries/system-entries';
-import { bornHostOf } from '../remoting/born-host';
-import { bodyOf } from '../remoting/compression';
-import { attempt } from '../remoting/errors';
-import { mostFound } from '../remoting/message-admin';
-import { idOf, keysOf, MessageRecord, Property } from '../remoting/message-record';
-import { decodeTraces, TraceRecord } from '../remoting/trace-records';
-import { mapBounded } from '../support/concurrency';
-import { originOf } from './dead-letters';
-import { hasId } from './peek';
+import { Master, Masters } from '../../connection/masters';
+import { DELAY_LEVELS } from '../../engine/state/hidden-backlog';
+import { deadLetterTopic, retryTopic } from '../../model/entries/entries';
+import { popRetryPrefixes } from '../../model/entries/pop-retries';
+import { GIVEN_UP_TOPIC, HALF_TOPIC } from '../../model/entries/system-entries';
+import { bodyOf } from '../../remoting/compression';
+import { attempt } from '../../remoting/errors';
+import { commitLogOffsetIn, idOf, keysOf, MessageRecord, Property } from '../../remoting/message-record';
+import { decodeTraces, TraceRecord } from '../../remoting/trace-records';
+import { mapBounded } from '../../support/concurrency';
+import { originOf } from '../dead-letters';
+import { hasId, mostHits } from '../peek';
 
 /** A broker keeps a timed message here until it is due. */
 const TIMER_TOPIC = 'rmq_sys_wheel_timer';
@@ -27,7 +25,6 @@ export interface Copy {
   readonly master: Master;
   /** Without its body. */
   readonly record: MessageRecord;
-  readonly bornHost: string;
 }
 
 /** A trace record, and the address of the client that wrote it. */
@@ -67,7 +64,7 @@ export const senderBackOf = ({ place, record }: Pick<Copy, 'place' | 'record'>):
 /** A copy that a client has sent back by itself may have an id of its own. */
 export const idsOf = (record: MessageRecord): string[] => [
   idOf(record),
-  ...[record.properties.get('ORIGIN_MESSAGE_ID') ?? []].flat(),
+  ...[record.properties.get(Property.originId) ?? []].flat(),
 ];
 
 /** Retry and system topics hold the messages of many topics, whose keys may be alike. */
@@ -86,7 +83,7 @@ async function lookUp(master: Master, topic: string, { by, text, until }: Term):
     messages.lookUp(topic, by, text, 0, until ?? Number.MAX_SAFE_INTEGER),
   );
   if (!hits) return { found: [], gaps: [`${topic} on ${group} could not be searched: ${problem}`] };
-  const most = mostFound(by, config);
+  const most = await mostHits(master, by);
   const full = `${group} gave a full page of ${most} hits for ${text} in ${topic}, so older ones may be missing; reach them with --until`;
   // The index is one of hashes, and has a message once for each of its keys.
   const own = new Map(hits.filter((hit) => hit.topic === topic).map((hit) => [hit.commitLogOffset, hit]));
@@ -102,7 +99,6 @@ const copyOf = (place: Place, master: Master, record: MessageRecord): Copy => ({
   place,
   master,
   record: { ...record, body: Buffer.alloc(0) },
-  bornHost: bornHostOf(record),
 });
 
 /** A client may send a retry to any broker, so every master is asked about every place. */
@@ -125,11 +121,12 @@ export async function findCopies(
 
 /**
  * The record that an offset id names, in whichever topic: that of a timed or transactional message is in one of the
- * broker's own. The address in the id is no guide to where its broker is now.
+ * broker's own.
  */
 export async function findByOffsetId({ masters }: Masters, topic: string, id: string): Promise<Finding<Copy>> {
-  const offset = [32, 56].includes(id.length) ? parseInt(id.slice(-16), 16) : NaN;
-  const findings = await mapBounded(Number.isSafeInteger(offset) ? masters : [], async (master) => {
+  const offset = commitLogOffsetIn(id);
+  if (offset === undefined) return merged([]);
+  const findings = await mapBounded(masters, async (master) => {
     const { value: record, problem } = await attempt(() => master.messages.atCommitLogOffset(topic, offset));
     return {
       found: record && hasId(record, id) ? [copyOf({ kind: 'stored', topic: record.topic }, master, record)] : [],
@@ -146,9 +143,10 @@ export async function findTraces({ masters }: Masters, traceTopic: string, term:
   const read = async (message: MessageRecord): Promise<Finding<Traced>> => {
     const { bytes, problem } = await bodyOf(message);
     const { records, unreadable } = decodeTraces(bytes);
-    const client = bornHostOf(message);
+    const client = message.bornHost;
     const isDamaged = unreadable.some((text) => problem !== undefined || text.includes(term.text));
-    const damage = `a trace in ${traceTopic} cannot be read; see it with peek ${traceTopic} --id ${idOf(message)}`;
+    // The sender chooses a message's id, so only the offset id is safe to paste into a shell.
+    const damage = `a trace in ${traceTopic} cannot be read; see it with peek ${traceTopic} --id ${message.offsetId}`;
     return { found: records.filter(isWanted).map((one) => ({ ...one, client })), gaps: isDamaged ? [damage] : [] };
   };
   const findings = await mapBounded(masters, async (master) => {

@@ -1,6 +1,6 @@
 /** Puts what brokers store of a message, and what clients have traced of it, into one order of time. */
-import { delayLevelsOf } from '../model/servers/retention';
-import { Copy, senderBackOf, Traced } from './trace-evidence';
+import { delayLevelsOf } from '../../model/servers/retention';
+import { Copy, senderBackOf, Traced } from './evidence';
 
 /** Events of the same millisecond come in this order. */
 const KINDS = [
@@ -116,7 +116,7 @@ export function eventsOf(copies: readonly Copy[], traces: readonly Traced[]): Tr
       at: first.record.bornAt,
       kind: 'sent',
       source: 'broker',
-      ...(isProducers && { client: first.bornHost }),
+      ...(isProducers && { client: first.record.bornHost }),
     });
   }
   return events.sort((a, b) => a.at - b.at || KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind));

@@ -1,12 +1,12 @@
 /** Tells a message's story from what brokers store, and from traces if clients write them. It only reads. */
-import { Masters } from '../connection/masters';
-import { TRACE_TOPIC } from '../model/entries/entries';
-import { isSystemGroup } from '../model/entries/system-entries';
-import { attempt } from '../remoting/errors';
-import { idOf, keysOf, Property } from '../remoting/message-record';
-import { mapBounded } from '../support/concurrency';
-import { findTopic } from './lookup';
-import { eventOfCopy, eventsOf, TraceEvent } from './trace-events';
+import { Masters } from '../../connection/masters';
+import { TRACE_TOPIC } from '../../model/entries/entries';
+import { isSystemGroup } from '../../model/entries/system-entries';
+import { attempt } from '../../remoting/errors';
+import { idOf, keysOf, Property } from '../../remoting/message-record';
+import { mapBounded } from '../../support/concurrency';
+import { findTopic } from '../lookup';
+import { eventOfCopy, eventsOf, TraceEvent } from './events';
 import {
   commonPlaces,
   Copy,
@@ -20,7 +20,7 @@ import {
   senderBackOf,
   Term,
   Traced,
-} from './trace-evidence';
+} from './evidence';
 
 export interface TraceQuery {
   readonly topic: string;

@@ -1,13 +1,13 @@
 /** How much of the commit logs each topic takes, and how fast it grows. Topics share one log, so no broker knows the first. */
-import { Master, Masters } from '../connection/masters';
-import { BrokerAdmin } from '../remoting/broker-admin';
-import { TopicConfig } from '../remoting/broker-metadata';
-import { attempt, ConnectionError, DeadlineError, RemotingError } from '../remoting/errors';
-import { Disk, UsageAdmin } from '../remoting/usage-admin';
-import { groupBy } from '../support/collections';
-import { mapBounded } from '../support/concurrency';
-import { count, messageOf, some } from '../support/text';
-import { estimateBytes, Span, samplesOf } from './usage-estimate';
+import { Master, Masters } from '../../connection/masters';
+import { BrokerAdmin } from '../../remoting/broker-admin';
+import { TopicConfig } from '../../remoting/broker-metadata';
+import { attempt, ConnectionError, DeadlineError, RemotingError } from '../../remoting/errors';
+import { Disk, UsageAdmin } from '../../remoting/usage-admin';
+import { groupBy } from '../../support/collections';
+import { mapBounded } from '../../support/concurrency';
+import { count, messageOf, some } from '../../support/text';
+import { estimateBytes, Span, samplesOf } from './estimate';
 
 export interface TopicUsage {
   readonly topic: string;

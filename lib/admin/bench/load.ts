@@ -1,11 +1,11 @@
 /** Sends a bounded load, in which each sender waits for its acknowledgement, and times it. */
 import { randomBytes } from 'node:crypto';
-import { Master } from '../connection/masters';
-import { Caller } from '../remoting/connection';
-import { RemotingError, ReplyError } from '../remoting/errors';
-import { MessageAdmin } from '../remoting/message-admin';
-import { Property } from '../remoting/message-record';
-import { BENCH_QUEUES } from './bench-topic';
+import { Master } from '../../connection/masters';
+import { Caller } from '../../remoting/connection';
+import { RemotingError, ReplyError } from '../../remoting/errors';
+import { MessageAdmin } from '../../remoting/message-admin';
+import { Property } from '../../remoting/message-record';
+import { BENCH_QUEUES } from './topic';
 
 export interface Load {
   /** The load ends after so many sends or so many seconds, whichever comes first. */

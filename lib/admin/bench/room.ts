@@ -1,9 +1,9 @@
 /** Whether the disks can take a load. Its bytes stay in the commit log until they expire, though its topic is deleted. */
-import { Master, Masters } from '../connection/masters';
-import { attempt } from '../remoting/errors';
-import { Disk, UsageAdmin } from '../remoting/usage-admin';
-import { byteText } from '../support/byte-text';
-import { mapBounded } from '../support/concurrency';
+import { Master, Masters } from '../../connection/masters';
+import { attempt } from '../../remoting/errors';
+import { Disk, UsageAdmin } from '../../remoting/usage-admin';
+import { byteText } from '../../support/byte-text';
+import { mapBounded } from '../../support/concurrency';
 
 /** What a broker stores beside each body: the record's header, topic and properties, and its entries in queue and index. */
 const OVERHEAD_BYTES = 300;
