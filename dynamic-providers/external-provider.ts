@@ -43,7 +43,9 @@ async function bringAbout(id: string, chart: ExternalState, { timeoutSeconds }: 
  */
 async function announceRemoval(id: string, chart: ExternalState): Promise<boolean> {
   const { plan, ledger, look } = await inspectExternal(deliveryFor(id, withNoEntries(chart)));
-  const isOwn = ledger.resource === id || look.sighting.silences.length > 0;
+  // The records may be another resource's, and the server that is silent now may answer the run that deletes.
+  if (look.sighting.silences.length > 0) throw new Error(plan.problems.map(renderProblem).join('\n'));
+  const isOwn = ledger.resource === id;
   const lines = isOwn
     ? renderPreview(plan, joined([risksOfPlan(plan)]))
     : ['its records name another Pulumi resource or none, so its entries stay'];
@@ -65,8 +67,10 @@ async function forEach(
 /** A cluster that is out of reach has drifted, since the program may have a newer address for it. */
 async function driftOf(state: ExternalInputs): Promise<string[]> {
   const linesOf = async (chart: ExternalState): Promise<string[]> => {
-    const { plan } = await inspectExternal(deliveryOf(chart));
-    return [...plan.problems.map(renderProblem), ...plan.steps.map(renderStep)];
+    const { plan, jobs } = await inspectExternal(deliveryOf(chart));
+    const lines = [...plan.problems.map(renderProblem), ...plan.steps.map(renderStep)];
+    // After a change of the login, `up` must sign the records again, or `destroy` would be refused.
+    return lines.length > 0 ? lines : jobs.map(({ what }) => `~ ${what}`);
   };
   const all = chartsIn(state).map(async (chart) => {
     const lines = await linesOf(chart).catch((error: unknown) => [messageOf(error)]);

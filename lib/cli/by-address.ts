@@ -1,13 +1,11 @@
 /** `plan` and `apply` for entries that go to a cluster by its address: an ExternalCluster's, or any chart's under `--name-server`. */
 import { Command } from 'commander';
 import { AddressSettings } from '../connection/address-source';
-import { distinctFiles, documentsIn, Source } from '../diff/reading/environments';
-import { stateIn } from '../diff/reading/manifests';
-import { ownObjectsIn } from '../diff/reading/synthesis';
+import { Source } from '../diff/reading/environments';
 import { Delivery, deliveryOf, deliveryTo } from '../engine/external/environment';
-import { clusterId } from '../model/desired-state';
-import { Declaration, ExternalState, portableEntriesOf } from '../model/external';
-import { clustersIn, externalsIn, publicationsIn } from '../model/read-desired';
+import { portableEntriesOf } from '../model/external';
+import { externalsIn } from '../model/read-desired';
+import { chosenClusterIn, hasKubernetesChart, isNamed, ownObjectsOf } from './chosen-cluster';
 import { forEachTarget, Work } from './each-target';
 import { repeated, withAddressFlags } from './flags';
 import { ExitCode, Result } from './output/result';
@@ -62,14 +60,12 @@ export async function forEachChart(
     throw new Error(
       '--chart, --adopt and --removed-group are for --name-server; without it the chart says such things',
     );
-  const externals = (source && options.namespace === undefined ? externalsOf(source) : []).filter(
-    ({ owner }) => options.cluster === undefined || isNamed(owner, options.cluster),
+  const externals = (source && options.namespace === undefined ? externalsIn(ownObjectsOf(source)) : []).filter(
+    ({ owner }) => isNamed(owner, options.cluster),
   );
   if (!source || externals.length === 0) return forEachTarget(path, options, work);
 
-  const objects = stateIn(source);
-  const hasOthers = options.cluster === undefined && clustersIn(objects).length + publicationsIn(objects).length > 0;
-  const first = hasOthers ? await forEachTarget(path, options, work) : undefined;
+  const first = hasKubernetesChart(source, options.cluster) ? await forEachTarget(path, options, work) : undefined;
   const result = await deliverEach(
     externals.map((state) => ({ owner: state.owner, read: () => deliveryOf(state) })),
     options,
@@ -78,35 +74,17 @@ export async function forEachChart(
   return { ...result, code: worstOf([result, ...(first ? [first] : [])]), json: { ...result.json, ...first?.json } };
 }
 
-const externalsOf = ({ files }: Source): ExternalState[] =>
-  externalsIn(ownObjectsIn(documentsIn(distinctFiles(files))));
-
-const isNamed = (id: string, wanted: string): boolean => id === wanted || id.endsWith(`/${wanted}`);
-
 const worstOf = (results: readonly Result[]): number =>
   results.some(({ code }) => code === ExitCode.failed) ? ExitCode.failed : Math.max(...results.map(({ code }) => code));
 
 /** The charts of one cluster in the manifests. The cluster's own comes before its applications'. */
 function guestsIn(source: Source, options: DeclaringOptions, address: AddressSettings): Pending[] {
-  const objects = stateIn(source);
-  const none = { adopt: { topics: [], consumerGroups: [], users: [] }, removedBrokerGroups: [] };
-  const all: (Declaration & { readonly id: string })[] = [
-    ...[...clustersIn(objects), ...publicationsIn(objects)].map((chart) => {
-      const id = clusterId(chart);
-      return { ...none, id, owner: 'owner' in chart ? `${id}/${chart.owner}` : id, entries: portableEntriesOf(chart) };
-    }),
-    ...externalsOf(source).map((state) => ({ ...state, id: state.owner })),
+  const { id, desired, publications, external } = chosenClusterIn(source, options.chart, '--chart');
+  const chosen = [
+    ...(desired ? [{ owner: id, entries: portableEntriesOf(desired) }] : []),
+    ...publications.map((one) => ({ owner: `${id}/${one.owner}`, entries: portableEntriesOf(one) })),
+    ...(external ? [external] : []),
   ];
-  const { place } = source;
-  if (all.length === 0)
-    throw new Error(`${place} holds no RocketMQ cluster; give the directory that its chart is synthesized to`);
-  const chosen = all.filter(({ id }) => options.chart === undefined || isNamed(id, options.chart));
-  const idsOf = (charts: typeof all): string[] => [...new Set(charts.map(({ id }) => id))];
-  if (idsOf(chosen).length !== 1)
-    throw new Error(`${place} has the clusters ${idsOf(all).join(', ')}; name one of them with --chart`);
-  const twice = chosen.find(({ owner }, i) => chosen.findIndex((other) => other.owner === owner) !== i);
-  if (twice) throw new Error(`${place} holds ${twice.owner} twice; give the one file or directory that is meant`);
-
   // What a chart may adopt on its own cluster says nothing about this one.
   const names = [...(options.adopt ?? [])];
   const adopt = { topics: names, consumerGroups: names, users: names };

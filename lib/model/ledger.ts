@@ -16,6 +16,8 @@ const Ledger = z.object({
   brokerGroups: z.record(z.string(), z.int()),
   /** The id of the Pulumi resource that applied the chart last. Only its deletion removes the entries. */
   resource: z.optional(z.string()),
+  /** Over the records that permit a deletion. A run with no login leaves none. */
+  signature: z.optional(z.string()),
   records: z.record(z.string(), EntryRecord),
 });
 export type Ledger = z.infer<typeof Ledger>;

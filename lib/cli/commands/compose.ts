@@ -1,14 +1,11 @@
 import { lstatSync, writeFileSync } from 'node:fs';
 import { Command, InvalidArgumentError } from 'commander';
 import { readText } from '../../diff/reading/manifest-files';
-import { readSource, stateIn } from '../../diff/reading/manifests';
-import { distinctFiles, documentsIn } from '../../diff/reading/environments';
-import { ownObjectsIn } from '../../diff/reading/synthesis';
-import { clusterId } from '../../model/desired-state';
+import { readSource } from '../../diff/reading/manifests';
 import { Port } from '../../model/names';
 import { DEFAULT_ENV_PREFIX, passwordVariable } from '../../model/external';
-import { clustersIn, externalsIn, publicationsIn } from '../../model/read-desired';
-import { count, messageOf, some } from '../../support/text';
+import { messageOf, some } from '../../support/text';
+import { chosenClusterIn, ownObjectsOf } from '../chosen-cluster';
 import { composeFile, HOST, isUnedited } from '../compose/compose-file';
 import { LocalCluster, localClusterFor, localClusterOf } from '../compose/local-cluster';
 import { LOCAL_ADMIN } from '../compose/scripts';
@@ -29,18 +26,7 @@ interface ComposeOptions extends OutputOptions {
 
 function localClusterIn(dir: string, wanted: string | undefined): LocalCluster {
   const source = readSource(dir);
-  const objects = stateIn(source);
-  const own = ownObjectsIn(documentsIn(distinctFiles(source.files)));
-  const externals = externalsIn(own);
-  const [clusters, publications] = [clustersIn(objects), publicationsIn(objects)];
-  const ids = [...new Set([...[...clusters, ...publications].map(clusterId), ...externals.map(({ owner }) => owner)])];
-  if (ids.length === 0)
-    throw new Error(`${dir} holds no RocketMQ cluster; give the directory that its chart is synthesized to`);
-  const [id, other] = ids.filter((one) => wanted === undefined || one === wanted || one.endsWith(`/${wanted}`));
-  if (id === undefined || other !== undefined)
-    throw new Error(`${dir} has ${count(ids.length, 'cluster')}, ${some(ids)}; name one with --cluster`);
-
-  const external = externals.find(({ owner }) => owner === id);
+  const { id, desired, publications, external } = chosenClusterIn(source, wanted, '--cluster');
   if (external)
     return localClusterFor(
       id,
@@ -48,10 +34,8 @@ function localClusterIn(dir: string, wanted: string | undefined): LocalCluster {
       [external.entries],
       external.envPrefix !== undefined,
     );
-  const [desired, twin] = clusters.filter((one) => clusterId(one) === id);
-  if (twin) throw new Error(`${dir} holds cluster ${id} twice; give the one file or directory that is meant`);
-  const applications = publications.filter((one) => clusterId(one) === id).map(({ entries }) => entries);
-  if (desired) return localClusterOf(desired, own, applications);
+  const applications = publications.map(({ entries }) => entries);
+  if (desired) return localClusterOf(desired, ownObjectsOf(source), applications);
   const hasUsers = applications.some(({ users }) => users.length > 0);
   return localClusterFor(id, id.slice(id.indexOf('/') + 1), applications, hasUsers);
 }

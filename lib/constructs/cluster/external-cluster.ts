@@ -100,7 +100,8 @@ export class ExternalCluster extends ClusterBase {
         auth || tls
           ? fail(
               this,
-              'client settings refer to Secrets, and an ExternalCluster has none; give the application nameServers and its login yourself',
+              'with auth or tls, client settings refer to Secrets, and an ExternalCluster has none; ' +
+                "set the application's ROCKETMQ_NAME_SERVER to this cluster's nameServers, and give it the password and the authority from a Secret of your own",
             )
           : { inside: { nameServer: nameServers }, tracing },
       addShard: (i, data) => write(`Entries${i}`, `-${i}`, 'shard', data),

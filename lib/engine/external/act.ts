@@ -18,7 +18,12 @@ export async function perform(
   { sighting, links }: Look,
 ): Promise<void> {
   if ('writes' in job) return inTurn(job.writes, (write) => writeTo(links.get(job.server) as Link, write));
-  const { cluster } = sighting;
+  const { cluster, brokers } = sighting;
+  // The records outlast this, so a run that fails here leaves it to the next.
+  for (const { server } of job.deadRoutes.length > 0
+    ? brokers.filter(({ isMaster, keepsTopicTypes }) => isMaster && !keepsTopicTypes)
+    : [])
+    await clearOffsets((links.get(server) as Link).broker, job.deadRoutes);
   const nameServers = await connection.nameServers();
   for (const { nameServer } of nameServers)
     await inTurn(job.deadRoutes, (topic) => nameServer.deleteRoute(topic, cluster));
@@ -35,7 +40,7 @@ async function writeTo(link: Link, write: BrokerWrite): Promise<void> {
     case 'deleteGroups':
       return inTurn(write.names, (name) => broker.deleteGroup(name));
     case 'deleteTopics':
-      return deleteTopics(broker, write.names);
+      return inTurn(write.names, (name) => broker.deleteTopic(name));
     case 'editAccounts':
       return (await link.acl()) === '1.0'
         ? editPlainAccounts(link.plainAccounts, write.edits)
@@ -48,8 +53,7 @@ async function writeTo(link: Link, write: BrokerWrite): Promise<void> {
 }
 
 /** RocketMQ 4 keeps a deleted topic's offsets, with which its readers would skip the first messages of a new one of that name. */
-async function deleteTopics(broker: BrokerAdmin, names: readonly string[]): Promise<void> {
-  await inTurn(names, (name) => broker.deleteTopic(name));
+async function clearOffsets(broker: BrokerAdmin, names: readonly string[]): Promise<void> {
   const deleted = new Set(names);
   const left = (await broker.offsets({ evenUnused: true })).filter(
     ({ topic, offset }) => deleted.has(topic) && offset > 0n,

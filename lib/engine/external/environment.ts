@@ -14,6 +14,7 @@ import { groupBy } from '../../support/collections';
 import { decodeText } from '../../support/decode-text';
 import { messageOf } from '../../support/text';
 import { Identity } from './sighting';
+import { signerFor } from './signature';
 
 /** A chart's entries, with the cluster that is to have them. */
 export interface Delivery {
@@ -49,7 +50,13 @@ export function deliveryTo(
   const users = declaration.entries.users.map(({ name }) => name);
   const passwordCure = (user: string): string =>
     `set ${passwordVariable(envPrefix, user)}, or put it into the file ${user} of a directory that ${passwordsDirVariable(envPrefix)} names`;
-  const identity = { username: address.login?.username, passwords: passwordsOf(users, envPrefix, env), passwordCure };
+  const { login } = address;
+  const identity = {
+    username: login?.username,
+    sign: login && signerFor(login, declaration.owner),
+    passwords: passwordsOf(users, envPrefix, env),
+    passwordCure,
+  };
   return { declaration, source: addressSource(address), identity };
 }
 
@@ -63,12 +70,21 @@ function passwordsOf(users: readonly string[], envPrefix: string, env: NodeJS.Pr
     const given = env[variable];
     if (given && names.length > 1)
       throw new Error(`${variable} would be the password of both ${names.join(' and ')}; use ${dirVariable} for them`);
+    const flaw = given && flawOf(given);
+    if (flaw) throw new Error(`cannot take a password from ${variable}, since ${flaw}; set it to only the password`);
     for (const name of names) {
       const password = given || (dir && existsSync(join(dir, name)) ? readPassword(join(dir, name)) : undefined);
       if (password) passwords.set(name, password);
     }
   }
   return passwords;
+}
+
+/** Such a password is not the one that the user's applications have, and would lock them out. */
+function flawOf(password: string): string | undefined {
+  if (password === '') return 'it is empty';
+  if (/[\p{Cc}\ufffd]/u.test(password)) return 'it is not one line of UTF-8 text';
+  return password.trim() === password ? undefined : 'it starts or ends with a space';
 }
 
 /** The file's one line. Its content stays out of every message. */
@@ -78,9 +94,8 @@ function readPassword(file: string): string {
     if (!stats.isFile() || stats.size > MOST_PASSWORD_BYTES)
       throw new Error(`it is no file of at most ${MOST_PASSWORD_BYTES} bytes`);
     const password = decodeText(readFileSync(file)).replace(/[\r\n]+$/, '');
-    if (password === '') throw new Error('it is empty');
-    if (/[\p{Cc}\ufffd]/u.test(password)) throw new Error('it is not one line of UTF-8 text');
-    if (password.trim() !== password) throw new Error('it starts or ends with a space');
+    const flaw = flawOf(password);
+    if (flaw) throw new Error(flaw);
     return password;
   } catch (cause) {
     throw new Error(`cannot take a password from ${file}, since ${messageOf(cause)}; put only the password into it`, {

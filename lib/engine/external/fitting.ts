@@ -1,11 +1,20 @@
 /** Fits a chart's entries to what a cluster's brokers can hold, so that what they cannot hold never reads as drift. */
 import { ConsumerGroupEntry, Entries, TopicEntry, UserEntry } from '../../model/entries/entries';
-import { managingGrantsOf, plainGrantsOf, plainProblemOf } from '../../model/entries/plain-accounts';
+import {
+  managingGrantsOf,
+  plainGrantsBeside,
+  plainProblemOf,
+  undeniedDefaultOf,
+} from '../../model/entries/plain-accounts';
 import { Declaration } from '../../model/external';
 import { EntryRecord, recordKey } from '../../model/records';
+import { AclEntry } from '../../remoting/account-admin';
 import { SHORTEST_PLAIN_KEY } from '../../remoting/plain-account-admin';
+import { hashOf } from '../../support/hash';
 import { some } from '../../support/text';
 import { retryPolicy } from '../metadata/consumer-groups';
+import { WRITE } from '../state/closed-topics';
+import { Broker } from '../state/observed';
 import { ExternalBroker, Identity } from './sighting';
 
 export interface Fitted {
@@ -20,12 +29,19 @@ export interface Fitted {
 
 export const keepsTraces = ({ config }: ExternalBroker): boolean => config.get('traceTopicEnable') === 'true';
 
+export const isWritable = ({ config }: Broker): boolean => (Number(config.get('brokerPermission')) & WRITE) !== 0;
+
 const noteOn = (entries: readonly { readonly name: string }[], text: string): string[] =>
   entries.length > 0 ? [`${text}: ${some(entries.map(({ name }) => name))}`] : [];
 
-export function fit(declaration: Declaration, brokers: readonly ExternalBroker[], identity: Identity): Fitted {
+export function fit(
+  declaration: Declaration,
+  brokers: readonly ExternalBroker[],
+  identity: Identity,
+  records: ReadonlyMap<string, EntryRecord>,
+): Fitted {
   const topics = fitTopics(declaration, brokers);
-  const users = fitUsers(declaration, brokers, identity);
+  const users = fitUsers(declaration, brokers, identity, records);
   const { consumerGroups } = declaration.entries;
   const old = brokers.find(({ keepsRetryPolicies }) => !keepsRetryPolicies);
   const unkept = old ? consumerGroups.filter(({ ordered, retry }) => ordered || retry) : [];
@@ -63,7 +79,7 @@ function fitTopics({ entries, isGuest }: Declaration, brokers: readonly External
   };
   const fitted = (topic: TopicEntry): TopicEntry => ({
     ...topic,
-    groups: strangerIn(topic) ? undefined : topic.groups,
+    groups: (strangerIn(topic) ? undefined : topic.groups) ?? writableHomeOf(topic, brokers),
     trace: hasTraces ? topic.trace : undefined,
     // A topic with no type takes messages of any.
     type: isAllOld && topic.type === 'MIXED' ? 'NORMAL' : topic.type,
@@ -82,14 +98,26 @@ function fitTopics({ entries, isGuest }: Declaration, brokers: readonly External
   };
 }
 
+/** A new FIFO topic gets one group and stays there, so that must not be one that its operator has made read-only. */
+function writableHomeOf({ name, type, trace }: TopicEntry, brokers: readonly ExternalBroker[]): string[] | undefined {
+  if (type !== 'FIFO' || trace) return undefined;
+  const masters = brokers.filter(({ isMaster }) => isMaster);
+  if (masters.every(isWritable) || masters.some(({ metadata }) => metadata.topics.has(name))) return undefined;
+  const byHash = masters.filter(isWritable).map(({ group }) => [hashOf([name, group]), group] as const);
+  const [, home] = byHash.sort()[0] ?? [];
+  return home === undefined ? undefined : [home];
+}
+
 function fitUsers(
   { entries, isGuest }: Declaration,
   brokers: readonly ExternalBroker[],
   { username, passwords }: Identity,
+  records: ReadonlyMap<string, EntryRecord>,
 ): FittedKind<UserEntry> & Pick<Fitted, 'leftOut'> {
   const acls = new Set(brokers.map(({ acl }) => acl));
   const isPlain = acls.has('1.0');
   const unlisted = brokers.find(({ acl, accounts }) => acl !== 'none' && !accounts);
+  const aclOf = ({ name }: UserEntry): AclEntry[] => brokers.flatMap(({ accounts }) => accounts?.get(name)?.acl ?? []);
   const problemOf = (user: UserEntry): string | undefined => {
     if (acls.size > 1) return 'cannot be declared while the brokers differ in their ACL; give them all the same';
     if (acls.has('none')) return 'needs auth, which the brokers have off; turn it on there, or remove the user';
@@ -102,7 +130,8 @@ function fitUsers(
     );
     return isShort
       ? `has a name or a password that is too short for ACL 1.0; use ${SHORTEST_PLAIN_KEY} characters or more`
-      : plainProblemOf(user);
+      : (plainProblemOf(user) ??
+          undeniedDefaultOf(user, aclOf(user), records.get(recordKey('users', user.name))?.parts));
   };
   const hasNoAuth = acls.size === 1 && acls.has('none');
   const isLeftOut = ({ name }: UserEntry): boolean => isGuest === true && (hasNoAuth || name === username);
@@ -111,7 +140,7 @@ function fitUsers(
     ...user,
     // No Secret is read here, so none may be named as the password's source.
     password: { ...user.password, generated: true },
-    grants: isPlain ? plainGrantsOf(user) : user.grants,
+    grants: isPlain ? plainGrantsBeside(user, aclOf(user)) : user.grants,
   });
   const managers = isPlain ? users.filter((user) => managingGrantsOf(user).length > 0) : [];
   const why = hasNoAuth ? 'the brokers have auth off, so no user is made' : 'the login of this run is left as it is';

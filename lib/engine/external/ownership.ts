@@ -4,6 +4,7 @@ import { ENTRY_KINDS, EntryKind, EntryKinds } from '../../model/entries/entries'
 import { nameProblem } from '../../model/entries/entry-names';
 import { isSystemGroup } from '../../model/entries/system-entries';
 import { Declaration } from '../../model/external';
+import { Ledger } from '../../model/ledger';
 import { EntryRecord, OWN, recordKey } from '../../model/records';
 import { hashOf } from '../../support/hash';
 import { some } from '../../support/text';
@@ -87,6 +88,16 @@ export function checkDeletions(context: EntryContext, { owner, entries }: Declar
       findings.object(gone, 'is the login of this run, and would be deleted; log in as another user');
     else if (gone.kind === 'topics' && !gone.unsafe) checkUnread(gone, dying, context);
   }
+}
+
+/** Records that this login has not signed may be anyone's, so they delete nothing. */
+export function checkSignature({ catalog, findings, desired }: EntryContext, ledger: Ledger, { sign }: Identity): void {
+  const doomed = catalog.removed.filter(({ destroy }) => destroy).map(({ name }) => name);
+  if (doomed.length === 0 || !sign || sign(desired.cluster, ledger.records) === ledger.signature) return;
+  const cure =
+    'if the chart made them, first apply a version that declares them, with this login; if not, find out who edited the records';
+  const text = `${some(doomed)} would be deleted by records that were not signed with this login and password; ${cure}`;
+  findings.objections.push({ owner: OWN, text });
 }
 
 /** The chart cannot know who reads a topic on someone else's cluster. A reader that is deleted with it does not count. */

@@ -20,19 +20,19 @@ import { AccountEdit, BrokerWrite, EntryWrite } from '../plan/actions';
 import { combine, Plan, planOf, PlanPart, step } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { allow, deny } from '../safety/verdict';
-import { takesWrites, WRITE } from '../state/closed-topics';
+import { takesWrites } from '../state/closed-topics';
 import { EntryGroup } from '../state/entry-view';
 import { Inquiry } from '../state/inquiry';
 import { Question } from '../state/observed';
-import { asIfKept, fit, keepsTraces } from './fitting';
-import { catalogFor, checkDeletions } from './ownership';
+import { asIfKept, fit, isWritable, keepsTraces } from './fitting';
+import { catalogFor, checkDeletions, checkSignature } from './ownership';
 import { ExternalBroker, Identity, Sighting } from './sighting';
 import { planUsers } from './users';
 
 /** Work that is safe to do now. Jobs do not depend on each other. */
 export type Job = { readonly what: string } & (
   | { readonly server: string; readonly writes: readonly BrokerWrite[] }
-  /** Every name server drops the routes, and then takes the ledger. */
+  /** Masters of RocketMQ 4 clear the dead topics' offsets. Every name server drops their routes, and then takes the ledger. */
   | { readonly ledger: Ledger; readonly deadRoutes: readonly string[] }
 );
 
@@ -50,7 +50,7 @@ export function planExternal(declaration: Declaration, sighting: Sighting, ident
   if (absences.length > 0) return { plan: planOf({ changes: blockedBy(absences) }), jobs: [], questions: [] };
 
   const records = new Map(Object.entries(ledger.records));
-  const fitted = fit(declaration, sighting.brokers, identity);
+  const fitted = fit(declaration, sighting.brokers, identity, records);
   const brokers = sighting.brokers.map((broker) => asIfKept(broker, fitted.entries, records));
   const groups = groupsOf(brokers);
   const inquiry = new Inquiry(sighting);
@@ -61,9 +61,12 @@ export function planExternal(declaration: Declaration, sighting: Sighting, ident
   const context = { ...view, gate: gateOf(groups), catalog, subscriptions, findings, writes: new Writes() };
 
   checkDeletions(context, declaration, identity);
+  // Brokers that ask for no login let anyone delete, so a signature would protect nothing there.
+  const signing = brokers.some(({ acl }) => acl !== 'none') ? identity : { ...identity, sign: undefined };
+  checkSignature(context, ledger, signing);
   const edits = planUsers(context, brokers, identity);
   planEntries(context);
-  const recording = planLedger(context, declaration, ledger, sighting, identity);
+  const recording = planLedger(context, declaration, ledger, sighting, signing);
   const plan = planOf({
     changes: combine([
       recording.part,
@@ -121,7 +124,8 @@ function gateOf(groups: readonly EntryGroup[]): EntryContext['gate'] {
       const takesIt = ({ name, master }: EntryGroup): boolean =>
         name !== group.name &&
         !retiring.has(`${name} ${topic}`) &&
-        (Number(master?.config.get('brokerPermission')) & WRITE) !== 0 &&
+        master !== undefined &&
+        isWritable(master) &&
         takesWrites(master?.metadata.topics.get(topic));
       if (!groups.some(takesIt)) return deny('no other group takes writes to it');
       retiring.add(`${group.name} ${topic}`);
@@ -151,8 +155,8 @@ function planLedger(
   context: EntryContext,
   { removedBrokerGroups }: Declaration,
   ledger: Ledger,
-  { staleNameServers }: Sighting,
-  { resource = ledger.resource }: Identity,
+  { cluster, staleNameServers }: Sighting,
+  { resource = ledger.resource, sign }: Identity,
 ): { part: PlanPart; jobs: Job[] } {
   const sizes = new Map(Object.entries(ledger.brokerGroups));
   const sizeBefore = (name: string): number => (removedBrokerGroups.includes(name) ? 0 : (sizes.get(name) ?? 0));
@@ -167,21 +171,21 @@ function planLedger(
     else records.delete(key);
   }
 
+  const table = Object.fromEntries(records);
+  const signature = sign?.(cluster, table);
   const isSame =
-    records.size === 0 || (isDeepStrictEqual(brokerGroups, { ...ledger.brokerGroups }) && resource === ledger.resource);
+    records.size === 0 ||
+    isDeepStrictEqual(
+      [brokerGroups, resource, signature],
+      [{ ...ledger.brokerGroups }, ledger.resource, ledger.signature],
+    );
   const part = combine([
     found.changes.size > 0 ? step('change', describeRecording(found), '') : {},
     staleNameServers.length > 0 ? step('change', `copy the records to ${some(staleNameServers)}`, '') : {},
     { notes: found.notes },
   ]);
   if (part.steps.length === 0 && isSame) return { part, jobs: [] };
-  const next = {
-    ...ledger,
-    revision: ledger.revision + 1,
-    brokerGroups,
-    resource,
-    records: Object.fromEntries(records),
-  };
+  const next = { ...ledger, revision: ledger.revision + 1, brokerGroups, resource, signature, records: table };
   return {
     part,
     jobs: [{ what: 'write the records to the name servers', ledger: next, deadRoutes: found.deadRoutes }],

@@ -2,6 +2,7 @@
 import { Acl } from '../../connection/abilities';
 import { Ledger } from '../../model/ledger';
 import { Broker, Observed } from '../state/observed';
+import { Signer } from './signature';
 
 export interface ExternalBroker extends Broker {
   /** Its broker group's name. */
@@ -29,6 +30,8 @@ export interface Sighting extends Pick<Observed, 'now' | 'history' | 'answers' |
 export interface Identity {
   /** The user that it logs in as. @default none */
   readonly username?: string;
+  /** Signs records with that login. @default none are signed or checked */
+  readonly sign?: Signer;
   /** The declared users' passwords, by name. A user that has none here keeps the one that it has. */
   readonly passwords: ReadonlyMap<string, string>;
   /** Says where a user's password is looked for. */

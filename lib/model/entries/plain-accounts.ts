@@ -100,6 +100,49 @@ export function plainGrantsOf({ type: userType, grants }: Pick<UserEntry, 'type'
   });
 }
 
+/**
+ * As `plainGrantsOf`, for an account that exists. A resource's own permission hides the account's default, so it takes
+ * in what a default that the chart does not declare allows. Otherwise a grant would take rights away.
+ */
+export function plainGrantsBeside(user: Pick<UserEntry, 'type' | 'grants'>, live: readonly AclLine[]): Grant[] {
+  if (user.type === 'Super') return plainGrantsOf(user);
+  const undeclared = TYPES.flatMap((type) => {
+    const setsDefault = ({ resource, actions }: Grant): boolean =>
+      (resource === '*' || resource === `${type}:*`) &&
+      [...CHECKED[type], 'All' as const].some((action) => actions.includes(action));
+    if (user.grants.some(setsDefault)) return [];
+    const allowed = live.filter(({ resource }) => resource === `${type}:*`).flatMap(({ actions }) => actions);
+    return grantFor(
+      type,
+      '*',
+      CHECKED[type].filter((action) => allowed.includes(action)),
+    );
+  });
+  const all = plainGrantsOf({ type: user.type, grants: [...user.grants, ...undeclared] });
+  return all.filter(({ resource }) => !undeclared.some((one) => one.resource === resource));
+}
+
+/**
+ * A declared Deny of all topics or groups is no grant under ACL 1.0, so it would leave a default that was set by hand as
+ * it is. `recorded` has the resources that the chart has granted, which it revokes by itself.
+ */
+export function undeniedDefaultOf(
+  user: Pick<UserEntry, 'type' | 'grants'>,
+  live: readonly AclLine[],
+  recorded: readonly string[] = [],
+): string | undefined {
+  const managed = new Set([...recorded, ...plainGrantsOf(user).map(({ resource }) => resource)]);
+  const type = TYPES.find((one) => {
+    const all = `${one}:*`;
+    const isDenied = user.grants.some(({ resource, decision }) => decision === 'Deny' && [all, '*'].includes(resource));
+    return isDenied && !managed.has(all) && live.some(({ resource }) => resource === all);
+  });
+  return (
+    type &&
+    `has a Deny on ${type}:*, and a default${type}Perm that the chart did not give; set that to DENY with mqadmin updateAclConfig, or remove the Deny`
+  );
+}
+
 /** Why no account can stand for this user, with the cure. It would let in more than is declared, or lock clients out. */
 export function plainProblemOf({ enabled, grants }: Pick<UserEntry, 'enabled' | 'grants'>): string | undefined {
   if (!enabled) return 'is disabled, which ACL 1.0 cannot say; remove the user';

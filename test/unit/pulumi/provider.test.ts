@@ -4,11 +4,14 @@ import { AddressInfo } from 'node:net';
 import { appliedTwice, pendingDeletionRefusal, upgradeRefusal } from '../../../dynamic-providers/first-release';
 import { isKept } from '../../../dynamic-providers/manifests';
 import { adoptionRefusal } from '../../../dynamic-providers/placement';
-import { check, checkPlacement, create, diff, read, remove } from '../../../dynamic-providers/provider';
+import { check, checkPlacement, create, diff, external, read, remove } from '../../../dynamic-providers/provider';
 import { awaitPublication } from '../../../lib/engine/await-publication';
 import { converge } from '../../../lib/engine/converge';
+import { deliveryOf } from '../../../lib/engine/external/environment';
+import { signerFor } from '../../../lib/engine/external/signature';
 import { identify, shortId } from '../../../lib/kubernetes/identity';
 import { kubeconfigAccess } from '../../../lib/kubernetes/kubeconfig';
+import { declared, Foreign } from '../engine/external/support';
 import { closedAddress, kubeFailure, listen } from '../support/servers';
 
 // Here a kubeconfig is its server's URL. Real ones are in kubeconfig.test.ts.
@@ -22,6 +25,7 @@ jest.mock('../../../lib/kubernetes/kubeconfig', () => ({
     return { server, credentials: async () => ({}), withLogin };
   },
 }));
+jest.mock('../../../lib/engine/external/environment', () => ({ deliveryOf: jest.fn() }));
 jest.mock('../../../lib/engine/converge', () => ({ converge: jest.fn() }));
 jest.mock('../../../lib/engine/await-publication', () => ({ awaitPublication: jest.fn() }));
 jest.mock('../../../lib/engine/cluster-client', () => ({ withClient: (_access, _namespace, work) => work({}) }));
@@ -373,5 +377,41 @@ describe('side by side', () => {
       'ns/x (from bad): rejected',
       'ns/a (from z): not waited for, since its cluster failed',
     ]);
+  });
+});
+
+describe('the entries of an ExternalCluster', () => {
+  const chart = declared((mq) => mq.addTopic('orders', { queues: 4, removalPolicy: 'DESTROY' }));
+  const inputs = { charts: [JSON.stringify(chart)], timeoutSeconds: 60 };
+  let mq: Foreign;
+  let log: jest.SpyInstance;
+  beforeEach(() => {
+    mq = new Foreign('5.5.0');
+    jest.mocked(deliveryOf).mockImplementation((state) => mq.delivery(state));
+    log = jest.spyOn(console, 'log').mockImplementation(() => undefined);
+  });
+  afterEach(() => log.mockRestore());
+
+  test('a rename deletes nothing, though a name server misses one look', async () => {
+    const old = await external.create(inputs);
+    await external.create(inputs);
+    let looks = 0;
+    jest.mocked(deliveryOf).mockImplementation((state) => {
+      mq.nameServers[1].isUp = looks++ > 0;
+      return mq.delivery(state);
+    });
+    await expect(external.delete(old.id, old.outs!)).rejects.toThrow('ns-1 may have the newest records');
+    await external.delete(old.id, old.outs!);
+    expect(mq.queues('orders')).toEqual([4, 4]);
+  });
+
+  test('a new password of the login is one update, after which it can be destroyed', async () => {
+    const { id, outs } = await external.create(inputs);
+    mq.sign = signerFor({ username: 'inner', password: 'rotated' }, 'shop/mq');
+    expect(await external.diff(id, outs!, inputs)).toEqual({ changes: true });
+    await external.update(id, outs!, inputs);
+    expect(await external.diff(id, outs!, inputs)).toEqual({ changes: false });
+    await external.delete(id, outs!);
+    expect(mq.queues('orders')).toEqual([undefined, undefined]);
   });
 });

@@ -1,5 +1,6 @@
 import { Duration } from 'cdk8s';
 import { TopicOptions } from '../../../../lib';
+import { signerFor } from '../../../../lib/engine/external/signature';
 import { withNoEntries } from '../../../../lib/model/external';
 import { declared, Fill, Foreign } from './support';
 
@@ -195,11 +196,47 @@ describe.each(['4.9.7', '5.5.0'])('on RocketMQ %s', (version) => {
     await refused(nothing, /TBW102 is in the records[^]*inner is the login of this run/);
   });
 
+  test.each(['topics/theirs', 'users/their-app'])(
+    'a record of %s that the chart never wrote deletes nothing',
+    async (key) => {
+      mq.masters[0].addTopic('theirs', 3);
+      await mq.apply(orders());
+      const ledger = JSON.parse(mq.nameServers[0].values.get('shop/mq')!);
+      ledger.records[key] = { owner: '', destroy: true, parts: [], unsafe: true };
+      for (const { values } of mq.nameServers) values.set('shop/mq', JSON.stringify(ledger));
+      await refused(orders(), 'would be deleted by records that were not signed with this login');
+    },
+  );
+
+  test('a new password of the login is no drift, and deletes once it has applied the chart', async () => {
+    await mq.apply(orders(DESTROY));
+    mq.sign = signerFor({ username: 'inner', password: 'rotated' }, 'shop/mq');
+    expect(await mq.drift(orders(DESTROY))).toEqual([]);
+    await refused(nothing, 'first apply a version that declares them');
+    await mq.apply(orders(DESTROY));
+    await mq.apply(nothing);
+    expect(mq.queues('orders')).toEqual([undefined, undefined]);
+  });
+
+  test.each([0, 1])(
+    'no new FIFO topic goes to the read-only group %i, and none moves when that opens',
+    async (closed) => {
+      const names = ['paid', 'sent', 'billed', 'packed'];
+      const chart = declared((one) => names.map((name) => one.addTopic(name, { type: 'FIFO', queues: 2 })));
+      mq.masters[closed].settings.set('brokerPermission', '4');
+      await mq.apply(chart);
+      for (const name of names) expect(mq.queues(name)).toEqual(closed ? [2, undefined] : [undefined, 2]);
+      mq.masters[closed].settings.set('brokerPermission', '6');
+      expect(await mq.drift(chart)).toEqual([]);
+    },
+  );
+
   test('without auth, users are refused, or left out with their subscriptions kept if the chart is a guest', async () => {
     for (const { settings } of mq.masters) settings.set('aclEnable', 'false').set('authenticationEnabled', 'false');
     await refused(declared(shop), 'needs auth, which the brokers have off');
     await mq.apply({ ...declared(shop), isGuest: true });
     expect([mq.masters[0].store.accounts.has('shop-app'), mq.masters[0].offsets.size]).toEqual([false, 4]);
+    expect(mq.nameServers[0].values.get('shop/mq')).not.toContain('signature');
   });
 });
 
@@ -224,6 +261,40 @@ describe('what RocketMQ 4.9 cannot hold', () => {
     [declared((mq) => mq.addUser('bob')), 'too short for ACL 1.0'],
   ])('refusal %#', async (declaration, text) => {
     expect((await new Foreign('4.9.7').plan(declaration)).refusals).toEqual([expect.stringContaining(text)]);
+  });
+
+  test("a grant takes away nothing that the account's own default allows", async () => {
+    const mq = new Foreign('4.9.7');
+    await mq.apply(user({}));
+    const plainOn = ({ store }) => store.accounts.get('shop-app').plain;
+    for (const master of mq.masters) plainOn(master).defaultTopicPerm = 'SUB';
+    await mq.apply(user({ policies: [policy] }));
+    expect(plainOn(mq.masters[0]).topicPerms).toContain('orders=PUB|SUB');
+    expect(await mq.drift(user({ policies: [policy] }))).toEqual([]);
+    await mq.apply(user({}));
+    expect(plainOn(mq.masters[0])).toMatchObject({ defaultTopicPerm: 'SUB', topicPerms: [] });
+  });
+
+  test("a run that ended right after a topic's deletion leaves its offsets to the next", async () => {
+    const mq = new Foreign('4.9.7');
+    await mq.apply(orders(DESTROY));
+    mq.masters[0].addGroup('audit');
+    mq.masters[0].offsets.set('orders@audit@0', 7n);
+    for (const { store } of mq.masters) store.topics.delete('orders');
+    await mq.apply(nothing);
+    expect(mq.masters[0].offsets.get('orders@audit@0')).toBe(0n);
+  });
+
+  test('a Deny of every topic revokes a default that the chart gave, and is refused beside another', async () => {
+    const mq = new Foreign('4.9.7');
+    const everything = { resources: ['Topic:*'], actions: ['Sub'] };
+    const denied = user({ policies: [{ ...everything, decision: 'Deny' }] });
+    await mq.apply(user({ policies: [everything] }));
+    await mq.apply(denied);
+    const { plain } = mq.masters[0].store.accounts.get('shop-app');
+    expect(plain.defaultTopicPerm).toBe('DENY');
+    plain.defaultTopicPerm = 'SUB';
+    await expect(mq.apply(denied)).rejects.toThrow('a defaultTopicPerm that the chart did not give');
   });
 
   test('a dropped grant is revoked, and one that was added by hand stays', async () => {

@@ -73,6 +73,20 @@ describe('passwords', () => {
     },
   );
 
+  test.each(['hunter\n', ' hunter'])('the variable %j is refused unquoted', (password) => {
+    expect(() => read({ OLD_PASSWORD_BOB: password }, 'bob')).toThrow(
+      /^cannot take a password from OLD_PASSWORD_BOB(?!.*hunter)/,
+    );
+  });
+
+  test('records are signed with the login', () => {
+    const chart = declared(() => undefined, { auth: { envPrefix: 'OLD' } });
+    const signed = (password: string) =>
+      deliveryOf(chart, { ...login, OLD_SECRET_KEY: password }).identity.sign!('old', {});
+    expect(signed('one')).toBe(signed('one'));
+    expect(signed('one')).not.toBe(signed('two'));
+  });
+
   test('a missing login, a missing directory and a shared variable are named', () => {
     expect(() => read({ OLD_SECRET_KEY: '' })).toThrow('OLD_SECRET_KEY is not set');
     expect(() => read({ OLD_PASSWORDS_DIR: join(dir, 'none') })).toThrow('which is no directory');

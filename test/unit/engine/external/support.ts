@@ -2,6 +2,7 @@ import { App, Chart } from 'cdk8s';
 import { ExternalCluster, ExternalClusterProps } from '../../../../lib';
 import { Delivery } from '../../../../lib/engine/external/environment';
 import { convergeExternal, inspectExternal } from '../../../../lib/engine/external/run';
+import { signerFor } from '../../../../lib/engine/external/signature';
 import { renderPlan } from '../../../../lib/engine/render';
 import { Declaration } from '../../../../lib/model/external';
 import { externalsIn } from '../../../../lib/model/read-desired';
@@ -19,6 +20,8 @@ export function chartOf(fill: Fill, props: Partial<ExternalClusterProps> = {}) {
 export const declared = (fill: Fill, props: Partial<ExternalClusterProps> = {}) =>
   externalsIn(chartOf(fill, props).toJson())[0];
 
+const SIGN = signerFor({ username: 'inner', password: 'secret' }, 'shop/mq');
+
 /** Two broker groups and two name servers of the simulation's world, which someone else runs. */
 export class Foreign {
   readonly masters: Master[];
@@ -26,6 +29,7 @@ export class Foreign {
   /** The brokers that the name servers list. */
   listed: Master[];
   readonly passwords = new Map([['shop-app', 'first-secret']]);
+  sign = SIGN;
   readonly log: string[] = [];
   time = T0 + 3_600_000;
   /** Runs whenever the engine waits. */
@@ -56,7 +60,7 @@ export class Foreign {
     const nameServers = this.nameServers.map((port, i) => ({ name: `ns-${i}`, dial: () => port.dial() }));
     return {
       declaration,
-      identity: { username: 'inner', passwords: this.passwords, passwordCure: () => 'give it' },
+      identity: { username: 'inner', sign: this.sign, passwords: this.passwords, passwordCure: () => 'give it' },
       source: {
         logins: { list: () => [{ username: 'inner', password: 'secret' }], cure: 'mend the login' },
         explainSilence: (problems) => problems.join(', '),
