@@ -81,8 +81,20 @@ describe.each(['4.9.7', '5.5.0'] as const)('RocketMQ %s', (version) => {
   labTest(
     'send stores what mqadmin finds, and peek finds what a stock client sent',
     async () => {
-      const { id } = await json(0, 'send', 'paid', 'bad', '--key', 'order-42', '--tag', 'eu');
-      expect(await cluster.mqadmin('queryMsgByKey', '-t', 'paid', '-k', 'order-42')).toContain(id);
+      const { id, queue } = await json(0, 'send', 'paid', 'bad', '--key', 'order-42', '--tag', 'eu');
+      // Under ACL 1.0 a broker of 4.9.7 refuses its own mqadmin's lookups by key.
+      const stored = await cluster.mqadmin(
+        'queryMsgByOffset',
+        '-t',
+        'paid',
+        '-b',
+        'broker-a',
+        '-i',
+        `${queue}`,
+        '-o',
+        '0',
+      );
+      for (const text of [id, 'order-42', 'eu']) expect(stored).toContain(text);
 
       const sent = rowsIn((await run(client('send', '10'))).output);
       await eventually('the delayed message', 60, async () =>
