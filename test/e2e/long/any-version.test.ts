@@ -48,9 +48,10 @@ describe.each(['4.9.7', '5.5.0'] as const)('RocketMQ %s', (version) => {
   }
 
   const settled = () =>
-    eventually('the consumer to store its offsets', 60, async () =>
-      expect((await json(2, 'reset', 'billing', '--to', 'end')).topics).toMatchObject([{ lagBefore: 0 }]),
-    );
+    eventually('the consumer to store its offsets, also that of its retries', 60, async () => {
+      const [report] = JSON.parse((await cluster.cli(['status', '--json'])).stdout).clusters;
+      expect(report.consumerGroups).toMatchObject([{ lag: 0 }]);
+    });
 
   beforeAll(async () => {
     if (!ON_LAB) return;

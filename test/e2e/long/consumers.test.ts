@@ -116,7 +116,7 @@ async function checkOtherGroups(story: Story) {
   const differ = expect.arrayContaining([expect.objectContaining({ kind: 'subscriptions-differ' })]);
   for (const client of [mixed, everyone]) await story.printed(client, 'started');
   await story.until('different subscriptions', { findings: differ }, 'mixed');
-  const twice = expect.objectContaining({ length: 8 });
+  const twice = Array(8).fill({ topic: 'paid' });
   const { instances, queues } = await story.until('each queue twice', { queues: twice }, 'everyone');
   expect(instances).toMatchObject([{ broadcast: true }, { broadcast: true }]);
   expect(queues.map(({ owners }) => owners[0].at(-1)).join('')).toBe('efefefef');
