@@ -301,12 +301,17 @@ export class BrokerAdmin {
       await withFallback(
         () => this.write(RequestCode.upsertTopics, JSON.stringify({ topicConfigList: batch.map(withSigns) })),
         async () => {
-          for (const topic of batch)
-            await this.caller.call({ code: RequestCode.upsertTopic, fields: topicFields(topic) }, WRITE_TIMEOUT_MS);
+          for (const topic of batch) await this.putTopic(topic);
         },
       );
       this.topicsReadAt = -Infinity;
     }
+  }
+
+  /** A broker checks the login's grants for this request, which it does not for a batch. */
+  async putTopic(topic: TopicChange): Promise<void> {
+    await this.caller.call({ code: RequestCode.upsertTopic, fields: topicFields(topic) }, WRITE_TIMEOUT_MS);
+    this.topicsReadAt = -Infinity;
   }
 
   /** A field that is left out goes back to its default. */

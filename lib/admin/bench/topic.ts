@@ -29,7 +29,7 @@ export async function createBenchTopic(masters: readonly Master[], topicName: st
     order: false,
     topicSysFlag: MADE_BY_BENCH,
   };
-  const answers = await mapBounded(masters, ({ broker }) => attempt(() => broker.putTopics([topic])));
+  const answers = await mapBounded(masters, ({ broker }) => attempt(() => broker.putTopic(topic)));
   const problems = answers.flatMap(({ problem }) => problem ?? []);
   if (problems.length > 0) throw new Error(`cannot create a topic for the load: ${some(problems)}`);
 }
