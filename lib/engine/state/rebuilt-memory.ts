@@ -79,6 +79,10 @@ export function rebuiltMemory(desired: Managed, observed: Observed): Memory {
   };
 }
 
+/** A stop deletes a group's StatefulSets. If the ConfigMap is gone too, there are no ages to compare. */
+const isKnownToBeNew = (group: Group, leavingGroups: ReadonlySet<string>, observed: Observed): boolean =>
+  (observed.memoryObject !== undefined || leavingGroups.has(group.name)) && isYoungerThanMemory(group, observed);
+
 /**
  * Whether a group that the memory does not list as open has served. A read-only group with messages may turn up only
  * after the ConfigMap has been made again. If it is on old claims, it may be a removed group that is coming back, so it
@@ -86,9 +90,7 @@ export function rebuiltMemory(desired: Managed, observed: Observed): Memory {
  */
 function hasServed(group: Group, members: readonly Member[], { leavingGroups }: Managed, observed: Observed): boolean {
   if (members.some(isWritable)) return true;
-  // A stop deletes a group's StatefulSets. If the ConfigMap is gone too, there are no ages to compare.
-  const hasAges = observed.memoryObject !== undefined || leavingGroups.has(group.name);
-  if (hasAges && isYoungerThanMemory(group, observed)) return false;
+  if (isKnownToBeNew(group, leavingGroups, observed)) return false;
   // A restored group has messages before it has served.
   if (isBeingRestored(observed.memory, group.name)) return false;
   const hasMessages = members.some(({ commitLogMaxOffset }) => commitLogMaxOffset > 0n);

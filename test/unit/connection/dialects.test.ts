@@ -18,7 +18,11 @@ function reach(version: string, login = { username: 'inner', password: 'secret' 
   const got: [number, Record<string, string>][] = [];
   for (const code of [12, 17, 18, 50, 51, 54, 61, 200, 207, 208, 222, 225, 351, 907, 3005, 3010]) {
     const real = master.handlers[code] ?? (() => ({}));
-    master.handlers[code] = ({ AccessKey: _, ...fields }, body) => (got.push([code, fields]), real(fields, body));
+    master.handlers[code] = (fields, body) => {
+      delete fields.AccessKey;
+      got.push([code, fields]);
+      return real(fields, body);
+    };
   }
   const link = new Link('old-0', () => master.dial(), { list: () => [login], cure: 'mend the login' });
   return { master, link, got, codes: () => got.map(([code]) => code) };
