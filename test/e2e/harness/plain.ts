@@ -6,11 +6,18 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { formatProperties } from '../../../lib/support/properties';
 import { Authority } from './authority';
-import { eventually, launch, provide, ROOT, run, RunOptions } from './shell';
+import { eventually, launch, ON_LAB, provide, ROOT, run, RunOptions } from './shell';
 import { MQADMIN } from './tools';
 
 const CACHE = process.env.LAB_CACHE ?? join(homedir(), '.cache/rocketmq-lab');
 const QUICK_JVM = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx512m'];
+
+/** The first of a hundred that no other test's cluster has, below those that the kernel hands out. */
+function freePorts(): number {
+  const taken = ON_LAB ? execFileSync(join(ROOT, 'test/lab/lab'), ['run', 'ss', '-tan']).toString() : '';
+  const hundred = 120 + randomInt(180);
+  return new RegExp(`:${hundred}\\d\\d\\b`).test(taken) ? freePorts() : 100 * hundred;
+}
 
 export interface PlainOptions {
   version: '4.9.7' | '5.5.0';
@@ -30,8 +37,7 @@ export class PlainCluster {
   readonly cluster = 'old';
   readonly dir = join(ROOT, 'test/e2e/output', `plain-${randomBytes(2).toString('hex')}`);
   readonly login = { accessKey: 'rocketadmin', secretKey: randomBytes(8).toString('hex') };
-  /** Below the ports that the kernel hands out. A broker also takes those next to its own. */
-  private readonly firstPort = 12_000 + 100 * randomInt(180);
+  private readonly firstPort = freePorts();
   readonly nameServer = `127.0.0.1:${this.firstPort}`;
   readonly brokers: { group: string; id: number; address: string; home: string }[] = [];
   /** The file of the authority that signed the servers' certificate. */
