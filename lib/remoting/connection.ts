@@ -117,7 +117,7 @@ class Channel {
       // Calls that are made together leave in one system call, which is most of what a small call costs.
       stream.cork();
       stream.write(bytes);
-      void Promise.resolve().then(() => stream.uncork());
+      process.nextTick(() => stream.uncork());
     });
   }
 

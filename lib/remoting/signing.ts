@@ -1,13 +1,23 @@
 import { createHmac } from 'node:crypto';
 import { Login } from '../model/entries/credentials';
+import { cacheByObject } from '../support/cache';
 import { clipped } from '../support/text';
 import { ResultCode } from './codes';
 import { Caller, Reply } from './connection';
 import { RemotingError, ReplyError } from './errors';
 import { Request } from './frame';
 
+const ofBareRequests = cacheByObject<Record<string, string>>();
+
+export function sign(request: Request, login: Login): Request {
+  // Most of an idle round's requests have only a code, which is not signed, so one signature serves them all.
+  const isBare = !request.fields && !request.body;
+  const fields = isBare ? ofBareRequests(login, '', () => signedFields(request, login)) : signedFields(request, login);
+  return { ...request, fields };
+}
+
 /** Signs as both ACLs want: the fields' values in the order of their keys, and then the body. */
-export function sign(request: Request, { username, password }: Login): Request {
+function signedFields(request: Request, { username, password }: Login): Record<string, string> {
   const fields: Record<string, string> = { ...request.fields, AccessKey: username };
   const values = Object.keys(fields)
     .sort()
@@ -16,7 +26,7 @@ export function sign(request: Request, { username, password }: Login): Request {
     .update(values.join(''))
     .update(request.body ?? '')
     .digest('base64');
-  return { ...request, fields: { ...fields, Signature: signature } };
+  return { ...fields, Signature: signature };
 }
 
 /** A broker accepted none of the logins. */

@@ -241,7 +241,7 @@ describe('offsets', () => {
 });
 
 test('two take turns at once, and neither a failure nor silence holds up the rest', async () => {
-  jest.useFakeTimers();
+  jest.useFakeTimers({ doNotFake: ['nextTick'] });
   const turns = new Turns();
   const fail: ((error: Error) => void)[] = [];
   for (let i = 0; i < 7; i++) turns.take(() => new Promise((_, reject) => fail.push(reject))).catch(() => undefined);
