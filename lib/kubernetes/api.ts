@@ -15,6 +15,15 @@ const METADATA_ONLY = 'application/json;as=PartialObjectMetadataList;g=meta.k8s.
 /** No list is asked for in pages, but a gateway may cut one into pages of its own. */
 const MOST_PAGES = 1000;
 
+/** Every round lists these, and they are large and seldom change. */
+const KEPT_KINDS: ReadonlySet<Kind> = new Set([
+  'StatefulSet',
+  'Pod',
+  'PersistentVolumeClaim',
+  'Service',
+  'PodDisruptionBudget',
+]);
+
 const Named = z.object({ name: z.string() });
 const AnyObject = z.object({ kind: z.string(), metadata: Named });
 const AnyList = z.object({
@@ -29,6 +38,7 @@ const Deleted = z.union([Success, AnyObject]);
 /** The few API calls that the engine needs, within one namespace. */
 export class KubeApi {
   private clockOffset = 0;
+  private readonly lastLists = new Map<string, { readonly items: Buffer; readonly list: z.infer<typeof AnyList> }>();
 
   constructor(
     private readonly access: ClusterAccess,
@@ -119,7 +129,10 @@ export class KubeApi {
     do {
       const query = new URLSearchParams({ ...selection, ...(token && { continue: token }) });
       const path = `${this.path(kind)}?${query.toString()}`;
-      const [list, reply] = await this.json(AnyList, { method: 'GET', path, headers: { accept } });
+      const reply = await send(this.access, { method: 'GET', path, headers: { accept } });
+      const list =
+        KEPT_KINDS.has(kind) && !token ? this.keptList(`${accept} ${path}`, reply) : readJson(AnyList, reply);
+      this.noteTime(reply);
       if (list.kind !== `${kind}List` && !accept.includes(`as=${list.kind};`))
         throw wrongReply(reply, `it sent a ${list.kind}`);
       pages.push(list.items ?? []);
@@ -129,6 +142,18 @@ export class KubeApi {
         throw wrongReply(reply, `the list had not ended after ${pages.length} pages`);
     } while (token);
     return pages.flat().map((item) => ({ ...item, kind }) as T);
+  }
+
+  /** A list begins with a version of its own, which changes even if no item does. So only its items are compared. */
+  private keptList(key: string, reply: HttpReply): z.infer<typeof AnyList> {
+    const itemsAt = reply.body.indexOf('"items":');
+    const isWhole = itemsAt >= 0 && !reply.body.subarray(0, itemsAt).includes('"continue"');
+    const items = reply.body.subarray(itemsAt);
+    const last = this.lastLists.get(key);
+    if (isWhole && last?.items.equals(items)) return last.list;
+    const list = readJson(AnyList, reply);
+    if (isWhole) this.lastLists.set(key, { items, list });
+    return list;
   }
 
   /** With no name, an object of any name will do, since the API server may have made it up. */
@@ -149,7 +174,11 @@ export class KubeApi {
   private async json<T>(schema: z.ZodMiniType<T>, request: HttpRequest): Promise<[T, HttpReply]> {
     const reply = await send(this.access, request);
     const value = readJson(schema, reply);
-    if (reply.date !== undefined) this.clockOffset = reply.date - Date.now();
+    this.noteTime(reply);
     return [value, reply];
+  }
+
+  private noteTime({ date }: HttpReply): void {
+    if (date !== undefined) this.clockOffset = date - Date.now();
   }
 }

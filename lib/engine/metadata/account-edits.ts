@@ -3,6 +3,7 @@ import { INNER_USER_PREFIX } from '../../model/entries/entry-names';
 import { withImplied } from '../../model/entries/implied-grants';
 import { OWN } from '../../model/records';
 import { Account, AclEntry, UserInfo } from '../../remoting/account-admin';
+import { cacheByObject } from '../../support/cache';
 import { some } from '../../support/text';
 import { AccountEdit } from '../plan/actions';
 import { EntryContext } from './context';
@@ -47,14 +48,29 @@ interface Comparison {
   readonly copying?: Copying;
 }
 
+/** The comparisons of one plan that found no difference. Brokers that answer alike share one object for their users. */
+const foundRight = cacheByObject<Map<Accounts, Comparison[]>>();
+
+const isAlike = (a: Comparison, b: Comparison): boolean =>
+  a.declared === b.declared &&
+  a.revoked.size + b.revoked.size === 0 &&
+  a.copying?.model === b.copying?.model &&
+  a.copying?.innerInUse === b.copying?.innerInUse &&
+  a.copying?.dropsInnerUsers === b.copying?.dropsInnerUsers &&
+  a.copying?.mirrorsModel === b.copying?.mirrorsModel;
+
 export function accountEdits(comparison: Comparison, context: EntryContext): AccountEdit[] {
   const { declared, copying, accounts } = comparison;
+  const right = foundRight(context.catalog, '', () => new Map());
+  if (right.get(accounts)?.some((earlier) => isAlike(earlier, comparison))) return [];
   const names = new Set([...declared.keys(), ...(copying?.model?.keys() ?? []), ...accounts.keys()]);
-  return [...names].flatMap((name) => editOf(name, comparison, context) ?? []);
+  const edits = [...names].map((name) => editsOf(name, comparison, context)).filter((list) => list !== undefined);
+  if (edits.length === 0) right.set(accounts, [...(right.get(accounts) ?? []), comparison]);
+  return edits.flat();
 }
 
-/** The edit that one user needs on one member, if any. The difference is noted in the findings too. */
-function editOf(name: string, comparison: Comparison, context: EntryContext): AccountEdit | undefined {
+/** Undefined if one user is right on one member. A difference is noted in the findings, also while it must wait. */
+function editsOf(name: string, comparison: Comparison, context: EntryContext): AccountEdit[] | undefined {
   const { catalog, findings } = context;
   const { group, accounts, revoked, copying } = comparison;
   const user = catalog.users.get(name);
@@ -64,14 +80,14 @@ function editOf(name: string, comparison: Comparison, context: EntryContext): Ac
   if (!wanted) {
     if (!live || !isToBeDeleted(name, comparison)) return undefined;
     findings.change(subject, group, 'remove', '');
-    return { type: 'deleteUser', username: name };
+    return [{ type: 'deleteUser', username: name }];
   }
 
   const difference = differenceOf(live, wanted, (entry) => copying?.mirrorsModel || isNoLongerGranted(entry, user));
   if (!difference) return undefined;
   const { detail, ...edit } = difference;
   findings.change(subject, group, live ? 'change' : 'create', detail);
-  return user && !user.recorded ? undefined : { type: 'putUser', username: name, ...edit };
+  return user && !user.recorded ? [] : [{ type: 'putUser', username: name, ...edit }];
 }
 
 const isInnerUser = (name: string): boolean => name.startsWith(INNER_USER_PREFIX);
