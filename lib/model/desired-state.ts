@@ -3,6 +3,7 @@ import { ClientAccess } from './entries/client-info';
 import { ClientSecret, MOST_CLIENT_SECRETS } from './entries/client-secrets';
 import { ACTIONS, Entries, PasswordSource } from './entries/entries';
 import { Manifest, objectKey } from './manifest';
+import { Migration } from './migration';
 import { podName } from './names';
 import { Scheduling } from './servers/scheduling';
 
@@ -151,6 +152,7 @@ export const Topology = z.object({
   needsReconciler: z.optional(z.boolean()),
   /** Whether no server is to run. The manifests then lack the StatefulSets, and the engine deletes them in order. */
   stopped: z.optional(z.boolean()),
+  migration: z.optional(Migration),
 });
 export type Topology = z.infer<typeof Topology>;
 

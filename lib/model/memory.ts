@@ -2,6 +2,7 @@ import * as z from 'zod/mini';
 import { cacheByObject } from '../support/cache';
 import { Tls } from './desired-state';
 import { Manifest } from './manifest';
+import { MigrationMemory } from './migration';
 import { formatProperties } from '../support/properties';
 import { HAS_KEPT_SETTINGS } from './servers/store-settings';
 import { readStored, storedText } from './stored';
@@ -10,7 +11,11 @@ const MEMORY_FORMAT = 1;
 const MEMORY_KEY = 'memory.json';
 const FAR_FUTURE = '9999-01-01';
 
-export const Permission = { readOnly: '4', readWrite: '6' } as const;
+/**
+ * `closedByMigration` is read-only too: clients ignore its extra bit. So a broker itself shows that a migration has
+ * closed it, and that it was open before.
+ */
+export const Permission = { readOnly: '4', closedByMigration: '5', readWrite: '6' } as const;
 
 /** Why a group is fenced. `unknown` is a fence that was found on the brokers after the ConfigMap had been lost. */
 const FenceCause = z.enum(['roll', 'eviction', 'spreading', 'shutdown', 'loss', 'drain', 'unknown']);
@@ -278,6 +283,8 @@ const Memory = z.object({
   proxiesWithNoRemoting: z.optional(z.array(z.string())),
   /** For readers, who have no right to Secrets: each `ca.crt`, by its Secret's name. If lost: copied again. */
   authorities: z.optional(z.record(z.string(), z.string())),
+  /** If lost: begun again from the chart. If the chart has dropped the prop too, nothing checks that removal. */
+  migration: z.optional(MigrationMemory),
 });
 export type Memory = z.infer<typeof Memory>;
 
