@@ -20,7 +20,9 @@ export type { ConsumerGroupOptions, ConsumerGroupProps, ExponentialRetry } from 
 export { ControllerQuorum } from './constructs/servers/controller-quorum';
 export type { ControllerOptions, ControllerQuorumProps } from './constructs/servers/controller-quorum';
 export { ExternalCluster } from './constructs/cluster/external-cluster';
-export type { ExternalAuth, ExternalClusterProps, ExternalTls } from './constructs/cluster/external-cluster';
+export type { ExternalAuth, ExternalClusterProps } from './constructs/cluster/external-cluster';
+export type { ExternalTls } from './constructs/network/external-tls';
+export type { MigrationAuth, MigrationOptions, MigrationStage } from './constructs/cluster/migration-options';
 export type { ICluster } from './constructs/messaging/entry-set';
 export type { ExtraClaim } from './constructs/pods/extra-claims';
 export type { JvmProps } from './constructs/pods/jvm';

@@ -7,6 +7,7 @@ import { ClusterPolicies } from '../network/cluster-policies';
 import { ControllerQuorum } from '../servers/controller-quorum';
 import { Traits } from '../servers/traits';
 import { MemberProps } from './cluster-checks';
+import { DeclaredMigration } from './migration-options';
 
 export interface GroupConstruct extends Construct {
   readonly name: string;
@@ -25,6 +26,7 @@ export interface ClusterParts extends Construct {
   readonly props: MemberProps;
   readonly auth: Topology['auth'];
   readonly bounds: Topology['applications'];
+  readonly migration?: DeclaredMigration;
   readonly isProtected: boolean;
   readonly traits: Traits;
   readonly policies: ClusterPolicies;

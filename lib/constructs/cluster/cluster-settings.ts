@@ -7,6 +7,8 @@ import { NetworkPolicyOptions } from '../network/policy-options';
 import { checkCount } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 import { wholeSeconds } from '../support/durations';
+import { MigrationOptions } from './migration-options';
+import { checkNamePatterns } from './name-patterns';
 import { ReconcilerOptions } from './reconciler';
 
 /** A name may end in `*`. What is discarded stays on the group's claims, where no consumer can read it. */
@@ -92,6 +94,12 @@ export interface ClusterSettings {
    * @default none: a new group starts empty
    */
   readonly restoreFrom?: Readonly<Record<string, string | RestoreSource>>;
+  /**
+   * Moves in from a running cluster of RocketMQ 4.9 or 5, stage by stage, while its clients go on. It never stops or
+   * deletes anything there. Take it away once 'DRAIN' or 'BACK' has ended.
+   * @default none
+   */
+  readonly migrateFrom?: MigrationOptions;
 }
 
 /** Reads a prop that is `true`, `false` or its options. */
@@ -121,16 +129,12 @@ export const CLUSTER_SETTINGS = [
   'stopped',
   'paused',
   'restoreFrom',
+  'migrateFrom',
 ] as const;
 
 export function discardOf(scope: IConstruct, { discardOnDrain = {} }: ClusterSettings): Discard {
-  const names = (prop: keyof DiscardOptions): string[] => {
-    const given = discardOnDrain[prop] ?? [];
-    if (!Array.isArray(given) || !given.every((name) => /^(\*|[\w%|+-]+\*?)$/.test(String(name)))) {
-      fail(scope, `discardOnDrain.${prop} is ${show(given)}; give a list of names, each of which may end in '*'`);
-    }
-    return [...(given as string[])];
-  };
+  const names = (prop: keyof DiscardOptions): string[] =>
+    checkNamePatterns(scope, `discardOnDrain.${prop}`, discardOnDrain[prop]);
   const brokerGroups = names('brokerGroups');
   const pattern = brokerGroups.find((name) => name.endsWith('*'));
   if (pattern) fail(scope, `discardOnDrain.brokerGroups has ${show(pattern)}; give each group's whole name`);

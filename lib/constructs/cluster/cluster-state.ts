@@ -19,6 +19,7 @@ import { indexOf } from './cluster-index';
 import { clientAccessOf, ClusterParts, GroupConstruct, keepsTraces, ProxyPart } from './cluster-parts';
 import { authOf, clusterConfig } from './cluster-settings';
 import { topologyOf } from './cluster-topology';
+import { DeclaredMigration, declaredMigration } from './migration-options';
 import { haveSameNameServers, neighboursOf } from './neighbours';
 import { ClusterPolicies } from '../network/cluster-policies';
 import { ControllerQuorum } from '../servers/controller-quorum';
@@ -62,6 +63,7 @@ export class ClusterState extends Construct implements ClusterParts {
   private readonly shard: ManagedObject;
   readonly isProtected: boolean;
   readonly bounds: Topology['applications'];
+  readonly migration?: DeclaredMigration;
   readonly transfers = new Map<string, () => Transfer>();
   private readonly reconciler?: Reconciler;
   private readonly parts: Construct[] = [];
@@ -92,6 +94,7 @@ export class ClusterState extends Construct implements ClusterParts {
     this.outside = outsideNameServers(scope, props);
     this.isProtected = props.deletionProtection ?? true;
     this.config = clusterConfig(scope, props);
+    this.migration = props.migrateFrom && declaredMigration(scope, props.migrateFrom);
     const auth = authOf(props);
 
     const metadata = (name: string, role: Role): ReturnType<typeof objectMeta> =>

@@ -9,6 +9,7 @@ import { marksOfOwnObjects } from '../support/marks';
 import { checkProxyUse, checkRestoredGroups } from './cluster-checks';
 import { clientAccessOf, ClusterParts } from './cluster-parts';
 import { acceptedLossesOf, discardOf } from './cluster-settings';
+import { migrationOf } from './migration';
 import { checkNeighboursStop } from './neighbours';
 
 export function topologyOf(cluster: ClusterParts): Topology {
@@ -26,6 +27,7 @@ export function topologyOf(cluster: ClusterParts): Topology {
     templateHash:
       (deployment.toJson() as Synthesized).spec?.template?.metadata.annotations?.[Annotation.template] ?? '',
   }));
+  const migration = migrationOf(cluster);
   return {
     format: DESIRED_FORMAT,
     deletionProtection: cluster.isProtected,
@@ -42,9 +44,10 @@ export function topologyOf(cluster: ClusterParts): Topology {
     tls,
     clients: clientAccessOf(cluster),
     ownObjects: marksOfOwnObjects({ ...Chart.of(cluster).labels, ...cluster.props.labels }),
-    // Alerts use the reconciler's metrics.
-    needsReconciler: cluster.traits.exportsMetrics || needsRenewals || undefined,
+    // Alerts use the reconciler's metrics, and only the reconciler closes an old broker that has restarted.
+    needsReconciler: [cluster.traits.exportsMetrics, needsRenewals, migration].some(Boolean) || undefined,
     stopped: cluster.props.stopped || undefined,
+    migration,
   };
 }
 

@@ -13,6 +13,7 @@ import { storedText } from '../../model/stored';
 import { printable } from '../../support/text';
 import { adoptionOf, AdoptOptions } from '../messaging/applications';
 import { EntrySet } from '../messaging/entry-set';
+import { ExternalTls, externalTlsOf } from '../network/external-tls';
 import { checkAddresses, placementOf } from '../support/checks';
 import { fail, Registry, show } from '../support/diagnostics';
 import { configMap, lazy, ManagedObject } from '../support/managed-object';
@@ -26,15 +27,6 @@ export interface ExternalAuth {
    * @default 'ROCKETMQ'
    */
   readonly envPrefix?: string;
-}
-
-export interface ExternalTls {
-  /** The certificate of the authority that signed the servers' own, as PEM text. @default the authorities that Node trusts */
-  readonly ca?: string;
-  /** A name that every server's certificate has. @default the host that is dialled */
-  readonly serverName?: string;
-  /** Accepts any certificate, such as the one that RocketMQ makes up in its test mode. @default false */
-  readonly insecure?: boolean;
 }
 
 export interface ExternalClusterProps {
@@ -81,7 +73,7 @@ export class ExternalCluster extends ClusterBase {
       nameServers,
       clusterName,
       envPrefix: envPrefixOf(this, auth),
-      tls: tlsOf(this, tls),
+      tls: externalTlsOf(this, 'tls', tls),
       adopt: adoptionOf(this, 'adopt', props.adopt),
       removedBrokerGroups: [...removedBrokerGroups],
     };
@@ -133,16 +125,4 @@ function envPrefixOf(scope: Construct, auth: ExternalClusterProps['auth']): stri
   if (!/^[A-Z][A-Z0-9_]{0,63}$/.test(envPrefix))
     fail(scope, `auth.envPrefix is ${show(envPrefix)}; use upper-case letters, digits and '_', as in 'LEGACY_MQ'`);
   return envPrefix;
-}
-
-function tlsOf(scope: Construct, tls: ExternalClusterProps['tls']): ExternalSettings['tls'] {
-  if (!tls) return undefined;
-  const { ca, serverName, insecure } = tls === true ? ({} as ExternalTls) : tls;
-  // The value stays out of these messages, since it may be a key.
-  if (ca?.includes('PRIVATE KEY')) fail(scope, 'tls.ca has a private key; give only the certificate');
-  if (ca !== undefined && !ca.includes('-----BEGIN CERTIFICATE-----'))
-    fail(scope, "tls.ca is no certificate; give the PEM file's text, as readFileSync(path, 'utf8') does");
-  if (insecure && (ca ?? serverName) !== undefined)
-    fail(scope, 'tls.insecure checks no certificate, so tls.ca and tls.serverName would do nothing; remove one side');
-  return { ca, serverName, insecure };
 }

@@ -92,6 +92,7 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
       stopped,
       paused,
       restoreFrom,
+      migrateFrom,
       tracing,
       proxy,
       externalAccess,
@@ -144,6 +145,7 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
       stopped,
       paused,
       restoreFrom,
+      migrateFrom,
     };
     this._state = new ClusterState(this, 'State', ref, { ...shared, ...links, ...settings });
     this._entries = this._state._entries;

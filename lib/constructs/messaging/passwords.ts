@@ -23,6 +23,10 @@ export function passwordSource(
     fail(scope, `${prop} must name a Secret, as { name: 'my-secret' }; a password does not belong in code`);
   const { name, key = 'password' } = given;
   checkObjectName(scope, `${prop}.name`, name, 'a Secret');
-  if (!/^[\w.-]{1,253}$/.test(key)) fail(scope, `${prop}.key is ${show(key)}; give a key of that Secret`);
-  return { name, key };
+  return { name, key: checkSecretKey(scope, `${prop}.key`, key) };
+}
+
+export function checkSecretKey(scope: IConstruct, prop: string, key: string): string {
+  if (!/^[\w.-]{1,253}$/.test(key)) fail(scope, `${prop} is ${show(key)}; give a key of that Secret`);
+  return key;
 }
