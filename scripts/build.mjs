@@ -4,6 +4,7 @@ import { chmodSync, cpSync, existsSync, readFileSync, rmSync, writeFileSync } fr
 import { createRequire } from 'node:module';
 import { brotliCompressSync } from 'node:zlib';
 import { buildSync, transformSync } from 'esbuild';
+import { compiledSchema } from './compiled-schema.mjs';
 import { notices } from './notices.mjs';
 import { sourcesHash } from './sources-hash.mjs';
 
@@ -11,12 +12,13 @@ const STAMP = 'build/sources.tsbuildinfo';
 if (process.argv.includes('--if-stale') && existsSync(STAMP) && readFileSync(STAMP, 'utf8') === sourcesHash())
   process.exit(0);
 
-execFileSync(process.execPath, ['scripts/prop-shapes.mjs'], { stdio: 'inherit' });
+execFileSync(process.execPath, ['scripts/props-schema.mjs'], { stdio: 'inherit' });
 const sources = sourcesHash();
 rmSync('build', { recursive: true, force: true });
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 execFileSync(process.execPath, [tsc, '-p', 'tsconfig.build.json'], { stdio: 'inherit' });
 cpSync('lib/constructs/assets', 'build/assets', { recursive: true });
+writeFileSync('build/assets/props-schema.js', compiledSchema());
 const bundle = (entry, outfile, options) =>
   buildSync({
     entryPoints: [entry],

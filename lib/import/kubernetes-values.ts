@@ -1,43 +1,43 @@
 /** Turns Kubernetes' JSON into cdk8s-plus's `k8s` types, which rename some keys and wrap some values. */
 import { k8s } from 'cdk8s-plus-27';
-import { Shape, StructName, structNamed } from '../constructs/support/props/shape';
+import { alternativesOf, Definition, definitions, Schema } from '../constructs/support/props/schema';
 import { Code, Props, quote, Value } from '../support/code';
 import { Field } from './field';
 
-export const STRINGS: Shape = { map: 'string' };
+export const TEXT: Schema = { type: 'string' };
+export const STRINGS: Schema = { type: 'object', additionalProperties: TEXT };
 
-export function read(field: Field, shape: Shape): Value {
+export function read(field: Field, schema: Schema): Value {
   if (field.isAbsent) return undefined;
-  if (shape === 'string') return field.text() ?? '';
-  if (shape === 'number') return field.integer();
-  if (shape === 'boolean') return field.flag();
-  if (shape === 'quantity') return wrapped('Quantity', field.text() ?? '');
-  if (shape === 'intOrString') return wrapped('IntOrString', field.text() ?? '');
-  if (shape === 'unknown') return plain(field);
-  const element = (item: Field, inner: Shape): Value =>
-    read(item, inner) ?? (inner === 'string' ? '' : item.expected('a value'));
-  if ('list' in shape) return field.items().map((item) => element(item, shape.list));
-  if ('map' in shape) return Object.fromEntries(field.entries().map(([key, item]) => [key, element(item, shape.map)]));
-  return 'struct' in shape ? readStruct(field, shape.struct as StructName) : field.drop('the API server sets it');
+  const [{ type, instanceOf, items, additionalProperties: values, title } = schema] = alternativesOf(schema);
+  if (type === 'string') return field.text() ?? '';
+  if (type === 'number') return field.integer();
+  if (type === 'boolean') return field.flag();
+  if (type === undefined) return plain(field);
+  if (instanceOf === 'Quantity' || instanceOf === 'IntOrString') return wrapped(instanceOf, field.text() ?? '');
+  if (items) return field.items().map((item) => element(item, items));
+  if (values) return Object.fromEntries(field.entries().map(([key, item]) => [key, element(item, values)]));
+  return instanceOf ? field.drop('the API server sets it') : readStruct(field, title as Definition);
 }
 
-/** Undefined if it is empty. */
-export const readOptional = (field: Field, shape: Shape): Value => (field.isEmpty ? undefined : read(field, shape));
+const element = (item: Field, schema: Schema): Value =>
+  read(item, schema) ?? (schema.type === 'string' ? '' : item.expected('a value'));
 
-export function readStruct(field: Field, name: StructName, except: readonly string[] = []): Props {
-  const { fields, required, kubernetes } = structNamed(name);
-  const jsonKeys = new Map(Object.entries(kubernetes?.renamed ?? {}).map(([key, prop]) => [prop, key]));
-  const newer = (kubernetes?.newer ?? []).map((key): [string, Shape] => [key, 'unknown']);
-  const wanted = [...Object.entries(fields), ...newer].filter(([prop]) => !except.includes(prop));
+/** Undefined if it is empty. */
+export const readOptional = (field: Field, schema: Schema): Value => (field.isEmpty ? undefined : read(field, schema));
+
+export function readStruct(field: Field, name: Definition, except: readonly string[] = []): Props {
+  const { properties = {}, required = [] } = definitions[name];
+  const wanted = Object.entries(properties).filter(([prop]) => !except.includes(prop));
   // What must be there comes first, as people write it.
   wanted.sort(([a], [b]) => Number(required.includes(b)) - Number(required.includes(a)));
   return Object.fromEntries(
-    wanted.map(([prop, shape]) => {
-      const item = field.get(jsonKeys.get(prop) ?? prop);
+    wanted.map(([prop, schema]) => {
+      const item = field.get(schema.kubernetesName ?? prop);
       if (required.includes(prop) && item.isAbsent) item.expected('a value');
       // An empty selector or emptyDir means something. The API server adds empty resources and strategies.
       const isNoise = item.isEmpty && !required.includes(prop) && !/Selector$|^emptyDir$/.test(prop);
-      return [prop, isNoise ? undefined : read(item, shape)];
+      return [prop, isNoise ? undefined : read(item, schema)];
     }),
   );
 }

@@ -1,6 +1,6 @@
 /** The fields that name servers, controllers and brokers share. */
 import { show } from '../constructs/support/diagnostics';
-import { Shape } from '../constructs/support/props/shape';
+import { definitions, Schema } from '../constructs/support/props/schema';
 import { compareVersions, DEFAULT_VERSION, OLDEST_VERSION, versionOfImage } from '../model/servers/versions';
 import { resourcesOf } from './amounts';
 import { Props, unlessEmpty } from '../support/code';
@@ -8,12 +8,12 @@ import { ImportContext } from './context';
 import { environmentOf } from './environment';
 import { Field } from './field';
 import { Resource } from './inventory';
-import { readOptional, STRINGS } from './kubernetes-values';
+import { readOptional, STRINGS, TEXT } from './kubernetes-values';
 import { storageOf } from './storage';
 
 export function serverOptions(resource: Resource, imageKey: string, context: ImportContext): Props {
   const { spec } = resource;
-  const optional = (key: string, shape: Shape): Props => ({ [key]: readOptional(spec.get(key), shape) });
+  const optional = (key: string, schema: Schema): Props => ({ [key]: readOptional(spec.get(key), schema) });
   const resources = resourcesOf(spec.get('resources'));
   const pullPolicy = spec.get('imagePullPolicy').text();
   return {
@@ -29,14 +29,14 @@ export function serverOptions(resource: Resource, imageKey: string, context: Imp
     ...environmentOf(resource, resources, context),
     storage: storageOf(resource),
     ...networkOf(spec),
-    ...optional('securityContext', { struct: 'k8s.PodSecurityContext' }),
-    ...optional('containerSecurityContext', { struct: 'k8s.SecurityContext' }),
+    ...optional('securityContext', definitions['k8s.PodSecurityContext']),
+    ...optional('containerSecurityContext', definitions['k8s.SecurityContext']),
     ...optional('podAnnotations', STRINGS),
-    ...optional('affinity', { struct: 'k8s.Affinity' }),
-    ...optional('tolerations', { list: { struct: 'k8s.Toleration' } }),
+    ...optional('affinity', definitions['k8s.Affinity']),
+    ...optional('tolerations', { type: 'array', items: definitions['k8s.Toleration'] }),
     ...optional('nodeSelector', STRINGS),
-    ...optional('priorityClassName', 'string'),
-    ...optional('serviceAccountName', 'string'),
+    ...optional('priorityClassName', TEXT),
+    ...optional('serviceAccountName', TEXT),
   };
 }
 

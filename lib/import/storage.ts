@@ -4,7 +4,7 @@ import { bytesIn, MIB, size } from './amounts';
 import { Props, unlessEmpty } from '../support/code';
 import { Field } from './field';
 import { Resource } from './inventory';
-import { read, readOptional, readStruct, STRINGS } from './kubernetes-values';
+import { read, readOptional, readStruct, STRINGS, TEXT } from './kubernetes-values';
 
 export function storageOf({ kind, spec }: Resource): Props | undefined {
   const [modeField, hostPath, templates] = [
@@ -63,7 +63,7 @@ function claimOf(template: Field, isBroker: boolean): Props {
   return {
     claimName: name.text() === (isBroker ? 'broker-storage' : 'controller-storage') ? undefined : name.text(),
     size: bytes !== undefined && isInMebibytes ? size(bytes) : undefined,
-    storageClassName: read(spec.get('storageClassName'), 'string'),
+    storageClassName: read(spec.get('storageClassName'), TEXT),
     claimSpec: unlessEmpty(readStruct(spec, 'k8s.PersistentVolumeClaimSpec', told)),
     claimAnnotations: readOptional(template.get('metadata', 'annotations'), STRINGS),
     takeOwnership: isBroker || undefined,

@@ -21,7 +21,7 @@ import { PodProps } from '../pods/pod-props';
 import { envOf, Labels, objectMeta } from '../pods/pod-template';
 import { fromRegistry } from '../pods/image-registry';
 import { manifestOf, Pasted, typed } from '../support/pasted';
-import { structNamed } from '../support/props/shape';
+import { definitions } from '../support/props/schema';
 import { JvmProps } from '../pods/jvm';
 import { resolveResources, ResourcesProps } from '../pods/resources';
 import { User } from '../messaging/user';
@@ -85,7 +85,7 @@ export interface DashboardProps extends DashboardOptions {
 
 /** Pod props that a whole `deploymentSpec` leaves no place for. */
 const isOfPodAlone = (prop: string): boolean =>
-  Object.hasOwn(structNamed('DashboardOptions').fields, prop) &&
+  Object.hasOwn(definitions.DashboardOptions.properties ?? {}, prop) &&
   !['labels', 'annotations', 'imageRegistry', 'deploymentSpec', 'specHasLogin', 'clients'].includes(prop);
 
 const isBlank = (value: unknown): boolean => value === undefined || (Array.isArray(value) && value.length === 0);

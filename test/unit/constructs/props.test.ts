@@ -5,7 +5,7 @@ import { Construct } from 'constructs';
 import fc from 'fast-check';
 import { parse } from 'yaml';
 import * as library from '../../../lib';
-import shapes from '../../../lib/constructs/support/props/shapes.json';
+import { definitions, structIn } from '../../../lib/constructs/support/props/schema';
 import { captureWarnings, find, newChart, OPEN, podSpecOf, synth } from '../support/charts';
 
 const warnings = captureWarnings();
@@ -30,6 +30,13 @@ test.each<[object, RegExp]>([
   [{ deletionProtection: 'true' }, /deletionProtection is 'true'; give true or false/],
   [{ deletionProtection: 0 }, /deletionProtection is 0; give true or false/],
   [{ team: 'shop' }, /team is not a prop; remove it$/],
+  [{ env: [{ name: 1 }] }, /^chart\/mq: env\[0\].name is 1; give a string$/],
+  [{ env: [{ Name: 'A' }] }, /^chart\/mq: env\[0\].Name .* did you mean name\?$/],
+  [
+    { dashboard: { logins: [{ name: 'a', passwordSecret: {} }] } },
+    /^chart\/mq: \S+passwordSecret.name is missing; give a string$/,
+  ],
+  [{ labels: new Map() }, /labels is a Map; give an object, where each value is a string$/],
   [
     { brokers: { storage: { existingClaim: 'data' } } },
     /brokers.storage.existingClaim is not a prop; .*empty; .*restoreFrom/,
@@ -75,7 +82,7 @@ test('every exported construct refuses a near miss, and swapped arguments', () =
   ) as [string, new (...args: unknown[]) => unknown][];
   expect(classes.length).toBeGreaterThan(15);
   for (const [name, Class] of classes) {
-    const [key] = Object.keys((shapes.structs[`${name}Props`] ?? shapes.structs[`${name}Options`]).fields);
+    const [key] = Object.keys((definitions[`${name}Props`] ?? definitions[`${name}Options`]).properties);
     expect(() => new Class(newChart(), 'x', { [key.toUpperCase()]: 1 })).toThrow(`did you mean ${key}?`);
     expect(() => new Class('x', newChart(), {})).toThrow('a chart, an id and the props in that order');
     expect(() => new Class(newChart(), {}, 'x')).toThrow("a construct's id is an object");
@@ -109,9 +116,9 @@ test('a cluster with every feature gives no warning of its own parts', () => {
 });
 
 test('no value in any prop gives an error without a place', () => {
-  const pathsOf = (name: string, depth: number): string[][] =>
-    Object.entries(shapes.structs[name].fields).flatMap(([key, shape]) => {
-      const inner = /^\{("anyOf":\[[^{]*\{)?"struct":"([\w.]+)"/.exec(JSON.stringify(shape))?.[2];
+  const pathsOf = (struct, depth: number): string[][] =>
+    Object.entries(struct.properties).flatMap(([key, schema]) => {
+      const inner = structIn(schema);
       return [[key], ...(inner && depth > 0 ? pathsOf(inner, depth - 1).map((path) => [key, ...path]) : [])];
     });
   const values = fc.constantFrom<unknown>(
@@ -132,7 +139,7 @@ test('no value in any prop gives an error without a place', () => {
     () => 1,
   );
   fc.assert(
-    fc.property(fc.constantFrom(...pathsOf('RocketMQClusterProps', 2)), values, (path, value) => {
+    fc.property(fc.constantFrom(...pathsOf(definitions.RocketMQClusterProps, 2)), values, (path, value) => {
       const props = path.reduceRight((inner, key) => ({ [key]: inner }), value);
       const message = messageOf(() => new library.RocketMQCluster(newChart(), 'mq', { ...OPEN, ...(props as object) }));
       expect(message).toMatch(/^(accepted$|chart\/mq)/);

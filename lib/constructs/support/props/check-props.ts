@@ -2,14 +2,14 @@
 import { Construct, IConstruct } from 'constructs';
 import { some } from '../../../support/text';
 import { failAll, warn } from '../diagnostics';
-import { needsNoReview, Review } from './review';
-import { StructName } from './shape';
+import { Finding, review } from './review';
+import { Definition } from './schema';
 import { isConstruct, isOutput, OUTPUT_CURE } from './values';
 import { found } from './wording';
 
 const derivedProps = new WeakSet<object>();
 
-/** Marks props that one construct puts together for another, out of what it has checked itself. They may be wider. */
+/** Marks props that one construct puts together for another, out of what it has checked itself. They may be wider, and are not checked again. */
 export function derived<T extends object>(props: T): T {
   derivedProps.add(props);
   return props;
@@ -19,13 +19,14 @@ export function derived<T extends object>(props: T): T {
  * Refuses wrong shapes and unknown keys, all in one error.
  * In what it returns, Kubernetes values have the form of cdk8s-plus's types, however they were written.
  */
-export function checkProps<T extends object>(scope: IConstruct, name: StructName, props: T): T {
-  if (needsNoReview(props, name)) return props;
-  const isDerived = derivedProps.has(props);
-  const review = new Review({ allowsUnknown: isDerived });
-  const checked = review.value(props ?? {}, { struct: name }, '');
-  const { mistakes, warnings, outputs } = review;
-  if (!isDerived) for (const text of warnings) warn(scope, text);
+export function checkProps<T extends object>(scope: IConstruct, name: Definition, props: T): T {
+  if (derivedProps.has(props)) return props;
+  const [checked, findings] = review(name, props ?? {});
+  if (findings.length === 0) return checked as T;
+  const textsOf = (kind: Finding['kind']): string[] =>
+    findings.filter((one) => one.kind === kind).map(({ text }) => text);
+  const [mistakes, outputs] = [textsOf('mistake'), textsOf('output')];
+  for (const text of textsOf('warning')) warn(scope, text);
   if (outputs.length > 0) mistakes.push(outputMistake(outputs));
   failAll(scope, mistakes);
   return checked as T;

@@ -1,6 +1,6 @@
 /** What a user may have meant by a key that a struct does not have. */
 import { distance } from 'fastest-levenshtein';
-import { own, structIn, structNamed } from './shape';
+import { Definition, definitions, isKubernetes, own, Schema, structIn } from './schema';
 
 /**
  * Props here, each with its names in the Go operator, Helm charts, Strimzi, cdk8s-plus, Kubernetes and RocketMQ itself.
@@ -114,7 +114,7 @@ const PLUS_NAMES: Readonly<Record<string, string>> = {
 };
 
 /** A pod's security context and a container's are easily mixed up. */
-const TWINS: Readonly<Record<string, readonly [struct: string, prop: string]>> = {
+const TWINS: Readonly<Record<string, readonly [struct: Definition, prop: string]>> = {
   'k8s.PodSecurityContext': ['k8s.SecurityContext', 'containerSecurityContext'],
   'k8s.SecurityContext': ['k8s.PodSecurityContext', "the pod's securityContext"],
 };
@@ -141,23 +141,22 @@ export function isNearMiss(key: string, known: string): boolean {
   return gap <= (right.length < 8 ? 1 : 2);
 }
 
-function hasPath(structName: string | undefined, [first = '', ...rest]: readonly string[]): boolean {
-  const shape = structName === undefined ? undefined : own(structNamed(structName).fields, first);
-  return shape !== undefined && (rest.length === 0 || hasPath(structIn(shape), rest));
+function hasPath(struct: Schema | undefined, [first = '', ...rest]: readonly string[]): boolean {
+  const schema = own(struct?.properties, first);
+  return schema !== undefined && (rest.length === 0 || hasPath(structIn(schema), rest));
 }
 
 /** The props of which the key is a misspelling, or another tool's name. */
-function meantBy(structName: string, key: string): string[] {
-  const { fields, kubernetes } = structNamed(structName);
-  const known = [...Object.keys(fields), ...(kubernetes?.newer ?? [])];
+function meantBy(struct: Schema, key: string): string[] {
+  const [known, kubernetes] = [Object.keys(struct.properties ?? {}), isKubernetes(struct)];
   const word = folded(key);
   const same = known.filter((name) => folded(name) === word);
   if (same.length > 0) return same;
   const near = known.filter((name) => isNearMiss(key, name));
-  const [twin, twinProp] = own(TWINS, structName) ?? [];
-  if (hasPath(twin, [key])) return [`${twinProp}.${key}`];
+  const [twin, twinProp] = own(TWINS, struct.title ?? '') ?? [];
+  if (twin && hasPath(definitions[twin], [key])) return [`${twinProp}.${key}`];
   const renamed = Object.entries(kubernetes ? PLUS_NAMES : OTHER_NAMES)
-    .filter(([path, names]) => names.toLowerCase().split(' ').includes(word) && hasPath(structName, path.split('.')))
+    .filter(([path, names]) => names.toLowerCase().split(' ').includes(word) && hasPath(struct, path.split('.')))
     .map(([path]) => path);
   if (kubernetes) return [...renamed, ...near];
   const sameStem = known.filter((name) => stemOf(folded(name)) === stemOf(word));
@@ -165,11 +164,11 @@ function meantBy(structName: string, key: string): string[] {
 }
 
 /** The paths below a struct at which a prop has this very name. */
-function placesOf(structName: string, key: string, depth = 2): string[] {
-  return Object.entries(structNamed(structName).fields).flatMap(([name, shape]) => {
-    const inner = structIn(shape);
+function placesOf(struct: Schema, key: string, depth = 2): string[] {
+  return Object.entries(struct.properties ?? {}).flatMap(([name, schema]) => {
+    const inner = structIn(schema);
     if (inner === undefined || depth === 0) return [];
-    const below = Object.hasOwn(structNamed(inner).fields, key) ? [key] : placesOf(inner, key, depth - 1);
+    const below = own(inner.properties, key) ? [key] : placesOf(inner, key, depth - 1);
     return below.map((path) => `${name}.${path}`);
   });
 }
@@ -181,7 +180,7 @@ export interface Guess {
   readonly nearestWay?: string;
 }
 
-export function guessAt(structName: string, key: string): Guess {
+export function guessAt(struct: Schema, key: string): Guess {
   const nearestWay = NEAREST_WAYS.find(([keys]) => keys.test(folded(key)))?.[1];
-  return { meant: meantBy(structName, key), places: placesOf(structName, key), nearestWay };
+  return { meant: meantBy(struct, key), places: placesOf(struct, key), nearestWay };
 }

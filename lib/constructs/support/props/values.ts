@@ -1,6 +1,6 @@
 /** What kind of thing a user's value is. Nothing here trusts `instanceof`: a program may hold two copies of a package. */
 import { Construct } from 'constructs';
-import { isInstanceOf } from './shape';
+import { definitions } from './schema';
 
 export type Fields = Readonly<Record<string, unknown>>;
 
@@ -28,7 +28,9 @@ export const isLazy = (value: unknown): boolean =>
 
 /** `Size`, `Duration` or `Cpu`. */
 export const unitOf = (value: object): string | undefined =>
-  isPlain(value) ? undefined : ['Size', 'Duration', 'Cpu'].find((name) => isInstanceOf(name, value));
+  isPlain(value)
+    ? undefined
+    : (['Size', 'Duration', 'Cpu'] as const).find((name) => definitions[name].required?.every((key) => key in value));
 
 /** `Map`, `Promise`, `Date` and the like, which keep their content out of their keys. */
 export function builtInOf(value: object): string | undefined {

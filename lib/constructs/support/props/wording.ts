@@ -1,17 +1,19 @@
 /** How a message names a wrong value, and what should stand in its place. */
 import { show } from '../diagnostics';
-import { alternativesOf, own, Shape, structIn, structNamed } from './shape';
+import { alternativesOf, own, Schema, structIn } from './schema';
 import { builtInOf, isConstruct, isObject, unitOf } from './values';
 
 const SECRET_WORDS = /passw|secret|token|credential/i;
 
-const NAMED: Readonly<Record<string, string>> = {
+/** What to call a JSON type or a definition, by its name. */
+export type Names = Readonly<Record<string, string>>;
+
+export const NAMES: Names = {
   string: 'a string',
   number: 'a number',
   boolean: 'true or false',
-  unknown: 'plain data',
-  quantity: "a Kubernetes quantity, such as '500m' or '4Gi'",
-  intOrString: 'a number or a string',
+  Quantity: "a Kubernetes quantity, such as '500m' or '4Gi'",
+  IntOrString: 'a number or a string',
   Size: 'a Size, such as Size.gibibytes(4)',
   Duration: 'a Duration, such as Duration.seconds(30)',
   Cpu: 'a Cpu, such as Cpu.millis(500)',
@@ -30,10 +32,12 @@ const UNSUPPORTED: ReadonlyMap<unknown, string> = new Map([
   ],
 ]);
 
-export function pathTo(parent: string, key: string): string {
-  if (!/^[A-Za-z_][\w-]{0,79}$/.test(key)) return `${parent}[${show(key)}]`;
+function pathTo(parent: string, key: string | number): string {
+  if (typeof key === 'number' || !/^[A-Za-z_][\w-]{0,79}$/.test(key)) return `${parent}[${show(key)}]`;
   return parent ? `${parent}.${key}` : key;
 }
+
+export const pathOf = (keys: readonly (string | number)[]): string => keys.reduce(pathTo, '');
 
 const withArticle = (noun: string): string => `${/^[AEIO]/.test(noun) ? 'an' : 'a'} ${noun}`;
 
@@ -48,28 +52,35 @@ export function found(value: unknown, path = ''): string {
   return mayBeSecret && value !== null && typeof value !== 'boolean' ? `a ${typeof value}` : show(value);
 }
 
-export function expected(shape: Shape): string {
-  if (typeof shape === 'string') return NAMED[shape] ?? shape;
-  if ('anyOf' in shape) return shape.anyOf.map(expected).join(', or ');
-  if ('choices' in shape) return `${shape.choices.length > 1 ? 'one of ' : ''}${shape.choices.map(show).join(', ')}`;
-  if ('list' in shape) return `a list, where each entry is ${expected(shape.list)}`;
-  if ('map' in shape) return `an object, where each value is ${expected(shape.map)}`;
-  if ('instance' in shape) return own(NAMED, shape.instance) ?? withArticle(shape.instance);
-  const { fields, required } = structNamed(shape.struct);
-  const keys = [...new Set([...required, ...Object.keys(fields)])];
-  return (
-    own(NAMED, shape.struct) ?? `an object, as { ${[...keys.slice(0, 4), ...(keys[4] ? ['...'] : [])].join(', ')} }`
-  );
+const choicesOf = (schema: Schema): readonly unknown[] | undefined =>
+  'const' in schema ? [schema.const] : schema.enum;
+
+function expected(schema: Schema, names: Names): string {
+  return [...new Set(alternativesOf(schema).map((one) => expectedOne(one, names)))].join(', or ');
 }
 
-export function mismatch(path: string, value: unknown, shape: Shape): string {
-  const isChoice = alternativesOf(shape).every((one) => typeof one === 'object' && 'choices' in one);
+function expectedOne(schema: Schema, names: Names): string {
+  const { title = '', type, items, properties, required = [], additionalProperties, instanceOf } = schema;
+  const choices = choicesOf(schema);
+  if (choices) return `${choices.length > 1 ? 'one of ' : ''}${choices.map(show).sort().join(', ')}`;
+  const name = own(names, title) ?? own(names, String(type)) ?? (instanceOf && withArticle(instanceOf));
+  if (name) return name;
+  if (items) return `a list, where each entry is ${expected(items, names)}`;
+  const keys = [...new Set([...required, ...Object.keys(properties ?? {})])];
+  if (properties) return `an object, as { ${[...keys.slice(0, 4), ...(keys[4] ? ['...'] : [])].join(', ')} }`;
+  return additionalProperties
+    ? `an object, where each value is ${expected(additionalProperties, names)}`
+    : 'plain data';
+}
+
+export function mismatch(path: string, value: unknown, schema: Schema, names: Names): string {
+  const isChoice = alternativesOf(schema).every(choicesOf);
   const reason = isChoice && UNSUPPORTED.get(value);
   const problem = reason ? `${path} ${reason}` : `${path || 'props'} is ${found(value, path)}`;
   if (typeof value === 'string' && /Whitelist\[\d+]$/.test(path) && !/^\d+$/.test(value))
     return `${problem}; it lists request codes, not addresses. To admit a user from some addresses, give its policies sourceIps`;
   if (isObject(value) && builtInOf(value) === 'Promise') return `${problem}; await it before you build the chart`;
   // As in `ingress: isPublic && { ... }`.
-  const orNothing = value === false && structIn(shape) !== undefined ? ', or undefined for the default' : '';
-  return `${problem}; ${isChoice ? 'use' : 'give'} ${expected(shape)}${orNothing}`;
+  const orNothing = value === false && structIn(schema) !== undefined ? ', or undefined for the default' : '';
+  return `${problem}; ${isChoice ? 'use' : 'give'} ${expected(schema, names)}${orNothing}`;
 }
