@@ -2,8 +2,7 @@
  * Helpers for users' own tests.
  * @module cdk8s-rocketmq/testing
  */
-import { App, Chart } from 'cdk8s';
-import { stringify } from 'yaml';
+import { App, Chart, Yaml } from 'cdk8s';
 import { readSource } from './diff/reading/manifests';
 import { diffOfEnvironments } from './diff/diff';
 import { environmentsOf, Source } from './diff/reading/environments';
@@ -75,9 +74,9 @@ function ofKinds(objects: readonly Manifest[], kinds: readonly string[]): Manife
 
 /** The reconciler's bundle, the start scripts and all hashes are masked, so a diff shows only what was changed. */
 const yamlOf = (objects: readonly Manifest[]): string =>
-  objects
-    .map((object) => stringify(object, roleOf(object) ? mask : null, { lineWidth: 0, aliasDuplicateObjects: false }))
-    .join('---\n');
+  Yaml.stringify(
+    ...objects.map((object): unknown => JSON.parse(JSON.stringify(object, roleOf(object) ? mask : undefined))),
+  );
 
 function mask(this: unknown, key: unknown, value: unknown): unknown {
   if (typeof value !== 'string' || typeof key !== 'string') return value;

@@ -1,9 +1,13 @@
-import { documentsOf } from './documents';
+import { readYaml } from '../support/yaml';
 import { Draft } from './draft';
+import { Field } from './field';
 import { Inventory } from './inventory';
 import { importNamespace } from './namespace';
 import { warnOfWhatIsLeft } from './not-in-chart';
 import { OldObjects } from './old-objects';
+
+/** In one file, once its aliases are expanded. */
+const MOST_VALUES = 200_000;
 
 export interface InputFile {
   readonly name: string;
@@ -12,7 +16,11 @@ export interface InputFile {
 
 /** Writes the Go operator's resources as a TypeScript chart. `warn` hears of everything that the chart lacks or changes. */
 export function importChart(files: readonly InputFile[], namespace: string, warn: (text: string) => void): string {
-  const documents = files.flatMap(({ name, text }) => documentsOf(name, text, warn));
+  const documents = files.flatMap(({ name: file, text }) =>
+    readYaml(file, text, { mostValues: MOST_VALUES }).map(
+      ({ value, lineOf }) => new Field({ file, warn, lineOf }, value),
+    ),
+  );
   const inventory = new Inventory(documents, namespace);
   if (documents.every(({ isEmpty }) => isEmpty))
     throw new Error(

@@ -14,7 +14,7 @@ export interface YamlDocument {
   /** Null for an empty document. An alias is the same object as its anchor. */
   readonly value: unknown;
   /** The line, from 1, of the key or the list item at this path, or else of the nearest one above it. */
-  lineOf(path: YamlPath): number;
+  readonly lineOf: (path: YamlPath) => number;
 }
 
 export interface YamlOptions {

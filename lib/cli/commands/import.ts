@@ -1,10 +1,12 @@
 import { createReadStream } from 'node:fs';
 import { Command } from 'commander';
 import { messageOf } from '../../support/text';
-import { ImportLimit } from '../../import/documents';
 import type { InputFile } from '../../import/import';
 import { decodeText } from '../../support/decode-text';
 import { run } from '../runner';
+
+/** Of all the files together. */
+const MOST_BYTES = 4 * 1024 * 1024;
 
 /** Reads as streams, since a pipe has no size to check beforehand. */
 async function readAll(paths: readonly string[]): Promise<InputFile[]> {
@@ -16,15 +18,15 @@ async function readAll(paths: readonly string[]): Promise<InputFile[]> {
     try {
       for await (const chunk of (path === '-' ? process.stdin : createReadStream(path)) as AsyncIterable<Buffer>) {
         total += chunk.length;
-        if (total > ImportLimit.bytes) break;
+        if (total > MOST_BYTES) break;
         chunks.push(chunk);
       }
     } catch (error) {
       throw new Error(`cannot read ${name} (${messageOf(error)}); give YAML or JSON files`, { cause: error });
     }
-    if (total > ImportLimit.bytes)
+    if (total > MOST_BYTES)
       throw new Error(
-        `${name} takes the input past the limit of ${ImportLimit.bytes} bytes; give only the operator's resources and their ConfigMaps`,
+        `${name} takes the input past the limit of ${MOST_BYTES} bytes; give only the operator's resources and their ConfigMaps`,
       );
     files.push({ name, text: decodeText(Buffer.concat(chunks)) });
   }

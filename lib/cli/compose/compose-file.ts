@@ -2,7 +2,7 @@
  * The Compose file. All servers share one container, since the broker has one address for the proxy and for clients on
  * the host, and 127.0.0.1 is the only one that suits both on every system.
  */
-import { stringify } from 'yaml';
+import { dump } from 'js-yaml';
 import { Port } from '../../model/names';
 import { hashOf } from '../../support/hash';
 import { formatProperties } from '../../support/properties';
@@ -109,7 +109,7 @@ export function composeFile(cluster: LocalCluster, image: string): string {
     services: { rocketmq: serviceOf(cluster, image) },
     volumes: { 'rocketmq-data': {} },
   };
-  const body = stringify(project, { lineWidth: 0 });
+  const body = dump(project, { lineWidth: -1, noRefs: true });
   return headerOf(body) + body;
 }
 

@@ -1,16 +1,11 @@
-import { CORE_SCHEMA, loadAll } from 'js-yaml';
 import { join } from 'node:path';
-import { Lexer, parseAllDocuments, Parser } from 'yaml';
 import * as z from 'zod/mini';
 import { distinctFiles, documentsIn, Source } from './environments';
 import { Manifest } from '../../model/manifest';
 import { Label } from '../../model/names';
 import { firstIssue } from '../../model/stored';
-import { messageOf } from '../../support/text';
+import { readYaml } from '../../support/yaml';
 import { filesAt, readText } from './manifest-files';
-
-const DEEPEST_NESTING = 100;
-const MOST_TOKENS = 2_000_000;
 
 const Strings = z.record(z.string(), z.string());
 const StateObject = z.object({
@@ -61,7 +56,7 @@ function objectsIn(file: string, parsed: Parsed): unknown[] {
 function documentsByPart(file: string, text: string, parsed: Parsed): unknown[] {
   try {
     return text.split(/(?<=\n)(?=---\r?\n)/).flatMap((part) => {
-      const documents = parsed.get(part) ?? plainDocumentsOf(part) ?? documentsOf(file, part);
+      const documents = parsed.get(part) ?? documentsOf(file, part);
       parsed.set(part, documents);
       return documents;
     });
@@ -76,46 +71,7 @@ function itemsOf(value: unknown): unknown[] {
   return items ? items.flatMap(itemsOf) : [value];
 }
 
-/**
- * js-yaml takes a fraction of the time, and reads all that cdk8s writes. It has no limit on aliases and knows fewer
- * tags, so anything with those, or with a mistake, is left to `documentsOf`.
- */
-function plainDocumentsOf(text: string): unknown[] | undefined {
-  const refuseAnchors = (_event: string, state: object): void => {
-    if ('anchor' in state && state.anchor !== null && state.anchor !== undefined) throw new Error('it has an anchor');
-  };
-  try {
-    return loadAll(text, null, { schema: CORE_SCHEMA, listener: refuseAnchors });
-  } catch {
-    return undefined;
-  }
-}
-
-/** The parser of `documentsOf` runs out of memory on a text that is very deep or very long. */
-function checkSize(text: string): void {
-  const parser = new Parser();
-  let tokens = 0;
-  for (const lexeme of new Lexer().lex(text)) {
-    Array.from(parser.next(lexeme));
-    if (parser.stack.length > DEEPEST_NESTING) throw new Error(`it nests deeper than ${DEEPEST_NESTING} levels`);
-    if (++tokens > MOST_TOKENS) throw new Error('it has a mistake, an alias or a tag, and is too large to look into');
-  }
-}
-
-function documentsOf(file: string, text: string): unknown[] {
-  try {
-    checkSize(text);
-    return parseAllDocuments(text.replace(/\r\n?/g, '\n')).map((document) => {
-      const [error] = document.errors;
-      if (error) throw error;
-      return document.toJS() as unknown;
-    });
-  } catch (error) {
-    // The lines after the first quote the file, which may hold a Secret.
-    const reason = messageOf(error).split('\n')[0]?.replace(/:$/, '');
-    throw new Error(`${file} is not valid YAML or JSON: ${reason}; synthesize it again`);
-  }
-}
+const documentsOf = (file: string, text: string): unknown[] => readYaml(file, text).map(({ value }) => value);
 
 function stateObjects(file: string, value: unknown): Manifest[] {
   if (!HoldsState.safeParse(value).success) return [];

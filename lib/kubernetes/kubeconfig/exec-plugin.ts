@@ -3,9 +3,9 @@
  * call, and cannot be made to give up a token that the API server has refused.
  */
 import { spawn } from 'node:child_process';
-import { parse as parseYaml } from 'yaml';
 import * as z from 'zod/mini';
 import { printable } from '../../support/text';
+import { readYaml } from '../../support/yaml';
 import { Cluster, Exec } from './entries';
 import { readPem } from './pem';
 import { Machine } from './settings';
@@ -106,9 +106,9 @@ export class ExecPlugin {
   private parse(output: string): ExecStatus {
     let status: ExecStatus | undefined;
     try {
-      status = ExecCredential.parse(parseYaml(output, { logLevel: 'error' })).status;
+      status = ExecCredential.parse(readYaml('its output', output)[0]?.value).status;
     } catch {
-      // The parser's message would quote the output, which may hold a token.
+      // Output that cannot be read gets the same error as output with no credential.
     }
     if (status?.token || (status?.clientCertificateData && status.clientKeyData)) return status;
     throw this.error('printed no ExecCredential with a token, or with a certificate and its key');

@@ -1,10 +1,11 @@
 /** Finds and merges kubeconfig files. It looks into no entry, so one that is broken harms only those who use it. */
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { parseAllDocuments } from 'yaml';
 import * as z from 'zod/mini';
 import { firstIssue } from '../../model/stored';
+import { decodeText } from '../../support/decode-text';
 import { messageOf, printable } from '../../support/text';
+import { readYaml } from '../../support/yaml';
 
 const MAX_BYTES = 16 * 1024 * 1024;
 
@@ -65,30 +66,19 @@ function readText(file: string): string {
   try {
     const { size } = statSync(file);
     if (size > MAX_BYTES) throw new Error(`it has ${size} bytes, and the limit is ${MAX_BYTES}`);
-    const bytes = readFileSync(file);
-    // Windows PowerShell redirects output as UTF-16, which kubectl knows by its byte order mark.
-    const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)];
-    return new TextDecoder(encoding).decode(bytes);
+    return decodeText(readFileSync(file));
   } catch (error) {
     throw new Error(`cannot read the kubeconfig ${placeOf(file)}: ${messageOf(error)}; name another file`);
   }
 }
 
 function parse(text: string, file?: string): Kubeconfig {
-  const invalid = (reason: string): Error =>
-    new Error(`${placeOf(file)} is not a valid kubeconfig: ${reason}; mend it, or fetch it again`);
-  const [first] = parseAllDocuments(text.replace(/\r\n?/g, '\n'), { merge: true, uniqueKeys: false });
-  // The parser's own messages quote the file, which holds credentials.
-  const [error] = first?.errors ?? [];
-  if (error) throw invalid(`line ${error.linePos?.[0].line} is not YAML or JSON`);
-  let value: unknown;
-  try {
-    value = first?.toJS({ maxAliasCount: 10_000 });
-  } catch {
-    throw invalid('its YAML aliases cannot be resolved');
-  }
-  const result = Document.safeParse(value ?? {});
-  if (!result.success) throw invalid(firstIssue(result.error));
+  const [first] = readYaml(placeOf(file), text, { lastKeyWins: true });
+  const result = Document.safeParse(first?.value ?? {});
+  if (!result.success)
+    throw new Error(
+      `${placeOf(file)} is not a valid kubeconfig: ${firstIssue(result.error)}; mend it, or fetch it again`,
+    );
 
   const entriesOf = (section: Section): Entry[] =>
     (result.data[`${section}s`] ?? []).flatMap((item) => {

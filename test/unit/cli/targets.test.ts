@@ -38,7 +38,7 @@ describe('manifests', () => {
       'ConfigMap ns/mq-topology does not match mq-desired',
     ],
     [yaml.replaceAll('"format": 1', '"format": 99'), 'has format 99'],
-    [`${yaml}\n---\ndata: {password: hunter2\n`, /a\.yaml is not valid YAML or JSON(?![^]*hunter2)/],
+    [`${yaml}\n---\ndata: {password: hunter2\n`, /a\.yaml:\d+: not valid YAML or JSON(?![^]*hunter2)/],
     [`${yaml}\n---\n${yaml}`, 'holds cluster ns/mq twice'],
     ['', 'holds no RocketMQ cluster'],
   ])('that are damaged are refused by name (%#)', (content, message) => {

@@ -91,7 +91,7 @@ test.each<[string | unknown[], string | RegExp]>([
     /in StatefulSet\/mq-namesrv, spec\.replicas is missing or wrong/,
   ],
   [yaml.replaceAll('"format": 1', '"format": 99'), 'has format 99'],
-  [`${yaml}---\na: b: c\n`, `at line ${yaml.split('\n').length + 1},`],
+  [`${yaml}---\na: b: c\n`, `bad.yaml:${yaml.split('\n').length + 1}: not valid YAML`],
 ])('damaged manifests are refused by name (%#)', async (content, message) => {
   await expect(run(old, write('bad.yaml', content))).rejects.toThrow(message);
 });

@@ -135,7 +135,7 @@ test("a password's Secret is seen in a file that has nothing of the library's", 
 
 test.each(['[', '{a: ', '- '])('a file that nests %j without end is refused', (opening) => {
   write('deep.yaml', `# cdk8s-rocketmq\na:\n  ${opening.repeat(100_000)}`);
-  expect(() => readManifests(join(dir, 'deep.yaml'))).toThrow(/deep\.yaml .*nests deeper than 100 levels/);
+  expect(() => readManifests(join(dir, 'deep.yaml'))).toThrow(/deep\.yaml:3: it nests deeper than 100 levels/);
 });
 
 test('a pipe is held to the limit of a file', () => {

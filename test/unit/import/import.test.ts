@@ -171,18 +171,20 @@ test.each<[string, RegExp]>([
   [CLEAN.replace('size: 2', 'size: two'), /^0\.yaml:26: spec\.size is 'two'; give a whole number/],
   [CLEAN.replace('size: 2', 'size: 0'), /^0\.yaml:20: .*brokers\.size is 0; use a whole number from 1/],
   [CLEAN.replace('40Gi', '40 GB'), /^0\.yaml:\d+: spec\.volumeClaimTemplates\[0\].*'40 GB'; give a size/],
-  [CLEAN.replace('  size: 2\n', '  size: 2\n  size: 3\n'), /^0\.yaml:27: a key is given twice/],
+  [
+    CLEAN.replace('  size: 2\n', '  size: 2\n  size: 3\n'),
+    /^0\.yaml:27: the key 'size' is given twice, first on line 26/,
+  ],
   [CLEAN.replace('size: 2', 'size: {{ .Values.size }}'), /^0\.yaml:26: .*render the file first/],
   [CLEAN.replace('  size: 2', '\tsize: 2'), /^0\.yaml:26: not valid YAML/],
   [CLEAN.replace('É', '\ufffd'), /^0\.yaml:\d+: .*save the file as UTF-8/],
-  [CLEAN.replace('size: 2', 'size: *nowhere'), /^0\.yaml:20: .*nowhere/],
+  [CLEAN.replace('size: 2', 'size: *nowhere'), /^0\.yaml:26: .*unidentified alias/],
   ['hunter2', /^0\.yaml:1: the document is plain text(?!.*hunter2)/],
   ['# nothing', /there is no resource/],
-  ['['.repeat(1e6), /^0\.yaml:1: it nests deeper than 64/],
+  ['['.repeat(1e6), /^0\.yaml:1: it nests deeper than 100/],
   [`a0: &a0 x\n${aliases(12)}`, /^0\.yaml:1: .*alias/],
   ['a: &a [*a]', /^0\.yaml:1: .*(alias|nest)/],
   [`a: &a ${'x'.repeat(1e5)}\nb: [${Array(900).fill('*a')}]`, /once its aliases are expanded/],
-  [`a: &a x\nb: [${Array(2000).fill('*a')}]`, /^0\.yaml:2: it has more than 1000 aliases/],
 ])('bad input is refused with its place (%#)', (text, message) => {
   expect(() => convert(text)).toThrow(message);
 });

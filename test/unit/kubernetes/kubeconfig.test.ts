@@ -97,7 +97,10 @@ function write(name: string, contents: object | string, mode?: number) {
 
 const machine = (env = {}) => ({ env: { PATH: process.env.PATH, ...env }, home, accountDirectory: join(home, 'pod') });
 const open = (kubeconfig?: object | string, env = {}) =>
-  kubeconfigAccess({ kubeconfig: typeof kubeconfig === 'object' ? stringify(kubeconfig) : kubeconfig }, machine(env));
+  kubeconfigAccess(
+    { kubeconfig: typeof kubeconfig === 'object' ? stringify(kubeconfig, { version: '1.1' }) : kubeconfig },
+    machine(env),
+  );
 const ask = async (access, request = {}) =>
   JSON.parse((await send(await access, { method: 'GET', path: '/version', ...request })).body);
 const failureOf = (access) => ask(access).then(Promise.reject.bind(Promise), (error) => error);
@@ -159,6 +162,7 @@ describe('files', () => {
     ['CRLF and a byte order mark', (yaml) => `\ufeff${yaml.replaceAll('\n', '\r\n')}`],
     ['UTF-16', (yaml) => Buffer.from(`\ufeff${yaml}`, 'utf16le')],
     ['a second document', (yaml) => `---\n${yaml}---\n`],
+    ['a key twice, of which the last counts', (yaml) => `current-context: other\n${yaml}`],
     ['a number for a name', (yaml) => yaml.replace(/: a$/gm, ': 2024')],
   ])('may have %s', async (_, change) => {
     expect(await loginOf(open(write('arn:aws:eks', change(stringify(config())))))).toBe('Bearer t');
@@ -169,7 +173,7 @@ describe('files', () => {
   });
 
   test.each<[string, (good) => object | string, string]>([
-    ['bad YAML', () => 'users:\n- token: "hunter2\n  x: [', 'is not YAML or JSON'],
+    ['bad YAML', () => 'users:\n- token: "hunter2\n  x: [', ':2: not valid YAML or JSON'],
     ['base64', (good) => base64(stringify(good)), 'is in base64; decode it'],
     ['lost line breaks', (good) => stringify(good).replaceAll('\n', ' '), 'has kept its line breaks'],
     ['an unknown context', (good) => ({ ...good, 'current-context': 'b' }), 'no context "b"; choose one of: a'],
