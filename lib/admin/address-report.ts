@@ -6,7 +6,8 @@ import { RuntimeInfo } from '../remoting/broker-admin';
 import { attempt } from '../remoting/errors';
 import { mapBounded } from '../support/concurrency';
 import { some } from '../support/text';
-import { ConsumerGroupLag, lagOf } from './lag';
+import { ConsumerGroupLag } from '../engine/lag';
+import { lagOf } from './lag';
 import { takesSends } from './route';
 
 /** A broker begins to delete messages that have not expired. */

@@ -3,15 +3,12 @@ import { X509Certificate } from 'node:crypto';
 import { holderOf } from '../engine/act/lease';
 import { ClusterClient } from '../engine/cluster-client';
 import { inspect, Snapshot } from '../engine/converge';
-import { ConsumerGroupStatus, consumerGroupsOf } from '../engine/lag';
+import { ConsumerGroupLag, consumerGroupsOf } from '../engine/lag';
 import { withAnswers } from '../engine/observe/observe';
 import { decode } from '../engine/observe/secrets';
 import { GroupSurvey, surveyGroups } from '../engine/observe/surveys';
 import { isConverged } from '../engine/plan/plan';
 import { isWritable, viewOf } from '../engine/state/group-view';
-import { Inquiry } from '../engine/state/inquiry';
-import { Observed } from '../engine/state/observed';
-import { firstWaiting } from '../engine/state/queues';
 import { refusesSends } from '../engine/state/send-stop';
 import { DAY } from '../engine/state/time';
 import { BrokerStatus, ClusterStatus, statusOf } from '../engine/status';
@@ -20,10 +17,8 @@ import { hasStatus } from '../kubernetes/http';
 import { CERTIFICATE_KEY } from '../model/servers/certificates';
 import { CA_KEY } from '../model/entries/client-info';
 import { DesiredState, Group } from '../model/desired-state';
-import { deadLetterTopic } from '../model/entries/entries';
 import { Annotation, podName, reconcilerName } from '../model/names';
 import { certificatesIn } from '../model/pem';
-import { TOOLS_GROUP } from '../remoting/message-admin';
 import { SinglePoint, singlePointsOf } from './single-points';
 
 /** Here and below, what could not be read is null. */
@@ -41,11 +36,6 @@ export interface BrokerGroupReport {
 export interface BrokerReport extends BrokerStatus {
   /** What its claim asks for, if it has one. */
   readonly diskSize: string | null;
-}
-
-export interface ConsumerGroupReport extends ConsumerGroupStatus {
-  /** How many of its dead letters `dead-letters --resend` has dealt with. They stay until they expire. */
-  readonly deadLettersSentAgain: number | null;
 }
 
 /** The old messages that one consumer group has not read in one topic of one broker group. */
@@ -71,7 +61,7 @@ export interface CertificateReport {
 export interface ClusterReport extends ClusterStatus {
   readonly brokerGroups: readonly BrokerGroupReport[];
   readonly brokers: readonly BrokerReport[];
-  readonly consumerGroups: readonly ConsumerGroupReport[];
+  readonly consumerGroups: readonly ConsumerGroupLag[];
   /** From the masters that answered. */
   readonly oldMessages: readonly OldMessagesReport[];
   /** Those that have not been sent again. */
@@ -89,17 +79,12 @@ export interface ClusterReport extends ClusterStatus {
 
 export async function reportOn(client: ClusterClient, desired: DesiredState): Promise<ClusterReport> {
   const snapshot = await inspect(client, desired);
-  const [[observed, { groups }], certificates, reconcilerFailure, surveys] = await Promise.all([
+  const [[, { groups: consumerGroups }], certificates, reconcilerFailure, surveys] = await Promise.all([
     withAnswers(client, snapshot.observed, (known) => consumerGroupsOf(desired, known)),
     desired.tls ? reportOnCertificates(client.api, desired.tls.secretName) : [],
     isConverged(snapshot.plan) ? null : reconcilerFailureOf(client.api, desired),
     surveyGroups(client, desired, snapshot.observed),
   ]);
-  const masters = desired.groups.flatMap((group) => viewOf(group, observed).master?.pod ?? []);
-  const consumerGroups = groups.map((group) => ({
-    ...group,
-    deadLettersSentAgain: group.deadLetters && sentAgain(group.name, masters, observed),
-  }));
   const servers = serversOf(desired, snapshot);
   const unsurveyed = surveys.flatMap(({ group, members, seen }) =>
     members[0]?.isMaster && seen.problem
@@ -168,22 +153,6 @@ function serversOf(
     notes: plan.notes,
     acting: holderOf(observed.lease, observed.now) ?? null,
   };
-}
-
-/** It needs only the readings that counting the dead letters took. */
-function sentAgain(group: string, masters: readonly string[], observed: Observed): number {
-  const inquiry = new Inquiry(observed);
-  const topic = deadLetterTopic(group);
-  let total = 0;
-  for (const pod of masters) {
-    for (const { group: reader, queue, offset } of inquiry.get('offsets', pod)?.get(topic) ?? []) {
-      const stats = reader === TOOLS_GROUP && inquiry.get('queues', pod, topic)?.get(queue);
-      if (!stats) continue;
-      const start = Number(stats.minOffset);
-      total += firstWaiting(Number(offset), start, Number(stats.maxOffset)) - start;
-    }
-  }
-  return total;
 }
 
 /** A Secret that cannot be used is among the plan's problems, so what does not parse is left out here. */

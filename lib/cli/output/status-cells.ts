@@ -1,5 +1,5 @@
 /** The cells and rows that are the same in the status of any cluster. */
-import { ConsumerGroupLag } from '../../admin/lag';
+import { ConsumerGroupLag } from '../../engine/lag';
 import { Cell, Line, table, toned } from './terminal';
 
 /** A broker begins to delete unexpired messages at 85%, and refuses sends at 90%. */

@@ -231,13 +231,13 @@ describe('a consumer group', () => {
       return (await withAnswers(cluster.client, observed, (known) => consumerGroupsOf(cluster.desired, known)))[1]
         .groups;
     };
-    expect(await status()).toEqual([{ name: 'billing', lag: 6, deadLetters: 2 }]);
+    expect(await status()).toEqual([{ name: 'billing', lag: 6, deadLetters: 2, deadLettersSentAgain: 0 }]);
     // It has stored no offset on this master.
     cluster.stores
       .get('mq-1-master-0')!
       .queues.set('orders@0', { minOffset: 0n, maxOffset: 3n, lastUpdateTimestamp: 0 });
-    expect(await status()).toEqual([{ name: 'billing', lag: 9, deadLetters: 2 }]);
+    expect(await status()).toEqual([{ name: 'billing', lag: 9, deadLetters: 2, deadLettersSentAgain: 0 }]);
     cluster.pods.sicken('mq-0-master-0', 'unreachable');
-    expect(await status()).toEqual([{ name: 'billing', lag: null, deadLetters: null }]);
+    expect(await status()).toEqual([{ name: 'billing', lag: null, deadLetters: null, deadLettersSentAgain: null }]);
   });
 });
