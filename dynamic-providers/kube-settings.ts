@@ -1,5 +1,6 @@
 /** Which kubeconfig and context the component, its Kubernetes provider and the engine all use. */
 import * as pulumi from '@pulumi/pulumi';
+import { stringify } from 'safe-stable-stringify';
 import { KubeSettings, thisMachine } from '../lib/kubernetes/kubeconfig/settings';
 import { asSingleFile } from '../lib/kubernetes/kubeconfig/single-file';
 import { refuse, refuseOutputAsText, RocketMQDeploymentArgs } from './args';
@@ -61,15 +62,10 @@ export function kubeconfigText(value: unknown): string | undefined {
       "kubeconfig is neither text nor an object with clusters; give a path, the contents, or a cluster's kubeconfig output",
     );
   }
-  const text = typeof value === 'string' ? value : JSON.stringify(value, withSortedKeys);
+  // Pulumi does not keep the order of an object's keys, and another order must not show as a change.
+  const text = typeof value === 'string' ? value : stringify(value as object);
   refuseOutputAsText('kubeconfig', text);
   return text;
-}
-
-/** Pulumi does not keep the order of an object's keys, and another order must not show as a change. */
-function withSortedKeys(_key: string, value: unknown): unknown {
-  if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
-  return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 
 function contextName(value: unknown): string | undefined {

@@ -1,6 +1,6 @@
 import { Size } from 'cdk8s';
 import { Cpu } from 'cdk8s-plus-27';
-import { bytesOf } from '../support/quantity';
+import { bytesOf, millisOf } from '../support/quantity';
 import { Code, Props, unlessEmpty } from '../support/code';
 import { Field } from './field';
 
@@ -14,14 +14,16 @@ export function size(bytes: number): Code {
 
 export function bytesIn(field: Field): number | undefined {
   const text = field.text()?.trim();
-  const bytes = text === undefined ? undefined : bytesOf(text);
-  return bytes === undefined || (bytes > 0 && bytes < 2 ** 60) ? bytes : field.expected('a size, such as 8Gi');
+  if (text === undefined) return undefined;
+  // To Kubernetes `512m` is half a byte, which nobody means.
+  const [bytes, least] = [bytesOf(text), text.endsWith('m') ? MIB : 1];
+  return bytes >= least && bytes < 2 ** 60 ? bytes : field.expected('a size, such as 8Gi');
 }
 
 function cpu(field: Field): Code | undefined {
   const text = field.text()?.trim();
   if (text === undefined) return undefined;
-  const millis = Math.round(/^\d+m$/.test(text) ? parseInt(text) : /^[\d.]+$/.test(text) ? 1000 * Number(text) : NaN);
+  const millis = millisOf(text);
   if (!(millis >= 0 && millis < 1e9)) field.expected('an amount of CPU, such as 500m');
   const [unit, amount] = millis % 1000 === 0 ? (['units', millis / 1000] as const) : (['millis', millis] as const);
   return new Code(`Cpu.${unit}(${amount})`, Cpu[unit](amount), 'Cpu');

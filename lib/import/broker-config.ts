@@ -1,12 +1,12 @@
 /** The operator's `broker-common.conf`. */
 import { Duration } from 'cdk8s';
-import { parseLines } from 'dot-properties';
 import { serverKeys } from '../constructs/servers/server-keys';
 import { brokerSettings } from '../constructs/servers/broker-settings';
 import { GroupShape } from '../constructs/servers/group-shape';
 import { show } from '../constructs/support/diagnostics';
 import { compareVersions, DEFAULT_VERSION, versionOfImage } from '../model/servers/versions';
 import { Code, Props, Value } from '../support/code';
+import { parseProperties } from '../support/properties';
 import { ImportContext } from './context';
 import { objectionTo } from './draft';
 import { Field } from './field';
@@ -50,10 +50,9 @@ function fileOf({ namespace, spec }: Resource, { inventory }: ImportContext): Fi
 
 export function configOf(broker: Resource, shape: GroupShape, context: ImportContext): CarriedConfig {
   const file = fileOf(broker, context);
-  const pairs = parseLines(file?.text() ?? '').filter((line) => typeof line !== 'string');
-  if (pairs.length > MOST_KEYS)
-    file?.fail(`has ${pairs.length} settings, and the limit is ${MOST_KEYS}; give a broker's config`);
-  const settings = new Map(pairs.map(([key = '', value = '']) => [key, value.trim()]));
+  const settings = new Map([...parseProperties(file?.text() ?? '')].map(([key, value]) => [key, value.trim()]));
+  if (settings.size > MOST_KEYS)
+    file?.fail(`has ${settings.size} settings, and the limit is ${MOST_KEYS}; give a broker's config`);
   if (file) respell(settings, file, versionOfImage(broker.spec.get('brokerImage').text()?.trim() ?? ''));
   const take = (key: string): string | undefined => {
     const value = settings.get(key);

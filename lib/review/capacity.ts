@@ -2,7 +2,7 @@
 import * as z from 'zod/mini';
 import { membersOf } from '../model/desired-state';
 import { objectKey } from '../model/manifest';
-import { bytesOf } from '../support/quantity';
+import { amountOf, bytesOf } from '../support/quantity';
 import { Capacity } from './report';
 import { Requests, Workload, workloadsIn } from './servers';
 import { objectsOfCluster, readAs, Shipped } from './shipped';
@@ -12,7 +12,7 @@ const sum = (numbers: readonly number[]): number => numbers.reduce((total, one) 
 /** Kubernetes takes a limit for a request that is not given. */
 export function requested(resources: z.infer<typeof Requests>, name: string): number {
   const text = String(resources?.requests?.[name] ?? resources?.limits?.[name] ?? 0);
-  return (text.endsWith('m') ? parseFloat(text) / 1000 : bytesOf(text)) || 0;
+  return amountOf(text) || 0;
 }
 
 export const requestedByPod = ({ spec }: Workload, name: string): number =>

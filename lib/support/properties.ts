@@ -1,3 +1,5 @@
+import { parseLines } from 'dot-properties';
+
 const escapeChar = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
 
 /**
@@ -10,11 +12,10 @@ export function formatProperties(properties: Readonly<Record<string, string>>): 
     .join('');
 }
 
-const unescape = (text: string): string =>
-  text.replace(/\\u([\da-f]{4})/g, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
-
-/** Reads what `formatProperties` wrote, and the lines that an overlay may have added. A later key wins, as in Java. */
-export function parseProperties(text: string): Map<string, string> {
-  const lines = [...text.matchAll(/^[ \t]*([^\s=:#!][^\s=:]*)[ \t]*[=:]?[ \t]*(.*)$/gm)];
-  return new Map(lines.map(([, key = '', value = '']) => [unescape(key), unescape(value)]));
-}
+/** Reads Java properties. A later key wins, as in Java. */
+export const parseProperties = (text: string): Map<string, string> =>
+  new Map(
+    parseLines(text)
+      .filter((line) => typeof line !== 'string')
+      .map(([key = '', value = '']) => [key, value]),
+  );

@@ -5,7 +5,7 @@ import { storedBytes } from '../../admin/bench/room';
 import { removeBenchTopic } from '../../admin/bench/topic';
 import { BENCH_PREFIX, isBenchTopic } from '../../model/entries/bench-topic';
 import { byteText } from '../../support/byte-text';
-import { bytesOf } from '../../support/quantity';
+import { amountOf } from '../../support/quantity';
 import { clipped, count, some } from '../../support/text';
 import { anyClusterCommand } from '../flags';
 import { untilInterrupted } from '../interruption';
@@ -38,7 +38,7 @@ export interface BenchOptions extends Pick<LiveOptions, 'nameServer'> {
 }
 
 function bodySize(text: string): number {
-  const bytes = bytesOf(text.replace(/(?<=[\di])B$/, ''));
+  const bytes = amountOf(text.replace(/(?<=[\di])B$/, ''));
   if (!Number.isInteger(bytes) || bytes < 1 || bytes > MOST.bodyBytes)
     throw new InvalidArgumentError('Give a number of bytes from 1 to 4Mi, such as 512 or 16Ki.');
   return bytes;

@@ -1,7 +1,9 @@
 /** All that is printed passes through here, so that no name or message body can give orders to a terminal. */
+import { createColors } from 'picocolors';
+import stringWidth from 'string-width';
 import { printable } from '../../support/text';
 
-const COLOURS = { good: 32, warning: 33, bad: 31, heading: 1, faint: 2 } as const;
+const COLOURS = { good: 'green', warning: 'yellow', bad: 'red', heading: 'bold', faint: 'dim' } as const;
 export type Tone = keyof typeof COLOURS;
 
 export type Span = string | { readonly text: string; readonly tone: Tone };
@@ -13,6 +15,8 @@ export const toned = (tone: Tone | undefined, text: string): Span => (tone ? { t
 
 const spansOf = (line: Line): readonly Span[] => (Array.isArray(line) ? (line as readonly Span[]) : [line as Span]);
 const textOf = (span: Span): string => printable(typeof span === 'string' ? span : span.text);
+/** In a terminal's columns, of which a Chinese character takes two. */
+const widthOf = (span: Span): number => stringWidth(textOf(span));
 
 export const indented = (lines: readonly Line[]): Line[] => lines.map((line) => ['  ', ...spansOf(line)]);
 
@@ -22,19 +26,15 @@ export function table(header: readonly string[], rows: readonly (readonly Cell[]
   const spanOf = (cell: Cell): Span =>
     cell === null ? toned('warning', '?') : typeof cell === 'number' ? String(cell) : cell;
   const grid = [header.map((text) => toned('heading', text)), ...rows.map((row) => row.map(spanOf))];
-  const widths = header.map((_, column) =>
-    grid.reduce((most, row) => Math.max(most, textOf(row[column] ?? '').length), 0),
-  );
-  const padded = (span: Span, column: number): Span[] => [
-    span,
-    ' '.repeat(2 + (widths[column] ?? 0) - textOf(span).length),
-  ];
+  const widths = header.map((_, column) => grid.reduce((most, row) => Math.max(most, widthOf(row[column] ?? '')), 0));
+  const padded = (span: Span, column: number): Span[] => [span, ' '.repeat(2 + (widths[column] ?? 0) - widthOf(span))];
   return [...grid.map((row) => row.flatMap(padded).slice(0, -1)), ''];
 }
 
 export function render(lines: readonly Line[], coloured = false): string {
+  const colours = createColors(coloured);
   const paint = (span: Span): string =>
-    coloured && typeof span !== 'string' ? `\x1b[${COLOURS[span.tone]}m${textOf(span)}\x1b[0m` : textOf(span);
+    typeof span === 'string' ? textOf(span) : colours[COLOURS[span.tone]](textOf(span));
   return lines.map((line) => `${spansOf(line).map(paint).join('').trimEnd()}\n`).join('');
 }
 

@@ -1,7 +1,7 @@
 import { Size, SizeRoundingBehavior } from 'cdk8s';
 import { ContainerResources, k8s } from 'cdk8s-plus-27';
 import { IConstruct } from 'constructs';
-import { bytesOf } from '../../support/quantity';
+import { bytesOf, millisOf } from '../../support/quantity';
 import { fail, show } from '../support/diagnostics';
 
 type Quantities = Readonly<Record<string, k8s.Quantity | string | number>>;
@@ -48,8 +48,6 @@ export interface ResolvedResources {
   readonly processors: number;
 }
 
-const millis = (cpu: string): number => (cpu.endsWith('m') ? parseFloat(cpu) : parseFloat(cpu) * 1000);
-
 type Bound = 'request' | 'limit';
 
 /** One bound of each resource. Sizes are in MiB. */
@@ -78,18 +76,25 @@ function amountsOf(scope: IConstruct, props: ResourcesProps, bound: Bound): Amou
     if (!(mib >= 1)) fail(scope, `resources.${bound}s has ${show(pasted.value)} of ${prop}; give at least '1Mi'`);
     return mib;
   };
+  const givenCpu = props.cpu?.[bound]?.amount;
+  if (givenCpu !== undefined) checkedMillis(scope, `resources.cpu.${bound}`, givenCpu);
   return {
-    cpu: cpu ? cpuText(scope, `resources.${bound}s.cpu`, String(cpu.value)) : props.cpu?.[bound]?.amount,
+    cpu: cpu ? cpuText(scope, `resources.${bound}s.cpu`, String(cpu.value)) : givenCpu,
     memory: size('memory', props.memory?.[bound], memory),
     disk: size('ephemeralStorage', props.ephemeralStorage?.[bound], disk),
     others,
   };
 }
 
+function checkedMillis(scope: IConstruct, prop: string, text: string): number {
+  const amount = millisOf(text);
+  if (!Number.isFinite(amount)) fail(scope, `${prop} is ${show(text)}; give an amount of CPU, such as '500m' or 2`);
+  return amount;
+}
+
 /** In the form that the API server gives back. */
 function cpuText(scope: IConstruct, prop: string, text: string): string {
-  if (!/^[\d.]+m?$/.test(text)) fail(scope, `${prop} is ${show(text)}; give an amount of CPU, such as '500m' or 2`);
-  const amount = Math.round(millis(text));
+  const amount = checkedMillis(scope, prop, text);
   return amount % 1000 === 0 ? String(amount / 1000) : `${amount}m`;
 }
 
@@ -129,7 +134,7 @@ export function resolveResources(
 
 /** With no limit a pod may use a node's idle cores, so a small request must not leave it with single threads. */
 const processorsOf = (request: string, limit: string | undefined, { leastProcessors = 2 }: ResourceDefaults): number =>
-  Math.max(Math.ceil(millis(limit ?? request) / 1000), limit ? 1 : leastProcessors);
+  Math.max(Math.ceil(millisOf(limit ?? request) / 1000), limit ? 1 : leastProcessors);
 
 /** The default request is lowered to fit under the user's limit. A request of the user's own is not. */
 function cpuRequestOf(
@@ -139,8 +144,8 @@ function cpuRequestOf(
   defaults: ResourceDefaults,
   prop: string,
 ): string {
-  const request = asked ?? (limit && millis(limit) < millis(defaults.cpuRequest) ? limit : defaults.cpuRequest);
-  if (limit && millis(request) > millis(limit)) {
+  const request = asked ?? (limit && millisOf(limit) < millisOf(defaults.cpuRequest) ? limit : defaults.cpuRequest);
+  if (limit && millisOf(request) > millisOf(limit)) {
     fail(scope, `${prop}.cpu.request is ${request}, above ${prop}.cpu.limit of ${limit}; lower it`);
   }
   return request;

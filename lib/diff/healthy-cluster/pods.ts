@@ -1,19 +1,13 @@
 /** Kubernetes' controllers at their best: every pod starts at once, and stays ready. */
+import { stringify } from 'safe-stable-stringify';
 import { Pod } from '../../kubernetes/objects';
 import { podsOf } from '../../model/desired-state';
-import { hashOf } from '../../support/hash';
+import { hashOfJson } from '../../support/hash';
 import { Manifest } from '../../model/manifest';
 import { isWorkload, WorkloadObject } from '../reading/synthesis';
 
 /** A formatter may have put the keys in another order. */
-function sorted(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(sorted);
-  if (typeof value !== 'object' || value === null) return value;
-  const entries = Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1));
-  return entries.map(([key, inner]) => [key, sorted(inner)]);
-}
-
-const revisionOf = ({ spec }: WorkloadObject): string => hashOf(sorted(spec.template));
+const revisionOf = ({ spec }: WorkloadObject): string => hashOfJson(stringify(spec.template));
 
 /** An object once its controller has dealt with it. */
 export function withStatus(object: Manifest): Manifest & { readonly status?: object } {

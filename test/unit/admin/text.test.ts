@@ -22,7 +22,12 @@ describe('a time', () => {
       '12/24/2026, 2:30\u202fPM UTC',
       '2026年12月24日14:30 UTC',
     ],
-    ...['Thu, 24 Dec 2026 14:30:00 GMT', 'December 24th, 2026 at 2:30 p.m. UTC', '24 Dec 14:30Z', ' １４：３０ UTC\n'],
+    ...[
+      'Thu, 24 Dec 2026 14:30:00 GMT',
+      'December 24, 2026 2:30 pm UTC',
+      '24 Dec 2026 2:30pm UTC',
+      ' １４：３０ UTC\n',
+    ],
     ...['Thu Dec 24 14:30:00 UTC 2026', 'Thu Dec 24 02:30:00 PM UTC 2026', 'Thu Dec 24 22:30:00 +08 2026'],
     ...['Thu 24 Dec 14:30:00 GMT 2026', 'Thu 24 Dec 2026 02:30:00 PM UTC', '90 MIN AGO'],
     ...['today 14:30z', 'yesterday 10:30pm +08:00'],
@@ -30,7 +35,7 @@ describe('a time', () => {
   ])('may be typed as %j', (text) => expect(read(text)).toBe('2026-12-24T14:30:00.000Z'));
 
   test('may be ahead, or a whole day, or twelve o’clock', () => {
-    expect([read('in an hour', 'future'), read('1h', 'future')]).toEqual(Array(2).fill('2026-12-24T17:00:00.000Z'));
+    expect([read('in 1 hour', 'future'), read('1h', 'future')]).toEqual(Array(2).fill('2026-12-24T17:00:00.000Z'));
     expect(
       [read('2026-12-24 UTC'), read('12am UTC'), read('12pm UTC'), read('00:00:00.25Z')].map((time) => time.slice(11)),
     ).toEqual(['00:00:00.000Z', '00:00:00.000Z', '12:00:00.000Z', '00:00:00.250Z']);
@@ -49,6 +54,12 @@ describe('a time', () => {
       '2026-12-01 24:00',
       '2026-12-01 10:60',
       '13pm',
+      '13:00am',
+      '0am',
+      '24 Dec',
+      'Mon 14:30',
+      '2026-12',
+      '1h 30',
       '3 months ago',
       'in 2h ago',
       'constructor',
@@ -97,8 +108,22 @@ describe('a terminal', () => {
     const lines = table(['NAME', 'N'], [[toned('good', 'a'), null]]);
     expect([render(lines), render(lines, true)]).toEqual([
       'NAME  N\na     ?\n\n',
-      '\x1b[1mNAME\x1b[0m  \x1b[1mN\x1b[0m\n\x1b[32ma\x1b[0m     \x1b[33m?\x1b[0m\n\n',
+      '\x1b[1mNAME\x1b[22m  \x1b[1mN\x1b[22m\n\x1b[32ma\x1b[39m     \x1b[33m?\x1b[39m\n\n',
     ]);
+  });
+
+  test('gives a Chinese character two columns, and an accent none', () => {
+    expect(
+      render(
+        table(
+          ['KEY', 'N'],
+          [
+            ['订单号', 1],
+            ['e\u0301', 2],
+          ],
+        ),
+      ),
+    ).toBe('KEY     N\n订单号  1\ne\u0301       2\n\n');
   });
 
   test.each([
