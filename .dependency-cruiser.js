@@ -39,6 +39,7 @@ module.exports = {
     within('repair', 'safety', ...KNOWLEDGE),
     within('metadata', 'safety', ...KNOWLEDGE),
     within('changes', 'metadata', 'safety', ...KNOWLEDGE),
+    within('migration', 'metadata', 'safety', ...KNOWLEDGE),
     within('observe', 'cluster-client', ...KNOWLEDGE),
     within('act', 'observe', 'cluster-client', 'safety/checks', ...KNOWLEDGE),
     {
@@ -51,7 +52,7 @@ module.exports = {
       name: 'planners-are-pure',
       severity: 'error',
       from: {
-        path: '^lib/engine/(plan|state|safety|upkeep|repair|changes|metadata)(/|ner)|^lib/engine/external/(planner|fitting|ownership|users)',
+        path: '^lib/engine/(plan|state|safety|upkeep|repair|changes|metadata|migration)(/|ner)|^lib/engine/external/(planner|fitting|ownership|users)',
       },
       to: { path: '^lib/(engine/(act/|observe/|cluster-client)|kubernetes/(api|http))' },
     },

@@ -1,5 +1,6 @@
 /** Finds a cluster by the addresses of its name servers, whoever runs it. */
 import { connect } from 'node:net';
+import { Duplex } from 'node:stream';
 import { Login } from '../model/entries/credentials';
 import { Address, parseAddress, parseNameServers } from '../model/name-servers';
 import { attempt } from '../remoting/errors';
@@ -47,12 +48,17 @@ export function addressSource(settings: AddressSettings): ClusterSource {
   };
 }
 
-export function serverAt({ host, port, text }: Address, tls: TlsSettings | undefined, names = PROP_NAMES): Server {
+export function serverAt(
+  { host, port, text }: Address,
+  tls: TlsSettings | undefined,
+  names = PROP_NAMES,
+  open = (): Duplex => connect({ host, port, noDelay: true }),
+): Server {
   return {
     name: text,
     explainTls: (error) => tlsMismatch(error, tls !== undefined, names),
     dial: () => {
-      const socket = connect({ host, port, noDelay: true });
+      const socket = open();
       if (!tls) return socket;
       return tls.insecure ? encrypted(socket) : secured(socket, { ca: tls.ca, name: tls.serverName ?? host });
     },

@@ -1,17 +1,20 @@
 import { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
+import { isDeepStrictEqual } from 'node:util';
+import { TlsSettings } from '../connection/address-source';
 import { Link } from '../connection/link';
 import { ClusterAccess } from '../kubernetes/access';
 import { KubeApi } from '../kubernetes/api';
 import { brokerPort, Pod, serverStatus } from '../kubernetes/objects';
 import { Login } from '../model/entries/credentials';
+import { Migration } from '../model/migration';
 import { Port } from '../model/names';
 import { AccountAdmin } from '../remoting/account-admin';
 import { BrokerAdmin } from '../remoting/broker-admin';
 import { ControllerAdmin } from '../remoting/controller-admin';
 import { NameServerAdmin } from '../remoting/name-server-admin';
 import { Logins } from '../remoting/signing';
-import { Authorities, dialServer } from './dial';
+import { Authorities, dialServer, oldServerAt } from './dial';
 import { AccessWithLogin, apiFor, listingIfAllowed, OWN_LOGIN_CURE } from './reader';
 import { LivePublication } from './state/observed';
 
@@ -19,6 +22,11 @@ const ENGINE_LOGIN_CURE = 'delete its pod, and it makes the inner user again';
 
 export const loginsOf = (own: Login | undefined, ofEngine: () => readonly Login[]): Logins =>
   own ? { list: () => [own], cure: OWN_LOGIN_CURE } : { list: ofEngine, cure: ENGINE_LOGIN_CURE };
+
+const OLD_LOGIN_CURE = 'put the login of an admin of the old cluster into the Secret that migrateFrom.auth names';
+
+/** A broker or a name server of the cluster that a migration moves away from. */
+export type OldServer = Pick<Link, 'broker' | 'accounts' | 'plainAccounts' | 'nameServer' | 'can'>;
 
 /** Everything that the engine talks to in one namespace. It keeps one connection to each pod. */
 export class ClusterClient {
@@ -34,6 +42,8 @@ export class ClusterClient {
   /** The authorities that the certificates of servers are checked against. */
   authorities: Authorities = { bySecret: new Map() };
   private readonly links = new Map<string, Link>();
+  private readonly oldLinks = new Map<string, Link>();
+  private old: { readonly tls?: TlsSettings; readonly login?: Login } = {};
   private readonly fingerprints = new WeakMap<Link, string>();
 
   constructor(
@@ -61,6 +71,25 @@ export class ClusterClient {
     return this.link(pod, Port.controller).controller;
   }
 
+  /** Says how the old cluster's servers are dialled from now on. Without a migration, their connections are closed. */
+  useOldCluster(migration: Migration | undefined, login?: Login): void {
+    if (!migration || !isDeepStrictEqual(migration.tls, this.old.tls)) {
+      for (const link of this.oldLinks.values()) link.close();
+      this.oldLinks.clear();
+    }
+    this.old = { tls: migration?.tls, login };
+  }
+
+  oldServer(address: string): OldServer {
+    const known = this.oldLinks.get(address);
+    if (known) return known;
+    const { dial, explainTls } = oldServerAt(this.access, address, this.old.tls);
+    const logins = { list: (): Login[] => (this.old.login ? [this.old.login] : []), cure: OLD_LOGIN_CURE };
+    const link = new Link(address, dial, logins, explainTls);
+    this.oldLinks.set(address, link);
+    return link;
+  }
+
   /** The fingerprint of the certificate that a pod showed when it was last dialled. */
   certificateOf(pod: Pod): string | undefined {
     const link = this.links.get(identity(pod));
@@ -79,6 +108,7 @@ export class ClusterClient {
 
   close(): void {
     this.keepOnly([]);
+    this.useOldCluster(undefined);
   }
 
   private link(pod: Pod, port: number): Link {

@@ -1,7 +1,10 @@
 import { Duplex } from 'node:stream';
+import { serverAt, TlsSettings } from '../connection/address-source';
+import { Server } from '../connection/cluster-connection';
 import { ClusterAccess } from '../kubernetes/access';
 import { Pod, tlsSecretOf } from '../kubernetes/objects';
 import { isUnchecked } from '../model/servers/certificates';
+import { parseAddress } from '../model/name-servers';
 import { Annotation } from '../model/names';
 import { ConnectionError } from '../remoting/errors';
 import { encrypted, secured } from '../remoting/tls';
@@ -31,4 +34,17 @@ export function dialServer(
   if (ca !== undefined) return secured(dial(), { ca, name: tlsName });
   if (declared === undefined) return dial();
   throw new ConnectionError(`the certificate of ${name} cannot be checked without ca.crt in Secret ${secret}`);
+}
+
+const MIGRATION_TLS = { tls: 'migrateFrom.tls', ca: 'migrateFrom.tls.ca', serverName: 'migrateFrom.tls.serverName' };
+/** The name that a StatefulSet's pod has in Kubernetes' DNS. */
+const POD_HOST = /^([^.]+)\.[^.]+\.([^.]+)\.svc(?:\.|$)/;
+
+/** A server of a migration's old cluster. One that is a pod is reached as this cluster's pods are, so also from a laptop. */
+export function oldServerAt(access: ClusterAccess, text: string, tls: TlsSettings | undefined): Server {
+  const address = parseAddress(text);
+  const [, name, namespace] = POD_HOST.exec(address.host) ?? [];
+  const open =
+    name && namespace ? (): Duplex => access.dial({ namespace, name, ip: address.host }, address.port) : undefined;
+  return serverAt(address, tls, MIGRATION_TLS, open);
 }

@@ -39,6 +39,7 @@ import { asPartlyUnknown, planMetadataWithoutSecrets, withoutSecrets } from './c
 import { planStatusesWhileStopped } from './metadata/applications';
 import { planMetadata } from './metadata/metadata';
 import { planDeletionsAtStart } from './metadata/stopped';
+import { planMigration } from './migration/migration';
 import { keyFor } from './plan/keys';
 import { combine, Plan, planOf, PlanPart, waitFor } from './plan/plan';
 import { about, blocked } from './plan/problems';
@@ -182,6 +183,8 @@ function planRunning(
     planMoves(view),
     rolls,
     spreading.part,
+    // It comes after the rolls, since it must know which groups they close.
+    planMigration(context),
     planRemovedObjects(view, gate, stopping),
     planOwnership(view),
     ofKubernetes,

@@ -188,5 +188,7 @@ function knownOf(
     discard: { topics: [], consumerGroups: [], deadLetters: [] },
     // The transfers only serve to tell a moving topic from one that a roll has closed, if the memory has to be rebuilt.
     transfers: desired?.transfers ?? [],
+    // This only serves to keep the brokers on the old name servers, if the memory has to be rebuilt.
+    migration: desired?.migration,
   };
 }

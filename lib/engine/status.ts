@@ -5,6 +5,7 @@ import { Pause } from '../model/pause';
 import { count } from '../support/text';
 import { isConverged, pausedChanges } from './plan/plan';
 import { Snapshot } from './round';
+import { joinedNameServers } from './state/migration';
 import { Observed } from './state/observed';
 import { isWritable, Member, viewOf } from './state/group-view';
 import { zoneOf } from './state/zones';
@@ -47,6 +48,8 @@ export interface ClusterStatus {
   readonly brokers: readonly BrokerStatus[];
   readonly steps: readonly string[];
   readonly pending: readonly string[];
+  /** What `migrateFrom` has found in the old cluster, and what it leaves to the user. */
+  readonly migration: readonly string[];
   /** The accidents, each with the path of its page of the manual in the package. */
   readonly accidents: readonly (Accident & { readonly runbook: string })[];
 }
@@ -63,7 +66,8 @@ export function statusOf(desired: DesiredState, { observed, plan }: Snapshot): C
     stopped,
     paused: plan.pause ?? null,
     unknown: plan.unknown ?? [],
-    nameServerAddresses: addressing === 'dns' ? addresses : memory.nameServers,
+    nameServerAddresses:
+      addressing === 'dns' ? addresses : memory.nameServers.filter((one) => !joinedNameServers(memory).includes(one)),
     nameServers: podsOf(workload).map((pod) => ({
       ...serverOf(pod, observed),
       ip: pods.get(pod)?.status?.podIP ?? null,
@@ -79,6 +83,7 @@ export function statusOf(desired: DesiredState, { observed, plan }: Snapshot): C
       ...plan.steps.map(renderStep),
       ...(waiting > 0 ? [`. wait for the end of the pause (for ${count(waiting, 'change')})`] : []),
     ],
+    migration: plan.migration,
     pending: plan.pending.map(renderPending),
     accidents: plan.accidents.map((accident) => ({ ...accident, runbook: runbookOf(accident.kind) })),
   };

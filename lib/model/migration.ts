@@ -63,8 +63,6 @@ export const MigrationMemory = z.object({
   brokers: z.record(z.string(), Names),
   /** Whether this cluster's brokers register with the old name servers. If lost: read from those brokers. */
   isJoined: z.boolean(),
-  /** Whether they have done so, and have been told to stop. If lost: they stop all the same. */
-  isLeaving: z.optional(z.boolean()),
   /** The name servers that the old brokers were told to register with. If lost: only the present ones are taken away. */
   addedNameServers: Names,
   /** The users that were copied. If lost: those that the old cluster still has. */

@@ -1,7 +1,7 @@
 import * as z from 'zod/mini';
 import { batches } from '../support/collections';
 import { formatProperties } from '../support/properties';
-import { HALF_GROUP, HALF_TOPIC } from '../model/entries/system-entries';
+import { HALF_GROUP, HALF_TOPIC, isSystemGroup } from '../model/entries/system-entries';
 import {
   GroupChange,
   GroupConfig,
@@ -13,12 +13,14 @@ import {
   withSigns,
 } from './broker-metadata';
 import { BrokerTable, Contents, READ_TIMEOUT_MS } from './broker-table';
+import { Clients, readClients } from './clients';
 import { RequestCode, ResultCode } from './codes';
 import { Caller, Reply } from './connection';
 import { SyncStateSet } from './controller-admin';
 import { RemotingError, ReplyError, UnsupportedError, withFallback } from './errors';
 import { stringifyJson } from './fastjson';
 import { MessageAdmin } from './message-admin';
+import { messageTypesOf } from './message-kinds';
 import { Property } from './message-record';
 import { OffsetRows, offsetRows, parseOffsets, QueueOffset, withoutBroadcasts } from './offsets';
 import {
@@ -269,6 +271,16 @@ export class BrokerAdmin {
 
   async hasConsumers(consumerGroup: string): Promise<boolean> {
     return (await this.consumers(consumerGroup)) !== undefined;
+  }
+
+  async clients(): Promise<Clients> {
+    const groups = [...(await this.groups()).keys()].filter((name) => !isSystemGroup(name));
+    return readClients(this.caller, groups);
+  }
+
+  /** The types of message in each topic that has lately had delayed or transactional ones. */
+  messageTypes(): Promise<ReadonlyMap<string, ReadonlySet<string>>> {
+    return messageTypesOf(this);
   }
 
   async hasOpenTransaction(topic: string): Promise<boolean> {

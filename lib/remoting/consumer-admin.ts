@@ -49,6 +49,7 @@ export type ProcessQueue = z.infer<typeof ProcessQueue>;
 /** A consumer sends all its settings, and only these are kept. */
 const Settings = z.object({
   PROP_CONSUMEORDERLY: z.optional(z.string()),
+  PROP_NAMESERVER_ADDR: z.optional(z.string()),
   consumeMessageBatchMaxSize: z.optional(z.string()),
   pullThresholdForQueue: z.optional(z.string()),
   pullThresholdSizeForQueue: z.optional(z.string()),
@@ -87,9 +88,9 @@ export class ConsumerAdmin {
   }
 
   /** The broker asks the consumer, which tells of its queues on all brokers. */
-  async runningInfo(consumerGroup: string, clientId: string): Promise<RunningInfo> {
+  async runningInfo(consumerGroup: string, clientId: string, timeoutMs = RELAY_TIMEOUT_MS): Promise<RunningInfo> {
     const fields = { consumerGroup, clientId, jstackEnable: 'false' };
-    const reply = await this.caller.call({ code: RUNNING_INFO, fields }, RELAY_TIMEOUT_MS);
+    const reply = await this.caller.call({ code: RUNNING_INFO, fields }, timeoutMs);
     return readBody(RunningInfo, reply, `the state of consumer ${clientId}`);
   }
 

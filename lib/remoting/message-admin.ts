@@ -63,6 +63,10 @@ export interface OutgoingMessage {
   readonly flag?: number;
   /** @default 0 */
   readonly sysFlag?: number;
+  /** @default now */
+  readonly bornAt?: number;
+  /** @default 0 */
+  readonly reconsumeTimes?: number;
 }
 
 type Fields = Readonly<Record<string, string | number | boolean>>;
@@ -243,7 +247,7 @@ export class MessageAdmin {
 
   /** The broker checks neither the topic's permission nor its type, so the caller must. */
   async send({ topic, queue }: QueueName, message: OutgoingMessage): Promise<{ offset: number; offsetId: string }> {
-    const { body, properties, flag = 0, sysFlag = 0 } = message;
+    const { body, properties, flag = 0, sysFlag = 0, bornAt = Date.now(), reconsumeTimes } = message;
     const request = requestOf(MessageRequest.send, {
       producerGroup: 'cdk8s-rocketmq',
       topic,
@@ -253,7 +257,8 @@ export class MessageAdmin {
       queueId: queue,
       sysFlag,
       flag,
-      bornTimestamp: Date.now(),
+      bornTimestamp: bornAt,
+      ...(reconsumeTimes && { reconsumeTimes }),
       properties: encodeProperties(properties),
     });
     const reply = await this.call({ ...request, body });

@@ -2,8 +2,11 @@ import * as z from 'zod/mini';
 import { RequestCode, ResultCode } from './codes';
 import { Caller } from './connection';
 import { ReplyError } from './errors';
+import { KeyValueAdmin } from './key-value-admin';
 import { USUAL_PORTS } from './other-protocols';
 import { LongText, readBody, table, tableBy } from './replies';
+
+const NAME_SERVER_CONFIG = 319;
 
 const ClusterInfo = z.object({
   brokerAddrTable: table(z.object({ cluster: z.string(), brokerAddrs: tableBy(LongText, z.string()) })),
@@ -23,6 +26,14 @@ export class NameServerAdmin {
   /** Drops the topic's routes to every group of the cluster. A broker that still has it brings its own back. */
   async deleteRoute(topic: string, clusterName: string): Promise<void> {
     await this.caller.call({ code: RequestCode.deleteRoute, fields: { topic, clusterName } });
+  }
+
+  /** The topics whose producers get a list of brokers that was written by hand, and that ignores permissions. */
+  async topicsWithFixedRoutes(): Promise<string[]> {
+    const topics = [...(await new KeyValueAdmin(this.caller).list('ORDER_TOPIC_CONFIG')).keys()];
+    if (topics.length === 0) return [];
+    const { body } = await this.caller.call({ code: NAME_SERVER_CONFIG });
+    return /^orderMessageEnable=false\r?$/m.test(body.toString()) ? [] : topics;
   }
 
   async registrations(): Promise<Registration[]> {

@@ -48,5 +48,7 @@ export const READINGS: { readonly [K in keyof Answers]: Reading<K> } = {
   hasOpenTransaction: () => false,
   logEnd: () => 0n,
   lastEpoch: () => 0,
+  clients: () => ({ consumers: [], producers: [] }),
+  messageTypes: () => new Map(),
   epochStart: () => ({ epoch: 0 }),
 };

@@ -19,6 +19,7 @@ import { restoreRecord } from './controller-writer';
 import { HeldLease } from './lease';
 import { lookAgain } from './look-again';
 import { isMemoryChange, MemoryWriter } from './memory-writer';
+import { isOfMigration, writeForMigration } from './migration-writer';
 import { writeRecords } from './record-writer';
 import { rewindConsumers } from './rewind-consumers';
 import { generatePassword, saveCredentials, saveSecret } from './secret-writer';
@@ -94,6 +95,7 @@ export class Actor {
   private async performGranted(action: Granted): Promise<void> {
     const { client, cluster } = this;
     await lookAgain(client, this.observed, action.evidence);
+    if (isOfMigration(action)) return writeForMigration(action, client, (pod) => this.broker(pod));
     switch (action.type) {
       case 'stopPod':
         await (action.evict ? this.evict(action.pod, action.uid) : client.api.delete('Pod', action.pod, action.uid));
@@ -127,6 +129,7 @@ export class Actor {
     const { api } = client;
     const { ownMarks } = this.observed;
     if (isMemoryChange(action)) return this.memory.write(action);
+    if (isOfMigration(action)) return writeForMigration(action, client, (pod) => this.broker(pod));
     switch (action.type) {
       case 'register':
         return register(this.broker(action.pod));

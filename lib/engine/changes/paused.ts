@@ -95,7 +95,7 @@ function tellApplications({ desired: { cluster }, observed }: ClusterView): Plan
  * turned away before it is applied. `goingOn` is what is done in spite of the pause.
  */
 export function asPaused(changes: PlanPart, goingOn: PlanPart, pause: Pause, ref: ClusterRef): PlanPart {
-  const { steps, pending, problems, laterRisks } = combine([changes]);
+  const { steps, pending, problems, laterRisks, migration } = combine([changes]);
   const waiting = steps.filter(({ kind, what }) => kind !== 'wait' && !goingOn.steps?.some((one) => one.what === what));
   const itself: Pending = {
     what: 'every change',
@@ -112,6 +112,7 @@ export function asPaused(changes: PlanPart, goingOn: PlanPart, pause: Pause, ref
   return combine([
     goingOn,
     {
+      migration,
       pending: [itself, ...ofSteps, ...pending],
       problems: problems.filter(({ refused }) => refused),
       laterRisks: [...waiting.filter(isRisky).map(({ losses, grants }) => ({ losses, grants })), ...laterRisks],

@@ -58,6 +58,7 @@ export function obstaclesToShutdown(view: ClusterView): PlanPart | undefined {
   const refusals = combine([
     unfinished([...desired.leavingMembers], 'is still to be removed'),
     unfinished(moving, 'is being moved'),
+    unfinished(observed.memory.migration?.isJoined ? ['migrateFrom'] : [], 'has not been ended'),
     unfinished([...doomedClaims.values()], 'has been deleted, and must be replaced while its broker runs'),
     { problems: combine([planFixedFacts(view), planStoredMessages(view).part]).problems },
     planTakeover(view),

@@ -124,7 +124,7 @@ function isToBeDeleted(name: string, { revoked, copying }: Comparison): boolean 
 type Difference = Omit<Extract<AccountEdit, { type: 'putUser' }>, 'type' | 'username'> & { readonly detail: string };
 
 /** Undefined if a broker has the account as it should. Of its further grants, it loses those that `mayDrop` names. */
-function differenceOf(
+export function differenceOf(
   live: Account | undefined,
   wanted: Account,
   mayDrop: (entry: AclEntry) => boolean,

@@ -15,6 +15,8 @@ export interface EntryContext extends EntryView {
   readonly subscriptions: Subscriptions;
   readonly findings: Findings;
   readonly writes: Writes;
+  /** Whether a migration must open a topic that is made now. @default none is withheld */
+  readonly startsWithheld?: (topic: string) => boolean;
 }
 
 /** The same for one of this library's clusters. */

@@ -4,6 +4,7 @@ import { rewritesAtSync } from '../../model/servers/versions';
 import { combine, PlanPart } from '../plan/plan';
 import { Gate } from '../safety/gate';
 import { ClusterView } from '../state/cluster-view';
+import { startsWithheld } from '../state/migration';
 import { planAccounts } from './accounts';
 import { planPublicationStatuses } from './applications';
 import { catalogOf } from './charts';
@@ -20,11 +21,12 @@ import { noteUserRisks } from './user-risks';
 import { Writes } from './writes';
 
 export function planMetadata(view: ClusterView, gate: Gate): { part: PlanPart; context: MetadataContext } {
-  const { observed, groups } = view;
+  const { observed, groups, migration } = view;
   const findings = new Findings(observed.history, copyTestOf(view));
   const catalog = catalogOf(view, findings);
   const subscriptions = subscriptionsIn(view, catalog, findings);
-  const context = { ...view, gate, catalog, subscriptions, findings, writes: new Writes() };
+  const isWithheld = migration && ((topic: string): boolean => startsWithheld(migration, topic));
+  const context = { ...view, gate, catalog, subscriptions, findings, writes: new Writes(), startsWithheld: isWithheld };
 
   const accounts = planAccounts(context);
   planEntries(context);

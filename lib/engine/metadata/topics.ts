@@ -15,6 +15,7 @@ import { missingOffsets } from '../state/queues';
 import { routeDelay } from '../state/route-delay';
 import { deadline } from '../state/time';
 import { isOrdered, typeOf } from '../state/topics';
+import { asWithheld, isWithheld } from '../state/withheld';
 import { Declared } from './declared';
 import { EntryContext } from './context';
 import { shapeOfCopy } from './dropped-queues';
@@ -239,7 +240,9 @@ function planOn(
     // group.
     if (!difference || difference.live !== live) difference = differenceOf(topic, live, shape);
     if (!difference) continue;
-    const { detail, change } = difference;
+    const { detail } = difference;
+    const mustWait = !live && takesWrites(difference.change) && context.startsWithheld?.(name);
+    const change = mustWait ? asWithheld(difference.change, 'own') : difference.change;
     findings.change(topic, group.name, live ? 'change' : 'create', detail);
 
     // A group that is not open yet gets its offsets from changes/opening.ts.
@@ -257,7 +260,9 @@ interface Difference {
 }
 
 /** Undefined if a broker has the topic as it should. */
-function differenceOf(topic: Topic, live: TopicConfig | undefined, shape: Shape): Difference | undefined {
+function differenceOf(topic: Topic, live: TopicConfig | undefined, declared: Shape): Difference | undefined {
+  // Only the migration that has withheld a topic's writes gives them back.
+  const shape = isWithheld(live) ? { ...declared, perm: declared.perm & ~WRITE } : declared;
   const attributes = attributePatch(topic, live);
   if (!live) return { live, detail: describeNew(topic, shape), change: { ...newTopic(topic.name, shape), attributes } };
   if (isAlready(live, shape) && !attributes) return undefined;

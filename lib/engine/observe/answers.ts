@@ -1,31 +1,40 @@
 import { groupBy } from '../../support/collections';
 import { BrokerAdmin } from '../../remoting/broker-admin';
+import { attempt } from '../../remoting/errors';
 import { consumersByTopic } from '../../remoting/offsets';
 import { MapPool } from '../../remoting/sharing';
 import { Turns } from '../../remoting/turns';
 import { ClusterClient } from '../cluster-client';
 import { mapBounded } from '../../support/concurrency';
-import { Answers, Observed, podNamed, Question, questionKey, Seen } from '../state/observed';
+import { Answers, isOldServer, Observed, podNamed, Question, questionKey, Seen } from '../state/observed';
 import { queuesWithOffsets } from '../state/offsets';
-import { MINUTE } from '../state/time';
+import { MINUTE, SECOND } from '../state/time';
 import { ask } from './ask';
 
 /** From this many topics on, reading every master's offsets in each round of a drain would take seconds. */
 const LARGE_TABLE = 200;
 
-/** Reads a small table each time, and a large one once a minute. */
-function seldomIfLarge<T extends { readonly size: number }>(
+type Read<T> = (admin: BrokerAdmin, name: string, now: number) => Promise<T>;
+
+/** Keeps a costly reading for some time. */
+function keptFor<T>(
+  ms: number,
   read: (admin: BrokerAdmin) => Promise<T>,
-): (admin: BrokerAdmin, name: string, now: number) => Promise<T> {
-  const largeTables = new WeakMap<BrokerAdmin, { readonly at: number; readonly table: T }>();
+  isCostly: (value: T) => boolean = () => true,
+): Read<T> {
+  const kept = new WeakMap<BrokerAdmin, { readonly at: number; readonly value: T }>();
   return async (admin, _name, now) => {
-    const known = largeTables.get(admin);
-    if (known && now - known.at < MINUTE) return known.table;
-    const table = await read(admin);
-    if (table.size >= LARGE_TABLE) largeTables.set(admin, { at: now, table });
-    return table;
+    const known = kept.get(admin);
+    if (known && now - known.at < ms) return known.value;
+    const value = await read(admin);
+    if (isCostly(value)) kept.set(admin, { at: now, value });
+    return value;
   };
 }
+
+/** Reads a small table each time, and a large one once a minute. */
+const seldomIfLarge = <T extends { readonly size: number }>(read: (admin: BrokerAdmin) => Promise<T>): Read<T> =>
+  keptFor(MINUTE, read, ({ size }) => size >= LARGE_TABLE);
 
 const countTables = new MapPool<number>();
 const countReads = new Turns();
@@ -33,9 +42,7 @@ const countReads = new Turns();
 const readQueuesWithOffsets = (admin: BrokerAdmin): Promise<Answers['queuesWithOffsets']> =>
   countReads.take(async () => countTables.share(queuesWithOffsets(await admin.offsets({ evenUnused: true }))));
 
-type Reader<K extends keyof Answers> = (admin: BrokerAdmin, name: string, now: number) => Promise<Answers[K]>;
-
-const READERS: { readonly [K in keyof Answers]: Reader<K> } = {
+const READERS: { readonly [K in keyof Answers]: Read<Answers[K]> } = {
   knownConsumers: seldomIfLarge(consumersByTopic),
   queuesWithOffsets: seldomIfLarge(readQueuesWithOffsets),
   offsetAt: async (admin, place) => {
@@ -61,6 +68,8 @@ const READERS: { readonly [K in keyof Answers]: Reader<K> } = {
   epochStart: (admin, after) => admin.epochStart(Number(after)),
   hasConsumers: (admin, group) => admin.hasConsumers(group),
   hasOpenTransaction: (admin, topic) => admin.hasOpenTransaction(topic),
+  clients: keptFor(10 * SECOND, (admin) => admin.clients()),
+  messageTypes: keptFor(MINUTE, (admin) => admin.messageTypes()),
 };
 
 export const takeReading = (admin: BrokerAdmin, { kind, name = '' }: Question, now: number): Promise<unknown> =>
@@ -75,10 +84,11 @@ export async function answer(
   if (questions.length === 0) return observed;
   const fresh = await mapBounded(questions, async (question): Promise<[string, Seen<unknown>]> => {
     const { server } = question;
-    return [
-      questionKey(question),
-      await ask(server, podNamed(server, observed), (pod) => takeReading(client.broker(pod), question, observed.now)),
-    ];
+    const read = (admin: BrokerAdmin): Promise<unknown> => takeReading(admin, question, observed.now);
+    const seen = isOldServer(server)
+      ? attempt(() => read(client.oldServer(server).broker))
+      : ask(server, podNamed(server, observed), (pod) => read(client.broker(pod)));
+    return [questionKey(question), await seen];
   });
   return { ...observed, answers: new Map([...observed.answers, ...fresh]) };
 }

@@ -7,6 +7,7 @@ import { answer } from './answers';
 import { observeCertificates } from './certificate';
 import { observeClientSecrets } from './client-secrets';
 import { observeObjects } from './objects';
+import { observeOldCluster } from './old-cluster';
 import { observePublications, observeRecords } from './published';
 import { observeSecrets } from './secrets';
 import { observeServers } from './servers';
@@ -21,12 +22,13 @@ export async function observe(client: ClusterClient, desired: DesiredState, hist
     observeRecords(api, desired.cluster),
   ]);
   client.publications = publications;
-  const [observed, unlisted, clientSecrets] = await Promise.all([
+  const [observed, unlisted, clientSecrets, oldCluster] = await Promise.all([
     withServers(client, desired, { ...objects, publications, recordPages, unlisted: [], history }),
     observeUnlisted(client, desired, objects.index),
     observeClientSecrets(api, desired, publications),
+    observeOldCluster(client, desired, objects.memory),
   ]);
-  return { ...observed, ...unlisted, clientSecrets };
+  return { ...observed, ...unlisted, clientSecrets, oldCluster };
 }
 
 /** Reads only what upkeep needs. Publications and records are left out, so that no damage to them can stop upkeep. */

@@ -26,6 +26,12 @@ export type EntryWrite =
   /** An offset that a consumer has stored meanwhile stays. */
   | { readonly type: 'addOffsets'; readonly offsets: readonly QueueOffset[] };
 
+/** Topics for one broker, which is a pod or an old broker's address. */
+export interface TopicWrite {
+  readonly server: string;
+  readonly topics: readonly TopicChange[];
+}
+
 /** Any write of entries to one broker. Some hold passwords, so never log one. */
 export type BrokerWrite =
   | EntryWrite
@@ -54,7 +60,7 @@ export interface Issuance {
   readonly renewsAuthority: boolean;
 }
 
-/** A write that stops a pod, changes a master or deletes something. A task can hold one only as `Granted`. */
+/** A write that stops a pod, changes a master, deletes something or moves producers in a migration. A task can hold one only as `Granted`. */
 export type GuardedWrite =
   | { readonly type: 'stopPod'; readonly pod: string; readonly uid: string | undefined; readonly evict: boolean }
   | {
@@ -73,6 +79,9 @@ export type GuardedWrite =
   | ({ readonly type: 'restoreRecord'; readonly pod: string; readonly group: string } & GroupRecord)
   | { readonly type: 'forgetBrokers'; readonly pod: string; readonly group: string; readonly ids: readonly number[] }
   | { readonly type: 'deleteTopics' | 'deleteGroups'; readonly pod: string; readonly names: readonly string[] }
+  | { readonly type: 'closeOldBroker'; readonly address: string }
+  /** All brokers are written to at the same moment, so that producers see as little as can be of a state in between. */
+  | { readonly type: 'putTopicsAtOnce'; readonly writes: readonly TopicWrite[] }
   | { readonly type: 'delete'; readonly kind: Kind; readonly name: string; readonly uid: string | undefined };
 
 /** What the gate relied on. It is read again just before the write, which is left undone if any of it has changed. */
@@ -101,9 +110,27 @@ export type Granted = GuardedWrite & { readonly evidence: Evidence; readonly [by
  */
 type Table = 'groups' | 'transfers' | 'removed' | 'lostIds' | 'downPods' | 'members' | 'syncEpochs' | 'restores';
 
+/** With `GuardedWrite`'s two, these are all that a migration can do to the old cluster. None stops or deletes anything. */
+export type MigrationWrite =
+  | { readonly type: 'configureOld'; readonly address: string; readonly settings: Readonly<Record<string, string>> }
+  | { readonly type: 'writeOld'; readonly address: string; readonly write: EntryWrite }
+  /** Copies a queue's messages from `from` up to `to` into a topic of `target`, and moves the reader's offset past them. */
+  | {
+      readonly type: 'carry';
+      readonly source: string;
+      readonly topic: string;
+      readonly queue: number;
+      readonly reader: string;
+      readonly from: number;
+      readonly to: number;
+      readonly target: string;
+      readonly into: string;
+    };
+
 /** One write to Kubernetes or to a server. Some actions hold passwords, so never log one. */
 export type Action =
   | Granted
+  | MigrationWrite
   | { readonly type: 'remember'; readonly facts: Partial<Omit<Memory, 'format' | Table>> }
   | { readonly type: 'rememberGroup'; readonly name: string; readonly group: GroupMemory | undefined }
   | { readonly type: 'amendGroup'; readonly name: string; readonly facts: Partial<GroupMemory> }

@@ -57,7 +57,8 @@ type Kind =
   | 'popRecords'
   | 'storedMessages'
   | 'drain'
-  | 'transfer';
+  | 'transfer'
+  | 'orderedPause';
 
 export type Key = `${Kind}:${string}`;
 

@@ -67,6 +67,8 @@ interface Lists {
   readonly accidents: readonly Accident[];
   /** The risks of steps that are not planned yet, such as those that wait for a stopped cluster to start. */
   readonly laterRisks: readonly Risks[];
+  /** What a migration has found, and what it leaves to the user. These sentences are among the notes too. */
+  readonly migration: readonly string[];
 }
 
 export type PlanPart = Partial<Lists>;
@@ -91,6 +93,7 @@ const NOTHING: Lists = {
   waits: [],
   accidents: [],
   laterRisks: [],
+  migration: [],
 };
 
 export function combine(parts: readonly PlanPart[]): Lists {

@@ -35,6 +35,7 @@ import {
   UndrainedGround,
 } from './deletions';
 import { MASTER_TAKES_SENDS, mayForgetIds, obstacleToHandover, obstacleToRestoredRecord } from './elections';
+import { MigrationStep, obstacleToMigration, writeOf } from './migration';
 import { Restrictions } from './restrictions';
 import { obstacleToShutdownOf, obstacleToShutdownOfServers } from './shutdown';
 import {
@@ -169,6 +170,15 @@ export class Gate {
   mayInterrupt(group: GroupState): Verdict {
     const obstacle = obstacleToInterruption(group, this.granted.of(group), this.view);
     return obstacle ? deny(obstacle) : allow();
+  }
+
+  /** Moves producers between this cluster and the old one. A refusal elsewhere must not make a topic's pause longer. */
+  migrate(step: MigrationStep): Verdict {
+    const { view } = this;
+    if (!view.migration?.memory.isJoined) return deny('once this cluster has joined');
+    const blocker = step.type === 'resume' ? undefined : obstacleOf(this.blockers.ofCluster);
+    const obstacle = blocker ?? obstacleToMigration(step, this.granted, { ...view, migration: view.migration });
+    return obstacle ? deny(obstacle) : allow(grant(writeOf(step)));
   }
 
   // Stops

@@ -9,6 +9,7 @@ import { takesWrites } from '../state/closed-topics';
 import { ClusterView } from '../state/cluster-view';
 import { copiesForMaster, settingsForCopies } from '../state/copy-counts';
 import { Member } from '../state/group-view';
+import { isClosedByMigration } from '../state/migration';
 import { Observed } from '../state/observed';
 import { refusesSends, TOO_MANY_COPIES } from '../state/send-stop';
 import { ageOf, timeOf } from '../state/time';
@@ -173,7 +174,7 @@ export const topicsLeftOpen = ({ metadata }: Member, closedTopics: ReadonlySet<s
   [...closedTopics].filter((topic) => !metadata.closed.has(topic) && takesWrites(metadata.topics.get(topic)));
 
 export function isInForce(member: Member, { fence, closedTopics }: Restriction): boolean {
-  const isReadOnly = member.config.get('brokerPermission') === Permission.readOnly;
+  const isReadOnly = member.config.get('brokerPermission') === Permission.readOnly || isClosedByMigration(member);
   return (fence?.scope !== 'group' || isReadOnly) && topicsLeftOpen(member, closedTopics).length === 0;
 }
 

@@ -4,6 +4,7 @@ import { podName } from '../../model/names';
 import { GroupState, groupsOf } from './broker-groups';
 import { DownPod, downPodsOf } from './down-pods';
 import { Inquiry } from './inquiry';
+import { migrationOf, MigrationState } from './migration';
 import { Observed } from './observed';
 import { Stop, stopsOf } from './outdated';
 import { rebuiltMemory } from './rebuilt-memory';
@@ -27,6 +28,8 @@ export interface ClusterView {
   /** The pods that might find no node if they were restarted, by name. */
   readonly misplaced: ReadonlyMap<string, Misplaced>;
   readonly reserved: ReservedNames;
+  /** Absent unless a migration is under way, and its old cluster has been looked at. */
+  readonly migration?: MigrationState;
 }
 
 /** `knownStops` is for a caller that has no templates to compare pods with. */
@@ -48,6 +51,7 @@ export function clusterViewOf(desired: Managed, asRead: Observed, knownStops?: R
     downPods,
     doomedClaims,
     misplaced,
+    migration: migrationOf(desired, observed),
     reserved: { cluster: desired.cluster, brokerNames, key: [desired.cluster, ...brokerNames].join(' ') },
   };
 }

@@ -5,7 +5,7 @@
 import { HALF_TOPIC, isSystemGroup } from '../../model/entries/system-entries';
 import { count } from '../../support/text';
 import { QueueStats } from '../../remoting/broker-admin';
-import { EntryView } from './entry-view';
+import { Inquiry } from './inquiry';
 import { Broker } from './observed';
 
 export const DELAY_LEVELS = 'SCHEDULE_TOPIC_XXXX';
@@ -13,6 +13,11 @@ export const DELAY_LEVELS = 'SCHEDULE_TOPIC_XXXX';
 const LISTED_LEVELS = 18;
 /** Java's hashes of 'ack' and 'bAck', the tags of acknowledgements in the log of pop messages. */
 const ACKNOWLEDGEMENTS = [96393n, 2985159n];
+
+interface View {
+  readonly inquiry: Inquiry;
+  readonly desired: { readonly cluster: string };
+}
 
 /** The part of a queue that has not been dealt with. */
 export interface Rest {
@@ -34,7 +39,7 @@ export const messagesIn = (rests: readonly Rest[]): bigint =>
 /**
  * A master's delayed messages, open transactions and unsettled pop records. Undefined until all of that has been read.
  */
-export function hiddenBacklog(master: Broker, view: EntryView): HiddenBacklog | undefined {
+export function hiddenBacklog(master: Broker, view: View): HiddenBacklog | undefined {
   const delayed = delayedMessages(master, view);
   const halves = restOfLog(HALF_TOPIC, 0n, master, view);
   const unacknowledged = unsettledPops(master, view);
@@ -61,12 +66,12 @@ function restsOf(queues: Iterable<readonly [number, Bounds]>, next: (queue: numb
 function queuesOf(
   topic: string,
   { server, metadata }: Broker,
-  { inquiry }: EntryView,
+  { inquiry }: View,
 ): ReadonlyMap<number, Bounds> | undefined {
   return metadata.topics.has(topic) ? inquiry.get('queues', server, topic) : new Map();
 }
 
-function delayedMessages(master: Broker, view: EntryView): Rest[] | undefined {
+function delayedMessages(master: Broker, view: View): Rest[] | undefined {
   const { inquiry } = view;
   const delivered = inquiry.get('delayOffsets', master.server);
   const listed = queuesOf(DELAY_LEVELS, master, view);
@@ -88,7 +93,7 @@ function delayedMessages(master: Broker, view: EntryView): Rest[] | undefined {
  * The part of a system topic that the broker itself has yet to read. The next message to read is `step` past the stored
  * offset.
  */
-function restOfLog(topic: string, step: bigint, master: Broker, view: EntryView): Rest[] | undefined {
+function restOfLog(topic: string, step: bigint, master: Broker, view: View): Rest[] | undefined {
   const offsets = view.inquiry.get('offsets', master.server);
   const queues = queuesOf(topic, master, view);
   if (!offsets || !queues) return undefined;
@@ -98,7 +103,7 @@ function restOfLog(topic: string, step: bigint, master: Broker, view: EntryView)
   });
 }
 
-function unsettledPops(master: Broker, view: EntryView): bigint | undefined {
+function unsettledPops(master: Broker, view: View): bigint | undefined {
   const log = `rmq_sys_REVIVE_LOG_${view.desired.cluster}`;
   // The broker's offset in this log is that of the last delivery that was settled. It never passes the acknowledgements
   // that follow, so those are not counted.

@@ -1,3 +1,4 @@
+import { Acl } from '../../connection/abilities';
 import { Deployment, KubeEvent, Lease, Pod, StatefulSet } from '../../kubernetes/objects';
 import { ClientSecret } from '../../model/entries/client-secrets';
 import { Credentials, Login } from '../../model/entries/credentials';
@@ -16,6 +17,7 @@ import {
   TopicTable,
 } from '../../remoting/broker-admin';
 import { GroupConfig, TopicChange } from '../../remoting/broker-metadata';
+import { Clients } from '../../remoting/clients';
 import { SyncStateSet } from '../../remoting/controller-admin';
 import { Registration } from '../../remoting/name-server-admin';
 import { OwnMarks } from './own-objects';
@@ -60,6 +62,33 @@ export interface BrokerState extends Broker, RuntimeInfo {
   /** Absent on a broker that runs with no auth. */
   readonly innerUser?: string;
 }
+
+/** A broker of the cluster that a migration moves away from. The connection knows it by its address. */
+export interface OldBroker extends Broker, RuntimeInfo {
+  readonly group: string;
+  readonly acl: Acl;
+  readonly mayHaveProxies: boolean;
+  /** The accounts of ACL 1.0 that no user of ACL 2.0 can stand for. They are not among `accounts`. */
+  readonly unmappedUsers: readonly string[];
+  /** The addresses from which ACL 1.0 takes clients with no password. */
+  readonly whitelists: readonly string[];
+}
+
+export interface OldCluster {
+  /** Its `brokerClusterName`. Absent until that is known. */
+  readonly cluster?: string;
+  /** Why none of its brokers can be read, with the cure. */
+  readonly problem?: string;
+  /** The brokers that each of its name servers lists, this cluster's included, by address. */
+  readonly nameServers: ReadonlyMap<string, Seen<readonly Registration[]>>;
+  /** The addresses of each broker group's members. Those that were seen before and are down are among them. */
+  readonly addresses: Readonly<Record<string, string[]>>;
+  readonly brokers: ReadonlyMap<string, Seen<OldBroker>>;
+  readonly topicsWithFixedRoutes: readonly string[];
+}
+
+/** A pod's name has no colon, and an address has one. */
+export const isOldServer = (server: string): boolean => server.includes(':');
 
 export interface QuorumState {
   readonly leader: string;
@@ -252,6 +281,10 @@ export interface Answers {
   readonly hasConsumers: boolean;
   /** Whether a half message of one topic is still to be settled. This is costly, since it reads every half message. */
   readonly hasOpenTransaction: boolean;
+  /** The reading may be ten seconds old. */
+  readonly clients: Clients;
+  /** The types of message in each topic that has lately had delayed or transactional ones. It may be a minute old. */
+  readonly messageTypes: ReadonlyMap<string, ReadonlySet<string>>;
 }
 
 export interface Question {
@@ -285,6 +318,8 @@ export const NO_HISTORY: History = { waited: new Map(), errors: new Map(), rejec
 
 export interface Observed extends ObservedStore, ObservedServers {
   readonly history: History;
+  /** Absent unless a migration is under way, and its old cluster has been looked at. */
+  readonly oldCluster?: OldCluster;
   readonly answers: ReadonlyMap<string, Seen<unknown>>;
   /** Takes the place of `answers` in a model of a cluster, where no reading has to be waited for. */
   readonly answerTo?: (question: Question) => Seen<unknown>;

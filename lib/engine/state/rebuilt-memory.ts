@@ -10,6 +10,7 @@ import { Fence, FenceCause, GroupMemory, isBeingRestored, Memory, recall, Transf
 import { Annotation, Label } from '../../model/names';
 import { hasEarlierClaim, isOnCopies, liveClaimsOf } from './claims';
 import { GroupView, isWritable, Member, viewOf } from './group-view';
+import { rebuiltMigration } from './migration';
 import { Observed } from './observed';
 import { liveStoreOf, longerReplicasOf } from './stores';
 import { timeOf } from './time';
@@ -42,6 +43,12 @@ export function isLostWhileStopped(desired: Managed, observed: Observed): boolea
  * The stored memory, completed with what the cluster shows. If nothing was missing, the very same object is returned.
  */
 export function rebuiltMemory(desired: Managed, observed: Observed): Memory {
+  const memory = withRebuiltGroups(desired, observed);
+  const migration = rebuiltMigration(desired, observed);
+  return migration ? { ...memory, migration } : memory;
+}
+
+function withRebuiltGroups(desired: Managed, observed: Observed): Memory {
   const { memory, memoryObject } = observed;
   const unrecorded = desired.groups.filter(({ name }) => recall(memory, name)?.state !== 'open');
   // Brokers do not start without the ConfigMap. So if it is absent while they answer, it has been lost.

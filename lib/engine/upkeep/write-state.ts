@@ -20,6 +20,7 @@ import { asClosed } from '../state/closed-topics';
 import { ClusterView } from '../state/cluster-view';
 import { writesFor } from '../state/copy-counts';
 import { Member } from '../state/group-view';
+import { isClosedByMigration } from '../state/migration';
 import { TOO_MANY_COPIES } from '../state/send-stop';
 import { deadline, MINUTE } from '../state/time';
 import { COPY_COUNTS } from '../state/write-routes';
@@ -33,6 +34,9 @@ export function planWriteStates(view: ClusterView, gate: Gate): PlanPart {
       return combine([
         planFence(group, state),
         planPermission(group, state),
+        group.members.some(isClosedByMigration)
+          ? { notes: [`group ${group.name} takes no writes, since another cluster's migrateFrom is draining it`] }
+          : {},
         planClosedTopics(group, state),
         planCopies(group, state, view),
         planUnsettledElection(group, view),
@@ -71,7 +75,10 @@ const mayClose = ({ fence: stored }: GroupState, { fence }: WriteState): boolean
 
 function planPermission(group: GroupState, state: WriteState): PlanPart {
   const { permission: brokerPermission } = state;
-  const pods = group.members.filter(({ config }) => config.get('brokerPermission') !== brokerPermission);
+  // This cluster may be the old one of a migration, whose engine opens what it has closed.
+  const pods = group.members.filter(
+    (member) => member.config.get('brokerPermission') !== brokerPermission && !isClosedByMigration(member),
+  );
   if (pods.length === 0) return {};
   const opens = brokerPermission === Permission.readWrite;
   const what = opens ? 'allow writes' : 'stop writes';

@@ -166,3 +166,33 @@ export function managingGrantsOf({ type, grants }: Pick<UserEntry, 'type' | 'gra
     decision === 'Allow' && actions.some((action) => ['Create', 'Update', 'Delete', 'All'].includes(action));
   return type === 'Super' ? [] : grants.filter(manages).map(({ resource }) => resource);
 }
+
+const defaultFor = ({ resource }: Grant): string => `${resource.slice(0, resource.indexOf(':'))}:*`;
+
+/** ACL 1.0 asks only for `SUB` on a consumer group, so `PUB` alone denies it. */
+function asChecked(grant: Grant): Grant[] {
+  if (!grant.resource.startsWith('Group:')) return [grant];
+  if (grant.actions.includes('Sub')) return [{ ...grant, actions: ['Sub'] }];
+  return grant.resource === 'Group:*' ? [] : [{ ...grant, actions: ['Sub'], decision: 'Deny' }];
+}
+
+/**
+ * In an account, a resource's permission takes the place of the default. In a chart the two add up, so one that is
+ * narrower than the default becomes a Deny of the rest. Undefined if one resource would need both an Allow and a Deny.
+ */
+export function declarableGrantsOf(account: PlainPermissions): Grant[] | undefined {
+  // A broker keeps the last of two entries for one name.
+  const byResource = new Map(
+    grantsOfPlain(account)
+      .flatMap(asChecked)
+      .map((grant) => [grant.resource, grant]),
+  );
+  const grants = [...byResource.values()].map((grant): Grant | undefined => {
+    const byDefault = byResource.get(defaultFor(grant))?.actions ?? [];
+    const beyond = byDefault.filter((action) => !grant.actions.includes(action));
+    if (grant.decision === 'Deny' || beyond.length === 0) return grant;
+    const isNarrower = grant.actions.every((action) => byDefault.includes(action));
+    return isNarrower ? { ...grant, actions: beyond, decision: 'Deny' } : undefined;
+  });
+  return grants.every((grant) => grant !== undefined) ? grants : undefined;
+}

@@ -161,6 +161,8 @@ export class Client {
 
   keepOnly() {}
 
+  useOldCluster() {}
+
   close() {}
 
   private serverAt(pod) {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { exportExternal } from '../../../lib/admin/export-external';
-import { declarableGrantsOf } from '../../../lib/admin/plain-users';
+import { declarableGrantsOf } from '../../../lib/model/entries/plain-accounts';
 import { plainGrantsOf, plainPermissionsOf } from '../../../lib/model/entries/plain-accounts';
 import { externalsIn } from '../../../lib/model/read-desired';
 import { manifestsOf } from '../support/exported';

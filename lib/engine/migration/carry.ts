@@ -1,0 +1,115 @@
+/**
+ * Copies to the other cluster what would never drain by itself: dead letters, and what a consumer group in `carryOver`
+ * has not read. Those go into the group's retry topic, which no other group reads.
+ */
+import { matchesAny } from '../../model/desired-state';
+import { deadLetterTopic, retryTopic } from '../../model/entries/entries';
+import { GIVEN_UP_TOPIC } from '../../model/entries/system-entries';
+import { TOOLS_GROUP } from '../../remoting/message-admin';
+import { count } from '../../support/text';
+import { newTopic } from '../metadata/topics';
+import { Action, EntryWrite } from '../plan/actions';
+import { combine, PlanPart, task } from '../plan/plan';
+import { StoringBroker } from '../state/backlog';
+import { takesWrites } from '../state/closed-topics';
+import { allowsWrites } from '../state/migration';
+import {
+  deadLettersOn,
+  groupOfDeadLetters,
+  messagesOf,
+  readersOf,
+  Unread,
+  unreadBy,
+  usedTopicsOn,
+} from '../state/migration-backlog';
+import { clientsOfBoth } from '../state/migration-clients';
+import { Broker } from '../state/observed';
+import { Side } from '../state/withheld';
+import { MigrationContext } from './context';
+import { MOST_LAG } from './ordered';
+
+/** A round must end soon, since an evicted broker waits for the next one. */
+const MOST_MESSAGES = 2000;
+const MOST_QUEUES = 16;
+
+/** Where the messages go: the members of one broker group that take topics, master first. */
+function destinationOf(from: Side, { groups, gate, migration }: MigrationContext): readonly Broker[] {
+  if (from === 'own') return migration.masters.filter(allowsWrites).slice(0, 1);
+  return groups.find((group) => gate.restrictions.serves(group) && group.spec.tracing !== 'dedicated')?.holders ?? [];
+}
+
+export function planCarry(master: StoringBroker, side: Side, isClosed: boolean, context: MigrationContext): PlanPart {
+  const holders = destinationOf(side, context);
+  const [target] = holders;
+  if (!target) return {};
+  const letters = isClosed ? (deadLettersOn(master, side, context) ?? []) : [];
+  const parts = [...letters.filter(({ topic }) => topic !== GIVEN_UP_TOPIC), ...unreadOfOffline(master, side, context)];
+  const preparations = new Map<string, PlanPart>();
+  const copies = parts.slice(0, MOST_QUEUES).map((part) => {
+    const group = part.reader === TOOLS_GROUP ? (groupOfDeadLetters(part.topic) ?? '') : part.reader;
+    const into = part.reader === TOOLS_GROUP ? deadLetterTopic(group) : retryTopic(group);
+    const preparation = holders.flatMap((holder) => prepare(holder, side, group, into, context) ?? [undefined]);
+    if (preparation.length === 0)
+      return takesWrites(target.metadata.topics.get(into)) ? copying(part, master, target, into) : {};
+    if (preparation.every((action) => action !== undefined))
+      preparations.set(
+        into,
+        task(`make ${into} on ${target.server} for the messages of ${master.server}`, preparation),
+      );
+    return {};
+  });
+  return combine([...preparations.values(), ...copies]);
+}
+
+function copying(part: Unread, source: Broker, target: Broker, into: string): PlanPart {
+  const to = Math.min(part.to, part.from + MOST_MESSAGES);
+  const place = `queue ${part.queue} of ${part.topic} on ${source.server}, from offset ${part.from}`;
+  return task(`copy ${count(to - part.from, 'message')} to ${into} (${place})`, [
+    { type: 'carry', ...part, to, source: source.server, target: target.server, into },
+  ]);
+}
+
+/** What a broker needs before it gets such messages. Undefined until its offsets have been read. */
+function prepare(
+  holder: Broker,
+  from: Side,
+  group: string,
+  topic: string,
+  context: MigrationContext,
+): Action[] | undefined {
+  const { server, metadata } = holder;
+  const offsets = context.inquiry.get('offsets', server);
+  if (!offsets) return undefined;
+  const isRetry = topic === retryTopic(group);
+  const hasOffset = offsets.get(topic)?.some((one) => one.group === group && one.queue === 0);
+  const writes: (EntryWrite | false)[] = [
+    isRetry && !metadata.groups.has(group) && { type: 'putGroups', groups: [{ groupName: group }] },
+    !metadata.topics.has(topic) && { type: 'putTopics', topics: [newTopic(topic, { read: 1, write: 1, perm: 6 })] },
+    // Without an offset, a consumer that starts from a time would start at the end of its retry topic.
+    isRetry && !hasOffset && { type: 'addOffsets', offsets: [{ topic, group, queue: 0, offset: 0n }] },
+  ];
+  return writes
+    .filter((write) => write !== false)
+    .map((write) => (from === 'old' ? { ...write, pod: server } : { type: 'writeOld', address: server, write }));
+}
+
+/** While a topic takes writes, only a long backlog is copied, so that a run does not chase each new message. */
+function unreadOfOffline(master: StoringBroker, side: Side, context: MigrationContext): Unread[] {
+  const { migration, desired } = context;
+  const { carryOver } = migration.declared;
+  if (carryOver.length === 0) return [];
+  const [topics, clients] = [usedTopicsOn(master, side, context), clientsOfBoth(context)];
+  if (!topics || !clients) return [];
+  const online = new Set(clients.consumers.map(({ group }) => group));
+  const isCarried = (group: string): boolean =>
+    matchesAny(carryOver, group) && !online.has(group) && !matchesAny(desired.discard.consumerGroups, group);
+  return topics.flatMap((topic) => {
+    const isOpen = allowsWrites(master) && takesWrites(master.metadata.topics.get(topic));
+    const unread = (readersOf(topic, context) ?? [])
+      .filter(isCarried)
+      .map((group) => unreadBy(group, topic, master, context) ?? []);
+    const isLong = (parts: readonly Unread[]): boolean =>
+      messagesOf(parts) * (migration.masters.length + context.groups.length) > MOST_LAG;
+    return unread.filter((parts) => !isOpen || isLong(parts)).flat();
+  });
+}

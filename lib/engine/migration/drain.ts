@@ -1,0 +1,114 @@
+/**
+ * Waits until one side's brokers hold nothing that a consumer has yet to get. A broker group is drained once it has
+ * been closed, with nothing unread and no new message, for as long as a producer keeps a route.
+ */
+import { matchesAny } from '../../model/desired-state';
+import { Drained } from '../../model/migration';
+import { some } from '../../support/text';
+import { keyFor } from '../plan/keys';
+import { combine, PlanPart, step } from '../plan/plan';
+import { about, blocked } from '../plan/problems';
+import { hasNoBacklog, producersHaveLeft } from '../safety/checks';
+import { describeBacklog, StoringBroker } from '../state/backlog';
+import { describeHidden, hiddenBacklog } from '../state/hidden-backlog';
+import { backlogOn, backlogViewOf, endsOf, proxiesOf, usedTopicsOn } from '../state/migration-backlog';
+import { routeDelay } from '../state/route-delay';
+import { ageOf, timeOf, underWay, untilConsumed } from '../state/time';
+import { uncountableInTopic, uncountableOnBroker } from '../state/uncountable';
+import { Side } from '../state/withheld';
+import { planCarry } from './carry';
+import { MigrationContext } from './context';
+
+export interface Draining {
+  readonly name: string;
+  readonly side: Side;
+  readonly master?: StoringBroker;
+  readonly isClosed: boolean;
+}
+
+export interface Progress {
+  readonly part: PlanPart;
+  /** What is to be remembered of the group. */
+  readonly drained?: Drained;
+}
+
+const draining = ({ name, side }: Draining, why: string): PlanPart =>
+  step('change', `${side === 'old' ? 'old group' : 'group'} ${name}: drain it`, why);
+
+export function planDrain(group: Draining, context: MigrationContext): Progress {
+  const { name, side, master, isClosed } = group;
+  const before = context.migration.memory.drained[name];
+  // A master that has been away may have come back open, so only a finished drain outlasts its silence.
+  if (!master)
+    return { part: draining(group, 'once its master answers'), drained: before?.isDone ? before : undefined };
+  const topics = usedTopicsOn(master, side, context);
+  const ends = topics && endsOf(master, topics, context)?.toString();
+  if (isClosed && before?.isDone && isStillDrained(master, side, before, ends, context))
+    return { part: {}, drained: before };
+
+  const backlog = backlogOn(master, side, context);
+  const carry = planCarry(master, side, isClosed, context);
+  const left = backlog?.length ? describeBacklog(backlog) + hintFor(backlog) : undefined;
+  if (!isClosed) return { part: combine([carry, draining(group, left ?? 'once it takes no writes')]) };
+  if (!topics || ends === undefined || !backlog) return { part: draining(group, 'once it can be read') };
+  if (!hasNoBacklog(backlog))
+    return { part: combine([carry, draining(group, left ?? ''), untilConsumed(keyFor('drain', name))]) };
+  return planUncountable(group, master, topics, context) ?? settle(group, before, ends, context);
+}
+
+const hintFor = (backlog: readonly string[]): string =>
+  backlog.some((part) => /has no consumer|abandoned/.test(part))
+    ? '; migrateFrom.carryOver copies the messages of a group that stays offline'
+    : '';
+
+/**
+ * What was read stays read, so a finished drain looks only for new messages. Its consumers may have left for the other
+ * name servers since. A reading that fails says nothing new.
+ */
+function isStillDrained(
+  master: StoringBroker,
+  side: Side,
+  before: Drained,
+  ends: string | undefined,
+  context: MigrationContext,
+): boolean {
+  const hidden = hiddenBacklog(master, backlogViewOf(side, context));
+  const isWaiting =
+    master.timedMessages + master.undispatchedBytes > 0 || (hidden && describeHidden(hidden).length > 0);
+  return (ends ?? before.ends) === before.ends && !isWaiting;
+}
+
+function planUncountable(
+  group: Draining,
+  master: StoringBroker,
+  topics: readonly string[],
+  context: MigrationContext,
+): Progress | undefined {
+  if (matchesAny(context.desired.discard.brokerGroups ?? [], group.name)) return undefined;
+  const configs = topics.flatMap((topic) => master.metadata.topics.get(topic) ?? []);
+  const found = [
+    uncountableOnBroker(master, context),
+    ...configs.map((topic) => uncountableInTopic(topic, master, context)),
+  ];
+  const reasons = found.flatMap((list) => list ?? []);
+  if (reasons.length === 0 && !found.includes(undefined)) return undefined;
+  const text =
+    `${group.name} takes no writes and has nothing unread that can be counted, but ${some(reasons)}; ` +
+    `once its consumers have finished, add '${group.name}' to discardOnDrain.brokerGroups`;
+  const problem = reasons.length > 0 ? blocked(about('brokerGroup', group.name), text) : {};
+  return { part: combine([draining(group, 'once it is known to be empty'), problem]) };
+}
+
+function settle(group: Draining, before: Drained | undefined, ends: string, context: MigrationContext): Progress {
+  const { observed } = context;
+  const isAsBefore = before?.ends === ends && !before.isDone;
+  const since = isAsBefore ? before.since : timeOf(observed);
+  const isDone = isAsBefore && producersHaveLeft(ageOf(since, observed), routeDelay({ proxies: proxiesOf(context) }));
+  return {
+    part: combine([
+      draining(group, 'nothing is unread, and no message may come for a minute'),
+      underWay(keyFor('drain', group.name)),
+    ]),
+    drained: isDone ? { since, ends, isDone } : { since, ends },
+  };
+}

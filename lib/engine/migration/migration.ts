@@ -1,0 +1,64 @@
+/** Moves the topics, consumer groups, users and clients of a cluster that someone else runs into this one. */
+import { isDeepStrictEqual } from 'node:util';
+import { MigrationMemory, Stage } from '../../model/migration';
+import { MetadataContext } from '../metadata/context';
+import { combine, PlanPart, step, task } from '../plan/plan';
+import { about, refuse } from '../plan/problems';
+import { MigrationContext, Noting } from './context';
+import { planOldLists } from './name-servers';
+import { clashesOf } from './obstacles';
+import { planRelease } from './opening';
+import { obstacleToRemoval, planEnd } from './removal';
+import { describeOldCluster } from './report';
+import { planBack, planDrainOfOld, planJoin, standingInTheWay } from './stages';
+
+const PLANNERS: Readonly<Record<Stage, (context: MigrationContext) => Noting>> = {
+  JOIN: planJoin,
+  DRAIN: planDrainOfOld,
+  BACK: planBack,
+};
+
+export function planMigration(given: MetadataContext): PlanPart {
+  const { migration, desired, observed } = given;
+  if (!migration) return (desired.migration ?? observed.memory.migration) ? {} : planRelease(() => true, given);
+  const context = { ...given, migration };
+  if (migration.isRemoved && !migration.memory.isJoined) return planEnd(context);
+  const clashes = clashesOf(context);
+  if (clashes.length > 0) return combine([describeOldCluster(context), standingInTheWay(clashes, context)]);
+  const stage = PLANNERS[migration.declared.stage](context);
+  const planned = migration.isRemoved ? planRemoval(stage, context) : stage;
+  return combine([describeOldCluster(context), afterNoting(planned, context)]);
+}
+
+function planRemoval(stage: Noting, context: MigrationContext): Noting {
+  // The old brokers' lists are restored last, and the stage must not undo that.
+  const isOfLists = ({ what }: { what: string }): boolean => what.startsWith('old brokers:');
+  const obstacle = obstacleToRemoval(
+    { ...stage.part, steps: stage.part.steps?.filter((one) => !isOfLists(one)) },
+    context,
+  );
+  if (obstacle)
+    return {
+      ...stage,
+      part: combine([refuse(about('task'), `migrateFrom cannot be removed: ${obstacle}`), stage.part]),
+    };
+  const lists = planOldLists(false, context).part;
+  const part = combine([lists, step('change', 'leave the old name servers', 'no restart')]);
+  return { part, facts: { ...stage.facts, isJoined: Boolean(lists.steps?.length) } };
+}
+
+/** Stores what the plan depends on. No task runs before that, but for a drain's progress, which none depends on. */
+function afterNoting({ part, facts }: Noting, { migration, observed }: MigrationContext): PlanPart {
+  const { declared, memory, old } = migration;
+  const known = { declared, cluster: old.cluster, brokers: old.addresses };
+  // The stored text has no undefined values, so the comparison must have none either.
+  const next = JSON.parse(JSON.stringify({ ...memory, ...known, ...facts })) as MigrationMemory;
+  if (isDeepStrictEqual(next, observed.memory.migration)) return part;
+  const changed = (Object.keys(next) as (keyof MigrationMemory)[]).filter(
+    (key) => !isDeepStrictEqual(next[key], memory[key]),
+  );
+  const isProgress = changed.join() === 'drained' && Object.keys(memory.drained).every((name) => name in next.drained);
+  const what = `note the state of the migration (${changed.join(', ') || declared.stage})`;
+  const noting = task(what, observed.memoryObject ? [{ type: 'remember', facts: { migration: next } }] : []);
+  return combine([isProgress ? part : { ...part, tasks: [] }, noting]);
+}

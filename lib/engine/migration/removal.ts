@@ -1,0 +1,89 @@
+/** Ends a migration whose prop has been removed. Until that is safe, the engine goes on with the last stage. */
+import { matchesAny } from '../../model/desired-state';
+import { ConnectedConsumer } from '../../remoting/clients';
+import { some } from '../../support/text';
+import { keyFor } from '../plan/keys';
+import { combine, PlanPart, step } from '../plan/plan';
+import { about, blocked } from '../plan/problems';
+import { nameServerListOf } from '../state/migration';
+import {
+  clientsOfBoth,
+  ownMastersOf,
+  ownNameServerTest,
+  usersOfOldNameServers,
+  usersOfOwnNameServers,
+} from '../state/migration-clients';
+import { deadline, MINUTE } from '../state/time';
+import { withheldOn } from '../state/withheld';
+import { isRetryTopic, MigrationContext } from './context';
+import { describeConsumers } from './report';
+
+/** A name server forgets a broker two minutes after it last heard of it. */
+const FORGETTING_MS = 4 * MINUTE;
+
+/** The consumers that would no longer find some of their topics. Undefined until the clients have been read. */
+export function strandedConsumers(context: MigrationContext): ConnectedConsumer[] | undefined {
+  const { migration, desired } = context;
+  const clients = clientsOfBoth(context);
+  if (!clients) return undefined;
+  const reads = (isShared: boolean) => (one: ConnectedConsumer) =>
+    one.topics.some((topic) => !isRetryTopic(topic) && migration.topics.has(topic) === isShared);
+  // Leaving name servers that are gone takes nothing from anyone.
+  const ofOld = [...migration.old.nameServers.values()].some(({ value }) => value)
+    ? usersOfOldNameServers(clients, context)
+    : [];
+  const stranded =
+    migration.declared.stage === 'BACK'
+      ? [...ofOld.filter(reads(false)), ...usersOfOwnNameServers(clients, context).filter(reads(true))]
+      : ofOld;
+  return stranded.filter(({ group }) => !matchesAny(desired.discard.consumerGroups, group));
+}
+
+/** `left` is what the last stage still has to do. Undefined if the prop may go. */
+export function obstacleToRemoval(left: PlanPart, context: MigrationContext): string | undefined {
+  const { declared, memory } = context.migration;
+  if (!memory.isJoined) return undefined;
+  const putBack = (stage: string): string => `put it back with the stage ${stage}`;
+  if (declared.stage === 'JOIN')
+    return `both clusters take the old one's messages; ${putBack("'DRAIN' or 'BACK'")}, and let that finish`;
+  const todo = [
+    ...(left.problems ?? []).map(({ text }) => text),
+    ...(left.steps ?? []).map(({ what, why }) => `${what}${why && ` (${why})`}`),
+  ];
+  if (todo.length > 0) return `${declared.stage} has not finished: ${some(todo, 2)}; ${putBack(`'${declared.stage}'`)}`;
+  const stranded = strandedConsumers(context);
+  if (stranded?.length === 0) return undefined;
+  if (!stranded) return `the brokers have not said which name servers consumers use; try again`;
+  const cure =
+    declared.stage === 'DRAIN'
+      ? "give them this cluster's name servers"
+      : 'give each the name servers of the cluster that has its topics';
+  return `${some(describeConsumers(stranded))} would no longer find its messages; ${cure}, or add it to discardOnDrain.consumerGroups`;
+}
+
+/**
+ * Forgets the migration, once that can open no topic to the old cluster's clients. After BACK they must first have lost
+ * sight of this cluster's brokers.
+ */
+export function planEnd(context: MigrationContext): PlanPart {
+  const { migration, desired, observed, groups } = context;
+  const isOwn = ownNameServerTest(context);
+  const foreign = migration.declared.nameServers.filter((address) => !isOwn(address));
+  const listing = foreign.filter((address) =>
+    migration.old.nameServers.get(address)?.value?.some(({ cluster }) => cluster === desired.cluster),
+  );
+  const isTold = groups.every(({ members }) =>
+    members.every((one) => !nameServerListOf(one).some((address) => foreign.includes(address))),
+  );
+  const hasWithheld = ownMastersOf(context).some(({ metadata }) => withheldOn(metadata).length > 0);
+  const what = 'leave the old name servers';
+  if (isTold && (!hasWithheld || listing.length === 0))
+    return step('change', what, 'no restart', [{ type: 'remember', facts: { migration: undefined } }]);
+  const wait = deadline(keyFor('registration', 'leaving'), FORGETTING_MS, observed);
+  const text = `${some(listing)} still lists this cluster's brokers, so its topics stay closed; see that every broker answers`;
+  return combine([
+    wait,
+    step('change', what, 'they forget a broker after two minutes'),
+    wait.expired ? blocked(about('nameServers'), text) : {},
+  ]);
+}

@@ -1,0 +1,114 @@
+/** What the user is told of the old cluster and of its clients. */
+import { matchesAny } from '../../model/desired-state';
+import { Clients, ConnectedConsumer } from '../../remoting/clients';
+import { groupBy } from '../../support/collections';
+import { clipped, count, some } from '../../support/text';
+import { combine, PlanPart } from '../plan/plan';
+import { lacking } from '../safety/migration';
+import {
+  clientsOf,
+  clientsOfBoth,
+  ownMastersOf,
+  ownNameServersOf,
+  usersOfOldNameServers,
+} from '../state/migration-clients';
+import { isRetryTopic, MigrationContext, say } from './context';
+import { Readers } from './entries';
+import { isOnlyOnOld, sentenceOn } from './obstacles';
+import { oldUsersOf } from './users';
+
+export const describeConsumers = (consumers: readonly ConnectedConsumer[]): string[] =>
+  [...groupBy(consumers, ({ group }) => group)].map(
+    ([group, instances]) =>
+      `${group} (${some(
+        instances.map(({ clientId }) => clientId),
+        3,
+      )})`,
+  );
+
+export function describeOldCluster(context: MigrationContext): PlanPart {
+  const { declared, old, masters, topics, consumerGroups } = context.migration;
+  const stage = `migrateFrom is at ${declared.stage}`;
+  if (masters.length === 0) return say(`${stage}, and no old broker answers`);
+  const versions = [
+    ...new Set(masters.map(({ version, acl }) => `${version}${acl === 'none' ? '' : ` with ACL ${acl}`}`)),
+  ];
+  const amounts = [
+    `${count(masters.length, 'broker group')} (${some(masters.map(({ group }) => group))})`,
+    count([...topics.keys()].filter((topic) => !isRetryTopic(topic)).length, 'topic'),
+    count(consumerGroups.size, 'consumer group'),
+    count(oldUsersOf(context).accounts.size, 'user'),
+  ];
+  return say(
+    clipped(`${stage}; the old cluster ${old.cluster} runs RocketMQ ${some(versions)}, and has ${amounts.join(', ')}`),
+  );
+}
+
+/** What the user should know before the old brokers close, and what the engine cannot decide for them. */
+export function describeDoubts(clients: Clients, readers: Readers, context: MigrationContext): PlanPart {
+  const { migration, desired } = context;
+  const online = new Set(clients.consumers.map(({ group }) => group));
+  const isDecided = (group: string): boolean =>
+    matchesAny([...migration.declared.carryOver, ...desired.discard.consumerGroups], group);
+  const reading = [...migration.topics.keys()].flatMap((topic) =>
+    isRetryTopic(topic) ? [] : readers.withOffsets(topic),
+  );
+  const greeted = migration.memory.isJoined ? clientsOf(ownMastersOf(context), context)?.producers : undefined;
+  const only = (key: Parameters<typeof isOnlyOnOld>[0], text: string): string[] =>
+    isOnlyOnOld(key, context) ? [text] : [];
+  return combine(
+    [
+      ...sentenceOn(
+        reading.filter((group) => !online.has(group) && !isDecided(group)),
+        (list) =>
+          `no consumer of ${list} is connected, so nothing shows whether it reads in order; DRAIN waits for its messages, unless it is in migrateFrom.carryOver or discardOnDrain.consumerGroups`,
+      ),
+      ...sentenceOn(
+        describeConsumers(clients.consumers.filter(({ nameServers }) => !nameServers)),
+        (list) => `${list} does not tell whether it reads in order, nor which name servers it uses`,
+      ),
+      ...sentenceOn(
+        greeted ? clients.producers.filter((id) => !greeted.includes(id)) : [],
+        (list) =>
+          `the producer ${list} has not connected to the new brokers; see that it can, or its sends fail in DRAIN`,
+      ),
+      ...only(
+        'autoCreateTopicEnable',
+        "the old brokers make a topic at its first send, and this cluster's do not; declare new topics from DRAIN on",
+      ),
+      ...only(
+        'autoCreateSubscriptionGroup',
+        "the old brokers make a consumer group at its first use, and this cluster's do not; declare new ones",
+      ),
+      ...only(
+        'traceTopicEnable',
+        'the old brokers keep message traces, and this cluster keeps none; set tracing if you need them',
+      ),
+      ...(desired.proxies ? ['keep clients off the proxy until the old brokers have been stopped'] : []),
+    ].map(say),
+  );
+}
+
+/** Says where clients stand with the move to this cluster's name servers. `isDrained` is true once no old broker is needed. */
+export function describeRepointing(isDrained: boolean, context: MigrationContext): PlanPart {
+  const { migration, observed } = context;
+  const clients = clientsOfBoth(context);
+  const own = ownNameServersOf(context).join(';');
+  const unlisted = migration.masters.filter((master) => lacking(master, observed.nameServers).length > 0);
+  return combine(
+    [
+      ...(isDrained
+        ? [
+            `the old brokers hold nothing unread, and can be stopped; the old name servers can follow once every client uses ${own}`,
+          ]
+        : sentenceOn(
+            unlisted.map(({ group }) => group),
+            (list) => `this cluster's name servers do not list ${list} yet, so leave clients on the old ones`,
+          )),
+      ...sentenceOn(
+        clients ? describeConsumers(usersOfOldNameServers(clients, context)) : [],
+        (list) => `these consumers still use the old name servers: ${list}; producers do not tell which they use`,
+      ),
+    ].map(say),
+  );
+}

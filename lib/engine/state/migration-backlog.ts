@@ -1,0 +1,172 @@
+/** What is unread on one side of a migration. Each function gives undefined until all of it has been read. */
+import { matchesAny } from '../../model/desired-state';
+import { GIVEN_UP_TOPIC, isSystemGroup, PROXY_TOPIC, TRANSACTIONS } from '../../model/entries/system-entries';
+import { QueueOffset } from '../../remoting/broker-admin';
+import { TOOLS_GROUP } from '../../remoting/message-admin';
+import { groupBy } from '../../support/collections';
+import { count } from '../../support/text';
+import { keyFor } from '../plan/keys';
+import { combine, PlanPart } from '../plan/plan';
+import { backlogOfMaster, BacklogView, StoringBroker, usedTopicsOf } from './backlog';
+import { clientsOf, MigrationView } from './migration-clients';
+import { firstWaiting } from './queues';
+import { SECOND, underWay, waitedFor } from './time';
+import { Side } from './withheld';
+
+/** A part of a queue that can be copied to the other cluster, and the consumer group whose offset says how far it is. */
+export interface Unread {
+  readonly topic: string;
+  readonly queue: number;
+  readonly reader: string;
+  readonly from: number;
+  readonly to: number;
+}
+
+const DEAD_LETTERS = /^%DLQ%(.*)/;
+
+export const groupOfDeadLetters = (topic: string): string | undefined =>
+  topic === GIVEN_UP_TOPIC ? TRANSACTIONS : DEAD_LETTERS.exec(topic)?.[1];
+
+/** One side as the functions of backlog.ts take it. The masters of both sides may know of a topic's readers. */
+export function backlogViewOf(side: Side, view: MigrationView): BacklogView {
+  const { migration, desired } = view;
+  const old = migration.groups.map(({ master }) => ({ master, isNew: false, leaving: false }));
+  const reserved = side === 'old' ? migration.reserved : view.reserved;
+  return {
+    inquiry: view.inquiry,
+    desired: { ...desired, cluster: reserved.cluster, proxies: proxiesOf(view) },
+    groups: [...old, ...view.groups],
+    reserved,
+    otherOffsets: (master, topic) => broadcastOffsets(master, topic, view),
+  };
+}
+
+/** The engine cannot see whether an old cluster has proxies, so it allows for them wherever the version does. */
+export const proxiesOf = ({ desired, migration }: MigrationView): MigrationView['desired']['proxies'] =>
+  desired.proxies ?? (migration.masters.some(({ mayHaveProxies }) => mayHaveProxies) ? [] : undefined);
+
+/** A broker stores no offset for a broadcast group. The instance that is furthest behind stands for the group. */
+function broadcastOffsets(master: StoringBroker, topic: string, view: MigrationView): QueueOffset[] | undefined {
+  const consumers = view.inquiry.get('clients', master.server)?.consumers;
+  if (!consumers) return undefined;
+  const readers = consumers.filter(({ isBroadcast, topics }) => isBroadcast && topics.includes(topic));
+  const length = master.metadata.topics.get(topic)?.readQueueNums ?? 0;
+  return [...groupBy(readers, ({ group }) => group)].flatMap(([group, instances]) =>
+    Array.from({ length }, (_, queue) => {
+      const key = `${topic} ${master.config.get('brokerName')} ${queue}`;
+      const offset = instances.map(({ offsets }) => offsets?.get(key) ?? 0n).reduce((a, b) => (a < b ? a : b));
+      return { topic, group, queue, offset };
+    }),
+  );
+}
+
+/** All of an old broker's topics move. Of this cluster's, those move back that came from the old one. */
+function movesFrom(side: Side, topic: string, { migration, desired }: MigrationView): boolean {
+  if (topic === PROXY_TOPIC || matchesAny(desired.discard.topics, topic)) return false;
+  if (side === 'old' || topic === GIVEN_UP_TOPIC || migration.topics.has(topic)) return true;
+  return migration.consumerGroups.has(groupOfDeadLetters(topic) ?? '');
+}
+
+export const usedTopicsOn = (master: StoringBroker, side: Side, view: MigrationView): string[] | undefined =>
+  usedTopicsOf(master, backlogViewOf(side, view))?.filter((topic) => movesFrom(side, topic, view));
+
+/** The sum of the ends of some topics' queues, which any new message changes. */
+export function endsOf(master: StoringBroker, topics: readonly string[], view: MigrationView): bigint | undefined {
+  const all = topics.map((topic) => view.inquiry.get('queues', master.server, topic));
+  if (!all.every((queues) => queues !== undefined)) return undefined;
+  return all.flatMap((queues) => [...queues.values()]).reduce((sum, { maxOffset }) => sum + maxOffset, 0n);
+}
+
+/** Whether a topic holds dead letters that no consumer group reads. They never drain by themselves. */
+const isUnattended = (topic: string, offsets: readonly QueueOffset[] = []): boolean =>
+  groupOfDeadLetters(topic) !== undefined && offsets.every(({ group }) => isSystemGroup(group));
+
+/** The dead letters that have been neither sent again, nor copied, nor given up. */
+export function deadLettersOn(master: StoringBroker, side: Side, view: MigrationView): Unread[] | undefined {
+  const { inquiry, desired } = view;
+  const [used, offsets] = [usedTopicsOn(master, side, view), inquiry.get('offsets', master.server)];
+  if (!used || !offsets) return undefined;
+  const letters = used
+    .filter((topic) => isUnattended(topic, offsets.get(topic)))
+    .filter((topic) => !matchesAny(desired.discard.deadLetters, groupOfDeadLetters(topic) ?? ''))
+    .map((topic) => unreadBy(TOOLS_GROUP, topic, master, view));
+  return letters.every((list) => list !== undefined) ? letters.flat() : undefined;
+}
+
+export function unreadBy(
+  reader: string,
+  topic: string,
+  { server }: StoringBroker,
+  { inquiry }: MigrationView,
+): Unread[] | undefined {
+  const [queues, offsets] = [inquiry.get('queues', server, topic), inquiry.get('offsets', server)];
+  if (!queues || !offsets) return undefined;
+  return [...queues].flatMap(([queue, { minOffset, maxOffset }]) => {
+    const stored = offsets.get(topic)?.find((one) => one.group === reader && one.queue === queue)?.offset;
+    const [start, to] = [Number(minOffset), Number(maxOffset)];
+    const read = stored === undefined ? undefined : Number(stored);
+    const from = reader === TOOLS_GROUP ? firstWaiting(read, start, to) : Math.max(read ?? start, start);
+    return from < to ? [{ topic, queue, reader, from, to }] : [];
+  });
+}
+
+export const messagesOf = (parts: readonly Unread[]): number => parts.reduce((sum, { from, to }) => sum + to - from, 0);
+
+/** The consumer groups that have offsets in a topic, on either side. */
+export function readersOf(topic: string, view: MigrationView): string[] | undefined {
+  const masters = [...view.migration.masters, ...view.groups.flatMap(({ master }) => master ?? [])];
+  const tables = masters.map(({ server }) => view.inquiry.get('knownConsumers', server));
+  if (tables.includes(undefined)) return undefined;
+  return [...new Set(tables.flatMap((table) => table?.get(topic) ?? []))].filter((name) => !isSystemGroup(name));
+}
+
+/** Everything that keeps one master from being drained, each part in words. */
+export function backlogOn(master: StoringBroker, side: Side, view: MigrationView): string[] | undefined {
+  const { migration, desired, inquiry } = view;
+  const [offsets, clients] = [inquiry.get('offsets', master.server), clientsOf([master], view)];
+  const isCounted = (topic: string): boolean =>
+    movesFrom(side, topic, view) && !isUnattended(topic, offsets?.get(topic));
+  const unread = backlogOfMaster(master, backlogViewOf(side, view), isCounted);
+  const letters = deadLettersOn(master, side, view);
+  if (!unread || !letters || !clients) return undefined;
+  const absent = [...migration.consumerGroups.keys()].filter(
+    (name) =>
+      matchesAny(migration.declared.broadcastGroups, name) &&
+      !matchesAny(desired.discard.consumerGroups, name) &&
+      !clients.consumers.some(({ group }) => group === name),
+  );
+  return [
+    ...unread,
+    ...[...groupBy(letters, ({ topic }) => topic)].map(([topic, parts]) => describeLetters(topic, messagesOf(parts))),
+    ...absent.map(
+      (name) =>
+        `all that ${name} has not read, which only it knows: start it, or add it to discardOnDrain.consumerGroups`,
+    ),
+  ];
+}
+
+const describeLetters = (topic: string, letters: number): string =>
+  topic === GIVEN_UP_TOPIC
+    ? `${count(letters, 'given-up transaction')}: send them again, or add '${TRANSACTIONS}' to discardOnDrain.deadLetters`
+    : `${count(letters, 'dead letter')} in ${topic}, to be copied`;
+
+/** A stock producer polls its routes every 30 s, and a proxy keeps one for 20 s more. */
+export const pollDelayOf = (view: MigrationView): number => (proxiesOf(view) ? 55 : 35) * SECOND;
+
+export interface Silence {
+  /** The plan must have this part, so that the run goes on timing. */
+  readonly part: PlanPart;
+  readonly closedForMs: number;
+  readonly quietForMs: number;
+}
+
+/** Times a topic that no master takes writes to. A producer that cannot reach a name server keeps its route, and shows by its sends. */
+export function silenceOfTopic(topic: string, masters: readonly StoringBroker[], view: MigrationView): Silence {
+  const ends = masters.map((master) => endsOf(master, [topic], view));
+  const [closed, quiet] = [keyFor('orderedPause', topic), keyFor('orderedPause', topic, ...ends)];
+  return {
+    part: combine([underWay(closed), underWay(quiet)]),
+    closedForMs: waitedFor(closed, view.observed),
+    quietForMs: waitedFor(quiet, view.observed),
+  };
+}
