@@ -1,4 +1,5 @@
-import { KubeApi } from '../../kubernetes/api';
+import { ClusterAccess } from '../../kubernetes/access';
+import { KubeApi, Selection } from '../../kubernetes/api';
 import { Kind, Kinds } from '../../kubernetes/objects';
 import { Manifest, Metadata, objectKey } from '../../model/manifest';
 
@@ -18,18 +19,22 @@ function selects(selector: string): (object: Manifest) => boolean {
     });
 }
 
+function refuse(): never {
+  throw new Error("diff's cluster in memory was given a call that it does not know; please report this");
+}
+
+/** A call that `ModelApi` does not override ends here, and so reaches no network. */
+const NOWHERE: ClusterAccess = { server: 'memory:', credentials: refuse, dial: refuse };
+
 /** One namespace in memory, with a clock of its own, for the engine's own readers and writers. */
-export class ModelApi {
+export class ModelApi extends KubeApi {
   /** In milliseconds. Any time would do. */
   time = Date.UTC(2000, 0);
   private readonly objects = new Map<string, Manifest>();
   private writes = 0;
 
-  constructor(readonly namespace: string) {}
-
-  /** It has the calls that those make, and none that dials. */
-  get asKubeApi(): KubeApi {
-    return this as unknown as KubeApi;
+  constructor(namespace: string) {
+    super(NOWHERE, namespace);
   }
 
   peek<K extends Kind>(kind: K, name: string): Kinds[K] | undefined {
@@ -67,25 +72,23 @@ export class ModelApi {
     this.objects.delete(objectKey(kind, name));
   }
 
-  // As in KubeApi
-
-  now(): number {
+  override now(): number {
     return this.time;
   }
 
-  get(kind: Kind, name: string): Promise<Manifest | undefined> {
+  override get<K extends Kind>(kind: K, name: string): Promise<Kinds[K] | undefined> {
     return Promise.resolve(this.peek(kind, name));
   }
 
-  list(kind: Kind, { labelSelector = '' }: { labelSelector?: string }): Promise<Manifest[]> {
+  override list<K extends Kind>(kind: K, { labelSelector = '' }: Selection): Promise<Kinds[K][]> {
     return Promise.resolve(this.all(kind).filter(selects(labelSelector)));
   }
 
-  listMetadata(kind: Kind, selection: { labelSelector?: string }): Promise<Manifest[]> {
+  override listMetadata(kind: Kind, selection: Selection): Promise<Manifest[]> {
     return this.list(kind, selection);
   }
 
-  save(object: Manifest): Promise<Manifest> {
+  override save<K extends Kind>(object: Kinds[K] & { readonly kind: K }): Promise<Kinds[K]> {
     return Promise.resolve(this.put(object));
   }
 }

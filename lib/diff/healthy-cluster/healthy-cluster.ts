@@ -92,7 +92,7 @@ export class HealthyCluster {
   }
 
   async act({ plan, observed }: Planned): Promise<void> {
-    const memory = new MemoryWriter(this.api.asKubeApi, observed.ownMarks, observed.memory, observed.memoryObject);
+    const memory = new MemoryWriter(this.api, observed.ownMarks, observed.memory, observed.memoryObject);
     for (const action of plan.tasks.flatMap(({ actions }) => actions))
       await (isMemoryChange(action) ? memory.write(action) : this.write(action, observed));
     this.history.notePlan(plan, this.api.time);
@@ -101,12 +101,12 @@ export class HealthyCluster {
 
   private async write(action: Action, { recordPages, credentialsMetadata, ownMarks }: Observed): Promise<void> {
     const { api } = this;
-    if (action.type === 'record') await writeRecords(api.asKubeApi, ownMarks, recordPages, action.changes);
+    if (action.type === 'record') await writeRecords(api, ownMarks, recordPages, action.changes);
     else if (action.type === 'generatePassword')
-      await generatePassword(api.asKubeApi, ownMarks, action.secret, action.key, action.username);
-    else if (action.type === 'issueCertificate') await issueCertificate(api.asKubeApi, ownMarks, action);
+      await generatePassword(api, ownMarks, action.secret, action.key, action.username);
+    else if (action.type === 'issueCertificate') await issueCertificate(api, ownMarks, action);
     else if (action.type === 'saveCredentials')
-      await saveCredentials(api.asKubeApi, ownMarks, credentialsMetadata, action.credentials);
+      await saveCredentials(api, ownMarks, credentialsMetadata, action.credentials);
     else if (action.type === 'fillSecret')
       this.copies.set(clientSecretId({ ...action.metadata, ...action }), new Map(Object.entries(action.values)));
     else if (action.type === 'annotate')
@@ -119,7 +119,7 @@ export class HealthyCluster {
   }
 
   private async observe(desired: DesiredState): Promise<Observed> {
-    const api = this.api.asKubeApi;
+    const api = this.api;
     this.publications = await observePublications(api, this.cluster, this.publications);
     return {
       ...(await observeObjects(api, desired)),
