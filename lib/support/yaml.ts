@@ -47,6 +47,12 @@ interface YamlNode {
 /** js-yaml's listener is given these too, which its types leave out. */
 type ParserState = State & { readonly depth: number };
 
+/** What comes along from a web page, a chat or a Chinese keyboard. */
+const PASTED: readonly (readonly [RegExp, string])[] = [
+  [/^```/, 'it has the fence of a Markdown code block; remove that line'],
+  [/^[ \w.-]*(:?[\u00a0\u3000]|：)/, 'it has a no-break space, or a full-width space or colon; type a plain one'],
+];
+
 const BEFORE_COLON = /[ \t]*:/y;
 const isCollection = (value: unknown): value is Record<string | number, unknown> =>
   typeof value === 'object' && value !== null;
@@ -155,12 +161,22 @@ class Reading {
     if (reason.includes('maxDepth')) this.fail(line, `it nests deeper than ${DEEPEST} levels; give a flatter file`);
     if (reason.includes('maxTotalMergeKeys')) this.failAsTooLarge(line);
     if (text.includes('\0')) this.fail(line, 'it is not text; save the file as UTF-8');
+    this.failIfPasted(text, line);
     // The parser notices an unclosed quote or bracket, and a missing colon, only on a later line.
     const begun = reason.startsWith('unexpected end')
       ? inside
       : reason.includes('multiline key') && inside.children.at(-1);
     const withoutQuotes = reason.replace(/( ["!]|[:;] ).*/s, '');
     this.fail(begun ? begun.line : line, `not valid YAML or JSON: ${withoutQuotes}; correct that line`);
+  }
+
+  /** The parser stumbles over these on their own line or on the next. */
+  private failIfPasted(text: string, line: number): void {
+    const lines = text.split(/\r\n?|\n/, line);
+    for (const at of [line - 1, line]) {
+      const cause = PASTED.find(([pattern]) => pattern.test(lines[at - 1] ?? ''))?.[1];
+      if (cause) this.fail(at, `not valid YAML or JSON: ${cause}`);
+    }
   }
 
   private failAsRepeated({ children }: YamlNode, line: number): never {

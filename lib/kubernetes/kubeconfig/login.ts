@@ -1,5 +1,6 @@
 /** What a kubeconfig's user shows to the API server, with client-go's order of precedence. */
 import { readFileSync } from 'node:fs';
+import { decodeText } from '../../support/decode-text';
 import { messageOf } from '../../support/text';
 import { User } from './entries';
 import { ExecPlugin } from './exec-plugin';
@@ -42,7 +43,7 @@ function tokenOf(user: User): string | null | undefined {
   const file = user.tokenFile;
   if (!file) return user.token;
   try {
-    const token = readFileSync(file, 'utf8').trim();
+    const token = decodeText(readFileSync(file)).trim();
     if (!token) throw new Error(`${file} is empty`);
     return token;
   } catch (error) {

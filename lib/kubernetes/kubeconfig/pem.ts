@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { decodeText } from '../../support/decode-text';
 import { messageOf } from '../../support/text';
 import { Cluster, User } from './entries';
 
@@ -11,7 +12,7 @@ export function readPem(
   if (!file && !data) return undefined;
   let pem: string;
   try {
-    pem = file ? readFileSync(file, 'utf8') : Buffer.from(data ?? '', 'base64').toString();
+    pem = file ? decodeText(readFileSync(file)) : Buffer.from(data ?? '', 'base64').toString();
   } catch (error) {
     throw new Error(`cannot read its ${key}: ${messageOf(error)}`);
   }

@@ -168,6 +168,12 @@ describe('files', () => {
     expect(await loginOf(open(write('arn:aws:eks', change(stringify(config())))))).toBe('Bearer t');
   });
 
+  test('may name a token and an authority that PowerShell has written', async () => {
+    const saved = (name: string, text: string) => write(name, Buffer.from(`\ufeff${text}\r\n`, 'utf16le'));
+    const authority = { 'certificate-authority-data': undefined, 'certificate-authority': saved('ca16.pem', ca) };
+    expect(await loginOf(open(config({ tokenFile: saved('token16', 't') }, authority)))).toBe('Bearer t');
+  });
+
   test("a server's path is kept, without its last slashes", async () => {
     expect((await ask(open(config({}, { server: `${api.url}/k8s/c-1//` })))).url).toBe('/k8s/c-1/version');
   });

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { LineCounter, parseDocument, stringify } from 'yaml';
+import { LineCounter, parseDocument, Scalar, stringify, YAMLMap, YAMLSeq } from 'yaml';
 import { decodeText } from '../../../lib/support/decode-text';
 import { readYaml, YamlOptions } from '../../../lib/support/yaml';
 
@@ -84,6 +84,9 @@ test.each<[string, RegExp]>([
   ['a: !hunter2!x 1', /:1: not valid YAML/],
   ['a: 1\nb: {{ .Values.b }}', /:2: .*render the file first/],
   ['a: 1\n[b]: 2', /:2: .*render the file first/],
+  ['```yaml\na: 1\n```', /:1: .*fence of a Markdown code block/],
+  ['a:\u00a0hunter2\nb: 1', /:1: .*no-break space/],
+  ['a: 1\nb：hunter2\nc: 1', /:2: .*full-width space or colon/],
   ['a: \0', /:1: it is not text/],
   ['['.repeat(1e6), /:1: it nests deeper than 100 levels/],
   ['a: &a [*a]', /:1: its aliases nest deeper/],
@@ -120,7 +123,7 @@ test('values and lines agree with those of another parser', () => {
       const lineCounter = new LineCounter();
       const other = parseDocument(text, { lineCounter });
       for (const path of pathsIn(value)) {
-        const { items } = other.getIn(path.slice(0, -1), true) as any;
+        const { items } = other.getIn(path.slice(0, -1), true) as YAMLMap<Scalar, Scalar> & YAMLSeq<Scalar>;
         const step = path.at(-1);
         const node = typeof step === 'number' ? items[step] : items.find(({ key }) => key.value === step).key;
         expect(read.lineOf(path)).toBe(lineCounter.linePos(node.range[0]).line);
