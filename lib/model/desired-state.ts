@@ -231,3 +231,7 @@ export const membersOf = (group: Group): string[] => group.members.map(({ name }
 
 export const matchesAny = (patterns: readonly string[], name: string): boolean =>
   patterns.some((pattern) => (pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern));
+
+/** Whether the user has given up a consumer group's messages: all of them, or with `group@topic` those of one topic. */
+export const isDiscarded = ({ consumerGroups }: Discard, group: string, topic: string): boolean =>
+  matchesAny(consumerGroups, group) || consumerGroups.includes(`${group}@${topic}`);

@@ -8,10 +8,12 @@ import { readBody, table } from './replies';
 
 const ALL_PRODUCERS = 328;
 /** Every client has a producer in this group, with which its consumers send retries. */
-const INNER_PRODUCERS = 'CLIENT_INNER_PRODUCER';
+export const INNER_PRODUCERS = 'CLIENT_INNER_PRODUCER';
 /** A consumer that hangs must not hold up a round. */
 const RELAY_TIMEOUT_MS = 3000;
 const GROUPS_AT_ONCE = 100;
+/** Such a consumer also holds one of the broker's 16 admin threads, for ten seconds. */
+const RELAYS_AT_ONCE = 3;
 
 const Producers = z.object({ data: table(z.array(z.object({ clientId: z.string() }))) });
 
@@ -34,30 +36,50 @@ export interface Clients {
   readonly producers: readonly string[];
 }
 
+type OwnWord = Partial<ConnectedConsumer>;
+
+/** What each connection's consumer has said. Only a broadcast consumer's offsets change while it is connected. */
+const wordsByBroker = new WeakMap<Caller, ReadonlyMap<string, OwnWord>>();
+
 export async function readClients(caller: Caller, groups: readonly string[]): Promise<Clients> {
   const admin = new ConsumerAdmin(caller);
-  const [consumers, producers] = await Promise.all([
-    mapBounded(groups, (group) => consumersOf(admin, group), GROUPS_AT_ONCE),
+  const [connected, producers] = await Promise.all([
+    mapBounded(groups, (group) => connectionsOf(admin, group), GROUPS_AT_ONCE),
     withFallback(
       () => producersOf(caller),
       () => [],
     ),
   ]);
-  return { consumers: consumers.flat(), producers };
+  const [known, words] = [wordsByBroker.get(caller), new Map<string, OwnWord>()];
+  const ask = async ({ group, clientId, isBroadcast }: ConnectedConsumer): Promise<OwnWord | undefined> => {
+    const { value } = await attempt(() => admin.runningInfo(group, clientId, RELAY_TIMEOUT_MS));
+    return value && ownWordOf(value, isBroadcast);
+  };
+  const consumers = await mapBounded(
+    connected.flat(),
+    async ([key, consumer]) => {
+      const word = known?.get(key) ?? (await ask(consumer));
+      if (word && !consumer.isBroadcast) words.set(key, word);
+      return { ...consumer, ...word };
+    },
+    RELAYS_AT_ONCE,
+  );
+  wordsByBroker.set(caller, words);
+  return { consumers, producers };
 }
 
-async function consumersOf(admin: ConsumerAdmin, group: string): Promise<ConnectedConsumer[]> {
+async function connectionsOf(admin: ConsumerAdmin, group: string): Promise<[key: string, ConnectedConsumer][]> {
   const connections = await admin.connections(group);
   if (!connections) return [];
   const topics = [...connections.subscriptionTable.keys()];
   const isBroadcast = connections.messageModel === 'BROADCASTING';
-  return mapBounded(connections.connectionSet, async ({ clientId }) => {
-    const { value } = await attempt(() => admin.runningInfo(group, clientId, RELAY_TIMEOUT_MS));
-    return { group, clientId, topics, isBroadcast, ...(value && ownWordOf(value, isBroadcast)) };
-  });
+  return connections.connectionSet.map(({ clientId, clientAddr }) => [
+    `${group} ${clientId} ${clientAddr}`,
+    { group, clientId, topics, isBroadcast },
+  ]);
 }
 
-function ownWordOf({ properties, mqTable }: RunningInfo, isBroadcast: boolean): Partial<ConnectedConsumer> {
+function ownWordOf({ properties, mqTable }: RunningInfo, isBroadcast: boolean): OwnWord {
   const positions = Array.from(
     isBroadcast ? mqTable : [],
     ([{ topic, brokerName, queueId }, { commitOffset }]) =>

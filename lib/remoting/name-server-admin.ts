@@ -6,8 +6,10 @@ import { KeyValueAdmin } from './key-value-admin';
 import { USUAL_PORTS } from './other-protocols';
 import { LongText, readBody, table, tableBy } from './replies';
 
+const TOPICS_OF_CLUSTER = 224;
 const NAME_SERVER_CONFIG = 319;
 
+const Topics = z.object({ topicList: z.array(z.string()) });
 const ClusterInfo = z.object({
   brokerAddrTable: table(z.object({ cluster: z.string(), brokerAddrs: tableBy(LongText, z.string()) })),
 });
@@ -34,6 +36,12 @@ export class NameServerAdmin {
     if (topics.length === 0) return [];
     const { body } = await this.caller.call({ code: NAME_SERVER_CONFIG });
     return /^orderMessageEnable=false\r?$/m.test(body.toString()) ? [] : topics;
+  }
+
+  /** The topics that have a route to some broker of a cluster. */
+  async topicsOf(cluster: string): Promise<Set<string>> {
+    const reply = await this.caller.call({ code: TOPICS_OF_CLUSTER, fields: { cluster } });
+    return new Set(readBody(Topics, reply, `the topics of ${cluster}`).topicList);
   }
 
   async registrations(): Promise<Registration[]> {

@@ -15,7 +15,7 @@ import { ReconcilerOptions } from './reconciler';
 export interface DiscardOptions {
   /** Topics whose messages there may go unread, even if they live nowhere else. @default none */
   readonly topics?: readonly string[];
-  /** Consumer groups that are abandoned. @default none */
+  /** Consumer groups that are abandoned, or as 'group@topic' one topic that a group no longer reads. @default none */
   readonly consumerGroups?: readonly string[];
   /** Consumer groups whose dead letters may go. '%TRANSACTIONS%' stands for transactions that never ended. @default none */
   readonly deadLetters?: readonly string[];
@@ -132,6 +132,8 @@ export const CLUSTER_SETTINGS = [
   'migrateFrom',
 ] as const;
 
+const SUBSCRIPTION = /^[\w%|+-]+@[\w%|+-]+$/;
+
 export function discardOf(scope: IConstruct, { discardOnDrain = {} }: ClusterSettings): Discard {
   const names = (prop: keyof DiscardOptions): string[] =>
     checkNamePatterns(scope, `discardOnDrain.${prop}`, discardOnDrain[prop]);
@@ -140,7 +142,12 @@ export function discardOf(scope: IConstruct, { discardOnDrain = {} }: ClusterSet
   if (pattern) fail(scope, `discardOnDrain.brokerGroups has ${show(pattern)}; give each group's whole name`);
   return {
     topics: names('topics'),
-    consumerGroups: names('consumerGroups'),
+    consumerGroups: checkNamePatterns(
+      scope,
+      'discardOnDrain.consumerGroups',
+      discardOnDrain.consumerGroups,
+      SUBSCRIPTION,
+    ),
     deadLetters: names('deadLetters'),
     ...(brokerGroups.length > 0 && { brokerGroups }),
   };

@@ -2,8 +2,16 @@ import { IConstruct } from 'constructs';
 import { fail, show } from '../support/diagnostics';
 
 /** Checks a list of topics' or groups' names, each of which may end in `*`. */
-export function checkNamePatterns(scope: IConstruct, prop: string, given: readonly string[] = []): string[] {
-  if (!Array.isArray(given) || !given.every((name) => /^(\*|[\w%|+-]+\*?)$/.test(String(name))))
+export function checkNamePatterns(
+  scope: IConstruct,
+  prop: string,
+  given: readonly string[] = [],
+  other?: RegExp,
+): string[] {
+  if (
+    !Array.isArray(given) ||
+    !given.every((name) => /^(\*|[\w%|+-]+\*?)$/.test(String(name)) || other?.test(String(name)))
+  )
     fail(scope, `${prop} is ${show(given)}; give a list of names, each of which may end in '*'`);
   return [...(given as string[])];
 }

@@ -2,13 +2,14 @@
  * Copies to the other cluster what would never drain by itself: dead letters, and what a consumer group in `carryOver`
  * has not read. Those go into the group's retry topic, which no other group reads.
  */
-import { matchesAny } from '../../model/desired-state';
+import { isDiscarded, matchesAny } from '../../model/desired-state';
 import { deadLetterTopic, retryTopic } from '../../model/entries/entries';
 import { GIVEN_UP_TOPIC } from '../../model/entries/system-entries';
 import { TOOLS_GROUP } from '../../remoting/message-admin';
 import { count } from '../../support/text';
 import { newTopic } from '../metadata/topics';
 import { Action, EntryWrite } from '../plan/actions';
+import { keyFor } from '../plan/keys';
 import { combine, PlanPart, task } from '../plan/plan';
 import { StoringBroker } from '../state/backlog';
 import { takesWrites } from '../state/closed-topics';
@@ -16,6 +17,7 @@ import { allowsWrites } from '../state/migration';
 import {
   deadLettersOn,
   groupOfDeadLetters,
+  isReadable,
   messagesOf,
   readersOf,
   Unread,
@@ -24,13 +26,20 @@ import {
 } from '../state/migration-backlog';
 import { clientsOfBoth } from '../state/migration-clients';
 import { Broker } from '../state/observed';
+import { deadline, SECOND } from '../state/time';
 import { Side } from '../state/withheld';
 import { MigrationContext } from './context';
-import { MOST_LAG } from './ordered';
 
 /** A round must end soon, since an evicted broker waits for the next one. */
 const MOST_MESSAGES = 2000;
 const MOST_QUEUES = 16;
+/** An ordered topic's pause lasts until its readers have caught up, so it begins only when they are this near. */
+export const MOST_LAG = 1000;
+/**
+ * A consumer's locks on its queues outlast it by a minute, and meanwhile a broker turns whatever is sent to the group's
+ * retry topic into a dead letter. A consumer that only restarts is back by then, too.
+ */
+const OFFLINE_MS = 65 * SECOND;
 
 /** Where the messages go: the members of one broker group that take topics, master first. */
 function destinationOf(from: Side, { groups, gate, migration }: MigrationContext): readonly Broker[] {
@@ -43,7 +52,10 @@ export function planCarry(master: StoringBroker, side: Side, isClosed: boolean, 
   const [target] = holders;
   if (!target) return {};
   const letters = isClosed ? (deadLettersOn(master, side, context) ?? []) : [];
-  const parts = [...letters.filter(({ topic }) => topic !== GIVEN_UP_TOPIC), ...unreadOfOffline(master, side, context)];
+  const parts = [
+    ...letters.filter(({ topic }) => topic !== GIVEN_UP_TOPIC && isReadable(master, topic)),
+    ...unreadOfOffline(master, side, isClosed, context),
+  ];
   const preparations = new Map<string, PlanPart>();
   const copies = parts.slice(0, MOST_QUEUES).map((part) => {
     const group = part.reader === TOOLS_GROUP ? (groupOfDeadLetters(part.topic) ?? '') : part.reader;
@@ -94,22 +106,36 @@ function prepare(
 }
 
 /** While a topic takes writes, only a long backlog is copied, so that a run does not chase each new message. */
-function unreadOfOffline(master: StoringBroker, side: Side, context: MigrationContext): Unread[] {
-  const { migration, desired } = context;
-  const { carryOver } = migration.declared;
-  if (carryOver.length === 0) return [];
-  const [topics, clients] = [usedTopicsOn(master, side, context), clientsOfBoth(context)];
-  if (!topics || !clients) return [];
-  const online = new Set(clients.consumers.map(({ group }) => group));
-  const isCarried = (group: string): boolean =>
-    matchesAny(carryOver, group) && !online.has(group) && !matchesAny(desired.discard.consumerGroups, group);
-  return topics.flatMap((topic) => {
-    const isOpen = allowsWrites(master) && takesWrites(master.metadata.topics.get(topic));
+function unreadOfOffline(master: StoringBroker, side: Side, isClosed: boolean, context: MigrationContext): Unread[] {
+  const { migration, desired, groups } = context;
+  const { offline } = offlineGroupsOf(context);
+  if (offline.size === 0) return [];
+  const isLong = (parts: readonly Unread[]): boolean =>
+    messagesOf(parts) * (migration.masters.length + groups.length) > MOST_LAG;
+  return (usedTopicsOn(master, side, context) ?? []).flatMap((topic) => {
+    const isOpen = !isClosed && takesWrites(master.metadata.topics.get(topic));
     const unread = (readersOf(topic, context) ?? [])
-      .filter(isCarried)
+      .filter((group) => offline.has(group) && !isDiscarded(desired.discard, group, topic))
       .map((group) => unreadBy(group, topic, master, context) ?? []);
-    const isLong = (parts: readonly Unread[]): boolean =>
-      messagesOf(parts) * (migration.masters.length + context.groups.length) > MOST_LAG;
     return unread.filter((parts) => !isOpen || isLong(parts)).flat();
   });
+}
+
+/** The consumer groups in `carryOver` that have had no consumer for long enough. The plan must have `part`, which times that. */
+export function offlineGroupsOf(context: MigrationContext): {
+  readonly part: PlanPart;
+  readonly offline: ReadonlySet<string>;
+} {
+  const { declared, consumerGroups } = context.migration;
+  const clients = declared.carryOver.length > 0 ? clientsOfBoth(context) : undefined;
+  if (!clients) return { part: {}, offline: new Set() };
+  const online = new Set(clients.consumers.map(({ group }) => group));
+  const known = new Set([...consumerGroups.keys(), ...context.catalog.consumerGroups.keys()]);
+  const waits = [...known]
+    .filter((group) => matchesAny(declared.carryOver, group) && !online.has(group))
+    .map((group) => [group, deadline(keyFor('readers', 'offline', group), OFFLINE_MS, context.observed)] as const);
+  return {
+    part: combine(waits.map(([, wait]) => wait)),
+    offline: new Set(waits.filter(([, { expired }]) => expired).map(([group]) => group)),
+  };
 }

@@ -26,15 +26,18 @@ export interface Readers {
 }
 
 /** Undefined until that has been read. */
-export function readersOfOld({ consumers }: Clients, { migration, inquiry }: MigrationContext): Readers | undefined {
+export function readersOfOld(
+  { consumers }: Clients,
+  { migration, inquiry, desired }: MigrationContext,
+): Readers | undefined {
   const tables = migration.masters.map(({ server }) => inquiry.get('knownConsumers', server));
   if (!tables.every((table) => table !== undefined)) return undefined;
   const connected = new Map<string, ConnectedConsumer[]>();
   for (const one of consumers)
     for (const topic of one.topics) connected.set(topic, [...(connected.get(topic) ?? []), one]);
   const withOffsets = (topic: string): string[] =>
-    [...new Set(tables.flatMap((table) => table.get(topic) ?? []))].filter((name) =>
-      migration.consumerGroups.has(name),
+    [...new Set(tables.flatMap((table) => table.get(topic) ?? []))].filter(
+      (name) => migration.consumerGroups.has(name) && !desired.discard.consumerGroups.includes(`${name}@${topic}`),
     );
   return { withOffsets, connected };
 }

@@ -7,7 +7,8 @@ import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { lacking } from '../safety/migration';
-import { nameServerListOf } from '../state/migration';
+import { Member } from '../state/group-view';
+import { isRouted, nameServerListOf } from '../state/migration';
 import { ownMastersOf, ownNameServersOf } from '../state/migration-clients';
 import { deadline, SECOND } from '../state/time';
 import { MigrationContext, Noting } from './context';
@@ -18,7 +19,11 @@ const REGISTRATION_MS = 90 * SECOND;
 export function planRegistration(context: MigrationContext): PlanPart {
   const { migration, observed } = context;
   const { nameServers } = migration.declared;
-  const absent = ownMastersOf(context).filter((master) => lacking(master, migration.old.nameServers).length > 0);
+  const hasUnrouted = ({ metadata }: Member): boolean =>
+    [...migration.topics.keys()].some((topic) => metadata.topics.has(topic) && !isRouted(migration, topic));
+  const absent = ownMastersOf(context).filter(
+    (master) => lacking(master, migration.old.nameServers).length > 0 || hasUnrouted(master),
+  );
   if (absent.length === 0) return {};
   const wait = deadline(keyFor('registration', 'migration'), REGISTRATION_MS, observed);
   const pods = some(absent.map(({ pod }) => pod));

@@ -5,7 +5,7 @@ import { Clients } from '../../remoting/clients';
 import { clipped, count, some } from '../../support/text';
 import { takesWrites } from '../state/closed-topics';
 import { nameServerListOf } from '../state/migration';
-import { ownNameServerTest } from '../state/migration-clients';
+import { ownMastersOf, ownNameServerTest } from '../state/migration-clients';
 import { OldBroker } from '../state/observed';
 import { isOrdered } from '../state/topics';
 import { isRetryTopic, MigrationContext } from './context';
@@ -79,10 +79,17 @@ function ofNetwork({ consumers, producers }: Clients, context: MigrationContext)
 }
 
 /** The old topics that show a sign of order, and that the chart says nothing about. */
-export function undeclaredOrderedTopics({ consumers }: Clients, { migration, catalog }: MigrationContext): Set<string> {
+export function undeclaredOrderedTopics({ consumers }: Clients, context: MigrationContext): Set<string> {
+  const { migration, catalog } = context;
   const { topics, consumerGroups, declared } = migration;
   const isOrderly = (group: string): boolean => consumerGroups.get(group)?.consumeMessageOrderly === true;
-  const read = consumers.flatMap((one) => (one.isOrderly || isOrderly(one.group) ? one.topics : []));
+  // A consumer that does not tell may read in order. That matters only until its topics have opened here.
+  const hasOpened = (topic: string): boolean =>
+    migration.memory.isJoined && ownMastersOf(context).some(({ metadata }) => takesWrites(metadata.topics.get(topic)));
+  const read = consumers.flatMap((one) => {
+    if (one.isOrderly || isOrderly(one.group)) return one.topics;
+    return one.isOrderly === undefined ? one.topics.filter((topic) => !hasOpened(topic)) : [];
+  });
   const marked = [...topics.values()].filter(isOrdered).map(({ topicName }) => topicName);
   const isSaid = (topic: string): boolean =>
     catalog.topics.get(topic)?.entry.type === 'FIFO' || matchesAny(declared.unorderedTopics, topic);
@@ -94,7 +101,7 @@ function ofOrder(clients: Clients, context: MigrationContext): string[] {
     ...sentenceOn(
       undeclaredOrderedTopics(clients, context),
       (list) =>
-        `${list} is read in order, and more queues would move its keys; declare it with type 'FIFO', and its sends pause for about a minute in DRAIN, or add it to migrateFrom.unorderedTopics`,
+        `${list} is read in order, or by a consumer that does not tell, and more queues would move its keys; declare it with type 'FIFO', and its sends pause for about a minute in DRAIN, or add it to migrateFrom.unorderedTopics`,
     ),
     ...sentenceOn(
       context.migration.old.topicsWithFixedRoutes.filter((topic) => context.migration.topics.has(topic)),

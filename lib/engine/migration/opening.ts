@@ -6,6 +6,7 @@ import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { lacking } from '../safety/migration';
+import { isRouted } from '../state/migration';
 import { clientsOf, idOf, ownMastersOf } from '../state/migration-clients';
 import { routeDelay } from '../state/route-delay';
 import { deadline, MINUTE, underWay, waitedFor } from '../state/time';
@@ -48,13 +49,17 @@ export function planOpening(readers: Readers, isHeld: (topic: string) => boolean
   );
   if (withheld.size === 0) return { part: {}, ready: withheld };
   const masters = ownMastersOf(context);
-  const isRouted =
+  const isListed =
     migration.memory.isJoined && masters.every((master) => lacking(master, migration.old.nameServers).length === 0);
   const greeted = new Set(clientsOf(masters, context)?.consumers.map(idOf));
   const [waits, ready, strangers] = [[] as PlanPart[], new Set<string>(), new Map<string, ConnectedConsumer>()];
   for (const topic of withheld) {
     const consumers = isRetryTopic(topic) ? [] : (readers.connected.get(topic) ?? []);
-    if (migration.topics.has(topic) && (isHeld(topic) || (consumers.length > 0 && !isRouted))) continue;
+    if (
+      migration.topics.has(topic) &&
+      (isHeld(topic) || (consumers.length > 0 && !(isListed && isRouted(migration, topic))))
+    )
+      continue;
     const key = keyFor('consumersFind', 'migration', topic);
     const absent = consumers.filter((one) => !greeted.has(idOf(one)));
     const hasWaited = consumers.length === 0 || waitedFor(key, observed) >= routeDelay(desired);

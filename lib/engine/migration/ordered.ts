@@ -5,7 +5,7 @@
  *
  * Each state shows in the topic's permissions, so nothing is remembered.
  */
-import { matchesAny } from '../../model/desired-state';
+import { isDiscarded, matchesAny } from '../../model/desired-state';
 import { TopicChange } from '../../remoting/broker-metadata';
 import { some } from '../../support/text';
 import { TopicWrite } from '../plan/actions';
@@ -19,10 +19,9 @@ import { clientsOfBoth } from '../state/migration-clients';
 import { Broker } from '../state/observed';
 import { deadline, MINUTE, SECOND, untilConsumed, waitedFor } from '../state/time';
 import { asReleased, asWithheld, isWithheld, Side, takesWritesUnlessWithheld } from '../state/withheld';
+import { MOST_LAG, offlineGroupsOf } from './carry';
 import { MigrationContext, movesInOrder, released, rewritten } from './context';
 
-/** A pause lasts until consumers have caught up, so it begins only when they are this near. */
-export const MOST_LAG = 1000;
 const LONGEST_PAUSE_MS = 3 * MINUTE;
 /** A consumer behind a proxy shows only by its offsets, which it stores every few seconds. */
 const WATCH_MS = 30 * SECOND;
@@ -173,7 +172,8 @@ function planResume(
 
 /** Says why a pause that began now would not end soon, if it would not. */
 function planLag(topic: string, context: MigrationContext): { readonly part: PlanPart; readonly reason?: string } {
-  const { desired, migration, observed } = context;
+  const { desired, observed } = context;
+  const { offline } = offlineGroupsOf(context);
   const [readers, clients] = [readersOf(topic, context), clientsOfBoth(context)];
   if (!readers || !clients) return { part: {}, reason: 'once its readers are known' };
   if (matchesAny(desired.discard.topics, topic)) return { part: {} };
@@ -187,7 +187,7 @@ function planLag(topic: string, context: MigrationContext): { readonly part: Pla
       : { part: untilConsumed(keyFor('drain', topic)), reason };
   }
   const judged = readers
-    .filter((reader) => !matchesAny(desired.discard.consumerGroups, reader))
+    .filter((reader) => !isDiscarded(desired.discard, reader, topic))
     .map((reader) => {
       const unread = masters.map((master) => unreadBy(reader, topic, master, context));
       const parts = unread.flatMap((list) => list ?? []);
@@ -197,13 +197,13 @@ function planLag(topic: string, context: MigrationContext): { readonly part: Pla
         keyFor('readers', topic, reader, ...parts.map(({ from }) => from)),
       ];
       const isMoving = waitedFor(watched, observed) >= WATCH_MS + waitedFor(standing, observed);
-      const willRead =
-        connected.some(({ group }) => group === reader) || matchesAny(migration.declared.carryOver, reader) || isMoving;
+      const willRead = connected.some(({ group }) => group === reader) || offline.has(reader) || isMoving;
       const isNear = lag === 0 || (lag <= MOST_LAG && willRead);
       return { reader, isNear, part: isNear ? {} : combine([untilConsumed(watched), untilConsumed(standing)]) };
     });
   const behind = judged.filter(({ isNear }) => !isNear).map(({ reader }) => reader);
-  const cure = 'if it is offline, start it, or add it to migrateFrom.carryOver or to discardOnDrain.consumerGroups';
+  const cure =
+    'if it is offline, start it, or add it to discardOnDrain.consumerGroups, or wait a minute with it in migrateFrom.carryOver';
   return {
     part: combine(judged.map(({ part }) => part)),
     reason: behind.length > 0 ? `once ${some(behind)} has caught up; ${cure}` : undefined,

@@ -3,27 +3,37 @@ import { Permission } from '../../model/memory';
 import { count, some } from '../../support/text';
 import { TopicWrite } from '../plan/actions';
 import { combine, PlanPart, step, task } from '../plan/plan';
+import { servingMastersOf } from '../safety/migration';
 import { takesWrites } from '../state/closed-topics';
 import { allowsWrites, isClosedByMigration, OldGroup } from '../state/migration';
 import { Broker } from '../state/observed';
 import { asReleased, asWithheld, isWithheld } from '../state/withheld';
-import { MigrationContext, movesInOrder, rewritten } from './context';
+import { isRetryTopic, MigrationContext, movesInOrder, rewritten } from './context';
 
 /** Settings do not replicate, and any member may become master, so each is closed. `obstacle` is why none may be yet. */
 export function planClosingOld(
   { name, members }: OldGroup,
   obstacle: string | undefined,
-  { gate }: MigrationContext,
+  context: MigrationContext,
 ): PlanPart {
+  const { gate } = context;
   const open = members.filter(allowsWrites);
   if (open.length === 0) return {};
   const verdicts = obstacle
     ? []
     : open.map((broker) => ({ broker, ...gate.migrate({ type: 'closeOldBroker', broker }) }));
+  const closing = verdicts.filter(({ granted }) => granted);
+  // A name server that has missed a topic's opening would not hear of it again by itself.
+  const registering = servingMastersOf(gate.restrictions, context).map(
+    ({ pod }) => ({ type: 'register', pod }) as const,
+  );
   const [denial] = verdicts.flatMap((verdict) => (verdict.granted ? [] : verdict.reason));
   return combine([
     step('change', `old group ${name}: stop writes`, obstacle ?? denial ?? some(open.map(({ server }) => server))),
-    ...verdicts.map(({ broker, actions }) => task(`stop writes on ${broker.server}`, actions)),
+    task(
+      `stop writes on ${some(closing.map(({ broker }) => broker.server))}`,
+      closing.length > 0 ? [...registering, ...closing.flatMap(({ actions }) => actions)] : [],
+    ),
   ]);
 }
 
@@ -54,10 +64,12 @@ export function planReleaseOnOld(context: MigrationContext): PlanPart {
   );
 }
 
-/** The topics of the old cluster that still take writes on a broker of this one. */
+/** The topics of the old cluster that still take writes on a broker of this one. A retry stays on its message's broker. */
 export function openTopicsOn({ metadata }: Broker, { migration }: MigrationContext): string[] {
   return [...migration.topics.values()]
-    .filter((old) => takesWrites(old) && takesWrites(metadata.topics.get(old.topicName)))
+    .filter(
+      (old) => takesWrites(old) && !isRetryTopic(old.topicName) && takesWrites(metadata.topics.get(old.topicName)),
+    )
     .map(({ topicName }) => topicName);
 }
 

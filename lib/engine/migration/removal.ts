@@ -29,13 +29,12 @@ export function strandedConsumers(context: MigrationContext): ConnectedConsumer[
   const reads = (isShared: boolean) => (one: ConnectedConsumer) =>
     one.topics.some((topic) => !isRetryTopic(topic) && migration.topics.has(topic) === isShared);
   // Leaving name servers that are gone takes nothing from anyone.
-  const ofOld = [...migration.old.nameServers.values()].some(({ value }) => value)
-    ? usersOfOldNameServers(clients, context)
-    : [];
+  const isAnswering = [...migration.old.nameServers.values()].some(({ value }) => value);
+  const ofOld = isAnswering ? usersOfOldNameServers(clients, context) : [];
   const stranded =
     migration.declared.stage === 'BACK'
       ? [...ofOld.filter(reads(false)), ...usersOfOwnNameServers(clients, context).filter(reads(true))]
-      : ofOld;
+      : [...ofOld, ...(isAnswering ? clients.consumers.filter(({ nameServers }) => !nameServers) : [])];
   return stranded.filter(({ group }) => !matchesAny(desired.discard.consumerGroups, group));
 }
 
@@ -56,7 +55,7 @@ export function obstacleToRemoval(left: PlanPart, context: MigrationContext): st
   if (!stranded) return `the brokers have not said which name servers consumers use; try again`;
   const cure =
     declared.stage === 'DRAIN'
-      ? "give them this cluster's name servers"
+      ? "give them this cluster's name servers, or stop those in migrateFrom.nameServers"
       : 'give each the name servers of the cluster that has its topics';
   return `${some(describeConsumers(stranded))} would no longer find its messages; ${cure}, or add it to discardOnDrain.consumerGroups`;
 }

@@ -1,6 +1,6 @@
 /** What the user is told of the old cluster and of its clients. */
-import { matchesAny } from '../../model/desired-state';
-import { Clients, ConnectedConsumer } from '../../remoting/clients';
+import { isDiscarded, matchesAny } from '../../model/desired-state';
+import { Clients, ConnectedConsumer, INNER_PRODUCERS } from '../../remoting/clients';
 import { groupBy } from '../../support/collections';
 import { clipped, count, some } from '../../support/text';
 import { combine, PlanPart } from '../plan/plan';
@@ -15,7 +15,7 @@ import {
 import { isRetryTopic, MigrationContext, say } from './context';
 import { Readers } from './entries';
 import { isOnlyOnOld, sentenceOn } from './obstacles';
-import { oldUsersOf } from './users';
+import { oldUsersOf, usersWhoCannotSendRetries } from './users';
 
 export const describeConsumers = (consumers: readonly ConnectedConsumer[]): string[] =>
   [...groupBy(consumers, ({ group }) => group)].map(
@@ -53,6 +53,15 @@ export function describeDoubts(clients: Clients, readers: Readers, context: Migr
   const reading = [...migration.topics.keys()].flatMap((topic) =>
     isRetryTopic(topic) ? [] : readers.withOffsets(topic),
   );
+  const isLeft = (topic: string, group: string): boolean =>
+    online.has(group) &&
+    !isDiscarded(desired.discard, group, topic) &&
+    !readers.connected.get(topic)?.some((one) => one.group === group);
+  const abandoned = [...migration.topics.keys()].flatMap((topic) =>
+    isRetryTopic(topic)
+      ? []
+      : readers.withOffsets(topic).flatMap((group) => (isLeft(topic, group) ? [`'${group}@${topic}'`] : [])),
+  );
   const greeted = migration.memory.isJoined ? clientsOf(ownMastersOf(context), context)?.producers : undefined;
   const only = (key: Parameters<typeof isOnlyOnOld>[0], text: string): string[] =>
     isOnlyOnOld(key, context) ? [text] : [];
@@ -71,6 +80,16 @@ export function describeDoubts(clients: Clients, readers: Readers, context: Migr
         greeted ? clients.producers.filter((id) => !greeted.includes(id)) : [],
         (list) =>
           `the producer ${list} has not connected to the new brokers; see that it can, or its sends fail in DRAIN`,
+      ),
+      ...sentenceOn(
+        abandoned,
+        (list) =>
+          `a connected consumer group has offsets in a topic that it does not subscribe to, and DRAIN waits for those; add ${list} to discardOnDrain.consumerGroups`,
+      ),
+      ...sentenceOn(
+        usersWhoCannotSendRetries(context),
+        (list) =>
+          `in DRAIN the consumers of ${list} retry the old brokers' messages in memory, so one that always fails holds it up; if that happens, let the user subscribe to the group ${INNER_PRODUCERS}`,
       ),
       ...only(
         'autoCreateTopicEnable',

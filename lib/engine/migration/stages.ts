@@ -4,9 +4,10 @@ import { some } from '../../support/text';
 import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step, waitFor } from '../plan/plan';
 import { about, blocked, refuse } from '../plan/problems';
-import { allowsWrites, nameServerListOf } from '../state/migration';
+import { allowsWrites, hasBegunToDrain, nameServerListOf } from '../state/migration';
 import { clientsOf, ownNameServersOf } from '../state/migration-clients';
 import { deadline, MINUTE } from '../state/time';
+import { offlineGroupsOf } from './carry';
 import { MigrationContext, movesInOrder, Noting, receivingGroupsOf, say } from './context';
 import { Draining, planDrain } from './drain';
 import { planCopy, readersOfOld } from './entries';
@@ -56,10 +57,11 @@ function planDrains(groups: readonly Draining[], context: MigrationContext): Not
   );
   const noted = progress.flatMap(([name, { drained }]): [string, Drained][] => (drained ? [[name, drained]] : []));
   const part = combine(progress.map(([, one]) => one.part));
+  const isDone = part.steps.length === 0;
   return {
-    part,
+    part: isDone ? part : combine([part, offlineGroupsOf(context).part]),
     facts: { drained: Object.fromEntries([...(isOfOld ? stopped : []), ...noted]) },
-    isDone: part.steps.length === 0,
+    isDone,
   };
 }
 
@@ -76,7 +78,7 @@ function planJoining(context: MigrationContext): Joining {
   if (!clients || !readers)
     return {
       part: migration.isWhole ? waitFor('the old cluster', 'to tell of its clients') : {},
-      obstacle: 'once every old master answers',
+      obstacle: hasBegunToDrain(migration) ? undefined : 'once every old master answers',
     };
   const types = planTypes(context);
   const obstacles = [...obstaclesOf(clients, context), ...obstaclesOfUsers(context), ...types.obstacles];
@@ -103,9 +105,11 @@ function planJoining(context: MigrationContext): Joining {
     return { part, facts: { ...users.facts, isJoined: isReady }, obstacle: 'once this cluster has joined' };
   }
   const lists = planOldLists(true, context);
+  // A broker that has restarted with its old config is closed again, whatever has come up since.
+  const hasBegun = hasBegunToDrain(migration);
   const [obstacle] = [
-    ...(obstacles.length > 0 ? ['once nothing stands in the way'] : []),
-    ...(users.isReady ? [] : ['once the new brokers have its users']),
+    ...(obstacles.length > 0 && !hasBegun ? ['once nothing stands in the way'] : []),
+    ...(users.isReady || hasBegun ? [] : ['once the new brokers have its users']),
     ...sentenceOn(ordered.openOnOld, (list) => `once ${list} has begun to move`),
   ];
   return {
@@ -224,7 +228,9 @@ export function planBack(context: MigrationContext): Noting {
   // Lists that have been restored stay so while a reading fails.
   const lists = isDone || stranded || !drains.isDone ? planOldLists(!isDone, context) : { part: {} };
   const texts = isDone
-    ? ['the old cluster has all its messages back, and migrateFrom can be removed']
+    ? [
+        'the old cluster has all its messages back; migrateFrom can be removed once every producer of its topics uses the old name servers, which producers do not tell',
+      ]
     : sentenceOn(
         describeConsumers(stranded ?? []),
         (list) => `${list} must use the name servers of the cluster that has its topics`,

@@ -1,8 +1,11 @@
 /** Gives this cluster the old one's users. A client signs with one key for all brokers, so they need the same passwords. */
+import { matchesAny } from '../../model/desired-state';
 import { Grant, TRACE_TOPIC } from '../../model/entries/entries';
 import { INNER_USER_PREFIX } from '../../model/entries/entry-names';
 import { withImplied } from '../../model/entries/implied-grants';
-import { Account } from '../../remoting/account-admin';
+import { withLookups } from '../../model/entries/plain-accounts';
+import { Account, AclEntry } from '../../remoting/account-admin';
+import { INNER_PRODUCERS } from '../../remoting/clients';
 import { count, some } from '../../support/text';
 import { differenceOf, entryText } from '../metadata/account-edits';
 import { passwordOf } from '../metadata/credentials';
@@ -20,10 +23,10 @@ const WRITE_TRACES: Grant = { resource: `Topic:${TRACE_TOPIC}`, actions: ['Pub']
 const textOf = ({ user, acl }: Account): string =>
   JSON.stringify([user.password, user.userType, user.userStatus ?? 'enable', acl.map(entryText).sort()]);
 
-/** ACL 2.0 checks two more topics than ACL 1.0 does. */
+/** ACL 2.0 checks more than ACL 1.0 does: lookups, a producer's answer about a transaction, and traces. */
 function forAcl2(account: Account, { acl }: OldBroker, { desired }: MigrationContext): Account {
   if (acl !== '1.0' || account.user.userType === 'Super') return account;
-  const grants = account.acl as readonly Grant[];
+  const grants = withLookups(account.acl as readonly Grant[]);
   const traces =
     desired.groups.some(({ tracing }) => tracing) && !grants.some(({ resource }) => resource === WRITE_TRACES.resource);
   const all = [...withImplied(grants), ...(traces ? [WRITE_TRACES] : [])];
@@ -186,4 +189,16 @@ function planRevocations(
     ]),
     kept: copied.filter((name) => !isKnown || !isDeleted(name) || left.includes(name)),
   };
+}
+
+/**
+ * A closed broker refuses a retry, and the consumer then sends it to an open one under this group's name. No user is
+ * given that right unasked, since it opens every retry topic.
+ */
+export function usersWhoCannotSendRetries(context: MigrationContext): string[] {
+  const consumes = ({ resource, decision }: AclEntry): boolean => resource.startsWith('Group:') && decision === 'Allow';
+  const covers = ({ resource }: AclEntry): boolean => matchesAny([resource], `Group:${INNER_PRODUCERS}`);
+  return [...oldUsersOf(context).accounts.values()]
+    .filter(({ user, acl }) => user.userType !== 'Super' && acl.some(consumes) && !acl.filter(consumes).some(covers))
+    .map(({ user }) => user.username);
 }

@@ -60,13 +60,12 @@ export async function observeOldCluster(
   client.useOldCluster(migration, login?.value);
   if (!migration || (migration.auth && !login)) return undefined;
 
-  const answers = await askEach(client, migration.nameServers, ({ nameServer }) =>
-    Promise.all([nameServer.registrations(), nameServer.topicsWithFixedRoutes()]),
-  );
+  const answers = await askEach(client, migration.nameServers, (server) => readNameServer(server, desired.cluster));
   const nameServers = new Map(
-    Array.from(answers, ([name, seen]) => [name, seen.value ? { value: seen.value[0] } : seen]),
+    Array.from(answers, ([name, seen]) => [name, seen.value ? { value: seen.value.brokers } : seen]),
   );
-  const listed = [...answers.values()].flatMap(({ value }) => value?.[0] ?? []);
+  const answered = [...answers.values()].flatMap(({ value }) => value ?? []);
+  const listed = answered.flatMap(({ brokers }) => brokers);
   // A migration that has not begun may still be pointed at another cluster.
   const remembered = memory.migration?.isJoined ? memory.migration : undefined;
   const { value: cluster, problem } = clusterAmong(
@@ -96,8 +95,18 @@ export async function observeOldCluster(
     nameServers,
     addresses,
     brokers,
-    topicsWithFixedRoutes: [...new Set([...answers.values()].flatMap(({ value }) => value?.[1] ?? []))],
+    topicsWithFixedRoutes: [...new Set(answered.flatMap(({ fixed }) => fixed))],
+    routedTopics: answered.map(({ routed }) => routed),
   };
+}
+
+async function readNameServer(
+  { nameServer }: OldServer,
+  own: string,
+): Promise<{ brokers: Registration[]; fixed: string[]; routed: ReadonlySet<string> }> {
+  const [brokers, fixed] = await Promise.all([nameServer.registrations(), nameServer.topicsWithFixedRoutes()]);
+  const routed = brokers.some(({ cluster }) => cluster === own) ? await nameServer.topicsOf(own) : new Set<string>();
+  return { brokers, fixed, routed };
 }
 
 async function readLogin(

@@ -6,7 +6,7 @@ import { GuardedWrite, TopicWrite } from '../plan/actions';
 import { backlogOfTopics, describeBacklog, StoringBroker } from '../state/backlog';
 import { takesWrites } from '../state/closed-topics';
 import { Member } from '../state/group-view';
-import { allowsWrites, isClosedByMigration, movingTopicsOf } from '../state/migration';
+import { allowsWrites, hasBegunToDrain, isRouted, movingTopicsOf } from '../state/migration';
 import { backlogViewOf, pollDelayOf, silenceOfTopic } from '../state/migration-backlog';
 import { clientsOfBoth, MigrationView, ownMastersOf, usersOfOwnNameServers } from '../state/migration-clients';
 import { OldBroker, Seen } from '../state/observed';
@@ -71,9 +71,9 @@ export function servingMastersOf(granted: Serving, { groups, migration }: Migrat
  * The clients of a silent name server may know nothing of the new brokers. Once the drain has begun, such a server has
  * been seen to list them, and may have been stopped since.
  */
-function obstacleOfNameServers({ migration: { old, groups, memory } }: MigrationView): string | undefined {
-  const hasBegun = groups.some(({ name, members }) => members.some(isClosedByMigration) || name in memory.drained);
-  const silent = [...old.nameServers].flatMap(([name, { value }]) => (value || hasBegun ? [] : [name]));
+function obstacleOfNameServers({ migration }: MigrationView): string | undefined {
+  const hasBegun = hasBegunToDrain(migration);
+  const silent = [...migration.old.nameServers].flatMap(([name, { value }]) => (value || hasBegun ? [] : [name]));
   return silent.length > 0 ? `the old name server ${some(silent)} must answer` : undefined;
 }
 
@@ -81,7 +81,8 @@ function obstacleToClosing(broker: OldBroker, granted: Serving, view: MigrationV
   const { migration, desired } = view;
   const master = migration.groups.find(({ name }) => name === broker.group)?.master ?? broker;
   const masters = servingMastersOf(granted, view);
-  const isElsewhere = (topic: string): boolean => masters.some((own) => acceptsTopic(own, topic));
+  const isElsewhere = (topic: string): boolean =>
+    isRouted(migration, topic) && masters.some((own) => acceptsTopic(own, topic));
   const topics = movingTopicsOf(master.metadata, migration.reserved)
     .filter((topic) => takesWrites(topic) && !matchesAny(desired.discard.topics, topic.topicName))
     .map(({ topicName }) => topicName);

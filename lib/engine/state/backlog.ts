@@ -2,7 +2,7 @@
  * Finds the messages on a master that consumers have yet to get. Zero lag does not prove that there are none, since
  * timed, delayed, half and popped messages are kept elsewhere and written into their topics later.
  */
-import { DesiredState, matchesAny } from '../../model/desired-state';
+import { DesiredState, isDiscarded, matchesAny } from '../../model/desired-state';
 import { groupOfRetryTopic } from '../../model/entries/pop-retries';
 import { GIVEN_UP_TOPIC, isSystemGroup, PROXY_TOPIC, TRANSACTIONS } from '../../model/entries/system-entries';
 import { count } from '../../support/text';
@@ -117,7 +117,7 @@ function backlogOfTopic(
     return [`${stored} in ${topic}, which nobody reads: consume them, or add it to discardOnDrain.topics`];
   }
   return unread
-    .filter(([consumerGroup, n]) => n > 0n && !matchesAny(discard.consumerGroups, consumerGroup))
+    .filter(([consumerGroup, n]) => n > 0n && !isDiscarded(discard, consumerGroup, topic))
     .map(([consumerGroup, n]) => {
       const lag = `${n} in ${topic} for ${consumerGroup}`;
       if (inquiry.get('hasConsumers', master.server, consumerGroup) !== false) return lag;

@@ -1,5 +1,6 @@
 /** What is unread on one side of a migration. Each function gives undefined until all of it has been read. */
 import { matchesAny } from '../../model/desired-state';
+import { groupOfRetryTopic, popRetryPrefixV1 } from '../../model/entries/pop-retries';
 import { GIVEN_UP_TOPIC, isSystemGroup, PROXY_TOPIC, TRANSACTIONS } from '../../model/entries/system-entries';
 import { QueueOffset } from '../../remoting/broker-admin';
 import { TOOLS_GROUP } from '../../remoting/message-admin';
@@ -8,7 +9,8 @@ import { count } from '../../support/text';
 import { keyFor } from '../plan/keys';
 import { combine, PlanPart } from '../plan/plan';
 import { backlogOfMaster, BacklogView, StoringBroker, usedTopicsOf } from './backlog';
-import { clientsOf, MigrationView } from './migration-clients';
+import { READ } from './closed-topics';
+import { clientsOfBoth, MigrationView } from './migration-clients';
 import { firstWaiting } from './queues';
 import { SECOND, underWay, waitedFor } from './time';
 import { Side } from './withheld';
@@ -37,13 +39,26 @@ export function backlogViewOf(side: Side, view: MigrationView): BacklogView {
     desired: { ...desired, cluster: reserved.cluster, proxies: proxiesOf(view) },
     groups: [...old, ...view.groups],
     reserved,
-    otherOffsets: (master, topic) => broadcastOffsets(master, topic, view),
+    otherOffsets: (master, topic) => {
+      const [ofBroadcasts, stale] = [broadcastOffsets(master, topic, view), staleOffsets(master, topic, view)];
+      return ofBroadcasts && stale && [...ofBroadcasts, ...stale];
+    },
   };
 }
 
 /** The engine cannot see whether an old cluster has proxies, so it allows for them wherever the version does. */
 export const proxiesOf = ({ desired, migration }: MigrationView): MigrationView['desired']['proxies'] =>
   desired.proxies ?? (migration.masters.some(({ mayHaveProxies }) => mayHaveProxies) ? [] : undefined);
+
+/** RocketMQ 4 keeps a deleted topic's offsets. A consumer whose offset is past a queue's end reads that queue from its start. */
+function staleOffsets({ server }: StoringBroker, topic: string, { inquiry }: MigrationView): QueueOffset[] | undefined {
+  const [queues, offsets] = [inquiry.get('queues', server, topic), inquiry.get('offsets', server)];
+  if (!queues || !offsets) return undefined;
+  const stale = (offsets.get(topic) ?? []).filter(
+    ({ queue, offset }) => offset > (queues.get(queue)?.maxOffset ?? offset),
+  );
+  return stale.map((one) => ({ ...one, offset: 0n }));
+}
 
 /** A broker stores no offset for a broadcast group. The instance that is furthest behind stands for the group. */
 function broadcastOffsets(master: StoringBroker, topic: string, view: MigrationView): QueueOffset[] | undefined {
@@ -64,8 +79,14 @@ function broadcastOffsets(master: StoringBroker, topic: string, view: MigrationV
 function movesFrom(side: Side, topic: string, { migration, desired }: MigrationView): boolean {
   if (topic === PROXY_TOPIC || matchesAny(desired.discard.topics, topic)) return false;
   if (side === 'old' || topic === GIVEN_UP_TOPIC || migration.topics.has(topic)) return true;
-  return migration.consumerGroups.has(groupOfDeadLetters(topic) ?? '');
+  return (
+    migration.consumerGroups.has(groupOfDeadLetters(topic) ?? groupOfRetryTopic(topic) ?? '') ||
+    isOldPopRetry(topic, migration)
+  );
 }
+
+const isOldPopRetry = (topic: string, { consumerGroups }: MigrationView['migration']): boolean =>
+  topic.startsWith('%RETRY%') && [...consumerGroups.keys()].some((group) => topic.startsWith(popRetryPrefixV1(group)));
 
 export const usedTopicsOn = (master: StoringBroker, side: Side, view: MigrationView): string[] | undefined =>
   usedTopicsOf(master, backlogViewOf(side, view))?.filter((topic) => movesFrom(side, topic, view));
@@ -105,7 +126,7 @@ export function unreadBy(
     const stored = offsets.get(topic)?.find((one) => one.group === reader && one.queue === queue)?.offset;
     const [start, to] = [Number(minOffset), Number(maxOffset)];
     const read = stored === undefined ? undefined : Number(stored);
-    const from = reader === TOOLS_GROUP ? firstWaiting(read, start, to) : Math.max(read ?? start, start);
+    const from = firstWaiting(read, start, to);
     return from < to ? [{ topic, queue, reader, from, to }] : [];
   });
 }
@@ -123,7 +144,7 @@ export function readersOf(topic: string, view: MigrationView): string[] | undefi
 /** Everything that keeps one master from being drained, each part in words. */
 export function backlogOn(master: StoringBroker, side: Side, view: MigrationView): string[] | undefined {
   const { migration, desired, inquiry } = view;
-  const [offsets, clients] = [inquiry.get('offsets', master.server), clientsOf([master], view)];
+  const [offsets, clients] = [inquiry.get('offsets', master.server), clientsOfBoth(view)];
   const isCounted = (topic: string): boolean =>
     movesFrom(side, topic, view) && !isUnattended(topic, offsets?.get(topic));
   const unread = backlogOfMaster(master, backlogViewOf(side, view), isCounted);
@@ -137,7 +158,9 @@ export function backlogOn(master: StoringBroker, side: Side, view: MigrationView
   );
   return [
     ...unread,
-    ...[...groupBy(letters, ({ topic }) => topic)].map(([topic, parts]) => describeLetters(topic, messagesOf(parts))),
+    ...[...groupBy(letters, ({ topic }) => topic)].map(([topic, parts]) =>
+      describeLetters(topic, messagesOf(parts), master),
+    ),
     ...absent.map(
       (name) =>
         `all that ${name} has not read, which only it knows: start it, or add it to discardOnDrain.consumerGroups`,
@@ -145,10 +168,18 @@ export function backlogOn(master: StoringBroker, side: Side, view: MigrationView
   ];
 }
 
-const describeLetters = (topic: string, letters: number): string =>
-  topic === GIVEN_UP_TOPIC
-    ? `${count(letters, 'given-up transaction')}: send them again, or add '${TRANSACTIONS}' to discardOnDrain.deadLetters`
-    : `${count(letters, 'dead letter')} in ${topic}, to be copied`;
+/** A dead-letter topic that was made before RocketMQ 4.9.2 allows only writes. */
+export const isReadable = ({ metadata }: StoringBroker, topic: string): boolean =>
+  ((metadata.topics.get(topic)?.perm ?? 0) & READ) !== 0;
+
+function describeLetters(topic: string, letters: number, master: StoringBroker): string {
+  const giveUp = `add '${groupOfDeadLetters(topic)}' to discardOnDrain.deadLetters`;
+  if (topic === GIVEN_UP_TOPIC) return `${count(letters, 'given-up transaction')}: send them again, or ${giveUp}`;
+  const fate = isReadable(master, topic)
+    ? 'to be copied'
+    : `which allows no reading: give it the permission 6 with mqadmin updateTopicPerm, or ${giveUp}`;
+  return `${count(letters, 'dead letter')} in ${topic}, ${fate}`;
+}
 
 /** A stock producer polls its routes every 30 s, and a proxy keeps one for 20 s more. */
 export const pollDelayOf = (view: MigrationView): number => (proxiesOf(view) ? 55 : 35) * SECOND;

@@ -145,3 +145,13 @@ function topicsOf(masters: readonly OldBroker[], reserved: ReservedNames): Reado
 /** Whether a topic that is made now must start with no writes, since the old cluster has it, or may. */
 export const startsWithheld = ({ isWhole, topics }: MigrationState, topic: string): boolean =>
   topic !== PROXY_TOPIC && (!isWhole || topics.has(topic));
+
+/**
+ * Whether the old name servers send a topic's clients to this cluster too. Listing a broker is not enough: if the first
+ * that a name server hears of it is one topic's change, it ignores the others until the broker's topics change again.
+ */
+export const isRouted = ({ old }: MigrationState, topic: string): boolean =>
+  old.routedTopics.every((topics) => topics.has(topic));
+
+export const hasBegunToDrain = ({ groups, memory }: MigrationState): boolean =>
+  groups.some(({ name, members }) => members.some(isClosedByMigration) || name in memory.drained);

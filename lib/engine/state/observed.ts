@@ -85,6 +85,8 @@ export interface OldCluster {
   readonly addresses: Readonly<Record<string, string[]>>;
   readonly brokers: ReadonlyMap<string, Seen<OldBroker>>;
   readonly topicsWithFixedRoutes: readonly string[];
+  /** For each name server that answered, the topics that it routes to this cluster. */
+  readonly routedTopics: readonly ReadonlySet<string>[];
 }
 
 /** A pod's name has no colon, and an address has one. */

@@ -196,3 +196,11 @@ export function declarableGrantsOf(account: PlainPermissions): Grant[] | undefin
   });
   return grants.every((grant) => grant !== undefined) ? grants : undefined;
 }
+
+/** ACL 1.0 lets anyone ask where a queue ends. ACL 2.0 wants Get for that, without which a consumer cannot start a new queue. */
+export const withLookups = (grants: readonly Grant[]): Grant[] =>
+  grants.map((grant) =>
+    grant.actions.includes('Sub') && !grant.actions.includes('Get')
+      ? { ...grant, actions: [...grant.actions, 'Get'] }
+      : grant,
+  );
