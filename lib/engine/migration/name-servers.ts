@@ -8,8 +8,8 @@ import { combine, PlanPart, step, task } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { lacking } from '../safety/migration';
 import { Member } from '../state/group-view';
-import { isRouted, nameServerListOf } from '../state/migration';
-import { ownMastersOf, ownNameServersOf } from '../state/migration-clients';
+import { isInKubernetes, isRouted, nameServerListOf } from '../state/migration';
+import { nameServerPodsOf, ownMastersOf } from '../state/migration-clients';
 import { deadline, SECOND } from '../state/time';
 import { MigrationContext, Noting } from './context';
 
@@ -28,7 +28,7 @@ export function planRegistration(context: MigrationContext): PlanPart {
   const wait = deadline(keyFor('registration', 'migration'), REGISTRATION_MS, observed);
   const pods = some(absent.map(({ pod }) => pod));
   const told = absent.filter((master) => nameServers.every((address) => nameServerListOf(master).includes(address)));
-  const text = `${pods} cannot register with ${some(nameServers)}; see that its pod reaches those, and read its log`;
+  const text = `${pods} cannot register with ${some(nameServers)}; see that networkPolicies.egress lets it reach them, and that they take its TLS: set tls: false if they have none, and put their authority into ca.crt if this cluster enforces it`;
   return combine([
     wait,
     step('change', 'register with the old name servers', pods),
@@ -42,7 +42,9 @@ export function planRegistration(context: MigrationContext): PlanPart {
 /** Adds this cluster's name servers to the old brokers' lists, or takes them away again. Their own stay as they are written. */
 export function planOldLists(isWanted: boolean, context: MigrationContext): Noting {
   const { declared, memory, groups } = context.migration;
-  const own = ownNameServersOf(context).filter((address) => !declared.nameServers.includes(address));
+  // A broker must register with each name server, and from outside one load balancer stands for them all.
+  const isOutside = context.desired.clients?.outside !== undefined && !isInKubernetes(context.migration);
+  const own = isOutside ? [] : nameServerPodsOf(context).filter((address) => !declared.nameServers.includes(address));
   const added = [...new Set([...memory.addedNameServers, ...own])];
   const wanted = isWanted ? own : [];
   const writes = groups.flatMap(({ members }) =>

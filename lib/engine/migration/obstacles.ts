@@ -1,10 +1,11 @@
 /** What stands in the way of a migration, each with its cure. */
 import { matchesAny } from '../../model/desired-state';
 import { SETTINGS_THAT_CLIENTS_USE } from '../../model/migration';
+import { delayLevelsOf } from '../../model/servers/retention';
 import { Clients } from '../../remoting/clients';
 import { clipped, count, some } from '../../support/text';
 import { takesWrites } from '../state/closed-topics';
-import { nameServerListOf } from '../state/migration';
+import { isInKubernetes, nameServerListOf } from '../state/migration';
 import { ownMastersOf, ownNameServerTest } from '../state/migration-clients';
 import { OldBroker } from '../state/observed';
 import { isOrdered } from '../state/topics';
@@ -55,8 +56,7 @@ export function obstaclesOf(clients: Clients, context: MigrationContext): string
 
 function ofNetwork({ consumers, producers }: Clients, context: MigrationContext): string[] {
   const { declared, masters, memory } = context.migration;
-  // Clients that use brokers by their names in Kubernetes' DNS can resolve the new ones too.
-  const reachesPods = declared.isReachable || masters.every(({ server }) => /\.svc[.:]/.test(server));
+  const reachesPods = declared.isReachable || isInKubernetes(context.migration);
   const hosts = [...consumers.map(({ clientId }) => clientId), ...producers].map((id) => id.split('@')[0] ?? id);
   const isOwn = ownNameServerTest(context);
   const isOld = (address: string): boolean =>
@@ -138,12 +138,15 @@ function valuesOf(key: Setting, { config }: OldBroker, { migration }: MigrationC
 export const isOnlyOnOld = (key: Setting, context: MigrationContext): boolean =>
   context.migration.masters.some((master) => valuesOf(key, master, context).join() === 'true,false');
 
+export const areSameLevels = (a: string, b: string): boolean =>
+  delayLevelsOf(() => a).join() === delayLevelsOf(() => b).join();
+
 function ofSettings(master: OldBroker, context: MigrationContext): string[] {
   const [oldLevels, ownLevels] = valuesOf('messageDelayLevel', master, context);
   const [oldSize, ownSize] = valuesOf('maxMessageSize', master, context);
   const permission = master.config.get('brokerPermission');
   return [
-    oldLevels !== ownLevels &&
+    !areSameLevels(oldLevels, ownLevels) &&
       `the old brokers' delay levels are '${oldLevels}' and this cluster's are '${ownLevels}', and clients send only a level's number; set delayLevels to the old ones`,
     Number(oldSize) > Number(ownSize) &&
       `the old brokers take messages of ${oldSize} bytes, and this cluster's only ${ownSize}; raise brokers.config.maxMessageSize`,

@@ -118,7 +118,7 @@ export function describeRepointing(isDrained: boolean, context: MigrationContext
     [
       ...(isDrained
         ? [
-            `the old brokers hold nothing unread, and can be stopped; the old name servers can follow once every client uses ${own}`,
+            `the old brokers hold nothing unread, and can be stopped; then give every client ${own}, and stop the old name servers`,
           ]
         : sentenceOn(
             unlisted.map(({ group }) => group),

@@ -4,15 +4,16 @@ import { some } from '../../support/text';
 import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step, waitFor } from '../plan/plan';
 import { about, blocked, refuse } from '../plan/problems';
+import { Member } from '../state/group-view';
 import { allowsWrites, hasBegunToDrain, nameServerListOf } from '../state/migration';
-import { clientsOf, ownNameServersOf } from '../state/migration-clients';
+import { clientsOf, nameServerPodsOf } from '../state/migration-clients';
 import { deadline, MINUTE } from '../state/time';
 import { offlineGroupsOf } from './carry';
 import { MigrationContext, movesInOrder, Noting, receivingGroupsOf, say } from './context';
 import { Draining, planDrain } from './drain';
 import { planCopy, readersOfOld } from './entries';
 import { planOldLists, planRegistration } from './name-servers';
-import { mistypedTopics, obstaclesOf, sentenceOn, undeclaredOrderedTopics } from './obstacles';
+import { areSameLevels, mistypedTopics, obstaclesOf, sentenceOn, undeclaredOrderedTopics } from './obstacles';
 import { planOpening, planRelease } from './opening';
 import { planOrderedTopics } from './ordered';
 import { openTopicsOn, planClosingOld, planReleaseOnOld, planReopeningOld, planWithholding } from './permissions';
@@ -120,14 +121,11 @@ function planJoining(context: MigrationContext): Joining {
 }
 
 /** A broker that has not been rolled yet still has the delay levels that it started with. */
-const hasDelayLevels = (context: MigrationContext): boolean =>
-  receivingGroupsOf(context).every(
-    ({ open, members }) =>
-      open &&
-      members.every(({ config }) =>
-        ['', context.migration.declared.settings.messageDelayLevel].includes(config.get('messageDelayLevel')),
-      ),
-  );
+function hasDelayLevels(context: MigrationContext): boolean {
+  const declared = context.migration.declared.settings.messageDelayLevel ?? '';
+  const hasThem = ({ config }: Member): boolean => areSameLevels(config.get('messageDelayLevel') || declared, declared);
+  return receivingGroupsOf(context).every(({ open, members }) => open && members.every(hasThem));
+}
 
 /** Only a proxy checks a message against its topic's type. The old brokers are sampled until the migration begins. */
 function planTypes(context: MigrationContext): { obstacles: string[]; part: PlanPart; isRead: boolean } {
@@ -196,7 +194,7 @@ export function planBack(context: MigrationContext): Noting {
   const ownNotes = Object.entries(migration.memory.drained).filter(([name]) => !(name in migration.old.addresses));
   if (!migration.memory.isJoined) {
     // The ConfigMap may have been lost while no broker of this cluster could say that it had joined.
-    const own = ownNameServersOf(context).filter((address) => !migration.declared.nameServers.includes(address));
+    const own = nameServerPodsOf(context).filter((address) => !migration.declared.nameServers.includes(address));
     const hadJoined = migration.masters.some((master) =>
       nameServerListOf(master).some((address) => own.includes(address)),
     );

@@ -30,11 +30,17 @@ export function clientsOf(masters: readonly Broker[], { inquiry }: ClusterView):
 export const clientsOfBoth = (view: MigrationView): Clients | undefined =>
   clientsOf([...view.migration.masters, ...ownMastersOf(view)], view);
 
-/** This cluster's name servers, by the addresses that suit the old cluster's brokers and clients. */
-export function ownNameServersOf({ desired, observed: { memory } }: ClusterView): readonly string[] {
+/** This cluster's name servers, by the addresses that suit the old cluster's clients. */
+export function ownNameServersOf(view: ClusterView): readonly string[] {
+  const { desired } = view;
   const outside = desired.clients?.outside?.nameServer?.split(';') ?? [];
   const isOfProxy = desired.proxies !== undefined && outside.some((one) => one.endsWith(`:${Port.proxyRemoting}`));
   if (outside.length > 0 && !isOfProxy) return outside;
+  return nameServerPodsOf(view);
+}
+
+/** This cluster's name servers, each by the address of its pod. */
+export function nameServerPodsOf({ desired, observed: { memory } }: ClusterView): readonly string[] {
   const { addressing, addresses } = desired.nameService;
   return addressing === 'dns'
     ? addresses

@@ -155,3 +155,7 @@ export const isRouted = ({ old }: MigrationState, topic: string): boolean =>
 
 export const hasBegunToDrain = ({ groups, memory }: MigrationState): boolean =>
   groups.some(({ name, members }) => members.some(isClosedByMigration) || name in memory.drained);
+
+/** Whether the old brokers are known by their names in Kubernetes' DNS. They and their clients then reach this cluster's pods. */
+export const isInKubernetes = ({ masters }: MigrationState): boolean =>
+  masters.every(({ server }) => /\.svc[.:]/.test(server));
