@@ -6,6 +6,7 @@ import { atRest } from './at-rest';
 import { consumers } from './consumers';
 import { engine } from './engine/engine';
 import { diff, scale, synthesis } from './local';
+import { migration } from './migration';
 import { onCall } from './on-call';
 import { preview } from './preview';
 import { resend } from './resend';
@@ -20,6 +21,7 @@ const PARTS = {
   admin: adminCommands,
   consumers,
   'on-call': onCall,
+  migration,
   resend,
   rest: atRest,
   preview,
