@@ -86,3 +86,4 @@ export { ProxyCluster } from './constructs/servers/proxy-cluster';
 export type { ProxyAutoscaling, ProxyClusterProps, ProxyOptions } from './constructs/servers/proxy-cluster';
 export type { ProxyConfig } from './constructs/servers/proxy-config';
 export type { ClientEndpoints, ClientInfo, SecretReference } from './model/entries/client-info';
+export { fromFile } from './file/from-file';

@@ -65,10 +65,16 @@ function checkedBy({ members }) {
   return [...methods, members.find(ts.isConstructorDeclaration)?.parameters[2]?.type ?? []].flat();
 }
 
-const exported = checker
-  .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFiles().find((one) => one.fileName.endsWith(ENTRY))))
-  .map((symbol) => checker.getAliasedSymbol(symbol).declarations[0]);
-const roots = exported.filter(ts.isClassDeclaration).flatMap(checkedBy);
+const exportsOf = (path) =>
+  checker
+    .getExportsOfModule(
+      checker.getSymbolAtLocation(program.getSourceFiles().find(({ fileName }) => fileName.endsWith(path))),
+    )
+    .map((symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol).declarations[0]);
+const roots = [
+  ...exportsOf(ENTRY).filter(ts.isClassDeclaration).flatMap(checkedBy),
+  ...exportsOf('lib/file/file-types.ts').filter(ts.isInterfaceDeclaration),
+];
 const generator = new tsj.SchemaGenerator(program, parser, tsj.createFormatter(config), config);
 const { $schema, definitions } = generator.createSchemaFromNodes(roots);
 

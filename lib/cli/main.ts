@@ -24,10 +24,12 @@ const COMMANDS = new Map<string, () => Promise<AddCommand>>([
   ['pause', async () => (await import('./commands/pause.js')).addPause],
   ['resume', async () => (await import('./commands/resume.js')).addResume],
   ['export', async () => (await import('./commands/export.js')).addExport],
+  ['synth', async () => (await import('./commands/synth.js')).addSynth],
   ['diff', async () => (await import('./commands/diff.js')).addDiff],
   ['compose', async () => (await import('./commands/compose.js')).addCompose],
   ['import', async () => (await import('./commands/import.js')).addImport],
   ['init', async () => (await import('./commands/init.js')).addInit],
+  ['schema', async () => (await import('./commands/schema.js')).addSchema],
 ]);
 
 async function main(): Promise<void> {

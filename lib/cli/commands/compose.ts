@@ -1,6 +1,6 @@
 import { lstatSync, writeFileSync } from 'node:fs';
 import { Command, InvalidArgumentError } from 'commander';
-import { readText } from '../../diff/reading/manifest-files';
+import { readText } from '../../support/read-text';
 import { readSource } from '../../diff/reading/manifests';
 import { Port } from '../../model/names';
 import { DEFAULT_ENV_PREFIX, passwordVariable } from '../../model/external';

@@ -1,9 +1,11 @@
 import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { Argument, Command } from 'commander';
+import { Argument, Command, Option } from 'commander';
 import * as z from 'zod/mini';
 import { ownPackage } from '../own-package';
 import { GIT_ATTRIBUTES, json, starterFiles, starterPackage, Tool } from '../starter/files';
+import { YAML_PATH, YAML_SCRIPTS, yamlFiles } from '../starter/yaml';
+import { Kind, KINDS } from '../../file/kinds';
 import { decodeText } from '../../support/decode-text';
 import { run } from '../runner';
 
@@ -29,15 +31,44 @@ function readPackage(path: string): [object, z.infer<typeof Manifest>] {
   }
 }
 
+interface Starter {
+  readonly files: Readonly<Record<string, string>>;
+  readonly needs: Readonly<Record<string, Record<string, string>>>;
+  /** Whether its generated code has a file of its own, which reviews can fold away. */
+  readonly folds: boolean;
+  /** The file to edit, and the commands to run. */
+  readonly next: readonly string[];
+}
+
+const SHIP: Readonly<Record<Kind, readonly string[]>> = {
+  RocketMQCluster: ['kubectl create namespace rocketmq', 'kubectl apply --server-side -f dist/'],
+  ClusterReference: ['kubectl apply --server-side -f dist/', 'npx cdk8s-rocketmq apply dist/'],
+  ExternalCluster: ['npx cdk8s-rocketmq plan dist/', 'npx cdk8s-rocketmq apply dist/'],
+};
+
+function starterOf(tool: Tool | 'yaml', kind: Kind | undefined): Starter {
+  if (tool === 'yaml') {
+    kind ??= 'RocketMQCluster';
+    const { dependencies = {}, overrides = {} } = starterPackage('cdk8s', ownPackage());
+    const needs = { scripts: YAML_SCRIPTS, dependencies, overrides };
+    const next = [YAML_PATH, 'npm run synth', ...SHIP[kind]];
+    return { files: yamlFiles(kind), needs, folds: kind === 'RocketMQCluster', next };
+  }
+  if (kind) throw new Error(`--kind is for init yaml; leave it out, and change the construct in chart.ts`);
+  const ship = tool === 'pulumi' ? 'pulumi stack init dev && pulumi up' : 'npm run synth && kubectl apply -f dist/';
+  const needs = starterPackage(tool, ownPackage());
+  return { files: starterFiles(tool), needs, folds: tool === 'cdk8s', next: ['chart.ts', 'npm test', ship] };
+}
+
 /** Writes a starter project. It adds to a package.json and to Git's files that are there, and replaces no other file. */
-export function init(tool: Tool, dir: string, library: string | undefined): void {
-  const files = starterFiles(tool);
+export function init(tool: Tool | 'yaml', dir: string, library: string | undefined, kind?: Kind): void {
+  const { files, needs, folds, next } = starterOf(tool, kind);
   const taken = Object.keys(files).filter((name) => existsSync(join(dir, name)));
   if (taken.length > 0)
     throw new Error(`${dir} has ${taken.join(', ')} already; move them away, or name another directory`);
   const path = join(dir, 'package.json');
   const [whole, { type, main, scripts = {}, dependencies, devDependencies, overrides }] = readPackage(path);
-  if (type === 'module')
+  if (type === 'module' && tool !== 'yaml')
     throw new Error(`${path} has "type": "module", and the starter is CommonJS; name another directory`);
   const has = { ...dependencies, ...devDependencies };
   // The bare name would ask the registry, where this package is not.
@@ -46,12 +77,11 @@ export function init(tool: Tool, dir: string, library: string | undefined): void
       `${path} does not list ${LIBRARY}; install it there first, or give its git URL or tarball with --library`,
     );
 
-  const needs = starterPackage(tool, ownPackage());
   const missing = (wanted: Record<string, string> = {}): object =>
     Object.fromEntries(Object.entries(wanted).filter(([name]) => !has[name]));
   const source = library && { [LIBRARY]: existsSync(library) ? `file:${resolve(library)}` : library };
   const ownScripts = Object.entries(scripts).filter(([, command]) => !command.includes('no test specified'));
-  writeStarterFiles(files, tool, dir);
+  writeStarterFiles(files, folds, dir);
   writeFileSync(
     path,
     json({
@@ -64,18 +94,18 @@ export function init(tool: Tool, dir: string, library: string | undefined): void
       overrides: { ...needs.overrides, ...overrides },
     }),
   );
-  const ship = tool === 'pulumi' ? 'pulumi stack init dev && pulumi up' : 'npm run synth && kubectl apply -f dist/';
+  const [edited = '', ...commands] = next;
   console.log(
-    `The cluster is in ${join(dir, 'chart.ts')}. In that directory, run:\n\n  npm install\n  npm test\n  ${ship}`,
+    `The cluster is in ${join(dir, edited)}. In that directory, run:\n\n  npm install\n  ${commands.join('\n  ')}`,
   );
 }
 
-function writeStarterFiles(files: Readonly<Record<string, string>>, tool: Tool, dir: string): void {
+function writeStarterFiles(files: Readonly<Record<string, string>>, folds: boolean, dir: string): void {
   for (const [name, text] of Object.entries(files)) {
     mkdirSync(dirname(join(dir, name)), { recursive: true });
     writeFileSync(join(dir, name), text);
   }
-  if (tool === 'cdk8s') addLines(join(dir, '.gitattributes'), [GIT_ATTRIBUTES]);
+  if (folds) addLines(join(dir, '.gitattributes'), [GIT_ATTRIBUTES]);
   addLines(join(dir, '.gitignore'), ['node_modules/', 'dist/']);
 }
 
@@ -88,9 +118,19 @@ function addLines(path: string, lines: readonly string[]): void {
 export function addInit(program: Command): void {
   program
     .command('init')
-    .description('Write a starter project, with its snapshot test.')
-    .addArgument(new Argument('<tool>', 'what ships it').choices(['cdk8s', 'pulumi']))
+    .description('Write a starter project.')
+    .addArgument(
+      new Argument('<tool>', 'what it is written for; yaml needs no TypeScript').choices(['cdk8s', 'pulumi', 'yaml']),
+    )
     .argument('[dir]', 'where to write it', '.')
     .option('--library <source>', "this package's git URL or tarball (default: as the directory's package.json has it)")
-    .action((tool: Tool, dir: string, { library }: { library?: string }) => run({}, () => init(tool, dir, library)));
+    .addOption(
+      new Option(
+        '--kind <kind>',
+        "for yaml: a whole cluster, or a team's topics on one (default: RocketMQCluster)",
+      ).choices(Object.keys(KINDS)),
+    )
+    .action((tool: Tool | 'yaml', dir: string, { library, kind }: { library?: string; kind?: Kind }) =>
+      run({}, () => init(tool, dir, library, kind)),
+    );
 }

@@ -5,9 +5,17 @@ import { printable } from '../../support/text';
 export const show = (value: unknown): string =>
   printable(inspect(value, { breakLength: Infinity, maxStringLength: 80, maxArrayLength: 8 }));
 
-/** A construct's path holds users' names, and a message may have the paths of others. */
+/** A message may have users' names, and the paths of other constructs. */
+const shown = (message: string): string => message.split('\n').map(printable).join('\n');
+
+/** The message with its file and line, if the construct's props came from a file. */
+const inFile = (scope: IConstruct, message: string): string | undefined =>
+  Registry.of(scope)
+    .locators.map((locate) => locate(scope, shown(message)))
+    .find(Boolean);
+
 const located = (scope: IConstruct, message: string): string =>
-  `${printable(scope.node.path)}: ${message.split('\n').map(printable).join('\n')}`;
+  inFile(scope, message) ?? `${printable(scope.node.path)}: ${shown(message)}`;
 
 /** Stops synthesis. The message gives the value and the cure; the construct's path is added here. */
 export function fail(scope: IConstruct, message: string): never {
@@ -16,20 +24,27 @@ export function fail(scope: IConstruct, message: string): never {
 
 const MOST_SHOWN = 50;
 
-/** Stops synthesis if there are mistakes, and gives them all, so that one run is enough to find them. */
-export function failAll(scope: IConstruct, mistakes: readonly string[]): void {
-  const [first, second] = mistakes;
-  if (first === undefined) return;
-  if (second === undefined) fail(scope, first);
+export function listed(mistakes: readonly string[]): string {
+  if (mistakes.length === 1) return mistakes.join();
   const lines = mistakes.slice(0, MOST_SHOWN).map((text) => `\n  - ${text}`);
   const more = mistakes.length > MOST_SHOWN ? `\n  and ${mistakes.length - MOST_SHOWN} more` : '';
-  fail(scope, `there are ${mistakes.length} mistakes:${lines.join('')}${more}`);
+  return `there are ${mistakes.length} mistakes:${lines.join('')}${more}`;
+}
+
+/** Stops synthesis if there are mistakes, and gives them all, so that one run is enough to find them. */
+export function failAll(scope: IConstruct, mistakes: readonly string[]): void {
+  if (mistakes.length === 0) return;
+  const lines = mistakes.flatMap((text) => inFile(scope, text) ?? []);
+  if (lines.length > 0) throw new Error(listed(lines));
+  fail(scope, listed(mistakes));
 }
 
 const REGISTRY_ID = 'cdk8s-rocketmq';
 
 /** What must be unique in one App. It hangs in the construct tree, so two Apps share nothing. */
 export class Registry extends Construct {
+  /** One for each file that was added to the App. */
+  readonly locators: ((scope: IConstruct, message: string) => string | undefined)[] = [];
   private readonly owners = new Map<string, IConstruct>();
 
   static of(scope: IConstruct): Registry {

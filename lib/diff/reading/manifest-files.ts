@@ -1,10 +1,7 @@
-/** Finds and reads the YAML and JSON files at a path. */
-import { closeSync, existsSync, openSync, readdirSync, readSync, realpathSync, statSync } from 'node:fs';
+/** Finds the YAML and JSON files at a path. */
+import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { decodeText } from '../../support/decode-text';
 
-const MAX_FILE_BYTES = 64 * 1024 * 1024;
-const CHUNK_BYTES = 256 * 1024;
 /** Links can make a few directories look like millions. */
 const MOST_DIRECTORIES = 20_000;
 
@@ -45,22 +42,4 @@ export function filesAt(root: string): FoundFile[] {
       });
   };
   return below([], []);
-}
-
-/** Counts the bytes as they come, since a pipe has no size. */
-export function readText(file: string): string {
-  const descriptor = openSync(file, 'r');
-  try {
-    const chunks: Buffer[] = [];
-    const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
-    for (let total = 0; total <= MAX_FILE_BYTES;) {
-      const length = readSync(descriptor, buffer);
-      if (length === 0) return decodeText(Buffer.concat(chunks));
-      chunks.push(Buffer.from(buffer.subarray(0, length)));
-      total += length;
-    }
-  } finally {
-    closeSync(descriptor);
-  }
-  throw new Error(`${file} has more than the limit of ${MAX_FILE_BYTES} bytes; split it`);
 }

@@ -5,7 +5,8 @@ import { Manifest } from '../../model/manifest';
 import { Label } from '../../model/names';
 import { firstIssue } from '../../model/stored';
 import { readYaml } from '../../support/yaml';
-import { filesAt, readText } from './manifest-files';
+import { readText } from '../../support/read-text';
+import { filesAt } from './manifest-files';
 
 const Strings = z.record(z.string(), z.string());
 const StateObject = z.object({

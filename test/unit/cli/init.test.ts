@@ -2,6 +2,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'n
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { init } from '../../../lib/cli/commands/init';
+import { synthesizeFile } from '../../../lib/file/synthesize';
 
 let dir: string;
 beforeEach(() => {
@@ -64,3 +65,19 @@ test("a starter checks types before it synthesizes, and drops backport beside th
   });
   expect(readFileSync(join(dir, 'cdk8s.yaml'), 'utf8')).toContain('app: npx tsc && ');
 });
+
+test.each(['RocketMQCluster', 'ClusterReference', 'ExternalCluster'] as const)(
+  'the YAML starter of a %s synthesizes, and names the schema beside it',
+  (kind) => {
+    writeFileSync(join(dir, 'package.json'), '{"type":"module"}');
+    init('yaml', dir, 'a.tgz', kind);
+    const read = (name: string) => readFileSync(join(dir, name), 'utf8');
+    const [{ path }] = synthesizeFile(join(dir, 'rocketmq.yaml'), join(dir, 'dist'));
+    expect(readFileSync(path, 'utf8')).toContain('Topic:orders');
+    expect(JSON.parse(read(/\$schema=(.*)/.exec(read('rocketmq.yaml'))![1])).definitions).toHaveProperty(
+      'TopicOptions',
+    );
+    expect(read('package.json')).not.toMatch(/typescript|jest/);
+    expect(readdirSync(dir).includes('.github')).toBe(kind === 'RocketMQCluster');
+  },
+);

@@ -17,8 +17,12 @@ export interface Place {
   isForeign?: boolean;
 }
 
-/** For each class, what makes an instance of a plain value. It gives null, which no schema allows, if it cannot. */
-export type Makers = Readonly<Record<string, (given: unknown) => object | null>>;
+export interface Notation {
+  /** For each class, what makes an instance of a plain value. It gives null, which no schema allows, if it cannot. */
+  readonly makers: Readonly<Record<string, (given: unknown) => object | null>>;
+  /** Whether a map's entry with no value stands for `{}`, as in YAML. @default false: it is left out */
+  readonly keepsEmptyEntries?: boolean;
+}
 
 /** The content of a `Quantity` or an `IntOrString`, which may be given bare. */
 function contentOf(given: unknown): string | number | undefined {
@@ -31,7 +35,7 @@ function wrap(Wrapper: typeof k8s.Quantity | typeof k8s.IntOrString, value?: str
   return typeof value === 'string' ? Wrapper.fromString(value) : Wrapper.fromNumber(value);
 }
 
-export const KUBERNETES_MAKERS: Makers = {
+export const KUBERNETES_MAKERS: Notation['makers'] = {
   Quantity: (given) => (isQuantity(String(contentOf(given))) ? wrap(k8s.Quantity, contentOf(given)) : null),
   IntOrString: (given) => wrap(k8s.IntOrString, contentOf(given)),
 };
@@ -42,7 +46,12 @@ const ANY_PARTS: Schema = { items: ANY, additionalProperties: ANY };
 const DEEPEST = 48;
 
 /** Returns the copy, and adds each value that it has met to `places`, in the user's order. */
-export function normalize(props: unknown, schema: Schema, makers: Makers, places: Place[]): unknown {
+export function normalize(
+  props: unknown,
+  schema: Schema,
+  { makers, keepsEmptyEntries }: Notation,
+  places: Place[],
+): unknown {
   let isCyclic = false;
 
   function copy(place: Place, depth: number): unknown {
@@ -76,12 +85,19 @@ export function normalize(props: unknown, schema: Schema, makers: Makers, places
     parent.readAs = readAs;
     if (isList)
       return Array.from(given, (item, key) => copy({ parent, key, given: item, schema: readAs.items }, depth + 1));
-    const fields = Object.entries(fieldsOf(given as Fields, readAs)).map(([key, item]): [string, unknown] => {
-      const schema = own(readAs.properties, key) ?? (readAs.additionalProperties || undefined);
-      const isLeftOut = item === undefined || (item === null && schema && readAs !== ANY_PARTS && !canBeOff(schema));
-      return [key, isLeftOut ? undefined : copy({ parent, key, given: item, schema }, depth + 1)];
-    });
-    return Object.fromEntries(fields);
+    const fields = Object.entries(fieldsOf(given as Fields, readAs));
+    return Object.fromEntries(fields.map(([key, item]) => [key, field(parent, readAs, key, item, depth + 1)]));
+  }
+
+  function field(parent: Place, readAs: Schema, key: string, given: unknown, depth: number): unknown {
+    if (given === undefined) return undefined;
+    const declared = own(readAs.properties, key);
+    const schema = declared ?? (readAs.additionalProperties || undefined);
+    if (given === null && schema && readAs !== ANY_PARTS) {
+      if (keepsEmptyEntries && !declared) given = structIn(schema) ? {} : null;
+      else if (!canBeOff(schema)) return undefined;
+    }
+    return copy({ parent, key, given, schema }, depth);
   }
 
   return copy({ key: '', given: props, schema }, 0);

@@ -1,14 +1,13 @@
 /** Validates props, and puts the validator's errors into words. It decides, and leaves warning and failing to its caller. */
 import { some } from '../../../support/text';
-import { KUBERNETES_MAKERS, Makers, normalize, Place } from './normalize';
+import { KUBERNETES_MAKERS, normalize, Notation, Place } from './normalize';
 import { alternativesOf, Definition, definitions, isKubernetes, own, validators } from './schema';
 import { guessAt } from './spelling';
 import { isLazy, isOutput } from './values';
 import { mismatch, Names, NAMES, pathOf } from './wording';
 
-/** How values are written: in TypeScript, or in a file. */
-export interface Dialect {
-  readonly makers: Makers;
+/** How values are written, and what messages call them: in TypeScript, or in a file. */
+export interface Dialect extends Notation {
   readonly names: Names;
 }
 
@@ -29,7 +28,7 @@ const pointerOf = (keys: Keys): string =>
 
 export function review(name: Definition, props: unknown, dialect = TYPESCRIPT): [value: unknown, findings: Finding[]] {
   const places: Place[] = [];
-  const value = normalize(props, definitions[name], dialect.makers, places);
+  const value = normalize(props, definitions[name], dialect, places);
   const validate = validators[name];
   if (validate(value) && !places.some(({ isForeign }) => isForeign)) return [value, []];
 

@@ -1,0 +1,45 @@
+import { existsSync, mkdirSync, realpathSync } from 'node:fs';
+import { join } from 'node:path';
+import { App, Chart, Names, Yaml } from 'cdk8s';
+import { messageOf, printable } from '../support/text';
+import { addSource } from './from-file';
+import { Source } from './source';
+
+export interface WrittenFile {
+  readonly path: string;
+  readonly objects: number;
+}
+
+/** Writes a file's manifests, as `app.synth()` would. If there is a mistake, it writes none. */
+export function synthesizeFile(file: string, dir: string): WrittenFile[] {
+  const source = new Source(file);
+  const app = new App();
+  addSource(new Chart(app, source.id), source);
+  const charts = app.node.children.filter((child) => Chart.isChart(child));
+  const outputs = charts.map((chart) => ({
+    path: join(dir, `${Names.toDnsLabel(chart)}.k8s.yaml`),
+    objects: objectsOf(chart),
+  }));
+  if (outputs.some(({ path }) => existsSync(path) && realpathSync(path) === realpathSync(file)))
+    throw new Error(`the manifests would replace ${file} itself; give another directory with --output`);
+  try {
+    mkdirSync(dir, { recursive: true });
+    for (const { path, objects } of outputs) Yaml.save(path, objects);
+  } catch (error) {
+    throw new Error(`cannot write to ${printable(dir)} (${messageOf(error)}); give a directory with --output`, {
+      cause: error,
+    });
+  }
+  return outputs.map(({ path, objects }) => ({ path, objects: objects.length }));
+}
+
+/** cdk8s puts a construct's path before an error that comes this late, which means nothing to a file's author. */
+function objectsOf(chart: Chart): object[] {
+  try {
+    return chart.toJson() as object[];
+  } catch (error) {
+    throw new Error(messageOf(error).replace(/^(Failed serializing construct at .*?': Error: )+/, ''), {
+      cause: error,
+    });
+  }
+}
