@@ -1,7 +1,7 @@
-import type { Mode } from './scenario';
+import type { AnyMode } from './scenario';
 
 /** For each check, a run that fails without it. `npm run test:simulation -- --teeth` prints these lines. */
-export const KNOWN_SEEDS: Record<string, readonly [Mode, number]> = {
+export const KNOWN_SEEDS: Record<string, readonly [AnyMode, number]> = {
   acknowledgementsAreTrue: ['losses', 3], // keeps one log
   allLogsAreKnown: ['accidents', 1], // loses no message
   anotherIsMaster: ['accidents', 3], // converges
@@ -39,7 +39,7 @@ export const KNOWN_SEEDS: Record<string, readonly [Mode, number]> = {
 };
 
 /** Runs that meet a case too rare for a small sample. */
-export const RARE_SEEDS: readonly (readonly [Mode, number])[] = [
+export const RARE_SEEDS: readonly (readonly [AnyMode, number])[] = [
   ['liveness', 248], // a replica is added to a group that is down
   ['liveness', 1147], // name servers restart beside a broker that the engine cannot reach
   ['liveness', 1479], // the ConfigMap is lost while a whole group is down

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { describeFailures, runSeeds, seedsOf } from './runner';
-import { Mode, MODES } from './scenario';
+import { AnyMode, ALL_MODES } from './scenario';
 import { checkNames, findTeeth } from './teeth';
 
 const atLeast = (least: number) => (text: string) => {
@@ -10,7 +10,7 @@ const atLeast = (least: number) => (text: string) => {
 };
 
 const flags = new Command('npm run test:simulation --')
-  .addOption(new Option('--mode <mode>', 'only this mode').choices(MODES))
+  .addOption(new Option('--mode <mode>', 'only this mode').choices(ALL_MODES))
   .option('--runs <count>', 'runs of each mode', atLeast(1), 20_000)
   .option('--seed <number>', 'the first seed', atLeast(0), 0)
   .option('--stride <number>', 'the distance between seeds; 32 gives each run a cluster of its own', atLeast(1), 1)
@@ -24,7 +24,7 @@ const flags = new Command('npm run test:simulation --')
   .parse()
   .opts();
 
-const modes = flags.mode ? [flags.mode as Mode] : MODES;
+const modes = flags.mode ? [flags.mode as AnyMode] : ALL_MODES;
 
 async function checkPromises() {
   const replays = flags.replay !== undefined;

@@ -49,7 +49,7 @@ function sickenBroker(simulation: Simulation, pick: number): Fault | undefined {
 }
 
 /** Evicts one of these pods, if its budget allows it. */
-export function evictOneOf({ world }: Simulation, pods: readonly string[], pick: number) {
+export function evictOneOf({ world }: Pick<Simulation, 'world'>, pods: readonly string[], pick: number) {
   const server = world.pods.servers.get(oneOf(pods, pick));
   if (!server || !world.api.budgetsAllow(world.api.peek('Pod', server.name))) return undefined;
   world.pods.terminate(server);

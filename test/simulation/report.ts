@@ -1,13 +1,14 @@
 /** Makes a failure as small as it goes, and tells it in plain words. */
+import type { Playable } from './playable';
 import { PromiseName, PROMISES } from './promises/promises';
 import { Scenario } from './scenario';
-import { Line, Outcome, simulate } from './simulation';
+import { Line, Outcome } from './simulation';
 import { SECOND, spoken } from './time';
 
 /** How many of the engine's last steps a story has. */
 const LAST_STEPS = 8;
 
-function* simplerThan(scenario: Scenario): Generator<Scenario> {
+export function* simplerThan(scenario: Scenario): Generator<Scenario> {
   const { events, habits, first } = scenario;
   for (const [i, event] of events.entries()) {
     yield { ...scenario, events: events.toSpliced(i, 1) };
@@ -27,21 +28,21 @@ function* simplerThan(scenario: Scenario): Generator<Scenario> {
   if (!scenario.mayEvict) yield { ...scenario, mayEvict: true };
 }
 
-export async function shrink(scenario: Scenario, promise: PromiseName): Promise<Scenario> {
-  for (const simpler of simplerThan(scenario)) {
-    if (simpler.events.length > 0 && (await simulate(simpler)).breach?.promise === promise)
+export async function shrink(scenario: Playable, promise: PromiseName): Promise<Playable> {
+  for (const simpler of scenario.simpler()) {
+    if ((await simpler.play()).breach?.promise === promise)
       return shrink(simpler, promise);
   }
   return scenario;
 }
 
-export function storyOf(scenario: Scenario, { breach, story }: Outcome) {
+export function storyOf({ setting }: Playable, { breach, story }: Outcome) {
   const steps = story.filter(({ by }) => by === 'engine').slice(-LAST_STEPS);
   const told = story.filter((line) => line.by === 'world' || steps.includes(line));
   const tell = ({ atMs, by, text }: Line) =>
     `${spoken(atMs).padStart(9)}  ${by === 'world' ? text : `  engine: ${text.slice(0, 400)}`}`;
   const end = breach && `${spoken(breach.atMs).padStart(9)}  BROKEN: ${breach.detail}\n  ${PROMISES[breach.promise]}`;
-  return [`  ${settingOf(scenario)}`, ...told.map(tell), end ?? '  Every promise was kept.'].join('\n');
+  return [`  ${setting}`, ...told.map(tell), end ?? '  Every promise was kept.'].join('\n');
 }
 
 export function settingOf({ first, habits, mayEvict, losesNotices, stepMs }: Scenario) {

@@ -4,12 +4,12 @@ import { cp, mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { build, Plugin } from 'esbuild';
-import type { Mode } from './scenario';
+import type { AnyMode } from './scenario';
 import type { Job, Result } from './worker';
 
 export type Seeds = Job['seeds'];
 
-export const seedsOf = (mode: Mode, first: number, count: number, stride = 1): Seeds =>
+export const seedsOf = (mode: AnyMode, first: number, count: number, stride = 1): Seeds =>
   Array.from({ length: count }, (_, i) => [mode, first + i * stride]);
 
 /** Gives `use` a function that runs a job in a new process. */

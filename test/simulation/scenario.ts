@@ -14,6 +14,9 @@ import { WRITTEN, WRITTEN_LOSSES } from './written';
 
 export const MODES = ['safety', 'liveness', 'accidents', 'stops', 'losses', 'damage'] as const;
 export type Mode = (typeof MODES)[number];
+/** A migration has two clusters, and scenarios of its own. */
+export const ALL_MODES = [...MODES, 'migration'] as const;
+export type AnyMode = (typeof ALL_MODES)[number];
 
 export const hasAccidents = ({ mode }: Pick<Scenario, 'mode'>) => mode === 'accidents' || mode === 'losses';
 

@@ -60,6 +60,8 @@ export interface Declaration {
   /** Whether the chart has objects for monitoring, which the engine prunes once they have left it. */
   readonly monitored?: true;
   readonly restoreFrom?: Readonly<Record<string, string>>;
+  /** Further props, as they are written. */
+  readonly props?: RocketMQClusterProps;
 }
 
 export interface Version {
@@ -122,6 +124,7 @@ function propsOf(declared: Declaration) {
       config: reservedHours ? { fileReservedTime: reservedHours } : undefined,
       storage: declared.largerClaims ? { size: Size.gibibytes(500) } : undefined,
     },
+    ...declared.props,
   } as RocketMQClusterProps;
 }
 

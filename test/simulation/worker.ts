@@ -1,12 +1,12 @@
 /** The bundled program. It is sent one job, and sends back the result. */
+import { playableOf } from './playable';
 import { PromiseName } from './promises/promises';
-import { settingOf, shrink, storyOf } from './report';
-import { Mode, scenarioOf } from './scenario';
-import { simulate } from './simulation';
+import { shrink, storyOf } from './report';
+import { AnyMode } from './scenario';
 
 export interface Job {
   /** A check can be taken out only of a bundle that was made for that. */
-  readonly seeds: readonly (readonly [mode: Mode, seed: number, withoutCheck?: string])[];
+  readonly seeds: readonly (readonly [mode: AnyMode, seed: number, withoutCheck?: string])[];
   readonly mishaps: boolean;
   /** It stops after this many failures. */
   readonly mostFailures: number;
@@ -19,7 +19,7 @@ export interface Job {
 }
 
 export interface Failure {
-  readonly mode: Mode;
+  readonly mode: AnyMode;
   readonly seed: number;
   readonly promise: PromiseName;
   readonly detail: string;
@@ -38,9 +38,9 @@ async function work({ seeds, mishaps, mostFailures, stories, list, trace }: Job)
   const result: Result = { runs: 0, rounds: 0, cpuMs: 0, failures: [] };
   for (const [mode, seed, withoutCheck] of seeds) {
     Object.assign(globalThis, { withoutCheck });
-    const scenario = scenarioOf(mode, seed, mishaps);
-    if (trace === 'whole') console.error(settingOf(scenario));
-    const { breach, rounds } = await simulate(scenario, trace === 'whole' ? console.error : undefined).catch(
+    const scenario = playableOf(mode, seed, mishaps);
+    if (trace === 'whole') console.error(scenario.setting);
+    const { breach, rounds } = await scenario.play(trace === 'whole' ? console.error : undefined).catch(
       (error) => {
         throw new Error(`${mode} seed ${seed} could not be played`, { cause: error });
       },
@@ -53,7 +53,7 @@ async function work({ seeds, mishaps, mostFailures, stories, list, trace }: Job)
     if (list) console.log(`${mode} ${seed}: ${promise}: ${detail}`);
     const isNew = stories && !withoutCheck && !result.failures.some((failure) => failure.promise === promise);
     const small = isNew ? await shrink(scenario, promise) : undefined;
-    const story = small && storyOf(small, await simulate(small, trace === 'shrunk' ? console.error : undefined));
+    const story = small && storyOf(small, await small.play(trace === 'shrunk' ? console.error : undefined));
     if (result.failures.push({ mode, seed, promise, detail, story, withoutCheck }) >= mostFailures) break;
   }
   const { user, system } = process.cpuUsage();

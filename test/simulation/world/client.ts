@@ -1,10 +1,12 @@
 /** One engine's connections to the world, behind the interface of `ClusterClient`. */
 import { KubeError } from '../../../lib/kubernetes/http';
+import { Login } from '../../../lib/model/entries/credentials';
 import { ReplyError } from '../../../lib/remoting/errors';
 import { certificateShownBy, passesCheck } from './certificates';
 import type { Api } from './api';
 import { Connection, lostFromServer, refused } from './connection';
 import { Broker } from './groups';
+import { oldServerAt } from './old-connection';
 import { World } from './world';
 
 /** Stands between an engine and the world. */
@@ -46,6 +48,8 @@ export class Client {
   authorities = { bySecret: new Map() };
   publications = [];
   readonly api;
+  private oldLogins: Login[] = [];
+  private readonly oldServers = new Map<string, object>();
   private readonly connections = new Map<Broker, Connection>();
 
   constructor(
@@ -111,7 +115,8 @@ export class Client {
           for (const { address, isMaster } of members.filter((member) => member.registersWith(pod)))
             registrations.push({ cluster: 'mq', group: name, address, brokerId: isMaster ? 0 : 1 });
         }
-        return registrations;
+        const guests = world.old?.routes.registrationsOn(this.reach(pod)) ?? [];
+        return [...registrations, ...guests.filter(({ cluster }) => cluster !== 'mq')];
       },
       deleteRoute: (topic: string) =>
         wire.write(`unroute ${topic} on ${pod.metadata.name}`, () => void this.reach(pod), lostFromServer),
@@ -161,7 +166,15 @@ export class Client {
 
   keepOnly() {}
 
-  useOldCluster() {}
+  useOldCluster(_migration, login) {
+    this.oldLogins = login ? [login] : [];
+  }
+
+  oldServer(address: string) {
+    if (!this.oldServers.has(address))
+      this.oldServers.set(address, oldServerAt(address, this.world, this.wire, () => this.oldLogins));
+    return this.oldServers.get(address);
+  }
 
   close() {}
 

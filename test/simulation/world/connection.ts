@@ -2,11 +2,12 @@
 import { Login } from '../../../lib/model/entries/credentials';
 import { ConnectionError, ReplyError } from '../../../lib/remoting/errors';
 import { LoginError } from '../../../lib/remoting/signing';
+import { batches } from '../../../lib/support/collections';
 import { SECOND } from '../time';
 import { UNSUPPORTED_ATTRIBUTE } from '../versions';
 import type { Wire } from './client';
 import type { Broker } from './groups';
-import type { MessageStore } from './store';
+import type { Message, MessageStore } from './store';
 import type { World } from './world';
 
 export const lostFromServer = () => new ConnectionError('the reply was lost');
@@ -15,9 +16,12 @@ export const refused = (pod: string) => new ConnectionError(`cannot reach ${pod}
 /** Like the real client, this gives the same object for as long as a table is unchanged. */
 const topicTables = new WeakMap<object, object>();
 
+const TYPES = { plain: 'NORMAL', delayed: 'DELAY', transactional: 'TRANSACTION' };
+const PAGE = 32;
+
 export class Connection {
-  private readonly pod: string;
-  private readonly store: MessageStore;
+  protected readonly pod: string;
+  protected readonly store: MessageStore;
 
   readonly messages = {
     offsetAt: ({ topic, queue }, time: number) => this.read(Number(this.store.offsetAt(topic, time, queue))),
@@ -28,10 +32,22 @@ export class Connection {
     },
     resetOffset: (group: string, { topic, queue }, offset: number) =>
       this.write('reset an offset', () => this.store.offsets.set(`${topic}@${group}@${queue}`, BigInt(offset))),
+    read: ({ topic, queue }, from: number, to: number) => this.pages(topic, queue, from, to),
+    send: ({ topic, queue }, { body, properties, reconsumeTimes: retries }) =>
+      this.write(`send to ${topic}`, () => {
+        const { broker, store } = this;
+        const { group } = broker;
+        if (!store.topics.has(topic)) throw new ReplyError(this.pod, 10, 17, `no topic ${topic}`);
+        if (broker !== group.master || group.isStalled(broker) || group.copiesOf(broker) < broker.neededCopies)
+          throw new ReplyError(this.pod, 10, 11, 'too few replicas have it');
+        const message = { topic, group: group.name, kind: 'copy', id: `${body}`, retries } as Message;
+        store.append(message, this.world.now, { queue, content: { body, properties: Object.fromEntries(properties) } });
+        group.replicate();
+      }),
   };
 
   constructor(
-    private readonly broker: Broker,
+    protected readonly broker: Broker,
     private readonly world: World,
     private readonly wire: Wire,
     /** What the engine can sign with. */
@@ -120,8 +136,21 @@ export class Connection {
     return this.read(new Map(this.store.delivered));
   }
 
-  hasConsumers() {
-    return this.read(this.world.hasConsumers);
+  hasConsumers(group: string) {
+    const consumers = this.world.clientsOf?.(this.broker).consumers;
+    return this.read(consumers?.some((one) => one.group === group) ?? this.world.hasConsumers);
+  }
+
+  clients() {
+    return this.read(this.world.clientsOf?.(this.broker) ?? { consumers: [], producers: [] });
+  }
+
+  messageTypes() {
+    const messages = [...this.store.waiting, ...this.store.log()].map(({ message }) => message);
+    const types = new Map<string, Set<string>>();
+    for (const { topic, kind } of messages)
+      if (kind in TYPES) types.set(topic, (types.get(topic) ?? new Set<string>()).add(TYPES[kind]));
+    return this.read(new Map([...types].filter(([, found]) => found.size > 1 || !found.has('NORMAL'))));
   }
 
   hasOpenTransaction(topic: string) {
@@ -154,6 +183,7 @@ export class Connection {
       this.wire.configuring(broker, settings);
       for (const [key, value] of Object.entries(settings)) broker.settings.set(key, value);
       broker.group.react();
+      if (settings.brokerPermission) this.world.old?.routes.registerAnew(broker);
     });
   }
 
@@ -164,6 +194,7 @@ export class Connection {
       const rejected = topics.findIndex(({ attributes }) => attributes?.[UNSUPPORTED_ATTRIBUTE]);
       const taken = rejected < 0 ? topics : topics.slice(0, rejected);
       if (taken.length > 0) this.store.putTopics(taken.map((topic) => this.withPatchedAttributes(topic)));
+      this.world.old?.routes.registerTopics(this.broker, taken);
       if (rejected >= 0) throw new ReplyError(this.pod, 513, 1, `unsupported key: ${UNSUPPORTED_ATTRIBUTE}`);
     });
   }
@@ -221,7 +252,17 @@ export class Connection {
     return this.write(`revoke ${name}`, () => this.editAcl(name, entry, []));
   }
 
-  private withPatchedAttributes(entry, old = this.store.topics.get(entry.topicName)) {
+  private async *pages(topic: string, queue: number, from: number, to: number) {
+    const entries = this.store.from(topic, queue, BigInt(from)).filter(({ offset }) => offset < to);
+    const records = entries.map(({ message: { id = '', retries = 0 }, offset, storedAt, content }) => ({
+      ...{ topic, queue, queueOffset: Number(offset), bornAt: storedAt, reconsumeTimes: retries, flag: 0, sysFlag: 0 },
+      body: Buffer.from(id),
+      properties: new Map(Object.entries(content?.properties ?? {})),
+    }));
+    for (const page of batches(records, PAGE)) yield await this.read(page);
+  }
+
+  protected withPatchedAttributes(entry, old = this.store.topics.get(entry.topicName)) {
     const patched = Object.entries({ ...old?.attributes, ...entry.attributes });
     return { ...entry, attributes: Object.fromEntries(patched.filter(([, value]) => value !== null)) };
   }
@@ -231,16 +272,14 @@ export class Connection {
     this.store.accounts.set(name, { user, acl: [...acl.filter((entry) => entry.resource !== resource), ...added] });
   }
 
-  private async read<T>(value: T) {
+  protected async read<T>(value: T) {
     const { broker } = this;
     if (!broker.alive || !this.world.isReachable(broker)) throw refused(this.pod);
-    const accepts = ({ username, password }: Login) => this.store.accounts.get(username)?.user.password === password;
-    if (broker.settings.has('authenticationEnabled') && !this.logins().some(accepts))
-      throw new LoginError(`${this.pod} takes no login`);
+    if (!broker.accepts(this.logins())) throw new LoginError(`${this.pod} takes no login`);
     return value;
   }
 
-  private async write(what: string, apply: () => unknown) {
+  protected async write(what: string, apply: () => unknown) {
     await this.read(undefined);
     const perform = () => {
       if (!this.broker.alive) throw refused(this.pod);

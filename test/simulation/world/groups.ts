@@ -1,4 +1,5 @@
 /** Brokers' processes, replication between them, and the controllers' part in it. */
+import { Login } from '../../../lib/model/entries/credentials';
 import { ReplyError } from '../../../lib/remoting/errors';
 import { SECOND } from '../time';
 import { MessageStore } from './store';
@@ -70,6 +71,12 @@ export class Broker {
 
   get waitsForAll() {
     return this.settings.get('allAckInSyncStateSet') === 'true';
+  }
+
+  /** Whether a client that has these logins gets in. */
+  accepts(logins: readonly Login[]) {
+    if (!this.settings.has('authenticationEnabled') && !this.settings.has('aclEnable')) return true;
+    return logins.some(({ username, password }) => this.store.accounts.get(username)?.user.password === password);
   }
 
   /** Whether it has a role to tell of, and this name server's pod is on its list. */

@@ -14,6 +14,9 @@ export interface Message {
   readonly topic: string;
   readonly group: string;
   readonly kind: string;
+  /** Its body, which its retries and copies share. */
+  readonly id?: string;
+  readonly retries?: number;
   readonly sentAt: number;
   /** Where the commit log ended once it was stored. */
   position: bigint;
@@ -197,6 +200,17 @@ export class MessageStore {
     for (const newest of topic === undefined ? this.newest.values() : [this.newest.get(topic)])
       for (let entry = newest; entry; entry = entry.previous) entries.push(entry);
     return entries.sort((a, b) => Number(a.start - b.start));
+  }
+
+  /** The messages of a queue from an offset on, oldest first. */
+  from(topic: string, queue: number, offset: bigint) {
+    const entries: Entry[] = [];
+    for (let entry = this.newest.get(topic); entry; entry = entry.previous) {
+      if (entry.queue !== queue) continue;
+      if (entry.offset < offset) break;
+      entries.push(entry);
+    }
+    return entries.reverse();
   }
 
   has(message: Message) {

@@ -1,9 +1,11 @@
 /** Kubernetes and RocketMQ as unkind as the real ones. It knows nothing of the engine, or of what is promised. */
 import { isDeepStrictEqual } from 'node:util';
 import { Annotation, Label } from '../../../lib/model/names';
+import type { Clients } from '../../../lib/remoting/clients';
 import { SECOND } from '../time';
 import { Api } from './api';
 import { Broker, Group } from './groups';
+import type { OldCluster } from './old-cluster';
 import { Platform } from './platforms/platform';
 import { Pods, Server } from './pods';
 import { MessageStore } from './store';
@@ -54,6 +56,10 @@ export class World {
   savesMemory = true;
   /** Whether consumers are connected to the brokers. */
   hasConsumers = true;
+  /** The clients that have greeted a broker. Where it is set, it takes the place of `hasConsumers`. */
+  clientsOf?: (broker: Broker) => Clients = undefined;
+  /** A cluster that someone else runs. */
+  old?: OldCluster = undefined;
   /** Whether replicas fetch their master's topics and consumer groups. A real one may fail to, or drop some. */
   copiesTables = true;
   /** Whether a reconciler is copying offsets to the replicas that fetch none. */
@@ -105,6 +111,7 @@ export class World {
     this.chooseLeader();
     for (const group of this.groups.values()) group.react();
     this.pods.probe();
+    this.old?.routes.react();
   }
 
   hasRoutes(nameServer: Server) {

@@ -1,10 +1,10 @@
 import { KNOWN_SEEDS, RARE_SEEDS } from '../../simulation/known-seeds';
 import { describeFailures, seedsOf } from '../../simulation/runner';
-import { MODES } from '../../simulation/scenario';
+import { ALL_MODES } from '../../simulation/scenario';
 import { checkNames, runWithKnownTeeth } from '../../simulation/teeth';
 import type { Result } from '../../simulation/worker';
 
-const sample = MODES.flatMap((mode) => seedsOf(mode, 0, 12, 5));
+const sample = ALL_MODES.flatMap((mode) => seedsOf(mode, 0, 12, 5));
 const seeds = [...sample, ...Object.values(KNOWN_SEEDS), ...RARE_SEEDS];
 let result: Result;
 

@@ -7,7 +7,7 @@ import { World } from '../../simulation/world/world';
 
 /** Runs the engine on the simulation's world, and lets time pass there while the engine sleeps. */
 export class Driver {
-  readonly client: ClusterClient;
+  client: ClusterClient;
   readonly writes: string[] = [];
   readonly log: string[] = [];
   desired;
@@ -15,7 +15,8 @@ export class Driver {
   stepMs?: number;
   /** Called before each write. If it throws, the write is neither made nor listed. */
   onWrite: (what: string) => void = () => undefined;
-  afterWrite: () => void = () => undefined;
+  /** `lost` makes the error of a reply that does not arrive. */
+  afterWrite: (lost: () => Error) => void = () => undefined;
   /** Called whenever time has passed. */
   onPass: () => void = () => undefined;
   readonly clock = { now: () => this.world.now, sleep: async (ms: number) => this.pass(this.stepMs ?? ms) };
@@ -23,14 +24,19 @@ export class Driver {
   constructor(readonly world: World) {
     world.api.onDelete = (kind, name) =>
       void (kind === 'Pod' && world.pods.terminate(world.pods.servers.get(name)!, true));
-    const write: Wire['write'] = async (what, perform) => {
+    this.client = this.connect();
+  }
+
+  /** The connections of a new process. */
+  protected connect(wire: Partial<Wire> = {}) {
+    const write: Wire['write'] = async (what, perform, lost) => {
       this.onWrite(what);
       this.writes.push(what);
       const result = await perform();
-      this.afterWrite();
+      this.afterWrite(lost);
       return result;
     };
-    this.client = new Client(world, { ...PLAIN_WIRE, write }) as unknown as ClusterClient;
+    return new Client(this.world, { ...PLAIN_WIRE, write, ...wire }) as unknown as ClusterClient;
   }
 
   masterOf(group: string) {
