@@ -21,7 +21,7 @@ export async function withBundle<T>(plugins: Plugin[], use: (run: (job: Job) => 
     // The constructs find their start scripts through the package's exports, so the bundle gets a package of its own.
     const manifest = { name: 'cdk8s-rocketmq', exports: { './assets/*': './assets/*' } };
     await writeFile(join(folder, 'package.json'), JSON.stringify(manifest));
-    await cp(join(__dirname, '../../lib/constructs/assets'), join(folder, 'assets'), { recursive: true });
+    await cp(join(__dirname, '../../build/assets'), join(folder, 'assets'), { recursive: true });
     await writeFile(join(folder, 'assets/reconciler.js'), '');
     await build({ entryPoints, outfile, plugins, bundle: true, platform: 'node', packages: 'external' });
     return await use((job) => runJob(outfile, job));
