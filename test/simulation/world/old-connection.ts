@@ -71,6 +71,7 @@ export function oldServerAt(address: string, world: World, wire: Wire, logins: (
     plainAccounts: { acl },
     nameServer: {
       registrations: async () => old.routes.registrationsOn(nameServer()),
+      topicsOf: async (cluster: string) => old.routes.topicsOn(nameServer(), cluster),
       topicsWithFixedRoutes: async () => (nameServer(), old.fixedRoutes),
     },
     can: async (ability) => hasAbility(numberOf(old.props.version), ability),

@@ -104,6 +104,13 @@ export class Routes {
     }));
   }
 
+  topicsOn(nameServer: NameServer, cluster: string) {
+    const listings = [...this.listingsOn(nameServer)].filter(
+      ([{ settings }, { isMaster }]) => isMaster && settings.get('brokerClusterName') === cluster,
+    );
+    return new Set(listings.flatMap(([, { topics }]) => [...topics.keys()]));
+  }
+
   /** In the order in which clients sort them. */
   routeOn(nameServer: NameServer, topic: string): Queues[] {
     const route = new Map<string, Queues>();
