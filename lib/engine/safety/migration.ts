@@ -115,10 +115,14 @@ function obstacleToWithholding(writes: readonly TopicWrite[], view: MigrationVie
 const having = (topic: string, masters: readonly StoringBroker[]): StoringBroker[] =>
   masters.filter(({ metadata }) => metadata.topics.has(topic));
 
+function homeMastersOf(topic: string, to: Side, { groups, migration }: MigrationView): StoringBroker[] {
+  const staying = groups.flatMap(({ open, leaving, master }) => (open && !leaving && master ? [master] : []));
+  return having(topic, to === 'own' ? staying : migration.masters);
+}
+
 /** An ordered topic must open on all its brokers at once, since any change of its queues moves keys. */
 function obstacleToHome(topic: string, to: Side, granted: Serving, view: MigrationView): string | undefined {
-  const staying = view.groups.flatMap(({ open, leaving, master }) => (open && !leaving && master ? [master] : []));
-  const home = having(topic, to === 'own' ? staying : view.migration.masters);
+  const home = homeMastersOf(topic, to, view);
   const ready: readonly StoringBroker[] = to === 'own' ? servingMastersOf(granted, view) : openOldMastersOf(view);
   if (home.length === 0 || !check.haveSomewhereElse([topic], () => home.every((master) => ready.includes(master))))
     return `once its ${to === 'own' ? 'new' : 'old'} brokers can take writes`;
@@ -131,9 +135,11 @@ export const mastersWith = (topic: string, view: MigrationView): StoringBroker[]
 function obstacleToResuming(topic: string, to: Side, view: MigrationView): string | undefined {
   const masters = mastersWith(topic, view);
   const { closedForMs, quietForMs } = silenceOfTopic(topic, masters, view);
-  const backlogs = masters.map((master) =>
-    backlogOfTopics(master, [topic], backlogViewOf('group' in master ? 'old' : 'own', view)),
-  );
+  // What is unread where the topic opens stays ahead of the new messages, in the same queues.
+  const home = homeMastersOf(topic, to, view);
+  const backlogs = masters
+    .filter((master) => !home.includes(master))
+    .map((master) => backlogOfTopics(master, [topic], backlogViewOf('group' in master ? 'old' : 'own', view)));
   const backlog = backlogs.every((one) => one !== undefined) ? backlogs.flat() : undefined;
   if (!check.producersHaveLeft(closedForMs, pollDelayOf(view)) || !check.producersHaveLeft(quietForMs, QUIET_MS))
     return PRODUCERS_STAY;
