@@ -25,4 +25,6 @@ const ofMigration = (scenario: MigrationScenario): Playable => ({
 });
 
 export const playableOf = (mode: AnyMode, seed: number, withMishaps: boolean) =>
-  mode === 'migration' ? ofMigration(migrationScenarioOf(seed, withMishaps)) : ofOneCluster(scenarioOf(mode, seed, withMishaps));
+  mode === 'migration'
+    ? ofMigration(migrationScenarioOf(seed, withMishaps))
+    : ofOneCluster(scenarioOf(mode, seed, withMishaps));

@@ -30,8 +30,7 @@ export function* simplerThan(scenario: Scenario): Generator<Scenario> {
 
 export async function shrink(scenario: Playable, promise: PromiseName): Promise<Playable> {
   for (const simpler of scenario.simpler()) {
-    if ((await simpler.play()).breach?.promise === promise)
-      return shrink(simpler, promise);
+    if ((await simpler.play()).breach?.promise === promise) return shrink(simpler, promise);
   }
   return scenario;
 }

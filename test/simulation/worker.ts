@@ -40,11 +40,9 @@ async function work({ seeds, mishaps, mostFailures, stories, list, trace }: Job)
     Object.assign(globalThis, { withoutCheck });
     const scenario = playableOf(mode, seed, mishaps);
     if (trace === 'whole') console.error(scenario.setting);
-    const { breach, rounds } = await scenario.play(trace === 'whole' ? console.error : undefined).catch(
-      (error) => {
-        throw new Error(`${mode} seed ${seed} could not be played`, { cause: error });
-      },
-    );
+    const { breach, rounds } = await scenario.play(trace === 'whole' ? console.error : undefined).catch((error) => {
+      throw new Error(`${mode} seed ${seed} could not be played`, { cause: error });
+    });
     result.runs++;
     result.rounds += rounds;
     if (list && result.runs % 100 === 0) console.log(`${result.runs} runs, up to ${mode} ${seed}`);

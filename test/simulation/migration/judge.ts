@@ -50,10 +50,14 @@ export class Judge {
     const isOldAway = (group: Group) => !group.master || (this.move.restarted.has(group) && isUnlisted(group));
     const isOpen = ({ master }: Group) => master?.settings.get('brokerPermission') === '6';
     for (const group of world.groups.values()) if (isOpen(group)) this.wasOpen.add(group);
-    if (isYoung || (!this.move.isOldStopped && [...old.groups.values()].some(isOldAway))) this.troubledAt.old = world.now;
+    if (isYoung || (!this.move.isOldStopped && [...old.groups.values()].some(isOldAway)))
+      this.troubledAt.old = world.now;
     if (isYoung || [...this.wasOpen].some((group) => !isOpen(group))) this.troubledAt.own = world.now;
     if (this.surprisedAt === -Infinity) return;
-    for (const [side, { groups }] of [['old', old], ['own', world]] as const) {
+    for (const [side, { groups }] of [
+      ['old', old],
+      ['own', world],
+    ] as const) {
       const perms = [...groups.values()].flatMap(({ master }) => master?.store.topics.get('ledger')?.perm ?? []);
       if (new Set(perms).size > 1) this.troubledAt[side] = world.now;
     }
@@ -79,12 +83,20 @@ export class Judge {
       return this.fail('loses no message', `${traffic.unread.size} are unread, ${first}`);
     }
     const topic = deadLetterTopic(READERS);
-    const stores = [...(remaining === 'old' ? old : world).groups.values()].flatMap(({ master }) => master?.store ?? []);
-    const waiting = stores.flatMap((store) => store.from(topic, 0, store.offsets.get(`${topic}@${TOOLS_GROUP}@0`) ?? 0n));
+    const stores = [...(remaining === 'old' ? old : world).groups.values()].flatMap(
+      ({ master }) => master?.store ?? [],
+    );
+    const waiting = stores.flatMap((store) =>
+      store.from(topic, 0, store.offsets.get(`${topic}@${TOOLS_GROUP}@0`) ?? 0n),
+    );
     const ids = new Set(waiting.map(({ message }) => message.id));
     const missing = [...traffic.deadLetters].filter((id) => !ids.has(id));
-    if (missing.length > 0) this.fail('carries dead letters', `the ${remaining} side lacks ${missing.slice(0, 5).join(', ')}`);
-    const texts = JSON.stringify([log, world.api.all('ConfigMap').filter(({ metadata }) => metadata.name === 'mq-engine')]);
+    if (missing.length > 0)
+      this.fail('carries dead letters', `the ${remaining} side lacks ${missing.slice(0, 5).join(', ')}`);
+    const texts = JSON.stringify([
+      log,
+      world.api.all('ConfigMap').filter(({ metadata }) => metadata.name === 'mq-engine'),
+    ]);
     for (const { username, password } of [ADMIN, SHOPPER])
       if (texts.includes(password)) this.fail('keeps passwords', `that of ${username} is shown`);
     if (remaining === 'old') this.judgeOldCluster();

@@ -42,7 +42,8 @@ function troubleOldNameServer({ move: { old } }: Player, pick: number, isSilent:
   if (isSilent) nameServer.isSilent = true;
   else old.setState(nameServer, 'stopped');
   const isStoppedForGood = () => old.nameServers.every(({ state }) => state === 'stopped');
-  const heal = () => (isSilent ? (nameServer.isSilent = false) : isStoppedForGood() || old.setState(nameServer, 'running'));
+  const heal = () =>
+    isSilent ? (nameServer.isSilent = false) : isStoppedForGood() || old.setState(nameServer, 'running');
   return { story: `${nameServer.address}: ${isSilent ? 'only the engine cannot reach it' : 'it is down'}`, heal };
 }
 
@@ -67,9 +68,13 @@ export const MISHAPS = {
   'a silent old name server': { weight: 3, happen: (player, pick) => troubleOldNameServer(player, pick, true) },
   'a sick broker': {
     weight: 10,
-    happen: (player, pick) => sicken(player, podOf(player, 'broker', pick >> 1), oneOf(['crash loop', 'unreachable'], pick)),
+    happen: (player, pick) =>
+      sicken(player, podOf(player, 'broker', pick >> 1), oneOf(['crash loop', 'unreachable'], pick)),
   },
-  'a sick name server': { weight: 3, happen: (player, pick) => sicken(player, podOf(player, 'name-server', pick), 'crash loop') },
+  'a sick name server': {
+    weight: 3,
+    happen: (player, pick) => sicken(player, podOf(player, 'name-server', pick), 'crash loop'),
+  },
   'an eviction': { weight: 6, happen: ({ move }, pick) => evictOneOf(move, [...move.world.pods.servers.keys()], pick) },
   'a roll': {
     weight: 6,
@@ -82,7 +87,8 @@ export const MISHAPS = {
   'a new topic': {
     weight: 4,
     happen: ({ move: { old, traffic }, isLeaving }) => {
-      if (isLeaving || old.machines.some(({ broker, store }) => !broker || store.topics.has('returns'))) return undefined;
+      if (isLeaving || old.machines.some(({ broker, store }) => !broker || store.topics.has('returns')))
+        return undefined;
       traffic.addTopic('returns');
       traffic.addConsumer({ group: 'refunds', topics: ['returns'] });
       return 'the old cluster gets the topic returns, with producers and a consumer';
@@ -91,7 +97,8 @@ export const MISHAPS = {
   'a new consumer group': {
     weight: 3,
     happen: ({ move: { old, traffic }, isLeaving }) => {
-      if (isLeaving || old.machines.some(({ broker, store }) => !broker || store.groups.has('reports'))) return undefined;
+      if (isLeaving || old.machines.some(({ broker, store }) => !broker || store.groups.has('reports')))
+        return undefined;
       traffic.addConsumer({ group: 'reports', topics: ['orders'] });
       return 'the old cluster gets the consumer group reports';
     },

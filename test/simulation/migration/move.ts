@@ -121,7 +121,13 @@ export class Move extends Driver {
       this.onRound((this.lastPlan = plan));
       this.assertAlive();
     };
-    return this.converge({ holder: `run ${this.runs}`, timeoutMs: TIMEOUT_MS, history: this.history, onRound, ...options });
+    return this.converge({
+      holder: `run ${this.runs}`,
+      timeoutMs: TIMEOUT_MS,
+      history: this.history,
+      onRound,
+      ...options,
+    });
   }
 
   /** No later write of the run has any effect, not even the release of its Lease. */
@@ -168,7 +174,10 @@ export class Move extends Driver {
     const { world } = this;
     this.isKilled = false;
     this.runs++;
-    this.client = this.connect({ assertAlive: () => this.assertAlive(), write: (what, perform, lost) => this.write(what, perform, lost) });
+    this.client = this.connect({
+      assertAlive: () => this.assertAlive(),
+      write: (what, perform, lost) => this.write(what, perform, lost),
+    });
     if (!this.chart.reconciler) return;
     this.history = new RunHistory(true);
     world.copiesOffsets = true;

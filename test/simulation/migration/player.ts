@@ -133,10 +133,12 @@ export class Player {
   /** The user reads every plan, and stops the old brokers at the first that allows it. */
   private read(plan: Plan) {
     const { move, scenario } = this;
-    if (++this.rounds > MOST_ROUNDS) move.fail('comes to rest', `the engine has made ${this.rounds} rounds, and goes on`);
+    if (++this.rounds > MOST_ROUNDS)
+      move.fail('comes to rest', `the engine has made ${this.rounds} rounds, and goes on`);
     const says = (text: string) => plan.migration.some((line) => line.includes(text));
     const mayRepoint = says('still use the old name servers') && !says('leave clients on the old ones');
-    if (scenario.repointsEarly && mayRepoint && !this.isRemoved && this.disturbedAt < move.world.now) this.repoint(move.ownNameServers);
+    if (scenario.repointsEarly && mayRepoint && !this.isRemoved && this.disturbedAt < move.world.now)
+      this.repoint(move.ownNameServers);
     if (!this.isLastStage || this.stage !== 'DRAIN' || !says('can be stopped') || this.isLeaving) return;
     this.isLeaving = true;
     if (scenario.stops === 'nothing') return;
@@ -153,7 +155,10 @@ export class Player {
   private repoint(nameServers: readonly string[]) {
     const { traffic } = this.move;
     if (traffic.nameServers.join() === nameServers.join()) return false;
-    this.tell('world', `applications restart with the ${nameServers === OLD_NAME_SERVERS ? 'old' : 'new'} name servers`);
+    this.tell(
+      'world',
+      `applications restart with the ${nameServers === OLD_NAME_SERVERS ? 'old' : 'new'} name servers`,
+    );
     traffic.repoint(nameServers);
     return true;
   }
@@ -187,7 +192,9 @@ export class Player {
   private judgeNewAccount() {
     const { move } = this;
     if (!move.old.machines[0].store.accounts.has(NEWCOMER.username)) return;
-    const lacking = [...move.world.groups.values()].flatMap(({ members }) => members).find((one) => !one.accepts([NEWCOMER]));
+    const lacking = [...move.world.groups.values()]
+      .flatMap(({ members }) => members)
+      .find((one) => !one.accepts([NEWCOMER]));
     if (lacking) move.fail('converges', `${lacking.pod} lacks the account that the old cluster got`);
   }
 

@@ -77,12 +77,20 @@ export function migrationScenarioOf(seed: number, withMishaps = true): Migration
     stages,
     repointsEarly: random.chance(30),
     stops: random.oneOf('nothing', 'brokers', 'everything', 'everything'),
-    events: withMishaps ? Array.from({ length: random.oneOf(1, 1, 2, 2, 3, 4) }, () => eventOf(random, stages.length)) : [],
+    events: withMishaps
+      ? Array.from({ length: random.oneOf(1, 1, 2, 2, 3, 4) }, () => eventOf(random, stages.length))
+      : [],
   };
 }
 
 function chartOf(random: Random, ordered: boolean, isRunning: boolean): Declaration {
-  const [mode, replicas] = random.oneOf(...([['STATIC', 0], ['STATIC', 1], ['CONTROLLER', 1]] as const));
+  const [mode, replicas] = random.oneOf(
+    ...([
+      ['STATIC', 0],
+      ['STATIC', 1],
+      ['CONTROLLER', 1],
+    ] as const),
+  );
   const groups = random.oneOf(1, 2, 2);
   const hasApplication = isRunning && random.chance(50);
   return {

@@ -184,7 +184,15 @@ export class Consumer extends StockClient {
   get connection(): ConnectedConsumer {
     const { clientId, topics, nameServers } = this;
     const { group, isBroadcast = false, isOrderly = false } = this.props;
-    return { group, clientId, topics, isBroadcast, isOrderly, nameServers, offsets: new Map(isBroadcast ? this.offsets : []) };
+    return {
+      group,
+      clientId,
+      topics,
+      isBroadcast,
+      isOrderly,
+      nameServers,
+      offsets: new Map(isBroadcast ? this.offsets : []),
+    };
   }
 
   /** A broker makes the consumer group if it may, and then its retry topic. */

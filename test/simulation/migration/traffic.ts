@@ -89,7 +89,8 @@ export class Traffic {
   addTopic(topic: string, more: Partial<Producer> = {}, queues = 2) {
     this.old.putTopic(topic, { readQueueNums: queues, writeQueueNums: queues });
     this.look();
-    for (const id of ['a', 'b']) this.producers.push(Object.assign(this.producerOf(`172.16.2.2@${topic}-${id}`, topic), more));
+    for (const id of ['a', 'b'])
+      this.producers.push(Object.assign(this.producerOf(`172.16.2.2@${topic}-${id}`, topic), more));
   }
 
   /** A consumer group that starts after its topic's first messages is owed only those from a little later on. */
@@ -139,7 +140,14 @@ export class Traffic {
 
   acknowledge({ group, store }: Broker, topic: string, kind: string, key?: string): Message {
     const { now } = this.world;
-    const message = { topic, group: group.name, kind, id: `${++this.sent}`, sentAt: now, position: store.commitLog + 1n };
+    const message = {
+      topic,
+      group: group.name,
+      kind,
+      id: `${++this.sent}`,
+      sentAt: now,
+      position: store.commitLog + 1n,
+    };
     const owed = this.readers.filter((reader) => reader.topic === topic && reader.since <= now);
     const sent = { message: message as Message, owedTo: new Set(owed.map((reader) => reader.group)) };
     if (owed.length > 0) this.unread.set(message.id, sent);

@@ -172,7 +172,10 @@ export class Client {
 
   oldServer(address: string) {
     if (!this.oldServers.has(address))
-      this.oldServers.set(address, oldServerAt(address, this.world, this.wire, () => this.oldLogins));
+      this.oldServers.set(
+        address,
+        oldServerAt(address, this.world, this.wire, () => this.oldLogins),
+      );
     return this.oldServers.get(address);
   }
 

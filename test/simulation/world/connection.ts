@@ -1,6 +1,7 @@
 /** One engine's connection to a broker, behind the interfaces of `BrokerAdmin` and `AccountAdmin`. */
 import { Login } from '../../../lib/model/entries/credentials';
 import { ConnectionError, ReplyError } from '../../../lib/remoting/errors';
+import { TOOLS_GROUP } from '../../../lib/remoting/message-admin';
 import { LoginError } from '../../../lib/remoting/signing';
 import { batches } from '../../../lib/support/collections';
 import { SECOND } from '../time';
@@ -223,7 +224,8 @@ export class Connection {
   setOffsets(offsets) {
     return this.write('set offsets', () => {
       for (const { topic, group, queue, offset } of offsets) {
-        if (!this.store.groups.has(group)) throw new ReplyError(this.pod, 15, 26, `no consumer group ${group}`);
+        if (!this.store.groups.has(group) && group !== TOOLS_GROUP)
+          throw new ReplyError(this.pod, 15, 26, `no consumer group ${group}`);
         if (!this.store.topics.has(topic)) throw new ReplyError(this.pod, 15, 17, `no topic ${topic}`);
         const key = `${topic}@${group}@${queue}`;
         this.wire.settingOffset(this.broker, topic, key, offset);

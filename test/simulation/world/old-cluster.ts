@@ -82,7 +82,11 @@ export class OldCluster {
   }
 
   /** `plain` has the fields of an account of ACL 1.0. */
-  putAccount(username: string, password: string, plain: object = { defaultTopicPerm: 'PUB|SUB', defaultGroupPerm: 'SUB' }) {
+  putAccount(
+    username: string,
+    password: string,
+    plain: object = { defaultTopicPerm: 'PUB|SUB', defaultGroupPerm: 'SUB' },
+  ) {
     const user = { username, password, userType: 'admin' in plain ? 'Super' : 'Normal', userStatus: 'enable' };
     for (const { store } of this.machines) store.accounts.set(username, { user, acl: [], plain });
   }

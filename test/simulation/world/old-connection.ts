@@ -26,7 +26,8 @@ class Version4Connection extends Connection {
   /** It takes offsets of topics and consumer groups that it lacks. */
   override setOffsets(offsets) {
     return this.write('set offsets', () => {
-      for (const { topic, group, queue, offset } of offsets) this.store.offsets.set(`${topic}@${group}@${queue}`, offset);
+      for (const { topic, group, queue, offset } of offsets)
+        this.store.offsets.set(`${topic}@${group}@${queue}`, offset);
     });
   }
 

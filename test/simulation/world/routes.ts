@@ -148,7 +148,8 @@ export class Routes {
     const { since } = nameServer;
     if (this.tables.get(nameServer)?.since !== since) this.tables.set(nameServer, { since, listings: new Map() });
     const { listings } = this.tables.get(nameServer)!;
-    for (const [broker, { at }] of listings) if (!broker.alive || this.world.now >= at + EXPIRY_MS) listings.delete(broker);
+    for (const [broker, { at }] of listings)
+      if (!broker.alive || this.world.now >= at + EXPIRY_MS) listings.delete(broker);
     return listings;
   }
 }
