@@ -27,6 +27,8 @@ export interface BacklogView<G extends ReadingGroup = ReadingGroup> {
   readonly desired: Pick<DesiredState, 'cluster' | 'discard' | 'proxies'>;
   readonly groups: readonly G[];
   readonly reserved: ReservedNames;
+  /** Whether the engine copies a consumer group's messages while it has no consumer. @default it copies none */
+  readonly isCarriedOver?: (group: string) => boolean;
   /** The offsets of readers for which a broker stores none. Undefined until they have been read. @default there are none */
   readonly otherOffsets?: (master: StoringBroker, topic: string) => readonly QueueOffset[] | undefined;
 }
@@ -121,6 +123,7 @@ function backlogOfTopic(
     .map(([consumerGroup, n]) => {
       const lag = `${n} in ${topic} for ${consumerGroup}`;
       if (inquiry.get('hasConsumers', master.server, consumerGroup) !== false) return lag;
+      if (view.isCarriedOver?.(consumerGroup)) return `${lag}, to be copied once it has been offline for a minute`;
       // A broker does not see the consumers behind a proxy, so with a proxy the text cannot say that there are none.
       return desired.proxies
         ? `${lag} (if it is abandoned, add it to discardOnDrain.consumerGroups)`

@@ -39,6 +39,7 @@ export function backlogViewOf(side: Side, view: MigrationView): BacklogView {
     desired: { ...desired, cluster: reserved.cluster, proxies: proxiesOf(view) },
     groups: [...old, ...view.groups],
     reserved,
+    isCarriedOver: (group) => matchesAny(migration.declared.carryOver, group),
     otherOffsets: (master, topic) => {
       const [ofBroadcasts, stale] = [broadcastOffsets(master, topic, view), staleOffsets(master, topic, view)];
       return ofBroadcasts && stale && [...ofBroadcasts, ...stale];
