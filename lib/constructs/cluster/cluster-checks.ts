@@ -6,14 +6,14 @@ import { checkAddresses, PlacementProps } from '../support/checks';
 import { authOf, CLUSTER_SETTINGS, ClusterSettings } from './cluster-settings';
 import { ControllerQuorum } from '../servers/controller-quorum';
 import { fail, show, warn } from '../support/diagnostics';
-import { TlsLink } from '../servers/links';
+import { ExternalAccessLink, TlsLink } from '../servers/links';
 import { NameServiceCluster } from '../servers/name-service-cluster';
 import { ClusterPolicies } from '../network/cluster-policies';
 import { PodProps } from '../pods/pod-props';
 import { ServerRole } from '../servers/server-role';
 import { Traits } from '../servers/traits';
 
-export interface MemberProps extends ClusterSettings, PodProps, PlacementProps, TlsLink {
+export interface MemberProps extends ClusterSettings, PodProps, PlacementProps, TlsLink, ExternalAccessLink {
   readonly nameService?: NameServiceCluster;
   readonly nameServers?: string | readonly string[];
   readonly controllers?: ControllerQuorum;

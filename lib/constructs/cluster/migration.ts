@@ -2,12 +2,14 @@
 import { Migration, SETTINGS_THAT_CLIENTS_USE } from '../../model/migration';
 import { BrokerTraits } from '../servers/traits';
 import { ClusterParts, keepsTraces } from './cluster-parts';
+import { checkMigration } from './migration-checks';
 
 type Setting = keyof typeof SETTINGS_THAT_CLIENTS_USE;
 
 export function migrationOf(cluster: ClusterParts): Migration | undefined {
   const { migration, traits, props } = cluster;
   if (!migration) return undefined;
+  checkMigration(cluster, migration);
   return {
     ...migration,
     isReachable: props.migrateFrom?.clientsReachPods === true || traits.brokers.every(({ isExposed }) => isExposed),

@@ -67,6 +67,11 @@ export class ClusterPolicies {
     return this.declared !== undefined;
   }
 
+  /** Undefined if the policies close only the ports that no client uses, or if there are none. */
+  get options(): NetworkPolicyOptions | undefined {
+    return this.declared?.options;
+  }
+
   get keepClientsFromBrokers(): boolean {
     return !admitsAnyClient(this.declared?.options);
   }

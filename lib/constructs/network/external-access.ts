@@ -110,6 +110,14 @@ export class ExternalAccess extends Construct {
   }
 
   /**
+   * The addresses that may dial exposed brokers and name servers. Empty if no load balancer limits them.
+   * @internal
+   */
+  get _rangesOfDirectClients(): readonly string[] {
+    return (this._isDirect && this.props.sourceRanges) || [];
+  }
+
+  /**
    * The outside ports and host of a proxy, if it is exposed.
    * @internal
    */

@@ -260,7 +260,8 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     state.traits.add(role, {
       isDirect: externalAccess?._isDirect,
       createsTopics: fixed.autoCreateTopicEnable === 'true',
-      settings: tracing === 'dedicated' ? undefined : { ...config, ...live },
+      holdsOnlyTraces: tracing === 'dedicated',
+      settings: { ...config, ...live },
     });
     state.addGroup(this, (): Group => {
       const workloads = sets.map((set, member) => ({ ...set.workload(state), ...claims[member]?.describe() }));

@@ -3,6 +3,7 @@ import { ServerRole } from './server-role';
 interface GroupTraits {
   readonly isDirect?: boolean;
   readonly createsTopics?: boolean;
+  readonly holdsOnlyTraces?: boolean;
   readonly settings?: Readonly<Record<string, string>>;
 }
 
@@ -22,11 +23,18 @@ export class Traits {
   createsTopics = false;
   readonly brokers: BrokerTraits[] = [];
 
-  add({ props, spec }: ServerRole, { isDirect = false, createsTopics = false, settings }: GroupTraits = {}): void {
+  add(
+    { props, spec }: ServerRole,
+    { isDirect = false, createsTopics = false, holdsOnlyTraces, settings }: GroupTraits = {},
+  ): void {
     this.onHostNetwork ||= props.hostNetwork ?? false;
     this.exportsMetrics ||= spec.metrics ?? false;
     this.isDirect ||= isDirect;
     this.createsTopics ||= createsTopics;
-    if (spec.role === 'broker') this.brokers.push({ isExposed: isDirect || props.hostNetwork === true, settings });
+    if (spec.role === 'broker')
+      this.brokers.push({
+        isExposed: isDirect || props.hostNetwork === true,
+        settings: holdsOnlyTraces ? undefined : settings,
+      });
   }
 }
