@@ -13,6 +13,7 @@ import { externalDiffs, refOfExternal } from './findings/external-diff';
 import { Environment } from './reading/environments';
 import { kubernetesDiff } from './findings/kubernetes-diff';
 import { libraryLine } from './findings/library';
+import { withMigration } from './findings/migration';
 import { ClusterDiff, Diff } from './findings/report';
 import { Side, sideOf } from './reading/side';
 import { applicationsDiff } from './reading/stand-in';
@@ -79,7 +80,7 @@ async function diffOfCluster(ref: ClusterRef, old: Synthesis, current: Synthesis
   const [from, to] = [sideOf(old, ref), sideOf(current, ref)];
   if (!to.desired && from.desired?.deletionProtection) return removalOf(from.desired);
   const planned = to.desired
-    ? await diffAcrossStops(from, to, to.desired)
+    ? withMigration(await diffAcrossStops(from, to, to.desired), from.desired, to.desired)
     : from.desired
       ? removalOf(from.desired)
       : await applicationsDiff(ref, from, to);

@@ -7,6 +7,7 @@ import { Annotation } from '../model/names';
 import { capacityAdded } from './capacity';
 import { reviewConfigFiles } from './config-files';
 import { reviewEntries } from './entries';
+import { reviewMigration } from './migration';
 import { reviewNetwork } from './network';
 import { reviewReaders } from './readers';
 import { newDisagreements } from './references';
@@ -33,6 +34,7 @@ export function risksOfManifests(before: Shipped, after: Shipped): Review {
     ...(desired
       ? [
           reviewTopology(old.desired, desired),
+          reviewMigration(old.desired, desired),
           ...reviewConfigFiles(old, current),
           ...reviewNetwork(old, current),
           { losses: lossOfNamespace(old, current), grants: newRightsOfReconciler(old, current) },

@@ -16,7 +16,7 @@ export function reviewTopology(old: DesiredState | undefined, current: DesiredSt
 }
 
 const isEnforcing = ({ tls }: DesiredState): boolean => tls?.mode === 'enforcing';
-const onlyIn = (list: readonly string[] = [], other: readonly string[] = []): string[] =>
+export const onlyIn = (list: readonly string[] = [], other: readonly string[] = []): string[] =>
   list.filter((item) => !other.includes(item));
 
 function lockedOut(old: DesiredState, current: DesiredState): Loss[] {

@@ -88,7 +88,9 @@ export class HealthyCluster {
     const answerTo: Observed['answerTo'] = ({ kind, server, name = '' }) => ({
       value: READINGS[kind](this.servers.storeAt(server), name, messages),
     });
-    return planFor(desired, { ...(await this.observe(desired)), answerTo, alikeTopics });
+    // No old cluster is here to look at, so a migration is left to `findings/migration.ts`.
+    const own = desired.migration ? { ...desired, migration: undefined } : desired;
+    return planFor(own, { ...(await this.observe(own)), answerTo, alikeTopics });
   }
 
   async act({ plan, observed }: Planned): Promise<void> {
