@@ -82,7 +82,8 @@ export function renderStatus(report: ClusterReport): Line[] {
     ...agingLines(report),
     ...report.pending.map((item) => `? pending: ${item}`),
     ...report.singlePoints.map(singlePointLine),
-    ...report.notes.map((note) => `note: ${note}`),
+    ...report.migration.map((text) => `migration: ${text}`),
+    ...report.notes.filter((note) => !report.migration.includes(note)).map((note) => `note: ${note}`),
     ...(report.acting ? [`${report.acting} is acting on this cluster`] : []),
   ];
   const failures = (report.reconcilerFailure?.split('\n') ?? [])

@@ -37,6 +37,14 @@ test('status shows roles, copies in sync, disks, lag and dead letters', async ()
   });
 });
 
+test('status says once what a migration has found', async () => {
+  const cluster = new SimulatedCluster();
+  await cluster.deploy(SMALL);
+  const migration = ['migrateFrom is at DRAIN'];
+  const report = { ...(await reportOn(cluster.client, cluster.desired)), migration, notes: [...migration, 'another'] };
+  expect(render(renderStatus(report))).toContain('\nmigration: migrateFrom is at DRAIN\nnote: another\n');
+});
+
 test('status adds what the reconciler has found by waiting, and repeats nothing', async () => {
   const cluster = new SimulatedCluster();
   await cluster.deploy(SMALL);
