@@ -11,8 +11,9 @@ import { recordKey } from '../model/records';
 import { Account } from '../remoting/account-admin';
 import { attempt } from '../remoting/errors';
 import { KeyValueAdmin } from '../remoting/key-value-admin';
+import { PlainAccount } from '../remoting/plain-account-admin';
 import { GrantError } from '../remoting/signing';
-import { print, Props, quote, unlessEmpty } from '../support/code';
+import { print, Props, quote, unlessEmpty, Value } from '../support/code';
 import { mapBounded } from '../support/concurrency';
 import { acceptedBy, adoptionOf, declarationsOf, Exported, ExportOptions, importsFromCdk8s } from './export';
 import { Holder, liveEntries, Warn } from './live-entries';
@@ -43,17 +44,22 @@ export async function exportExternal(
   // A user that is given no password keeps the one that it has.
   const users = live.users.map((user) => ({ ...user, password: { ...user.password, generated: true } }));
   const entries = acceptedBy(trial, { ...live, users }, {}, warn);
-  // The authority's file may hold its key too.
-  const ca = tls?.ca?.match(CERTIFICATE)?.join('\n');
   const props: Props = {
     nameServers,
     clusterName: cluster,
     auth: masters.some(({ config }) => aclOf(config) !== 'none') || undefined,
-    tls: tls && (unlessEmpty({ ca, serverName: tls.serverName, insecure: tls.insecure }) ?? true),
+    tls: tlsPropOf(tls),
     owner,
     adopt: unlessEmpty(adoptionOf(entries)),
   };
   return { ...entries, source: sourceOf(cluster, props, entries), warnings: [...warnings] };
+}
+
+/** The prop that says how servers at an address are dialled. */
+export function tlsPropOf(tls: AddressSettings['tls']): Value {
+  // The authority's file may hold its key too.
+  const ca = tls?.ca?.match(CERTIFICATE)?.join('\n');
+  return tls && (unlessEmpty({ ca, serverName: tls.serverName, insecure: tls.insecure }) ?? true);
 }
 
 async function holderOf(master: Master, ownUser: string | undefined, warn: Warn): Promise<Holder> {
@@ -67,7 +73,12 @@ async function holderOf(master: Master, ownUser: string | undefined, warn: Warn)
   return { group, isDedicated: false, ...table, groups, accounts };
 }
 
-async function accountsOf({ group, link, config }: Master, warn: Warn): Promise<Account[]> {
+/** `convert` makes a user of an account of ACL 1.0. */
+export async function accountsOf(
+  { group, link, config }: Master,
+  warn: Warn,
+  convert: (account: PlainAccount) => Account | undefined = (account) => userOfPlain(account, warn),
+): Promise<Account[]> {
   const acl = aclOf(config);
   if (acl === 'none') return [];
   if (acl === '1.0' && !(await link.can('listsPlainAccounts'))) {
@@ -77,7 +88,7 @@ async function accountsOf({ group, link, config }: Master, warn: Warn): Promise<
   try {
     if (acl === '2.0') return [...(await link.accounts.accounts()).values()];
     const { accounts } = await link.plainAccounts.acl();
-    return [...accounts.values()].flatMap((account) => userOfPlain(account, warn) ?? []);
+    return [...accounts.values()].flatMap((account) => convert(account) ?? []);
   } catch (error) {
     if (!(error instanceof GrantError)) throw error;
     warn(`the users of ${group} are left out: ${error.message}`);

@@ -91,7 +91,7 @@ function topicOptions({ type, read, write, perm, attributes, groups, trace, dest
   };
 }
 
-function duration(ms: number): Code {
+export function duration(ms: number): Code {
   const units = [
     ['hours', 3_600_000],
     ['minutes', 60_000],
@@ -169,8 +169,8 @@ export const declarationsOf = ({ topics, consumerGroups, users }: Entries): stri
     .filter(Boolean)
     .join('\n');
 
-export const importsFromCdk8s = ({ consumerGroups }: Entries): string =>
-  `import { ${[...new Set(['Chart', ...importsOf(consumerGroups.map(consumerGroupOptions))])].join(', ')} } from 'cdk8s';`;
+export const importsFromCdk8s = ({ consumerGroups }: Entries, props: Props = {}): string =>
+  `import { ${[...new Set(['Chart', ...importsOf([props, ...consumerGroups.map(consumerGroupOptions)])])].join(', ')} } from 'cdk8s';`;
 
 /** What the cluster's chart must allow before an application's chart can have these entries. */
 function consentFor(owner: string, entries: Entries): Props {

@@ -5,9 +5,13 @@ import { PlainAccount } from '../remoting/plain-account-admin';
 import { Warn } from './live-entries';
 
 /** An admin becomes a Super user, as in RocketMQ's own migration. The result has no password. */
-export function userOfPlain(account: PlainAccount, warn: Warn): Account | undefined {
+export function userOfPlain(
+  account: PlainAccount,
+  warn: Warn,
+  grantsOf: typeof declarableGrantsOf = declarableGrantsOf,
+): Account | undefined {
   const { accessKey: username, admin, whiteRemoteAddress, topicPerms = [], groupPerms = [] } = account;
-  const grants = admin ? [] : declarableGrantsOf(account);
+  const grants = admin ? [] : grantsOf(account);
   if (!grants) {
     const why = "one of its topics has the opposite of its default permission, which a chart's policies cannot say";
     warn(`user ${username} is left out: ${why}`);

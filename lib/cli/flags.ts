@@ -43,12 +43,14 @@ function clusterCommand(program: Command, name: string, otherwise: string, help:
 export const namespaceCommand = (program: Command, name: string, help: Help): Command =>
   clusterCommand(program, name, 'the only one', help);
 
-/** Lets a command reach any RocketMQ by its address. */
-export function withAddressFlags(command: Command): Command {
+export const KUBERNETES_FLAGS = ['namespace', 'kubeconfig', 'context'] as const;
+
+/** Lets a command reach any RocketMQ by its address. `conflicts` has the flags that then make no sense. */
+export function withAddressFlags(command: Command, conflicts: readonly string[] = KUBERNETES_FLAGS): Command {
   const nameServer = new Option('--name-server <addresses>', 'its name servers, as host:port;host:port');
   return command
     .optionsGroup('Any RocketMQ, with the login in ROCKETMQ_ACCESS_KEY and ROCKETMQ_SECRET_KEY:')
-    .addOption(nameServer.conflicts(['namespace', 'kubeconfig', 'context']))
+    .addOption(nameServer.conflicts([...conflicts]))
     .option('--tls', 'dial with TLS')
     .option('--tls-ca <file>', "the authority of the servers' certificates (default: those that Node trusts)")
     .option('--tls-name <name>', "a name that every server's certificate has (default: the host that is dialled)")

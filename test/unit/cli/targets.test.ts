@@ -84,6 +84,10 @@ users: [{name: c, user: {token: t}}]`;
     [['peek', 't', '-n', 'a', '--cluster', 'b/mq'], '-n says a, and --cluster says b'],
     [['reset', 'g', '-n', 'ns', '--to', '01/02/2026'], 'either number could be the month'],
     [['send', 't', '-n', 'ns', '--file', '/dev/zero'], '/dev/zero has more than 8388608 bytes'],
+    [['export', '--migrate', 'mq', '-n', 'ns'], "--migrate needs the old cluster's name servers"],
+    [['export', '--migrate', 'mq', '--name-server', '127.0.0.1:1'], "--migrate needs the new cluster's namespace"],
+    [['export', '--create-secrets', '-n', 'ns'], '--create-secrets is for --migrate'],
+    [['export', '-n', 'ns', '--name-server', '127.0.0.1:1'], '--namespace cannot be used with --name-server'],
   ])('refuses %j before it needs a kubeconfig', (args, message) => {
     expect(cli(args)).toMatchObject({ status: 1, stdout: '', stderr: expect.stringContaining(message) });
   });
