@@ -16,7 +16,11 @@ export const toned = (tone: Tone | undefined, text: string): Span => (tone ? { t
 const spansOf = (line: Line): readonly Span[] => (Array.isArray(line) ? (line as readonly Span[]) : [line as Span]);
 const textOf = (span: Span): string => printable(typeof span === 'string' ? span : span.text);
 /** In a terminal's columns, of which a Chinese character takes two. */
-const widthOf = (span: Span): number => stringWidth(textOf(span));
+function widthOf(span: Span): number {
+  const text = textOf(span);
+  // Most cells are ASCII, and a table may have 100,000 of them.
+  return /[^ -~]/.test(text) ? stringWidth(text) : text.length;
+}
 
 export const indented = (lines: readonly Line[]): Line[] => lines.map((line) => ['  ', ...spansOf(line)]);
 
