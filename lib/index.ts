@@ -7,6 +7,7 @@ export type {
   ApplicationSubject,
 } from './constructs/messaging/applications';
 export type { AuthOptions, CacheOptions, RefreshingCacheOptions } from './constructs/messaging/auth';
+export type { BrokerAddressing } from './constructs/servers/broker-address';
 export type { BrokerConfig } from './constructs/servers/broker-config';
 export { BrokerGroup } from './constructs/servers/broker-group';
 export type { BrokerGroupProps, BrokerOptions } from './constructs/servers/broker-group';

@@ -29,6 +29,9 @@ export type { Snapshot };
 
 export const DEFAULT_TIMEOUT_SECONDS = 40 * 60;
 const POLL_MS = 2 * SECOND;
+/** A roll is a chain of short waits, and each one ends only at the next look. A small cluster is cheap to look at. */
+const QUICK_POLL_MS = SECOND / 2;
+const MOST_GROUPS_FOR_QUICK_POLLS = 10;
 /** How long the API server may be away, and this run's version may take to be applied. */
 const PATIENCE_MS = 2 * MINUTE;
 /** How long steps may be left with nothing under way and no problem to name, as when a Secret is awaited. */
@@ -112,12 +115,21 @@ class Run {
     const deadline = this.clock.now() + timeoutMs;
     for (;;) {
       signal?.throwIfAborted();
+      const began = this.clock.now();
       const result = await this.round().catch((error: unknown) => this.rideOut(error));
       if (typeof result === 'object') return result;
       if (this.clock.now() >= deadline)
         throw await this.failure([`not done after ${Math.round(timeoutMs / 1000)} s; run it again to go on.`]);
-      if (result === 'wait') await this.clock.sleep(POLL_MS);
+      if (result === 'wait') await this.clock.sleep(this.restAfter(this.clock.now() - began));
     }
+  }
+
+  /** A slow round gets a longer rest, so that quick polls cannot keep the engine or the servers busy. */
+  private restAfter(roundMs: number): number {
+    const { latest, desired } = this;
+    const isRolling = latest && isRestarting(latest.observed) && latest.plan.waits.some(({ expired }) => !expired);
+    if (!isRolling || desired.groups.length > MOST_GROUPS_FOR_QUICK_POLLS) return POLL_MS;
+    return Math.min(POLL_MS, Math.max(QUICK_POLL_MS, 2 * roundMs));
   }
 
   private async round(): Promise<Snapshot | 'again' | 'wait'> {

@@ -142,7 +142,7 @@ start() {
   drop_lost_id
   note_start
   await_address "$HOST" "set clusterDomain to this cluster's DNS suffix"
-  [[ $ADVERTISED_HOST == "$HOST" ]] || await_address "$ADVERTISED_HOST" 'pods must resolve the names in externalAccess'
+  [[ $ADVERTISED_HOST == "$HOST" ]] || await_address "$ADVERTISED_HOST" 'apply its Service, or let pods resolve the names in externalAccess'
   {
     cat "$FILES/server.conf" "$FILES/live.conf"
     # The engine keeps the old values of settings whose change would strand stored messages.

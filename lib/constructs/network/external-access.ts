@@ -89,7 +89,7 @@ export class ExternalAccess extends Construct {
     if (nameServer && !brokers) {
       warn(
         this,
-        "only the name servers are exposed, and their routes hold pods' DNS names; set externalAccess.proxy or externalAccess.brokers",
+        'only the name servers are exposed, and their routes hold DNS names inside Kubernetes; set externalAccess.proxy or externalAccess.brokers',
       );
     }
     this._onHostNetwork = brokers === 'hostNetwork';

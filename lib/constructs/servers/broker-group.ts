@@ -5,6 +5,7 @@ import { Annotation, ClusterMode, engineName, Label, memberName, podName, Port, 
 import { formatProperties, parseProperties } from '../../support/properties';
 import { DOWNGRADE_FILE, LIVE_FILE, LOSSES_FILE } from '../../model/servers/server-files';
 import { otherThan, READER_SETTINGS, STORE_SETTINGS } from '../../model/servers/store-settings';
+import { addBrokerService, BrokerAddressing } from './broker-address';
 import { BrokerClaims } from './broker-claims';
 import { BrokerConfig } from './broker-config';
 import { brokerSettings } from './broker-settings';
@@ -64,6 +65,13 @@ export interface BrokerOptions extends ServerProps {
   readonly replicaJvm?: JvmProps;
   /** @default RocketMQ's defaults, but for those that `BrokerConfig` names */
   readonly config?: BrokerConfig;
+  /**
+   * What brokers put into routes. With 'service' each has a Service, whose IP stays the same. With 'dns' it is the pod's
+   * DNS name, for clients that can reach pods and not Services; a roll in controller mode is then slower.
+   * It has no effect under `hostNetwork`, or on brokers that `externalAccess` exposes.
+   * @default 'service'
+   */
+  readonly addressing?: BrokerAddressing;
   /** More claims for each broker, such as one for tiered storage. The commit log stays on `storage`. @default none */
   readonly extraClaims?: readonly ExtraClaim[];
   /** The group whose topics a new group copies, by name. @default the first group that is open */
@@ -138,6 +146,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     const members = 1 + checkCount(this, 'replicaPerGroup', props.replicaPerGroup ?? 1, 0, 8);
     const mode = modeOf(this, props, members);
     const replication = checkChoice(this, 'replication', props.replication ?? 'SYNC', ['SYNC', 'ASYNC']);
+    const addressing = checkChoice(this, 'addressing', props.addressing ?? 'service', ['service', 'dns']);
     const placement = placementOfGroup(this, props);
     const { externalAccess } = props;
     const tls = tlsOf(this, props, placement);
@@ -214,6 +223,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
       const staticRole = member > 0 ? 'SLAVE' : `${replication}_MASTER`;
       const outside = externalAccess?._exposeBroker(role, setName);
       tls?._cover(outside?.host);
+      const hasService = addressing === 'service' && !hostNetwork && !outside;
       return new ServerSet(member > 0 ? replicaRole : role, `Member${member}`, {
         name: setName,
         size: 1,
@@ -236,7 +246,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
           BROKER_ID: mode === 'STATIC' ? String(member) : undefined,
           BROKER_ROLE: mode === 'STATIC' ? staticRole : undefined,
           BROKER_HOST: hostNetwork ? undefined : `${podName(setName)}.${serviceHost(name, placement)}`,
-          ADVERTISED_HOST: outside?.host,
+          ADVERTISED_HOST: hasService ? addBrokerService(role, setName) : outside?.host,
           BROKER_PORT: outside && String(outside.port),
         },
       });

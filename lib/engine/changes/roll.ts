@@ -6,7 +6,6 @@
  * Electing alone is not enough: stock clients keep a route for 30 s, and stopping an in-sync replica stalls sends.
  * A roll asks the gate for its fence in every round in which it can go on. In any other, the group opens.
  */
-import { createdAt } from '../../model/manifest';
 import { Fence, isTemporary } from '../../model/memory';
 import { some } from '../../support/text';
 import { MetadataContext } from '../metadata/context';
@@ -21,7 +20,7 @@ import { ClusterView } from '../state/cluster-view';
 import { waitsForReplicas } from '../state/copy-counts';
 import { Observed } from '../state/observed';
 import { Stop } from '../state/outdated';
-import { ADDRESS_DELAY_MS, routeDelay } from '../state/route-delay';
+import { isNewToClients, routeDelay } from '../state/route-delay';
 import { storeChangesOf } from '../state/store-changes';
 import { lossesOfStops } from '../state/store-losses';
 import { deadline, errorOf, MINUTE, underWay, waitedFor } from '../state/time';
@@ -150,9 +149,8 @@ export function planRestarted(group: GroupState, split: Split | undefined, view:
     return combine([wait, keepFence(waitFor(`group ${name}`, 'every member must be ready and in sync'))]);
   }
   const closesNothing = fence?.scope === 'topics' && master.metadata.closed.size === 0;
-  const hasNewAddress = observed.now - createdAt(observed.pods.get(master.pod)) < ADDRESS_DELAY_MS;
-  if (closesNothing || !hasNewAddress) return {};
-  const learning = waitFor(`clients to learn the new address of ${master.pod}`, '');
+  if (closesNothing || !isNewToClients(master, group.spec.mode, view)) return {};
+  const learning = waitFor(`clients to find the new pod ${master.pod}`, '');
   return keepFence(combine([underWay(keyFor('newAddress', master.pod)), learning]));
 }
 

@@ -1,6 +1,10 @@
 /** How long clients take to see a change of routes, in milliseconds. */
 import { Topology } from '../../model/desired-state';
+import { createdAt } from '../../model/manifest';
+import { ClusterMode } from '../../model/names';
+import { ClusterView } from './cluster-view';
 import { Member } from './group-view';
+import { startedAt } from './outdated';
 
 /** A proxy keeps a route for 20 s, and its clients poll the proxy. */
 const proxyDelay = ({ proxies }: Pick<Topology, 'proxies'>): number => (proxies ? 20_000 : 0);
@@ -15,5 +19,25 @@ const quietDelay = (desired: Topology): number => 35_000 + proxyDelay(desired);
 export const delayToLeave = ({ writesPerSecond }: Member, desired: Topology): number =>
   writesPerSecond === 0 ? quietDelay(desired) : routeDelay(desired);
 
-/** A replaced pod's name can lead to its old IP for this long: 30 s in the cluster's DNS, then 30 s in a client's JVM. */
-export const ADDRESS_DELAY_MS = 60_000;
+/**
+ * A replaced pod's name can lead to its old IP for this long: 30 s in the cluster's DNS, then 30 s in a client's JVM.
+ * Consumers also need about this long to take up the queues of a master that has been out of the routes.
+ */
+const NEW_POD_DELAY_MS = 60_000;
+
+/** A Service keeps its IP, but each node takes a moment to send that IP's packets to a new pod. */
+const ENDPOINT_DELAY_MS = 10_000;
+
+/**
+ * Whether some clients may not have found a restarted master yet. The short wait needs an address that has stayed the
+ * same, and a handover, with which the group's routes never lack a master.
+ */
+export function isNewToClients({ pod: name, address }: Member, mode: ClusterMode, view: ClusterView): boolean {
+  const { desired, observed } = view;
+  const pod = observed.pods.get(name);
+  // The address that the broker advertises counts, since its pod may be of an earlier template.
+  const isBehindService = address.startsWith(`${name}.${desired.namespace}.svc.`);
+  return isBehindService && mode === 'CONTROLLER'
+    ? observed.now - startedAt(pod) < ENDPOINT_DELAY_MS
+    : observed.now - createdAt(pod) < NEW_POD_DELAY_MS;
+}

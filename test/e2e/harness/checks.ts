@@ -46,7 +46,7 @@ export async function expectRegistered(site: Site, cluster: string, count: numbe
     Array.from({ length: count }, (_, i) => site.tools.clusterList(site.nameServer(cluster, i))),
   );
   for (const list of lists)
-    expect(list.map(({ address }) => address).sort()).toEqual(pods.map((pod) => site.broker(pod)).sort());
+    expect(list.map(({ address }) => address).sort()).toEqual(pods.map((pod) => site.advertised(pod)).sort());
 }
 
 export const staticPods = (cluster: string, groups: number) =>

@@ -143,6 +143,11 @@ export class Site {
     return `${pod}.${pod.replace(/-(master|replica-\d+|\d+)-0$/, '')}.${this.namespace}.svc.cluster.local:10911`;
   }
 
+  /** The address that the same broker puts into routes, which is its Service's. */
+  advertised(pod: string) {
+    return `${pod}.${this.namespace}.svc.cluster.local:10911`;
+  }
+
   async saveLogs() {
     const save = async (file: string, ...args: string[]) =>
       writeFileSync(

@@ -20,7 +20,7 @@ test(
           [y, 'a'],
         ] as const) {
           const listed = await x.tools.clusterList(site.nameServer(cluster));
-          expect(listed.map(({ address }) => address)).toEqual([site.broker(`${cluster}-0-master-0`)]);
+          expect(listed.map(({ address }) => address)).toEqual([site.advertised(`${cluster}-0-master-0`)]);
         }
       }),
     ),

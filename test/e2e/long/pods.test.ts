@@ -86,7 +86,7 @@ test(
       const listed = await site.tools.clusterList(site.nameServer('a'));
       expect(listed.map(({ cluster, address }) => `${cluster} ${address}`).sort()).toEqual([
         `a ${nodeIp}:10911`,
-        `b ${site.broker('b-0-master-0')}`,
+        `b ${site.advertised('b-0-master-0')}`,
       ]);
       await Promise.all(
         ['a', 'b'].map((cluster) =>

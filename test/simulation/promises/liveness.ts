@@ -13,15 +13,7 @@ import { Client } from '../world/client';
 import { Group } from '../world/groups';
 import { World } from '../world/world';
 import { Goals } from './goals';
-import {
-  ADDRESS_AGE_MS,
-  groupIn,
-  hasServed,
-  isTransferSource,
-  NEARLY_FULL,
-  takesWrites,
-  TOO_MANY_COPIES,
-} from './safety';
+import { groupIn, hasServed, isTransferSource, NEARLY_FULL, reopensAt, takesWrites, TOO_MANY_COPIES } from './safety';
 
 /** A run that begins as the last fault heals may still see it, and end with an error. */
 const RUNS_TO_RECOVER = 2;
@@ -180,7 +172,7 @@ export class Liveness {
       group.isInSync(member) && world.isReachable(member) && world.pods.servers.get(member.pod)!.ready;
     if (members.length < expected || !members.every(serves)) return false;
     // A run that is told to stop cannot wait for clients to learn a new address.
-    return !interrupted || world.now >= world.pods.servers.get(master.pod)!.createdAt + ADDRESS_AGE_MS;
+    return !interrupted || world.now >= reopensAt(master, world);
   }
 
   private restrictionOf(group: Group, version: Version) {

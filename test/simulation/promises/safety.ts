@@ -17,8 +17,10 @@ const LONGEST_DARK_MS = 45 * SECOND;
 export const TOO_MANY_COPIES = '999';
 /** A disk that is this full does not count as writable. */
 export const NEARLY_FULL = 0.85;
-/** Clients can keep a pod's old address for this long, so a group reopens no sooner. */
-export const ADDRESS_AGE_MS = MINUTE;
+
+/** A group need not reopen until clients get to its master. A static master was out of the routes, so consumers get a minute. */
+export const reopensAt = (master: Broker, { pods }: World) =>
+  master.group.controlled ? pods.reachedAt(master) : pods.servers.get(master.pod)!.createdAt + MINUTE;
 
 export const groupIn = ({ desired }: Version, name: string) => desired.groups.find((group) => group.name === name);
 
@@ -323,7 +325,7 @@ export class Safety implements Watcher {
     const { master, name } = group;
     if (!master?.store.topics.has(topic) || !hasServed(group) || !world.isReachable(master)) return false;
     if (group.diskRatio >= NEARLY_FULL || group.isStalled(master) || group.hasPartedLogs) return false;
-    if (!world.isDue(world.pods.servers.get(master.pod)!.createdAt + ADDRESS_AGE_MS)) return false;
+    if (!world.isDue(reopensAt(master, world))) return false;
     const declared = groupIn(live, name);
     const refusesSends = master.settings.get('minInSyncReplicas') === TOO_MANY_COPIES;
     if (refusesSends && !world.hasQuorum) return false;

@@ -20,6 +20,11 @@ const LONGEST_BACKOFF_MS = 1000 * SECOND;
 /** The liveness probe fails for two minutes, and the kubelet then waits 20 s before it kills. */
 const HUNG_MS = 140 * SECOND;
 
+/** A pod's name leads to its old IP for 30 s in the cluster's DNS, and for 30 s more in a client's JVM. */
+const STALE_NAME_MS = 60 * SECOND;
+/** The slowest node sends a Service's packets to a new pod this long after the kubelet has reported that pod's IP. */
+const STALE_ENDPOINT_MS = 10 * SECOND;
+
 export interface Server {
   readonly name: string;
   readonly role: string;
@@ -72,6 +77,14 @@ export class Pods {
     let count = 0;
     for (const server of this.servers.values()) if (server.role === role && server.state === 'running') count++;
     return count;
+  }
+
+  /** From when every client that dials a running broker's address gets to this pod. */
+  reachedAt({ pod, address }: Broker) {
+    const { createdAt, since } = this.servers.get(pod)!;
+    const service = this.world.api.peek('Service', address.split('.')[0]);
+    const isBehindService = address.split('.')[2] === 'svc' && service && service.spec.clusterIP !== 'None';
+    return isBehindService ? since + STALE_ENDPOINT_MS : createdAt + STALE_NAME_MS;
   }
 
   /** The process ends at once, unless a preStop hook holds it, and the pod a little later. */

@@ -118,7 +118,7 @@ describe('a roll', () => {
     ]);
   });
 
-  test("keeps a group closed until its master's old IP has left the clients' caches", async () => {
+  test('keeps a static group closed until consumers have found its master again', async () => {
     const cluster = await running({ brokers: STATIC });
     const times: Record<string, number> = {};
     cluster.onWrite = (what) => void (times[what] = cluster.api.time);
@@ -130,6 +130,26 @@ describe('a roll', () => {
     await cluster.deploy({ brokers: { ...STATIC, ...CHANGED } }, shared);
     expect(reopened - times['delete Pod/mq-0-master-0']).toBeGreaterThanOrEqual(60_000);
   });
+
+  test.each([
+    ['service', 'mq-0-1-0.ns.svc.cluster.local:10911'],
+    ['dns', 'mq-0-1-0.mq-0.ns.svc.cluster.local:10911'],
+  ] as const)(
+    "with addressing '%s', reopens a group as soon as every client gets to its new master, and no sooner",
+    async (addressing, address) => {
+      const cluster = await running({ brokers: { addressing: 'dns' } });
+      cluster.stepMs = undefined;
+      let reopened = 0;
+      cluster.afterWrite = () => {
+        if (cluster.brokers.get('mq-0-1-0')?.writable) reopened ||= cluster.api.time;
+      };
+      await cluster.deploy({ brokers: { addressing, ...CHANGED } }, shared);
+      const master = cluster.masterOf('mq-0');
+      expect(master.address).toBe(address);
+      expect(reopened - cluster.pods.reachedAt(master)).toBeGreaterThanOrEqual(0);
+      expect(reopened - cluster.pods.reachedAt(master)).toBeLessThanOrEqual(1000);
+    },
+  );
 
   describe('with a replica that runs and is not ready', () => {
     const silent = { phase: 'Running', containerStatuses: [{ name: 'broker', restartCount: 0, started: true }] };
@@ -275,6 +295,7 @@ describe('scale-in', () => {
     expect(cluster.writes.filter((what) => /^(elect|delete|forget)/.test(what))).toEqual([
       'elect broker 1 of mq-0',
       'delete StatefulSet/mq-0-2',
+      'delete Service/mq-0-2-0',
       'forget 3 of mq-0',
     ]);
     expect(cluster.api.peek('ConfigMap', 'mq-engine').data['mq-0-2-0.lost-id']).toBeDefined();

@@ -23,7 +23,7 @@ describe('a new cluster', () => {
     const cluster = new SimulatedCluster();
     cluster.declare({});
     expect(await cluster.plan()).toEqual([
-      '. wait for 24 objects to be applied (ConfigMap/mq-namesrv, StatefulSet/mq-namesrv and 22 more)',
+      '. wait for 28 objects to be applied (ConfigMap/mq-namesrv, StatefulSet/mq-namesrv and 26 more)',
       '~ name-server list: mq-namesrv-0, mq-namesrv-1, mq-namesrv-2 (brokers read it at start)',
       '+ quorum of 3 controllers (its size is then fixed)',
       '+ group mq-0: open for writes (no other group is open)',
