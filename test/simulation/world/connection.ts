@@ -183,6 +183,7 @@ export class Connection {
       if (broker.turnsSettingsAway) throw new ReplyError(this.pod, 25, 2, 'too busy');
       this.wire.configuring(broker, settings);
       for (const [key, value] of Object.entries(settings)) broker.settings.set(key, value);
+      if (settings.brokerPermission && !broker.isMaster && broker.group.master) broker.findsMasterAt = 0;
       broker.group.react();
       if (settings.brokerPermission) this.world.old?.routes.registerAnew(broker);
     });

@@ -10,6 +10,9 @@ const NOTICE_MS = 10 * SECOND;
 /** A broker that gets no notice of an election asks for its role this often. */
 const ROLE_POLL_MS = 5 * SECOND;
 
+/** A replica learns where to copy from as it registers, which it does this often. */
+const REGISTRATION_MS = 30 * SECOND;
+
 /** A replica files timers up to its master's checkpoint, which is written each second and fetched every three. */
 const FILING_MS = 4 * SECOND;
 
@@ -20,6 +23,8 @@ export class Broker {
   /** The newest sync state set that it knows of. As master it can change no older one. */
   syncEpoch = 0;
   hearsAt = 0;
+  /** A master that hands over registers before its successor has, so it finds that one only at its next registration. */
+  findsMasterAt = 0;
   follows?: Broker = undefined;
   catchesUpAt = 0;
   caughtUp = false;
@@ -227,6 +232,7 @@ export class Group {
     this.opened ||= master.settings.get('brokerPermission') === '6';
     for (const replica of this.members) {
       if (replica.isMaster || replica.neverFollows || (this.controlled && replica.epoch !== master.epoch)) continue;
+      if (!world.isDue(replica.findsMasterAt)) continue;
       const isDropped = this.controlled && this.lagging.has(replica.pod);
       if (isDropped || this.cutOff.has(replica.pod) || this.cutOff.has(master.pod)) {
         this.unfollow(replica);
@@ -305,6 +311,7 @@ export class Group {
     if (id === this.masterId) throw new ReplyError('controller', 1002, 2011, 'it is the master already');
     if (this.masterId === undefined) return this.choose(id);
     this.world.watcher.electing(candidate);
+    if (this.master) this.master.findsMasterAt = this.world.now + REGISTRATION_MS;
     this.choose(id);
     for (const member of this.members) {
       const late = member.isMaster || member.settings.has('authenticationEnabled');

@@ -131,6 +131,15 @@ describe('a roll', () => {
     expect(reopened - times['delete Pod/mq-0-master-0']).toBeGreaterThanOrEqual(60_000);
   });
 
+  test('has an old master follow the new one without waiting for its next registration', async () => {
+    const cluster = await running({ brokers: { size: 1 } });
+    cluster.stepMs = undefined;
+    const times: Record<string, number> = {};
+    cluster.onWrite = (what) => void (times[what] = cluster.api.time);
+    await cluster.deploy({ brokers: { size: 1, ...CHANGED } }, shared);
+    expect(times['delete Pod/mq-0-0-0'] - times['elect broker 2 of mq-0']).toBeLessThan(5000);
+  });
+
   test.each([
     ['service', 'mq-0-1-0.ns.svc.cluster.local:10911'],
     ['dns', 'mq-0-1-0.mq-0.ns.svc.cluster.local:10911'],
