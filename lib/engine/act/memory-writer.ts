@@ -53,9 +53,13 @@ function changed(memory: Memory, change: MemoryChange): Memory {
   }
 }
 
-/** Writes the engine's ConfigMap, one change after another. It fails if anyone else has written it since it was read. */
+/**
+ * Writes the engine's ConfigMap, one write after another. The changes that arrive during a write go together in the
+ * next. It fails if anyone else has written the ConfigMap since it was read.
+ */
 export class MemoryWriter {
   private last: Promise<unknown> = Promise.resolve();
+  private next?: { readonly changes: MemoryChange[]; readonly done: Promise<void> };
 
   constructor(
     private readonly api: KubeApi,
@@ -65,17 +69,23 @@ export class MemoryWriter {
   ) {}
 
   write(change: MemoryChange): Promise<void> {
-    const done = this.last.then(async () => {
-      const memory = changed(this.memory, change);
-      const metadata = withOwnMarks(
-        { name: engineName(this.marks.cluster), ...this.object?.metadata },
-        'engine',
-        this.marks,
-      );
-      this.object = await this.api.save<'ConfigMap'>({ kind: 'ConfigMap', metadata, data: memoryData(memory) });
-      this.memory = memory;
-    });
-    this.last = done.catch(() => undefined);
-    return done;
+    if (!this.next) {
+      const changes: MemoryChange[] = [];
+      const done = this.last.then(() => {
+        this.next = undefined;
+        return this.save(changes.reduce(changed, this.memory));
+      });
+      this.next = { changes, done };
+      this.last = done.catch(() => undefined);
+    }
+    this.next.changes.push(change);
+    return this.next.done;
+  }
+
+  private async save(memory: Memory): Promise<void> {
+    const name = engineName(this.marks.cluster);
+    const metadata = withOwnMarks({ name, ...this.object?.metadata }, 'engine', this.marks);
+    this.object = await this.api.save<'ConfigMap'>({ kind: 'ConfigMap', metadata, data: memoryData(memory) });
+    this.memory = memory;
   }
 }

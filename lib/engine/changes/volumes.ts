@@ -1,7 +1,8 @@
-import { Claim, isUnbound } from '../../kubernetes/objects';
+import { Claim, isTerminating, isUnbound } from '../../kubernetes/objects';
 import { claimsOf, DeclaredClaim, describeClaim } from '../../model/servers/claims';
 import { Workload } from '../../model/desired-state';
 import { Annotation, Label } from '../../model/names';
+import { cacheByObject } from '../../support/cache';
 import { bytesOf } from '../../support/quantity';
 import { combine, PlanPart, step } from '../plan/plan';
 import { about, blocked, refuse, Subject } from '../plan/problems';
@@ -55,6 +56,8 @@ function planTemplates(workload: Workload | undefined, subject: Subject, { obser
   return refuse(subject, `the storage of ${name} has changed, and Kubernetes cannot change claim templates; ${cure}`);
 }
 
+const knownEdits = cacheByObject<PlanPart>();
+
 function planClaim(
   claim: DeclaredClaim,
   { name }: Workload,
@@ -68,7 +71,12 @@ function planClaim(
     const text = `claim ${claim.name} holds a store of cluster ${owner}, not of ${desired.cluster}; keep the cluster's name, or give the group a new one too`;
     return refuse(about('brokerGroup', group), text);
   }
-  const earlier = claimOf(observed.statefulSets.get(name));
+  const set = observed.statefulSets.get(name);
+  const version = `${group} ${JSON.stringify(claim)} ${set && !isTerminating(set) && set.metadata.annotations?.[Annotation.claim]}`;
+  return knownEdits(live, version, () => planEdit(claim, live, claimOf(set), group));
+}
+
+function planEdit(claim: DeclaredClaim, live: Claim, earlier: Claim | undefined, group: string): PlanPart {
   const obstacle = obstacleToEdit(
     claim,
     live,

@@ -27,6 +27,8 @@ export function hasFullDisk({ members, remembered }: GroupState): boolean {
 export class Restrictions {
   private readonly granted = new Map<GroupState, Restriction>();
   private readonly retiring = new Set<string>();
+  /** The groups that can take writes as they were seen. A fence only ever takes one away. */
+  private open?: readonly (readonly [GroupState, Member])[];
   private serving?: readonly (readonly [GroupState, Member])[];
 
   constructor(private readonly view: ClusterView) {}
@@ -113,10 +115,10 @@ export class Restrictions {
   }
 
   private masters(): readonly (readonly [GroupState, Member])[] {
-    return (this.serving ??= this.view.groups.flatMap((group) => {
+    this.open ??= this.view.groups.flatMap((group) => {
       const { master } = group;
-      const serves = master && !this.of(group).fence && isOpenForWrites(group, this.view) && !hasFullDisk(group);
-      return serves ? [[group, master] as const] : [];
-    }));
+      return master && isOpenForWrites(group, this.view) && !hasFullDisk(group) ? [[group, master] as const] : [];
+    });
+    return (this.serving ??= this.open.filter(([group]) => !this.of(group).fence));
   }
 }

@@ -31,12 +31,12 @@ export interface SplitContext extends ClusterView {
 }
 
 export function splitOf(group: GroupState, master: Member, { groups, reserved, catalog }: SplitContext): Split {
-  const others = groups.filter((other) => other !== group && !other.isNew && !other.leaving);
-  const tables = others.flatMap((other) => other.master?.metadata.topics ?? []);
-  const silent = others.filter((other) => !other.master);
+  const mayTake = (other: GroupState, topic: string): boolean =>
+    other.master
+      ? takesWrites(other.master.metadata.topics.get(topic))
+      : (catalog?.topics.get(topic)?.entry.groups?.includes(other.name) ?? true);
   const isElsewhere = (topic: string): boolean =>
-    tables.some((table) => takesWrites(table.get(topic))) ||
-    silent.some(({ name }) => catalog?.topics.get(topic)?.entry.groups?.includes(name) ?? true);
+    groups.some((other) => other !== group && !other.isNew && !other.leaving && mayTake(other, topic));
 
   const shared: string[] = [];
   const pinned: TopicConfig[] = [];
