@@ -27,9 +27,9 @@ const pointerOf = (keys: Keys): string =>
   keys.map((key) => `/${String(key).replaceAll('~', '~0').replaceAll('/', '~1')}`).join('');
 
 export function review(name: Definition, props: unknown, dialect = TYPESCRIPT): [value: unknown, findings: Finding[]] {
+  const validate = validators[name];
   const places: Place[] = [];
   const value = normalize(props, definitions[name], dialect, places);
-  const validate = validators[name];
   if (validate(value) && !places.some(({ isForeign }) => isForeign)) return [value, []];
 
   const [faulted, missing] = [new Set<string>(), new Set<string>()];

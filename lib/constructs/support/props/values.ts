@@ -44,3 +44,13 @@ export const hasFields = (value: unknown): value is Fields =>
 
 export const isConstruct = (value: unknown): value is Construct =>
   isObject(value) && !isOutput(value) && Boolean(Construct.isConstruct(value));
+
+/** Whether props can be validated with no copy. Most topics' can, and a chart may have tens of thousands. */
+export function isFlat(props: unknown): boolean {
+  if (!isObject(props) || isOutput(props) || !isPlain(props)) return false;
+  for (const key in props) {
+    const value = props[key];
+    if (typeof value === 'object' ? !isConstruct(value) : isOutput(value)) return false;
+  }
+  return true;
+}
