@@ -14,6 +14,8 @@ export function compiledSchema() {
   const names = Object.keys(schema.definitions).filter((name) => !name.startsWith('k8s.'));
   const validators = standalone(ajv, Object.fromEntries(names.map((name) => [name, `props#/definitions/${name}`])));
   const definitions = `JSON.parse(${JSON.stringify(JSON.stringify(schema.definitions))})`;
-  const code = `${validators}\nmodule.exports = { validators: exports, definitions: ${definitions} };`;
+  // Errors are worded from their place alone, and every program would parse these at its start.
+  const shorter = validators.replaceAll(/schemaPath:"[^"]*",keyword:"\w+",/g, '');
+  const code = `${shorter}\nmodule.exports = { validators: exports, definitions: ${definitions} };`;
   return transformSync(code, { minify: true, format: 'cjs' }).code;
 }

@@ -9,7 +9,7 @@ import ts from 'typescript';
 const TARGET = 'lib/constructs/support/props/props.schema.json';
 const ENTRY = 'lib/index.ts';
 
-const config = { ...tsj.DEFAULT_CONFIG, path: ENTRY, tsconfig: 'tsconfig.json', skipTypeCheck: true };
+const config = { ...tsj.DEFAULT_CONFIG, path: ENTRY, tsconfig: 'tsconfig.json', skipTypeCheck: true, topRef: false };
 const program = tsj.createProgram(config);
 const checker = program.getTypeChecker();
 const isPublic = (node) => !(ts.getCombinedModifierFlags(node) & ts.ModifierFlags.NonPublicAccessibilityModifier);
@@ -51,6 +51,7 @@ const parser = tsj.createParser(program, config, (chain) => {
     (node) => ts.isInterfaceDeclaration(node) && isKubernetes(node),
     (node, context) => new tsj.DefinitionType(`k8s.${node.name.text}`, interfaces.createType(node, context)),
   );
+  on(ts.isSourceFile, (_, context) => new tsj.UnionType(roots.map((one) => chain.createType(one, context))));
   on(ts.isMethodDeclaration, (node, context) => {
     const name = `${node.parent.name.text}.${node.name.text}`;
     const argumentOf = (one) =>
@@ -73,10 +74,11 @@ const exportsOf = (path) =>
     .map((symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol).declarations[0]);
 const roots = [
   ...exportsOf(ENTRY).filter(ts.isClassDeclaration).flatMap(checkedBy),
-  ...exportsOf('lib/file/file-types.ts').filter(ts.isInterfaceDeclaration),
+  ...exportsOf('lib/file/file-types.ts').filter(({ name }) => name.text === 'AnyFile'),
 ];
+// The generator starts from one node, and keeps what it reaches. A source file stands for all the roots.
 const generator = new tsj.SchemaGenerator(program, parser, tsj.createFormatter(config), config);
-const { $schema, definitions } = generator.createSchemaFromNodes(roots);
+const { $schema, definitions } = generator.createSchemaFromNodes([roots[0].getSourceFile()]);
 
 const MODELS = join(dirname(createRequire(import.meta.url).resolve('@kubernetes/client-node')), 'gen/models');
 const modelFiles = readdirSync(MODELS);

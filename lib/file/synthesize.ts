@@ -1,6 +1,8 @@
 import { existsSync, mkdirSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { App, Chart, Names, Yaml } from 'cdk8s';
+import { ConsumerGroup } from '../constructs/messaging/consumer-group';
+import { Topic } from '../constructs/messaging/topic';
 import { messageOf, printable } from '../support/text';
 import { addSource } from './from-file';
 import { Source } from './source';
@@ -14,7 +16,10 @@ export interface WrittenFile {
 export function synthesizeFile(file: string, dir: string): WrittenFile[] {
   const source = new Source(file);
   const app = new App();
-  addSource(new Chart(app, source.id), source);
+  const { node } = addSource(new Chart(app, source.id), source);
+  // cdk8s walks its tree several times, and finds nothing in an entry: its cluster's ConfigMaps hold that.
+  for (const child of node.children)
+    if (child instanceof Topic || child instanceof ConsumerGroup) node.tryRemoveChild(child.node.id);
   const charts = app.node.children.filter((child) => Chart.isChart(child));
   const outputs = charts.map((chart) => ({
     path: join(dir, `${Names.toDnsLabel(chart)}.k8s.yaml`),

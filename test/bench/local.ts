@@ -1,10 +1,11 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { RUNS, Samples } from './measure';
+import { RUNS, Samples, topicNames } from './measure';
 
 const SYNTH_APP = join(__dirname, 'synth-app.js');
+const CLI = join(__dirname, '../../build/lib/cli/main.js');
 
 const node = (...args: string[]) =>
   execFileSync(process.execPath, args, { encoding: 'utf8' }).trim().split(' ').map(Number);
@@ -13,13 +14,28 @@ export async function synthesis() {
   const samples = new Samples();
   const dir = mkdtempSync(join(tmpdir(), 'bench-'));
   const out = join(dir, 'out');
+  const fileOf = (topics: number) => {
+    const lines = topicNames(topics).map((name) => `  ${name}: { queues: 8 }\n`);
+    writeFileSync(join(dir, `${topics}.yaml`), `name: mq\nauth: false\ntopics:\n${lines.join('')}`);
+    return join(dir, `${topics}.yaml`);
+  };
+  const [small, large] = [fileOf(10), fileOf(10_000)];
   // Each takes under a second, in which a machine's speed varies much.
   for (let run = 0; run < 5 * RUNS; run++) {
     await samples.time('empty cdk8s app', () => node(SYNTH_APP, out));
     await samples.time('synthesis of 10,000 topics', () => node(SYNTH_APP, out, '10000'));
+    await samples.time('10,000 empty constructs', () => node(join(__dirname, 'empty-constructs.js'), out));
+    await samples.time('synth of a file with 10 topics', () => node(CLI, 'synth', small, '--output', out));
+    await samples.time('synth of a file with 10,000 topics', () => node(CLI, 'synth', large, '--output', out));
   }
   rmSync(dir, { recursive: true });
-  samples.compare('synthesis of 10,000 topics', 'empty cdk8s app', 's', 4);
+  for (const name of [
+    'synthesis of 10,000 topics',
+    '10,000 empty constructs',
+    'synth of a file with 10 topics',
+    'synth of a file with 10,000 topics',
+  ])
+    samples.compare(name, 'empty cdk8s app', 's', 3);
 }
 
 /** The CPU seconds of one process, which other work on the machine disturbs far less than its wall time. */
@@ -43,7 +59,7 @@ export function diff() {
     'more queues in every topic': { queues: 16 },
     'fewer queues in every topic': { queues: 4 },
   };
-  const command = [join(__dirname, '../../build/lib/cli/main.js'), 'diff', join(dir, 'old'), join(dir, 'new')];
+  const command = [CLI, 'diff', join(dir, 'old'), join(dir, 'new')];
   for (const topics of process.env.BENCH_TOPICS?.split(',') ?? ['10000', '50000']) {
     // The old version has one topic fewer, since 50,000 is the limit.
     const synthesize = (name: string, change = {}) =>

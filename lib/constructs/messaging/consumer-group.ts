@@ -80,7 +80,7 @@ export class ConsumerGroup extends Construct {
       maxRetries: checkCount(this, 'maxRetries', props.maxRetries ?? 16, 0, 2 ** 31 - 1),
       retry: props.retryPolicy && this.retry(props.retryPolicy),
       attributes: checkGroupAttributes(this, props.attributes),
-      destroy: destroys(this, props.removalPolicy),
+      destroy: destroys(props.removalPolicy),
     };
     props.cluster._entries.add('consumerGroups', this, this.name, () => entry);
   }

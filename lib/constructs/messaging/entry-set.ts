@@ -155,7 +155,7 @@ export class EntrySet {
     if (this.shards) return this.shards;
     const describe = <K extends EntryKind>(kind: K): EntryKinds[K][] => {
       const declared: Map<string, Declared<K>> = this.declared[kind];
-      return [...declared.keys()].sort().flatMap((name) => declared.get(name)?.describe() ?? []);
+      return [...declared.keys()].sort().map((name) => (declared.get(name) as Declared<K>).describe());
     };
     const entries: Entries = {
       topics: describe('topics'),
@@ -184,6 +184,7 @@ export class EntrySet {
     if (!known) return;
     const hasTracing = this.host.hasTracing();
     for (const { name, groups, trace } of entries.topics) {
+      if (!groups && !trace && !known.has(name)) continue;
       const construct = this.declared.topics.get(name)?.construct ?? this.scope;
       if (known.has(name)) this.checkName('topics', construct, name, known);
       const stranger = groups?.find((group) => !known.has(group));
@@ -200,7 +201,8 @@ export class EntrySet {
       const unmet = need && unmetNeed(need, (all ??= this.host.describeGroups?.() ?? []).filter(takes));
       if (unmet) fail(this.declared[kind].get(name)?.construct ?? this.scope, `it ${unmet}`);
     };
-    for (const topic of topics) check('topics', topic.name, needOfTopic(topic), (group) => holds(group, topic));
+    for (const topic of topics.filter(needOfTopic))
+      check('topics', topic.name, needOfTopic(topic), (group) => holds(group, topic));
     for (const group of consumerGroups) {
       check('consumerGroups', group.name, needOfConsumerGroup(group), () => true);
       const bound = this.declared.topics.get(group.attributes?.[LITE_TOPIC] ?? '');

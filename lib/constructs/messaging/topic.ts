@@ -1,6 +1,6 @@
 import { Construct } from 'constructs';
 import { Limit, TOPIC_TYPES, TopicEntry } from '../../model/entries/entries';
-import { checkChoice, checkCount } from '../support/checks';
+import { checkCount } from '../support/checks';
 import { ConsumerGroup } from './consumer-group';
 import { fail, show, warn } from '../support/diagnostics';
 import { ICluster } from './entry-set';
@@ -73,23 +73,17 @@ export class Topic extends Construct {
     const { read, write } = queuesOf(this, props);
     const groups = props.brokerGroups?.map(nameOf);
     if (groups?.length === 0) fail(this, 'brokerGroups is empty; name at least one group, or leave it out');
-    const permission = checkChoice(this, 'permission', props.permission ?? 'READ_WRITE', [
-      'READ_WRITE',
-      'READ',
-      'WRITE',
-      'NONE',
-    ]);
 
     const entry: TopicEntry = {
       name: this.name,
-      type: checkChoice(this, 'type', props.type ?? 'NORMAL', TOPIC_TYPES),
+      type: props.type ?? 'NORMAL',
       read,
       write,
-      perm: PERMISSIONS[permission],
+      perm: PERMISSIONS[props.permission ?? 'READ_WRITE'],
       attributes: props.attributes && this.checkAttributes(props.attributes),
       groups: groups && [...new Set(groups)].sort(),
       trace: props.trace || undefined,
-      destroy: destroys(this, props.removalPolicy),
+      destroy: destroys(props.removalPolicy),
       unsafe: props.allowUnsafeChanges || undefined,
     };
     props.cluster._entries.add('topics', this, this.name, () => entry);

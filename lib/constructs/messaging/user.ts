@@ -3,7 +3,6 @@ import { Grant, Limit, TRACE_TOPIC, UserEntry } from '../../model/entries/entrie
 import { nameProblem, userSecretName } from '../../model/entries/entry-names';
 import { popRetryResource } from '../../model/entries/pop-retries';
 import { isSubscribable } from '../../model/entries/subscriptions';
-import { checkChoice } from '../support/checks';
 import { fail } from '../support/diagnostics';
 import { ICluster } from './entry-set';
 import { Named, nameOf } from './named';
@@ -56,7 +55,7 @@ export class User extends Construct {
     const { host } = (this._cluster = props.cluster)._entries;
     if (!host.hasAuth)
       fail(this, `cluster ${host.ref.cluster} has no auth, so users and grants would do nothing; set auth on it`);
-    const type = checkChoice(this, 'type', props.type ?? 'Normal', ['Super', 'Normal']);
+    const type = props.type ?? 'Normal';
     this.isSuper = type === 'Super';
     if (this.isSuper && host.owner) fail(this, "type is 'Super'; only the cluster's own chart can declare such a user");
     if (host.isExternal && props.passwordSecret !== undefined)
