@@ -42,6 +42,8 @@ export interface Declaration {
   readonly newUser?: boolean;
   /** More consumer groups, each with the topics that it subscribes to. */
   readonly subscriptions?: Readonly<Record<string, readonly string[]>>;
+  /** A consumer group whose consumers may not broadcast. */
+  readonly withoutBroadcasts?: string;
   readonly largerClaims?: boolean;
   /** Whether the topic `legacy` is given another type, which is refused. */
   readonly retyped?: boolean;
@@ -156,6 +158,7 @@ function addEntries(mq: RocketMQCluster, declared: Declaration) {
   for (const [name, read] of Object.entries(declared.subscriptions ?? {})) mq.addConsumerGroup(name, { topics: read });
   for (let i = 0; i < (declared.doomedTopics ?? 0); i++)
     mq.addTopic(`doomed-${i}`, { queues: 1, removalPolicy: 'DESTROY' });
+  if (declared.withoutBroadcasts) mq.addConsumerGroup(declared.withoutBroadcasts, { broadcast: false });
   if (auth) mq.addUser('shop', { passwordSecret: { name: 'shop' } });
   if (newUser) mq.addUser('courier');
 }

@@ -3,11 +3,13 @@ import fc from 'fast-check';
 import { fitsInHeap } from '../../../lib/support/reply-limits';
 import { AccountAdmin } from '../../../lib/remoting/account-admin';
 import { BrokerAdmin } from '../../../lib/remoting/broker-admin';
+import { readClients } from '../../../lib/remoting/clients';
 import { Caller, Connection } from '../../../lib/remoting/connection';
 import { ControllerAdmin } from '../../../lib/remoting/controller-admin';
 import { ConnectionError, ProtocolError, ReplyError } from '../../../lib/remoting/errors';
 import { FrameDecoder } from '../../../lib/remoting/frame';
 import { MessageAdmin } from '../../../lib/remoting/message-admin';
+import { messageTypesOf } from '../../../lib/remoting/message-kinds';
 import { NameServerAdmin } from '../../../lib/remoting/name-server-admin';
 import { compareOffsets, consumersByTopic } from '../../../lib/remoting/offsets';
 import { neverUsedTopics } from '../../../lib/remoting/used-topics';
@@ -111,6 +113,20 @@ const READERS: [string, (caller: Caller) => Promise<unknown>, string | Buffer, o
     'registrations',
     (c) => new NameServerAdmin(c).registrations(),
     '{"brokerAddrTable":{"b":{"brokerAddrs":{0:"h:1"},"cluster":"c"}}}',
+  ],
+  ["a cluster's topics", (c) => new NameServerAdmin(c).topicsOf('c'), '{"topicList":["t"]}'],
+  ['fixed routes', (c) => new NameServerAdmin(c).topicsWithFixedRoutes(), '{"table":{"t":"b:4"}}'],
+  ['producers', (c) => readClients(c, []), '{"data":{"p":[{"clientId":"a"}]}}'],
+  [
+    'connected consumers',
+    (c) => readClients(c, ['g']),
+    '{"connectionSet":[{"clientAddr":"h:1","clientId":"a"}],"subscriptionTable":{},"data":{},"mqTable":{},"properties":{},"subscriptionSet":[]}',
+  ],
+  [
+    'types of message',
+    (c) => messageTypesOf({ messages: messages(c), queues: async () => new Map([[0, { minOffset: 0n, maxOffset: 1n }]]) }),
+    RECORD,
+    { nextBeginOffset: '1' },
   ],
   ['the leader', (c) => new ControllerAdmin(c).isLeader(), '', { isLeader: 'false' }],
   [
