@@ -7,8 +7,7 @@ import { about, refuse } from '../plan/problems';
 import { MigrationContext, Noting } from './context';
 import { planOldLists } from './name-servers';
 import { clashesOf } from './obstacles';
-import { planRelease } from './opening';
-import { obstacleToRemoval, planEnd } from './removal';
+import { obstacleToRemoval, planEnd, planLateRelease } from './removal';
 import { describeOldCluster } from './report';
 import { planBack, planDrainOfOld, planJoin, standingInTheWay } from './stages';
 
@@ -20,7 +19,7 @@ const PLANNERS: Readonly<Record<Stage, (context: MigrationContext) => Noting>> =
 
 export function planMigration(given: MetadataContext): PlanPart {
   const { migration, desired, observed } = given;
-  if (!migration) return (desired.migration ?? observed.memory.migration) ? {} : planRelease(() => true, given);
+  if (!migration) return (desired.migration ?? observed.memory.migration) ? {} : planLateRelease(given);
   const context = { ...given, migration };
   if (migration.isRemoved && !migration.memory.isJoined) return planEnd(context);
   const clashes = clashesOf(context);

@@ -51,7 +51,7 @@ export function planOpening(readers: Readers, isHeld: (topic: string) => boolean
   const masters = ownMastersOf(context);
   const isListed =
     migration.memory.isJoined && masters.every((master) => lacking(master, migration.old.nameServers).length === 0);
-  const greeted = new Set(clientsOf(masters, context)?.consumers.map(idOf));
+  const greeted = new Map(masters.map((one) => [one, new Set(clientsOf([one], context)?.consumers.map(idOf))]));
   const [waits, ready, strangers] = [[] as PlanPart[], new Set<string>(), new Map<string, ConnectedConsumer>()];
   for (const topic of withheld) {
     const consumers = isRetryTopic(topic) ? [] : (readers.connected.get(topic) ?? []);
@@ -60,8 +60,10 @@ export function planOpening(readers: Readers, isHeld: (topic: string) => boolean
       (isHeld(topic) || (consumers.length > 0 && !(isListed && isRouted(migration, topic))))
     )
       continue;
-    const key = keyFor('consumersFind', 'migration', topic);
-    const absent = consumers.filter((one) => !greeted.has(idOf(one)));
+    // Consumers must find each of the topic's masters, so the wait begins again when one comes back.
+    const having = masters.filter(({ metadata }) => metadata.topics.has(topic));
+    const key = keyFor('consumersFind', 'migration', topic, ...having.map(({ pod }) => pod));
+    const absent = consumers.filter((one) => having.some((master) => !greeted.get(master)?.has(idOf(one))));
     const hasWaited = consumers.length === 0 || waitedFor(key, observed) >= routeDelay(desired);
     if (hasWaited) for (const one of absent) strangers.set(idOf(one), one);
     if (hasWaited && absent.length === 0) ready.add(topic);

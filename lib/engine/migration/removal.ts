@@ -2,6 +2,7 @@
 import { matchesAny } from '../../model/desired-state';
 import { ConnectedConsumer } from '../../remoting/clients';
 import { some } from '../../support/text';
+import { MetadataContext } from '../metadata/context';
 import { keyFor } from '../plan/keys';
 import { combine, PlanPart, step } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
@@ -16,10 +17,12 @@ import {
 import { deadline, MINUTE } from '../state/time';
 import { withheldOn } from '../state/withheld';
 import { isRetryTopic, MigrationContext } from './context';
+import { planRelease } from './opening';
 import { describeConsumers } from './report';
 
 /** A name server forgets a broker two minutes after it last heard of it. */
-const FORGETTING_MS = 4 * MINUTE;
+const FORGETTING_MS = 2.5 * MINUTE;
+const PATIENCE_MS = 4 * MINUTE;
 
 /** The consumers that would no longer find some of their topics. Undefined until the clients have been read. */
 export function strandedConsumers(context: MigrationContext): ConnectedConsumer[] | undefined {
@@ -40,16 +43,19 @@ export function strandedConsumers(context: MigrationContext): ConnectedConsumer[
 
 /** `left` is what the last stage still has to do. Undefined if the prop may go. */
 export function obstacleToRemoval(left: PlanPart, context: MigrationContext): string | undefined {
-  const { declared, memory } = context.migration;
+  const { declared, memory, old } = context.migration;
   if (!memory.isJoined) return undefined;
   const putBack = (stage: string): string => `put it back with the stage ${stage}`;
   if (declared.stage === 'JOIN')
     return `both clusters take the old one's messages; ${putBack("'DRAIN' or 'BACK'")}, and let that finish`;
+  // Only a lost ConfigMap makes the engine forget every old broker, and none that has been stopped can be found again.
+  const isGone = declared.stage === 'DRAIN' && Object.keys(old.addresses).length === 0;
   const todo = [
     ...(left.problems ?? []).map(({ text }) => text),
     ...(left.steps ?? []).map(({ what, why }) => `${what}${why && ` (${why})`}`),
   ];
-  if (todo.length > 0) return `${declared.stage} has not finished: ${some(todo, 2)}; ${putBack(`'${declared.stage}'`)}`;
+  if (todo.length > 0 && !isGone)
+    return `${declared.stage} has not finished: ${some(todo, 2)}; ${putBack(`'${declared.stage}'`)}`;
   const stranded = strandedConsumers(context);
   if (stranded?.length === 0) return undefined;
   if (!stranded) return `the brokers have not said which name servers consumers use; try again`;
@@ -76,13 +82,30 @@ export function planEnd(context: MigrationContext): PlanPart {
   );
   const hasWithheld = ownMastersOf(context).some(({ metadata }) => withheldOn(metadata).length > 0);
   const what = 'leave the old name servers';
-  if (isTold && (!hasWithheld || listing.length === 0))
-    return step('change', what, 'no restart', [{ type: 'remember', facts: { migration: undefined } }]);
-  const wait = deadline(keyFor('registration', 'leaving'), FORGETTING_MS, observed);
+  if (isTold && (!hasWithheld || listing.length === 0)) {
+    const haveAnswered = foreign.every((address) => migration.old.nameServers.get(address)?.value);
+    const release = haveAnswered && listing.length === 0 ? planRelease(() => true, context) : {};
+    const forgetting = release.tasks?.length ? [] : [{ type: 'remember', facts: { migration: undefined } } as const];
+    return combine([release, step('change', what, 'no restart', forgetting)]);
+  }
+  const wait = deadline(keyFor('registration', 'leaving'), PATIENCE_MS, observed);
   const text = `${some(listing)} still lists this cluster's brokers, so its topics stay closed; see that every broker answers`;
   return combine([
     wait,
     step('change', what, 'they forget a broker after two minutes'),
     wait.expired ? blocked(about('nameServers'), text) : {},
   ]);
+}
+
+/**
+ * Opens what is still withheld once no migration is remembered. Name servers that the engine no longer knows of may list
+ * such a broker, and would send it messages that nobody then reads.
+ */
+export function planLateRelease(context: MetadataContext): PlanPart {
+  const release = planRelease(() => true, context);
+  const writes = release.tasks?.map(({ what }) => what) ?? [];
+  if (writes.length === 0) return {};
+  const wait = deadline(keyFor('registration', 'forgotten', ...writes), FORGETTING_MS, context.observed);
+  const steps = release.steps?.map((one) => ({ ...one, why: 'once the old name servers have forgotten them' }));
+  return combine([wait, wait.expired ? release : { steps }]);
 }

@@ -38,7 +38,10 @@ function planSilence({ migration, observed }: MigrationContext, needsReplicas: b
     silences.length > 0 ? silences : [`${name} has no single master`],
   );
   const cure = `the engine must reach each at the address that it registers; if it is gone for good, add '${names[0]}' to discardOnDrain.brokerGroups`;
-  const text = old.problem ?? `the old broker group ${some(names)} cannot be read (${some(reasons, 2)}); ${cure}`;
+  const mayBeGone = migration.memory.isJoined && migration.declared.stage === 'DRAIN' && groups.length === 0;
+  const text = old.problem
+    ? `${old.problem}${mayBeGone ? '; if the old cluster has been drained and stopped, remove migrateFrom' : ''}`
+    : `the old broker group ${some(names)} cannot be read (${some(reasons, 2)}); ${cure}`;
   const wait = deadline(keyFor('silentMaster', 'migration'), SILENCE_MS, observed);
   const isNews = wait.expired || observed.history.isSingleLook === true;
   return combine([
