@@ -135,6 +135,9 @@ export class Player {
     const { move, scenario } = this;
     if (++this.rounds > MOST_ROUNDS)
       move.fail('comes to rest', `the engine has made ${this.rounds} rounds, and goes on`);
+    // The longer nothing has happened, the longer the step.
+    const idleMs = move.world.now - move.startedAt - (this.story.at(-1)?.atMs ?? 0);
+    move.stepMs = Math.max(scenario.stepMs, Math.min(idleMs - MINUTE, MINUTE));
     const says = (text: string) => plan.migration.some((line) => line.includes(text));
     const mayRepoint = says('still use the old name servers') && !says('leave clients on the old ones');
     if (scenario.repointsEarly && mayRepoint && !this.isRemoved && this.disturbedAt < move.world.now)

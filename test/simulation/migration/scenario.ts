@@ -73,12 +73,12 @@ export function migrationScenarioOf(seed: number, withMishaps = true): Migration
       phase: random.below(60),
     },
     pace: { startMs: random.oneOf(5, 25) * SECOND, stopMs: 2 * SECOND, catchUpMs: random.oneOf(1, 6, 30) * SECOND },
-    stepMs: random.oneOf(5, 10, 10, 20, 20) * SECOND,
+    stepMs: random.oneOf(5, 10, 20, 20, 30) * SECOND,
     stages,
     repointsEarly: random.chance(30),
     stops: random.oneOf('nothing', 'brokers', 'everything', 'everything'),
     events: withMishaps
-      ? Array.from({ length: random.oneOf(1, 1, 2, 2, 3, 4) }, () => eventOf(random, stages.length))
+      ? Array.from({ length: random.oneOf(1, 2, 3, 4, 5, 7) }, () => eventOf(random, stages.length))
       : [],
   };
 }
@@ -111,9 +111,9 @@ function eventOf(random: Random, stages: number): Event {
   return {
     mishap: random.weighted(rows),
     pick: random.below(1000),
-    stage: random.chance(12) ? stages : random.below(stages),
+    stage: random.chance(15) ? stages : random.below(stages),
     write: isAtWrite ? random.below(random.oneOf(5, 15, 40)) : Infinity,
     atMs: isAtWrite ? Infinity : random.below(60) * 5 * SECOND,
-    lastsMs: random.oneOf(10 * SECOND, 40 * SECOND, 100 * SECOND, 6 * MINUTE),
+    lastsMs: random.oneOf(10 * SECOND, 40 * SECOND, 100 * SECOND, 4 * MINUTE),
   };
 }

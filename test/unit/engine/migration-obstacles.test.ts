@@ -67,7 +67,7 @@ const OBSTACLES: Record<string, Obstacle> = {
     chart: { withoutBroadcasts: 'caches' },
     habits: { broadcasts: true },
     text: /caches broadcasts, and the new brokers would turn it away; declare it with broadcast: true/,
-      },
+  },
   'other delay levels': {
     old: { settings: { messageDelayLevel: '1s 60s' } },
     text: /delay levels are '1s 60s'.*set delayLevels to the old ones/,
@@ -106,7 +106,8 @@ const OBSTACLES: Record<string, Obstacle> = {
   },
   'an account that ACL 2.0 cannot say': {
     ...AUTH,
-    prepare: ({ old }) => old.putAccount('auditor', 'password', { defaultTopicPerm: 'PUB', topicPerms: ['orders=SUB'] }),
+    prepare: ({ old }) =>
+      old.putAccount('auditor', 'password', { defaultTopicPerm: 'PUB', topicPerms: ['orders=SUB'] }),
     text: /the account auditor has a permission that is the opposite of its default.*declare that user/,
   },
   'old brokers that disagree about a user': {
@@ -127,17 +128,20 @@ const OBSTACLES: Record<string, Obstacle> = {
   },
 };
 
-test.each(Object.entries(OBSTACLES))('%s: the migration is refused, and no broker is written to', async (_name, one) => {
-  const move = await begin(one);
-  one.prepare?.(move);
-  const error = await move.ship('DRAIN', one.migrateFrom).catch(({ message }) => message);
-  expect(error).toMatch(/^refused: migrateFrom: /);
-  expect(error).toMatch(one.text);
-  expect(brokerWrites(move)).toEqual([]);
-  if (!one.cure) return;
-  await move.ship('JOIN', one.cure(move) ?? {});
-  expect(move.masterOf('mq-0').store.topics.get('orders')!.perm).toBe(6);
-});
+test.each(Object.entries(OBSTACLES))(
+  '%s: the migration is refused, and no broker is written to',
+  async (_name, one) => {
+    const move = await begin(one);
+    one.prepare?.(move);
+    const error = await move.ship('DRAIN', one.migrateFrom).catch(({ message }) => message);
+    expect(error).toMatch(/^refused: migrateFrom: /);
+    expect(error).toMatch(one.text);
+    expect(brokerWrites(move)).toEqual([]);
+    if (!one.cure) return;
+    await move.ship('JOIN', one.cure(move) ?? {});
+    expect(move.masterOf('mq-0').store.topics.get('orders')!.perm).toBe(6);
+  },
+);
 
 test('topics with mixed kinds of message are named, and refused only where a proxy checks them', async () => {
   const move = await begin({ habits: { delays: true } });

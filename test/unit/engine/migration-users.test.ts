@@ -54,7 +54,10 @@ test('the copies stay once the old cluster has been stopped and the prop removed
   move.traffic.repoint(move.ownNameServers);
   await move.run();
   await move.ship(undefined);
-  expect(copiesOf(SHOPPER.username, move).map(({ user }) => user.password)).toEqual([SHOPPER.password, SHOPPER.password]);
+  expect(copiesOf(SHOPPER.username, move).map(({ user }) => user.password)).toEqual([
+    SHOPPER.password,
+    SHOPPER.password,
+  ]);
 });
 
 test('a user that was made by hand on the new brokers is neither replaced nor deleted', async () => {

@@ -20,15 +20,24 @@ const statusLines = async (move: Move) => statusOf(move.desired, await move.look
 
 describe.each<[string, Choices]>([
   ['a new static cluster', { ...BUSY, isRunning: false }],
-  ['a running cluster in controller mode, with auth', { ...BUSY, chart: { mode: 'CONTROLLER', replicas: 1, auth: true } }],
+  [
+    'a running cluster in controller mode, with auth',
+    { ...BUSY, chart: { mode: 'CONTROLLER', replicas: 1, auth: true } },
+  ],
 ])('into %s', (_name, choices) => {
   test('JOIN and DRAIN leave every message on the new brokers, and restart no pod', async () => {
     const move = await begin(choices);
     await move.ship('JOIN');
     const pods = podIds(move);
-    expect([oldPermissions(move), ledgerPerms(move)]).toEqual([['6', '6', '6', '6'], [6, 4]]);
+    expect([oldPermissions(move), ledgerPerms(move)]).toEqual([
+      ['6', '6', '6', '6'],
+      [6, 4],
+    ]);
     await move.ship('DRAIN');
-    expect([oldPermissions(move), ledgerPerms(move)]).toEqual([['5', '5', '5', '5'], [4, 6]]);
+    expect([oldPermissions(move), ledgerPerms(move)]).toEqual([
+      ['5', '5', '5', '5'],
+      [4, 6],
+    ]);
     move.stopOldBrokers();
     move.traffic.repoint(move.ownNameServers);
     move.stopOldNameServers();
@@ -63,6 +72,33 @@ test('an ordered topic whose move is called off reopens without waiting for what
   move.onRound = () => undefined;
   await move.ship('BACK');
   expect([ledgerPerms(move), move.finish('old')]).toEqual([[6, 4], undefined]);
+});
+
+test('a topic opens only once a broker that was away has been back for long enough to be found', async () => {
+  const move = await begin({ chart: { groups: 2 }, habits: { broadcasts: true } });
+  const { world } = move;
+  let [downAt, backAt, openAt] = [Infinity, Infinity, Infinity];
+  move.stepMs = 5000;
+  move.onPass = () => {
+    const perm = world.groups.get('mq-1')!.master?.store.topics.get('orders')?.perm;
+    if (perm === 4 && downAt === Infinity) [downAt] = [world.now, world.pods.sicken('mq-1-master-0', 'crash loop')];
+    if (world.now === downAt + 40_000) [backAt] = [world.now, world.pods.heal('mq-1-master-0')];
+    if (perm === 6) openAt = Math.min(openAt, world.now);
+  };
+  await move.ship('JOIN');
+  await move.ship('DRAIN');
+  expect(move.finish('own')).toBeUndefined();
+  expect(openAt - backAt).toBeGreaterThanOrEqual(MINUTE);
+});
+
+test('while an old master is silent, no other is closed under an ordered topic', async () => {
+  const move = await begin({ ...BUSY, habits: { ordered: true } });
+  await move.ship('JOIN');
+  // It was down while an earlier DRAIN was taken back.
+  move.old.machines[1].settings.set('brokerPermission', '5');
+  move.world.pods.sicken(move.old.machines[0].name, 'unreachable');
+  await expect(move.ship('DRAIN')).rejects.toThrow('the old broker group broker-a cannot be read');
+  expect(oldPermissions(move)).toEqual(['6', '5', '6', '6']);
 });
 
 test('DRAIN closes an old broker again that has restarted with its first config file', async () => {
@@ -119,6 +155,30 @@ describe('the removal of migrateFrom', () => {
     move.traffic.repoint(move.ownNameServers);
     await move.ship('BACK');
     await expect(move.ship(undefined)).rejects.toThrow('give each the name servers of the cluster that has its topics');
+  });
+
+  test('is the cure if the ConfigMap is lost after the old cluster has been stopped', async () => {
+    const move = await begin();
+    await move.ship('DRAIN');
+    move.stopOldBrokers();
+    move.traffic.repoint(move.ownNameServers);
+    move.stopOldNameServers();
+    move.world.api.drop('ConfigMap', 'mq-engine');
+    await expect(move.run()).rejects.toThrow('if the old cluster has been drained and stopped, remove migrateFrom');
+    await move.ship(undefined);
+    expect([move.memory, move.finish('own')]).toEqual([undefined, undefined]);
+  });
+
+  test('after BACK opens no topic to the old clients, even if the ConfigMap is lost on the way', async () => {
+    const move = await begin();
+    for (const stage of ['JOIN', 'BACK'] as const) await move.ship(stage);
+    move.afterWrite = () => {
+      if (!move.writes.at(-1)!.startsWith('set namesrvAddr') || !move.writes.at(-1)!.includes(' on mq-')) return;
+      move.afterWrite = () => undefined;
+      move.world.api.drop('ConfigMap', 'mq-engine');
+    };
+    await move.ship(undefined);
+    expect([move.masterOf('mq-0').store.topics.get('orders')!.perm, move.finish('old')]).toEqual([6, undefined]);
   });
 
   test('needs nothing if the migration was refused', async () => {

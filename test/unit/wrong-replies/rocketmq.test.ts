@@ -124,7 +124,8 @@ const READERS: [string, (caller: Caller) => Promise<unknown>, string | Buffer, o
   ],
   [
     'types of message',
-    (c) => messageTypesOf({ messages: messages(c), queues: async () => new Map([[0, { minOffset: 0n, maxOffset: 1n }]]) }),
+    (c) =>
+      messageTypesOf({ messages: messages(c), queues: async () => new Map([[0, { minOffset: 0n, maxOffset: 1n }]]) }),
     RECORD,
     { nextBeginOffset: '1' },
   ],
