@@ -37,8 +37,8 @@ export function dialServer(
 }
 
 const MIGRATION_TLS = { tls: 'migrateFrom.tls', ca: 'migrateFrom.tls.ca', serverName: 'migrateFrom.tls.serverName' };
-/** The name that a StatefulSet's pod has in Kubernetes' DNS. */
-const POD_HOST = /^([^.]+)\.[^.]+\.([^.]+)\.svc(?:\.|$)/;
+/** The name that a StatefulSet's pod has in Kubernetes' DNS, or that of a Service which is named after such a pod. */
+const POD_HOST = /^([^.]+-\d+)\.(?:[^.]+\.)?([^.]+)\.svc(?:\.|$)/;
 
 /** A server of a migration's old cluster. One that is a pod is reached as this cluster's pods are, so also from a laptop. */
 export function oldServerAt(access: ClusterAccess, text: string, tls: TlsSettings | undefined): Server {

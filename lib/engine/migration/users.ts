@@ -1,9 +1,6 @@
 /** Gives this cluster the old one's users. A client signs with one key for all brokers, so they need the same passwords. */
 import { matchesAny } from '../../model/desired-state';
-import { Grant, TRACE_TOPIC } from '../../model/entries/entries';
 import { INNER_USER_PREFIX } from '../../model/entries/entry-names';
-import { withImplied } from '../../model/entries/implied-grants';
-import { withLookups } from '../../model/entries/plain-accounts';
 import { Account, AclEntry } from '../../remoting/account-admin';
 import { INNER_PRODUCERS } from '../../remoting/clients';
 import { count, some } from '../../support/text';
@@ -17,21 +14,8 @@ import { OldBroker } from '../state/observed';
 import { MigrationContext, Noting } from './context';
 import { sentenceOn } from './obstacles';
 
-/** ACL 1.0 lets everyone write traces. */
-const WRITE_TRACES: Grant = { resource: `Topic:${TRACE_TOPIC}`, actions: ['Pub'], sourceIps: [], decision: 'Allow' };
-
 const textOf = ({ user, acl }: Account): string =>
   JSON.stringify([user.password, user.userType, user.userStatus ?? 'enable', acl.map(entryText).sort()]);
-
-/** ACL 2.0 checks more than ACL 1.0 does: lookups, a producer's answer about a transaction, and traces. */
-function forAcl2(account: Account, { acl }: OldBroker, { desired }: MigrationContext): Account {
-  if (acl !== '1.0' || account.user.userType === 'Super') return account;
-  const grants = withLookups(account.acl as readonly Grant[]);
-  const traces =
-    desired.groups.some(({ tracing }) => tracing) && !grants.some(({ resource }) => resource === WRITE_TRACES.resource);
-  const all = [...withImplied(grants), ...(traces ? [WRITE_TRACES] : [])];
-  return { user: account.user, acl: all.map((grant) => ({ ...grant, policyType: 'Custom' })) };
-}
 
 interface OldUsers {
   readonly accounts: ReadonlyMap<string, Account>;
@@ -43,9 +27,8 @@ export function oldUsersOf(context: MigrationContext): OldUsers {
   const accounts = new Map<string, Account>();
   const differing: string[] = [];
   for (const master of context.migration.masters) {
-    for (const [name, found] of master.accounts ?? []) {
+    for (const [name, account] of master.accounts ?? []) {
       if (name.startsWith(INNER_USER_PREFIX)) continue;
-      const account = forAcl2(found, master, context);
       const first = accounts.get(name) ?? account;
       if (first !== account && textOf(first) !== textOf(account)) differing.push(name);
       accounts.set(name, first);

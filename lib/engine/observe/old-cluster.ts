@@ -4,7 +4,8 @@ import { KubeApi } from '../../kubernetes/api';
 import { hasStatus } from '../../kubernetes/http';
 import { DesiredState } from '../../model/desired-state';
 import { Login } from '../../model/entries/credentials';
-import { declarableGrantsOf } from '../../model/entries/plain-accounts';
+import { withImplied } from '../../model/entries/implied-grants';
+import { grantsUnderAcl2 } from '../../model/entries/moved-accounts';
 import { Memory } from '../../model/memory';
 import { Migration, MigrationMemory } from '../../model/migration';
 import { Account } from '../../remoting/account-admin';
@@ -83,7 +84,12 @@ export async function observeOldCluster(
   );
   const brokers = await askEach(client, [...groups.keys()], (server, address) => {
     if (login?.problem) throw new RemotingError(login.problem);
-    return readBroker(server, address, groups.get(address) ?? '');
+    return readBroker(
+      server,
+      address,
+      groups.get(address) ?? '',
+      desired.groups.some(({ tracing }) => tracing),
+    );
   });
   const isEmpty = cluster !== undefined && groups.size === 0;
   return {
@@ -168,7 +174,7 @@ function addressesOf(
   );
 }
 
-async function readBroker(server: OldServer, address: string, group: string): Promise<OldBroker> {
+async function readBroker(server: OldServer, address: string, group: string, keepsTraces: boolean): Promise<OldBroker> {
   const config = await server.broker.config();
   if (config.get('brokerName') !== group) throw new RemotingError(`the broker at ${address} is no longer of ${group}`);
   const isMaster = config.get('brokerId') === '0';
@@ -179,7 +185,7 @@ async function readBroker(server: OldServer, address: string, group: string): Pr
     isMaster
       ? readMetadata(server.broker)
       : { topics: new Map(), groups: new Map(), mapped: new Set<string>(), closed: new Set<string>() },
-    isMaster && acl !== 'none' ? readUsers(server, acl) : NO_USERS,
+    isMaster && acl !== 'none' ? readUsers(server, acl, keepsTraces) : NO_USERS,
     server.can('servesProxies'),
   ]);
   return {
@@ -199,20 +205,22 @@ type Users = Pick<OldBroker, 'accounts' | 'unmappedUsers' | 'whitelists'>;
 
 const NO_USERS: Users = { unmappedUsers: [], whitelists: [] };
 
-async function readUsers(server: OldServer, acl: OldBroker['acl']): Promise<Users> {
+/** The users as this cluster needs them. `keepsTraces` is about this cluster. */
+async function readUsers(server: OldServer, acl: OldBroker['acl'], keepsTraces: boolean): Promise<Users> {
   if (acl === '2.0') return { ...NO_USERS, accounts: await server.accounts.accounts() };
   if (!(await server.can('listsPlainAccounts'))) return NO_USERS;
   const { accounts: plain, globalWhiteAddresses } = await server.plainAccounts.acl();
   const accounts = new Map<string, Account>();
   for (const [username, account] of plain) {
-    const grants = account.admin ? [] : declarableGrantsOf(account);
+    const grants = account.admin ? [] : grantsUnderAcl2(account, keepsTraces);
     const user = {
       username,
       password: account.secretKey,
       userType: account.admin ? 'Super' : 'Normal',
       userStatus: 'enable',
     };
-    if (grants) accounts.set(username, { user, acl: grants.map((grant) => ({ ...grant, policyType: 'Custom' })) });
+    if (grants)
+      accounts.set(username, { user, acl: withImplied(grants).map((grant) => ({ ...grant, policyType: 'Custom' })) });
   }
   return {
     accounts,
