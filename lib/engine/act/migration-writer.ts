@@ -5,7 +5,7 @@ import { TopicChange } from '../../remoting/broker-metadata';
 import { ClusterClient } from '../cluster-client';
 import { Action } from '../plan/actions';
 import { isOldServer } from '../state/observed';
-import { putTopics, writeEntries } from './broker-writer';
+import { putTopics, register, writeEntries } from './broker-writer';
 import { carry } from './carry';
 
 const TYPES = ['closeOldBroker', 'configureOld', 'writeOld', 'putTopicsAtOnce', 'carry'] as const;
@@ -24,6 +24,8 @@ export async function writeForMigration(
     // RocketMQ 4 takes a topic's order flag from its name servers alone, and gets it again when it next registers.
     const keepsOrder = !isOldServer(server) || (await client.oldServer(server).can('orderedTopics'));
     await putTopics(brokerOf(server), keepsOrder ? topics : topics.map((topic) => ({ ...topic, order: false })));
+    // A name server that has just started would know only these topics of the broker, until its topics change again.
+    await register(brokerOf(server));
   };
   switch (action.type) {
     case 'closeOldBroker':

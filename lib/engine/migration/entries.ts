@@ -14,6 +14,7 @@ import { Action } from '../plan/actions';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { takesWrites } from '../state/closed-topics';
 import { Member } from '../state/group-view';
+import { allowsWrites } from '../state/migration';
 import { missingOffsets } from '../state/queues';
 import { asWithheld } from '../state/withheld';
 import { isRetryTopic, MigrationContext, movesInOrder, receivingGroupsOf, rewritten } from './context';
@@ -167,8 +168,10 @@ function exposedTopicsOf(
     return topic && takesWrites(topic) && isOpenOnOld && !isRetryTopic(name) ? [topic] : [];
   });
   const unused = open.length > 0 ? inquiry.get('neverUsedTopics', pod) : new Set();
+  // The old brokers can be closed already, if the ConfigMap was lost. Producers then have nowhere else to go.
+  const hasOpenMaster = migration.masters.some(allowsWrites);
   const mustWait = ({ topicName: name }: TopicConfig): boolean =>
-    movesInOrder(name, context) || (unused?.has(name) === true && isRead(name));
+    movesInOrder(name, context) || (hasOpenMaster && unused?.has(name) === true && isRead(name));
   return unused && open.filter(mustWait).map((topic) => asWithheld(rewritten(topic), 'own'));
 }
 
