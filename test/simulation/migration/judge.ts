@@ -27,6 +27,8 @@ export class Judge {
   private readonly routedAt = new Map<string, number>();
   private readonly firstTopics;
   private readonly wasOpen = new Set<Group>();
+  /** The topics that have had no queue since a mishap came between the engine's look and its write. */
+  private readonly overtaken = new Set<string>();
   private offered: Producer[] = [];
 
   constructor(
@@ -53,6 +55,9 @@ export class Judge {
     if (isYoung || (!this.move.isOldStopped && [...old.groups.values()].some(isOldAway)))
       this.troubledAt.old = world.now;
     if (isYoung || [...this.wasOpen].some((group) => !isOpen(group))) this.troubledAt.own = world.now;
+    for (const topic of this.overtaken) {
+      if (traffic.producers.every((one) => one.topic !== topic || this.isOffered(one))) this.overtaken.delete(topic);
+    }
     if (this.surprisedAt === -Infinity) return;
     for (const [side, { groups }] of [
       ['old', old],
@@ -70,8 +75,10 @@ export class Judge {
   }
 
   afterWrite(what: string) {
-    const stranded = this.surprisedAt < this.move.world.now && this.offered.find((one) => !this.isOffered(one));
-    if (stranded) this.fail('fails no send', `${stranded.topic} has no writable queue after the write "${what}"`);
+    for (const { topic } of this.offered.filter((one) => !this.isOffered(one))) {
+      if (this.surprisedAt === this.move.world.now) this.overtaken.add(topic);
+      else this.fail('fails no send', `${topic} has no writable queue after the write "${what}"`);
+    }
   }
 
   /** Is called once producers have stopped, and consumers have had the time to read everything. */
@@ -133,7 +140,7 @@ export class Judge {
     const { now } = this.move.world;
     const routedAt = this.routedAt.get(clientId);
     if (isWritable) return void this.routedAt.set(clientId, now);
-    if (routedAt === undefined) return;
+    if (routedAt === undefined || this.overtaken.has(topic)) return;
     if (isOrdered) this.longestPauseMs = Math.max(this.longestPauseMs, now - routedAt);
     else if (!this.isTroubled('old') && !this.isTroubled('own'))
       this.fail('fails no send', `${clientId} finds no writable queue of ${topic}`);

@@ -51,7 +51,7 @@ export class Player {
     move.onWrite = (what) => {
       this.happen(true);
       if (what.startsWith('delete Pod') && !this.hasRestarts) move.fail('restarts nothing in vain', `it does ${what}`);
-      if (!what.startsWith('send ')) this.tell('engine', what);
+      if (!what.startsWith('send ') && what !== this.story.at(-1)?.text) this.tell('engine', what);
     };
     move.afterWrite = (lost) => {
       if (!this.losesReply) return;

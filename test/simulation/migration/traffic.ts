@@ -99,6 +99,8 @@ export class Traffic {
     const since = this.sent > 0 ? this.world.now + 2 * MINUTE : 0;
     for (const topic of props.topics) this.readers.push({ group: props.group, topic, since });
     this.startConsumer(props);
+    // A broker that died before it had stored a new group's first offsets would make that group skip messages.
+    this.old.flush(0);
   }
 
   /** An application that has only ever used the new cluster. */

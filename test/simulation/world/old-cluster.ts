@@ -111,10 +111,10 @@ export class OldCluster {
   }
 
   /** Is called before time passes. */
-  flush() {
+  flush(everyMs = FLUSH_MS) {
     const { now } = this.world;
     for (const machine of this.masters)
-      if (now >= machine.flushed.at + FLUSH_MS) machine.flushed = { at: now, offsets: new Map(machine.store.offsets) };
+      if (now >= machine.flushed.at + everyMs) machine.flushed = { at: now, offsets: new Map(machine.store.offsets) };
   }
 
   private addMachine(brokerName: string, id: number) {
