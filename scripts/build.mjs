@@ -4,7 +4,7 @@ import { chmodSync, cpSync, existsSync, readFileSync, rmSync, writeFileSync } fr
 import { createRequire } from 'node:module';
 import { brotliCompressSync } from 'node:zlib';
 import { buildSync, transformSync } from 'esbuild';
-import { compiledSchema } from './compiled-schema.mjs';
+import { writeCompiledSchema } from './compiled-schema.mjs';
 import { notices } from './notices.mjs';
 import { sourcesHash } from './sources-hash.mjs';
 
@@ -18,7 +18,7 @@ rmSync('build', { recursive: true, force: true });
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 execFileSync(process.execPath, [tsc, '-p', 'tsconfig.build.json'], { stdio: 'inherit' });
 cpSync('lib/constructs/assets', 'build/assets', { recursive: true });
-writeFileSync('build/assets/props-schema.js', compiledSchema());
+writeCompiledSchema('build/assets');
 const bundle = (entry, outfile, options) =>
   buildSync({
     entryPoints: [entry],

@@ -1,21 +1,32 @@
-import { readFileSync } from 'node:fs';
-import Ajv from 'ajv';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import Ajv, { _ } from 'ajv';
 import standalone from 'ajv/dist/standalone/index.js';
-import { transformSync } from 'esbuild';
+import references from 'ajv/dist/vocabularies/core/ref.js';
 
-/** A module with the props' schema, less its prose, and Ajv's validator for each of this library's types. */
-export function compiledSchema() {
+const LOADER = 'const loaded = {}, validatorOf = (name) => (loaded[name] ??= require(`./${name}.js`));';
+
+/**
+ * Writes the props' schema less its prose, and Ajv's validator for each type in it. Each validator is a module that is
+ * loaded when a value first needs it, since all of them together take longer to load than the library.
+ */
+export function writeCompiledSchema(dir) {
   const text = readFileSync('lib/constructs/support/props/props.schema.json', 'utf8');
-  const schema = JSON.parse(text, (key, value) =>
+  const { definitions } = JSON.parse(text, (key, value) =>
     key === 'description' && typeof value === 'string' ? undefined : value,
   );
-  const options = { allErrors: true, inlineRefs: false, messages: false, strictSchema: false, strictTypes: false };
-  const ajv = new Ajv({ ...options, code: { source: true } }).addSchema(schema, 'props');
-  const names = Object.keys(schema.definitions).filter((name) => !name.startsWith('k8s.'));
-  const validators = standalone(ajv, Object.fromEntries(names.map((name) => [name, `props#/definitions/${name}`])));
-  const definitions = `JSON.parse(${JSON.stringify(JSON.stringify(schema.definitions))})`;
-  // Errors are worded from their place alone, and every program would parse these at its start.
-  const shorter = validators.replaceAll(/schemaPath:"[^"]*",keyword:"\w+",/g, '');
-  const code = `${shorter}\nmodule.exports = { validators: exports, definitions: ${definitions} };`;
-  return transformSync(code, { minify: true, format: 'cjs' }).code;
+  writeFileSync(`${dir}/props-schema.json`, JSON.stringify(definitions));
+
+  const ajv = new Ajv({
+    allErrors: true,
+    messages: false,
+    strictSchema: false,
+    strictTypes: false,
+    code: { source: true },
+  });
+  ajv.addKeyword({ keyword: 'lazyRef', code: (cxt) => references.callRef(cxt, _`validatorOf(${cxt.schema})`) });
+  mkdirSync(`${dir}/validators`);
+  for (const [name, definition] of Object.entries(definitions)) {
+    const schema = JSON.parse(JSON.stringify(definition).replaceAll('"$ref":"#/definitions/', '"lazyRef":"'));
+    writeFileSync(`${dir}/validators/${name}.js`, `${standalone(ajv, ajv.compile(schema))}\n${LOADER}\n`);
+  }
 }

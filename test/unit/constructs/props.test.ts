@@ -1,3 +1,5 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import * as pulumi from '@pulumi/pulumi';
 import { App, Chart, Duration, JsonPatch, Size } from 'cdk8s';
 import { ConfigMap, k8s, Volume } from 'cdk8s-plus-27';
@@ -248,4 +250,10 @@ test.each([
   [{ stop: true }, 'stopped'],
 ])('%j is refused with its right spelling', (props, right) => {
   expect(() => synth(props as never)).toThrow(right);
+});
+
+test('no validator needs Ajv, which users do not install', () => {
+  const dir = dirname(require.resolve('cdk8s-rocketmq/assets/validators/TopicProps.js'));
+  expect(readdirSync(dir)).toHaveLength(Object.keys(definitions).length);
+  expect(readdirSync(dir).filter((name) => /require\(["']/.test(readFileSync(join(dir, name), 'utf8')))).toEqual([]);
 });

@@ -3,7 +3,7 @@ import { Construct, IConstruct } from 'constructs';
 import { some } from '../../../support/text';
 import { failAll, warn } from '../diagnostics';
 import { Finding, review } from './review';
-import { Definition, validators } from './schema';
+import { Definition, validatorOf } from './schema';
 import { isConstruct, isFlat, isOutput, OUTPUT_CURE } from './values';
 import { found } from './wording';
 
@@ -20,7 +20,7 @@ export function derived<T extends object>(props: T): T {
  * In what it returns, Kubernetes values have the form of cdk8s-plus's types, however they were written.
  */
 export function checkProps<T extends object>(scope: IConstruct, name: Definition, props: T): T {
-  if ((isFlat(props) && validators[name](props)) || derivedProps.has(props)) return props;
+  if ((isFlat(props) && validatorOf(name)(props)) || derivedProps.has(props)) return props;
   const [checked, findings] = review(name, props ?? {});
   if (findings.length === 0) return checked as T;
   const textsOf = (kind: Finding['kind']): string[] =>

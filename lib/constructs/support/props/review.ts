@@ -1,7 +1,7 @@
 /** Validates props, and puts the validator's errors into words. It decides, and leaves warning and failing to its caller. */
 import { some } from '../../../support/text';
 import { KUBERNETES_MAKERS, normalize, Notation, Place } from './normalize';
-import { alternativesOf, Definition, definitions, isKubernetes, own, validators } from './schema';
+import { alternativesOf, Definition, definitions, isKubernetes, own, validatorOf } from './schema';
 import { guessAt } from './spelling';
 import { isLazy, isOutput } from './values';
 import { mismatch, Names, NAMES, pathOf } from './wording';
@@ -27,7 +27,7 @@ const pointerOf = (keys: Keys): string =>
   keys.map((key) => `/${String(key).replaceAll('~', '~0').replaceAll('/', '~1')}`).join('');
 
 export function review(name: Definition, props: unknown, dialect = TYPESCRIPT): [value: unknown, findings: Finding[]] {
-  const validate = validators[name];
+  const validate = validatorOf(name);
   const places: Place[] = [];
   const value = normalize(props, definitions[name], dialect, places);
   if (validate(value) && !places.some(({ isForeign }) => isForeign)) return [value, []];
@@ -60,16 +60,20 @@ function missingAt(place: Place, missing: ReadonlySet<string>, names: Names): Fi
 }
 
 function findingAt(place: Place, names: Names): Finding | undefined {
-  const { given, schema, key, parent, isForeign } = place;
+  const { given, schema, key, isForeign } = place;
   const keys = keysOf(place);
   if (isOutput(key)) return { keys, text: `a key of ${pathOf(keys.slice(0, -1))}`, kind: 'output' };
   if (isOutput(given)) return { keys, text: pathOf(keys) || 'props', kind: 'output' };
   if (!schema && !isForeign) return { keys, ...unknownKey(place, keys) };
-  // Only a value that goes into a manifest unread can wait until synthesis.
-  const [{ type, enum: choices } = {}, other] = alternativesOf(schema ?? {});
-  const isUnread = type === 'string' || (isKubernetes(parent?.readAs) && (type === 'number' || type === 'boolean'));
-  if (isLazy(given) && isUnread && !choices && !other) return undefined;
+  if (isLazy(given) && canWait(place)) return undefined;
   return { keys, text: mismatch(pathOf(keys), given, schema ?? {}, names), kind: 'mistake' };
+}
+
+/** Only a value that goes into a manifest unread can wait until synthesis. */
+function canWait({ schema = {}, parent }: Place): boolean {
+  const [{ type, enum: choices } = {}, other] = alternativesOf(schema);
+  if (choices || other) return false;
+  return type === 'string' || (isKubernetes(parent?.readAs) && (type === 'number' || type === 'boolean'));
 }
 
 function unknownKey(place: Place, keys: Keys): Omit<Finding, 'keys'> {

@@ -25,11 +25,15 @@ export interface Schema {
 /** A type, or `Class.method` for a method's arguments. */
 export type Definition = keyof typeof generated.definitions;
 
-/** The build compiles the schema, since that takes longer than most charts take to synthesize. */
-export const { definitions, validators } = createRequire(__filename)('cdk8s-rocketmq/assets/props-schema.js') as {
-  readonly definitions: Readonly<Record<Definition, Schema>>;
-  readonly validators: Readonly<Record<Definition, ValidateFunction>>;
-};
+const load = (name: string): unknown => createRequire(__filename)(`cdk8s-rocketmq/assets/${name}`);
+
+export const definitions = load('props-schema.json') as Readonly<Record<Definition, Schema>>;
+
+const validators: Partial<Record<Definition, ValidateFunction>> = {};
+
+/** The build compiles these, since that takes longer than most charts take to synthesize. */
+export const validatorOf = (name: Definition): ValidateFunction =>
+  (validators[name] ??= load(`validators/${name}.js`) as ValidateFunction);
 
 /** Users' keys may be named like `constructor`. */
 export const own = <T>(table: Readonly<Record<string, T>> | undefined, key: string): T | undefined =>
