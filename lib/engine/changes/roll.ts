@@ -149,7 +149,7 @@ export function planRestarted(group: GroupState, split: Split | undefined, view:
     return combine([wait, keepFence(waitFor(`group ${name}`, 'every member must be ready and in sync'))]);
   }
   const closesNothing = fence?.scope === 'topics' && master.metadata.closed.size === 0;
-  if (closesNothing || !isNewToClients(master, group.spec.mode, view)) return {};
+  if (closesNothing || !isNewToClients(master, group, view)) return {};
   const learning = waitFor(`clients to find the new pod ${master.pod}`, '');
   return keepFence(combine([underWay(keyFor('newAddress', master.pod)), learning]));
 }

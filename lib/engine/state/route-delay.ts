@@ -1,7 +1,8 @@
 /** How long clients take to see a change of routes, in milliseconds. */
 import { Topology } from '../../model/desired-state';
 import { createdAt } from '../../model/manifest';
-import { ClusterMode } from '../../model/names';
+import { FenceCause } from '../../model/memory';
+import { GroupState } from './broker-groups';
 import { ClusterView } from './cluster-view';
 import { Member } from './group-view';
 import { startedAt } from './outdated';
@@ -28,16 +29,20 @@ const NEW_POD_DELAY_MS = 60_000;
 /** A Service keeps its IP, but each node takes a moment to send that IP's packets to a new pod. */
 const ENDPOINT_DELAY_MS = 10_000;
 
+/** A fence of any other cause may follow a time with no master, as after a stop of the cluster. */
+const WITH_HANDOVER = new Set<FenceCause | undefined>(['roll', 'eviction', 'spreading']);
+
 /**
  * Whether some clients may not have found a restarted master yet. The short wait needs an address that has stayed the
  * same, and a handover, with which the group's routes never lack a master.
  */
-export function isNewToClients({ pod: name, address }: Member, mode: ClusterMode, view: ClusterView): boolean {
+export function isNewToClients({ pod: name, address }: Member, group: GroupState, view: ClusterView): boolean {
   const { desired, observed } = view;
   const pod = observed.pods.get(name);
   // The address that the broker advertises counts, since its pod may be of an earlier template.
   const isBehindService = address.startsWith(`${name}.${desired.namespace}.svc.`);
-  return isBehindService && mode === 'CONTROLLER'
+  const handsOver = group.spec.mode === 'CONTROLLER' && WITH_HANDOVER.has(group.fence?.cause);
+  return isBehindService && handsOver
     ? observed.now - startedAt(pod) < ENDPOINT_DELAY_MS
     : observed.now - createdAt(pod) < NEW_POD_DELAY_MS;
 }

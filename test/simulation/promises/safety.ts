@@ -18,9 +18,9 @@ export const TOO_MANY_COPIES = '999';
 /** A disk that is this full does not count as writable. */
 export const NEARLY_FULL = 0.85;
 
-/** A group need not reopen until clients get to its master. A static master was out of the routes, so consumers get a minute. */
+/** A group need not reopen until clients get to its master. Consumers get a minute if the routes have lacked one. */
 export const reopensAt = (master: Broker, { pods }: World) =>
-  master.group.controlled ? pods.reachedAt(master) : pods.servers.get(master.pod)!.createdAt + MINUTE;
+  master.tookOver ? pods.reachedAt(master) : pods.servers.get(master.pod)!.createdAt + MINUTE;
 
 export const groupIn = ({ desired }: Version, name: string) => desired.groups.find((group) => group.name === name);
 

@@ -25,6 +25,8 @@ export class Broker {
   hearsAt = 0;
   /** A master that hands over registers before its successor has, so it finds that one only at its next registration. */
   findsMasterAt = 0;
+  /** Whether a master has handed over to it, so that the group's routes never lacked one. */
+  tookOver = false;
   follows?: Broker = undefined;
   catchesUpAt = 0;
   caughtUp = false;
@@ -311,6 +313,7 @@ export class Group {
     if (id === this.masterId) throw new ReplyError('controller', 1002, 2011, 'it is the master already');
     if (this.masterId === undefined) return this.choose(id);
     this.world.watcher.electing(candidate);
+    candidate.tookOver = true;
     if (this.master) this.master.findsMasterAt = this.world.now + REGISTRATION_MS;
     this.choose(id);
     for (const member of this.members) {
