@@ -8,6 +8,7 @@ import { SECOND } from '../time';
 import { READERS } from '../versions';
 import { Group } from '../world/groups';
 import { REGISTRATION_MS } from '../world/routes';
+import { Message } from '../world/store';
 import type { Move } from './move';
 import { Producer, writable } from './stock-clients';
 import { ADMIN, SHOPPER } from './traffic';
@@ -38,7 +39,7 @@ export class Judge {
     const { traffic, old } = move;
     this.firstTopics = old.masters.map(({ store }) => store.topics);
     traffic.onRoute = (producer, isWritable) => this.judgeRoute(producer, isWritable);
-    traffic.onKeyMoved = (from, to) => this.judgeKey(from, to);
+    traffic.onKeyMoved = (last, to) => this.judgeKey(last, to);
     traffic.onRefusal = ({ pod }) => fail('fails no send', `${pod} is in a route, and turns a producer's login away`);
   }
 
@@ -131,8 +132,9 @@ export class Judge {
     return nameServer !== undefined && writable(this.move.old.routes.routeOn(nameServer, topic)).length > 0;
   }
 
-  private isTroubled(side: Side) {
-    return this.move.world.now <= this.troubledAt[side] + ROUTE_AGE_MS + 10 * SECOND;
+  /** Whether a route that was used at some time, or since, may have lacked one of a side's brokers. */
+  private isTroubled(side: Side, since = this.move.world.now) {
+    return since <= this.troubledAt[side] + ROUTE_AGE_MS + 10 * SECOND;
   }
 
   /** A topic that was made on closed brokers has had no route to lose. */
@@ -150,10 +152,10 @@ export class Judge {
    * No key may ever cross to the other side early. Within one side keys move by themselves, while one of its groups is
    * out of the routes, and while a mishap has left the topic open on one of its brokers and closed on another.
    */
-  private judgeKey(from: string, to: string) {
+  private judgeKey({ group: from, sentAt }: Message, to: string) {
     const { old } = this.move;
     const [side, next] = [from, to].map((name): Side => (old.groups.has(name) ? 'old' : 'own'));
-    if (side === next && this.isTroubled(side)) return;
+    if (side === next && this.isTroubled(side, sentAt)) return;
     this.fail('keeps FIFO order', `a key of ledger goes to ${to} while its last message is unread on ${from}`);
   }
 }

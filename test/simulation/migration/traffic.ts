@@ -55,7 +55,7 @@ export class Traffic {
   onRoute: (producer: Producer, isWritable: boolean) => void = () => undefined;
   onRefusal: (master: Broker) => void = () => undefined;
   /** Told when a key goes to another broker group while its last message is unread. */
-  onKeyMoved: (from: string, to: string) => void = () => undefined;
+  onKeyMoved: (last: Message, to: string) => void = () => undefined;
   /** From when each consumer group is owed a topic's messages. */
   private readonly readers: { readonly group: string; readonly topic: string; readonly since: number }[] = [];
   private readonly lastOfKey = new Map<string, Sent>();
@@ -155,7 +155,7 @@ export class Traffic {
     if (owed.length > 0) this.unread.set(message.id, sent);
     if (key === undefined) return sent.message;
     const last = this.lastOfKey.get(key);
-    if (last?.owedTo.has(ORDERLY) && last.message.group !== group.name) this.onKeyMoved(last.message.group, group.name);
+    if (last?.owedTo.has(ORDERLY) && last.message.group !== group.name) this.onKeyMoved(last.message, group.name);
     this.lastOfKey.set(key, sent);
     return sent.message;
   }
