@@ -70,7 +70,8 @@ export async function observeOldCluster(
   // A migration that has not begun may still be pointed at another cluster.
   const remembered = memory.migration?.isJoined ? memory.migration : undefined;
   const { value: cluster, problem } = clusterAmong(
-    listed,
+    // Once this cluster has joined, its brokers are listed too, and alone when the old ones have been stopped.
+    remembered ? listed.filter((one) => one.cluster !== desired.cluster) : listed,
     nameServers,
     desired.cluster,
     remembered?.cluster ?? migration.clusterName,
