@@ -73,4 +73,6 @@ export const RARE_SEEDS: readonly (readonly [AnyMode, number])[] = [
   ['safety', 3728], // a group that is neither new nor open holds data
   ['safety', 5155], // the group of a pod that a template has broken is removed
   ['safety', 7160], // a replica that missed the deletion of a user is next to be master
+  ['migration', 3132], // an old name server restarts just before a topic is written to an old broker
+  ['migration', 3394], // the ConfigMap is lost, and the only new broker crashes, as the old one is closed
 ];

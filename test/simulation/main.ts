@@ -11,7 +11,7 @@ const atLeast = (least: number) => (text: string) => {
 
 const flags = new Command('npm run test:simulation --')
   .addOption(new Option('--mode <mode>', 'only this mode').choices(ALL_MODES))
-  .option('--runs <count>', 'runs of each mode', atLeast(1), 20_000)
+  .option('--runs <count>', 'runs of each mode (default: 20000, and 2000 migrations)', atLeast(1))
   .option('--seed <number>', 'the first seed', atLeast(0), 0)
   .option('--stride <number>', 'the distance between seeds; 32 gives each run a cluster of its own', atLeast(1), 1)
   .option('--processes <count>', 'how many run side by side', atLeast(1), availableParallelism())
@@ -26,10 +26,13 @@ const flags = new Command('npm run test:simulation --')
 
 const modes = flags.mode ? [flags.mode as AnyMode] : ALL_MODES;
 
+/** A migration takes many times the rounds of another run. */
+const runsOf = (mode: AnyMode): number => flags.runs ?? (mode === 'migration' ? 2000 : 20_000);
+
 async function checkPromises() {
   const replays = flags.replay !== undefined;
   const seeds = modes.flatMap((mode) =>
-    replays ? seedsOf(mode, flags.replay, 1) : seedsOf(mode, flags.seed, flags.runs, flags.stride),
+    replays ? seedsOf(mode, flags.replay, 1) : seedsOf(mode, flags.seed, runsOf(mode), flags.stride),
   );
   const trace = replays ? (flags.shrunk ? 'shrunk' : 'whole') : undefined;
   const job = {
@@ -53,7 +56,7 @@ async function checkTeeth() {
   const unknown = names.find((name) => !all.includes(name));
   if (unknown) throw new Error(`--teeth: there is no check ${unknown}; use any of ${all.join(', ')}`);
   // A few seeds of many plots find more than many seeds of a few.
-  const seeds = modes.flatMap((mode) => seedsOf(mode, flags.seed, flags.runs, 5)).sort((a, b) => a[1] - b[1]);
+  const seeds = modes.flatMap((mode) => seedsOf(mode, flags.seed, runsOf(mode), 5)).sort((a, b) => a[1] - b[1]);
   const found = await findTeeth(names, seeds, flags.processes, (check, failure) =>
     console.log(
       failure

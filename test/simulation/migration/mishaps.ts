@@ -52,8 +52,12 @@ export const MISHAPS = {
   'a lost reply': { weight: 8, happen: (player) => ((player.losesReply = true), 'the next reply is lost') },
   'a lost ConfigMap': {
     weight: 8,
-    happen: ({ move }) => {
-      if ([...move.old.groups.values()].some(({ members }) => members.length === 0)) return undefined;
+    happen: (player) => {
+      const { move } = player;
+      const isUnseen = [...move.old.groups.values()].some(({ members }) => members.length === 0);
+      // With neither the prop nor the ConfigMap, nothing tells the engine of a migration.
+      if (player.isRemoved || (isUnseen && !move.isOldStopped)) return undefined;
+      player.hasLostMemory = true;
       move.world.api.drop('ConfigMap', 'mq-engine');
       return "the engine's ConfigMap is deleted";
     },
@@ -114,7 +118,8 @@ export const MISHAPS = {
   'an early removal': {
     weight: 6,
     happen: (player) => {
-      if (player.isLeaving || player.isRemoved) return undefined;
+      if (player.isLeaving || player.isRemoved || (player.hasLostMemory && !player.move.memory?.isJoined))
+        return undefined;
       const remove = (isRemoved: boolean) => ((player.isRemoved = isRemoved), player.applyAgain());
       remove(true);
       return { story: 'migrateFrom is removed too early', heal: () => remove(false) };

@@ -26,6 +26,7 @@ export class Player {
   readonly story: Line[] = [];
   rounds = 0;
   losesReply = false;
+  hasLostMemory = false;
   /** Whether the chart lacks `migrateFrom` by mistake. */
   isRemoved = false;
   /** Whether the user has been told that the last stage is done. */
@@ -105,6 +106,7 @@ export class Player {
       const error = await this.runOnce();
       const isCalm = wasCalm && this.disturbedAt < startedAt && !this.mustApply;
       if (world.now >= this.leavesAt || (!error && isCalm && !this.followAdvice(move.lastPlan!))) break;
+      if (stage && this.isLeaving && error?.message.includes('stopped, remove migrateFrom')) break;
       if (error?.message.startsWith('not done after')) move.fail('ends by itself', oneLine(error));
       const hasSettled = isCalm && startedAt > this.disturbedAt + 3 * MINUTE;
       if (error && !this.followAdvice(move.lastPlan!) && hasSettled && ++failures >= RUNS_TO_RECOVER)

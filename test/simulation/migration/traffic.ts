@@ -4,7 +4,7 @@ import { MINUTE } from '../time';
 import { READERS } from '../versions';
 import { Broker, Group } from '../world/groups';
 import { OLD_NAME_SERVERS, OldCluster } from '../world/old-cluster';
-import { Message } from '../world/store';
+import { Message, MessageStore } from '../world/store';
 import { World } from '../world/world';
 import { Consumer, ConsumerProps, Producer } from './stock-clients';
 
@@ -40,6 +40,15 @@ export interface Sent {
   readonly owedTo: Set<string>;
 }
 
+interface Reader {
+  readonly group: string;
+  readonly topic: string;
+  /** From when it is owed the topic's messages. */
+  readonly since: number;
+  /** The stores that took writes when it began. Like any new group, it starts those wherever it first finds their ends. */
+  readonly joinsLate?: readonly MessageStore[];
+}
+
 export class Traffic {
   readonly unread = new Map<string, Sent>();
   readonly deadLetters = new Set<string>();
@@ -56,8 +65,7 @@ export class Traffic {
   onRefusal: (master: Broker) => void = () => undefined;
   /** Told when a key goes to another broker group while its last message is unread. */
   onKeyMoved: (last: Message, to: string) => void = () => undefined;
-  /** From when each consumer group is owed a topic's messages. */
-  private readonly readers: { readonly group: string; readonly topic: string; readonly since: number }[] = [];
+  private readonly readers: Reader[] = [];
   private readonly lastOfKey = new Map<string, Sent>();
   private readonly locals = new Set<Producer | Consumer>();
   private started = 0;
@@ -97,7 +105,11 @@ export class Traffic {
   addConsumer(props: ConsumerProps) {
     this.old.putGroup(props.group);
     const since = this.sent > 0 ? this.world.now + 2 * MINUTE : 0;
-    for (const topic of props.topics) this.readers.push({ group: props.group, topic, since });
+    for (const topic of props.topics) {
+      const joinsLate =
+        since > 0 ? [...this.world.stores.values()].filter(({ topics }) => topics.get(topic)?.perm === 6) : [];
+      this.readers.push({ group: props.group, topic, since, joinsLate });
+    }
     this.startConsumer(props);
     // A broker that died before it had stored a new group's first offsets would make that group skip messages.
     this.old.flush(0);
@@ -150,7 +162,9 @@ export class Traffic {
       sentAt: now,
       position: store.commitLog + 1n,
     };
-    const owed = this.readers.filter((reader) => reader.topic === topic && reader.since <= now);
+    const hasBegun = ({ group: name, since, joinsLate }: Reader) =>
+      since <= now && (!joinsLate?.includes(store) || store.offsets.has(`${topic}@${name}@0`));
+    const owed = this.readers.filter((reader) => reader.topic === topic && hasBegun(reader));
     const sent = { message: message as Message, owedTo: new Set(owed.map((reader) => reader.group)) };
     if (owed.length > 0) this.unread.set(message.id, sent);
     if (key === undefined) return sent.message;

@@ -157,17 +157,20 @@ describe('the removal of migrateFrom', () => {
     await expect(move.ship(undefined)).rejects.toThrow('give each the name servers of the cluster that has its topics');
   });
 
-  test('is the cure if the ConfigMap is lost after the old cluster has been stopped', async () => {
-    const move = await begin();
-    await move.ship('DRAIN');
-    move.stopOldBrokers();
-    move.traffic.repoint(move.ownNameServers);
-    move.stopOldNameServers();
-    move.world.api.drop('ConfigMap', 'mq-engine');
-    await expect(move.run()).rejects.toThrow('if the old cluster has been drained and stopped, remove migrateFrom');
-    await move.ship(undefined);
-    expect([move.memory, move.finish('own')]).toEqual([undefined, undefined]);
-  });
+  test.each(['brokers', 'servers'])(
+    'is the cure if the ConfigMap is lost after the old %s have stopped',
+    async (what) => {
+      const move = await begin();
+      await move.ship('DRAIN');
+      move.stopOldBrokers();
+      move.traffic.repoint(move.ownNameServers);
+      if (what === 'servers') move.stopOldNameServers();
+      move.world.api.drop('ConfigMap', 'mq-engine');
+      await expect(move.run()).rejects.toThrow('if the old cluster has been drained and stopped, remove migrateFrom');
+      await move.ship(undefined);
+      expect([move.memory, move.finish('own')]).toEqual([undefined, undefined]);
+    },
+  );
 
   test('after BACK opens no topic to the old clients, even if the ConfigMap is lost on the way', async () => {
     const move = await begin();
