@@ -23,7 +23,6 @@ export async function withBundle<T>(plugins: Plugin[], use: (run: (job: Job) => 
     await writeFile(join(folder, 'package.json'), JSON.stringify(manifest));
     await cp(join(__dirname, '../../build/assets'), join(folder, 'assets'), { recursive: true });
     await writeFile(join(folder, 'assets/reconciler.js'), '');
-    await cp(require.resolve('cdk8s-rocketmq/assets/props-schema.js'), join(folder, 'assets/props-schema.js'));
     await build({ entryPoints, outfile, plugins, bundle: true, platform: 'node', packages: 'external' });
     return await use((job) => runJob(outfile, job));
   } finally {
