@@ -1,7 +1,7 @@
 /** The address that a broker puts into routes, and the Service behind it. */
 import { k8s } from 'cdk8s-plus-27';
 import { Label, podName, Port } from '../../model/names';
-import { serviceHost } from '../support/checks';
+import { checkChoice, serviceHost } from '../support/checks';
 import { service } from './role-objects';
 import { ServerRole } from './server-role';
 
@@ -17,7 +17,7 @@ const CLIENT_PORTS = [
  * Gives one broker a Service with its pod's name, and returns that Service's host. Its IP outlasts the pod, so no DNS
  * cache can hold a wrong one after a restart.
  */
-export function addBrokerService(role: ServerRole, statefulSet: string): string {
+function addBrokerService(role: ServerRole, statefulSet: string): string {
   const name = podName(statefulSet);
   service(role, `Service-${statefulSet}`, name, {
     selector: { ...role.spec.selector, [Label.workload]: statefulSet },
@@ -26,4 +26,16 @@ export function addBrokerService(role: ServerRole, statefulSet: string): string 
     publishNotReadyAddresses: true,
   });
   return serviceHost(name, role.spec.placement);
+}
+
+/** The host that a broker advertises, after adding its Service if it needs one. Undefined if that is the pod's own. */
+export function advertisedHost(
+  role: ServerRole,
+  statefulSet: string,
+  addressing: BrokerAddressing = 'service',
+  outside?: { readonly host: string },
+): string | undefined {
+  checkChoice(role.scope, 'addressing', addressing, ['service', 'dns']);
+  if (outside) return outside.host;
+  return addressing === 'dns' || role.props.hostNetwork ? undefined : addBrokerService(role, statefulSet);
 }

@@ -5,7 +5,7 @@ import { Annotation, ClusterMode, engineName, Label, memberName, podName, Port, 
 import { formatProperties, parseProperties } from '../../support/properties';
 import { DOWNGRADE_FILE, LIVE_FILE, LOSSES_FILE } from '../../model/servers/server-files';
 import { otherThan, READER_SETTINGS, STORE_SETTINGS } from '../../model/servers/store-settings';
-import { addBrokerService, BrokerAddressing } from './broker-address';
+import { advertisedHost, BrokerAddressing } from './broker-address';
 import { BrokerClaims } from './broker-claims';
 import { BrokerConfig } from './broker-config';
 import { brokerSettings } from './broker-settings';
@@ -146,7 +146,6 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     const members = 1 + checkCount(this, 'replicaPerGroup', props.replicaPerGroup ?? 1, 0, 8);
     const mode = modeOf(this, props, members);
     const replication = checkChoice(this, 'replication', props.replication ?? 'SYNC', ['SYNC', 'ASYNC']);
-    const addressing = checkChoice(this, 'addressing', props.addressing ?? 'service', ['service', 'dns']);
     const placement = placementOfGroup(this, props);
     const { externalAccess } = props;
     const tls = tlsOf(this, props, placement);
@@ -223,7 +222,6 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
       const staticRole = member > 0 ? 'SLAVE' : `${replication}_MASTER`;
       const outside = externalAccess?._exposeBroker(role, setName);
       tls?._cover(outside?.host);
-      const hasService = addressing === 'service' && !hostNetwork && !outside;
       return new ServerSet(member > 0 ? replicaRole : role, `Member${member}`, {
         name: setName,
         size: 1,
@@ -246,7 +244,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
           BROKER_ID: mode === 'STATIC' ? String(member) : undefined,
           BROKER_ROLE: mode === 'STATIC' ? staticRole : undefined,
           BROKER_HOST: hostNetwork ? undefined : `${podName(setName)}.${serviceHost(name, placement)}`,
-          ADVERTISED_HOST: hasService ? addBrokerService(role, setName) : outside?.host,
+          ADVERTISED_HOST: advertisedHost(role, setName, props.addressing, outside),
           BROKER_PORT: outside && String(outside.port),
         },
       });
