@@ -21,11 +21,7 @@ export class StockAdmin {
   }
 
   run(nameServer: string, command: string, ...args: string[]) {
-    return this.runAs(this.login, nameServer, command, ...args);
-  }
-
-  runAs(login: Login, nameServer: string, command: string, ...args: string[]) {
-    writeFileSync(join(this.home, 'conf/tools.yml'), JSON.stringify(login));
+    writeFileSync(join(this.home, 'conf/tools.yml'), JSON.stringify(this.login));
     return this.jvm.mqadmin(command, '-n', nameServer, ...args);
   }
 

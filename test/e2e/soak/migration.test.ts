@@ -9,6 +9,7 @@ import { fromOutside } from '../harness/remote-laptop';
 import { eventually, labTest } from '../harness/shell';
 import { MINUTES } from '../harness/site';
 import { Stack } from '../harness/stack';
+import { StockAdmin } from '../harness/stock-admin';
 
 /** Ships a stage, or the chart without `migrateFrom`, and ends when the engine has done it. */
 type Ship = (stage: Stage | undefined) => Promise<unknown>;
@@ -30,8 +31,13 @@ async function expectLateEntriesCopied({ admin, site, newNameServer }: Trial, { 
   await add('updateAclConfig', '-a', late.accessKey, '-s', late.secretKey, '-i', 'DENY', '-u', 'SUB', '-t', 'late=PUB');
   const [group] = NEW_GROUPS;
   const master = (await admin.mastersOf(newNameServer, 'plain'))[group];
-  const send = (topic: string) =>
-    admin.runAs(late, nameServer, 'sendMessage', '-t', topic, '-b', group, '-i', '0', '-p', 'late');
+  // The producer of sendMessage cannot start twice in one JVM.
+  const send = (topic: string) => {
+    const sender = new StockAdmin(site.dir, late);
+    return sender
+      .run(nameServer, 'sendMessage', '-t', topic, '-b', group, '-i', '0', '-p', 'late')
+      .finally(() => sender.stop());
+  };
   await eventually('the copies', 240, async () => {
     expect((await admin.topicsOf(master)).late).toMatchObject({ writeQueueNums: 3, perm: 6 });
     expect((await admin.groupsOf(master))['late-readers']).toMatchObject({ retryMaxTimes: 7 });
