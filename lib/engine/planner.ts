@@ -5,7 +5,6 @@
  */
 import { DesiredState } from '../model/desired-state';
 import { groupOf } from '../model/manifest';
-import { isTemporary } from '../model/memory';
 import { Pause } from '../model/pause';
 import { some } from '../support/text';
 import { planDrains } from './changes/drain';
@@ -24,7 +23,7 @@ import { planPruning } from './changes/pruning';
 import { planRemovedObjects, stoppingPods } from './changes/removed-objects';
 import { planHeldRestarts, planServerRestarts, serverQueue } from './changes/restarts';
 import { planRestores, refuseRestores } from './changes/restore';
-import { planRestarted, planRolls } from './changes/roll';
+import { planRolls } from './changes/roll';
 import { planSettings } from './changes/settings';
 import { obstaclesToShutdown, planShutdown } from './changes/shutdown';
 import { planSpreading } from './changes/spread';
@@ -32,7 +31,7 @@ import { planStart, refuseRemovalsWhileStopped } from './changes/start';
 import { planStoredMessages } from './changes/stored-messages';
 import { planTakeover } from './changes/takeover';
 import { planTls } from './changes/tls';
-import { keepTopicClosed, planTransfers } from './changes/transfer';
+import { planTransfers } from './changes/transfer';
 import { planUnapplied, waitForObjects } from './changes/unapplied';
 import { planVolumes } from './changes/volumes';
 import { asPartlyUnknown, planMetadataWithoutSecrets, withoutSecrets } from './changes/without-secrets';
@@ -43,58 +42,25 @@ import { planMigration } from './migration/migration';
 import { keyFor } from './plan/keys';
 import { combine, Plan, planOf, PlanPart, waitFor } from './plan/plan';
 import { about, blocked } from './plan/problems';
+import { planLosses, Planned, plannedIn, planUpkeep, planUpkeepAlone } from './planner-upkeep';
 import { planBrokenPods } from './repair/broken-pods';
 import { planControllerRecords } from './repair/controller-records';
 import { planDeletedClaims } from './repair/deleted-claims';
 import { planHealth } from './repair/health';
-import { planLostRecords } from './repair/lost-records';
-import { planLostVolumes } from './repair/lost-volumes';
-import { planNodes } from './repair/nodes';
-import { noteWhetherAlone, planPossibleLoss } from './repair/possible-loss';
-import { planRewinds } from './repair/rewinds';
-import { planShortLogs } from './repair/short-logs';
-import { planUnflushedLoss } from './repair/unflushed-loss';
 import { Blocker, Blockers } from './safety/blockers';
 import { Gate } from './safety/gate';
 import { isLive, unappliedObjects } from './state/applied';
 import { asApplied } from './state/as-applied';
 import { ClusterView, clusterViewOf } from './state/cluster-view';
-import { Observed, Question } from './state/observed';
+import { Observed } from './state/observed';
 import { deadline, MINUTE } from './state/time';
-import { isLostWhileStopped } from './state/rebuilt-memory';
-import { isOrdered } from './state/topics';
 import { withUndeclared } from './state/undeclared';
-import { acceptsTopic, splitOf } from './state/write-routes';
 import { planCertificates } from './upkeep/certificates';
-import { planFullDisks } from './upkeep/full-disks';
 import { planMemberNotes } from './upkeep/members';
-import {
-  planAuthoritiesForReaders,
-  planDownPods,
-  planLastAppliedVersion,
-  planOpenedMarks,
-  planRebuiltMemory,
-} from './upkeep/memory';
-import { planNameServerList } from './upkeep/name-servers';
+import { planAuthoritiesForReaders, planDownPods, planLastAppliedVersion } from './upkeep/memory';
 import { planFollowersOfOldMasters } from './upkeep/old-master';
-import { planLongerLogLabels, planOutOfSyncLabels, planStaleCommands } from './upkeep/pod-marks';
-import { planWriteStates } from './upkeep/write-state';
 
-export interface Planned {
-  readonly plan: Plan;
-  /** The observed state, with the memory as it was rebuilt from the servers. */
-  readonly observed: Observed;
-  readonly questions: Question[];
-  /** Every reading that the plan used. The next round will very likely need the same ones. */
-  readonly readings: Question[];
-}
-
-const plannedIn = ({ observed, inquiry }: ClusterView, plan: Plan): Planned => ({
-  plan,
-  observed,
-  questions: inquiry.questions,
-  readings: inquiry.all,
-});
+export type { Planned };
 
 /** What a plan depends on, beside the desired and the observed state. */
 export interface Circumstances {
@@ -264,86 +230,6 @@ function planStopped(
     ? asPaused(combine([ownership, pruning]), combine([stop, later]), pause, desired)
     : combine([stop, ownership, later, pruning]);
   return plannedIn(view, planOf({ upkeep, changes }));
-}
-
-/**
- * Plans upkeep alone, for when no fully applied version is at hand or a run is ending. `known` declares no groups, so
- * nothing is changed or deleted. No pod is stopped either, since it would come back with a template that nobody has
- * checked. With `isLast`, no later round would lift a fence, so none is kept for a restarting member.
- */
-export function planUpkeepAlone(known: DesiredState, observed: Observed, isLast: boolean): Planned {
-  const found = withUndeclared(known, observed);
-  const draining = observed.memory.groups.filter(({ fence }) => fence?.cause === 'drain').map(({ name }) => name);
-  const view = clusterViewOf(
-    { ...found, leavingGroups: new Set(draining), leavingMembers: new Set() },
-    observed,
-    new Map(),
-  );
-  if (isLostWhileStopped(found, observed)) return plannedIn(view, planOf({}));
-  const gate = new Gate(view, new Blockers([{ subject: about('cluster'), reason: 'no whole version is applied' }]));
-
-  const findings = { podsWithOtherUsers: new Set<string>() };
-  const evictions = planEvictions({ ...view, gate, findings, isLast });
-  const restarting = view.groups.map((group) => {
-    if (group.fence?.cause === 'drain') gate.fenceForDrain(group, [], group.fence.clean);
-    if (isLast || !isTemporary(group.fence) || evictions.groups.has(group)) return {};
-    return planRestarted(group, group.master && splitOf(group, group.master, view), view, gate);
-  });
-  // A moving topic stays closed if it is FIFO, or if some other group takes it. The target may be another cluster's.
-  const masters = view.groups.flatMap(({ master }) => master ?? []);
-  for (const { topic, failure } of view.observed.memory.transfers) {
-    const copies = masters.flatMap(({ metadata }) => metadata.topics.get(topic) ?? []);
-    const isElsewhere = view.groups.some(
-      (group) => gate.restrictions.serves(group) && group.master && acceptsTopic(group.master, topic),
-    );
-    if (!failure && (copies.length === 0 || copies.some(isOrdered) || isElsewhere)) keepTopicClosed(topic, view, gate);
-  }
-  // A group that is closed against loss gets its fence here, so this comes before the write states.
-  const losses = planLosses(view, gate);
-  return plannedIn(
-    view,
-    planOf({
-      upkeep: combine([
-        ...restarting,
-        planCertificates(view, false),
-        planUpkeep(view, gate),
-        planMemberNotes(view, gate, false),
-      ]),
-      repair: combine([evictions.part, losses]),
-    }),
-  );
-}
-
-function planUpkeep(view: ClusterView, gate: Gate): PlanPart {
-  return combine([
-    planRebuiltMemory(view),
-    planOpenedMarks(view),
-    planNameServerList(view, gate.blockers),
-    planFullDisks(view, gate),
-    planWriteStates(view, gate),
-    planOutOfSyncLabels(view),
-    planLongerLogLabels(view),
-  ]);
-}
-
-/**
- * Plans for lost volumes, failovers and dead nodes. None of these depends on what is declared, so upkeep alone sees to
- * them too.
- */
-function planLosses(view: ClusterView, gate: Gate): PlanPart {
-  const volumes = planLostVolumes(view, gate);
-  const logs = planShortLogs(view, gate);
-  return combine([
-    volumes.part,
-    logs.part,
-    planStaleCommands(view, new Set([...volumes.senders, ...logs.senders])),
-    planLostRecords(view, gate),
-    planRewinds(view),
-    ...view.groups.flatMap((group) =>
-      [planPossibleLoss, planUnflushedLoss, noteWhetherAlone].map((plan) => plan(group, view.observed)),
-    ),
-    planNodes(view),
-  ]);
 }
 
 function planFailedReadings({ inquiry, observed }: ClusterView): PlanPart {
