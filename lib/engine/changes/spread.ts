@@ -1,6 +1,7 @@
 /**
  * Spreads masters over zones and nodes. After node drains and failovers they can end up in one place, whose loss would
- * then pause every group until clients have looked up their routes again.
+ * then pause every group until clients have looked up their routes again. A master hands over if its zone has two more
+ * masters than a replica's zone, or else if its node has.
  */
 import { Pod } from '../../kubernetes/objects';
 import { groupBy } from '../../support/collections';

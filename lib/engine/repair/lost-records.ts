@@ -1,6 +1,11 @@
 /**
  * Restores the controllers' records. Controllers that have lost their volumes know no broker, and never learn of one
- * again by themselves, so no group could fail over.
+ * again by themselves, so no group could fail over. The engine registers each member under its old id, and elects the one
+ * with the newest messages. Brokers ignore an election whose epoch is below their own, so the engine repeats it until the
+ * epochs are above any that they can have seen. Controllers that ran before the loss are restarted afterwards.
+ *
+ * A record takes two requests to begin. If the engine is killed between them, a member with id 1 that has restarted since
+ * the loss can become master with an older log, until the next run.
  */
 import { NOWHERE } from '../../model/names';
 import { Action } from '../plan/actions';
