@@ -38,6 +38,15 @@ export const KNOWN_SEEDS: Record<string, readonly [AnyMode, number]> = {
   serveNobody: ['accidents', 8], // waits for producers
 };
 
+/** The checks that a migration relies on too. `--mode migration --teeth NAME` finds such a run. */
+export const MIGRATION_SEEDS: typeof KNOWN_SEEDS = {
+  hasNoBacklog: ['migration', 0], // carries dead letters
+  haveSomewhereElse: ['migration', 17], // fails no send
+  producersHaveLeft: ['migration', 2006], // keeps FIFO order
+};
+
+export const SEEDS_OF_CHECKS = [...Object.entries(KNOWN_SEEDS), ...Object.entries(MIGRATION_SEEDS)];
+
 /** Runs that meet a case too rare for a small sample. */
 export const RARE_SEEDS: readonly (readonly [AnyMode, number])[] = [
   ['liveness', 248], // a replica is added to a group that is down

@@ -1,7 +1,7 @@
 /** Takes each of the engine's checks out in turn. The simulation must notice. */
 import { join } from 'node:path';
 import { build, Plugin } from 'esbuild';
-import { KNOWN_SEEDS } from './known-seeds';
+import { SEEDS_OF_CHECKS } from './known-seeds';
 import { Seeds, withBundle } from './runner';
 import type { Failure } from './worker';
 
@@ -44,10 +44,11 @@ export async function findTeeth(
       const control = await run({ ...job, seeds: [[failure.mode, failure.seed]] });
       return control.failures.length === 0 ? failure : search(check, left.slice(runs));
     };
-    const queue = [...names];
+    const [queue, modes] = [[...names], new Set(seeds.map(([mode]) => mode))];
     const work = async () => {
       for (let check = queue.shift(); check; check = queue.shift()) {
-        found.set(check, await search(check, check in KNOWN_SEEDS ? [KNOWN_SEEDS[check], ...seeds] : seeds));
+        const known = SEEDS_OF_CHECKS.filter(([name, [mode]]) => name === check && modes.has(mode));
+        found.set(check, await search(check, [...known.map(([, seed]) => seed), ...seeds]));
         onResult(check, found.get(check));
       }
     };
@@ -58,7 +59,7 @@ export async function findTeeth(
 
 /** Plays these seeds, and each known seed without its check, in one process. */
 export async function runWithKnownTeeth(seeds: Seeds) {
-  const known = Object.entries(KNOWN_SEEDS).map(([check, [mode, seed]]) => [mode, seed, check] as const);
+  const known = SEEDS_OF_CHECKS.map(([check, [mode, seed]]) => [mode, seed, check] as const);
   const job = { seeds: [...seeds, ...known], mishaps: true, mostFailures: known.length + 1, stories: true };
   return withBundle([removableChecks(await checkNames())], (run) => run(job));
 }
