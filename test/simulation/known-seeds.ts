@@ -84,4 +84,5 @@ export const RARE_SEEDS: readonly (readonly [AnyMode, number])[] = [
   ['safety', 7160], // a replica that missed the deletion of a user is next to be master
   ['migration', 3132], // an old name server restarts just before a topic is written to an old broker
   ['migration', 3394], // the ConfigMap is lost, and the only new broker crashes, as the old one is closed
+  ['migration', 10372], // the engine cannot reach an old master that the new name servers do not list yet
 ];

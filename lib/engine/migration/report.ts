@@ -4,7 +4,7 @@ import { Clients, ConnectedConsumer, INNER_PRODUCERS } from '../../remoting/clie
 import { groupBy } from '../../support/collections';
 import { clipped, count, some } from '../../support/text';
 import { combine, PlanPart } from '../plan/plan';
-import { lacking } from '../safety/migration';
+import { listsMasterOf } from '../safety/migration';
 import {
   clientsOf,
   clientsOfBoth,
@@ -113,7 +113,10 @@ export function describeRepointing(isDrained: boolean, context: MigrationContext
   const { migration, observed } = context;
   const clients = clientsOfBoth(context);
   const own = ownNameServersOf(context).join(';');
-  const unlisted = migration.masters.filter((master) => lacking(master, observed.nameServers).length > 0);
+  // A group whose master does not answer the engine may be serving clients all the same.
+  const unlisted = migration.groups.filter(({ name }) =>
+    [...observed.nameServers.values()].some(({ value }) => value && !listsMasterOf(name, value)),
+  );
   return combine(
     [
       ...(isDrained
@@ -121,7 +124,7 @@ export function describeRepointing(isDrained: boolean, context: MigrationContext
             `the old brokers hold nothing unread, and can be stopped; then give every client ${own}, and stop the old name servers`,
           ]
         : sentenceOn(
-            unlisted.map(({ group }) => group),
+            unlisted.map(({ name }) => name),
             (list) => `this cluster's name servers do not list ${list} yet, so leave clients on the old ones`,
           )),
       ...sentenceOn(

@@ -52,14 +52,17 @@ export function obstacleToMigration(step: MigrationStep, granted: Serving, view:
   }
 }
 
-const listsMaster = (list: readonly Registration[], { config }: StoringBroker): boolean =>
-  list.some(({ group, brokerId }) => brokerId === 0 && group === config.get('brokerName'));
+export const listsMasterOf = (name: string, list: readonly Registration[]): boolean =>
+  list.some(({ group, brokerId }) => brokerId === 0 && group === name);
 
 /** The name servers that answer, and do not list a master. */
 export const lacking = (
   master: StoringBroker,
   nameServers: ReadonlyMap<string, Seen<readonly Registration[]>>,
-): string[] => [...nameServers].flatMap(([name, { value }]) => (value && !listsMaster(value, master) ? [name] : []));
+): string[] =>
+  [...nameServers].flatMap(([name, { value }]) =>
+    value && !listsMasterOf(master.config.get('brokerName'), value) ? [name] : [],
+  );
 
 /** The masters of this cluster to which the old cluster's clients can send. */
 export function servingMastersOf(granted: Serving, { groups, migration }: MigrationView): Member[] {
