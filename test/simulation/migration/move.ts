@@ -141,7 +141,6 @@ export class Move extends Driver {
       super.pass(Math.min(left, TICK_MS));
       this.judge.watch();
       this.traffic.step();
-      for (const group of this.world.groups.values()) group.replicate();
     }
   }
 

@@ -150,6 +150,7 @@ export class Traffic {
     this.look();
     for (const master of this.masters.values()) if (master === master.group.master) this.deliver(master);
     for (const client of [...this.consumers, ...this.producers]) client.step();
+    this.replicate();
   }
 
   acknowledge({ group, store }: Broker, topic: string, kind: string, key?: string): Message {
@@ -200,6 +201,12 @@ export class Traffic {
     this.consumers.push(consumer);
     consumer.greetAll();
     consumer.step();
+    this.replicate();
+  }
+
+  /** Replication is synchronous, so whatever a client has been told is stored is on the replicas too. */
+  private replicate() {
+    for (const group of this.world.groups.values()) group.replicate();
   }
 
   private nextPhase() {
