@@ -30,7 +30,11 @@ export interface BrokersOptions extends BrokerOptions {
 }
 
 export interface TracingOptions {
-  /** `true` for a dedicated group like the others, or what differs in it. @default false: all brokers keep traces */
+  /**
+   * `true` for a dedicated group like the others, or what differs in it. `mqadmin updateTopic -c` knows nothing of this,
+   * and writes to that group too.
+   * @default false: all brokers keep traces
+   */
   readonly isolated?: boolean | BrokerOptions;
 }
 

@@ -49,9 +49,17 @@ export interface ApplicationOptions {
    * @default generated ones, and those with the label `cdk8s-rocketmq/owner: <owner>`
    */
   readonly secrets?: readonly string[];
-  /** What it may grant of others' topics and consumer groups, or of the cluster. @default nothing */
+  /**
+   * What it may grant of others' topics and consumer groups, of dead letters, or of the cluster. Under `auth`, another's
+   * topic in a group's `topics` needs `Sub` here. A name may end in `*`, and a 'Deny' is always allowed.
+   * @default nothing
+   */
   readonly grants?: readonly AllowedGrant[];
-  /** What it may take over, with the right to change and delete it. @default nothing */
+  /**
+   * What it may take over, with the right to change and delete it. A name may end in `*`, and is needed only until that
+   * entry has been adopted.
+   * @default nothing
+   */
   readonly adopt?: AdoptOptions;
   /** They get a Role, `<cluster>-from-<owner>`, that writes this owner's ConfigMaps and no others. @default no Role */
   readonly subjects?: readonly ApplicationSubject[];

@@ -35,6 +35,7 @@ export interface PodProps {
   readonly envFrom?: readonly Pasted<k8s.EnvFromSource>[];
   /**
    * Containers beside the library's own. Unless they say otherwise, they run as the pod's user with no capabilities.
+   * A broker's store is the volume `data`.
    * @default none
    */
   readonly sidecars?: readonly Pasted<k8s.Container>[];
@@ -77,7 +78,10 @@ export interface SharedServerProps extends PodProps {
   readonly image?: string;
   /** @default the namespace's default account, with no token mounted */
   readonly serviceAccountName?: string;
-  /** For RocketMQ's servers. A change restarts them. @default 'INFO' */
+  /**
+   * For RocketMQ's servers. A change restarts them. Loggers that report every second stay at 'WARN' or above.
+   * @default 'INFO'
+   */
   readonly logLevel?: LogLevel;
   /**
    * With 'REQUIRED' no node takes two name servers, two controllers or two members of one group, even if one of them
@@ -92,7 +96,8 @@ export interface SharedServerProps extends PodProps {
 /** Settings for the pods of one role: name servers, controllers or brokers. */
 export interface ServerProps extends SharedServerProps {
   /**
-   * A memory limit or request sizes the JVM.
+   * A memory limit or request sizes the JVM. Java counts as many processors as the CPU limit gives. With no limit it
+   * counts the request, and at least 2, or 4 for a broker.
    * @default brokers request 1 CPU and 4 GiB, other roles 100m and 1 GiB; memory is limited to the request
    */
   readonly resources?: ResourcesProps;

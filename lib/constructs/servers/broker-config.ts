@@ -1,6 +1,7 @@
 /**
  * Broker settings, under RocketMQ's own names. Those marked "live" reach running brokers with no
- * restart. Any other key of a broker is allowed too, and takes a restart.
+ * restart. So do `diskSpaceCleanForciblyRatio`, `diskSpaceWarningLevelRatio` and `traceOn`. Any other key of a
+ * broker is allowed too, and takes a restart.
  */
 export interface BrokerConfig {
   /**

@@ -72,7 +72,11 @@ export interface BrokerOptions extends ServerProps {
    * @default 'service'
    */
   readonly addressing?: BrokerAddressing;
-  /** More claims for each broker, such as one for tiered storage. The commit log stays on `storage`. @default none */
+  /**
+   * More claims for each broker, such as one for tiered storage. The commit log stays on `storage`. They grow and are
+   * kept as that claim is, but the engine does not refill, restore or recreate them.
+   * @default none
+   */
   readonly extraClaims?: readonly ExtraClaim[];
   /** The group whose topics a new group copies, by name. @default the first group that is open */
   readonly copyFrom?: string;
