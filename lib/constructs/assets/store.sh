@@ -138,11 +138,14 @@ has_master() {
     is_open "$(master_host)" "$HA_PORT"
     return
   fi
-  local controller reply named='"masterAddress":"([^"]+):([0-9]+)"'
+  local controller reply host named='"masterAddress":"([^"]+):([0-9]+)"'
   for controller in $(property controllerAddr "$FILES/server.conf" | tr -d '\\' | tr ';' ' '); do
     reply=$(answer_of "$controller" 1004 '"masterAddress"' "\"brokerName\":\"$BROKER_NAME\"") || continue
     [[ $reply =~ $named && ${BASH_REMATCH[1]}:${BASH_REMATCH[2]} != "$ADDRESS" ]] || return 1
-    is_open "${BASH_REMATCH[@]:1}"
+    host=${BASH_REMATCH[1]}
+    # A mesh's sidecar takes any connection to a Service, so the master's pod is dialled by its own name.
+    [[ ${host#*.} != "${HOST#*.*.}" || $host != *.svc.* ]] || host=${host%%.*}.${HOST#*.}
+    is_open "$host" "${BASH_REMATCH[2]}"
     return
   done
   return 1

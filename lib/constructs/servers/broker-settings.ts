@@ -68,6 +68,8 @@ export function brokerSettings(scope: IConstruct, given: GivenConfig, shape: Gro
   const fixed: Record<string, string> = { ...FIXED_DEFAULTS, ...brokerFailover(shape, given.config) };
   for (const [key, value] of Object.entries(checkConfig(scope, 'broker', given, shape.version)))
     (Object.hasOwn(live, key) ? live : fixed)[key] = String(value);
+  // The exporter would listen on the advertised address, which belongs to a Service and not to the pod.
+  if (/^(PROM|2)$/.test(fixed.metricsExporterType ?? '')) fixed.metricsPromExporterHost ||= '0.0.0.0';
   live.transactionCheckMax ||= String(
     Math.ceil(OPEN_TRANSACTION_MS / Math.max(1000, Number(live.transactionCheckInterval))),
   );

@@ -199,6 +199,9 @@ export class Actor {
     if (!set) return;
     // The new master comes first, so that the old one finds it ready to be followed.
     await inTurn([to, from], (member) => this.broker(member).announceRole(set));
+    // A registration waits 24 s for a name server that hangs, and the broker takes no new setting meanwhile.
+    const { nameServers, oldCluster } = this.observed;
+    if ([...nameServers.values(), ...(oldCluster?.nameServers.values() ?? [])].some(({ value }) => !value)) return;
     // A replica learns where to copy from only as it registers, every 30 s, and only if its master has registered first.
     await inTurn([to, from], (member) => register(this.broker(member)));
   }

@@ -2,6 +2,7 @@
  * Waits for the objects of the live version that Kubernetes does not have. Either the apply is still under way, or
  * Kubernetes has turned them away.
  */
+import { podName } from '../../model/names';
 import { claimsOf } from '../../model/servers/claims';
 import { groupBy } from '../../support/collections';
 import { count, some } from '../../support/text';
@@ -44,7 +45,7 @@ export function planUnapplied(keys: readonly string[], view: ClusterView): { par
  */
 function subjectOf(key: string, { desired }: ClusterView): Subject {
   const name = key.slice(key.indexOf('/') + 1);
-  const isOf = (set: string): boolean => name === set || name === `${set}-outside`;
+  const isOf = (set: string): boolean => [set, podName(set), `${set}-outside`].includes(name);
   for (const group of desired.groups) {
     if (group.members.flatMap(claimsOf).some((claim) => claim.name === name)) return about('claims', group.name);
     if (name === group.name || group.members.some((member) => isOf(member.name)))

@@ -1,6 +1,6 @@
 import { isReady } from '../../kubernetes/objects';
 import { cacheByObject } from '../../support/cache';
-import { Group, membersOf } from '../../model/desired-state';
+import { ClusterRef, Group, membersOf } from '../../model/desired-state';
 import { Permission } from '../../model/memory';
 import { Registration } from '../../remoting/name-server-admin';
 import { BrokerState, Observed } from './observed';
@@ -9,6 +9,10 @@ import { BrokerState, Observed } from './observed';
 export type Member = BrokerState;
 
 export const isWritable = ({ config }: BrokerState): boolean => config.get('brokerPermission') === Permission.readWrite;
+
+/** The address that the broker advertises counts, since its pod may be of an earlier template. */
+export const isBehindService = ({ pod, address }: Member, { namespace }: ClusterRef): boolean =>
+  address.startsWith(`${pod}.${namespace}.svc.`);
 
 /** One group, as its brokers and the controllers see it. */
 export interface GroupView {

@@ -4,7 +4,7 @@ import { createdAt } from '../../model/manifest';
 import { FenceCause } from '../../model/memory';
 import { GroupState } from './broker-groups';
 import { ClusterView } from './cluster-view';
-import { Member } from './group-view';
+import { isBehindService, Member } from './group-view';
 import { startedAt } from './outdated';
 
 /** A proxy keeps a route for 20 s, and its clients poll the proxy. */
@@ -36,13 +36,11 @@ const WITH_HANDOVER = new Set<FenceCause | undefined>(['roll', 'eviction', 'spre
  * Whether some clients may not have found a restarted master yet. The short wait needs an address that has stayed the
  * same, and a handover, with which the group's routes never lack a master.
  */
-export function isNewToClients({ pod: name, address }: Member, group: GroupState, view: ClusterView): boolean {
-  const { desired, observed } = view;
-  const pod = observed.pods.get(name);
-  // The address that the broker advertises counts, since its pod may be of an earlier template.
-  const isBehindService = address.startsWith(`${name}.${desired.namespace}.svc.`);
+export function isNewToClients(master: Member, group: GroupState, view: ClusterView): boolean {
+  const { observed } = view;
+  const pod = observed.pods.get(master.pod);
   const handsOver = group.spec.mode === 'CONTROLLER' && WITH_HANDOVER.has(group.fence?.cause);
-  return isBehindService && handsOver
+  return isBehindService(master, view.desired) && handsOver
     ? observed.now - startedAt(pod) < ENDPOINT_DELAY_MS
     : observed.now - createdAt(pod) < NEW_POD_DELAY_MS;
 }

@@ -2,11 +2,12 @@
 import { isReady } from '../../kubernetes/objects';
 import { TopicEntry } from '../../model/entries/entries';
 import { PROXY_TOPIC } from '../../model/entries/system-entries';
+import { objectKey } from '../../model/manifest';
 import { TopicConfig } from '../../remoting/broker-metadata';
 import { GroupState } from './broker-groups';
 import { takesWrites } from './closed-topics';
 import { ClusterView } from './cluster-view';
-import { isWritable, Member, nameServersLacking } from './group-view';
+import { isBehindService, isWritable, Member, nameServersLacking } from './group-view';
 import { isOrdered, userTopics } from './topics';
 
 /** The settings that say how many members a send needs. */
@@ -52,13 +53,15 @@ export function splitOf(group: GroupState, master: Member, { groups, reserved, c
 /** Whether a group is open for writes, and has the copies that a send needs. */
 export function isOpenForWrites(
   { open, fence, leaving, master, inSync }: GroupState,
-  { observed }: ClusterView,
+  { observed, desired }: ClusterView,
 ): boolean {
   if (!open || fence || leaving || !master) return false;
   const copies = Math.max(...COPY_COUNTS.map((key) => Number(master.config.get(key))));
   return (
     isWritable(master) &&
     isReady(observed.pods.get(master.pod)) &&
+    // The engine dials pods, so nothing else would show that clients cannot reach this one.
+    (!isBehindService(master, desired) || observed.objects.has(objectKey('Service', master.pod))) &&
     inSync >= copies &&
     nameServersLacking([master], observed).length === 0
   );

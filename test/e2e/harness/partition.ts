@@ -36,7 +36,12 @@ export async function whileCutOff(
   work: () => Promise<unknown>,
 ) {
   const { items } = await site.get('pods', '-l', `cdk8s-rocketmq/role in (${roles})`);
-  const peers = items.filter(({ metadata }) => metadata.name !== pod).map(({ status }) => status.podIP);
+  const others = items.filter(({ metadata }) => metadata.name !== pod);
+  // A broker calls another by that one's Service, which has its pod's name.
+  const services = (await site.get('services')).items.filter(({ metadata }) =>
+    others.some((one) => one.metadata.name === metadata.name),
+  );
+  const peers = [...others.map(({ status }) => status.podIP), ...services.map(({ spec }) => spec.clusterIP)];
   const pid = processOf(site, pod);
   const nft = (input: string) => execFileSync('nsenter', ['--net', '-t', pid, 'nft', '-f', '-'], { input });
   const [incoming, outgoing] = CUTS[how];

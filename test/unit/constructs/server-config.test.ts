@@ -126,3 +126,10 @@ test("configManagerVersion 'v2' is refused, since it would lose what the engine 
   expect(() => synth(broker({ configManagerVersion: 'v2' }))).toThrow(/configManagerVersion is .v2.; give 'v1'/);
   expect(confOf(synth(broker({ configManagerVersion: 'v1' })), 'mq-0').configManagerVersion).toBe('v1');
 });
+
+test('an exporter that config turns on listens on the pod, and not on the Service that the broker advertises', () => {
+  const hostOf = (config) => confOf(synth(broker(config)), 'mq-0').metricsPromExporterHost;
+  expect(hostOf({ metricsExporterType: 'PROM' })).toBe('0.0.0.0');
+  expect(hostOf({ metricsExporterType: 'PROM', metricsPromExporterHost: '127.0.0.1' })).toBe('127.0.0.1');
+  expect(hostOf({})).toBeUndefined();
+});

@@ -409,3 +409,17 @@ describe("a replica's offsets", () => {
     expect(await mirrored('5.5.0', elect)).toEqual([[], { 'orders@g@0': 9n }]);
   });
 });
+
+describe("a broker's Service", () => {
+  test('that is missing blocks its own group, and keeps a roll from sending producers there', async () => {
+    const cluster = await running({ brokers: STATIC });
+    await cluster.api.delete('Service', 'mq-1-master-0', cluster.api.peek('Service', 'mq-1-master-0').metadata.uid);
+    const objects = cluster.declare({ brokers: { ...STATIC, ...CHANGED } }, shared);
+    cluster.apply(objects.filter(({ kind, metadata }) => `${kind}/${metadata.name}` !== 'Service/mq-1-master-0'));
+    await expect(cluster.converge()).rejects.toThrow('Service/mq-1-master-0 is not applied');
+    expect(stops(cluster)).toEqual([]);
+    expect(cluster.masterOf('mq-0').writable).toBe(true);
+    const { plan } = await inspect(cluster.client, cluster.desired);
+    expect(plan.steps.map(({ why }) => why).join('\n')).toContain('no other group takes writes to orders');
+  });
+});

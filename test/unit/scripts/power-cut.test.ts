@@ -118,3 +118,17 @@ test('another member is master only if the controllers name it and it listens', 
     for (const server of servers) server.close();
   }
 });
+
+test.each([
+  ['mq-0-1-0.ns.svc.cluster.local', 'mq-0-1-0.mq-0.ns.svc.cluster.local'],
+  ['mq-0-1-0.mq-0.ns.svc.cluster.local', 'mq-0-1-0.mq-0.ns.svc.cluster.local'],
+  ['mq.example.com', 'mq.example.com'],
+])('a master that the controllers name as %s is dialled as %s', async (named, dialled) => {
+  const site = new ScriptSite({ BROKER_MODE: 'CONTROLLER', BROKER_HOST: 'mq-0-0-0.mq-0.ns.svc.cluster.local' }, true);
+  sites.push(site);
+  site.append('server/server.conf', 'controllerAddr=unused:9878\n');
+  site.append('server/store.sh', `answer_of() { echo '"masterAddress":"${named}:10911"'; }\n`);
+  site.append('server/store.sh', 'is_open() { echo "$*" >"$TMPDIR/dialled"; }\n');
+  expect(await site.run(['has_master']).ended).toBe(0);
+  expect(site.read('dialled')).toBe(`${dialled} 10911\n`);
+});
