@@ -25,7 +25,9 @@ export interface ReconcilerOptions extends PodProps {
   readonly resources?: ResourcesProps;
   /**
    * A chart for the ConfigMap with the reconciler's generated code, so that cdk8s writes it to a file of its own. Ship
-   * both files. It is not for `RocketMQDeployment`, which ships one chart.
+   * both files. It is not for `RocketMQDeployment`, which ships one chart. The line
+   * `vendor.k8s.yaml linguist-generated gitlab-generated -diff` in `.gitattributes` folds such a file away in
+   * reviews. To read the code, run `node node_modules/cdk8s-rocketmq/build/assets/reconciler.js --print`.
    * @default the cluster's chart
    */
   readonly bundleChart?: Chart;

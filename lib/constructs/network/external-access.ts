@@ -34,7 +34,10 @@ export interface OutsideNameServer extends OutsideService {
 export interface OutsideBroker extends OutsideService {
   /** What the broker advertises. Pods must reach it too. */
   readonly host: string;
-  /** The broker listens on it, and on the port two below it. @default 10911 on a load balancer; on nodes it must be given */
+  /**
+   * RocketMQ cannot advertise another port than its own, so the broker listens on this one, and on the port two below it.
+   * @default 10911 on a load balancer; on nodes it must be given
+   */
   readonly port?: number;
 }
 

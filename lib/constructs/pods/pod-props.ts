@@ -22,6 +22,7 @@ export interface PodProps {
   readonly podAnnotations?: Strings;
   /**
    * A mirror of Docker Hub, such as 'registry.example.com/hub'. Every image that names no other registry comes from it.
+   * The library's own are `apache/rocketmq`, `library/node` and, for the dashboard, `apacherocketmq/rocketmq-dashboard`.
    * @default Docker Hub
    */
   readonly imageRegistry?: string;
