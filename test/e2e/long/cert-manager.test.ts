@@ -153,7 +153,7 @@ async function story(site: Site, shop: Site) {
   site.note('renewed');
   expect(await serving()).toEqual(before);
 
-  // These are the steps of docs/tasks/rotate-a-password.md.
+  // These are the steps of docs/tasks/turn-on-auth.md#rotate-a-password.
   await ship(shop, site, 'blue', 'green');
   const green = await follow(shop, 'green');
   const accounts = [await blue.finish('the renewal, and the move to a second user')];
