@@ -85,4 +85,5 @@ export const RARE_SEEDS: readonly (readonly [AnyMode, number])[] = [
   ['migration', 3132], // an old name server restarts just before a topic is written to an old broker
   ['migration', 3394], // the ConfigMap is lost, and the only new broker crashes, as the old one is closed
   ['migration', 10372], // the engine cannot reach an old master that the new name servers do not list yet
+  ['migration', 11468], // the ConfigMap is lost as the prop is removed after BACK
 ];

@@ -107,5 +107,8 @@ export function planLateRelease(context: MetadataContext): PlanPart {
   if (writes.length === 0) return {};
   const wait = deadline(keyFor('registration', 'forgotten', ...writes), FORGETTING_MS, context.observed);
   const steps = release.steps?.map((one) => ({ ...one, why: 'once the old name servers have forgotten them' }));
+  const { nameServers } = context.observed.memory;
+  const lists = context.groups.flatMap(({ members }) => members.flatMap(nameServerListOf));
+  if (lists.some((address) => !nameServers.includes(address))) return { steps };
   return combine([wait, wait.expired ? release : { steps }]);
 }
