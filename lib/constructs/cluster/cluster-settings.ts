@@ -84,7 +84,8 @@ export interface ClusterSettings {
    */
   readonly stopped?: boolean;
   /**
-   * Holds the engine's changes back, as the CLI's `pause` does. Upkeep and repair go on. Take it away to go on.
+   * Holds the engine's changes back, as the CLI's `pause` does. The engine still keeps brokers serving, and
+   * repairs accidents. Take it away to go on.
    * @default false
    */
   readonly paused?: boolean;
