@@ -4,8 +4,7 @@ import { mapBounded } from '../support/concurrency';
 import { retryTopic } from '../model/entries/entries';
 import { isSystemGroup, TRANSACTIONS } from '../model/entries/system-entries';
 import { count, messageOf } from '../support/text';
-import { COMPRESSION_BITS } from '../remoting/compression';
-import { idOf, isDeliveryProperty, MessageRecord, Property } from '../remoting/message-record';
+import { COMPRESSION_BITS, idOf, isDeliveryProperty, MessageRecord, Property } from '../remoting/message-record';
 import {
   Choice,
   DeadLetterQueue,

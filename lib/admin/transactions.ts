@@ -2,8 +2,7 @@
 import { READ } from '../engine/state/closed-topics';
 import { HOUR } from '../engine/state/time';
 import { garblesResumedTransactions } from '../model/servers/versions';
-import { COMPRESSION_BITS } from '../remoting/compression';
-import { MessageRecord, Property } from '../remoting/message-record';
+import { COMPRESSION_BITS, MessageRecord, Property } from '../remoting/message-record';
 import { Master } from '../connection/masters';
 
 /** Gives the rest of a sentence about the record, or nothing. */

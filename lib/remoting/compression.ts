@@ -1,15 +1,10 @@
 import { gzipSync, inflateSync } from 'node:zlib';
 import { messageOf } from '../support/text';
 import { unpackLz4 } from './lz4';
-import { MessageRecord } from './message-record';
+import { IS_COMPRESSED, MessageRecord, METHOD_BITS } from './message-record';
 import { unpackZstd } from './zstd';
 
 export const MAX_UNPACKED_BYTES = 64 * 1024 * 1024;
-
-const IS_COMPRESSED = 1;
-const METHOD_BITS = 7 << 8;
-/** The bits of a `sysFlag` that a copy of a body needs, to be read as the body was. */
-export const COMPRESSION_BITS = IS_COMPRESSED | METHOD_BITS;
 
 interface Method {
   readonly name: string;

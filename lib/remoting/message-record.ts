@@ -2,6 +2,11 @@
 import { SocketAddress } from 'node:net';
 import { ProtocolError } from './errors';
 
+export const IS_COMPRESSED = 1;
+export const METHOD_BITS = 7 << 8;
+/** The bits of a `sysFlag` that a copy of a body needs, to be read as the body was. */
+export const COMPRESSION_BITS = IS_COMPRESSED | METHOD_BITS;
+
 export interface MessageRecord {
   readonly topic: string;
   readonly queue: number;

@@ -1,8 +1,7 @@
 /** Copies messages from a broker of one cluster to a broker of the other. */
 import { BrokerAdmin } from '../../remoting/broker-admin';
-import { COMPRESSION_BITS } from '../../remoting/compression';
 import { OutgoingMessage, TOOLS_GROUP } from '../../remoting/message-admin';
-import { isDeliveryProperty, MessageRecord, Property } from '../../remoting/message-record';
+import { COMPRESSION_BITS, isDeliveryProperty, MessageRecord, Property } from '../../remoting/message-record';
 import { mapBounded } from '../../support/concurrency';
 import { Action } from '../plan/actions';
 
