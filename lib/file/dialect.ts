@@ -44,6 +44,7 @@ export const fileDialect = (scope: Construct): Dialect => ({
   names: {
     ...NAMES,
     string: 'a string, in quotes',
+    undefined: 'leave it out',
     Size: 'a size, such as 512Mi or 4Gi',
     Duration: 'a duration, such as 500ms, 30s or 1h30m',
     Cpu: 'a number of processors, such as 2 or 500m',

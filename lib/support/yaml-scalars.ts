@@ -30,16 +30,14 @@ function scalar(name: string, read: (text: string) => unknown): Type {
 /** Kubernetes reads a value with another tool's tag, such as `!vault`, as if it had none. */
 const otherTags = (['scalar', 'sequence', 'mapping'] as const).map((kind) => new Type('', { kind, multi: true }));
 
-export const KUBERNETES_SCHEMA = FAILSAFE_SCHEMA.extend({
+export const SCHEMA_WITHOUT_OTHER_TAGS = FAILSAFE_SCHEMA.extend({
   implicit: [
     scalar('null', (text) => (NULL.test(text) ? null : undefined)),
     scalar('bool', (text) => (TRUE.test(text) || FALSE.test(text) ? TRUE.test(text) : undefined)),
     scalar('int', numberOf),
     scalar('merge', (text) => (text === '<<' ? text : undefined)),
   ],
-  explicit: [
-    scalar('float', numberOf),
-    scalar('binary', (text) => Buffer.from(text, 'base64').toString()),
-    ...otherTags,
-  ],
+  explicit: [scalar('float', numberOf), scalar('binary', (text) => Buffer.from(text, 'base64').toString())],
 });
+
+export const KUBERNETES_SCHEMA = SCHEMA_WITHOUT_OTHER_TAGS.extend({ explicit: otherTags });

@@ -1,7 +1,7 @@
 /** The one reader of YAML and JSON. Its errors name a file and a line, and quote no value, since that may be a secret. */
 import { EventType, loadAll, State, YAMLException } from 'js-yaml';
 import { clipped } from './text';
-import { KUBERNETES_SCHEMA } from './yaml-scalars';
+import { KUBERNETES_SCHEMA, SCHEMA_WITHOUT_OTHER_TAGS } from './yaml-scalars';
 
 const DEEPEST = 100;
 const MOST_VALUES = 2_000_000;
@@ -19,8 +19,8 @@ export interface YamlDocument {
 
 export interface YamlOptions {
   /**
-   * For a file that is written for this library. The keys `007` and `no` stay as they are written, where Kubernetes
-   * makes them `7` and `false`, and a value with bytes that were not UTF-8 is an error.
+   * For a file that is written for this library. `010` and `no` stay as they are written, where Kubernetes makes them
+   * `8` and `false`, and so does every key. Another tool's tag is an error, as are bytes that were not UTF-8.
    * @default false
    */
   readonly exactText?: boolean;
@@ -45,7 +45,11 @@ interface YamlNode {
 }
 
 /** js-yaml's listener is given these too, which its types leave out. */
-type ParserState = State & { readonly depth: number };
+type ParserState = State & {
+  readonly depth: number;
+  readonly anchor: string | null;
+  readonly anchorMap: Record<string, unknown>;
+};
 
 /** What comes along from a web page, a chat or a Chinese keyboard. */
 const PASTED: readonly (readonly [RegExp, string])[] = [
@@ -54,6 +58,13 @@ const PASTED: readonly (readonly [RegExp, string])[] = [
 ];
 
 const BEFORE_COLON = /[ \t]*:/y;
+/** Kubernetes reads these as an octal number or a boolean, and editors, which follow YAML 1.2, do not. */
+const AMBIGUOUS = /^([-+]?0[\d_]+|y|n|yes|no|on|off)$/i;
+/** The fields of Kubernetes that hold a file's permissions, such as `0440`. */
+const OCTAL_KEYS = /^(mode|defaultMode)$/;
+
+const writtenText = ({ start }: YamlNode, { input, position }: ParserState): string =>
+  input.slice(start, position).trim().split(/\s/).at(-1) ?? '';
 const isCollection = (value: unknown): value is Record<string | number, unknown> =>
   typeof value === 'object' && value !== null;
 
@@ -84,7 +95,7 @@ class Reading {
 
   private parse(text: string): unknown[] {
     const settings = {
-      schema: KUBERNETES_SCHEMA,
+      schema: this.options.exactText ? SCHEMA_WITHOUT_OTHER_TAGS : KUBERNETES_SCHEMA,
       json: this.options.lastKeyWins,
       maxDepth: DEEPEST,
       maxTotalMergeKeys: this.mostValues,
@@ -115,6 +126,7 @@ class Reading {
       this.fail(node.line, 'it has bytes that are not UTF-8; save the file as UTF-8');
     BEFORE_COLON.lastIndex = state.position;
     if (state.line + 1 === node.line && BEFORE_COLON.test(state.input)) this.nameKey(node, state);
+    else if (this.options.exactText) this.keepAmbiguous(node, state);
     // An alias gives its anchor's object again, whose lines are known already.
     if (isCollection(value) && !this.lines.has(value)) this.lines.set(value, this.linesIn(value, node));
     node.children.length = 0;
@@ -123,8 +135,16 @@ class Reading {
   private nameKey(node: YamlNode, state: ParserState): void {
     if (isCollection(state.result)) this.failAsTemplate(node.line);
     if (this.options.exactText && state.kind === 'scalar' && typeof state.result !== 'string')
-      state.result = state.input.slice(node.start, state.position).trim().split(/\s/).at(-1);
+      state.result = writtenText(node, state);
     node.key = String(state.result);
+  }
+
+  private keepAmbiguous(node: YamlNode, state: ParserState): void {
+    if (state.kind !== 'scalar' || typeof state.result === 'string' || state.result === null) return;
+    const [text, key = ''] = [writtenText(node, state), this.open.at(-1)?.children.at(-2)?.key];
+    if (!AMBIGUOUS.test(text) || OCTAL_KEYS.test(key)) return;
+    state.result = text;
+    if (state.anchor !== null) state.anchorMap[state.anchor] = text;
   }
 
   private linesIn(value: object, { children, line }: YamlNode): Map<string, number> {
@@ -160,6 +180,11 @@ class Reading {
     if (reason.startsWith('duplicated mapping key')) this.failAsRepeated(inside, line);
     if (reason.includes('maxDepth')) this.fail(line, `it nests deeper than ${DEEPEST} levels; give a flatter file`);
     if (reason.includes('maxTotalMergeKeys')) this.failAsTooLarge(line);
+    if (reason.startsWith('unknown tag'))
+      this.fail(
+        inside.line,
+        "it has a tag such as !env, which nothing here fills in; write the value, in quotes if it starts with '!'",
+      );
     if (text.includes('\0')) this.fail(line, 'it is not text; save the file as UTF-8');
     this.failIfPasted(text, line);
     // The parser notices an unclosed quote or bracket, and a missing colon, only on a later line.

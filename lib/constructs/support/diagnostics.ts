@@ -39,7 +39,8 @@ export function failAll(scope: IConstruct, mistakes: readonly string[]): void {
   fail(scope, listed(mistakes));
 }
 
-const REGISTRY_ID = 'cdk8s-rocketmq';
+/** The colon keeps it apart from a chart that is named after this library. */
+const REGISTRY_ID = 'cdk8s-rocketmq:registry';
 
 /** What must be unique in one App. It hangs in the construct tree, so two Apps share nothing. */
 export class Registry extends Construct {

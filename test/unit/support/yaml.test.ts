@@ -43,10 +43,20 @@ test('a number that would lose digits stays text', () => {
 
 test('exactText keeps keys as they are written, and refuses bytes that were not UTF-8', () => {
   const [{ value, lineOf }] = readYaml('f.yaml', '007: no\nno: { 1_0: 1, null: 2 }\n7: 07', { exactText: true });
-  expect(value).toEqual({ '007': false, no: { '1_0': 1, null: 2 }, 7: 7 });
+  expect(value).toEqual({ '007': 'no', no: { '1_0': 1, null: 2 }, 7: '07' });
   expect([lineOf(['007']), lineOf(['no']), lineOf(['7'])]).toEqual([1, 2, 3]);
   const latin1 = decodeText(Buffer.from('# é\na: é', 'latin1'));
   expect(() => valueOf(latin1, { exactText: true })).toThrow(/^f\.yaml:2: .*save the file as UTF-8/);
+});
+
+test.each<[string, unknown]>([
+  ['[010, -07, 08, no, Y, Off]', ['010', '-07', '08', 'no', 'Y', 'Off']],
+  ['\n  - 010 # ten\n  - on\n\n  - 5 # no\n  -\n    007\n', ['010', 'on', 5, '007']],
+  ['[0, 10, 0.5, true, False, ~, &x 04, *x]', [0, 10, 0.5, true, false, null, '04', '04']],
+  ['{ mode: 0440, size: 0440 }', { mode: 0o440, size: '0440' }],
+  ['\n  secret:\n    defaultMode: 0400 # read only\n', { secret: { defaultMode: 0o400 } }],
+])('exactText keeps a value that editors and Kubernetes read differently: %j', (text, a) => {
+  expect(valueOf(`a: ${text}\n`, { exactText: true })).toEqual({ a });
 });
 
 test('lastKeyWins takes the last value', () => {

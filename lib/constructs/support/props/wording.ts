@@ -4,6 +4,10 @@ import { alternativesOf, own, Schema, structIn } from './schema';
 import { builtInOf, isConstruct, isObject, unitOf } from './values';
 
 const SECRET_WORDS = /passw|secret|token|credential/i;
+/** A file's entry, whose name says nothing about its props: a topic may be named `password-reset`. */
+const ENTRY = /^(topics|consumerGroups|users|readers|transfers)(\.[\w-]+|\['.*?'])/;
+/** Where people write a password, as in `users: { alice: hunter2 }`, though no key is named so. */
+const LOGIN_PLACES = /^(users|readers)$|^migrateFrom\.auth$|logins\[\d+]$|env\[\d+]\.value$/;
 
 /** What to call a JSON type or a definition, by its name. */
 export type Names = Readonly<Record<string, string>>;
@@ -12,6 +16,7 @@ export const NAMES: Names = {
   string: 'a string',
   number: 'a number',
   boolean: 'true or false',
+  undefined: 'undefined',
   Quantity: "a Kubernetes quantity, such as '500m' or '4Gi'",
   IntOrString: 'a number or a string',
   Size: 'a Size, such as Size.gibibytes(4)',
@@ -41,6 +46,11 @@ export const pathOf = (keys: readonly (string | number)[]): string => keys.reduc
 
 const withArticle = (noun: string): string => `${/^[AEIO]/.test(noun) ? 'an' : 'a'} ${noun}`;
 
+function mayBeSecret(value: unknown, place: string): boolean {
+  if (SECRET_WORDS.test(place) || LOGIN_PLACES.test(place)) return true;
+  return typeof value === 'string' && (value.includes('=') || (place === 'auth' && value.includes(':')));
+}
+
 /** A collection's content stays out of a message, and so does text that may be a password. */
 export function found(value: unknown, path = ''): string {
   if (value === undefined) return 'missing';
@@ -48,8 +58,9 @@ export function found(value: unknown, path = ''): string {
   if (Array.isArray(value)) return 'a list';
   if (isConstruct(value)) return `the construct ${value.node.path || 'App'}`;
   if (isObject(value)) return withArticle(unitOf(value) ?? builtInOf(value) ?? 'Object').replace('Object', 'object');
-  const mayBeSecret = SECRET_WORDS.test(path) || (typeof value === 'string' && value.includes('='));
-  return mayBeSecret && value !== null && typeof value !== 'boolean' ? `a ${typeof value}` : show(value);
+  return mayBeSecret(value, path.replace(ENTRY, '$1')) && value !== null && typeof value !== 'boolean'
+    ? `a ${typeof value}`
+    : show(value);
 }
 
 const choicesOf = (schema: Schema): readonly unknown[] | undefined =>
@@ -81,6 +92,6 @@ export function mismatch(path: string, value: unknown, schema: Schema, names: Na
     return `${problem}; it lists request codes, not addresses. To admit a user from some addresses, give its policies sourceIps`;
   if (isObject(value) && builtInOf(value) === 'Promise') return `${problem}; await it before you build the chart`;
   // As in `ingress: isPublic && { ... }`.
-  const orNothing = value === false && structIn(schema) !== undefined ? ', or undefined for the default' : '';
+  const orNothing = value === false && structIn(schema) !== undefined ? `, or ${names.undefined} for the default` : '';
   return `${problem}; ${isChoice ? 'use' : 'give'} ${expected(schema, names)}${orNothing}`;
 }
