@@ -174,3 +174,10 @@ describe('a file reads alike', () => {
     );
   });
 });
+
+test('a size in decimal units gives whole MiB, which is all that a JVM takes', () => {
+  const path = write('name: mq\nauth: false\nbrokers: { storage: { size: 100G }, jvm: { heap: 1G } }');
+  const text = manifests('mq', (chart) => fromFile(chart, path));
+  expect(text).toContain('-Xmx953m');
+  expect(text).toContain('storage: 95367Mi');
+});
