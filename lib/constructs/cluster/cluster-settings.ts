@@ -155,11 +155,7 @@ export function discardOf(scope: IConstruct, { discardOnDrain = {} }: ClusterSet
 }
 
 export function acceptedLossesOf(scope: IConstruct, { acceptDataLoss = [] }: ClusterSettings): string[] | undefined {
-  const names: unknown = acceptDataLoss;
-  if (
-    !Array.isArray(names) ||
-    !names.every((name) => /^[a-z0-9-]+:[0-9a-f]{12}(\.[0-9a-f]{12}|\.without\d)*(:all)?$/.test(String(name)))
-  ) {
+  if (!acceptDataLoss.every((name) => /^[a-z0-9-]+:[0-9a-f]{12}(\.[0-9a-f]{12}|\.without\d)*(:all)?$/.test(name))) {
     const cure = "give a list of the names that status prints, such as ['orders-0:5f1c09ab73de']";
     fail(scope, `acceptDataLoss is ${show(acceptDataLoss)}; ${cure}`);
   }

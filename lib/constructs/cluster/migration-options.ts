@@ -1,9 +1,9 @@
 /** The prop `migrateFrom`, and the checks that need nothing but its own value. */
 import { IConstruct } from 'constructs';
-import { Migration, STAGES } from '../../model/migration';
+import { Migration } from '../../model/migration';
 import { checkSecretKey } from '../messaging/passwords';
 import { ExternalTls, externalTlsOf } from '../network/external-tls';
-import { checkAddresses, checkChoice, checkObjectName } from '../support/checks';
+import { checkAddresses, checkObjectName } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 import { checkNamePatterns } from './name-patterns';
 
@@ -73,7 +73,7 @@ export function declaredMigration(scope: IConstruct, options: MigrationOptions):
   const names = (prop: 'unorderedTopics' | 'broadcastGroups' | 'carryOver'): string[] =>
     checkNamePatterns(scope, `migrateFrom.${prop}`, options[prop]);
   return {
-    stage: checkChoice(scope, 'migrateFrom.stage', options.stage, STAGES),
+    stage: options.stage,
     nameServers: checkAddresses(scope, 'migrateFrom.nameServers', options.nameServers),
     clusterName,
     auth: auth && loginOf(scope, auth),

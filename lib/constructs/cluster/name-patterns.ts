@@ -8,10 +8,7 @@ export function checkNamePatterns(
   given: readonly string[] = [],
   other?: RegExp,
 ): string[] {
-  if (
-    !Array.isArray(given) ||
-    !given.every((name) => /^(\*|[\w%|+-]+\*?)$/.test(String(name)) || other?.test(String(name)))
-  )
+  if (!given.every((name) => /^(\*|[\w%|+-]+\*?)$/.test(name) || other?.test(name)))
     fail(scope, `${prop} is ${show(given)}; give a list of names, each of which may end in '*'`);
-  return [...(given as string[])];
+  return [...given];
 }

@@ -1,6 +1,6 @@
 import { Duration } from 'cdk8s';
 import { IConstruct } from 'constructs';
-import { checkChoice, checkCount } from '../support/checks';
+import { checkCount } from '../support/checks';
 import { fail } from '../support/diagnostics';
 import { wholeSeconds } from '../support/durations';
 import { SecretKey } from './passwords';
@@ -62,10 +62,8 @@ const migrates = ({ migrateFromV1 }: AuthOptions, server: 'broker' | 'proxy'): b
 
 /** A server's auth settings, but for its own credentials, which it reads from a Secret. */
 export function authSettings(scope: IConstruct, auth: AuthOptions, server: 'broker' | 'proxy'): Record<string, string> {
-  const where = checkChoice(scope, 'auth.enforcement', auth.enforcement ?? 'EVERYWHERE', ['EVERYWHERE', 'PROXY']);
-  const enforces = server === 'proxy' || where === 'EVERYWHERE';
-  const stateful =
-    checkChoice(scope, 'auth.strategy', auth.strategy ?? 'STATELESS', ['STATELESS', 'STATEFUL']) === 'STATEFUL';
+  const enforces = server === 'proxy' || auth.enforcement !== 'PROXY';
+  const stateful = auth.strategy === 'STATEFUL';
   if (auth.decisionCache && !stateful)
     fail(scope, "auth.decisionCache has no effect; remove it, or set auth.strategy to 'STATEFUL'");
   const settings: Record<string, string | number | boolean | undefined> = {

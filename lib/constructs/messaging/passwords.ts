@@ -18,9 +18,6 @@ export function passwordSource(
   generatedName: string,
 ): PasswordSource {
   if (given === undefined) return { name: generatedName, key: 'password', generated: true };
-  // The value stays out of the message, since it may be the password itself.
-  if (typeof given?.name !== 'string')
-    fail(scope, `${prop} must name a Secret, as { name: 'my-secret' }; a password does not belong in code`);
   const { name, key = 'password' } = given;
   checkObjectName(scope, `${prop}.name`, name, 'a Secret');
   return { name, key: checkSecretKey(scope, `${prop}.key`, key) };

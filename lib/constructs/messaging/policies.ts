@@ -3,7 +3,6 @@ import { isIP } from 'node:net';
 import { groupBy } from '../../support/collections';
 import { ACTIONS, Grant } from '../../model/entries/entries';
 import { isResource } from '../../model/entries/entry-names';
-import { checkChoice } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 
 export type AclAction = (typeof ACTIONS)[number];
@@ -29,9 +28,8 @@ export function grantsOf(
   scope: IConstruct,
   { resources, actions, sourceIps = [], decision = 'Allow' }: Policy,
 ): Grant[] {
-  if (!(resources?.length > 0 && actions?.length > 0))
+  if (resources.length === 0 || actions.length === 0)
     fail(scope, 'a policy has no resources or no actions; give at least one of each');
-  for (const action of actions) checkChoice(scope, 'an action', action, ACTIONS);
   for (const source of sourceIps) {
     const [, address = '', bits = '0'] = /^([^/%]+)(?:\/(0|[1-9]\d{0,2}))?$/.exec(source) ?? [];
     const family = isIP(address);
@@ -50,7 +48,7 @@ export function grantsOf(
       resource,
       actions: sortedSet(actions),
       sourceIps: sortedSet(sourceIps),
-      decision: checkChoice(scope, 'decision', decision, ['Allow', 'Deny']),
+      decision,
     };
   });
 }

@@ -5,7 +5,7 @@ import { AUTHORITY_DAYS, CERTIFICATE_KEY, PRIVATE_KEY, SERVER_DAYS } from '../..
 import { CA_KEY } from '../../model/entries/client-info';
 import { Topology } from '../../model/desired-state';
 import { Annotation, authorityName, Label } from '../../model/names';
-import { checkChoice, checkHost, checkName, checkObjectName, placementOf, PlacementProps } from '../support/checks';
+import { checkHost, checkName, checkObjectName, placementOf, PlacementProps } from '../support/checks';
 import { fail, show } from '../support/diagnostics';
 import { lazy, ManagedObject } from '../support/managed-object';
 import { objectMeta, ObjectProps } from '../pods/pod-template';
@@ -89,7 +89,7 @@ export class ClusterTls extends Construct {
     checkIssuance(this, props);
     const name = checkName(this, 'the name', props.name ?? id);
     this.namespace = placementOf(this, props).namespace;
-    this.mode = checkChoice(this, 'tls.mode', props.mode ?? 'enforcing', ['permissive', 'enforcing']);
+    this.mode = props.mode ?? 'enforcing';
     const ownName = this.isGenerated ? authorityName(name) : `${name}-tls`;
     this.secretName = checkObjectName(this, 'tls.secretName', secretName ?? ownName, 'a Secret');
     this.serverName = checkHost(this, 'tls.serverName', props.serverName ?? `${name}.${this.namespace}.svc`);

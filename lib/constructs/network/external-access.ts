@@ -1,7 +1,7 @@
 import { k8s } from 'cdk8s-plus-27';
 import { Construct } from 'constructs';
 import { hostPort, Label, Port } from '../../model/names';
-import { checkChoice, checkCidr, checkCount, checkHost } from '../support/checks';
+import { checkCidr, checkCount, checkHost } from '../support/checks';
 import { fail, Registry, show, warn } from '../support/diagnostics';
 import { ManagedObject } from '../support/managed-object';
 import { NAME_LABEL } from '../support/marks';
@@ -277,13 +277,7 @@ function outsideSelector({ spec: { role, name, selector }, props }: ServerRole):
 }
 
 function checkServiceOptions(scope: Construct, props: ExternalAccessOptions): void {
-  const { type, brokers, sourceRanges = [] } = props;
-  checkChoice(scope, 'externalAccess.type', type, ['NodePort', 'LoadBalancer']);
-  if (typeof brokers === 'string') checkChoice(scope, 'externalAccess.brokers', brokers, ['hostNetwork']);
-  checkChoice(scope, 'externalAccess.externalTrafficPolicy', props.externalTrafficPolicy ?? 'Cluster', [
-    'Cluster',
-    'Local',
-  ]);
+  const { type, sourceRanges = [] } = props;
   for (const range of sourceRanges) checkCidr(scope, 'externalAccess.sourceRanges', range);
   if (type === 'NodePort' && (props.sourceRanges || props.loadBalancerClass))
     fail(scope, "externalAccess has settings of a load balancer, and its type is 'NodePort'; remove them");

@@ -1,7 +1,7 @@
 import { Size } from 'cdk8s';
 import { k8s } from 'cdk8s-plus-27';
 import { IConstruct } from 'constructs';
-import { checkChoice, checkName } from '../support/checks';
+import { checkName } from '../support/checks';
 import { fail, Registry, show, warn } from '../support/diagnostics';
 import { Pasted, typed } from '../support/pasted';
 import { mebibytes, quantity } from './resources';
@@ -64,7 +64,7 @@ export function resolveStorage(
 ): Storage {
   const has = (prop: keyof StorageProps): boolean => props[prop] !== undefined;
   const implied = has('hostPath') ? 'HostPath' : has('size') || CLAIM_PROPS.some(has) ? 'StorageClass' : defaults.mode;
-  const mode = checkChoice(scope, 'storage.mode', props.mode ?? implied, ['StorageClass', 'HostPath', 'EmptyDir']);
+  const mode = props.mode ?? implied;
   const foreign = FOREIGN_PROPS[mode].find(has);
   if (foreign) fail(scope, `storage.${foreign} has no effect in mode ${show(mode)}; remove it or change storage.mode`);
   const size = props.size && mebibytes(scope, 'storage.size', props.size);

@@ -1,7 +1,7 @@
 /** The address that a broker puts into routes, and the Service behind it. */
 import { k8s } from 'cdk8s-plus-27';
 import { Label, podName, Port } from '../../model/names';
-import { checkChoice, serviceHost } from '../support/checks';
+import { serviceHost } from '../support/checks';
 import { service } from './role-objects';
 import { ServerRole } from './server-role';
 
@@ -35,7 +35,6 @@ export function advertisedHost(
   addressing: BrokerAddressing = 'service',
   outside?: { readonly host: string },
 ): string | undefined {
-  checkChoice(role.scope, 'addressing', addressing, ['service', 'dns']);
   if (outside) return outside.host;
   return addressing === 'dns' || role.props.hostNetwork ? undefined : addBrokerService(role, statefulSet);
 }

@@ -10,15 +10,7 @@ import { BrokerClaims } from './broker-claims';
 import { BrokerConfig } from './broker-config';
 import { brokerSettings } from './broker-settings';
 import { Replication } from './group-shape';
-import {
-  checkChoice,
-  checkCount,
-  checkName,
-  Placement,
-  placementOf,
-  PlacementProps,
-  serviceHost,
-} from '../support/checks';
+import { checkCount, checkName, Placement, placementOf, PlacementProps, serviceHost } from '../support/checks';
 import { ClusterBase } from '../cluster/cluster-base';
 import { acceptedLossesOf, authOf, ClusterSettings, dataSourceOf } from '../cluster/cluster-settings';
 import { ClusterState, IOwnCluster } from '../cluster/cluster-state';
@@ -149,7 +141,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     const cluster = (this.clusterName = checkName(this, 'clusterName', props.clusterName));
     const members = 1 + checkCount(this, 'replicaPerGroup', props.replicaPerGroup ?? 1, 0, 8);
     const mode = modeOf(this, props, members);
-    const replication = checkChoice(this, 'replication', props.replication ?? 'SYNC', ['SYNC', 'ASYNC']);
+    const replication = props.replication ?? 'SYNC';
     const placement = placementOfGroup(this, props);
     const { externalAccess } = props;
     const tls = tlsOf(this, props, placement);
@@ -182,7 +174,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
     this._entries = state._entries;
     const restoreFrom = dataSourceOf(this, state.props, name);
     checkStorageLasts(role, state.props.stopped, restoreFrom);
-    const tracing = props.tracing && checkChoice(this, 'tracing', props.tracing, ['shared', 'dedicated']);
+    const { tracing } = props;
     this.keepsTraces = tracing !== undefined;
     const { version } = role.release;
     const shape = { mode, replication, members, version };

@@ -156,15 +156,15 @@ export class Dashboard extends Construct {
     const given = logins ?? (admin ? [{ name: admin.name, passwordSecret: admin.password, admin: true }] : []);
     const [first, ...rest] = given.map((login, i): Login => {
       if (
-        typeof login?.name !== 'string' ||
+        typeof login.name !== 'string' ||
         !/^\w[\w.@-]{0,63}$/.test(login.name) ||
         given.findIndex(({ name }) => name === login.name) < i
       )
         fail(
           this,
-          `logins[${i}].name is ${show(login?.name)}; give each login a name of its own, of letters, digits, '_', '-', '.' and '@'`,
+          `logins[${i}].name is ${show(login.name)}; give each login a name of its own, of letters, digits, '_', '-', '.' and '@'`,
         );
-      const secret = passwordSource(this, `logins[${i}].passwordSecret`, login.passwordSecret ?? null, '');
+      const secret = passwordSource(this, `logins[${i}].passwordSecret`, login.passwordSecret, '');
       return { name: login.name, secret, admin: login.admin ?? false };
     });
     if (!first)

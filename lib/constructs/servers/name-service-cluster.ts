@@ -2,7 +2,7 @@ import { ApiObject } from 'cdk8s';
 import { Construct } from 'constructs';
 import { hostPort, Label, nameServiceClientName, nameServiceName, podName, Port } from '../../model/names';
 import { formatProperties } from '../../support/properties';
-import { checkChoice, checkCount, checkName, placementOf, PlacementProps, serviceHost } from '../support/checks';
+import { checkCount, checkName, placementOf, PlacementProps, serviceHost } from '../support/checks';
 import { ExternalAccessLink, TlsLink } from './links';
 import { ServerProps } from '../pods/pod-props';
 import { disruptionBudget, headlessService, serverFiles, service } from './role-objects';
@@ -74,7 +74,7 @@ export class NameServiceCluster extends Construct {
     disruptionBudget(role, size);
 
     this.namespace = placement.namespace;
-    this.addressing = checkChoice(this, 'addressing', props.addressing ?? 'dns', ['dns', 'podIp']);
+    this.addressing = props.addressing ?? 'dns';
     this.addresses = Array.from({ length: size }, (_, ordinal) =>
       hostPort(`${podName(name, ordinal)}.${serviceHost(name, placement)}`, Port.nameServer),
     );

@@ -2,7 +2,6 @@ import { k8s } from 'cdk8s-plus-27';
 import { TLS_VOLUME } from '../../model/servers/certificates';
 import { Annotation, engineName } from '../../model/names';
 import { HOOK, HOOK_NOTICE_SECONDS, HOOK_SECONDS } from '../../model/notices';
-import { checkChoice } from '../support/checks';
 import { TLS_DIRECTORY } from '../network/cluster-tls';
 import { fail } from '../support/diagnostics';
 import { envOf, fieldEnv, Labels, literal, podTemplate, SERVER_UID } from '../pods/pod-template';
@@ -108,12 +107,7 @@ export function serverPod(role: ServerRole, pod: ServerPod): k8s.PodTemplateSpec
       serviceAccountName: props.serviceAccountName,
       automountServiceAccountToken: props.serviceAccountName === undefined ? false : undefined,
       hostNetwork: props.hostNetwork || undefined,
-      dnsPolicy: checkChoice(scope, 'dnsPolicy', dnsPolicyOf(role), [
-        'ClusterFirst',
-        'ClusterFirstWithHostNet',
-        'Default',
-        'None',
-      ]),
+      dnsPolicy: dnsPolicyOf(role),
       dnsConfig: typed<k8s.PodDnsConfig>(props.dnsConfig),
       // The hook's time counts against the grace period.
       terminationGracePeriodSeconds: role.graceSeconds + (pod.awaitsEngine ? HOOK_SECONDS : 0),

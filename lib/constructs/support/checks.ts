@@ -11,11 +11,6 @@ export function checkCount(scope: IConstruct, prop: string, value: number, least
   return value;
 }
 
-export function checkChoice<T extends string>(scope: IConstruct, prop: string, value: T, choices: readonly T[]): T {
-  if (!choices.includes(value)) fail(scope, `${prop} is ${show(value)}; use one of ${choices.map(show).join(', ')}`);
-  return value;
-}
-
 /** A name that becomes part of Service and host names. */
 export function checkName(scope: IConstruct, what: string, name: string, longest = 63): string {
   if (typeof name !== 'string' || !/^[a-z]([a-z0-9-]*[a-z0-9])?$/.test(name)) {

@@ -1,10 +1,8 @@
 import { Duration } from 'cdk8s';
 import { IConstruct } from 'constructs';
-import { fail, show } from './diagnostics';
+import { fail } from './diagnostics';
 
 export function milliseconds(scope: IConstruct, prop: string, duration: Duration, least = 1): number {
-  if (typeof duration?.toMilliseconds !== 'function')
-    fail(scope, `${prop} is ${show(duration)}; give a Duration, such as Duration.seconds(30)`);
   const value = Math.round(duration.toMilliseconds({ integral: false }));
   if (!(value >= least && Number.isSafeInteger(value)))
     fail(scope, `${prop} is ${value} ms; give at least ${least} ms`);
