@@ -88,10 +88,6 @@ const OBSTACLES: Record<string, Obstacle> = {
     text: /172.16.1.1:10911 has brokerPermission 7.*set it to 6/,
     cure: settingOnOld('brokerPermission', '6'),
   },
-  'auth on the old side alone': {
-    old: { auth: true },
-    text: /172.16.1.1:10911 asks for a login.*set auth/,
-  },
   'auth on the new side alone': { ...AUTH, old: { auth: false }, text: /asks for no login.*set auth: false/ },
   'a whitelist': {
     ...AUTH,
@@ -176,5 +172,12 @@ test.each<[string, (move: Move) => unknown, RegExp]>([
   const move = await begin(AUTH);
   prepare(move);
   await expect(move.ship('JOIN')).rejects.toThrow(text);
+  expect(brokerWrites(move)).toEqual([]);
+});
+
+test('an old cluster that asks for a login is not moved into one that asks for none', async () => {
+  const move = await begin({ old: { auth: true } });
+  expect(() => move.apply('JOIN')).toThrow('and auth is false');
+  await expect(move.ship('JOIN', { auth: undefined })).rejects.toThrow('takes no login');
   expect(brokerWrites(move)).toEqual([]);
 });
