@@ -1,10 +1,10 @@
-import { existsSync, mkdirSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
-import { App, Chart, Names, Yaml } from 'cdk8s';
+import { App, Chart, Names } from 'cdk8s';
 import { ConsumerGroup } from '../constructs/messaging/consumer-group';
 import { Topic } from '../constructs/messaging/topic';
-import { messageOf, printable } from '../support/text';
+import { messageOf } from '../support/text';
 import { addSource } from './from-file';
+import { writeOutputs } from './outputs';
 import { Source } from './source';
 
 export interface WrittenFile {
@@ -13,7 +13,7 @@ export interface WrittenFile {
 }
 
 /** Writes a file's manifests, as `app.synth()` would. If there is a mistake, it writes none. */
-export function synthesizeFile(file: string, dir: string): WrittenFile[] {
+export function synthesizeFile(file: string, dir: string): { files: WrittenFile[]; removed: string[] } {
   const source = new Source(file);
   const app = new App();
   const { node } = addSource(new Chart(app, source.id), source);
@@ -22,20 +22,11 @@ export function synthesizeFile(file: string, dir: string): WrittenFile[] {
     if (child instanceof Topic || child instanceof ConsumerGroup) node.tryRemoveChild(child.node.id);
   const charts = app.node.children.filter((child) => Chart.isChart(child));
   const outputs = charts.map((chart) => ({
-    path: join(dir, `${Names.toDnsLabel(chart)}.k8s.yaml`),
+    name: `${Names.toDnsLabel(chart)}.k8s.yaml`,
     objects: objectsOf(chart),
   }));
-  if (outputs.some(({ path }) => existsSync(path) && realpathSync(path) === realpathSync(file)))
-    throw new Error(`the manifests would replace ${file} itself; give another directory with --output`);
-  try {
-    mkdirSync(dir, { recursive: true });
-    for (const { path, objects } of outputs) Yaml.save(path, objects);
-  } catch (error) {
-    throw new Error(`cannot write to ${printable(dir)} (${messageOf(error)}); give a directory with --output`, {
-      cause: error,
-    });
-  }
-  return outputs.map(({ path, objects }) => ({ path, objects: objects.length }));
+  const removed = writeOutputs(file, dir, outputs);
+  return { files: outputs.map(({ name, objects }) => ({ path: join(dir, name), objects: objects.length })), removed };
 }
 
 /** cdk8s puts a construct's path before an error that comes this late, which means nothing to a file's author. */

@@ -25,8 +25,10 @@ export async function synthesis() {
     await samples.time('empty cdk8s app', () => node(SYNTH_APP, out));
     await samples.time('synthesis of 10,000 topics', () => node(SYNTH_APP, out, '10000'));
     await samples.time('10,000 empty constructs', () => node(join(__dirname, 'empty-constructs.js'), out));
-    await samples.time('synth of a file with 10 topics', () => node(CLI, 'synth', small, '--output', out));
-    await samples.time('synth of a file with 10,000 topics', () => node(CLI, 'synth', large, '--output', out));
+    await samples.time('synth of a file with 10 topics', () => node(CLI, 'synth', small, '--output', `${out}-small`));
+    await samples.time('synth of a file with 10,000 topics', () =>
+      node(CLI, 'synth', large, '--output', `${out}-large`),
+    );
   }
   rmSync(dir, { recursive: true });
   for (const name of [

@@ -72,7 +72,7 @@ test.each(['RocketMQCluster', 'ClusterReference', 'ExternalCluster'] as const)(
     writeFileSync(join(dir, 'package.json'), '{"type":"module"}');
     init('yaml', dir, 'a.tgz', kind);
     const read = (name: string) => readFileSync(join(dir, name), 'utf8');
-    const [{ path }] = synthesizeFile(join(dir, 'rocketmq.yaml'), join(dir, 'dist'));
+    const [{ path }] = synthesizeFile(join(dir, 'rocketmq.yaml'), join(dir, 'dist')).files;
     expect(readFileSync(path, 'utf8')).toContain('Topic:orders');
     expect(JSON.parse(read(/\$schema=(.*)/.exec(read('rocketmq.yaml'))![1])).definitions).toHaveProperty(
       'TopicOptions',

@@ -147,7 +147,7 @@ test.each([
       const content = { kind, auth: true, ...side({ ...props, ...maps, users }, 'filed'), ...more };
       const path = write(stringify(content, { version: '1.1' }));
       expect(manifests(id, (chart) => fromFile(chart, path))).toBe(typed);
-      const [written] = synthesizeFile(path, dirname(path));
+      const [written] = synthesizeFile(path, dirname(path)).files;
       expect(readFileSync(written.path, 'utf8')).toBe(typed);
       expect(editorErrors(JSON.parse(JSON.stringify(content)))).toEqual([]);
     },
