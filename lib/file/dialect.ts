@@ -23,7 +23,8 @@ function durationOf(given: unknown): Duration | null {
 /** A bare number is bytes and `512m` is half of one, and nobody means either for a disk or a heap. */
 function sizeOf(given: unknown): Size | null {
   const bytes = /[ikMGTPE]$/.test(textOf(given)) ? bytesOf(textOf(given)) : NaN;
-  return Number.isFinite(bytes) ? Size.mebibytes(bytes / 2 ** 20) : null;
+  // cdk8s does not round a Size that is given in MiB, and a JVM takes no fraction.
+  return Number.isFinite(bytes) ? Size.mebibytes(Math.floor(bytes / 2 ** 20)) : null;
 }
 
 function cpuOf(given: unknown): Cpu | null {

@@ -96,7 +96,7 @@ export function init(tool: Tool | 'yaml', dir: string, library: string | undefin
   );
   const [edited = '', ...commands] = next;
   console.log(
-    `The cluster is in ${join(dir, edited)}. In that directory, run:\n\n  npm install\n  ${commands.join('\n  ')}`,
+    `Edit ${join(dir, edited)} to suit you. In that directory, run:\n\n  npm install\n  ${commands.join('\n  ')}`,
   );
 }
 

@@ -57,7 +57,7 @@ const preparePause =
 
 export function addPause(program: Command): void {
   namespaceCommand(program, 'pause', {
-    description: "Hold the engine's changes back until resume. Upkeep and repair go on.",
+    description: "Hold the engine's changes back until resume. It still keeps brokers serving, and repairs them.",
     examples: ['-n mq', "--reason 'incident 4711' -n mq"],
     codes: '0 paused, 1 failed',
   })

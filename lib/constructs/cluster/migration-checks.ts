@@ -70,6 +70,10 @@ function mistakesOfAuth({ props }: ClusterParts, { auth: login }: DeclaredMigrat
   const given = `migrateFrom.auth names Secret ${show(login.secretName)}`;
   const consequence = 'so anyone could read and write the topics that need a login today';
   if (!auth) return [`${given}, and auth is false, ${consequence}; write auth: {}`];
+  if (auth.authorization === false)
+    return [
+      `${given}, and auth.authorization is false, so every user could use every topic; remove it until migrateFrom is removed`,
+    ];
   return auth.enforcement === 'PROXY'
     ? [`${given}, and auth.enforcement is 'PROXY', ${consequence}; use 'EVERYWHERE' until migrateFrom is removed`]
     : [];

@@ -15,8 +15,7 @@ export interface ResourcesProps extends ContainerResources {
 }
 
 export function mebibytes(scope: IConstruct, prop: string, size: Size): number {
-  // cdk8s does not round a Size that was given in MiB, and a JVM takes no fraction.
-  const value = Math.floor(size.toMebibytes({ rounding: SizeRoundingBehavior.FLOOR }));
+  const value = size.toMebibytes({ rounding: SizeRoundingBehavior.FLOOR });
   if (!(value >= 1 && Number.isFinite(value))) fail(scope, `${prop} is ${size.asString()}; give at least 1 MiB`);
   return value;
 }

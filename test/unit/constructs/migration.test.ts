@@ -159,6 +159,7 @@ test.each<[object, RocketMQClusterProps, RegExp]>([
     { auth: { enforcement: 'PROXY' }, proxy: {}, networkPolicies: { clients: [{ ipBlock: { cidr: '10.0.0.0/8' } }] } },
     /auth.enforcement is 'PROXY'.*use 'EVERYWHERE'/,
   ],
+  [LOGIN, { auth: { authorization: false }, proxy: false }, /auth.authorization is false.*remove it/],
   [{}, { stopped: true }, /stopped is true and migrateFrom is set/],
   [{}, { auth: {}, proxy: {} }, /admit no client to brokers and name servers.*write networkPolicies: \{ clients/],
   [{}, { networkPolicies: { clients: [] } }, /admit no client/],
