@@ -100,9 +100,11 @@ function prepare(
     // Without an offset, a consumer that starts from a time would start at the end of its retry topic.
     isRetry && !hasOffset && { type: 'addOffsets', offsets: [{ topic, group, queue: 0, offset: 0n }] },
   ];
-  return writes
-    .filter((write) => write !== false)
-    .map((write) => (from === 'old' ? { ...write, pod: server } : { type: 'writeOld', address: server, write }));
+  const needed = writes.filter((write) => write !== false);
+  if (from === 'own') return needed.map((write) => ({ type: 'writeOld', address: server, write }));
+  // A name server that has just started would otherwise know this topic of the broker, and no other.
+  const registering = metadata.topics.has(topic) ? [] : [{ type: 'register', pod: server } as const];
+  return [...needed.map((write) => ({ ...write, pod: server })), ...registering];
 }
 
 /** While a topic takes writes, only a long backlog is copied, so that a run does not chase each new message. */
