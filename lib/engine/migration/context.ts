@@ -15,6 +15,8 @@ export interface MigrationContext extends MetadataContext {
 /** A part of the plan, and what the engine must have stored before it acts on that. */
 export interface Noting {
   readonly part: PlanPart;
+  /** The change of the old brokers' lists of name servers. The prop's removal puts its own in this place. @default none */
+  readonly lists?: PlanPart;
   readonly facts?: Partial<MigrationMemory>;
 }
 

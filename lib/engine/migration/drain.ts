@@ -46,14 +46,23 @@ export function planDrain(group: Draining, context: MigrationContext): Progress 
   if (isClosed && before?.isDone && isStillDrained(master, side, before, ends, context))
     return { part: {}, drained: before };
 
+  const unfinished = planBacklog(group, master, context);
+  if (unfinished) return { part: unfinished };
+  if (!topics || ends === undefined) return { part: draining(group, 'once it can be read') };
+  return planUncountable(group, master, topics, context) ?? settle(group, before, ends, context);
+}
+
+/** Undefined if the group is closed, and is known to have nothing unread. */
+function planBacklog(group: Draining, master: StoringBroker, context: MigrationContext): PlanPart | undefined {
+  const { name, side, isClosed } = group;
   const backlog = backlogOn(master, side, context);
   const carry = planCarry(master, side, isClosed, context);
   const left = backlog?.length ? describeBacklog(backlog) + hintFor(backlog) : undefined;
-  if (!isClosed) return { part: combine([carry, draining(group, left ?? 'once it takes no writes')]) };
-  if (!topics || ends === undefined || !backlog) return { part: draining(group, 'once it can be read') };
-  if (!hasNoBacklog(backlog))
-    return { part: combine([carry, draining(group, left ?? ''), untilConsumed(keyFor('drain', name))]) };
-  return planUncountable(group, master, topics, context) ?? settle(group, before, ends, context);
+  if (!isClosed) return combine([carry, draining(group, left ?? 'once it takes no writes')]);
+  if (hasNoBacklog(backlog)) return undefined;
+  return left
+    ? combine([carry, draining(group, left), untilConsumed(keyFor('drain', name))])
+    : draining(group, 'once it can be read');
 }
 
 const hintFor = (backlog: readonly string[]): string =>

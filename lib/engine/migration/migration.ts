@@ -5,11 +5,12 @@ import { MetadataContext } from '../metadata/context';
 import { combine, PlanPart, step, task } from '../plan/plan';
 import { about, refuse } from '../plan/problems';
 import { MigrationContext, Noting } from './context';
+import { standingInTheWay } from './joining';
 import { planOldLists } from './name-servers';
 import { clashesOf } from './obstacles';
 import { obstacleToRemoval, planEnd, planLateRelease } from './removal';
 import { describeOldCluster } from './report';
-import { planBack, planDrainOfOld, planJoin, standingInTheWay } from './stages';
+import { planBack, planDrainOfOld, planJoin } from './stages';
 
 const PLANNERS: Readonly<Record<Stage, (context: MigrationContext) => Noting>> = {
   JOIN: planJoin,
@@ -30,24 +31,23 @@ export function planMigration(given: MetadataContext): PlanPart {
 }
 
 function planRemoval(stage: Noting, context: MigrationContext): Noting {
-  // The old brokers' lists are restored last, and the stage must not undo that.
-  const isOfLists = ({ what }: { what: string }): boolean => what.startsWith('old brokers:');
-  const obstacle = obstacleToRemoval(
-    { ...stage.part, steps: stage.part.steps?.filter((one) => !isOfLists(one)) },
-    context,
-  );
+  const obstacle = obstacleToRemoval(stage.part, context);
   if (obstacle)
     return {
       ...stage,
       part: combine([refuse(about('task'), `migrateFrom cannot be removed: ${obstacle}`), stage.part]),
     };
   const lists = planOldLists(false, context).part;
-  const part = combine([lists, step('change', 'leave the old name servers', 'no restart')]);
-  return { part, facts: { ...stage.facts, isJoined: Boolean(lists.steps?.length) } };
+  return {
+    part: step('change', 'leave the old name servers', 'no restart'),
+    lists,
+    facts: { ...stage.facts, isJoined: Boolean(lists.steps?.length) },
+  };
 }
 
 /** Stores what the plan depends on. No task runs before that, but for a drain's progress, which none depends on. */
-function afterNoting({ part, facts }: Noting, { migration, observed }: MigrationContext): PlanPart {
+function afterNoting({ part: main, lists = {}, facts }: Noting, { migration, observed }: MigrationContext): PlanPart {
+  const part = combine([main, lists]);
   const { declared, memory, old } = migration;
   const known = { declared, cluster: old.cluster, brokers: old.addresses };
   // The stored text has no undefined values, so the comparison must have none either.

@@ -41,20 +41,31 @@ export function strandedConsumers(context: MigrationContext): ConnectedConsumer[
   return stranded.filter(({ group }) => !matchesAny(desired.discard.consumerGroups, group));
 }
 
+/**
+ * Whether the old cluster was stopped after its drain, and the note of that was lost with the ConfigMap. Its silence does
+ * not show that, so no broker of it may be on this cluster's name servers either, and no consumer on the old ones.
+ */
+function hasGoneUnnoted(context: MigrationContext): boolean {
+  const { migration, observed, desired } = context;
+  if (migration.declared.stage !== 'DRAIN' || Object.keys(migration.old.addresses).length > 0) return false;
+  const listed = [...observed.nameServers.values()].flatMap(({ value = [] }) => value);
+  const clients = clientsOfBoth(context);
+  const isUnused = clients !== undefined && usersOfOldNameServers(clients, context).length === 0;
+  return isUnused && listed.every(({ cluster }) => cluster === desired.cluster);
+}
+
 /** `left` is what the last stage still has to do. Undefined if the prop may go. */
 export function obstacleToRemoval(left: PlanPart, context: MigrationContext): string | undefined {
-  const { declared, memory, old } = context.migration;
+  const { declared, memory } = context.migration;
   if (!memory.isJoined) return undefined;
   const putBack = (stage: string): string => `put it back with the stage ${stage}`;
   if (declared.stage === 'JOIN')
     return `both clusters take the old one's messages; ${putBack("'DRAIN' or 'BACK'")}, and let that finish`;
-  // Only a lost ConfigMap makes the engine forget every old broker, and none that has been stopped can be found again.
-  const isGone = declared.stage === 'DRAIN' && Object.keys(old.addresses).length === 0;
   const todo = [
     ...(left.problems ?? []).map(({ text }) => text),
     ...(left.steps ?? []).map(({ what, why }) => `${what}${why && ` (${why})`}`),
   ];
-  if (todo.length > 0 && !isGone)
+  if (todo.length > 0 && !hasGoneUnnoted(context))
     return `${declared.stage} has not finished: ${some(todo, 2)}; ${putBack(`'${declared.stage}'`)}`;
   const stranded = strandedConsumers(context);
   if (stranded?.length === 0) return undefined;

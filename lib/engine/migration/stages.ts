@@ -2,31 +2,25 @@
 import { Drained } from '../../model/migration';
 import { some } from '../../support/text';
 import { keyFor } from '../plan/keys';
-import { combine, PlanPart, step, waitFor } from '../plan/plan';
-import { about, blocked, refuse } from '../plan/problems';
-import { Member } from '../state/group-view';
-import { allowsWrites, hasBegunToDrain, nameServerListOf } from '../state/migration';
-import { clientsOf, nameServerPodsOf } from '../state/migration-clients';
+import { combine, PlanPart, waitFor } from '../plan/plan';
+import { about, blocked } from '../plan/problems';
+import { allowsWrites, nameServerListOf } from '../state/migration';
+import { nameServerPodsOf } from '../state/migration-clients';
 import { deadline, MINUTE } from '../state/time';
 import { offlineGroupsOf } from './carry';
-import { MigrationContext, movesInOrder, Noting, receivingGroupsOf, say } from './context';
+import { MigrationContext, movesInOrder, Noting, say } from './context';
 import { Draining, planDrain } from './drain';
-import { planCopy, readersOfOld } from './entries';
+import { planJoining } from './joining';
 import { planOldLists, planRegistration } from './name-servers';
-import { areSameLevels, mistypedTopics, obstaclesOf, sentenceOn, undeclaredOrderedTopics } from './obstacles';
-import { planOpening, planRelease } from './opening';
+import { sentenceOn } from './obstacles';
+import { planRelease } from './opening';
 import { planOrderedTopics } from './ordered';
 import { openTopicsOn, planClosingOld, planReleaseOnOld, planReopeningOld, planWithholding } from './permissions';
 import { strandedConsumers } from './removal';
-import { describeConsumers, describeDoubts, describeRepointing } from './report';
-import { obstaclesOfUsers, planUsers } from './users';
+import { describeConsumers, describeRepointing } from './report';
 
 /** An old broker may be restarting. */
 const SILENCE_MS = 2 * MINUTE;
-
-/** An obstacle refuses a migration that has not begun. Later it must not, since the chart could then not even say BACK. */
-export const standingInTheWay = (texts: readonly string[], { migration }: MigrationContext): PlanPart =>
-  combine(texts.map((text) => (migration.memory.isJoined ? blocked : refuse)(about('task'), `migrateFrom: ${text}`)));
 
 /** Says which old servers the engine needs, and cannot ask. */
 function planSilence({ migration, observed }: MigrationContext, needsReplicas: boolean): PlanPart {
@@ -69,83 +63,8 @@ function planDrains(groups: readonly Draining[], context: MigrationContext): Not
   };
 }
 
-interface Joining extends Noting {
-  /** Why the old brokers may not be closed yet. */
-  readonly obstacle?: string;
-}
-
-/** JOIN, which goes on throughout DRAIN. */
-function planJoining(context: MigrationContext): Joining {
-  const { migration } = context;
-  const clients = migration.isWhole ? clientsOf(migration.masters, context) : undefined;
-  const readers = clients && readersOfOld(clients, context);
-  if (!clients || !readers)
-    return {
-      part: migration.isWhole ? waitFor('the old cluster', 'to tell of its clients') : {},
-      obstacle: hasBegunToDrain(migration) ? undefined : 'once every old master answers',
-    };
-  const types = planTypes(context);
-  const obstacles = [...obstaclesOf(clients, context), ...obstaclesOfUsers(context), ...types.obstacles];
-  const users = planUsers(context);
-  const heldBack = undeclaredOrderedTopics(clients, context);
-  const copy = planCopy(readers, heldBack, users.isReady, context);
-  const isHeld = (topic: string): boolean =>
-    !migration.memory.isJoined || obstacles.length > 0 || !users.isReady || !copy.isRead || copy.unseeded.has(topic);
-  const opening = planOpening(readers, isHeld, context);
-  const isWaiting = opening.part.steps?.length !== 0 && opening.part.steps !== undefined;
-  const ordered = planOrderedTopics((topic) => opening.ready.has(topic) && !isWaiting, context);
-  const work = combine([users.part, copy.part, opening.part, ordered.part]);
-  const told = combine([standingInTheWay(obstacles, context), types.part, describeDoubts(clients, readers, context)]);
-  if (!migration.memory.isJoined) {
-    const isReady =
-      obstacles.length === 0 && types.isRead && users.isReady && copy.isPrepared && hasDelayLevels(context);
-    const joining = step(
-      'change',
-      'register with the old name servers',
-      `${some(migration.declared.nameServers)}, with no restart`,
-    );
-    // Nothing is written while the user may still decide against the migration.
-    const part = combine([told, obstacles.length > 0 ? { ...work, tasks: [] } : work, joining]);
-    return { part, facts: { ...users.facts, isJoined: isReady }, obstacle: 'once this cluster has joined' };
-  }
-  const lists = planOldLists(true, context);
-  // A broker that has restarted with its old config is closed again, whatever has come up since.
-  const hasBegun = hasBegunToDrain(migration);
-  const [obstacle] = [
-    ...(obstacles.length > 0 && !hasBegun ? ['once nothing stands in the way'] : []),
-    ...(users.isReady || hasBegun ? [] : ['once the new brokers have its users']),
-    ...sentenceOn(ordered.openOnOld, (list) => `once ${list} has begun to move`),
-  ];
-  return {
-    part: combine([told, work, planRegistration(context), lists.part]),
-    facts: { ...users.facts, ...lists.facts },
-    obstacle,
-  };
-}
-
-/** A broker that has not been rolled yet still has the delay levels that it started with. */
-function hasDelayLevels(context: MigrationContext): boolean {
-  const declared = context.migration.declared.settings.messageDelayLevel ?? '';
-  const hasThem = ({ config }: Member): boolean => areSameLevels(config.get('messageDelayLevel') || declared, declared);
-  return receivingGroupsOf(context).every(({ open, members }) => open && members.every(hasThem));
-}
-
-/** Only a proxy checks a message against its topic's type. The old brokers are sampled until the migration begins. */
-function planTypes(context: MigrationContext): { obstacles: string[]; part: PlanPart; isRead: boolean } {
-  const topics = context.migration.memory.isJoined ? [] : mistypedTopics(context);
-  const texts = sentenceOn(
-    topics ?? [],
-    (list) =>
-      `a proxy refuses a message whose type is not its topic's, as in ${list}; declare each topic with its type, or as 'MIXED'`,
-  );
-  const isRead = topics !== undefined;
-  return context.desired.proxies
-    ? { obstacles: texts, part: {}, isRead }
-    : { obstacles: [], part: combine(texts.map(say)), isRead: true };
-}
-
 export function planJoin(context: MigrationContext): Noting {
-  const { part, facts } = planJoining(context);
+  const { part, lists, facts } = planJoining(context);
   const { groups, memory } = context.migration;
   const repointing = memory.isJoined ? describeRepointing(false, context) : {};
   return {
@@ -156,6 +75,7 @@ export function planJoin(context: MigrationContext): Noting {
       part,
       repointing,
     ]),
+    lists,
     facts: { ...facts, drained: {} },
   };
 }
@@ -183,6 +103,7 @@ export function planDrainOfOld(context: MigrationContext): Noting {
       memory.isJoined ? drains.part : { ...drains.part, tasks: [] },
       memory.isJoined ? describeRepointing(isDone, context) : {},
     ]),
+    lists: joining.lists,
     facts: { ...joining.facts, ...drains.facts },
   };
 }
@@ -236,5 +157,5 @@ export function planBack(context: MigrationContext): Noting {
         describeConsumers(stranded ?? []),
         (list) => `${list} must use the name servers of the cluster that has its topics`,
       );
-  return { part: combine([work, lists.part, ...texts.map(say)]), facts: { ...drains.facts, ...lists.facts } };
+  return { part: combine([work, ...texts.map(say)]), lists: lists.part, facts: { ...drains.facts, ...lists.facts } };
 }

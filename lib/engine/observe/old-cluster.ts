@@ -60,15 +60,29 @@ export async function observeOldCluster(
   const login = migration?.auth && !client.ownLogin ? await readLogin(client.api, migration.auth) : undefined;
   client.useOldCluster(migration, login?.value);
   if (!migration || (migration.auth && !login)) return undefined;
+  // A migration that has not begun may still be pointed at another cluster.
+  return readOldCluster(
+    client,
+    desired,
+    migration,
+    memory.migration?.isJoined ? memory.migration : undefined,
+    login?.problem,
+  );
+}
 
+async function readOldCluster(
+  client: ClusterClient,
+  desired: DesiredState,
+  migration: Migration,
+  remembered: MigrationMemory | undefined,
+  loginProblem: string | undefined,
+): Promise<OldCluster> {
   const answers = await askEach(client, migration.nameServers, (server) => readNameServer(server, desired.cluster));
   const nameServers = new Map(
     Array.from(answers, ([name, seen]) => [name, seen.value ? { value: seen.value.brokers } : seen]),
   );
   const answered = [...answers.values()].flatMap(({ value }) => value ?? []);
   const listed = answered.flatMap(({ brokers }) => brokers);
-  // A migration that has not begun may still be pointed at another cluster.
-  const remembered = memory.migration?.isJoined ? memory.migration : undefined;
   const { value: cluster, problem } = clusterAmong(
     // Once this cluster has joined, its brokers are listed too, and alone when the old ones have been stopped.
     remembered ? listed.filter((one) => one.cluster !== desired.cluster) : listed,
@@ -84,7 +98,7 @@ export async function observeOldCluster(
     Object.entries(addresses).flatMap(([group, list]) => list.map((one) => [one, group] as const)),
   );
   const brokers = await askEach(client, [...groups.keys()], (server, address) => {
-    if (login?.problem) throw new RemotingError(login.problem);
+    if (loginProblem) throw new RemotingError(loginProblem);
     return readBroker(
       server,
       address,
@@ -96,7 +110,7 @@ export async function observeOldCluster(
   return {
     cluster,
     problem:
-      login?.problem ??
+      loginProblem ??
       problem ??
       (isEmpty ? `the old name servers know no cluster ${cluster}; correct migrateFrom.clusterName` : undefined),
     nameServers,
