@@ -12,7 +12,7 @@ import { some } from '../../support/text';
 /** As many as a topic has by default. */
 export const BENCH_QUEUES = 8;
 /** A spare bit of a topic's flags. It tells a topic that `bench` made from one that only has such a name. */
-const MADE_BY_BENCH = 1 << 17;
+const MADE_BY_BENCH = 1 << 19;
 
 export const newBenchTopic = (): string => BENCH_PREFIX + randomBytes(6).toString('hex');
 

@@ -48,7 +48,7 @@ const preparePause =
       code: ExitCode.ok,
       lines: [
         toned('warning', `${isNew ? '' : 'already '}${describePause(paused)}`),
-        `upkeep and repair go on; ${howToResume(paused, ref)}`,
+        `the engine still keeps brokers serving, and repairs them; ${howToResume(paused, ref)}`,
       ],
       json: { paused, changed: isNew, acting: acting ?? null },
       warnings: acting ? [`${acting} is still in a round of writes, which it ends first`] : [],
