@@ -101,8 +101,10 @@ async function checkMetrics(site: Site) {
         roles.map((role) => expect.stringContaining(role)),
       ),
     );
-    // An accident has a series only while it lasts.
-    for (const selector of new Set<string>(queries.join().match(/rocketmq_(?!reconciler_accident)\w+\{[^}]*\}/g)))
+    // An accident has a series only while it lasts, and so have messages that are about to expire.
+    for (const selector of new Set<string>(
+      queries.join().match(/rocketmq_(?!reconciler_(?:accident|expiring))\w+\{[^}]*\}/g),
+    ))
       soft(site, [selector, (await query(selector)).length > 0]).toEqual([selector, true]);
     for (const expr of queries) await query(expr);
   });
