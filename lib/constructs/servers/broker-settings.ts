@@ -54,6 +54,13 @@ function liveDefaults({ mode, replication, members }: GroupShape): Record<string
   };
 }
 
+/** An exporter would listen on the advertised address, which belongs to a Service and not to the pod. */
+const exporterHost = ({
+  metricsExporterType = '',
+  metricsPromExporterHost,
+}: Record<string, string>): Record<string, string> =>
+  /^(PROM|2)$/.test(metricsExporterType) && !metricsPromExporterHost ? { metricsPromExporterHost: '0.0.0.0' } : {};
+
 /** Checks the user's config, and splits it by whether a running broker takes it. */
 export function brokerSettings(scope: IConstruct, given: GivenConfig, shape: GroupShape): BrokerSettings {
   const live = liveDefaults(shape);
@@ -68,8 +75,6 @@ export function brokerSettings(scope: IConstruct, given: GivenConfig, shape: Gro
   const fixed: Record<string, string> = { ...FIXED_DEFAULTS, ...brokerFailover(shape, given.config) };
   for (const [key, value] of Object.entries(checkConfig(scope, 'broker', given, shape.version)))
     (Object.hasOwn(live, key) ? live : fixed)[key] = String(value);
-  // The exporter would listen on the advertised address, which belongs to a Service and not to the pod.
-  if (/^(PROM|2)$/.test(fixed.metricsExporterType ?? '')) fixed.metricsPromExporterHost ||= '0.0.0.0';
   live.transactionCheckMax ||= String(
     Math.ceil(OPEN_TRANSACTION_MS / Math.max(1000, Number(live.transactionCheckInterval))),
   );
@@ -89,5 +94,5 @@ export function brokerSettings(scope: IConstruct, given: GivenConfig, shape: Gro
       );
     }
   }
-  return { fixed: { ...fixed, ...messageSizeLimit(scope, fixed) }, live };
+  return { fixed: { ...fixed, ...exporterHost(fixed), ...messageSizeLimit(scope, fixed) }, live };
 }

@@ -241,8 +241,7 @@ function planOn(
     if (!difference || difference.live !== live) difference = differenceOf(topic, live, shape);
     if (!difference) continue;
     const { detail } = difference;
-    const mustWait = !live && takesWrites(difference.change) && context.startsWithheld?.(name);
-    const change = mustWait ? asWithheld(difference.change, 'own') : difference.change;
+    const change = changeOf(difference, context);
     findings.change(topic, group.name, live ? 'change' : 'create', detail);
 
     // A group that is not open yet gets its offsets from changes/opening.ts.
@@ -252,6 +251,10 @@ function planOn(
     writes.to(owner, holder.server).putTopic(staysClosed ? asClosed(change) : change, live !== undefined, offsets);
   }
 }
+
+/** A topic that a migration's old cluster has too is made with no writes, until its readers are ready. */
+const changeOf = ({ live, change }: Difference, { startsWithheld }: EntryContext): TopicChange =>
+  !live && takesWrites(change) && startsWithheld?.(change.topicName) ? asWithheld(change, 'own') : change;
 
 interface Difference {
   readonly live: TopicConfig | undefined;
