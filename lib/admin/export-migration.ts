@@ -159,7 +159,7 @@ ${declarationsOf(entries)}}
 export class ExportedChart extends Chart {
   constructor(scope: Construct, id: string) {
     super(scope, id, { namespace: ${quote(namespace)} });
-    // Before you ship it, size the brokers, and add externalAccess or migrateFrom.clientsReachPods.
+    // Before you deploy it, size the brokers, and add externalAccess or migrateFrom.clientsReachPods.
     const mq = new RocketMQCluster(this, ${quote(cluster)}, ${print(props, '    ', 50)});
     declareEntries(mq);
   }

@@ -38,7 +38,7 @@ import { asPartlyUnknown, planMetadataWithoutSecrets, withoutSecrets } from './c
 import { planStatusesWhileStopped } from './metadata/applications';
 import { planMetadata } from './metadata/metadata';
 import { planDeletionsAtStart } from './metadata/stopped';
-import { planMigration } from './migration/migration';
+import { planMigration, planUnseenMigration } from './migration/migration';
 import { keyFor } from './plan/keys';
 import { combine, Plan, planOf, PlanPart, waitFor } from './plan/plan';
 import { about, blocked } from './plan/problems';
@@ -151,6 +151,7 @@ function planRunning(
     spreading.part,
     // It comes after the rolls, since it must know which groups they close.
     planMigration(context),
+    isWithoutSecrets ? planUnseenMigration(context) : {},
     planRemovedObjects(view, gate, stopping),
     planOwnership(view),
     ofKubernetes,

@@ -20,7 +20,7 @@ const Producers = z.object({ data: table(z.array(z.object({ clientId: z.string()
 export interface ConnectedConsumer {
   readonly group: string;
   readonly clientId: string;
-  /** Its consumer group's subscriptions. */
+  /** Its consumer group's subscriptions. A pull consumer that picks its own queues has none. */
   readonly topics: readonly string[];
   readonly isBroadcast: boolean;
   /** This and the fields below are the consumer's own word, and are absent if it gives none. */
@@ -86,7 +86,8 @@ function ownWordOf({ properties, mqTable }: RunningInfo, isBroadcast: boolean): 
       [`${topic} ${brokerName} ${queueId}`, commitOffset] as const,
   );
   return {
-    isOrderly: properties.PROP_CONSUMEORDERLY === 'true',
+    // A pull consumer has no such setting, and reads in whatever order its application likes.
+    isOrderly: properties.PROP_CONSUMEORDERLY === undefined ? undefined : properties.PROP_CONSUMEORDERLY === 'true',
     nameServers: properties.PROP_NAMESERVER_ADDR?.split(';').filter(Boolean),
     offsets: new Map(positions),
   };

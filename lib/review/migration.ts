@@ -55,7 +55,12 @@ function lossesOfStage(was: Migration | undefined, now: Migration, current: Desi
 
 const GIVEN_UP = [
   ['unorderedTopics', 'order', 'topic', 'moved with no pause, so messages of one key can be read out of order'],
-  ['carryOver', 'order', 'consumer group', 'unread messages are copied to retries, with no order and no tag filter'],
+  [
+    'carryOver',
+    'order',
+    'consumer group',
+    'unread messages are copied to retries, for push consumers only, with no order and no tag filter',
+  ],
   ['broadcastGroups', 'messages', 'consumer group', 'an instance that is offline during the move skips messages'],
 ] as const;
 

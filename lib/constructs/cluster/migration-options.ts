@@ -11,7 +11,7 @@ export type MigrationStage = 'JOIN' | 'DRAIN' | 'BACK';
 
 /** The login of an admin of the old cluster: under ACL 1.0 its access key and its secret key. */
 export interface MigrationAuth {
-  /** A Secret in this cluster's namespace. Keep it until `migrateFrom` has been removed and that has been shipped. */
+  /** A Secret in this cluster's namespace. Keep it until `migrateFrom` has been removed and that has been deployed. */
   readonly secretName: string;
   /** @default 'username' */
   readonly usernameKey?: string;

@@ -11,6 +11,7 @@ import { planAccounts } from '../metadata/accounts';
 import { MetadataContext } from '../metadata/context';
 import { Findings } from '../metadata/findings';
 import { planOldRetries } from '../metadata/old-retries';
+import { planPausedMigration } from '../migration/migration';
 import { combine, Pending, PlanPart, task } from '../plan/plan';
 import { isRisky } from '../plan/risks';
 import { isPartlyDeleted } from '../safety/deletions';
@@ -41,6 +42,7 @@ export function planWhilePaused(ofChanges: MetadataContext, gate: Gate): { evict
     users,
     ...groups,
     planPausedTransfers(context, givesUpMessages(context.desired.discard)),
+    planPausedMigration(context),
     planStart(context),
     planOldRetries(context),
     tellApplications(context),

@@ -2,7 +2,7 @@
  * Copies to the other cluster what would never drain by itself: dead letters, and what a consumer group in `carryOver`
  * has not read. Those go into the group's retry topic, which no other group reads.
  */
-import { isDiscarded, matchesAny } from '../../model/desired-state';
+import { isDiscarded } from '../../model/desired-state';
 import { deadLetterTopic, retryTopic } from '../../model/entries/entries';
 import { GIVEN_UP_TOPIC } from '../../model/entries/system-entries';
 import { TOOLS_GROUP } from '../../remoting/message-admin';
@@ -17,6 +17,7 @@ import { allowsWrites } from '../state/migration';
 import {
   deadLettersOn,
   groupOfDeadLetters,
+  isCarriedOver,
   isReadable,
   messagesOf,
   readersOf,
@@ -134,7 +135,7 @@ export function offlineGroupsOf(context: MigrationContext): {
   const online = new Set(clients.consumers.map(({ group }) => group));
   const known = new Set([...consumerGroups.keys(), ...context.catalog.consumerGroups.keys()]);
   const waits = [...known]
-    .filter((group) => matchesAny(declared.carryOver, group) && !online.has(group))
+    .filter((group) => !online.has(group) && isCarriedOver(group, context))
     .map((group) => [group, deadline(keyFor('readers', 'offline', group), OFFLINE_MS, context.observed)] as const);
   return {
     part: combine(waits.map(([, wait]) => wait)),

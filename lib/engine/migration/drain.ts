@@ -11,7 +11,15 @@ import { about, blocked } from '../plan/problems';
 import { hasNoBacklog, producersHaveLeft } from '../safety/checks';
 import { describeBacklog, StoringBroker } from '../state/backlog';
 import { describeHidden, hiddenBacklog } from '../state/hidden-backlog';
-import { backlogOn, backlogViewOf, endsOf, proxiesOf, usedTopicsOn } from '../state/migration-backlog';
+import {
+  backlogOn,
+  backlogViewOf,
+  endsOf,
+  isReadable,
+  proxiesOf,
+  storedBacklogOn,
+  usedTopicsOn,
+} from '../state/migration-backlog';
 import { routeDelay } from '../state/route-delay';
 import { ageOf, timeOf, underWay, untilConsumed } from '../state/time';
 import { uncountableInTopic, uncountableOnBroker } from '../state/uncountable';
@@ -43,8 +51,8 @@ export function planDrain(group: Draining, context: MigrationContext): Progress 
     return { part: draining(group, 'once its master answers'), drained: before?.isDone ? before : undefined };
   const topics = usedTopicsOn(master, side, context);
   const ends = topics && endsOf(master, topics, context)?.toString();
-  if (isClosed && before?.isDone && isStillDrained(master, side, before, ends, context))
-    return { part: {}, drained: before };
+  const kept = isClosed && before?.isDone ? recheck(group, master, before, ends, context) : undefined;
+  if (kept) return kept;
 
   const unfinished = planBacklog(group, master, context);
   if (unfinished) return { part: unfinished };
@@ -57,7 +65,7 @@ function planBacklog(group: Draining, master: StoringBroker, context: MigrationC
   const { name, side, isClosed } = group;
   const backlog = backlogOn(master, side, context);
   const carry = planCarry(master, side, isClosed, context);
-  const left = backlog?.length ? describeBacklog(backlog) + hintFor(backlog) : undefined;
+  const left = backlog?.length ? describeBacklog(backlog) + hintFor(backlog, master) : undefined;
   if (!isClosed) return combine([carry, draining(group, left ?? 'once it takes no writes')]);
   if (hasNoBacklog(backlog)) return undefined;
   return left
@@ -65,26 +73,33 @@ function planBacklog(group: Draining, master: StoringBroker, context: MigrationC
     : draining(group, 'once it can be read');
 }
 
-const hintFor = (backlog: readonly string[]): string =>
-  backlog.some((part) => /has no consumer|abandoned/.test(part))
-    ? '; migrateFrom.carryOver copies the messages of a group that stays offline'
+function hintFor(backlog: readonly string[], master: StoringBroker): string {
+  const topics = backlog.flatMap((part) => /^\d+ in ([^\s,]+)/.exec(part)?.[1] ?? []);
+  const unreadable = [...new Set(topics)].filter((topic) => !isReadable(master, topic));
+  if (unreadable.length > 0) return `; ${some(unreadable)} allows no reading there, so give it that permission`;
+  return backlog.some((part) => /has no consumer|abandoned/.test(part))
+    ? '; migrateFrom.carryOver copies the messages of a group of push consumers that stays offline'
     : '';
+}
 
 /**
- * What was read stays read, so a finished drain looks only for new messages. Its consumers may have left for the other
- * name servers since. A reading that fails says nothing new.
+ * Undefined if a finished drain has to begin again. It goes by the master's own records alone, since consumers may have
+ * left for the other name servers.
  */
-function isStillDrained(
+function recheck(
+  group: Draining,
   master: StoringBroker,
-  side: Side,
   before: Drained,
   ends: string | undefined,
   context: MigrationContext,
-): boolean {
-  const hidden = hiddenBacklog(master, backlogViewOf(side, context));
-  const isWaiting =
-    master.timedMessages + master.undispatchedBytes > 0 || (hidden && describeHidden(hidden).length > 0);
-  return (ends ?? before.ends) === before.ends && !isWaiting;
+): Progress | undefined {
+  const hidden = hiddenBacklog(master, backlogViewOf(group.side, context));
+  const found = [hidden && describeHidden(hidden), storedBacklogOn(master, group.side, context)];
+  const isWaiting = master.timedMessages + master.undispatchedBytes > 0 || found.some((list) => list?.length);
+  if (isWaiting || (ends ?? before.ends) !== before.ends) return undefined;
+  // A reading that fails takes no note away, but nobody may be told to stop an old broker that cannot be read.
+  const isInDoubt = group.side === 'old' && (ends === undefined || found.includes(undefined));
+  return { part: isInDoubt ? draining(group, 'once it can be read') : {}, drained: before };
 }
 
 function planUncountable(

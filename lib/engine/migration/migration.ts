@@ -2,12 +2,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { MigrationMemory, Stage } from '../../model/migration';
 import { MetadataContext } from '../metadata/context';
-import { combine, PlanPart, step, task } from '../plan/plan';
+import { combine, PlanPart, step, task, waitFor } from '../plan/plan';
 import { about, refuse } from '../plan/problems';
-import { MigrationContext, Noting } from './context';
+import { MigrationContext, Noting, say } from './context';
 import { standingInTheWay } from './joining';
 import { planOldLists } from './name-servers';
 import { clashesOf } from './obstacles';
+import { planHalfMovedTopics } from './ordered';
 import { obstacleToRemoval, planEnd, planLateRelease } from './removal';
 import { describeOldCluster } from './report';
 import { planBack, planDrainOfOld, planJoin } from './stages';
@@ -28,6 +29,45 @@ export function planMigration(given: MetadataContext): PlanPart {
   const stage = PLANNERS[migration.declared.stage](context);
   const planned = migration.isRemoved ? planRemoval(stage, context) : stage;
   return combine([describeOldCluster(context), afterNoting(planned, context)]);
+}
+
+/**
+ * What goes on while changes are paused. An ordered topic that is halfway has no place for its sends. The note of a
+ * drain lets its group be missed, so it must not outlast a restart that has opened the group.
+ */
+export function planPausedMigration(given: MetadataContext): PlanPart {
+  const { migration, observed } = given;
+  if (!migration?.memory.isJoined) return {};
+  const context = { ...given, migration };
+  if (clashesOf(context).length > 0) return {};
+  const { memory } = migration;
+  const now = memory.declared.stage === 'DRAIN' ? planDrainOfOld(context).facts?.drained : undefined;
+  const kept = Object.entries(memory.drained).filter(([name, note]) => !now || now[name]?.since === note.since);
+  const facts = { migration: { ...memory, drained: Object.fromEntries(kept) } };
+  const isStale = kept.length < Object.keys(memory.drained).length && observed.memoryObject !== undefined;
+  return combine([
+    planHalfMovedTopics(context),
+    task('note that an old group is no longer drained', isStale ? [{ type: 'remember', facts }] : []),
+  ]);
+}
+
+/** Stands in for the plan of someone who may not read the old cluster's login. It goes by the engine's notes. */
+export function planUnseenMigration({ desired, observed, migration }: MetadataContext): PlanPart {
+  const memory = observed.memory.migration;
+  const declared = desired.migration ?? memory?.declared;
+  if (migration || !declared) return {};
+  const { stage } = declared;
+  const groups = { JOIN: [], DRAIN: Object.keys(memory?.brokers ?? {}), BACK: desired.groups.map(({ name }) => name) };
+  const isNoted =
+    memory?.declared.stage === stage &&
+    (memory.isJoined ? groups[stage].every((name) => memory.drained[name]?.isDone) : stage === 'BACK');
+  const what = desired.migration ? `the stage ${stage} of migrateFrom` : 'the removal of migrateFrom';
+  return combine([
+    say(
+      `migrateFrom is at ${stage}, and the old cluster is not read with a login of your own; only someone who may read its Secret can tell whether the stage has ended`,
+    ),
+    isNoted && desired.migration ? {} : waitFor(what, 'the engine has not noted its end'),
+  ]);
 }
 
 function planRemoval(stage: Noting, context: MigrationContext): Noting {

@@ -50,6 +50,14 @@ export function planOrderedTopics(
   };
 }
 
+/** Finishes the move of each topic that takes writes on neither side. This cluster was ready for it when that began. */
+export function planHalfMovedTopics(context: MigrationContext): PlanPart {
+  const topics = [...context.catalog.topics.keys()].filter(
+    (topic) => movesInOrder(topic, context) && !copiesOf(topic, context).some(({ isOpen }) => isOpen),
+  );
+  return combine(topics.map((topic) => planTopic(topic, true, context)));
+}
+
 function copiesOf(topic: string, { migration, groups }: MigrationContext): Copy[] {
   const all = [
     ...migration.masters.map((master) => ({ side: 'old', holders: [master], isLeaving: false }) as const),

@@ -1,4 +1,5 @@
 /** Sends producers from one cluster to the other. Ordered topics are left to ordered.ts. */
+import { matchesAny } from '../../model/desired-state';
 import { Permission } from '../../model/memory';
 import { count, some } from '../../support/text';
 import { TopicWrite } from '../plan/actions';
@@ -71,6 +72,14 @@ export function openTopicsOn({ metadata }: Broker, { migration }: MigrationConte
       (old) => takesWrites(old) && !isRetryTopic(old.topicName) && takesWrites(metadata.topics.get(old.topicName)),
     )
     .map(({ topicName }) => topicName);
+}
+
+/** The topics that take writes here and none on the old brokers, so that BACK has no place for their producers. */
+export function homelessTopicsOn({ metadata }: Broker, { migration, desired }: MigrationContext): string[] {
+  return [...migration.topics.values()]
+    .filter((old) => !takesWrites(old) && takesWrites(metadata.topics.get(old.topicName)))
+    .map(({ topicName }) => topicName)
+    .filter((topic) => !isRetryTopic(topic) && !matchesAny(desired.discard.topics, topic));
 }
 
 /** BACK closes single topics and not whole brokers, so that the topics which only this cluster has go on. */

@@ -30,7 +30,10 @@ export function strandedConsumers(context: MigrationContext): ConnectedConsumer[
   const clients = clientsOfBoth(context);
   if (!clients) return undefined;
   const reads = (isShared: boolean) => (one: ConnectedConsumer) =>
-    one.topics.some((topic) => !isRetryTopic(topic) && migration.topics.has(topic) === isShared);
+    // A pull consumer may name no topic, and is then taken to read those of the cluster that has its group.
+    one.topics.length === 0
+      ? migration.consumerGroups.has(one.group) === isShared
+      : one.topics.some((topic) => !isRetryTopic(topic) && migration.topics.has(topic) === isShared);
   // Leaving name servers that are gone takes nothing from anyone.
   const isAnswering = [...migration.old.nameServers.values()].some(({ value }) => value);
   const ofOld = isAnswering ? usersOfOldNameServers(clients, context) : [];

@@ -1,10 +1,13 @@
 /** What the user is told of the old cluster and of its clients. */
 import { isDiscarded, matchesAny } from '../../model/desired-state';
+import { INNER_USER_PREFIX } from '../../model/entries/entry-names';
+import { PROXY_TOPIC } from '../../model/entries/system-entries';
 import { Clients, ConnectedConsumer, INNER_PRODUCERS } from '../../remoting/clients';
 import { groupBy } from '../../support/collections';
 import { clipped, count, some } from '../../support/text';
 import { combine, PlanPart } from '../plan/plan';
 import { listsMasterOf } from '../safety/migration';
+import { isCarriedOver } from '../state/migration-backlog';
 import {
   clientsOf,
   clientsOfBoth,
@@ -44,17 +47,30 @@ export function describeOldCluster(context: MigrationContext): PlanPart {
   );
 }
 
+/** Proxies leave their topic on the brokers, and log in to them with a user that is not copied if this library made it. */
+function describeOldProxy({ migration: { masters } }: MigrationContext): string[] {
+  if (!masters.some(({ metadata }) => metadata.topics.has(PROXY_TOPIC))) return [];
+  const users = masters.flatMap(({ accounts }) => [...(accounts?.keys() ?? [])]);
+  return [
+    users.some((name) => name.startsWith(INNER_USER_PREFIX))
+      ? "the old cluster's proxy has no login on the new brokers; connect its clients to the name servers, or they miss what is sent there, and their sends fail in DRAIN"
+      : "the old cluster's proxy hides its clients, so nothing shows whether they read in order, broadcast or have moved; see that it reaches the new brokers",
+  ];
+}
+
 /** What the user should know before the old brokers close, and what the engine cannot decide for them. */
 export function describeDoubts(clients: Clients, readers: Readers, context: MigrationContext): PlanPart {
   const { migration, desired } = context;
   const online = new Set(clients.consumers.map(({ group }) => group));
   const isDecided = (group: string): boolean =>
-    matchesAny([...migration.declared.carryOver, ...desired.discard.consumerGroups], group);
+    isCarriedOver(group, context) || matchesAny(desired.discard.consumerGroups, group);
+  const picking = clients.consumers.filter(({ topics }) => topics.length === 0);
   const reading = [...migration.topics.keys()].flatMap((topic) =>
     isRetryTopic(topic) ? [] : readers.withOffsets(topic),
   );
   const isLeft = (topic: string, group: string): boolean =>
     online.has(group) &&
+    !picking.some((one) => one.group === group) &&
     !isDiscarded(desired.discard, group, topic) &&
     !readers.connected.get(topic)?.some((one) => one.group === group);
   const abandoned = [...migration.topics.keys()].flatMap((topic) =>
@@ -76,6 +92,12 @@ export function describeDoubts(clients: Clients, readers: Readers, context: Migr
         describeConsumers(clients.consumers.filter(({ nameServers }) => !nameServers)),
         (list) => `${list} does not tell whether it reads in order, nor which name servers it uses`,
       ),
+      ...sentenceOn(
+        describeConsumers(picking),
+        (list) =>
+          `${list} picks its own queues, and reads the new ones only if it looks for them; see that it does, and declare each topic that it reads in order with type 'FIFO'`,
+      ),
+      ...describeOldProxy(context),
       ...sentenceOn(
         greeted ? clients.producers.filter((id) => !greeted.includes(id)) : [],
         (list) =>
@@ -103,7 +125,7 @@ export function describeDoubts(clients: Clients, readers: Readers, context: Migr
         'traceTopicEnable',
         'the old brokers keep message traces, and this cluster keeps none; set tracing if you need them',
       ),
-      ...(desired.proxies ? ['keep clients off the proxy until the old brokers have been stopped'] : []),
+      ...(desired.proxies ? ["keep clients off this cluster's proxy until the old brokers have been stopped"] : []),
     ].map(say),
   );
 }

@@ -5,7 +5,7 @@ import { keyFor } from '../plan/keys';
 import { combine, PlanPart, waitFor } from '../plan/plan';
 import { about, blocked } from '../plan/problems';
 import { allowsWrites, nameServerListOf } from '../state/migration';
-import { nameServerPodsOf } from '../state/migration-clients';
+import { nameServerPodsOf, ownMastersOf } from '../state/migration-clients';
 import { deadline, MINUTE } from '../state/time';
 import { offlineGroupsOf } from './carry';
 import { MigrationContext, movesInOrder, Noting, say } from './context';
@@ -15,7 +15,14 @@ import { planOldLists, planRegistration } from './name-servers';
 import { sentenceOn } from './obstacles';
 import { planRelease } from './opening';
 import { planOrderedTopics } from './ordered';
-import { openTopicsOn, planClosingOld, planReleaseOnOld, planReopeningOld, planWithholding } from './permissions';
+import {
+  homelessTopicsOn,
+  openTopicsOn,
+  planClosingOld,
+  planReleaseOnOld,
+  planReopeningOld,
+  planWithholding,
+} from './permissions';
 import { strandedConsumers } from './removal';
 import { describeConsumers, describeRepointing } from './report';
 
@@ -108,6 +115,15 @@ export function planDrainOfOld(context: MigrationContext): Noting {
   };
 }
 
+function planHomeless(context: MigrationContext): PlanPart {
+  const texts = sentenceOn(
+    ownMastersOf(context).flatMap((master) => homelessTopicsOn(master, context)),
+    (list) =>
+      `migrateFrom: ${list} takes writes here and none on the old brokers, so its producers cannot go back; allow writes there, or declare it with permission 'READ'`,
+  );
+  return combine(texts.map((text) => blocked(about('task'), text)));
+}
+
 export function planBack(context: MigrationContext): Noting {
   const { migration, groups } = context;
   const reopening = combine([
@@ -133,7 +149,8 @@ export function planBack(context: MigrationContext): Noting {
         name,
         side: 'own',
         master,
-        isClosed: master !== undefined && openTopicsOn(master, context).length === 0,
+        isClosed:
+          master !== undefined && openTopicsOn(master, context).length + homelessTopicsOn(master, context).length === 0,
       })),
     context,
   );
@@ -141,6 +158,7 @@ export function planBack(context: MigrationContext): Noting {
     reopening,
     planRegistration(context),
     planWithholding(context),
+    planHomeless(context),
     planRelease((topic) => !migration.topics.has(topic) && !movesInOrder(topic, context), context),
     planOrderedTopics(() => false, context).part,
     drains.part,

@@ -1,16 +1,19 @@
 /** What is unread on one side of a migration. Each function gives undefined until all of it has been read. */
 import { matchesAny } from '../../model/desired-state';
-import { groupOfRetryTopic, popRetryPrefixV1 } from '../../model/entries/pop-retries';
+import { groupOfRetryTopic, popRetryPrefixes, popRetryPrefixV1 } from '../../model/entries/pop-retries';
 import { GIVEN_UP_TOPIC, isSystemGroup, PROXY_TOPIC, TRANSACTIONS } from '../../model/entries/system-entries';
 import { QueueOffset } from '../../remoting/broker-admin';
+import { ConnectedConsumer } from '../../remoting/clients';
 import { TOOLS_GROUP } from '../../remoting/message-admin';
+import { cacheByObject } from '../../support/cache';
 import { groupBy } from '../../support/collections';
 import { count } from '../../support/text';
 import { keyFor } from '../plan/keys';
 import { combine, PlanPart } from '../plan/plan';
-import { backlogOfMaster, BacklogView, StoringBroker, usedTopicsOf } from './backlog';
+import { backlogOfMaster, backlogOfTopics, BacklogView, StoringBroker, usedTopicsOf } from './backlog';
 import { READ } from './closed-topics';
-import { clientsOfBoth, MigrationView } from './migration-clients';
+import { clientsOfBoth, MigrationView, ownMastersOf } from './migration-clients';
+import { BrokerMetadata } from './observed';
 import { firstWaiting } from './queues';
 import { SECOND, underWay, waitedFor } from './time';
 import { Side } from './withheld';
@@ -39,13 +42,32 @@ export function backlogViewOf(side: Side, view: MigrationView): BacklogView {
     desired: { ...desired, cluster: reserved.cluster, proxies: proxiesOf(view) },
     groups: [...old, ...view.groups],
     reserved,
-    isCarriedOver: (group) => matchesAny(migration.declared.carryOver, group),
+    isCarriedOver: (group) => isCarriedOver(group, view),
     otherOffsets: (master, topic) => {
-      const [ofBroadcasts, stale] = [broadcastOffsets(master, topic, view), staleOffsets(master, topic, view)];
-      return ofBroadcasts && stale && [...ofBroadcasts, ...stale];
+      const all = [broadcastOffsets, staleOffsets, unstoredOffsets].map((find) => find(master, topic, view));
+      return all.every((offsets) => offsets !== undefined) ? all.flat() : undefined;
     },
   };
 }
+
+/**
+ * Whether a consumer group's messages are copied while it is offline. One that has popped shows by its retry topics. It
+ * would never read the copies, and behind a proxy it looks offline while it runs.
+ */
+export function isCarriedOver(group: string, view: MigrationView): boolean {
+  const { declared, masters, topics } = view.migration;
+  if (!matchesAny(declared.carryOver, group)) return false;
+  const prefixes = popRetryPrefixes(group);
+  const isOfPops = (name: string): boolean =>
+    prefixes.some((prefix) => name.startsWith(prefix) && topics.has(name.slice(prefix.length)) && !topics.has(name));
+  return ![...masters, ...ownMastersOf(view)].some(({ metadata }) => popRetriesOn(metadata).some(isOfPops));
+}
+
+const popRetriesByTable = cacheByObject<readonly string[]>();
+
+/** The retry topics whose names could join a consumer group and a topic. */
+const popRetriesOn = ({ topics }: BrokerMetadata): readonly string[] =>
+  popRetriesByTable(topics, '', () => [...topics.keys()].filter((name) => /^%RETRY%.*[_+]/.test(name)));
 
 /** The engine cannot see whether an old cluster has proxies, so it allows for them wherever the version does. */
 export const proxiesOf = ({ desired, migration }: MigrationView): MigrationView['desired']['proxies'] =>
@@ -74,6 +96,16 @@ function broadcastOffsets(master: StoringBroker, topic: string, view: MigrationV
       return { topic, group, queue, offset };
     }),
   );
+}
+
+/** A pull consumer may keep its offsets to itself. Nothing then shows that it has read a message. */
+function unstoredOffsets({ server }: StoringBroker, topic: string, view: MigrationView): QueueOffset[] | undefined {
+  const [clients, offsets] = [view.inquiry.get('clients', server), view.inquiry.get('offsets', server)];
+  if (!clients || !offsets) return undefined;
+  return clients.consumers
+    .filter(({ isBroadcast, topics }) => !isBroadcast && topics.includes(topic))
+    .filter(({ group }) => !offsets.get(topic)?.some((one) => one.group === group))
+    .map(({ group }) => ({ topic, group, queue: 0, offset: 0n }));
 }
 
 /** All of an old broker's topics move. Of this cluster's, those move back that came from the old one. */
@@ -150,7 +182,8 @@ export function backlogOn(master: StoringBroker, side: Side, view: MigrationView
     movesFrom(side, topic, view) && !isUnattended(topic, offsets?.get(topic));
   const unread = backlogOfMaster(master, backlogViewOf(side, view), isCounted);
   const letters = deadLettersOn(master, side, view);
-  if (!unread || !letters || !clients) return undefined;
+  const untraceable = clients && untraceableGroups(clients.consumers, view);
+  if (!unread || !letters || !clients || !untraceable) return undefined;
   const absent = [...migration.consumerGroups.keys()].filter(
     (name) =>
       matchesAny(migration.declared.broadcastGroups, name) &&
@@ -159,8 +192,10 @@ export function backlogOn(master: StoringBroker, side: Side, view: MigrationView
   );
   return [
     ...unread,
-    ...[...groupBy(letters, ({ topic }) => topic)].map(([topic, parts]) =>
-      describeLetters(topic, messagesOf(parts), master),
+    ...describeLetters(letters, master),
+    ...untraceable.map(
+      (name) =>
+        `all that ${name} has not read, since it names no topic and stores no offset: once it has caught up, add it to discardOnDrain.consumerGroups`,
     ),
     ...absent.map(
       (name) =>
@@ -169,11 +204,47 @@ export function backlogOn(master: StoringBroker, side: Side, view: MigrationView
   ];
 }
 
+/** The old cluster's consumer groups that are connected, and of which no broker knows what they read. */
+function untraceableGroups(consumers: readonly ConnectedConsumer[], view: MigrationView): string[] | undefined {
+  const { migration, desired, inquiry } = view;
+  const names = [...new Set(consumers.filter(({ topics }) => topics.length === 0).map(({ group }) => group))].filter(
+    (name) => migration.consumerGroups.has(name) && !matchesAny(desired.discard.consumerGroups, name),
+  );
+  if (names.length === 0) return [];
+  const tables = migration.masters.map(({ server }) => inquiry.get('knownConsumers', server));
+  if (!tables.every((table) => table !== undefined)) return undefined;
+  const known = new Set(tables.flatMap((table) => [...table.values()].flat()));
+  return names.filter((name) => !known.has(name));
+}
+
+/**
+ * What a master's own offsets show to be unread, whoever is connected. A drained master has such messages again if an
+ * offset is set back, or if a consent of `discardOnDrain` is withdrawn.
+ */
+export function storedBacklogOn(master: StoringBroker, side: Side, view: MigrationView): string[] | undefined {
+  const { inquiry, desired, migration } = view;
+  const [used, offsets] = [usedTopicsOn(master, side, view), inquiry.get('offsets', master.server)];
+  const letters = deadLettersOn(master, side, view);
+  if (!used || !offsets || !letters) return undefined;
+  // A group that has changed to broadcasts leaves its offsets behind.
+  const consumerGroups = [...desired.discard.consumerGroups, ...migration.declared.broadcastGroups];
+  const discard = { ...desired.discard, consumerGroups };
+  const read = used.filter((topic) => offsets.get(topic)?.some(({ group }) => !isSystemGroup(group)));
+  const { reserved } = backlogViewOf(side, view);
+  const unread = backlogOfTopics(master, read, { inquiry, reserved, groups: [], desired: { ...desired, discard } });
+  return unread && [...unread, ...describeLetters(letters, master)];
+}
+
 /** A dead-letter topic that was made before RocketMQ 4.9.2 allows only writes. */
 export const isReadable = ({ metadata }: StoringBroker, topic: string): boolean =>
   ((metadata.topics.get(topic)?.perm ?? 0) & READ) !== 0;
 
-function describeLetters(topic: string, letters: number, master: StoringBroker): string {
+const describeLetters = (letters: readonly Unread[], master: StoringBroker): string[] =>
+  [...groupBy(letters, ({ topic }) => topic)].map(([topic, parts]) =>
+    describeLettersIn(topic, messagesOf(parts), master),
+  );
+
+function describeLettersIn(topic: string, letters: number, master: StoringBroker): string {
   const giveUp = `add '${groupOfDeadLetters(topic)}' to discardOnDrain.deadLetters`;
   if (topic === GIVEN_UP_TOPIC) return `${count(letters, 'given-up transaction')}: send them again, or ${giveUp}`;
   const fate = isReadable(master, topic)

@@ -48,7 +48,7 @@ test.each<[object, string]>([
   ],
   [
     { carryOver: ['audit'] },
-    'loses: consumer group audit: unread messages are copied to retries, with no order and no tag filter [migrateFrom.carryOver]',
+    'loses: consumer group audit: unread messages are copied to retries, for push consumers only, with no order and no tag filter [migrateFrom.carryOver]',
   ],
   [
     { broadcastGroups: ['cache'] },
