@@ -14,7 +14,7 @@ import { clusterSteps, placementRecord } from './resource';
 import { BrokerOutput, ClusterOutput } from './state';
 import { synthesize } from './synthesize';
 
-/** Ships a chart: prints the plan and refuses an unsafe one, applies the manifests, then does the stateful steps. */
+/** Deploys a chart: prints the plan and refuses an unsafe one, applies the manifests, then does the stateful steps. */
 export class RocketMQDeployment extends pulumi.ComponentResource {
   /** Every cluster in the chart. */
   readonly clusters: pulumi.Output<ClusterOutput[]>;
@@ -34,7 +34,7 @@ export class RocketMQDeployment extends pulumi.ComponentResource {
       const [external] = externalsIn(objects);
       if (external)
         refuse(
-          `the chart has the ExternalCluster ${external.owner}; put it into a chart of its own, and ship that with ExternalDeployment`,
+          `the chart has the ExternalCluster ${external.owner}; put it into a chart of its own, and deploy that with ExternalDeployment`,
         );
       const [clusters, published] = [clustersIn(objects), publicationsIn(objects)];
       return { objects, clusters, published, indexes: indexesOf(clusters, published) };

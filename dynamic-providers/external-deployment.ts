@@ -26,7 +26,7 @@ export interface ExternalDeploymentArgs {
 }
 
 /**
- * Ships the entries of a chart's `ExternalCluster`s, with no Kubernetes: prints the plan, refuses an unsafe one, and
+ * Deploys the entries of a chart's `ExternalCluster`s, with no Kubernetes: prints the plan, refuses an unsafe one, and
  * carries it out. Deleting it is like removing every entry from the chart. The state holds no login and no password.
  */
 export class ExternalDeployment extends pulumi.ComponentResource {

@@ -55,7 +55,7 @@ export async function exportCluster(
   const declared = new Set(holdings.charts.flatMap(({ users }) => users.map(({ name }) => name)));
   for (const { name, password } of entries.users.filter((user) => !declared.has(user.name))) {
     const place = `Secret ${password.name}, under the key ${password.key}`;
-    warn(`before you ship user ${name}, put the password that it has now in ${place}`);
+    warn(`before you deploy user ${name}, put the password that it has now in ${place}`);
   }
   return { ...entries, source: sourceOf(desired, options.owner, entries), warnings };
 }
@@ -211,7 +211,7 @@ function sourceOf({ namespace, cluster, auth }: DesiredState, owner: string, ent
 import { ClusterBase, ClusterReference, ClusterSettings${superUsers && ', RocketMQCluster'} } from 'cdk8s-rocketmq';
 import { Construct } from 'constructs';
 `,
-    `/** Call this in the cluster's own chart, or ship the chart below. */
+    `/** Call this in the cluster's own chart, or deploy the chart below. */
 export function declareEntries(mq: ClusterBase): void {
 ${declarationsOf({ ...entries, users: ordinary })}}
 `,
@@ -220,7 +220,7 @@ ${declarationsOf({ ...entries, users: ordinary })}}
 export function declareSuperUsers(mq: RocketMQCluster): void {
 ${superUsers}}
 `,
-    `/** Give this to the cluster, in its own chart, before you ship the chart below. */
+    `/** Give this to the cluster, in its own chart, before you deploy the chart below. */
 export const applications: ClusterSettings['applications'] = ${print(applications, '', 60)};
 `,
     `export class ExportedChart extends Chart {

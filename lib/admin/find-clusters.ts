@@ -1,4 +1,4 @@
-/** Finds clusters by what was shipped to their namespace, for those who have no manifests at hand. */
+/** Finds clusters by what was deployed to their namespace, for those who have no manifests at hand. */
 import { KubeApi } from '../kubernetes/api';
 import { hasNameOfRole, Manifest } from '../model/manifest';
 import { Label } from '../model/names';

@@ -160,7 +160,7 @@ const PROP_NAMES: Readonly<Record<string, string>> = {
   grants: 'policies',
 };
 
-/** Takes the first broker group's entry with `merged` over it, and warns of each field that shipping it would change. */
+/** Takes the first broker group's entry with `merged` over it, and warns of each field that deploying it would change. */
 function agreed<T extends { readonly name: string }>(
   noun: string,
   versions: readonly Version<T>[],
@@ -174,7 +174,7 @@ function agreed<T extends { readonly name: string }>(
     const others = versions.filter(([, entry]) => textOf(entry) !== textOf(chosen));
     if (others.length === 0) continue;
     const now = some(others.map(([group, entry]) => `${clipped(textOf(entry), 200)} on ${group}`));
-    const change = `${PROP_NAMES[field] ?? field} is ${now}, and shipping the chart makes it ${clipped(textOf(chosen), 200)}`;
+    const change = `${PROP_NAMES[field] ?? field} is ${now}, and deploying the chart makes it ${clipped(textOf(chosen), 200)}`;
     warn(`${noun} ${chosen.name} differs between broker groups: ${change}`);
   }
   return chosen;

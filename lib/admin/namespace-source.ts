@@ -56,8 +56,8 @@ export async function readTopology(api: KubeApi, cluster: string): Promise<Topol
   const name = topologyName(cluster);
   const place = `ConfigMap ${api.namespace}/${name}`;
   const shard = await api.get('ConfigMap', name);
-  if (!shard) throw new Error(`${place} is missing; ship the cluster's chart again`);
-  return readStored(Topology, DESIRED_FORMAT, shard.data?.[SHARD_KEY], place, "ship the cluster's chart again");
+  if (!shard) throw new Error(`${place} is missing; deploy the cluster's chart again`);
+  return readStored(Topology, DESIRED_FORMAT, shard.data?.[SHARD_KEY], place, "deploy the cluster's chart again");
 }
 
 /** Brokers go on asking for a login until they restart, even if `auth` is no longer declared. */

@@ -62,9 +62,9 @@ export function withAddressFlags(command: Command, conflicts: readonly string[] 
 export const anyClusterCommand = (program: Command, name: string, help: Help): Command =>
   withAddressFlags(namespaceCommand(program, name, help));
 
-/** A command for the clusters in some manifests, or for all that were shipped to a namespace. */
+/** A command for the clusters in some manifests, or for all that were deployed to a namespace. */
 export const manifestsCommand = (program: Command, name: string, help: Help): Command =>
   clusterCommand(program, name, 'all', help).argument(
     '[dir]',
-    'a directory or a file of synthesized manifests (default: what was shipped to the namespace)',
+    'a directory or a file of synthesized manifests (default: what was deployed to the namespace)',
   );

@@ -51,7 +51,7 @@ export function selectTargets(
   return chosen;
 }
 
-/** What was last shipped to a namespace. With `onlyOne`, two clusters there are an error unless one is wanted. */
+/** What was last deployed to a namespace. With `onlyOne`, two clusters there are an error unless one is wanted. */
 export async function liveTargets(api: KubeApi, wanted: string | undefined, onlyOne: boolean): Promise<NamedTarget[]> {
   const { namespace } = api;
   const targets: NamedTarget[] = [];
@@ -69,6 +69,6 @@ export async function liveTargets(api: KubeApi, wanted: string | undefined, only
 
 export async function liveDesired(api: KubeApi, cluster: string): Promise<DesiredState> {
   const [desired] = clustersIn(await declarationsOf(api, cluster));
-  if (!desired) throw new Error(`ConfigMap ${api.namespace}/${indexName(cluster)} is gone; ship the cluster's chart`);
+  if (!desired) throw new Error(`ConfigMap ${api.namespace}/${indexName(cluster)} is gone; deploy the cluster's chart`);
   return desired;
 }

@@ -1,6 +1,6 @@
 /**
  * Several files may share one directory of manifests, so it has a record of which file made each. Without that, a
- * cluster that was renamed would be shipped under both names, and one file's manifests could replace another's.
+ * cluster that was renamed would be deployed under both names, and one file's manifests could replace another's.
  */
 import { existsSync, mkdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';

@@ -206,7 +206,7 @@ export const clusterId = ({ namespace, cluster }: ClusterRef): string => `${name
 
 /** For work that needs servers. */
 export const stoppedError = (ref: ClusterRef): Error =>
-  new Error(`cluster ${clusterId(ref)} is stopped; take stopped: true out of its chart, and ship that first`);
+  new Error(`cluster ${clusterId(ref)} is stopped; take stopped: true out of its chart, and deploy that first`);
 
 /** Every StatefulSet of a cluster, in the order in which they depend on each other. */
 export function workloadsOf({ nameService, controllers, groups }: Topology): Workload[] {

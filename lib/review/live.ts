@@ -50,7 +50,7 @@ const keyOf = ({ kind, metadata }: Manifest): string => objectKey(kind, metadata
 
 /** A plan is worth having without this comparison, so a failure only says what is missing from it. */
 export function unreadable(error: unknown): Review {
-  const missing = 'what was shipped before cannot be read, so losses and new access may be missing here';
+  const missing = 'what was deployed before cannot be read, so losses and new access may be missing here';
   return joined([{ warnings: [`${missing}: ${messageOf(error)}`] }]);
 }
 

@@ -40,7 +40,7 @@ interface Starter {
   readonly next: readonly string[];
 }
 
-const SHIP: Readonly<Record<Kind, readonly string[]>> = {
+const DEPLOY: Readonly<Record<Kind, readonly string[]>> = {
   RocketMQCluster: ['kubectl create namespace rocketmq', 'kubectl apply --server-side -f dist/'],
   ClusterReference: ['kubectl apply --server-side -f dist/', 'npx cdk8s-rocketmq apply dist/'],
   ExternalCluster: ['npx cdk8s-rocketmq plan dist/', 'npx cdk8s-rocketmq apply dist/'],
@@ -51,13 +51,13 @@ function starterOf(tool: Tool | 'yaml', kind: Kind | undefined): Starter {
     kind ??= 'RocketMQCluster';
     const { dependencies = {}, overrides = {} } = starterPackage('cdk8s', ownPackage());
     const needs = { scripts: YAML_SCRIPTS, dependencies, overrides };
-    const next = [YAML_PATH, 'npm run synth', ...SHIP[kind]];
+    const next = [YAML_PATH, 'npm run synth', ...DEPLOY[kind]];
     return { files: yamlFiles(kind), needs, folds: kind === 'RocketMQCluster', next };
   }
   if (kind) throw new Error(`--kind is for init yaml; leave it out, and change the construct in chart.ts`);
-  const ship = tool === 'pulumi' ? 'pulumi stack init dev && pulumi up' : 'npm run synth && kubectl apply -f dist/';
+  const deploy = tool === 'pulumi' ? 'pulumi stack init dev && pulumi up' : 'npm run synth && kubectl apply -f dist/';
   const needs = starterPackage(tool, ownPackage());
-  return { files: starterFiles(tool), needs, folds: tool === 'cdk8s', next: ['chart.ts', 'npm test', ship] };
+  return { files: starterFiles(tool), needs, folds: tool === 'cdk8s', next: ['chart.ts', 'npm test', deploy] };
 }
 
 /** Writes a starter project. It adds to a package.json and to Git's files that are there, and replaces no other file. */

@@ -40,7 +40,7 @@ const preparePause =
     const desired = await liveDesired(api, ref.cluster).catch(() => undefined);
     if (desired && !heedsPause(desired))
       throw new Error(
-        `cluster ${ref.cluster} was shipped by a release before 0.3.0, whose engine would go on; upgrade the library first`,
+        `cluster ${ref.cluster} was deployed by a release before 0.3.0, whose engine would go on; upgrade the library first`,
       );
     const { pause: paused, isNew } = await pause(api, ref.cluster, by, reason);
     const acting = await withProgress('waiting for writes that are under way', () => awaitRound(api, ref.cluster));

@@ -18,7 +18,7 @@ const resumeCluster: NamespaceWork = async (access, { namespace, cluster }) => {
   const json = { ended: ended ?? null, pausedByChart: byChart };
   const lines = ended ? [`it was ${describePause(ended)}`] : [];
   if (byChart) {
-    const still = 'still paused by its chart; take paused: true out of the chart, and ship it';
+    const still = 'still paused by its chart; take paused: true out of the chart, and deploy it';
     return { code: ExitCode.different, lines: [...lines, toned('warning', still)], json };
   }
   const next = goesOn ? 'the reconciler goes on within seconds' : 'no reconciler runs, so run apply or pulumi up';

@@ -25,7 +25,7 @@ export function publicationResult({ state, messages }: PublicationState, review?
   return { code, lines: [...news, state, ...messages], json: { ...review, state, messages } };
 }
 
-/** `ofManifests` is what shipping the manifests would do besides. */
+/** `ofManifests` is what deploying the manifests would do besides. */
 export function planResult({ plan }: Pick<Snapshot, 'plan'>, whenEmpty: string, ofManifests = NO_NEWS): Result {
   const { steps, pending, refusals, notes, faults, problems, accidents } = plan;
   const review = joined([ofManifests, risksOfPlan(plan)]);
@@ -63,7 +63,7 @@ interface Previews {
   readonly onPublication: (client: ClusterClient, publication: Publication) => Promise<Result>;
 }
 
-/** With no `source`, what was shipped is planned, so there is nothing to compare it with. */
+/** With no `source`, what was deployed is planned, so there is nothing to compare it with. */
 export function previewsOf(source: Source | undefined): Previews {
   const objects = manifestsIn(documentsIn(source?.files ?? []));
   const published = source ? publicationsIn(stateIn(source)) : [];

@@ -43,7 +43,7 @@ jobs:
           npm run synth
           mkdir "$RUNNER_TEMP/out"
           cp -RL dist "$RUNNER_TEMP/out/dist"
-          # What Kustomize builds of overlays/NAME is shipped in place of dist/NAME, and of the files in dist/ itself.
+          # What Kustomize builds of overlays/NAME is deployed in place of dist/NAME, and of the files in dist/ itself.
           for file in overlays/*/kustomization.yaml; do
             [ -e "$file" ] || continue
             built="$RUNNER_TEMP/out/dist/$(basename "$(dirname "$file")")"
@@ -51,14 +51,14 @@ jobs:
             mkdir "$built"
             kubectl kustomize --load-restrictor LoadRestrictionsNone "$(dirname "$file")" >"$built/all.yaml"
           done
-      - name: Compare it with what is shipped
+      - name: Compare it with what is deployed
         run: |
-          mkdir "$RUNNER_TEMP/shipped"
+          mkdir "$RUNNER_TEMP/deployed"
           if git rev-parse -q --verify origin/manifests >/dev/null; then
-            git archive origin/manifests:dist | tar -x -C "$RUNNER_TEMP/shipped"
+            git archive origin/manifests:dist | tar -x -C "$RUNNER_TEMP/deployed"
           fi
           status=0
-          npx --no cdk8s-rocketmq diff "$RUNNER_TEMP/shipped" "$RUNNER_TEMP/out/dist" --markdown >"$RUNNER_TEMP/out/diff.md" || status=$?
+          npx --no cdk8s-rocketmq diff "$RUNNER_TEMP/deployed" "$RUNNER_TEMP/out/dist" --markdown >"$RUNNER_TEMP/out/diff.md" || status=$?
           tee -a "$GITHUB_STEP_SUMMARY" <"$RUNNER_TEMP/out/diff.md"
           # 2 says only that there are steps.
           [ "$status" = 0 ] || [ "$status" = 2 ]
@@ -101,8 +101,8 @@ jobs:
           else
             gh api --silent --method POST "$issues/$NUMBER/comments" --field "body=@$body"
           fi
-  # A change that would be refused fails the job above, and so is never shipped.
-  ship:
+  # A change that would be refused fails the job above, and so is never deployed.
+  deploy:
     needs: diff
     if: \${{ github.event_name == 'push' }}
     runs-on: ubuntu-latest
@@ -119,7 +119,7 @@ jobs:
           path: \${{ runner.temp }}/out
       - name: Commit the manifests
         run: |
-          # An old run that is started again must not ship its version over a newer one.
+          # An old run that is started again must not deploy its version over a newer one.
           [ "$(git ls-remote origin "$GITHUB_REF" | cut -f 1)" = "$GITHUB_SHA" ] || exit 0
           export GIT_INDEX_FILE="$RUNNER_TEMP/index"
           git --work-tree="$RUNNER_TEMP/out" add --force dist

@@ -22,7 +22,7 @@ import { ClusterBase } from './cluster-base';
 
 export interface ExternalAuth {
   /**
-   * The login is in the variables `<envPrefix>_ACCESS_KEY` and `<envPrefix>_SECRET_KEY` of whoever ships the chart. A
+   * The login is in the variables `<envPrefix>_ACCESS_KEY` and `<envPrefix>_SECRET_KEY` of whoever deploys the chart. A
    * user's password is in `<envPrefix>_PASSWORD_<USER>`, or in the file of its name in `<envPrefix>_PASSWORDS_DIR`.
    * @default 'ROCKETMQ'
    */
@@ -52,7 +52,7 @@ export interface ExternalClusterProps {
 }
 
 /**
- * A cluster that someone else runs, on RocketMQ 4.9 or 5. Ship its entries with `cdk8s-rocketmq apply`, or with
+ * A cluster that someone else runs, on RocketMQ 4.9 or 5. Deploy its entries with `cdk8s-rocketmq apply`, or with
  * Pulumi's `ExternalDeployment`. Neither needs Kubernetes, and neither changes what was not declared.
  */
 export class ExternalCluster extends ClusterBase {

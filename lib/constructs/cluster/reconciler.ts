@@ -24,8 +24,8 @@ export interface ReconcilerOptions extends PodProps {
   /** @default requests 10m of CPU and 256 MiB, with memory limited to that */
   readonly resources?: ResourcesProps;
   /**
-   * A chart for the ConfigMap with the reconciler's generated code, so that cdk8s writes it to a file of its own. Ship
-   * both files. It is not for `RocketMQDeployment`, which ships one chart. The line
+   * A chart for the ConfigMap with the reconciler's generated code, so that cdk8s writes it to a file of its own. Deploy
+   * both files. It is not for `RocketMQDeployment`, which deploys one chart. The line
    * `vendor.k8s.yaml linguist-generated gitlab-generated -diff` in `.gitattributes` folds such a file away in
    * reviews. To read the code, run `node node_modules/cdk8s-rocketmq/build/assets/reconciler.js --print`.
    * @default the cluster's chart

@@ -1,4 +1,4 @@
-/** What the cluster's chart lets applications' charts declare, and the Role with which a team ships its own. */
+/** What the cluster's chart lets applications' charts declare, and the Role with which a team deploys its own. */
 import { k8s } from 'cdk8s-plus-27';
 import { Construct, IConstruct } from 'constructs';
 import { Bounds, ClusterRef } from '../../model/desired-state';
@@ -26,7 +26,7 @@ export interface AdoptOptions {
   readonly users?: readonly string[];
 }
 
-/** Who ships an application's chart, as in a RoleBinding. */
+/** Who deploys an application's chart, as in a RoleBinding. */
 export interface ApplicationSubject {
   readonly kind: 'ServiceAccount' | 'User' | 'Group';
   readonly name: string;

@@ -153,7 +153,7 @@ export function removalOf(desired: DesiredState): ClusterDiff {
   if (deletionProtection) {
     const refusal =
       `cluster ${clusterId(desired)} is protected, so Pulumi refuses to remove it, and Argo CD and Flux leave it ` +
-      'running; put it back, or ship deletionProtection: false first';
+      'running; put it back, or deploy deletionProtection: false first';
     return { namespace, name, ...NO_CHANGE, refusals: [refusal] };
   }
   return {
@@ -162,6 +162,6 @@ export function removalOf(desired: DesiredState): ClusterDiff {
     ...NO_CHANGE,
     steps: [{ kind: 'remove', what: `cluster ${name}`, why: 'with no drain' }],
     deleted: { ...NOTHING, brokerGroups: groups.map((group) => group.name), brokers: groups.flatMap(membersOf) },
-    unknown: ['its backlog: nobody can read it until the cluster is shipped again'],
+    unknown: ['its backlog: nobody can read it until the cluster is deployed again'],
   };
 }

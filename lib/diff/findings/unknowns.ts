@@ -95,7 +95,7 @@ export function assumptions(old: Side, current: Side, view: ClusterView, madeByH
       podsUnderNewRules(view),
       (list) =>
         `where the disks of ${list} are: a pod whose disk does not meet its new zones or spread is not restarted ` +
-        'until that disk is replaced, and cannot start if it is evicted meanwhile; run plan before you ship',
+        'until that disk is replaced, and cannot start if it is evicted meanwhile; run plan before you deploy',
     ),
     ...line(leaving, (list) => `the backlog on ${list}: ${fateOfBacklog('drain', discard)}`),
     ...line(

@@ -92,7 +92,7 @@ function hasMovedChart([before = [], after = []]: readonly SourceFile[][]): bool
 
 /**
  * Manifests are taken for one environment unless they have an object twice, which one Kubernetes cluster cannot, or a
- * chart moves to another directory, which may be shipped to another Kubernetes cluster.
+ * chart moves to another directory, which may be deployed to another Kubernetes cluster.
  */
 export function environmentsOf(old: Source, current: Source): Environment[] {
   const sources = [old, current];

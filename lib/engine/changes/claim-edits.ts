@@ -21,7 +21,7 @@ export function obstacleToEdit(declared: DeclaredClaim, live: Claim, earlier?: D
   const { size } = describeClaim(live);
   const isResized = Math.abs(bytesOf(size) - bytesOf(declared.size)) > 0;
   const obstacle = field ?? (isResized ? `asks for ${size}, which cannot change until it is bound` : undefined);
-  const cure = `it has no volume yet, so run kubectl delete pvc ${name} and ship again, under Pulumi with --refresh`;
+  const cure = `it has no volume yet, so run kubectl delete pvc ${name} and deploy again, under Pulumi with --refresh`;
   return obstacle && `claim ${name} ${obstacle}; ${cure}`;
 }
 

@@ -107,7 +107,7 @@ function judge(change: StoreChange, group: GroupState, view: ClusterView): Judge
     return refusal(`${subject} would strand ${what}, and ${hidden}; ${NEW_GROUP}, ${consent}`);
   if (view.desired.stopped || remembered?.stopped)
     return refusal(
-      `${subject} would strand ${what}, which only a running broker can count; ship that change while the cluster runs, ${consent}`,
+      `${subject} would strand ${what}, which only a running broker can count; deploy that change while the cluster runs, ${consent}`,
     );
   return awaitEmpty(change, until, { subject, consent }, group, view);
 }

@@ -23,7 +23,7 @@ export function planTakeover({ desired, observed: { foreignSets } }: ClusterView
     resource
       ? `the Go operator runs ${some(sets)}, and Kubernetes cannot change a StatefulSet's selector; ` +
         `stop producers, run kubectl -n ${namespace} delete --cascade=foreground ${resource} ` +
-        '(claims and host paths stay, an emptyDir does not), and ship this chart; see docs/tasks/migrate-from-the-operator.md'
+        '(claims and host paths stay, an emptyDir does not), and deploy this chart; see docs/tasks/migrate-from-the-operator.md'
       : `StatefulSet ${some(sets)} exists and is not this library's; delete it, or give the cluster another name`;
   return combine([...inTheWay].map(([resource, sets]) => refuse(about('cluster'), textFor(resource, sets))));
 }

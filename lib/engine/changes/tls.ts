@@ -8,7 +8,7 @@ import { ClusterView } from '../state/cluster-view';
 
 interface Clash {
   readonly state: string;
-  /** The setting that the user has to ship first, as a step between the old one and the new. */
+  /** The setting that the user has to deploy first, as a step between the old one and the new. */
   readonly via: string;
 }
 
@@ -29,7 +29,7 @@ export function planTls({ desired, observed, groups }: ClusterView): PlanPart {
     if (!isReady(pod) && !draining) continue;
     const cure = draining
       ? `keep ${clash.via} until the drain of ${draining} has ended`
-      : `ship ${clash.via} first, and let that roll end`;
+      : `deploy ${clash.via} first, and let that roll end`;
     return combine([refuse(about('servers'), `${name} ${clash.state}, and would be cut off; ${cure}`), waiting]);
   }
   return waiting;

@@ -51,7 +51,7 @@ function planTemplates(workload: Workload | undefined, subject: Subject, { obser
   ) as Claim[];
   const cure =
     claims.length > 0 && claims.every(isUnbound)
-      ? `its claims have no volumes yet, so run kubectl delete statefulset,pvc -l ${Label.workload}=${name} and ship again, under Pulumi with --refresh`
+      ? `its claims have no volumes yet, so run kubectl delete statefulset,pvc -l ${Label.workload}=${name} and deploy again, under Pulumi with --refresh`
       : `undo the change, or edit its claims yourself and run kubectl delete statefulset ${name} --cascade=orphan first`;
   return refuse(subject, `the storage of ${name} has changed, and Kubernetes cannot change claim templates; ${cure}`);
 }

@@ -71,7 +71,7 @@ function planFilling(
 }
 
 /**
- * The Secret may belong to a chart that is shipped later, so this holds up no change of the cluster. An application
+ * The Secret may belong to a chart that is deployed later, so this holds up no change of the cluster. An application
  * that has been told "applied" keeps that answer, since this engine may only lack the reconciler's rights.
  */
 function unfilled(secret: LiveClientSecret, why: string, { observed, findings }: MetadataContext): PlanPart {

@@ -69,7 +69,7 @@ labTest(
       await site.applyObjects([secret]);
       await ship();
       declare('enforcing');
-      expect((await site.cli('plan')).stdout).toContain("ship tls.mode 'permissive' first");
+      expect((await site.cli('plan')).stdout).toContain("deploy tls.mode 'permissive' first");
 
       await ship('permissive');
       expect([await send(plain), await send(secure)]).toEqual(['allowed', 'allowed']);

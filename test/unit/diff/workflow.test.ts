@@ -47,7 +47,7 @@ function commit(files: Record<string, unknown[]>) {
 }
 
 /** Gives the first step that fails. The jobs share one temporary directory, as the artifact would make them. */
-function run(last: 'comment' | 'ship', variables = {}) {
+function run(last: 'comment' | 'deploy', variables = {}) {
   rmSync(join(dir, 'summary'), { force: true });
   const env = { RUNNER_TEMP: mkdtempSync(join(dir, 'run-')), GITHUB_STEP_SUMMARY: `${dir}/summary`, ...variables };
   const fails = ({ run: script }) =>
@@ -56,7 +56,7 @@ function run(last: 'comment' | 'ship', variables = {}) {
   return ((last === 'comment' || !failed) && jobs[last].steps.find(fails)?.name) || failed;
 }
 
-const push = (sha: string) => run('ship', { GITHUB_REF: 'refs/heads/main', GITHUB_SHA: sha });
+const push = (sha: string) => run('deploy', { GITHUB_REF: 'refs/heads/main', GITHUB_SHA: sha });
 
 function merge(files: Record<string, unknown[]>) {
   const sha = commit(files);
@@ -70,7 +70,7 @@ function propose(files: Record<string, unknown[]>, earlier = '') {
   return { failed, summary: read('summary'), comment: read('comment') };
 }
 
-const shipped = () => sh('git -C ../origin log --format=%s manifests').split('\n');
+const deployed = () => sh('git -C ../origin log --format=%s manifests').split('\n');
 const only = (objects: unknown[]) => ({ 'code/mq.yaml': objects });
 
 test('the first pull request passes, and gets a comment', () => {
@@ -79,14 +79,14 @@ test('the first pull request passes, and gets a comment', () => {
   expect([failed, comment]).toEqual([undefined, `POST repos/o/r/issues/7/comments\n${summary}`]);
 });
 
-test('a refusal fails the check, replaces the earlier comment, and is not shipped', () => {
+test('a refusal fails the check, replaces the earlier comment, and is not deployed', () => {
   const { sha } = merge(only(small()));
   expect(propose(only(small({ controllers: { size: 3 } })), '42')).toMatchObject({
-    failed: 'Compare it with what is shipped',
+    failed: 'Compare it with what is deployed',
     comment: expect.stringMatching(/^PATCH repos\/o\/r\/issues\/comments\/42\n[^]*the quorum has 1 controllers/),
   });
-  expect(merge({ 'more.yaml': [] }).failed).toBe('Compare it with what is shipped');
-  expect(shipped()).toEqual([`Synthesize ${sha}`]);
+  expect(merge({ 'more.yaml': [] }).failed).toBe('Compare it with what is deployed');
+  expect(deployed()).toEqual([`Synthesize ${sha}`]);
 });
 
 test('code that cannot be synthesized replaces the earlier comment too', () => {
@@ -96,12 +96,12 @@ test('code that cannot be synthesized replaces the earlier comment too', () => {
   });
 });
 
-test('each merge that changes the manifests is shipped, and an old run that is started again is not', () => {
+test('each merge that changes the manifests is deployed, and an old run that is started again is not', () => {
   const first = merge(only(small()));
   merge({ 'readme.yaml': [] });
   const second = merge(only(small({}, (mq) => mq.addTopic('orders'))));
   sh(`git checkout -q ${first.sha}`);
-  expect([push(first.sha), shipped()]).toEqual([undefined, [second, first].map(({ sha }) => `Synthesize ${sha}`)]);
+  expect([push(first.sha), deployed()]).toEqual([undefined, [second, first].map(({ sha }) => `Synthesize ${sha}`)]);
   expect(sh('git -C ../origin ls-tree -r --name-only manifests')).toBe('dist/mq.yaml');
 });
 
@@ -118,7 +118,7 @@ test('each environment is compared with its own manifests, after its overlay', (
 
 test("the job that runs the project's code can write nothing, and those that can write run none of it", () => {
   expect([permissions, jobs.diff.permissions]).toEqual([{ contents: 'read' }, undefined]);
-  for (const { run: script = '', uses = 'actions/' } of [...jobs.comment.steps, ...jobs.ship.steps]) {
+  for (const { run: script = '', uses = 'actions/' } of [...jobs.comment.steps, ...jobs.deploy.steps]) {
     expect(script).not.toMatch(/\b(npm|npx|node|kubectl)\b|\$\{\{/);
     expect(uses).toMatch(/^actions\//);
   }

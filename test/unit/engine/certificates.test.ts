@@ -145,7 +145,9 @@ describe('a running cluster', () => {
   test('with logins and no TLS gets it by a roll, enforces it by another, and goes back the same way', async () => {
     const cluster = await running({ ...RENEWED, tls: false });
     const ship = (tls: RocketMQClusterProps['tls']) => cluster.deploy({ ...RENEWED, tls }, orders);
-    await expect(ship({})).rejects.toThrow("runs without TLS, and would be cut off; ship tls.mode 'permissive' first");
+    await expect(ship({})).rejects.toThrow(
+      "runs without TLS, and would be cut off; deploy tls.mode 'permissive' first",
+    );
     await ship(undefined);
     expect(modesOf(cluster)).toEqual(new Set(['permissive']));
     await ship({});

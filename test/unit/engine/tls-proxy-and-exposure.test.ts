@@ -50,7 +50,7 @@ describe('TLS', () => {
     const ship = (mode?) => cluster.deploy({ brokers: LONE, tls: mode && { mode, secretName: 'tls' } });
     await ship();
     await expect(ship('enforcing')).rejects.toThrow(
-      "runs without TLS, and would be cut off; ship tls.mode 'permissive' first",
+      "runs without TLS, and would be cut off; deploy tls.mode 'permissive' first",
     );
     await ship('permissive');
     await ship('enforcing');
