@@ -133,6 +133,16 @@ export const CLUSTER_SETTINGS = [
   'migrateFrom',
 ] as const;
 
+export const settingsIn = (props: ClusterSettings): ClusterSettings =>
+  Object.fromEntries(CLUSTER_SETTINGS.map((prop) => [prop, props[prop]]));
+
+/** The settings go to the cluster's state alone, so the props that its servers share must not carry them. */
+export function withoutSettings<T extends ClusterSettings>(props: T): Omit<T, keyof ClusterSettings> {
+  const others = { ...props };
+  for (const prop of CLUSTER_SETTINGS) delete others[prop];
+  return others;
+}
+
 const SUBSCRIPTION = /^[\w%|+-]+@[\w%|+-]+$/;
 
 export function discardOf(scope: IConstruct, { discardOnDrain = {} }: ClusterSettings): Discard {

@@ -6,7 +6,7 @@ import { checkCount, checkName, Placement, placementOf, PlacementProps } from '.
 import { checkAccessIsChosen } from './access-choices';
 import { ClusterBase } from './cluster-base';
 import { ClusterFeatures } from './cluster-features';
-import { ClusterSettings, optionsOf } from './cluster-settings';
+import { ClusterSettings, optionsOf, settingsIn, withoutSettings } from './cluster-settings';
 import { ClusterState, IOwnCluster } from './cluster-state';
 import { ClusterTls } from '../network/cluster-tls';
 import { ControllerOptions, ControllerQuorum } from '../servers/controller-quorum';
@@ -85,33 +85,21 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
       nameServers,
       controllers,
       brokers = {},
-      deletionProtection,
-      reconciler,
-      auth,
-      applications,
-      delayLevels,
-      maxRollingPercent,
-      discardOnDrain,
-      acceptDataLoss,
-      stopped,
-      paused,
-      restoreFrom,
-      migrateFrom,
       tracing,
       proxy,
       externalAccess,
       tls,
-      networkPolicies,
       metrics,
       dashboard,
-      ...rest
+      ...others
     } = props;
+    const rest = withoutSettings(others);
     this.name = checkName(this, 'the name', name);
     checkAccessIsChosen(this, props, 'proxy: {},');
     const placement = placementOf(this, props);
     this.namespace = placement.namespace;
     const { labels, annotations } = rest;
-    this.tls = tlsOf(this, name, placement, { tls, auth, labels, annotations });
+    this.tls = tlsOf(this, name, placement, { tls, auth: props.auth, labels, annotations });
     const shared = {
       ...rest,
       ...placement,
@@ -135,22 +123,7 @@ export class RocketMQCluster extends ClusterBase implements IOwnCluster {
 
     const links = { nameService: this.nameService, nameServers, controllers: this.controllers };
     const ref = { namespace: this.namespace, cluster: name };
-    const settings = {
-      deletionProtection,
-      reconciler,
-      auth,
-      proxy: Boolean(proxy),
-      networkPolicies,
-      applications,
-      delayLevels,
-      maxRollingPercent,
-      discardOnDrain,
-      acceptDataLoss,
-      stopped,
-      paused,
-      restoreFrom,
-      migrateFrom,
-    };
+    const settings = { ...settingsIn(props), proxy: Boolean(proxy) };
     this._state = new ClusterState(this, 'State', ref, { ...shared, ...links, ...settings });
     this._entries = this._state._entries;
     this.nameServerAddress = this._state.nameServerAddress;
