@@ -195,10 +195,12 @@ class Reading {
     this.fail(begun ? begun.line : line, `not valid YAML or JSON: ${withoutQuotes}; correct that line`);
   }
 
-  /** The parser stumbles over these on their own line or on the next. */
+  /** The parser stumbles over these on their own line, or on the next that is neither blank nor a comment. */
   private failIfPasted(text: string, line: number): void {
     const lines = text.split(/\r\n?|\n/, line);
-    for (const at of [line - 1, line]) {
+    let previous = line - 1;
+    while (previous > 1 && /^\s*(#|$)/.test(lines[previous - 1] ?? '')) previous--;
+    for (const at of [previous, line]) {
       const cause = PASTED.find(([pattern]) => pattern.test(lines[at - 1] ?? ''))?.[1];
       if (cause) this.fail(at, `not valid YAML or JSON: ${cause}`);
     }

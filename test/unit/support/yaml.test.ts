@@ -96,6 +96,7 @@ test.each<[string, RegExp]>([
   ['a: 1\n[b]: 2', /:2: .*render the file first/],
   ['```yaml\na: 1\n```', /:1: .*fence of a Markdown code block/],
   ['a:\u00a0hunter2\nb: 1', /:1: .*no-break space/],
+  ['# one\na:\u00a0hunter2\n# two\n\nb: 1', /:2: .*no-break space/],
   ['a: 1\nb：hunter2\nc: 1', /:2: .*full-width space or colon/],
   ['a: \0', /:1: it is not text/],
   ['['.repeat(1e6), /:1: it nests deeper than 100 levels/],
