@@ -31,7 +31,7 @@ function stepsOf(was: Migration | undefined, now: Migration): Steps {
 function removalOf(was: Migration): Partial<ClusterDiff> {
   const source = `the old cluster ${sourceNameOf(was)}`;
   if (was.stage === 'JOIN') {
-    const cure = "ship the stage 'DRAIN' or 'BACK', and remove it once that has ended";
+    const cure = "deploy the stage 'DRAIN' or 'BACK', and remove it once that has ended";
     return { refusals: [`migrateFrom is removed at the stage JOIN, in which ${source} takes messages too; ${cure}`] };
   }
   return {
@@ -54,7 +54,7 @@ function findingsOf(old: DesiredState | undefined, current: DesiredState): Parti
     steps: stepsOf(was, now),
     pauses: topics.length > 0 ? [{ during: 'the migration', topics }] : [],
     unknown: [
-      'what the old cluster has, and what in it stands in the way: run plan before you ship',
+      'what the old cluster has, and what in it stands in the way: run plan before you deploy',
       isDraining && `the backlog: the stage ${now.stage} waits until it is read, but for what discardOnDrain gives up`,
       secret && `what is in the Secret ${secret}: it must have the login of an admin of the old cluster`,
     ].filter((line) => typeof line === 'string'),
