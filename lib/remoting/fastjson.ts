@@ -77,7 +77,8 @@ class Parser {
   }
 
   private object(): Json {
-    const object = Object.create(NO_KEYS) as JsonObject;
+    // Keys that are objects seldom repeat, and V8 would make a hidden class for each unless there is no prototype.
+    const object = Object.create(this.text[this.at + 1] === '{' ? null : NO_KEYS) as JsonObject;
     const size = this.items(object, '}', (level) => {
       level.key = this.key();
       this.expect(':');

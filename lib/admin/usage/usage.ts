@@ -36,7 +36,7 @@ export interface Usage {
 }
 
 /** Calls to one broker share a connection, so these many topics at a time hide the round trips of a distant one. */
-const TOPICS_AT_ONCE = 32;
+const TOPICS_AT_ONCE = 128;
 const MINUTE_MS = 60_000;
 
 export async function usage(cluster: Masters, onProgress: (done: number, total: number) => void): Promise<Usage> {

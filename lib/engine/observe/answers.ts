@@ -14,6 +14,9 @@ import { ask } from './ask';
 /** From this many topics on, reading every master's offsets in each round of a drain would take seconds. */
 const LARGE_TABLE = 200;
 
+/** The lag of a large cluster takes thousands of small readings, which share their brokers' connections. */
+const SMALL_READINGS_AT_ONCE = 256;
+
 type Read<T> = (admin: BrokerAdmin, name: string, now: number) => Promise<T>;
 
 /** Keeps a costly reading for some time. */
@@ -82,13 +85,15 @@ export async function answer(
   questions: readonly Question[],
 ): Promise<Observed> {
   if (questions.length === 0) return observed;
-  const fresh = await mapBounded(questions, async (question): Promise<[string, Seen<unknown>]> => {
+  const put = async (question: Question): Promise<[string, Seen<unknown>]> => {
     const { server } = question;
     const read = (admin: BrokerAdmin): Promise<unknown> => takeReading(admin, question, observed.now);
     const seen = isOldServer(server)
       ? attempt(() => read(client.oldServer(server).broker))
       : ask(server, podNamed(server, observed), (pod) => read(client.broker(pod)));
     return [questionKey(question), await seen];
-  });
+  };
+  const areSmall = questions.every(({ kind }) => kind === 'queues');
+  const fresh = await mapBounded(questions, put, areSmall ? SMALL_READINGS_AT_ONCE : undefined);
   return { ...observed, answers: new Map([...observed.answers, ...fresh]) };
 }
