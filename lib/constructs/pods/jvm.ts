@@ -14,6 +14,15 @@ export interface JvmProps {
   readonly flags?: readonly string[];
 }
 
+export interface JvmNeeds {
+  /** The share of the memory that is direct memory. @default an eighth */
+  readonly directShare?: number;
+  /** Whether every message passes through this server, so that its speed is the clients' speed. @default false */
+  readonly carriesMessages?: boolean;
+  /** 'Parallel' costs less CPU, and its longer pauses suit only a server that no election depends on. @default 'G1' */
+  readonly collector?: 'G1' | 'Parallel';
+}
+
 const LEAST_HEAP_MIB = 64;
 /** A small request lowers the default heap no further than this, since a server could not work with less. */
 const LEAST_LOWERED_HEAP_MIB = 512;
@@ -28,7 +37,7 @@ export function resolveJvm(
   { heap, directMemory, flags = [] }: JvmProps = {},
   resources: ResolvedResources,
   env: readonly Pick<k8s.EnvVar, 'name' | 'value'>[] = [],
-  directShare = LEAST_DIRECT_SHARE,
+  { directShare = LEAST_DIRECT_SHARE, carriesMessages = false, collector = 'G1' }: JvmNeeds = {},
 ): { flags: string[]; directMiB: number; cacheMiB: number } {
   checkFlags(scope, flags, env);
   const { memory, reserved, processors } = resources;
@@ -58,11 +67,18 @@ export function resolveJvm(
     // Java 8 would take a request below one CPU for one processor, and a request of exactly one for the whole node.
     `-XX:ActiveProcessorCount=${processors}`,
     // Java refuses to start with two collectors.
-    ...(flags.some((flag) => /^-XX:\+Use\w+GC$/.test(flag)) ? [] : ['-XX:+UseG1GC']),
+    ...(flags.some((flag) => /^-XX:\+Use\w+GC$/.test(flag)) ? [] : [`-XX:+Use${collector}GC`]),
+    ...(carriesMessages ? speedFlags(heapMiB <= reserved.mib) : []),
     ...flags,
   ];
   return { flags: all, directMiB, cacheMiB: memory.mib - heapMiB - directMiB - JVM_OVERHEAD_MIB };
 }
+
+/** Mapping the heap at the start keeps page faults away from sends. Memory that is not reserved is taken only when needed. */
+const speedFlags = (isHeapReserved: boolean): string[] => [
+  ...(isHeapReserved ? ['-XX:+AlwaysPreTouch', '-XX:+UseTransparentHugePages'] : []),
+  '-Dio.netty.leakDetection.level=disabled',
+];
 
 const defaultHeapMiB = ({ memory, reserved }: ResolvedResources): number =>
   Math.floor(Math.min(memory.mib / 2, Math.max((reserved.mib * 3) / 4, LEAST_LOWERED_HEAP_MIB)));

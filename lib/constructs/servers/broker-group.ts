@@ -162,7 +162,7 @@ export class BrokerGroup extends ClusterBase implements IOwnCluster {
         ],
         resources: { cpuRequest: '1', memoryMiB: 4096, leastProcessors: 4 },
         claimMounts: extraClaims.map(({ mount }) => mount),
-        directShare: 1 / 4,
+        jvm: { directShare: 1 / 4, carriesMessages: true },
         storage: { mode: 'StorageClass', claimName: 'broker-storage', sizeMiB: 100 * 1024 },
         tls,
         metrics: props.metrics,

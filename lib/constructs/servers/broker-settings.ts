@@ -24,6 +24,10 @@ const FIXED_DEFAULTS: Readonly<Record<string, string>> = {
   flushDiskType: 'SYNC_FLUSH',
   // The stock period of two minutes is how long a pushed name-server list would take to work.
   updateNameServerAddrPeriod: '5000',
+  // Decoding on the socket's own thread spares each request and each reply a handover between threads.
+  serverNettyWorkerGroupEnable: 'false',
+  // A broker that cannot load Netty's native library uses Java's selector, as it does by default.
+  useEpollNativeSelector: 'true',
   // The engine turns this on where a broker holds such retries.
   [READS_V1]: 'false',
 };

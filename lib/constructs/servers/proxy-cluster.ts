@@ -150,6 +150,7 @@ function proxyRole(
         { name: 'grpc', port: Port.proxyGrpc },
       ],
       resources: { cpuRequest: '500m', memoryMiB: 2048 },
+      jvm: { carriesMessages: true, collector: 'Parallel' },
       storage: { mode: 'EmptyDir', claimName: 'data', sizeMiB: 1 },
       tls,
       metrics: props.metrics,

@@ -8,7 +8,7 @@ import { Placement } from '../support/checks';
 import { ClusterTls, ServerTls } from '../network/cluster-tls';
 import { fail, show } from '../support/diagnostics';
 import { wholeSeconds } from '../support/durations';
-import { resolveJvm } from '../pods/jvm';
+import { JvmNeeds, resolveJvm } from '../pods/jvm';
 import { ServerProps } from '../pods/pod-props';
 import { Labels, objectMeta } from '../pods/pod-template';
 import { Release, resolveRelease } from '../pods/release';
@@ -30,8 +30,8 @@ export interface RoleSpec {
   readonly storage: StorageDefaults;
   /** Where it sees its other claims. @default it has none */
   readonly claimMounts?: readonly Mount[];
-  /** The share of its memory that is direct memory. @default an eighth */
-  readonly directShare?: number;
+  /** @default those of a server that carries no messages */
+  readonly jvm?: JvmNeeds;
   /** @default none */
   readonly tls?: ClusterTls;
   /** Whether it has the Prometheus exporter. @default false */
@@ -70,7 +70,7 @@ export class ServerRole {
     this.requirements = resources.requirements;
     const { tls, metrics } = spec;
     if (tls) checkTlsFits(scope, tls, props, spec.placement);
-    const jvm = resolveJvm(scope, props.jvm, resources, props.env, spec.directShare);
+    const jvm = resolveJvm(scope, props.jvm, resources, props.env, spec.jvm);
     const keepsCertificate = spec.role === 'proxy' && !proxyReloadsCertificate(this.release.version);
     if (keepsCertificate) tls?._makeLasting();
     this.tls = tls?._forServer(!keepsCertificate);

@@ -12,6 +12,7 @@ export const sized = (mebibytes: number, tls: unknown) => ({
     flags: [
       '-XX:TieredStopAtLevel=1',
       '-XX:+UseSerialGC',
+      '-XX:-AlwaysPreTouch',
       '-XX:+UnlockDiagnosticVMOptions',
       '-XX:-BytecodeVerificationRemote',
       ...(tls ? [] : ['-Dtls.server.mode=disabled']),

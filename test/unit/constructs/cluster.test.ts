@@ -101,8 +101,21 @@ describe('defaults', () => {
       '-XX:MaxDirectMemorySize=512m',
       '-XX:ActiveProcessorCount=4',
       '-XX:+UseG1GC',
+      '-XX:+AlwaysPreTouch',
+      '-XX:+UseTransparentHugePages',
+      '-Dio.netty.leakDetection.level=disabled',
     ]);
     expect(flags({ request: Size.gibibytes(8) })).toContain('-Xmx4096m');
+  });
+
+  test('only brokers and proxies take their whole heap at the start, and only if it is reserved', () => {
+    const takesHeap = (name: string, props = {}) =>
+      synth({ proxy: {}, ...props })
+        .find(({ spec, metadata }) => spec?.template && metadata.name === name)
+        .spec.template.spec.containers[0].args.includes('-XX:+AlwaysPreTouch');
+    expect(['mq-0-0', 'mq-proxy', 'mq-namesrv'].map((name) => takesHeap(name))).toEqual([true, true, false]);
+    const memory = { request: Size.mebibytes(256), limit: Size.gibibytes(4) };
+    expect(takesHeap('mq-0-0', { brokers: { resources: { memory } } })).toBe(false);
   });
 
   test("a broker's writing threads fit its direct memory, and a large heap still fits", () => {
