@@ -84,7 +84,7 @@ export function againstMqadmin() {
         JSON.stringify([{ op: 'replace', path: '/data', value: closed.data }]),
       );
     }
-    samples.compare('apply of 10,000 topics', 'mqadmin updateTopicList', 's', 0.57);
+    samples.compare('apply of 10,000 topics', 'mqadmin updateTopicList', 's', 0.35);
     samples.compare('plan with nothing to do', 'mqadmin clusterList', 's', 1);
     samples.compare('copy to a new group', 'raw batch requests', 's', 5);
   });

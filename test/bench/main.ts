@@ -7,10 +7,12 @@ import { consumers } from './consumers';
 import { engine } from './engine/engine';
 import { diff, scale, synthesis } from './local';
 import { migration } from './migration';
+import { newTopic } from './new-topic';
 import { onCall } from './on-call';
 import { preview } from './preview';
 import { resend } from './resend';
 import { sends } from './sends';
+import { brokerThroughput, proxyThroughput } from './throughput';
 
 const PARTS = {
   synthesis,
@@ -26,6 +28,9 @@ const PARTS = {
   rest: atRest,
   preview,
   sends,
+  broker: brokerThroughput,
+  proxy: proxyThroughput,
+  'new-topic': newTopic,
 };
 
 async function main(wanted: string[]) {
