@@ -38,7 +38,7 @@ import { asPartlyUnknown, planMetadataWithoutSecrets, withoutSecrets } from './c
 import { planStatusesWhileStopped } from './metadata/applications';
 import { planMetadata } from './metadata/metadata';
 import { planDeletionsAtStart } from './metadata/stopped';
-import { planMigration, planUnseenMigration } from './migration/migration';
+import { planMigration, planPausedMigration, planUnseenMigration } from './migration/migration';
 import { keyFor } from './plan/keys';
 import { combine, Plan, planOf, PlanPart, waitFor } from './plan/plan';
 import { about, blocked } from './plan/problems';
@@ -158,7 +158,7 @@ function planRunning(
   ]);
   // What the changes of a paused cluster were granted counts for nothing, so all else goes by a gate of its own.
   const acting = pause ? new Gate(view, blockers) : gate;
-  const paused = pause && planWhilePaused(context, acting);
+  const paused = pause && planWhilePaused(context, acting, planPausedMigration);
   const repair = combine([
     (paused?.evictions ?? evictions).part,
     repairs.part,

@@ -11,7 +11,6 @@ import { planAccounts } from '../metadata/accounts';
 import { MetadataContext } from '../metadata/context';
 import { Findings } from '../metadata/findings';
 import { planOldRetries } from '../metadata/old-retries';
-import { planPausedMigration } from '../migration/migration';
 import { combine, Pending, PlanPart, task } from '../plan/plan';
 import { isRisky } from '../plan/risks';
 import { isPartlyDeleted } from '../safety/deletions';
@@ -27,7 +26,11 @@ import { planStart } from './start';
 import { planPausedTransfers } from './transfer';
 
 /** `ofChanges` is the context in which the changes were planned, under a gate whose grants count for nothing. */
-export function planWhilePaused(ofChanges: MetadataContext, gate: Gate): { evictions: Evictions; part: PlanPart } {
+export function planWhilePaused(
+  ofChanges: MetadataContext,
+  gate: Gate,
+  planMigration: (context: MetadataContext) => PlanPart,
+): { evictions: Evictions; part: PlanPart } {
   // With no user declared, replicas still get their master's users, which they need if they are elected.
   const catalog = { ...ofChanges.catalog, users: new Map<string, never>(), removed: [] };
   const context = { ...ofChanges, gate, catalog, findings: new Findings(ofChanges.observed.history) };
@@ -42,7 +45,7 @@ export function planWhilePaused(ofChanges: MetadataContext, gate: Gate): { evict
     users,
     ...groups,
     planPausedTransfers(context, givesUpMessages(context.desired.discard)),
-    planPausedMigration(context),
+    planMigration(context),
     planStart(context),
     planOldRetries(context),
     tellApplications(context),
