@@ -273,9 +273,9 @@ export class BrokerAdmin {
     return (await this.consumers(consumerGroup)) !== undefined;
   }
 
-  async clients(): Promise<Clients> {
+  async clients(now = Date.now()): Promise<Clients> {
     const groups = [...(await this.groups()).keys()].filter((name) => !isSystemGroup(name));
-    return readClients(this.caller, groups);
+    return readClients(this.caller, groups, now);
   }
 
   /** The types of message in each topic that has lately had delayed or transactional ones. */

@@ -3,16 +3,15 @@ import * as z from 'zod/mini';
 import { mapBounded } from '../support/concurrency';
 import { Caller } from './connection';
 import { ConsumerAdmin, RunningInfo } from './consumer-admin';
-import { attempt, withFallback } from './errors';
+import { ConsumerRelay } from './consumer-relay';
+import { withFallback } from './errors';
 import { readBody, table } from './replies';
 
 const ALL_PRODUCERS = 328;
 /** Every client has a producer in this group, with which its consumers send retries. */
 export const INNER_PRODUCERS = 'CLIENT_INNER_PRODUCER';
-/** A consumer that hangs must not hold up a round. */
-const RELAY_TIMEOUT_MS = 3000;
 const GROUPS_AT_ONCE = 100;
-/** Such a consumer also holds one of the broker's 16 admin threads, for ten seconds. */
+/** A consumer that hangs holds one of the broker's 16 admin threads, for ten seconds. */
 const RELAYS_AT_ONCE = 3;
 
 const Producers = z.object({ data: table(z.array(z.object({ clientId: z.string() }))) });
@@ -40,8 +39,9 @@ type OwnWord = Partial<ConnectedConsumer>;
 
 /** What each connection's consumer has said. Only a broadcast consumer's offsets change while it is connected. */
 const wordsByBroker = new WeakMap<Caller, ReadonlyMap<string, OwnWord>>();
+const relays = new WeakMap<Caller, ConsumerRelay>();
 
-export async function readClients(caller: Caller, groups: readonly string[]): Promise<Clients> {
+export async function readClients(caller: Caller, groups: readonly string[], now: number): Promise<Clients> {
   const admin = new ConsumerAdmin(caller);
   const [connected, producers] = await Promise.all([
     mapBounded(groups, (group) => connectionsOf(admin, group), GROUPS_AT_ONCE),
@@ -51,9 +51,11 @@ export async function readClients(caller: Caller, groups: readonly string[]): Pr
     ),
   ]);
   const [known, words] = [wordsByBroker.get(caller), new Map<string, OwnWord>()];
+  const relay = relays.get(caller) ?? new ConsumerRelay(admin);
+  relays.set(caller, relay);
   const ask = async ({ group, clientId, isBroadcast }: ConnectedConsumer): Promise<OwnWord | undefined> => {
-    const { value } = await attempt(() => admin.runningInfo(group, clientId, RELAY_TIMEOUT_MS));
-    return value && ownWordOf(value, isBroadcast);
+    const info = await relay.runningInfo(group, clientId, now);
+    return info && ownWordOf(info, isBroadcast);
   };
   const consumers = await mapBounded(
     connected.flat(),

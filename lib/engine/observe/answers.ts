@@ -22,14 +22,14 @@ type Read<T> = (admin: BrokerAdmin, name: string, now: number) => Promise<T>;
 /** Keeps a costly reading for some time. */
 function keptFor<T>(
   ms: number,
-  read: (admin: BrokerAdmin) => Promise<T>,
+  read: (admin: BrokerAdmin, now: number) => Promise<T>,
   isCostly: (value: T) => boolean = () => true,
 ): Read<T> {
   const kept = new WeakMap<BrokerAdmin, { readonly at: number; readonly value: T }>();
   return async (admin, _name, now) => {
     const known = kept.get(admin);
     if (known && now - known.at < ms) return known.value;
-    const value = await read(admin);
+    const value = await read(admin, now);
     if (isCostly(value)) kept.set(admin, { at: now, value });
     return value;
   };
@@ -71,7 +71,7 @@ const READERS: { readonly [K in keyof Answers]: Read<Answers[K]> } = {
   epochStart: (admin, after) => admin.epochStart(Number(after)),
   hasConsumers: (admin, group) => admin.hasConsumers(group),
   hasOpenTransaction: (admin, topic) => admin.hasOpenTransaction(topic),
-  clients: keptFor(10 * SECOND, (admin) => admin.clients()),
+  clients: keptFor(10 * SECOND, (admin, now) => admin.clients(now)),
   messageTypes: keptFor(MINUTE, (admin) => admin.messageTypes()),
 };
 

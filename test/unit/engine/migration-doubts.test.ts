@@ -75,7 +75,7 @@ describe('a pull consumer', () => {
     const connectionSet = [{ clientAddr: 'h:1', clientId: 'a' }];
     const reply = { connectionSet, subscriptionTable: {}, data: {}, mqTable: {}, properties, subscriptionSet: [] };
     const caller = { call: async () => ({ server: 'b', body: Buffer.from(JSON.stringify(reply)) }) };
-    const { consumers } = await readClients(caller as unknown as Caller, ['g']);
+    const { consumers } = await readClients(caller as unknown as Caller, ['g'], 0);
     expect(consumers.map((one) => [one.offsets, one.isOrderly])).toEqual([[new Map(), isOrderly]]);
   });
 

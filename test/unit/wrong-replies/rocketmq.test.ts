@@ -116,10 +116,10 @@ const READERS: [string, (caller: Caller) => Promise<unknown>, string | Buffer, o
   ],
   ["a cluster's topics", (c) => new NameServerAdmin(c).topicsOf('c'), '{"topicList":["t"]}'],
   ['fixed routes', (c) => new NameServerAdmin(c).topicsWithFixedRoutes(), '{"table":{"t":"b:4"}}'],
-  ['producers', (c) => readClients(c, []), '{"data":{"p":[{"clientId":"a"}]}}'],
+  ['producers', (c) => readClients(c, [], 0), '{"data":{"p":[{"clientId":"a"}]}}'],
   [
     'connected consumers',
-    (c) => readClients(c, ['g']),
+    (c) => readClients(c, ['g'], 0),
     '{"connectionSet":[{"clientAddr":"h:1","clientId":"a"}],"subscriptionTable":{},"data":{},"mqTable":{},"properties":{},"subscriptionSet":[]}',
   ],
   [
