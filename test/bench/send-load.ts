@@ -1,9 +1,6 @@
-import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { provide, run } from '../e2e/harness/shell';
+import { CACHE, provide, run } from '../e2e/harness/shell';
 import { median, RUNS } from './measure';
-
-const CACHE = process.env.LAB_CACHE ?? join(homedir(), '.cache/rocketmq-lab');
 
 /** A shared machine's speed drifts within seconds, so turns are short and many. */
 const ROUNDS = 3 * RUNS;

@@ -2,13 +2,12 @@
 import { Yaml } from 'cdk8s';
 import { randomInt } from 'node:crypto';
 import { copyFileSync, createWriteStream, mkdirSync, writeFileSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { codeBlocks } from '../../unit/support/manual';
-import { eventually, launch, run } from '../harness/shell';
+import { CACHE, eventually, launch, run } from '../harness/shell';
 import { Site } from '../harness/site';
 
-export const CRDS = join(process.env.LAB_CACHE ?? join(homedir(), '.cache/rocketmq-lab'), 'crds');
+export const CRDS = join(CACHE, 'crds');
 
 /** What the tool says of the newest commit. Flux has no 'out of sync'. */
 export interface Verdict {

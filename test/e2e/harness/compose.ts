@@ -2,11 +2,8 @@
 import { execFileSync } from 'node:child_process';
 import { randomInt } from 'node:crypto';
 import { mkdirSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { eventually, launch, provide, ROOT, run } from './shell';
-
-export const CACHE = process.env.LAB_CACHE ?? join(homedir(), '.cache/rocketmq-lab');
+import { CACHE, eventually, launch, provide, ROOT, run } from './shell';
 
 export class Container {
   /** Below the ports that the kernel hands out, and above those of plain clusters. */

@@ -1,7 +1,6 @@
 import { writeFileSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { launch, provide, ROOT, run } from './shell';
+import { CACHE, launch, provide, ROOT, run } from './shell';
 import { Site } from './site';
 import { findingsOf } from './tools';
 
@@ -50,7 +49,7 @@ export class Outside {
   /** Runs test/lab/grpc/FailingConsumer.java, which always speaks TLS. */
   async failingConsumer(args: string[], env: Env) {
     await provide('grpc-java');
-    const jar = join(process.env.LAB_CACHE ?? join(homedir(), '.cache/rocketmq-lab'), 'rocketmq-client-java.jar');
+    const jar = join(CACHE, 'rocketmq-client-java.jar');
     const java = ['java', '-XX:TieredStopAtLevel=1', `-Duser.home=${this.site.dir}`, '-cp', jar];
     const source = join(ROOT, 'test/lab/grpc/FailingConsumer.java');
     return findingsOf((await run([...java, source, ...args], { from: 'outside', env })).stdout);

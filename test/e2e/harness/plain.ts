@@ -2,15 +2,13 @@
 import { ChildProcess, execFileSync } from 'node:child_process';
 import { randomBytes, randomInt } from 'node:crypto';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { formatProperties } from '../../../lib/support/properties';
 import { Authority } from './authority';
 import { NODE_ADDRESS } from './outside';
-import { eventually, launch, ON_LAB, provide, ROOT, run, RunOptions } from './shell';
+import { CACHE, eventually, launch, ON_LAB, provide, ROOT, run, RunOptions } from './shell';
 import { MQADMIN } from './tools';
 
-const CACHE = process.env.LAB_CACHE ?? join(homedir(), '.cache/rocketmq-lab');
 const QUICK_JVM = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx512m'];
 
 /** The first of a hundred that no other test's cluster has, below those that the kernel hands out. */

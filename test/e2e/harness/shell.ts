@@ -1,9 +1,12 @@
 import { execFile, spawn } from 'node:child_process';
+import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 
 export const ROOT = resolve(__dirname, '../../..');
+/** Where test/lab/build puts what it builds. */
+export const CACHE = process.env.LAB_CACHE ?? join(homedir(), '.cache/rocketmq-lab');
 export const ON_LAB = !process.env.E2E_KUBECONFIG;
 
 export interface RunOptions {

@@ -5,8 +5,8 @@ import { randomBytes } from 'node:crypto';
 import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { CACHE, Container } from '../harness/compose';
-import { eventually, labTest, launch, provide, ROOT, run } from '../harness/shell';
+import { Container } from '../harness/compose';
+import { CACHE, eventually, labTest, launch, provide, ROOT, run } from '../harness/shell';
 import { MINUTES } from '../harness/site';
 import { findingsOf, MQADMIN } from '../harness/tools';
 

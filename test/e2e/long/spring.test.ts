@@ -1,13 +1,11 @@
 import { Cpu, Deployment, ImagePullPolicy, Volume } from 'cdk8s-plus-27';
 import { readFileSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { consumerOffsets } from '../harness/checks';
-import { eventually, labTest, provide, ROOT, run } from '../harness/shell';
+import { CACHE, eventually, labTest, provide, ROOT, run } from '../harness/shell';
 import { MINUTES, withSite } from '../harness/site';
 import { small } from '../harness/small';
 
-const CACHE = process.env.LAB_CACHE ?? join(homedir(), '.cache/rocketmq-lab');
 const PAGE = readFileSync(join(ROOT, 'docs/tasks/connect-an-application.md'), 'utf8');
 const [BOOT, , STREAM] = [...PAGE.matchAll(/```properties\n([^`]+)```/g)].map(([, properties]) => properties);
 /** The lab has no registry for the application's image, so its pod waits to be given the jar. */
